@@ -1,0 +1,51 @@
+//! `row!`.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote};
+use syn::ext::IdentExt;
+use syn::parse::{Parse, ParseStream, Parser};
+use syn::punctuated::Punctuated;
+use syn::{Expr, Ident, LitStr, Token};
+
+use crate::value;
+
+struct Column {
+    name: LitStr,
+    value: Expr,
+}
+
+impl Parse for Column {
+    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
+        let name = if input.peek(LitStr) {
+            input.parse()?
+        } else {
+            let ident = Ident::parse_any(input).map_err(|error| {
+                let message = "a column is written `name`, `name: value` or `\"Any Name\": value`";
+                syn::Error::new(error.span(), message)
+            })?;
+            let name = LitStr::new(&ident.unraw().to_string(), ident.span());
+            if input.is_empty() || input.peek(Token![,]) {
+                return Ok(Self { name, value: syn::parse2(quote!(#ident))? });
+            }
+            name
+        };
+        input.parse::<Token![:]>()?;
+        Ok(Self { name, value: input.parse()? })
+    }
+}
+
+pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
+    let columns = Punctuated::<Column, Token![,]>::parse_terminated.parse2(tokens)?;
+    let (mut lets, mut pairs) = (Vec::new(), Vec::new());
+    for (index, Column { name, value }) in columns.iter().enumerate() {
+        if columns.iter().take(index).any(|earlier| earlier.name.value() == name.value()) {
+            let message = format!("column `{}` is given twice: remove one", name.value());
+            return Err(syn::Error::new(name.span(), message));
+        }
+        let local = format_ident!("column{index}", span = Span::mixed_site());
+        let value = value::bind(value);
+        lets.push(quote!(let #local = #value;));
+        pairs.push(quote!((#name, #local)));
+    }
+    Ok(quote!({ #(#lets)* ::sqltag::__private::row([#(#pairs),*]) }))
+}

@@ -1,0 +1,137 @@
+//! Matches each hole with the expression that fills it.
+
+use proc_macro2::{Group, Span, TokenStream, TokenTree};
+use quote::ToTokens;
+use sqltag_syntax::Hole;
+use syn::Expr;
+
+use super::input::Input;
+
+/// An expression that is evaluated once, however many holes show it.
+pub(super) struct Source {
+    pub(super) expression: Expr,
+    pub(super) splice: bool,
+    /// How errors name it.
+    pub(super) label: String,
+    identity: Identity,
+}
+
+#[derive(PartialEq)]
+enum Identity {
+    Argument(usize),
+    /// A variable or a field, as text.
+    Place(String),
+    /// A call may give another value each time, so it is never shared.
+    Computed(usize),
+}
+
+pub(super) struct Holes<'a> {
+    input: &'a Input,
+    sources: Vec<Source>,
+    next_unnamed: usize,
+}
+
+impl<'a> Holes<'a> {
+    pub(super) fn new(input: &'a Input) -> Self {
+        Self { input, sources: Vec::new(), next_unnamed: 0 }
+    }
+
+    /// The hole's index among the values, or among the splices.
+    pub(super) fn resolve(&mut self, hole: &Hole<'_>) -> syn::Result<usize> {
+        let (expression, identity) = match self.argument(hole)? {
+            Some(index) => {
+                (self.input.arguments[index].expression.clone(), Identity::Argument(index))
+            }
+            None => {
+                let expression = self.parse(hole)?;
+                let identity = if is_place(&expression) {
+                    Identity::Place(expression.to_token_stream().to_string())
+                } else {
+                    Identity::Computed(hole.range.start)
+                };
+                (expression, identity)
+            }
+        };
+        let alike = || self.sources.iter().filter(|source| source.splice == hole.splice);
+        if let Some(index) = alike().position(|source| source.identity == identity) {
+            return Ok(index);
+        }
+        let index = alike().count();
+        let label = match hole.expression {
+            "" => expression.to_token_stream().to_string(),
+            written => written.to_owned(),
+        };
+        self.sources.push(Source { expression, splice: hole.splice, label, identity });
+        Ok(index)
+    }
+
+    pub(super) fn finish(self) -> syn::Result<Vec<Source>> {
+        for (index, argument) in self.input.arguments.iter().enumerate() {
+            if !self.sources.iter().any(|source| source.identity == Identity::Argument(index)) {
+                let name = argument.name.as_deref().unwrap_or_default();
+                return Err(syn::Error::new_spanned(
+                    &argument.expression,
+                    format!(
+                        "this argument is never used: remove it, \
+                         or add `{{{name}}}` outside any quotes and comments"
+                    ),
+                ));
+            }
+        }
+        Ok(self.sources)
+    }
+
+    fn argument(&mut self, hole: &Hole<'_>) -> syn::Result<Option<usize>> {
+        let arguments = &self.input.arguments;
+        let index = match hole.expression.parse::<usize>() {
+            Ok(index) if !arguments.is_empty() => index,
+            _ if hole.expression.is_empty() => {
+                self.next_unnamed += 1;
+                self.next_unnamed - 1
+            }
+            _ => {
+                let name = hole.expression.trim_start_matches("r#");
+                return Ok(arguments.iter().position(|a| a.name.as_deref() == Some(name)));
+            }
+        };
+        if index >= arguments.len() {
+            let message = "this hole has no argument: add one, or name a variable, as in `{id}`";
+            return Err(self.input.error_at(hole.range.start, message));
+        }
+        Ok(Some(index))
+    }
+
+    fn parse(&self, hole: &Hole<'_>) -> syn::Result<Expr> {
+        let tokens = syn::parse_str::<TokenStream>(hole.expression);
+        // With the literal's span, names resolve where the literal was written, as in `format!`.
+        let parsed =
+            tokens.and_then(|tokens| syn::parse2(respan(tokens, self.input.literal.span())));
+        parsed.map_err(|_| {
+            let message =
+                "a hole holds one Rust expression and no format options, as in `{user.id}`";
+            self.input.error_at(hole.range.start, message)
+        })
+    }
+}
+
+fn is_place(expression: &Expr) -> bool {
+    match expression {
+        Expr::Path(_) | Expr::Lit(_) => true,
+        Expr::Field(field) => is_place(&field.base),
+        Expr::Index(index) => is_place(&index.expr) && is_place(&index.index),
+        Expr::Reference(reference) => is_place(&reference.expr),
+        Expr::Unary(unary) => is_place(&unary.expr),
+        _ => false,
+    }
+}
+
+fn respan(tokens: TokenStream, span: Span) -> TokenStream {
+    let each = |mut tree: TokenTree| {
+        if let TokenTree::Group(group) = &tree {
+            tree = Group::new(group.delimiter(), respan(group.stream(), span)).into();
+        }
+        tree.set_span(span);
+        tree
+    };
+    tokens.into_iter().map(each).collect()
+}

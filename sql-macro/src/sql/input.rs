@@ -1,0 +1,62 @@
+//! Parses the arguments of `sql!`.
+
+use syn::ext::IdentExt;
+use syn::parse::{Parse, ParseStream};
+use syn::{Expr, Ident, LitStr, Token};
+
+pub(super) struct Input {
+    pub(super) literal: LitStr,
+    pub(super) arguments: Vec<Argument>,
+}
+
+pub(super) struct Argument {
+    pub(super) name: Option<String>,
+    pub(super) expression: Expr,
+}
+
+const NOT_A_LITERAL: &str = "`sql!` takes a string literal, as in \
+    `sql!(\"SELECT * FROM users WHERE id = {id}\")`\n\
+    bind values with `{value}`, and splice other queries with `{..fragment}`\n\
+    SQL that exists only at run time goes through `SqlQuery::dangerous_raw`";
+
+impl Parse for Input {
+    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
+        let literal = input
+            .parse::<LitStr>()
+            .map_err(|error| syn::Error::new(error.span(), NOT_A_LITERAL))?;
+        let mut arguments: Vec<Argument> = Vec::new();
+        while !input.is_empty() {
+            input.parse::<Token![,]>()?;
+            if input.is_empty() {
+                break;
+            }
+            let mut name = None;
+            if input.peek(Ident) && input.peek2(Token![=]) && !input.peek2(Token![==]) {
+                let ident = input.parse::<Ident>()?;
+                input.parse::<Token![=]>()?;
+                name = Some(ident.unraw().to_string());
+                if arguments.iter().any(|argument| argument.name == name) {
+                    let message = format!("`{ident}` is given twice: remove one");
+                    return Err(syn::Error::new(ident.span(), message));
+                }
+            } else if arguments.last().is_some_and(|last| last.name.is_some()) {
+                return Err(input.error("put unnamed arguments before the named ones"));
+            }
+            arguments.push(Argument { name, expression: input.parse()? });
+        }
+        Ok(Self { literal, arguments })
+    }
+}
+
+impl Input {
+    /// An error on the literal. Stable Rust cannot point inside one, so the message quotes the place.
+    pub(super) fn error_at(&self, offset: usize, message: &str) -> syn::Error {
+        let source = self.literal.value();
+        let line = source[offset..].lines().next().unwrap_or_default();
+        let place: String = line.chars().take(40).collect();
+        syn::Error::new(
+            self.literal.span(),
+            format!("{message}\nat: {}", place.replace('\0', "\\0")),
+        )
+    }
+}

@@ -1,0 +1,26 @@
+//! The code that turns one Rust expression into a bound value.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::Expr;
+use syn::spanned::Spanned;
+
+/// An expression of type `sqltag::Value` that only borrows `expression`.
+pub(crate) fn bind(expression: &Expr) -> TokenStream {
+    // A bare `None` has no type to infer, and needs none.
+    if matches!(expression, Expr::Path(path) if path.path.is_ident("None")) {
+        return quote!(::sqltag::Value::NULL);
+    }
+    let reference = borrow(expression);
+    quote_spanned!(expression.span()=> ::sqltag::__private::hole(#reference).bind())
+}
+
+/// `&expression`, with the parentheses that it may need kept out of the user's lints.
+pub(crate) fn borrow(expression: &Expr) -> TokenStream {
+    match expression {
+        Expr::Path(_) | Expr::Field(_) | Expr::Lit(_) | Expr::Call(_) | Expr::MethodCall(_) => {
+            quote_spanned!(expression.span()=> &#expression)
+        }
+        _ => quote!(&(#expression)),
+    }
+}

@@ -1,0 +1,18 @@
+//! The SQL lexer that sqltag's macros, runtime and command line share.
+//!
+//! This crate is a part of `sqltag` and has no stable API of its own. It knows
+//! where PostgreSQL's quotes, comments and statements end; it has no grammar.
+
+mod effect;
+mod error;
+mod lexer;
+mod parameters;
+mod split;
+mod template;
+
+pub use effect::Effect;
+pub use error::{SyntaxError, char_to_byte, line_and_column};
+pub use lexer::{Kind, Lexer, Token, dotted_names, may_fuse, significant};
+pub use parameters::{Misuse, function_arguments, misuse, null_tests, parameters_near};
+pub use split::{Statement, statements};
+pub use template::{Hole, Part, Template};

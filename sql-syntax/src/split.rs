@@ -1,0 +1,80 @@
+//! Finds the ends of statements.
+
+use crate::{Lexer, SyntaxError, Token};
+
+/// One statement of a text, without its semicolon and the comments around it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Statement<'a> {
+    /// Its text.
+    pub text: &'a str,
+    /// Its first byte in the whole text.
+    pub start: usize,
+    /// Its tokens without space and comments. Never empty.
+    pub tokens: Vec<Token<'a>>,
+}
+
+/// Splits plain SQL into its statements, leaving out empty ones.
+pub fn statements(text: &str) -> Result<Vec<Statement<'_>>, SyntaxError> {
+    let tokens = Lexer::new(text).collect::<Result<Vec<_>, _>>()?;
+    Ok(split(text, &tokens))
+}
+
+pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> {
+    let mut found = Vec::new();
+    let mut finish = |tokens: Vec<Token<'a>>| {
+        if let (Some(first), Some(last)) = (tokens.first(), tokens.last()) {
+            let (start, text) = (first.start, &text[first.start..last.end()]);
+            found.push(Statement { text, start, tokens });
+        }
+    };
+    let mut tokens: Vec<Token<'a>> = Vec::new();
+    let (mut parentheses, mut in_body) = (0_usize, false);
+    for token in all.iter().filter(|token| !token.is_trivia()) {
+        let after = |texts: &[&str]| tokens.last().is_some_and(|last| last.is_any(texts));
+        if token.is("(") {
+            parentheses += 1;
+        } else if token.is(")") {
+            parentheses = parentheses.saturating_sub(1);
+        } else if parentheses > 0 {
+            // A rule's actions stand in parentheses, with semicolons between them.
+        } else if token.is("atomic") && after(&["begin"]) && creates_routine(&tokens) {
+            in_body = true;
+        } else if token.is("end") && after(&[";", "atomic"]) {
+            // The END of a CASE never follows a semicolon, and the END of a body always does.
+            in_body = false;
+        } else if token.is(";") && !in_body {
+            finish(std::mem::take(&mut tokens));
+            continue;
+        }
+        tokens.push(*token);
+    }
+    finish(tokens);
+    found
+}
+
+fn creates_routine(tokens: &[Token<'_>]) -> bool {
+    let mut words = tokens.iter().filter(|token| !token.is_any(&["or", "replace"]));
+    words.next().is_some_and(|word| word.is("create"))
+        && words.next().is_some_and(|word| word.is_any(&["function", "procedure"]))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn semicolons_inside_a_statement_do_not_end_it() {
+        let each = [
+            "SELECT ';', \";\" /* ; */ FROM t",
+            "CREATE FUNCTION f() RETURNS int AS $$ BEGIN RETURN 1; END $$ LANGUAGE plpgsql",
+            "CREATE OR REPLACE FUNCTION g() RETURNS int BEGIN ATOMIC \
+             SELECT CASE WHEN true THEN 1 END; SELECT 2 AS end; END",
+            "CREATE PROCEDURE p() BEGIN ATOMIC END",
+            "CREATE RULE r AS ON INSERT TO t DO (SELECT 1; SELECT 2)",
+            "SELECT begin atomic FROM t",
+            "BEGIN",
+            "END",
+        ];
+        let text = format!("; {}; -- done", each.join(";\n"));
+        let found = super::statements(&text).unwrap();
+        assert_eq!(found.iter().map(|s| s.text).collect::<Vec<_>>(), each);
+    }
+}

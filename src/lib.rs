@@ -1,0 +1,1 @@
+//! The integration tests and examples of sqltag live in `tests/` and `examples/`.
