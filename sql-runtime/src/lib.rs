@@ -1,1 +1,168 @@
-//! x
+//! Plain PostgreSQL in Rust, safe by construction.
+//!
+//! [`sql!`] turns a literal with `{values}` into a parameterized [`SqlQuery`], the only thing
+//! that a [`Client`] runs. There is no query builder, and no database is needed to compile.
+//!
+//! ```
+//! use sqltag::prelude::*;
+//!
+//! #[derive(FromRow)]
+//! struct Url {
+//!     id: i64,
+//!     url: String,
+//! }
+//!
+//! async fn search(db: &dyn Client, owner: Option<i64>, limit: usize) -> sqltag::Result<Vec<Url>> {
+//!     let by_owner = owner.map(|owner| sql!("WHERE owner_id = {owner}"));
+//!     db.fetch_all(sql!("SELECT id, url FROM urls {..by_owner} ORDER BY id LIMIT {limit}")).await
+//! }
+//!
+//! # #[tokio::main] async fn main() -> sqltag::Result<()> {
+//! # let test = sqltag::testing::TestDb::new().await?;
+//! # let url = test.url();
+//! let db = Pool::connect(url).await?;
+//! db.execute(sql!("CREATE TABLE urls (id bigserial, url text, owner_id bigint)")).await?;
+//! db.insert("urls", row! { url: "https://example.com", owner_id: 7 }).await?;
+//! assert_eq!(search(&db, Some(7), 10).await?[0].url, "https://example.com");
+//! # Ok(()) }
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | Write a query | [`sql!`], [`fragment`] |
+//! | Run it | [`Client`], [`ClientExt`], [`Pool`], [`Config`] |
+//! | Read and build rows | [`Row`], [`row!`], [`FromRow`], [`ToRow`] |
+//! | Change or stop operations | [`Hooked`], [`hooks`] |
+//! | Time and log them | [`observe`] |
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `tls` (default) | TLS through rustls |
+//! | `migrate` | The `migrate` module and `migrations!` |
+//! | `mock` | `MockClient`, for unit tests |
+//! | `testing` | `testing::TestDb`, a real database for each test |
+//! | `serde_json` | `Json<T>` and `serde_json::Value` as values |
+//! | `uuid`, `chrono`, `time`, `jiff`, `rust_decimal` | Those crates' types as values |
+
+extern crate self as sqltag;
+
+mod client;
+mod config;
+mod error;
+pub mod hooks;
+#[cfg(feature = "migrate")]
+pub mod migrate;
+#[cfg(feature = "mock")]
+pub mod mock;
+pub mod observe;
+mod postgres;
+mod query;
+mod row;
+#[cfg(feature = "testing")]
+pub mod testing;
+mod value;
+
+/// The attribute for implementing [`Client`] and [`hooks::Hook`].
+pub use async_trait::async_trait;
+/// Embeds a folder of migrations in the binary, as a [`migrate::Migrations`].
+///
+/// The path starts at the crate's `Cargo.toml`. It returns a `Result`: a mistake in the folder,
+/// such as two files with one version, is an error when the program runs.
+///
+/// So that a new file is never missed, cargo compiles the crate again at every build. To stop
+/// that, add a `build.rs` that prints `cargo::rerun-if-changed=migrations`.
+#[cfg(feature = "migrate")]
+pub use sqltag_macro::migrations;
+/// Builds a [`Row`]. A bare name takes the variable of that name; quotes allow any name.
+///
+/// Values are borrowed and copied, as in [`sql!`]. A bare `None` is NULL.
+///
+/// ```
+/// let url = "https://example.com";
+/// let row = sqltag::row! { url, owner_id: 7, "Odd Name": None };
+/// assert_eq!(row.names().collect::<Vec<_>>(), ["url", "owner_id", "Odd Name"]);
+/// ```
+pub use sqltag_macro::row;
+/// Turns a literal of PostgreSQL into a [`SqlQuery`].
+///
+/// | Written | Meaning |
+/// |---|---|
+/// | `{expr}` | A bound value. Any Rust expression, or `{}` and `name = expr` arguments as in `format!`. It is borrowed, never moved. |
+/// | `{..expr}` | Splices a `SqlQuery`, a reference to one, or an `Option` of one. Never a string. |
+///
+/// Braces inside quotes and comments are plain text, so `'{1,2}'` needs no escaping. A hole
+/// inside quotes, a hand-written `$1` and an unclosed quote do not compile.
+///
+/// A value is a number, a boolean, a string, bytes, a `SystemTime`, a `Duration`, an `IpAddr`,
+/// any [`ToSql`](types::ToSql) type that is `Clone`, or a reference, `Option` or list of those.
+/// A string is parsed by the server, so it also fits an enum, `uuid`, `date` or `jsonb` column.
+///
+/// ```
+/// use sqltag::sql;
+///
+/// let (name, ids) = ("Ada", vec![1, 2]);
+/// let order = Some(sql!("ORDER BY id"));
+/// let query = sql!("SELECT * FROM users WHERE name = {name} OR id = ANY({ids}) {..order}");
+/// assert_eq!(query.text(), "SELECT * FROM users WHERE name = $1 OR id = ANY($2) ORDER BY id");
+/// ```
+pub use sqltag_macro::sql;
+pub use sqltag_macro::{FromRow, ToRow};
+
+pub use self::client::{
+    Client, ClientExt, IntoQuery, IsolationLevel, RowStream, Transaction, TransactionOptions,
+};
+pub use self::config::Config;
+pub use self::error::{Error, ErrorKind, Result};
+#[doc(no_inline)]
+pub use self::hooks::{Hook, Hooked};
+#[cfg(feature = "mock")]
+#[doc(no_inline)]
+pub use self::mock::MockClient;
+pub use self::postgres::{Connection, ListenEvent, Listener, Notification, Pool, PoolStatus};
+pub use self::query::{SqlQuery, fragment};
+pub use self::row::{ColumnIndex, FromRow, Row, Rows, ToRow};
+#[cfg(feature = "serde_json")]
+pub use self::value::Json;
+pub use self::value::{Interval, ToValue, Value};
+
+/// The driver's traits for types of your own. They are those of the `postgres-types` crate.
+pub mod types {
+    pub use bytes::BytesMut;
+    pub use postgres_types::{
+        Format, FromSql, FromSqlOwned, IsNull, Kind, ToSql, Type, accepts, to_sql_checked,
+    };
+}
+
+/// What most files that run queries need.
+pub mod prelude {
+    #[cfg(feature = "mock")]
+    #[doc(no_inline)]
+    pub use mockall::predicate::eq;
+
+    #[doc(no_inline)]
+    pub use crate::{
+        Client, ClientExt, FromRow, Pool, Row, SqlQuery, ToRow, Transaction, TransactionOptions,
+        fragment, row, sql,
+    };
+}
+
+/// What the macros expand to, and what the fuzzer reaches for. It may change in any release.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::config::password_in;
+    #[cfg(feature = "migrate")]
+    pub use crate::migrate::embedded;
+    pub use crate::query::template::{Mark, Template, query, splice};
+    pub use crate::row::field::field;
+    pub use crate::row::{Plan, RowBuilder};
+    pub use crate::value::hole::{Bindable, hole};
+    use crate::{Row, Value};
+
+    #[track_caller]
+    #[inline]
+    pub fn row<const N: usize>(columns: [(&'static str, Value); N]) -> Row {
+        Row::built(columns.map(|(name, value)| (name.into(), value)).into())
+    }
+}

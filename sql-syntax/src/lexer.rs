@@ -64,6 +64,14 @@ impl Token<'_> {
         self.text.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)
     }
 
+    /// Whether it is an identifier that the server reads as `name`.
+    pub fn names(&self, name: &str) -> bool {
+        match self.kind {
+            Kind::Word => self.text.bytes().map(|byte| byte.to_ascii_lowercase()).eq(name.bytes()),
+            _ => self.name().is_some_and(|own| own == name),
+        }
+    }
+
     /// For an identifier, the name that the server sees.
     pub fn name(&self) -> Option<String> {
         match self.kind {
@@ -155,21 +163,6 @@ impl<'a> Iterator for Lexer<'a> {
 /// The tokens of plain SQL without space and comments, up to the first error.
 pub fn significant(text: &str) -> impl Iterator<Item = Token<'_>> {
     Lexer::new(text).map_while(Result::ok).filter(|token| !token.is_trivia())
-}
-
-/// Every identifier of the text, with those joined by dots as one path.
-pub fn dotted_names(text: &str) -> Vec<Vec<String>> {
-    let mut paths: Vec<Vec<String>> = Vec::new();
-    let mut after_dot = false;
-    for token in significant(text) {
-        match (token.name(), paths.last_mut()) {
-            (Some(name), Some(path)) if after_dot => path.push(name),
-            (Some(name), _) => paths.push(vec![name]),
-            (None, _) => {}
-        }
-        after_dot = token.is(".");
-    }
-    paths
 }
 
 /// Whether the end of `left` and the start of `right` could be read as one token.

@@ -5,6 +5,7 @@
 
 mod effect;
 mod error;
+mod folder;
 mod lexer;
 mod parameters;
 mod split;
@@ -12,7 +13,8 @@ mod template;
 
 pub use effect::Effect;
 pub use error::{SyntaxError, char_to_byte, line_and_column};
-pub use lexer::{Kind, Lexer, Token, dotted_names, may_fuse, significant};
+pub use folder::migration_files;
+pub use lexer::{Kind, Lexer, Token, may_fuse, significant};
 pub use parameters::{Misuse, function_arguments, misuse, null_tests, parameters_near};
 pub use split::{Statement, statements};
 pub use template::{Hole, Part, Template};

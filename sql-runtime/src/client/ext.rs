@@ -1,0 +1,256 @@
+//! The generic methods of every client.
+
+use std::any::Any;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::{Stream, StreamExt, stream};
+use postgres_types::FromSqlOwned;
+
+use super::{Client, Transaction, TransactionOptions};
+use crate::error::{CallSite, Error, ErrorKind, Result};
+use crate::query::SqlQuery;
+use crate::row::{FromRow, Row, Rows, ToRow};
+
+/// A [`SqlQuery`], or a reference to one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a query",
+    label = "not made by `sql!`",
+    note = "give `sql!` a string literal, as in `sql!(\"SELECT * FROM users WHERE id = {{id}}\")`"
+)]
+pub trait IntoQuery: sealed::Sealed {
+    #[doc(hidden)]
+    fn into_query(self) -> SqlQuery;
+}
+
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for super::SqlQuery {}
+    impl Sealed for &super::SqlQuery {}
+}
+
+impl IntoQuery for SqlQuery {
+    fn into_query(self) -> SqlQuery {
+        self
+    }
+}
+
+impl IntoQuery for &SqlQuery {
+    fn into_query(self) -> SqlQuery {
+        self.clone()
+    }
+}
+
+/// Typed results, closures as transactions, and bulk loading, for every [`Client`].
+///
+/// The `fetch_*` methods and `exists` pass their query to [`Client::query`] unchanged, so a mock
+/// expects `query`, and their checks run under it too.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let db = test.pool();
+/// let pairs: Vec<(i32, String)> = db.fetch_all(sql!("VALUES (1, 'a'), (2, 'b')")).await?;
+/// assert_eq!(pairs[1], (2, "b".to_owned()));
+/// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT {2} + {3}")).await?, 5);
+/// assert_eq!(db.fetch_column::<i32>(sql!("SELECT generate_series(1, 3)")).await?, [1, 2, 3]);
+/// assert_eq!(db.fetch_optional::<(i32,)>(sql!("SELECT 1 WHERE false")).await?, None);
+/// # Ok(()) }
+/// ```
+pub trait ClientExt: Client {
+    /// Every row, as a struct, a tuple or a [`Row`].
+    fn fetch_all<T: FromRow>(
+        &self,
+        query: impl IntoQuery,
+    ) -> impl Future<Output = Result<Vec<T>>> + Send {
+        fetch(self, query.into_query(), |rows| rows.decode())
+    }
+
+    /// The only row. Fails with [`ErrorKind::NotFound`] or [`ErrorKind::TooManyRows`] otherwise;
+    /// by then the statement has run.
+    fn fetch_one<T: FromRow>(
+        &self,
+        query: impl IntoQuery,
+    ) -> impl Future<Output = Result<T>> + Send {
+        fetch(self, query.into_query(), |rows| T::from_row(exactly_one(rows)?))
+    }
+
+    /// The only row, or `None`. Fails with [`ErrorKind::TooManyRows`] if there are more.
+    fn fetch_optional<T: FromRow>(
+        &self,
+        query: impl IntoQuery,
+    ) -> impl Future<Output = Result<Option<T>>> + Send {
+        fetch(self, query.into_query(), |rows| at_most_one(rows)?.map(T::from_row).transpose())
+    }
+
+    /// The first column of the only row. Fails as [`fetch_one`](Self::fetch_one) does.
+    fn fetch_scalar<T: FromSqlOwned + 'static>(
+        &self,
+        query: impl IntoQuery,
+    ) -> impl Future<Output = Result<T>> + Send {
+        fetch(self, query.into_query(), |rows| exactly_one(rows)?.get(0))
+    }
+
+    /// The first column of every row.
+    fn fetch_column<T: FromSqlOwned + 'static>(
+        &self,
+        query: impl IntoQuery,
+    ) -> impl Future<Output = Result<Vec<T>>> + Send {
+        fetch(self, query.into_query(), |rows| rows.iter().map(|row| row.get(0)).collect())
+    }
+
+    /// Whether the query returns a row. The server stops a `SELECT` at its first.
+    fn exists(&self, query: impl IntoQuery) -> impl Future<Output = Result<bool>> + Send {
+        fetch(self, query.into_query().with_first_row_only(true), |rows| Ok(!rows.is_empty()))
+    }
+
+    /// Runs `work` in a transaction, or inside one, in a savepoint.
+    ///
+    /// It commits if `work` returns `Ok`. It rolls back if `work` returns `Err`, panics or is
+    /// dropped. The error type is yours; where nothing else names it, end with
+    /// `Ok::<_, sqltag::Error>(…)`.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// # db.execute(sql!("CREATE TABLE urls (id serial, url text)")).await?;
+    /// let id: sqltag::Result<i32> = db
+    ///     .transaction(|tx| async move { tx.insert("urls", row! { url: "a" }).await?.get("id") })
+    ///     .await;
+    /// assert_eq!(id?, 1);
+    /// # Ok(()) }
+    /// ```
+    fn transaction<T, E, F>(
+        &self,
+        work: impl FnOnce(Transaction) -> F + Send,
+    ) -> impl Future<Output = Result<T, E>> + Send
+    where
+        F: Future<Output = Result<T, E>> + Send,
+        T: Send,
+        E: From<Error> + Send,
+    {
+        async move { conclude(&self.begin(TransactionOptions::new()).await?, work).await }
+    }
+
+    /// Like [`transaction`](Self::transaction), with modes and
+    /// [retries](TransactionOptions::retries). A retry runs all of `work` again, so keep effects
+    /// outside the database out of it.
+    fn transaction_with<T, E, F>(
+        &self,
+        options: TransactionOptions,
+        mut work: impl FnMut(Transaction) -> F + Send,
+    ) -> impl Future<Output = Result<T, E>> + Send
+    where
+        F: Future<Output = Result<T, E>> + Send,
+        T: Send,
+        E: From<Error> + Send + 'static,
+    {
+        async move {
+            let mut attempt = 0;
+            loop {
+                let tx = self.begin(options).await?;
+                match conclude(&tx, &mut work).await {
+                    Err(error) if attempt < options.retries && may_retry(&tx, &error) => {}
+                    result => return result,
+                }
+                tokio::time::sleep(backoff(attempt)).await;
+                attempt += 1;
+            }
+        }
+    }
+
+    /// Loads rows with `COPY`, in constant memory and all or nothing. Returns their count.
+    ///
+    /// It is faster than [`insert_many`](Client::insert_many), but has `COPY`'s meaning: it
+    /// ignores rules, overwrites identity columns, and is refused under row security.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// # db.execute(sql!("CREATE TABLE squares (n int, square int)")).await?;
+    /// let rows = (1..=1000).map(|n| row! { n, square: n * n });
+    /// assert_eq!(db.copy_in("squares", rows).await?, 1000);
+    /// # Ok(()) }
+    /// ```
+    fn copy_in(
+        &self,
+        table: &str,
+        rows: impl IntoIterator<Item: ToRow, IntoIter: Send>,
+    ) -> impl Future<Output = Result<u64>> + Send {
+        let mut rows = stream::iter(rows.into_iter().map(ToRow::__into_row).map(Ok));
+        async move { self.copy_rows(table, &mut rows).await }
+    }
+
+    /// Like [`copy_in`](Self::copy_in), from a stream. If the stream fails, no row is stored.
+    fn copy_in_stream<T: ToRow>(
+        &self,
+        table: &str,
+        rows: impl Stream<Item = Result<T>> + Send,
+    ) -> impl Future<Output = Result<u64>> + Send {
+        async move { self.copy_rows(table, &mut pin!(rows.map(|row| row.map(T::__into_row)))).await }
+    }
+}
+
+impl<C: Client + ?Sized> ClientExt for C {}
+
+async fn fetch<C: Client + ?Sized, T>(
+    db: &C,
+    query: SqlQuery,
+    read: impl FnOnce(&Rows) -> Result<T>,
+) -> Result<T> {
+    let location: Option<CallSite> = query.location();
+    read(&db.query(query).await?).map_err(|error| error.at(location))
+}
+
+fn at_most_one(rows: &[Row]) -> Result<Option<&Row>> {
+    if rows.len() > 1 {
+        let message = format!(
+            "the query returned {} rows where one was expected: add `LIMIT 1`, or use `fetch_all`",
+            rows.len()
+        );
+        return Err(Error::new(ErrorKind::TooManyRows, message));
+    }
+    Ok(rows.first())
+}
+
+fn exactly_one(rows: &[Row]) -> Result<&Row> {
+    at_most_one(rows)?.ok_or_else(|| {
+        let message = "the query returned no row where one was expected: if that is normal, use `fetch_optional`";
+        Error::new(ErrorKind::NotFound, message)
+    })
+}
+
+async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>
+where
+    F: Future<Output = Result<T, E>>,
+    E: From<Error>,
+{
+    let _guard = tx.guard();
+    match work(tx.clone()).await {
+        Ok(value) => {
+            tx.clone().commit().await?;
+            Ok(value)
+        }
+        Err(error) => {
+            // A rollback that fails has closed its connection, which undoes the work as well.
+            let _ = tx.clone().rollback().await;
+            Err(error)
+        }
+    }
+}
+
+/// The user's own error type hides its cause, so there the transaction's record decides.
+fn may_retry(tx: &Transaction, error: &dyn Any) -> bool {
+    !tx.is_nested() && error.downcast_ref().map_or(tx.saw_retryable(), Error::is_retryable)
+}
+
+fn backoff(attempt: u32) -> Duration {
+    let longest = 10_000_u64 << attempt.min(7);
+    Duration::from_micros(fastrand::u64(longest / 4..=longest))
+}

@@ -1,0 +1,213 @@
+//! The interface of everything that runs queries.
+
+mod ext;
+mod forward;
+mod options;
+pub(crate) mod statements;
+mod stream;
+mod transaction;
+
+use async_trait::async_trait;
+use futures_util::{Stream, TryStreamExt};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+pub use self::ext::{ClientExt, IntoQuery};
+pub(crate) use self::forward::forward_client;
+pub use self::options::{IsolationLevel, TransactionOptions};
+pub use self::stream::RowStream;
+pub use self::transaction::Transaction;
+pub(crate) use self::transaction::{Driver, ended};
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+use crate::row::{Row, Rows};
+
+/// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
+/// [`Hooked`](crate::Hooked) and `MockClient` all do, so a function that takes `&dyn Client`
+/// works with each.
+///
+/// [`ClientExt`] adds the generic methods, such as `fetch_all` and `transaction`. To implement
+/// the trait yourself, put [`#[async_trait]`](crate::async_trait) on the `impl`; only `query`
+/// and `begin` are required.
+///
+/// A statement takes one round trip, and one more the first time that a connection sees it.
+/// Dropping its future stops it on the server.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let db = test.pool();
+/// db.execute(sql!("CREATE TABLE urls (id serial PRIMARY KEY, url text)")).await?;
+/// let stored = db.insert("urls", row! { url: "https://example.com" }).await?;
+/// let id: i32 = stored.get("id")?;
+/// assert_eq!(db.query(sql!("SELECT * FROM urls WHERE id = {id}")).await?[0], stored);
+/// assert_eq!(db.delete("urls", row! { id }).await?, 1);
+/// # Ok(()) }
+/// ```
+// The compiler quotes a method's line when an argument has the wrong type, so the comments on
+// those lines are part of that message.
+#[async_trait]
+pub trait Client: Send + Sync {
+    /// Runs one statement and returns all of its rows.
+    async fn query(&self, query: SqlQuery) -> Result<Rows>; // Write sql!("a literal").
+
+    /// Runs a statement and returns the number of rows that it affected.
+    ///
+    /// A query without values may hold several statements. They run as one transaction, and
+    /// their counts are added up.
+    #[rustfmt::skip]
+    async fn execute(&self, query: SqlQuery) -> Result<u64> { // Write sql!("a literal").
+        Ok(self.query(query).await?.affected())
+    }
+
+    /// Runs one statement and hands out its rows as they are read, in constant memory.
+    ///
+    /// The stream holds a connection until it ends or is dropped. In a transaction it reads
+    /// through a cursor, so other statements can run between its rows.
+    #[rustfmt::skip]
+    async fn stream(&self, query: SqlQuery) -> Result<RowStream> { // Write sql!("a literal").
+        Ok(self.query(query).await?.into())
+    }
+
+    /// Sends statements on one connection without waiting for replies, and returns each one's
+    /// result in order. The outer error means that none was sent.
+    ///
+    /// Each commits by itself, unless the client is a transaction. A statement that is new to
+    /// the connection waits for those before it, and is prepared first.
+    async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
+        let mut results = Vec::with_capacity(queries.len());
+        for query in queries {
+            results.push(self.query(query).await);
+        }
+        Ok(results)
+    }
+
+    /// Inserts a row and returns it as stored, with its defaults filled in.
+    ///
+    /// `table` is read as [`fragment::table`](crate::fragment::table) reads it.
+    async fn insert(&self, table: &str, row: Row) -> Result<Row> {
+        statements::stored(table, self.query(statements::insert(table, row)?).await?)
+    }
+
+    /// Inserts any number of rows, all or none, and returns their count.
+    ///
+    /// Columns are matched by name, and one that a row lacks gets its default.
+    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
+        Ok(statements::insert_in_batches(self, table, rows, false).await?.affected())
+    }
+
+    /// Like [`insert_many`](Self::insert_many), and returns the rows as stored.
+    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
+        statements::insert_in_batches(self, table, rows, true).await
+    }
+
+    /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
+    /// of that one. Returns the stored row.
+    async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
+        statements::stored(table, self.query(statements::upsert(table, row, conflict)?).await?)
+    }
+
+    /// Sets columns in the rows that match `filter`, and returns their count.
+    ///
+    /// The filter is read as [`fragment::matches`](crate::fragment::matches) reads it. An empty
+    /// filter is refused, and so is an empty `set`.
+    async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
+        self.execute(statements::update(table, set, filter, false)?).await
+    }
+
+    /// Like [`update`](Self::update), and returns the rows as they now are.
+    async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
+        self.query(statements::update(table, set, filter, true)?).await
+    }
+
+    /// Deletes the rows that match `filter`, and returns their count. An empty filter is refused.
+    async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
+        self.execute(statements::delete(table, filter, false)?).await
+    }
+
+    /// Like [`delete`](Self::delete), and returns the rows as they last were.
+    async fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows> {
+        self.query(statements::delete(table, filter, true)?).await
+    }
+
+    /// Begins a transaction, or inside one, a savepoint. One round trip.
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction>;
+
+    /// What [`ClientExt::copy_in`] and [`ClientExt::copy_in_stream`] stand on. Call those.
+    async fn copy_rows(
+        &self,
+        table: &str,
+        rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
+    ) -> Result<u64> {
+        self.insert_many(table, rows.try_collect().await?).await
+    }
+
+    /// Runs a `COPY … FROM STDIN` on the bytes of `data`, all or nothing. Returns the row count.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE t (a int, b text)")).await?;
+    /// let csv = "1,one\n2,two\n";
+    /// db.copy_in_raw(sql!("COPY t FROM STDIN (FORMAT csv)"), &mut csv.as_bytes()).await?;
+    ///
+    /// let mut out = Vec::new();
+    /// db.copy_out(sql!("COPY t TO STDOUT (FORMAT csv)"), &mut out).await?;
+    /// assert_eq!(out, csv.as_bytes());
+    /// # Ok(()) }
+    /// ```
+    async fn copy_in_raw(
+        &self,
+        query: SqlQuery,
+        data: &mut (dyn AsyncRead + Send + Unpin),
+    ) -> Result<u64> {
+        let _ = data;
+        Err(no_copy(&query))
+    }
+
+    /// Runs a `COPY … TO STDOUT`, and writes its bytes to `out`. Returns how many bytes.
+    async fn copy_out(
+        &self,
+        query: SqlQuery,
+        out: &mut (dyn AsyncWrite + Send + Unpin),
+    ) -> Result<u64> {
+        let _ = out;
+        Err(no_copy(&query))
+    }
+
+    #[doc(hidden)]
+    fn __standing(&self) -> Standing<'_> {
+        Standing::default()
+    }
+}
+
+fn no_copy(query: &SqlQuery) -> Error {
+    query.blame(Error::invalid_query("this client has no COPY: run it on a pool or a transaction"))
+}
+
+/// What hooks need to know of the client that they wrap. The default knows nothing.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Standing<'a> {
+    /// The innermost transaction that statements run in.
+    pub(crate) transaction: Option<&'a Transaction>,
+    pub(crate) kind: ClientKind,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum ClientKind {
+    #[default]
+    Unknown,
+    Pool,
+    /// Every statement shares one connection.
+    Session,
+    #[cfg_attr(not(feature = "mock"), expect(dead_code))]
+    Mock,
+}
+
+impl Standing<'_> {
+    pub(crate) fn of(kind: ClientKind) -> Self {
+        Self { transaction: None, kind }
+    }
+}

@@ -1,0 +1,140 @@
+//! The statements of the helpers.
+
+use std::collections::HashSet;
+
+use super::{Client, ClientExt};
+use crate::error::{Error, ErrorKind, Result};
+use crate::query::{Builder, SqlQuery};
+use crate::row::{Row, Rows};
+
+/// The size at which a bulk insert starts another statement, to bound memory on both sides.
+pub(crate) const BATCH_BYTES: usize = 32 << 20;
+
+/// The server plans a longer `VALUES` list more slowly than two short ones.
+const BATCH_CELLS: usize = 8192;
+
+pub(crate) fn returning(wanted: bool) -> &'static str {
+    if wanted { " RETURNING *" } else { "" }
+}
+
+pub(crate) fn insert(table: &str, row: Row) -> Result<SqlQuery> {
+    let location = row.location();
+    Builder::new("INSERT INTO ")
+        .table(table)
+        .sql(" ")
+        .row(row)
+        .sql(returning(true))
+        .finish_at(location)
+}
+
+pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuery> {
+    let location = row.location();
+    let mut changed: Vec<String> =
+        row.names().filter(|name| !conflict.contains(name)).map(Into::into).collect();
+    if changed.is_empty() {
+        // `DO NOTHING` would return no row.
+        changed.extend(conflict.first().map(|&name| name.into()));
+    }
+    let why = || {
+        format!("`upsert` into `{table}` names no conflict column: name those of a unique index")
+    };
+    let mut out = Builder::new("INSERT INTO ");
+    out.refuse_if(conflict.is_empty(), why).table(table).sql(" ").row(row);
+    out.sql(" ON CONFLICT (").idents(conflict).sql(") DO UPDATE SET ");
+    out.each(", ", &changed, |out, name| out.ident(name).sql(" = EXCLUDED.").ident(name));
+    out.sql(returning(true)).finish_at(location)
+}
+
+pub(crate) fn update(table: &str, set: Row, filter: Row, with_rows: bool) -> Result<SqlQuery> {
+    check_update(table, &set, &filter)?;
+    let location = set.location().or(filter.location());
+    let mut out = Builder::new("UPDATE ");
+    out.table(table).sql(" SET ").assignments(set).sql(" WHERE ").conditions(filter);
+    out.sql(returning(with_rows)).finish_at(location)
+}
+
+pub(crate) fn delete(table: &str, filter: Row, with_rows: bool) -> Result<SqlQuery> {
+    check_filter("delete", table, &filter)?;
+    let location = filter.location();
+    let mut out = Builder::new("DELETE FROM ");
+    out.table(table).sql(" WHERE ").conditions(filter).sql(returning(with_rows)).finish_at(location)
+}
+
+pub(crate) fn check_update(table: &str, set: &Row, filter: &Row) -> Result<()> {
+    if set.is_empty() {
+        let message =
+            format!("`update` on `{table}` has nothing to set: skip the call when nothing changes");
+        return Err(Error::invalid_query(message).at(set.location()));
+    }
+    check_filter("update", table, filter)
+}
+
+pub(crate) fn check_filter(helper: &str, table: &str, filter: &Row) -> Result<()> {
+    if !filter.is_empty() {
+        return Ok(());
+    }
+    let message = format!(
+        "`{helper}` on `{table}` has an empty filter, which would match every row: \
+         add a condition, or write the statement in `sql!`"
+    );
+    Err(Error::invalid_query(message).at(filter.location()))
+}
+
+pub(crate) fn stored(table: &str, rows: Rows) -> Result<Row> {
+    rows.into_iter().next().ok_or_else(|| {
+        let message = format!(
+            "the insert into `{table}` returned no row, as a trigger skipped or redirected it: \
+             for this table, use `insert_many`, which asks for no row"
+        );
+        Error::new(ErrorKind::NotFound, message)
+    })
+}
+
+/// `INSERT … VALUES` statements for all of the rows, each within the server's limits.
+pub(crate) fn values_batches(
+    table: &str,
+    rows: Vec<Row>,
+    with_rows: bool,
+) -> Result<Vec<SqlQuery>> {
+    let location = rows.first().and_then(Row::location);
+    let width = rows.iter().flat_map(Row::names).collect::<HashSet<_>>().len();
+    let most = (BATCH_CELLS / width.max(1)).max(1);
+    let mut rows = rows.into_iter().peekable();
+    let mut batches = Vec::new();
+    while rows.peek().is_some() {
+        let (mut batch, mut size) = (Vec::new(), 0);
+        while let Some(row) = rows.next_if(|_| batch.len() < most && size < BATCH_BYTES) {
+            size += row.size();
+            batch.push(row);
+        }
+        let mut out = Builder::new("INSERT INTO ");
+        batches.push(
+            out.table(table).sql(" ").rows(batch).sql(returning(with_rows)).finish_at(location)?,
+        );
+    }
+    Ok(batches)
+}
+
+/// `insert_many` on nothing but `query` and `begin`.
+pub(super) async fn insert_in_batches<C: Client + ?Sized>(
+    db: &C,
+    table: &str,
+    rows: Vec<Row>,
+    with_rows: bool,
+) -> Result<Rows> {
+    let mut batches = values_batches(table, rows, with_rows)?;
+    if batches.len() <= 1 {
+        return match batches.pop() {
+            Some(only) => db.query(only).await,
+            None => Ok(Rows::default()),
+        };
+    }
+    db.transaction(|tx| async move {
+        let mut all = Rows::default();
+        for batch in batches {
+            all.append(tx.query(batch).await?);
+        }
+        Ok(all)
+    })
+    .await
+}

@@ -1,0 +1,213 @@
+//! The handle of a transaction, whoever runs it.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use async_trait::async_trait;
+use futures_util::TryStreamExt;
+use futures_util::future::BoxFuture;
+
+use super::{Client, RowStream, Standing, forward_client};
+use crate::error::{Error, ErrorKind, Result};
+
+/// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
+#[async_trait]
+pub(crate) trait Driver: Send + Sync {
+    fn client(&self) -> &dyn Client;
+
+    /// The client that the transaction was begun on, for work after its commit.
+    fn origin(&self) -> Arc<dyn Client>;
+
+    async fn commit(&self) -> Result<()>;
+
+    async fn rollback(&self) -> Result<()>;
+
+    /// Rolls back without waiting. Does nothing once the transaction has ended.
+    fn abandon(&self);
+}
+
+/// Work that waits for the outermost commit.
+pub(crate) type AfterCommit = Box<dyn FnOnce(Arc<dyn Client>) -> BoxFuture<'static, ()> + Send>;
+
+/// An open transaction, or a savepoint in one. It is a [`Client`], and a cheap handle to clone.
+///
+/// It is rolled back when its last handle is dropped without a commit. Once it has ended, every
+/// use of a handle is an error. [`ClientExt::transaction`](crate::ClientExt::transaction) does
+/// the beginning and ending for you.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let db = test.pool();
+/// # db.execute(sql!("CREATE TABLE urls (url text)")).await?;
+/// let tx = db.begin(TransactionOptions::new()).await?;
+/// tx.insert("urls", row! { url: "https://example.com" }).await?;
+/// assert!(!db.exists(sql!("SELECT FROM urls")).await?);
+/// tx.commit().await?;
+/// assert!(db.exists(sql!("SELECT FROM urls")).await?);
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+#[must_use = "a transaction that is dropped is rolled back"]
+pub struct Transaction(Arc<Shared>);
+
+struct Shared {
+    driver: Box<dyn Driver>,
+    savepoint: bool,
+    parent: OnceLock<Transaction>,
+    ended: AtomicBool,
+    /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
+    saw_retryable: AtomicBool,
+    after_commit: Mutex<Vec<AfterCommit>>,
+}
+
+impl Transaction {
+    /// Stores the work, or for a savepoint, hands it to the enclosing transaction.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::RolledBack`] if an earlier statement failed, even if its error was ignored.
+    /// [`ErrorKind::CommitUnknown`] if the connection broke before the answer. Any other error,
+    /// such as that of a deferred constraint, means that nothing was stored.
+    pub async fn commit(self) -> Result<()> {
+        let ending = self.ending()?;
+        if let Err(error) = self.noted(self.0.driver.commit().await) {
+            // Whatever went before, work that may be stored is never run again.
+            self.0.saw_retryable.store(error.is_retryable(), Ordering::Relaxed);
+            return Err(error);
+        }
+        drop(ending);
+        let waiting = std::mem::take(&mut *self.queue());
+        if let Some(parent) = self.0.parent.get() {
+            parent.queue().extend(waiting);
+            return Ok(());
+        }
+        for work in waiting {
+            work(self.0.driver.origin()).await;
+        }
+        Ok(())
+    }
+
+    /// Undoes the work, and waits until the server has done so.
+    pub async fn rollback(self) -> Result<()> {
+        let _ending = self.ending()?;
+        self.0.driver.rollback().await
+    }
+
+    pub(crate) fn new(driver: impl Driver + 'static, savepoint: bool) -> Self {
+        Self(Arc::new(Shared {
+            driver: Box::new(driver),
+            savepoint,
+            parent: OnceLock::new(),
+            ended: AtomicBool::new(false),
+            saw_retryable: AtomicBool::new(false),
+            after_commit: Mutex::default(),
+        }))
+    }
+
+    pub(crate) fn is_nested(&self) -> bool {
+        self.0.savepoint || self.0.parent.get().is_some()
+    }
+
+    pub(crate) fn origin(&self) -> Arc<dyn Client> {
+        self.0.driver.origin()
+    }
+
+    pub(crate) fn after_commit(&self, work: AfterCommit) {
+        self.queue().push(work);
+    }
+
+    /// Rolls back when dropped, whatever other handles there are.
+    pub(crate) fn guard(&self) -> Guard<'_> {
+        Guard(self)
+    }
+
+    pub(super) fn saw_retryable(&self) -> bool {
+        self.0.saw_retryable.load(Ordering::Relaxed)
+    }
+
+    fn queue(&self) -> std::sync::MutexGuard<'_, Vec<AfterCommit>> {
+        self.0.after_commit.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn ending(&self) -> Result<Ending<'_>> {
+        if self.0.ended.swap(true, Ordering::AcqRel) { Err(ended()) } else { Ok(Ending(self)) }
+    }
+
+    fn open(&self) -> Result<&dyn Client> {
+        if self.0.ended.load(Ordering::Acquire) { Err(ended()) } else { Ok(self.0.driver.client()) }
+    }
+
+    fn note(&self, error: &Error) {
+        let mut level = Some(self).filter(|_| error.is_retryable());
+        while let Some(transaction) = level {
+            transaction.0.saw_retryable.store(true, Ordering::Relaxed);
+            level = transaction.0.parent.get();
+        }
+    }
+
+    fn noted<T>(&self, result: Result<T>) -> Result<T> {
+        result.inspect_err(|error| self.note(error))
+    }
+}
+
+forward_client!(
+    [] Transaction, |this| this.open()?,
+    standing: {
+        let inner = this.0.driver.client().__standing();
+        Standing { transaction: inner.transaction.or(Some(this)), ..inner }
+    },
+    after: |result| this.noted(result),
+    stream: |stream| {
+        let shared = Arc::downgrade(&this.0);
+        RowStream::new(stream.inspect_err(move |error| {
+            shared.upgrade().into_iter().for_each(|shared| Transaction(shared).note(error));
+        }))
+    },
+    pipeline: |results| results.into_iter().map(|result| this.noted(result)).collect(),
+    begin: |child| {
+        child.0.parent.get_or_init(|| this.clone());
+        child
+    }
+);
+
+pub(crate) fn ended() -> Error {
+    let message = "the transaction has ended, so nothing can run in it: \
+                   finish all work on its handle before the commit or the rollback";
+    Error::new(ErrorKind::Closed, message)
+}
+
+/// See [`Transaction::guard`].
+pub(crate) struct Guard<'a>(&'a Transaction);
+
+impl Drop for Guard<'_> {
+    fn drop(&mut self) {
+        drop(self.0.ending());
+    }
+}
+
+/// The right to end a transaction. If the commit or rollback does not finish, this abandons it.
+struct Ending<'a>(&'a Transaction);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.0.0.driver.abandon();
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if !*self.ended.get_mut() {
+            self.driver.abandon();
+        }
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Transaction");
+        fields.field("nested", &self.is_nested()).field("ended", &self.0.ended).finish()
+    }
+}

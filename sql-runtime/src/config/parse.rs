@@ -1,0 +1,177 @@
+//! Cuts a connection string into keys and values, as libpq does.
+//!
+//! No message quotes the string: a stray character may have moved a password anywhere in it.
+
+use std::collections::BTreeMap;
+
+use percent_encoding::percent_decode_str;
+
+use super::keys;
+use crate::error::{Error, Result};
+
+pub(super) type Pairs = BTreeMap<String, String>;
+
+pub(super) fn pairs(text: &str) -> Result<Pairs> {
+    let text = unquoted(text);
+    let url = text.strip_prefix("jdbc:").unwrap_or(text);
+    let mut pairs = Pairs::new();
+    if text.contains('\0') {
+        return Err(Error::invalid_config(
+            "the connection string holds a NUL character: remove it",
+        ));
+    } else if let Some(rest) =
+        ["postgresql://", "postgres://"].iter().find_map(|s| url.strip_prefix(s))
+    {
+        read_url(rest, &mut pairs)?;
+    } else if text.split('=').next().is_some_and(|start| start.contains("://")) {
+        return Err(Error::invalid_config(
+            "a connection URL must start with `postgres://` or `postgresql://`",
+        ));
+    } else if text.is_empty() || text.contains('=') {
+        read_keywords(text, &mut pairs)?;
+    } else if text.contains([':', '@', '/']) {
+        return Err(Error::invalid_config(FORMS));
+    } else {
+        pairs.insert("dbname".into(), text.into());
+    }
+    Ok(pairs)
+}
+
+const FORMS: &str = "a connection string is `postgres://user:password@host:5432/database` \
+    or `host=… user=… dbname=…`, with single quotes around a value that holds a space";
+
+/// Takes off what pasting adds.
+pub(super) fn unquoted(text: &str) -> &str {
+    let text = text.trim();
+    let inside = |quote| text.strip_prefix(quote)?.strip_suffix(quote);
+    inside('"').or_else(|| inside('\'')).map_or(text, str::trim)
+}
+
+fn unescaped_password() -> Error {
+    Error::invalid_config(
+        "the connection URL has a stray `@`, `/` or `?`, or a port that is no number; \
+         if the user or password holds such a character, percent-encode it: \
+         `@` as %40, `/` as %2F, `?` as %3F, `#` as %23, `%` as %25",
+    )
+}
+
+fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
+    // libpq ends the login at the first `@`. No host holds one, so the last is as good, and
+    // keeps the tail of a password from being looked up as a host.
+    let authority = &text[..text.find('/').unwrap_or(text.len())];
+    let at = authority.rfind('@').filter(|&at| !in_parameter(&authority[..at]));
+    let (login, rest) = at.map_or(("", text), |at| (&text[..at], &text[at + 1..]));
+    let (rest, parameters) = rest.split_once('?').unwrap_or((rest, ""));
+    let (hosts, database) = rest.split_once('/').unwrap_or((rest, ""));
+    let (user, password) = login.split_once(':').unwrap_or((login, ""));
+
+    // An `@` further on may be the true end of a login whose password holds `/` or `?`.
+    let stray = |at| !in_parameter(&text[..at]);
+    let tail = text.len() - parameters.len() - database.len();
+    let may_be_password = text[..tail].contains(':');
+    if may_be_password
+        && text
+            .match_indices('@')
+            .any(|(at, _)| at + 1 >= tail && at >= authority.len() && stray(at))
+    {
+        return Err(unescaped_password());
+    }
+
+    let (mut names, mut ports) = (Vec::new(), Vec::new());
+    for host in hosts.split(',') {
+        let (name, port) = match host.strip_prefix('[') {
+            None => host.split_once(':').unwrap_or((host, "")),
+            Some(bracketed) => match bracketed.split_once(']') {
+                Some((name, "")) if !name.is_empty() => (name, ""),
+                Some((name, port)) if port.starts_with(':') && !name.is_empty() => {
+                    (name, &port[1..])
+                }
+                _ => {
+                    return Err(Error::invalid_config(
+                        "write an IPv6 host as `[::1]` or `[::1]:5432`",
+                    ));
+                }
+            },
+        };
+        if !port.bytes().all(|byte| byte.is_ascii_digit()) {
+            return Err(unescaped_password());
+        }
+        names.push(name);
+        ports.push(port);
+    }
+    let (names, ports) = (names.join(","), ports.join(","));
+    let parts = [
+        ("user", user),
+        ("password", password),
+        ("host", &names),
+        ("port", &ports),
+        ("dbname", database),
+    ];
+    for (key, value) in parts.into_iter().filter(|(_, value)| !value.is_empty()) {
+        pairs.insert(key.into(), decoded(value)?);
+    }
+    for parameter in parameters.split('&').filter(|parameter| !parameter.is_empty()) {
+        let (key, value) = parameter.split_once('=').ok_or_else(|| {
+            Error::invalid_config(
+                "a parameter of the connection URL has no `=`: write `?key=value&key=value`",
+            )
+        })?;
+        keys::insert(pairs, &decoded(key)?, decoded(value)?)?;
+    }
+    Ok(())
+}
+
+/// Whether the end of `before` is inside the value of a known `?key=value`.
+fn in_parameter(before: &str) -> bool {
+    let last = before.split_once('?').and_then(|(_, parameters)| parameters.rsplit('&').next());
+    last.and_then(|last| last.split_once('=')).is_some_and(|(key, _)| keys::is_known(key))
+}
+
+fn decoded(text: &str) -> Result<String> {
+    let is_escape = |after: &str| {
+        after.as_bytes().get(..2).is_some_and(|two| two.iter().all(u8::is_ascii_hexdigit))
+    };
+    let text = percent_decode_str(text)
+        .decode_utf8()
+        .ok()
+        .filter(|_| text.split('%').skip(1).all(is_escape));
+    text.filter(|text| !text.contains('\0')).map(Into::into).ok_or_else(|| {
+        Error::invalid_config(
+            "the connection URL has a `%` that encodes no UTF-8 text: percent-encode a plain `%` as %25",
+        )
+    })
+}
+
+fn read_keywords(text: &str, pairs: &mut Pairs) -> Result<()> {
+    let mut rest = text;
+    let mut after_password = false;
+    while !rest.is_empty() {
+        let (key, after) = rest.split_once('=').ok_or_else(|| Error::invalid_config(FORMS))?;
+        let key = key.trim_ascii_end();
+        let is_word = key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        if !is_word || (after_password && !keys::is_known(key)) {
+            return Err(Error::invalid_config(FORMS));
+        }
+        let after = after.trim_ascii_start();
+        let quoted = after.starts_with('\'');
+        let mut characters = after[usize::from(quoted)..].chars();
+        let mut value = String::new();
+        loop {
+            match characters.next() {
+                Some('\\') => value.extend(characters.next()),
+                Some('\'') if quoted => break,
+                None if quoted => {
+                    return Err(Error::invalid_config(
+                        "a quote in the connection string is not closed: add `'`",
+                    ));
+                }
+                Some(c) if quoted || !c.is_ascii_whitespace() => value.push(c),
+                _ => break,
+            }
+        }
+        keys::insert(pairs, key, value)?;
+        after_password = key == "password";
+        rest = characters.as_str().trim_ascii_start();
+    }
+    Ok(())
+}

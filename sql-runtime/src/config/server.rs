@@ -1,0 +1,345 @@
+//! The meaning of a connection string's values.
+
+use std::fmt;
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use tokio_postgres::config::ChannelBinding;
+
+use super::environment::Environment;
+use super::parse::Pairs;
+use super::passfile;
+use crate::error::{Error, Result};
+
+/// Everything that opening a connection takes.
+#[derive(Clone)]
+pub(crate) struct Server {
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) user: String,
+    pub(crate) password: Option<String>,
+    passfile: Option<PathBuf>,
+    pub(crate) database: String,
+    pub(crate) options: String,
+    pub(crate) application_name: Option<String>,
+    pub(crate) connect_timeout: Duration,
+    pub(crate) keepalive: Option<Keepalive>,
+    pub(crate) tcp_user_timeout: Option<Duration>,
+    pub(crate) channel_binding: ChannelBinding,
+    pub(crate) tls: Tls,
+    pub(crate) wanted: Wanted,
+    pub(crate) shuffle_hosts: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Host {
+    /// A name, an address, or the folder of a socket.
+    pub(crate) name: String,
+    /// Where to connect in place of looking up the name.
+    pub(crate) address: Option<IpAddr>,
+    pub(crate) port: u16,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Keepalive {
+    pub(crate) idle: Duration,
+    pub(crate) interval: Option<Duration>,
+    pub(crate) count: Option<u32>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum SslMode {
+    Disable,
+    Allow,
+    Prefer,
+    Require,
+    VerifyCa,
+    VerifyFull,
+}
+
+#[derive(Clone)]
+#[cfg_attr(not(feature = "tls"), allow(dead_code))]
+pub(crate) struct Tls {
+    pub(crate) mode: SslMode,
+    /// Whether the handshake starts at once, without asking the server first.
+    pub(crate) direct: bool,
+    pub(crate) sni: bool,
+    pub(crate) system_roots: bool,
+    pub(crate) root: Option<PathBuf>,
+    pub(crate) revoked: Option<PathBuf>,
+    pub(crate) certificate: Option<PathBuf>,
+    pub(crate) key: Option<PathBuf>,
+    /// Whether TLS 1.2 and 1.3 may be used.
+    pub(crate) versions: [bool; 2],
+}
+
+/// `target_session_attrs`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    Any,
+    ReadWrite,
+    ReadOnly,
+    Primary,
+    Standby,
+    PreferStandby,
+}
+
+impl Host {
+    pub(crate) fn is_socket(&self) -> bool {
+        self.address.is_none() && self.name.starts_with('/')
+    }
+}
+
+impl fmt::Display for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} port {}", self.name, self.port)
+    }
+}
+
+impl Server {
+    pub(super) fn resolve(mut pairs: Pairs, environment: &Environment) -> Result<Self> {
+        use Wanted::{Any, PreferStandby, Primary, ReadOnly, ReadWrite, Standby};
+        environment.fill(&mut pairs)?;
+        let values = Values(pairs);
+        let user = match values.text("user") {
+            Some(user) => user.to_owned(),
+            None => whoami::username().map_err(|_| {
+                Error::invalid_config(
+                    "the system has no name for this user: name one in the connection string",
+                )
+            })?,
+        };
+        let keepalive = Keepalive {
+            idle: values.seconds("keepalives_idle")?.unwrap_or(Duration::from_secs(60)),
+            interval: values.seconds("keepalives_interval")?,
+            count: values.positive("keepalives_count")?,
+        };
+        let home = |file: &str| environment.home.as_ref().map(|home| home.join(file));
+        let mut server = Self {
+            hosts: values.hosts()?,
+            password: values.text("password").map(Into::into),
+            passfile: values.text("passfile").map(Into::into).or_else(|| home(".pgpass")),
+            database: values.text("dbname").unwrap_or(&user).into(),
+            user,
+            options: values.text("options").unwrap_or_default().into(),
+            application_name: (values.text("application_name"))
+                .or(values.text("fallback_application_name"))
+                .map(Into::into),
+            connect_timeout: match values.text("connect_timeout") {
+                Some(_) => values.seconds("connect_timeout")?.unwrap_or(Duration::MAX),
+                None => Duration::from_secs(10),
+            },
+            keepalive: (values.text("keepalives").is_none()
+                || values.positive("keepalives")?.is_some())
+            .then_some(keepalive),
+            tcp_user_timeout: values
+                .positive("tcp_user_timeout")?
+                .map(|ms| Duration::from_millis(ms.into())),
+            channel_binding: values.choice(
+                "channel_binding",
+                &[
+                    ("prefer", ChannelBinding::Prefer),
+                    ("disable", ChannelBinding::Disable),
+                    ("require", ChannelBinding::Require),
+                ],
+            )?,
+            tls: values.tls(|file| home(".postgresql").map(|folder| folder.join(file)))?,
+            wanted: values.choice(
+                "target_session_attrs",
+                &[
+                    ("any", Any),
+                    ("read-write", ReadWrite),
+                    ("read-only", ReadOnly),
+                    ("primary", Primary),
+                    ("standby", Standby),
+                    ("prefer-standby", PreferStandby),
+                ],
+            )?,
+            shuffle_hosts: values
+                .choice("load_balance_hosts", &[("disable", false), ("random", true)])?,
+        };
+        if let Some(schemas) = values.text("schema") {
+            let quoted =
+                |name: &str| format!("\"{}\"", name.trim().trim_matches('"').replace('"', "\"\""));
+            server.add_setting(
+                "search_path",
+                &schemas.split(',').map(quoted).collect::<Vec<_>>().join(","),
+            );
+        }
+        for (setting, variable) in
+            [("DateStyle", "PGDATESTYLE"), ("TimeZone", "PGTZ"), ("geqo", "PGGEQO")]
+        {
+            if let Some(value) =
+                environment.get(variable).filter(|value| !value.eq_ignore_ascii_case("default"))
+            {
+                server.add_setting(setting, value);
+            }
+        }
+        Ok(server)
+    }
+
+    pub(super) fn add_setting(&mut self, name: &str, value: &str) {
+        self.options.push_str(if self.options.is_empty() { "-c " } else { " -c " });
+        for character in format!("{name}={value}").chars() {
+            if character == '\\' || character.is_ascii_whitespace() {
+                self.options.push('\\');
+            }
+            self.options.push(character);
+        }
+    }
+
+    /// The file is read for each connection, so that a rotated password is picked up.
+    pub(crate) fn password_for(&self, host: &Host) -> Result<Option<String>, String> {
+        let (None, Some(file)) = (&self.password, &self.passfile) else {
+            return Ok(self.password.clone());
+        };
+        let name = if host.name == default_host() { "localhost" } else { &host.name };
+        passfile::look_up(file, [name, &host.port.to_string(), &self.database, &self.user])
+    }
+}
+
+/// Where the system's PostgreSQL packages put the socket.
+fn default_host() -> &'static str {
+    match cfg!(unix) {
+        true if Path::new("/var/run/postgresql").is_dir() => "/var/run/postgresql",
+        true => "/tmp",
+        false => "localhost",
+    }
+}
+
+/// No message quotes a value: a misplaced quote may have put a password in it.
+struct Values(Pairs);
+
+impl Values {
+    fn text(&self, key: &str) -> Option<&str> {
+        self.0.get(key).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    /// The first choice is the default.
+    fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<T> {
+        let chosen = choices
+            .iter()
+            .find(|(name, _)| self.text(key).is_none_or(|text| text.eq_ignore_ascii_case(name)));
+        chosen.map(|(_, value)| *value).ok_or_else(|| {
+            let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+            Error::invalid_config(format!("`{key}` must be one of: {}", names.join(", ")))
+        })
+    }
+
+    /// `None` for zero and below, which libpq takes for "not set".
+    fn positive(&self, key: &str) -> Result<Option<u32>> {
+        let number = self.text(key).map_or(Ok(0), |text| text.trim().parse::<i32>());
+        let number =
+            number.map_err(|_| Error::invalid_config(format!("`{key}` must be a whole number")))?;
+        Ok(u32::try_from(number).ok().filter(|&number| number > 0))
+    }
+
+    fn seconds(&self, key: &str) -> Result<Option<Duration>> {
+        Ok(self.positive(key)?.map(|seconds| Duration::from_secs(seconds.into())))
+    }
+
+    fn hosts(&self) -> Result<Vec<Host>> {
+        let list = |key| self.text(key).map_or(Vec::new(), |text| text.split(',').collect());
+        let (names, addresses, ports) = (list("host"), list("hostaddr"), list("port"));
+        let count = names.len().max(addresses.len()).max(1);
+        if [names.len(), addresses.len()].iter().any(|&n| n != 0 && n != count)
+            || (ports.len() > 1 && ports.len() != count)
+        {
+            return Err(Error::invalid_config(
+                "`host`, `hostaddr` and `port` list different numbers of entries: give each host one of each",
+            ));
+        }
+        let host = |index: usize| {
+            let entry = |list: &[&str], index: usize| {
+                list.get(index)
+                    .map(|entry| entry.trim().to_owned())
+                    .filter(|entry| !entry.is_empty())
+            };
+            let address = entry(&addresses, index);
+            let name =
+                entry(&names, index).or(address.clone()).unwrap_or_else(|| default_host().into());
+            if name.contains('@') && !name.starts_with('/') {
+                return Err(Error::invalid_config(
+                    "a `host` holds `@`: abstract sockets are not supported",
+                ));
+            }
+            let address = address.map(|address| address.parse()).transpose();
+            let port = entry(&ports, index.min(ports.len().saturating_sub(1)))
+                .map_or(Ok(5432), |port| port.parse());
+            Ok(Host {
+                name,
+                address: address
+                    .map_err(|_| Error::invalid_config("`hostaddr` must be an IP address"))?,
+                port: (port.ok().filter(|&port| port > 0)).ok_or_else(|| {
+                    Error::invalid_config("`port` must be a number from 1 to 65535")
+                })?,
+            })
+        };
+        (0..count).map(host).collect()
+    }
+
+    fn tls(&self, default_file: impl Fn(&str) -> Option<PathBuf>) -> Result<Tls> {
+        use SslMode::{Allow, Disable, Prefer, Require, VerifyCa, VerifyFull};
+        let system_roots = self.text("sslrootcert") == Some("system");
+        let mode = match self.text("sslmode") {
+            None if system_roots => VerifyFull,
+            None if self.text("requiressl") == Some("1") => Require,
+            _ => self.choice(
+                "sslmode",
+                &[
+                    ("prefer", Prefer),
+                    ("disable", Disable),
+                    ("allow", Allow),
+                    ("require", Require),
+                    ("verify-ca", VerifyCa),
+                    ("verify-full", VerifyFull),
+                ],
+            )?,
+        };
+        let direct = self.choice("sslnegotiation", &[("postgres", false), ("direct", true)])?;
+        let sends_certificate =
+            self.choice("sslcertmode", &[("allow", true), ("disable", false)])?;
+        let oldest = [("TLSv1.2", 2), ("TLSv1.3", 3), ("TLSv1.1", 1), ("TLSv1", 0)];
+        let oldest = self.choice("ssl_min_protocol_version", &oldest)?;
+        let newest = self.choice("ssl_max_protocol_version", &[("TLSv1.3", 3), ("TLSv1.2", 2)])?;
+        for (refused, why) in [
+            (
+                system_roots && mode != VerifyFull,
+                "`sslrootcert=system` proves nothing without the host's name: write `sslmode=verify-full`",
+            ),
+            (
+                direct && mode < Require,
+                "`sslnegotiation=direct` needs `sslmode=require` or stronger",
+            ),
+            (
+                oldest > newest,
+                "`ssl_min_protocol_version` is above `ssl_max_protocol_version`: change one",
+            ),
+            (
+                mode >= Require && !cfg!(feature = "tls"),
+                "this `sslmode` needs TLS: turn on sqltag's `tls` feature",
+            ),
+        ] {
+            if refused {
+                return Err(Error::invalid_config(why));
+            }
+        }
+        // A file that is named must be there. One in the default place counts only if it is.
+        let file = |key, name| {
+            self.text(key)
+                .map(PathBuf::from)
+                .or_else(|| default_file(name).filter(|path| path.exists()))
+        };
+        Ok(Tls {
+            mode,
+            direct,
+            sni: self.choice("sslsni", &[("1", true), ("0", false)])?,
+            system_roots,
+            root: file("sslrootcert", "root.crt").filter(|_| !system_roots),
+            revoked: file("sslcrl", "root.crl"),
+            certificate: file("sslcert", "postgresql.crt").filter(|_| sends_certificate),
+            key: file("sslkey", "postgresql.key"),
+            versions: [oldest <= 2, newest >= 3],
+        })
+    }
+}

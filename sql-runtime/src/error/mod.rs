@@ -1,0 +1,269 @@
+//! The one error type.
+
+mod display;
+mod kind;
+
+use std::error::Error as StdError;
+use std::panic::Location;
+use std::sync::Arc;
+
+pub use self::kind::ErrorKind;
+
+/// A result whose error is [`Error`] unless named.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The place in the user's source where a query was written.
+pub(crate) type CallSite = &'static Location<'static>;
+
+/// Any failure of this crate.
+///
+/// It prints the message, the SQLSTATE, the file and line of the `sql!`, and the place in the
+/// SQL. It adds no bound value and no password, and leaves out the server's
+/// [`detail`](Self::detail), which quotes rows.
+///
+/// ```
+/// use sqltag::{Error, ErrorKind};
+///
+/// let error = Error::unique_violation("users_email_key");
+/// assert_eq!(error.kind(), ErrorKind::UniqueViolation);
+/// assert_eq!(error.code(), Some("23505"));
+/// assert_eq!(error.constraint(), Some("users_email_key"));
+/// ```
+#[derive(Clone)]
+pub struct Error(Arc<Inner>);
+
+#[derive(Clone)]
+struct Inner {
+    kind: ErrorKind,
+    message: String,
+    server: ServerFields,
+    location: Option<CallSite>,
+    excerpt: Option<String>,
+    outcome_unknown: bool,
+    retryable: bool,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+/// What the server says besides its message.
+#[derive(Clone, Default)]
+pub(crate) struct ServerFields {
+    pub(crate) code: Option<String>,
+    pub(crate) detail: Option<String>,
+    pub(crate) hint: Option<String>,
+    pub(crate) schema: Option<String>,
+    pub(crate) table: Option<String>,
+    pub(crate) column: Option<String>,
+    pub(crate) constraint: Option<String>,
+    pub(crate) routine: Option<String>,
+    pub(crate) position: Option<usize>,
+}
+
+impl Error {
+    /// An error of any kind, for a mock to return.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Arc::new(Inner {
+            kind,
+            message: message.into(),
+            server: ServerFields::default(),
+            location: None,
+            excerpt: None,
+            outcome_unknown: kind == ErrorKind::CommitUnknown,
+            retryable: matches!(kind, ErrorKind::SerializationFailure | ErrorKind::Deadlock),
+            source: None,
+        }))
+    }
+
+    /// An error as the server would send it, for a mock to return. Its kind follows the SQLSTATE.
+    pub fn database(code: &str, message: impl Into<String>) -> Self {
+        Self::from_server(message, ServerFields { code: Some(code.into()), ..Default::default() })
+    }
+
+    /// A broken unique constraint, for a mock to return.
+    pub fn unique_violation(constraint: &str) -> Self {
+        let message = format!("duplicate key value violates unique constraint \"{constraint}\"");
+        Self::database("23505", message).with_constraint(constraint)
+    }
+
+    /// Names the broken constraint, for a mock.
+    #[must_use]
+    pub fn with_constraint(self, constraint: &str) -> Self {
+        self.edit(|inner| inner.server.constraint = Some(constraint.into()))
+    }
+
+    /// Carries your own error, or a message, out of a hook or a migration.
+    ///
+    /// ```
+    /// let error = sqltag::Error::custom(std::fmt::Error);
+    /// assert_eq!(error.downcast_ref(), Some(&std::fmt::Error));
+    /// ```
+    pub fn custom(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        let error = error.into();
+        Self::new(ErrorKind::Custom, error.to_string()).caused_by(error)
+    }
+
+    /// The error that this one was made from, if it is an `E`.
+    pub fn downcast_ref<E: StdError + 'static>(&self) -> Option<&E> {
+        let source = self.0.source.as_deref()?;
+        source.downcast_ref().or_else(|| source.downcast_ref::<Self>()?.downcast_ref())
+    }
+
+    /// The class of failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The message alone, without code, hint or place.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The five-character SQLSTATE, for an error from the server.
+    pub fn code(&self) -> Option<&str> {
+        self.0.server.code.as_deref()
+    }
+
+    /// The server's detail. It often quotes the values of a row.
+    pub fn detail(&self) -> Option<&str> {
+        self.0.server.detail.as_deref()
+    }
+
+    /// Advice on the fix.
+    pub fn hint(&self) -> Option<&str> {
+        self.0.server.hint.as_deref()
+    }
+
+    /// The schema that the server names.
+    pub fn schema(&self) -> Option<&str> {
+        self.0.server.schema.as_deref()
+    }
+
+    /// The table that the server names.
+    pub fn table(&self) -> Option<&str> {
+        self.0.server.table.as_deref()
+    }
+
+    /// The column that the server names.
+    pub fn column(&self) -> Option<&str> {
+        self.0.server.column.as_deref()
+    }
+
+    /// The constraint that was broken.
+    pub fn constraint(&self) -> Option<&str> {
+        self.0.server.constraint.as_deref()
+    }
+
+    /// The place of the error in the query's [`text`](crate::SqlQuery::text), in characters from 1.
+    pub fn position(&self) -> Option<usize> {
+        self.0.server.position
+    }
+
+    /// Where the query was written.
+    pub fn location(&self) -> Option<&'static Location<'static>> {
+        self.0.location
+    }
+
+    /// Whether the work may have been stored in spite of the error.
+    ///
+    /// True when a `COMMIT`, or a statement outside a transaction, was sent and no answer came.
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.0.outcome_unknown
+    }
+
+    /// Whether running the whole transaction again may succeed: after a serialization failure,
+    /// a deadlock, or a schema change that outdated a prepared statement.
+    pub fn is_retryable(&self) -> bool {
+        self.0.retryable
+    }
+}
+
+impl Error {
+    pub(crate) fn from_server(message: impl Into<String>, server: ServerFields) -> Self {
+        let kind = ErrorKind::of_sqlstate(server.code.as_deref().unwrap_or_default());
+        Self::new(kind, message).edit(|inner| inner.server = server)
+    }
+
+    pub(crate) fn invalid_query(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::InvalidQuery, message)
+    }
+
+    pub(crate) fn invalid_config(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::InvalidConfig, message)
+    }
+
+    pub(crate) fn io(doing: impl std::fmt::Display, error: std::io::Error) -> Self {
+        Self::new(ErrorKind::Io, format!("cannot {doing}: {error}")).caused_by(error.into())
+    }
+
+    fn edit(mut self, change: impl FnOnce(&mut Inner)) -> Self {
+        change(Arc::make_mut(&mut self.0));
+        self
+    }
+
+    pub(crate) fn routine(&self) -> Option<&str> {
+        self.0.server.routine.as_deref()
+    }
+
+    pub(crate) fn caused_by(self, source: Box<dyn StdError + Send + Sync>) -> Self {
+        self.edit(|inner| inner.source = Some(source.into()))
+    }
+
+    pub(crate) fn with_kind(self, kind: ErrorKind) -> Self {
+        self.edit(|inner| inner.kind = kind)
+    }
+
+    pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
+        self.edit(|inner| inner.server.hint = Some(hint.into()))
+    }
+
+    /// Puts `context` in front of the message.
+    pub(crate) fn context(self, context: impl std::fmt::Display) -> Self {
+        self.edit(|inner| inner.message = format!("{context}: {}", inner.message))
+    }
+
+    /// Puts the message of an attempt that failed before in front of this one's.
+    pub(crate) fn after(self, earlier: impl std::fmt::Display) -> Self {
+        self.edit(|inner| inner.message = format!("{earlier}; {}", inner.message))
+    }
+
+    pub(crate) fn with_outcome_unknown(self, unknown: bool) -> Self {
+        self.edit(|inner| inner.outcome_unknown = unknown)
+    }
+
+    pub(crate) fn with_retry(self) -> Self {
+        self.edit(|inner| inner.retryable = true)
+    }
+
+    /// Names the call site, unless one nearer to the cause is named already.
+    pub(crate) fn at(self, location: impl Into<Option<CallSite>>) -> Self {
+        self.edit(|inner| inner.location = inner.location.or(location.into()))
+    }
+
+    /// Shows the place at byte `offset` of the query's text.
+    pub(crate) fn pointing(self, text: &str, offset: usize) -> Self {
+        self.edit(|inner| {
+            inner.server.position =
+                Some(text[..text.floor_char_boundary(offset)].chars().count() + 1);
+            inner.excerpt = Some(display::excerpt(text, offset));
+        })
+    }
+
+    /// Moves the server's position back, past text that was put before the query.
+    pub(crate) fn without_prefix(self, characters: usize) -> Self {
+        self.edit(|inner| {
+            inner.server.position = inner.server.position.and_then(|at| at.checked_sub(characters));
+        })
+    }
+
+    /// Forgets the call site, for SQL that was not written there.
+    #[cfg(feature = "migrate")]
+    pub(crate) fn without_location(self) -> Self {
+        self.edit(|inner| inner.location = None)
+    }
+}
+
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        // The cause's own message is part of ours, so the chain goes on behind it.
+        self.0.source.as_deref()?.source()
+    }
+}

@@ -1,0 +1,175 @@
+//! The events of queries.
+
+use std::sync::Arc;
+
+use futures_util::{TryStreamExt, stream};
+use sqltag_syntax::{Effect, significant, statements};
+
+use super::listeners::{Listeners, Subject};
+use super::{Committed, Fetched, Fetching, Hooked};
+use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+use crate::row::{Row, Rows};
+
+impl<C: Client> Hooked<C> {
+    /// The query as the listeners leave it.
+    pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<SqlQuery> {
+        if self.listeners.has::<Fetching>() {
+            query.check()?;
+            let event = Fetching { query: query.clone(), cancelled: false };
+            let event = self
+                .listeners
+                .fire(event, &self.inner)
+                .await
+                .map_err(|error| error.at(query.location()))?;
+            query = event.query.in_place_of(&query);
+        }
+        if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
+            let message = "`on_committed` listeners cannot follow a hand-written BEGIN or COMMIT: use `transaction` or `begin`";
+            return Err(query.blame(Error::invalid_query(message)));
+        }
+        Ok(query)
+    }
+
+    fn is_heard(&self, query: &SqlQuery) -> bool {
+        self.listeners.has::<Fetched>()
+            && self.listeners.hear::<Fetched>(Subject::Sql(query.text()))
+    }
+
+    /// Whether a listener's failure would have a write to undo.
+    fn needs_transaction(&self, query: &SqlQuery) -> bool {
+        let text = query.text();
+        significant(text).next().is_some_and(|first| !first.is("select"))
+            && Effect::of_single(text) == Some(Effect::Write)
+            && self.kind() != ClientKind::Mock
+    }
+
+    /// Runs a query that has been through [`fetching`](Self::fetching).
+    pub(super) async fn fetch(&self, query: SqlQuery) -> Result<Rows> {
+        if !self.is_heard(&query) {
+            return self.inner.query(query).await;
+        }
+        // A listener may drop the first row, and keep a later one.
+        let query = query.with_first_row_only(false);
+        if !self.needs_transaction(&query) {
+            return fetched(
+                &self.listeners,
+                self.inner.query(query.clone()).await?,
+                query,
+                &self.inner,
+            )
+            .await;
+        }
+        let listeners = &self.listeners;
+        Box::pin(self.inner.transaction(|tx| async move {
+            fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
+        }))
+        .await
+    }
+
+    pub(super) async fn fetch_many(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
+        queries.iter().try_for_each(SqlQuery::check)?;
+        let mut admitted = Vec::with_capacity(queries.len());
+        for query in queries {
+            admitted.push(self.fetching(query).await);
+        }
+        let one_by_one = admitted
+            .iter()
+            .flatten()
+            .any(|query| self.is_heard(query) && self.needs_transaction(query));
+        let mut replies = match one_by_one {
+            true => Vec::new().into_iter(),
+            false => {
+                self.inner.pipeline(admitted.iter().flatten().cloned().collect()).await?.into_iter()
+            }
+        };
+        let mut results = Vec::with_capacity(admitted.len());
+        for query in admitted {
+            results.push(match query.map(|query| (query, replies.next())) {
+                Ok((query, Some(Ok(rows)))) => {
+                    fetched(&self.listeners, rows, query, &self.inner).await
+                }
+                Ok((query, None)) => self.fetch(query).await,
+                Ok((_, Some(Err(error)))) | Err(error) => Err(error),
+            });
+        }
+        Ok(results)
+    }
+
+    /// Listeners need a connection between two rows, so the stream reads through a transaction.
+    pub(super) async fn fetch_stream(&self, query: SqlQuery) -> Result<RowStream> {
+        if !self.is_heard(&query) {
+            return self.inner.stream(query).await;
+        }
+        if self.kind() == ClientKind::Mock {
+            let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
+            return Ok(fetched(&self.listeners, rows.into(), query, &self.inner).await?.into());
+        }
+        if Effect::of_single(query.text()) != Some(Effect::Read) {
+            return Ok(self.fetch(query).await?.into());
+        }
+        let (tx, own, rows) = match self.inner.__standing().transaction.cloned() {
+            Some(tx) => (tx, false, self.inner.stream(query.clone()).await?),
+            None => {
+                let tx = self.inner.begin(TransactionOptions::new()).await?;
+                (tx.clone(), true, tx.stream(query.clone()).await?)
+            }
+        };
+        let flow = Flow {
+            rows,
+            ready: Vec::new().into_iter(),
+            listeners: self.listeners.clone(),
+            query,
+            tx,
+            own,
+        };
+        Ok(RowStream::new(stream::try_unfold(flow, Flow::next)))
+    }
+}
+
+fn controls_transaction(sql: &str) -> bool {
+    let is_control = |effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
+    statements(sql).is_ok_and(|all| all.iter().any(|statement| is_control(statement.effect())))
+}
+
+async fn fetched(
+    listeners: &Listeners,
+    rows: Rows,
+    query: SqlQuery,
+    db: &dyn Client,
+) -> Result<Rows> {
+    let (affected, returned, location) = (rows.affected(), rows.len() as u64, query.location());
+    let event = listeners.fire(Fetched { query, rows: rows.into_vec() }, db).await;
+    let rows = Rows::from(event.map_err(|error| error.at(location))?.rows);
+    Ok(if affected == returned { rows } else { rows.with_affected(affected) })
+}
+
+struct Flow {
+    rows: RowStream,
+    /// What the listeners made of the last row.
+    ready: std::vec::IntoIter<Row>,
+    listeners: Arc<Listeners>,
+    query: SqlQuery,
+    tx: Transaction,
+    own: bool,
+}
+
+impl Flow {
+    async fn next(mut self) -> Result<Option<(Row, Self)>> {
+        loop {
+            if let Some(row) = self.ready.next() {
+                return Ok(Some((row, self)));
+            }
+            match self.rows.try_next().await? {
+                Some(row) => {
+                    self.ready = fetched(&self.listeners, row.into(), self.query.clone(), &self.tx)
+                        .await?
+                        .into_iter()
+                }
+                None if self.own => return self.tx.commit().await.map(|()| None),
+                None => return Ok(None),
+            }
+        }
+    }
+}

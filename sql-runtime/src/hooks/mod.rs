@@ -1,0 +1,189 @@
+//! Listeners that may change or stop an operation.
+//!
+//! [`Hooked`] wraps any [`Client`] and is one itself. Listeners run one at a time, in the order
+//! in which they were added.
+//!
+//! | Call | Events |
+//! |---|---|
+//! | `query`, `stream`, `pipeline`, `fetch_*`, `exists` | [`Fetching`], [`Fetched`] |
+//! | `execute`, `copy_in_raw`, `copy_out` | [`Fetching`] |
+//! | `insert`, `upsert`, and each row of `insert_many` and `copy_in` | [`Saving`], [`Inserting`], [`Inserted`], [`Saved`] |
+//! | `update` | [`Saving`], [`Updating`], [`Updated`], [`Saved`] |
+//! | `delete` | [`Deleting`], [`Deleted`] |
+//!
+//! Each helper's write also fires [`Committed`], once it is durable. **A hand-written `UPDATE`
+//! fires no `Updating`**: to hooks, all SQL text is a fetch.
+//!
+//! ```
+//! use sqltag::{ErrorKind, Hooked, prelude::*};
+//!
+//! # #[tokio::main] async fn main() -> sqltag::Result<()> {
+//! # let test = sqltag::testing::TestDb::new().await?;
+//! # let pool = test.pool().clone();
+//! # pool.execute(sql!("CREATE TABLE users (name text, source text)")).await?;
+//! let db = Hooked::new(pool)
+//!     .on_inserting("users", |event| {
+//!         event.row_mut().set("source", "api");
+//!         Ok(())
+//!     })
+//!     .on_deleting("users", |event| {
+//!         event.cancel();
+//!         Ok(())
+//!     });
+//! assert_eq!(db.insert("users", row! { name: "Ada" }).await?.get::<String>("source")?, "api");
+//! let refused = db.delete("users", row! { name: "Ada" }).await.unwrap_err();
+//! assert_eq!(refused.kind(), ErrorKind::Vetoed);
+//! # Ok(()) }
+//! ```
+
+mod client;
+mod events;
+mod fetch;
+mod listeners;
+mod scope;
+mod write;
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use tokio::sync::{Mutex, MutexGuard};
+
+pub use self::events::{
+    Committed, Deleted, Deleting, Fetched, Fetching, Inserted, Inserting, Operation, Saved, Saving,
+    Updated, Updating,
+};
+pub use self::listeners::Event;
+use self::listeners::{Call, Listeners};
+pub use self::scope::Scope;
+use crate::client::{Client, ClientKind};
+use crate::error::Result;
+
+/// A listener that awaits. Add one with [`Hooked::on`].
+///
+/// ```
+/// use sqltag::hooks::{Hook, Hooked, Inserting};
+/// use sqltag::{Error, prelude::*};
+///
+/// struct UniqueEmail;
+///
+/// #[sqltag::async_trait]
+/// impl Hook<Inserting> for UniqueEmail {
+///     async fn call(&self, event: &mut Inserting, db: &dyn Client) -> sqltag::Result<()> {
+///         let email: String = event.row().get("email")?;
+///         match db.exists(sql!("SELECT FROM users WHERE email = {email}")).await? {
+///             true => Err(Error::custom("that address is taken")),
+///             false => Ok(()),
+///         }
+///     }
+/// }
+///
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let pool = test.pool();
+/// # pool.execute(sql!("CREATE TABLE users (email text)")).await?;
+/// let db = Hooked::new(pool).on("users", UniqueEmail);
+/// db.insert("users", row! { email: "ada@example.com" }).await?;
+/// assert!(db.insert("users", row! { email: "ada@example.com" }).await.is_err());
+/// # Ok(()) }
+/// ```
+#[async_trait]
+pub trait Hook<E: Event>: Send + Sync + 'static {
+    /// Handles one event. `db` runs inside the caller's transaction, if there is one, and does
+    /// not fire this client's listeners. An error ends the operation and undoes its write.
+    async fn call(&self, event: &mut E, db: &dyn Client) -> Result<()>;
+}
+
+/// A [`Client`] with listeners. See [the module](self) for the events.
+///
+/// A clone shares the listeners so far; those added to it later are its own.
+#[derive(Clone)]
+#[must_use]
+pub struct Hooked<C> {
+    inner: C,
+    listeners: Arc<Listeners>,
+    turn: Arc<Mutex<()>>,
+}
+
+macro_rules! closures {
+    ($($method:ident $event:ident)*) => {$(
+        #[doc = concat!("Adds a closure for [`", stringify!($event), "`].")]
+        pub fn $method(
+            self,
+            scope: impl Into<Scope>,
+            listener: impl Fn(&mut $event) -> Result<()> + Send + Sync + 'static,
+        ) -> Self {
+            self.add(scope.into(), Call::Closure(Box::new(listener)))
+        }
+    )*};
+}
+
+impl<C: Client> Hooked<C> {
+    /// Wraps a client, with no listeners yet.
+    pub fn new(client: C) -> Self {
+        Self { inner: client, listeners: Arc::default(), turn: Arc::default() }
+    }
+
+    /// The client underneath, which fires nothing.
+    pub fn inner(&self) -> &C {
+        &self.inner
+    }
+
+    /// A borrowed copy, for listeners that only some calls should have.
+    ///
+    /// ```
+    /// # use sqltag::{Hooked, hooks::Scope, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = Hooked::new(test.pool());
+    /// let emptied = db.scoped().on_fetched(Scope::all(), |event| {
+    ///     event.rows_mut().clear();
+    ///     Ok(())
+    /// });
+    /// assert!(!emptied.exists(sql!("SELECT 1")).await?);
+    /// assert!(db.exists(sql!("SELECT 1")).await?);
+    /// # Ok(()) }
+    /// ```
+    pub fn scoped(&self) -> Hooked<&C> {
+        Hooked { inner: &self.inner, listeners: self.listeners.clone(), turn: self.turn.clone() }
+    }
+
+    /// Adds a [`Hook`] for the event that it implements. If it implements several, name one:
+    /// `on::<Inserting>(…)`.
+    pub fn on<E: Event>(self, scope: impl Into<Scope>, hook: impl Hook<E>) -> Self {
+        self.add(scope.into(), Call::Hook(Box::new(hook)))
+    }
+
+    closures! {
+        on_fetching Fetching on_fetched Fetched
+        on_saving Saving on_saved Saved
+        on_inserting Inserting on_inserted Inserted
+        on_updating Updating on_updated Updated
+        on_deleting Deleting on_deleted Deleted
+        on_committed Committed
+    }
+
+    fn add<E: Event>(mut self, scope: Scope, call: Call<E>) -> Self {
+        Arc::make_mut(&mut self.listeners).add(scope, call);
+        self
+    }
+
+    fn kind(&self) -> ClientKind {
+        self.inner.__standing().kind
+    }
+
+    /// A write may open a savepoint, beside which nothing else can run on the same connection.
+    /// So callers that share one take turns.
+    async fn turn(&self) -> Option<MutexGuard<'_, ()>> {
+        match self.listeners.may_undo && self.kind() == ClientKind::Session {
+            true => Some(self.turn.lock().await),
+            false => None,
+        }
+    }
+}
+
+impl<C: fmt::Debug> fmt::Debug for Hooked<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hooked").field("inner", &self.inner).finish_non_exhaustive()
+    }
+}

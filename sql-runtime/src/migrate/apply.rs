@@ -1,0 +1,218 @@
+//! `latest` and `up`.
+
+use super::database::is_missing;
+use super::history::History;
+use super::hook::{Moment, Phase};
+use super::migration::Migration;
+use super::run::{Direction, Log, Run};
+use super::{Action, InitOptions, LatestOptions, Migrator, Report, listed, refusal};
+use crate::error::Result;
+
+impl Migrator {
+    /// Applies every pending migration, as one batch.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Migration`](crate::ErrorKind::Migration), before anything runs, if an applied
+    /// file is edited, missing or half-run. A step's own error names its file, line and column;
+    /// the steps before it stay applied.
+    pub async fn latest(&self) -> Result<Report> {
+        self.latest_with(LatestOptions::new()).await
+    }
+
+    /// Like [`latest`](Self::latest), with options.
+    pub async fn latest_with(&self, options: LatestOptions) -> Result<Report> {
+        let cap = if options.force { self.steps().len() } else { self.cap()? };
+        let end = match &options.to {
+            Some(target) => self.within(cap, target)? + 1,
+            None => cap,
+        };
+        let mut log = Log::new(self);
+        if options.dry_run {
+            return self.dry_run(&options, end, log).await;
+        }
+        if options.init {
+            self.create_database(&mut log).await?;
+        }
+        let mut run = Run::start(log).await?;
+        let result = async {
+            self.check_history(&run.db, &run.history).await?;
+            if self.needs_init(&run.history, options.init)? {
+                self.check_init_reaches(end)?;
+                run.init(&InitOptions::new()).await?;
+            }
+            let pending = self.pending(&run.history, 0..end, &mut run.log);
+            run.history.create(&run.db).await?;
+            run.apply(&pending, Phase::Migrate, options.atomic).await
+        };
+        let result = result.await;
+        run.finish(result).await
+    }
+
+    /// Applies one migration as a batch of its own: the one named, or else the next.
+    pub async fn up(&self, name: Option<&str>) -> Result<Report> {
+        let cap = self.cap()?;
+        let named = name.map(|name| self.within(cap, name)).transpose()?;
+        let mut run = Run::start(Log::new(self)).await?;
+        let result = async {
+            self.check_history(&run.db, &run.history).await?;
+            self.needs_init(&run.history, false)?;
+            let next = || {
+                self.steps()[..cap].iter().position(|step| run.history.get(&step.key()).is_none())
+            };
+            let Some(at) = named.or_else(next) else { return Ok(()) };
+            let pending = self.pending(&run.history, at..at + 1, &mut run.log);
+            if pending.is_empty() {
+                return Err(refusal(format!("`{}` is applied already", self.steps()[at].name)));
+            }
+            run.apply(&pending, Phase::Migrate, false).await
+        };
+        let result = result.await;
+        run.finish(result).await
+    }
+
+    fn within(&self, cap: usize, target: &str) -> Result<usize> {
+        let at = self.migrations.position(target)?;
+        let why = || {
+            refusal(format!(
+                "`{target}` is past the current version: raise that, or use `latest --force`"
+            ))
+        };
+        if at < cap { Ok(at) } else { Err(why()) }
+    }
+
+    fn needs_init(&self, history: &History, allowed: bool) -> Result<bool> {
+        match self.lacks_init(history) {
+            true if !allowed => {
+                Err(refusal("the database is not initialised: run `init`, or `latest --init`"))
+            }
+            lacks => Ok(lacks),
+        }
+    }
+
+    fn check_init_reaches(&self, end: usize) -> Result<()> {
+        if end < self.cap()? {
+            return Err(refusal(
+                "`init/` makes the current version's schema, so it cannot stop earlier: leave out `--to`",
+            ));
+        }
+        Ok(())
+    }
+
+    fn pending(
+        &self,
+        history: &History,
+        range: std::ops::Range<usize>,
+        log: &mut Log<'_>,
+    ) -> Vec<&Migration> {
+        let applied: Vec<bool> =
+            self.steps().iter().map(|step| history.get(&step.key()).is_some()).collect();
+        let newest = applied.iter().rposition(|&applied| applied);
+        let pending = range.filter(|&at| !applied[at]).inspect(|&at| {
+            if let Some(newest) = newest.filter(|&newest| newest > at) {
+                let (late, newest) = (&self.steps()[at].name, &self.steps()[newest].name);
+                log.warn(format!(
+                    "`{late}` runs out of order: the newer `{newest}` is applied already"
+                ));
+            }
+        });
+        pending.map(|at| &self.steps()[at]).collect()
+    }
+
+    async fn dry_run(
+        &self,
+        options: &LatestOptions,
+        end: usize,
+        mut log: Log<'_>,
+    ) -> Result<Report> {
+        let history = match History::read(&self.pool, &self.table).await {
+            Err(error) if options.init && is_missing(&error) => History::none(),
+            read => {
+                let history = read.map_err(super::database::advise)?;
+                self.check_history(&self.pool, &history).await.map(|()| history)?
+            }
+        };
+        let mut planned = Vec::new();
+        let mut start = 0;
+        if self.needs_init(&history, options.init)? {
+            self.check_init_reaches(end)?;
+            planned.extend(self.init_scripts(&history, &InitOptions::new())?);
+            start = self.cap()?;
+        }
+        let pending = self.pending(&history, start..end, &mut log);
+        fits_one_transaction(&planned, false)?;
+        fits_one_transaction(&pending, options.atomic)?;
+        planned.iter().chain(&pending).for_each(|step| log.note(&step.name, Action::Planned));
+        Ok(log.report)
+    }
+}
+
+/// Also refuses files that cannot run, and an atomic run that could not be undone.
+fn fits_one_transaction(pending: &[&Migration], atomic: bool) -> Result<bool> {
+    let mut outside = Vec::new();
+    for step in pending {
+        outside.extend((!step.in_transaction(&step.up)?).then_some(step.name.as_str()));
+    }
+    if atomic && !outside.is_empty() {
+        super::revert::ways_back(pending).map_err(|error| {
+            error.context(format_args!(
+                "{} cannot share a transaction, so an atomic run needs `down` files",
+                listed(outside.clone())
+            ))
+        })?;
+    }
+    Ok(outside.is_empty())
+}
+
+impl Run<'_> {
+    /// Applies migrations as one batch, with the hooks around them.
+    pub(super) async fn apply(
+        &mut self,
+        pending: &[&Migration],
+        phase: Phase,
+        atomic: bool,
+    ) -> Result<()> {
+        if pending.is_empty() {
+            return Ok(());
+        }
+        let together = fits_one_transaction(pending, atomic)? && atomic;
+        self.migrator
+            .migrations
+            .contents
+            .hooks
+            .iter()
+            .try_for_each(|(.., script)| script.outline().map(drop))?;
+        self.history.create(&self.db).await?;
+        let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };
+        let own = together && self.begin().await?;
+        let result = async {
+            self.hooks(phase, Moment::Before, None).await?;
+            for step in pending {
+                self.step(step, Direction::Up { phase, batch }).await?;
+            }
+            self.hooks(phase, Moment::After, None).await
+        };
+        let result = result.await;
+        let result = self.end(own, result).await;
+        match &result {
+            Ok(()) => self.log.report.batch = Some(batch).filter(|_| phase == Phase::Migrate),
+            Err(error) if together && !error.is_outcome_unknown() => {
+                self.log.warn("the whole run is rolled back".into())
+            }
+            Err(_) if atomic && !together => self.undo_run(pending).await,
+            Err(_) => {}
+        }
+        let shutdown = self.hooks(phase, Moment::Shutdown, None).await;
+        result.and(shutdown)
+    }
+
+    /// Only what this run has applied in full is undone. The error that stopped it is the one to show.
+    async fn undo_run(&mut self, pending: &[&Migration]) {
+        let applied =
+            |step: &&&Migration| self.log.report.steps.iter().any(|done| done.name == step.name);
+        let applied: Vec<_> = pending.iter().filter(applied).rev().copied().collect();
+        if let Err(error) = self.revert(&applied).await {
+            self.log.warn(format!("the run could not be undone: {error}"));
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Creates and drops the database itself.
+
+use std::time::Duration;
+
+use super::run::Log;
+use super::{Action, Migrator, Report};
+use crate::client::Client;
+use crate::error::{Error, Result};
+use crate::fragment::ident;
+use crate::postgres::Pool;
+use crate::{SqlQuery, sql};
+
+pub(super) fn is_missing(error: &Error) -> bool {
+    error.code() == Some("3D000")
+}
+
+pub(super) fn advise(error: Error) -> Error {
+    if is_missing(&error) {
+        error.with_hint("`init` creates the database, and so does `latest --init`")
+    } else {
+        error
+    }
+}
+
+impl Migrator {
+    /// **Drops the database**, ending every session in it. A missing database is no error.
+    pub async fn reset(&self) -> Result<Report> {
+        let (name, mut log) = (self.pool.config().database_name(), Log::new(self));
+        match self.beside(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)")).await {
+            Err(error) if is_missing(&error) => {}
+            result => result.map(|()| log.note(name, Action::DroppedDatabase))?,
+        }
+        Ok(log.report)
+    }
+
+    pub(super) async fn create_database(&self, log: &mut Log<'_>) -> Result<()> {
+        let name = self.pool.config().database_name();
+        match self.pool.ping().await {
+            Err(error) if is_missing(&error) => {}
+            result => return result,
+        }
+        match self.beside(sql!("CREATE DATABASE {..ident(name)}")).await {
+            // Another runner was quicker.
+            Err(error) if matches!(error.code(), Some("42P04" | "23505")) => Ok(()),
+            result => result.map(|()| log.note(name, Action::CreatedDatabase)),
+        }
+    }
+
+    /// Runs a statement from another database of the same server.
+    async fn beside(&self, statement: SqlQuery) -> Result<()> {
+        let config = self.pool.config();
+        let connect = |database| Pool::new(config.clone().database(database).min_connections(0));
+        let mut pool = connect("postgres");
+        if config.database_name() == "postgres"
+            || pool.ping().await.is_err_and(|error| is_missing(&error))
+        {
+            pool = connect("template1");
+        }
+        let result = pool.execute(statement.timeout(Duration::MAX)).await;
+        pool.close().await;
+        result.map(drop).map_err(Error::without_location)
+    }
+}

@@ -1,0 +1,175 @@
+//! The history table. Its format is a promise to users: `docs/migrations.md` gives it.
+
+use std::time::{Duration, SystemTime};
+
+use super::migration::Migration;
+use super::refusal;
+use crate::client::{Client, ClientExt};
+use crate::error::Result;
+use crate::query::table_path;
+use crate::{FromRow, SqlQuery, fragment, sql};
+
+/// The `version` of the row which says that `init` has finished.
+pub(super) const INIT: &str = "init";
+
+pub(super) const APPLIED: &str = "applied";
+pub(super) const HALF_RUN: &str = "half-run";
+pub(super) const SKIPPED: &str = "skipped";
+
+#[derive(Debug, Clone, FromRow)]
+pub(super) struct Record {
+    pub(super) version: String,
+    pub(super) name: String,
+    pub(super) batch: u32,
+    /// `None` for one that was adopted without a file.
+    pub(super) checksum: Option<String>,
+    pub(super) state: String,
+    pub(super) applied_at: SystemTime,
+    pub(super) duration_ms: u64,
+}
+
+impl Record {
+    pub(super) fn new(version: String, name: &str, batch: u32, state: &str) -> Self {
+        Self {
+            version,
+            name: name.into(),
+            batch,
+            checksum: None,
+            state: state.into(),
+            applied_at: SystemTime::now(),
+            duration_ms: 0,
+        }
+    }
+
+    pub(super) fn of(migration: &Migration, batch: u32, state: &str) -> Self {
+        Self {
+            checksum: Some(migration.checksum()),
+            ..Self::new(migration.key(), &migration.name, batch, state)
+        }
+    }
+
+    pub(super) fn lasting(self, duration: Duration) -> Self {
+        Self { duration_ms: duration.as_millis().try_into().unwrap_or(0), ..self }
+    }
+
+    pub(super) fn is_step(&self) -> bool {
+        !self.version.starts_with(INIT)
+    }
+}
+
+pub(super) struct History {
+    /// With its schema, since a migration may change the search path.
+    table: SqlQuery,
+    /// The schema, if it has yet to be created.
+    missing_schema: Option<String>,
+    pub(super) exists: bool,
+    /// In the order in which they were applied.
+    pub(super) records: Vec<Record>,
+}
+
+impl History {
+    /// That of a database which does not exist yet.
+    pub(super) fn none() -> Self {
+        Self {
+            table: SqlQuery::internal(""),
+            missing_schema: None,
+            exists: false,
+            records: Vec::new(),
+        }
+    }
+
+    /// A name without a schema is looked up on the search path, and else goes in its first schema.
+    pub(super) async fn read(db: &dyn Client, configured: &str) -> Result<Self> {
+        let mut path = table_path(configured)?;
+        let (name, named_schema) = (path.pop().unwrap_or_default(), path.pop());
+        let quoted = fragment::table(configured);
+        let (found, current, has_schema): (Option<String>, Option<String>, bool) = db
+            .fetch_one(sql!(
+                "SELECT (SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n
+                         ON n.oid = relnamespace WHERE c.oid = pg_catalog.to_regclass({quoted.text()}::text)),
+                        pg_catalog.current_schema(),
+                        EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = {named_schema})"
+            ))
+            .await?;
+        let exists = found.is_some();
+        let named_schema = named_schema.map(String::from);
+        let schema = found.or(named_schema.clone()).or(current).ok_or_else(|| {
+            refusal(format!("no schema of the search path exists: create one, or name the history table as `schema.{name}`"))
+        })?;
+        let table = sql!("{..fragment::ident(schema)}.{..fragment::ident(name)}");
+        let mut history = Self {
+            table,
+            missing_schema: named_schema.filter(|_| !has_schema),
+            exists,
+            records: Vec::new(),
+        };
+        if exists {
+            let read = db.fetch_all(sql!("SELECT * FROM {..history.table} ORDER BY id")).await;
+            history.records = read.map_err(|error| {
+                error
+                    .without_location()
+                    .context(format_args!("cannot read `{configured}` as the history table"))
+            })?;
+        }
+        Ok(history)
+    }
+
+    pub(super) async fn create(&mut self, db: &dyn Client) -> Result<()> {
+        if self.exists {
+            return Ok(());
+        }
+        let schema = self
+            .missing_schema
+            .as_ref()
+            .map(|schema| sql!("CREATE SCHEMA IF NOT EXISTS {..fragment::ident(schema)};"));
+        db.execute(sql!(
+            "{..schema} CREATE TABLE {..self.table} (
+                id bigint GENERATED ALWAYS AS IDENTITY,
+                version text PRIMARY KEY,
+                name text NOT NULL,
+                batch integer NOT NULL,
+                checksum text,
+                state text NOT NULL,
+                applied_at timestamptz NOT NULL,
+                duration_ms bigint NOT NULL
+            )"
+        ))
+        .await?;
+        self.exists = true;
+        Ok(())
+    }
+
+    pub(super) async fn put(&mut self, db: &dyn Client, record: Record) -> Result<()> {
+        let Record { version, name, batch, checksum, state, applied_at, duration_ms } = &record;
+        db.upsert(
+            self.table.text(),
+            crate::row! { version, name, batch, checksum, state, applied_at, duration_ms },
+            &["version"],
+        )
+        .await?;
+        match self.records.iter_mut().find(|old| old.version == record.version) {
+            Some(old) => *old = record,
+            None => self.records.push(record),
+        }
+        Ok(())
+    }
+
+    pub(super) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
+        db.delete(self.table.text(), crate::row! { version }).await?;
+        self.records.retain(|record| record.version != version);
+        Ok(())
+    }
+
+    pub(super) fn get(&self, version: &str) -> Option<&Record> {
+        self.records.iter().find(|record| record.version == version)
+    }
+
+    pub(super) fn next_batch(&self) -> u32 {
+        self.records.iter().map(|record| record.batch).max().unwrap_or(0).saturating_add(1)
+    }
+
+    /// Whether the schema has been set up, by `init` or by steps.
+    pub(super) fn is_initialised(&self) -> bool {
+        self.records.iter().any(|record| record.is_step() || record.version == INIT)
+    }
+}

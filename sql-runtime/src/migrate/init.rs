@@ -1,0 +1,99 @@
+//! `init`.
+
+use super::history::{APPLIED, History, INIT, Record, SKIPPED};
+use super::hook::Phase;
+use super::migration::Migration;
+use super::run::{Log, Run};
+use super::status::State;
+use super::{Action, InitOptions, Migrator, Report, listed, refusal, version};
+use crate::error::Result;
+
+impl Migrator {
+    /// Creates the database if it is missing, runs the scripts of `init/`, and records the steps
+    /// up to the current version as applied. On a database that is set up, it does nothing.
+    pub async fn init(&self) -> Result<Report> {
+        self.init_with(InitOptions::new()).await
+    }
+
+    /// Like [`init`](Self::init), for some of the scripts.
+    pub async fn init_with(&self, options: InitOptions) -> Result<Report> {
+        self.cap()?;
+        self.init_scripts(&History::none(), &options)?;
+        let mut log = Log::new(self);
+        self.create_database(&mut log).await?;
+        let mut run = Run::start(log).await?;
+        let result = async {
+            self.survey(&run.history).refuse(&[State::HalfRun])?;
+            super::adopt::refuse_foreign(&run.db, &run.history).await?;
+            run.init(&options).await
+        };
+        let result = result.await;
+        run.finish(result).await
+    }
+
+    pub(super) fn lacks_init(&self, history: &History) -> bool {
+        !self.migrations.contents.init.is_empty() && !history.is_initialised()
+    }
+
+    /// The scripts that are due. Once a database is set up, those are the ones that it skipped.
+    pub(super) fn init_scripts(
+        &self,
+        history: &History,
+        options: &InitOptions,
+    ) -> Result<Vec<&Migration>> {
+        let scripts = &self.migrations.contents.init;
+        let is = |script: &Migration, name: &String| {
+            let (own, name) =
+                (script.parts().1, name.trim_start_matches("init/").trim_end_matches(".sql"));
+            own == name
+                || version::split(own).is_some_and(|(digits, rest)| {
+                    rest == name || version::number(&digits) == version::number(name)
+                })
+        };
+        if let Some(unknown) = options
+            .only
+            .iter()
+            .chain(&options.skip)
+            .find(|name| !scripts.iter().any(|script| is(script, name)))
+        {
+            let known = listed(scripts.iter().map(|script| script.parts().1));
+            return Err(refusal(format!(
+                "`init/` has no script `{unknown}`: it has {}",
+                if known.is_empty() { "none" } else { &known }
+            )));
+        }
+        let due = |script: &&Migration| {
+            let named = |names: &[String]| names.iter().any(|name| is(script, name));
+            let state = history.get(&script.key()).map(|record| record.state.as_str());
+            (options.only.is_empty() || named(&options.only))
+                && !named(&options.skip)
+                && state.map_or(!history.is_initialised(), |state| state == SKIPPED)
+        };
+        Ok(scripts.iter().filter(due).collect())
+    }
+}
+
+impl Run<'_> {
+    pub(super) async fn init(&mut self, options: &InitOptions) -> Result<()> {
+        let migrator = self.migrator;
+        let is_first = migrator.lacks_init(&self.history);
+        self.history.create(&self.db).await?;
+        self.apply(&migrator.init_scripts(&self.history, options)?, Phase::Init, false).await?;
+        if !is_first {
+            return Ok(());
+        }
+        let covered = &migrator.steps()[..migrator.cap()?];
+        let skipped = migrator
+            .migrations
+            .contents
+            .init
+            .iter()
+            .filter(|script| self.history.get(&script.key()).is_none());
+        let records = (skipped.map(|script| Record::of(script, 0, SKIPPED)))
+            .chain([Record::new(INIT.into(), INIT, 0, APPLIED)])
+            .chain(covered.iter().map(|step| Record::of(step, 1, APPLIED)));
+        self.record(records.collect()).await?;
+        covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
+        Ok(())
+    }
+}

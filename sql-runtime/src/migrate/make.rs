@@ -1,0 +1,59 @@
+//! Writes the files of a new migration.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use super::{Migrations, refusal, version};
+use crate::error::{Error, Result};
+use crate::value::Value;
+
+/// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
+///
+/// Among diesel's folders it writes another such folder.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// let [up, down] = sqltag::migrate::make(&folder, "add users")?;
+/// assert!(up.to_string_lossy().ends_with("_add_users.up.sql") && down.exists());
+/// # Ok::<(), sqltag::Error>(())
+/// ```
+pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
+    let folder = folder.as_ref();
+    let words: Vec<_> = name
+        .split(|c: char| c.is_whitespace() || c == '-')
+        .filter(|word| !word.is_empty())
+        .collect();
+    let name = words.join("_");
+    if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        return Err(refusal(
+            "a migration's name is made of letters, digits, spaces, `-` and `_`, as in `add_users`",
+        ));
+    }
+    let existing = if folder.exists() { Migrations::from_dir(folder)? } else { Migrations::new() };
+    let is_taken = |stamp: &String| {
+        existing.names().filter_map(version::split).any(|(digits, _)| digits.starts_with(stamp))
+    };
+    let mut stamps =
+        (0..).map(|seconds| timestamp(SystemTime::now() + Duration::from_secs(seconds)));
+    let stamp = stamps.find(|stamp| !is_taken(stamp)).unwrap_or_default();
+    let separator = if existing.is_diesel() { '/' } else { '.' };
+    let paths = ["up", "down"]
+        .map(|direction| folder.join(format!("{stamp}_{name}{separator}{direction}.sql")));
+    for (path, text) in paths.iter().zip(["-- The change.\n", "-- What undoes the change.\n"]) {
+        let created = fs::create_dir_all(path.parent().unwrap_or(folder))
+            .and_then(|()| fs::write(path, text));
+        created.map_err(|error| Error::io(format_args!("write `{}`", path.display()), error))?;
+    }
+    Ok(paths)
+}
+
+fn timestamp(time: SystemTime) -> String {
+    Value::new(time)
+        .to_text()
+        .unwrap_or_default()
+        .chars()
+        .filter(char::is_ascii_digit)
+        .take(14)
+        .collect()
+}

@@ -1,0 +1,143 @@
+//! The settings of the engine.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::hook::{Function, HookContext, Moment, Phase};
+use super::migration::Migration;
+use super::version::{self, Release};
+use super::{Migrations, Progress, refusal};
+use crate::error::Result;
+use crate::postgres::Pool;
+
+type Listener = dyn Fn(Progress<'_>) + Send + Sync;
+
+/// Applies [`Migrations`] to a pool's database. See [the module](super) for an example.
+///
+/// A command that writes takes one connection, and an advisory lock that dies with it. The
+/// pool's statement timeout does not apply there.
+#[derive(Clone)]
+#[must_use]
+pub struct Migrator {
+    pub(super) pool: Pool,
+    pub(super) migrations: Migrations,
+    pub(super) table: String,
+    pub(super) lock_timeout: Duration,
+    current_version: Option<String>,
+    pub(super) hooks: Vec<(Phase, Moment, Arc<Function>)>,
+    listener: Option<Arc<Listener>>,
+}
+
+impl Migrator {
+    /// A migrator with the default settings. It does not connect yet.
+    pub fn new(pool: &Pool, migrations: Migrations) -> Self {
+        Self {
+            pool: pool.clone(),
+            migrations,
+            table: "sqltag_migrations".into(),
+            lock_timeout: Duration::from_secs(600),
+            current_version: None,
+            hooks: Vec::new(),
+            listener: None,
+        }
+    }
+
+    /// The history table, as `name` or `schema.name`. The default is `sqltag_migrations`.
+    pub fn table(self, name: impl Into<String>) -> Self {
+        Self { table: name.into(), ..self }
+    }
+
+    /// How long to wait for another runner. The default is 10 minutes.
+    pub fn lock_timeout(self, limit: Duration) -> Self {
+        Self { lock_timeout: limit, ..self }
+    }
+
+    /// The release that the program is at, and that `init/` stands for. Later steps wait. In a
+    /// set without releases, it is the version of a migration.
+    pub fn current_version(self, version: impl Into<String>) -> Self {
+        Self { current_version: Some(version.into()), ..self }
+    }
+
+    /// Adds a hook, which runs after the set's own SQL for that moment. Its error ends the run.
+    ///
+    /// ```
+    /// use sqltag::migrate::{Migrations, Migrator, Moment, Phase};
+    /// use sqltag::prelude::*;
+    ///
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let (pool, migrations) = (test.pool(), Migrations::from_files([("1_a.sql", "")])?);
+    /// let migrator = Migrator::new(pool, migrations).hook(Phase::Migrate, Moment::Before, |run| async move {
+    ///     run.db().execute(sql!("SET lock_timeout = '5s'")).await.map(drop)
+    /// });
+    /// assert_eq!(migrator.latest().await?.batch(), Some(1));
+    /// # Ok(()) }
+    /// ```
+    pub fn hook<F>(
+        mut self,
+        phase: Phase,
+        moment: Moment,
+        hook: impl Fn(HookContext) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<()>> + Send + 'static,
+    {
+        self.hooks.push((phase, moment, Arc::new(move |context| Box::pin(hook(context)))));
+        self
+    }
+
+    /// Reports progress to this function, in place of `tracing`.
+    pub fn on_progress(self, listener: impl Fn(Progress<'_>) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(listener)), ..self }
+    }
+
+    pub(super) fn tell(&self, progress: Progress<'_>) {
+        match (&self.listener, progress) {
+            (Some(listener), _) => listener(progress),
+            (None, Progress::Waiting(holder)) => {
+                tracing::info!(target: "sqltag", "waiting for the migration lock, held by {holder}")
+            }
+            (None, Progress::Started(step)) => {
+                tracing::debug!(target: "sqltag", name = step.name, "migration started")
+            }
+            (None, Progress::Finished(step)) => {
+                tracing::info!(target: "sqltag", name = step.name, action = ?step.action, duration = ?step.duration, "migration")
+            }
+            (None, Progress::Warning(warning)) => tracing::warn!(target: "sqltag", "{warning}"),
+        }
+    }
+
+    pub(super) fn steps(&self) -> &[Migration] {
+        &self.migrations.contents.steps
+    }
+
+    /// How many of the steps the current version takes in.
+    pub(super) fn cap(&self) -> Result<usize> {
+        let (steps, Some(current)) = (self.steps(), &self.current_version) else {
+            return Ok(self.steps().len());
+        };
+        let malformed = || {
+            refusal(format!("the current version `{current}` is no version: write one like `1.2`"))
+        };
+        if steps.is_empty() || steps.iter().any(|step| step.parts().0.is_some()) {
+            let release = Release::parse(current).ok_or_else(malformed)?;
+            return Ok(steps.partition_point(|step| step.release() <= release));
+        }
+        version::split(current).ok_or_else(malformed)?;
+        Ok(self
+            .migrations
+            .position(current)
+            .map_err(|error| error.context("the current version"))?
+            + 1)
+    }
+}
+
+impl fmt::Debug for Migrator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Migrator")
+            .field("table", &self.table)
+            .field("migrations", &self.migrations)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,100 @@
+//! The arguments of the commands.
+
+/// How [`latest_with`](super::Migrator::latest_with) runs.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct LatestOptions {
+    pub(super) to: Option<String>,
+    pub(super) init: bool,
+    pub(super) force: bool,
+    pub(super) dry_run: bool,
+    pub(super) atomic: bool,
+}
+
+impl LatestOptions {
+    /// Everything that is pending, up to the current version.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops after the migration of this name or version, or after this release.
+    pub fn to(self, target: impl Into<String>) -> Self {
+        Self { to: Some(target.into()), ..self }
+    }
+
+    /// Runs [`init`](super::Migrator::init) first, if the database is missing or new.
+    pub fn init(self, init: bool) -> Self {
+        Self { init, ..self }
+    }
+
+    /// Goes past the [current version](super::Migrator::current_version).
+    pub fn force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// Reports what would run, and writes nothing.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        Self { dry_run, ..self }
+    }
+
+    /// Undoes the whole run if a step fails: by one transaction, or by the `down` files where a
+    /// step runs outside one.
+    pub fn atomic(self, atomic: bool) -> Self {
+        Self { atomic, ..self }
+    }
+}
+
+/// Which scripts [`init_with`](super::Migrator::init_with) runs. A later `init` runs the rest.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct InitOptions {
+    pub(super) only: Vec<String>,
+    pub(super) skip: Vec<String>,
+}
+
+impl InitOptions {
+    /// Every script.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Runs this script, and none that is not named so.
+    pub fn only(mut self, name: impl Into<String>) -> Self {
+        self.only.push(name.into());
+        self
+    }
+
+    /// Leaves this script out.
+    pub fn skip(mut self, name: impl Into<String>) -> Self {
+        self.skip.push(name.into());
+        self
+    }
+}
+
+/// How far [`rollback`](super::Migrator::rollback) goes.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rollback {
+    /// The steps of the last run.
+    #[default]
+    LastBatch,
+    /// Every step.
+    All,
+    /// Every step after this name, version or release, which itself stays.
+    To(String),
+}
+
+/// What [`repair`](super::Migrator::repair) changes in the history. It never runs a migration.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Repair {
+    /// Accepts every edited file, and forgets every missing one.
+    #[default]
+    All,
+    /// Does that for one migration.
+    One(String),
+    /// Records a half-run migration as applied, once you have finished it by hand.
+    AsApplied(String),
+    /// Records a half-run migration as pending, once you have undone it by hand.
+    AsPending(String),
+}

@@ -1,0 +1,89 @@
+//! What a command tells its caller.
+
+use std::time::Duration;
+
+/// What a command did.
+#[derive(Debug, Clone, Default)]
+pub struct Report {
+    pub(super) steps: Vec<Step>,
+    pub(super) batch: Option<u32>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Report {
+    /// Each thing that was done, in order. Empty if there was nothing to do.
+    pub fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+
+    /// The number of the batch that was applied, if one was.
+    pub fn batch(&self) -> Option<u32> {
+        self.batch
+    }
+
+    /// What did not stop the command, and deserves a look.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// One thing that a command did.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Step {
+    pub(super) name: String,
+    pub(super) action: Action,
+    pub(super) duration: Duration,
+}
+
+impl Step {
+    /// The name of the migration, or of the database.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What was done to it.
+    pub fn action(&self) -> Action {
+        self.action
+    }
+
+    /// How long it ran. Zero where nothing ran.
+    pub fn duration(&self) -> Duration {
+        self.duration
+    }
+}
+
+/// What a [`Step`] did.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Action {
+    /// Its `up` ran.
+    Applied,
+    /// Its `down` ran.
+    Reverted,
+    /// Its `up` would run, were this no dry run.
+    Planned,
+    /// It was written into the history as applied, without running.
+    Recorded,
+    /// Its edited file was accepted.
+    Accepted,
+    /// It was taken out of the history, without running.
+    Forgotten,
+    /// The database was created.
+    CreatedDatabase,
+    /// The database was dropped.
+    DroppedDatabase,
+}
+
+/// What [`Migrator::on_progress`](super::Migrator::on_progress) is told, as it happens.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// Another runner holds the lock. The text says who.
+    Waiting(&'a str),
+    /// A migration is about to be applied or reverted. Its duration is still zero.
+    Started(&'a Step),
+    /// A step is done.
+    Finished(&'a Step),
+    /// One of the report's warnings.
+    Warning(&'a str),
+}

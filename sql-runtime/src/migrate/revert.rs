@@ -1,0 +1,92 @@
+//! `rollback` and `down`.
+
+use super::history::Record;
+use super::migration::{Body, Migration};
+use super::run::{Direction, Log, Run};
+use super::status::State;
+use super::{Migrator, Report, Rollback, listed, refusal};
+use crate::error::Result;
+
+impl Migrator {
+    /// Runs `down` files, newest first. Refused before any runs if a step has none.
+    pub async fn rollback(&self, how_far: Rollback) -> Result<Report> {
+        let kept = match &how_far {
+            Rollback::To(target) => Some(self.migrations.position(target)?),
+            _ => None,
+        };
+        self.undo(|applied| {
+            let last_batch = applied.iter().map(|record| record.batch).max();
+            let goes = |record: &&Record| match kept {
+                Some(kept) => {
+                    self.steps()[kept + 1..].iter().any(|step| step.key() == record.version)
+                }
+                None => how_far == Rollback::All || Some(record.batch) == last_batch,
+            };
+            Ok(applied.iter().filter(goes).cloned().collect())
+        })
+        .await
+    }
+
+    /// Undoes one migration: the one named, or else the one applied last.
+    pub async fn down(&self, name: Option<&str>) -> Result<Report> {
+        let named = name
+            .map(|name| self.migrations.position(name))
+            .transpose()?
+            .map(|at| &self.steps()[at]);
+        self.undo(|applied| match named {
+            None => Ok(applied.last().cloned().into_iter().collect()),
+            Some(step) => match applied.iter().find(|record| record.version == step.key()) {
+                Some(record) => Ok(vec![record.clone()]),
+                None => Err(refusal(format!("`{}` is not applied", step.name))),
+            },
+        })
+        .await
+    }
+
+    async fn undo(&self, choose: impl FnOnce(&[Record]) -> Result<Vec<Record>>) -> Result<Report> {
+        let mut run = Run::start(Log::new(self)).await?;
+        let result = async {
+            // An edited file may go: down, edit, up is how a migration gets written.
+            self.survey(&run.history).refuse(&[State::HalfRun, State::Missing])?;
+            super::adopt::refuse_foreign(&run.db, &run.history).await?;
+            let applied: Vec<_> =
+                run.history.records.iter().filter(|record| record.is_step()).cloned().collect();
+            let mut steps = Vec::new();
+            for record in choose(&applied)?.iter().rev() {
+                let step = self.steps().iter().find(|step| step.key() == record.version);
+                steps.push(step.ok_or_else(|| {
+                    refusal(format!("`{}` has no file, and so no `down`: write both", record.name))
+                })?);
+            }
+            run.revert(&steps).await
+        };
+        let result = result.await;
+        run.finish(result).await
+    }
+}
+
+/// The `down` of each step, if every one has one that can run.
+pub(super) fn ways_back<'a>(steps: &[&'a Migration]) -> Result<Vec<&'a Body>> {
+    let lacking: Vec<_> =
+        steps.iter().filter(|step| step.down.is_none()).map(|step| step.name.as_str()).collect();
+    if !lacking.is_empty() {
+        return Err(refusal(format!(
+            "there is no `down` for {}: write one; nothing was run",
+            listed(lacking)
+        )));
+    }
+    steps
+        .iter()
+        .filter_map(|step| Some((step, step.down.as_ref()?)))
+        .map(|(step, down)| step.in_transaction(down).map(|_| down))
+        .collect()
+}
+
+impl Run<'_> {
+    pub(super) async fn revert(&mut self, steps: &[&Migration]) -> Result<()> {
+        for (step, down) in steps.iter().zip(ways_back(steps)?) {
+            self.step(step, Direction::Down(down)).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,220 @@
+//! One command's hold on the database, and the running of one migration.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::history::{APPLIED, HALF_RUN, History, Record};
+use super::hook::{HookContext, Moment, Phase};
+use super::migration::{Body, Migration};
+use super::{Action, Migrator, Progress, Report, Step, lock};
+use crate::client::{Client, ClientExt};
+use crate::error::{Error, Result};
+use crate::postgres::Connection;
+use crate::{SqlQuery, sql};
+
+/// Collects a report, and tells of each part as it comes.
+pub(super) struct Log<'a> {
+    migrator: &'a Migrator,
+    pub(super) report: Report,
+}
+
+impl<'a> Log<'a> {
+    pub(super) fn new(migrator: &'a Migrator) -> Self {
+        let mut log = Self { migrator, report: Report::default() };
+        migrator.migrations.contents.warnings.iter().for_each(|warning| log.warn(warning.clone()));
+        log
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        self.migrator.tell(Progress::Warning(&warning));
+        self.report.warnings.push(warning);
+    }
+
+    pub(super) fn note(&mut self, name: &str, action: Action) {
+        self.finish(Step { name: name.into(), action, duration: Duration::ZERO });
+    }
+
+    fn finish(&mut self, step: Step) {
+        self.migrator.tell(Progress::Finished(&step));
+        self.report.steps.push(step);
+    }
+}
+
+/// A connection that holds the lock, and the history as it stands.
+pub(super) struct Run<'a> {
+    pub(super) migrator: &'a Migrator,
+    pub(super) db: Arc<Connection>,
+    pub(super) history: History,
+    pub(super) log: Log<'a>,
+    in_transaction: bool,
+}
+
+/// What one migration is to do.
+#[derive(Clone, Copy)]
+pub(super) enum Direction<'a> {
+    Up { phase: Phase, batch: u32 },
+    Down(&'a Body),
+}
+
+impl<'a> Run<'a> {
+    pub(super) async fn start(log: Log<'a>) -> Result<Self> {
+        let migrator = log.migrator;
+        let db = migrator.pool.acquire().await.map_err(super::database::advise)?;
+        db.set_statement_timeout(Duration::MAX).await?;
+        // Without it the server would run a killed runner's statement to its end, lock held.
+        // Some systems do not have it.
+        let _ = db.execute(sql!("SET client_connection_check_interval = 500")).await;
+        lock::take(&db, migrator).await?;
+        let history = History::read(&db, &migrator.table).await?;
+        Ok(Self { migrator, db: Arc::new(db), history, log, in_transaction: false })
+    }
+
+    pub(super) async fn finish(self, result: Result<()>) -> Result<Report> {
+        // A connection that cannot do this is closed, which frees the lock too.
+        let _ = lock::release(&self.db).await;
+        result.map(|()| self.log.report)
+    }
+
+    /// Opens a transaction unless one is open. Pass the result to [`end`](Self::end).
+    pub(super) async fn begin(&mut self) -> Result<bool> {
+        if self.in_transaction {
+            return Ok(false);
+        }
+        self.db.execute(SqlQuery::internal("BEGIN")).await?;
+        self.in_transaction = true;
+        Ok(true)
+    }
+
+    pub(super) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
+        if !own {
+            return result;
+        }
+        self.in_transaction = false;
+        let ended = self
+            .db
+            .execute(SqlQuery::internal(if result.is_ok() { "COMMIT" } else { "ROLLBACK" }))
+            .await;
+        result.and(ended.map(drop))
+    }
+
+    /// Writes records without running anything, all or none.
+    pub(super) async fn record(&mut self, records: Vec<Record>) -> Result<()> {
+        let own = self.begin().await?;
+        let written = async {
+            self.history.create(&self.db).await?;
+            for record in records {
+                self.history.put(&self.db, record).await?;
+            }
+            Ok(())
+        };
+        let written = written.await;
+        self.end(own, written).await
+    }
+
+    pub(super) async fn hooks(
+        &self,
+        phase: Phase,
+        moment: Moment,
+        migration: Option<&str>,
+    ) -> Result<()> {
+        for (its_phase, its_moment, script) in &self.migrator.migrations.contents.hooks {
+            if *its_moment == moment && its_phase.is_none_or(|its| its == phase) {
+                script.run(&self.db).await?;
+            }
+        }
+        for (.., hook) in self.migrator.hooks.iter().filter(|(a, b, _)| (*a, *b) == (phase, moment))
+        {
+            hook(HookContext { db: self.db.clone(), migration: migration.map(Into::into) }).await?;
+        }
+        Ok(())
+    }
+
+    /// Runs a migration, and changes its history row in the same transaction if it has one.
+    pub(super) async fn step(
+        &mut self,
+        migration: &Migration,
+        direction: Direction<'_>,
+    ) -> Result<()> {
+        let (action, body) = match direction {
+            Direction::Up { .. } => (Action::Applied, &migration.up),
+            Direction::Down(body) => (Action::Reverted, body),
+        };
+        let step = Step { name: migration.name.clone(), action, duration: Duration::ZERO };
+        self.migrator.tell(Progress::Started(&step));
+        let started = Instant::now();
+        let own = migration.in_transaction(body)? && self.begin().await?;
+        let result = self.run_and_record(migration, direction, body, started).await;
+        let failed_before_commit = result.is_err();
+        self.end(own, result).await.map_err(|error| {
+            if failed_before_commit { error } else { error.context(migration.origin()) }
+        })?;
+        self.log.finish(Step { duration: started.elapsed(), ..step });
+        Ok(())
+    }
+
+    async fn run_and_record(
+        &mut self,
+        migration: &Migration,
+        direction: Direction<'_>,
+        body: &Body,
+        started: Instant,
+    ) -> Result<()> {
+        let name = &migration.name;
+        let batch = match direction {
+            Direction::Up { phase, batch } => {
+                self.hooks(phase, Moment::BeforeEach, Some(name)).await.map(|()| batch)?
+            }
+            Direction::Down(_) => {
+                self.history.get(&migration.key()).map_or(0, |record| record.batch)
+            }
+        };
+        if !self.in_transaction {
+            self.history.put(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
+        }
+        let restore = session_settings(&self.db).await?;
+        if let Err(error) = body.run(name, self.db.clone()).await {
+            return Err(if self.in_transaction {
+                error
+            } else {
+                self.half_run(name, error, restore).await
+            });
+        }
+        self.db.execute(restore).await.map_err(|error| error.without_location().context(name))?;
+        let Direction::Up { phase, .. } = direction else {
+            return self.history.remove(&self.db, &migration.key()).await;
+        };
+        self.history
+            .put(&self.db, Record::of(migration, batch, APPLIED).lasting(started.elapsed()))
+            .await?;
+        self.hooks(phase, Moment::AfterEach, Some(name)).await
+    }
+
+    async fn half_run(&self, name: &str, error: Error, restore: SqlQuery) -> Error {
+        // The file may have failed inside a transaction of its own.
+        let _ = self.db.execute(SqlQuery::internal("ROLLBACK")).await;
+        let _ = self.db.execute(restore).await;
+        let advice = format!(
+            "it ran outside a transaction, so it is half-run: {}",
+            super::status::settling(name)
+        );
+        let hint = error.hint().map_or(advice.clone(), |hint| format!("{hint}; {advice}"));
+        error.with_hint(hint)
+    }
+}
+
+/// What brings the session back to how it is now, after a file that sets a role or a search path.
+async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
+    let settings: Vec<(String, String)> = db
+        .fetch_all(sql!(
+            "SELECT name, setting FROM pg_catalog.pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'
+             UNION ALL SELECT 'role', pg_catalog.current_setting('role')"
+        ))
+        .await?;
+    let literal = crate::fragment::literal;
+    let calls = settings.iter().map(|(name, value)| {
+        sql!("pg_catalog.set_config({..literal(name)}, {..literal(value)}, false)")
+    });
+    Ok(sql!(
+        "RESET SESSION AUTHORIZATION; RESET ALL; SELECT {..crate::fragment::join(sql!(\", \"), calls)}"
+    ))
+}

@@ -1,0 +1,203 @@
+//! A set of migrations, in order.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::{fmt, fs};
+
+use super::folder::{Contents, Folder};
+use super::migration::{Body, Migration};
+use super::refusal;
+use super::version::{self, Release};
+use crate::error::{Error, Result};
+
+/// The length of a timestamp. diesel may put a counter behind one.
+const TIMESTAMP: usize = 14;
+
+/// Every migration of a project, in order.
+///
+/// | Path | Is |
+/// |---|---|
+/// | `2_urls.up.sql`, `2_urls.down.sql` | A step and its way back |
+/// | `2_urls.sql` | A step |
+/// | `2_urls/up.sql`, `2_urls/down.sql` | A step as diesel writes it |
+/// | `versions/1.10/2_urls.sql` | A step of release 1.10, in any of those forms |
+/// | `init/*.sql` | Today's whole schema, for a new database |
+/// | `hooks/before.sql` | SQL to run at a [`Moment`](super::Moment) |
+///
+/// ```
+/// let files = [("10_c.sql", "SELECT 10"), ("2_b.sql", "SELECT 2"), ("README.md", "")];
+/// let migrations = sqltag::migrate::Migrations::from_files(files)?;
+/// assert_eq!(migrations.names().collect::<Vec<_>>(), ["2_b", "10_c"]);
+/// # Ok::<(), sqltag::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Migrations {
+    folder: Arc<Folder>,
+    pub(super) contents: Contents,
+}
+
+impl Migrations {
+    /// A set with nothing in it.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads a folder.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, if two files have one version, if a file has none, or if a `down`
+    /// has no `up`.
+    pub fn from_dir(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = folder.as_ref();
+        let unreadable = |path: &Path, error| {
+            Error::io(format_args!("read the migrations at `{}`", path.display()), error)
+        };
+        let mut files = Vec::new();
+        for name in
+            sqltag_syntax::migration_files(folder).map_err(|error| unreadable(folder, error))?
+        {
+            let path = folder.join(&name);
+            files.push((name, fs::read(&path).map_err(|error| unreadable(&path, error))?));
+        }
+        Self::read(&folder.display().to_string(), files)
+    }
+
+    /// Takes a folder's files as paths and contents. **Their SQL runs as it is.**
+    pub fn from_files(
+        files: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<u8>>)>,
+    ) -> Result<Self> {
+        Self::read("", files)
+    }
+
+    /// Looks for the releases in this folder, in place of `versions`.
+    pub fn versions_folder(self, name: &str) -> Result<Self> {
+        let mut contents = self.folder.contents(name)?;
+        contents.steps.extend(
+            self.contents.steps.into_iter().filter(|step| matches!(step.up, Body::Rust { .. })),
+        );
+        Self { folder: self.folder, contents }.sorted()
+    }
+
+    /// Adds a migration that is written in Rust, in the place that its version gives it.
+    pub fn with(mut self, migration: Migration) -> Result<Self> {
+        let (release, name) = migration.parts();
+        if version::split(name).is_none()
+            || release.is_some_and(|release| Release::parse(release).is_none())
+        {
+            return Err(refusal(format!(
+                "`{}` starts with no version: name it like `3_name` or `1.2/3_name`",
+                migration.name
+            )));
+        }
+        self.contents.steps.push(migration);
+        self.sorted()
+    }
+
+    /// The names of the steps, in order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.contents.steps.iter().map(|step| step.name.as_str())
+    }
+
+    pub(super) fn read(
+        label: &str,
+        files: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<u8>>)>,
+    ) -> Result<Self> {
+        let files = files.into_iter().map(|(path, bytes)| (path.into(), bytes.into())).collect();
+        let folder = Folder { label: label.into(), files };
+        Self { contents: folder.contents("versions")?, folder: Arc::new(folder) }.sorted()
+    }
+
+    fn sorted(mut self) -> Result<Self> {
+        // diesel compares versions as text.
+        let as_text = self.is_diesel();
+        let place = |step: &Migration| {
+            let digits = step.digits();
+            let number = if as_text { &digits } else { version::number(&digits) };
+            let length = if as_text {
+                0
+            } else if step.is_folder {
+                number.len().min(TIMESTAMP)
+            } else {
+                number.len()
+            };
+            (step.release(), digits.is_empty(), length, number.to_owned())
+        };
+        self.contents.steps.sort_by_cached_key(place);
+        self.contents.init.sort_by_cached_key(place);
+        let mut seen = HashMap::new();
+        for step in &self.contents.steps {
+            if let Some(twin) = seen.insert(step.key(), step.origin()) {
+                return Err(refusal(format!(
+                    "`{twin}` and `{}` have the same version: give one a later version",
+                    step.origin()
+                )));
+            }
+        }
+        Ok(self)
+    }
+
+    /// Whether there are files, and each is in a folder of its own.
+    pub(super) fn is_diesel(&self) -> bool {
+        let mut files =
+            self.contents.steps.iter().filter(|step| matches!(step.up, Body::Sql(_))).peekable();
+        files.peek().is_some() && files.all(|step| step.is_folder)
+    }
+
+    /// The position of the step with this name or version, or of the last step of this release.
+    pub(super) fn position(&self, target: &str) -> Result<usize> {
+        let steps = &self.contents.steps;
+        let bare = [".up.sql", ".down.sql", ".sql"]
+            .iter()
+            .find_map(|end| target.strip_suffix(end))
+            .unwrap_or(target);
+        let split = |name| version::split(name).unwrap_or_default();
+        let (digits, description) = split(bare);
+        let release = Release::parse(bare);
+        let exact = steps.iter().position(|step| step.name == bare);
+        if let Some(found) =
+            exact.or_else(|| steps.iter().rposition(|step| Some(step.release()) == release))
+        {
+            return Ok(found);
+        }
+        let fits = |step: &Migration| {
+            let name = step.parts().1;
+            let same_number = !digits.is_empty()
+                && description.is_empty()
+                && version::number(&digits) == version::number(&step.digits());
+            same_number
+                || name == bare
+                || version::split(name).is_some_and(|(_, description)| description == bare)
+        };
+        let mut found = (0..steps.len()).filter(|&at| fits(&steps[at]));
+        match (found.next(), found.next()) {
+            (Some(only), None) => Ok(only),
+            (Some(a), Some(b)) => Err(refusal(format!(
+                "`{target}` may be `{}` or `{}`: give the whole name",
+                steps[a].name, steps[b].name
+            ))),
+            (None, _) => Err(refusal(format!(
+                "no migration has the name or version `{target}`: `status` lists them"
+            ))),
+        }
+    }
+
+    /// The same for two sets that make the same database.
+    #[cfg(feature = "testing")]
+    pub(crate) fn fingerprint(&self) -> String {
+        use sha2::{Digest, Sha256};
+        let mut hash = Sha256::new_with_prefix(format!("{:?}", self.contents.steps));
+        for (path, bytes) in &self.folder.files {
+            hash.update(format!("{path:?} {}", bytes.len()));
+            hash.update(bytes);
+        }
+        crate::value::hex(&hash.finalize())
+    }
+}
+
+impl fmt::Debug for Migrations {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.names()).finish()
+    }
+}

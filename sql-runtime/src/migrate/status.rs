@@ -1,0 +1,226 @@
+//! `status` and `health`: the files against the history.
+
+use std::time::{Duration, SystemTime};
+
+use super::database::{advise, is_missing};
+use super::history::{HALF_RUN, History, Record, SKIPPED};
+use super::{Migrator, adopt, lock, refusal};
+use crate::client::Client;
+use crate::error::{Error, ErrorKind, Result};
+
+/// Where one migration stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum State {
+    /// It has run, and its file is unchanged.
+    Applied,
+    /// It has not run.
+    Pending,
+    /// It has run, and its file has been edited since.
+    Changed,
+    /// It has run, and its file is gone.
+    Missing,
+    /// It began outside a transaction, and has not finished.
+    HalfRun,
+}
+
+/// One migration in a [`Status`].
+#[derive(Debug, Clone)]
+pub struct Entry {
+    pub(super) name: String,
+    pub(super) state: State,
+    pub(super) record: Option<Record>,
+}
+
+impl Entry {
+    /// Its name, as in `2_urls` or `1.0/2_urls`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Where it stands.
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    /// The run that applied it, counted from 1.
+    pub fn batch(&self) -> Option<u32> {
+        Some(self.record.as_ref()?.batch)
+    }
+
+    /// When it was applied.
+    pub fn applied_at(&self) -> Option<SystemTime> {
+        Some(self.record.as_ref()?.applied_at)
+    }
+
+    /// How long it ran, in whole milliseconds.
+    pub fn duration(&self) -> Option<Duration> {
+        Some(Duration::from_millis(self.record.as_ref()?.duration_ms))
+    }
+}
+
+/// The answer of [`Migrator::status`].
+#[derive(Debug, Clone)]
+pub struct Status {
+    pub(super) entries: Vec<Entry>,
+    current_version: Option<String>,
+    warnings: Vec<String>,
+}
+
+impl Status {
+    /// Every migration: first those that only the history knows, then the set's in order.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The release of the newest applied migration, or without releases, its version.
+    pub fn current_version(&self) -> Option<&str> {
+        self.current_version.as_deref()
+    }
+
+    /// Ignored files, skipped `init/` scripts, and another tool's history.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Fails if any migration is in one of these states, and says how to mend each.
+    pub(super) fn refuse(&self, states: &[State]) -> Result<()> {
+        let problem = |Entry { name, state, .. }: &Entry| match state {
+            State::Changed => format!(
+                "`{name}` was edited after it was applied: restore it, or accept it with `repair {name}`"
+            ),
+            State::Missing => format!(
+                "`{name}` is applied, and its file is missing: restore it, or forget it with `repair {name}`"
+            ),
+            _ => format!("`{name}` is half-run: {}", settling(name)),
+        };
+        let problems: Vec<_> = self
+            .entries
+            .iter()
+            .filter(|entry| states.contains(&entry.state))
+            .map(problem)
+            .collect();
+        if problems.is_empty() { Ok(()) } else { Err(refusal(problems.join("\n"))) }
+    }
+}
+
+pub(super) fn settling(name: &str) -> String {
+    format!(
+        "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
+    )
+}
+
+/// The answer of [`Migrator::health`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Health {
+    /// Nothing is pending up to the current version.
+    Ok,
+    /// The database, its history table or its `init` is missing.
+    NotInitialised,
+    /// A migration is pending.
+    NeedsMigration,
+    /// The history does not fit the files. The error is the one that `latest` would give.
+    Inconsistent(Error),
+    /// A runner is at work. The text says who.
+    Locked(String),
+    /// No connection could be made.
+    Unreachable(Error),
+}
+
+impl Migrator {
+    /// Where each migration stands. It writes nothing, and does not wait for a runner.
+    pub async fn status(&self) -> Result<Status> {
+        let history = History::read(&self.pool, &self.table)
+            .await
+            .map_err(|error| advise(error.without_location()))?;
+        let mut status = self.survey(&history);
+        if let Err(error) = adopt::refuse_foreign(&self.pool, &history).await {
+            status.warnings.push(error.message().into());
+        }
+        Ok(status)
+    }
+
+    /// Whether the database is ready for this program. It writes nothing, and does not wait.
+    pub async fn health(&self) -> Result<Health> {
+        match self.examine().await {
+            Err(error) if is_missing(&error) => Ok(Health::NotInitialised),
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::Unreachable | ErrorKind::Rejected | ErrorKind::ConnectionLost
+                ) =>
+            {
+                Ok(Health::Unreachable(error.without_location()))
+            }
+            result => result,
+        }
+    }
+
+    async fn examine(&self) -> Result<Health> {
+        let due = &self.steps()[..self.cap()?];
+        if let Some(holder) = lock::holder(&self.pool).await? {
+            return Ok(Health::Locked(holder));
+        }
+        let history = History::read(&self.pool, &self.table).await?;
+        Ok(match self.check_history(&self.pool, &history).await {
+            Err(error) if error.kind() == ErrorKind::Migration => Health::Inconsistent(error),
+            Err(error) => return Err(error),
+            Ok(()) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
+            Ok(()) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
+                Health::NeedsMigration
+            }
+            Ok(()) => Health::Ok,
+        })
+    }
+
+    /// Fails unless it is safe to apply more.
+    pub(super) async fn check_history(&self, db: &dyn Client, history: &History) -> Result<()> {
+        self.survey(history).refuse(&[State::Changed, State::Missing, State::HalfRun])?;
+        adopt::refuse_foreign(db, history).await
+    }
+
+    pub(super) fn survey(&self, history: &History) -> Status {
+        let mut unmatched: Vec<&Record> = history.records.iter().collect();
+        let mut known = Vec::new();
+        for step in self.steps() {
+            let key = step.key();
+            let record = unmatched
+                .iter()
+                .position(|record| record.version == key)
+                .map(|at| unmatched.remove(at));
+            let state = match record {
+                None => State::Pending,
+                Some(record) if record.state == HALF_RUN => State::HalfRun,
+                Some(Record { checksum: Some(checksum), .. }) if *checksum != step.checksum() => {
+                    State::Changed
+                }
+                Some(_) => State::Applied,
+            };
+            known.push(Entry { name: step.name.clone(), state, record: record.cloned() });
+        }
+        let mut warnings = self.migrations.contents.warnings.clone();
+        let mut entries = Vec::new();
+        for record in unmatched {
+            let state = match record.state.as_str() {
+                HALF_RUN => State::HalfRun,
+                SKIPPED => {
+                    warnings.push(format!("`{}` was skipped: `init` runs it", record.name));
+                    continue;
+                }
+                _ if !record.is_step() => continue,
+                _ if record.checksum.is_none() => State::Applied,
+                _ => State::Missing,
+            };
+            entries.push(Entry { name: record.name.clone(), state, record: Some(record.clone()) });
+        }
+        entries.append(&mut known);
+        let newest =
+            entries.iter().rfind(|entry| !matches!(entry.state, State::Pending | State::HalfRun));
+        let current_version = newest.and_then(|entry| match entry.name.split_once('/') {
+            Some((release, _)) => Some(release.to_owned()),
+            None => Some(entry.record.as_ref()?.version.clone()),
+        });
+        Status { entries, current_version, warnings }
+    }
+}

@@ -1,0 +1,159 @@
+//! Delivers events, and makes sure that each start has one end.
+
+use std::borrow::Cow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::{Duration, Instant};
+
+use tracing::Span;
+
+use super::{Observer, QueryEnd, QueryOutcome, QueryStart, span};
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+
+type List = Arc<[Arc<dyn Observer>]>;
+
+/// The observers of one pool.
+#[derive(Default)]
+pub(crate) struct Observers {
+    any: AtomicBool,
+    list: RwLock<List>,
+}
+
+impl Observers {
+    pub(crate) fn add(&self, observer: Arc<dyn Observer>) {
+        let mut list = self.list.write().unwrap_or_else(PoisonError::into_inner);
+        *list = list.iter().cloned().chain([observer]).collect();
+        self.any.store(true, Ordering::Release);
+    }
+
+    #[inline]
+    fn list(&self) -> Option<List> {
+        self.any
+            .load(Ordering::Acquire)
+            .then(|| self.list.read().unwrap_or_else(PoisonError::into_inner).clone())
+    }
+
+    /// The time, which is read only for someone who will look at it.
+    #[inline]
+    pub(crate) fn now(&self) -> Option<Instant> {
+        self.any.load(Ordering::Acquire).then(Instant::now)
+    }
+
+    pub(crate) fn tell(&self, event: impl Fn(&dyn Observer)) {
+        tell(self.list().as_ref(), event);
+    }
+}
+
+fn tell(list: Option<&List>, event: impl Fn(&dyn Observer)) {
+    for observer in list.into_iter().flat_map(|list| list.iter()) {
+        // The panic hook has reported it, and the connection must not suffer for it.
+        let _ = catch_unwind(AssertUnwindSafe(|| event(&**observer)));
+    }
+}
+
+/// Where a statement runs.
+pub(crate) struct Origin<'a> {
+    pub(crate) connection_id: u64,
+    pub(crate) transaction_id: Option<u64>,
+    pub(crate) pool_wait: Duration,
+    pub(crate) database: &'a str,
+    pub(crate) host: &'a str,
+    pub(crate) port: u16,
+    pub(crate) trace_values: bool,
+}
+
+/// A statement between its start and its end. Dropping it reports the statement as dropped.
+#[derive(Default)]
+pub(crate) struct Watch(Option<Box<Watched>>);
+
+struct Watched {
+    /// Those who saw the start; one added later sees no end.
+    observers: Option<List>,
+    span: Span,
+    start: QueryStart,
+    started: Instant,
+    rows: u64,
+}
+
+impl Watch {
+    /// Whether anyone may be looking, which is worth asking before building a query to show.
+    #[inline]
+    pub(crate) fn is_wanted(observers: &Observers) -> bool {
+        observers.any.load(Ordering::Acquire)
+            || tracing::span_enabled!(target: "sqltag", tracing::Level::INFO)
+    }
+
+    #[inline]
+    pub(crate) fn start<'a>(
+        observers: &Observers,
+        query: &SqlQuery,
+        origin: impl FnOnce() -> Origin<'a>,
+    ) -> Self {
+        let (observers, span) = (observers.list(), span::open());
+        let wanted = observers.is_some() || !span.is_disabled();
+        Self(wanted.then(|| Watched::start(observers, span, query, &origin())))
+    }
+
+    #[inline]
+    pub(crate) fn count(&mut self, rows: u64) {
+        if let Some(watched) = &mut self.0 {
+            watched.rows += rows;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn end<T>(&mut self, result: &Result<T>) {
+        if let Some(watched) = self.0.take() {
+            let outcome =
+                if result.is_ok() { QueryOutcome::Succeeded } else { QueryOutcome::Failed };
+            watched.end(outcome, result.as_ref().err());
+        }
+    }
+}
+
+impl Watched {
+    fn start(
+        observers: Option<List>,
+        span: Span,
+        query: &SqlQuery,
+        origin: &Origin<'_>,
+    ) -> Box<Self> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let start = QueryStart {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            connection_id: origin.connection_id,
+            transaction_id: origin.transaction_id,
+            pool_wait: origin.pool_wait,
+            query: query.clone(),
+            masked: match query.masked_text() {
+                Cow::Owned(masked) => Some(masked),
+                Cow::Borrowed(_) => None,
+            },
+        };
+        if !span.is_disabled() {
+            span::record_start(&span, &start, origin);
+        }
+        tell(observers.as_ref(), |observer| observer.query_start(&start));
+        Box::new(Self { observers, span, start, started: Instant::now(), rows: 0 })
+    }
+
+    fn end(&self, outcome: QueryOutcome, error: Option<&Error>) {
+        let duration = self.started.elapsed();
+        let end = QueryEnd { query: &self.start, duration, rows: self.rows, outcome, error };
+        if !self.span.is_disabled() {
+            span::record_end(&self.span, &end);
+        }
+        self.span.in_scope(|| tell(self.observers.as_ref(), |observer| observer.query_end(&end)));
+    }
+}
+
+impl Drop for Watch {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(watched) = self.0.take() {
+            watched.end(QueryOutcome::Dropped, None);
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Finds a server among the configured hosts, and logs in.
+
+use std::io;
+use std::net::SocketAddr;
+
+use tokio::time::timeout;
+use tokio_postgres::SimpleQueryMessage;
+use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
+
+use super::failure;
+use super::link::{Link, Pump};
+use super::route::{Handshaken, Route};
+use crate::config::{Host, Server, SslMode, Wanted};
+use crate::error::{Error, ErrorKind, Result};
+
+/// Tries each host in turn. As in libpq, one that refuses the login ends the search.
+pub(super) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
+    let mut hosts: Vec<&Host> = server.hosts.iter().collect();
+    if server.shuffle_hosts {
+        fastrand::shuffle(&mut hosts);
+    }
+    let passes: &[Wanted] = match &server.wanted {
+        Wanted::PreferStandby => &[Wanted::Standby, Wanted::Any],
+        wanted => std::slice::from_ref(wanted),
+    };
+    let mut earlier = Vec::new();
+    let mut last = unreachable("no host is configured");
+    'search: for &wanted in passes {
+        earlier.clear();
+        for (index, &host) in hosts.iter().enumerate() {
+            if index > 0 {
+                earlier.push(last.message().to_owned());
+            }
+            last = match connect_to_host(server, host, wanted, pump).await {
+                Ok(link) => return Ok(link),
+                Err(error) => error.context(host),
+            };
+            if last.kind() != ErrorKind::Unreachable {
+                break 'search;
+            }
+        }
+    }
+    let who = format!("cannot connect to database `{}` as `{}`", server.database, server.user);
+    Err(earlier.iter().rev().fold(last, Error::after).context(who))
+}
+
+fn unreachable(why: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Unreachable, why)
+}
+
+async fn connect_to_host(
+    server: &Server,
+    host: &Host,
+    wanted: Wanted,
+    pump: &Pump,
+) -> Result<Link> {
+    let limit = server.connect_timeout;
+    let timed_out = || unreachable(format!("timed out after {limit:?}"));
+    let mut addresses: Vec<Option<SocketAddr>> = match host.address {
+        _ if host.is_socket() => vec![None],
+        Some(address) => vec![Some((address, host.port).into())],
+        None => {
+            let found =
+                timeout(limit, tokio::net::lookup_host((host.name.as_str(), host.port))).await;
+            found
+                .map_err(|_| timed_out())?
+                .map_err(|error| unreachable(error.to_string()))?
+                .map(Some)
+                .collect()
+        }
+    };
+    if server.shuffle_hosts {
+        fastrand::shuffle(&mut addresses);
+    }
+    let mut result = Err(unreachable("the name has no address"));
+    for address in addresses {
+        let attempt = async {
+            check_role(log_in(server, Route::plain(host, address), pump).await?, wanted).await
+        };
+        result = timeout(limit, attempt).await.unwrap_or_else(|_| Err(timed_out()));
+        if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable) {
+            break;
+        }
+    }
+    result
+}
+
+/// `prefer` and `allow` each have a second try, with the other choice of TLS.
+async fn log_in(server: &Server, plain: Route, pump: &Pump) -> Result<Link> {
+    let mode = server.tls.mode;
+    if mode == SslMode::Disable || plain.address.is_none() || !cfg!(feature = "tls") {
+        return start(server, plain, pump, &mut false).await;
+    }
+    let mut encrypted = true;
+    let route = |with_tls: bool| if with_tls { secured(server, &plain) } else { Ok(plain.clone()) };
+    let first = start(server, route(mode != SslMode::Allow)?, pump, &mut encrypted).await;
+    let again = mode == SslMode::Allow || (mode == SslMode::Prefer && encrypted);
+    match first {
+        Err(first) if again && first.kind() == ErrorKind::Rejected => start(
+            server,
+            route(mode == SslMode::Allow)?,
+            pump,
+            &mut encrypted,
+        )
+        .await
+        .map_err(|second| {
+            if second.message() == first.message() { second } else { second.after(first.message()) }
+        }),
+        result => result,
+    }
+}
+
+#[cfg(feature = "tls")]
+fn secured(server: &Server, plain: &Route) -> Result<Route> {
+    Ok(Route { tls: Some(super::tls::Connector::new(&server.tls)?), ..plain.clone() })
+}
+
+#[cfg(not(feature = "tls"))]
+fn secured(_: &Server, plain: &Route) -> Result<Route> {
+    Ok(plain.clone())
+}
+
+async fn start(
+    server: &Server,
+    mut route: Route,
+    pump: &Pump,
+    encrypted: &mut bool,
+) -> Result<Link> {
+    let socket = route.open(Some(server)).await.map_err(|error| match error.kind() {
+        io::ErrorKind::InvalidData => {
+            Error::new(ErrorKind::Rejected, format!("TLS failed: {error}"))
+        }
+        _ => unreachable(error.to_string()),
+    })?;
+    *encrypted = socket.encrypted;
+    let mut config = tokio_postgres::Config::new();
+    config.user(&server.user).dbname(&server.database).channel_binding(server.channel_binding);
+    if socket.encrypted {
+        // With these the driver sends no request of its own, and goes straight to `Handshaken`.
+        config.ssl_mode(DriverMode::Require).ssl_negotiation(SslNegotiation::Direct);
+        #[cfg(feature = "tls")]
+        route.tls.iter_mut().for_each(|tls| tls.optional = false);
+    } else {
+        config.ssl_mode(DriverMode::Disable);
+        route = Route::plain(&route.host, route.address);
+    }
+    if !server.options.is_empty() {
+        config.options(&server.options);
+    }
+    if let Some(name) = &server.application_name {
+        config.application_name(name);
+    }
+    let password = server.password_for(&route.host);
+    if let Ok(Some(password)) = &password {
+        config.password(password);
+    }
+    match config.connect_raw(socket, Handshaken).await {
+        Ok((client, connection)) => Ok(Link::new(client, connection, route, pump.clone())),
+        Err(error) => Err(password.err().into_iter().fold(refusal(&error), Error::with_hint)),
+    }
+}
+
+fn refusal(error: &tokio_postgres::Error) -> Error {
+    let Some(code) = error.code() else {
+        let why = failure::describe(error);
+        let broke = error.is_closed()
+            || why.starts_with("error communicating")
+            || why.starts_with("error parsing");
+        return match broke {
+            // A server may turn a client's certificate down only after the handshake.
+            true if !why.contains("fatal alert") => unreachable(why),
+            _ if why.ends_with("password missing") => {
+                let why = "the server asks for a password: give one in the connection string, PGPASSWORD or ~/.pgpass";
+                Error::new(ErrorKind::Rejected, why)
+            }
+            _ => Error::new(ErrorKind::Rejected, why),
+        };
+    };
+    // Starting up, shutting down, full, or a pooler that cannot reach its server.
+    let passing = ["57", "53", "0800"].iter().any(|class| code.code().starts_with(class));
+    let kind = if passing { ErrorKind::Unreachable } else { ErrorKind::Rejected };
+    failure::translate(error).with_kind(kind).with_outcome_unknown(false)
+}
+
+async fn check_role(link: Link, wanted: Wanted) -> Result<Link> {
+    let (column, must_be, otherwise) = match wanted {
+        Wanted::Any | Wanted::PreferStandby => return Ok(link),
+        Wanted::Primary => (0, "f", "it is a standby"),
+        Wanted::Standby => (0, "t", "it is no standby"),
+        Wanted::ReadWrite => (1, "off", "it is read-only"),
+        Wanted::ReadOnly => (1, "on", "it is not read-only"),
+    };
+    let question = "SELECT pg_catalog.pg_is_in_recovery(), pg_catalog.current_setting('transaction_read_only')";
+    let replies = link.client.simple_query(question).await.map_err(|error| refusal(&error))?;
+    let fits = replies.iter().any(|reply| {
+        matches!(reply, SimpleQueryMessage::Row(row) if row.try_get(column).ok().flatten() == Some(must_be))
+    });
+    if fits {
+        Ok(link)
+    } else {
+        Err(unreachable(format!("{otherwise}, and `target_session_attrs` rules that out")))
+    }
+}

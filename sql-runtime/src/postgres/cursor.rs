@@ -1,0 +1,123 @@
+//! Streams on a shared connection, which is free for other statements between batches of rows.
+
+use std::pin::pin;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use futures_util::stream;
+use sqltag_syntax::Effect;
+
+use super::admit::Reading;
+use super::level::Level;
+use super::limit::Limit;
+use super::run::{Want, Wrap, check_parameters, execute};
+use super::session::Session;
+use crate::client::{RowStream, Transaction, TransactionOptions};
+use crate::error::Result;
+use crate::observe::Watch;
+use crate::query::SqlQuery;
+use crate::row::{Row, Rows};
+
+/// About how many bytes of rows to fetch at a time.
+const BATCH_BYTES: usize = 1 << 20;
+
+struct Cursor {
+    level: Level,
+    name: String,
+    query: SqlQuery,
+    limit: Limit,
+    watch: Watch,
+    rows: std::vec::IntoIter<Row>,
+    /// How many rows to ask for next; 0 after the last batch.
+    batch: usize,
+    /// A cursor needs a transaction, so on a bare connection the stream has its own.
+    own: Option<Transaction>,
+}
+
+impl Level {
+    pub(super) async fn open_stream(&self, query: SqlQuery) -> Result<RowStream> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let reading = query.check().and_then(|()| Reading::of(&query))?;
+        if reading.effects != [Effect::Read] {
+            // No cursor can write. The server holds the whole result of a write anyway.
+            return Ok(self.run(query, Want::Rows).await?.into());
+        }
+        let in_block = self.enter().await.map_err(|error| query.blame(error))?.block.is_some();
+        let (level, own) = match in_block {
+            true => (self.clone(), None),
+            false => {
+                self.nest(TransactionOptions::new()).await.map(|(level, own)| (level, Some(own)))?
+            }
+        };
+        let name = format!("sqltag_{}", NEXT_ID.fetch_add(1, Ordering::Relaxed));
+        let mut session = level.enter().await?;
+        let limit = Limit::of(&query, session.default_timeout);
+        session.check_ready(limit).map_err(|error| query.blame(error))?;
+        let mut watch = session.watch(&query);
+        let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
+        let wrap = (Wrap { before: &before, after: "" }, reading.end);
+        if let Err(error) = session.run_unseen(&query, Some(wrap), limit).await {
+            return session.report(&query, &mut watch, Err(error)).map(Into::into);
+        }
+        drop(session);
+        let rows = Vec::new().into_iter();
+        let cursor = Cursor { level, name, query, limit, watch, rows, batch: 32, own };
+        Ok(RowStream::new(stream::try_unfold(Box::new(cursor), Cursor::next)))
+    }
+}
+
+impl Session {
+    /// Runs a statement as a part of another, which observers see in its place.
+    async fn run_unseen(
+        &self,
+        query: &SqlQuery,
+        wrap: Option<(Wrap<'_>, usize)>,
+        limit: Limit,
+    ) -> Result<Rows> {
+        let statement = self.prepare(query, wrap, limit).await?;
+        check_parameters(&statement, query)?;
+        self.link
+            .ask(limit, pin!(execute(&self.link, &statement, query, Want::Rows, &mut false)))
+            .await
+    }
+}
+
+impl Cursor {
+    async fn next(mut self: Box<Self>) -> Result<Option<(Row, Box<Self>)>> {
+        let end = loop {
+            if let Some(row) = self.rows.next() {
+                self.watch.count(1);
+                return Ok(Some((row, self)));
+            }
+            if self.batch == 0 {
+                break Ok(None);
+            }
+            if let Err(error) = Box::pin(self.fetch()).await {
+                break Err(self.query.blame(error));
+            }
+        };
+        self.watch.end(&end);
+        match self.own.take() {
+            Some(own) if end.is_ok() => own.commit().await.and(end),
+            _ => end,
+        }
+    }
+
+    async fn fetch(&mut self) -> Result<()> {
+        let mut session = self.level.enter_beneath().await?;
+        session.check_ready(self.limit)?;
+        let fetch = SqlQuery::internal(format!("FETCH {} FROM {}", self.batch, self.name));
+        let rows = session.run_unseen(&fetch, None, self.limit).await;
+        let rows = rows.map_err(|error| session.failed(self.query.blame(error)))?;
+        let size = rows.iter().map(|row| row.size() + 100).max().unwrap_or(1);
+        self.batch =
+            if rows.len() < self.batch { 0 } else { (BATCH_BYTES / size).clamp(1, self.batch * 8) };
+        self.rows = rows.into_iter();
+        Ok(())
+    }
+}
+
+impl Drop for Cursor {
+    fn drop(&mut self) {
+        self.level.close_later(std::mem::take(&mut self.name));
+    }
+}

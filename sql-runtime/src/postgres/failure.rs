@@ -1,0 +1,68 @@
+//! The driver's errors as ours.
+
+use std::error::Error as _;
+
+use tokio_postgres::error::{DbError, ErrorPosition, Severity};
+
+use crate::error::{Error, ErrorKind, ServerFields};
+use crate::value::Unsendable;
+
+const OLD_POOLER: &str = "if a pooler in transaction mode stands in between, it must track prepared \
+    statements: use PgBouncer 1.21 or later with `max_prepared_statements` above 0, or session mode";
+
+/// An error of kind `ConnectionLost` leaves the outcome unknown until its caller knows better.
+pub(super) fn translate(error: &tokio_postgres::Error) -> Error {
+    let lost = |error: Error| error.with_kind(ErrorKind::ConnectionLost).with_outcome_unknown(true);
+    if let Some(db) = error.as_db_error() {
+        let error = from_server(db);
+        return match db.parsed_severity() {
+            Some(Severity::Fatal | Severity::Panic) => lost(error),
+            // A pooler sends only the untranslated field.
+            None if db.severity() == "FATAL" => lost(error),
+            _ => error,
+        };
+    }
+    match error.source() {
+        Some(source) if source.is::<Unsendable>() => {
+            // The driver counts parameters from 0, at the end of its message.
+            let index =
+                error.to_string().rsplit(' ').next().and_then(|word| word.parse::<usize>().ok());
+            Error::invalid_query(format!("cannot bind value ${}: {source}", index.unwrap_or(0) + 1))
+        }
+        _ => lost(Error::new(
+            ErrorKind::ConnectionLost,
+            format!("the connection was lost: {}", describe(error)),
+        )),
+    }
+}
+
+/// The driver's message with its cause, which it does not print.
+pub(super) fn describe(error: &tokio_postgres::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), |source| format!("{error}: {source}"))
+}
+
+fn from_server(db: &DbError) -> Error {
+    let own = |text: Option<&str>| text.map(str::to_owned);
+    let code = db.code().code();
+    // The driver names its statements `s0`, `s1` and so on.
+    let ours = db
+        .message()
+        .split(|c: char| !c.is_alphanumeric())
+        .any(|word| word.strip_prefix('s').is_some_and(|number| number.parse::<usize>().is_ok()));
+    let lost_statement = ours && matches!(code, "26000" | "42P05" | "08P01");
+    let fields = ServerFields {
+        code: Some(code.into()),
+        detail: own(db.detail()),
+        hint: own(if lost_statement { Some(OLD_POOLER) } else { db.hint() }),
+        schema: own(db.schema()),
+        table: own(db.table()),
+        column: own(db.column()),
+        constraint: own(db.constraint()),
+        routine: own(db.routine()),
+        position: match db.position() {
+            Some(&ErrorPosition::Original(position)) => usize::try_from(position).ok(),
+            _ => None,
+        },
+    };
+    Error::from_server(db.message(), fields)
+}

@@ -1,0 +1,186 @@
+//! `LISTEN`, on a connection that is opened again when it breaks.
+
+use std::fmt;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use tokio::sync::mpsc;
+use tokio::time::{sleep, timeout};
+
+use super::connect::connect;
+use super::limit::Limit;
+use super::link::{Link, Pump};
+use super::manager::Shared;
+use super::pool::closed;
+use crate::error::{ErrorKind, Result};
+use crate::observe::Watch;
+use crate::query::{Builder, SqlQuery};
+
+/// Past this many unread notifications, the rest wait in the server's queue.
+const BUFFERED: usize = 1024;
+
+/// A quiet connection is probed this often, since a peer that is gone sends nothing either.
+const PROBE_EVERY: Duration = Duration::from_secs(15);
+
+/// The notifications of [`Pool::listen`](crate::Pool::listen). It ends when the pool is closed.
+///
+/// While the server is unreachable it keeps trying. An error, such as a changed password, is
+/// handed out, and the next call tries again.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// use sqltag::ListenEvent;
+///
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let pool = test.pool();
+/// let mut listener = pool.listen(["jobs"]).await?;
+/// pool.execute(sql!("SELECT pg_notify('jobs', {})", "42")).await?;
+/// match listener.next().await.transpose()? {
+///     Some(ListenEvent::Notification(note)) => assert_eq!(note.payload(), "42"),
+///     other => panic!("{other:?}"),
+/// }
+/// # Ok(()) }
+/// ```
+#[must_use = "a listener does nothing until it is read"]
+pub struct Listener(BoxStream<'static, Result<ListenEvent>>);
+
+/// What a [`Listener`] hands out.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ListenEvent {
+    /// A notification on one of the channels.
+    Notification(Notification),
+    /// The connection broke, and the listener has subscribed again. Whatever was sent in between
+    /// is lost, so read the state that it stood for.
+    Gap,
+}
+
+/// The message of one `NOTIFY`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Notification {
+    channel: String,
+    payload: String,
+    process_id: i32,
+}
+
+impl Notification {
+    /// The channel that it was sent on.
+    pub fn channel(&self) -> &str {
+        &self.channel
+    }
+
+    /// Its text, which may be empty.
+    pub fn payload(&self) -> &str {
+        &self.payload
+    }
+
+    /// The server process that sent it.
+    pub fn process_id(&self) -> i32 {
+        self.process_id
+    }
+}
+
+impl Listener {
+    /// The next event, or `None` once the pool is closed. Dropping this future loses nothing.
+    pub async fn next(&mut self) -> Option<Result<ListenEvent>> {
+        self.0.next().await
+    }
+
+    pub(super) fn subscription(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<SqlQuery> {
+        let mut channels = channels.into_iter().peekable();
+        Builder::new("")
+            .refuse_if(channels.peek().is_none(), || {
+                "`listen` was given no channels: name at least one".into()
+            })
+            .each("; ", channels, |out, channel| out.sql("LISTEN ").ident(channel.as_ref()))
+            .finish_at(None)
+    }
+
+    pub(super) async fn start(shared: Arc<Shared>, subscription: SqlQuery) -> Result<Self> {
+        let mut state = State { shared, subscription, line: None, failures: 0 };
+        state.subscribe().await?;
+        let events =
+            stream::unfold(state, |mut state| async move { Some((state.next().await?, state)) });
+        Ok(Self(events.fuse().boxed()))
+    }
+}
+
+struct State {
+    shared: Arc<Shared>,
+    subscription: SqlQuery,
+    line: Option<(Arc<Link>, mpsc::Receiver<tokio_postgres::Notification>)>,
+    failures: u32,
+}
+
+impl State {
+    async fn subscribe(&mut self) -> Result<()> {
+        let config = &self.shared.config;
+        if !*self.shared.open.borrow() {
+            return Err(closed());
+        }
+        let (sender, receiver) = mpsc::channel(BUFFERED);
+        let pump = Pump { notifications: Some(sender), ..self.shared.pump() };
+        let link = Arc::new(connect(&config.server, &pump).await?);
+        let mut watch =
+            Watch::start(&self.shared.observers, &self.subscription, || self.shared.origin(&link));
+        let result = link
+            .command(Limit::each(config.server.connect_timeout), self.subscription.text())
+            .await;
+        watch.end(&result);
+        result.map(|()| self.line = Some((link, receiver)))
+    }
+
+    async fn next(&mut self) -> Option<Result<ListenEvent>> {
+        while let Some((link, receiver)) = &mut self.line {
+            match timeout(PROBE_EVERY, receiver.recv()).await {
+                Ok(Some(note)) => {
+                    let (channel, payload) = (note.channel().into(), note.payload().into());
+                    let note = Notification { channel, payload, process_id: note.process_id() };
+                    return Some(Ok(ListenEvent::Notification(note)));
+                }
+                Ok(None) => self.line = None,
+                Err(_) => {
+                    let limit = Limit::each(self.shared.config.server.connect_timeout);
+                    let answered = limit.wait(pin!(link.client.check_connection())).await;
+                    if !matches!(answered, Some(Ok(()))) && receiver.is_empty() {
+                        link.close();
+                    }
+                }
+            }
+        }
+        loop {
+            let longest = 50_u64 << self.failures.min(6);
+            sleep(Duration::from_millis(fastrand::u64(longest / 2..=longest))).await;
+            let Err(error) = self.subscribe().await else {
+                self.failures = 0;
+                return Some(Ok(ListenEvent::Gap));
+            };
+            self.failures = self.failures.saturating_add(1);
+            match error.kind() {
+                ErrorKind::Closed => return None,
+                ErrorKind::Unreachable | ErrorKind::ConnectionLost | ErrorKind::Timeout => {
+                    tracing::warn!(target: "sqltag", %error, "a listener cannot reconnect yet");
+                }
+                _ => return Some(Err(error)),
+            }
+        }
+    }
+}
+
+impl Stream for Listener {
+    type Item = Result<ListenEvent>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.poll_next_unpin(cx)
+    }
+}
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Listener").finish_non_exhaustive()
+    }
+}

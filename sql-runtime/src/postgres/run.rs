@@ -1,0 +1,273 @@
+//! The one path of a statement: admit, prepare, bind, run, report.
+
+use std::pin::pin;
+use std::sync::atomic::Ordering;
+
+use futures_util::TryStreamExt;
+use sqltag_syntax::Effect;
+use tokio_postgres::{SimpleQueryMessage, Statement};
+
+use super::admit::{Reading, admit};
+use super::limit::Limit;
+use super::link::{Link, Reply};
+use super::prepare::Preparer;
+use super::session::{Residue, Session};
+use crate::config::Wanted;
+use crate::error::{Error, ErrorKind, Result};
+use crate::observe::Watch;
+use crate::query::SqlQuery;
+use crate::row::{Row, Rows};
+use crate::value::Parameter;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Want {
+    Rows,
+    Count,
+}
+
+/// SQL to put around a query.
+#[derive(Clone, Copy)]
+pub(super) struct Wrap<'a> {
+    pub(super) before: &'a str,
+    pub(super) after: &'a str,
+}
+
+const FIRST_ROW: Wrap<'static> = Wrap { before: "SELECT * FROM (", after: ") AS query LIMIT 1" };
+
+/// Sends a statement's values, and waits until the server has bound them.
+pub(super) async fn bind(
+    link: &Link,
+    statement: &Statement,
+    query: &SqlQuery,
+) -> Reply<tokio_postgres::RowStream> {
+    link.client.query_raw(statement, query.values().iter().map(Parameter)).await
+}
+
+/// Runs a prepared statement. `bound` says whether it got as far as running.
+pub(super) async fn execute(
+    link: &Link,
+    statement: &Statement,
+    query: &SqlQuery,
+    want: Want,
+    bound: &mut bool,
+) -> Reply<Rows> {
+    let mut stream = pin!(bind(link, statement, query).await?);
+    *bound = true;
+    let mut rows = Vec::new();
+    while let Some(row) = stream.try_next().await? {
+        if want == Want::Rows {
+            rows.push(Row::from_server(row));
+        }
+    }
+    // The reply to `SHOW` or `EXPLAIN` has no count.
+    let affected = stream.rows_affected().unwrap_or(0).max(rows.len() as u64);
+    Ok(Rows::from(rows).with_affected(affected))
+}
+
+impl Session {
+    pub(super) async fn run(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
+        self.check_ready(limit).map_err(|error| query.blame(error))?;
+        let Some((statement, effect)) = self.cached(query) else {
+            return Box::pin(self.run_new(query, want, limit)).await;
+        };
+        self.admit(&[effect]).map_err(|error| query.blame(error))?;
+        let mut watch = self.watch(query);
+        let mut bound = false;
+        let mut result = {
+            let request = pin!(execute(&self.link, &statement, query, want, &mut bound));
+            self.link.ask(limit, request).await
+        };
+        if let (Err(error), false) = (&mut result, bound) {
+            *error = self.unbound(query, error.clone());
+            if error.is_retryable() && self.block.is_none() {
+                result = Box::pin(self.prepare_and_execute(query, want, limit)).await;
+            }
+        }
+        self.report(query, &mut watch, result)
+    }
+
+    async fn run_new(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
+        let reading = Reading::of(query)?;
+        let plain = !matches!(reading.effects[..], [Effect::Read | Effect::Write])
+            && query.values().is_empty();
+        let as_script = plain && want == Want::Count;
+        let admitted = if as_script { Ok(()) } else { reading.single().map(drop) };
+        admitted.and_then(|()| self.admit(&reading.effects)).map_err(|error| query.blame(error))?;
+        if reading.commits {
+            self.refuse_doomed_commit().await?;
+        }
+        self.before_control(&reading.effects);
+        let mut watch = self.watch(query);
+        let result = match as_script {
+            true => self.script(query.text(), limit).await,
+            false => self.prepare_and_execute(query, want, limit).await,
+        };
+        let result = self.report(query, &mut watch, result);
+        self.after_control(&reading, result).await
+    }
+
+    /// The simple protocol, which takes several statements and runs them as one transaction.
+    async fn script(&self, text: &str, limit: Limit) -> Result<Rows> {
+        let request = pin!(async {
+            let mut replies = pin!(self.link.client.simple_query_raw(text).await?);
+            let mut affected = 0_u64;
+            while let Some(reply) = replies.try_next().await? {
+                if let SimpleQueryMessage::CommandComplete(count) = reply {
+                    affected = affected.saturating_add(count);
+                }
+            }
+            Ok(Rows::default().with_affected(affected))
+        });
+        self.link.ask(limit, request).await
+    }
+
+    async fn prepare_and_execute(
+        &mut self,
+        query: &SqlQuery,
+        want: Want,
+        limit: Limit,
+    ) -> Result<Rows> {
+        let statement = self.prepare_and_keep(query, limit).await?;
+        let mut bound = false;
+        let result = self
+            .link
+            .ask(limit, pin!(execute(&self.link, &statement, query, want, &mut bound)))
+            .await;
+        result.map_err(|error| if bound { error } else { not_run(error) })
+    }
+
+    pub(super) async fn prepare_and_keep(
+        &mut self,
+        query: &SqlQuery,
+        limit: Limit,
+    ) -> Result<Statement> {
+        let reading = Reading::of(query)?;
+        let effect = reading.single()?;
+        let wrap = (query.is_first_row_only() && effect == Effect::Read)
+            .then_some((FIRST_ROW, reading.end));
+        let statement = self.prepare(query, wrap, limit).await?;
+        check_parameters(&statement, query)?;
+        if let Some(cache) = self.cache() {
+            cache.insert(query, &statement, effect);
+        }
+        Ok(statement)
+    }
+
+    /// `wrap` goes around the query's text up to the given byte.
+    pub(super) async fn prepare(
+        &self,
+        query: &SqlQuery,
+        wrap: Option<(Wrap<'_>, usize)>,
+        limit: Limit,
+    ) -> Result<Statement> {
+        let wrapped =
+            wrap.map(|(wrap, end)| [wrap.before, &query.text()[..end], wrap.after].concat());
+        let preparer = Preparer {
+            link: &self.link,
+            limit,
+            text: wrapped.as_deref().unwrap_or(query.text()),
+            values: query.values(),
+            in_block: self.block.is_some(),
+        };
+        let prefix = wrap.map_or(0, |(wrap, _)| wrap.before.len());
+        preparer.prepare().await.map_err(|error| error.without_prefix(prefix))
+    }
+
+    /// Looks at the error of a cached statement that did not get to run. If the statement is
+    /// outdated, the error comes back retryable.
+    pub(super) fn unbound(&mut self, query: &SqlQuery, error: Error) -> Error {
+        let code = error.code().unwrap_or_default();
+        // Messages are translated, so the routine tells this 0A000 from the others.
+        let columns_changed = code == "0A000" && error.routine() == Some("RevalidateCachedQuery");
+        let types_changed =
+            matches!(code, "42804" | "42883" | "42846" | "42704" | "XX000" | "26000");
+        if columns_changed || types_changed {
+            self.shared.epoch.fetch_add(1, Ordering::Relaxed);
+            return error.with_retry();
+        }
+        // The same text may be given a value of another Rust type.
+        if error.kind() == ErrorKind::InvalidQuery
+            && let Some(cache) = self.cache()
+        {
+            cache.remove(query);
+        }
+        not_run(error)
+    }
+
+    /// Fails if nothing can run here any more.
+    #[inline]
+    pub(super) fn check_ready(&mut self, limit: Limit) -> Result<()> {
+        self.check_not_doomed()?;
+        self.link.check_open(limit).map_err(|error| self.failed(error))
+    }
+
+    #[inline]
+    pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
+        effects.iter().try_for_each(|&effect| admit(effect, self.place()))?;
+        for effect in effects {
+            match effect {
+                Effect::Session => self.residue = self.residue.max(Residue::Resettable),
+                Effect::Prepared => {
+                    self.residue = Residue::Lasting;
+                    self.cache().into_iter().for_each(|cache| cache.clear());
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn report(
+        &mut self,
+        query: &SqlQuery,
+        watch: &mut Watch,
+        result: Result<Rows>,
+    ) -> Result<Rows> {
+        let result = result.map_err(|error| self.failed(query.blame(error)));
+        watch.count(result.as_ref().map_or(0, Rows::affected));
+        watch.end(&result);
+        result
+    }
+
+    /// Notes a statement's error: it dooms the transaction, unless nothing was sent.
+    pub(super) fn failed(&mut self, error: Error) -> Error {
+        let wants_writes = matches!(self.shared.config.server.wanted, Wanted::ReadWrite);
+        if wants_writes && error.code() == Some("25006") {
+            // The server has turned read-only. A new connection looks for the primary again.
+            self.residue = Residue::Lasting;
+        }
+        if error.kind() == ErrorKind::InvalidQuery { error } else { self.doom(error) }
+    }
+
+    /// Runs a statement of our own that observers see, such as `BEGIN`.
+    pub(super) async fn own_statement(
+        &mut self,
+        sql: &str,
+        shown_as: Option<&'static str>,
+    ) -> Result<()> {
+        let limit = self.default_limit();
+        self.link.check_open(limit)?;
+        let mut watch = match Watch::is_wanted(&self.shared.observers) {
+            true => self.watch(&SqlQuery::internal(shown_as.unwrap_or(sql).to_owned())),
+            false => Watch::default(),
+        };
+        let result = self.link.command(limit, sql).await;
+        watch.end(&result);
+        result
+    }
+}
+
+/// A server that is told to end says so in order, so before `BindComplete` nothing has run.
+pub(super) fn not_run(error: Error) -> Error {
+    if error.code() == Some("57P01") { error.with_outcome_unknown(false) } else { error }
+}
+
+pub(super) fn check_parameters(statement: &Statement, query: &SqlQuery) -> Result<()> {
+    if statement.params().len() == query.values().len() {
+        return Ok(());
+    }
+    Err(Error::invalid_query(
+        "the query numbers a parameter by hand: bind the value in `sql!`, as in `{id}`",
+    ))
+}

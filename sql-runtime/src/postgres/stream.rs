@@ -1,0 +1,86 @@
+//! Streams on a connection of their own. The socket is read only as fast as the rows are taken.
+
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+
+use futures_util::{TryStreamExt, stream};
+
+use super::admit::Reading;
+use super::limit::Limit;
+use super::link::{Flight, Link};
+use super::run::{bind, not_run};
+use super::session::Session;
+use crate::client::RowStream;
+use crate::error::Result;
+use crate::observe::Watch;
+use crate::query::SqlQuery;
+use crate::row::Row;
+
+/// The fields drop in order: the statement is cancelled before the session is given back.
+struct Open {
+    flight: Flight<Arc<Link>>,
+    rows: Pin<Box<tokio_postgres::RowStream>>,
+    watch: Watch,
+    query: SqlQuery,
+    limit: Limit,
+    session: Session,
+}
+
+impl Session {
+    pub(super) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
+        let admitted =
+            self.check_ready(limit).and_then(|()| self.admit(&[Reading::of(&query)?.single()?]));
+        admitted.map_err(|error| query.blame(error))?;
+        let mut watch = self.watch(&query);
+        let started =
+            self.start_stream(&query, limit).await.map_err(|error| query.blame(not_run(error)));
+        if started.is_err() {
+            watch.end(&started);
+        }
+        let rows = Box::pin(started?);
+        let open = Open {
+            flight: Flight::new(self.link.clone()),
+            rows,
+            watch,
+            query,
+            limit,
+            session: self,
+        };
+        Ok(RowStream::new(stream::try_unfold(Box::new(open), Open::next)))
+    }
+
+    async fn start_stream(
+        &mut self,
+        query: &SqlQuery,
+        limit: Limit,
+    ) -> Result<tokio_postgres::RowStream> {
+        if let Some((statement, _)) = self.cached(query) {
+            let bound = self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await;
+            match bound.map_err(|error| self.unbound(query, error)) {
+                Err(error) if error.is_retryable() => {}
+                result => return result,
+            }
+        }
+        let statement = self.prepare_and_keep(query, limit).await?;
+        self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await
+    }
+}
+
+impl Open {
+    async fn next(mut self: Box<Self>) -> Result<Option<(Row, Box<Self>)>> {
+        let link = &self.session.link;
+        let next = match link.check_deadline(self.limit) {
+            Ok(()) => link.ask(self.limit, pin!(self.rows.try_next())).await,
+            Err(error) => Err(error),
+        };
+        if let Ok(Some(row)) = next {
+            self.watch.count(1);
+            return Ok(Some((Row::from_server(row), self)));
+        }
+        let Self { flight, mut watch, query, .. } = *self;
+        flight.land();
+        let end = next.map(|_| None).map_err(|error| query.blame(error));
+        watch.end(&end);
+        end
+    }
+}

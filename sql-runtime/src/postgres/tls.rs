@@ -1,0 +1,131 @@
+//! The TLS handshake, with libpq's files and negotiation.
+
+use std::fmt::Display;
+use std::io;
+use std::net::IpAddr;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::{ClientConfig, version};
+use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use x509_cert::Certificate;
+use x509_cert::der::Decode;
+
+use super::route::Socket;
+use super::verify::Verifier;
+use crate::config::{SslMode, Tls};
+use crate::error::{Error, Result};
+
+const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
+
+#[derive(Clone)]
+pub(super) struct Connector {
+    config: Arc<ClientConfig>,
+    direct: bool,
+    /// Whether to go on in the clear if the server has no TLS.
+    pub(super) optional: bool,
+}
+
+impl Connector {
+    /// Reads the files for each connection, so that renewed certificates are picked up.
+    pub(super) fn new(settings: &Tls) -> Result<Self> {
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum key exchange, and builds without CMake"
+        )]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let versions = [&version::TLS12, &version::TLS13].into_iter().zip(settings.versions);
+        let versions: Vec<_> =
+            versions.filter_map(|(version, wanted)| wanted.then_some(version)).collect();
+        let builder = ClientConfig::builder_with_provider(provider.clone())
+            .with_protocol_versions(&versions)
+            .map_err(|error| Error::invalid_config(error.to_string()))?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(Verifier::new(settings, provider)?));
+        let mut config = match (&settings.certificate, &settings.key) {
+            (None, _) => builder.with_no_client_auth(),
+            (Some(certificate), None) => {
+                return Err(unusable("sslcert", certificate, "name its key in `sslkey`"));
+            }
+            (Some(certificate), Some(key)) => builder
+                .with_client_auth_cert(read_all("sslcert", certificate)?, read_key(key)?)
+                .map_err(|error| unusable("sslcert", certificate, error))?,
+        };
+        config.enable_sni = settings.sni;
+        config.alpn_protocols = vec![b"postgresql".to_vec()];
+        Ok(Self {
+            config: Arc::new(config),
+            direct: settings.direct,
+            optional: settings.mode < SslMode::Require,
+        })
+    }
+
+    /// A failure of TLS itself has the kind `InvalidData`.
+    pub(super) async fn secure(
+        &self,
+        mut tcp: TcpStream,
+        host: &str,
+        address: IpAddr,
+    ) -> io::Result<Socket> {
+        if !self.direct {
+            tcp.write_all(&SSL_REQUEST).await?;
+            match tcp.read_u8().await? {
+                b'S' => {}
+                b'N' if self.optional => return Ok(Socket::plain(tcp)),
+                b'N' => {
+                    let why = "the server has no TLS, and `sslmode` requires it";
+                    return Err(io::Error::new(io::ErrorKind::InvalidData, why));
+                }
+                _ => {
+                    return Err(io::Error::other(
+                        "what answers there is no PostgreSQL server that is ready",
+                    ));
+                }
+            }
+        }
+        let name = ServerName::try_from(host.to_owned()).unwrap_or_else(|_| address.into());
+        let stream = TlsConnector::from(self.config.clone()).connect(name, tcp).await?;
+        let binding =
+            stream.get_ref().1.peer_certificates().and_then(|chain| end_point_hash(chain.first()?));
+        Ok(Socket { encrypted: true, binding, ..Socket::plain(stream) })
+    }
+}
+
+/// RFC 5929: the hash that the certificate is signed with, and SHA-256 for the broken ones.
+fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
+    let algorithm = Certificate::from_der(certificate).ok()?.signature_algorithm.oid.to_string();
+    Some(match algorithm.strip_prefix("1.2.840.")? {
+        "113549.1.1.4" | "113549.1.1.5" | "113549.1.1.11" | "10045.4.1" | "10045.4.3.2" => {
+            Sha256::digest(certificate).to_vec()
+        }
+        "113549.1.1.14" | "10045.4.3.1" => Sha224::digest(certificate).to_vec(),
+        "113549.1.1.12" | "10045.4.3.3" => Sha384::digest(certificate).to_vec(),
+        "113549.1.1.13" | "10045.4.3.4" => Sha512::digest(certificate).to_vec(),
+        _ => return None,
+    })
+}
+
+pub(super) fn unusable(key: &str, path: &Path, why: impl Display) -> Error {
+    Error::invalid_config(format!("cannot use the `{key}` file {}: {why}", path.display()))
+}
+
+pub(super) fn read_all<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
+    match T::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<T>, _>>) {
+        Ok(items) if items.is_empty() => {
+            Err(unusable(key, path, "it holds nothing of that kind in PEM form"))
+        }
+        read => read.map_err(|error| unusable(key, path, error)),
+    }
+}
+
+fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
+    let bytes = std::fs::read(path).map_err(|error| unusable("sslkey", path, error))?;
+    PrivateKeyDer::from_pem_slice(&bytes).ok().or_else(|| bytes.try_into().ok()).ok_or_else(|| {
+        unusable("sslkey", path, "it holds no plain private key; decrypt one with `openssl pkey`")
+    })
+}

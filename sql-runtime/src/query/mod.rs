@@ -1,0 +1,285 @@
+//! Queries: SQL text with its values kept apart.
+
+mod builder;
+mod flatten;
+pub mod fragment;
+mod name;
+pub(crate) mod template;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::panic::Location;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use sqltag_syntax::{Kind, Lexer};
+
+pub(crate) use self::builder::Builder;
+use self::flatten::Flat;
+pub(crate) use self::name::{check_name, table_path};
+use self::template::Mark;
+use crate::error::{CallSite, Error, Result};
+use crate::value::Value;
+
+/// The protocol counts parameters in 16 bits.
+pub(crate) const MAX_PARAMETERS: usize = 65_535;
+
+/// The server drops a connection that sends a message of 1 GiB. This leaves room for the header.
+pub(crate) const MAX_MESSAGE: usize = (1 << 30) - (1 << 20);
+
+/// SQL with its values, made by [`sql!`](crate::sql!). It is also a fragment of a larger query.
+///
+/// It owns its values and is cheap to clone. Two are equal when their text and values are.
+/// Building one never fails: a mistake travels inside it, and is the error of whatever runs it.
+///
+/// ```
+/// use sqltag::sql;
+///
+/// let (id, limit) = (7, 10);
+/// let filter = sql!("owner_id = {id}");
+/// let query = sql!("SELECT * FROM urls WHERE {..filter} LIMIT {limit}");
+/// assert_eq!(query.text(), "SELECT * FROM urls WHERE owner_id = $1 LIMIT $2");
+/// assert_eq!(format!("{:?}", query.values()), "[7, 10]");
+/// ```
+#[derive(Clone)]
+#[must_use = "a query does nothing until a client runs it"]
+pub struct SqlQuery {
+    node: Arc<Node>,
+    location: Option<CallSite>,
+    timeout: Option<Duration>,
+    /// Whether the caller looks at no row past the first.
+    first_row_only: bool,
+}
+
+/// One piece of a query. Its text numbers its own values from `$1`, so a piece without
+/// splices is ready to send as it is.
+#[derive(Default)]
+struct Node {
+    text: Cow<'static, str>,
+    marks: Cow<'static, [Mark]>,
+    values: Vec<Value>,
+    children: Vec<Option<SqlQuery>>,
+    /// The size of the text with every splice in place.
+    size: usize,
+    ends_in_comment: bool,
+    /// A constant that may be a password.
+    secret: bool,
+    /// Why this text cannot stand inside another.
+    unspliceable: Option<&'static str>,
+    error: Option<Error>,
+    flat: OnceLock<Flat>,
+}
+
+impl SqlQuery {
+    /// A query from a string made at run time. **Nothing in it is escaped.**
+    ///
+    /// This is the one way past the guard against SQL injection. It is for text that you trust
+    /// as you trust your source, such as a schema file. For names, use
+    /// [`fragment::ident`].
+    ///
+    /// ```
+    /// let script = String::from("VACUUM urls");
+    /// assert_eq!(sqltag::SqlQuery::dangerous_raw(script).text(), "VACUUM urls");
+    /// ```
+    #[track_caller]
+    pub fn dangerous_raw(text: impl Into<String>) -> Self {
+        let text = text.into();
+        let mut node = Node::default();
+        for token in Lexer::new(&text) {
+            node.ends_in_comment =
+                token.as_ref().is_ok_and(|token| token.kind == Kind::LineComment);
+            match token {
+                Err(_) => node.unspliceable = Some("leaves a quote or a comment open: close it"),
+                Ok(token) if token.kind == Kind::Parameter => {
+                    node.unspliceable =
+                        Some("numbers a parameter by hand: bind the value in `sql!`");
+                }
+                Ok(_) => {}
+            }
+        }
+        if text.contains('\0') {
+            node.error = Some(Error::invalid_query("SQL cannot hold a NUL character: remove it"));
+        }
+        node.text = text.into();
+        Self::from_node(node)
+    }
+
+    /// The SQL as the server gets it, with `$1`, `$2` and so on for the values.
+    pub fn text(&self) -> &str {
+        self.flat().map_or(&self.node.text, |flat| &flat.text)
+    }
+
+    /// The values, in the order of their numbers.
+    pub fn values(&self) -> &[Value] {
+        self.flat().map_or(&self.node.values, |flat| &flat.values)
+    }
+
+    /// Where the query was written. `None` for a helper's statement whose row came from the server.
+    pub fn location(&self) -> Option<&'static Location<'static>> {
+        self.location
+    }
+
+    /// Stops the statement on the server after this long, in place of the pool's default.
+    ///
+    /// The time includes the wait for a connection, and for a stream, all of its rows.
+    /// `Duration::MAX` means no limit. The timeout of a spliced fragment has no effect.
+    pub fn timeout(self, limit: Duration) -> Self {
+        Self { timeout: Some(limit), ..self }
+    }
+}
+
+impl SqlQuery {
+    #[track_caller]
+    #[inline]
+    fn from_node(mut node: Node) -> Self {
+        let location = Location::caller();
+        node.size = node.text.len() + 1;
+        for child in node.children.iter().flatten() {
+            node.size = node.size.saturating_add(child.node.size);
+            if node.error.is_none() {
+                node.error = child.node.error.clone().or_else(|| {
+                    let why = child.node.unspliceable?;
+                    Some(
+                        Error::invalid_query(format!("raw SQL that is spliced {why}"))
+                            .at(child.location),
+                    )
+                });
+            }
+        }
+        if node.size > MAX_MESSAGE {
+            node.error.get_or_insert_with(too_large);
+        }
+        node.error = node.error.take().map(|error| error.at(location));
+        Self {
+            node: Arc::new(node),
+            location: Some(location),
+            timeout: None,
+            first_row_only: false,
+        }
+    }
+
+    /// SQL of this crate's own, which has no place in the user's source.
+    pub(crate) fn internal(text: impl Into<Cow<'static, str>>) -> Self {
+        let mut node = Node::default();
+        node.text = text.into();
+        Self::from_node(node).written_at(None)
+    }
+
+    #[inline]
+    fn flat(&self) -> Option<&Flat> {
+        let node = &*self.node;
+        let spliced = !node.children.is_empty() && node.size <= MAX_MESSAGE;
+        spliced.then(|| node.flat.get_or_init(|| flatten::flatten(node)))
+    }
+
+    /// The mistake that the query carries, or the limit that it passes.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        if let Some(error) = &self.node.error {
+            return Err(error.clone());
+        }
+        let values = self.values();
+        if values.len() > MAX_PARAMETERS {
+            let message = format!(
+                "the query has {} values, and PostgreSQL takes at most 65,535: \
+                 bind a list as one array with `= ANY({{list}})`, or use `insert_many`",
+                values.len()
+            );
+            return Err(Error::invalid_query(message).at(self.location));
+        }
+        if values.iter().map(Value::size).sum::<usize>() > MAX_MESSAGE {
+            return Err(too_large().at(self.location));
+        }
+        Ok(())
+    }
+
+    /// The text with every [`fragment::literal`] starred out, for errors and logs.
+    pub(crate) fn masked_text(&self) -> Cow<'_, str> {
+        let stars = |secret: &str| "*".repeat(secret.chars().count());
+        let mut text = Cow::Borrowed(self.text());
+        if self.node.secret {
+            return stars(&text).into();
+        }
+        for range in self.flat().iter().flat_map(|flat| flat.secrets.iter().rev()) {
+            let stars = stars(&text[range.clone()]);
+            text.to_mut().replace_range(range.clone(), &stars);
+        }
+        text
+    }
+
+    /// Adds the call site and the place in the SQL to an error of this query.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        let error = match error.position() {
+            Some(position) if error.location().is_none() => {
+                let text = self.masked_text();
+                error.pointing(&text, sqltag_syntax::char_to_byte(&text, position))
+            }
+            _ => error,
+        };
+        error.at(self.location)
+    }
+
+    pub(crate) fn written_at(self, location: Option<CallSite>) -> Self {
+        Self { location, ..self }
+    }
+
+    pub(crate) fn time_limit(&self) -> Option<Duration> {
+        self.timeout
+    }
+
+    /// Takes over the timeout and the call site of the query that this one stands in for.
+    pub(crate) fn in_place_of(self, other: &Self) -> Self {
+        Self { timeout: self.timeout.or(other.timeout), location: other.location, ..self }
+    }
+
+    pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
+        Self { first_row_only, ..self }
+    }
+
+    pub(crate) fn is_first_row_only(&self) -> bool {
+        self.first_row_only
+    }
+}
+
+fn too_large() -> Error {
+    Error::invalid_query(
+        "the query is larger than the 1 GiB that PostgreSQL takes in one message: \
+         split it, or use `insert_many` or `copy_in`",
+    )
+}
+
+// Takes the tree apart in a loop: recursion would overflow the stack on deep nesting.
+impl Drop for Node {
+    fn drop(&mut self) {
+        let mut orphans = std::mem::take(&mut self.children);
+        while let Some(child) = orphans.pop() {
+            if let Some(mut node) = child.and_then(|child| Arc::into_inner(child.node)) {
+                orphans.append(&mut node.children);
+            }
+        }
+    }
+}
+
+impl PartialEq for SqlQuery {
+    fn eq(&self, other: &Self) -> bool {
+        let error =
+            |query: &Self| query.node.error.as_ref().map(|error| error.message().to_owned());
+        self.text() == other.text()
+            && self.values() == other.values()
+            && error(self) == error(other)
+    }
+}
+
+/// Shows the values too, for tests and mocks. Errors, spans and events never use this form.
+impl fmt::Debug for SqlQuery {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "sql!({:?}", self.text())?;
+        for (index, value) in self.values().iter().enumerate() {
+            write!(f, ", ${} = {value:?}", index + 1)?;
+        }
+        if let Some(error) = &self.node.error {
+            write!(f, ", invalid: {}", error.message())?;
+        }
+        f.write_str(")")
+    }
+}

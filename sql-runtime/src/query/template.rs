@@ -1,0 +1,110 @@
+//! What `sql!` expands to.
+
+use super::{Node, SqlQuery};
+use crate::error::Error;
+use crate::value::Value;
+
+/// The constant part of one `sql!`.
+#[derive(Debug)]
+pub struct Template {
+    /// The SQL, with `$n` for each value and nothing for each splice.
+    pub text: &'static str,
+    /// The holes, in order.
+    pub marks: &'static [Mark],
+    /// The Rust expression of each value.
+    pub names: &'static [&'static str],
+    /// Whether the text ends inside a `--` comment.
+    pub ends_in_comment: bool,
+}
+
+/// A hole: the bytes of its `$n`, or the place of its splice, and which value or splice it shows.
+#[derive(Debug, Clone, Copy)]
+pub struct Mark {
+    pub(super) start: usize,
+    pub(super) end: usize,
+    pub(super) index: usize,
+}
+
+impl Mark {
+    /// A `$n` in the text.
+    pub const fn value(start: usize, end: usize, index: usize) -> Self {
+        Self { start, end, index }
+    }
+
+    /// A splice, which takes up no text.
+    pub const fn splice(start: usize, index: usize) -> Self {
+        Self { start, end: start, index }
+    }
+
+    pub(super) fn is_splice(self) -> bool {
+        self.start == self.end
+    }
+}
+
+/// Fills a template.
+#[track_caller]
+#[inline]
+pub fn query<const V: usize, const S: usize>(
+    template: &'static Template,
+    values: [Value; V],
+    splices: [Option<SqlQuery>; S],
+) -> SqlQuery {
+    fill(template, values.into(), splices.into())
+}
+
+#[track_caller]
+fn fill(
+    template: &'static Template,
+    values: Vec<Value>,
+    children: Vec<Option<SqlQuery>>,
+) -> SqlQuery {
+    let mut node = Node::default();
+    node.error = values.iter().zip(template.names).find_map(|(value, name)| {
+        Some(Error::invalid_query(format!("cannot bind `{{{name}}}`: {}", value.fault()?)))
+    });
+    node.text = template.text.into();
+    node.marks = template.marks.into();
+    node.ends_in_comment = template.ends_in_comment;
+    node.values = values;
+    node.children = children;
+    SqlQuery::from_node(node)
+}
+
+/// What can be spliced into a query: a [`SqlQuery`], a reference to one, or an `Option` of one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be spliced into SQL",
+    label = "not a `SqlQuery`",
+    note = "to bind it as a value, write `{{value}}`, without the dots",
+    note = "for the name of a table or a column, splice `fragment::ident(name)`"
+)]
+pub trait Splice {
+    #[doc(hidden)]
+    fn to_splice(&self) -> Option<SqlQuery>;
+}
+
+impl Splice for SqlQuery {
+    #[inline]
+    fn to_splice(&self) -> Option<SqlQuery> {
+        Some(self.clone())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Splice + ?Sized> Splice for &T {
+    fn to_splice(&self) -> Option<SqlQuery> {
+        T::to_splice(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Splice> Splice for Option<T> {
+    fn to_splice(&self) -> Option<SqlQuery> {
+        self.as_ref()?.to_splice()
+    }
+}
+
+/// The fragment of a `{..hole}`.
+#[inline]
+pub fn splice<T: Splice + ?Sized>(fragment: &T) -> Option<SqlQuery> {
+    fragment.to_splice()
+}

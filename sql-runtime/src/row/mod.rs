@@ -1,0 +1,208 @@
+//! Rows, going in and coming out.
+
+pub(crate) mod field;
+mod mapping;
+mod read;
+mod rows;
+
+use std::borrow::Cow;
+use std::fmt;
+use std::panic::Location;
+
+pub use self::mapping::{FromRow, Plan, RowBuilder, ToRow};
+pub use self::read::ColumnIndex;
+pub use self::rows::Rows;
+use crate::error::CallSite;
+use crate::value::{ToValue, Value};
+
+pub(crate) type Column = (Cow<'static, str>, Value);
+
+/// Named values: what a query returns, and what the helpers take.
+///
+/// A row from the server reads from the driver's buffer until it is changed. One built by
+/// [`row!`](crate::row!) reads by the same rules, so a mock's rows behave like real ones.
+///
+/// ```
+/// use sqltag::row;
+///
+/// let url = "https://example.com";
+/// let mut row = row! { url, visits: 7 };
+/// row.set("visits", 8);
+/// assert_eq!(row.get::<i64>("visits")?, 8);
+/// assert_eq!(row, row! { visits: 8, url });
+/// # Ok::<(), sqltag::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Row(Repr);
+
+#[derive(Clone)]
+enum Repr {
+    Server(tokio_postgres::Row),
+    Built(Vec<Column>, Option<CallSite>),
+}
+
+impl Row {
+    /// A row with no columns.
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::built(Vec::new())
+    }
+
+    /// The number of columns.
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Repr::Server(row) => row.len(),
+            Repr::Built(columns, _) => columns.len(),
+        }
+    }
+
+    /// Whether it has no columns.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The names of the columns, in order.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.len()).map(|index| self.name(index))
+    }
+
+    /// Whether it has a column of this name.
+    pub fn contains(&self, name: &str) -> bool {
+        self.names().any(|own| own == name)
+    }
+
+    /// Changes a column, or adds it at the end.
+    pub fn set<Via>(&mut self, name: &str, value: impl ToValue<Via>) {
+        self.put((name.to_owned().into(), value.to_value()));
+    }
+
+    /// Takes out every column of this name, and returns the value of the first.
+    pub fn remove(&mut self, name: &str) -> Option<Value> {
+        if !self.contains(name) {
+            return None;
+        }
+        let removed: Vec<_> =
+            self.edit(|columns| columns.extract_if(.., |(own, _)| own == name).collect());
+        removed.into_iter().next().map(|(_, value)| value)
+    }
+
+    /// Sets every column of `other` in this row.
+    pub fn merge(&mut self, other: Self) {
+        other.into_columns().into_iter().for_each(|column| self.put(column));
+    }
+}
+
+impl Row {
+    #[track_caller]
+    #[inline]
+    pub(crate) fn built(columns: Vec<Column>) -> Self {
+        Self(Repr::Built(columns, Some(Location::caller())))
+    }
+
+    #[inline]
+    pub(crate) fn from_server(row: tokio_postgres::Row) -> Self {
+        Self(Repr::Server(row))
+    }
+
+    /// Where it was built, which stands in for the call site of a helper.
+    pub(crate) fn location(&self) -> Option<CallSite> {
+        match self.0 {
+            Repr::Server(_) => None,
+            Repr::Built(_, location) => location,
+        }
+    }
+
+    /// About how many bytes its values take.
+    pub(crate) fn size(&self) -> usize {
+        match &self.0 {
+            Repr::Server(row) => row.raw_size_bytes(),
+            Repr::Built(columns, _) => columns.iter().map(|(_, value)| 4 + value.size()).sum(),
+        }
+    }
+
+    #[inline]
+    fn name(&self, index: usize) -> &str {
+        match &self.0 {
+            Repr::Server(row) => row.columns()[index].name(),
+            Repr::Built(columns, _) => &columns[index].0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn columns(&self) -> Cow<'_, [Column]> {
+        match &self.0 {
+            Repr::Built(columns, _) => Cow::Borrowed(columns),
+            Repr::Server(row) => (row.columns().iter().enumerate())
+                .map(|(index, column)| {
+                    let value = Value::from_column(column.type_(), read::raw(row, index));
+                    (column.name().to_owned().into(), value)
+                })
+                .collect(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn into_columns(self) -> Vec<Column> {
+        match self.0 {
+            Repr::Built(columns, _) => columns,
+            Repr::Server(_) => self.columns().into_owned(),
+        }
+    }
+
+    fn edit<T>(&mut self, change: impl FnOnce(&mut Vec<Column>) -> T) -> T {
+        let location = self.location();
+        let mut columns =
+            std::mem::replace(self, Self(Repr::Built(Vec::new(), None))).into_columns();
+        let result = change(&mut columns);
+        self.0 = Repr::Built(columns, location);
+        result
+    }
+
+    /// Sets every column of that name, so that a hook that masks one leaves no twin behind.
+    fn put(&mut self, (name, value): Column) {
+        self.edit(|columns| {
+            let mut found = false;
+            for column in columns.iter_mut().filter(|(own, _)| *own == name) {
+                (column.1, found) = (value.clone(), true);
+            }
+            if !found {
+                columns.push((name, value));
+            }
+        });
+    }
+}
+
+impl Default for Row {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// Rows are equal when they have the same values under the same names, in any order.
+impl PartialEq for Row {
+    fn eq(&self, other: &Self) -> bool {
+        let sorted = |row: &Self| {
+            let mut columns = row.columns().into_owned();
+            columns.sort_by(|a, b| a.0.cmp(&b.0));
+            columns
+        };
+        self.len() == other.len() && sorted(self) == sorted(other)
+    }
+}
+
+impl fmt::Debug for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("row! ")?;
+        f.debug_map().entries(self.columns().iter().map(|(name, value)| (name, value))).finish()
+    }
+}
+
+/// Builds a row whose names are known only at run time. A repeated name keeps its last value.
+impl<N: Into<String>> FromIterator<(N, Value)> for Row {
+    fn from_iter<I: IntoIterator<Item = (N, Value)>>(columns: I) -> Self {
+        let mut row = Self(Repr::Built(Vec::new(), None));
+        columns.into_iter().for_each(|(name, value)| row.put((name.into().into(), value)));
+        row
+    }
+}

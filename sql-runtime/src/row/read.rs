@@ -1,0 +1,148 @@
+//! Reads one column of a row.
+
+use std::any::type_name;
+
+use postgres_types::{FromSql, FromSqlOwned, Type};
+
+use super::{Repr, Row};
+use crate::error::{Error, ErrorKind, Result};
+use crate::value::{Unreadable, Value, decode};
+
+/// A column's name, or its position from 0.
+pub trait ColumnIndex: sealed::Locate {}
+
+impl<T: sealed::Locate> ColumnIndex for T {}
+
+mod sealed {
+    use super::{Result, Row, conversion};
+
+    pub trait Locate {
+        fn locate(&self, row: &Row) -> Result<usize>;
+    }
+
+    impl Locate for usize {
+        #[inline]
+        fn locate(&self, row: &Row) -> Result<usize> {
+            if *self < row.len() {
+                return Ok(*self);
+            }
+            Err(conversion(format!("there is no column at position {self}: {}", row.listing())))
+        }
+    }
+
+    impl Locate for str {
+        fn locate(&self, row: &Row) -> Result<usize> {
+            row.find(self)?.ok_or_else(|| {
+                conversion(format!("there is no column `{self}`: {}", row.listing()))
+            })
+        }
+    }
+
+    impl Locate for String {
+        fn locate(&self, row: &Row) -> Result<usize> {
+            self.as_str().locate(row)
+        }
+    }
+
+    impl<T: Locate + ?Sized> Locate for &T {
+        fn locate(&self, row: &Row) -> Result<usize> {
+            T::locate(self, row)
+        }
+    }
+}
+
+impl Row {
+    /// Reads a column, converting where nothing is lost: between the number types, and from an
+    /// enum, `uuid`, `numeric`, JSON, address or date to `String`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Conversion`] if the column is missing, if two have that name, if it is NULL
+    /// and `T` is no `Option`, or if the value does not fit `T`.
+    ///
+    /// ```
+    /// let row = sqltag::row! { count: 70_000_i64, note: None };
+    /// assert_eq!(row.get::<i32>("count")?, 70_000);
+    /// assert!(row.get::<i16>("count").is_err());
+    /// assert_eq!(row.get::<Option<String>>(1)?, None);
+    /// # Ok::<(), sqltag::Error>(())
+    /// ```
+    #[inline]
+    pub fn get<T: FromSqlOwned + 'static>(&self, column: impl ColumnIndex) -> Result<T> {
+        let index = column.locate(self)?;
+        self.decode(index).map_err(|why| self.unreadable(index, type_name::<T>(), why))
+    }
+
+    #[inline]
+    pub(super) fn decode<T: FromSqlOwned + 'static>(&self, index: usize) -> Result<T, Unreadable> {
+        match &self.0 {
+            Repr::Server(row) => decode(row.columns()[index].type_(), raw(row, index)),
+            Repr::Built(columns, _) => columns[index].1.decode(),
+        }
+    }
+
+    pub(super) fn find(&self, name: &str) -> Result<Option<usize>> {
+        let mut found = (0..self.len()).filter(|&index| self.name(index) == name);
+        match (found.next(), found.next()) {
+            (first, None) => Ok(first),
+            _ => Err(conversion(format!(
+                "several columns are named `{name}`: give them different names with `AS`"
+            ))),
+        }
+    }
+
+    fn listing(&self) -> String {
+        match self.names().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ") {
+            names if names.is_empty() => "the row has no columns".into(),
+            names => format!("the row has {names}"),
+        }
+    }
+
+    #[cold]
+    pub(super) fn unreadable(&self, index: usize, rust: &str, why: Unreadable) -> Error {
+        let sql = match &self.0 {
+            Repr::Server(row) => Value::from_column(row.columns()[index].type_(), None).type_name(),
+            Repr::Built(columns, _) => columns[index].1.type_name(),
+        };
+        let rust = without_paths(rust);
+        let why = match why {
+            Unreadable::Null => format!("it is NULL; read it as `Option<{rust}>`"),
+            Unreadable::WrongType => "change the Rust type, or cast the column in the query".into(),
+            Unreadable::DoesNotFit => "its value does not fit; read it as a wider type".into(),
+            Unreadable::Other(why) => why,
+        };
+        conversion(format!("cannot read column `{}` ({sql}) as `{rust}`: {why}", self.name(index)))
+    }
+}
+
+fn conversion(message: String) -> Error {
+    Error::new(ErrorKind::Conversion, message)
+}
+
+/// `Option<String>` for `core::option::Option<alloc::string::String>`.
+fn without_paths(name: &str) -> String {
+    let pieces = name.split_inclusive(['<', '>', ',', '[', '(', ' ']);
+    pieces.map(|piece| piece.rsplit("::").next().unwrap_or(piece)).collect()
+}
+
+#[inline]
+pub(super) fn raw(row: &tokio_postgres::Row, index: usize) -> Option<&[u8]> {
+    struct Raw<'a>(&'a [u8]);
+
+    impl<'a> FromSql<'a> for Raw<'a> {
+        #[inline]
+        fn from_sql(
+            _: &Type,
+            raw: &'a [u8],
+        ) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
+            Ok(Self(raw))
+        }
+
+        #[inline]
+        fn accepts(_: &Type) -> bool {
+            true
+        }
+    }
+
+    Some(row.try_get::<_, Option<Raw<'_>>>(index).ok()??.0)
+}

@@ -1,0 +1,63 @@
+//! Finds PostgreSQL's programs.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::{failure, fetch};
+use crate::error::Result;
+
+const OLDEST: u32 = 14;
+
+/// Folders whose entries are one installation each, and the way from one to its programs.
+const INSTALLATIONS: [(&str, &str); 5] = [
+    ("/usr/lib/postgresql", ""),
+    ("/usr", "pgsql-"),
+    ("/opt/homebrew/opt", "postgresql"),
+    ("/usr/local/opt", "postgresql"),
+    ("/Applications/Postgres.app/Contents/Versions", ""),
+];
+
+/// The folder that holds `initdb`, `pg_ctl` and `postgres`.
+pub(super) fn find() -> Result<PathBuf> {
+    if let Some(given) = env::var_os("SQLTAG_PG_BIN").filter(|folder| !folder.is_empty()) {
+        return usable(given.as_ref()).map(|(_, folder)| folder).ok_or_else(|| {
+            failure(format!(
+                "SQLTAG_PG_BIN is {}, which has no `initdb`, `pg_ctl` and `postgres` of PostgreSQL {OLDEST} \
+                 or later that run here: name the folder that has them, or unset it",
+                given.display()
+            ))
+        });
+    }
+    let on_path = env::split_paths(&env::var_os("PATH").unwrap_or_default())
+        .find_map(|folder| usable(&folder));
+    let found = on_path
+        .or_else(|| usable(output(Command::new("pg_config").arg("--bindir"))?.trim().as_ref()));
+    found.or_else(newest_installed).map_or_else(fetch::pinned, |(_, folder)| Ok(folder))
+}
+
+fn newest_installed() -> Option<(u32, PathBuf)> {
+    let folders = INSTALLATIONS.iter().flat_map(|(parent, prefix)| {
+        let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
+        entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix))
+    });
+    folders.filter_map(|entry| usable(&entry.path().join("bin"))).max()
+}
+
+/// The major version, and the folder that the programs really are in.
+pub(super) fn usable(folder: &Path) -> Option<(u32, PathBuf)> {
+    let folder = folder.join("initdb").canonicalize().ok()?.parent()?.to_owned();
+    let version = output(Command::new(folder.join("postgres")).arg("-V"))?;
+    let major = version
+        .split(|c: char| !c.is_ascii_digit())
+        .find(|digits| !digits.is_empty())?
+        .parse()
+        .ok()?;
+    (major >= OLDEST && folder.join("pg_ctl").is_file()).then_some((major, folder))
+}
+
+/// What a program prints, if it runs and succeeds.
+pub(super) fn output(command: &mut Command) -> Option<String> {
+    let output = command.output().ok().filter(|output| output.status.success())?;
+    String::from_utf8(output.stdout).ok()
+}

@@ -1,0 +1,110 @@
+//! Throwaway databases on the process's server.
+
+use std::sync::OnceLock;
+
+use super::{TestServer, random_word, unblocked};
+use crate::client::Client;
+use crate::config::Config;
+use crate::error::Result;
+use crate::fragment::ident;
+use crate::postgres::Pool;
+use crate::{SqlQuery, sql};
+
+enum Home {
+    Own(TestServer),
+    Given(String),
+}
+
+impl Home {
+    fn find() -> Result<&'static Self> {
+        static HOME: OnceLock<Result<Home>> = OnceLock::new();
+        let found = HOME.get_or_init(|| match std::env::var("SQLTAG_TEST_URL") {
+            Ok(url) if !url.trim().is_empty() => {
+                Ok(Self::Given(url.trim().trim_matches('"').into()))
+            }
+            _ => TestServer::start_blocking().map(Self::Own),
+        });
+        found.as_ref().map_err(Clone::clone)
+    }
+
+    fn config(&self) -> Result<Config> {
+        match self {
+            Self::Own(server) => Config::parse_alone(server.url()),
+            Self::Given(url) => {
+                url.parse::<Config>().map_err(|error| error.context("SQLTAG_TEST_URL"))
+            }
+        }
+    }
+
+    fn url_of(&self, database: &str) -> String {
+        match self {
+            Self::Own(server) => server.url_of(database),
+            Self::Given(url) if !url.contains("://") => format!("{url} dbname={database}"),
+            Self::Given(url) => {
+                format!("{url}{}dbname={database}", if url.contains('?') { '&' } else { '?' })
+            }
+        }
+    }
+
+    /// Each test has a runtime of its own, so no connection is kept between calls.
+    async fn execute(&self, statement: SqlQuery) -> Result<()> {
+        let pool = Pool::new(self.config()?.min_connections(0));
+        let result = pool.execute(statement).await;
+        pool.close().await;
+        result.map(drop)
+    }
+}
+
+pub(super) struct Database {
+    home: &'static Home,
+    name: String,
+    url: String,
+}
+
+impl Database {
+    pub(super) async fn create(template: &str) -> Result<Self> {
+        let home = unblocked(Home::find).await?;
+        let name = format!("sqltag_test_{}", random_word()?);
+        let database = Self { home, url: home.url_of(&name), name };
+        home.execute(sql!(
+            "CREATE DATABASE {..ident(&database.name)} TEMPLATE {..ident(template)}"
+        ))
+        .await?;
+        Ok(database)
+    }
+
+    #[cfg(feature = "migrate")]
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub(super) fn config(&self) -> Result<Config> {
+        Ok(self.home.config()?.database(&self.name))
+    }
+
+    /// Whether it goes away with the process even if it is never dropped.
+    pub(super) fn ends_with_process(&self) -> bool {
+        matches!(self.home, Home::Own(_))
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        let (home, statement) =
+            (self.home, sql!("DROP DATABASE IF EXISTS {..ident(&self.name)} WITH (FORCE)"));
+        let dropping = std::thread::Builder::new().spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+            if let Ok(Err(error)) = runtime.map(|runtime| runtime.block_on(home.execute(statement)))
+            {
+                tracing::warn!(target: "sqltag", %error, "a test database is left behind");
+            }
+        });
+        if let (Ok(dropping), false) = (dropping, self.ends_with_process()) {
+            let _ = dropping.join();
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! The shell process that owns a server and its folder.
+//!
+//! It reads a pipe from this process, and cleans up when the pipe closes. That happens on a
+//! `kill -9` too, when no destructor runs.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::{env, fs};
+
+/// A user and a group.
+type Owner = (u32, u32);
+
+pub(super) struct Watchdog {
+    shell: Child,
+    pub(super) home: PathBuf,
+    /// Who the server runs as, if this process is root, which PostgreSQL refuses to be.
+    owner: Option<Owner>,
+}
+
+impl Watchdog {
+    pub(super) fn start(name: &str, binaries: &Path) -> io::Result<Self> {
+        let owner = system::unprivileged()?;
+        let temporary = std::path::absolute(env::temp_dir())?;
+        let home = if owner.is_none() || system::is_public(&temporary) {
+            temporary
+        } else {
+            "/tmp".into()
+        }
+        .join(name);
+        let mut command = Command::new("/bin/sh");
+        command
+            .args(["-c", include_str!("watchdog.sh"), "sqltag-watchdog"])
+            .arg(&home)
+            .arg(binaries);
+        command.current_dir("/").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        for (variable, _) in
+            env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("PG"))
+        {
+            command.env_remove(variable);
+        }
+        system::detach(command.env("LC_ALL", "C"), owner);
+        let mut watchdog = Self { shell: command.spawn()?, home, owner };
+        system::create_private(&watchdog.home, owner)?;
+        if watchdog.order("probe").is_err() {
+            watchdog.relocate(binaries)?;
+        }
+        Ok(watchdog)
+    }
+
+    /// Brings an installation out of a folder that only root may enter.
+    fn relocate(&mut self, binaries: &Path) -> io::Result<()> {
+        let (Some(installation), Some(last)) = (binaries.parent(), binaries.file_name()) else {
+            return Ok(());
+        };
+        let target = self.home.join("postgresql");
+        if copy(installation, &target, "-RPl").is_err() {
+            let _ = fs::remove_dir_all(&target);
+            copy(installation, &target, "-RP")?;
+        }
+        system::give_folders(&target, self.owner)?;
+        self.order(&format!("relocate {}", last.display()))
+    }
+
+    pub(super) fn order(&mut self, order: &str) -> io::Result<()> {
+        let mut status = String::new();
+        if let (Some(input), Some(output)) = (&mut self.shell.stdin, &mut self.shell.stdout) {
+            input.write_all(format!("{order}\n").as_bytes())?;
+            BufReader::new(output).read_line(&mut status)?;
+        }
+        if status.trim() == "0" {
+            return Ok(());
+        }
+        let log = ["order.log", "server.log"]
+            .map(|file| fs::read_to_string(self.home.join(file)).unwrap_or_default())
+            .concat();
+        let lines: Vec<_> = log.lines().filter(|line| !line.is_empty()).collect();
+        Err(io::Error::other(lines[lines.len().saturating_sub(12)..].join("\n")))
+    }
+
+    /// Writes a file that only the server's user can read.
+    pub(super) fn write(&self, path: &str, contents: &[u8]) -> io::Result<()> {
+        let path = self.home.join(path);
+        fs::write(&path, contents)?;
+        system::make_private(&path, self.owner)
+    }
+}
+
+pub(super) fn copy(from: &Path, to: &Path, flags: &str) -> io::Result<()> {
+    let output = Command::new("cp").arg(flags).arg(from).arg(to).output()?;
+    if output.status.success() {
+        Ok(())
+    } else {
+        Err(io::Error::other(String::from_utf8_lossy(&output.stderr)))
+    }
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        // Waiting closes its input first.
+        let _ = self.shell.wait();
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::os::unix::fs::{DirBuilderExt, PermissionsExt, lchown};
+    use std::os::unix::process::CommandExt;
+
+    use super::{Command, Owner, Path, fs, io};
+    use crate::testing::binaries::output;
+
+    pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
+        if !rustix::process::geteuid().is_root() {
+            return Ok(None);
+        }
+        let id = |flag, user| {
+            output(Command::new("/usr/bin/id").args([flag, user]))?.trim().parse().ok()
+        };
+        let found =
+            ["postgres", "nobody"].into_iter().find_map(|user| id("-u", user).zip(id("-g", user)));
+        let why =
+            "PostgreSQL does not run as root, and there is no user `postgres` or `nobody`: add one";
+        found.map(Some).ok_or_else(|| io::Error::other(why))
+    }
+
+    pub(super) fn is_public(folder: &Path) -> bool {
+        let mode =
+            |folder: &Path| folder.metadata().map_or(0, |metadata| metadata.permissions().mode());
+        mode(folder) & 0o002 != 0 && folder.ancestors().all(|folder| mode(folder) & 0o001 != 0)
+    }
+
+    /// In a group of its own, it outlives a signal to all of the tests' processes.
+    pub(super) fn detach(command: &mut Command, owner: Option<Owner>) {
+        command.process_group(0);
+        if let Some((user, group)) = owner {
+            command.uid(user).gid(group);
+        }
+    }
+
+    fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
+        owner.map_or(Ok(()), |(user, group)| lchown(path, Some(user), Some(group)))
+    }
+
+    pub(super) fn create_private(folder: &Path, owner: Option<Owner>) -> io::Result<()> {
+        fs::DirBuilder::new().mode(0o700).create(folder)?;
+        give(folder, owner)
+    }
+
+    pub(super) fn make_private(file: &Path, owner: Option<Owner>) -> io::Result<()> {
+        fs::set_permissions(file, fs::Permissions::from_mode(0o600))?;
+        give(file, owner)
+    }
+
+    /// The files may be hard links to the originals, so they keep their owner.
+    pub(super) fn give_folders(folder: &Path, owner: Option<Owner>) -> io::Result<()> {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            if entry.file_type()?.is_dir() {
+                give_folders(&entry.path(), owner)?;
+            }
+        }
+        give(folder, owner)
+    }
+}
+
+#[cfg(not(unix))]
+mod system {
+    use super::{Command, Owner, Path, io};
+
+    pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
+        Err(io::Error::other("test servers run on Linux and macOS: elsewhere, set SQLTAG_TEST_URL"))
+    }
+
+    pub(super) fn is_public(_: &Path) -> bool {
+        false
+    }
+
+    pub(super) fn detach(_: &mut Command, _: Option<Owner>) {}
+
+    pub(super) fn create_private(_: &Path, _: Option<Owner>) -> io::Result<()> {
+        unprivileged().map(drop)
+    }
+
+    pub(super) use {create_private as give_folders, create_private as make_private};
+}

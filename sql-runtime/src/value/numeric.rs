@@ -1,0 +1,72 @@
+//! `numeric` between its wire format and decimal text.
+//!
+//! The format is four 16-bit words (digit count, weight, sign, scale), then digits in base 10,000.
+
+use std::fmt::Write;
+
+const NEGATIVE: u16 = 0x4000;
+const SPECIAL: [(u16, &str); 3] = [(0xC000, "NaN"), (0xD000, "Infinity"), (0xF000, "-Infinity")];
+
+pub(super) fn to_text(raw: &[u8]) -> Option<String> {
+    let words: Vec<u16> = raw.as_chunks().0.iter().map(|pair| u16::from_be_bytes(*pair)).collect();
+    let [_, weight, sign, scale, digits @ ..] = words.as_slice() else { return None };
+    if let Some((_, name)) = SPECIAL.iter().find(|(code, _)| code == sign) {
+        return Some((*name).to_owned());
+    }
+    let weight = i32::from(weight.cast_signed());
+    let digit = |power: i32| {
+        usize::try_from(weight - power).ok().and_then(|index| digits.get(index)).unwrap_or(&0)
+    };
+    let mut text = String::from(if *sign == NEGATIVE { "-" } else { "" });
+    write!(text, "{}", digit(weight.max(0))).ok()?;
+    for power in (0..weight).rev() {
+        write!(text, "{:04}", digit(power)).ok()?;
+    }
+    if *scale > 0 {
+        text.push('.');
+        let end = text.len() + usize::from(*scale);
+        for power in 1..=i32::from(scale.div_ceil(4)) {
+            write!(text, "{:04}", digit(-power)).ok()?;
+        }
+        text.truncate(end);
+    }
+    Some(text)
+}
+
+/// Takes plain decimal text, without an exponent.
+pub(super) fn from_text(text: &str) -> Option<Vec<u8>> {
+    let encode = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect();
+    if let Some((code, _)) = SPECIAL.iter().find(|(_, name)| *name == text) {
+        return Some(encode(&[0, 0, *code, 0]));
+    }
+    let (sign, text) = text.strip_prefix('-').map_or((0, text), |rest| (NEGATIVE, rest));
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let (left, right) = (whole.len().next_multiple_of(4), fraction.len().next_multiple_of(4));
+    let padded = format!("{whole:0>left$}{fraction:0<right$}");
+    let weight = i16::try_from(left / 4).ok()? - 1;
+    let mut words = vec![
+        u16::try_from(padded.len() / 4).ok()?,
+        weight.cast_unsigned(),
+        sign,
+        u16::try_from(fraction.len()).ok()?,
+    ];
+    for start in (0..padded.len()).step_by(4) {
+        words.push(padded.get(start..start + 4)?.parse().ok()?);
+    }
+    Some(encode(&words))
+}
+
+/// The same number without zeros at the end of its fraction.
+pub(super) fn trimmed(text: &str) -> &str {
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn text_survives_the_wire_format() {
+        for text in ["0", "-1", "10000", "12345.678900", "0.00001", "NaN", "18446744073709551615"] {
+            assert_eq!(super::to_text(&super::from_text(text).unwrap()).unwrap(), text);
+        }
+    }
+}
