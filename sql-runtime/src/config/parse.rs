@@ -67,12 +67,8 @@ fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
 
     // An `@` further on may be the true end of a login whose password holds `/` or `?`.
     let stray = |at| !in_parameter(&text[..at]);
-    let tail = text.len() - parameters.len() - database.len();
-    let may_be_password = text[..tail].contains(':');
-    if may_be_password
-        && text
-            .match_indices('@')
-            .any(|(at, _)| at + 1 >= tail && at >= authority.len() && stray(at))
+    let may_be_password = login.contains(':') || hosts.contains(':');
+    if may_be_password && text.match_indices('@').any(|(at, _)| at >= authority.len() && stray(at))
     {
         return Err(unescaped_password());
     }

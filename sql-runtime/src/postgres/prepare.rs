@@ -109,7 +109,10 @@ impl Preparer<'_> {
         else {
             return false;
         };
-        (types.declared[index], types.changed[index]) = (value.fallback_type(), true);
+        // A `bigint` that was released has failed once, and `date + n` or `jsonb -> n` takes less.
+        let narrowed = types.changed[index] && *value.ty() == Type::INT8;
+        types.declared[index] = if narrowed { Type::INT4 } else { value.fallback_type() };
+        types.changed[index] = true;
         true
     }
 

@@ -17,7 +17,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Watch;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
-use crate::value::Parameter;
+use crate::value::{Parameter, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Want {
@@ -79,7 +79,7 @@ impl Session {
         };
         if let (Err(error), false) = (&mut result, bound) {
             *error = self.unbound(query, error.clone());
-            if error.is_retryable() && self.block.is_none() {
+            if (error.is_retryable() || may_be_misparsed(query, error)) && self.block.is_none() {
                 result = Box::pin(self.prepare_and_execute(query, want, limit)).await;
             }
         }
@@ -186,7 +186,7 @@ impl Session {
             return error.with_retry();
         }
         // The same text may be given a value of another Rust type.
-        if error.kind() == ErrorKind::InvalidQuery
+        if (error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error))
             && let Some(cache) = self.cache()
         {
             cache.remove(query);
@@ -256,6 +256,12 @@ impl Session {
         watch.end(&result);
         result
     }
+}
+
+/// A cached statement parses a string as the type that its column had, which may have changed.
+fn may_be_misparsed(query: &SqlQuery, error: &Error) -> bool {
+    error.code().is_some_and(|code| code.starts_with("22") || code == "23514")
+        && query.values().iter().any(Value::is_untyped)
 }
 
 /// A server that is told to end says so in order, so before `BindComplete` nothing has run.

@@ -174,7 +174,8 @@ pub fn join(separator: SqlQuery, parts: impl IntoIterator<Item: Splice>) -> SqlQ
 }
 
 /// An escaped string constant, for statements that take no parameters, such as
-/// `CREATE ROLE … PASSWORD`. Errors, spans and observers show stars in its place.
+/// `CREATE ROLE … PASSWORD`. Errors, spans and observers show stars in its place. It is still
+/// part of the text, which the server and the driver's debug log may record.
 ///
 /// ```
 /// assert_eq!(sqltag::fragment::literal("it's").text(), "'it''s'");

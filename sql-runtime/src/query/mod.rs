@@ -134,7 +134,9 @@ impl SqlQuery {
     fn from_node(mut node: Node) -> Self {
         let location = Location::caller();
         node.size = node.text.len() + 1;
-        for child in node.children.iter().flatten() {
+        // By its marks, since one fragment may be spliced in several places.
+        let splices = node.marks.iter().filter(|mark| mark.is_splice());
+        for child in splices.filter_map(|mark| node.children.get(mark.index)?.as_ref()) {
             node.size = node.size.saturating_add(child.node.size);
             if node.error.is_none() {
                 node.error = child.node.error.clone().or_else(|| {

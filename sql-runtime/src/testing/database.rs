@@ -1,6 +1,7 @@
 //! Throwaway databases on the process's server.
 
-use std::sync::OnceLock;
+use std::sync::{OnceLock, mpsc};
+use std::time::Duration;
 
 use super::{TestServer, random_word, unblocked};
 use crate::client::Client;
@@ -96,15 +97,18 @@ impl Drop for Database {
     fn drop(&mut self) {
         let (home, statement) =
             (self.home, sql!("DROP DATABASE IF EXISTS {..ident(&self.name)} WITH (FORCE)"));
-        let dropping = std::thread::Builder::new().spawn(move || {
+        let (finished, waiting) = mpsc::channel::<()>();
+        let _ = std::thread::Builder::new().spawn(move || {
+            let _finished = finished;
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
             if let Ok(Err(error)) = runtime.map(|runtime| runtime.block_on(home.execute(statement)))
             {
                 tracing::warn!(target: "sqltag", %error, "a test database is left behind");
             }
         });
-        if let (Ok(dropping), false) = (dropping, self.ends_with_process()) {
-            let _ = dropping.join();
+        if !self.ends_with_process() {
+            // Not for ever: the server waits for a login that this very thread may have left half done.
+            let _ = waiting.recv_timeout(Duration::from_secs(5));
         }
     }
 }

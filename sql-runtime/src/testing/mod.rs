@@ -59,7 +59,7 @@ impl TestDb {
         Ok(test)
     }
 
-    /// A pool with the default settings.
+    /// A pool with the default settings, except that it opens no connection ahead of need.
     pub fn pool(&self) -> &Pool {
         &self.pool
     }
@@ -71,7 +71,7 @@ impl TestDb {
 
     fn open(database: Database) -> Result<Self> {
         Ok(Self {
-            pool: Pool::new(database.config()?),
+            pool: Pool::new(database.config()?.min_connections(0)),
             database,
             #[cfg(feature = "migrate")]
             template: None,

@@ -14,6 +14,9 @@ use super::{Foreign, Value};
 /// [`Value::new`] take: numbers, strings, any type that is `ToSql + FromSql + Clone`, and
 /// references, options and lists of them.
 ///
+/// The compiler cannot tell an `Option<&str>` or a `Vec<&str>` from the owned types. Give it
+/// `String`s, or build a [`row!`](crate::row!), which takes both, and [`merge`](crate::Row::merge) it.
+///
 /// The compiler infers `Via`, which keeps the implementations apart. To make a type of your own
 /// a value, implement [`ToSql`](crate::types::ToSql) and [`FromSql`](crate::types::FromSql).
 #[diagnostic::on_unimplemented(

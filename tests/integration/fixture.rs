@@ -1,0 +1,63 @@
+//! Databases and pools for tests.
+
+use sqltag::Config;
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+
+use crate::expect::eventually;
+
+/// A database of its own, after this script.
+pub async fn database(script: SqlQuery) -> TestDb {
+    let test = TestDb::new().await.unwrap();
+    test.pool().execute(script).await.unwrap();
+    test
+}
+
+pub fn config(test: &TestDb) -> Config {
+    test.pool().config().clone()
+}
+
+pub fn pool_of_one(test: &TestDb) -> Pool {
+    Pool::new(config(test).max_connections(1))
+}
+
+pub async fn count(db: &dyn Client, table: &str) -> i64 {
+    db.fetch_scalar(sql!("SELECT count(*) FROM {..fragment::table(table)}")).await.unwrap()
+}
+
+/// One table, `t`, of distinct numbers `n`.
+pub async fn numbers() -> TestDb {
+    database(sql!("CREATE TABLE t (n int PRIMARY KEY)")).await
+}
+
+pub async fn stored(db: &dyn Client) -> Vec<i32> {
+    db.fetch_column(sql!("SELECT n FROM t ORDER BY n")).await.unwrap()
+}
+
+pub async fn begin(db: &dyn Client) -> Transaction {
+    db.begin(TransactionOptions::new()).await.unwrap()
+}
+
+pub async fn backend(db: &dyn Client) -> i32 {
+    db.fetch_scalar(sql!("SELECT pg_backend_pid()")).await.unwrap()
+}
+
+/// Ends a server process of the test's database, and waits until it is gone.
+pub async fn end_backend(test: &TestDb, pid: i32) {
+    test.pool().execute(sql!("SELECT pg_terminate_backend({pid}, 30000)")).await.unwrap();
+}
+
+/// How many other sessions of this database meet a condition on `pg_stat_activity`.
+pub async fn sessions(db: &dyn Client, condition: SqlQuery) -> i64 {
+    let query = sql!(
+        "SELECT count(*) FROM pg_stat_activity
+         WHERE datname = current_database() AND backend_type = 'client backend'
+           AND pid <> pg_backend_pid() AND {..condition}"
+    );
+    db.fetch_scalar(query).await.unwrap()
+}
+
+/// Waits until this many sessions are in `pg_sleep`.
+pub async fn sleepers(db: &dyn Client, count: i64) {
+    eventually(async || sessions(db, sql!("wait_event = 'PgSleep'")).await == count).await;
+}

@@ -1,0 +1,73 @@
+//! Streams and pipelines.
+
+use futures_util::TryStreamExt;
+use sqltag::prelude::*;
+use sqltag::{ErrorKind, Result};
+
+use crate::expect::{Fails, eventually, without_hanging};
+use crate::fixture::{begin, count, database, numbers, pool_of_one, sessions, stored};
+
+#[tokio::test]
+async fn the_server_waits_for_a_slow_reader() -> Result<()> {
+    let test = database(sql!("CREATE SEQUENCE made")).await;
+    let gigabyte =
+        sql!("SELECT nextval('made'), repeat('x', 100000) FROM generate_series(1, 10000)");
+    let (pool, made) = (pool_of_one(&test), sql!("SELECT last_value FROM made"));
+
+    let mut stream = pool.stream(gigabyte.clone()).await?;
+    assert_eq!(stream.next().await.unwrap()?.get::<i32>(0)?, 1);
+    eventually(async || sessions(test.pool(), sql!("wait_event = 'ClientWrite'")).await == 1).await;
+    assert!(test.pool().fetch_scalar::<i32>(&made).await? < 500);
+    drop(stream);
+
+    let tx = without_hanging(begin(&pool)).await;
+    let first: i32 = tx.stream(gigabyte).await?.next().await.unwrap()?.get(0)?;
+    assert!(tx.fetch_scalar::<i32>(made).await? < first + 500);
+    tx.commit().await
+}
+
+#[tokio::test]
+async fn a_transaction_runs_statements_between_the_rows_of_its_stream() -> Result<()> {
+    let test = numbers().await;
+    let tx = begin(test.pool()).await;
+    let mut stream = tx.stream(sql!("SELECT generate_series(1, {300}) AS n")).await?;
+    while let Some(row) = without_hanging(stream.try_next()).await? {
+        tx.insert("t", row).await?;
+    }
+    let mut late = tx.stream(sql!("TABLE t")).await?;
+    tx.commit().await?;
+    late.try_next().await.fails(ErrorKind::Closed, &["ended"]);
+    assert_eq!(count(test.pool(), "t").await, 300);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_error_ends_a_stream() -> Result<()> {
+    let test = numbers().await;
+    let (pool, tx) = (pool_of_one(&test), begin(test.pool()).await);
+    for db in [&pool as &dyn Client, &tx, &test.pool().acquire().await?] {
+        let stream = db.stream(sql!("SELECT 1 / (500 - n) FROM generate_series(1, 900) n")).await?;
+        stream.try_collect::<Vec<_>>().await.fails(ErrorKind::Database, &["zero", "streams.rs"]);
+    }
+    tx.commit().await.fails(ErrorKind::RolledBack, &["zero"]);
+    pool.ping().await
+}
+
+#[tokio::test]
+async fn a_pipeline_is_atomic_only_in_a_transaction() -> Result<()> {
+    let test = numbers().await;
+    let inserts = |all: [i32; 4]| all.map(|n| sql!("INSERT INTO t VALUES ({n})")).to_vec();
+    let succeeded = |results: Vec<Result<_>>| results.iter().map(Result::is_ok).collect::<Vec<_>>();
+    assert_eq!(
+        succeeded(test.pool().pipeline(inserts([1, 2, 2, 3])).await?),
+        [true, true, false, true]
+    );
+    let tx = begin(test.pool()).await;
+    assert_eq!(succeeded(tx.pipeline(inserts([4, 5, 5, 6])).await?), [true, true, false, false]);
+    tx.commit().await.fails(ErrorKind::RolledBack, &["duplicate"]);
+    assert_eq!(stored(test.pool()).await, [1, 2, 3]);
+
+    let dependent = vec![sql!("CREATE TABLE u AS SELECT 7"), sql!("TABLE u")];
+    assert_eq!(test.pool().pipeline(dependent).await?.remove(1)?[0].get::<i32>(0)?, 7);
+    Ok(())
+}
