@@ -1,8 +1,9 @@
 //! Databases and pools for tests.
 
 use sqltag::Config;
+use sqltag::migrate::{Entry, Migrations, Migrator, State};
 use sqltag::prelude::*;
-use sqltag::testing::TestDb;
+use sqltag::testing::{TestDb, TestServer};
 
 use crate::expect::eventually;
 
@@ -60,4 +61,19 @@ pub async fn sessions(db: &dyn Client, condition: SqlQuery) -> i64 {
 /// Waits until this many sessions are in `pg_sleep`.
 pub async fn sleepers(db: &dyn Client, count: i64) {
     eventually(async || sessions(db, sql!("wait_event = 'PgSleep'")).await == count).await;
+}
+
+/// Restarts a server with these files in its data folder.
+pub async fn reconfigure(server: &TestServer, files: &[(&str, &str)]) {
+    server.stop().await.unwrap();
+    files.iter().for_each(|(name, text)| server.write_file(name, text).unwrap());
+    server.resume().await.unwrap();
+}
+
+pub fn migrator(test: &TestDb, files: &[(&str, &str)]) -> Migrator {
+    Migrator::new(test.pool(), Migrations::from_files(files.iter().copied()).unwrap())
+}
+
+pub async fn states(migrator: &Migrator) -> Vec<State> {
+    migrator.status().await.unwrap().entries().iter().map(Entry::state).collect()
 }

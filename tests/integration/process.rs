@@ -14,6 +14,12 @@ pub fn child(argument: &str) -> Command {
     let test = std::thread::current().name().unwrap().to_owned();
     let mut command = Command::new(env::current_exe().unwrap());
     command.args([&test, "--exact", "--nocapture", "--include-ignored"]).env(MARK, argument);
+    // Nothing may lead it to a server that the test did not start.
+    for (name, _) in env::vars() {
+        if ["PG", "POSTGRES_", "DATABASE_URL"].iter().any(|start| name.starts_with(start)) {
+            command.env_remove(name);
+        }
+    }
     command
 }
 

@@ -202,7 +202,6 @@ pub(crate) enum ClientKind {
     Pool,
     /// Every statement shares one connection.
     Session,
-    #[cfg_attr(not(feature = "mock"), expect(dead_code))]
     Mock,
 }
 

@@ -20,6 +20,8 @@ pub(super) struct Shared {
     pub(super) observers: Arc<Observers>,
     /// Counts the schema changes that have outdated a prepared statement.
     pub(super) epoch: AtomicU64,
+    /// Unless 0, it is put in a comment behind each statement, to make a pooler prepare it anew.
+    pub(super) tag: AtomicU64,
     /// `false` once the pool is closed. Each open socket holds a receiver.
     pub(super) open: watch::Sender<bool>,
 }
@@ -64,7 +66,7 @@ impl Manager {
         let (observers, epoch, open) =
             (Arc::default(), AtomicU64::new(0), watch::Sender::new(true));
         Self {
-            shared: Arc::new(Shared { config, observers, epoch, open }),
+            shared: Arc::new(Shared { config, observers, epoch, tag: AtomicU64::new(0), open }),
             spares: Mutex::default(),
         }
     }

@@ -1,5 +1,6 @@
 //! The one path of a statement: admit, prepare, bind, run, report.
 
+use std::borrow::Cow;
 use std::pin::pin;
 use std::sync::atomic::Ordering;
 
@@ -160,28 +161,40 @@ impl Session {
         wrap: Option<(Wrap<'_>, usize)>,
         limit: Limit,
     ) -> Result<Statement> {
-        let wrapped =
-            wrap.map(|(wrap, end)| [wrap.before, &query.text()[..end], wrap.after].concat());
-        let preparer = Preparer {
-            link: &self.link,
-            limit,
-            text: wrapped.as_deref().unwrap_or(query.text()),
-            values: query.values(),
-            in_block: self.block.is_some(),
+        let attempt = async || {
+            let mut text = Cow::Borrowed(query.text());
+            if let Some((wrap, end)) = wrap {
+                text = [wrap.before, &text[..end], wrap.after].concat().into();
+            }
+            if let tag @ 1.. = self.shared.tag.load(Ordering::Relaxed) {
+                text = format!("{text}\n/* {tag:x} */").into();
+            }
+            let (values, in_block) = (query.values(), self.block.is_some());
+            Preparer { link: &self.link, limit, text: &text, values, in_block }.prepare().await
         };
-        let prefix = wrap.map_or(0, |(wrap, _)| wrap.before.len());
-        preparer.prepare().await.map_err(|error| error.without_prefix(prefix))
+        let result = match attempt().await {
+            // Only a pooler has an old statement under a new name. It goes by the text.
+            Err(error) if columns_changed(&error) => {
+                self.shared.tag.store(fastrand::u64(1..), Ordering::Relaxed);
+                if self.block.is_some() {
+                    Err(error.with_retry())
+                } else {
+                    Box::pin(attempt()).await
+                }
+            }
+            result => result,
+        };
+        result.map_err(|error| error.without_prefix(wrap.map_or(0, |(wrap, _)| wrap.before.len())))
     }
 
     /// Looks at the error of a cached statement that did not get to run. If the statement is
     /// outdated, the error comes back retryable.
     pub(super) fn unbound(&mut self, query: &SqlQuery, error: Error) -> Error {
         let code = error.code().unwrap_or_default();
-        // Messages are translated, so the routine tells this 0A000 from the others.
-        let columns_changed = code == "0A000" && error.routine() == Some("RevalidateCachedQuery");
+
         let types_changed =
             matches!(code, "42804" | "42883" | "42846" | "42704" | "XX000" | "26000");
-        if columns_changed || types_changed {
+        if columns_changed(&error) || types_changed {
             self.shared.epoch.fetch_add(1, Ordering::Relaxed);
             return error.with_retry();
         }
@@ -256,6 +269,11 @@ impl Session {
         watch.end(&result);
         result
     }
+}
+
+/// Messages are translated, so the routine tells this 0A000 from the others.
+fn columns_changed(error: &Error) -> bool {
+    error.code() == Some("0A000") && error.routine() == Some("RevalidateCachedQuery")
 }
 
 /// A cached statement parses a string as the type that its column had, which may have changed.

@@ -1,0 +1,170 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Migrations and a query checker for plain PostgreSQL
+#[derive(Parser)]
+#[command(name = "sqltag", version, propagate_version = true)]
+#[command(
+    after_help = "Settings come from flags, then the environment and .env, then sqltag.toml."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+
+    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check, a throwaway one]
+    #[arg(long, global = true, value_name = "URL", help_heading = "Settings")]
+    pub database_url: Option<String>,
+
+    /// The folder of migrations [default: migrations]
+    #[arg(long, global = true, env = "SQLTAG_DIR", help_heading = "Settings")]
+    pub dir: Option<PathBuf>,
+
+    /// The settings file [default: sqltag.toml, if there is one]
+    #[arg(
+        long,
+        global = true,
+        env = "SQLTAG_CONFIG",
+        value_name = "FILE",
+        help_heading = "Settings"
+    )]
+    pub config: Option<PathBuf>,
+
+    /// The history table, as NAME or SCHEMA.NAME [default: sqltag_migrations]
+    #[arg(long, global = true, env = "SQLTAG_TABLE", help_heading = "Settings")]
+    pub table: Option<String>,
+
+    /// The newest release or migration that may run
+    #[arg(
+        long,
+        global = true,
+        env = "SQLTAG_CURRENT_VERSION",
+        value_name = "VERSION",
+        help_heading = "Settings"
+    )]
+    pub current_version: Option<String>,
+
+    /// How long to wait for another runner [default: 600]
+    #[arg(
+        long,
+        global = true,
+        env = "SQLTAG_LOCK_TIMEOUT",
+        value_name = "SECONDS",
+        help_heading = "Settings"
+    )]
+    pub lock_timeout: Option<u64>,
+
+    /// Show each statement of a migration, or each unchecked query
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Apply, undo and inspect migrations
+    #[command(subcommand)]
+    Migrate(Migrate),
+    /// Have PostgreSQL prepare every query in Rust source, without running any
+    Check(Check),
+}
+
+#[derive(Subcommand)]
+pub enum Migrate {
+    /// Write a timestamped pair of up and down files
+    Make {
+        /// What the migration does, such as add_users
+        name: String,
+    },
+    /// Apply all that is pending, as one batch
+    Latest {
+        /// Stop after this migration or release
+        #[arg(long, value_name = "NAME_OR_VERSION")]
+        to: Option<String>,
+        /// Run init first, if the database is missing or new
+        #[arg(long)]
+        init: bool,
+        /// Go past the current version
+        #[arg(long)]
+        force: bool,
+        /// List what would run, and write nothing
+        #[arg(long)]
+        dry_run: bool,
+        /// Undo the whole run if a step fails
+        #[arg(long)]
+        atomic: bool,
+    },
+    /// Apply one migration
+    Up {
+        /// Its name or version [default: the next]
+        name: Option<String>,
+    },
+    /// Undo one migration
+    Down {
+        /// Its name or version [default: the one applied last]
+        name: Option<String>,
+    },
+    /// Undo the last batch, newest first
+    Rollback {
+        /// Undo every migration
+        #[arg(long, conflicts_with = "to")]
+        all: bool,
+        /// Undo all that came after this migration or release
+        #[arg(long, value_name = "NAME_OR_VERSION")]
+        to: Option<String>,
+    },
+    /// List each migration as applied, pending, changed, missing or half-run
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Say whether the database is ready
+    #[command(
+        after_help = "Exit codes: 0 ok, 3 not initialised, 4 needs migration, 5 inconsistent, 6 locked, 7 unreachable."
+    )]
+    Health,
+    /// Create the database if it is missing, and run init/
+    Init {
+        /// Run only this script; may be repeated
+        #[arg(long, value_name = "NAME")]
+        only: Vec<String>,
+        /// Leave this script out; may be repeated
+        #[arg(long, value_name = "NAME")]
+        skip: Vec<String>,
+    },
+    /// Drop the database
+    Reset {
+        /// Do not ask for the database's name first
+        #[arg(long)]
+        yes: bool,
+    },
+    /// Accept edited files, forget missing ones, or settle a half-run one
+    Repair {
+        /// The migration [default: every edited or missing one]
+        name: Option<String>,
+        /// Record the half-run migration as applied, once you have finished it by hand
+        #[arg(long, requires = "name", conflicts_with = "pending")]
+        applied: bool,
+        /// Record the half-run migration as pending, once you have undone it by hand
+        #[arg(long, requires = "name")]
+        pending: bool,
+    },
+    /// Take over the history of knex, sqlx or diesel, running nothing
+    Adopt,
+}
+
+#[derive(Args)]
+#[command(after_help = "The comment `// sqltag: skip` on or above a query opts it out.")]
+pub struct Check {
+    /// A crate, a workspace or one file
+    #[arg(default_value = ".")]
+    pub path: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Fail on unchecked queries too, unless they are opted out
+    #[arg(long)]
+    pub deny_unchecked: bool,
+}

@@ -1,0 +1,128 @@
+//! Prints verdicts as the compiler would, or as JSON.
+
+use std::process::ExitCode;
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use serde::Serialize;
+use serde_json::json;
+use sqltag_syntax::line_and_column;
+
+use super::judge::{Mistake, Verdict};
+use super::scan::Query;
+use super::source::{Place, Source};
+use crate::arguments::Check;
+use crate::print::{GREEN, PLAIN, RED};
+
+#[derive(Serialize)]
+struct Diagnostic<'a> {
+    status: &'static str,
+    file: &'a str,
+    line: usize,
+    column: usize,
+    message: &'a str,
+    code: Option<&'a str>,
+    hint: Option<&'a str>,
+    #[serde(skip)]
+    is_error: bool,
+    #[serde(skip)]
+    place: (&'a Source, Place),
+}
+
+impl<'a> Diagnostic<'a> {
+    fn unchecked(source: &'a Source, place: &Place, message: &'a str, is_error: bool) -> Self {
+        let (line, column) = line_and_column(&source.text, place.start);
+        let place = (source, place.clone());
+        Self {
+            status: "unchecked",
+            file: &source.path,
+            line,
+            column,
+            message,
+            code: None,
+            hint: None,
+            is_error,
+            place,
+        }
+    }
+
+    fn failed(source: &'a Source, mistake: &'a Mistake) -> Self {
+        let (code, hint) = (mistake.code.as_deref(), mistake.hint.as_deref());
+        Self {
+            status: "failed",
+            code,
+            hint,
+            ..Self::unchecked(source, &mistake.place, &mistake.message, true)
+        }
+    }
+
+    fn print(&self) {
+        let (source, place) = &self.place;
+        let lines = source.lines_of(&(place.start..place.start));
+        let marked = place.start - lines.start..place.end.min(lines.end) - lines.start;
+        let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
+        let level = if self.is_error { Level::ERROR } else { Level::WARNING };
+        let prefix = if self.status == "unchecked" { "unchecked: " } else { "" };
+        let title = self
+            .code
+            .into_iter()
+            .fold(level.primary_title(format!("{prefix}{}", self.message)), |title, code| {
+                title.id(code)
+            });
+        let group = title.element(snippet.annotation(AnnotationKind::Primary.span(marked)));
+        warn!(
+            "{}\n",
+            Renderer::styled()
+                .render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))])
+        );
+    }
+}
+
+pub fn print(
+    sources: &[Source],
+    verdicts: &[(&Query, Verdict)],
+    options: &Check,
+    verbose: bool,
+) -> ExitCode {
+    let (mut checked, mut failed, mut unchecked) = (0, 0, 0);
+    let mut diagnostics = Vec::new();
+    for (query, verdict) in verdicts {
+        let source = &sources[query.file];
+        match verdict {
+            Verdict::Checked => checked += 1,
+            Verdict::Failed(mistakes) => {
+                failed += 1;
+                diagnostics
+                    .extend(mistakes.iter().map(|mistake| Diagnostic::failed(source, mistake)));
+            }
+            Verdict::Unchecked(why) => {
+                unchecked += 1;
+                diagnostics.push(Diagnostic::unchecked(
+                    source,
+                    &query.place,
+                    why,
+                    options.deny_unchecked && !query.opted_out,
+                ));
+            }
+        }
+    }
+    // A mistake in a fragment is met in every query that it goes into.
+    diagnostics.sort_by_key(|found| (found.file, found.line, found.column, found.message));
+    diagnostics.dedup_by_key(|found| (found.file, found.line, found.column, found.message));
+    let is_bad = diagnostics.iter().any(|found| found.is_error);
+    if options.json {
+        say!(
+            "{:#}",
+            json!({ "checked": checked, "failed": failed, "unchecked": unchecked, "diagnostics": diagnostics })
+        );
+    } else {
+        diagnostics.iter().filter(|found| found.is_error || verbose).for_each(Diagnostic::print);
+        let colour = if is_bad { RED } else { GREEN };
+        let advice = if unchecked > 0 && !verbose && !options.deny_unchecked {
+            " (-v lists them)"
+        } else {
+            ""
+        };
+        say!("{colour}{checked} checked, {failed} failed, {unchecked} unchecked{PLAIN}{advice}");
+    }
+    ExitCode::from(u8::from(is_bad))
+}

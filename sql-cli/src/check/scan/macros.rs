@@ -1,0 +1,217 @@
+//! `sql!`, `row!`, and the macros that they stand in.
+
+use std::rc::Rc;
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use sqltag_syntax::{Hole, Part, Template};
+use syn::ext::IdentExt;
+use syn::parse::{ParseStream, Parser};
+use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
+use syn::visit::Visit;
+use syn::{Block, Expr, Ident, LitStr, Macro, Token};
+
+use super::expressions::variable;
+use super::{Input, Reading, Scanner};
+use crate::check::draft::Piece;
+use crate::check::literal;
+use crate::check::source::Place;
+use crate::check::value::{Shape, Ways, combine, map, only};
+
+/// An argument of `sql!`, with its name if it has one.
+type Argument = (Option<String>, Expr);
+
+impl Scanner<'_> {
+    pub(super) fn invocation(&mut self, invocation: &Macro) -> Ways {
+        let (path, tokens) = (&invocation.path.segments, invocation.tokens.clone());
+        let is_ours = path.len() == 1 || path.first()?.ident == "sqltag";
+        match path.last()?.ident.to_string().as_str() {
+            "sql" if is_ours => self.sql(invocation),
+            "row" if is_ours => self.row(tokens),
+            "panic" | "unreachable" | "todo" | "unimplemented" | "bail" => {
+                self.tokens(tokens);
+                Some(Vec::new())
+            }
+            "vec"
+                if let Ok(items) =
+                    Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) =>
+            {
+                self.list(&items)
+            }
+            _ => {
+                self.tokens(tokens);
+                None
+            }
+        }
+    }
+
+    /// Reads whatever looks like Rust in the input of some other macro.
+    fn tokens(&mut self, tokens: TokenStream) {
+        if let Ok(items) = Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) {
+            return items.iter().for_each(|item| self.visit_expr(item));
+        }
+        if let Ok(stmts) = Block::parse_within.parse2(tokens.clone()) {
+            return self.visit_block(&Block { brace_token: Default::default(), stmts });
+        }
+        let trees: Vec<_> = tokens.into_iter().collect();
+        let is = |tree: &TokenTree, marks: &str| matches!(tree, TokenTree::Punct(mark) if marks.contains(mark.as_char()));
+        for chunk in trees.split(|tree| is(tree, ",;=>")) {
+            if let Ok(expression) = syn::parse2(chunk.iter().cloned().collect()) {
+                self.visit_expr(&expression);
+                continue;
+            }
+            for (at, tree) in chunk.iter().enumerate() {
+                let TokenTree::Group(group) = tree else { continue };
+                match syn::parse2(chunk[at.saturating_sub(2)..=at].iter().cloned().collect()) {
+                    Ok(invocation) => self.visit_macro(&invocation),
+                    Err(_) => self.tokens(group.stream()),
+                }
+            }
+        }
+    }
+
+    fn row(&mut self, tokens: TokenStream) -> Ways {
+        let column = |input: ParseStream<'_>| {
+            let name = match input.parse::<Option<LitStr>>()? {
+                Some(name) => (name.value(), name.span()),
+                None => {
+                    Ident::parse_any(input).map(|name| (name.unraw().to_string(), name.span()))?
+                }
+            };
+            Ok((
+                name,
+                input.parse::<Option<Token![:]>>()?.map(|_| input.parse::<Expr>()).transpose()?,
+            ))
+        };
+        let columns = |input: ParseStream<'_>| input.parse_terminated(column, Token![,]);
+        let mut names = Vec::new();
+        for ((name, span), value) in columns.parse2(tokens).ok()? {
+            value.iter().for_each(|value| self.visit_expr(value));
+            names.push((name, self.place(span)));
+        }
+        only(Shape::Row(names))
+    }
+
+    fn sql(&mut self, invocation: &Macro) -> Ways {
+        let place = self.place(invocation.span());
+        // The queries inside it are fragments of this one, and no inputs of what it goes into.
+        let start = self.inputs.len();
+        let reading = match arguments.parse2(invocation.tokens.clone()) {
+            Ok((literal, arguments)) => self.template(&literal, &arguments),
+            Err(_) => Reading::Unknown("its arguments come from a macro".into()),
+        };
+        self.inputs.truncate(start);
+        let ways = if let Reading::Ways(ways) = &reading { Some(ways.clone()) } else { None };
+        self.record(place, reading);
+        map(ways, |pieces| Some(Shape::Sql(pieces)))
+    }
+
+    fn template(&mut self, literal: &LitStr, arguments: &[Argument]) -> Reading {
+        let (text, start) = (literal.value(), literal.span().byte_range().start);
+        let places = literal::places(&literal.token().to_string()).into_iter();
+        let places: Vec<_> =
+            places.map(|place| self.locate(start + place.start..start + place.end)).collect();
+        let template = match Template::parse(&text) {
+            Ok(template) if places.len() == text.len() => template,
+            Ok(_) => return Reading::Unknown("its literal cannot be read".into()),
+            Err(error) => {
+                let place =
+                    places.get(error.offset).cloned().unwrap_or_else(|| self.place(literal.span()));
+                return Reading::Malformed(error.message, place);
+            }
+        };
+        let given: Vec<_> =
+            arguments.iter().map(|(_, value)| self.traced(|this| this.expression(value))).collect();
+        let (mut parts, mut unnamed, mut unknown) = (Vec::new(), 0.., None);
+        for part in template.parts {
+            let hole = match part {
+                Part::Hole(hole) => hole,
+                Part::Sql(range) => {
+                    parts.push(only(Shape::Sql(vec![Piece::Text(
+                        text[range.clone()].into(),
+                        places[range].into(),
+                    )])));
+                    continue;
+                }
+            };
+            let argument = match hole.expression {
+                "" => unnamed.next(),
+                name => name
+                    .parse()
+                    .ok()
+                    .or(arguments.iter().position(|(own, _)| own.as_deref() == Some(name))),
+            };
+            let argument = argument.filter(|&index| index < given.len());
+            let place = places[hole.range.start].start..places[hole.range.end - 1].end;
+            if !hole.splice {
+                let shared = argument
+                    .map(|index| index.to_string())
+                    .or_else(|| variable(&syn::parse_str(hole.expression).ok()?));
+                let identity =
+                    format!("{:?} {}", places[0], shared.unwrap_or(format!("{place:?}"))).into();
+                parts.push(only(Shape::Sql(vec![Piece::Parameter { identity, place }])));
+                continue;
+            }
+            let (ways, inputs) = match argument {
+                Some(index) => given[index].clone(),
+                None => self.traced(|this| this.hole(&hole, &text, &places)),
+            };
+            let ways = ways.filter(|ways| {
+                ways.iter().all(|way| matches!(way.shape, Shape::Sql(_) | Shape::Absent))
+            });
+            self.note_splice(inputs, ways.is_some());
+            if ways.is_none() {
+                let written = argument.map_or(hole.expression.into(), |index| {
+                    arguments[index].1.to_token_stream().to_string()
+                });
+                unknown.get_or_insert(format!(
+                    "the source does not show what `{{..{written}}}` splices"
+                ));
+            }
+            parts.push(ways);
+        }
+        let pieces = |shape| if let Shape::Sql(pieces) = shape { pieces } else { Vec::new() };
+        match map(combine(parts), |parts| Some(parts.into_iter().flat_map(pieces).collect())) {
+            Some(ways) => Reading::Ways(ways),
+            None => {
+                Reading::Unknown(unknown.unwrap_or("its splices combine in too many ways".into()))
+            }
+        }
+    }
+
+    /// Reads the expression that is written inside a hole.
+    fn hole(&mut self, hole: &Hole<'_>, text: &str, places: &[Place]) -> Ways {
+        let start = hole.range.start + text[hole.range.clone()].find(hole.expression)?;
+        let expression = syn::parse_str(hole.expression).ok()?;
+        let outer = self.hole.replace(Rc::from(&places[start..hole.range.end]));
+        let ways = self.expression(&expression);
+        self.hole = outer;
+        ways
+    }
+
+    fn note_splice(&mut self, inputs: impl IntoIterator<Item = Input>, is_known: bool) {
+        self.findings.has_unknown_splices |= !is_known;
+        for input in inputs {
+            match input {
+                Input::Query(index) if is_known => self.findings.queries[index].is_spliced = true,
+                Input::Query(index) => self.findings.queries[index].may_be_spliced = true,
+                Input::Function(name) if !is_known => {
+                    drop(self.findings.spliced_functions.insert(name))
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+fn arguments(input: ParseStream<'_>) -> syn::Result<(LitStr, Vec<Argument>)> {
+    let (literal, mut arguments) = (input.parse()?, Vec::new());
+    while input.parse::<Option<Token![,]>>()?.is_some() && !input.is_empty() {
+        arguments.push(match input.parse()? {
+            Expr::Assign(named) => (variable(&named.left), *named.right),
+            unnamed => (None, unnamed),
+        });
+    }
+    Ok((literal, arguments))
+}

@@ -1,0 +1,157 @@
+//! Asks the server about a draft, without knowing the types of its values.
+
+use sqltag::prelude::*;
+use sqltag::{Connection, Error, ErrorKind, Result};
+use sqltag_syntax::{Effect, Statement, char_to_byte, function_arguments, significant, statements};
+
+use super::draft::{Draft, Piece};
+use super::source::Place;
+
+/// The types that are tried for a parameter, to see whether an error turns on it.
+const TYPES: [&str; 10] = [
+    "int4",
+    "text",
+    "timestamptz",
+    "interval",
+    "float8",
+    "bool",
+    "jsonb",
+    "uuid",
+    "int8[]",
+    "text[]",
+];
+
+const UNTYPED: &str = "it turns on the type of a value, which only the compiler knows";
+
+pub enum Answer {
+    Fine,
+    Undecided(&'static str),
+    Refused(Refusal),
+}
+
+pub struct Refusal {
+    pub error: Error,
+    pub draft: Draft,
+    /// The byte of the draft that the server points at.
+    pub offset: usize,
+    /// Whether an earlier statement of the same text may change the schema.
+    pub follows_change: bool,
+}
+
+impl Refusal {
+    pub fn place(&self) -> Option<Place> {
+        self.draft.place_of(self.offset)
+    }
+
+    /// The parts of the dotted name that the server points at.
+    pub fn names(&self) -> Vec<String> {
+        let tokens: Vec<_> =
+            significant(&self.draft.text).skip_while(|token| token.end() <= self.offset).collect();
+        let dots = tokens.iter().skip(1).step_by(2).take_while(|token| token.is(".")).count();
+        tokens
+            .iter()
+            .step_by(2)
+            .take(dots + 1)
+            .filter_map(|token| Some(token.name()?.to_string()))
+            .collect()
+    }
+
+    pub fn has_code(&self, codes: &[&str]) -> bool {
+        self.error.code().is_some_and(|code| codes.contains(&code))
+    }
+
+    fn is_about_types(&self) -> bool {
+        self.has_code(&[
+            "42P18", "42P08", "42725", "42883", "42804", "42846", "42809", "42P22", "22P02",
+            "22007",
+        ])
+    }
+}
+
+/// The server looks up the names in these when it prepares them, and in others only when they run.
+fn is_analysed(statement: &Statement<'_>) -> bool {
+    matches!(statement.effect(), Effect::Read | Effect::Write)
+        || statement.tokens[0].is_any(&["select", "explain", "call"])
+}
+
+async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
+    let Ok(all) = statements(&draft.text) else {
+        return Ok(Answer::Undecided("its fragments do not join into SQL"));
+    };
+    let mut only_syntax = false;
+    for statement in &all {
+        match db.verify(SqlQuery::dangerous_raw(statement.text)).await {
+            Ok(()) => only_syntax |= !is_analysed(statement),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout) =>
+            {
+                return Err(error);
+            }
+            Err(error) => {
+                let offset = statement.start
+                    + error.position().map_or(0, |at| char_to_byte(statement.text, at));
+                return Ok(Answer::Refused(Refusal {
+                    error,
+                    draft,
+                    offset,
+                    follows_change: only_syntax,
+                }));
+            }
+        }
+    }
+    Ok(if only_syntax {
+        Answer::Undecided("the server checks only the syntax of such a statement")
+    } else {
+        Answer::Fine
+    })
+}
+
+/// An error comes back only if no type of a value would mend it.
+pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
+    let refusal = match prepare(db, Draft::of(pieces, |_| None)).await? {
+        Answer::Refused(refusal) if refusal.is_about_types() && refusal.draft.parameters > 0 => {
+            refusal
+        }
+        answer => return Ok(answer),
+    };
+    if is_unknown_function(db, &refusal).await? {
+        return Ok(Answer::Refused(refusal));
+    }
+    // The columns of `unnest($1)` come from its type.
+    let may_make_columns = function_arguments(&refusal.draft.text);
+    let mut turns_on_type = refusal.has_code(&["42P18", "42P08"]);
+    let count = refusal.draft.parameters;
+    for (chosen, ty) in (0..=count).flat_map(|chosen| TYPES.map(|ty| (chosen, ty))) {
+        let is_cast = |index: usize| index == chosen || chosen == count;
+        match prepare(db, Draft::of(pieces, |index| is_cast(index).then_some(ty))).await? {
+            Answer::Refused(other) if other.has_code(&["42P01"]) => {
+                return Ok(Answer::Refused(other));
+            }
+            Answer::Refused(other)
+                if other.has_code(&["42703"]) && !may_make_columns.iter().copied().any(is_cast) =>
+            {
+                return Ok(Answer::Refused(other));
+            }
+            // Such a message names the types in play, so it changes with one that matters.
+            Answer::Refused(other) => {
+                turns_on_type |= other.place() == refusal.place()
+                    && other.error.message() != refusal.error.message();
+            }
+            _ => return Ok(Answer::Undecided(UNTYPED)),
+        }
+    }
+    Ok(if turns_on_type { Answer::Undecided(UNTYPED) } else { Answer::Refused(refusal) })
+}
+
+async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
+    let names = refusal.names();
+    let mut rest =
+        significant(&refusal.draft.text).skip_while(|token| token.end() <= refusal.offset);
+    let is_call = rest.nth((2 * names.len()).saturating_sub(1)).is_some_and(|token| token.is("("));
+    // These read like calls, and are grammar.
+    let is_keyword = sql!("SELECT FROM pg_catalog.pg_get_keywords() WHERE word = {names.last()}");
+    let is_known = sql!(
+        "SELECT FROM pg_catalog.pg_proc WHERE proname = {names.last()} UNION ALL {..is_keyword}"
+    );
+    Ok(refusal.has_code(&["42883"]) && is_call && !names.is_empty() && !db.exists(is_known).await?)
+}

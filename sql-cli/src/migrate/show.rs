@@ -1,0 +1,131 @@
+//! What the migration commands print.
+
+use std::process::ExitCode;
+
+use serde_json::json;
+use sqltag::migrate::{Action, Entry, Health, Progress, Report, State, Status};
+use sqltag::observe::{Notice, Observer, QueryStart};
+
+use crate::print::{GREEN, PLAIN, RED, YELLOW};
+
+/// Shows the server's warnings, and if verbose, its notices and every statement.
+pub struct Server {
+    pub verbose: bool,
+}
+
+impl Observer for Server {
+    fn query_start(&self, start: &QueryStart) {
+        if self.verbose {
+            warn!("{:>10} {}", "SQL", start.sql().split_whitespace().collect::<Vec<_>>().join(" "));
+        }
+    }
+
+    fn notice(&self, notice: &Notice) {
+        if self.verbose || notice.severity() == "WARNING" {
+            warn!("{YELLOW}{}{PLAIN}: {}", notice.severity().to_lowercase(), notice.message());
+        }
+    }
+}
+
+pub fn progress(progress: Progress<'_>) {
+    let (verb, rest) = match progress {
+        Progress::Waiting(holder) => {
+            ("Waiting", format!("for the migration lock, held by {holder}"))
+        }
+        Progress::Started(step) if step.action() == Action::Reverted => {
+            ("Reverting", step.name().into())
+        }
+        Progress::Started(step) => ("Applying", step.name().into()),
+        Progress::Finished(step) => {
+            let name = step.name();
+            match step.action() {
+                Action::Applied => ("Applied", format!("{name} in {:.0?}", step.duration())),
+                Action::Reverted => ("Reverted", format!("{name} in {:.0?}", step.duration())),
+                Action::Planned => ("Would run", name.into()),
+                Action::Recorded => ("Recorded", format!("{name} as applied")),
+                Action::Accepted => ("Accepted", format!("the edit of {name}")),
+                Action::Forgotten => ("Forgot", name.into()),
+                Action::CreatedDatabase => ("Created", format!("database {name}")),
+                Action::DroppedDatabase => ("Dropped", format!("database {name}")),
+                _ => ("Finished", name.into()),
+            }
+        }
+        Progress::Warning(warning) => return warn!("{YELLOW}warning{PLAIN}: {warning}"),
+        _ => return,
+    };
+    say!("{GREEN}{verb:>10}{PLAIN} {rest}");
+}
+
+pub fn report(report: &Report) {
+    if let Some(batch) = report.batch() {
+        say!("{GREEN}{:>10}{PLAIN} batch {batch}", "Finished");
+    } else if report.steps().is_empty() {
+        say!("Nothing to do.");
+    }
+}
+
+fn word(state: State) -> &'static str {
+    match state {
+        State::Applied => "applied",
+        State::Pending => "pending",
+        State::Changed => "changed",
+        State::Missing => "missing",
+        State::HalfRun => "half-run",
+        _ => "unknown",
+    }
+}
+
+fn applied_at(entry: &Entry) -> Option<String> {
+    Some(format!("{:.0}", jiff::Timestamp::try_from(entry.applied_at()?).ok()?))
+}
+
+pub fn status(status: &Status, as_json: bool) -> ExitCode {
+    if as_json {
+        let entry = |entry: &Entry| {
+            json!({
+                "name": entry.name(),
+                "state": word(entry.state()),
+                "batch": entry.batch(),
+                "applied_at": applied_at(entry),
+                "duration_ms": entry.duration().map(|duration| duration.as_millis()),
+            })
+        };
+        let migrations: Vec<_> = status.entries().iter().map(entry).collect();
+        let (current, warnings) = (status.current_version(), status.warnings());
+        say!(
+            "{:#}",
+            json!({ "current_version": current, "migrations": migrations, "warnings": warnings })
+        );
+        return ExitCode::SUCCESS;
+    }
+    status.warnings().iter().for_each(|warning| progress(Progress::Warning(warning)));
+    let width =
+        status.entries().iter().map(|entry| entry.name().chars().count()).max().unwrap_or(0);
+    for entry in status.entries() {
+        let colour = match entry.state() {
+            State::Applied => GREEN,
+            State::Pending => YELLOW,
+            _ => RED,
+        };
+        let when =
+            entry.batch().zip(applied_at(entry)).map(|(batch, at)| format!("batch {batch}, {at}"));
+        let line = format!("{:width$}  {}", entry.name(), when.unwrap_or_default());
+        say!("{colour}{:>10}{PLAIN} {}", word(entry.state()), line.trim_end());
+    }
+    say!("Current version: {}", status.current_version().unwrap_or("none"));
+    ExitCode::SUCCESS
+}
+
+pub fn health(health: &Health) -> ExitCode {
+    let (code, text) = match health {
+        Health::Ok => (0, "ok".into()),
+        Health::NotInitialised => (3, "not initialised: run `sqltag migrate latest --init`".into()),
+        Health::NeedsMigration => (4, "needs migration: run `sqltag migrate latest`".into()),
+        Health::Inconsistent(error) => (5, format!("inconsistent: {error}")),
+        Health::Locked(holder) => (6, format!("locked: by {holder}")),
+        Health::Unreachable(error) => (7, format!("unreachable: {error}")),
+        other => (1, format!("{other:?}")),
+    };
+    say!("{text}");
+    ExitCode::from(code)
+}

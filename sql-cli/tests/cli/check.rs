@@ -1,0 +1,109 @@
+//! `sqltag check`.
+
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+
+use crate::project::{Project, Ran};
+
+const SCHEMA: (&str, &str) =
+    ("migrations/1_shop.sql", include_str!("../sample/migrations/1_shop.sql"));
+const CHECKED: &str = include_str!("../sample/src/checked.rs.txt");
+const UNCHECKED: &str = include_str!("../sample/src/unchecked.rs.txt");
+
+/// The sample with its mistakes or without, and the line and column of each.
+fn sample(planted: bool) -> (String, Vec<(usize, usize)>) {
+    let (mut text, mut places) = (String::new(), Vec::new());
+    for (index, part) in CHECKED.split_once('\n').unwrap().1.split(['«', '»']).enumerate() {
+        match part.split_once('|').filter(|_| index % 2 == 1) {
+            Some((wrong, right)) => {
+                places.push(sqltag_syntax::line_and_column(&text, text.len()));
+                text += if planted { wrong } else { right };
+            }
+            None => text += part,
+        }
+    }
+    (text, places)
+}
+
+fn places(ran: &Ran, status: &str) -> Vec<(usize, usize)> {
+    let report = ran.json();
+    let all =
+        report["diagnostics"].as_array().unwrap().iter().filter(|found| found["status"] == status);
+    all.map(|found| {
+        serde_json::from_value(serde_json::json!([found["line"], found["column"]])).unwrap()
+    })
+    .collect()
+}
+
+#[test]
+fn every_planted_mistake_is_found_at_its_place() {
+    let (text, expected) = sample(true);
+    for text in [text.clone(), format!("\u{feff}{}", text.replace('\n', "\r\n"))] {
+        let ran =
+            Project::new(None, &[SCHEMA, ("src/lib.rs", &text)]).run("check --json").ends(1, &[]);
+        assert_eq!(places(&ran, "failed"), expected, "{}", ran.stdout);
+    }
+}
+
+#[test]
+fn the_mended_sample_is_checked_in_full() {
+    let ignored = r#"fn f() { sql!("SELECT nothing"); }"#;
+    let files =
+        [SCHEMA, ("src/lib.rs", &sample(false).0), (".gitignore", "old/"), ("old/a.rs", ignored)];
+    Project::new(None, &files)
+        .run("check --deny-unchecked")
+        .ends(0, &["32 checked, 0 failed, 0 unchecked"]);
+}
+
+#[test]
+fn what_cannot_be_decided_neither_passes_nor_fails() {
+    let project = Project::new(None, &[SCHEMA, ("src/lib.rs", UNCHECKED)]);
+    let ran = project.run("check --json").ends(0, &["\"checked\": 0"]);
+    let marked = UNCHECKED
+        .lines()
+        .zip(1..)
+        .filter(|(line, _)| line.ends_with("// ?"))
+        .map(|(_, number)| number);
+    let lines: Vec<_> = places(&ran, "unchecked").iter().map(|place| place.0).collect();
+    assert_eq!(lines, marked.collect::<Vec<_>>());
+    project
+        .run("check -v")
+        .ends(0, &["only the compiler knows", "`{..extra}`", "temporary table", "opts it out"]);
+    project.run("check --deny-unchecked").ends(1, &["error: unchecked"]);
+    project.write("src/lib.rs", "fn f() { sql!(\"SELECT nothing\") } // sqltag: skip");
+    project.run("check --deny-unchecked").ends(0, &["1 unchecked"]);
+}
+
+#[test]
+fn an_error_looks_like_the_compilers() {
+    let code = "fn f() {\n    sql!(\"SELECT {a} + {b}, nme FROM users\")\n}";
+    let ran =
+        Project::new(None, &[("app/src/a.rs", code), (&format!("app/{}", SCHEMA.0), SCHEMA.1)])
+            .run("check app");
+    let expected = r#"error[42703]: column "nme" does not exist
+ --> app/src/a.rs:2:29
+  |
+2 |     sql!("SELECT {a} + {b}, nme FROM users")
+  |                             ^^^
+  |
+  = help: Perhaps you meant to reference the column "users.name".
+
+"#;
+    assert_eq!(ran.ends(1, &["0 checked, 1 failed, 0 unchecked"]).stderr, expected);
+}
+
+#[tokio::test]
+async fn a_given_database_is_not_changed() -> sqltag::Result<()> {
+    let test = TestDb::new().await?;
+    test.pool().execute(sql!("CREATE TABLE t AS SELECT 1 AS n")).await?;
+    let code = r#"fn f() { sql!("DELETE FROM t"); sql!("DROP TABLE t; SELECT 1"); }"#;
+    let project = Project::new(Some(test.url()), &[("a.rs", code)]);
+    project.run("check").ends(1, &["no folder", "--database-url"]);
+    project.write(SCHEMA.0, SCHEMA.1);
+    project
+        .run(&format!("check --database-url {}", test.url()))
+        .ends(0, &["1 checked, 0 failed, 1 unchecked"]);
+    let tables = sql!("SELECT tablename FROM pg_tables, t WHERE schemaname = 'public'");
+    assert_eq!(test.pool().fetch_column::<String>(tables).await?, ["t"]);
+    Ok(())
+}

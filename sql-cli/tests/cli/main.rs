@@ -1,0 +1,6 @@
+//! The `sqltag` command, run as a process.
+
+mod check;
+mod migrate;
+mod project;
+mod settings;

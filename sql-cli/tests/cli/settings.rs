@@ -1,0 +1,64 @@
+//! Flags, the environment, `.env` and `sqltag.toml`.
+
+use sqltag::testing::TestDb;
+
+use crate::project::Project;
+
+#[tokio::test]
+async fn flags_beat_the_environment_which_beats_the_files() -> sqltag::Result<()> {
+    let test = TestDb::new().await?;
+    let url = |name: &str| format!("{}?dbname={name}", test.url());
+    let mut project = Project::new(None, &[("migrations/1_a.sql", "")]);
+    project.run("migrate status").ends(1, &["DATABASE_URL"]);
+    project.write("sqltag.toml", &format!("database_url = '{}'", url("from_toml")));
+    project.run("migrate status").ends(1, &["from_toml"]);
+    project.write(
+        ".env",
+        &format!("\u{feff}# a comment\r\nexport DATABASE_URL=\"{}\"\r\n", url("from_dot_env")),
+    );
+    project.run("migrate status").ends(1, &["from_dot_env"]);
+    project.url = Some(url("from_variable"));
+    project.run("migrate status").ends(1, &["from_variable"]);
+    project
+        .run(&format!("migrate status --database-url {}", url("from_flag")))
+        .ends(1, &["from_flag"]);
+    project.run("migrate status --database-url=").ends(1, &["empty"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_settings_file_keeps_its_documented_format() -> sqltag::Result<()> {
+    let test = TestDb::new().await?;
+    let settings = format!(
+        "database_url = '{}'\ndir = 'steps'\ntable = 'meta.history'\nversions_folder = 'releases'\n\
+         current_version = '1.0'\nlock_timeout = 5",
+        test.url()
+    );
+    let files = [
+        ("db/app.toml", &*settings),
+        ("db/steps/releases/1.0/1_a.sql", ""),
+        ("db/steps/releases/2.0/1_b.sql", ""),
+    ];
+    let project = Project::new(None, &files);
+    project
+        .run("migrate latest --config db/app.toml -v")
+        .ends(0, &["Applied 1.0/1_a", r#""meta"."history""#]);
+    project.run("migrate status --config db/app.toml").ends(0, &["pending 2.0/1_b"]);
+    project
+        .run("migrate latest --config db/app.toml --current-version 2")
+        .ends(0, &["Applied 2.0/1_b"]);
+    Ok(())
+}
+
+#[test]
+fn a_mistake_in_a_file_is_placed_and_shows_no_password() {
+    for (file, text, words) in [
+        ("sqltag.toml", "dri = 'x'", ["sqltag.toml:1:1", "`dir`"]),
+        ("sqltag.toml", "\ndatabase_url = postgres://u:secret@h", ["sqltag.toml:2:", "quot"]),
+        (".env", "A=1\nPASSWORD=my secret", [".env:2", "quotes"]),
+    ] {
+        let ran = Project::new(None, &[(file, text)]).run("migrate status").ends(1, &words);
+        assert!(!ran.stderr.contains("secret"));
+    }
+    Project::new(None, &[]).run("migrate status --config none.toml").ends(1, &["none.toml"]);
+}

@@ -1,0 +1,129 @@
+//! PgBouncer in transaction mode. `SQLTAG_PGBOUNCER` names the program, 1.21 or later.
+
+use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+use std::{env, fs};
+
+use futures_util::TryStreamExt;
+use futures_util::future::try_join_all;
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+use sqltag::{ErrorKind, Result};
+
+use crate::expect::{Fails, eventually};
+use crate::fixture::{begin, count, database, sleepers};
+use crate::process::{as_child, child, passes};
+
+struct Bouncer {
+    process: Child,
+    url: String,
+    _folder: tempfile::TempDir,
+}
+
+impl Bouncer {
+    async fn before(test: &TestDb, statements: u32) -> Self {
+        let [_, _, _, user, password, _, server_port, _] =
+            test.url().split([':', '/', '@']).collect::<Vec<_>>()[..]
+        else {
+            panic!("an unexpected URL");
+        };
+        let folder = tempfile::tempdir().unwrap();
+        fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let is_root = folder.path().metadata().unwrap().uid() == 0;
+        let settings = format!(
+            "[databases]\n* = host=127.0.0.1 port={server_port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
+             listen_port = {port}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = users\n\
+             pool_mode = transaction\nserver_round_robin = 1\ndefault_pool_size = 3\nmax_prepared_statements = {statements}\n{}",
+            if is_root { "user = nobody\n" } else { "" }
+        );
+        fs::write(folder.path().join("settings"), settings).unwrap();
+        fs::write(folder.path().join("users"), format!("\"{user}\" \"{password}\"\n")).unwrap();
+        let mut command = Command::new(env::var("SQLTAG_PGBOUNCER").unwrap_or("pgbouncer".into()));
+        let process =
+            command.arg("settings").current_dir(&folder).stderr(Stdio::null()).spawn().unwrap();
+        let bouncer = Self { process, url: format!("{}?port={port}", test.url()), _folder: folder };
+        eventually(async || TcpStream::connect(("127.0.0.1", port)).is_ok()).await;
+        bouncer
+    }
+}
+
+impl Drop for Bouncer {
+    fn drop(&mut self) {
+        let _ = (self.process.kill(), self.process.wait());
+    }
+}
+
+/// Stores 22 rows.
+async fn work(db: &Pool, n: i32) -> Result<()> {
+    assert_eq!(db.insert("t", row! { n, mood: "glad" }).await?.get::<String>("mood")?, "glad");
+    assert_eq!(
+        db.fetch_scalar::<String>(sql!("SELECT concat({'a'}, {n})")).await?,
+        format!("a{n}")
+    );
+    db.transaction(|tx| async move {
+        tx.insert_many("t", vec![row! { n, mood: "glad" }; 20]).await?;
+        tx.stream(sql!("TABLE t")).await?.try_for_each(async |_| Ok(())).await
+    })
+    .await?;
+    db.copy_in("t", [row! { n, mood: "glad" }]).await?;
+    db.copy_out(sql!("COPY t TO STDOUT"), &mut Vec::new()).await?;
+    let results = db.pipeline((0..5).map(|k| sql!("SELECT {k}")).collect()).await?;
+    results
+        .into_iter()
+        .zip(0..)
+        .try_for_each(|(rows, k)| rows?[0].get(0).map(|read: i32| assert_eq!(read, k)))
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn two_processes_share_a_pooler() -> Result<()> {
+    if let Some(url) = as_child() {
+        let pool = Pool::connect(url).await?;
+        try_join_all((0..20).map(|n| work(&pool, n))).await?;
+        let slow = pool.query(sql!("SELECT pg_sleep(60)").timeout(Duration::from_millis(500)));
+        slow.await.fails(ErrorKind::Timeout, &[]);
+        return work(&pool, 20).await;
+    }
+    let test =
+        database(sql!("CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE t (n int, mood mood)"))
+            .await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    let clients = [child(&bouncer.url), child(&bouncer.url)];
+    for client in clients.map(|mut client| std::thread::spawn(move || passes(&mut client))) {
+        client.join().unwrap();
+    }
+    sleepers(test.pool(), 0).await;
+    assert_eq!(count(test.pool(), "t").await, 2 * 21 * 22);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_changed_table_is_noticed_through_a_pooler() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t AS SELECT 1 AS a")).await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    let pool = Pool::connect(&bouncer.url).await?;
+    pool.query(sql!("SELECT * FROM t")).await?;
+    pool.execute(sql!("ALTER TABLE t ADD b int")).await?;
+    assert_eq!(pool.query(sql!("SELECT * FROM t")).await?[0].len(), 2);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_pooler_that_tracks_no_statements_is_named() -> Result<()> {
+    let test = TestDb::new().await?;
+    let bouncer = Bouncer::before(&test, 0).await;
+    let pool = Pool::connect(&bouncer.url).await?;
+    // With two server connections in turn, a statement is prepared on one and run on the other.
+    for tx in [begin(&pool).await, begin(&pool).await] {
+        tx.commit().await?;
+    }
+    pool.query(sql!("SELECT {1}"))
+        .await
+        .fails(ErrorKind::Database, &["1.21", "max_prepared_statements"]);
+    Ok(())
+}
