@@ -169,6 +169,13 @@ impl Error {
         self.0.outcome_unknown
     }
 
+    /// Whether the database could not be reached, went away, or did not answer in time: what a
+    /// service answers with 503. The pool tries again at its next use.
+    pub fn is_unavailable(&self) -> bool {
+        use ErrorKind::{CommitUnknown, ConnectionLost, Timeout, Unreachable};
+        matches!(self.kind(), Unreachable | ConnectionLost | CommitUnknown | Timeout)
+    }
+
     /// Whether running the whole transaction again may succeed: after a serialization failure,
     /// a deadlock, or a schema change that outdated a prepared statement.
     pub fn is_retryable(&self) -> bool {

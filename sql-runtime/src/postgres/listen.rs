@@ -162,7 +162,7 @@ impl State {
             self.failures = self.failures.saturating_add(1);
             match error.kind() {
                 ErrorKind::Closed => return None,
-                ErrorKind::Unreachable | ErrorKind::ConnectionLost | ErrorKind::Timeout => {
+                _ if error.is_unavailable() => {
                     tracing::warn!(target: "sqltag", %error, "a listener cannot reconnect yet");
                 }
                 _ => return Some(Err(error)),

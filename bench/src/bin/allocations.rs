@@ -1,0 +1,34 @@
+//! Counts allocations for one run of each workload. Counting takes time, so it is a program apart.
+
+use std::alloc::System;
+
+use anyhow::Result;
+use sqltag_bench::{Stage, Workload};
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let stage = Stage::start().await?;
+    println!(
+        "| Workload | {} |",
+        stage.libraries.each_ref().map(|library| library.name()).join(" | ")
+    );
+    println!("|---|---|---|---|---|");
+    for (workload, title, runs) in Workload::ALL.into_iter().take(8) {
+        print!("| {title} |");
+        for library in stage.libraries.iter().filter(|library| library.has(workload)) {
+            library.run(workload, 0).await?;
+            let region = Region::new(ALLOCATOR);
+            for id in 0..runs {
+                library.run(workload, id).await?;
+            }
+            let change = region.change();
+            print!(" {:.0} |", (change.allocations + change.reallocations) as f64 / runs as f64);
+        }
+        println!();
+    }
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! Prints each library's time as a ratio to the baseline's.
+//!
+//! Arguments narrow the run: `pinned` or `unpinned`, and names of workloads such as `Point`.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
+use sqltag_bench::{Library, Stage, Workload};
+use tokio::runtime::Builder;
+use tokio::task::JoinSet;
+
+const ROUNDS: usize = 60;
+const WARM_UP: usize = 4;
+const CROWD: usize = 64;
+
+fn main() -> Result<()> {
+    let (modes, names): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|word| word.ends_with("pinned"));
+    let wants = |mode| modes.is_empty() || modes.iter().any(|word| word == mode);
+    if wants("unpinned") {
+        println!("\nUnpinned, on a multi-threaded runtime\n");
+        Builder::new_multi_thread().enable_all().build()?.block_on(table(&names))?;
+    }
+    if wants("pinned") {
+        println!("\nClient and server pinned to one core\n");
+        let mut core = CpuSet::new();
+        core.set(sched_getcpu());
+        // The server is started from here on, and inherits it.
+        sched_setaffinity(None, &core)?;
+        Builder::new_current_thread().enable_all().build()?.block_on(table(&names))?;
+    }
+    Ok(())
+}
+
+/// One library's share of one round.
+#[derive(Clone, Copy)]
+struct Sample {
+    seconds: f64,
+    p99: f64,
+}
+
+async fn sample(
+    library: &Arc<dyn Library>,
+    workload: Workload,
+    runs: i64,
+) -> Result<(Sample, u64)> {
+    let (started, mut tasks) = (Instant::now(), JoinSet::new());
+    for _ in 0..if workload == Workload::Crowd { CROWD } else { 1 } {
+        let library = library.clone();
+        tasks.spawn(async move {
+            let mut each = Vec::new();
+            for id in 0..runs {
+                let started = Instant::now();
+                each.push((library.run(workload, id).await?, started.elapsed().as_secs_f64()));
+            }
+            anyhow::Ok(each)
+        });
+    }
+    let all = tasks.join_all().await.into_iter().collect::<Result<Vec<_>>>()?.concat();
+    let seconds = started.elapsed().as_secs_f64() / all.len() as f64;
+    let p99 = percentile(all.iter().map(|run| run.1), 99);
+    Ok((Sample { seconds, p99 }, all.iter().map(|run| run.0).sum()))
+}
+
+fn percentile(values: impl Iterator<Item = f64>, percent: usize) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() * percent / 100]
+}
+
+async fn table(names: &[String]) -> Result<()> {
+    let stage = Stage::start().await?;
+    let libraries = &stage.libraries;
+    println!("| Workload | {} |", libraries.each_ref().map(|library| library.name()).join(" | "));
+    println!("|---|---|---|---|---|");
+    for (workload, title, runs) in Workload::ALL {
+        if !names.is_empty() && !names.contains(&format!("{workload:?}")) {
+            continue;
+        }
+        let (mut samples, mut expected) = (vec![Vec::new(); libraries.len()], None);
+        for round in 0..WARM_UP + ROUNDS {
+            for index in (round..round + libraries.len()).map(|turn| turn % libraries.len()) {
+                let library = &libraries[index];
+                if library.has(workload) {
+                    let (sample, returned) = sample(library, workload, runs).await?;
+                    let digests = (returned, stage.drain().await?);
+                    ensure!(
+                        *expected.get_or_insert(digests) == digests,
+                        "{} disagrees on {workload:?}",
+                        library.name()
+                    );
+                    samples[index].extend((round >= WARM_UP).then_some(sample));
+                }
+            }
+        }
+        print_row(title, &samples, |sample| sample.seconds);
+        if workload == Workload::Crowd {
+            print_row("Its p99 latency", &samples, |sample| sample.p99);
+        }
+    }
+    Ok(())
+}
+
+fn print_row(title: &str, samples: &[Vec<Sample>], measure: fn(&Sample) -> f64) {
+    print!("| {title} | {:.0} µs |", percentile(samples[0].iter().map(measure), 50) * 1e6);
+    for own in &samples[1..] {
+        let at = |percent| {
+            percentile(
+                own.iter().zip(&samples[0]).map(|(own, base)| measure(own) / measure(base)),
+                percent,
+            )
+        };
+        if own.is_empty() {
+            print!(" |")
+        } else {
+            print!(" {:.2} ({:.2}–{:.2}) |", at(50), at(25), at(75))
+        }
+    }
+    println!();
+}

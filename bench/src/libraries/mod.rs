@@ -1,0 +1,74 @@
+//! The libraries, on one server.
+
+mod by_hand;
+mod diesel;
+mod sqltag;
+mod sqlx;
+
+use std::sync::Arc;
+
+use ::sqltag::prelude::*;
+use ::sqltag::testing::TestServer;
+use anyhow::Result;
+
+use crate::workload::{self, Workload};
+
+const POOL: usize = 10;
+
+const POINT: &str = "SELECT id, name, email, score FROM users WHERE id = $1";
+const ALL: &str = "SELECT id, name, email, score FROM users";
+const INSERT: &str =
+    "INSERT INTO sink (id, name, email, score) VALUES ($1, $2, $3, $4) RETURNING *";
+const UPDATE: &str = "UPDATE accounts SET balance = balance + $1 WHERE id = $2";
+const UNNEST: &str = "INSERT INTO sink (id, name, email, score) \
+    SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::int[])";
+const JOIN: &str = "SELECT name, body FROM users JOIN posts ON parent = users.id";
+const FIRST_USERS: &str = "SELECT id, name, email, score FROM users WHERE id < $1";
+const POSTS: &str = "SELECT id, parent, body FROM posts WHERE parent = ANY($1)";
+const COMMENTS: &str = "SELECT id, parent, body FROM comments WHERE parent = ANY($1)";
+
+#[async_trait::async_trait]
+pub trait Library: Send + Sync {
+    fn name(&self) -> &'static str;
+
+    /// Whether it has a form of its own for the workload.
+    fn has(&self, workload: Workload) -> bool {
+        !matches!(workload, Workload::Fragments | Workload::Hooked | Workload::CopyIn)
+    }
+
+    /// Runs the workload once, and returns a digest of its result.
+    async fn run(&self, workload: Workload, id: i64) -> Result<u64>;
+}
+
+/// A server with the data, and a pool of each library. The first is the baseline.
+pub struct Stage {
+    pub libraries: [Arc<dyn Library>; 4],
+    pub admin: Pool,
+    pub server: TestServer,
+}
+
+impl Stage {
+    pub async fn start() -> Result<Self> {
+        let server = TestServer::start().await?;
+        let (url, admin) = (server.url(), Pool::connect(server.url()).await?);
+        admin.execute(workload::schema()).await?;
+        // Work in the background would land on whoever runs at the time.
+        admin.execute(sql!("ALTER SYSTEM SET autovacuum = off")).await?;
+        admin.execute(sql!("SELECT pg_reload_conf()")).await?;
+        let libraries: [Arc<dyn Library>; 4] = [
+            Arc::new(by_hand::ByHand::new(url)?),
+            Arc::new(sqltag::Sqltag::new(url)?),
+            Arc::new(sqlx::Sqlx::new(url)?),
+            Arc::new(diesel::Diesel::new(url)?),
+        ];
+        Ok(Self { libraries, admin, server })
+    }
+
+    /// Empties the table that is written to, and returns a digest of what it held.
+    pub async fn drain(&self) -> Result<u64> {
+        let digest = sql!("SELECT coalesce(sum(id + length(name || email) + score), 0) FROM sink");
+        let digest: i64 = self.admin.fetch_scalar(digest).await?;
+        self.admin.execute(sql!("TRUNCATE sink")).await?;
+        Ok(digest as u64)
+    }
+}

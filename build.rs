@@ -1,0 +1,41 @@
+//! Turns each Rust snippet of the README and the docs into a test.
+//!
+//! A snippet with `#[tokio::main]` or `#[tokio::test]` is a module of its own. Any other is the
+//! body of a test, with `db` in scope, and is only compiled if its fence says `no_run`.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+use std::{env, fs};
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=README.md");
+    println!("cargo::rerun-if-changed=docs");
+    println!("cargo::rerun-if-changed=examples/shortener/migrations");
+    let mut pages = vec![PathBuf::from("README.md")];
+    for entry in fs::read_dir("docs")? {
+        pages.push(entry?.path());
+    }
+    let mut tests = String::new();
+    for path in pages.iter().filter(|path| path.extension().is_some_and(|end| end == "md")) {
+        let page = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+        let text = fs::read_to_string(path)?
+            .replace(r#"!("migrations")"#, r#"!("examples/shortener/migrations")"#);
+        let mut lines = text.lines().zip(1..);
+        while let Some((fence, line)) = lines.find(|(text, _)| text.starts_with("```rust")) {
+            let code: Vec<_> =
+                lines.by_ref().map(|(text, _)| text).take_while(|text| *text != "```").collect();
+            let (name, code) = (format!("{page}_line_{line}"), code.join("\n"));
+            let test = if fence.ends_with("no_run") { "" } else { "#[tokio::test]" };
+            if code.contains("#[tokio::") {
+                writeln!(tests, "mod {name} {{\n{code}\n}}")?;
+            } else {
+                let start = "let test = example_database().await; let db = test.pool();";
+                writeln!(
+                    tests,
+                    "{test} async fn {name}() -> sqltag::Result<()> {{ {start}\n{code}\nOk(()) }}"
+                )?;
+            }
+        }
+    }
+    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("snippets.rs"), tests)?)
+}

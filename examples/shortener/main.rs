@@ -1,0 +1,45 @@
+//! A URL shortener on axum. It uses `DATABASE_URL`, or else a throwaway server.
+//!
+//! ```sh
+//! curl localhost:3000/urls --json '{"code": "ex", "url": "https://example.com"}'
+//! curl -i localhost:3000/to/ex
+//! curl 'localhost:3000/urls?contains=example&sort=visits&page=0'
+//! ```
+
+mod failure;
+mod routes;
+mod startup;
+#[cfg(test)]
+mod tests;
+mod urls;
+
+use std::env;
+use std::sync::Arc;
+
+use sqltag::Pool;
+use sqltag::testing::TestDb;
+use tokio::net::TcpListener;
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    tracing_subscriber::fmt().init();
+    let throwaway;
+    let pool = match env::var("DATABASE_URL") {
+        Ok(url) => Pool::new(url.parse()?),
+        Err(_) => {
+            throwaway = TestDb::new().await?;
+            throwaway.pool().clone()
+        }
+    };
+    let ready = startup::migrate(&pool).await?;
+    let app = routes::router(Arc::new(urls::validated(pool.clone())), ready);
+
+    let listener =
+        TcpListener::bind(env::var("ADDRESS").as_deref().unwrap_or("127.0.0.1:3000")).await?;
+    tracing::info!("listening on http://{}", listener.local_addr()?);
+    axum::serve(listener, app)
+        .with_graceful_shutdown(async { drop(tokio::signal::ctrl_c().await) })
+        .await?;
+    pool.close().await;
+    Ok(())
+}

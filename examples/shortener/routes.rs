@@ -1,0 +1,55 @@
+//! The HTTP interface.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, Request, State};
+use axum::http::StatusCode;
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use sqltag::Client;
+use tracing::Instrument;
+
+use crate::failure::Failure;
+use crate::startup::Ready;
+use crate::urls::{self, Listing, NewUrl, Url};
+
+type Db = State<Arc<dyn Client>>;
+
+pub fn router(db: Arc<dyn Client>, ready: Ready) -> Router {
+    Router::new()
+        .route("/urls", get(list).post(create))
+        .route("/to/{code}", get(visit))
+        .layer(middleware::from_fn_with_state(ready, when_ready))
+        .layer(middleware::from_fn(traced))
+        .with_state(db)
+}
+
+async fn create(
+    State(db): Db,
+    Json(new): Json<NewUrl>,
+) -> Result<(StatusCode, Json<Url>), Failure> {
+    Ok((StatusCode::CREATED, Json(urls::create(&db, new).await?)))
+}
+
+async fn list(State(db): Db, Query(listing): Query<Listing>) -> Result<Json<Vec<Url>>, Failure> {
+    Ok(Json(urls::list(&db, listing).await?))
+}
+
+async fn visit(State(db): Db, Path(code): Path<String>) -> Result<Redirect, Failure> {
+    Ok(Redirect::temporary(&urls::visit(&db, &code).await?))
+}
+
+async fn when_ready(State(ready): State<Ready>, request: Request, next: Next) -> Response {
+    if *ready.borrow() { next.run(request).await } else { Failure::unavailable().into_response() }
+}
+
+/// The span of each query is a child of its request's.
+async fn traced(request: Request, next: Next) -> Response {
+    let span =
+        tracing::info_span!("request", method = %request.method(), path = request.uri().path());
+    let response = next.run(request).instrument(span.clone()).await;
+    tracing::info!(parent: span, status = response.status().as_u16());
+    response
+}
