@@ -197,7 +197,7 @@ impl Scanner<'_> {
                 Input::Query(index) if is_known => self.findings.queries[index].is_spliced = true,
                 Input::Query(index) => self.findings.queries[index].may_be_spliced = true,
                 Input::Function(name) if !is_known => {
-                    drop(self.findings.spliced_functions.insert(name))
+                    self.findings.spliced_functions.insert(name);
                 }
                 _ => {}
             }
