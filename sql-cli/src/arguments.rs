@@ -151,7 +151,7 @@ pub enum Migrate {
         #[arg(long, requires = "name")]
         pending: bool,
     },
-    /// Take over the history of knex, sqlx or diesel, running nothing
+    /// Take over the history of knex, sqlx, diesel or golang-migrate, running nothing
     Adopt,
 }
 

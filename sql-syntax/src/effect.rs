@@ -19,6 +19,8 @@ pub enum Effect {
     Listen,
     /// Leaves state on the session that a reset removes.
     Session,
+    /// `SET LOCAL` and its kin, which last until the transaction ends.
+    Local,
     /// Makes or removes prepared statements, which a reset leaves alone.
     Prepared,
     /// `COPY … FROM STDIN`.
@@ -56,6 +58,11 @@ impl Statement<'_> {
         let first = tokens.first().map(|token| token.text.to_ascii_lowercase());
         match first.as_deref().unwrap_or_default() {
             "select" | "values" | "table" | "with" | "(" => query_effect(tokens),
+            "insert" | "update" | "delete" | "merge" | "call"
+                if query_effect(tokens) == Effect::Session =>
+            {
+                Effect::Session
+            }
             "insert" | "update" | "delete" | "merge" => Effect::Write,
             "begin" | "start" => Effect::Begin,
             "commit" | "rollback" if at(1, &["prepared"]) => Effect::Utility,
@@ -65,7 +72,7 @@ impl Statement<'_> {
             "prepare" if at(1, &["transaction"]) => Effect::End,
             "savepoint" | "release" => Effect::Savepoint,
             "listen" | "unlisten" => Effect::Listen,
-            "set" if at(1, &["local", "transaction", "constraints"]) => Effect::Utility,
+            "set" if at(1, &["local", "transaction", "constraints"]) => Effect::Local,
             "discard" if at(1, &["all"]) => Effect::Prepared,
             "set" | "reset" | "discard" => Effect::Session,
             "prepare" | "deallocate" => Effect::Prepared,
@@ -82,6 +89,22 @@ impl Statement<'_> {
             "copy" if pair("from", "stdin") => Effect::CopyIn,
             _ => Effect::Utility,
         }
+    }
+
+    /// Whether a table's name may mean another table afterwards, for this session alone.
+    pub fn rebinds_names(&self) -> bool {
+        let (first, rest) = (&self.tokens[0], &self.tokens[1..]);
+        let is_temporary = |token: &Token<'_>| token.is_any(&["temp", "temporary"]);
+        let pair = |test: &dyn Fn(&Token<'_>, &Token<'_>) -> bool| {
+            rest.windows(2).any(|w| test(&w[0], &w[1]))
+        };
+        (first.is_any(&["set", "reset"])
+            && rest.iter().take(2).any(|token| token.is_any(&["search_path", "schema", "all"])))
+            || (first.is("create") && rest.iter().take(3).any(is_temporary))
+            || pair(&|a, b| {
+                (a.is("into") && is_temporary(b) && first.is("select"))
+                    || (a.is("(") && b.text == "'search_path'")
+            })
     }
 }
 
@@ -130,7 +153,8 @@ mod tests {
             ("CREATE TEMP TABLE t ()", Session),
             ("CREATE TABLE temp ()", Utility),
             ("CREATE TEMP TABLE t () ON COMMIT DROP", Utility),
-            ("SET LOCAL ROLE x", Utility),
+            ("SET LOCAL ROLE x", Local),
+            ("UPDATE t SET a = 1 WHERE pg_try_advisory_lock(id)", Session),
             ("DISCARD ALL", Prepared),
             ("COPY t FROM STDIN", CopyIn),
             ("COPY (SELECT 1) TO STDOUT", CopyOut),

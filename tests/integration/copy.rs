@@ -88,3 +88,33 @@ async fn a_copy_fed_from_its_own_connection_is_refused() -> Result<()> {
     );
     Ok(())
 }
+
+#[tokio::test]
+async fn a_deadline_covers_the_callers_reader_and_writer() -> Result<()> {
+    let test = numbers().await;
+    let (pool, limit) = (pool_of_one(&test), std::time::Duration::from_millis(200));
+    let (mut stalled, _other_end) = tokio::io::duplex(1);
+    let (from, to) = (sql!("COPY t FROM STDIN"), sql!("COPY (SELECT 100) TO STDOUT"));
+    without_hanging(pool.copy_in_raw(from.timeout(limit), &mut stalled))
+        .await
+        .fails(ErrorKind::Timeout, &[]);
+    without_hanging(pool.copy_out(to.timeout(limit), &mut stalled))
+        .await
+        .fails(ErrorKind::Timeout, &[]);
+    pool.ping().await
+}
+
+#[tokio::test]
+async fn a_derived_domain_and_an_identity_can_be_copied() -> Result<()> {
+    #[derive(Debug, Clone, postgres_derive::ToSql)]
+    #[postgres(name = "email")]
+    struct Email(String);
+
+    let test = database(sql!(
+        "CREATE DOMAIN email AS text; CREATE TABLE t (n int GENERATED ALWAYS AS IDENTITY, e email)"
+    ))
+    .await;
+    test.pool().copy_in("t", [row! { n: 7, e: Email("a".into()) }]).await?;
+    assert_eq!(*test.pool().query(sql!("TABLE t")).await?, [row! { n: 7, e: "a" }]);
+    Ok(())
+}

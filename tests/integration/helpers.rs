@@ -140,3 +140,23 @@ async fn upsert_always_returns_the_stored_row() -> Result<()> {
     test.pool().upsert("t", row! { key: "a" }, &[]).await.fails(InvalidQuery, &["conflict"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_float_keeps_its_digits_or_is_refused() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (exact numeric, whole int, small real)")).await;
+    let (db, row) = (test.pool(), row! { exact: 12_345.67_f32, whole: 2.0, small: 0.1 });
+    db.insert("t", row.clone()).await?;
+    db.insert_many("t", vec![row.clone(); 50]).await?;
+    db.copy_in("t", [row.clone()]).await?;
+    assert_eq!(
+        db.fetch_column::<String>(sql!("SELECT DISTINCT t::text FROM t")).await?,
+        ["(12345.67,2,0.1)"]
+    );
+    assert_eq!(db.delete("t", row).await?, 52);
+    for size in SIZES {
+        db.insert_many("t", vec![row! { whole: 2.5 }; size])
+            .await
+            .fails(ErrorKind::Database, &["integer"]);
+    }
+    Ok(())
+}

@@ -180,6 +180,8 @@ async fn a_listener_can_query_on_a_pool_of_one() -> Result<()> {
     })
     .await?;
     assert_eq!(count(test.pool(), "audit").await, 4);
+    db.stream(sql!("SELECT generate_series(1, 3)")).await?.try_next().await?;
+    assert_eq!(count(db.inner(), "audit").await, 5);
     Ok(())
 }
 

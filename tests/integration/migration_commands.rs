@@ -208,6 +208,7 @@ async fn other_tools_histories_are_adopted() -> Result<()> {
         "CREATE TABLE knex_migrations (id serial, name varchar(255), batch int, migration_time timestamptz);"
     );
     for (history, batches) in [
+(sql!("CREATE TABLE schema_migrations AS SELECT 2::bigint AS version, false AS dirty"), [1, 2, 3]),
         (sql!("{..knex} INSERT INTO knex_migrations VALUES (1, '1_a.js', 1, now()), (2, '2_b.js', 1, now())"), [1, 1, 2]),
         (
             sql!(
@@ -232,7 +233,52 @@ async fn other_tools_histories_are_adopted() -> Result<()> {
         assert_eq!(set.status().await?.entries().iter().flat_map(|entry| entry.batch()).collect::<Vec<_>>(), batches);
         assert_eq!(stored(test.pool()).await, [3]);
     }
+    let test =
+        database(sql!("{..knex} INSERT INTO knex_migrations VALUES (1, '1_a.js', 1, now())")).await;
+    assert_eq!(
+        did(migrator(&test, &[("versions/1.0/1_a.sql", "")]).adopt().await),
+        "Recorded 1.0/1_a"
+    );
     let empty = database(sql!("CREATE TABLE t (n int); {..knex}")).await;
     assert_eq!(migrator(&empty, &STEPS).latest().await?.steps().len(), 3);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_step_in_rust_is_forgotten_only_by_name() -> Result<()> {
+    let test = TestDb::new().await?;
+    let step = sqltag::migrate::Migration::new("1_rust", |_| async { Ok(()) });
+    Migrator::new(test.pool(), Migrations::new().with(step)?).latest().await?;
+    let without = migrator(&test, &[]);
+    assert_eq!(did(without.repair(Repair::All).await), "");
+    without.latest().await.fails(ErrorKind::Migration, &["Rust"]);
+    assert_eq!(did(without.repair(Repair::One("1_rust".into())).await), "Forgotten 1_rust");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_history_that_left_the_search_path_is_not_started_again() -> Result<()> {
+    let test = TestDb::new().await?;
+    let name = test.pool().config().database_name();
+    let moves = format!("CREATE SCHEMA app; ALTER DATABASE {name} SET search_path = app");
+    let set = Migrations::from_files([("1_a.sql", moves)])?;
+    let fresh = || Migrator::new(&Pool::new(config(&test)), set.clone());
+    fresh().latest().await?;
+    fresh().latest().await.fails(ErrorKind::Migration, &["public.sqltag_migrations"]);
+    assert_eq!(did(fresh().table("public.sqltag_migrations").latest().await), "");
+    Ok(())
+}
+
+#[tokio::test]
+async fn make_writes_into_the_newest_release_and_its_blank_down_is_no_way_back() -> Result<()> {
+    let (test, folder) = (numbers().await, tempfile::tempdir().unwrap());
+    for release in ["versions/2.9", "versions/2.10"] {
+        std::fs::create_dir_all(folder.path().join(release)).unwrap();
+    }
+    let [up, _] = sqltag::migrate::make(&folder, "seed")?;
+    std::fs::write(up, "INSERT INTO t VALUES (1)").unwrap();
+    let set = Migrator::new(test.pool(), Migrations::from_dir(&folder)?);
+    assert_holds(&did(set.latest().await), &["Applied 2.10/", "_seed"]);
+    set.down(None).await.fails(ErrorKind::Migration, &["no `down`"]);
     Ok(())
 }

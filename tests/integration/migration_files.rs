@@ -110,7 +110,7 @@ async fn files_run_in_or_out_of_a_transaction_as_they_ask() -> Result<()> {
         ("6_diesel/up.sql", "DROP INDEX CONCURRENTLY a; VACUUM t"),
         ("6_diesel/metadata.toml", "run_in_transaction = false"),
         ("7_dump.sql", "\\restrict key\nSELECT pg_catalog.set_config('search_path', '', false); SET ROLE pg_monitor;"),
-        ("8_after.sql", "INSERT INTO t VALUES (f() + g())"),
+        ("8_after.sql", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; INSERT INTO t VALUES (f() + g())"),
     ];
     let rust = Migration::new("9_rust", |db| async move {
         db.transaction(|tx| async move { tx.insert("t", row! { n: 4 }).await.map(drop) }).await

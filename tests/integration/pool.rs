@@ -42,6 +42,7 @@ async fn session_state_is_refused_on_the_pool() -> Result<()> {
         (sql!("SET ROLE pg_monitor"), "`acquire`"),
         (sql!("SELECT pg_advisory_lock({1})"), "`acquire`"),
         (sql!("CREATE TEMP TABLE t ()"), "`acquire`"),
+        (sql!("SET LOCAL ROLE pg_monitor"), "`transaction`"),
         (sql!("LISTEN c"), "`listen`"),
         (sql!("COPY t FROM STDIN"), "`copy_in_raw`"),
     ] {

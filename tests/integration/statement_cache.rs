@@ -63,3 +63,27 @@ async fn the_cache_is_bounded() -> Result<()> {
     assert!((50..=51).contains(&count(&pool, "pg_prepared_statements").await));
     Ok(())
 }
+
+#[tokio::test]
+async fn a_name_that_means_another_table_is_prepared_anew() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TABLE t (v int); CREATE SCHEMA other; CREATE TABLE other.t (v text)"
+    ))
+    .await;
+    let pool = pool_of_one(&test);
+    let insert = || sql!("INSERT INTO t VALUES ({}) RETURNING v::text", "007");
+    for change in [
+        sql!("SET LOCAL search_path = other"),
+        sql!("SELECT set_config('search_path', {}, true)", "other"),
+        sql!("CREATE TEMP TABLE t (v text) ON COMMIT DROP"),
+    ] {
+        for _ in 0..2 {
+            assert_eq!(pool.fetch_scalar::<String>(insert()).await?, "7");
+            let tx = begin(&pool).await;
+            tx.execute(change.clone()).await?;
+            assert_eq!(tx.fetch_scalar::<String>(insert()).await?, "007");
+            tx.commit().await?;
+        }
+    }
+    Ok(())
+}

@@ -71,3 +71,14 @@ async fn a_pipeline_is_atomic_only_in_a_transaction() -> Result<()> {
     assert_eq!(test.pool().pipeline(dependent).await?.remove(1)?[0].get::<i32>(0)?, 7);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_stream_that_is_left_waiting_does_not_block_its_transaction() -> Result<()> {
+    let test = numbers().await;
+    let tx = begin(test.pool()).await;
+    let mut stream = tx.stream(sql!("SELECT 7 FROM pg_sleep(0.1)")).await?;
+    assert!(futures_util::FutureExt::now_or_never(stream.next()).is_none());
+    without_hanging(tx.insert("t", row! { n: 1 })).await?;
+    assert_eq!(stream.next().await.unwrap()?.get::<i32>(0)?, 7);
+    tx.commit().await
+}

@@ -174,3 +174,46 @@ async fn cancel_requests_and_listeners_use_tls_too() -> Result<()> {
     ));
     Ok(())
 }
+
+#[tokio::test]
+#[ignore = "needs openssl"]
+async fn certificates_made_as_the_servers_manual_says_work() -> Result<()> {
+    let secured = Secured::start().await?;
+    let folder = secured.files.path();
+    let openssl = |line: String| {
+        let output =
+            Command::new("openssl").args(line.split(' ')).current_dir(folder).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    };
+    for root in ["root", "twin"] {
+        openssl(format!(
+            "req -x509 -newkey rsa:2048 -nodes -out {root}.crt -keyout {root}.key -subj /CN=root"
+        ));
+    }
+    for name in ["db.test", "holder"] {
+        openssl(format!(
+            "req -newkey rsa:2048 -nodes -out {name}.csr -keyout {name}.key -subj /CN={name}"
+        ));
+        openssl(format!(
+            "x509 -req -in {name}.csr -CA root.crt -CAkey root.key -CAcreateserial -out {name}.crt"
+        ));
+    }
+    let read = |name| std::fs::read_to_string(folder.join(name)).unwrap();
+    let files = [
+        ("ca.crt", &*read("root.crt")),
+        ("server.crt", &read("db.test.crt")),
+        ("server.key", &read("db.test.key")),
+    ];
+    reconfigure(&secured.server, &files).await;
+    let verified = "sslmode=verify-full&host=db.test&sslrootcert=~/root.crt";
+    for (more, works) in [
+        ("user=holder&sslcert=~/holder.crt&sslkey=~/holder.key", true),
+        ("ssl_max_protocol_version=TLSv1.2", true),
+        ("host=other.test", false),
+        ("sslrootcert=~/twin.crt", false),
+    ] {
+        let result = Pool::connect(secured.url(&format!("{verified}&{more}"))).await;
+        assert_eq!(result.is_ok(), works, "{more}: {result:?}");
+    }
+    Ok(())
+}

@@ -213,3 +213,29 @@ async fn modes_reach_the_server() -> Result<()> {
     tx.execute(sql!("COMMIT")).await.fails(InvalidQuery, &["handle"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_closure_that_commits_by_itself_succeeds() -> Result<()> {
+    let test = numbers().await;
+    test.pool().transaction(|tx| async move { put(&tx, 1).await.and(tx.commit().await) }).await?;
+    assert_eq!(stored(test.pool()).await, [1]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_cancel_that_lands_after_the_commit_is_no_failure() -> Result<()> {
+    let server = sqltag::testing::TestServer::start().await?;
+    let slow_commits =
+        "fsync = on\ncommit_delay = 100000\ncommit_siblings = 0\nlog_min_duration_statement = 10";
+    crate::fixture::reconfigure(&server, &[("postgresql.auto.conf", slow_commits)]).await;
+    let pool = Pool::connect(server.url()).await?;
+    pool.execute(sql!("CREATE TABLE t (n int)")).await?;
+    for n in 0..3 {
+        let tx = begin(&pool).await;
+        let cancel = sql!("SELECT pg_cancel_backend({backend(&tx).await}) FROM pg_sleep(0.03)");
+        put(&tx, n).await?;
+        let (result, _) = tokio::join!(tx.commit(), pool.query(cancel));
+        assert_eq!(result.is_ok(), stored(&pool).await.contains(&n), "{result:?}");
+    }
+    Ok(())
+}

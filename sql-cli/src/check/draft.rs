@@ -58,6 +58,10 @@ impl Draft {
         Self { parameters: seen.len(), ..draft }
     }
 
+    pub fn holds(&self, place: &Place) -> bool {
+        self.places.iter().any(|own| own.start == place.start)
+    }
+
     /// The place of the word at this byte, or of the last word if there is none.
     pub fn place_of(&self, offset: usize) -> Option<Place> {
         let tokens: Vec<_> = sqltag_syntax::significant(&self.text).collect();

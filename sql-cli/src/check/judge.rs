@@ -9,7 +9,7 @@ use super::draft::{Draft, Piece};
 use super::scan::{Findings, Query, Reading};
 use super::server::{Answer, Refusal, ask};
 use super::source::Place;
-use super::value::Way;
+use super::value::{Choice, Way};
 
 const FRAGMENT: &str = "it may be a fragment of a query that is put together elsewhere";
 
@@ -101,19 +101,17 @@ impl<'a> Judge<'a> {
         };
         let (mut found, mut doubt) = (Vec::new(), None);
         for way in ways {
-            found.push(match self.examine(query, &way.shape).await? {
-                Ok(mistake) => mistake,
-                Err(why) => {
-                    doubt = doubt.or(Some(why));
-                    None
-                }
-            });
+            let examined = self.examine(query, &way.shape).await?;
+            doubt = doubt.or(examined.as_ref().err().copied());
+            found.push((way, examined.unwrap_or(None)));
         }
         let mut mistakes = Vec::new();
-        for (way, mistake) in ways.iter().zip(&found) {
+        for (way, mistake) in &found {
             match mistake {
                 Some(mistake) if mistakes.contains(mistake) => {}
-                Some(mistake) if is_reached(way, ways, &found) => mistakes.push(mistake.clone()),
+                Some(mistake) if is_reached(query, way, mistake, &found) => {
+                    mistakes.push(mistake.clone())
+                }
                 Some(_) => {
                     doubt = Some("it fails for a mix of conditions that the program may rule out")
                 }
@@ -194,10 +192,21 @@ fn starts_statement(text: &str) -> bool {
     })
 }
 
-/// Whether the program can fail as this way does: it is possible, or one of its choices always fails.
-fn is_reached<T>(way: &Way<T>, ways: &[Way<T>], found: &[Option<Mistake>]) -> bool {
-    let always_fails = |choice| {
-        ways.iter().zip(found).all(|(other, mistake)| mistake.is_some() || !other.takes(choice))
-    };
-    way.is_possible() || way.choices.iter().any(always_fails)
+/// Whether the program can come to the mistake that one way has.
+fn is_reached(
+    query: &Query,
+    way: &Way<Vec<Piece>>,
+    mistake: &Mistake,
+    all: &[(&Way<Vec<Piece>>, Option<Mistake>)],
+) -> bool {
+    let mut others = all.iter().filter(|(_, mistake)| mistake.is_none()).map(|(other, _)| *other);
+    let is_free = |(condition, _): &Choice| !condition.turns_on(&query.guards);
+    // A wrong name is wrong wherever it stands, unless it passes in another way.
+    let is_name = mistake.code.as_ref().is_some_and(|code| code != "42601");
+    (way.is_possible() && way.choices.iter().all(is_free))
+        || way
+            .choices
+            .iter()
+            .any(|choice| is_free(choice) && !others.clone().any(|other| other.takes(choice)))
+        || others.all(|other| is_name && !Draft::of(&other.shape, |_| None).holds(&mistake.place))
 }

@@ -2,7 +2,9 @@
 
 use sqltag::prelude::*;
 use sqltag::{Connection, Error, ErrorKind, Result};
-use sqltag_syntax::{Effect, Statement, char_to_byte, function_arguments, significant, statements};
+use sqltag_syntax::{
+    Effect, Statement, char_to_byte, function_arguments, parameters_near, significant, statements,
+};
 
 use super::draft::{Draft, Piece};
 use super::source::Place;
@@ -58,6 +60,15 @@ impl Refusal {
 
     pub fn has_code(&self, codes: &[&str]) -> bool {
         self.error.code().is_some_and(|code| codes.contains(&code))
+    }
+
+    fn is_past(&self, earlier: &Self) -> bool {
+        let start = |refusal: &Self| refusal.place().map(|place| place.start);
+        self.has_code(&["42P18", "42P08"]) || start(self) > start(earlier)
+    }
+
+    fn is_near(&self, parameter: usize) -> bool {
+        parameters_near(&self.draft.text, self.offset).contains(&parameter)
     }
 
     fn is_about_types(&self) -> bool {
@@ -131,6 +142,12 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
                 if other.has_code(&["42703"]) && !may_make_columns.iter().copied().any(is_cast) =>
             {
                 return Ok(Answer::Refused(other));
+            }
+            // The cast has let the server get on, to an error that it has no part in.
+            Answer::Refused(other)
+                if chosen < count && other.is_past(&refusal) && !other.is_near(chosen) =>
+            {
+                turns_on_type = true
             }
             // Such a message names the types in play, so it changes with one that matters.
             Answer::Refused(other) => {

@@ -115,17 +115,18 @@ impl<T> Way<T> {
         self.choices.iter().any(|(own, own_arm)| own.text == condition.text && own_arm == arm)
     }
 
-    /// Whether its conditions come from different variables, so that the program can go this way.
+    /// Whether its conditions come from different variables, so that they can all hold at once.
     pub fn is_possible(&self) -> bool {
+        let mut choices = self.choices.iter().enumerate();
+        choices.all(|(at, (a, _))| !self.choices[..at].iter().any(|(b, _)| a.turns_on(&b.inputs)))
+    }
+}
+
+impl Condition {
+    pub fn turns_on(&self, variables: &BTreeSet<String>) -> bool {
         let within = |a: &str, b: &str| {
             a.strip_prefix(b).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         };
-        let related = |a: &Condition, b: &Condition| {
-            a.inputs.iter().any(|a| b.inputs.iter().any(|b| within(a, b) || within(b, a)))
-        };
-        self.choices
-            .iter()
-            .enumerate()
-            .all(|(at, (a, _))| !self.choices[..at].iter().any(|(b, _)| related(a, b)))
+        self.inputs.iter().any(|a| variables.iter().any(|b| within(a, b) || within(b, a)))
     }
 }

@@ -52,7 +52,7 @@ fn the_mended_sample_is_checked_in_full() {
         [SCHEMA, ("src/lib.rs", &sample(false).0), (".gitignore", "old/"), ("old/a.rs", ignored)];
     Project::new(None, &files)
         .run("check --deny-unchecked")
-        .ends(0, &["32 checked, 0 failed, 0 unchecked"]);
+        .ends(0, &["36 checked, 0 failed, 0 unchecked"]);
 }
 
 #[test]

@@ -79,7 +79,7 @@ async fn a_runner_that_is_killed_in_a_file_leaves_no_lock() -> Result<()> {
         let asleep = sql!(
             "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'"
         );
-        while !test.pool().exists(&asleep).await? {
+        while !test.pool().exists(&asleep).await.unwrap() {
             assert_eq!(runner.try_wait().unwrap(), None);
             tokio::time::sleep(Duration::from_millis(10)).await;
         }

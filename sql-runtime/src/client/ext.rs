@@ -234,7 +234,11 @@ where
     let _guard = tx.guard();
     match work(tx.clone()).await {
         Ok(value) => {
-            tx.clone().commit().await?;
+            match tx.commit_result() {
+                // The closure has committed by itself.
+                Some(result) => result?,
+                None => tx.clone().commit().await?,
+            }
             Ok(value)
         }
         Err(error) => {
@@ -247,7 +251,9 @@ where
 
 /// The user's own error type hides its cause, so there the transaction's record decides.
 fn may_retry(tx: &Transaction, error: &dyn Any) -> bool {
-    !tx.is_nested() && error.downcast_ref().map_or(tx.saw_retryable(), Error::is_retryable)
+    !tx.is_nested()
+        && !matches!(tx.commit_result(), Some(Ok(())))
+        && error.downcast_ref().map_or(tx.saw_retryable(), Error::is_retryable)
 }
 
 fn backoff(attempt: u32) -> Duration {

@@ -58,6 +58,8 @@ struct Shared {
     savepoint: bool,
     parent: OnceLock<Transaction>,
     ended: AtomicBool,
+    /// The result of its commit, once there has been one.
+    commit: OnceLock<Result<()>>,
     /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
     saw_retryable: AtomicBool,
     after_commit: Mutex<Vec<AfterCommit>>,
@@ -73,7 +75,8 @@ impl Transaction {
     /// such as that of a deferred constraint, means that nothing was stored.
     pub async fn commit(self) -> Result<()> {
         let ending = self.ending()?;
-        if let Err(error) = self.noted(self.0.driver.commit().await) {
+        let result = self.noted(self.0.driver.commit().await);
+        if let Err(error) = self.0.commit.get_or_init(|| result).clone() {
             // Whatever went before, work that may be stored is never run again.
             self.0.saw_retryable.store(error.is_retryable(), Ordering::Relaxed);
             return Err(error);
@@ -102,6 +105,7 @@ impl Transaction {
             savepoint,
             parent: OnceLock::new(),
             ended: AtomicBool::new(false),
+            commit: OnceLock::new(),
             saw_retryable: AtomicBool::new(false),
             after_commit: Mutex::default(),
         }))
@@ -122,6 +126,10 @@ impl Transaction {
     /// Rolls back when dropped, whatever other handles there are.
     pub(crate) fn guard(&self) -> Guard<'_> {
         Guard(self)
+    }
+
+    pub(super) fn commit_result(&self) -> Option<Result<()>> {
+        self.0.commit.get().cloned()
     }
 
     pub(super) fn saw_retryable(&self) -> bool {

@@ -34,6 +34,20 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
     } else {
         pairs.insert("dbname".into(), text.into());
     }
+    // These are shown in errors, and a host is looked up.
+    for key in ["host", "user", "dbname"] {
+        if pairs.get(key).is_some_and(|value| {
+            value.contains("://") || value.to_lowercase().contains("password=")
+        }) {
+            return Err(Error::invalid_config(format!(
+                "the `{key}` runs on into another setting, or is empty: {FORMS}"
+            )));
+        }
+    }
+    // To JDBC, `ssl=true` alone asks for every check.
+    if url != text && !url.contains("sslmode=") && !url.contains("ssl-mode=") {
+        pairs.entry("sslmode".into()).and_modify(|mode| *mode = "verify-full".into());
+    }
     Ok(pairs)
 }
 

@@ -50,6 +50,7 @@ fn other_tools_keys_are_understood_or_refused_with_our_spelling() {
         parse("postgres://h?sslmode=verify-full&ssl=true").unwrap().tls.mode,
         SslMode::VerifyFull
     );
+    assert_eq!(parse("jdbc:postgresql://h?ssl=true").unwrap().tls.mode, SslMode::VerifyFull);
     for (text, advice) in [
         ("postgres://h?pgbouncer=true", "max_prepared_statements"),
         ("postgres://h?connection_limit=5", "max_connections"),
@@ -60,6 +61,8 @@ fn other_tools_keys_are_understood_or_refused_with_our_spelling() {
         ("sslrootcert=system sslmode=require", "verify-full"),
         ("host=a,b,c port=1,2", "different numbers"),
         ("mysql://h", "postgres://"),
+        ("host=h dbname= password=x", "`dbname` runs on"),
+        ("host=h;user=u;Password=x", "`host` runs on"),
     ] {
         let error = parse(text).err().unwrap().to_string();
         assert!(error.contains(advice), "{text}: {error}");

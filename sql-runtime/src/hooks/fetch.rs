@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use futures_util::{TryStreamExt, stream};
 use sqltag_syntax::{Effect, significant, statements};
+use tokio::runtime::Handle;
 
 use super::listeners::{Listeners, Subject};
 use super::{Committed, Fetched, Fetching, Hooked};
@@ -121,8 +122,8 @@ impl<C: Client> Hooked<C> {
             ready: Vec::new().into_iter(),
             listeners: self.listeners.clone(),
             query,
+            own: Keep(own.then(|| tx.clone())),
             tx,
-            own,
         };
         Ok(RowStream::new(stream::try_unfold(flow, Flow::next)))
     }
@@ -152,13 +153,27 @@ struct Flow {
     listeners: Arc<Listeners>,
     query: SqlQuery,
     tx: Transaction,
-    own: bool,
+    own: Keep,
+}
+
+/// The stream's own transaction. It commits when the stream is dropped between two rows, so that
+/// what listeners wrote for the rows that were handed out is kept.
+struct Keep(Option<Transaction>);
+
+impl Drop for Keep {
+    fn drop(&mut self) {
+        if let (Some(tx), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
+            runtime.spawn(tx.commit());
+        }
+    }
 }
 
 impl Flow {
     async fn next(mut self) -> Result<Option<(Row, Self)>> {
+        let own = self.own.0.take();
         loop {
             if let Some(row) = self.ready.next() {
+                self.own.0 = own;
                 return Ok(Some((row, self)));
             }
             match self.rows.try_next().await? {
@@ -167,7 +182,7 @@ impl Flow {
                         .await?
                         .into_iter()
                 }
-                None if self.own => return self.tx.commit().await.map(|()| None),
+                None if own.is_some() => return self.tx.commit().await.map(|()| None),
                 None => return Ok(None),
             }
         }

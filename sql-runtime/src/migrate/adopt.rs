@@ -1,4 +1,4 @@
-//! `adopt`: takes over the history of knex, sqlx or diesel.
+//! `adopt`: takes over the history of knex, sqlx, diesel or golang-migrate.
 
 use std::time::SystemTime;
 
@@ -11,6 +11,9 @@ use crate::{SqlQuery, fragment, sql};
 
 /// A name, a batch, a time, and whether it finished.
 type Foreign = (String, u32, Option<SystemTime>, bool);
+
+/// golang-migrate keeps only the newest version.
+const GOLANG: &str = "schema_migrations";
 
 /// The first other tool's table that has rows.
 async fn foreign(db: &dyn Client) -> Result<Option<(&'static str, Vec<Foreign>)>> {
@@ -43,7 +46,17 @@ async fn foreign(db: &dyn Client) -> Result<Option<(&'static str, Vec<Foreign>)>
             }
         }
     }
-    Ok(None)
+    // Other tools have a table of this name too.
+    let is_golang = sql!(
+        "SELECT FROM pg_catalog.pg_attribute WHERE attrelid = pg_catalog.to_regclass({GOLANG}::text) AND attname = 'dirty'"
+    );
+    if !db.exists(is_golang).await? {
+        return Ok(None);
+    }
+    let newest = db.fetch_optional(sql!(
+        "SELECT version::text, 1, NULL, NOT dirty FROM schema_migrations WHERE version >= 0"
+    ));
+    Ok(newest.await?.map(|newest| (GOLANG, vec![newest])))
 }
 
 /// Fails where our history is unwritten and another tool's is not.
@@ -60,9 +73,9 @@ pub(super) async fn refuse_foreign(db: &dyn Client, history: &History) -> Result
 const ADOPTED: &str = "init:adopted";
 
 impl Migrator {
-    /// Copies the history in `knex_migrations`, `_sqlx_migrations` or
-    /// `__diesel_schema_migrations`, matching entries to files by version. Nothing runs, and the
-    /// other tool's table stays as it is. A second call does nothing.
+    /// Copies the history in `knex_migrations`, `_sqlx_migrations`, `__diesel_schema_migrations` or
+    /// golang-migrate's `schema_migrations`, matching entries to files by version. Nothing runs,
+    /// and the other tool's table stays as it is. A second call does nothing.
     pub async fn adopt(&self) -> Result<Report> {
         let mut run = Run::start(Log::new(self)).await?;
         let result = run.adopt().await;
@@ -75,9 +88,20 @@ impl Run<'_> {
         if self.history.get(ADOPTED).is_some() {
             return Ok(());
         }
-        let why = "there is no history to adopt: `knex_migrations`, `_sqlx_migrations` and \
-                   `__diesel_schema_migrations` are missing or empty, so run `latest`";
-        let (table, rows) = foreign(&self.db).await?.ok_or_else(|| refusal(why))?;
+        let why = "there is no history to adopt: the tables of knex, sqlx, diesel and golang-migrate \
+                   are missing or empty, so run `latest`";
+        let (table, mut rows) = foreign(&self.db).await?.ok_or_else(|| refusal(why))?;
+        if let Some((newest, .., finished)) = rows.pop_if(|_| table == GOLANG) {
+            let last = self
+                .migrator
+                .migrations
+                .position(&newest)
+                .map_err(|error| error.context(GOLANG))?;
+            let steps = self.migrator.steps()[..=last].iter().enumerate().zip(1..);
+            rows.extend(steps.map(|((at, step), batch)| {
+                (step.parts().1.into(), batch, None, finished || at < last)
+            }));
+        }
         let mut records: Vec<Record> = Vec::new();
         for (name, batch, time, finished) in rows {
             let record = self.matched(&name, batch, if finished { APPLIED } else { HALF_RUN })?;
@@ -120,8 +144,17 @@ impl Run<'_> {
             version::number(&digits).into()
         };
         let steps = self.migrator.steps();
-        if let Some(step) = steps.iter().find(|step| step.key() == key) {
-            return Ok(Record::of(step, batch, state));
+        match steps.iter().filter(|step| version::number(&step.digits()) == key).collect::<Vec<_>>()
+            [..]
+        {
+            [] => {}
+            [step] => return Ok(Record::of(step, batch, state)),
+            [a, b, ..] => {
+                return Err(refusal(format!(
+                    "the applied `{name}` may be `{}` or `{}`: give one another version",
+                    a.name, b.name
+                )));
+            }
         }
         let same_words = |name| {
             version::split(name).is_some_and(|(_, words)| !words.is_empty() && words == description)

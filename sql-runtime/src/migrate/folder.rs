@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::hook::{Moment, Phase};
+use super::make::TEMPLATES;
 use super::migration::{Body, Migration};
 use super::script::{Script, decode};
 use super::version::{self, Release};
@@ -140,6 +141,10 @@ impl Folder {
             ([up], [] | [_]) => (*up, pair.down.first()),
             ([_], twins) | (twins, _) => return refuse(twins, "have the same version: keep one"),
         };
+        // A `down` as `make` left it would report a change as undone, and leave it there.
+        let is_new =
+            |path: &str, template: &str| self.script(path).is_ok_and(|script| script.is(template));
+        let down = down.filter(|down| !is_new(down, TEMPLATES[1]) || is_new(up, TEMPLATES[0]));
         let opted_out = pair.is_folder && self.opts_out(up)?;
         let body = |path: &str| {
             let mut script = self.script(path)?;

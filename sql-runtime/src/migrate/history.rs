@@ -92,6 +92,9 @@ impl History {
             ))
             .await?;
         let exists = found.is_some();
+        if !exists && named_schema.is_none() {
+            refuse_lost(db, &name).await?;
+        }
         let named_schema = named_schema.map(String::from);
         let schema = found.or(named_schema.clone()).or(current).ok_or_else(|| {
             refusal(format!("no schema of the search path exists: create one, or name the history table as `schema.{name}`"))
@@ -172,4 +175,19 @@ impl History {
     pub(super) fn is_initialised(&self) -> bool {
         self.records.iter().any(|record| record.is_step() || record.version == INIT)
     }
+}
+
+/// A migration may have moved the database's search path away from the history. A path that the
+/// connection names is meant to have a history of its own.
+async fn refuse_lost(db: &dyn Client, name: &str) -> Result<()> {
+    let elsewhere = sql!(
+        "SELECT schemaname FROM pg_catalog.pg_tables, pg_catalog.pg_settings
+         WHERE tablename = {name} AND name = 'search_path' AND source IN ('database', 'user', 'database user')"
+    );
+    db.fetch_column::<String>(elsewhere).await?.first().map_or(Ok(()), |schema| {
+        Err(refusal(format!(
+            "`{schema}.{name}` is not on the search path: name the history table with its schema, \
+             so that nothing runs twice"
+        )))
+    })
 }

@@ -8,9 +8,13 @@ use super::{Migrations, refusal, version};
 use crate::error::{Error, Result};
 use crate::value::Value;
 
+/// What a new `up` and a new `down` hold.
+pub(super) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
+
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
 ///
-/// Among diesel's folders it writes another such folder.
+/// Among diesel's folders it writes another such folder. Where there are releases, it writes into
+/// the newest.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -19,7 +23,7 @@ use crate::value::Value;
 /// # Ok::<(), sqltag::Error>(())
 /// ```
 pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
-    let folder = folder.as_ref();
+    let folder = &newest_release(folder.as_ref()).unwrap_or_else(|| folder.as_ref().into());
     let words: Vec<_> = name
         .split(|c: char| c.is_whitespace() || c == '-')
         .filter(|word| !word.is_empty())
@@ -40,12 +44,27 @@ pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
     let separator = if existing.is_diesel() { '/' } else { '.' };
     let paths = ["up", "down"]
         .map(|direction| folder.join(format!("{stamp}_{name}{separator}{direction}.sql")));
-    for (path, text) in paths.iter().zip(["-- The change.\n", "-- What undoes the change.\n"]) {
+    for (path, text) in paths.iter().zip(TEMPLATES) {
         let created = fs::create_dir_all(path.parent().unwrap_or(folder))
             .and_then(|()| fs::write(path, text));
         created.map_err(|error| Error::io(format_args!("write `{}`", path.display()), error))?;
     }
     Ok(paths)
+}
+
+/// The folder of the releases may have any name.
+fn newest_release(folder: &Path) -> Option<PathBuf> {
+    let inside = |folder: &Path| {
+        fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+    };
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let parents = inside(folder)
+        .filter(|path| name(path) != "init" && name(path).starts_with(char::is_alphabetic));
+    let releases = parents.flat_map(|parent| inside(&parent)).filter(|path| path.is_dir());
+    releases
+        .filter_map(|path| Some((version::Release::parse(&name(&path))?, path)))
+        .max()
+        .map(|(_, path)| path)
 }
 
 fn timestamp(time: SystemTime) -> String {

@@ -11,7 +11,7 @@ use crate::client::Client;
 use crate::error::Result;
 
 /// The checksum of every migration that is written in Rust.
-const RUST: &str = "rust";
+pub(super) const RUST: &str = "rust";
 
 type Function = dyn Fn(Arc<dyn Client>) -> BoxFuture<'static, Result<()>> + Send + Sync;
 

@@ -88,7 +88,7 @@ pub enum Rollback {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Repair {
-    /// Accepts every edited file, and forgets every missing one.
+    /// Accepts every edited file, and forgets every missing one. A step in Rust is no file.
     #[default]
     All,
     /// Does that for one migration.

@@ -40,6 +40,10 @@ impl Migrator {
                 return Ok(status.entries);
             }
         }
+        // The command line never has a step in Rust, which would run again once it is forgotten.
+        status.entries.retain(|entry| {
+            *repair != Repair::All || entry.state != State::Missing || !entry.is_rust()
+        });
         status.refuse(&[State::HalfRun]).map(|()| status.entries)
     }
 }

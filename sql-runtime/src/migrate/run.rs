@@ -142,8 +142,10 @@ impl<'a> Run<'a> {
         let step = Step { name: migration.name.clone(), action, duration: Duration::ZERO };
         self.migrator.tell(Progress::Started(&step));
         let started = Instant::now();
+        // Before `BEGIN`, so that a file can start with `SET TRANSACTION`.
+        let restore = session_settings(&self.db).await?;
         let own = migration.in_transaction(body)? && self.begin().await?;
-        let result = self.run_and_record(migration, direction, body, started).await;
+        let result = self.run_and_record(migration, direction, body, started, restore).await;
         let failed_before_commit = result.is_err();
         self.end(own, result).await.map_err(|error| {
             if failed_before_commit { error } else { error.context(migration.origin()) }
@@ -158,6 +160,7 @@ impl<'a> Run<'a> {
         direction: Direction<'_>,
         body: &Body,
         started: Instant,
+        restore: SqlQuery,
     ) -> Result<()> {
         let name = &migration.name;
         let batch = match direction {
@@ -171,7 +174,7 @@ impl<'a> Run<'a> {
         if !self.in_transaction {
             self.history.put(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
         }
-        let restore = session_settings(&self.db).await?;
+
         if let Err(error) = body.run(name, self.db.clone()).await {
             return Err(if self.in_transaction {
                 error

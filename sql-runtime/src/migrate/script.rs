@@ -59,6 +59,10 @@ impl Script {
         &self.path
     }
 
+    pub(super) fn is(&self, text: &str) -> bool {
+        self.text.trim() == text.trim()
+    }
+
     pub(super) fn checksum(&self) -> String {
         crate::value::hex(&Sha256::digest(self.text.trim_ascii_end()))
     }
@@ -158,7 +162,7 @@ impl Script {
                 let offset = range.start
                     + error.position().map_or(0, |position| char_to_byte(text, position));
                 let error = match error.code() {
-                    Some("25001") => {
+                    Some("25001") if error.routine() == Some("PreventInTransactionBlock") => {
                         error.with_hint("start the file with the line `-- no-transaction`")
                     }
                     _ => error,
@@ -175,8 +179,7 @@ impl Script {
 
 /// golang-migrate opens no transaction, so its users put such a statement in a file by itself.
 fn refuses_transaction(statement: &Statement<'_>) -> bool {
-    let mut head = statement.tokens.iter().take(4);
-    statement.tokens[0].is("vacuum")
-        || (statement.tokens[0].is_any(&["create", "drop", "reindex"])
-            && head.any(|token| token.is("concurrently")))
+    let first = &statement.tokens[0];
+    let is_concurrent = statement.tokens.iter().any(|token| token.is("concurrently"));
+    first.is("vacuum") || (is_concurrent && first.is_any(&["create", "drop", "reindex", "alter"]))
 }

@@ -4,6 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use super::database::{advise, is_missing};
 use super::history::{HALF_RUN, History, Record, SKIPPED};
+use super::migration::RUST;
 use super::{Migrator, adopt, lock, refusal};
 use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
@@ -53,6 +54,10 @@ impl Entry {
         Some(self.record.as_ref()?.applied_at)
     }
 
+    pub(super) fn is_rust(&self) -> bool {
+        self.record.as_ref().is_some_and(|record| record.checksum.as_deref() == Some(RUST))
+    }
+
     /// How long it ran, in whole milliseconds.
     pub fn duration(&self) -> Option<Duration> {
         Some(Duration::from_millis(self.record.as_ref()?.duration_ms))
@@ -85,7 +90,10 @@ impl Status {
 
     /// Fails if any migration is in one of these states, and says how to mend each.
     pub(super) fn refuse(&self, states: &[State]) -> Result<()> {
-        let problem = |Entry { name, state, .. }: &Entry| match state {
+        let problem = |entry @ Entry { name, state, .. }: &Entry| match state {
+            State::Missing if entry.is_rust() => format!(
+                "`{name}` is applied, and is written in Rust: migrate from the program that has it, or if it is gone for good, forget it with `repair {name}`"
+            ),
             State::Changed => format!(
                 "`{name}` was edited after it was applied: restore it, or accept it with `repair {name}`"
             ),

@@ -20,6 +20,8 @@ pub(super) struct Reading {
     pub(super) end: usize,
     /// Whether it ends a transaction, and first does so by a commit.
     pub(super) commits: bool,
+    /// Whether names may mean other tables afterwards.
+    pub(super) rebinds: bool,
 }
 
 impl Reading {
@@ -47,6 +49,7 @@ impl Reading {
         }
         Ok(Self {
             effects: all.iter().map(sqltag_syntax::Statement::effect).collect(),
+            rebinds: all.iter().any(sqltag_syntax::Statement::rebinds_names),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             commits: (all
                 .iter()
@@ -68,12 +71,16 @@ impl Reading {
 }
 
 #[inline]
-pub(super) fn admit(effect: Effect, place: Place) -> Result<()> {
+pub(super) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> {
     use Effect::{
-        Begin, CopyIn, CopyOut, End, Listen, Prepared, Read, Savepoint, Session, Utility, Write,
+        Begin, CopyIn, CopyOut, End, Listen, Local, Prepared, Read, Savepoint, Session, Utility,
+        Write,
     };
     Err(Error::invalid_query(match (effect, place) {
-        (Read | Write | Utility, _) => return Ok(()),
+        (Local, Place::Pool) if is_alone => {
+            "this statement lasts only until its transaction ends, which on a pool is at once: run it inside a `transaction`"
+        }
+        (Read | Write | Utility | Local, _) => return Ok(()),
         (CopyIn, _) => "`COPY … FROM STDIN` needs its data: run it by itself, with `copy_in_raw`",
         (CopyOut, _) => "`COPY … TO STDOUT` needs a writer: run it by itself, with `copy_out`",
         (_, Place::Connection) | (Session | Prepared, Place::Transaction) => return Ok(()),

@@ -49,6 +49,9 @@ impl Session {
 
     fn end_block(&mut self, outcome: TransactionOutcome) {
         self.depth = 0;
+        if self.own_cache.is_some() {
+            self.rebind();
+        }
         if let Some(block) = self.block.take() {
             let duration = block.started.map_or(Duration::ZERO, |started| started.elapsed());
             let end =
@@ -92,12 +95,12 @@ impl Session {
             Some(_) => {
                 self.check_not_doomed()?;
                 let sql = format!("SAVEPOINT sqltag_{}", self.depth);
-                self.own_statement(&sql, None).await.map_err(|error| self.doom(error))
+                self.own_statement(&sql).await.map_err(|error| self.doom(error))
             }
             None => {
                 self.open_block(options, false);
                 // Nothing is sent behind it: if it failed, that would commit by itself.
-                let result = self.own_statement(&options.begin_statement(), None).await;
+                let result = self.own_statement(&options.begin_statement()).await;
                 result.inspect_err(|_| self.end_block(TransactionOutcome::RolledBack))
             }
         };
@@ -114,7 +117,7 @@ impl Session {
         let result = match self.doomed_by() {
             Some(cause) => Err(rolled_back(NOT_COMMITTED, cause)),
             None if self.is_savepoint(outer) => {
-                let released = self.own_statement(&format!("RELEASE sqltag_{outer}"), None).await;
+                let released = self.own_statement(&format!("RELEASE sqltag_{outer}")).await;
                 released.map(|()| self.depth = outer).map_err(|error| self.doom(error))
             }
             None => return self.commit_block().await,
@@ -127,8 +130,7 @@ impl Session {
 
     async fn commit_block(&mut self) -> Result<()> {
         self.block.iter_mut().for_each(|block| block.committing = true);
-        // In an aborted block a bare COMMIT succeeds, and rolls back. The SELECT fails there.
-        let Err(error) = self.own_statement("SELECT; COMMIT", Some("COMMIT")).await else {
+        let Err(error) = self.send_commit().await else {
             self.end_block(TransactionOutcome::Committed);
             return Ok(());
         };
@@ -136,7 +138,7 @@ impl Session {
             self.end_block(TransactionOutcome::Unknown);
             return Err(commit_unknown(error));
         }
-        // If it was the SELECT that failed, the block is still open.
+        // If it was the first statement that failed, the block is still open.
         if self.link.is_usable()
             && self.link.command(self.default_limit(), "ROLLBACK").await.is_err()
         {
@@ -146,6 +148,18 @@ impl Session {
         Err(if error.code() == Some("25P02") { rolled_back(NOT_COMMITTED, &error) } else { error })
     }
 
+    /// In an aborted block a bare COMMIT succeeds, and rolls back. Any other statement fails there.
+    async fn send_commit(&mut self) -> Result<()> {
+        // `CLOSE ALL` needs no plan, but would take a `Connection`'s own cursors.
+        let sql = if self.acquired { "SELECT; COMMIT" } else { "CLOSE ALL; COMMIT" };
+        let limit = self.default_limit();
+        self.link.check_open(limit)?;
+        let mut watch = self.watch_own("COMMIT");
+        let result = self.link.script(limit, sql, 2).await.map(drop);
+        watch.end(&result);
+        result
+    }
+
     /// Undoes every level past the first `depth`.
     pub(super) async fn roll_back_to(&mut self, depth: usize) -> Result<()> {
         if !self.is_savepoint(depth) {
@@ -153,7 +167,7 @@ impl Session {
             return Ok(());
         }
         let sql = format!("ROLLBACK TO sqltag_{depth}; RELEASE sqltag_{depth}");
-        let result = self.own_statement(&sql, None).await;
+        let result = self.own_statement(&sql).await;
         self.depth = depth;
         match result {
             Ok(()) => self.block.iter_mut().for_each(|block| block.doomed_by = None),
@@ -167,7 +181,7 @@ impl Session {
 
     /// A connection that cannot roll back is closed, which does it too.
     pub(super) async fn roll_back_block(&mut self) {
-        if self.own_statement("ROLLBACK", None).await.is_err() {
+        if self.own_statement("ROLLBACK").await.is_err() {
             self.link.abort();
         }
         self.give_up_block();

@@ -7,7 +7,7 @@ use postgres_types::{Kind, Type};
 use super::run::Want;
 use super::session::Session;
 use crate::client::statements::{BATCH_BYTES, returning, values_batches};
-use crate::error::Result;
+use crate::error::{CallSite, Result};
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 use crate::value::{ArrayWriter, Value, array_of, base_type};
@@ -70,14 +70,8 @@ impl Session {
                     .map(|&(ty, _)| Carrier { element: ty.clone(), parsed_as: None }),
             );
         } else {
-            let mut probe = Builder::new("INSERT INTO ");
-            probe.table(table).sql(" (").idents(&names).sql(") VALUES (");
-            let probe = probe
-                .each(", ", &names, |out, name| out.value(name, Value::NULL))
-                .sql(")")
-                .finish_at(location)?;
-            let statement = self.describe(&probe).await?;
-            for (index, column) in statement.params().iter().enumerate().take(names.len()) {
+            let types = self.column_types(table, &names, location).await?;
+            for (index, column) in types.iter().enumerate().take(names.len()) {
                 let Some(carrier) = carrier(&rows, index, shared[index], base_type(column)) else {
                     return Ok(None);
                 };
@@ -111,11 +105,22 @@ impl Session {
         Ok(Some(batches))
     }
 
-    /// Prepares a statement for its types alone. It is never cached: the types must be today's.
-    pub(super) async fn describe(&mut self, probe: &SqlQuery) -> Result<tokio_postgres::Statement> {
+    /// The types of a table's columns. They are never cached: they must be today's.
+    pub(super) async fn column_types(
+        &mut self,
+        table: &str,
+        names: &[&str],
+        location: Option<CallSite>,
+    ) -> Result<Vec<Type>> {
+        let mut probe = Builder::new("INSERT INTO ");
+        probe.table(table).sql(" (").idents(names).sql(") OVERRIDING SYSTEM VALUE VALUES (");
+        let probe = &probe
+            .each(", ", names, |out, name| out.value(name, Value::NULL))
+            .sql(")")
+            .finish_at(location)?;
         self.check_ready(self.default_limit())?;
         let prepared = self.prepare(probe, None, self.default_limit()).await;
-        prepared.map_err(|error| {
+        prepared.map(|statement| statement.params().to_vec()).map_err(|error| {
             let error = self.failed(probe.blame(error));
             self.watch(probe).end::<()>(&Err(error.clone()));
             error
@@ -150,7 +155,9 @@ fn shared_type<'a>(rows: &'a [Cow<'_, [Column]>], index: usize) -> Option<(&'a T
     let mut values = rows.iter().map(|row| &row[index].1).filter(|value| !value.is_null());
     let first = values.next()?;
     array_of(first.ty())?;
-    values.all(|value| value.ty() == first.ty()).then(|| (first.ty(), first.is_untyped()))
+    values
+        .all(|value| value.ty() == first.ty())
+        .then(|| (first.ty(), first.is_untyped_for_column()))
 }
 
 fn carrier(
@@ -166,7 +173,9 @@ fn carrier(
     // A cast to an array of a domain would cut a long string where an insert refuses it.
     let cuts = matches!(column.kind(), Kind::Array(element) if base_type(element) != element);
     let parses = |value: &Value| {
-        value.is_null() || value.ty() == column || (value.is_untyped() && value.suits(column))
+        value.is_null()
+            || value.ty() == column
+            || (value.is_untyped_for_column() && value.suits(column))
     };
     (!cuts && rows.iter().all(|row| parses(&row[index].1)))
         .then(|| Carrier { element: Type::TEXT, parsed_as: Some(column.clone()) })

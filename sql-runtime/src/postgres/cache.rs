@@ -28,7 +28,8 @@ struct Entry {
 
 /// All that decides how a query is prepared, besides its text.
 fn shape(query: &SqlQuery) -> impl Iterator<Item = u32> {
-    query.values().iter().map(|value| value.ty().oid()).chain([query.is_first_row_only().into()])
+    let modes = u32::from(query.is_first_row_only()) | u32::from(query.is_for_columns()) << 1;
+    query.values().iter().map(|value| value.ty().oid()).chain([modes])
 }
 
 impl Cache {

@@ -103,16 +103,14 @@ impl Session {
         let (mut next, mut total) = (Some(first), 0);
         while let Some(row) = &next {
             let (model, location) = (row.columns().into_owned(), row.location());
-            let why = || {
-                format!(
+            if model.is_empty() {
+                let why = format!(
                     "`copy_in` into `{table}` was given a row with no columns: use `insert_many`"
-                )
-            };
-            let mut probe = Builder::new("SELECT ");
-            probe.refuse_if(model.is_empty(), why).idents(row.names()).sql(" FROM ").table(table);
-            let described = self.describe(&probe.finish_at(location)?).await?;
-            let types: Vec<Type> =
-                described.columns().iter().map(|column| column.type_().clone()).collect();
+                );
+                return Err(Error::invalid_query(why).at(location));
+            }
+            let types =
+                self.column_types(table, &row.names().collect::<Vec<_>>(), location).await?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
 
             let mut query = Builder::new("COPY ");
@@ -185,10 +183,10 @@ impl Session {
             let mut rows = 0;
             while let Some(chunk) = link.ask(limit, pin!(chunks.try_next())).await? {
                 link.check_deadline(limit)?;
-                out.write_all(&chunk).await.map_err(unwritable)?;
+                link.beside(limit, out.write_all(&chunk)).await?.map_err(unwritable)?;
                 (size, rows) = (size + chunk.len() as u64, rows + 1);
             }
-            out.flush().await.map_err(unwritable)?;
+            link.beside(limit, out.flush()).await?.map_err(unwritable)?;
             Ok(Rows::default().with_affected(rows))
         };
         let result = result.await;
@@ -209,7 +207,7 @@ async fn feed(
     let mut buffer = BytesMut::new();
     while more {
         buffer.reserve(CHUNK + 1024);
-        more = source.fill(&mut buffer, std::mem::take(&mut first)).await?;
+        more = link.beside(limit, source.fill(&mut buffer, std::mem::take(&mut first))).await??;
         link.check_deadline(limit)?;
         link.ask(limit, pin!(sink.send(buffer.split().freeze()))).await?;
     }

@@ -5,13 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::stream;
 use sqltag_syntax::Effect;
+use tokio::task::JoinSet;
 
 use super::admit::Reading;
 use super::level::Level;
 use super::limit::Limit;
 use super::run::{Want, Wrap, check_parameters, execute};
 use super::session::Session;
-use crate::client::{RowStream, Transaction, TransactionOptions};
+use crate::client::{RowStream, Transaction, TransactionOptions, ended};
 use crate::error::Result;
 use crate::observe::Watch;
 use crate::query::SqlQuery;
@@ -103,11 +104,17 @@ impl Cursor {
     }
 
     async fn fetch(&mut self) -> Result<()> {
-        let mut session = self.level.enter_beneath().await?;
-        session.check_ready(self.limit)?;
         let fetch = SqlQuery::internal(format!("FETCH {} FROM {}", self.batch, self.name));
-        let rows = session.run_unseen(&fetch, None, self.limit).await;
-        let rows = rows.map_err(|error| session.failed(self.query.blame(error)))?;
+        let (level, limit, query) = (self.level.clone(), self.limit, self.query.clone());
+        // In a task, or a stream that is left waiting would keep the session from all others.
+        let mut task = JoinSet::new();
+        task.spawn(async move {
+            let mut session = level.enter_beneath().await?;
+            session.check_ready(limit)?;
+            let rows = session.run_unseen(&fetch, None, limit).await;
+            rows.map_err(|error| session.failed(query.blame(error)))
+        });
+        let rows = task.join_next().await.and_then(Result::ok).ok_or_else(ended)??;
         let size = rows.iter().map(|row| row.size() + 100).max().unwrap_or(1);
         self.batch =
             if rows.len() < self.batch { 0 } else { (BATCH_BYTES / size).clamp(1, self.batch * 8) };

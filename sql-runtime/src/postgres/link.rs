@@ -7,13 +7,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
 use futures_util::future::select;
 use tokio::io::AsyncReadExt;
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, watch};
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
-use tokio_postgres::AsyncMessage;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::{AsyncMessage, SimpleQueryMessage};
 
 use super::failure;
 use super::limit::Limit;
@@ -87,6 +89,36 @@ impl Link {
         self.ask(limit, pin!(self.client.batch_execute(sql))).await
     }
 
+    /// Runs so many statements by the simple protocol, and adds up their counts.
+    pub(super) async fn script(
+        self: &Arc<Self>,
+        limit: Limit,
+        sql: &str,
+        statements: usize,
+    ) -> Result<u64> {
+        let request = pin!(async {
+            let mut replies = pin!(self.client.simple_query_raw(sql).await?);
+            let (mut affected, mut completed) = (0_u64, 0);
+            loop {
+                match replies.try_next().await {
+                    Ok(Some(SimpleQueryMessage::CommandComplete(count))) => {
+                        (affected, completed) = (affected.saturating_add(count), completed + 1);
+                    }
+                    Ok(Some(_)) => {}
+                    // A cancel can land after the commit, while the server logs the duration.
+                    Err(error)
+                        if completed != statements
+                            || error.code() != Some(&SqlState::QUERY_CANCELED) =>
+                    {
+                        return Err(error);
+                    }
+                    Ok(None) | Err(_) => return Ok(affected),
+                }
+            }
+        });
+        self.ask(limit, request).await
+    }
+
     async fn overdue<T>(
         self: &Arc<Self>,
         limit: Limit,
@@ -126,6 +158,19 @@ impl Link {
         }
         self.abort();
         Err(limit.exceeded().with_outcome_unknown(true))
+    }
+
+    /// Waits for the caller's own reader or writer, which only the query's own deadline hurries.
+    pub(super) async fn beside<T>(
+        self: &Arc<Self>,
+        limit: Limit,
+        work: impl Future<Output = T>,
+    ) -> Result<T> {
+        let Some(left) = limit.left() else { return Ok(work.await) };
+        timeout(left, work).await.map_err(|_| {
+            self.abort();
+            limit.exceeded()
+        })
     }
 
     fn failure(&self, error: &tokio_postgres::Error) -> Error {

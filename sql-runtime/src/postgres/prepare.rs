@@ -21,6 +21,7 @@ pub(super) struct Preparer<'a> {
     pub(super) limit: Limit,
     pub(super) text: &'a str,
     pub(super) values: &'a [Value],
+    pub(super) is_untyped: fn(&Value) -> bool,
     /// In a transaction, a try that fails must be undone before the next.
     pub(super) in_block: bool,
 }
@@ -46,8 +47,9 @@ impl Preparer<'_> {
 
     /// A failure leaves the transaction aborted, as that of any statement does.
     async fn negotiate(&self, guarded: bool) -> Result<Statement> {
-        let first_choice =
-            |value: &Value| if value.is_untyped() { Type::UNKNOWN } else { value.ty().clone() };
+        let first_choice = |value: &Value| {
+            if (self.is_untyped)(value) { Type::UNKNOWN } else { value.ty().clone() }
+        };
         let mut types = Types {
             declared: self.values.iter().map(first_choice).collect(),
             changed: vec![false; self.values.len()],

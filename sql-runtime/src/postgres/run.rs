@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 
 use futures_util::TryStreamExt;
 use sqltag_syntax::Effect;
-use tokio_postgres::{SimpleQueryMessage, Statement};
+use tokio_postgres::Statement;
 
 use super::admit::{Reading, admit};
 use super::limit::Limit;
@@ -100,26 +100,16 @@ impl Session {
         self.before_control(&reading.effects);
         let mut watch = self.watch(query);
         let result = match as_script {
-            true => self.script(query.text(), limit).await,
+            // The simple protocol takes several statements, and runs them as one transaction.
+            true => (self.link.script(limit, query.text(), reading.effects.len()).await)
+                .map(|count| Rows::default().with_affected(count)),
             false => self.prepare_and_execute(query, want, limit).await,
         };
+        if reading.rebinds {
+            self.rebind();
+        }
         let result = self.report(query, &mut watch, result);
         self.after_control(&reading, result).await
-    }
-
-    /// The simple protocol, which takes several statements and runs them as one transaction.
-    async fn script(&self, text: &str, limit: Limit) -> Result<Rows> {
-        let request = pin!(async {
-            let mut replies = pin!(self.link.client.simple_query_raw(text).await?);
-            let mut affected = 0_u64;
-            while let Some(reply) = replies.try_next().await? {
-                if let SimpleQueryMessage::CommandComplete(count) = reply {
-                    affected = affected.saturating_add(count);
-                }
-            }
-            Ok(Rows::default().with_affected(affected))
-        });
-        self.link.ask(limit, request).await
     }
 
     async fn prepare_and_execute(
@@ -148,7 +138,7 @@ impl Session {
             .then_some((FIRST_ROW, reading.end));
         let statement = self.prepare(query, wrap, limit).await?;
         check_parameters(&statement, query)?;
-        if let Some(cache) = self.cache() {
+        if let Some(cache) = self.cache().filter(|_| !reading.rebinds) {
             cache.insert(query, &statement, effect);
         }
         Ok(statement)
@@ -170,7 +160,14 @@ impl Session {
                 text = format!("{text}\n/* {tag:x} */").into();
             }
             let (values, in_block) = (query.values(), self.block.is_some());
-            Preparer { link: &self.link, limit, text: &text, values, in_block }.prepare().await
+            let is_untyped = if query.is_for_columns() {
+                Value::is_untyped_for_column
+            } else {
+                Value::is_untyped
+            };
+            Preparer { link: &self.link, limit, text: &text, values, is_untyped, in_block }
+                .prepare()
+                .await
         };
         let result = match attempt().await {
             // Only a pooler has an old statement under a new name. It goes by the text.
@@ -216,13 +213,13 @@ impl Session {
 
     #[inline]
     pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
-        effects.iter().try_for_each(|&effect| admit(effect, self.place()))?;
+        effects.iter().try_for_each(|&effect| admit(effect, self.place(), effects.len() == 1))?;
         for effect in effects {
             match effect {
                 Effect::Session => self.residue = self.residue.max(Residue::Resettable),
                 Effect::Prepared => {
                     self.residue = Residue::Lasting;
-                    self.cache().into_iter().for_each(|cache| cache.clear());
+                    self.rebind();
                 }
                 _ => {}
             }
@@ -253,18 +250,11 @@ impl Session {
         if error.kind() == ErrorKind::InvalidQuery { error } else { self.doom(error) }
     }
 
-    /// Runs a statement of our own that observers see, such as `BEGIN`.
-    pub(super) async fn own_statement(
-        &mut self,
-        sql: &str,
-        shown_as: Option<&'static str>,
-    ) -> Result<()> {
+    /// Runs SQL of our own that observers see, such as `BEGIN`.
+    pub(super) async fn own_statement(&mut self, sql: &str) -> Result<()> {
         let limit = self.default_limit();
         self.link.check_open(limit)?;
-        let mut watch = match Watch::is_wanted(&self.shared.observers) {
-            true => self.watch(&SqlQuery::internal(shown_as.unwrap_or(sql).to_owned())),
-            false => Watch::default(),
-        };
+        let mut watch = self.watch_own(sql);
         let result = self.link.command(limit, sql).await;
         watch.end(&result);
         result

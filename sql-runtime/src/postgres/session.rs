@@ -35,6 +35,8 @@ pub(super) struct Session {
     /// How many transactions and savepoints of our own are open.
     pub(super) depth: usize,
     pub(super) residue: Residue,
+    /// Stands in for the connection's cache once the session has a search path or tables of its own.
+    pub(super) own_cache: Option<Box<Cache>>,
 }
 
 /// What the session holds that the next caller must not find.
@@ -58,6 +60,7 @@ impl Session {
             block: None,
             depth: 0,
             residue: Residue::None,
+            own_cache: None,
         }
     }
 
@@ -77,7 +80,7 @@ impl Session {
     /// The statement cache, emptied first if any connection has seen the schema change.
     #[inline]
     pub(super) fn cache(&mut self) -> Option<&mut Cache> {
-        let cache = &mut self.slot.as_mut()?.cache;
+        let cache = self.own_cache.as_deref_mut().unwrap_or(&mut self.slot.as_mut()?.cache);
         let epoch = self.shared.epoch.load(Ordering::Relaxed);
         if cache.epoch != epoch {
             cache.clear();
@@ -102,6 +105,19 @@ impl Session {
         })
     }
 
+    #[inline]
+    pub(super) fn watch_own(&mut self, sql: &str) -> Watch {
+        match Watch::is_wanted(&self.shared.observers) {
+            true => self.watch(&SqlQuery::internal(sql.to_owned())),
+            false => Watch::default(),
+        }
+    }
+
+    /// Sets the prepared statements aside, since their names may now mean other tables.
+    pub(super) fn rebind(&mut self) {
+        self.own_cache = Some(Box::new(Cache::new(self.shared.config.statement_cache, 0)));
+    }
+
     fn discard(&mut self) {
         self.give_up_block();
         drop(self.slot.take().map(Object::take));
@@ -113,7 +129,7 @@ impl Session {
         if self.block.is_some() {
             self.roll_back_block().await;
         }
-        if residue == Residue::None || self.own_statement(RESET, None).await.is_ok() {
+        if residue == Residue::None || self.own_statement(RESET).await.is_ok() {
             self.residue = Residue::None;
         }
     }

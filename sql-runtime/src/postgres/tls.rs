@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, version};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -46,15 +47,19 @@ impl Connector {
             .with_protocol_versions(&versions)
             .map_err(|error| Error::invalid_config(error.to_string()))?
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(Verifier::new(settings, provider)?));
+            .with_custom_certificate_verifier(Arc::new(Verifier::new(settings, provider.clone())?));
         let mut config = match (&settings.certificate, &settings.key) {
             (None, _) => builder.with_no_client_auth(),
             (Some(certificate), None) => {
                 return Err(unusable("sslcert", certificate, "name its key in `sslkey`"));
             }
-            (Some(certificate), Some(key)) => builder
-                .with_client_auth_cert(read_all("sslcert", certificate)?, read_key(key)?)
-                .map_err(|error| unusable("sslcert", certificate, error))?,
+            // Unparsed, since rustls would turn a version 1 certificate down.
+            (Some(certificate), Some(key)) => {
+                let signer = provider.key_provider.load_private_key(read_key(key)?);
+                let signer = signer.map_err(|error| unusable("sslkey", key, error))?;
+                let own = CertifiedKey::new(read_all("sslcert", certificate)?, signer);
+                builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own)))
+            }
         };
         config.enable_sni = settings.sni;
         config.alpn_protocols = vec![b"postgresql".to_vec()];

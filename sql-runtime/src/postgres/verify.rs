@@ -6,12 +6,12 @@ use std::sync::Arc;
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{self, CryptoProvider};
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, SignatureVerificationAlgorithm, UnixTime};
 use rustls::{CertificateError, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use x509_cert::der::{Decode, Encode};
-use x509_cert::ext::pkix::SubjectAltName;
 use x509_cert::ext::pkix::name::GeneralName;
-use x509_cert::{Certificate, TbsCertificate};
+use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
+use x509_cert::{Certificate, TbsCertificate, Version};
 
 use super::tls::{read_all, unusable};
 use crate::config::{SslMode, Tls};
@@ -23,6 +23,7 @@ pub(super) struct Verifier {
     chain: Option<Arc<WebPkiServerVerifier>>,
     roots: Vec<CertificateDer<'static>>,
     checks_name: bool,
+    checks_revocation: bool,
     provider: Arc<CryptoProvider>,
 }
 
@@ -54,8 +55,52 @@ impl Verifier {
             let path = settings.root.as_deref().unwrap_or("system".as_ref());
             chain = Some(builder.build().map_err(|error| unusable("sslrootcert", path, error))?);
         }
-        Ok(Self { chain, roots, checks_name: settings.mode == SslMode::VerifyFull, provider })
+        Ok(Self {
+            chain,
+            roots,
+            checks_name: settings.mode == SslMode::VerifyFull,
+            checks_revocation: settings.revoked.is_some(),
+            provider,
+        })
     }
+
+    /// The server's manual makes two kinds that rustls does not take: one that is its own root,
+    /// and one of version 1, signed by a root.
+    fn is_made_by_the_manual(&self, der: &CertificateDer<'_>, now: UnixTime) -> Option<bool> {
+        let whole = Certificate::from_der(der).ok()?;
+        let own = &whole.tbs_certificate;
+        let seconds = |time: x509_cert::time::Time| time.to_unix_duration().as_secs();
+        let valid = seconds(own.validity.not_before)..=seconds(own.validity.not_after);
+        let (signed, method) = (own.to_der().ok()?, whole.signature_algorithm.to_der().ok()?);
+        let has_signed = |root: TbsCertificate| {
+            let all = self.provider.signature_verification_algorithms.all.iter().copied();
+            let methods = all.filter(|known| method.get(2..) == Some(&known.signature_alg_id()));
+            root.subject == own.issuer
+                && matches!(root.get::<NameConstraints>(), Ok(None))
+                && is_signed(&root, methods, &signed, whole.signature.raw_bytes())
+        };
+        let is_root = own.issuer == own.subject && self.roots.contains(der);
+        let is_old = own.version == Version::V1 && !self.checks_revocation;
+        Some(
+            valid.contains(&now.as_secs())
+                && (is_root || (is_old && self.roots.iter().flat_map(parse).any(has_signed))),
+        )
+    }
+}
+
+/// Whether the certificate's key made the signature, by one of these methods.
+fn is_signed(
+    signer: &TbsCertificate,
+    methods: impl Iterator<Item = &'static dyn SignatureVerificationAlgorithm>,
+    message: &[u8],
+    signature: &[u8],
+) -> bool {
+    let key = &signer.subject_public_key_info;
+    let kind = key.algorithm.to_der().unwrap_or_default();
+    let mut fitting = methods.filter(|method| kind.get(2..) == Some(&method.public_key_alg_id()));
+    fitting.any(|method| {
+        method.verify_signature(key.subject_public_key.raw_bytes(), message, signature).is_ok()
+    })
 }
 
 fn parse(certificate: &CertificateDer<'_>) -> Result<TbsCertificate, rustls::Error> {
@@ -81,19 +126,8 @@ impl ServerCertVerifier for Verifier {
             Err(rustls::Error::InvalidCertificate(
                 error @ (NotValidForName | NotValidForNameContext { .. }),
             )) => error,
-            // The server's manual makes one self-signed certificate that is its own root.
-            Err(error) => {
-                let own = parse(certificate)?;
-                let seconds = |time: x509_cert::time::Time| time.to_unix_duration().as_secs();
-                let valid = seconds(own.validity.not_before)..=seconds(own.validity.not_after);
-                if own.issuer != own.subject
-                    || !self.roots.contains(certificate)
-                    || !valid.contains(&now.as_secs())
-                {
-                    return Err(error);
-                }
-                NotValidForName
-            }
+            Err(_) if self.is_made_by_the_manual(certificate, now) == Some(true) => NotValidForName,
+            Err(error) => return Err(error),
         };
         if self.checks_name && !is_named(&parse(certificate)?, name) {
             return Err(wrong_name.into());
@@ -107,12 +141,16 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        crypto::verify_tls12_signature(
-            message,
-            certificate,
-            signature,
-            &self.provider.signature_verification_algorithms,
-        )
+        let algorithms = &self.provider.signature_verification_algorithms;
+        let Some(own) = parse(certificate).ok().filter(|own| own.version == Version::V1) else {
+            return crypto::verify_tls12_signature(message, certificate, signature, algorithms);
+        };
+        let schemes = algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signature.scheme);
+        let methods = schemes.flat_map(|(_, methods)| methods.iter().copied());
+        match is_signed(&own, methods, message, signature.signature()) {
+            true => Ok(HandshakeSignatureValid::assertion()),
+            false => Err(CertificateError::BadSignature.into()),
+        }
     }
 
     /// By the bare key, since rustls does not parse the version 1 certificates of older servers.

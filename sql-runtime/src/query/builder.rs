@@ -175,6 +175,7 @@ impl Builder {
 
     /// Finishes a helper's statement, whose call site is where its row was built.
     pub(crate) fn finish_at(&mut self, location: Option<CallSite>) -> crate::Result<SqlQuery> {
+        self.node.for_columns = true;
         match self.node.error.take() {
             Some(error) => Err(error.at(location)),
             None => Ok(self.finish().written_at(location)),

@@ -64,6 +64,8 @@ struct Node {
     ends_in_comment: bool,
     /// A constant that may be a password.
     secret: bool,
+    /// Whether each value is meant for a column, as those of a helper are.
+    for_columns: bool,
     /// Why this text cannot stand inside another.
     unspliceable: Option<&'static str>,
     error: Option<Error>,
@@ -236,6 +238,10 @@ impl SqlQuery {
 
     pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
         Self { first_row_only, ..self }
+    }
+
+    pub(crate) fn is_for_columns(&self) -> bool {
+        self.node.for_columns
     }
 
     pub(crate) fn is_first_row_only(&self) -> bool {

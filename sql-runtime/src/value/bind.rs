@@ -74,6 +74,11 @@ impl Value {
         }
     }
 
+    /// The same for a value that goes into a column, where the server's cast would round a float.
+    pub(crate) fn is_untyped_for_column(&self) -> bool {
+        self.is_untyped() || matches!(self.ty, Type::FLOAT4 | Type::FLOAT8)
+    }
+
     /// The type to declare when the server cannot infer one that fits.
     pub(crate) fn fallback_type(&self) -> Type {
         match &self.data {

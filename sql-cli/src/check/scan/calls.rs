@@ -1,12 +1,14 @@
 //! Calls of `fragment` functions, of a client's methods, and of `Option`'s.
 
+use std::collections::BTreeSet;
+
 use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprCall, ExprMethodCall};
 
 use super::{Input, Reading, Scanner};
 use crate::check::fragments::{Call, FUNCTIONS};
-use crate::check::value::{Shape, Ways, branch, combine, map, only, or_else};
+use crate::check::value::{Shape, Ways, combine, map, only, or_else};
 
 const RUNNERS: [&str; 12] = [
     "query",
@@ -76,7 +78,7 @@ impl Scanner<'_> {
                 self.optional(call, present, Some(absent))
             }
             ("unwrap_or" | "unwrap_or_else", [absent]) => {
-                or_else(self.expression(&call.receiver), self.result_of(absent))
+                or_else(self.expression(&call.receiver), self.result_of(absent, &BTreeSet::new()))
             }
             (helper @ ("insert" | "insert_many" | "upsert" | "update" | "delete"), [_, _, ..]) => {
                 self.helper(helper, call);
@@ -103,16 +105,19 @@ impl Scanner<'_> {
     }
 
     fn optional(&mut self, call: &ExprMethodCall, present: &Expr, absent: Option<&Expr>) -> Ways {
-        let (condition, _) = self.condition(&call.receiver);
-        let absent = absent.map_or(only(Shape::Absent), |absent| self.result_of(absent));
-        branch(condition, vec![self.result_of(present), absent])
+        self.choice(&call.receiver, "", |this, inputs| {
+            vec![
+                this.result_of(present, inputs),
+                absent.map_or(only(Shape::Absent), |absent| this.result_of(absent, inputs)),
+            ]
+        })
     }
 
     /// The value of an argument, or what it returns if it is a closure.
-    fn result_of(&mut self, argument: &Expr) -> Ways {
+    fn result_of(&mut self, argument: &Expr, inputs: &BTreeSet<Input>) -> Ways {
         let Expr::Closure(closure) = argument else { return self.expression(argument) };
         self.scoped(|this| {
-            closure.inputs.iter().for_each(|input| this.visit_pat(input));
+            closure.inputs.iter().for_each(|input| this.bind(input, None, inputs));
             this.expression(&closure.body)
         })
     }

@@ -66,39 +66,56 @@ impl Scanner<'_> {
         ways
     }
 
-    /// Reads the expression that a choice turns on.
-    pub(super) fn condition(&mut self, test: &Expr) -> (Condition, BTreeSet<Input>) {
-        let ((), inputs) = self.traced(|this| this.visit_expr(test));
-        let names = inputs.iter().filter_map(|input| {
-            if let Input::Variable(name) = input { Some(name.clone()) } else { None }
+    /// Reads the expression that a choice turns on, and then the arms, which it guards.
+    pub(super) fn choice(
+        &mut self,
+        test: &Expr,
+        forms: &str,
+        arms: impl FnOnce(&mut Self, &BTreeSet<Input>) -> Vec<Ways>,
+    ) -> Ways {
+        let (start, depth) = (self.inputs.len(), self.guards.len());
+        let (inputs, arms) = self.scoped(|this| {
+            let ((), all) = this.traced(|this| this.visit_expr(test));
+            // A query that only decides the choice is no part of its value.
+            let inputs: BTreeSet<_> = all.iter().filter_map(Input::variable).collect();
+            this.inputs.splice(start.., inputs.iter().cloned().map(Input::Variable));
+            this.guards.extend(inputs.iter().cloned());
+            (inputs, arms(this, &all))
         });
-        (
-            Condition {
-                text: essence(test).to_token_stream().to_string(),
-                inputs: names.collect(),
-            },
-            inputs,
+        if !arms.iter().any(|ways| ways.as_ref().is_some_and(Vec::is_empty)) {
+            // Otherwise an arm leaves, and what follows is guarded too.
+            self.guards.truncate(depth);
+        }
+        branch(
+            Condition { text: format!("{}{forms}", essence(test).to_token_stream()), inputs },
+            arms,
         )
     }
 
     fn if_else(&mut self, choice: &ExprIf) -> Ways {
-        let (condition, then) =
-            self.scoped(|this| (this.condition(&choice.cond).0, this.block(&choice.then_branch)));
-        let otherwise = self.expression(&choice.else_branch.as_ref()?.1);
-        branch(condition, vec![then, otherwise])
+        let depth = self.bindings.len();
+        self.choice(&choice.cond, "", |this, _| {
+            let then = this.block(&choice.then_branch);
+            this.bindings.truncate(depth);
+            vec![
+                then,
+                choice.else_branch.as_ref().and_then(|(_, otherwise)| this.expression(otherwise)),
+            ]
+        })
     }
 
     fn match_arms(&mut self, choice: &ExprMatch) -> Ways {
-        let (mut condition, inputs) = self.condition(&choice.expr);
-        let mut arms = Vec::new();
-        for arm in &choice.arms {
-            condition.text += &format!(" | {}", arm.pat.to_token_stream());
-            arms.push(self.scoped(|this| {
-                this.bind(&arm.pat, None, &inputs);
-                this.expression(&arm.body)
-            }));
-        }
-        branch(condition, arms)
+        let forms: String =
+            choice.arms.iter().map(|arm| format!(" | {}", arm.pat.to_token_stream())).collect();
+        self.choice(&choice.expr, &forms, |this, inputs| {
+            let read = |arm: &syn::Arm| {
+                this.scoped(|this| {
+                    this.bind(&arm.pat, None, inputs);
+                    this.expression(&arm.body)
+                })
+            };
+            choice.arms.iter().map(read).collect()
+        })
     }
 }
 

@@ -33,6 +33,11 @@ impl Scanner<'_> {
                 self.tokens(tokens);
                 Some(Vec::new())
             }
+            "assert" | "ensure" => {
+                let ((), inputs) = self.traced(|this| this.tokens(tokens));
+                self.guards.extend(inputs.iter().filter_map(Input::variable));
+                None
+            }
             "vec"
                 if let Ok(items) =
                     Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) =>

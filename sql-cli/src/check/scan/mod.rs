@@ -32,6 +32,8 @@ pub struct Query {
     /// The function that it is written in.
     pub function: String,
     pub opted_out: bool,
+    /// The variables that decide whether it is reached.
+    pub guards: BTreeSet<String>,
     /// Whether it is seen to go to a client.
     pub is_run: bool,
     /// Whether it is seen to go into another query.
@@ -64,6 +66,12 @@ enum Input {
     Function(String),
 }
 
+impl Input {
+    fn variable(&self) -> Option<String> {
+        if let Self::Variable(name) = self { Some(name.clone()) } else { None }
+    }
+}
+
 struct Binding {
     name: String,
     ways: Ways,
@@ -82,6 +90,8 @@ struct Scanner<'a> {
     function: String,
     /// Where the innermost statement starts.
     statement: usize,
+    /// The variables of the conditions that lead here.
+    guards: Vec<String>,
 }
 
 impl Findings {
@@ -95,6 +105,7 @@ impl Findings {
             hole: None,
             function: String::new(),
             statement: 0,
+            guards: Vec::new(),
         };
         match syn::parse_file(&source.text) {
             Ok(parsed) => scanner.items(&parsed.items),
@@ -131,6 +142,7 @@ impl Scanner<'_> {
             reading,
             function: self.function.clone(),
             opted_out,
+            guards: self.guards.iter().cloned().collect(),
             is_run: false,
             is_spliced: false,
             may_be_spliced: false,
@@ -206,12 +218,15 @@ impl Scanner<'_> {
     }
 
     fn function(&mut self, signature: &syn::Signature, body: &Block) {
-        let outer = std::mem::replace(&mut self.function, signature.ident.to_string());
+        let outer = (
+            std::mem::replace(&mut self.function, signature.ident.to_string()),
+            std::mem::take(&mut self.guards),
+        );
         self.scoped(|this| {
             this.visit_signature(signature);
             this.block(body);
         });
-        self.function = outer;
+        (self.function, self.guards) = outer;
     }
 }
 
