@@ -37,6 +37,14 @@ async fn a_timeout_stops_the_statement_on_the_server() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_long_default_timeout_is_kept_too() -> Result<()> {
+    let test = TestDb::new().await?;
+    let pool = Pool::new(config(&test).statement_timeout(Duration::from_millis(2500)));
+    without_hanging(pool.query(sleep())).await.fails(ErrorKind::Timeout, &["2.5s"]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_dropped_statement_is_stopped_without_a_free_connection() -> Result<()> {
     let test = TestDb::new().await?;
     let pool = pool_of_one(&test);

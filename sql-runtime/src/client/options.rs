@@ -1,5 +1,7 @@
 //! How a transaction begins.
 
+use std::borrow::Cow;
+
 /// How much of other transactions' work a transaction sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -60,7 +62,10 @@ impl TransactionOptions {
         Self { retries, ..self }
     }
 
-    pub(crate) fn begin_statement(self) -> String {
+    pub(crate) fn begin_statement(self) -> Cow<'static, str> {
+        if self == Self::new().retries(self.retries) {
+            return "BEGIN".into();
+        }
         let isolation = self.isolation.map_or("", |level| match level {
             IsolationLevel::ReadCommitted => " ISOLATION LEVEL READ COMMITTED",
             IsolationLevel::RepeatableRead => " ISOLATION LEVEL REPEATABLE READ",
@@ -70,6 +75,7 @@ impl TransactionOptions {
         let access = either(self.read_only, " READ ONLY", " READ WRITE");
         ["BEGIN", isolation, access, either(self.deferrable, " DEFERRABLE", " NOT DEFERRABLE")]
             .concat()
+            .into()
     }
 
     /// Whether a transaction begun with `outer` keeps every promise that these options make.

@@ -18,7 +18,7 @@ use tokio_postgres::error::SqlState;
 use tokio_postgres::{AsyncMessage, SimpleQueryMessage};
 
 use super::failure;
-use super::limit::Limit;
+use super::limit::{Limit, Ticker};
 use super::route::{Handshaken, Route, Socket};
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Notice, Observers};
@@ -46,6 +46,7 @@ pub(super) struct Link {
     pub(super) route: Route,
     pub(super) runtime: Handle,
     pump: AbortHandle,
+    ticker: Arc<Ticker>,
     broken: AtomicBool,
 }
 
@@ -59,7 +60,15 @@ impl Link {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         let pump = tokio::spawn(pump.run(id, connection)).abort_handle();
-        Self { id, client, route, runtime: Handle::current(), pump, broken: AtomicBool::new(false) }
+        Self {
+            id,
+            client,
+            route,
+            runtime: Handle::current(),
+            pump,
+            ticker: Ticker::start(),
+            broken: AtomicBool::new(false),
+        }
     }
 
     #[inline]
@@ -76,7 +85,7 @@ impl Link {
         mut request: Pin<&mut impl Future<Output = Reply<T>>>,
     ) -> Result<T> {
         let flight = self.take_off();
-        let result = match limit.wait(request.as_mut()).await {
+        let result = match limit.wait(&self.ticker, request.as_mut()).await {
             Some(reply) => reply.map_err(|error| self.failure(&error)),
             None => Box::pin(self.overdue(limit, request)).await,
         };

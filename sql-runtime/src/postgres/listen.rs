@@ -1,7 +1,7 @@
 //! `LISTEN`, on a connection that is opened again when it breaks.
 
 use std::fmt;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -144,9 +144,9 @@ impl State {
                 }
                 Ok(None) => self.line = None,
                 Err(_) => {
-                    let limit = Limit::each(self.shared.config.server.connect_timeout);
-                    let answered = limit.wait(pin!(link.client.check_connection())).await;
-                    if !matches!(answered, Some(Ok(()))) && receiver.is_empty() {
+                    let limit = self.shared.config.server.connect_timeout;
+                    let answered = timeout(limit, link.client.check_connection()).await;
+                    if !matches!(answered, Ok(Ok(()))) && receiver.is_empty() {
                         link.close();
                     }
                 }

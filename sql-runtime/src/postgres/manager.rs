@@ -92,6 +92,8 @@ impl managed::Manager for Manager {
     type Error = Error;
 
     async fn create(&self) -> Result<Slot> {
+        // The pool's first try is dropped if it has to wait, and must not have opened a socket by then.
+        tokio::task::yield_now().await;
         let spare = std::iter::from_fn(|| self.spares().pop())
             .find(|slot| self.is_fit(slot, Instant::now()));
         match spare {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use deadpool::Runtime;
 use deadpool::managed::{self, PoolError, QueueMode, Timeouts};
-use futures_util::Stream;
+use futures_util::{FutureExt, Stream};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::JoinHandle;
 
@@ -137,32 +137,36 @@ impl Pool {
     async fn check_out(&self, limit: Option<Limit>) -> Result<Session> {
         let slots = self.0.slots.as_ref().map_err(Error::clone)?;
         let started = self.0.shared.observers.now();
-        let get = async {
-            // Trying first saves a timer whenever a connection is free.
-            let waiting = |wait| Timeouts { wait: Some(wait), ..Timeouts::new() };
-            match slots.timeout_get(&waiting(Duration::ZERO)).await {
-                Err(PoolError::Timeout(_)) => {
-                    Box::pin(slots.timeout_get(&waiting(self.config().acquire_timeout))).await
-                }
-                result => result,
-            }
+        // A connection that is free is there at the first poll, and costs no timer.
+        let at_once = Timeouts { wait: Some(Duration::ZERO), ..Timeouts::new() };
+        let free = slots.timeout_get(&at_once).now_or_never().and_then(Result::ok);
+        let slot = match free {
+            Some(slot) => slot,
+            None => Box::pin(self.wait_for_slot(slots, limit.and_then(Limit::left))).await?,
         };
-        let slot = match limit.and_then(Limit::left) {
-            None => get.await,
-            Some(left) => {
-                Box::pin(tokio::time::timeout(left, get)).await.map_err(|_| self.exhausted(left))?
-            }
-        };
-        let slot = slot.map_err(|error| match error {
-            PoolError::Backend(error) => error,
-            PoolError::Timeout(_) => self.exhausted(self.config().acquire_timeout),
-            _ => closed(),
-        })?;
-        if managed::Object::metrics(&slot).recycle_count == 0 {
-            self.start_maintenance(slots);
-        }
         let waited = started.map_or(Duration::ZERO, |started| started.elapsed());
         Ok(Session::new(slot, self.0.shared.clone(), waited))
+    }
+
+    async fn wait_for_slot(
+        &self,
+        slots: &managed::Pool<Manager>,
+        left: Option<Duration>,
+    ) -> Result<managed::Object<Manager>> {
+        let (patience, left) = (self.config().acquire_timeout, left.unwrap_or(Duration::MAX));
+        let timeouts = Timeouts { wait: Some(patience), ..Timeouts::new() };
+        match tokio::time::timeout(left, slots.timeout_get(&timeouts)).await {
+            Ok(Ok(slot)) => {
+                if managed::Object::metrics(&slot).recycle_count == 0 {
+                    self.start_maintenance(slots);
+                }
+                Ok(slot)
+            }
+            Ok(Err(PoolError::Backend(error))) => Err(error),
+            Ok(Err(PoolError::Timeout(_))) => Err(self.exhausted(patience)),
+            Ok(Err(_)) => Err(closed()),
+            Err(_) => Err(self.exhausted(left)),
+        }
     }
 
     fn exhausted(&self, waited: Duration) -> Error {

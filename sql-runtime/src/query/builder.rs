@@ -115,6 +115,7 @@ impl Builder {
     /// What follows `INSERT INTO table` for one row.
     pub(crate) fn row(&mut self, row: Row) -> &mut Self {
         let columns = row.into_columns();
+        self.node.values.reserve(columns.len());
         if columns.is_empty() {
             return self.sql("DEFAULT VALUES");
         }

@@ -4,15 +4,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use hashlink::DefaultHashBuilder;
+use smallvec::SmallVec;
 use sqltag_syntax::may_fuse;
 
-use super::Node;
+use super::{Node, Values};
 use crate::value::Value;
 
 #[derive(Default)]
 pub(super) struct Flat {
     pub(super) text: String,
-    pub(super) values: Vec<Value>,
+    pub(super) values: Values,
     /// Where the text of each secret node stands.
     pub(super) secrets: Vec<Range<usize>>,
 }
@@ -27,7 +28,7 @@ struct Visit<'a> {
 pub(super) fn flatten(root: &Node) -> Flat {
     let mut flat = Flat { text: String::with_capacity(root.size + 8), ..Flat::default() };
     let mut numbers = Numbers::default();
-    let mut parents = Vec::new();
+    let mut parents = SmallVec::<[Visit<'_>; 4]>::new();
     let mut visit = Visit { node: root, next_mark: 0, written: 0 };
     // Whether the next text comes from another node than the last did.
     let mut at_seam = false;

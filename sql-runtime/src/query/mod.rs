@@ -12,6 +12,7 @@ use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use smallvec::SmallVec;
 use sqltag_syntax::{Kind, Lexer};
 
 pub(crate) use self::builder::Builder;
@@ -51,13 +52,16 @@ pub struct SqlQuery {
     first_row_only: bool,
 }
 
+/// Most queries have few values, which then need no allocation of their own.
+type Values = SmallVec<[Value; 2]>;
+
 /// One piece of a query. Its text numbers its own values from `$1`, so a piece without
 /// splices is ready to send as it is.
 #[derive(Default)]
 struct Node {
     text: Cow<'static, str>,
     marks: Cow<'static, [Mark]>,
-    values: Vec<Value>,
+    values: Values,
     children: Vec<Option<SqlQuery>>,
     /// The size of the text with every splice in place.
     size: usize,
@@ -113,7 +117,7 @@ impl SqlQuery {
 
     /// The values, in the order of their numbers.
     pub fn values(&self) -> &[Value] {
-        self.flat().map_or(&self.node.values, |flat| &flat.values)
+        self.flat().map_or(&self.node.values[..], |flat| &flat.values)
     }
 
     /// Where the query was written. `None` for a helper's statement whose row came from the server.
@@ -259,6 +263,9 @@ fn too_large() -> Error {
 // Takes the tree apart in a loop: recursion would overflow the stack on deep nesting.
 impl Drop for Node {
     fn drop(&mut self) {
+        if self.children.iter().flatten().all(|child| child.node.children.is_empty()) {
+            return;
+        }
         let mut orphans = std::mem::take(&mut self.children);
         while let Some(child) = orphans.pop() {
             if let Some(mut node) = child.and_then(|child| Arc::into_inner(child.node)) {

@@ -1,6 +1,6 @@
 //! What `sql!` expands to.
 
-use super::{Node, SqlQuery};
+use super::{Node, SqlQuery, Values};
 use crate::error::Error;
 use crate::value::Value;
 
@@ -49,15 +49,11 @@ pub fn query<const V: usize, const S: usize>(
     values: [Value; V],
     splices: [Option<SqlQuery>; S],
 ) -> SqlQuery {
-    fill(template, values.into(), splices.into())
+    fill(template, values.into_iter().collect(), splices.into())
 }
 
 #[track_caller]
-fn fill(
-    template: &'static Template,
-    values: Vec<Value>,
-    children: Vec<Option<SqlQuery>>,
-) -> SqlQuery {
+fn fill(template: &'static Template, values: Values, children: Vec<Option<SqlQuery>>) -> SqlQuery {
     let mut node = Node::default();
     node.error = values.iter().zip(template.names).find_map(|(value, name)| {
         Some(Error::invalid_query(format!("cannot bind `{{{name}}}`: {}", value.fault()?)))

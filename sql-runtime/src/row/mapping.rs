@@ -1,6 +1,7 @@
 //! Rows as structs and tuples.
 
 use postgres_types::FromSqlOwned;
+use smallvec::SmallVec;
 
 use super::read::ColumnIndex;
 use super::{Column, Repr, Row};
@@ -128,7 +129,7 @@ tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
 /// The positions of a struct's columns, found once for all rows of a result.
 #[derive(Debug, Default)]
 pub struct Plan {
-    positions: Vec<Option<usize>>,
+    positions: SmallVec<[Option<u32>; 16]>,
     next: usize,
     /// The address of the description that `positions` came from; 0 for none.
     shape: usize,
@@ -157,7 +158,8 @@ impl Plan {
         fn required(row: &Row, name: impl ColumnIndex) -> Result<usize> {
             name.locate(row)
         }
-        self.positions.push(if optional { row.find(name)? } else { Some(required(row, name)?) });
+        let position = if optional { row.find(name)? } else { Some(required(row, name)?) };
+        self.positions.push(position.and_then(|position| position.try_into().ok()));
         Ok(())
     }
 
@@ -166,7 +168,7 @@ impl Plan {
     #[allow(clippy::should_implement_trait, reason = "`None` is a missing column, not the end")]
     pub fn next(&mut self) -> Option<usize> {
         self.next += 1;
-        *self.positions.get(self.next - 1)?
+        (*self.positions.get(self.next - 1)?)?.try_into().ok()
     }
 }
 

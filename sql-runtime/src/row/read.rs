@@ -82,8 +82,19 @@ impl Row {
     }
 
     pub(super) fn find(&self, name: &str) -> Result<Option<usize>> {
-        let mut found = (0..self.len()).filter(|&index| self.name(index) == name);
-        match (found.next(), found.next()) {
+        fn first_two<'a>(
+            names: impl Iterator<Item = &'a str>,
+            name: &str,
+        ) -> (Option<usize>, Option<usize>) {
+            let mut found =
+                names.enumerate().filter_map(|(index, own)| (own == name).then_some(index));
+            (found.next(), found.next())
+        }
+        let found = match &self.0 {
+            Repr::Server(row) => first_two(row.columns().iter().map(|column| column.name()), name),
+            Repr::Built(columns, _) => first_two(columns.iter().map(|(own, _)| &**own), name),
+        };
+        match found {
             (first, None) => Ok(first),
             _ => Err(conversion(format!(
                 "several columns are named `{name}`: give them different names with `AS`"
