@@ -38,15 +38,14 @@ pub fn invalid(message: impl Into<String>) -> Error {
 
 /// `None` if there is no such file.
 fn read(path: &Path) -> Result<Option<String>> {
-    let unreadable = |why: &str| Err(invalid(format!("cannot read {}: {why}", path.display())));
-    match fs::read(path).map(String::from_utf8) {
-        Ok(Ok(text)) if !text.contains('\0') => {
-            Ok(Some(text.trim_start_matches('\u{feff}').into()))
+    match fs::read(path).map(|bytes| sqltag_syntax::decode(&bytes)) {
+        Ok(Ok(text)) if text.contains('\0') => {
+            Err(invalid(format!("{} holds a NUL character: remove it", path.display())))
         }
-        Ok(_) => unreadable("save it as UTF-8"),
+        Ok(text) => text.map(Some).map_err(|why| invalid(format!("{}:{why}", path.display()))),
         // Python's virtual environments are often folders named `.env`.
         Err(error) if error.kind() == io::ErrorKind::NotFound || path.is_dir() => Ok(None),
-        Err(error) => unreadable(&error.to_string()),
+        Err(error) => Err(invalid(format!("cannot read {}: {error}", path.display()))),
     }
 }
 

@@ -4,6 +4,7 @@
 //! where PostgreSQL's quotes, comments and statements end; it has no grammar.
 
 mod effect;
+mod encoding;
 mod error;
 mod folder;
 mod lexer;
@@ -12,6 +13,7 @@ mod split;
 mod template;
 
 pub use effect::Effect;
+pub use encoding::decode;
 pub use error::{SyntaxError, char_to_byte, line_and_column};
 pub use folder::migration_files;
 pub use lexer::{Kind, Lexer, Token, may_fuse, significant};

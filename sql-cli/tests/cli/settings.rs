@@ -62,3 +62,16 @@ fn a_mistake_in_a_file_is_placed_and_shows_no_password() {
     }
     Project::new(None, &[]).run("migrate status --config none.toml").ends(1, &["none.toml"]);
 }
+
+#[test]
+fn files_are_read_however_they_were_saved() {
+    for (file, text) in [(".env", "SQLTAG_DIR=größe\nA=1\n"), ("sqltag.toml", "dir = 'größe'\n")]
+    {
+        let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for bytes in [text.replace('\n', "\r").into_bytes(), utf16] {
+            let project = Project::new(None, &[]);
+            std::fs::write(project.folder.path().join(file), bytes).unwrap();
+            project.run("migrate make a").ends(0, &["Created größe/"]);
+        }
+    }
+}

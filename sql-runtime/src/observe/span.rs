@@ -8,6 +8,10 @@ use super::{Origin, QueryEnd, QueryOutcome, QueryStart};
 /// A span with no fields filled in, which is disabled unless a subscriber wants it.
 #[inline]
 pub(super) fn open() -> Span {
+    // Where another crate has turned on tracing's `log` feature, even a disabled span takes time.
+    if tracing::level_filters::LevelFilter::current() < tracing::Level::INFO {
+        return Span::none();
+    }
     tracing::info_span!(
         target: "sqltag",
         "query",
