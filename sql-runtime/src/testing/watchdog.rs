@@ -50,9 +50,9 @@ impl Watchdog {
 
     /// Brings an installation out of a folder that only root may enter.
     fn relocate(&mut self, binaries: &Path) -> io::Result<()> {
-        let (Some(installation), Some(last)) = (binaries.parent(), binaries.file_name()) else {
-            return Ok(());
-        };
+        let depth = if binaries.ends_with(super::fetch::WHEEL_PROGRAMS) { 3 } else { 1 };
+        let installation = binaries.ancestors().nth(depth).unwrap_or(binaries);
+        let last = binaries.strip_prefix(installation).map_err(io::Error::other)?;
         let target = self.home.join("postgresql");
         if copy(installation, &target, "-RPl").is_err() {
             let _ = fs::remove_dir_all(&target);
