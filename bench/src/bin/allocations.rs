@@ -19,7 +19,11 @@ async fn main() -> Result<()> {
     println!("|---|---|---|---|---|");
     for (workload, title, runs) in Workload::ALL.into_iter().take(8) {
         print!("| {title} |");
-        for library in stage.libraries.iter().filter(|library| library.has(workload)) {
+        for library in &stage.libraries {
+            if !library.has(workload) {
+                print!(" |");
+                continue;
+            }
             library.run(workload, 0).await?;
             let region = Region::new(ALLOCATOR);
             for id in 0..runs {
