@@ -50,6 +50,6 @@ async fn traced(request: Request, next: Next) -> Response {
     let span =
         tracing::info_span!("request", method = %request.method(), path = request.uri().path());
     let response = next.run(request).instrument(span.clone()).await;
-    tracing::info!(parent: span, status = response.status().as_u16());
+    tracing::info!(parent: &span, status = response.status().as_u16());
     response
 }

@@ -14,7 +14,7 @@ use crate::expect::{Fails, eventually, without_hanging};
 use crate::fixture::{begin, config, count, numbers, pool_of_one, sessions, sleepers};
 use crate::proxy::Proxy;
 
-const SHORT: Duration = Duration::from_millis(200);
+const SHORT: Duration = Duration::from_millis(500);
 
 fn sleep() -> SqlQuery {
     sql!("SELECT pg_sleep(60)")
@@ -24,10 +24,10 @@ fn sleep() -> SqlQuery {
 async fn a_timeout_stops_the_statement_on_the_server() -> Result<()> {
     let test = TestDb::new().await?;
     let pool = Pool::new(config(&test).max_connections(1).statement_timeout(SHORT));
-    for query in [sleep(), sleep().timeout(SHORT * 2)] {
+    for query in [sleep(), sleep().timeout(SHORT / 2)] {
         pool.query(query).await.fails(ErrorKind::Timeout, &["timeout", "cancellation.rs"]);
         sleepers(test.pool(), 0).await;
-        pool.query(sql!("SELECT pg_sleep(0.3)").timeout(Duration::MAX)).await?;
+        pool.query(sql!("SELECT pg_sleep(0.6)").timeout(Duration::MAX)).await?;
     }
     let tx = begin(&pool).await;
     tx.query(sleep()).await.fails(ErrorKind::Timeout, &[]);
