@@ -41,6 +41,8 @@ impl Effect {
     }
 }
 
+const TEMPORARY: &[&str] = &["temp", "temporary"];
+
 const SESSION_LOCKS: &[&str] = &[
     "pg_advisory_lock",
     "pg_advisory_lock_shared",
@@ -54,7 +56,7 @@ impl Statement<'_> {
         let tokens = self.tokens.as_slice();
         let at = |index: usize, words: &[&str]| tokens.get(index).is_some_and(|t| t.is_any(words));
         let pair = |a: &str, b: &str| tokens.windows(2).any(|w| w[0].is(a) && w[1].is(b));
-        let temporary = |index| at(index, &["temp", "temporary"]);
+        let temporary = |index| at(index, TEMPORARY);
         let first = tokens.first().map(|token| token.text.to_ascii_lowercase());
         match first.as_deref().unwrap_or_default() {
             "select" | "values" | "table" | "with" | "(" => query_effect(tokens),
@@ -94,7 +96,7 @@ impl Statement<'_> {
     /// Whether a table's name may mean another table afterwards, for this session alone.
     pub fn rebinds_names(&self) -> bool {
         let (first, rest) = (&self.tokens[0], &self.tokens[1..]);
-        let is_temporary = |token: &Token<'_>| token.is_any(&["temp", "temporary"]);
+        let is_temporary = |token: &Token<'_>| token.is_any(TEMPORARY);
         let pair = |test: &dyn Fn(&Token<'_>, &Token<'_>) -> bool| {
             rest.windows(2).any(|w| test(&w[0], &w[1]))
         };
@@ -115,7 +117,7 @@ fn query_effect(tokens: &[Token<'_>]) -> Effect {
         let call = next.is("(");
         if (call && token.is_any(SESSION_LOCKS))
             || (call && token.is("set_config") && !last_argument_is_true(&tokens[index + 1..]))
-            || (token.is("into") && next.is_any(&["temp", "temporary"]) && tokens[0].is("select"))
+            || (token.is("into") && next.is_any(TEMPORARY) && tokens[0].is("select"))
         {
             return Effect::Session;
         }

@@ -12,7 +12,7 @@ use sqltag::{Config, Result};
 use tokio::net::TcpListener;
 
 use crate::expect::Fails;
-use crate::fixture::{config, reconfigure};
+use crate::fixture::{config, reconfigure, url_parts};
 use crate::process::{as_child, child, passes};
 
 const WHO: &str = "SELECT concat_ws('|', current_user, current_database(), current_setting('work_mem'), host(inet_client_addr()))";
@@ -102,11 +102,7 @@ async fn the_environment_names_the_database() -> Result<()> {
         return Ok(());
     }
     let test = TestDb::new().await?;
-    let [_, _, _, user, password, host, port, name] =
-        test.url().split([':', '/', '@']).collect::<Vec<_>>()[..]
-    else {
-        panic!("an unexpected URL");
-    };
+    let [user, password, host, port, name] = url_parts(&test);
     let values = [host, port, user, password, name];
     passes(child(name).env("DATABASE_URL", test.url()).env("PGDATABASE", "other"));
     for names in [

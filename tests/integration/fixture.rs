@@ -77,3 +77,9 @@ pub fn migrator(test: &TestDb, files: &[(&str, &str)]) -> Migrator {
 pub async fn states(migrator: &Migrator) -> Vec<State> {
     migrator.status().await.unwrap().entries().iter().map(Entry::state).collect()
 }
+
+/// The user, password, host, port and database of a test's URL.
+pub fn url_parts(test: &TestDb) -> [&str; 5] {
+    let parts: Vec<_> = test.url().split([':', '/', '@']).skip(3).collect();
+    parts.try_into().expect("an unexpected URL")
+}

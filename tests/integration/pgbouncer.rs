@@ -13,7 +13,7 @@ use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
 
 use crate::expect::{Fails, eventually};
-use crate::fixture::{begin, count, database, sleepers};
+use crate::fixture::{begin, count, database, sleepers, url_parts};
 use crate::process::{as_child, child, passes};
 
 struct Bouncer {
@@ -24,11 +24,7 @@ struct Bouncer {
 
 impl Bouncer {
     async fn before(test: &TestDb, statements: u32) -> Self {
-        let [_, _, _, user, password, _, server_port, _] =
-            test.url().split([':', '/', '@']).collect::<Vec<_>>()[..]
-        else {
-            panic!("an unexpected URL");
-        };
+        let [user, password, _, server_port, _] = url_parts(test);
         let folder = tempfile::tempdir().unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();

@@ -251,8 +251,11 @@ where
 
 /// The user's own error type hides its cause, so there the transaction's record decides.
 fn may_retry(tx: &Transaction, error: &dyn Any) -> bool {
+    // Whatever went before, work that may be stored is never run again.
+    let is_undone =
+        tx.commit_result().is_none_or(|result| result.is_err_and(|error| error.is_retryable()));
     !tx.is_nested()
-        && !matches!(tx.commit_result(), Some(Ok(())))
+        && is_undone
         && error.downcast_ref().map_or(tx.saw_retryable(), Error::is_retryable)
 }
 

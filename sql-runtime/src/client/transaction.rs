@@ -76,11 +76,7 @@ impl Transaction {
     pub async fn commit(self) -> Result<()> {
         let ending = self.ending()?;
         let result = self.noted(self.0.driver.commit().await);
-        if let Err(error) = self.0.commit.get_or_init(|| result).clone() {
-            // Whatever went before, work that may be stored is never run again.
-            self.0.saw_retryable.store(error.is_retryable(), Ordering::Relaxed);
-            return Err(error);
-        }
+        self.0.commit.get_or_init(|| result).clone()?;
         drop(ending);
         let waiting = std::mem::take(&mut *self.queue());
         if let Some(parent) = self.0.parent.get() {

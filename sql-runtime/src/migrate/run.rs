@@ -174,7 +174,6 @@ impl<'a> Run<'a> {
         if !self.in_transaction {
             self.history.put(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
         }
-
         if let Err(error) = body.run(name, self.db.clone()).await {
             return Err(if self.in_transaction {
                 error

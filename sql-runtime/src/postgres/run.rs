@@ -81,7 +81,10 @@ impl Session {
         if let (Err(error), false) = (&mut result, bound) {
             *error = self.unbound(query, error.clone());
             if (error.is_retryable() || may_be_misparsed(query, error)) && self.block.is_none() {
-                result = Box::pin(self.prepare_and_execute(query, want, limit)).await;
+                let again = async {
+                    self.prepare_and_execute(query, &Reading::of(query)?, want, limit).await
+                };
+                result = Box::pin(again).await;
             }
         }
         self.report(query, &mut watch, result)
@@ -103,7 +106,7 @@ impl Session {
             // The simple protocol takes several statements, and runs them as one transaction.
             true => (self.link.script(limit, query.text(), reading.effects.len()).await)
                 .map(|count| Rows::default().with_affected(count)),
-            false => self.prepare_and_execute(query, want, limit).await,
+            false => self.prepare_and_execute(query, &reading, want, limit).await,
         };
         if reading.rebinds {
             self.rebind();
@@ -115,10 +118,11 @@ impl Session {
     async fn prepare_and_execute(
         &mut self,
         query: &SqlQuery,
+        reading: &Reading,
         want: Want,
         limit: Limit,
     ) -> Result<Rows> {
-        let statement = self.prepare_and_keep(query, limit).await?;
+        let statement = self.prepare_and_keep(query, reading, limit).await?;
         let mut bound = false;
         let result = self
             .link
@@ -130,9 +134,9 @@ impl Session {
     pub(super) async fn prepare_and_keep(
         &mut self,
         query: &SqlQuery,
+        reading: &Reading,
         limit: Limit,
     ) -> Result<Statement> {
-        let reading = Reading::of(query)?;
         let effect = reading.single()?;
         let wrap = (query.is_first_row_only() && effect == Effect::Read)
             .then_some((FIRST_ROW, reading.end));
@@ -188,14 +192,13 @@ impl Session {
     /// outdated, the error comes back retryable.
     pub(super) fn unbound(&mut self, query: &SqlQuery, error: Error) -> Error {
         let code = error.code().unwrap_or_default();
-
         let types_changed =
             matches!(code, "42804" | "42883" | "42846" | "42704" | "XX000" | "26000");
         if columns_changed(&error) || types_changed {
             self.shared.epoch.fetch_add(1, Ordering::Relaxed);
             return error.with_retry();
         }
-        // The same text may be given a value of another Rust type.
+        // Its parameters' types may be stale: a value of another Rust type, or a changed column.
         if (error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error))
             && let Some(cache) = self.cache()
         {

@@ -28,12 +28,16 @@ struct Open {
 
 impl Session {
     pub(super) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
-        let admitted =
-            self.check_ready(limit).and_then(|()| self.admit(&[Reading::of(&query)?.single()?]));
-        admitted.map_err(|error| query.blame(error))?;
+        let admitted = self.check_ready(limit).and_then(|()| {
+            let reading = Reading::of(&query)?;
+            self.admit(&[reading.single()?]).map(|()| reading)
+        });
+        let reading = admitted.map_err(|error| query.blame(error))?;
         let mut watch = self.watch(&query);
-        let started =
-            self.start_stream(&query, limit).await.map_err(|error| query.blame(not_run(error)));
+        let started = self
+            .start_stream(&query, &reading, limit)
+            .await
+            .map_err(|error| query.blame(not_run(error)));
         if started.is_err() {
             watch.end(&started);
         }
@@ -52,6 +56,7 @@ impl Session {
     async fn start_stream(
         &mut self,
         query: &SqlQuery,
+        reading: &Reading,
         limit: Limit,
     ) -> Result<tokio_postgres::RowStream> {
         if let Some((statement, _)) = self.cached(query) {
@@ -61,7 +66,7 @@ impl Session {
                 result => return result,
             }
         }
-        let statement = self.prepare_and_keep(query, limit).await?;
+        let statement = self.prepare_and_keep(query, reading, limit).await?;
         self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await
     }
 }
