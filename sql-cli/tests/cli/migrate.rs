@@ -128,3 +128,37 @@ async fn a_file_and_its_history_row_go_together_whenever_the_runner_is_killed() 
     project.run("migrate health").ends(0, &["ok"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn each_flag_reaches_the_engine() -> Result<()> {
+    let test = TestDb::new().await?;
+    let files = [
+        ("migrations/init/1_tables.sql", "CREATE TABLE t (n int)"),
+        ("migrations/init/2_seed.sql", "INSERT INTO t VALUES (1)"),
+        ("migrations/hooks/init/after.sql", "INSERT INTO t VALUES (0)"),
+        ("migrations/versions/1.0/1_old.sql", "nonsense"),
+        ("migrations/versions/2.0/1_new.up.sql", "INSERT INTO t VALUES (2)"),
+        ("migrations/versions/2.0/1_new.down.sql", "DELETE FROM t WHERE n = 2"),
+        ("migrations/versions/2.0/2_bad.sql", "SELECT 1 / 0"),
+        ("sqltag.toml", "current_version = '1.0'"),
+    ];
+    let project = Project::new(Some(test.url()), &files);
+    let stored = || test.pool().fetch_column::<i32>(sql!("TABLE t"));
+    project.run("migrate init --only tables").ends(0, &["Applied init/1_tables"]);
+    project.run("migrate init --skip seed").ends(0, &["Nothing to do"]);
+    project.run("migrate latest").ends(0, &["Nothing to do"]);
+    project.run("migrate latest --force --atomic").ends(1, &["rolled back", "by zero"]);
+    assert_eq!(stored().await?, [0]);
+
+    project.run("migrate latest --force").ends(1, &["by zero"]);
+    assert_eq!(stored().await?, [0, 2]);
+    project.run("migrate rollback --to 1.0").ends(0, &["Reverted 2.0/1_new"]);
+
+    project.write("migrations/versions/2.0/2_bad.sql", "-- no-transaction\nSELECT 1 / 0");
+    for (flag, done) in [("--pending", "Forgot"), ("--applied", "Recorded")] {
+        project.run("migrate latest --force").ends(1, &["half-run"]);
+        project.run(&format!("migrate repair bad {flag}")).ends(0, &[done]);
+    }
+    project.run("migrate adopt").ends(1, &["no history to adopt"]);
+    Ok(())
+}
