@@ -11,7 +11,7 @@ const OLD_POOLER: &str = "if a pooler in transaction mode stands in between, it 
     statements: use PgBouncer 1.21 or later with `max_prepared_statements` above 0, or session mode";
 
 /// An error of kind `ConnectionLost` leaves the outcome unknown until its caller knows better.
-pub(super) fn translate(error: &tokio_postgres::Error) -> Error {
+pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
     let lost = |error: Error| error.with_kind(ErrorKind::ConnectionLost).with_outcome_unknown(true);
     if let Some(db) = error.as_db_error() {
         let error = from_server(db);
@@ -37,7 +37,7 @@ pub(super) fn translate(error: &tokio_postgres::Error) -> Error {
 }
 
 /// The driver's message with its cause, which it does not print.
-pub(super) fn describe(error: &tokio_postgres::Error) -> String {
+pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), |source| format!("{error}: {source}"))
 }
 

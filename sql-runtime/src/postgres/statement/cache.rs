@@ -12,11 +12,11 @@ use crate::query::SqlQuery;
 const LONGEST: usize = 32 << 10;
 
 /// Dropping an entry closes its statement on the server, once no row refers to it.
-pub(super) struct Cache {
+pub(crate) struct Cache {
     entries: LruCache<u64, Entry>,
     hasher: DefaultHashBuilder,
     /// The pool's count of schema changes when the entries were made.
-    pub(super) epoch: u64,
+    pub(crate) epoch: u64,
 }
 
 struct Entry {
@@ -33,7 +33,7 @@ fn shape(query: &SqlQuery) -> impl Iterator<Item = u32> {
 }
 
 impl Cache {
-    pub(super) fn new(capacity: usize, epoch: u64) -> Self {
+    pub(crate) fn new(capacity: usize, epoch: u64) -> Self {
         Self { entries: LruCache::new(capacity), hasher: DefaultHashBuilder::default(), epoch }
     }
 
@@ -46,13 +46,13 @@ impl Cache {
     }
 
     #[inline]
-    pub(super) fn get(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
+    pub(crate) fn get(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
         let entry = self.entries.get(&self.key(query))?;
         let same = *entry.text == *query.text() && shape(query).eq(entry.shape.iter().copied());
         same.then(|| (entry.statement.clone(), entry.effect))
     }
 
-    pub(super) fn insert(&mut self, query: &SqlQuery, statement: &Statement, effect: Effect) {
+    pub(crate) fn insert(&mut self, query: &SqlQuery, statement: &Statement, effect: Effect) {
         // The server does not notice when the columns of a `FETCH` or an `EXECUTE` change.
         let repeatable =
             matches!(effect, Effect::Read | Effect::Write) || !query.values().is_empty();
@@ -65,11 +65,11 @@ impl Cache {
         }
     }
 
-    pub(super) fn remove(&mut self, query: &SqlQuery) {
+    pub(crate) fn remove(&mut self, query: &SqlQuery) {
         self.entries.remove(&self.key(query));
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.entries.clear();
     }
 }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::row::Column;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Format {
+pub(crate) enum Format {
     Binary,
     /// For strings that the server must parse, such as a date's.
     Text,
@@ -15,7 +15,7 @@ pub(super) enum Format {
 
 impl Format {
     /// The quickest format that can carry this row.
-    pub(super) fn for_row(row: &[Column], types: &[Type]) -> Result<Self> {
+    pub(crate) fn for_row(row: &[Column], types: &[Type]) -> Result<Self> {
         let fits = |format: &Self| format.write(row, types, &mut BytesMut::new());
         [Self::Binary, Self::Text].into_iter().find(fits).ok_or_else(|| {
             let fault = row.iter().zip(types).find_map(|((name, value), ty)| {
@@ -31,14 +31,14 @@ impl Format {
         })
     }
 
-    pub(super) fn start(self, out: &mut BytesMut) {
+    pub(crate) fn start(self, out: &mut BytesMut) {
         if self == Self::Binary {
             // The signature, no flags, and no extension.
             out.put_slice(b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0");
         }
     }
 
-    pub(super) fn end(self, out: &mut BytesMut) {
+    pub(crate) fn end(self, out: &mut BytesMut) {
         if self == Self::Binary {
             out.put_i16(-1);
         }
@@ -46,7 +46,7 @@ impl Format {
 
     /// Writes nothing, and returns `false`, if this format cannot carry the row.
     #[inline]
-    pub(super) fn write(self, row: &[Column], types: &[Type], out: &mut BytesMut) -> bool {
+    pub(crate) fn write(self, row: &[Column], types: &[Type], out: &mut BytesMut) -> bool {
         let start = out.len();
         let written = match self {
             Self::Binary => write_binary(row, types, out),

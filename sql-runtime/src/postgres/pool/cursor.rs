@@ -7,14 +7,14 @@ use futures_util::stream;
 use sqltag_syntax::Effect;
 use tokio::task::JoinSet;
 
-use super::admit::Reading;
 use super::level::Level;
-use super::limit::Limit;
-use super::run::{Want, Wrap, check_parameters, execute};
-use super::session::Session;
 use crate::client::{RowStream, Transaction, TransactionOptions, ended};
 use crate::error::Result;
 use crate::observe::Watch;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::{Want, Wrap, check_parameters, execute};
+use crate::postgres::session::state::Session;
+use crate::postgres::statement::admit::Reading;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -35,7 +35,7 @@ struct Cursor {
 }
 
 impl Level {
-    pub(super) async fn open_stream(&self, query: SqlQuery) -> Result<RowStream> {
+    pub(crate) async fn open_stream(&self, query: SqlQuery) -> Result<RowStream> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let reading = query.check().and_then(|()| Reading::of(&query))?;
         if reading.effects != [Effect::Read] {

@@ -25,16 +25,16 @@ use crate::error::{Error, Result};
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
 #[derive(Clone)]
-pub(super) struct Connector {
+pub(crate) struct Connector {
     config: Arc<ClientConfig>,
     direct: bool,
     /// Whether to go on in the clear if the server has no TLS.
-    pub(super) optional: bool,
+    pub(crate) optional: bool,
 }
 
 impl Connector {
     /// Reads the files for each connection, so that renewed certificates are picked up.
-    pub(super) fn new(settings: &Tls) -> Result<Self> {
+    pub(crate) fn new(settings: &Tls) -> Result<Self> {
         #[allow(
             deprecated,
             reason = "ring has no post-quantum key exchange, and builds without CMake"
@@ -71,7 +71,7 @@ impl Connector {
     }
 
     /// A failure of TLS itself has the kind `InvalidData`.
-    pub(super) async fn secure(
+    pub(crate) async fn secure(
         &self,
         mut tcp: TcpStream,
         host: &str,
@@ -115,11 +115,11 @@ fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
     })
 }
 
-pub(super) fn unusable(key: &str, path: &Path, why: impl Display) -> Error {
+pub(crate) fn unusable(key: &str, path: &Path, why: impl Display) -> Error {
     Error::invalid_config(format!("cannot use the `{key}` file {}: {why}", path.display()))
 }
 
-pub(super) fn read_all<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
+pub(crate) fn read_all<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
     match T::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<T>, _>>) {
         Ok(items) if items.is_empty() => {
             Err(unusable(key, path, "it holds nothing of that kind in PEM form"))

@@ -8,14 +8,14 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::runtime::Handle;
 use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
 
-use super::limit::Limit;
-use super::pool::Pool;
-use super::run::Want;
-use super::session::Session;
+use super::handle::Pool;
 use crate::client::{
     Client, ClientKind, Driver, RowStream, Standing, Transaction, TransactionOptions, ended,
 };
 use crate::error::{Error, Result};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::Want;
+use crate::postgres::session::state::Session;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -24,7 +24,7 @@ const BASE: u64 = 0;
 
 /// One level of a shared session. Only the innermost that is open may run statements.
 #[derive(Clone)]
-pub(super) struct Level {
+pub(crate) struct Level {
     hub: Arc<Hub>,
     id: u64,
 }
@@ -48,10 +48,10 @@ struct Wanted {
     copying: bool,
 }
 
-pub(super) type Entered<'a> = MappedMutexGuard<'a, Session>;
+pub(crate) type Entered<'a> = MappedMutexGuard<'a, Session>;
 
 impl Level {
-    pub(super) fn base(session: Session, pool: Option<Pool>) -> Self {
+    pub(crate) fn base(session: Session, pool: Option<Pool>) -> Self {
         let runtime = session.link.runtime.clone();
         let hub =
             Hub { session: Mutex::new(Some(session)), wanted: Default::default(), runtime, pool };
@@ -85,7 +85,7 @@ impl Level {
     }
 
     /// For work that may go on while a savepoint is open above this level.
-    pub(super) async fn enter_beneath(&self) -> Result<Entered<'_>> {
+    pub(crate) async fn enter_beneath(&self) -> Result<Entered<'_>> {
         if self.wanted().copying {
             return Err(Error::invalid_query(
                 "a COPY is under way on this connection: let it finish, \
@@ -98,7 +98,7 @@ impl Level {
             .map_err(|_| ended())
     }
 
-    pub(super) async fn enter(&self) -> Result<Entered<'_>> {
+    pub(crate) async fn enter(&self) -> Result<Entered<'_>> {
         let session = self.enter_beneath().await?;
         if !self.is_innermost() {
             return Err(Error::invalid_query(
@@ -113,14 +113,14 @@ impl Level {
         self.wanted().open.last().copied().unwrap_or(BASE) == self.id
     }
 
-    pub(super) async fn run(&self, query: SqlQuery, want: Want) -> Result<Rows> {
+    pub(crate) async fn run(&self, query: SqlQuery, want: Want) -> Result<Rows> {
         query.check()?;
         let mut session = self.enter().await.map_err(|error| query.blame(error))?;
         let limit = Limit::of(&query, session.default_timeout);
         session.run(&query, want, limit).await
     }
 
-    pub(super) async fn nest(&self, options: TransactionOptions) -> Result<(Self, Transaction)> {
+    pub(crate) async fn nest(&self, options: TransactionOptions) -> Result<(Self, Transaction)> {
         let mut session = self.enter().await?;
         let savepoint = session.block.is_some();
         session.begin(options).await?;
@@ -135,7 +135,7 @@ impl Level {
         Ok((level.clone(), Transaction::new(level, savepoint)))
     }
 
-    pub(super) fn close_later(&self, cursor: String) {
+    pub(crate) fn close_later(&self, cursor: String) {
         self.wanted().finished_cursors.push((self.id, cursor));
     }
 

@@ -12,13 +12,13 @@ use sqltag_syntax::Effect;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufWriter};
 use tokio_postgres::CopyInSink;
 
-use super::admit::Reading;
-use super::bulk::align;
 use super::copy_format::Format;
-use super::limit::Limit;
-use super::link::Link;
-use super::session::Session;
+use super::insert::align;
 use crate::error::{Error, Result};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::link::Link;
+use crate::postgres::session::state::Session;
+use crate::postgres::statement::admit::Reading;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 
@@ -82,7 +82,7 @@ fn expect(query: &SqlQuery, effect: Effect, form: &str) -> Result<()> {
 }
 
 impl Session {
-    pub(super) async fn copy_rows(&mut self, table: &str, rows: &mut RowSource<'_>) -> Result<u64> {
+    pub(crate) async fn copy_rows(&mut self, table: &str, rows: &mut RowSource<'_>) -> Result<u64> {
         let Some(first) = rows.try_next().await? else { return Ok(0) };
         let own = self.begin_atomic().await?;
         // If this is dropped between two statements, the first must not be left to commit.
@@ -125,7 +125,7 @@ impl Session {
         Ok(total)
     }
 
-    pub(super) async fn copy_in_raw(
+    pub(crate) async fn copy_in_raw(
         &mut self,
         query: &SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
@@ -159,7 +159,7 @@ impl Session {
         Ok(self.report(query, &mut watch, result)?.affected())
     }
 
-    pub(super) async fn copy_out(
+    pub(crate) async fn copy_out(
         &mut self,
         query: &SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),

@@ -8,40 +8,40 @@ use deadpool::managed::Object;
 use sqltag_syntax::Effect;
 use tokio_postgres::Statement;
 
-use super::admit::Place;
 use super::block::Block;
-use super::cache::Cache;
 use super::limit::Limit;
 use super::link::Link;
-use super::manager::{Manager, Shared};
 use crate::observe::{Origin, Watch};
+use crate::postgres::pool::manager::{Manager, Shared};
+use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::cache::Cache;
 use crate::query::SqlQuery;
 
 /// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
 const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; RESET ALL; UNLISTEN *; \
     SELECT pg_catalog.pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES";
 
-pub(super) struct Session {
+pub(crate) struct Session {
     /// `None` only once it has been handed on or discarded.
     slot: Option<Object<Manager>>,
-    pub(super) link: Arc<Link>,
-    pub(super) shared: Arc<Shared>,
+    pub(crate) link: Arc<Link>,
+    pub(crate) shared: Arc<Shared>,
     /// Whether a `Connection` owns it.
-    pub(super) acquired: bool,
-    pub(super) default_timeout: Duration,
+    pub(crate) acquired: bool,
+    pub(crate) default_timeout: Duration,
     /// The wait for the pool, until a statement has reported it.
     pool_wait: Duration,
-    pub(super) block: Option<Box<Block>>,
+    pub(crate) block: Option<Box<Block>>,
     /// How many transactions and savepoints of our own are open.
-    pub(super) depth: usize,
-    pub(super) residue: Residue,
+    pub(crate) depth: usize,
+    pub(crate) residue: Residue,
     /// Stands in for the connection's cache once the session has a search path or tables of its own.
-    pub(super) own_cache: Option<Box<Cache>>,
+    pub(crate) own_cache: Option<Box<Cache>>,
 }
 
 /// What the session holds that the next caller must not find.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Residue {
+pub(crate) enum Residue {
     None,
     Resettable,
     Lasting,
@@ -49,7 +49,7 @@ pub(super) enum Residue {
 
 impl Session {
     #[inline]
-    pub(super) fn new(slot: Object<Manager>, shared: Arc<Shared>, pool_wait: Duration) -> Self {
+    pub(crate) fn new(slot: Object<Manager>, shared: Arc<Shared>, pool_wait: Duration) -> Self {
         Self {
             link: slot.link.clone(),
             slot: Some(slot),
@@ -65,7 +65,7 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn place(&self) -> Place {
+    pub(crate) fn place(&self) -> Place {
         match (self.depth, self.acquired) {
             (0, false) => Place::Pool,
             (0, true) => Place::Connection,
@@ -73,13 +73,13 @@ impl Session {
         }
     }
 
-    pub(super) fn default_limit(&self) -> Limit {
+    pub(crate) fn default_limit(&self) -> Limit {
         Limit::each(self.default_timeout)
     }
 
     /// The statement cache, emptied first if any connection has seen the schema change.
     #[inline]
-    pub(super) fn cache(&mut self) -> Option<&mut Cache> {
+    pub(crate) fn cache(&mut self) -> Option<&mut Cache> {
         let cache = self.own_cache.as_deref_mut().unwrap_or(&mut self.slot.as_mut()?.cache);
         let epoch = self.shared.epoch.load(Ordering::Relaxed);
         if cache.epoch != epoch {
@@ -91,12 +91,12 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn cached(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
+    pub(crate) fn cached(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
         self.cache()?.get(query)
     }
 
     #[inline]
-    pub(super) fn watch(&mut self, query: &SqlQuery) -> Watch {
+    pub(crate) fn watch(&mut self, query: &SqlQuery) -> Watch {
         let pool_wait = std::mem::take(&mut self.pool_wait);
         Watch::start(&self.shared.observers, query, || Origin {
             transaction_id: self.block.as_ref().map(|block| block.id),
@@ -106,7 +106,7 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn watch_own(&mut self, sql: &str) -> Watch {
+    pub(crate) fn watch_own(&mut self, sql: &str) -> Watch {
         match Watch::is_wanted(&self.shared.observers) {
             true => self.watch(&SqlQuery::internal(sql.to_owned())),
             false => Watch::default(),
@@ -114,7 +114,7 @@ impl Session {
     }
 
     /// Sets the prepared statements aside, since their names may now mean other tables.
-    pub(super) fn rebind(&mut self) {
+    pub(crate) fn rebind(&mut self) {
         self.own_cache = Some(Box::new(Cache::new(self.shared.config.statement_cache, 0)));
     }
 

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use postgres_types::{Kind, Type};
 
-use super::run::Want;
-use super::session::Session;
 use crate::client::statements::{BATCH_BYTES, returning, values_batches};
 use crate::error::{CallSite, Result};
+use crate::postgres::session::run::Want;
+use crate::postgres::session::state::Session;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 use crate::value::{ArrayWriter, Value, array_of, base_type};
@@ -23,7 +23,7 @@ struct Carrier {
 }
 
 impl Session {
-    pub(super) async fn insert_many(
+    pub(crate) async fn insert_many(
         &mut self,
         table: &str,
         rows: Vec<Row>,
@@ -106,7 +106,7 @@ impl Session {
     }
 
     /// The types of a table's columns. They are never cached: they must be today's.
-    pub(super) async fn column_types(
+    pub(crate) async fn column_types(
         &mut self,
         table: &str,
         names: &[&str],
@@ -139,7 +139,7 @@ fn aligned(rows: &[Row]) -> Option<Vec<Cow<'_, [Column]>>> {
 }
 
 #[inline]
-pub(super) fn align<'a>(model: &[Column], row: Cow<'a, [Column]>) -> Option<Cow<'a, [Column]>> {
+pub(crate) fn align<'a>(model: &[Column], row: Cow<'a, [Column]>) -> Option<Cow<'a, [Column]>> {
     let same = |a: &str, b: &str| std::ptr::eq(a, b) || a == b;
     if row.len() != model.len() {
         return None;

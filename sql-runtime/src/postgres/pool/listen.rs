@@ -10,13 +10,13 @@ use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
-use super::connect::connect;
-use super::limit::Limit;
-use super::link::{Link, Pump};
+use super::handle::closed;
 use super::manager::Shared;
-use super::pool::closed;
 use crate::error::{ErrorKind, Result};
 use crate::observe::Watch;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::link::{Link, Pump};
+use crate::postgres::socket::connect::connect;
 use crate::query::{Builder, SqlQuery};
 
 /// Past this many unread notifications, the rest wait in the server's queue.
@@ -90,7 +90,7 @@ impl Listener {
         self.0.next().await
     }
 
-    pub(super) fn subscription(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<SqlQuery> {
+    pub(crate) fn subscription(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<SqlQuery> {
         let mut channels = channels.into_iter().peekable();
         Builder::new("")
             .refuse_if(channels.peek().is_none(), || {
@@ -100,7 +100,7 @@ impl Listener {
             .finish_at(None)
     }
 
-    pub(super) async fn start(shared: Arc<Shared>, subscription: SqlQuery) -> Result<Self> {
+    pub(crate) async fn start(shared: Arc<Shared>, subscription: SqlQuery) -> Result<Self> {
         let mut state = State { shared, subscription, line: None, failures: 0 };
         state.subscribe().await?;
         let events =

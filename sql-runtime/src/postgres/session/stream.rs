@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use futures_util::{TryStreamExt, stream};
 
-use super::admit::Reading;
 use super::limit::Limit;
 use super::link::{Flight, Link};
 use super::run::{bind, not_run};
-use super::session::Session;
+use super::state::Session;
 use crate::client::RowStream;
 use crate::error::Result;
 use crate::observe::Watch;
+use crate::postgres::statement::admit::Reading;
 use crate::query::SqlQuery;
 use crate::row::Row;
 
@@ -27,7 +27,7 @@ struct Open {
 }
 
 impl Session {
-    pub(super) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
+    pub(crate) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
         let admitted = self.check_ready(limit).and_then(|()| {
             let reading = Reading::of(&query)?;
             self.admit(&[reading.single()?]).map(|()| reading)

@@ -7,14 +7,14 @@ use tokio::time::timeout;
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
 
-use super::failure;
-use super::link::{Link, Pump};
 use super::route::{Handshaken, Route};
 use crate::config::{Host, Server, SslMode, Wanted};
 use crate::error::{Error, ErrorKind, Result};
+use crate::postgres::session::link::{Link, Pump};
+use crate::postgres::statement::failure;
 
 /// Tries each host in turn. As in libpq, one that refuses the login ends the search.
-pub(super) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
+pub(crate) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
     let mut hosts: Vec<&Host> = server.hosts.iter().collect();
     if server.shuffle_hosts {
         fastrand::shuffle(&mut hosts);

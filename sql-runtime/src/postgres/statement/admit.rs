@@ -7,25 +7,25 @@ use crate::query::SqlQuery;
 
 /// Whose connection a statement runs on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Place {
+pub(crate) enum Place {
     Pool,
     Transaction,
     Connection,
 }
 
 /// What the words of a query say about it.
-pub(super) struct Reading {
-    pub(super) effects: Vec<Effect>,
+pub(crate) struct Reading {
+    pub(crate) effects: Vec<Effect>,
     /// The end of its last statement, before any semicolon.
-    pub(super) end: usize,
+    pub(crate) end: usize,
     /// Whether it ends a transaction, and first does so by a commit.
-    pub(super) commits: bool,
+    pub(crate) commits: bool,
     /// Whether names may mean other tables afterwards.
-    pub(super) rebinds: bool,
+    pub(crate) rebinds: bool,
 }
 
 impl Reading {
-    pub(super) fn of(query: &SqlQuery) -> Result<Self> {
+    pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
         let (text, values) = (query.text(), query.values());
         let refuse = |message: &str, offset| {
             Error::invalid_query(message)
@@ -59,7 +59,7 @@ impl Reading {
     }
 
     /// The effect of a query that must be one statement.
-    pub(super) fn single(&self) -> Result<Effect> {
+    pub(crate) fn single(&self) -> Result<Effect> {
         match self.effects[..] {
             [] => Ok(Effect::Utility),
             [only] => Ok(only),
@@ -71,7 +71,7 @@ impl Reading {
 }
 
 #[inline]
-pub(super) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> {
+pub(crate) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> {
     use Effect::{
         Begin, CopyIn, CopyOut, End, Listen, Local, Prepared, Read, Savepoint, Session, Utility,
         Write,

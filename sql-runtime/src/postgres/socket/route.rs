@@ -13,21 +13,21 @@ use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
 use crate::config::{Host, Server};
 
-pub(super) trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
 #[derive(Clone)]
-pub(super) struct Route {
-    pub(super) host: Host,
+pub(crate) struct Route {
+    pub(crate) host: Host,
     /// `None` for a Unix socket.
-    pub(super) address: Option<SocketAddr>,
+    pub(crate) address: Option<SocketAddr>,
     #[cfg(feature = "tls")]
-    pub(super) tls: Option<super::tls::Connector>,
+    pub(crate) tls: Option<super::tls::Connector>,
 }
 
 impl Route {
-    pub(super) fn plain(host: &Host, address: Option<SocketAddr>) -> Self {
+    pub(crate) fn plain(host: &Host, address: Option<SocketAddr>) -> Self {
         Self {
             host: host.clone(),
             address,
@@ -37,7 +37,7 @@ impl Route {
     }
 
     /// Opens a socket that is ready for the protocol's first message.
-    pub(super) async fn open(&self, server: Option<&Server>) -> io::Result<Socket> {
+    pub(crate) async fn open(&self, server: Option<&Server>) -> io::Result<Socket> {
         let Some(address) = self.address else { return self.open_unix().await };
         let tcp = TcpStream::connect(address).await?;
         tcp.set_nodelay(true)?;
@@ -80,17 +80,17 @@ fn tune(socket: &SockRef<'_>, server: &Server) -> io::Result<()> {
 }
 
 /// A stream whose TLS handshake, if any, is done.
-pub(super) struct Socket {
-    pub(super) io: Box<dyn Io>,
-    pub(super) encrypted: bool,
+pub(crate) struct Socket {
+    pub(crate) io: Box<dyn Io>,
+    pub(crate) encrypted: bool,
     /// The hash of the server's certificate, for SCRAM's channel binding.
-    pub(super) binding: Option<Vec<u8>>,
+    pub(crate) binding: Option<Vec<u8>>,
     /// Whether to ignore the driver's request to shut down.
-    pub(super) keep_open: bool,
+    pub(crate) keep_open: bool,
 }
 
 impl Socket {
-    pub(super) fn plain(io: impl Io + 'static) -> Self {
+    pub(crate) fn plain(io: impl Io + 'static) -> Self {
         Self { io: Box::new(io), encrypted: false, binding: None, keep_open: false }
     }
 }
@@ -136,7 +136,7 @@ impl TlsStream for &mut Socket {
 }
 
 /// Stands in for the driver's TLS handshake, which [`Route::open`] has made already.
-pub(super) struct Handshaken;
+pub(crate) struct Handshaken;
 
 impl<S: TlsStream + Unpin> TlsConnect<S> for Handshaken {
     type Stream = S;

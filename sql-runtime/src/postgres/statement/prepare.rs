@@ -11,19 +11,19 @@ use postgres_types::{Kind, Type};
 use sqltag_syntax::{char_to_byte, function_arguments, null_tests, parameters_near};
 use tokio_postgres::Statement;
 
-use super::limit::Limit;
-use super::link::Link;
 use crate::error::{Error, ErrorKind, Result};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::link::Link;
 use crate::value::{Value, is_number, is_text};
 
-pub(super) struct Preparer<'a> {
-    pub(super) link: &'a Arc<Link>,
-    pub(super) limit: Limit,
-    pub(super) text: &'a str,
-    pub(super) values: &'a [Value],
-    pub(super) is_untyped: fn(&Value) -> bool,
+pub(crate) struct Preparer<'a> {
+    pub(crate) link: &'a Arc<Link>,
+    pub(crate) limit: Limit,
+    pub(crate) text: &'a str,
+    pub(crate) values: &'a [Value],
+    pub(crate) is_untyped: fn(&Value) -> bool,
     /// In a transaction, a try that fails must be undone before the next.
-    pub(super) in_block: bool,
+    pub(crate) in_block: bool,
 }
 
 /// What is declared for each parameter, and which have had their one change.
@@ -33,7 +33,7 @@ struct Types {
 }
 
 impl Preparer<'_> {
-    pub(super) async fn prepare(&self) -> Result<Statement> {
+    pub(crate) async fn prepare(&self) -> Result<Statement> {
         let guarded = self.in_block && !self.values.is_empty();
         let prepared = async {
             let statement = self.negotiate(guarded).await?;

@@ -18,7 +18,7 @@ use crate::config::{SslMode, Tls};
 use crate::error::{Error, Result};
 
 #[derive(Debug)]
-pub(super) struct Verifier {
+pub(crate) struct Verifier {
     /// `None` when there are no roots to check against.
     chain: Option<Arc<WebPkiServerVerifier>>,
     roots: Vec<CertificateDer<'static>>,
@@ -28,7 +28,7 @@ pub(super) struct Verifier {
 }
 
 impl Verifier {
-    pub(super) fn new(settings: &Tls, provider: Arc<CryptoProvider>) -> Result<Self> {
+    pub(crate) fn new(settings: &Tls, provider: Arc<CryptoProvider>) -> Result<Self> {
         let verifies = settings.mode >= SslMode::VerifyCa;
         // With a root file, the weaker modes check the chain too, as libpq's do.
         let roots = match &settings.root {

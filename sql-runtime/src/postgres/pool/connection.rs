@@ -3,12 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::admit::Reading;
 use super::level::Level;
-use super::limit::Limit;
-use super::session::{Residue, Session};
 use crate::client::{Client, forward_client};
 use crate::error::Result;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::state::{Residue, Session};
+use crate::postgres::statement::admit::Reading;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -31,7 +31,7 @@ use crate::row::Rows;
 pub struct Connection(Level);
 
 impl Connection {
-    pub(super) fn new(mut session: Session) -> Self {
+    pub(crate) fn new(mut session: Session) -> Self {
         (session.acquired, session.residue) = (true, Residue::Resettable);
         Self(Level::base(session, None))
     }

@@ -14,19 +14,19 @@ use crate::error::{Error, ErrorKind};
 use crate::query::SqlQuery;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Limit {
+pub(crate) struct Limit {
     length: Duration,
     /// A query's own timeout is one deadline for all of it. The default starts anew for each reply.
     deadline: Option<Instant>,
 }
 
 impl Limit {
-    pub(super) fn each(length: Duration) -> Self {
+    pub(crate) fn each(length: Duration) -> Self {
         Self { length, deadline: None }
     }
 
     #[inline]
-    pub(super) fn of(query: &SqlQuery, default: Duration) -> Self {
+    pub(crate) fn of(query: &SqlQuery, default: Duration) -> Self {
         match query.time_limit() {
             Some(length) => Self { length, deadline: Instant::now().checked_add(length) },
             None => Self::each(default),
@@ -34,11 +34,11 @@ impl Limit {
     }
 
     /// The time until the query's own deadline, if it has one.
-    pub(super) fn left(self) -> Option<Duration> {
+    pub(crate) fn left(self) -> Option<Duration> {
         Some(self.deadline?.saturating_duration_since(Instant::now()))
     }
 
-    pub(super) fn exceeded(self) -> Error {
+    pub(crate) fn exceeded(self) -> Error {
         let hint =
             "if it needs longer, raise the query's `timeout` or the pool's `statement_timeout`";
         Error::new(ErrorKind::Timeout, format!("the statement was stopped after {:?}", self.length))
@@ -48,7 +48,7 @@ impl Limit {
     /// `None` if the time runs out. Work that is ready at once costs no timer, and with a long
     /// limit, neither does work that ends before the next tick.
     #[inline]
-    pub(super) async fn wait<F: Future>(
+    pub(crate) async fn wait<F: Future>(
         self,
         ticker: &Ticker,
         mut work: Pin<&mut F>,
@@ -87,13 +87,13 @@ const TICK: Duration = Duration::from_secs(2);
 
 /// Wakes the one who waits on a connection now and then, which is cheaper than a timer for each wait.
 #[derive(Default)]
-pub(super) struct Ticker {
+pub(crate) struct Ticker {
     ticks: AtomicU32,
     waiter: AtomicWaker,
 }
 
 impl Ticker {
-    pub(super) fn start() -> Arc<Self> {
+    pub(crate) fn start() -> Arc<Self> {
         let ticker = Arc::<Self>::default();
         let weak = Arc::downgrade(&ticker);
         tokio::spawn(async move {

@@ -8,13 +8,13 @@ use tokio_postgres::Statement;
 
 use super::limit::Limit;
 use super::run::{Want, execute};
-use super::session::Session;
+use super::state::Session;
 use crate::error::Result;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
 impl Session {
-    pub(super) async fn pipeline(&mut self, queries: &[SqlQuery]) -> Result<Vec<Result<Rows>>> {
+    pub(crate) async fn pipeline(&mut self, queries: &[SqlQuery]) -> Result<Vec<Result<Rows>>> {
         self.check_ready(self.default_limit())?;
         let mut results = Vec::with_capacity(queries.len());
         while let Some(next) = queries.get(results.len()) {

@@ -8,35 +8,35 @@ use futures_util::TryStreamExt;
 use sqltag_syntax::Effect;
 use tokio_postgres::Statement;
 
-use super::admit::{Reading, admit};
 use super::limit::Limit;
 use super::link::{Link, Reply};
-use super::prepare::Preparer;
-use super::session::{Residue, Session};
+use super::state::{Residue, Session};
 use crate::config::Wanted;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Watch;
+use crate::postgres::statement::admit::{Reading, admit};
+use crate::postgres::statement::prepare::Preparer;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 use crate::value::{Parameter, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Want {
+pub(crate) enum Want {
     Rows,
     Count,
 }
 
 /// SQL to put around a query.
 #[derive(Clone, Copy)]
-pub(super) struct Wrap<'a> {
-    pub(super) before: &'a str,
-    pub(super) after: &'a str,
+pub(crate) struct Wrap<'a> {
+    pub(crate) before: &'a str,
+    pub(crate) after: &'a str,
 }
 
 const FIRST_ROW: Wrap<'static> = Wrap { before: "SELECT * FROM (", after: ") AS query LIMIT 1" };
 
 /// Sends a statement's values, and waits until the server has bound them.
-pub(super) async fn bind(
+pub(crate) async fn bind(
     link: &Link,
     statement: &Statement,
     query: &SqlQuery,
@@ -45,7 +45,7 @@ pub(super) async fn bind(
 }
 
 /// Runs a prepared statement. `bound` says whether it got as far as running.
-pub(super) async fn execute(
+pub(crate) async fn execute(
     link: &Link,
     statement: &Statement,
     query: &SqlQuery,
@@ -66,7 +66,7 @@ pub(super) async fn execute(
 }
 
 impl Session {
-    pub(super) async fn run(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
+    pub(crate) async fn run(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
         self.check_ready(limit).map_err(|error| query.blame(error))?;
         let Some((statement, effect)) = self.cached(query) else {
             return Box::pin(self.run_new(query, want, limit)).await;
@@ -131,7 +131,7 @@ impl Session {
         result.map_err(|error| if bound { error } else { not_run(error) })
     }
 
-    pub(super) async fn prepare_and_keep(
+    pub(crate) async fn prepare_and_keep(
         &mut self,
         query: &SqlQuery,
         reading: &Reading,
@@ -149,7 +149,7 @@ impl Session {
     }
 
     /// `wrap` goes around the query's text up to the given byte.
-    pub(super) async fn prepare(
+    pub(crate) async fn prepare(
         &self,
         query: &SqlQuery,
         wrap: Option<(Wrap<'_>, usize)>,
@@ -190,7 +190,7 @@ impl Session {
 
     /// Looks at the error of a cached statement that did not get to run. If the statement is
     /// outdated, the error comes back retryable.
-    pub(super) fn unbound(&mut self, query: &SqlQuery, error: Error) -> Error {
+    pub(crate) fn unbound(&mut self, query: &SqlQuery, error: Error) -> Error {
         let code = error.code().unwrap_or_default();
         let types_changed =
             matches!(code, "42804" | "42883" | "42846" | "42704" | "XX000" | "26000");
@@ -209,13 +209,13 @@ impl Session {
 
     /// Fails if nothing can run here any more.
     #[inline]
-    pub(super) fn check_ready(&mut self, limit: Limit) -> Result<()> {
+    pub(crate) fn check_ready(&mut self, limit: Limit) -> Result<()> {
         self.check_not_doomed()?;
         self.link.check_open(limit).map_err(|error| self.failed(error))
     }
 
     #[inline]
-    pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
+    pub(crate) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
         effects.iter().try_for_each(|&effect| admit(effect, self.place(), effects.len() == 1))?;
         for effect in effects {
             match effect {
@@ -231,7 +231,7 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn report(
+    pub(crate) fn report(
         &mut self,
         query: &SqlQuery,
         watch: &mut Watch,
@@ -244,7 +244,7 @@ impl Session {
     }
 
     /// Notes a statement's error: it dooms the transaction, unless nothing was sent.
-    pub(super) fn failed(&mut self, error: Error) -> Error {
+    pub(crate) fn failed(&mut self, error: Error) -> Error {
         let wants_writes = matches!(self.shared.config.server.wanted, Wanted::ReadWrite);
         if wants_writes && error.code() == Some("25006") {
             // The server has turned read-only. A new connection looks for the primary again.
@@ -254,7 +254,7 @@ impl Session {
     }
 
     /// Runs SQL of our own that observers see, such as `BEGIN`.
-    pub(super) async fn own_statement(&mut self, sql: &str) -> Result<()> {
+    pub(crate) async fn own_statement(&mut self, sql: &str) -> Result<()> {
         let limit = self.default_limit();
         self.link.check_open(limit)?;
         let mut watch = self.watch_own(sql);
@@ -276,11 +276,11 @@ fn may_be_misparsed(query: &SqlQuery, error: &Error) -> bool {
 }
 
 /// A server that is told to end says so in order, so before `BindComplete` nothing has run.
-pub(super) fn not_run(error: Error) -> Error {
+pub(crate) fn not_run(error: Error) -> Error {
     if error.code() == Some("57P01") { error.with_outcome_unknown(false) } else { error }
 }
 
-pub(super) fn check_parameters(statement: &Statement, query: &SqlQuery) -> Result<()> {
+pub(crate) fn check_parameters(statement: &Statement, query: &SqlQuery) -> Result<()> {
     if statement.params().len() == query.values().len() {
         return Ok(());
     }

@@ -7,27 +7,27 @@ use std::time::{Duration, Instant};
 use deadpool::managed::{self, Metrics, RecycleError, RecycleResult, WeakPool};
 use tokio::sync::watch;
 
-use super::cache::Cache;
-use super::connect::connect;
-use super::link::{Link, Pump};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::observe::{Observers, Origin};
+use crate::postgres::session::link::{Link, Pump};
+use crate::postgres::socket::connect::connect;
+use crate::postgres::statement::cache::Cache;
 
 /// What every session of a pool can reach.
-pub(super) struct Shared {
-    pub(super) config: Config,
-    pub(super) observers: Arc<Observers>,
+pub(crate) struct Shared {
+    pub(crate) config: Config,
+    pub(crate) observers: Arc<Observers>,
     /// Counts the schema changes that have outdated a prepared statement.
-    pub(super) epoch: AtomicU64,
+    pub(crate) epoch: AtomicU64,
     /// Unless 0, it is put in a comment behind each statement, to make a pooler prepare it anew.
-    pub(super) tag: AtomicU64,
+    pub(crate) tag: AtomicU64,
     /// `false` once the pool is closed. Each open socket holds a receiver.
-    pub(super) open: watch::Sender<bool>,
+    pub(crate) open: watch::Sender<bool>,
 }
 
 impl Shared {
-    pub(super) fn origin<'a>(&'a self, link: &'a Link) -> Origin<'a> {
+    pub(crate) fn origin<'a>(&'a self, link: &'a Link) -> Origin<'a> {
         Origin {
             connection_id: link.id,
             transaction_id: None,
@@ -39,7 +39,7 @@ impl Shared {
         }
     }
 
-    pub(super) fn pump(&self) -> Pump {
+    pub(crate) fn pump(&self) -> Pump {
         Pump {
             observers: self.observers.clone(),
             notifications: None,
@@ -49,20 +49,20 @@ impl Shared {
 }
 
 /// A connection as the pool keeps it.
-pub(super) struct Slot {
-    pub(super) link: Arc<Link>,
-    pub(super) cache: Cache,
+pub(crate) struct Slot {
+    pub(crate) link: Arc<Link>,
+    pub(crate) cache: Cache,
     opened: Instant,
 }
 
-pub(super) struct Manager {
-    pub(super) shared: Arc<Shared>,
+pub(crate) struct Manager {
+    pub(crate) shared: Arc<Shared>,
     /// Connections opened to keep the minimum. deadpool takes one in only when a caller asks.
     spares: Mutex<Vec<Slot>>,
 }
 
 impl Manager {
-    pub(super) fn new(config: Config) -> Self {
+    pub(crate) fn new(config: Config) -> Self {
         let (observers, epoch, open) =
             (Arc::default(), AtomicU64::new(0), watch::Sender::new(true));
         Self {
@@ -71,7 +71,7 @@ impl Manager {
         }
     }
 
-    pub(super) fn spares(&self) -> MutexGuard<'_, Vec<Slot>> {
+    pub(crate) fn spares(&self) -> MutexGuard<'_, Vec<Slot>> {
         self.spares.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -112,7 +112,7 @@ impl managed::Manager for Manager {
 }
 
 /// Closes idle and old connections and keeps the minimum open, until the pool is gone.
-pub(super) async fn maintain(pool: WeakPool<Manager>, shared: Arc<Shared>) {
+pub(crate) async fn maintain(pool: WeakPool<Manager>, shared: Arc<Shared>) {
     let config = &shared.config;
     let period = (config.idle_timeout.min(config.max_lifetime) / 2)
         .clamp(Duration::from_millis(10), Duration::from_secs(5));

@@ -13,15 +13,15 @@ use tokio::task::JoinHandle;
 
 use super::connection::Connection;
 use super::level::Level;
-use super::limit::Limit;
 use super::listen::Listener;
 use super::manager::{Manager, Shared, maintain};
-use super::run::Want;
-use super::session::Session;
 use crate::client::{Client, ClientKind, RowStream, Standing, Transaction, TransactionOptions};
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Observer;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::Want;
+use crate::postgres::session::state::Session;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -210,7 +210,7 @@ impl Pool {
     }
 }
 
-pub(super) fn closed() -> Error {
+pub(crate) fn closed() -> Error {
     Error::new(ErrorKind::Closed, "the pool is closed")
 }
 

@@ -5,16 +5,16 @@ use std::time::{Duration, Instant};
 
 use sqltag_syntax::Effect;
 
-use super::admit::Reading;
-use super::session::Session;
+use super::state::Session;
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{TransactionEnd, TransactionOutcome};
+use crate::postgres::statement::admit::Reading;
 use crate::row::Rows;
 
 /// The outermost transaction.
-pub(super) struct Block {
-    pub(super) id: u64,
+pub(crate) struct Block {
+    pub(crate) id: u64,
     started: Option<Instant>,
     options: TransactionOptions,
     /// Whether the user's own `BEGIN` opened it, on a `Connection`.
@@ -61,7 +61,7 @@ impl Session {
     }
 
     /// Inside a block, no failure leaves the outcome unknown: the block cannot commit.
-    pub(super) fn doom(&mut self, error: Error) -> Error {
+    pub(crate) fn doom(&mut self, error: Error) -> Error {
         let Some(block) = &mut self.block else { return error };
         let error = if block.committing { error } else { error.with_outcome_unknown(false) };
         block.doomed_by.get_or_insert_with(|| error.clone());
@@ -74,7 +74,7 @@ impl Session {
 
     /// In a block opened by hand, the next statement may be the user's `ROLLBACK`.
     #[inline]
-    pub(super) fn check_not_doomed(&self) -> Result<()> {
+    pub(crate) fn check_not_doomed(&self) -> Result<()> {
         match self.doomed_by() {
             Some(cause) if self.depth > 0 => {
                 Err(rolled_back("the transaction can only be rolled back", cause))
@@ -84,7 +84,7 @@ impl Session {
     }
 
     /// Opens a transaction, or a savepoint in the one that is open.
-    pub(super) async fn begin(&mut self, options: TransactionOptions) -> Result<()> {
+    pub(crate) async fn begin(&mut self, options: TransactionOptions) -> Result<()> {
         let result = match &self.block {
             Some(block) if !block.by_hand && !options.are_met_by(block.options) => {
                 return Err(Error::invalid_query(
@@ -112,7 +112,7 @@ impl Session {
     }
 
     /// Commits the innermost level. It is closed afterwards, whatever the result.
-    pub(super) async fn commit(&mut self) -> Result<()> {
+    pub(crate) async fn commit(&mut self) -> Result<()> {
         let outer = self.depth.saturating_sub(1);
         let result = match self.doomed_by() {
             Some(cause) => Err(rolled_back(NOT_COMMITTED, cause)),
@@ -161,7 +161,7 @@ impl Session {
     }
 
     /// Undoes every level past the first `depth`.
-    pub(super) async fn roll_back_to(&mut self, depth: usize) -> Result<()> {
+    pub(crate) async fn roll_back_to(&mut self, depth: usize) -> Result<()> {
         if !self.is_savepoint(depth) {
             self.roll_back_block().await;
             return Ok(());
@@ -180,14 +180,14 @@ impl Session {
     }
 
     /// A connection that cannot roll back is closed, which does it too.
-    pub(super) async fn roll_back_block(&mut self) {
+    pub(crate) async fn roll_back_block(&mut self) {
         if self.own_statement("ROLLBACK").await.is_err() {
             self.link.abort();
         }
         self.give_up_block();
     }
 
-    pub(super) fn give_up_block(&mut self) {
+    pub(crate) fn give_up_block(&mut self) {
         let unknown = self.block.as_ref().is_some_and(|block| block.committing);
         self.end_block(if unknown {
             TransactionOutcome::Unknown
@@ -198,7 +198,7 @@ impl Session {
 
     /// Opens a transaction for work of several statements, unless one is open. Pass the result
     /// to [`end_atomic`](Self::end_atomic).
-    pub(super) async fn begin_atomic(&mut self) -> Result<bool> {
+    pub(crate) async fn begin_atomic(&mut self) -> Result<bool> {
         self.check_ready(self.default_limit())?;
         let own = self.block.is_none();
         if own {
@@ -207,7 +207,7 @@ impl Session {
         Ok(own)
     }
 
-    pub(super) async fn end_atomic<T>(&mut self, own: bool, result: Result<T>) -> Result<T> {
+    pub(crate) async fn end_atomic<T>(&mut self, own: bool, result: Result<T>) -> Result<T> {
         let result = result.map_err(|error| self.doom(error));
         match (own, &result) {
             (true, Ok(_)) => self.commit().await?,
@@ -224,7 +224,7 @@ fn commit_unknown(error: Error) -> Error {
 
 /// Follows the user's own `BEGIN` and `COMMIT` on a `Connection`.
 impl Session {
-    pub(super) async fn refuse_doomed_commit(&mut self) -> Result<()> {
+    pub(crate) async fn refuse_doomed_commit(&mut self) -> Result<()> {
         let Some(error) = self.doomed_by().map(|cause| rolled_back(NOT_COMMITTED, cause)) else {
             return Ok(());
         };
@@ -232,7 +232,7 @@ impl Session {
         Err(error)
     }
 
-    pub(super) fn before_control(&mut self, effects: &[Effect]) {
+    pub(crate) fn before_control(&mut self, effects: &[Effect]) {
         if self.block.is_none() && effects.contains(&Effect::Begin) {
             self.open_block(TransactionOptions::new(), true);
         }
@@ -241,7 +241,7 @@ impl Session {
         }
     }
 
-    pub(super) async fn after_control(
+    pub(crate) async fn after_control(
         &mut self,
         reading: &Reading,
         result: Result<Rows>,

@@ -17,11 +17,11 @@ use tokio::time::timeout;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{AsyncMessage, SimpleQueryMessage};
 
-use super::failure;
 use super::limit::{Limit, Ticker};
-use super::route::{Handshaken, Route, Socket};
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Notice, Observers};
+use crate::postgres::socket::route::{Handshaken, Route, Socket};
+use crate::postgres::statement::failure;
 
 /// How long the reply to a cancelled statement may take. It tells whether the statement ran.
 const GRACE: Duration = Duration::from_millis(500);
@@ -29,29 +29,29 @@ const GRACE: Duration = Duration::from_millis(500);
 /// How long to go on asking a server to cancel.
 const CANCEL_FOR: Duration = Duration::from_secs(5);
 
-pub(super) type Reply<T> = Result<T, tokio_postgres::Error>;
+pub(crate) type Reply<T> = Result<T, tokio_postgres::Error>;
 
 /// Where the task that reads a connection sends what no statement asked for.
 #[derive(Clone)]
-pub(super) struct Pump {
-    pub(super) observers: Arc<Observers>,
-    pub(super) notifications: Option<mpsc::Sender<tokio_postgres::Notification>>,
+pub(crate) struct Pump {
+    pub(crate) observers: Arc<Observers>,
+    pub(crate) notifications: Option<mpsc::Sender<tokio_postgres::Notification>>,
     /// Held until the socket closes, so that closing the pool can wait for that.
-    pub(super) alive: watch::Receiver<bool>,
+    pub(crate) alive: watch::Receiver<bool>,
 }
 
-pub(super) struct Link {
-    pub(super) id: u64,
-    pub(super) client: tokio_postgres::Client,
-    pub(super) route: Route,
-    pub(super) runtime: Handle,
+pub(crate) struct Link {
+    pub(crate) id: u64,
+    pub(crate) client: tokio_postgres::Client,
+    pub(crate) route: Route,
+    pub(crate) runtime: Handle,
     pump: AbortHandle,
     ticker: Arc<Ticker>,
     broken: AtomicBool,
 }
 
 impl Link {
-    pub(super) fn new(
+    pub(crate) fn new(
         client: tokio_postgres::Client,
         connection: tokio_postgres::Connection<Socket, Socket>,
         route: Route,
@@ -72,14 +72,14 @@ impl Link {
     }
 
     #[inline]
-    pub(super) fn is_usable(&self) -> bool {
+    pub(crate) fn is_usable(&self) -> bool {
         !self.broken.load(Ordering::Acquire) && !self.client.is_closed()
     }
 
     /// Waits for the reply to a request. If the time runs out or the wait is dropped, the request
     /// is cancelled and the link is used no more: a late cancel would hit the next statement.
     #[inline]
-    pub(super) async fn ask<T>(
+    pub(crate) async fn ask<T>(
         self: &Arc<Self>,
         limit: Limit,
         mut request: Pin<&mut impl Future<Output = Reply<T>>>,
@@ -94,12 +94,12 @@ impl Link {
     }
 
     /// Runs SQL of our own that returns nothing.
-    pub(super) async fn command(self: &Arc<Self>, limit: Limit, sql: &str) -> Result<()> {
+    pub(crate) async fn command(self: &Arc<Self>, limit: Limit, sql: &str) -> Result<()> {
         self.ask(limit, pin!(self.client.batch_execute(sql))).await
     }
 
     /// Runs so many statements by the simple protocol, and adds up their counts.
-    pub(super) async fn script(
+    pub(crate) async fn script(
         self: &Arc<Self>,
         limit: Limit,
         sql: &str,
@@ -148,7 +148,7 @@ impl Link {
 
     /// Fails before anything is sent on a link that is given up.
     #[inline]
-    pub(super) fn check_open(&self, limit: Limit) -> Result<()> {
+    pub(crate) fn check_open(&self, limit: Limit) -> Result<()> {
         match self.is_usable() {
             true => Ok(()),
             false if limit.left() == Some(Duration::ZERO) => Err(limit.exceeded()),
@@ -161,7 +161,7 @@ impl Link {
 
     /// Stops a statement whose data flows without a pause, and so never waits on a timer.
     #[inline]
-    pub(super) fn check_deadline(self: &Arc<Self>, limit: Limit) -> Result<()> {
+    pub(crate) fn check_deadline(self: &Arc<Self>, limit: Limit) -> Result<()> {
         if limit.left() != Some(Duration::ZERO) {
             return Ok(());
         }
@@ -170,7 +170,7 @@ impl Link {
     }
 
     /// Waits for the caller's own reader or writer, which only the query's own deadline hurries.
-    pub(super) async fn beside<T>(
+    pub(crate) async fn beside<T>(
         self: &Arc<Self>,
         limit: Limit,
         work: impl Future<Output = T>,
@@ -192,18 +192,18 @@ impl Link {
 
     /// Marks the link as busy until the guard lands.
     #[inline]
-    pub(super) fn take_off(self: &Arc<Self>) -> Flight<&Arc<Self>> {
+    pub(crate) fn take_off(self: &Arc<Self>) -> Flight<&Arc<Self>> {
         Flight::new(self)
     }
 
     /// Closes the socket of a link on which nothing runs.
-    pub(super) fn close(&self) {
+    pub(crate) fn close(&self) {
         self.broken.store(true, Ordering::Release);
         self.pump.abort();
     }
 
     /// Stops whatever runs on the link, and then closes it. It takes no place in the pool.
-    pub(super) fn abort(self: &Arc<Self>) {
+    pub(crate) fn abort(self: &Arc<Self>) {
         if !self.broken.swap(true, Ordering::AcqRel) {
             let link = self.clone();
             self.runtime.spawn(async move {
@@ -237,16 +237,16 @@ impl Link {
 }
 
 /// Aborts its link when dropped before it has landed.
-pub(super) struct Flight<L: Borrow<Arc<Link>>>(Option<L>);
+pub(crate) struct Flight<L: Borrow<Arc<Link>>>(Option<L>);
 
 impl<L: Borrow<Arc<Link>>> Flight<L> {
     #[inline]
-    pub(super) fn new(link: L) -> Self {
+    pub(crate) fn new(link: L) -> Self {
         Self(Some(link))
     }
 
     #[inline]
-    pub(super) fn land(mut self) {
+    pub(crate) fn land(mut self) {
         self.0 = None;
     }
 }
