@@ -184,7 +184,9 @@ pub trait Client: Send + Sync {
 }
 
 fn no_copy(query: &SqlQuery) -> Error {
-    query.blame(Error::invalid_query("this client has no COPY: run it on a pool or a transaction"))
+    query.with_call_site(Error::invalid_query(
+        "this client has no COPY: run it on a pool or a transaction",
+    ))
 }
 
 /// What hooks need to know of the client that they wrap. The default knows nothing.

@@ -28,7 +28,7 @@ impl<C: Client> Hooked<C> {
         }
         if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
             let message = "`on_committed` listeners cannot follow a hand-written BEGIN or COMMIT: use `transaction` or `begin`";
-            return Err(query.blame(Error::invalid_query(message)));
+            return Err(query.with_call_site(Error::invalid_query(message)));
         }
         Ok(query)
     }

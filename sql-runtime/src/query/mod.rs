@@ -216,7 +216,7 @@ impl SqlQuery {
     }
 
     /// Adds the call site and the place in the SQL to an error of this query.
-    pub(crate) fn blame(&self, error: Error) -> Error {
+    pub(crate) fn with_call_site(&self, error: Error) -> Error {
         let error = match error.position() {
             Some(position) if error.location().is_none() => {
                 let text = self.masked_text();

@@ -78,7 +78,7 @@ fn expect(query: &SqlQuery, effect: Effect, form: &str) -> Result<()> {
     } else {
         return Ok(());
     };
-    Err(query.blame(Error::invalid_query(message)))
+    Err(query.with_call_site(Error::invalid_query(message)))
 }
 
 impl Session {

@@ -121,7 +121,7 @@ impl Session {
         self.check_ready(self.default_limit())?;
         let prepared = self.prepare(probe, None, self.default_limit()).await;
         prepared.map(|statement| statement.params().to_vec()).map_err(|error| {
-            let error = self.failed(probe.blame(error));
+            let error = self.failed(probe.with_call_site(error));
             self.watch(probe).end::<()>(&Err(error.clone()));
             error
         })

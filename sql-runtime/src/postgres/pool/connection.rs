@@ -62,7 +62,7 @@ impl Connection {
         let mut session = self.0.enter().await?;
         let limit = Limit::of(&query, session.default_timeout);
         let ready = Reading::of(&query)?.single().and_then(|_| session.check_ready(limit));
-        ready.map_err(|error| query.blame(error))?;
+        ready.map_err(|error| query.with_call_site(error))?;
         let mut watch = session.watch(&query);
         let result = session.prepare(&query, None, limit).await.map(|_| Rows::default());
         session.report(&query, &mut watch, result).map(drop)

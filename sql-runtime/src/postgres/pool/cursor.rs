@@ -42,7 +42,8 @@ impl Level {
             // No cursor can write. The server holds the whole result of a write anyway.
             return Ok(self.run(query, Want::Rows).await?.into());
         }
-        let in_block = self.enter().await.map_err(|error| query.blame(error))?.block.is_some();
+        let in_block =
+            self.enter().await.map_err(|error| query.with_call_site(error))?.block.is_some();
         let (level, own) = match in_block {
             true => (self.clone(), None),
             false => {
@@ -52,7 +53,7 @@ impl Level {
         let name = format!("sqltag_{}", NEXT_ID.fetch_add(1, Ordering::Relaxed));
         let mut session = level.enter().await?;
         let limit = Limit::of(&query, session.default_timeout);
-        session.check_ready(limit).map_err(|error| query.blame(error))?;
+        session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
         let mut watch = session.watch(&query);
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
         let wrap = (Wrap { before: &before, after: "" }, reading.end);
@@ -93,7 +94,7 @@ impl Cursor {
                 break Ok(None);
             }
             if let Err(error) = Box::pin(self.fetch()).await {
-                break Err(self.query.blame(error));
+                break Err(self.query.with_call_site(error));
             }
         };
         self.watch.end(&end);
@@ -112,7 +113,7 @@ impl Cursor {
             let mut session = level.enter_beneath().await?;
             session.check_ready(limit)?;
             let rows = session.run_unseen(&fetch, None, limit).await;
-            rows.map_err(|error| session.failed(query.blame(error)))
+            rows.map_err(|error| session.failed(query.with_call_site(error)))
         });
         let rows = task.join_next().await.and_then(Result::ok).ok_or_else(ended)??;
         let size = rows.iter().map(|row| row.size() + 100).max().unwrap_or(1);

@@ -201,7 +201,7 @@ impl Pool {
         let (limit, mut tries) = (Limit::of(query, self.config().statement_timeout), 0);
         loop {
             let mut session =
-                self.check_out(Some(limit)).await.map_err(|error| query.blame(error))?;
+                self.check_out(Some(limit)).await.map_err(|error| query.with_call_site(error))?;
             match session.run(query, want, limit).await {
                 Err(error) if self.tries_again(&error, &mut tries) => {}
                 result => return result,
@@ -228,7 +228,8 @@ impl Client for Pool {
         query.check()?;
         let (limit, mut tries) = (Limit::of(&query, self.config().statement_timeout), 0);
         loop {
-            let session = self.check_out(Some(limit)).await.map_err(|error| query.blame(error))?;
+            let session =
+                self.check_out(Some(limit)).await.map_err(|error| query.with_call_site(error))?;
             match session.into_stream(query.clone(), limit).await {
                 Err(error) if self.tries_again(&error, &mut tries) => {}
                 result => return result,

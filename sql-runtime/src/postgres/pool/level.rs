@@ -115,7 +115,7 @@ impl Level {
 
     pub(crate) async fn run(&self, query: SqlQuery, want: Want) -> Result<Rows> {
         query.check()?;
-        let mut session = self.enter().await.map_err(|error| query.blame(error))?;
+        let mut session = self.enter().await.map_err(|error| query.with_call_site(error))?;
         let limit = Limit::of(&query, session.default_timeout);
         session.run(&query, want, limit).await
     }

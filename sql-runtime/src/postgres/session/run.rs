@@ -67,11 +67,11 @@ pub(crate) async fn execute(
 
 impl Session {
     pub(crate) async fn run(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
-        self.check_ready(limit).map_err(|error| query.blame(error))?;
+        self.check_ready(limit).map_err(|error| query.with_call_site(error))?;
         let Some((statement, effect)) = self.cached(query) else {
             return Box::pin(self.run_new(query, want, limit)).await;
         };
-        self.admit(&[effect]).map_err(|error| query.blame(error))?;
+        self.admit(&[effect]).map_err(|error| query.with_call_site(error))?;
         let mut watch = self.watch(query);
         let mut bound = false;
         let mut result = {
@@ -96,7 +96,9 @@ impl Session {
             && query.values().is_empty();
         let as_script = plain && want == Want::Count;
         let admitted = if as_script { Ok(()) } else { reading.single().map(drop) };
-        admitted.and_then(|()| self.admit(&reading.effects)).map_err(|error| query.blame(error))?;
+        admitted
+            .and_then(|()| self.admit(&reading.effects))
+            .map_err(|error| query.with_call_site(error))?;
         if reading.commits {
             self.refuse_doomed_commit().await?;
         }
@@ -237,7 +239,7 @@ impl Session {
         watch: &mut Watch,
         result: Result<Rows>,
     ) -> Result<Rows> {
-        let result = result.map_err(|error| self.failed(query.blame(error)));
+        let result = result.map_err(|error| self.failed(query.with_call_site(error)));
         watch.count(result.as_ref().map_or(0, Rows::affected));
         watch.end(&result);
         result

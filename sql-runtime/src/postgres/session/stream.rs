@@ -32,12 +32,12 @@ impl Session {
             let reading = Reading::of(&query)?;
             self.admit(&[reading.single()?]).map(|()| reading)
         });
-        let reading = admitted.map_err(|error| query.blame(error))?;
+        let reading = admitted.map_err(|error| query.with_call_site(error))?;
         let mut watch = self.watch(&query);
         let started = self
             .start_stream(&query, &reading, limit)
             .await
-            .map_err(|error| query.blame(not_run(error)));
+            .map_err(|error| query.with_call_site(not_run(error)));
         if started.is_err() {
             watch.end(&started);
         }
@@ -84,7 +84,7 @@ impl Open {
         }
         let Self { flight, mut watch, query, .. } = *self;
         flight.land();
-        let end = next.map(|_| None).map_err(|error| query.blame(error));
+        let end = next.map(|_| None).map_err(|error| query.with_call_site(error));
         watch.end(&end);
         end
     }
