@@ -3,4 +3,6 @@
 mod check;
 mod migrate;
 mod project;
+mod released;
+mod released_files;
 mod settings;

@@ -1,0 +1,3 @@
+-- no-transaction
+CREATE TABLE urls ();
+SELECT 1 / 0;

@@ -1,0 +1,4 @@
+-- Comments and inner   spaces count.
+CREATE TABLE users (name text);
+
+  

@@ -1,0 +1,2 @@
+﻿-- Größe, with a byte-order mark and CRLF.
+CREATE TABLE windows ();
