@@ -29,7 +29,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use self::generated::Client as Calls;
 pub use self::generated::MockClient;
 use crate::client::{
-    Client, ClientKind, Driver, RowStream, Standing, Transaction, TransactionOptions, statements,
+    Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,
 };
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
@@ -160,8 +160,8 @@ impl Client for MockClient {
         Ok(bytes.len() as u64)
     }
 
-    fn __standing(&self) -> Standing<'_> {
-        Standing::of(ClientKind::Mock)
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::of(ClientKind::Mock)
     }
 }
 

@@ -6,9 +6,9 @@ use super::Client;
 
 /// `$target` is the client to call. The long form can look at each result on its way back.
 macro_rules! forward_client {
-    ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, standing: $standing:expr) => {
+    ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, client_info: $client_info:expr) => {
         $crate::client::forward_client!(
-            [$($generics)*] $outer, |$this| $target, standing: $standing,
+            [$($generics)*] $outer, |$this| $target, client_info: $client_info,
             after: |result| result,
             stream: |stream| stream,
             pipeline: |results| results,
@@ -16,14 +16,14 @@ macro_rules! forward_client {
         );
     };
     (
-        [$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, standing: $standing:expr,
+        [$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, client_info: $client_info:expr,
         after: |$result:ident| $after:expr,
         stream: |$stream:ident| $after_stream:expr,
         pipeline: |$results:ident| $after_pipeline:expr,
         begin: |$begun:ident| $after_begin:expr
     ) => {
         $crate::client::forward_client! {
-            @methods [$($generics)*] $outer, $this, $target, $standing, $result, $after;
+            @methods [$($generics)*] $outer, $this, $target, $client_info, $result, $after;
             query(query: $crate::SqlQuery) -> $crate::Rows;
             execute(query: $crate::SqlQuery) -> u64;
             stream(query: $crate::SqlQuery) -> $crate::RowStream, |$stream| $after_stream;
@@ -53,7 +53,7 @@ macro_rules! forward_client {
         }
     };
     (
-        @methods [$($generics:tt)*] $outer:ty, $this:ident, $target:expr, $standing:expr,
+        @methods [$($generics:tt)*] $outer:ty, $this:ident, $target:expr, $client_info:expr,
         $result:ident, $after:expr;
         $($method:ident($($argument:ident: $ty:ty),*) -> $output:ty $(, |$ok:ident| $map:expr)?;)*
     ) => {
@@ -66,9 +66,9 @@ macro_rules! forward_client {
                 $after
             })*
 
-            fn __standing(&self) -> $crate::client::Standing<'_> {
+            fn __client_info(&self) -> $crate::client::ClientInfo<'_> {
                 let $this = self;
-                $standing
+                $client_info
             }
         }
     };
@@ -76,6 +76,6 @@ macro_rules! forward_client {
 
 pub(crate) use forward_client;
 
-forward_client!([C: Client + ?Sized] &C, |this| *this, standing: C::__standing(this));
-forward_client!([C: Client + ?Sized] Box<C>, |this| &**this, standing: C::__standing(this));
-forward_client!([C: Client + ?Sized] Arc<C>, |this| &**this, standing: C::__standing(this));
+forward_client!([C: Client + ?Sized] &C, |this| *this, client_info: C::__client_info(this));
+forward_client!([C: Client + ?Sized] Box<C>, |this| &**this, client_info: C::__client_info(this));
+forward_client!([C: Client + ?Sized] Arc<C>, |this| &**this, client_info: C::__client_info(this));

@@ -178,8 +178,8 @@ pub trait Client: Send + Sync {
     }
 
     #[doc(hidden)]
-    fn __standing(&self) -> Standing<'_> {
-        Standing::default()
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::default()
     }
 }
 
@@ -191,7 +191,7 @@ fn no_copy(query: &SqlQuery) -> Error {
 
 /// What hooks need to know of the client that they wrap. The default knows nothing.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Standing<'a> {
+pub struct ClientInfo<'a> {
     /// The innermost transaction that statements run in.
     pub(crate) transaction: Option<&'a Transaction>,
     pub(crate) kind: ClientKind,
@@ -207,7 +207,7 @@ pub(crate) enum ClientKind {
     Mock,
 }
 
-impl Standing<'_> {
+impl ClientInfo<'_> {
     pub(crate) fn of(kind: ClientKind) -> Self {
         Self { transaction: None, kind }
     }

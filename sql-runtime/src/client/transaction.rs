@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
 
-use super::{Client, RowStream, Standing, forward_client};
+use super::{Client, ClientInfo, RowStream, forward_client};
 use crate::error::{Error, ErrorKind, Result};
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
@@ -159,9 +159,9 @@ impl Transaction {
 
 forward_client!(
     [] Transaction, |this| this.open()?,
-    standing: {
-        let inner = this.0.driver.client().__standing();
-        Standing { transaction: inner.transaction.or(Some(this)), ..inner }
+    client_info: {
+        let inner = this.0.driver.client().__client_info();
+        ClientInfo { transaction: inner.transaction.or(Some(this)), ..inner }
     },
     after: |result| this.noted(result),
     stream: |stream| {

@@ -15,7 +15,7 @@ use std::time::Duration;
 use self::environment::Environment;
 #[cfg(feature = "tls")]
 pub(crate) use self::server::Tls;
-pub(crate) use self::server::{Host, Server, SslMode, Wanted};
+pub(crate) use self::server::{Host, Server, SessionTarget, SslMode};
 use crate::error::{Error, Result};
 
 /// The settings of a [`Pool`](crate::Pool).
@@ -177,7 +177,7 @@ impl fmt::Debug for Config {
             .field("password", &server.password.as_ref().map(|_| "<hidden>"))
             .field("database", &server.database)
             .field("sslmode", &server.tls.mode)
-            .field("target_session_attrs", &server.wanted)
+            .field("target_session_attrs", &server.target)
             .field("connections", &(self.min_connections..=self.max_connections))
             .field("connect_timeout", &server.connect_timeout)
             .field("acquire_timeout", &self.acquire_timeout)

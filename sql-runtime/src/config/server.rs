@@ -27,7 +27,7 @@ pub(crate) struct Server {
     pub(crate) tcp_user_timeout: Option<Duration>,
     pub(crate) channel_binding: ChannelBinding,
     pub(crate) tls: Tls,
-    pub(crate) wanted: Wanted,
+    pub(crate) target: SessionTarget,
     pub(crate) shuffle_hosts: bool,
 }
 
@@ -75,7 +75,7 @@ pub(crate) struct Tls {
 
 /// `target_session_attrs`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Wanted {
+pub(crate) enum SessionTarget {
     Any,
     ReadWrite,
     ReadOnly,
@@ -98,7 +98,7 @@ impl fmt::Display for Host {
 
 impl Server {
     pub(super) fn resolve(mut pairs: Pairs, environment: &Environment) -> Result<Self> {
-        use Wanted::{Any, PreferStandby, Primary, ReadOnly, ReadWrite, Standby};
+        use SessionTarget::{Any, PreferStandby, Primary, ReadOnly, ReadWrite, Standby};
         environment.fill(&mut pairs)?;
         let values = Values(pairs);
         let user = match values.text("user") {
@@ -144,7 +144,7 @@ impl Server {
                 ],
             )?,
             tls: values.tls(|file| home(".postgresql").map(|folder| folder.join(file)))?,
-            wanted: values.choice(
+            target: values.choice(
                 "target_session_attrs",
                 &[
                     ("any", Any),

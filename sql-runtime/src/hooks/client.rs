@@ -10,7 +10,7 @@ use super::Hooked;
 use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
 use crate::client::{
-    Client, ClientExt, ClientKind, Driver, RowStream, Standing, Transaction, TransactionOptions,
+    Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::SqlQuery;
@@ -146,8 +146,8 @@ impl<C: Client> Client for Hooked<C> {
         self.inner.copy_out(self.fetching(query).await?, out).await
     }
 
-    fn __standing(&self) -> Standing<'_> {
-        self.inner.__standing()
+    fn __client_info(&self) -> ClientInfo<'_> {
+        self.inner.__client_info()
     }
 }
 

@@ -110,7 +110,7 @@ impl<C: Client> Hooked<C> {
         if Effect::of_single(query.text()) != Some(Effect::Read) {
             return Ok(self.fetch(query).await?.into());
         }
-        let (tx, own, rows) = match self.inner.__standing().transaction.cloned() {
+        let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {
             Some(tx) => (tx, false, self.inner.stream(query.clone()).await?),
             None => {
                 let tx = self.inner.begin(TransactionOptions::new()).await?;

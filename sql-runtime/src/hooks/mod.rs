@@ -169,7 +169,7 @@ impl<C: Client> Hooked<C> {
     }
 
     fn kind(&self) -> ClientKind {
-        self.inner.__standing().kind
+        self.inner.__client_info().kind
     }
 
     /// A write may open a savepoint, beside which nothing else can run on the same connection.

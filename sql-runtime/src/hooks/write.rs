@@ -86,7 +86,7 @@ impl Passage<'_> {
         let stored =
             (self.announced && !rows.is_empty()).then(|| Committed(self.after(rows.clone())));
         let rows = self.fire_after(rows, db).await?;
-        match (stored, db.__standing().transaction) {
+        match (stored, db.__client_info().transaction) {
             (None, _) => {}
             (Some(event), None) => self.listeners.fire_committed(event, db).await,
             (Some(event), Some(tx)) => {

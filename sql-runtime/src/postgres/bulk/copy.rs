@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::link::Link;
 use crate::postgres::session::state::Session;
-use crate::postgres::statement::admit::Reading;
+use crate::postgres::statement::admit::Analysis;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 
@@ -71,7 +71,7 @@ impl Source<'_, '_> {
 
 fn expect(query: &SqlQuery, effect: Effect, form: &str) -> Result<()> {
     query.check()?;
-    let message = if Reading::of(query)?.effects != [effect] {
+    let message = if Analysis::of(query)?.effects != [effect] {
         format!("this method runs one `{form}` statement and nothing else")
     } else if !query.values().is_empty() {
         "COPY takes no bound values: splice constants with `fragment::literal`".into()

@@ -8,7 +8,7 @@ use crate::client::{Client, forward_client};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::{Residue, Session};
-use crate::postgres::statement::admit::Reading;
+use crate::postgres::statement::admit::Analysis;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -61,7 +61,7 @@ impl Connection {
         query.check()?;
         let mut session = self.0.enter().await?;
         let limit = Limit::of(&query, session.default_timeout);
-        let ready = Reading::of(&query)?.single().and_then(|_| session.check_ready(limit));
+        let ready = Analysis::of(&query)?.single().and_then(|_| session.check_ready(limit));
         ready.map_err(|error| query.with_call_site(error))?;
         let mut watch = session.watch(&query);
         let result = session.prepare(&query, None, limit).await.map(|_| Rows::default());
@@ -69,7 +69,7 @@ impl Connection {
     }
 }
 
-forward_client!([] Connection, |this| &this.0, standing: Client::__standing(&this.0));
+forward_client!([] Connection, |this| &this.0, client_info: Client::__client_info(&this.0));
 
 impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -14,7 +14,7 @@ use crate::observe::Watch;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::{Want, Wrap, check_parameters, execute};
 use crate::postgres::session::state::Session;
-use crate::postgres::statement::admit::Reading;
+use crate::postgres::statement::admit::Analysis;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -37,8 +37,8 @@ struct Cursor {
 impl Level {
     pub(crate) async fn open_stream(&self, query: SqlQuery) -> Result<RowStream> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        let reading = query.check().and_then(|()| Reading::of(&query))?;
-        if reading.effects != [Effect::Read] {
+        let analysis = query.check().and_then(|()| Analysis::of(&query))?;
+        if analysis.effects != [Effect::Read] {
             // No cursor can write. The server holds the whole result of a write anyway.
             return Ok(self.run(query, Want::Rows).await?.into());
         }
@@ -56,7 +56,7 @@ impl Level {
         session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
         let mut watch = session.watch(&query);
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
-        let wrap = (Wrap { before: &before, after: "" }, reading.end);
+        let wrap = (Wrap { before: &before, after: "" }, analysis.end);
         if let Err(error) = session.run_unseen(&query, Some(wrap), limit).await {
             return session.report(&query, &mut watch, Err(error)).map(Into::into);
         }

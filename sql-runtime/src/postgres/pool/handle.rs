@@ -15,7 +15,7 @@ use super::connection::Connection;
 use super::level::Level;
 use super::listen::Listener;
 use super::manager::{Manager, Shared, maintain};
-use crate::client::{Client, ClientKind, RowStream, Standing, Transaction, TransactionOptions};
+use crate::client::{Client, ClientInfo, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Observer;
@@ -284,8 +284,8 @@ impl Client for Pool {
         self.check_out(None).await?.copy_out(&query, out).await
     }
 
-    fn __standing(&self) -> Standing<'_> {
-        Standing::of(ClientKind::Pool)
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::of(ClientKind::Pool)
     }
 }
 

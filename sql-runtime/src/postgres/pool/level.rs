@@ -10,7 +10,7 @@ use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
 
 use super::handle::Pool;
 use crate::client::{
-    Client, ClientKind, Driver, RowStream, Standing, Transaction, TransactionOptions, ended,
+    Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, ended,
 };
 use crate::error::{Error, Result};
 use crate::postgres::session::limit::Limit;
@@ -290,7 +290,7 @@ impl Client for Level {
         session.copy_out(&query, out).await
     }
 
-    fn __standing(&self) -> Standing<'_> {
-        Standing::of(ClientKind::Session)
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::of(ClientKind::Session)
     }
 }

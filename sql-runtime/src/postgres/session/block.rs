@@ -9,7 +9,7 @@ use super::state::Session;
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{TransactionEnd, TransactionOutcome};
-use crate::postgres::statement::admit::Reading;
+use crate::postgres::statement::admit::Analysis;
 use crate::row::Rows;
 
 /// The outermost transaction.
@@ -243,12 +243,12 @@ impl Session {
 
     pub(crate) async fn after_control(
         &mut self,
-        reading: &Reading,
+        analysis: &Analysis,
         result: Result<Rows>,
     ) -> Result<Rows> {
         let is_control =
             |effect: &&Effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
-        let Some(last) = reading.effects.iter().rfind(is_control) else { return result };
+        let Some(last) = analysis.effects.iter().rfind(is_control) else { return result };
         let still_open = match &result {
             Ok(_) => *last != Effect::End,
             // An error aborts a block that is open, and there even this fails.
@@ -266,7 +266,7 @@ impl Session {
                 self.end_block(TransactionOutcome::Unknown);
                 return result.map_err(commit_unknown);
             }
-            (_, Ok(_)) if reading.commits => self.end_block(TransactionOutcome::Committed),
+            (_, Ok(_)) if analysis.commits => self.end_block(TransactionOutcome::Committed),
             _ => self.end_block(TransactionOutcome::RolledBack),
         }
         result

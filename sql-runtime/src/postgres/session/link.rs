@@ -20,8 +20,8 @@ use tokio_postgres::{AsyncMessage, SimpleQueryMessage};
 use super::limit::{Limit, Ticker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Notice, Observers};
+use crate::postgres::socket::failure;
 use crate::postgres::socket::route::{Handshaken, Route, Socket};
-use crate::postgres::statement::failure;
 
 /// How long the reply to a cancelled statement may take. It tells whether the statement ran.
 const GRACE: Duration = Duration::from_millis(500);

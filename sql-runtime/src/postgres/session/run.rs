@@ -11,10 +11,10 @@ use tokio_postgres::Statement;
 use super::limit::Limit;
 use super::link::{Link, Reply};
 use super::state::{Residue, Session};
-use crate::config::Wanted;
+use crate::config::SessionTarget;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Watch;
-use crate::postgres::statement::admit::{Reading, admit};
+use crate::postgres::statement::admit::{Analysis, admit};
 use crate::postgres::statement::prepare::Preparer;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
@@ -82,7 +82,7 @@ impl Session {
             *error = self.unbound(query, error.clone());
             if (error.is_retryable() || may_be_misparsed(query, error)) && self.block.is_none() {
                 let again = async {
-                    self.prepare_and_execute(query, &Reading::of(query)?, want, limit).await
+                    self.prepare_and_execute(query, &Analysis::of(query)?, want, limit).await
                 };
                 result = Box::pin(again).await;
             }
@@ -91,40 +91,40 @@ impl Session {
     }
 
     async fn run_new(&mut self, query: &SqlQuery, want: Want, limit: Limit) -> Result<Rows> {
-        let reading = Reading::of(query)?;
-        let plain = !matches!(reading.effects[..], [Effect::Read | Effect::Write])
+        let analysis = Analysis::of(query)?;
+        let plain = !matches!(analysis.effects[..], [Effect::Read | Effect::Write])
             && query.values().is_empty();
         let as_script = plain && want == Want::Count;
-        let admitted = if as_script { Ok(()) } else { reading.single().map(drop) };
+        let admitted = if as_script { Ok(()) } else { analysis.single().map(drop) };
         admitted
-            .and_then(|()| self.admit(&reading.effects))
+            .and_then(|()| self.admit(&analysis.effects))
             .map_err(|error| query.with_call_site(error))?;
-        if reading.commits {
+        if analysis.commits {
             self.refuse_doomed_commit().await?;
         }
-        self.before_control(&reading.effects);
+        self.before_control(&analysis.effects);
         let mut watch = self.watch(query);
         let result = match as_script {
             // The simple protocol takes several statements, and runs them as one transaction.
-            true => (self.link.script(limit, query.text(), reading.effects.len()).await)
+            true => (self.link.script(limit, query.text(), analysis.effects.len()).await)
                 .map(|count| Rows::default().with_affected(count)),
-            false => self.prepare_and_execute(query, &reading, want, limit).await,
+            false => self.prepare_and_execute(query, &analysis, want, limit).await,
         };
-        if reading.rebinds {
+        if analysis.rebinds {
             self.rebind();
         }
         let result = self.report(query, &mut watch, result);
-        self.after_control(&reading, result).await
+        self.after_control(&analysis, result).await
     }
 
     async fn prepare_and_execute(
         &mut self,
         query: &SqlQuery,
-        reading: &Reading,
+        analysis: &Analysis,
         want: Want,
         limit: Limit,
     ) -> Result<Rows> {
-        let statement = self.prepare_and_keep(query, reading, limit).await?;
+        let statement = self.prepare_and_keep(query, analysis, limit).await?;
         let mut bound = false;
         let result = self
             .link
@@ -136,15 +136,15 @@ impl Session {
     pub(crate) async fn prepare_and_keep(
         &mut self,
         query: &SqlQuery,
-        reading: &Reading,
+        analysis: &Analysis,
         limit: Limit,
     ) -> Result<Statement> {
-        let effect = reading.single()?;
+        let effect = analysis.single()?;
         let wrap = (query.is_first_row_only() && effect == Effect::Read)
-            .then_some((FIRST_ROW, reading.end));
+            .then_some((FIRST_ROW, analysis.end));
         let statement = self.prepare(query, wrap, limit).await?;
         check_parameters(&statement, query)?;
-        if let Some(cache) = self.cache().filter(|_| !reading.rebinds) {
+        if let Some(cache) = self.cache().filter(|_| !analysis.rebinds) {
             cache.insert(query, &statement, effect);
         }
         Ok(statement)
@@ -247,7 +247,7 @@ impl Session {
 
     /// Notes a statement's error: it dooms the transaction, unless nothing was sent.
     pub(crate) fn failed(&mut self, error: Error) -> Error {
-        let wants_writes = matches!(self.shared.config.server.wanted, Wanted::ReadWrite);
+        let wants_writes = matches!(self.shared.config.server.target, SessionTarget::ReadWrite);
         if wants_writes && error.code() == Some("25006") {
             // The server has turned read-only. A new connection looks for the primary again.
             self.residue = Residue::Lasting;

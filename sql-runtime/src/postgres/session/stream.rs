@@ -12,7 +12,7 @@ use super::state::Session;
 use crate::client::RowStream;
 use crate::error::Result;
 use crate::observe::Watch;
-use crate::postgres::statement::admit::Reading;
+use crate::postgres::statement::admit::Analysis;
 use crate::query::SqlQuery;
 use crate::row::Row;
 
@@ -29,13 +29,13 @@ struct Open {
 impl Session {
     pub(crate) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
         let admitted = self.check_ready(limit).and_then(|()| {
-            let reading = Reading::of(&query)?;
-            self.admit(&[reading.single()?]).map(|()| reading)
+            let analysis = Analysis::of(&query)?;
+            self.admit(&[analysis.single()?]).map(|()| analysis)
         });
-        let reading = admitted.map_err(|error| query.with_call_site(error))?;
+        let analysis = admitted.map_err(|error| query.with_call_site(error))?;
         let mut watch = self.watch(&query);
         let started = self
-            .start_stream(&query, &reading, limit)
+            .start_stream(&query, &analysis, limit)
             .await
             .map_err(|error| query.with_call_site(not_run(error)));
         if started.is_err() {
@@ -56,7 +56,7 @@ impl Session {
     async fn start_stream(
         &mut self,
         query: &SqlQuery,
-        reading: &Reading,
+        analysis: &Analysis,
         limit: Limit,
     ) -> Result<tokio_postgres::RowStream> {
         if let Some((statement, _)) = self.cached(query) {
@@ -66,7 +66,7 @@ impl Session {
                 result => return result,
             }
         }
-        let statement = self.prepare_and_keep(query, reading, limit).await?;
+        let statement = self.prepare_and_keep(query, analysis, limit).await?;
         self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await
     }
 }

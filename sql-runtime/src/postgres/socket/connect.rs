@@ -7,11 +7,11 @@ use tokio::time::timeout;
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
 
+use super::failure;
 use super::route::{Handshaken, Route};
-use crate::config::{Host, Server, SslMode, Wanted};
+use crate::config::{Host, Server, SessionTarget, SslMode};
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::session::link::{Link, Pump};
-use crate::postgres::statement::failure;
 
 /// Tries each host in turn. As in libpq, one that refuses the login ends the search.
 pub(crate) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
@@ -19,19 +19,19 @@ pub(crate) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
     if server.shuffle_hosts {
         fastrand::shuffle(&mut hosts);
     }
-    let passes: &[Wanted] = match &server.wanted {
-        Wanted::PreferStandby => &[Wanted::Standby, Wanted::Any],
-        wanted => std::slice::from_ref(wanted),
+    let passes: &[SessionTarget] = match &server.target {
+        SessionTarget::PreferStandby => &[SessionTarget::Standby, SessionTarget::Any],
+        target => std::slice::from_ref(target),
     };
     let mut earlier = Vec::new();
     let mut last = unreachable("no host is configured");
-    'search: for &wanted in passes {
+    'search: for &target in passes {
         earlier.clear();
         for (index, &host) in hosts.iter().enumerate() {
             if index > 0 {
                 earlier.push(last.message().to_owned());
             }
-            last = match connect_to_host(server, host, wanted, pump).await {
+            last = match connect_to_host(server, host, target, pump).await {
                 Ok(link) => return Ok(link),
                 Err(error) => error.context(host),
             };
@@ -51,7 +51,7 @@ fn unreachable(why: impl Into<String>) -> Error {
 async fn connect_to_host(
     server: &Server,
     host: &Host,
-    wanted: Wanted,
+    target: SessionTarget,
     pump: &Pump,
 ) -> Result<Link> {
     let limit = server.connect_timeout;
@@ -75,7 +75,7 @@ async fn connect_to_host(
     let mut result = Err(unreachable("the name has no address"));
     for address in addresses {
         let attempt = async {
-            check_role(log_in(server, Route::plain(host, address), pump).await?, wanted).await
+            check_role(log_in(server, Route::plain(host, address), pump).await?, target).await
         };
         result = timeout(limit, attempt).await.unwrap_or_else(|_| Err(timed_out()));
         if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable) {
@@ -182,13 +182,13 @@ fn refusal(error: &tokio_postgres::Error) -> Error {
     failure::translate(error).with_kind(kind).with_outcome_unknown(false)
 }
 
-async fn check_role(link: Link, wanted: Wanted) -> Result<Link> {
-    let (column, must_be, otherwise) = match wanted {
-        Wanted::Any | Wanted::PreferStandby => return Ok(link),
-        Wanted::Primary => (0, "f", "it is a standby"),
-        Wanted::Standby => (0, "t", "it is no standby"),
-        Wanted::ReadWrite => (1, "off", "it is read-only"),
-        Wanted::ReadOnly => (1, "on", "it is not read-only"),
+async fn check_role(link: Link, target: SessionTarget) -> Result<Link> {
+    let (column, must_be, otherwise) = match target {
+        SessionTarget::Any | SessionTarget::PreferStandby => return Ok(link),
+        SessionTarget::Primary => (0, "f", "it is a standby"),
+        SessionTarget::Standby => (0, "t", "it is no standby"),
+        SessionTarget::ReadWrite => (1, "off", "it is read-only"),
+        SessionTarget::ReadOnly => (1, "on", "it is not read-only"),
     };
     let question = "SELECT pg_catalog.pg_is_in_recovery(), pg_catalog.current_setting('transaction_read_only')";
     let replies = link.client.simple_query(question).await.map_err(|error| refusal(&error))?;

@@ -1,6 +1,7 @@
 //! Hosts, TLS, certificates and the login.
 
 pub(super) mod connect;
+pub(super) mod failure;
 pub(super) mod route;
 #[cfg(feature = "tls")]
 pub(super) mod tls;

@@ -14,7 +14,7 @@ pub(crate) enum Place {
 }
 
 /// What the words of a query say about it.
-pub(crate) struct Reading {
+pub(crate) struct Analysis {
     pub(crate) effects: Vec<Effect>,
     /// The end of its last statement, before any semicolon.
     pub(crate) end: usize,
@@ -24,7 +24,7 @@ pub(crate) struct Reading {
     pub(crate) rebinds: bool,
 }
 
-impl Reading {
+impl Analysis {
     pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
         let (text, values) = (query.text(), query.values());
         let refuse = |message: &str, offset| {

@@ -2,5 +2,4 @@
 
 pub(super) mod admit;
 pub(super) mod cache;
-pub(super) mod failure;
 pub(super) mod prepare;
