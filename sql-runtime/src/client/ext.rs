@@ -7,10 +7,10 @@ use std::time::Duration;
 use futures_util::{Stream, StreamExt, stream};
 use postgres_types::FromSqlOwned;
 
-use super::{Client, Transaction, TransactionOptions};
+use super::{Client, ClientKind, Transaction, TransactionOptions};
 use crate::error::{CallSite, Error, ErrorKind, Result};
-use crate::query::SqlQuery;
-use crate::row::{FromRow, Row, Rows, ToRow};
+use crate::query::{KeptRows, SqlQuery};
+use crate::row::{FromRow, Plan, Row, Rows, ToRow};
 
 /// A [`SqlQuery`], or a reference to one.
 #[diagnostic::on_unimplemented(
@@ -65,7 +65,10 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<Vec<T>>> + Send {
-        fetch(self, query.into_query(), |rows| rows.decode())
+        fetch(self, query.into_query(), |rows| {
+            let mut plan = Plan::default();
+            rows.read_each(|row| plan.read(row))
+        })
     }
 
     /// The only row. Fails with [`ErrorKind::NotFound`] or [`ErrorKind::TooManyRows`] otherwise;
@@ -74,7 +77,7 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<T>> + Send {
-        fetch(self, query.into_query(), |rows| T::from_row(exactly_one(rows)?))
+        fetch_single(self, query.into_query(), |row| T::from_row(required(row)?))
     }
 
     /// The only row, or `None`. Fails with [`ErrorKind::TooManyRows`] if there are more.
@@ -82,7 +85,7 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<Option<T>>> + Send {
-        fetch(self, query.into_query(), |rows| at_most_one(rows)?.map(T::from_row).transpose())
+        fetch_single(self, query.into_query(), |row| row.map(T::from_row).transpose())
     }
 
     /// The first column of the only row. Fails as [`fetch_one`](Self::fetch_one) does.
@@ -90,7 +93,7 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<T>> + Send {
-        fetch(self, query.into_query(), |rows| exactly_one(rows)?.get(0))
+        fetch_single(self, query.into_query(), |row| required(row)?.get(0))
     }
 
     /// The first column of every row.
@@ -98,7 +101,7 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<Vec<T>>> + Send {
-        fetch(self, query.into_query(), |rows| rows.iter().map(|row| row.get(0)).collect())
+        fetch(self, query.into_query(), |rows| rows.read_each(|row| row.get(0)))
     }
 
     /// Whether the query returns a row. The server stops a `SELECT` at its first.
@@ -202,25 +205,38 @@ impl<C: Client + ?Sized> ClientExt for C {}
 async fn fetch<C: Client + ?Sized, T>(
     db: &C,
     query: SqlQuery,
-    read: impl FnOnce(&Rows) -> Result<T>,
+    read: impl FnOnce(Rows) -> Result<T>,
 ) -> Result<T> {
     let location: Option<CallSite> = query.location();
-    read(&db.query(query).await?).map_err(|error| error.at(location))
+    read(db.query(query).await?).map_err(|error| error.at(location))
 }
 
-fn at_most_one(rows: &[Row]) -> Result<Option<&Row>> {
-    if rows.len() > 1 {
-        let message = format!(
-            "the query returned {} rows where one was expected: add `LIMIT 1`, or use `fetch_all`",
-            rows.len()
-        );
-        return Err(Error::new(ErrorKind::TooManyRows, message));
-    }
-    Ok(rows.first())
+/// Reads the only row, if there is one.
+async fn fetch_single<C: Client + ?Sized, T>(
+    db: &C,
+    query: SqlQuery,
+    read: impl FnOnce(Option<&Row>) -> Result<T>,
+) -> Result<T> {
+    // A client of the user's own may look at every row, so only ours are told to leave some out.
+    let is_ours = matches!(db.__client_info().kind, ClientKind::Pool | ClientKind::Session);
+    let query = if is_ours { query.keeping(KeptRows::Two) } else { query };
+    fetch(db, query, |rows| match rows.len() {
+        0 | 1 => read(rows.first()),
+        2 if is_ours => Err(too_many(rows.affected().max(2))),
+        count => Err(too_many(count as u64)),
+    })
+    .await
 }
 
-fn exactly_one(rows: &[Row]) -> Result<&Row> {
-    at_most_one(rows)?.ok_or_else(|| {
+fn too_many(count: u64) -> Error {
+    let message = format!(
+        "the query returned {count} rows where one was expected: add `LIMIT 1`, or use `fetch_all`"
+    );
+    Error::new(ErrorKind::TooManyRows, message)
+}
+
+fn required(row: Option<&Row>) -> Result<&Row> {
+    row.ok_or_else(|| {
         let message = "the query returned no row where one was expected: if that is normal, use `fetch_optional`";
         Error::new(ErrorKind::NotFound, message)
     })

@@ -10,7 +10,7 @@ use super::listeners::{Listeners, Subject};
 use super::{Committed, Fetched, Fetching, Hooked};
 use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::error::{Error, Result};
-use crate::query::SqlQuery;
+use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
 impl<C: Client> Hooked<C> {
@@ -18,7 +18,7 @@ impl<C: Client> Hooked<C> {
     pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<SqlQuery> {
         if self.listeners.has::<Fetching>() {
             query.check()?;
-            let event = Fetching { query: query.clone(), cancelled: false };
+            let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
             let event = self
                 .listeners
                 .fire(event, &self.inner)
@@ -52,7 +52,7 @@ impl<C: Client> Hooked<C> {
             return self.inner.query(query).await;
         }
         // A listener may drop the first row, and keep a later one.
-        let query = query.with_first_row_only(false);
+        let query = query.with_first_row_only(false).keeping(KeptRows::All);
         if !self.needs_transaction(&query) {
             return fetched(
                 &self.listeners,

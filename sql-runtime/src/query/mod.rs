@@ -50,6 +50,16 @@ pub struct SqlQuery {
     timeout: Option<Duration>,
     /// Whether the caller looks at no row past the first.
     first_row_only: bool,
+    kept_rows: KeptRows,
+}
+
+/// How many rows of a result the caller has use for. The others are only counted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum KeptRows {
+    All,
+    /// Enough to tell one row from several.
+    Two,
+    None,
 }
 
 /// Most queries have few values, which then need no allocation of their own.
@@ -163,6 +173,7 @@ impl SqlQuery {
             location: Some(location),
             timeout: None,
             first_row_only: false,
+            kept_rows: KeptRows::All,
         }
     }
 
@@ -235,13 +246,24 @@ impl SqlQuery {
         self.timeout
     }
 
-    /// Takes over the timeout and the call site of the query that this one stands in for.
+    /// Takes over what the caller asked of the query that this one stands in for.
     pub(crate) fn in_place_of(self, other: &Self) -> Self {
-        Self { timeout: self.timeout.or(other.timeout), location: other.location, ..self }
+        let Self { location, kept_rows, .. } = *other;
+        Self { timeout: self.timeout.or(other.timeout), location, kept_rows, ..self }
     }
 
     pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
         Self { first_row_only, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn keeping(self, kept_rows: KeptRows) -> Self {
+        Self { kept_rows, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn kept_rows(&self) -> KeptRows {
+        self.kept_rows
     }
 
     pub(crate) fn is_for_columns(&self) -> bool {

@@ -136,12 +136,12 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Every row given to one plan must outlive it, or an address could be used twice.
+    /// All rows of one plan must exist before it reads the first, or an address could be used twice.
     #[inline]
     #[doc(hidden)]
     pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {
         let shape = match &row.0 {
-            Repr::Server(row) => row.columns().as_ptr().addr(),
+            Repr::Server(batch, _) => batch.columns().as_ptr().addr(),
             Repr::Built(..) => 0,
         };
         if shape == 0 || shape != self.shape {

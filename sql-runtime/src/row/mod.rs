@@ -1,5 +1,6 @@
 //! Rows, going in and coming out.
 
+mod batch;
 pub(crate) mod field;
 mod mapping;
 mod read;
@@ -8,7 +9,9 @@ mod rows;
 use std::borrow::Cow;
 use std::fmt;
 use std::panic::Location;
+use std::sync::Arc;
 
+pub(crate) use self::batch::Batch;
 pub use self::mapping::{FromRow, Plan, RowBuilder, ToRow};
 pub use self::read::ColumnIndex;
 pub use self::rows::Rows;
@@ -19,8 +22,9 @@ pub(crate) type Column = (Cow<'static, str>, Value);
 
 /// Named values: what a query returns, and what the helpers take.
 ///
-/// A row from the server reads from the driver's buffer until it is changed. One built by
-/// [`row!`](crate::row!) reads by the same rules, so a mock's rows behave like real ones.
+/// A row from the server shares a buffer of about 16 KB with its neighbours, until it is changed.
+/// One built by [`row!`](crate::row!) reads by the same rules, so a mock's rows behave like real
+/// ones.
 ///
 /// ```
 /// use sqltag::row;
@@ -37,7 +41,8 @@ pub struct Row(Repr);
 
 #[derive(Clone)]
 enum Repr {
-    Server(tokio_postgres::Row),
+    /// A batch, and the place in it.
+    Server(Arc<Batch>, usize),
     Built(Vec<Column>, Option<CallSite>),
 }
 
@@ -49,9 +54,10 @@ impl Row {
     }
 
     /// The number of columns.
+    #[inline]
     pub fn len(&self) -> usize {
         match &self.0 {
-            Repr::Server(row) => row.len(),
+            Repr::Server(batch, _) => batch.columns().len(),
             Repr::Built(columns, _) => columns.len(),
         }
     }
@@ -99,15 +105,10 @@ impl Row {
         Self(Repr::Built(columns, Some(Location::caller())))
     }
 
-    #[inline]
-    pub(crate) fn from_server(row: tokio_postgres::Row) -> Self {
-        Self(Repr::Server(row))
-    }
-
     /// Where it was built, which stands in for the call site of a helper.
     pub(crate) fn location(&self) -> Option<CallSite> {
         match self.0 {
-            Repr::Server(_) => None,
+            Repr::Server(..) => None,
             Repr::Built(_, location) => location,
         }
     }
@@ -115,7 +116,7 @@ impl Row {
     /// About how many bytes its values take.
     pub(crate) fn size(&self) -> usize {
         match &self.0 {
-            Repr::Server(row) => row.raw_size_bytes(),
+            Repr::Server(batch, row) => batch.size_of_row(*row),
             Repr::Built(columns, _) => columns.iter().map(|(_, value)| 4 + value.size()).sum(),
         }
     }
@@ -123,7 +124,7 @@ impl Row {
     #[inline]
     fn name(&self, index: usize) -> &str {
         match &self.0 {
-            Repr::Server(row) => row.columns()[index].name(),
+            Repr::Server(batch, _) => batch.columns()[index].name(),
             Repr::Built(columns, _) => &columns[index].0,
         }
     }
@@ -132,9 +133,9 @@ impl Row {
     pub(crate) fn columns(&self) -> Cow<'_, [Column]> {
         match &self.0 {
             Repr::Built(columns, _) => Cow::Borrowed(columns),
-            Repr::Server(row) => (row.columns().iter().enumerate())
+            Repr::Server(batch, row) => (batch.columns().iter().enumerate())
                 .map(|(index, column)| {
-                    let value = Value::from_column(column.type_(), read::raw(row, index));
+                    let value = Value::from_column(column.type_(), batch.value(*row, index));
                     (column.name().to_owned().into(), value)
                 })
                 .collect(),
@@ -145,7 +146,7 @@ impl Row {
     pub(crate) fn into_columns(self) -> Vec<Column> {
         match self.0 {
             Repr::Built(columns, _) => columns,
-            Repr::Server(_) => self.columns().into_owned(),
+            Repr::Server(..) => self.columns().into_owned(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::any::type_name;
 
-use postgres_types::{FromSql, FromSqlOwned, Type};
+use postgres_types::FromSqlOwned;
 
 use super::{Repr, Row};
 use crate::error::{Error, ErrorKind, Result};
@@ -76,7 +76,9 @@ impl Row {
     #[inline]
     pub(super) fn decode<T: FromSqlOwned + 'static>(&self, index: usize) -> Result<T, Unreadable> {
         match &self.0 {
-            Repr::Server(row) => decode(row.columns()[index].type_(), raw(row, index)),
+            Repr::Server(batch, row) => {
+                decode(batch.columns()[index].type_(), batch.value(*row, index))
+            }
             Repr::Built(columns, _) => columns[index].1.decode(),
         }
     }
@@ -91,7 +93,9 @@ impl Row {
             (found.next(), found.next())
         }
         let found = match &self.0 {
-            Repr::Server(row) => first_two(row.columns().iter().map(|column| column.name()), name),
+            Repr::Server(batch, _) => {
+                first_two(batch.columns().iter().map(|column| column.name()), name)
+            }
             Repr::Built(columns, _) => first_two(columns.iter().map(|(own, _)| &**own), name),
         };
         match found {
@@ -112,7 +116,9 @@ impl Row {
     #[cold]
     pub(super) fn unreadable(&self, index: usize, rust: &str, why: Unreadable) -> Error {
         let sql = match &self.0 {
-            Repr::Server(row) => Value::from_column(row.columns()[index].type_(), None).type_name(),
+            Repr::Server(batch, _) => {
+                Value::from_column(batch.columns()[index].type_(), None).type_name()
+            }
             Repr::Built(columns, _) => columns[index].1.type_name(),
         };
         let rust = without_paths(rust);
@@ -134,26 +140,4 @@ fn conversion(message: String) -> Error {
 fn without_paths(name: &str) -> String {
     let pieces = name.split_inclusive(['<', '>', ',', '[', '(', ' ']);
     pieces.map(|piece| piece.rsplit("::").next().unwrap_or(piece)).collect()
-}
-
-#[inline]
-pub(super) fn raw(row: &tokio_postgres::Row, index: usize) -> Option<&[u8]> {
-    struct Raw<'a>(&'a [u8]);
-
-    impl<'a> FromSql<'a> for Raw<'a> {
-        #[inline]
-        fn from_sql(
-            _: &Type,
-            raw: &'a [u8],
-        ) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
-            Ok(Self(raw))
-        }
-
-        #[inline]
-        fn accepts(_: &Type) -> bool {
-            true
-        }
-    }
-
-    Some(row.try_get::<_, Option<Raw<'_>>>(index).ok()??.0)
 }

@@ -1,9 +1,16 @@
 //! The whole result of a statement.
 
+use std::fmt;
 use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, OnceLock};
 
-use super::{FromRow, Plan, Row};
+use smallvec::SmallVec;
+
+use super::{Batch, FromRow, Plan, Repr, Row};
 use crate::error::Result;
+
+/// How many bytes of a decoded result to set aside at first, and at least at each step.
+const GROWTH: usize = 1 << 20;
 
 /// The rows that a statement returned, and how many it affected. It is a slice of [`Row`].
 ///
@@ -16,9 +23,12 @@ use crate::error::Result;
 /// assert_eq!(rows.decode::<(i32,)>()?, [(1,), (2,)]);
 /// # Ok::<(), sqltag::Error>(())
 /// ```
-#[derive(Debug, Clone, PartialEq, Default)]
+#[derive(Clone, Default)]
 pub struct Rows {
-    rows: Vec<Row>,
+    /// The rows as they came from the server. Empty if they were built, or may have been changed.
+    batches: SmallVec<[Arc<Batch>; 1]>,
+    /// Made from `batches` when someone first asks for the slice.
+    rows: OnceLock<Vec<Row>>,
     affected: u64,
 }
 
@@ -38,7 +48,7 @@ impl Rows {
     pub fn decode<T: FromRow>(&self) -> Result<Vec<T>> {
         let mut plan = Plan::default();
         let mut decoded = Vec::with_capacity(self.len());
-        for row in &self.rows {
+        for row in self {
             decoded.push(plan.read(row)?);
         }
         Ok(decoded)
@@ -46,18 +56,79 @@ impl Rows {
 
     /// The rows, without the count.
     pub fn into_vec(self) -> Vec<Row> {
-        self.rows
+        self.rows.into_inner().unwrap_or_else(|| unpack(&self.batches))
+    }
+}
+
+impl Rows {
+    /// Adds rows from the server, and counts them. Nobody has looked at those before them.
+    #[inline]
+    pub(crate) fn push_batch(&mut self, batch: Batch) {
+        self.affected += batch.len() as u64;
+        self.batches.push(Arc::new(batch));
     }
 
-    pub(crate) fn append(&mut self, mut more: Self) {
-        self.rows.append(&mut more.rows);
+    pub(crate) fn append(&mut self, more: Self) {
         self.affected += more.affected;
+        self.edit().append(&mut more.into_vec());
+    }
+
+    /// Reads every row, and frees each batch once it is read. The result grows as they go, so
+    /// that the two never take their full size together.
+    #[inline]
+    pub(crate) fn read_each<T>(self, mut read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
+        if let Some(rows) = self.rows.get() {
+            return rows.iter().map(read).collect();
+        }
+        let total: usize = self.batches.iter().map(|batch| batch.len()).sum();
+        let step = (GROWTH / size_of::<T>().max(1)).max(total / 32);
+        let mut all = Vec::new();
+        for batch in self.batches {
+            let count = batch.len();
+            if all.capacity() - all.len() < count {
+                all.reserve_exact(step.max(count).min(total - all.len()));
+            }
+            let mut row = Row(Repr::Server(batch, 0));
+            for index in 0..count {
+                if let Repr::Server(_, place) = &mut row.0 {
+                    *place = index;
+                }
+                all.push(read(&row)?);
+            }
+        }
+        Ok(all)
+    }
+
+    fn edit(&mut self) -> &mut Vec<Row> {
+        let batches = std::mem::take(&mut self.batches);
+        self.rows.get_or_init(|| unpack(&batches));
+        self.rows.get_mut().unwrap_or_else(|| unreachable!("it has just been set"))
+    }
+}
+
+fn unpack(batches: &[Arc<Batch>]) -> Vec<Row> {
+    let mut rows = Vec::with_capacity(batches.iter().map(|batch| batch.len()).sum());
+    for batch in batches {
+        rows.extend((0..batch.len()).map(|index| Row(Repr::Server(batch.clone(), index))));
+    }
+    rows
+}
+
+impl PartialEq for Rows {
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other && self.affected == other.affected
+    }
+}
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rows").field("rows", &&**self).field("affected", &self.affected).finish()
     }
 }
 
 impl From<Vec<Row>> for Rows {
     fn from(rows: Vec<Row>) -> Self {
-        Self { affected: rows.len() as u64, rows }
+        Self { affected: rows.len() as u64, rows: rows.into(), batches: SmallVec::new() }
     }
 }
 
@@ -76,14 +147,15 @@ impl FromIterator<Row> for Rows {
 impl Deref for Rows {
     type Target = [Row];
 
+    #[inline]
     fn deref(&self) -> &[Row] {
-        &self.rows
+        self.rows.get_or_init(|| unpack(&self.batches))
     }
 }
 
 impl DerefMut for Rows {
     fn deref_mut(&mut self) -> &mut [Row] {
-        &mut self.rows
+        self.edit()
     }
 }
 
@@ -92,7 +164,7 @@ impl IntoIterator for Rows {
     type IntoIter = std::vec::IntoIter<Row>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.rows.into_iter()
+        self.into_vec().into_iter()
     }
 }
 
@@ -101,6 +173,6 @@ impl<'a> IntoIterator for &'a Rows {
     type IntoIter = std::slice::Iter<'a, Row>;
 
     fn into_iter(self) -> Self::IntoIter {
-        self.rows.iter()
+        self.iter()
     }
 }

@@ -22,7 +22,7 @@ use crate::observe::Observer;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::Want;
 use crate::postgres::session::state::Session;
-use crate::query::SqlQuery;
+use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
 /// Connections to one database. It is a [`Client`], and cheap to clone.
@@ -221,7 +221,7 @@ impl Client for Pool {
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        Ok(self.run(&query, Want::Count).await?.affected())
+        Ok(self.run(&query.keeping(KeptRows::None), Want::Count).await?.affected())
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {

@@ -16,8 +16,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Watch;
 use crate::postgres::statement::admit::{Analysis, admit};
 use crate::postgres::statement::prepare::Preparer;
-use crate::query::SqlQuery;
-use crate::row::{Row, Rows};
+use crate::query::{KeptRows, SqlQuery};
+use crate::row::{Batch, Rows};
 use crate::value::{Parameter, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,15 +54,27 @@ pub(crate) async fn execute(
 ) -> Reply<Rows> {
     let mut stream = pin!(bind(link, statement, query).await?);
     *bound = true;
-    let mut rows = Vec::new();
+    let kept = match query.kept_rows() {
+        KeptRows::All if want == Want::Rows => u64::MAX,
+        KeptRows::Two => 2,
+        _ => 0,
+    };
+    let mut rows = Rows::default();
+    let mut batch = Batch::new(statement);
+    let mut count = 0;
     while let Some(row) = stream.try_next().await? {
-        if want == Want::Rows {
-            rows.push(Row::from_server(row));
+        count += 1;
+        if count <= kept {
+            if !batch.has_room_for(&row) {
+                let next = batch.another();
+                rows.push_batch(std::mem::replace(&mut batch, next));
+            }
+            batch.push(&row);
         }
     }
+    rows.push_batch(batch);
     // The reply to `SHOW` or `EXPLAIN` has no count.
-    let affected = stream.rows_affected().unwrap_or(0).max(rows.len() as u64);
-    Ok(Rows::from(rows).with_affected(affected))
+    Ok(rows.with_affected(stream.rows_affected().unwrap_or(0).max(count)))
 }
 
 impl Session {

@@ -14,12 +14,13 @@ use crate::error::Result;
 use crate::observe::Watch;
 use crate::postgres::statement::admit::Analysis;
 use crate::query::SqlQuery;
-use crate::row::Row;
+use crate::row::{Batch, Row, Rows};
 
 /// The fields drop in order: the statement is cancelled before the session is given back.
 struct Open {
     flight: Flight<Arc<Link>>,
     rows: Pin<Box<tokio_postgres::RowStream>>,
+    statement: tokio_postgres::Statement,
     watch: Watch,
     query: SqlQuery,
     limit: Limit,
@@ -41,10 +42,12 @@ impl Session {
         if started.is_err() {
             watch.end(&started);
         }
-        let rows = Box::pin(started?);
+        let (rows, statement) = started?;
+        let rows = Box::pin(rows);
         let open = Open {
             flight: Flight::new(self.link.clone()),
             rows,
+            statement,
             watch,
             query,
             limit,
@@ -58,16 +61,17 @@ impl Session {
         query: &SqlQuery,
         analysis: &Analysis,
         limit: Limit,
-    ) -> Result<tokio_postgres::RowStream> {
+    ) -> Result<(tokio_postgres::RowStream, tokio_postgres::Statement)> {
         if let Some((statement, _)) = self.cached(query) {
             let bound = self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await;
             match bound.map_err(|error| self.unbound(query, error)) {
                 Err(error) if error.is_retryable() => {}
-                result => return result,
+                result => return Ok((result?, statement)),
             }
         }
         let statement = self.prepare_and_keep(query, analysis, limit).await?;
-        self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await
+        let rows = self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await?;
+        Ok((rows, statement))
     }
 }
 
@@ -80,7 +84,11 @@ impl Open {
         };
         if let Ok(Some(row)) = next {
             self.watch.count(1);
-            return Ok(Some((Row::from_server(row), self)));
+            let mut batch = Batch::new(&self.statement);
+            batch.push(&row);
+            let mut rows = Rows::default();
+            rows.push_batch(batch);
+            return Ok(rows.into_iter().next().map(|row| (row, self)));
         }
         let Self { flight, mut watch, query, .. } = *self;
         flight.land();
