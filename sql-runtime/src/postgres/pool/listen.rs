@@ -124,7 +124,7 @@ impl State {
         }
         let (sender, receiver) = mpsc::channel(BUFFERED);
         let pump = Pump { notifications: Some(sender), ..self.shared.pump() };
-        let link = Arc::new(connect(&config.server, &pump).await?);
+        let link = Arc::new(Link::new(connect(&config.server).await?, pump));
         let mut watch =
             Watch::start(&self.shared.observers, &self.subscription, || self.shared.origin(&link));
         let result = link

@@ -33,8 +33,8 @@ impl Shared {
             transaction_id: None,
             pool_wait: Duration::ZERO,
             database: &self.config.server.database,
-            host: &link.route.host.name,
-            port: link.route.host.port,
+            host: &link.route.host().name,
+            port: link.route.host().port,
             trace_values: self.config.trace_values,
         }
     }
@@ -82,7 +82,7 @@ impl Manager {
 }
 
 async fn open(shared: &Shared) -> Result<Slot> {
-    let link = Arc::new(Box::pin(connect(&shared.config.server, &shared.pump())).await?);
+    let link = Arc::new(Link::new(Box::pin(connect(&shared.config.server)).await?, shared.pump()));
     let cache = Cache::new(shared.config.statement_cache, shared.epoch.load(Ordering::Relaxed));
     Ok(Slot { link, cache, opened: Instant::now() })
 }

@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use futures_util::future::select;
-use tokio::io::AsyncReadExt;
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, watch};
 use tokio::task::AbortHandle;
@@ -20,8 +19,10 @@ use tokio_postgres::{AsyncMessage, SimpleQueryMessage};
 use super::limit::{Limit, Ticker};
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Notice, Observers};
+use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::failure;
-use crate::postgres::socket::route::{Handshaken, Route, Socket};
+use crate::postgres::socket::route::Route;
+use crate::postgres::socket::stream::Socket;
 
 /// How long the reply to a cancelled statement may take. It tells whether the statement ran.
 const GRACE: Duration = Duration::from_millis(500);
@@ -51,12 +52,8 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub(crate) fn new(
-        client: tokio_postgres::Client,
-        connection: tokio_postgres::Connection<Socket, Socket>,
-        route: Route,
-        pump: Pump,
-    ) -> Self {
+    pub(crate) fn new(login: Login, pump: Pump) -> Self {
+        let Login { client, connection, route, .. } = login;
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         let pump = tokio::spawn(pump.run(id, connection)).abort_handle();
@@ -220,19 +217,13 @@ impl Link {
             loop {
                 // Most statements that are dropped are about to end by themselves.
                 tokio::time::sleep(pause).await;
-                let _ = timeout(CANCEL_FOR / 2, self.send_cancel()).await;
+                let _ =
+                    timeout(CANCEL_FOR / 2, self.route.send_cancel(&self.client.cancel_token()))
+                        .await;
                 pause = (pause * 5).min(Duration::from_millis(250));
             }
         });
         select(pin!(self.client.check_connection()), cancel).await;
-    }
-
-    async fn send_cancel(&self) -> Option<()> {
-        let mut socket = self.route.open(None).await.ok()?;
-        // PgBouncer drops a request whose sender hangs up before it has been passed on.
-        socket.keep_open = true;
-        self.client.cancel_token().cancel_query_raw(&mut socket, Handshaken).await.ok()?;
-        socket.read_u8().await.ok().map(drop)
     }
 }
 

@@ -2,19 +2,31 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
 
+use futures_util::future::{Either, select};
 use tokio::time::timeout;
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
 
 use super::failure;
-use super::route::{Handshaken, Route};
+use super::route::Route;
+use super::stream::{Handshaken, Socket};
+use super::wire::Wire;
 use crate::config::{Host, Server, SessionTarget, SslMode};
 use crate::error::{Error, ErrorKind, Result};
-use crate::postgres::session::link::{Link, Pump};
+
+/// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
+pub(crate) struct Login {
+    pub(crate) client: tokio_postgres::Client,
+    pub(crate) connection: tokio_postgres::Connection<Socket, Socket>,
+    pub(crate) route: Route,
+    pub(crate) wire: Arc<Wire>,
+}
 
 /// Tries each host in turn. As in libpq, one that refuses the login ends the search.
-pub(crate) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
+pub(crate) async fn connect(server: &Server) -> Result<Login> {
     let mut hosts: Vec<&Host> = server.hosts.iter().collect();
     if server.shuffle_hosts {
         fastrand::shuffle(&mut hosts);
@@ -31,8 +43,8 @@ pub(crate) async fn connect(server: &Server, pump: &Pump) -> Result<Link> {
             if index > 0 {
                 earlier.push(last.message().to_owned());
             }
-            last = match connect_to_host(server, host, target, pump).await {
-                Ok(link) => return Ok(link),
+            last = match connect_to_host(server, host, target).await {
+                Ok(login) => return Ok(login),
                 Err(error) => error.context(host),
             };
             if last.kind() != ErrorKind::Unreachable {
@@ -48,12 +60,7 @@ fn unreachable(why: impl Into<String>) -> Error {
     Error::new(ErrorKind::Unreachable, why)
 }
 
-async fn connect_to_host(
-    server: &Server,
-    host: &Host,
-    target: SessionTarget,
-    pump: &Pump,
-) -> Result<Link> {
+async fn connect_to_host(server: &Server, host: &Host, target: SessionTarget) -> Result<Login> {
     let limit = server.connect_timeout;
     let timed_out = || unreachable(format!("timed out after {limit:?}"));
     let mut addresses: Vec<Option<SocketAddr>> = match host.address {
@@ -74,9 +81,7 @@ async fn connect_to_host(
     }
     let mut result = Err(unreachable("the name has no address"));
     for address in addresses {
-        let attempt = async {
-            check_role(log_in(server, Route::plain(host, address), pump).await?, target).await
-        };
+        let attempt = async { check_role(log_in(server, host, address).await?, target).await };
         result = timeout(limit, attempt).await.unwrap_or_else(|_| Err(timed_out()));
         if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable) {
             break;
@@ -86,63 +91,47 @@ async fn connect_to_host(
 }
 
 /// `prefer` and `allow` each have a second try, with the other choice of TLS.
-async fn log_in(server: &Server, plain: Route, pump: &Pump) -> Result<Link> {
+async fn log_in(server: &Server, host: &Host, address: Option<SocketAddr>) -> Result<Login> {
     let mode = server.tls.mode;
-    if mode == SslMode::Disable || plain.address.is_none() || !cfg!(feature = "tls") {
-        return start(server, plain, pump, &mut false).await;
+    let plain = Route::plain(host, address);
+    if mode == SslMode::Disable || address.is_none() || !cfg!(feature = "tls") {
+        return start(server, &plain, open(server, &plain).await?).await;
     }
-    let mut encrypted = true;
-    let route = |with_tls: bool| if with_tls { secured(server, &plain) } else { Ok(plain.clone()) };
-    let first = start(server, route(mode != SslMode::Allow)?, pump, &mut encrypted).await;
-    let again = mode == SslMode::Allow || (mode == SslMode::Prefer && encrypted);
-    match first {
-        Err(first) if again && first.kind() == ErrorKind::Rejected => start(
-            server,
-            route(mode == SslMode::Allow)?,
-            pump,
-            &mut encrypted,
-        )
-        .await
-        .map_err(|second| {
-            if second.message() == first.message() { second } else { second.after(first.message()) }
-        }),
-        result => result,
-    }
+    let route = |with_tls: bool| if with_tls { plain.secured(server) } else { Ok(plain.clone()) };
+    let first_route = route(mode != SslMode::Allow)?;
+    let socket = open(server, &first_route).await;
+    let tried_tls = socket.as_ref().map_or(true, Socket::is_encrypted);
+    let may_try_again = mode == SslMode::Allow || (mode == SslMode::Prefer && tried_tls);
+    let first = match async { start(server, &first_route, socket?).await }.await {
+        Err(error) if may_try_again && error.kind() == ErrorKind::Rejected => error,
+        result => return result,
+    };
+    let second_route = route(mode == SslMode::Allow)?;
+    let second = async { start(server, &second_route, open(server, &second_route).await?).await };
+    second.await.map_err(|second| {
+        if second.message() == first.message() { second } else { second.after(first.message()) }
+    })
 }
 
-#[cfg(feature = "tls")]
-fn secured(server: &Server, plain: &Route) -> Result<Route> {
-    Ok(Route { tls: Some(super::tls::Connector::new(&server.tls)?), ..plain.clone() })
-}
-
-#[cfg(not(feature = "tls"))]
-fn secured(_: &Server, plain: &Route) -> Result<Route> {
-    Ok(plain.clone())
-}
-
-async fn start(
-    server: &Server,
-    mut route: Route,
-    pump: &Pump,
-    encrypted: &mut bool,
-) -> Result<Link> {
-    let socket = route.open(Some(server)).await.map_err(|error| match error.kind() {
+async fn open(server: &Server, route: &Route) -> Result<Socket> {
+    route.open(Some(server)).await.map_err(|error| match error.kind() {
         io::ErrorKind::InvalidData => {
             Error::new(ErrorKind::Rejected, format!("TLS failed: {error}"))
         }
         _ => unreachable(error.to_string()),
-    })?;
-    *encrypted = socket.encrypted;
+    })
+}
+
+async fn start(server: &Server, route: &Route, socket: Socket) -> Result<Login> {
+    let route = route.clone().as_taken_by(&socket);
+    let wire = socket.wire();
     let mut config = tokio_postgres::Config::new();
     config.user(&server.user).dbname(&server.database).channel_binding(server.channel_binding);
-    if socket.encrypted {
+    if socket.is_encrypted() {
         // With these the driver sends no request of its own, and goes straight to `Handshaken`.
         config.ssl_mode(DriverMode::Require).ssl_negotiation(SslNegotiation::Direct);
-        #[cfg(feature = "tls")]
-        route.tls.iter_mut().for_each(|tls| tls.optional = false);
     } else {
         config.ssl_mode(DriverMode::Disable);
-        route = Route::plain(&route.host, route.address);
     }
     if !server.options.is_empty() {
         config.options(&server.options);
@@ -150,12 +139,12 @@ async fn start(
     if let Some(name) = &server.application_name {
         config.application_name(name);
     }
-    let password = server.password_for(&route.host);
+    let password = server.password_for(route.host());
     if let Ok(Some(password)) = &password {
         config.password(password);
     }
     match config.connect_raw(socket, Handshaken).await {
-        Ok((client, connection)) => Ok(Link::new(client, connection, route, pump.clone())),
+        Ok((client, connection)) => Ok(Login { client, connection, route, wire }),
         Err(error) => Err(password.err().into_iter().fold(refusal(&error), Error::with_hint)),
     }
 }
@@ -182,21 +171,26 @@ fn refusal(error: &tokio_postgres::Error) -> Error {
     failure::translate(error).with_kind(kind).with_outcome_unknown(false)
 }
 
-async fn check_role(link: Link, target: SessionTarget) -> Result<Link> {
+async fn check_role(mut login: Login, target: SessionTarget) -> Result<Login> {
     let (column, must_be, otherwise) = match target {
-        SessionTarget::Any | SessionTarget::PreferStandby => return Ok(link),
+        SessionTarget::Any | SessionTarget::PreferStandby => return Ok(login),
         SessionTarget::Primary => (0, "f", "it is a standby"),
         SessionTarget::Standby => (0, "t", "it is no standby"),
         SessionTarget::ReadWrite => (1, "off", "it is read-only"),
         SessionTarget::ReadOnly => (1, "on", "it is not read-only"),
     };
     let question = "SELECT pg_catalog.pg_is_in_recovery(), pg_catalog.current_setting('transaction_read_only')";
-    let replies = link.client.simple_query(question).await.map_err(|error| refusal(&error))?;
+    let replies =
+        match select(pin!(login.client.simple_query(question)), &mut login.connection).await {
+            Either::Left((replies, _)) => replies.map_err(|error| refusal(&error))?,
+            Either::Right((Err(error), _)) => return Err(refusal(&error)),
+            Either::Right((Ok(()), _)) => return Err(unreachable("it hung up after the login")),
+        };
     let fits = replies.iter().any(|reply| {
         matches!(reply, SimpleQueryMessage::Row(row) if row.try_get(column).ok().flatten() == Some(must_be))
     });
     if fits {
-        Ok(link)
+        Ok(login)
     } else {
         Err(unreachable(format!("{otherwise}, and `target_session_attrs` rules that out")))
     }

@@ -2,8 +2,11 @@
 
 pub(super) mod connect;
 pub(super) mod failure;
+mod roaming;
 pub(super) mod route;
+pub(super) mod stream;
 #[cfg(feature = "tls")]
-pub(super) mod tls;
+mod tls;
 #[cfg(feature = "tls")]
-pub(super) mod verify;
+mod verify;
+pub(super) mod wire;

@@ -12,12 +12,11 @@ use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, version};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
-use super::route::Socket;
+use super::stream::{Io, Socket};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
 use crate::error::{Error, Result};
@@ -29,7 +28,7 @@ pub(crate) struct Connector {
     config: Arc<ClientConfig>,
     direct: bool,
     /// Whether to go on in the clear if the server has no TLS.
-    pub(crate) optional: bool,
+    optional: bool,
 }
 
 impl Connector {
@@ -70,10 +69,15 @@ impl Connector {
         })
     }
 
+    /// The same, and never in the clear.
+    pub(crate) fn required(self) -> Self {
+        Self { optional: false, ..self }
+    }
+
     /// A failure of TLS itself has the kind `InvalidData`.
     pub(crate) async fn secure(
         &self,
-        mut tcp: TcpStream,
+        mut tcp: impl Io,
         host: &str,
         address: IpAddr,
     ) -> io::Result<Socket> {
@@ -97,7 +101,7 @@ impl Connector {
         let stream = TlsConnector::from(self.config.clone()).connect(name, tcp).await?;
         let binding =
             stream.get_ref().1.peer_certificates().and_then(|chain| end_point_hash(chain.first()?));
-        Ok(Socket { encrypted: true, binding, ..Socket::plain(stream) })
+        Ok(Socket::encrypted(stream, binding))
     }
 }
 

@@ -1,0 +1,80 @@
+//! A socket that works on whichever runtime polls it.
+//!
+//! A tokio socket hears of its data through the runtime that it was made on, so it goes deaf when
+//! that runtime ends or sits idle.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::runtime::{self, Handle};
+
+pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Sized {
+    fn move_to_current_runtime(self) -> io::Result<Self>;
+}
+
+impl Stream for TcpStream {
+    fn move_to_current_runtime(self) -> io::Result<Self> {
+        Self::from_std(self.into_std()?)
+    }
+}
+
+#[cfg(unix)]
+impl Stream for tokio::net::UnixStream {
+    fn move_to_current_runtime(self) -> io::Result<Self> {
+        Self::from_std(self.into_std()?)
+    }
+}
+
+pub(super) struct Roaming<S> {
+    /// `None` after a move that failed.
+    stream: Option<S>,
+    runtime: runtime::Id,
+}
+
+impl<S: Stream> Roaming<S> {
+    pub(super) fn new(stream: S) -> Self {
+        Self { stream: Some(stream), runtime: Handle::current().id() }
+    }
+
+    #[inline]
+    fn here(&mut self) -> io::Result<Pin<&mut S>> {
+        let current = Handle::try_current().map_err(io::Error::other)?.id();
+        if current != self.runtime {
+            self.stream = self.stream.take().map(S::move_to_current_runtime).transpose()?;
+            self.runtime = current;
+        }
+        self.stream.as_mut().map(Pin::new).ok_or_else(|| io::ErrorKind::NotConnected.into())
+    }
+}
+
+impl<S: Stream> AsyncRead for Roaming<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.here()?.poll_read(cx, buf)
+    }
+}
+
+impl<S: Stream> AsyncWrite for Roaming<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.here()?.poll_write(cx, buf)
+    }
+
+    /// A socket holds nothing back.
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.here()?.poll_shutdown(cx)
+    }
+}
