@@ -1,0 +1,85 @@
+//! The two ends of one request's answer.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use tokio::sync::oneshot;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::observe::{Observers, Reporter, Reports, Watch, relay};
+use crate::row::Rows;
+
+/// Whoever made a request, as the connection sees them.
+#[derive(Default)]
+pub(crate) struct Caller {
+    /// `None` if nobody waits.
+    answer: Option<oneshot::Sender<Result<Rows>>>,
+    reporter: Reporter,
+}
+
+/// The result of a request. Dropping it tells the connection that nobody needs the work any more.
+pub(crate) struct Answer {
+    receiver: oneshot::Receiver<Result<Rows>>,
+    reports: Reports,
+}
+
+impl Caller {
+    #[inline]
+    pub(crate) fn new(observers: &Arc<Observers>) -> (Self, Answer) {
+        let (sender, receiver) = oneshot::channel();
+        let (reporter, reports) = relay(observers);
+        (Self { answer: Some(sender), reporter }, Answer { receiver, reports })
+    }
+
+    /// For work that runs to its end with nobody waiting.
+    pub(crate) fn nobody(observers: &Arc<Observers>) -> Self {
+        Self { answer: None, reporter: Reporter::without_caller(observers) }
+    }
+
+    #[inline]
+    pub(crate) fn has_left(&self) -> bool {
+        self.answer.as_ref().is_some_and(oneshot::Sender::is_closed)
+    }
+
+    #[inline]
+    pub(crate) fn reporter(&self) -> &Reporter {
+        &self.reporter
+    }
+
+    #[inline]
+    pub(crate) fn answer(self, result: Result<Rows>) {
+        if let Some(answer) = self.answer {
+            let _ = answer.send(result);
+        }
+    }
+}
+
+impl Answer {
+    /// Keeps observers informed while the caller waits for something else.
+    pub(super) fn deliver_events(&self, cx: &Context<'_>) {
+        self.reports.deliver(cx);
+    }
+
+    /// Takes over reporting the end of the statement that the request has left open.
+    pub(crate) fn take_watch(&self) -> Watch {
+        self.reports.take_watch()
+    }
+}
+
+impl Future for Answer {
+    type Output = Result<Rows>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Rows>> {
+        let result = Pin::new(&mut self.receiver).poll(cx);
+        // After the result, so that none of its events is left behind.
+        self.reports.deliver(cx);
+        result.map(|result| result.unwrap_or_else(|_| Err(unanswered())))
+    }
+}
+
+pub(super) fn unanswered() -> Error {
+    Error::new(ErrorKind::ConnectionLost, "the connection's task ended without an answer")
+        .with_outcome_unknown(true)
+}

@@ -1,0 +1,167 @@
+//! The requests that wait for one connection, in the order in which they were made.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+
+use super::caller::Caller;
+use super::limit::Limit;
+use super::nesting::HandleId;
+use super::state::Session;
+use super::task::Task;
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+pub(crate) struct Request {
+    pub(crate) work: Work,
+    pub(crate) access: Access,
+    pub(crate) limit: Limit,
+    pub(crate) caller: Caller,
+}
+
+pub(crate) enum Work {
+    Statement(SqlQuery),
+    /// Anything of several steps. It has the session to itself until it is done.
+    Job(Job),
+    /// Closes a handle, and rolls back what it has not committed.
+    End(HandleId),
+    /// Stands where a request ran out of time, so that its transaction fails there.
+    Expired(Error),
+    /// Closes a connection that is idle.
+    Close,
+}
+
+pub(crate) type Job =
+    Box<dyn for<'a> FnOnce(&'a mut Session, &'a Arc<Inbox>) -> BoxFuture<'a, Result<Rows>> + Send>;
+
+/// On whose behalf a request runs.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Access {
+    /// The pool has given it the connection, after this long.
+    Pool { waited: Duration },
+    /// A handle's, which must have no other open inside it.
+    Innermost(HandleId),
+    /// A handle's, which must only be open.
+    Open(HandleId),
+}
+
+pub(crate) struct Inbox {
+    queue: Mutex<Queue>,
+    task: Arc<Task>,
+}
+
+#[derive(Default)]
+struct Queue {
+    requests: VecDeque<Request>,
+    /// No request has a deadline before this.
+    first_deadline: Option<Instant>,
+    is_closed: bool,
+}
+
+impl Queue {
+    #[inline]
+    fn note_deadline(&mut self, deadline: Option<Instant>) {
+        if let Some(deadline) = deadline {
+            self.first_deadline = Some(self.first_deadline.map_or(deadline, |it| it.min(deadline)));
+        }
+    }
+}
+
+impl Inbox {
+    pub(super) fn new(task: Arc<Task>) -> Arc<Self> {
+        Arc::new(Self { queue: Mutex::default(), task })
+    }
+
+    /// Adds a request from the current runtime. It comes back if the connection is gone.
+    #[inline]
+    #[must_use]
+    pub(crate) fn push(&self, request: Request) -> Option<Request> {
+        self.push_from(Handle::try_current().ok().as_ref(), request)
+    }
+
+    #[inline]
+    #[must_use]
+    pub(crate) fn push_from(&self, runtime: Option<&Handle>, request: Request) -> Option<Request> {
+        let mut queue = self.queue.lock();
+        if queue.is_closed {
+            return Some(request);
+        }
+        queue.note_deadline(request.limit.deadline());
+        queue.requests.push_back(request);
+        drop(queue);
+        if let Some(runtime) = runtime {
+            self.task.move_to(runtime);
+        }
+        self.task.wake_worker();
+        None
+    }
+
+    /// Takes the first request.
+    #[inline]
+    pub(super) fn pop(&self) -> Option<Request> {
+        self.queue.lock().requests.pop_front()
+    }
+
+    /// Takes the first request if `accept` makes something of it.
+    #[inline]
+    pub(super) fn pop_if<T>(
+        &self,
+        accept: impl FnOnce(&Request) -> Option<T>,
+    ) -> Option<(Request, T)> {
+        let mut queue = self.queue.lock();
+        let accepted = accept(queue.requests.front()?)?;
+        Some((queue.requests.pop_front()?, accepted))
+    }
+
+    /// The handle that the last request closes, if it does.
+    pub(super) fn last_to_end(&self) -> Option<HandleId> {
+        match self.queue.lock().requests.back()?.work {
+            Work::End(handle) => Some(handle),
+            _ => None,
+        }
+    }
+
+    /// Answers the requests whose deadline passes while they wait here.
+    #[inline]
+    pub(super) fn expire_overdue(&self) {
+        let mut queue = self.queue.lock();
+        let Some(first_deadline) = queue.first_deadline else { return };
+        if queue.requests.is_empty() {
+            queue.first_deadline = None;
+            return;
+        }
+        let mut overdue = Vec::new();
+        if first_deadline <= Instant::now() {
+            for request in queue.requests.iter_mut().filter(|request| request.limit.has_passed()) {
+                let stand_in = Request {
+                    work: Work::Expired(request.limit.exceeded()),
+                    access: request.access,
+                    limit: Limit::DEFAULT,
+                    caller: Caller::default(),
+                };
+                overdue.push(std::mem::replace(request, stand_in));
+            }
+            queue.first_deadline = queue.requests.iter().filter_map(|it| it.limit.deadline()).min();
+        }
+        if let Some(deadline) = queue.first_deadline {
+            self.task.wake_worker_by(deadline);
+        }
+        // Dropping a request may add another.
+        drop(queue);
+        for request in overdue {
+            request.caller.answer(Err(request.limit.exceeded()));
+        }
+    }
+
+    /// Takes no more requests, and returns those that are left.
+    pub(super) fn close(&self) -> VecDeque<Request> {
+        let mut queue = self.queue.lock();
+        queue.is_closed = true;
+        std::mem::take(&mut queue.requests)
+    }
+}
