@@ -1,0 +1,85 @@
+//! What the words of a query say about it.
+
+use sqltag_syntax::{Effect, Statement, misuse, statements};
+
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+
+/// How a hand-written statement ends a transaction, or goes back to a savepoint.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Commit,
+    /// `PREPARE TRANSACTION`, which leaves the outcome for later.
+    Prepare,
+    Rollback,
+}
+
+pub(crate) struct Analysis {
+    /// One for each statement.
+    pub(crate) effects: Vec<Effect>,
+    /// The end of its last statement, before any semicolon.
+    pub(crate) end: usize,
+    pub(crate) endings: Vec<Ending>,
+    /// Whether names may mean other tables afterwards.
+    pub(crate) rebinds: bool,
+}
+
+impl Analysis {
+    pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
+        let values = query.values();
+        let refuse = |message: &str, offset| {
+            Error::invalid_query(message)
+                .pointing(&query.masked_text(), offset)
+                .at(query.location())
+        };
+        let all = statements(query.text()).map_err(|error| refuse(&error.message, error.offset))?;
+        match all.as_slice() {
+            [only] => {
+                let is_list = |index: usize| values.get(index).is_some_and(|value| value.is_list());
+                if let Some(found) = misuse(&only.tokens, is_list) {
+                    return Err(refuse(found.message, found.offset));
+                }
+            }
+            [_, second, ..] if !values.is_empty() => {
+                let message = "a query with values must be one statement: run each by itself, in a transaction";
+                return Err(refuse(message, second.start));
+            }
+            _ => {}
+        }
+        let effects: Vec<_> = all.iter().map(Statement::effect).collect();
+        Ok(Self {
+            rebinds: all.iter().any(Statement::rebinds_names),
+            end: all.last().map_or(0, |last| last.start + last.text.len()),
+            endings: all.iter().zip(&effects).filter_map(ending).collect(),
+            effects,
+        })
+    }
+
+    /// The effect of a query that must be one statement.
+    pub(crate) fn single(&self) -> Result<Effect> {
+        match self.effects[..] {
+            [] => Ok(Effect::Utility),
+            [only] => Ok(only),
+            _ => Err(Error::invalid_query(
+                "several statements give no one result: run them with `execute`",
+            )),
+        }
+    }
+
+    /// Whether it is one statement that only reads or writes rows.
+    pub(crate) fn is_plain(&self) -> bool {
+        matches!(self.effects[..], [Effect::Read | Effect::Write])
+    }
+}
+
+fn ending((statement, effect): (&Statement<'_>, &Effect)) -> Option<Ending> {
+    if !matches!(effect, Effect::End | Effect::Savepoint) {
+        return None;
+    }
+    match statement.tokens[0].name()?.as_str() {
+        "commit" | "end" => Some(Ending::Commit),
+        "prepare" => Some(Ending::Prepare),
+        "rollback" | "abort" => Some(Ending::Rollback),
+        _ => None,
+    }
+}
