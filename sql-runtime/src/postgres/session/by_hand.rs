@@ -1,0 +1,82 @@
+//! Follows the user's own `BEGIN`, `COMMIT` and savepoints on a `Connection`.
+
+use sqltag_syntax::Effect;
+
+use super::limit::Limit;
+use super::state::Session;
+use super::transaction::{judge_commit, roll_back_transaction};
+use crate::error::{ErrorKind, Result};
+use crate::observe::TransactionOutcome;
+use crate::postgres::statement::analysis::{Analysis, Ending};
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// A query that controls a transaction, from before it is sent until its result is known.
+pub(super) struct Control {
+    first: Option<Ending>,
+    last: Option<Ending>,
+    may_store: bool,
+    /// The wire's count of failed transactions.
+    failed_before: u64,
+}
+
+impl Control {
+    /// `None` for any other query. The commit of a failed transaction becomes a rollback.
+    pub(super) async fn before(session: &mut Session, analysis: &Analysis) -> Result<Option<Self>> {
+        let is_control =
+            |effect: &Effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
+        if !analysis.effects.iter().any(is_control) {
+            return Ok(None);
+        }
+        let first = analysis.endings.first().copied();
+        if matches!(first, Some(Ending::Commit | Ending::Prepare))
+            && let Err(error) = session.nesting().check_may_commit()
+        {
+            roll_back_transaction(session, Limit::DEFAULT).await;
+            return Err(error);
+        }
+        if !session.in_transaction() && analysis.effects.contains(&Effect::Begin) {
+            session.nesting().open_transaction(None);
+        }
+        Ok(Some(Self {
+            first,
+            last: analysis.endings.last().copied(),
+            may_store: analysis.endings.iter().any(|&ending| ending != Ending::Rollback),
+            failed_before: session.backend().wire().failed_transactions(),
+        }))
+    }
+
+    /// Ends the statement, and then goes by what the server says of its transaction.
+    pub(super) async fn after(
+        self,
+        session: &mut Session,
+        query: &SqlQuery,
+        mut result: Result<Rows>,
+    ) -> Result<Rows> {
+        // A transaction that the query itself rolls back may well have failed.
+        if self.may_store && (result.is_err() || self.first != Some(Ending::Rollback)) {
+            result = judge_commit(session, self.failed_before, result).await;
+        }
+        if let Err(error) = &result
+            && error.kind() == ErrorKind::CommitUnknown
+        {
+            let error = query.with_call_site(error.clone());
+            session.report_end(Err(&error));
+            session.end_transaction(TransactionOutcome::Unknown);
+            return Err(error);
+        }
+        let result = session.end_statement(query, result);
+        if session.backend().is_in_transaction().await {
+            if result.is_ok() && self.first == Some(Ending::Rollback) {
+                session.nesting().forget_failure();
+            }
+        } else {
+            session.end_transaction(match (&result, self.last) {
+                (Ok(_), Some(Ending::Commit)) => TransactionOutcome::Committed,
+                (Ok(_), Some(Ending::Prepare)) => TransactionOutcome::Unknown,
+                _ => TransactionOutcome::RolledBack,
+            });
+        }
+        result
+    }
+}

@@ -1,0 +1,164 @@
+//! The handles that are open on a session, one inside the other, and their transaction.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use crate::client::{TransactionOptions, ended};
+use crate::error::{Error, ErrorKind, Result};
+use crate::postgres::statement::admit::Place;
+
+/// Names a `Connection`, a transaction or a savepoint. No other in this process has the same.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct HandleId(u64);
+
+impl HandleId {
+    pub(crate) fn new() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+/// What a handle stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scope {
+    Connection,
+    Transaction,
+    /// With the number in its name.
+    Savepoint(usize),
+}
+
+/// The outermost transaction.
+pub(super) struct OpenTransaction {
+    pub(super) id: u64,
+    pub(super) started: Instant,
+    /// `None` if the user's own `BEGIN` opened it, on a `Connection`.
+    pub(super) options: Option<TransactionOptions>,
+}
+
+#[derive(Default)]
+pub(crate) struct Nesting {
+    /// From the outermost in.
+    handles: Vec<(HandleId, Scope)>,
+    transaction: Option<OpenTransaction>,
+    /// The error since which the transaction can only be rolled back.
+    failure: Option<Error>,
+}
+
+impl Nesting {
+    #[inline]
+    pub(super) fn has_handles(&self) -> bool {
+        !self.handles.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn place(&self) -> Place {
+        match self.handles.last() {
+            None => Place::Pool,
+            Some((_, Scope::Connection)) => Place::Connection,
+            Some(_) => Place::Transaction,
+        }
+    }
+
+    /// How many transactions and savepoints of our own are open.
+    pub(super) fn depth(&self) -> usize {
+        self.handles.iter().filter(|(_, scope)| *scope != Scope::Connection).count()
+    }
+
+    /// How many handles are outside this one, if it is open.
+    #[inline]
+    pub(super) fn position(&self, handle: HandleId) -> Option<usize> {
+        self.handles.iter().position(|(id, _)| *id == handle)
+    }
+
+    pub(super) fn scope(&self, handle: HandleId) -> Option<Scope> {
+        Some(self.handles[self.position(handle)?].1)
+    }
+
+    #[inline]
+    pub(super) fn is_innermost(&self, handle: HandleId) -> bool {
+        self.handles.last().is_some_and(|(id, _)| *id == handle)
+    }
+
+    #[inline]
+    pub(super) fn check_open(&self, handle: HandleId) -> Result<()> {
+        self.position(handle).map(drop).ok_or_else(ended)
+    }
+
+    #[inline]
+    pub(super) fn check_innermost(&self, handle: HandleId) -> Result<()> {
+        if self.is_innermost(handle) {
+            return Ok(());
+        }
+        self.check_open(handle)?;
+        Err(Error::invalid_query(
+            "a nested transaction, or a stream, is open on this connection: \
+             use the innermost handle, or end that one first",
+        ))
+    }
+
+    pub(super) fn open(&mut self, handle: HandleId, scope: Scope) {
+        self.handles.push((handle, scope));
+    }
+
+    /// Closes a handle, and those inside it.
+    pub(super) fn close(&mut self, handle: HandleId) {
+        if let Some(position) = self.position(handle) {
+            self.handles.truncate(position);
+        }
+    }
+
+    #[inline]
+    pub(super) fn transaction(&self) -> Option<&OpenTransaction> {
+        self.transaction.as_ref()
+    }
+
+    pub(super) fn open_transaction(&mut self, options: Option<TransactionOptions>) {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        self.transaction = Some(OpenTransaction { id, started: Instant::now(), options });
+    }
+
+    pub(super) fn take_transaction(&mut self) -> Option<OpenTransaction> {
+        self.failure = None;
+        self.transaction.take()
+    }
+
+    /// Keeps the transaction, if one is open, from committing. So nothing of the work is stored.
+    pub(super) fn mark_failed(&mut self, error: Error) -> Error {
+        if self.transaction.is_none() {
+            return error;
+        }
+        let error = error.with_outcome_unknown(false);
+        self.failure.get_or_insert_with(|| error.clone());
+        error
+    }
+
+    /// For after a rollback to a savepoint.
+    pub(super) fn forget_failure(&mut self) {
+        self.failure = None;
+    }
+
+    /// In a transaction that was opened by hand, the next statement may be the user's `ROLLBACK`.
+    #[inline]
+    pub(super) fn check_may_run(&self) -> Result<()> {
+        match &self.failure {
+            Some(cause) if self.place() == Place::Transaction => {
+                Err(rolled_back("the transaction can only be rolled back", cause))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn check_may_commit(&self) -> Result<()> {
+        match &self.failure {
+            Some(cause) => Err(rolled_back("the transaction was rolled back", cause)),
+            None => Ok(()),
+        }
+    }
+}
+
+fn rolled_back(what: &str, cause: &Error) -> Error {
+    let message = format!("{what}, because of an earlier error: {cause}");
+    let error = Error::new(ErrorKind::RolledBack, message).caused_by(Box::new(cause.clone()));
+    if cause.is_retryable() { error.with_retry() } else { error }
+}

@@ -1,0 +1,188 @@
+//! Begins and ends transactions and savepoints.
+
+use tokio_postgres::SimpleQueryMessage;
+
+use super::limit::Limit;
+use super::nesting::{HandleId, Scope};
+use super::state::Session;
+use crate::client::TransactionOptions;
+use crate::error::{Error, ErrorKind, Result};
+use crate::observe::TransactionOutcome;
+use crate::postgres::socket::failure::translate;
+use crate::postgres::statement::execute::script;
+use crate::query::SqlQuery;
+
+/// Opens a transaction, or a savepoint in the one that is open.
+pub(crate) async fn begin(
+    session: &mut Session,
+    handle: HandleId,
+    options: TransactionOptions,
+) -> Result<Scope> {
+    let scope = if session.in_transaction() {
+        Box::pin(begin_savepoint(session, options)).await?
+    } else {
+        session.nesting().open_transaction(Some(options));
+        // No statement is run behind it: if it failed, that would commit by itself.
+        if let Err(error) = session.own_statement(&options.begin_statement(), Limit::DEFAULT).await
+        {
+            session.end_transaction(TransactionOutcome::RolledBack);
+            if session.backend().is_in_transaction().await {
+                session.backend().close();
+            }
+            return Err(error.with_outcome_unknown(false));
+        }
+        Scope::Transaction
+    };
+    session.nesting().open(handle, scope);
+    Ok(scope)
+}
+
+async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> Result<Scope> {
+    if !options.are_met_by(TransactionOptions::new()) && !options.are_met_by(modes(session).await?)
+    {
+        return Err(Error::invalid_query(
+            "a nested transaction is a savepoint, which cannot have modes of its own: \
+             set the isolation level and `read_only` on the outermost transaction",
+        ));
+    }
+    session.nesting().check_may_run()?;
+    let number = session.nesting().depth();
+    let result = session.own_statement(&format!("SAVEPOINT sqltag_{number}"), Limit::DEFAULT).await;
+    result.map(|()| Scope::Savepoint(number)).map_err(|error| session.note_failure(error))
+}
+
+/// The modes of the open transaction. Of one that was begun by hand, only the server knows them.
+async fn modes(session: &mut Session) -> Result<TransactionOptions> {
+    if let Some(options) = session.nesting().transaction().and_then(|open| open.options) {
+        return Ok(options);
+    }
+    let client = session.client();
+    let sql = "SHOW transaction_isolation; SHOW transaction_read_only; SHOW transaction_deferrable";
+    let request = async { client.simple_query(sql).await.map_err(|error| translate(&error)) };
+    let replies = session.backend().request(Limit::DEFAULT, request).await;
+    let replies = replies.map_err(|error| session.note_failure(error))?;
+    let mut shown = replies.iter().filter_map(|reply| match reply {
+        SimpleQueryMessage::Row(row) => row.try_get(0).ok().flatten(),
+        _ => None,
+    });
+    let mut next = || shown.next().unwrap_or_default();
+    Ok(TransactionOptions::shown(next(), next(), next()))
+}
+
+/// Commits the innermost handle. It is closed afterwards, whatever the result.
+pub(crate) async fn commit(session: &mut Session, handle: HandleId) -> Result<()> {
+    let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
+        (Err(error), _) => Err(error),
+        (Ok(()), Some(Scope::Savepoint(number))) => {
+            let released =
+                session.own_statement(&format!("RELEASE sqltag_{number}"), Limit::DEFAULT).await;
+            released.map_err(|error| session.note_failure(error))
+        }
+        (Ok(()), _) => commit_transaction(session).await,
+    };
+    match result {
+        Ok(()) => session.nesting().close(handle),
+        Err(_) => Box::pin(roll_back(session, handle, Limit::DEFAULT)).await,
+    }
+    result
+}
+
+async fn commit_transaction(session: &mut Session) -> Result<()> {
+    session.backend().check_open(Limit::DEFAULT)?;
+    session.report_start(None, || SqlQuery::internal("COMMIT"));
+    let client = session.client();
+    let failed_before = session.backend().wire().failed_transactions();
+    let result = session.backend().request(Limit::DEFAULT, script(&client, "COMMIT", 1)).await;
+    let result = judge_commit(session, failed_before, result).await;
+    session.report_end(result.as_ref().copied());
+    match &result {
+        Ok(_) => session.end_transaction(TransactionOutcome::Committed),
+        Err(error) if error.is_outcome_unknown() => {
+            session.end_transaction(TransactionOutcome::Unknown);
+        }
+        Err(_) => {
+            if !session.backend().is_in_transaction().await {
+                session.end_transaction(TransactionOutcome::RolledBack);
+            }
+        }
+    }
+    result.map(drop)
+}
+
+/// Looks closely at the result of a commit. `failed_before` is the wire's count from before it.
+pub(super) async fn judge_commit<T>(
+    session: &mut Session,
+    failed_before: u64,
+    result: Result<T>,
+) -> Result<T> {
+    let backend = session.backend();
+    match result {
+        Ok(value) => {
+            // In a transaction that has failed, `COMMIT` reports success, and rolls back.
+            backend.is_in_transaction().await;
+            if backend.wire().failed_transactions() != failed_before {
+                let message =
+                    "the transaction was rolled back, because a statement in it had failed";
+                return Err(Error::new(ErrorKind::RolledBack, message));
+            }
+            Ok(value)
+        }
+        Err(error) if error.is_outcome_unknown() || backend.was_cancelled() => Err(error
+            .with_kind(ErrorKind::CommitUnknown)
+            .with_outcome_unknown(true)
+            .context("COMMIT was sent, and no answer came")),
+        Err(error) => Err(error),
+    }
+}
+
+/// Closes a handle and those inside it, and undoes their work.
+pub(super) async fn roll_back(session: &mut Session, handle: HandleId, limit: Limit) {
+    let Some(scope) = session.nesting().scope(handle) else { return };
+    session.nesting().close(handle);
+    let Scope::Savepoint(number) = scope else {
+        return roll_back_transaction(session, limit).await;
+    };
+    let sql = format!("ROLLBACK TO sqltag_{number}; RELEASE sqltag_{number}");
+    match session.own_statement(&sql, limit).await {
+        Ok(()) => session.nesting().forget_failure(),
+        Err(error) => {
+            session.backend().close();
+            session.note_failure(error);
+        }
+    }
+}
+
+/// A connection that cannot roll back is closed, which does it too.
+pub(super) async fn roll_back_transaction(session: &mut Session, limit: Limit) {
+    if session.in_transaction() && session.own_statement("ROLLBACK", limit).await.is_err() {
+        session.backend().close();
+    }
+    session.end_transaction(TransactionOutcome::RolledBack);
+}
+
+/// Work of several statements that is stored whole or not at all.
+#[must_use = "it must be ended"]
+pub(crate) struct Atomic(Option<HandleId>);
+
+impl Atomic {
+    /// Opens a transaction, unless one is open.
+    pub(crate) async fn begin(session: &mut Session) -> Result<Self> {
+        session.check_ready(Limit::DEFAULT)?;
+        if session.in_transaction() {
+            return Ok(Self(None));
+        }
+        let handle = HandleId::new();
+        begin(session, handle, TransactionOptions::new()).await?;
+        Ok(Self(Some(handle)))
+    }
+
+    pub(crate) async fn end<T>(self, session: &mut Session, result: Result<T>) -> Result<T> {
+        let result = result.map_err(|error| session.nesting().mark_failed(error));
+        match (self.0, &result) {
+            (Some(handle), Ok(_)) => commit(session, handle).await?,
+            (Some(handle), Err(_)) => roll_back(session, handle, Limit::DEFAULT).await,
+            (None, _) => {}
+        }
+        result
+    }
+}
