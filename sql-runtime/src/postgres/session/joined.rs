@@ -1,0 +1,89 @@
+//! Statements of one transaction that share their round trips, though each has its own caller.
+//!
+//! This happens only inside a transaction of our own, which no statement can end. So whatever
+//! becomes of those before it, a statement cannot commit by itself.
+
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::time::Instant;
+
+use super::caller::Caller;
+use super::inbox::{Access, Inbox, Request, Work};
+use super::limit::Limit;
+use super::run::run;
+use super::sent::{Sent, known_and_plain};
+use super::state::Session;
+use crate::error::Result;
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// The statements behind the one whose reply comes next.
+struct Followers {
+    sent: VecDeque<(Sent, Caller)>,
+    /// The deadline of the statement that was sent last.
+    last_deadline: Option<Instant>,
+}
+
+/// Runs a statement and those that follow it. The last one's result is left to the worker.
+pub(super) async fn run_with_followers(
+    session: &mut Session,
+    inbox: &Inbox,
+    query: SqlQuery,
+    limit: Limit,
+) -> Result<Rows> {
+    session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
+    let Some((statement, _)) = known_and_plain(session, &query) else {
+        return Box::pin(run(session, &query, limit)).await;
+    };
+    session.start_statement(&query);
+    let mut first = Sent::new(session, query, statement, limit);
+    let mut followers = Followers { sent: VecDeque::new(), last_deadline: limit.deadline() };
+    loop {
+        let result = poll_fn(|cx| {
+            followers.send_more(session, inbox);
+            first.poll_result(session, cx)
+        })
+        .await;
+        let Some((next, caller)) = followers.sent.pop_front() else { return result };
+        session.backend().replace_caller(caller).answer(result);
+        first = next;
+    }
+}
+
+impl Followers {
+    fn send_more(&mut self, session: &mut Session, inbox: &Inbox) {
+        while let Some((request, (query, statement))) =
+            inbox.pop_if(|request| self.ready_to_follow(session, request))
+        {
+            session.report_start(Some(&request.caller), || query.clone());
+            self.last_deadline = request.limit.deadline();
+            self.sent
+                .push_back((Sent::new(session, query, statement, request.limit), request.caller));
+        }
+    }
+
+    fn ready_to_follow(
+        &self,
+        session: &mut Session,
+        request: &Request,
+    ) -> Option<(SqlQuery, tokio_postgres::Statement)> {
+        let (Work::Statement(query), Access::Innermost(handle)) = (&request.work, request.access)
+        else {
+            return None;
+        };
+        // Only the first statement's deadline is watched, so none behind it may have a sooner one.
+        let can_wait = match (request.limit.deadline(), self.last_deadline) {
+            (None, _) => true,
+            (Some(own), last) => last.is_some_and(|last| last <= own),
+        };
+        let may_run = can_wait
+            && !request.caller.has_left()
+            && session.nesting().is_innermost(handle)
+            && session.nesting().check_may_run().is_ok()
+            && session.backend().is_usable();
+        if !may_run {
+            return None;
+        }
+        Some((query.clone(), known_and_plain(session, query)?.0))
+    }
+}

@@ -1,0 +1,63 @@
+//! A statement that is sent without waiting for the replies to those before it.
+
+use std::task::{Context, Poll};
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use sqltag_syntax::Effect;
+use tokio_postgres::Statement;
+
+use super::backend::Wait;
+use super::limit::Limit;
+use super::run::forget_if_outdated;
+use super::state::Session;
+use crate::error::{ErrorKind, Result};
+use crate::postgres::statement::execute::{execute, send_now};
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// The prepared statement of a query that may be sent that way: it only reads or writes rows.
+#[inline]
+pub(super) fn known_and_plain(
+    session: &mut Session,
+    query: &SqlQuery,
+) -> Option<(Statement, Effect)> {
+    let known = session.cache().get(query);
+    known.filter(|(_, effect)| matches!(effect, Effect::Read | Effect::Write))
+}
+
+pub(super) struct Sent {
+    query: SqlQuery,
+    reply: BoxFuture<'static, Result<Rows>>,
+    wait: Wait,
+}
+
+impl Sent {
+    pub(super) fn new(
+        session: &Session,
+        query: SqlQuery,
+        statement: Statement,
+        limit: Limit,
+    ) -> Self {
+        let client = session.client();
+        let sent = query.clone();
+        let reply = send_now(async move { execute(&client, &statement, &sent).await }).boxed();
+        Self { query, reply, wait: Wait::new(limit) }
+    }
+
+    /// Waits for the reply, and ends the statement. Those before it must have ended.
+    pub(super) fn poll_result(
+        &mut self,
+        session: &mut Session,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Rows>> {
+        session.backend().poll_reply(&mut self.wait, self.reply.as_mut(), cx).map(|result| {
+            let result = result.map_err(|error| match session.nesting().check_may_run() {
+                // It fails as it would have if it had waited for its turn.
+                Err(rolled_back) if error.kind() != ErrorKind::InvalidQuery => rolled_back,
+                _ => forget_if_outdated(session, &self.query, error),
+            });
+            session.end_statement(&self.query, result)
+        })
+    }
+}
