@@ -1,0 +1,111 @@
+//! Cursors, which leave a connection free for other statements between batches of rows.
+
+use futures_util::TryStreamExt;
+use futures_util::future::join;
+use tokio_postgres::{Client, Statement};
+
+use super::limit::Limit;
+use super::nesting::HandleId;
+use super::state::Session;
+use super::transaction::begin;
+use crate::client::TransactionOptions;
+use crate::error::Result;
+use crate::postgres::socket::failure::translate;
+use crate::postgres::statement::execute::execute;
+use crate::postgres::statement::prepare::{Wrap, check_parameters};
+use crate::query::SqlQuery;
+use crate::row::Rows;
+use crate::value::Parameter;
+
+/// A query that is read through a cursor. Observers see the query, and none of the statements here.
+pub(crate) struct Cursor {
+    name: String,
+    query: SqlQuery,
+    /// The end of the query's text, before any semicolon.
+    end: usize,
+    limit: Limit,
+}
+
+impl Cursor {
+    pub(crate) fn new(number: u64, query: SqlQuery, end: usize) -> Self {
+        Self { name: format!("sqltag_{number}"), limit: Limit::of(&query), query, end }
+    }
+
+    pub(crate) fn limit(&self) -> Limit {
+        self.limit
+    }
+
+    /// Starts the statement, and leaves its end to the caller. A cursor needs a transaction, so
+    /// where there is none, this begins one as `handle`. Returns whether it did.
+    pub(crate) async fn open(&self, session: &mut Session, handle: HandleId) -> Result<bool> {
+        session.check_ready(self.limit)?;
+        let begins = !session.in_transaction();
+        if begins {
+            begin(session, handle, TransactionOptions::new()).await?;
+        }
+        session.start_statement(&self.query);
+        if let Err(error) = self.declare(session).await {
+            session.end_statement(&self.query, Err(error))?;
+        }
+        Ok(begins)
+    }
+
+    async fn declare(&self, session: &mut Session) -> Result<()> {
+        let Self { name, query, end, limit } = self;
+        let client = session.client();
+        let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
+        let wrap = Wrap { before: &before, end: *end, after: "" };
+        let statement = session.prepare(query, Some(wrap), *limit).await?;
+        check_parameters(&statement, query)?;
+        let both = async {
+            let declared = execute(&client, &statement, query);
+            let (declared, locks_rows) = join(declared, self.locks_rows(&client, &statement)).await;
+            declared.and(locks_rows)
+        };
+        if !session.backend().request(*limit, both).await? {
+            return Ok(());
+        }
+
+        // A cursor locks each row as it gets there, and passes over one that its own transaction
+        // has changed meanwhile. So the server reads and locks them all now.
+        session.backend().command(*limit, &format!("CLOSE {name}")).await?;
+        let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
+        let wrap = Wrap { before: &before, end: *end, after: ") TABLE sqltag_rows" };
+        let statement = session.prepare(query, Some(wrap), *limit).await?;
+        session.backend().request(*limit, execute(&client, &statement, query)).await?;
+        let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
+        session.backend().command(*limit, &read_all).await
+    }
+
+    /// The words cannot tell, since a view or a function may hold the `FOR UPDATE`.
+    async fn locks_rows(&self, client: &Client, declaration: &Statement) -> Result<bool> {
+        let sql = format!("EXPLAIN (COSTS OFF) {}", &self.query.text()[..self.end]);
+        let values = self.query.values().iter().map(Parameter);
+        let values = values.zip(declaration.params().iter().cloned()).collect::<Vec<_>>();
+        let plan =
+            async { client.query_typed_raw(&sql, values).await?.try_collect::<Vec<_>>().await };
+        let plan = plan.await.map_err(|error| translate(&error))?;
+        let mut lines = plan.iter().filter_map(|line| line.try_get::<_, &str>(0).ok());
+        Ok(lines.any(|line| line.trim_start_matches([' ', '-', '>']) == "LockRows"))
+    }
+
+    pub(crate) async fn fetch(&self, session: &mut Session, count: usize) -> Result<Rows> {
+        session.check_ready(self.limit).map_err(|error| self.query.with_call_site(error))?;
+        let fetch = SqlQuery::internal(format!("FETCH {count} FROM {}", self.name));
+        let client = session.client();
+        let rows = match session.prepare(&fetch, None, self.limit).await {
+            Ok(statement) => {
+                session.backend().request(self.limit, execute(&client, &statement, &fetch)).await
+            }
+            Err(error) => Err(error),
+        };
+        rows.map_err(|error| session.note_failure(self.query.with_call_site(error)))
+    }
+
+    pub(crate) async fn close(&self, session: &mut Session) -> Result<()> {
+        session.check_ready(Limit::DEFAULT)?;
+        let closed =
+            session.backend().command(Limit::DEFAULT, &format!("CLOSE {}", self.name)).await;
+        closed.map_err(|error| session.note_failure(error))
+    }
+}

@@ -1,0 +1,180 @@
+//! Takes a connection's requests one by one, and hands the connection back clean or not at all.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use tokio::runtime::Handle;
+
+use super::backend::{Backend, connection_closed};
+use super::caller::Caller;
+use super::inbox::{Access, Inbox, Request, Work};
+use super::joined::run_with_followers;
+use super::limit::Limit;
+use super::reader::Reader;
+use super::run::run;
+use super::shared::{OpenSocket, Shared};
+use super::state::{Cleanup, Session};
+use super::task::Task;
+use super::transaction::roll_back;
+use crate::error::Result;
+use crate::observe::Origin;
+use crate::postgres::socket::connect::Login;
+use crate::postgres::statement::admit::Place;
+use crate::row::Rows;
+
+/// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
+const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; RESET ALL; UNLISTEN *; \
+    SELECT pg_catalog.pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES";
+
+/// How long a reset, or a rollback that nobody waits for, may take.
+pub(crate) const CLEANUP_LIMIT: Duration = Duration::from_secs(10);
+
+/// Whom a connection belongs to. It is dropped when the connection is of no more use.
+pub(crate) trait Owner: Send + 'static {
+    /// The connection is clean, and free for another caller.
+    fn release(&self, inbox: &Arc<Inbox>);
+}
+
+/// Starts the task of a new connection.
+pub(crate) fn start(
+    login: Login,
+    socket: OpenSocket,
+    origin: Arc<Origin>,
+    shared: Arc<Shared>,
+    owner: impl Owner,
+    background: &'static Handle,
+) -> Arc<Inbox> {
+    let Login { client, connection, route, wire } = login;
+    let task = Task::new(background);
+    let inbox = Inbox::new(task.clone());
+    let (reader, read) =
+        Reader::new(connection, origin.connection_id, shared.observers().clone(), socket);
+    let timeout = shared.config().statement_timeout;
+    let backend = Backend::new(client, route, wire, reader, task.clone(), timeout);
+    let session = Session::new(backend, shared, origin);
+    let worker = Worker { owner, session, inbox: inbox.clone(), is_checked_out: false };
+    task.start(read, worker.work().boxed());
+    inbox
+}
+
+struct Worker<O> {
+    owner: O,
+    session: Session,
+    inbox: Arc<Inbox>,
+    is_checked_out: bool,
+}
+
+impl<O: Owner> Worker<O> {
+    async fn work(mut self) {
+        let inbox = self.inbox.clone();
+        let mut serving = pin!(self.serve_all());
+        poll_fn(|cx| {
+            let poll = serving.as_mut().poll(cx);
+            inbox.expire_overdue();
+            poll
+        })
+        .await;
+    }
+
+    async fn serve_all(&mut self) {
+        while let Some(Request { work, access, limit, caller }) = self.next_request().await {
+            if matches!(work, Work::Close) {
+                return;
+            }
+            if let Access::Pool { waited } = access {
+                self.is_checked_out = true;
+                self.session.check_out(waited);
+            }
+            let is_needless =
+                caller.has_left() && !matches!(work, Work::End(_)) && self.may_skip(access);
+            self.session.backend().replace_caller(caller);
+            let result = if is_needless {
+                Ok(Rows::default())
+            } else {
+                self.serve(work, access, limit).await
+            };
+            let caller = self.session.backend().replace_caller(Caller::default());
+            if !self.is_checked_out || self.session.nesting().has_handles() {
+                caller.answer(result);
+                continue;
+            }
+
+            self.is_checked_out = false;
+            let cleanup = self.session.check_in();
+            if cleanup == Cleanup::None {
+                // First, so that this caller's next request finds the connection free.
+                self.owner.release(&self.inbox);
+            }
+            caller.answer(result);
+            if cleanup == Cleanup::Close
+                || (cleanup == Cleanup::Reset && !Box::pin(self.reset()).await)
+            {
+                return;
+            }
+        }
+    }
+
+    /// `None` if the connection broke while it was idle. The task is woken for both.
+    fn next_request(&mut self) -> impl Future<Output = Option<Request>> {
+        poll_fn(|_| {
+            if !self.is_checked_out && !self.session.backend().is_usable() {
+                return Poll::Ready(None);
+            }
+            self.inbox.pop().map_or(Poll::Pending, |request| Poll::Ready(Some(request)))
+        })
+    }
+
+    /// Whether a request whose caller has left can be passed over. Later requests on its handle
+    /// count on it, unless that is about to be rolled back.
+    fn may_skip(&mut self, access: Access) -> bool {
+        let (Access::Innermost(handle) | Access::Open(handle)) = access else { return true };
+        let nesting = self.session.nesting();
+        let ending = self.inbox.last_to_end().and_then(|ending| nesting.position(ending));
+        ending.is_some_and(|ending| Some(ending) <= nesting.position(handle))
+    }
+
+    async fn serve(&mut self, work: Work, access: Access, limit: Limit) -> Result<Rows> {
+        let session = &mut self.session;
+        match (&work, access) {
+            (Work::End(_), _) | (_, Access::Pool { .. }) => {}
+            (_, Access::Innermost(handle)) => session.nesting().check_innermost(handle)?,
+            (_, Access::Open(handle)) => session.nesting().check_open(handle)?,
+        }
+        match work {
+            Work::Statement(query) if session.nesting().place() == Place::Transaction => {
+                run_with_followers(session, &self.inbox, query, limit).await
+            }
+            Work::Statement(query) => run(session, &query, limit).await,
+            Work::Job(job) => job(session, &self.inbox).await,
+            Work::End(handle) => {
+                Box::pin(roll_back(session, handle, limit)).await;
+                Ok(Rows::default())
+            }
+            Work::Expired(error) => Err(session.note_failure(error)),
+            Work::Close => Ok(Rows::default()),
+        }
+    }
+
+    /// Clears what the last caller has left on the session. Returns whether that worked.
+    async fn reset(&mut self) -> bool {
+        let nobody = Caller::nobody(self.session.shared().observers());
+        self.session.backend().replace_caller(nobody);
+        let is_clean = self.session.own_statement(RESET, Limit::each(CLEANUP_LIMIT)).await.is_ok();
+        if is_clean {
+            self.owner.release(&self.inbox);
+        }
+        is_clean
+    }
+}
+
+impl<O> Drop for Worker<O> {
+    fn drop(&mut self) {
+        for request in self.inbox.close() {
+            request.caller.answer(Err(connection_closed()));
+        }
+    }
+}
