@@ -1,0 +1,48 @@
+//! The columns that rows are written to.
+
+use std::borrow::Cow;
+
+use postgres_types::Type;
+use tokio_postgres::Statement;
+
+use crate::error::{CallSite, Result};
+use crate::postgres::session::state::Session;
+use crate::query::{Builder, SqlQuery};
+use crate::row::Column;
+use crate::value::Value;
+
+/// A statement that is prepared and never run, to learn the types of a table's columns. They are
+/// never cached, since they must be today's.
+pub(super) fn probe(table: &str, names: &[&str], location: Option<CallSite>) -> Result<SqlQuery> {
+    let mut probe = Builder::new("INSERT INTO ");
+    probe.table(table).sql(" (").idents(names).sql(") OVERRIDING SYSTEM VALUE VALUES (");
+    probe.each(", ", names, |out, name| out.value(name, Value::NULL)).sql(")").finish_at(location)
+}
+
+/// Reads the answer to a probe. Observers see the probe only if it has failed.
+pub(super) fn column_types(
+    session: &mut Session,
+    probe: &SqlQuery,
+    prepared: Result<Statement>,
+) -> Result<Vec<Type>> {
+    match prepared {
+        Ok(statement) => Ok(statement.params().to_vec()),
+        Err(error) => {
+            session.start_statement(probe);
+            session.end_statement(probe, Err(error.with_outcome_unknown(false))).map(|_| Vec::new())
+        }
+    }
+}
+
+/// A row's columns in the order of the model's, if it has the same.
+#[inline]
+pub(super) fn align<'a>(model: &[Column], row: Cow<'a, [Column]>) -> Option<Cow<'a, [Column]>> {
+    let same = |a: &str, b: &str| std::ptr::eq(a, b) || a == b;
+    if row.len() != model.len() {
+        return None;
+    }
+    if model.iter().zip(row.iter()).all(|(a, b)| same(&a.0, &b.0)) {
+        return Some(row);
+    }
+    model.iter().map(|(name, _)| row.iter().find(|(own, _)| own == name).cloned()).collect()
+}

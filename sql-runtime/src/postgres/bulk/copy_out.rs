@@ -1,0 +1,120 @@
+//! `COPY … TO STDOUT`.
+
+use std::pin::pin;
+
+use bytes::Bytes;
+use futures_util::future::{Either, select};
+use futures_util::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
+use sqltag_syntax::Effect;
+use tokio::io::{self, AsyncWrite, AsyncWriteExt, BufWriter};
+use tokio::sync::{mpsc, oneshot};
+use tokio_postgres::Statement;
+
+use super::copy_in::CHUNK;
+use super::copy_statement::{begin_and_prepare, expect};
+use super::feed::dropped;
+use crate::error::{Error, Result};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::state::Session;
+use crate::postgres::session::submit::{Submit, job};
+use crate::postgres::socket::failure::translate;
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// The most rows to hand to the caller at a time. The driver's small buffers bound their size.
+const BATCH: usize = 1024;
+
+/// The caller's writer, on the connection's side.
+struct Writer {
+    sender: mpsc::Sender<Vec<Bytes>>,
+    /// How many bytes it has written and flushed. A COPY that writes rows commits only after that.
+    outcome: oneshot::Receiver<io::Result<u64>>,
+}
+
+/// Returns how many bytes were written.
+pub(crate) async fn copy_out(
+    target: &impl Submit,
+    query: SqlQuery,
+    out: &mut (dyn AsyncWrite + Send + Unpin),
+) -> Result<u64> {
+    expect(&query, Effect::CopyOut, "COPY … TO STDOUT")?;
+    let limit = Limit::of(&query);
+    let (sender, receiver) = mpsc::channel(1);
+    let (written, outcome) = oneshot::channel();
+    let writer = Writer { sender, outcome };
+    let work =
+        job(move |session, _| async move { serve(session, &query, limit, writer).await }.boxed());
+    let answer = target.submit(work, limit)?;
+    let write = write_all(receiver, out).map(|outcome| written.send(outcome));
+    let result = match select(answer, pin!(write)).await {
+        Either::Left((result, _)) => result,
+        Either::Right((_, answer)) => answer.await,
+    };
+    Ok(result?.affected())
+}
+
+async fn write_all(
+    mut receiver: mpsc::Receiver<Vec<Bytes>>,
+    out: impl AsyncWrite + Unpin,
+) -> io::Result<u64> {
+    let mut out = BufWriter::with_capacity(CHUNK, out);
+    let mut size = 0;
+    while let Some(rows) = receiver.recv().await {
+        for row in rows {
+            out.write_all(&row).await?;
+            size += row.len() as u64;
+        }
+    }
+    out.flush().await.map(|()| size)
+}
+
+/// The answer's count is that of the bytes.
+async fn serve(
+    session: &mut Session,
+    query: &SqlQuery,
+    limit: Limit,
+    writer: Writer,
+) -> Result<Rows> {
+    let (atomic, [statement]) = begin_and_prepare(session, [query], limit).await?;
+    session.start_statement(query);
+    let copied = async { pass_on(session, &statement?, limit, writer).await }.await;
+    let bytes = copied.as_ref().map_or(0, |copied| copied.bytes);
+    let result = copied.map(|copied| Rows::default().with_affected(copied.rows));
+    let result = session.end_statement(query, result);
+    Ok(atomic.end(session, result).await?.with_affected(bytes))
+}
+
+struct Copied {
+    rows: u64,
+    bytes: u64,
+}
+
+async fn pass_on(
+    session: &mut Session,
+    statement: &Statement,
+    limit: Limit,
+    Writer { sender, outcome }: Writer,
+) -> Result<Copied> {
+    let client = session.client();
+    let backend = session.backend();
+    let ours = |error| translate(&error);
+    // The server sends a message for each row.
+    let messages = backend.request(limit, client.copy_out(statement).map_err(ours)).await?;
+    let batches = messages.map_err(ours).ready_chunks(BATCH).map(Result::from_iter);
+    let mut batches = pin!(batches);
+    let mut rows = 0;
+    while let Some::<Vec<Bytes>>(batch) = backend.wait(limit, pin!(batches.try_next())).await? {
+        rows += batch.len() as u64;
+        if backend.wait_for_caller(limit, sender.send(batch)).await?.is_err() {
+            // The writer has failed. If the rest comes quickly, the connection can be kept.
+            backend.mark_unwanted();
+            let skip_rest = batches.as_mut().try_for_each(async |_| Ok(()));
+            let _ = backend.wait(limit, pin!(skip_rest)).await;
+            break;
+        }
+    }
+    drop(sender);
+    let outcome = backend.wait_for_caller(limit, outcome).await?.map_err(|_| dropped())?;
+    let bytes = outcome.map_err(|error| Error::io("write the copied data", error))?;
+    Ok(Copied { rows, bytes })
+}
