@@ -1,0 +1,341 @@
+//! Opens a pool's connections, gives them work, and retires them.
+//!
+//! Dropping a request may call back into the pool, so none is dropped while the state is locked.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+
+use super::status::PoolStatus;
+use super::waiters::{Waiter, Waiters};
+use crate::error::{Error, ErrorKind, Result};
+use crate::postgres::session::alarm::Alarm;
+use crate::postgres::session::backend::connection_closed;
+use crate::postgres::session::caller::{Answer, Caller};
+use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
+use crate::postgres::session::worker::Owner;
+use crate::postgres::session::{background, worker};
+
+/// The shortest time between two rounds of logins that no caller has asked for.
+const TOP_UP_EVERY: Duration = Duration::from_secs(5);
+
+const AT_ONCE: Access = Access::Pool { waited: Duration::ZERO };
+
+pub(super) struct Connections {
+    shared: Arc<Shared>,
+    state: Mutex<State>,
+    /// Rings when a waiter's or a connection's time may be up.
+    alarm: Arc<Alarm>,
+}
+
+#[derive(Default)]
+struct State {
+    /// The number of each connection, in use or idle.
+    open: Vec<u64>,
+    /// The last goes out first: it has the warmest cache, and the others get to stay idle.
+    idle: Vec<Idle>,
+    waiters: Waiters,
+    logins: usize,
+    /// From when the minimum may be made up. `None` until a login ends, and after a refused one.
+    next_top_up: Option<Instant>,
+    /// `Some` once the pool has been used.
+    background: Option<&'static Handle>,
+    is_closed: bool,
+}
+
+struct Idle {
+    id: u64,
+    inbox: Arc<Inbox>,
+    /// When it is too old, and when it has been idle for too long.
+    end_of_life: Option<Instant>,
+    end_of_idling: Option<Instant>,
+}
+
+impl Connections {
+    pub(super) fn new(shared: Arc<Shared>) -> Arc<Self> {
+        Arc::new(Self { shared, state: Mutex::default(), alarm: Arc::new(Alarm::new()) })
+    }
+
+    #[inline]
+    pub(super) fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
+    pub(super) fn status(&self) -> PoolStatus {
+        let state = self.state.lock();
+        let max = self.shared.config().max_connections;
+        let idle = state.idle.len().min(state.open.len());
+        PoolStatus::new(max, state.open.len(), idle, state.waiters.count_wanted())
+    }
+
+    /// Gives the work to an idle connection, or has it wait for one.
+    #[inline]
+    pub(super) fn submit(self: &Arc<Self>, work: Work, limit: Limit) -> Result<Answer> {
+        let (caller, answer) = Caller::new(self.shared.observers());
+        let mut request = Request { work, access: AT_ONCE, limit, caller };
+        loop {
+            let mut state = self.state.lock();
+            if state.is_closed {
+                return Err(pool_closed());
+            }
+            let Some(idle) = state.idle.pop() else {
+                if state.background.is_none() {
+                    let background = background::runtime()?;
+                    background.spawn(maintain(Arc::downgrade(self), self.alarm.clone()));
+                    state.background = Some(background);
+                }
+                let waiter = Waiter::new(request);
+                self.ring_by(waiter.end(self.shared.config().acquire_timeout));
+                state.waiters.push(waiter);
+                self.log_in_for_waiters(&mut state);
+                return Ok(answer);
+            };
+            drop(state);
+            match idle.inbox.push(request) {
+                Some(refused) => request = refused,
+                None => return Ok(answer),
+            }
+        }
+    }
+
+    /// Refuses new work. Connections that are in use are closed when they come back.
+    pub(super) fn close(&self) {
+        let mut state = self.state.lock();
+        state.is_closed = true;
+        let waiters = state.waiters.take_all();
+        let idle = std::mem::take(&mut state.idle);
+        state.open.retain(|&id| idle.iter().all(|idle| idle.id != id));
+        drop(state);
+        waiters.into_iter().for_each(|waiter| waiter.fail(pool_closed()));
+        idle.iter().for_each(|idle| self.retire(&idle.inbox));
+        self.alarm.ring_by(Instant::now());
+    }
+
+    #[inline]
+    fn ring_by(&self, time: Option<Instant>) {
+        if let Some(time) = time {
+            self.alarm.ring_by(time);
+        }
+    }
+
+    fn log_in_for_waiters(self: &Arc<Self>, state: &mut State) {
+        let room = self.shared.config().max_connections.saturating_sub(state.open.len());
+        self.log_in_up_to(state.waiters.len().min(room), state);
+    }
+
+    /// Has this many logins under way. Each finishes and joins the pool, whoever still waits.
+    fn log_in_up_to(self: &Arc<Self>, logins: usize, state: &mut State) {
+        let Some(background) = state.background.filter(|_| !state.is_closed) else { return };
+        while state.logins < logins {
+            state.logins += 1;
+            background.spawn(self.clone().log_in(
+                self.shared.open_socket(),
+                Instant::now(),
+                background,
+            ));
+        }
+    }
+
+    async fn log_in(
+        self: Arc<Self>,
+        socket: OpenSocket,
+        began: Instant,
+        background: &'static Handle,
+    ) {
+        let login = self.shared.log_in(&socket).await;
+        let now = Instant::now();
+        let mut state = self.state.lock();
+        state.logins -= 1;
+        // Wrong settings stay wrong, and a server may lock out a user who keeps trying.
+        let may_work = login.as_ref().err().is_none_or(Error::is_unavailable);
+        state.next_top_up = may_work.then(|| state.next_top_up.unwrap_or(now));
+        match login {
+            Ok(login) => {
+                let origin = self.shared.origin_of(&login);
+                let id = origin.connection_id;
+                let end_of_life = now.checked_add(self.shared.config().max_lifetime);
+                let member = Member { connections: self.clone(), id, end_of_life };
+                state.open.push(id);
+                let inbox =
+                    worker::start(login, socket, origin, self.shared.clone(), member, background);
+                self.put_to_use(state, id, &inbox, end_of_life, now);
+            }
+            Err(error) => {
+                // Whoever came later deserves a login of their own: the server may be back.
+                let waiter = state.waiters.pop_if_waiting_since(began);
+                self.log_in_for_waiters(&mut state);
+                drop(state);
+                if let Some(waiter) = waiter {
+                    waiter.fail(error);
+                }
+            }
+        }
+        self.alarm.ring_by(now);
+    }
+
+    /// Gives a free connection to the first waiter, or keeps it for the next caller.
+    #[inline]
+    fn put_to_use(
+        &self,
+        mut state: parking_lot::MutexGuard<'_, State>,
+        id: u64,
+        inbox: &Arc<Inbox>,
+        end_of_life: Option<Instant>,
+        now: Instant,
+    ) {
+        if let Some(waiter) = state.waiters.pop() {
+            drop(state);
+            if let Some(refused) = waiter.give_to(inbox, now) {
+                refused.caller.answer(Err(connection_closed()));
+            }
+        } else if state.is_closed {
+            drop(state);
+            self.retire(inbox);
+        } else {
+            let end_of_idling = now.checked_add(self.shared.config().idle_timeout);
+            state.idle.push(Idle { id, inbox: inbox.clone(), end_of_life, end_of_idling });
+            drop(state);
+            self.ring_by([end_of_life, end_of_idling].into_iter().flatten().min());
+        }
+    }
+
+    fn retire(&self, inbox: &Inbox) {
+        let close = Request {
+            work: Work::Close,
+            access: AT_ONCE,
+            limit: Limit::DEFAULT,
+            caller: Caller::default(),
+        };
+        drop(inbox.push_from(background::runtime().ok(), close));
+    }
+
+    /// Ends waits that are overdue.
+    fn expire_waiters(&self, now: Instant) {
+        let mut state = self.state.lock();
+        let logins = state.logins;
+        let overdue = state.waiters.take_overdue(logins, self.shared.config().acquire_timeout, now);
+        drop(state);
+        self.ring_by(overdue.next_end);
+        let status = self.status();
+        for waiter in overdue.during_login {
+            let error = slow_login(waiter.waited());
+            waiter.fail(error);
+        }
+        for waiter in overdue.others {
+            let waited = waiter.waited();
+            waiter.fail(if logins > status.open() {
+                slow_login(waited)
+            } else {
+                exhausted(waited, status)
+            });
+        }
+    }
+
+    /// Closes connections that are too old, and those above the minimum that nobody has used.
+    fn retire_idle(&self, now: Instant) {
+        let is_past = |time: Option<Instant>| time.is_some_and(|time| time <= now);
+        let mut retired = Vec::new();
+        let mut state = self.state.lock();
+        for idle in std::mem::take(&mut state.idle) {
+            let is_surplus = state.open.len() > self.minimum();
+            if is_past(idle.end_of_life) || (is_surplus && is_past(idle.end_of_idling)) {
+                state.open.retain(|&id| id != idle.id);
+                retired.push(idle);
+            } else if state.open.contains(&idle.id) {
+                self.ring_by(idle.end_of_life);
+                self.ring_by(idle.end_of_idling.filter(|_| is_surplus));
+                state.idle.push(idle);
+            }
+        }
+        drop(state);
+        retired.iter().for_each(|idle| self.retire(&idle.inbox));
+    }
+
+    fn top_up(self: &Arc<Self>, now: Instant) {
+        let mut state = self.state.lock();
+        let missing = self.minimum().saturating_sub(state.open.len());
+        let Some(time) = state.next_top_up.filter(|_| missing > state.logins) else { return };
+        if now < time {
+            return self.alarm.ring_by(time);
+        }
+        state.next_top_up = Some(now + TOP_UP_EVERY);
+        self.log_in_up_to(missing, &mut state);
+    }
+
+    /// There is no use in keeping connections that are too old as soon as they open.
+    fn minimum(&self) -> usize {
+        let config = self.shared.config();
+        if config.max_lifetime.is_zero() {
+            0
+        } else {
+            config.min_connections.min(config.max_connections)
+        }
+    }
+}
+
+/// Runs on the background runtime until the pool is closed.
+async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
+    loop {
+        alarm.rung().await;
+        let Some(connections) = connections.upgrade().filter(|it| !it.state.lock().is_closed)
+        else {
+            return;
+        };
+        let now = Instant::now();
+        connections.expire_waiters(now);
+        connections.retire_idle(now);
+        connections.top_up(now);
+    }
+}
+
+/// A connection's place in its pool.
+struct Member {
+    connections: Arc<Connections>,
+    id: u64,
+    end_of_life: Option<Instant>,
+}
+
+impl Owner for Member {
+    #[inline]
+    fn release(&self, inbox: &Arc<Inbox>) {
+        let now = Instant::now();
+        if self.end_of_life.is_some_and(|end| end <= now) {
+            return self.connections.retire(inbox);
+        }
+        let state = self.connections.state.lock();
+        self.connections.put_to_use(state, self.id, inbox, self.end_of_life, now);
+    }
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        let mut state = self.connections.state.lock();
+        state.open.retain(|&id| id != self.id);
+        state.idle.retain(|idle| idle.id != self.id);
+        self.connections.log_in_for_waiters(&mut state);
+        self.connections.alarm.ring_by(Instant::now());
+    }
+}
+
+fn slow_login(waited: Duration) -> Error {
+    let message = format!("no connection opened within {waited:.0?}: its login is still under way");
+    let hint = "check that the server can be reached; a login that finishes joins the pool";
+    Error::new(ErrorKind::Timeout, message).with_hint(hint)
+}
+
+fn exhausted(waited: Duration, status: PoolStatus) -> Error {
+    let message = format!(
+        "no connection came free within {waited:.0?}: the pool's size is {}, \
+         with {} in use and {} more callers waiting",
+        status.max(),
+        status.open() - status.idle(),
+        status.waiting()
+    );
+    let hint =
+        "inside a transaction, use its handle and not the pool; otherwise raise `max_connections`";
+    Error::new(ErrorKind::Timeout, message).with_hint(hint)
+}

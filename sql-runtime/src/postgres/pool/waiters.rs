@@ -1,0 +1,113 @@
+//! The requests that wait for a connection, in the order in which they came.
+//!
+//! The request itself waits here, and not its caller. So a connection that comes free is put to
+//! work at once, even if that caller is not being polled.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Handle;
+
+use crate::error::Error;
+use crate::postgres::session::inbox::{Access, Inbox, Request};
+
+pub(super) struct Waiter {
+    request: Request,
+    since: Instant,
+    /// The caller's runtime, on which the connection should run for it.
+    runtime: Option<Handle>,
+}
+
+impl Waiter {
+    pub(super) fn new(request: Request) -> Self {
+        Self { request, since: Instant::now(), runtime: Handle::try_current().ok() }
+    }
+
+    /// When it gives up, if it has so much patience.
+    pub(super) fn end(&self, patience: Duration) -> Option<Instant> {
+        [self.since.checked_add(patience), self.request.limit.deadline()]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    pub(super) fn waited(&self) -> Duration {
+        self.since.elapsed()
+    }
+
+    /// The request comes back if the connection is gone.
+    #[must_use]
+    pub(super) fn give_to(mut self, inbox: &Inbox, now: Instant) -> Option<Request> {
+        self.request.access = Access::Pool { waited: now.saturating_duration_since(self.since) };
+        inbox.push_from(self.runtime.as_ref(), self.request)
+    }
+
+    pub(super) fn fail(self, error: Error) {
+        self.request.caller.answer(Err(error));
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Waiters(VecDeque<Waiter>);
+
+/// What [`Waiters::take_overdue`] found.
+#[derive(Default)]
+pub(super) struct Overdue {
+    /// Those for whom a login was under way.
+    pub(super) during_login: Vec<Waiter>,
+    pub(super) others: Vec<Waiter>,
+    pub(super) next_end: Option<Instant>,
+}
+
+impl Waiters {
+    pub(super) fn push(&mut self, waiter: Waiter) {
+        self.0.push_back(waiter);
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<Waiter> {
+        self.0.pop_front()
+    }
+
+    /// The first, if it was waiting at that time.
+    pub(super) fn pop_if_waiting_since(&mut self, time: Instant) -> Option<Waiter> {
+        self.0.pop_front_if(|waiter| waiter.since <= time)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// How many have a caller.
+    pub(super) fn count_wanted(&self) -> usize {
+        self.0.iter().filter(|waiter| !waiter.request.caller.has_left()).count()
+    }
+
+    pub(super) fn take_all(&mut self) -> VecDeque<Waiter> {
+        std::mem::take(&mut self.0)
+    }
+
+    /// Takes those whose time is up or whose caller has left. Each login will serve one of the
+    /// first, who wait for as long as that takes, since a login has a limit of its own.
+    pub(super) fn take_overdue(
+        &mut self,
+        logins: usize,
+        patience: Duration,
+        now: Instant,
+    ) -> Overdue {
+        let mut overdue = Overdue::default();
+        for waiter in self.take_all() {
+            let has_login = self.0.len() < logins;
+            let end = waiter.end(if has_login { Duration::MAX } else { patience });
+            if !waiter.request.caller.has_left() && end.is_none_or(|end| now < end) {
+                overdue.next_end = [overdue.next_end, end].into_iter().flatten().min();
+                self.0.push_back(waiter);
+            } else if has_login {
+                overdue.during_login.push(waiter);
+            } else {
+                overdue.others.push(waiter);
+            }
+        }
+        overdue
+    }
+}
