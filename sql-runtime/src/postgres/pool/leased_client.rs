@@ -1,0 +1,176 @@
+//! A leased connection as a `Client`, and as what stands behind a `Transaction`.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use futures_util::{FutureExt, Stream};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::cursor;
+use super::lease::{Begun, Lease};
+use crate::client::{
+    Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions,
+};
+use crate::error::Result;
+use crate::postgres::bulk::copy_in::copy_in_raw;
+use crate::postgres::bulk::copy_out::copy_out;
+use crate::postgres::bulk::copy_rows::copy_rows;
+use crate::postgres::bulk::insert::insert_many;
+use crate::postgres::session::inbox::Work;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::nesting::Scope;
+use crate::postgres::session::pipeline::pipeline;
+use crate::postgres::session::submit::{Submit, run_job};
+use crate::postgres::session::transaction::begin;
+use crate::postgres::statement::analysis::Analysis;
+use crate::query::{KeptRows, SqlQuery};
+use crate::row::{Row, Rows};
+
+pub(super) struct LeasedClient {
+    lease: Lease,
+    /// The pool that a transaction was begun on. `None` on a `Connection`.
+    pool: Option<Arc<dyn Client>>,
+    is_transaction: bool,
+}
+
+impl LeasedClient {
+    /// The client of a `Connection`.
+    pub(super) fn new(lease: Lease) -> Self {
+        Self { lease, pool: None, is_transaction: false }
+    }
+
+    pub(super) fn lease(&self) -> &Lease {
+        &self.lease
+    }
+
+    #[inline]
+    async fn run(&self, query: SqlQuery) -> Result<Rows> {
+        query.check()?;
+        let location = query.location();
+        let limit = Limit::of(&query);
+        let answer = async { self.lease.submit(Work::Statement(query), limit)?.await };
+        answer.await.map_err(|error| error.at(location))
+    }
+}
+
+#[async_trait]
+impl Client for LeasedClient {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        self.run(query).await
+    }
+
+    async fn execute(&self, query: SqlQuery) -> Result<u64> {
+        Ok(self.run(query.keeping(KeptRows::None)).await?.affected())
+    }
+
+    async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
+        query.check()?;
+        let analysis = Analysis::of(&query)?;
+        if analysis.effects != [sqltag_syntax::Effect::Read] {
+            // No cursor can write. The server holds the whole result of a write anyway.
+            return Ok(self.run(query).await?.into());
+        }
+        let location = query.location();
+        let stream = cursor::open(&self.lease, self.is_transaction, query, analysis.end);
+        stream.await.map_err(|error| error.at(location))
+    }
+
+    async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
+        queries.iter().try_for_each(SqlQuery::check)?;
+        run_job(&self.lease, Limit::DEFAULT, |session, _| {
+            async move { pipeline(session, &queries).await }.boxed()
+        })
+        .await
+    }
+
+    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
+        Ok(insert_many(&self.lease, table, rows, false).await?.affected())
+    }
+
+    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
+        insert_many(&self.lease, table, rows, true).await
+    }
+
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        let begun = self.lease.new_inner_handle();
+        let handle = begun.lease().handle();
+        let scope = run_job(&self.lease, Limit::DEFAULT, move |session, _| {
+            begin(session, handle, options).boxed()
+        });
+        let is_savepoint = scope.await? != Scope::Transaction;
+        Ok(LeasedTransaction::handle(begun, self.pool.clone(), is_savepoint))
+    }
+
+    async fn copy_rows(
+        &self,
+        table: &str,
+        rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
+    ) -> Result<u64> {
+        copy_rows(&self.lease.reserve_for_copy()?, table, rows).await
+    }
+
+    async fn copy_in_raw(
+        &self,
+        query: SqlQuery,
+        data: &mut (dyn AsyncRead + Send + Unpin),
+    ) -> Result<u64> {
+        copy_in_raw(&self.lease.reserve_for_copy()?, query, data).await
+    }
+
+    async fn copy_out(
+        &self,
+        query: SqlQuery,
+        out: &mut (dyn AsyncWrite + Send + Unpin),
+    ) -> Result<u64> {
+        copy_out(&self.lease.reserve_for_copy()?, query, out).await
+    }
+
+    fn __client_info(&self) -> ClientInfo<'_> {
+        let statement_timeout = self.lease.statement_timeout();
+        ClientInfo { statement_timeout, ..ClientInfo::of(ClientKind::Session) }
+    }
+}
+
+pub(super) struct LeasedTransaction {
+    client: LeasedClient,
+    begun: Begun,
+}
+
+impl LeasedTransaction {
+    /// The transaction for which the pool has leased a connection.
+    pub(super) fn on_pool(lease: Lease, pool: Arc<dyn Client>) -> Transaction {
+        Self::handle(Begun::new(lease), Some(pool), false)
+    }
+
+    fn handle(begun: Begun, pool: Option<Arc<dyn Client>>, is_savepoint: bool) -> Transaction {
+        let client = LeasedClient { lease: begun.lease().clone(), pool, is_transaction: true };
+        Transaction::new(Self { client, begun }, is_savepoint)
+    }
+}
+
+#[async_trait]
+impl Driver for LeasedTransaction {
+    fn client(&self) -> &dyn Client {
+        &self.client
+    }
+
+    fn origin(&self) -> Arc<dyn Client> {
+        match &self.client.pool {
+            Some(pool) => pool.clone(),
+            None => Arc::new(LeasedClient::new(self.client.lease.outermost())),
+        }
+    }
+
+    async fn commit(&self) -> Result<()> {
+        self.begun.commit().await
+    }
+
+    async fn rollback(&self) -> Result<()> {
+        self.begun.roll_back().await;
+        Ok(())
+    }
+
+    fn abandon(&self) {
+        self.begun.abandon();
+    }
+}

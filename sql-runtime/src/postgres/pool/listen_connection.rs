@@ -1,0 +1,120 @@
+//! A listener's connection. It lives on the background runtime, and runs nothing after `LISTEN`.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::{Either, select};
+use tokio::sync::mpsc;
+use tokio::time::{sleep, timeout};
+use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::observe::Started;
+use crate::postgres::session::backend::connection_closed;
+use crate::postgres::session::background;
+use crate::postgres::session::caller::Caller;
+use crate::postgres::session::reader::{next_message, tell_notice};
+use crate::postgres::session::shared::{OpenSocket, Shared};
+use crate::postgres::socket::connect::Login;
+use crate::postgres::socket::stream::Socket;
+use crate::postgres::statement::execute::command;
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// Past this many unread notifications, the rest wait in the server's queue.
+const BUFFERED: usize = 1024;
+
+/// The connection is probed this often, since a peer that is gone sends nothing either.
+const PROBE_EVERY: Duration = Duration::from_secs(15);
+
+/// It ends with its connection, and dropping it closes that.
+pub(super) type Notifications = mpsc::Receiver<Notification>;
+
+struct Subscriber {
+    shared: Arc<Shared>,
+    subscription: SqlQuery,
+    sender: mpsc::Sender<Notification>,
+}
+
+/// Connects after a pause, and returns once the server has subscribed.
+pub(super) async fn subscribe(
+    shared: &Arc<Shared>,
+    subscription: &SqlQuery,
+    pause: Duration,
+) -> Result<Notifications> {
+    let (sender, receiver) = mpsc::channel(BUFFERED);
+    let (caller, answer) = Caller::new(shared.observers());
+    let subscriber =
+        Subscriber { shared: shared.clone(), subscription: subscription.clone(), sender };
+    background::runtime()?.spawn(subscriber.run(shared.open_socket(), pause, caller));
+    answer.await.map(|_| receiver)
+}
+
+impl Subscriber {
+    /// Answers the caller, and goes on until the connection breaks or nobody listens.
+    async fn run(self, socket: OpenSocket, pause: Duration, caller: Caller) {
+        let login = async {
+            sleep(pause).await;
+            self.shared.log_in(&socket).await
+        };
+        let login = match socket.until_pool_closes(login).await.flatten() {
+            Ok(login) => login,
+            Err(error) => return caller.answer(Err(error)),
+        };
+        let origin = self.shared.origin_of(&login);
+        let Login { client, connection, .. } = login;
+        let read = socket.until_pool_closes(self.read(connection, origin.connection_id));
+        let mut read = pin!(read);
+
+        caller.reporter().start(|| Started {
+            query: self.subscription.clone(),
+            origin,
+            transaction_id: None,
+            pool_wait: Duration::ZERO,
+            at: Instant::now(),
+        });
+        let result = match select(pin!(self.send_subscription(&client)), read.as_mut()).await {
+            Either::Left((result, _)) => result,
+            Either::Right((ended, _)) => ended.and(Err(connection_closed())),
+        };
+        let is_subscribed = result.is_ok();
+        caller.reporter().end(result.as_ref().map(|()| 0));
+        caller.answer(result.map(|()| Rows::default()));
+        if is_subscribed {
+            select(read, select(pin!(self.sender.closed()), pin!(self.probe(&client)))).await;
+        }
+    }
+
+    async fn read(&self, mut connection: Connection<Socket, Socket>, connection_id: u64) {
+        while let Some(message) = next_message(&mut connection).await {
+            match message {
+                AsyncMessage::Notification(note) => drop(self.sender.send(note).await),
+                AsyncMessage::Notice(notice) => {
+                    tell_notice(self.shared.observers(), connection_id, &notice);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    async fn send_subscription(&self, client: &Client) -> Result<()> {
+        let limit = self.shared.config().server.connect_timeout;
+        timeout(limit, command(client, self.subscription.text())).await.unwrap_or_else(|_| {
+            Err(Error::new(ErrorKind::Timeout, format!("`LISTEN` got no answer within {limit:?}")))
+        })
+    }
+
+    /// Returns when the server no longer answers.
+    async fn probe(&self, client: &Client) {
+        let limit = self.shared.config().server.connect_timeout;
+        loop {
+            sleep(PROBE_EVERY).await;
+            let answer = timeout(limit, client.check_connection()).await;
+            // While notifications are unread, the answer may be stuck behind them.
+            if !matches!(answer, Ok(Ok(()))) && self.sender.capacity() == BUFFERED {
+                return;
+            }
+        }
+    }
+}
