@@ -7,6 +7,8 @@ pub(crate) mod statements;
 mod stream;
 mod transaction;
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use futures_util::{Stream, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -30,7 +32,11 @@ use crate::row::{Row, Rows};
 /// and `begin` are required.
 ///
 /// A statement takes one round trip, and one more the first time that a connection sees it.
-/// Dropping its future stops it on the server.
+/// On one connection, statements run in the order of their first poll. In a transaction, those
+/// that are awaited together share their round trips.
+///
+/// A statement goes on whether or not its future is polled. If the future is dropped, a quick
+/// statement still finishes, and may be stored. A slow one is cancelled within a second.
 ///
 /// ```
 /// # use sqltag::prelude::*;
@@ -72,8 +78,9 @@ pub trait Client: Send + Sync {
     /// Sends statements on one connection without waiting for replies, and returns each one's
     /// result in order. The outer error means that none was sent.
     ///
-    /// Each commits by itself, unless the client is a transaction. A statement that is new to
-    /// the connection waits for those before it, and is prepared first.
+    /// Each commits by itself, unless the client is a transaction. Statements that are new to
+    /// the connection are prepared together, in one more round trip. Only one that comes after a
+    /// possible change of a table or a setting waits for its turn.
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         let mut results = Vec::with_capacity(queries.len());
         for query in queries {
@@ -195,6 +202,8 @@ pub struct ClientInfo<'a> {
     /// The innermost transaction that statements run in.
     pub(crate) transaction: Option<&'a Transaction>,
     pub(crate) kind: ClientKind,
+    /// For a session, how long a statement may take.
+    pub(crate) statement_timeout: Duration,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -209,6 +218,6 @@ pub(crate) enum ClientKind {
 
 impl ClientInfo<'_> {
     pub(crate) fn of(kind: ClientKind) -> Self {
-        Self { transaction: None, kind }
+        Self { kind, ..Self::default() }
     }
 }

@@ -78,6 +78,16 @@ impl TransactionOptions {
             .into()
     }
 
+    /// The modes that the server shows for an open transaction.
+    pub(crate) fn shown(isolation: &str, read_only: &str, deferrable: &str) -> Self {
+        let isolation = match isolation {
+            "serializable" => IsolationLevel::Serializable,
+            "repeatable read" => IsolationLevel::RepeatableRead,
+            _ => IsolationLevel::ReadCommitted,
+        };
+        Self::new().isolation(isolation).read_only(read_only == "on").deferrable(deferrable == "on")
+    }
+
     /// Whether a transaction begun with `outer` keeps every promise that these options make.
     pub(crate) fn are_met_by(self, outer: Self) -> bool {
         let strength = |options: Self| options.isolation.map_or(0, |level| level as u8);

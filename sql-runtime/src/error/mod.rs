@@ -41,6 +41,8 @@ struct Inner {
     excerpt: Option<String>,
     outcome_unknown: bool,
     retryable: bool,
+    /// Whether the server had yet to accept the statement's values.
+    before_bind: bool,
     source: Option<Arc<dyn StdError + Send + Sync>>,
 }
 
@@ -69,6 +71,7 @@ impl Error {
             excerpt: None,
             outcome_unknown: kind == ErrorKind::CommitUnknown,
             retryable: matches!(kind, ErrorKind::SerializationFailure | ErrorKind::Deadlock),
+            before_bind: false,
             source: None,
         }))
     }
@@ -208,6 +211,14 @@ impl Error {
 
     pub(crate) fn routine(&self) -> Option<&str> {
         self.0.server.routine.as_deref()
+    }
+
+    pub(crate) fn is_before_bind(&self) -> bool {
+        self.0.before_bind
+    }
+
+    pub(crate) fn before_bind(self) -> Self {
+        self.edit(|inner| inner.before_bind = true)
     }
 
     pub(crate) fn caused_by(self, source: Box<dyn StdError + Send + Sync>) -> Self {

@@ -29,6 +29,7 @@
 //! ```
 
 mod events;
+mod relay;
 mod span;
 mod watch;
 
@@ -38,11 +39,13 @@ use std::time::Duration;
 pub use self::events::{
     Notice, QueryEnd, QueryOutcome, QueryStart, TransactionEnd, TransactionOutcome,
 };
-pub(crate) use self::watch::{Observers, Origin, Watch};
+pub(crate) use self::relay::{Reporter, Reports, relay};
+pub(crate) use self::watch::{Observers, Origin, Started, Watch};
 
 /// Is told what a [`Pool`](crate::Pool) does. Attach one with [`Pool::observe`](crate::Pool::observe).
 ///
-/// The methods run on the query's own task, so keep them short. A panic in one is caught.
+/// The methods run on the task that awaits the query, so keep them short. Notices, and work that
+/// nobody awaits, are told on the connection's task. A panic in a method is caught.
 #[allow(unused_variables, reason = "the names are documentation")]
 pub trait Observer: Send + Sync + 'static {
     /// A statement is about to be sent.

@@ -35,12 +35,6 @@ impl Observers {
             .then(|| self.list.read().unwrap_or_else(PoisonError::into_inner).clone())
     }
 
-    /// The time, which is read only for someone who will look at it.
-    #[inline]
-    pub(crate) fn now(&self) -> Option<Instant> {
-        self.any.load(Ordering::Acquire).then(Instant::now)
-    }
-
     pub(crate) fn tell(&self, event: impl Fn(&dyn Observer)) {
         tell(self.list().as_ref(), event);
     }
@@ -53,15 +47,22 @@ fn tell(list: Option<&List>, event: impl Fn(&dyn Observer)) {
     }
 }
 
-/// Where a statement runs.
-pub(crate) struct Origin<'a> {
+/// The connection that a statement runs on.
+pub(crate) struct Origin {
     pub(crate) connection_id: u64,
-    pub(crate) transaction_id: Option<u64>,
-    pub(crate) pool_wait: Duration,
-    pub(crate) database: &'a str,
-    pub(crate) host: &'a str,
+    pub(crate) database: String,
+    pub(crate) host: String,
     pub(crate) port: u16,
     pub(crate) trace_values: bool,
+}
+
+/// All that is known of a statement when it is sent.
+pub(crate) struct Started {
+    pub(crate) query: SqlQuery,
+    pub(crate) origin: Arc<Origin>,
+    pub(crate) transaction_id: Option<u64>,
+    pub(crate) pool_wait: Duration,
+    pub(crate) at: Instant,
 }
 
 /// A statement between its start and its end. Dropping it reports the statement as dropped.
@@ -85,15 +86,11 @@ impl Watch {
             || tracing::span_enabled!(target: "sqltag", tracing::Level::INFO)
     }
 
-    #[inline]
-    pub(crate) fn start<'a>(
-        observers: &Observers,
-        query: &SqlQuery,
-        origin: impl FnOnce() -> Origin<'a>,
-    ) -> Self {
-        let (observers, span) = (observers.list(), span::open());
+    pub(crate) fn start(observers: &Observers, started: Started) -> Self {
+        let observers = observers.list();
+        let span = span::open();
         let wanted = observers.is_some() || !span.is_disabled();
-        Self(wanted.then(|| Watched::start(observers, span, query, &origin())))
+        Self(wanted.then(|| Watched::start(observers, span, started)))
     }
 
     #[inline]
@@ -103,44 +100,43 @@ impl Watch {
         }
     }
 
-    #[inline]
     pub(crate) fn end<T>(&mut self, result: &Result<T>) {
+        self.end_at(Instant::now(), result);
+    }
+
+    pub(super) fn end_at<T>(&mut self, at: Instant, result: &Result<T>) {
         if let Some(watched) = self.0.take() {
             let outcome =
                 if result.is_ok() { QueryOutcome::Succeeded } else { QueryOutcome::Failed };
-            watched.end(outcome, result.as_ref().err());
+            watched.end(at, outcome, result.as_ref().err());
         }
     }
 }
 
 impl Watched {
-    fn start(
-        observers: Option<List>,
-        span: Span,
-        query: &SqlQuery,
-        origin: &Origin<'_>,
-    ) -> Box<Self> {
+    fn start(observers: Option<List>, span: Span, started: Started) -> Box<Self> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let Started { query, origin, transaction_id, pool_wait, at } = started;
         let start = QueryStart {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             connection_id: origin.connection_id,
-            transaction_id: origin.transaction_id,
-            pool_wait: origin.pool_wait,
-            query: query.clone(),
+            transaction_id,
+            pool_wait,
             masked: match query.masked_text() {
                 Cow::Owned(masked) => Some(masked),
                 Cow::Borrowed(_) => None,
             },
+            query,
         };
         if !span.is_disabled() {
-            span::record_start(&span, &start, origin);
+            span::record_start(&span, &start, &origin);
         }
         tell(observers.as_ref(), |observer| observer.query_start(&start));
-        Box::new(Self { observers, span, start, started: Instant::now(), rows: 0 })
+        Box::new(Self { observers, span, start, started: at, rows: 0 })
     }
 
-    fn end(&self, outcome: QueryOutcome, error: Option<&Error>) {
-        let duration = self.started.elapsed();
+    fn end(&self, at: Instant, outcome: QueryOutcome, error: Option<&Error>) {
+        let duration = at.saturating_duration_since(self.started);
         let end = QueryEnd { query: &self.start, duration, rows: self.rows, outcome, error };
         if !self.span.is_disabled() {
             span::record_end(&self.span, &end);
@@ -153,7 +149,7 @@ impl Drop for Watch {
     #[inline]
     fn drop(&mut self) {
         if let Some(watched) = self.0.take() {
-            watched.end(QueryOutcome::Dropped, None);
+            watched.end(Instant::now(), QueryOutcome::Dropped, None);
         }
     }
 }

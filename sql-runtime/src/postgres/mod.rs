@@ -8,5 +8,6 @@ mod socket;
 mod statement;
 
 pub use self::pool::connection::Connection;
-pub use self::pool::handle::{Pool, PoolStatus};
+pub use self::pool::handle::Pool;
 pub use self::pool::listen::{ListenEvent, Listener, Notification};
+pub use self::pool::status::PoolStatus;

@@ -2,12 +2,18 @@
 
 use std::borrow::Cow;
 
+use futures_util::FutureExt;
 use postgres_types::{Kind, Type};
 
+use super::columns::{align, column_types, probe};
 use crate::client::statements::{BATCH_BYTES, returning, values_batches};
-use crate::error::{CallSite, Result};
-use crate::postgres::session::run::Want;
+use crate::error::Result;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::run;
 use crate::postgres::session::state::Session;
+use crate::postgres::session::submit::{Submit, job};
+use crate::postgres::session::transaction::Atomic;
+use crate::postgres::statement::prepare::prepare_once;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 use crate::value::{ArrayWriter, Value, array_of, base_type};
@@ -22,110 +28,108 @@ struct Carrier {
     parsed_as: Option<Type>,
 }
 
-impl Session {
-    pub(crate) async fn insert_many(
-        &mut self,
-        table: &str,
-        rows: Vec<Row>,
-        want: Want,
-    ) -> Result<Rows> {
-        let mut batches = match self.unnest_batches(table, &rows, want).await? {
-            Some(batches) => batches,
-            None => values_batches(table, rows, want == Want::Rows)?,
-        };
-        batches.iter().try_for_each(SqlQuery::check)?;
-        if batches.len() <= 1 {
-            let Some(only) = batches.pop() else { return Ok(Rows::default()) };
-            return self.run(&only, want, self.default_limit()).await;
+/// Inserts the rows, all or none. With `returns_rows`, the answer has them as stored.
+pub(crate) async fn insert_many(
+    target: &impl Submit,
+    table: &str,
+    rows: Vec<Row>,
+    returns_rows: bool,
+) -> Result<Rows> {
+    let table = table.to_owned();
+    let work = job(move |session, _| {
+        async move { insert(session, &table, rows, returns_rows).await }.boxed()
+    });
+    target.submit(work, Limit::DEFAULT)?.await
+}
+
+async fn insert(
+    session: &mut Session,
+    table: &str,
+    rows: Vec<Row>,
+    returns_rows: bool,
+) -> Result<Rows> {
+    let mut batches = match unnest_batches(session, table, &rows, returns_rows).await? {
+        Some(batches) => batches,
+        None => values_batches(table, rows, returns_rows)?,
+    };
+    batches.iter().try_for_each(SqlQuery::check)?;
+    if batches.len() <= 1 {
+        let Some(only) = batches.pop() else { return Ok(Rows::default()) };
+        return run(session, &only, Limit::DEFAULT).await;
+    }
+    let atomic = Atomic::begin(session).await?;
+    let all = async {
+        let mut all = Rows::default();
+        for batch in batches {
+            all.append(run(session, &batch, Limit::DEFAULT).await?);
         }
-        let own = self.begin_atomic().await?;
-        let all = async {
-            let mut all = Rows::default();
-            for batch in batches {
-                all.append(self.run(&batch, want, self.default_limit()).await?);
-            }
-            Ok(all)
-        };
-        let all = all.await;
-        self.end_atomic(own, all).await
+        Ok(all)
+    };
+    let all = all.await;
+    atomic.end(session, all).await
+}
+
+/// `None` if the rows must go as a `VALUES` list.
+async fn unnest_batches(
+    session: &mut Session,
+    table: &str,
+    rows: &[Row],
+    returns_rows: bool,
+) -> Result<Option<Vec<SqlQuery>>> {
+    let location = rows.first().and_then(Row::location);
+    let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
+    let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
+    let shared: Vec<_> = (0..names.len()).map(|index| shared_type(&rows, index)).collect();
+    let mut carriers = Vec::new();
+    if shared.iter().all(|ty| ty.is_some_and(|(_, untyped)| !untyped)) {
+        carriers.extend(
+            shared
+                .iter()
+                .flatten()
+                .map(|&(ty, _)| Carrier { element: ty.clone(), parsed_as: None }),
+        );
+    } else {
+        let types = ask_for_types(session, &probe(table, &names, location)?).await?;
+        for (index, column) in types.iter().enumerate().take(names.len()) {
+            let Some(carrier) = carrier(&rows, index, shared[index], base_type(column)) else {
+                return Ok(None);
+            };
+            carriers.push(carrier);
+        }
     }
 
-    /// `None` if the rows must go as a `VALUES` list.
-    async fn unnest_batches(
-        &mut self,
-        table: &str,
-        rows: &[Row],
-        want: Want,
-    ) -> Result<Option<Vec<SqlQuery>>> {
-        let location = rows.first().and_then(Row::location);
-        let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
-        let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
-        let shared: Vec<_> = (0..names.len()).map(|index| shared_type(&rows, index)).collect();
-        let mut carriers = Vec::new();
-        if shared.iter().all(|ty| ty.is_some_and(|(_, untyped)| !untyped)) {
-            carriers.extend(
-                shared
-                    .iter()
-                    .flatten()
-                    .map(|&(ty, _)| Carrier { element: ty.clone(), parsed_as: None }),
-            );
-        } else {
-            let types = self.column_types(table, &names, location).await?;
-            for (index, column) in types.iter().enumerate().take(names.len()) {
-                let Some(carrier) = carrier(&rows, index, shared[index], base_type(column)) else {
-                    return Ok(None);
+    let mut batches = Vec::new();
+    let mut rest = rows.iter().peekable();
+    while rest.peek().is_some() {
+        let mut arrays: Vec<_> =
+            carriers.iter().map(|carrier| ArrayWriter::new(&carrier.element)).collect();
+        let mut size = 0;
+        while let Some(row) = rest.next_if(|_| size < BATCH_BYTES) {
+            for ((array, carrier), (_, value)) in arrays.iter_mut().zip(&carriers).zip(row.iter()) {
+                let bytes = match &carrier.parsed_as {
+                    Some(column) => value.to_text_for(column),
+                    None => value.bytes().map(Cow::Borrowed),
                 };
-                carriers.push(carrier);
-            }
-        }
-
-        let mut batches = Vec::new();
-        let mut rest = rows.iter().peekable();
-        while rest.peek().is_some() {
-            let mut arrays: Vec<_> =
-                carriers.iter().map(|carrier| ArrayWriter::new(&carrier.element)).collect();
-            let mut size = 0;
-            while let Some(row) = rest.next_if(|_| size < BATCH_BYTES) {
-                for ((array, carrier), (_, value)) in
-                    arrays.iter_mut().zip(&carriers).zip(row.iter())
-                {
-                    let bytes = match &carrier.parsed_as {
-                        Some(column) => value.to_text_for(column),
-                        None => value.bytes().map(Cow::Borrowed),
-                    };
-                    if bytes.is_none() && !value.is_null() {
-                        return Ok(None);
-                    }
-                    size += 4 + bytes.as_ref().map_or(0, |bytes| bytes.len());
-                    array.push(bytes.as_deref());
+                if bytes.is_none() && !value.is_null() {
+                    return Ok(None);
                 }
+                size += 4 + bytes.as_ref().map_or(0, |bytes| bytes.len());
+                array.push(bytes.as_deref());
             }
-            batches.push(statement(table, &names, &carriers, arrays, want).finish_at(location)?);
         }
-        Ok(Some(batches))
+        batches
+            .push(statement(table, &names, &carriers, arrays, returns_rows).finish_at(location)?);
     }
+    Ok(Some(batches))
+}
 
-    /// The types of a table's columns. They are never cached: they must be today's.
-    pub(crate) async fn column_types(
-        &mut self,
-        table: &str,
-        names: &[&str],
-        location: Option<CallSite>,
-    ) -> Result<Vec<Type>> {
-        let mut probe = Builder::new("INSERT INTO ");
-        probe.table(table).sql(" (").idents(names).sql(") OVERRIDING SYSTEM VALUE VALUES (");
-        let probe = &probe
-            .each(", ", names, |out, name| out.value(name, Value::NULL))
-            .sql(")")
-            .finish_at(location)?;
-        self.check_ready(self.default_limit())?;
-        let prepared = self.prepare(probe, None, self.default_limit()).await;
-        prepared.map(|statement| statement.params().to_vec()).map_err(|error| {
-            let error = self.failed(probe.with_call_site(error));
-            self.watch(probe).end::<()>(&Err(error.clone()));
-            error
-        })
-    }
+async fn ask_for_types(session: &mut Session, probe: &SqlQuery) -> Result<Vec<Type>> {
+    session.check_ready(Limit::DEFAULT)?;
+    let client = session.client();
+    let shared = session.shared().clone();
+    let request = prepare_once(&client, shared.schema_changes(), probe, None);
+    let prepared = session.backend().request(Limit::DEFAULT, request).await;
+    column_types(session, probe, prepared)
 }
 
 /// The rows with their columns in the order of the first's, if all have the same columns.
@@ -136,18 +140,6 @@ fn aligned(rows: &[Row]) -> Option<Vec<Cow<'_, [Column]>>> {
         all.push(align(&first, row.columns())?);
     }
     Some(all)
-}
-
-#[inline]
-pub(crate) fn align<'a>(model: &[Column], row: Cow<'a, [Column]>) -> Option<Cow<'a, [Column]>> {
-    let same = |a: &str, b: &str| std::ptr::eq(a, b) || a == b;
-    if row.len() != model.len() {
-        return None;
-    }
-    if model.iter().zip(row.iter()).all(|(a, b)| same(&a.0, &b.0)) {
-        return Some(row);
-    }
-    model.iter().map(|(name, _)| row.iter().find(|(own, _)| own == name).cloned()).collect()
 }
 
 /// The one built-in type of a column's values, and whether the server would be left to infer it.
@@ -187,7 +179,7 @@ fn statement(
     names: &[&str],
     carriers: &[Carrier],
     arrays: Vec<ArrayWriter>,
-    want: Want,
+    returns_rows: bool,
 ) -> Builder {
     let mut out = Builder::new("INSERT INTO ");
     out.table(table).sql(" (").idents(names).sql(") SELECT ");
@@ -205,6 +197,6 @@ fn statement(
                 .ident(ty.name())
         },
     );
-    out.sql(") AS rows (").idents(names).sql(")").sql(returning(want == Want::Rows));
+    out.sql(") AS rows (").idents(names).sql(")").sql(returning(returns_rows));
     out
 }

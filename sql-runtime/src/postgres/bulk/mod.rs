@@ -1,5 +1,13 @@
 //! `insert_many` and COPY.
+//!
+//! The driver returns from a COPY before the server has committed it, and would miss an error
+//! there. So each COPY runs in a transaction, whose own commit tells.
 
-pub(super) mod copy;
-pub(super) mod copy_format;
+mod columns;
+mod copy_format;
+pub(super) mod copy_in;
+pub(super) mod copy_out;
+pub(super) mod copy_rows;
+mod copy_statement;
+mod feed;
 pub(super) mod insert;

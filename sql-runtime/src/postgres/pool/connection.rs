@@ -3,20 +3,23 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::level::Level;
+use futures_util::FutureExt;
+
+use super::lease::Lease;
+use super::leased_client::LeasedClient;
 use crate::client::{Client, forward_client};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::state::{Residue, Session};
-use crate::postgres::statement::admit::Analysis;
+use crate::postgres::session::run::verify;
+use crate::postgres::session::submit::run_job;
 use crate::query::SqlQuery;
-use crate::row::Rows;
 
 /// One connection of a pool, for work that needs session state: `SET`, temporary tables,
 /// advisory locks. It is a [`Client`].
 ///
 /// When it is dropped, any open transaction is rolled back and the session is reset before
-/// another caller gets it. A statement that times out or is dropped closes it for good.
+/// another caller gets it. A statement that has to be cancelled closes it for good: one that times
+/// out, or that runs on for a quarter of a second after its future was dropped.
 ///
 /// ```
 /// # use sqltag::prelude::*;
@@ -28,19 +31,17 @@ use crate::row::Rows;
 /// assert_eq!(connection.fetch_scalar::<String>(sql!("SHOW TIME ZONE")).await?, "Asia/Tokyo");
 /// # Ok(()) }
 /// ```
-pub struct Connection(Level);
+pub struct Connection(LeasedClient);
 
 impl Connection {
-    pub(crate) fn new(mut session: Session) -> Self {
-        (session.acquired, session.residue) = (true, Residue::Resettable);
-        Self(Level::base(session, None))
+    pub(super) fn new(lease: Lease) -> Self {
+        Self(LeasedClient::new(lease))
     }
 
     /// Replaces the pool's [`statement_timeout`](crate::Config::statement_timeout) on this
     /// connection. `Duration::MAX` means no limit.
     pub async fn set_statement_timeout(&self, limit: Duration) -> Result<()> {
-        self.0.enter_beneath().await?.default_timeout = limit;
-        Ok(())
+        self.0.lease().set_statement_timeout(limit).await
     }
 
     /// Has the server parse and analyse one statement, without running it.
@@ -59,13 +60,12 @@ impl Connection {
     /// ```
     pub async fn verify(&self, query: SqlQuery) -> Result<()> {
         query.check()?;
-        let mut session = self.0.enter().await?;
-        let limit = Limit::of(&query, session.default_timeout);
-        let ready = Analysis::of(&query)?.single().and_then(|_| session.check_ready(limit));
-        ready.map_err(|error| query.with_call_site(error))?;
-        let mut watch = session.watch(&query);
-        let result = session.prepare(&query, None, limit).await.map(|_| Rows::default());
-        session.report(&query, &mut watch, result).map(drop)
+        let limit = Limit::of(&query);
+        let location = query.location();
+        let verified = run_job(self.0.lease(), limit, move |session, _| {
+            async move { verify(session, &query, limit).await }.boxed()
+        });
+        verified.await.map_err(|error| error.at(location))
     }
 }
 

@@ -1,89 +1,71 @@
-//! Streams on a shared connection, which is free for other statements between batches of rows.
+//! Streams on a leased connection, which is free for other statements between batches of rows.
 
-use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use futures_util::stream;
-use sqltag_syntax::Effect;
-use tokio::task::JoinSet;
+use futures_util::{FutureExt, stream};
 
-use super::level::Level;
-use crate::client::{RowStream, Transaction, TransactionOptions, ended};
-use crate::error::Result;
+use super::lease::{Begun, Lease};
+use crate::client::RowStream;
+use crate::error::{CallSite, Result};
 use crate::observe::Watch;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::run::{Want, Wrap, check_parameters, execute};
-use crate::postgres::session::state::Session;
-use crate::postgres::statement::admit::Analysis;
+use crate::postgres::session::cursor::Cursor;
+use crate::postgres::session::submit::{Submit, job, job_with_output};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
 /// About how many bytes of rows to fetch at a time.
 const BATCH_BYTES: usize = 1 << 20;
 
-struct Cursor {
-    level: Level,
-    name: String,
-    query: SqlQuery,
-    limit: Limit,
+const FIRST_BATCH: usize = 32;
+
+struct Open {
+    cursor: Arc<Cursor>,
+    lease: Lease,
+    /// The transaction that was begun for this stream alone.
+    own: Option<Begun>,
+    /// A transaction that was begun by hand may be over, and its cursor with it.
+    must_close: bool,
+    location: Option<CallSite>,
     watch: Watch,
     rows: std::vec::IntoIter<Row>,
     /// How many rows to ask for next; 0 after the last batch.
     batch: usize,
-    /// A cursor needs a transaction, so on a bare connection the stream has its own.
-    own: Option<Transaction>,
 }
 
-impl Level {
-    pub(crate) async fn open_stream(&self, query: SqlQuery) -> Result<RowStream> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        let analysis = query.check().and_then(|()| Analysis::of(&query))?;
-        if analysis.effects != [Effect::Read] {
-            // No cursor can write. The server holds the whole result of a write anyway.
-            return Ok(self.run(query, Want::Rows).await?.into());
-        }
-        let in_block =
-            self.enter().await.map_err(|error| query.with_call_site(error))?.block.is_some();
-        let (level, own) = match in_block {
-            true => (self.clone(), None),
-            false => {
-                self.nest(TransactionOptions::new()).await.map(|(level, own)| (level, Some(own)))?
-            }
-        };
-        let name = format!("sqltag_{}", NEXT_ID.fetch_add(1, Ordering::Relaxed));
-        let mut session = level.enter().await?;
-        let limit = Limit::of(&query, session.default_timeout);
-        session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-        let mut watch = session.watch(&query);
-        let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
-        let wrap = (Wrap { before: &before, after: "" }, analysis.end);
-        if let Err(error) = session.run_unseen(&query, Some(wrap), limit).await {
-            return session.report(&query, &mut watch, Err(error)).map(Into::into);
-        }
-        drop(session);
-        let rows = Vec::new().into_iter();
-        let cursor = Cursor { level, name, query, limit, watch, rows, batch: 32, own };
-        Ok(RowStream::new(stream::try_unfold(Box::new(cursor), Cursor::next)))
-    }
+/// `end` is that of the query's text, before any semicolon.
+pub(super) async fn open(
+    lease: &Lease,
+    is_transaction: bool,
+    query: SqlQuery,
+    end: usize,
+) -> Result<RowStream> {
+    static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
+    let location = query.location();
+    let cursor = Arc::new(Cursor::new(NEXT_NUMBER.fetch_add(1, Ordering::Relaxed), query, end));
+    let own = lease.new_inner_handle();
+    let handle = own.lease().handle();
+    let declared = cursor.clone();
+    let (work, has_begun) = job_with_output(move |session, _| {
+        async move { declared.open(session, handle).await }.boxed()
+    });
+    let mut answer = lease.submit(work, cursor.limit())?;
+    (&mut answer).await?;
+    let own = has_begun.take()?.then_some(own);
+    let open = Open {
+        cursor,
+        lease: own.as_ref().map_or(lease, Begun::lease).clone(),
+        own,
+        must_close: is_transaction,
+        location,
+        watch: answer.take_watch(),
+        rows: Vec::new().into_iter(),
+        batch: FIRST_BATCH,
+    };
+    Ok(RowStream::new(stream::try_unfold(Box::new(open), Open::next)))
 }
 
-impl Session {
-    /// Runs a statement as a part of another, which observers see in its place.
-    async fn run_unseen(
-        &self,
-        query: &SqlQuery,
-        wrap: Option<(Wrap<'_>, usize)>,
-        limit: Limit,
-    ) -> Result<Rows> {
-        let statement = self.prepare(query, wrap, limit).await?;
-        check_parameters(&statement, query)?;
-        self.link
-            .ask(limit, pin!(execute(&self.link, &statement, query, Want::Rows, &mut false)))
-            .await
-    }
-}
-
-impl Cursor {
+impl Open {
     async fn next(mut self: Box<Self>) -> Result<Option<(Row, Box<Self>)>> {
         let end = loop {
             if let Some(row) = self.rows.next() {
@@ -93,8 +75,8 @@ impl Cursor {
             if self.batch == 0 {
                 break Ok(None);
             }
-            if let Err(error) = Box::pin(self.fetch()).await {
-                break Err(self.query.with_call_site(error));
+            if let Err(error) = self.fetch().await {
+                break Err(error.at(self.location));
             }
         };
         self.watch.end(&end);
@@ -105,27 +87,25 @@ impl Cursor {
     }
 
     async fn fetch(&mut self) -> Result<()> {
-        let fetch = SqlQuery::internal(format!("FETCH {} FROM {}", self.batch, self.name));
-        let (level, limit, query) = (self.level.clone(), self.limit, self.query.clone());
-        // In a task, or a stream that is left waiting would keep the session from all others.
-        let mut task = JoinSet::new();
-        task.spawn(async move {
-            let mut session = level.enter_beneath().await?;
-            session.check_ready(limit)?;
-            let rows = session.run_unseen(&fetch, None, limit).await;
-            rows.map_err(|error| session.failed(query.with_call_site(error)))
-        });
-        let rows = task.join_next().await.and_then(Result::ok).ok_or_else(ended)??;
+        let cursor = self.cursor.clone();
+        let count = self.batch;
+        let work = job(move |session, _| async move { cursor.fetch(session, count).await }.boxed());
+        let answer = self.lease.beside_inner_handles().submit(work, self.cursor.limit())?;
+        let rows = answer.await?;
         let size = rows.iter().map(|row| row.size() + 100).max().unwrap_or(1);
-        self.batch =
-            if rows.len() < self.batch { 0 } else { (BATCH_BYTES / size).clamp(1, self.batch * 8) };
+        self.batch = if rows.len() < count { 0 } else { (BATCH_BYTES / size).clamp(1, count * 8) };
         self.rows = rows.into_iter();
         Ok(())
     }
 }
 
-impl Drop for Cursor {
+impl Drop for Open {
     fn drop(&mut self) {
-        self.level.close_later(std::mem::take(&mut self.name));
+        if self.must_close {
+            let cursor = self.cursor.clone();
+            self.lease.submit_and_forget(job(move |session, _| {
+                async move { cursor.close(session).await.map(|()| Rows::default()) }.boxed()
+            }));
+        }
     }
 }

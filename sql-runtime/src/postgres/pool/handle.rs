@@ -1,27 +1,34 @@
 //! The pool.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::Arc;
 
 use async_trait::async_trait;
-use deadpool::Runtime;
-use deadpool::managed::{self, PoolError, QueueMode, Timeouts};
 use futures_util::{FutureExt, Stream};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::task::JoinHandle;
 
 use super::connection::Connection;
-use super::level::Level;
+use super::connections::Connections;
+use super::lease::Lease;
+use super::leased_client::LeasedTransaction;
 use super::listen::Listener;
-use super::manager::{Manager, Shared, maintain};
+use super::status::PoolStatus;
 use crate::client::{Client, ClientInfo, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::observe::Observer;
+use crate::postgres::bulk::copy_in::copy_in_raw;
+use crate::postgres::bulk::copy_out::copy_out;
+use crate::postgres::bulk::copy_rows::copy_rows;
+use crate::postgres::bulk::insert::insert_many;
+use crate::postgres::session::caller::Answer;
+use crate::postgres::session::inbox::Work;
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::run::Want;
-use crate::postgres::session::state::Session;
+use crate::postgres::session::nesting::HandleId;
+use crate::postgres::session::pipeline::pipeline;
+use crate::postgres::session::shared::Shared;
+use crate::postgres::session::submit::{Submit, run_job};
+use crate::postgres::session::{stream, transaction};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
@@ -29,6 +36,7 @@ use crate::row::{Row, Rows};
 ///
 /// Each call takes a connection and gives it back, which costs no round trip. A connection that
 /// broke is replaced when it is next needed, so the pool outlives a restart or a failover.
+/// Any number of tokio runtimes may share a pool, and it may outlive them.
 ///
 /// ```
 /// use sqltag::prelude::*;
@@ -44,26 +52,13 @@ use crate::row::{Row, Rows};
 #[derive(Clone)]
 pub struct Pool(Arc<Inner>);
 
-struct Inner {
-    /// deadpool refuses only timeouts without a runtime, so this is never `Err`.
-    slots: Result<managed::Pool<Manager>>,
-    shared: Arc<Shared>,
-    maintenance: Mutex<Option<JoinHandle<()>>>,
-}
+/// Dropped with the last clone of the pool.
+struct Inner(Arc<Connections>);
 
 impl Pool {
     /// A pool that connects when it is first used, so a service can start without its database.
     pub fn new(config: Config) -> Self {
-        let size = config.max_connections;
-        let manager = Manager::new(config);
-        let shared = manager.shared.clone();
-        // The connection used last has the warmest cache, and the others get to go idle.
-        let builder = managed::Pool::builder(manager).max_size(size).queue_mode(QueueMode::Lifo);
-        let slots = builder
-            .runtime(Runtime::Tokio1)
-            .build()
-            .map_err(|error| Error::invalid_config(error.to_string()));
-        Self(Arc::new(Inner { slots, shared, maintenance: Mutex::default() }))
+        Self(Arc::new(Inner(Connections::new(Shared::new(config)))))
     }
 
     /// A pool with default settings for a [connection string](Config), once the server has answered.
@@ -73,13 +68,23 @@ impl Pool {
     /// [`ErrorKind::InvalidConfig`], [`ErrorKind::Unreachable`] or [`ErrorKind::Rejected`].
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
         let pool = Self::new(url.as_ref().parse()?);
-        pool.check_out(None).await?;
+        run_job(&*pool.0, Limit::DEFAULT, |_, _| async { Ok(()) }.boxed()).await?;
         Ok(pool)
     }
 
     /// Takes a connection for work that needs session state. It is reset when it goes back.
     pub async fn acquire(&self) -> Result<Connection> {
-        self.check_out(None).await.map(Connection::new)
+        let lease = self.on_live_connection(|| {
+            run_job(&*self.0, Limit::DEFAULT, |session, inbox| {
+                async move {
+                    let handle = HandleId::new();
+                    session.acquire(handle)?;
+                    Ok(Lease::new(session.shared(), inbox, handle))
+                }
+                .boxed()
+            })
+        });
+        lease.await.map(Connection::new)
     }
 
     /// Subscribes to channels, on a connection of its own that does not count towards the pool's size.
@@ -87,177 +92,124 @@ impl Pool {
     /// Names are taken as written, so `cacheCleared` hears `pg_notify('cacheCleared', …)`, and
     /// not an unquoted `NOTIFY cacheCleared`, which the server folds to lower case.
     pub async fn listen(&self, channels: impl IntoIterator<Item: AsRef<str>>) -> Result<Listener> {
-        Listener::start(self.0.shared.clone(), Listener::subscription(channels)?).await
+        Listener::start(self.shared().clone(), Listener::subscription(channels)?).await
     }
 
     /// Checks that the server answers, in one round trip.
+    ///
+    /// The answer has as long as a login has: the [`connect_timeout`](Config::connect_timeout).
     pub async fn ping(&self) -> Result<()> {
-        let limit = self.config().server.connect_timeout;
-        self.execute(SqlQuery::internal("SELECT 1").timeout(limit)).await.map(drop)
+        let limit = Limit::each(self.config().server.connect_timeout);
+        self.run(SqlQuery::internal("SELECT 1").keeping(KeptRows::None), limit).await.map(drop)
     }
 
     /// How many connections there are, and how many callers wait.
     pub fn status(&self) -> PoolStatus {
-        let (status, spares) = match &self.0.slots {
-            Ok(slots) => (Some(slots.status()), slots.manager().spares().len()),
-            Err(_) => (None, 0),
-        };
-        PoolStatus {
-            max: self.config().max_connections,
-            open: status.map_or(0, |status| status.size) + spares,
-            idle: status.map_or(0, |status| status.available) + spares,
-            waiting: status.map_or(0, |status| status.waiting),
-        }
+        self.0.0.status()
     }
 
     /// Adds an observer to this pool and all of its clones.
     pub fn observe(&self, observer: impl Observer) {
-        self.0.shared.observers.add(Arc::new(observer));
+        self.shared().observers().add(Arc::new(observer));
     }
 
     /// The settings that it was made with.
     pub fn config(&self) -> &Config {
-        &self.0.shared.config
+        self.shared().config()
     }
 
-    /// Refuses new work, ends listeners, and waits until every connection has been handed back
-    /// and closed. Statements and transactions under way may finish.
+    /// Refuses new work, ends listeners and logins, and waits until every connection has been
+    /// handed back and closed. Statements and transactions under way may finish.
     pub async fn close(&self) {
-        self.0.shared.open.send_replace(false);
-        self.0.stop_maintenance();
-        if let Ok(slots) = &self.0.slots {
-            slots.close();
-            slots.retain(|_, _| false);
-            slots.manager().spares().clear();
-        }
-        self.0.shared.open.closed().await;
+        self.0.0.close();
+        self.shared().close().await;
     }
 
     #[inline]
-    async fn check_out(&self, limit: Option<Limit>) -> Result<Session> {
-        let slots = self.0.slots.as_ref().map_err(Error::clone)?;
-        let started = self.0.shared.observers.now();
-        // A connection that is free is there at the first poll, and costs no timer.
-        let at_once = Timeouts { wait: Some(Duration::ZERO), ..Timeouts::new() };
-        let free = slots.timeout_get(&at_once).now_or_never().and_then(Result::ok);
-        let slot = match free {
-            Some(slot) => slot,
-            None => Box::pin(self.wait_for_slot(slots, limit.and_then(Limit::left))).await?,
-        };
-        let waited = started.map_or(Duration::ZERO, |started| started.elapsed());
-        Ok(Session::new(slot, self.0.shared.clone(), waited))
+    fn shared(&self) -> &Arc<Shared> {
+        self.0.0.shared()
     }
 
-    async fn wait_for_slot(
-        &self,
-        slots: &managed::Pool<Manager>,
-        left: Option<Duration>,
-    ) -> Result<managed::Object<Manager>> {
-        let (patience, left) = (self.config().acquire_timeout, left.unwrap_or(Duration::MAX));
-        let timeouts = Timeouts { wait: Some(patience), ..Timeouts::new() };
-        match tokio::time::timeout(left, slots.timeout_get(&timeouts)).await {
-            Ok(Ok(slot)) => {
-                if managed::Object::metrics(&slot).recycle_count == 0 {
-                    self.start_maintenance(slots);
-                }
-                Ok(slot)
-            }
-            Ok(Err(PoolError::Backend(error))) => Err(error),
-            Ok(Err(PoolError::Timeout(_))) => Err(self.exhausted(patience)),
-            Ok(Err(_)) => Err(closed()),
-            Err(_) => Err(self.exhausted(left)),
-        }
-    }
-
-    fn exhausted(&self, waited: Duration) -> Error {
-        let PoolStatus { max, open, idle, waiting } = self.status();
-        let message = format!(
-            "no connection came free within {waited:.0?}: the pool's size is {max}, \
-             with {} in use and {waiting} more callers waiting",
-            open - idle
-        );
-        let hint = "inside a transaction, use its handle and not the pool; otherwise raise `max_connections`";
-        Error::new(ErrorKind::Timeout, message).with_hint(hint)
-    }
-
-    /// The task ends with its runtime, which a pool in a static may outlive.
-    fn start_maintenance(&self, slots: &managed::Pool<Manager>) {
-        let mut task = self.0.maintenance.lock().unwrap_or_else(PoisonError::into_inner);
-        if task.as_ref().is_none_or(JoinHandle::is_finished) {
-            *task = Some(tokio::spawn(maintain(slots.weak(), self.0.shared.clone())));
-        }
-    }
-
-    /// Whether to try another connection: the last had died unnoticed, and nothing ran on it.
-    fn tries_again(&self, error: &Error, tries: &mut usize) -> bool {
-        *tries += 1;
-        error.kind() == ErrorKind::ConnectionLost
-            && !error.is_outcome_unknown()
-            && *tries <= self.config().max_connections
-    }
-
-    async fn run(&self, query: &SqlQuery, want: Want) -> Result<Rows> {
-        query.check()?;
-        let (limit, mut tries) = (Limit::of(query, self.config().statement_timeout), 0);
+    /// Tries other connections for as long as one had died unnoticed, and nothing ran on it.
+    #[inline]
+    async fn on_live_connection<T, F>(&self, mut attempt: impl FnMut() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let mut tries = 0;
         loop {
-            let mut session =
-                self.check_out(Some(limit)).await.map_err(|error| query.with_call_site(error))?;
-            match session.run(query, want, limit).await {
-                Err(error) if self.tries_again(&error, &mut tries) => {}
+            match attempt().await {
+                Err(error)
+                    if error.kind() == ErrorKind::ConnectionLost
+                        && !error.is_outcome_unknown()
+                        && tries < self.config().max_connections =>
+                {
+                    tries += 1;
+                }
                 result => return result,
             }
         }
     }
-}
 
-pub(crate) fn closed() -> Error {
-    Error::new(ErrorKind::Closed, "the pool is closed")
+    #[inline]
+    async fn run(&self, query: SqlQuery, limit: Limit) -> Result<Rows> {
+        query.check()?;
+        let attempt = || async { self.0.submit(Work::Statement(query.clone()), limit)?.await };
+        self.on_live_connection(attempt).await.map_err(|error| query.with_call_site(error))
+    }
 }
 
 #[async_trait]
 impl Client for Pool {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        self.run(&query, Want::Rows).await
+        let limit = Limit::of(&query);
+        self.run(query, limit).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        Ok(self.run(&query.keeping(KeptRows::None), Want::Count).await?.affected())
+        let limit = Limit::of(&query);
+        Ok(self.run(query.keeping(KeptRows::None), limit).await?.affected())
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
         query.check()?;
-        let (limit, mut tries) = (Limit::of(&query, self.config().statement_timeout), 0);
-        loop {
-            let session =
-                self.check_out(Some(limit)).await.map_err(|error| query.with_call_site(error))?;
-            match session.into_stream(query.clone(), limit).await {
-                Err(error) if self.tries_again(&error, &mut tries) => {}
-                result => return result,
-            }
-        }
+        let limit = Limit::of(&query);
+        let stream = self.on_live_connection(|| stream::open(&*self.0, query.clone(), limit));
+        stream.await.map_err(|error| query.with_call_site(error))
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         queries.iter().try_for_each(SqlQuery::check)?;
-        self.check_out(None).await?.pipeline(&queries).await
+        let queries = Arc::new(queries);
+        self.on_live_connection(|| {
+            let queries = queries.clone();
+            run_job(&*self.0, Limit::DEFAULT, |session, _| {
+                async move { pipeline(session, &queries).await }.boxed()
+            })
+        })
+        .await
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(self.check_out(None).await?.insert_many(table, rows, Want::Count).await?.affected())
+        Ok(insert_many(&*self.0, table, rows, false).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.check_out(None).await?.insert_many(table, rows, Want::Rows).await
+        insert_many(&*self.0, table, rows, true).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let mut tries = 0;
-        loop {
-            match Level::base(self.check_out(None).await?, Some(self.clone())).nest(options).await {
-                Err(error) if self.tries_again(&error, &mut tries) => {}
-                result => return Ok(result?.1),
-            }
-        }
+        let lease = self.on_live_connection(|| {
+            run_job(&*self.0, Limit::DEFAULT, move |session, inbox| {
+                async move {
+                    let handle = HandleId::new();
+                    transaction::begin(session, handle, options).await?;
+                    Ok(Lease::new(session.shared(), inbox, handle))
+                }
+                .boxed()
+            })
+        });
+        Ok(LeasedTransaction::on_pool(lease.await?, Arc::new(self.clone())))
     }
 
     async fn copy_rows(
@@ -265,7 +217,7 @@ impl Client for Pool {
         table: &str,
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
-        self.check_out(None).await?.copy_rows(table, rows).await
+        copy_rows(&*self.0, table, rows).await
     }
 
     async fn copy_in_raw(
@@ -273,7 +225,7 @@ impl Client for Pool {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        self.check_out(None).await?.copy_in_raw(&query, data).await
+        copy_in_raw(&*self.0, query, data).await
     }
 
     async fn copy_out(
@@ -281,7 +233,7 @@ impl Client for Pool {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        self.check_out(None).await?.copy_out(&query, out).await
+        copy_out(&*self.0, query, out).await
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {
@@ -289,19 +241,16 @@ impl Client for Pool {
     }
 }
 
-impl Inner {
-    fn stop_maintenance(&self) {
-        self.maintenance
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .for_each(JoinHandle::abort);
+impl Submit for Inner {
+    #[inline]
+    fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
+        self.0.submit(work, limit)
     }
 }
 
 impl Drop for Inner {
     fn drop(&mut self) {
-        self.stop_maintenance();
+        self.0.close();
     }
 }
 
@@ -311,36 +260,5 @@ impl fmt::Debug for Pool {
             .field("config", self.config())
             .field("status", &self.status())
             .finish()
-    }
-}
-
-/// The counts of a [`Pool`] at one moment.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct PoolStatus {
-    max: usize,
-    open: usize,
-    idle: usize,
-    waiting: usize,
-}
-
-impl PoolStatus {
-    /// The most connections that the pool opens.
-    pub fn max(&self) -> usize {
-        self.max
-    }
-
-    /// The connections that are open, in use or not.
-    pub fn open(&self) -> usize {
-        self.open
-    }
-
-    /// The open connections that nobody is using.
-    pub fn idle(&self) -> usize {
-        self.idle
-    }
-
-    /// The callers that wait for a connection.
-    pub fn waiting(&self) -> usize {
-        self.waiting
     }
 }

@@ -7,23 +7,11 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
-use tokio::sync::mpsc;
-use tokio::time::{sleep, timeout};
 
-use super::handle::closed;
-use super::manager::Shared;
+use super::listen_connection::{Notifications, subscribe};
 use crate::error::{ErrorKind, Result};
-use crate::observe::Watch;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::link::{Link, Pump};
-use crate::postgres::socket::connect::connect;
+use crate::postgres::session::shared::Shared;
 use crate::query::{Builder, SqlQuery};
-
-/// Past this many unread notifications, the rest wait in the server's queue.
-const BUFFERED: usize = 1024;
-
-/// A quiet connection is probed this often, since a peer that is gone sends nothing either.
-const PROBE_EVERY: Duration = Duration::from_secs(15);
 
 /// The notifications of [`Pool::listen`](crate::Pool::listen). It ends when the pool is closed.
 ///
@@ -101,8 +89,8 @@ impl Listener {
     }
 
     pub(crate) async fn start(shared: Arc<Shared>, subscription: SqlQuery) -> Result<Self> {
-        let mut state = State { shared, subscription, line: None, failures: 0 };
-        state.subscribe().await?;
+        let notifications = Some(subscribe(&shared, &subscription, Duration::ZERO).await?);
+        let state = State { shared, subscription, notifications, failures: 0 };
         let events =
             stream::unfold(state, |mut state| async move { Some((state.next().await?, state)) });
         Ok(Self(events.fuse().boxed()))
@@ -112,52 +100,33 @@ impl Listener {
 struct State {
     shared: Arc<Shared>,
     subscription: SqlQuery,
-    line: Option<(Arc<Link>, mpsc::Receiver<tokio_postgres::Notification>)>,
+    /// `None` while there is no connection.
+    notifications: Option<Notifications>,
     failures: u32,
 }
 
 impl State {
-    async fn subscribe(&mut self) -> Result<()> {
-        let config = &self.shared.config;
-        if !*self.shared.open.borrow() {
-            return Err(closed());
-        }
-        let (sender, receiver) = mpsc::channel(BUFFERED);
-        let pump = Pump { notifications: Some(sender), ..self.shared.pump() };
-        let link = Arc::new(Link::new(connect(&config.server).await?, pump));
-        let mut watch =
-            Watch::start(&self.shared.observers, &self.subscription, || self.shared.origin(&link));
-        let result = link
-            .command(Limit::each(config.server.connect_timeout), self.subscription.text())
-            .await;
-        watch.end(&result);
-        result.map(|()| self.line = Some((link, receiver)))
-    }
-
     async fn next(&mut self) -> Option<Result<ListenEvent>> {
-        while let Some((link, receiver)) = &mut self.line {
-            match timeout(PROBE_EVERY, receiver.recv()).await {
-                Ok(Some(note)) => {
-                    let (channel, payload) = (note.channel().into(), note.payload().into());
-                    let note = Notification { channel, payload, process_id: note.process_id() };
-                    return Some(Ok(ListenEvent::Notification(note)));
-                }
-                Ok(None) => self.line = None,
-                Err(_) => {
-                    let limit = self.shared.config.server.connect_timeout;
-                    let answered = timeout(limit, link.client.check_connection()).await;
-                    if !matches!(answered, Ok(Ok(()))) && receiver.is_empty() {
-                        link.close();
-                    }
-                }
-            }
+        if let Some(notifications) = &mut self.notifications
+            && let Some(note) = notifications.recv().await
+        {
+            return Some(Ok(ListenEvent::Notification(Notification {
+                channel: note.channel().into(),
+                payload: note.payload().into(),
+                process_id: note.process_id(),
+            })));
         }
+        self.notifications = None;
         loop {
             let longest = 50_u64 << self.failures.min(6);
-            sleep(Duration::from_millis(fastrand::u64(longest / 2..=longest))).await;
-            let Err(error) = self.subscribe().await else {
-                self.failures = 0;
-                return Some(Ok(ListenEvent::Gap));
+            let pause = Duration::from_millis(fastrand::u64(longest / 2..=longest));
+            let error = match subscribe(&self.shared, &self.subscription, pause).await {
+                Ok(notifications) => {
+                    self.notifications = Some(notifications);
+                    self.failures = 0;
+                    return Some(Ok(ListenEvent::Gap));
+                }
+                Err(error) => error,
             };
             self.failures = self.failures.saturating_add(1);
             match error.kind() {

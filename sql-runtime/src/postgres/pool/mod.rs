@@ -1,8 +1,12 @@
 //! The public handles, and the opening and retiring of connections.
 
 pub(super) mod connection;
-pub(super) mod cursor;
+mod connections;
+mod cursor;
 pub(super) mod handle;
-pub(super) mod level;
+mod lease;
+mod leased_client;
 pub(super) mod listen;
-pub(super) mod manager;
+mod listen_connection;
+pub(super) mod status;
+mod waiters;

@@ -1,9 +1,28 @@
-//! One connection at work: order, transactions, deadlines, cancelling and the reset.
+//! One connection's task. It owns the session, takes requests in order, and decides when to cancel.
+//!
+//! A caller puts a request in the connection's `inbox` and waits for the answer. The `worker`
+//! carries it out on the session's `state`, and waits for the server through the `backend`.
+//! So a caller that is dropped or never polled again holds nothing up.
 
-pub(super) mod block;
+pub(super) mod alarm;
+pub(super) mod backend;
+pub(super) mod background;
+mod by_hand;
+pub(super) mod caller;
+pub(super) mod cursor;
+pub(super) mod inbox;
+mod joined;
 pub(super) mod limit;
-pub(super) mod link;
+pub(super) mod nesting;
 pub(super) mod pipeline;
+mod prepare_ahead;
+pub(super) mod reader;
 pub(super) mod run;
+mod sent;
+pub(super) mod shared;
 pub(super) mod state;
 pub(super) mod stream;
+pub(super) mod submit;
+mod task;
+pub(super) mod transaction;
+pub(super) mod worker;

@@ -1,93 +1,91 @@
-//! Many statements in one round trip.
+//! One caller's statements, sent without waiting for replies.
 
-use std::pin::pin;
+use std::future::poll_fn;
 
-use futures_util::future::{maybe_done, poll_immediate};
 use sqltag_syntax::Effect;
 use tokio_postgres::Statement;
 
 use super::limit::Limit;
-use super::run::{Want, execute};
+use super::prepare_ahead::prepare_ahead;
+use super::run::run;
+use super::sent::{Sent, known_and_plain};
 use super::state::Session;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
+use crate::postgres::statement::admit::Place;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
-impl Session {
-    pub(crate) async fn pipeline(&mut self, queries: &[SqlQuery]) -> Result<Vec<Result<Rows>>> {
-        self.check_ready(self.default_limit())?;
-        let mut results = Vec::with_capacity(queries.len());
-        while let Some(next) = queries.get(results.len()) {
-            let rest = &queries[results.len()..];
-            let is_plain =
-                |(_, effect): &(Statement, Effect)| matches!(effect, Effect::Read | Effect::Write);
-            let known: Vec<_> =
-                rest.iter().map_while(|query| self.cached(query).filter(is_plain)).collect();
-            if known.is_empty() || self.check_ready(self.default_limit()).is_err() {
-                // A new statement may name what those before it create, so it waits for them.
-                results
-                    .push(self.run(next, Want::Rows, Limit::of(next, self.default_timeout)).await);
-            } else {
-                results.extend(self.send_together(rest, &known).await);
+/// The outer error means that none of them has run.
+pub(crate) async fn pipeline(
+    session: &mut Session,
+    queries: &[SqlQuery],
+) -> Result<Vec<Result<Rows>>> {
+    session.check_ready(Limit::DEFAULT)?;
+    let mut results = Vec::with_capacity(queries.len());
+    // How many statements have had their chance to be prepared ahead.
+    let mut looked_at = 0;
+    while let Some(next) = queries.get(results.len()) {
+        let rest = &queries[results.len()..];
+        let mut known = known_run(session, rest);
+        if known.len() < rest.len() && looked_at <= results.len() {
+            match Box::pin(prepare_ahead(session, rest)).await {
+                Ok(count) => looked_at = results.len() + count,
+                Err(error) if results.is_empty() => return Err(error),
+                Err(error) => {
+                    results.push(Err(next.with_call_site(error)));
+                    continue;
+                }
             }
+            known = known_run(session, rest);
         }
-        Ok(results)
+        if known.is_empty() || session.check_ready(Limit::DEFAULT).is_err() {
+            results.push(run(session, next, Limit::of(next)).await);
+        } else {
+            results.extend(send_together(session, rest, known).await);
+        }
+    }
+    // If the server had ended the session before the first, the pool may try another.
+    if let Some(Err(error)) = results.first()
+        && session.nesting().place() == Place::Pool
+        && error.kind() == ErrorKind::ConnectionLost
+        && !error.is_outcome_unknown()
+    {
+        return Err(error.clone());
+    }
+    Ok(results)
+}
+
+/// The prepared statements of the first queries, up to one that must wait for its turn.
+fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<(Statement, Effect)> {
+    queries.iter().map_while(|query| known_and_plain(session, query)).collect()
+}
+
+async fn send_together(
+    session: &mut Session,
+    queries: &[SqlQuery],
+    known: Vec<(Statement, Effect)>,
+) -> Vec<Result<Rows>> {
+    let mut writes = Vec::with_capacity(known.len());
+    let mut all_sent = Vec::with_capacity(known.len());
+    for (query, (statement, effect)) in queries.iter().zip(known) {
+        session.start_statement(query);
+        all_sent.push(Sent::new(session, query.clone(), statement, Limit::of(query)));
+        writes.push(effect == Effect::Write);
+    }
+    let mut results = Vec::with_capacity(all_sent.len());
+    for mut sent in all_sent {
+        results.push(poll_fn(|cx| sent.poll_result(session, cx)).await);
     }
 
-    async fn send_together(
-        &mut self,
-        queries: &[SqlQuery],
-        known: &[(Statement, Effect)],
-    ) -> Vec<Result<Rows>> {
-        let link = self.link.clone();
-        let mut watches: Vec<_> =
-            queries.iter().zip(known).map(|(query, _)| self.watch(query)).collect();
-        let flight = link.take_off();
-        let mut requests = Vec::with_capacity(known.len());
-        for (query, (statement, _)) in queries.iter().zip(known) {
-            let link = &link;
-            let mut request = Box::pin(maybe_done(async move {
-                let mut bound = false;
-                (execute(link, statement, query, Want::Rows, &mut bound).await, bound)
-            }));
-            // The driver sends a request when it is first polled.
-            poll_immediate(request.as_mut()).await;
-            requests.push((request, Limit::of(query, self.default_timeout)));
+    // Running a statement late is the same only if no write has overtaken it, nor it a read.
+    for (index, query) in queries.iter().enumerate().take(results.len()) {
+        let was_outdated = results[index]
+            .as_ref()
+            .is_err_and(|error| error.is_before_bind() && error.is_retryable());
+        let overtook = |later: usize| results[later].is_ok() && (writes[later] || writes[index]);
+        if was_outdated && !session.in_transaction() && !(index + 1..results.len()).any(overtook) {
+            results[index] = run(session, query, Limit::of(query)).await;
         }
-
-        let mut results = Vec::with_capacity(known.len());
-        let mut outdated = Vec::new();
-        for (index, (mut request, limit)) in requests.into_iter().enumerate() {
-            let mut bound = true;
-            let reply = async {
-                request.as_mut().await;
-                let Some((reply, was_bound)) = request.as_mut().take_output() else {
-                    return Ok(Rows::default());
-                };
-                bound = was_bound;
-                reply
-            };
-            let mut result = link.ask(limit, pin!(reply)).await;
-            if let (Err(error), false) = (&mut result, bound) {
-                *error = self.unbound(&queries[index], error.clone());
-                outdated.extend(error.is_retryable().then_some(index));
-            }
-            results.push(self.report(&queries[index], &mut watches[index], result));
-        }
-        flight.land();
-
-        // Running a statement late is the same only if no write has overtaken it, nor it a read.
-        for &index in outdated.iter().filter(|_| self.block.is_none()).collect::<Vec<_>>() {
-            let overtook = |later: usize| {
-                results[later].is_ok()
-                    && (known[later].1 == Effect::Write || known[index].1 == Effect::Write)
-            };
-            if !(index + 1..known.len()).any(overtook) {
-                let query = &queries[index];
-                results[index] =
-                    self.run(query, Want::Rows, Limit::of(query, self.default_timeout)).await;
-            }
-        }
-        results
     }
+    results
 }

@@ -1,150 +1,236 @@
-//! A connection that is checked out. Whatever happens, it goes back clean or not at all.
+//! What a connection's task knows of its session. The operations on it have a file each.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use deadpool::managed::Object;
 use sqltag_syntax::Effect;
 use tokio_postgres::Statement;
+use tokio_postgres::error::SqlState;
 
-use super::block::Block;
+use super::backend::Backend;
+use super::caller::Caller;
 use super::limit::Limit;
-use super::link::Link;
-use crate::observe::{Origin, Watch};
-use crate::postgres::pool::manager::{Manager, Shared};
-use crate::postgres::statement::admit::Place;
+use super::nesting::{HandleId, Nesting, Scope};
+use super::shared::Shared;
+use crate::config::SessionTarget;
+use crate::error::{Error, ErrorKind, Result};
+use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
+use crate::postgres::socket::failure::state_of;
+use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::cache::Cache;
+use crate::postgres::statement::prepare::{Wrap, prepare};
 use crate::query::SqlQuery;
-
-/// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
-const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; RESET ALL; UNLISTEN *; \
-    SELECT pg_catalog.pg_advisory_unlock_all(); DISCARD TEMP; DISCARD SEQUENCES";
+use crate::row::Rows;
 
 pub(crate) struct Session {
-    /// `None` only once it has been handed on or discarded.
-    slot: Option<Object<Manager>>,
-    pub(crate) link: Arc<Link>,
-    pub(crate) shared: Arc<Shared>,
-    /// Whether a `Connection` owns it.
-    pub(crate) acquired: bool,
-    pub(crate) default_timeout: Duration,
+    backend: Backend,
+    shared: Arc<Shared>,
+    origin: Arc<Origin>,
+    nesting: Nesting,
+    cache: Cache,
+    /// Stands in for `cache` while the session has a search path or tables of its own.
+    own_cache: Option<Cache>,
+    cleanup: Cleanup,
     /// The wait for the pool, until a statement has reported it.
     pool_wait: Duration,
-    pub(crate) block: Option<Box<Block>>,
-    /// How many transactions and savepoints of our own are open.
-    pub(crate) depth: usize,
-    pub(crate) residue: Residue,
-    /// Stands in for the connection's cache once the session has a search path or tables of its own.
-    pub(crate) own_cache: Option<Box<Cache>>,
 }
 
-/// What the session holds that the next caller must not find.
+/// What must happen before the next caller gets the connection.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Residue {
+pub(super) enum Cleanup {
     None,
-    Resettable,
-    Lasting,
+    Reset,
+    Close,
 }
 
 impl Session {
-    #[inline]
-    pub(crate) fn new(slot: Object<Manager>, shared: Arc<Shared>, pool_wait: Duration) -> Self {
+    pub(super) fn new(backend: Backend, shared: Arc<Shared>, origin: Arc<Origin>) -> Self {
         Self {
-            link: slot.link.clone(),
-            slot: Some(slot),
-            acquired: false,
-            default_timeout: shared.config.statement_timeout,
-            shared,
-            pool_wait,
-            block: None,
-            depth: 0,
-            residue: Residue::None,
+            backend,
+            origin,
+            nesting: Nesting::default(),
+            cache: Cache::new(shared.config().statement_cache),
             own_cache: None,
+            cleanup: Cleanup::None,
+            pool_wait: Duration::ZERO,
+            shared,
         }
     }
 
     #[inline]
-    pub(crate) fn place(&self) -> Place {
-        match (self.depth, self.acquired) {
-            (0, false) => Place::Pool,
-            (0, true) => Place::Connection,
-            _ => Place::Transaction,
-        }
-    }
-
-    pub(crate) fn default_limit(&self) -> Limit {
-        Limit::each(self.default_timeout)
-    }
-
-    /// The statement cache, emptied first if any connection has seen the schema change.
-    #[inline]
-    pub(crate) fn cache(&mut self) -> Option<&mut Cache> {
-        let cache = self.own_cache.as_deref_mut().unwrap_or(&mut self.slot.as_mut()?.cache);
-        let epoch = self.shared.epoch.load(Ordering::Relaxed);
-        if cache.epoch != epoch {
-            cache.clear();
-            cache.epoch = epoch;
-            self.link.client.clear_type_cache();
-        }
-        Some(cache)
+    pub(crate) fn backend(&mut self) -> &mut Backend {
+        &mut self.backend
     }
 
     #[inline]
-    pub(crate) fn cached(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
-        self.cache()?.get(query)
+    pub(crate) fn client(&self) -> Arc<tokio_postgres::Client> {
+        self.backend.client().clone()
     }
 
     #[inline]
-    pub(crate) fn watch(&mut self, query: &SqlQuery) -> Watch {
-        let pool_wait = std::mem::take(&mut self.pool_wait);
-        Watch::start(&self.shared.observers, query, || Origin {
-            transaction_id: self.block.as_ref().map(|block| block.id),
-            pool_wait,
-            ..self.shared.origin(&self.link)
-        })
+    pub(crate) fn shared(&self) -> &Arc<Shared> {
+        &self.shared
     }
 
     #[inline]
-    pub(crate) fn watch_own(&mut self, sql: &str) -> Watch {
-        match Watch::is_wanted(&self.shared.observers) {
-            true => self.watch(&SqlQuery::internal(sql.to_owned())),
-            false => Watch::default(),
-        }
+    pub(super) fn nesting(&mut self) -> &mut Nesting {
+        &mut self.nesting
+    }
+
+    #[inline]
+    pub(super) fn in_transaction(&self) -> bool {
+        self.nesting.transaction().is_some()
+    }
+
+    /// Sets the session up for a caller from the pool.
+    #[inline]
+    pub(super) fn check_out(&mut self, pool_wait: Duration) {
+        self.backend.set_statement_timeout(self.shared.config().statement_timeout);
+        self.pool_wait = pool_wait;
+    }
+
+    /// Gives the session to a `Connection`, which may leave anything on it.
+    pub(crate) fn acquire(&mut self, handle: HandleId) -> Result<()> {
+        self.backend.check_open(Limit::DEFAULT)?;
+        self.nesting.open(handle, Scope::Connection);
+        self.cleanup = Cleanup::Reset;
+        Ok(())
+    }
+
+    /// Forgets the caller, and says what is left to do.
+    #[inline]
+    pub(super) fn check_in(&mut self) -> Cleanup {
+        self.own_cache = None;
+        self.pool_wait = Duration::ZERO;
+        let cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
+        let is_sound = self.backend.is_usable() && self.backend.wire().is_idle();
+        if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }
+    }
+
+    #[inline]
+    pub(super) fn cache(&mut self) -> &mut Cache {
+        let cache = self.own_cache.as_mut().unwrap_or(&mut self.cache);
+        cache.catch_up(self.shared.schema_changes(), self.backend.client());
+        cache
     }
 
     /// Sets the prepared statements aside, since their names may now mean other tables.
-    pub(crate) fn rebind(&mut self) {
-        self.own_cache = Some(Box::new(Cache::new(self.shared.config.statement_cache, 0)));
+    pub(super) fn rebind(&mut self) {
+        self.own_cache = Some(Cache::new(self.shared.config().statement_cache));
     }
 
-    fn discard(&mut self) {
-        self.give_up_block();
-        drop(self.slot.take().map(Object::take));
-    }
-
-    /// Runs in a task of its own. If that is dropped, `Lasting` has the connection discarded.
-    async fn clean(mut self, residue: Residue) {
-        self.default_timeout = Duration::from_secs(10);
-        if self.block.is_some() {
-            self.roll_back_block().await;
-        }
-        if residue == Residue::None || self.own_statement(RESET).await.is_ok() {
-            self.residue = Residue::None;
-        }
-    }
-}
-
-impl Drop for Session {
+    /// Fails if nothing can run here any more.
     #[inline]
-    fn drop(&mut self) {
-        if !self.link.is_usable() || self.residue == Residue::Lasting {
-            self.discard();
-        } else if self.block.is_some() || self.residue != Residue::None {
-            let Some(slot) = self.slot.take() else { return };
-            let mut heir = Self::new(slot, self.shared.clone(), Duration::ZERO);
-            (heir.block, heir.residue) = (self.block.take(), Residue::Lasting);
-            self.link.runtime.spawn(heir.clean(self.residue));
+    pub(crate) fn check_ready(&mut self, limit: Limit) -> Result<()> {
+        self.nesting.check_may_run()?;
+        self.backend.check_open(limit).map_err(|error| self.note_failure(error))
+    }
+
+    /// Refuses statements that cannot run here, and notes what the others will leave behind.
+    #[inline]
+    pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
+        for &effect in effects {
+            admit(effect, self.nesting.place(), effects.len() == 1)?;
+        }
+        for effect in effects {
+            match effect {
+                Effect::Session => self.cleanup = self.cleanup.max(Cleanup::Reset),
+                Effect::Prepared => {
+                    self.cleanup = Cleanup::Close;
+                    self.rebind();
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn prepare(
+        &mut self,
+        query: &SqlQuery,
+        wrap: Option<Wrap<'_>>,
+        limit: Limit,
+    ) -> Result<Statement> {
+        let client = self.client();
+        let changes = self.shared.schema_changes();
+        let request = prepare(&client, changes, query, wrap, self.in_transaction());
+        self.backend
+            .request(limit, request)
+            .await
+            .map_err(|error| error.with_outcome_unknown(false))
+    }
+
+    /// Notes a statement's error. It fails the transaction, unless we refused the statement.
+    pub(crate) fn note_failure(&mut self, error: Error) -> Error {
+        let needs_writes = self.shared.config().server.target == SessionTarget::ReadWrite;
+        if needs_writes && state_of(&error) == Some(SqlState::READ_ONLY_SQL_TRANSACTION) {
+            // The server has turned read-only. A new connection looks for the primary again.
+            self.cleanup = Cleanup::Close;
+        }
+        if error.kind() == ErrorKind::InvalidQuery {
+            error
+        } else {
+            self.nesting.mark_failed(error)
+        }
+    }
+
+    /// Tells observers that a statement is about to be sent.
+    #[inline]
+    pub(crate) fn start_statement(&mut self, query: &SqlQuery) {
+        self.report_start(None, || query.clone());
+    }
+
+    /// `caller` is for a statement that is sent while another caller is being served.
+    #[inline]
+    pub(super) fn report_start(
+        &mut self,
+        caller: Option<&Caller>,
+        query: impl FnOnce() -> SqlQuery,
+    ) {
+        let pool_wait = std::mem::take(&mut self.pool_wait);
+        caller.unwrap_or(self.backend.caller()).reporter().start(|| Started {
+            query: query(),
+            origin: self.origin.clone(),
+            transaction_id: self.nesting.transaction().map(|transaction| transaction.id),
+            pool_wait,
+            at: Instant::now(),
+        });
+    }
+
+    /// `result` is the statement's count of rows, or its error.
+    #[inline]
+    pub(super) fn report_end(&self, result: Result<u64, &Error>) {
+        self.backend.caller().reporter().end(result);
+    }
+
+    /// Notes a statement's result, tells observers, and gives an error its call site.
+    #[inline]
+    pub(crate) fn end_statement(&mut self, query: &SqlQuery, result: Result<Rows>) -> Result<Rows> {
+        let result = result.map_err(|error| self.note_failure(query.with_call_site(error)));
+        self.report_end(result.as_ref().map(Rows::affected));
+        result
+    }
+
+    /// Runs SQL of our own that observers see, such as `BEGIN`.
+    pub(super) async fn own_statement(&mut self, sql: &str, limit: Limit) -> Result<()> {
+        self.backend.check_open(limit)?;
+        self.report_start(None, || SqlQuery::internal(sql.to_owned()));
+        let result = self.backend.command(limit, sql).await;
+        self.report_end(result.as_ref().map(|()| 0));
+        result
+    }
+
+    pub(super) fn end_transaction(&mut self, outcome: TransactionOutcome) {
+        if self.own_cache.is_some() {
+            self.rebind();
+        }
+        if let Some(transaction) = self.nesting.take_transaction() {
+            self.backend.caller().reporter().transaction_end(|| TransactionEnd {
+                id: transaction.id,
+                connection_id: self.origin.connection_id,
+                duration: transaction.started.elapsed(),
+                outcome,
+            });
         }
     }
 }

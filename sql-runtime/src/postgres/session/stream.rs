@@ -1,99 +1,139 @@
 //! Streams on a connection of their own. The socket is read only as fast as the rows are taken.
 
+use std::future::{poll_fn, ready};
 use std::pin::{Pin, pin};
-use std::sync::Arc;
 
-use futures_util::{TryStreamExt, stream};
+use futures_util::{FutureExt, stream};
+use tokio::sync::mpsc;
+use tokio_postgres::Statement;
 
+use super::caller::Answer;
 use super::limit::Limit;
-use super::link::{Flight, Link};
-use super::run::{bind, not_run};
+use super::run::{forget_if_outdated, prepare_and_keep};
 use super::state::Session;
+use super::submit::{Submit, job};
 use crate::client::RowStream;
 use crate::error::Result;
 use crate::observe::Watch;
-use crate::postgres::statement::admit::Analysis;
+use crate::postgres::statement::analysis::Analysis;
+use crate::postgres::statement::execute::{Collector, bind, next_row};
 use crate::query::SqlQuery;
-use crate::row::{Batch, Row, Rows};
+use crate::row::{Row, Rows};
 
-/// The fields drop in order: the statement is cancelled before the session is given back.
+/// The caller's end.
 struct Open {
-    flight: Flight<Arc<Link>>,
-    rows: Pin<Box<tokio_postgres::RowStream>>,
-    statement: tokio_postgres::Statement,
+    rows: std::vec::IntoIter<Row>,
+    more: mpsc::Receiver<Rows>,
+    /// How the statement ended, once there are no more rows.
+    answer: Answer,
     watch: Watch,
-    query: SqlQuery,
-    limit: Limit,
-    session: Session,
 }
 
-impl Session {
-    pub(crate) async fn into_stream(mut self, query: SqlQuery, limit: Limit) -> Result<RowStream> {
-        let admitted = self.check_ready(limit).and_then(|()| {
-            let analysis = Analysis::of(&query)?;
-            self.admit(&[analysis.single()?]).map(|()| analysis)
-        });
-        let analysis = admitted.map_err(|error| query.with_call_site(error))?;
-        let mut watch = self.watch(&query);
-        let started = self
-            .start_stream(&query, &analysis, limit)
-            .await
-            .map_err(|error| query.with_call_site(not_run(error)));
-        if started.is_err() {
-            watch.end(&started);
-        }
-        let (rows, statement) = started?;
-        let rows = Box::pin(rows);
-        let open = Open {
-            flight: Flight::new(self.link.clone()),
-            rows,
-            statement,
-            watch,
-            query,
-            limit,
-            session: self,
-        };
-        Ok(RowStream::new(stream::try_unfold(Box::new(open), Open::next)))
-    }
-
-    async fn start_stream(
-        &mut self,
-        query: &SqlQuery,
-        analysis: &Analysis,
-        limit: Limit,
-    ) -> Result<(tokio_postgres::RowStream, tokio_postgres::Statement)> {
-        if let Some((statement, _)) = self.cached(query) {
-            let bound = self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await;
-            match bound.map_err(|error| self.unbound(query, error)) {
-                Err(error) if error.is_retryable() => {}
-                result => return Ok((result?, statement)),
-            }
-        }
-        let statement = self.prepare_and_keep(query, analysis, limit).await?;
-        let rows = self.link.ask(limit, pin!(bind(&self.link, &statement, query))).await?;
-        Ok((rows, statement))
-    }
+pub(crate) async fn open(pool: &impl Submit, query: SqlQuery, limit: Limit) -> Result<RowStream> {
+    let (sender, mut more) = mpsc::channel(1);
+    let work =
+        job(move |session, _| async move { serve(session, &query, limit, sender).await }.boxed());
+    let answer = pool.submit(work, limit)?;
+    // The first message has no rows, and says that the statement is under way.
+    let first = poll_fn(|cx| {
+        answer.deliver_events(cx);
+        more.poll_recv(cx)
+    });
+    let Some(first) = first.await else { return answer.await.map(RowStream::from) };
+    let open = Open { rows: first.into_iter(), more, watch: answer.take_watch(), answer };
+    Ok(RowStream::new(stream::try_unfold(Box::new(open), Open::next)))
 }
 
 impl Open {
     async fn next(mut self: Box<Self>) -> Result<Option<(Row, Box<Self>)>> {
-        let link = &self.session.link;
-        let next = match link.check_deadline(self.limit) {
-            Ok(()) => link.ask(self.limit, pin!(self.rows.try_next())).await,
-            Err(error) => Err(error),
-        };
-        if let Ok(Some(row)) = next {
-            self.watch.count(1);
-            let mut batch = Batch::new(&self.statement);
-            batch.push(&row);
-            let mut rows = Rows::default();
-            rows.push_batch(batch);
-            return Ok(rows.into_iter().next().map(|row| (row, self)));
+        loop {
+            if let Some(row) = self.rows.next() {
+                self.watch.count(1);
+                return Ok(Some((row, self)));
+            }
+            let Some(rows) = self.more.recv().await else { break };
+            self.rows = rows.into_iter();
         }
-        let Self { flight, mut watch, query, .. } = *self;
-        flight.land();
-        let end = next.map(|_| None).map_err(|error| query.with_call_site(error));
-        watch.end(&end);
+        let end = (&mut self.answer).await.map(|_| None);
+        self.watch.end(&end);
         end
+    }
+}
+
+async fn serve(
+    session: &mut Session,
+    query: &SqlQuery,
+    limit: Limit,
+    sender: mpsc::Sender<Rows>,
+) -> Result<Rows> {
+    session.check_ready(limit)?;
+    let analysis = Analysis::of(query)?;
+    session.admit(&[analysis.single()?])?;
+    session.start_statement(query);
+    let (statement, rows) = match start(session, query, &analysis, limit).await {
+        Ok(started) => started,
+        Err(error) => return session.end_statement(query, Err(error)),
+    };
+    let _ = sender.try_send(Rows::default());
+    let result = pass_on(session, &statement, pin!(rows), limit, &sender).await;
+    result
+        .map(|()| Rows::default())
+        .map_err(|error| session.note_failure(query.with_call_site(error)))
+}
+
+async fn start(
+    session: &mut Session,
+    query: &SqlQuery,
+    analysis: &Analysis,
+    limit: Limit,
+) -> Result<(Statement, tokio_postgres::RowStream)> {
+    let client = session.client();
+    if let Some((statement, _)) = session.cache().get(query) {
+        let bound = session.backend().request(limit, bind(&client, &statement, query)).await;
+        match bound.map_err(|error| forget_if_outdated(session, query, error)) {
+            Err(error) if error.is_retryable() => {}
+            bound => return Ok((statement, bound?)),
+        }
+    }
+    let statement = prepare_and_keep(session, query, analysis, limit).await?;
+    let rows = session.backend().request(limit, bind(&client, &statement, query)).await?;
+    Ok((statement, rows))
+}
+
+async fn pass_on(
+    session: &mut Session,
+    statement: &Statement,
+    mut rows: Pin<&mut tokio_postgres::RowStream>,
+    limit: Limit,
+    sender: &mpsc::Sender<Rows>,
+) -> Result<()> {
+    let backend = session.backend();
+    loop {
+        // One message takes all that has arrived, which is as much as the driver has room for.
+        let mut arrived = Collector::new(statement);
+        let mut next = Some(backend.wait(limit, pin!(next_row(rows.as_mut()))).await);
+        while let Some(Ok(Some(row))) = &next {
+            arrived.push(row);
+            next = next_row(rows.as_mut()).now_or_never();
+        }
+        let end = match next {
+            Some(end) => Some(backend.wait(limit, pin!(ready(end))).await.map(drop)),
+            None => None,
+        };
+        let arrived = arrived.finish();
+        let is_wanted = arrived.affected() == 0
+            || backend.wait_for_caller(limit, sender.send(arrived)).await?.is_ok();
+        if let Some(end) = end {
+            return end;
+        }
+        if !is_wanted {
+            // If the rest comes quickly, the connection can be kept.
+            backend.mark_unwanted();
+            let skip_rest = async {
+                while next_row(rows.as_mut()).await?.is_some() {}
+                Ok(())
+            };
+            return backend.wait(limit, pin!(skip_rest)).await;
+        }
     }
 }

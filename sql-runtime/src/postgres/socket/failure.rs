@@ -2,7 +2,7 @@
 
 use std::error::Error as _;
 
-use tokio_postgres::error::{DbError, ErrorPosition, Severity};
+use tokio_postgres::error::{DbError, ErrorPosition, Severity, SqlState};
 
 use crate::error::{Error, ErrorKind, ServerFields};
 use crate::value::Unsendable;
@@ -36,6 +36,11 @@ pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
     }
 }
 
+/// The SQLSTATE of an error from the server.
+pub(crate) fn state_of(error: &Error) -> Option<SqlState> {
+    error.code().map(SqlState::from_code)
+}
+
 /// The driver's message with its cause, which it does not print.
 pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), |source| format!("{error}: {source}"))
@@ -49,7 +54,13 @@ fn from_server(db: &DbError) -> Error {
         .message()
         .split(|c: char| !c.is_alphanumeric())
         .any(|word| word.strip_prefix('s').is_some_and(|number| number.parse::<usize>().is_ok()));
-    let lost_statement = ours && matches!(code, "26000" | "42P05" | "08P01");
+    let lost_statement = ours
+        && matches!(
+            *db.code(),
+            SqlState::INVALID_SQL_STATEMENT_NAME
+                | SqlState::DUPLICATE_PSTATEMENT
+                | SqlState::PROTOCOL_VIOLATION
+        );
     let fields = ServerFields {
         code: Some(code.into()),
         detail: own(db.detail()),

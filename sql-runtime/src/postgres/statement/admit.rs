@@ -1,9 +1,8 @@
 //! Refuses statements that cannot mean what their author wants, or would leak to another caller.
 
-use sqltag_syntax::{Effect, misuse, statements};
+use sqltag_syntax::Effect;
 
 use crate::error::{Error, Result};
-use crate::query::SqlQuery;
 
 /// Whose connection a statement runs on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -11,63 +10,6 @@ pub(crate) enum Place {
     Pool,
     Transaction,
     Connection,
-}
-
-/// What the words of a query say about it.
-pub(crate) struct Analysis {
-    pub(crate) effects: Vec<Effect>,
-    /// The end of its last statement, before any semicolon.
-    pub(crate) end: usize,
-    /// Whether it ends a transaction, and first does so by a commit.
-    pub(crate) commits: bool,
-    /// Whether names may mean other tables afterwards.
-    pub(crate) rebinds: bool,
-}
-
-impl Analysis {
-    pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
-        let (text, values) = (query.text(), query.values());
-        let refuse = |message: &str, offset| {
-            Error::invalid_query(message)
-                .pointing(&query.masked_text(), offset)
-                .at(query.location())
-        };
-        let all = statements(text).map_err(|error| refuse(&error.message, error.offset))?;
-        match all.as_slice() {
-            [only] => {
-                if let Some(found) = misuse(&only.tokens, |index| {
-                    values.get(index).is_some_and(|value| value.is_list())
-                }) {
-                    return Err(refuse(found.message, found.offset));
-                }
-            }
-            [_, second, ..] if !values.is_empty() => {
-                let message = "a query with values must be one statement: run each by itself, in a transaction";
-                return Err(refuse(message, second.start));
-            }
-            _ => {}
-        }
-        Ok(Self {
-            effects: all.iter().map(sqltag_syntax::Statement::effect).collect(),
-            rebinds: all.iter().any(sqltag_syntax::Statement::rebinds_names),
-            end: all.last().map_or(0, |last| last.start + last.text.len()),
-            commits: (all
-                .iter()
-                .find(|statement| matches!(statement.effect(), Effect::End | Effect::Savepoint)))
-            .is_some_and(|first| first.tokens[0].is_any(&["commit", "end"])),
-        })
-    }
-
-    /// The effect of a query that must be one statement.
-    pub(crate) fn single(&self) -> Result<Effect> {
-        match self.effects[..] {
-            [] => Ok(Effect::Utility),
-            [only] => Ok(only),
-            _ => Err(Error::invalid_query(
-                "several statements give no one result: run them with `execute`",
-            )),
-        }
-    }
 }
 
 #[inline]

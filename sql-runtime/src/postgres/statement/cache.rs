@@ -4,19 +4,20 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use hashlink::{DefaultHashBuilder, LruCache};
 use sqltag_syntax::Effect;
-use tokio_postgres::Statement;
+use tokio_postgres::{Client, Statement};
 
+use super::outdated::SchemaChanges;
 use crate::query::SqlQuery;
 
 /// A longer text is seldom seen twice, and its plan is large.
-const LONGEST: usize = 32 << 10;
+pub(crate) const LONGEST: usize = 32 << 10;
 
 /// Dropping an entry closes its statement on the server, once no row refers to it.
 pub(crate) struct Cache {
     entries: LruCache<u64, Entry>,
     hasher: DefaultHashBuilder,
     /// The pool's count of schema changes when the entries were made.
-    pub(crate) epoch: u64,
+    schema_changes: u64,
 }
 
 struct Entry {
@@ -33,8 +34,12 @@ fn shape(query: &SqlQuery) -> impl Iterator<Item = u32> {
 }
 
 impl Cache {
-    pub(crate) fn new(capacity: usize, epoch: u64) -> Self {
-        Self { entries: LruCache::new(capacity), hasher: DefaultHashBuilder::default(), epoch }
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self {
+            entries: LruCache::new(capacity),
+            hasher: DefaultHashBuilder::default(),
+            schema_changes: 0,
+        }
     }
 
     #[inline]
@@ -65,11 +70,23 @@ impl Cache {
         }
     }
 
+    /// Whether the two would share an entry.
+    pub(crate) fn is_same_statement(first: &SqlQuery, second: &SqlQuery) -> bool {
+        first.text() == second.text() && shape(first).eq(shape(second))
+    }
+
     pub(crate) fn remove(&mut self, query: &SqlQuery) {
         self.entries.remove(&self.key(query));
     }
 
-    pub(crate) fn clear(&mut self) {
-        self.entries.clear();
+    /// Empties the cache if any connection has seen the schema change.
+    #[inline]
+    pub(crate) fn catch_up(&mut self, changes: &SchemaChanges, client: &Client) {
+        let count = changes.count();
+        if self.schema_changes != count {
+            self.schema_changes = count;
+            self.entries.clear();
+            client.clear_type_cache();
+        }
     }
 }
