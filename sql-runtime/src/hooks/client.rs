@@ -46,22 +46,18 @@ fn stored(rows: Rows) -> Result<Row> {
 #[async_trait]
 impl<C: Client> Client for Hooked<C> {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        let _turn = self.turn().await;
         self.fetch(self.fetching(query).await?).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        let _turn = self.turn().await;
-        self.inner.execute(self.fetching(query).await?).await
+        self.beside_others(self.inner.execute(self.fetching(query).await?)).await
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
-        let _turn = self.turn().await;
         self.fetch_stream(self.fetching(query).await?).await
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
-        let _turn = self.turn().await;
         self.fetch_many(queries).await
     }
 
@@ -98,11 +94,10 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let _turn = self.turn().await;
-        let inner = self.inner.begin(options).await?;
+        let inner = self.beside_others(self.inner.begin(options)).await?;
         let nested = inner.is_nested();
         Ok(Transaction::new(
-            Hooked { inner, listeners: self.listeners.clone(), turn: Arc::default() },
+            Hooked { inner, listeners: self.listeners.clone(), gate: Arc::default() },
             nested,
         ))
     }

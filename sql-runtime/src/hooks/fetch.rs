@@ -19,11 +19,8 @@ impl<C: Client> Hooked<C> {
         if self.listeners.has::<Fetching>() {
             query.check()?;
             let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
-            let event = self
-                .listeners
-                .fire(event, &self.inner)
-                .await
-                .map_err(|error| error.at(query.location()))?;
+            let event = self.beside_others(self.listeners.fire(event, &self.inner)).await;
+            let event = event.map_err(|error| error.at(query.location()))?;
             query = event.query.in_place_of(&query);
         }
         if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
@@ -49,24 +46,22 @@ impl<C: Client> Hooked<C> {
     /// Runs a query that has been through [`fetching`](Self::fetching).
     pub(super) async fn fetch(&self, query: SqlQuery) -> Result<Rows> {
         if !self.is_heard(&query) {
-            return self.inner.query(query).await;
+            return self.beside_others(self.inner.query(query)).await;
         }
         // A listener may drop the first row, and keep a later one.
         let query = query.with_first_row_only(false).keeping(KeptRows::All);
         if !self.needs_transaction(&query) {
-            return fetched(
-                &self.listeners,
-                self.inner.query(query.clone()).await?,
-                query,
-                &self.inner,
-            )
-            .await;
+            let read = async {
+                let rows = self.inner.query(query.clone()).await?;
+                fetched(&self.listeners, rows, query, &self.inner).await
+            };
+            return self.beside_others(read).await;
         }
         let listeners = &self.listeners;
-        Box::pin(self.inner.transaction(|tx| async move {
+        let write = self.inner.transaction(|tx| async move {
             fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
-        }))
-        .await
+        });
+        Box::pin(self.alone(write)).await
     }
 
     pub(super) async fn fetch_many(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
@@ -79,17 +74,16 @@ impl<C: Client> Hooked<C> {
             .iter()
             .flatten()
             .any(|query| self.is_heard(query) && self.needs_transaction(query));
-        let mut replies = match one_by_one {
-            true => Vec::new().into_iter(),
-            false => {
-                self.inner.pipeline(admitted.iter().flatten().cloned().collect()).await?.into_iter()
-            }
-        };
+        let mut replies = Vec::new().into_iter();
+        if !one_by_one {
+            let together = self.inner.pipeline(admitted.iter().flatten().cloned().collect());
+            replies = self.beside_others(together).await?.into_iter();
+        }
         let mut results = Vec::with_capacity(admitted.len());
         for query in admitted {
             results.push(match query.map(|query| (query, replies.next())) {
                 Ok((query, Some(Ok(rows)))) => {
-                    fetched(&self.listeners, rows, query, &self.inner).await
+                    self.beside_others(fetched(&self.listeners, rows, query, &self.inner)).await
                 }
                 Ok((query, None)) => self.fetch(query).await,
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),
@@ -101,7 +95,7 @@ impl<C: Client> Hooked<C> {
     /// Listeners need a connection between two rows, so the stream reads through a transaction.
     pub(super) async fn fetch_stream(&self, query: SqlQuery) -> Result<RowStream> {
         if !self.is_heard(&query) {
-            return self.inner.stream(query).await;
+            return self.beside_others(self.inner.stream(query)).await;
         }
         if self.kind() == ClientKind::Mock {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
@@ -111,9 +105,9 @@ impl<C: Client> Hooked<C> {
             return Ok(self.fetch(query).await?.into());
         }
         let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {
-            Some(tx) => (tx, false, self.inner.stream(query.clone()).await?),
+            Some(tx) => (tx, false, self.beside_others(self.inner.stream(query.clone())).await?),
             None => {
-                let tx = self.inner.begin(TransactionOptions::new()).await?;
+                let tx = self.beside_others(self.inner.begin(TransactionOptions::new())).await?;
                 (tx.clone(), true, tx.stream(query.clone()).await?)
             }
         };

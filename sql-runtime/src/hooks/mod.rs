@@ -39,20 +39,23 @@
 mod client;
 mod events;
 mod fetch;
+mod gate;
 mod listeners;
 mod scope;
 mod write;
 
 use std::fmt;
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
-use tokio::sync::{Mutex, MutexGuard};
 
 pub use self::events::{
     Committed, Deleted, Deleting, Fetched, Fetching, Inserted, Inserting, Operation, Saved, Saving,
     Updated, Updating,
 };
+use self::gate::Gate;
 pub use self::listeners::Event;
 use self::listeners::{Call, Listeners};
 pub use self::scope::Scope;
@@ -102,7 +105,7 @@ pub trait Hook<E: Event>: Send + Sync + 'static {
 pub struct Hooked<C> {
     inner: C,
     listeners: Arc<Listeners>,
-    turn: Arc<Mutex<()>>,
+    gate: Arc<Gate>,
 }
 
 macro_rules! closures {
@@ -121,7 +124,7 @@ macro_rules! closures {
 impl<C: Client> Hooked<C> {
     /// Wraps a client, with no listeners yet.
     pub fn new(client: C) -> Self {
-        Self { inner: client, listeners: Arc::default(), turn: Arc::default() }
+        Self { inner: client, listeners: Arc::default(), gate: Arc::default() }
     }
 
     /// The client underneath, which fires nothing.
@@ -145,7 +148,7 @@ impl<C: Client> Hooked<C> {
     /// # Ok(()) }
     /// ```
     pub fn scoped(&self) -> Hooked<&C> {
-        Hooked { inner: &self.inner, listeners: self.listeners.clone(), turn: self.turn.clone() }
+        Hooked { inner: &self.inner, listeners: self.listeners.clone(), gate: self.gate.clone() }
     }
 
     /// Adds a [`Hook`] for the event that it implements. If it implements several, name one:
@@ -172,12 +175,26 @@ impl<C: Client> Hooked<C> {
         self.inner.__client_info().kind
     }
 
-    /// A write may open a savepoint, beside which nothing else can run on the same connection.
-    /// So callers that share one take turns.
-    async fn turn(&self) -> Option<MutexGuard<'_, ()>> {
-        match self.listeners.may_undo && self.kind() == ClientKind::Session {
-            true => Some(self.turn.lock().await),
-            false => None,
+    /// How long to wait at the gate. `None` if callers cannot get in each other's way.
+    fn gate_limit(&self) -> Option<Duration> {
+        let info = self.listeners.may_undo.then(|| self.inner.__client_info())?;
+        (info.kind == ClientKind::Session).then_some(info.statement_timeout)
+    }
+
+    /// Runs work that opens a savepoint, beside which nothing else can run on its connection.
+    async fn alone<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        match self.gate_limit() {
+            Some(limit) => self.gate.alone(limit, work).await,
+            None => work.await,
+        }
+    }
+
+    /// Runs work that opens none, while no other caller has one open.
+    async fn beside_others<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let work = pin!(work);
+        match self.gate_limit() {
+            Some(limit) => Box::pin(self.gate.beside_others(limit, work)).await,
+            None => work.await,
         }
     }
 }

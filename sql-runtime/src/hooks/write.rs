@@ -60,12 +60,11 @@ impl<C: Client> Hooked<C> {
             ClientKind::Unknown => may_fail || announced,
             ClientKind::Pool | ClientKind::Session => may_fail,
         };
-        let _turn = self.turn().await;
         if in_transaction {
-            Box::pin(self.inner.transaction(|tx| async move { passage.run(write, &tx).await }))
-                .await
+            let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
+            Box::pin(self.alone(write)).await
         } else {
-            passage.run(write, &self.inner).await
+            self.beside_others(passage.run(write, &self.inner)).await
         }
     }
 

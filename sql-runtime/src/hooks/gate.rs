@@ -1,0 +1,127 @@
+//! Lets callers share a connection with writes that open a savepoint.
+//!
+//! While a savepoint is open, nothing else can run on its connection. Such a write closes the gate.
+//! Other work is not polled until the gate opens, and holds nothing between its polls, so a query
+//! that nobody polls keeps no one waiting.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::time::timeout;
+
+use crate::error::{Error, ErrorKind, Result};
+
+#[derive(Default)]
+pub(super) struct Gate(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    is_closed: bool,
+    /// How many futures are being polled at this moment, on any thread.
+    passing: usize,
+    /// Counts the times that the gate has come free.
+    changes: u64,
+    waiting: Vec<Waker>,
+}
+
+/// Gives up its place at the gate when it is dropped.
+struct Place<'a> {
+    gate: &'a Gate,
+    is_alone: bool,
+}
+
+impl Gate {
+    /// Runs work that opens a savepoint. `limit` bounds the wait for any one other such write.
+    pub(super) async fn alone<T>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let _place = self.enter(true, limit).await?;
+        work.await
+    }
+
+    /// Runs work that leaves no savepoint open between its polls.
+    pub(super) async fn beside_others<T>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let mut work = pin!(work);
+        loop {
+            let mut place = Some(self.enter(false, limit).await?);
+            // `None` if the gate has closed since the last poll.
+            let result = poll_fn(|cx| match place.take().or_else(|| self.try_enter(false).ok()) {
+                Some(_place) => work.as_mut().poll(cx).map(Some),
+                None => Poll::Ready(None),
+            });
+            if let Some(result) = result.await {
+                return result;
+            }
+        }
+    }
+
+    async fn enter(&self, is_alone: bool, limit: Duration) -> Result<Place<'_>> {
+        loop {
+            match self.try_enter(is_alone) {
+                Ok(place) => return Ok(place),
+                Err(changes) => {
+                    let changed = poll_fn(|cx| self.poll_changed(changes, cx));
+                    timeout(limit, changed).await.map_err(|_| held_up(limit))?;
+                }
+            }
+        }
+    }
+
+    /// Fails with the count of changes so far.
+    fn try_enter(&self, is_alone: bool) -> Result<Place<'_>, u64> {
+        let mut state = self.0.lock();
+        if state.is_closed || (is_alone && state.passing > 0) {
+            return Err(state.changes);
+        }
+        if is_alone {
+            state.is_closed = true;
+        } else {
+            state.passing += 1;
+        }
+        Ok(Place { gate: self, is_alone })
+    }
+
+    fn poll_changed(&self, changes: u64, cx: &Context<'_>) -> Poll<()> {
+        let mut state = self.0.lock();
+        if state.changes != changes {
+            return Poll::Ready(());
+        }
+        if !state.waiting.last().is_some_and(|last| last.will_wake(cx.waker())) {
+            state.waiting.push(cx.waker().clone());
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        let mut state = self.gate.0.lock();
+        if self.is_alone {
+            state.is_closed = false;
+        } else {
+            state.passing -= 1;
+        }
+        state.changes += 1;
+        // All of them, since the first may never be polled again.
+        let waiting = std::mem::take(&mut state.waiting);
+        drop(state);
+        waiting.into_iter().for_each(Waker::wake);
+    }
+}
+
+fn held_up(limit: Duration) -> Error {
+    let message =
+        format!("a write with listeners has kept this connection to itself for {limit:?}");
+    let hint = "such a write holds a savepoint until its future is done: \
+                keep polling it, and in a listener, use the client that the listener is given";
+    Error::new(ErrorKind::Timeout, message).with_hint(hint)
+}
