@@ -1,17 +1,15 @@
 //! Timeouts, and futures that are dropped.
 
-use std::future::poll_fn;
-use std::task::Poll;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::LocalBoxFuture;
-use futures_util::{FutureExt, TryStreamExt};
 use sqltag::prelude::*;
-use sqltag::testing::TestDb;
-use sqltag::{ErrorKind, Hooked, Result};
+use sqltag::testing::{TestDb, TestServer};
+use sqltag::{Config, ErrorKind, Result};
 
-use crate::expect::{Fails, eventually, without_hanging};
-use crate::fixture::{begin, config, count, numbers, pool_of_one, sessions, sleepers};
+use crate::expect::{Fails, without_hanging};
+use crate::fixture::{backend, begin, config, numbers, pool_of_one, reconfigure, sleepers};
 use crate::proxy::Proxy;
 
 const SHORT: Duration = Duration::from_millis(500);
@@ -77,107 +75,51 @@ async fn a_peer_that_stops_answering_gives_an_error() -> Result<()> {
     pool.ping().await
 }
 
-/// Polls a future this many times. Returns its output if it got to finish.
-async fn poll_at_most<T>(mut polls: usize, mut work: LocalBoxFuture<'_, T>) -> Option<T> {
-    poll_fn(|cx| {
-        polls -= 1;
-        match work.poll_unpin(cx) {
-            Poll::Pending if polls > 0 => Poll::Pending,
-            Poll::Pending => Poll::Ready(None),
-            Poll::Ready(output) => Poll::Ready(Some(output)),
-        }
-    })
-    .await
-}
-
-/// Drops an operation that writes `rows` rows after 1, 2, 3… polls, on a new and on a warm connection.
-async fn sweep(rows: i64, operation: impl AsyncFn(&Pool) -> Result<()>) {
-    let test = numbers().await;
+#[tokio::test]
+async fn a_quick_statement_that_is_dropped_keeps_its_connection() -> Result<()> {
+    let test = TestDb::new().await?;
     let pool = pool_of_one(&test);
-    let is_clean = sql!(
-        "SELECT txid_current_if_assigned() IS NULL AND current_setting('work_mem') = '4MB'
-                AND NOT EXISTS (SELECT FROM pg_cursors WHERE name <> '')"
-    );
-    for warm in [false, true] {
-        for polls in 1.. {
-            if warm {
-                operation(&pool).await.unwrap();
-            }
-            test.pool().execute(sql!("DELETE FROM t")).await.unwrap();
-            let result = without_hanging(poll_at_most(polls, operation(&pool).boxed_local())).await;
-            assert!(pool.fetch_scalar::<bool>(&is_clean).await.unwrap(), "after {polls} polls");
-            eventually(async || sessions(test.pool(), sql!("state <> 'idle'")).await == 0).await;
-            let stored = count(test.pool(), "t").await;
-            assert!(
-                stored == rows || (stored == 0 && result.is_none()),
-                "{stored} after {polls} polls"
-            );
-            test.pool().execute(sql!("DELETE FROM t")).await.unwrap();
-            if let Some(result) = result {
-                result.unwrap();
-                break;
-            }
-        }
+    let mut backends = vec![backend(&pool).await];
+    for _ in 0..20 {
+        assert!(pool.query(sql!("SELECT pg_sleep(0.002)")).now_or_never().is_none());
+        tokio::task::yield_now().await;
+        pool.stream(sql!("SELECT generate_series(1, 5)")).await?.next().await.transpose()?;
+        backends.push(backend(&pool).await);
     }
-}
-
-fn rows() -> Vec<Row> {
-    (0..20).map(|n| row! { n: n.to_string() }).collect()
-}
-
-#[tokio::test]
-async fn statements_can_be_dropped_at_any_poll() {
-    sweep(1, async |db| db.insert("t", row! { n: 1 }).await.map(drop)).await;
-    sweep(2, async |db| {
-        db.execute(sql!("INSERT INTO t SELECT 1; INSERT INTO t SELECT 2")).await.map(drop)
-    })
-    .await;
-    sweep(20, async |db| db.insert_many("t", rows()).await.map(drop)).await;
-    sweep(0, async |db| db.pipeline(vec![sql!("SELECT concat({'a'})"); 3]).await.map(drop)).await;
+    backends.dedup();
+    // On a busy machine, a quick statement is now and then slow.
+    assert!(backends.len() <= 3, "{backends:?}");
+    Ok(())
 }
 
 #[tokio::test]
-async fn transactions_can_be_dropped_at_any_poll() {
-    sweep(2, async |db| {
-        db.transaction(|tx| async move {
-            tx.insert("t", row! { n: 1 }).await?;
-            begin(&tx).await.rollback().await?;
-            tx.transaction(|inner| async move { inner.insert("t", row! { n: 2 }).await.map(drop) })
-                .await
-        })
-        .await
-    })
-    .await;
-    sweep(1, async |db| {
-        let db = Hooked::new(db).on_inserted("t", |_| Ok(()));
-        db.insert("t", row! { n: 1 }).await.map(drop)
-    })
-    .await;
-}
+async fn a_commit_that_the_standby_never_confirmed_is_unknown() -> Result<()> {
+    let server = TestServer::start().await?;
+    let setup = sql!("CREATE TABLE t (n int); CREATE SEQUENCE s");
+    Pool::connect(server.url()).await?.execute(setup).await?;
+    let absent = "synchronous_standby_names = 'absent'";
+    reconfigure(&server, &[("postgresql.auto.conf", absent)]).await;
+    let config = server.url().parse::<Config>()?.setting("synchronous_commit", "on");
+    let pool = Pool::new(config.statement_timeout(SHORT));
+    let insert = || sql!("INSERT INTO t VALUES ({1})");
+    let script = || sql!("INSERT INTO t VALUES (1); INSERT INTO t VALUES (2)");
 
-#[tokio::test]
-async fn sessions_and_streams_can_be_dropped_at_any_poll() {
-    let series = || sql!("SELECT generate_series(1, 100)");
-    sweep(0, async |db| db.stream(series()).await?.try_for_each(async |_| Ok(())).await).await;
-    sweep(1, async |db| {
-        let connection = db.acquire().await?;
-        connection.execute(sql!("SET work_mem = '9MB'")).await?;
-        connection.stream(series()).await?.try_for_each(async |_| Ok(())).await?;
-        connection.execute(sql!("BEGIN; INSERT INTO t VALUES (1)")).await?;
-        connection.execute(sql!("COMMIT")).await.map(drop)
-    })
-    .await;
-}
+    let mut writes = vec![pool.execute(insert()).await, pool.execute(script()).await];
+    writes.push(pool.execute(sql!("SELECT setval('s', 5)")).await);
+    writes.push(pool.insert_many("t", vec![row! { n: 1 }; 20]).await);
+    writes.push(pool.pipeline(vec![insert()]).await?.remove(0).map(|rows| rows.affected()));
+    for write in writes {
+        assert!(write.fails(ErrorKind::Timeout, &["unknown"]).is_outcome_unknown());
+    }
 
-#[tokio::test]
-async fn copies_can_be_dropped_at_any_poll() {
-    sweep(20, async |db| db.copy_in("t", rows()).await.map(drop)).await;
-    sweep(2, async |db| {
-        db.copy_in_raw(sql!("COPY t FROM STDIN"), &mut &b"1\n2\n"[..]).await.map(drop)
-    })
-    .await;
-    sweep(0, async |db| {
-        db.copy_out(sql!("COPY (SELECT 1) TO STDOUT"), &mut Vec::new()).await.map(drop)
-    })
-    .await;
+    let connection = pool.acquire().await?;
+    connection.execute(sql!("BEGIN; INSERT INTO t VALUES (1)")).await?;
+    for commit in [
+        pool.transaction(|tx| async move { tx.execute(insert()).await }).await,
+        pool.copy_in("t", [row! { n: 1 }]).await,
+        connection.execute(sql!("COMMIT")).await,
+    ] {
+        assert!(commit.fails(ErrorKind::CommitUnknown, &[]).is_outcome_unknown());
+    }
+    Ok(())
 }

@@ -2,6 +2,7 @@
 
 mod expect;
 mod fixture;
+mod lockstep;
 mod process;
 mod proxy;
 
@@ -22,10 +23,12 @@ mod mock;
 mod observers;
 mod pgbouncer;
 mod pool;
+mod round_trips;
 mod rows;
 mod sql;
 mod statement_cache;
 mod streams;
+mod sweep;
 mod test_db;
 mod tls;
 mod transactions;

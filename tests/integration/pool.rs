@@ -14,26 +14,6 @@ use crate::fixture::{backend, begin, config, count, numbers, pool_of_one, sessio
 use crate::proxy::Proxy;
 
 #[tokio::test]
-async fn operations_cost_the_round_trips_that_their_docs_give() -> Result<()> {
-    let test = numbers().await;
-    let proxy = Proxy::before(&test).await;
-    let pool = Pool::new(proxy.config().max_connections(1));
-    pool.ping().await?;
-    // A reply must not overtake the requests that are sent without waiting for it.
-    proxy.delay(Duration::from_millis(50));
-    let query = |n: i32| sql!("SELECT {n}, {'a'}");
-    assert_eq!(proxy.round_trips(pool.query(query(1))).await, 2);
-    assert_eq!(proxy.round_trips(pool.query(query(2))).await, 1);
-    assert_eq!(proxy.round_trips(pool.pipeline((0..50).map(query).collect())).await, 1);
-    assert_eq!(
-        proxy.round_trips(pool.transaction(|tx| async move { tx.query(query(3)).await })).await,
-        3
-    );
-    assert_eq!(proxy.round_trips(pool.acquire()).await, 0);
-    Ok(())
-}
-
-#[tokio::test]
 async fn session_state_is_refused_on_the_pool() -> Result<()> {
     let test = TestDb::new().await?;
     for (query, fix) in [

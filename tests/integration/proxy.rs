@@ -25,13 +25,12 @@ struct Controls {
     cut_after: Mutex<Option<&'static str>>,
     stalled: watch::Sender<bool>,
     delay: Mutex<Duration>,
-    round_trips: AtomicUsize,
+    accepted: AtomicUsize,
 }
 
 /// What the two directions of one connection know of each other.
 #[derive(Default)]
 struct Line {
-    awaits_reply: AtomicBool,
     loses_reply: AtomicBool,
 }
 
@@ -49,6 +48,7 @@ impl Proxy {
         let task = tokio::spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
+                shared.accepted.fetch_add(1, SeqCst);
                 let server = TcpStream::connect(format!("127.0.0.1:{port}")).await.unwrap();
                 connections.spawn(shared.clone().join(client, server));
             }
@@ -80,11 +80,9 @@ impl Proxy {
         *self.controls.delay.lock().unwrap() = delay;
     }
 
-    /// How often `work` has to wait for the server.
-    pub async fn round_trips<T>(&self, work: impl Future<Output = sqltag::Result<T>>) -> usize {
-        let before = self.controls.round_trips.load(SeqCst);
-        work.await.unwrap();
-        self.controls.round_trips.load(SeqCst) - before
+    /// How many connections it has accepted.
+    pub fn accepted(&self) -> usize {
+        self.controls.accepted.load(SeqCst)
     }
 }
 
@@ -119,7 +117,6 @@ impl Controls {
             let bytes = &buffer[..size];
             drop(self.stalled.subscribe().wait_for(|stalled| !stalled).await);
             if is_request {
-                self.round_trips.fetch_add((!line.awaits_reply.swap(true, SeqCst)).into(), SeqCst);
                 let is_fatal = |text: &mut &str| String::from_utf8_lossy(bytes).contains(*text);
                 let fatal = self.cut_after.lock().unwrap().take_if(is_fatal);
                 line.loses_reply.fetch_or(fatal.is_some(), SeqCst);
@@ -130,7 +127,6 @@ impl Controls {
                 if !delay.is_zero() {
                     tokio::time::sleep(delay).await;
                 }
-                line.awaits_reply.store(false, SeqCst);
             }
             to.write_all(bytes).await.ok()?;
         }
