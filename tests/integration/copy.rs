@@ -4,6 +4,7 @@ use futures_util::{StreamExt, stream};
 use sqltag::ErrorKind::{self, InvalidQuery};
 use sqltag::prelude::*;
 use sqltag::{Error, Result};
+use tokio::io::AsyncWriteExt;
 
 use crate::expect::{Fails, without_hanging};
 use crate::fixture::{begin, count, database, numbers, pool_of_one, stored};
@@ -116,5 +117,25 @@ async fn a_derived_domain_and_an_identity_can_be_copied() -> Result<()> {
     .await;
     test.pool().copy_in("t", [row! { n: 7, e: Email("a".into()) }]).await?;
     assert_eq!(*test.pool().query(sql!("TABLE t")).await?, [row! { n: 7, e: "a" }]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_copy_from_an_endless_source_ends_at_its_first_bad_row() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (n int CHECK (n > 0), padding text)")).await;
+    let pool = pool_of_one(&test);
+    let padding = "x".repeat(1000);
+    let rows = (0..).map(|n| {
+        assert!(n < 100_000, "100 MB were sent behind the bad row");
+        row! { n, padding }
+    });
+    pool.copy_in("t", rows).await.fails(ErrorKind::CheckViolation, &[]);
+
+    let (mut source, mut still_open) = tokio::io::duplex(64);
+    still_open.write_all(b"0\tx\n").await.unwrap();
+    without_hanging(pool.copy_in_raw(sql!("COPY t FROM STDIN"), &mut source))
+        .await
+        .fails(ErrorKind::CheckViolation, &[]);
+    assert_eq!(pool.copy_in("t", [row! { n: 1 }]).await?, 1);
     Ok(())
 }

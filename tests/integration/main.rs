@@ -17,6 +17,9 @@ mod floors;
 mod helpers;
 mod hooks;
 mod listen;
+mod logins;
+#[cfg(target_os = "linux")]
+mod memory;
 mod migration_commands;
 mod migration_files;
 mod mock;
@@ -25,6 +28,8 @@ mod pgbouncer;
 mod pool;
 mod round_trips;
 mod rows;
+mod runtimes;
+mod sharing;
 mod sql;
 mod statement_cache;
 mod streams;

@@ -82,3 +82,27 @@ async fn a_stream_that_is_left_waiting_does_not_block_its_transaction() -> Resul
     assert_eq!(stream.next().await.unwrap()?.get::<i32>(0)?, 7);
     tx.commit().await
 }
+
+#[tokio::test]
+async fn a_locking_stream_keeps_the_rows_that_its_loop_updates() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TABLE t AS SELECT generate_series(1, 100) AS n, 0 AS seen;
+         CREATE VIEW locking AS SELECT n FROM t ORDER BY n FOR SHARE"
+    ))
+    .await;
+    for query in [
+        sql!("SELECT n, n FROM t WHERE n > {0} ORDER BY n FOR UPDATE; -- all"),
+        sql!("TABLE locking"),
+    ] {
+        let tx = begin(test.pool()).await;
+        let mut stream = tx.stream(query).await?;
+        let mut read = Vec::new();
+        while let Some(row) = stream.try_next().await? {
+            read.push(row.get::<i32>(0)?);
+            tx.execute(sql!("UPDATE t SET seen = seen + 1")).await?;
+        }
+        assert_eq!(read, Vec::from_iter(1..=100));
+        tx.rollback().await?;
+    }
+    Ok(())
+}

@@ -239,3 +239,36 @@ async fn a_cancel_that_lands_after_the_commit_is_no_failure() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn modes_are_refused_inside_a_block_that_was_opened_by_hand() -> Result<()> {
+    let test = numbers().await;
+    let connection = test.pool().acquire().await?;
+    connection.execute(sql!("BEGIN")).await?;
+    let options = TransactionOptions::new().isolation(IsolationLevel::Serializable).read_only(true);
+    let write = connection.transaction_with(options, |tx| async move { put(&tx, 1).await });
+    write.await.fails(InvalidQuery, &["outermost"]);
+    connection.execute(sql!("COMMIT")).await?;
+    assert_eq!(count(&connection, "t").await, 0);
+
+    connection.execute(sql!("BEGIN ISOLATION LEVEL SERIALIZABLE, READ ONLY")).await?;
+    connection.begin(options).await?.commit().await
+}
+
+#[tokio::test]
+async fn no_way_to_end_a_failed_block_reports_success() -> Result<()> {
+    let test = numbers().await;
+    let connection = test.pool().acquire().await?;
+    for end in [
+        sql!("PREPARE TRANSACTION 'p'"),
+        sql!("END"),
+        sql!("COMMIT AND CHAIN"),
+        sql!("COMMIT; INSERT INTO t VALUES (2)"),
+    ] {
+        connection.execute(sql!("BEGIN; INSERT INTO t VALUES (1)")).await?;
+        let _ = connection.query(sql!("SELECT 1 / 0")).await;
+        connection.execute(end).await.fails(RolledBack, &["division by zero"]);
+        assert_eq!(count(&connection, "t").await, 0);
+    }
+    Ok(())
+}
