@@ -12,11 +12,7 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let stage = Stage::start().await?;
-    println!(
-        "| Workload | {} |",
-        stage.libraries.each_ref().map(|library| library.name()).join(" | ")
-    );
-    println!("|---|---|---|---|---|");
+    stage.print_head();
     for (workload, title, runs) in Workload::ALL.into_iter().take(8) {
         print!("| {title} |");
         for library in &stage.libraries {

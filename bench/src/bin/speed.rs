@@ -73,8 +73,7 @@ fn percentile(values: impl Iterator<Item = f64>, percent: usize) -> f64 {
 async fn table(names: &[String]) -> Result<()> {
     let stage = Stage::start().await?;
     let libraries = &stage.libraries;
-    println!("| Workload | {} |", libraries.each_ref().map(|library| library.name()).join(" | "));
-    println!("|---|---|---|---|---|");
+    stage.print_head();
     for (workload, title, runs) in Workload::ALL {
         if !names.is_empty() && !names.contains(&format!("{workload:?}")) {
             continue;

@@ -4,6 +4,7 @@ mod by_hand;
 mod diesel;
 mod sqltag;
 mod sqlx;
+mod zero;
 
 use std::sync::Arc;
 
@@ -42,7 +43,7 @@ pub trait Library: Send + Sync {
 
 /// A server with the data, and a pool of each library. The first is the baseline.
 pub struct Stage {
-    pub libraries: [Arc<dyn Library>; 4],
+    pub libraries: Vec<Arc<dyn Library>>,
     pub admin: Pool,
     pub server: TestServer,
 }
@@ -55,13 +56,20 @@ impl Stage {
         // Work in the background would land on whoever runs at the time.
         admin.execute(sql!("ALTER SYSTEM SET autovacuum = off")).await?;
         admin.execute(sql!("SELECT pg_reload_conf()")).await?;
-        let libraries: [Arc<dyn Library>; 4] = [
+        let libraries: Vec<Arc<dyn Library>> = vec![
             Arc::new(by_hand::ByHand::new(url)?),
             Arc::new(sqltag::Sqltag::new(url)?),
             Arc::new(sqlx::Sqlx::new(url)?),
             Arc::new(diesel::Diesel::new(url)?),
+            Arc::new(zero::Zero::new(url)?),
         ];
         Ok(Self { libraries, admin, server })
+    }
+
+    /// Prints the head of a table that has a column for each library.
+    pub fn print_head(&self) {
+        let names: Vec<_> = self.libraries.iter().map(|library| library.name()).collect();
+        println!("| Workload | {} |\n|---|{}", names.join(" | "), "---|".repeat(names.len()));
     }
 
     /// Empties the table that is written to, and returns a digest of what it held.
