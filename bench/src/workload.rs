@@ -1,6 +1,5 @@
 //! What is measured, and on which data.
 
-use diesel::Queryable;
 use sqltag::{SqlQuery, sql};
 
 pub const ROWS: i64 = 10_000;
@@ -54,7 +53,8 @@ pub fn schema() -> SqlQuery {
     )
 }
 
-#[derive(sqltag::FromRow, sqltag::ToRow, sqlx::FromRow, Queryable)]
+#[derive(sqltag::FromRow, sqltag::ToRow)]
+#[cfg_attr(feature = "peers", derive(sqlx::FromRow, diesel::Queryable))]
 pub struct User {
     pub id: i64,
     pub name: String,
@@ -63,7 +63,8 @@ pub struct User {
 }
 
 /// A post, whose parent is a user, or a comment, whose parent is a post.
-#[derive(sqltag::FromRow, sqlx::FromRow, Queryable)]
+#[derive(sqltag::FromRow)]
+#[cfg_attr(feature = "peers", derive(sqlx::FromRow, diesel::Queryable))]
 pub struct Note {
     pub id: i64,
     pub parent: i64,

@@ -1,9 +1,12 @@
 //! The libraries, on one server.
 
 mod by_hand;
+#[cfg(feature = "peers")]
 mod diesel;
 mod sqltag;
+#[cfg(feature = "peers")]
 mod sqlx;
+#[cfg(feature = "peers")]
 mod zero;
 
 use std::sync::Arc;
@@ -59,8 +62,11 @@ impl Stage {
         let libraries: Vec<Arc<dyn Library>> = vec![
             Arc::new(by_hand::ByHand::new(url)?),
             Arc::new(sqltag::Sqltag::new(url)?),
+            #[cfg(feature = "peers")]
             Arc::new(sqlx::Sqlx::new(url)?),
+            #[cfg(feature = "peers")]
             Arc::new(diesel::Diesel::new(url)?),
+            #[cfg(feature = "peers")]
             Arc::new(zero::Zero::new(url)?),
         ];
         Ok(Self { libraries, admin, server })
