@@ -52,6 +52,13 @@ pub struct Stage {
 }
 
 impl Stage {
+    /// The names of [`libraries`](Self::libraries), which are known before a server is started.
+    pub const LIBRARIES: &[&str] = if cfg!(feature = "peers") {
+        &["tokio-postgres", "sqltag", "sqlx", "diesel-async", "zero-postgres"]
+    } else {
+        &["tokio-postgres", "sqltag"]
+    };
+
     pub async fn start() -> Result<Self> {
         let server = TestServer::start().await?;
         let (url, admin) = (server.url(), Pool::connect(server.url()).await?);
@@ -69,6 +76,7 @@ impl Stage {
             #[cfg(feature = "peers")]
             Arc::new(zero::Zero::new(url)?),
         ];
+        assert!(libraries.iter().map(|library| library.name()).eq(Self::LIBRARIES.iter().copied()));
         Ok(Self { libraries, admin, server })
     }
 

@@ -1,6 +1,9 @@
 //! Prints each library's time as a ratio to the baseline's.
 //!
-//! Arguments narrow the run: `pinned` or `unpinned`, and names of workloads such as `Point`.
+//! Arguments narrow the run: `pinned` or `unpinned`, names of workloads such as `Point`, names of
+//! libraries such as `sqltag`, and `--rounds 10`.
+
+mod options;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,25 +14,24 @@ use sqltag_bench::{Library, Stage, Workload};
 use tokio::runtime::Builder;
 use tokio::task::JoinSet;
 
-const ROUNDS: usize = 60;
+use self::options::Options;
+
 const WARM_UP: usize = 4;
 const CROWD: usize = 64;
 
 fn main() -> Result<()> {
-    let (modes, names): (Vec<_>, Vec<_>) =
-        std::env::args().skip(1).partition(|word| word.ends_with("pinned"));
-    let wants = |mode| modes.is_empty() || modes.iter().any(|word| word == mode);
-    if wants("unpinned") {
+    let options = Options::parse(std::env::args().skip(1))?;
+    if options.wants_mode("unpinned") {
         println!("\nUnpinned, on a multi-threaded runtime\n");
-        Builder::new_multi_thread().enable_all().build()?.block_on(table(&names))?;
+        Builder::new_multi_thread().enable_all().build()?.block_on(table(&options))?;
     }
-    if wants("pinned") {
+    if options.wants_mode("pinned") {
         println!("\nClient and server pinned to one core\n");
         let mut core = CpuSet::new();
         core.set(sched_getcpu());
         // The server is started from here on, and inherits it.
         sched_setaffinity(None, &core)?;
-        Builder::new_current_thread().enable_all().build()?.block_on(table(&names))?;
+        Builder::new_current_thread().enable_all().build()?.block_on(table(&options))?;
     }
     Ok(())
 }
@@ -70,16 +72,17 @@ fn percentile(values: impl Iterator<Item = f64>, percent: usize) -> f64 {
     values[values.len() * percent / 100]
 }
 
-async fn table(names: &[String]) -> Result<()> {
-    let stage = Stage::start().await?;
+async fn table(options: &Options) -> Result<()> {
+    let mut stage = Stage::start().await?;
+    stage.libraries.retain(|library| options.wants_library(library.name()));
     let libraries = &stage.libraries;
     stage.print_head();
     for (workload, title, runs) in Workload::ALL {
-        if !names.is_empty() && !names.contains(&format!("{workload:?}")) {
+        if !options.wants_workload(workload) {
             continue;
         }
         let (mut samples, mut expected) = (vec![Vec::new(); libraries.len()], None);
-        for round in 0..WARM_UP + ROUNDS {
+        for round in 0..WARM_UP + options.rounds {
             for index in (round..round + libraries.len()).map(|turn| turn % libraries.len()) {
                 let library = &libraries[index];
                 if library.has(workload) {
