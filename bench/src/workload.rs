@@ -12,6 +12,7 @@ pub enum Workload {
     FetchAll,
     Insert,
     Transaction,
+    TenUpdates,
     InsertMany,
     CopyIn,
     Pipeline,
@@ -22,13 +23,14 @@ pub enum Workload {
 
 impl Workload {
     /// Each with its title, and how many runs make one round.
-    pub const ALL: [(Self, &str, i64); 12] = [
+    pub const ALL: [(Self, &str, i64); 13] = [
         (Self::Point, "Point select into a struct", 300),
         (Self::Fragments, "The same with three spliced fragments", 300),
         (Self::Hooked, "The same with a listener and an observer", 300),
         (Self::FetchAll, "10,000 rows into structs", 3),
         (Self::Insert, "`insert` of one row", 200),
         (Self::Transaction, "A transaction of two updates", 60),
+        (Self::TenUpdates, "Ten updates joined in a transaction", 30),
         (Self::InsertMany, "`insert_many` of 10,000 rows", 2),
         (Self::CopyIn, "`copy_in` of 10,000 rows", 2),
         (Self::Pipeline, "100 selects by `pipeline`", 4),

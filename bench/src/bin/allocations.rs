@@ -13,7 +13,7 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 async fn main() -> Result<()> {
     let stage = Stage::start().await?;
     stage.print_head();
-    for (workload, title, runs) in Workload::ALL.into_iter().take(8) {
+    for (workload, title, runs) in Workload::ALL.into_iter().take(9) {
         print!("| {title} |");
         for library in &stage.libraries {
             if !library.has(workload) {

@@ -72,6 +72,15 @@ impl Library for ByHand {
                     + tx.execute(&update, &[&1_i64, &(id + 1)]).await?;
                 tx.commit().await.map(|()| count)?
             }
+            Workload::TenUpdates => {
+                let mut db = self.0.get().await?;
+                let tx = db.transaction().await?;
+                let update = tx.prepare_cached(UPDATE).await?;
+                let updates =
+                    (id..id + 10).map(async |id| tx.execute(&update, &[&1_i64, &id]).await);
+                let count = try_join_all(updates).await?.iter().sum();
+                tx.commit().await.map(|()| count)?
+            }
             Workload::InsertMany => {
                 let ((ids, names, emails, scores), db) = (User::columns(), self.0.get().await?);
                 db.execute(&db.prepare_cached(UNNEST).await?, &[&ids, &names, &emails, &scores])

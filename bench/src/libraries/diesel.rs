@@ -48,6 +48,10 @@ impl Library for Diesel {
             return Ok(try_join_all((0..100).map(|id| self.point(id))).await?.digest());
         }
         let db = &mut *self.0.get().await?;
+        let update = |change: i64, id: i64| {
+            diesel::update(accounts::table.find(id))
+                .set(accounts::balance.eq(accounts::balance + change))
+        };
         Ok(match workload {
             Workload::Point | Workload::Crowd => {
                 users::table.find(id).get_result::<User>(db).await?.digest()
@@ -68,14 +72,19 @@ impl Library for Diesel {
                     .digest()
             }
             Workload::Transaction => {
-                let update = |change: i64, id: i64| {
-                    diesel::update(accounts::table.find(id))
-                        .set(accounts::balance.eq(accounts::balance + change))
-                };
                 db.transaction(async |tx| {
                     anyhow::Ok(
                         update(-1, id).execute(tx).await? + update(1, id + 1).execute(tx).await?,
                     )
+                })
+                .await? as u64
+            }
+            Workload::TenUpdates => {
+                db.transaction(async |tx| {
+                    let mut tx = &*tx;
+                    let updates: Vec<_> =
+                        (id..id + 10).map(|id| update(1, id).execute(&mut tx)).collect();
+                    anyhow::Ok(try_join_all(updates).await?.iter().sum::<usize>())
                 })
                 .await? as u64
             }

@@ -3,6 +3,7 @@
 use std::hint::black_box;
 
 use anyhow::Result;
+use futures_util::future::try_join_all;
 use sqltag::hooks::{Hooked, Scope};
 use sqltag::observe::{Observer, QueryEnd};
 use sqltag::prelude::*;
@@ -40,6 +41,10 @@ fn point(id: i64) -> SqlQuery {
     sql!("SELECT id, name, email, score FROM users WHERE id = {id}")
 }
 
+fn update(change: i64, id: i64) -> SqlQuery {
+    sql!("UPDATE accounts SET balance = balance + {change} WHERE id = {id}")
+}
+
 #[async_trait::async_trait]
 impl Library for Sqltag {
     fn name(&self) -> &'static str {
@@ -70,13 +75,17 @@ impl Library for Sqltag {
                 User::from_row(&db.insert("sink", User::new(id).to_row()).await?)?.digest()
             }
             Workload::Transaction => {
-                let update = |change: i64, id: i64| {
-                    sql!("UPDATE accounts SET balance = balance + {change} WHERE id = {id}")
-                };
                 db.transaction(|tx| async move {
                     anyhow::Ok(
                         tx.execute(update(-1, id)).await? + tx.execute(update(1, id + 1)).await?,
                     )
+                })
+                .await?
+            }
+            Workload::TenUpdates => {
+                db.transaction(|tx| async move {
+                    let updates = (id..id + 10).map(|id| tx.execute(update(1, id)));
+                    anyhow::Ok(try_join_all(updates).await?.iter().sum())
                 })
                 .await?
             }

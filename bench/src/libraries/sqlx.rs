@@ -56,6 +56,15 @@ impl Library for Sqlx {
                 }
                 tx.commit().await.map(|()| count)?
             }
+            // A statement borrows the transaction mutably, so they can only take turns.
+            Workload::TenUpdates => {
+                let (mut tx, mut count) = (db.begin().await?, 0);
+                for id in id..id + 10 {
+                    let update = query(UPDATE).bind(1_i64).bind(id);
+                    count += update.execute(&mut *tx).await?.rows_affected();
+                }
+                tx.commit().await.map(|()| count)?
+            }
             Workload::InsertMany => {
                 let (ids, names, emails, scores) = User::columns();
                 query(UNNEST)

@@ -5,6 +5,7 @@ mod pool;
 
 use anyhow::{Context, Result, bail};
 use zero_postgres::conversion::{FromRow, ToParams};
+use zero_postgres::handler::DropHandler;
 use zero_postgres::protocol::types::oid::{INT4, INT8, TEXT};
 
 use self::array::Array;
@@ -73,6 +74,26 @@ impl Library for Zero {
                 conn.transaction(async |conn, _| {
                     Ok(conn.exec_drop(update, (-1_i64, id)).await?.unwrap_or(0)
                         + conn.exec_drop(update, (1_i64, id + 1)).await?.unwrap_or(0))
+                })
+                .await?
+            }
+            Workload::TenUpdates => {
+                let (conn, update) = db.prepared(UPDATE).await?;
+                conn.transaction(async |conn, _| {
+                    conn.pipeline(async |pipeline| {
+                        let tickets = (id..id + 10).map(|id| pipeline.exec(update, (1_i64, id)));
+                        let tickets = tickets.collect::<Result<Vec<_>, _>>()?;
+                        pipeline.sync().await?;
+                        let mut count = 0;
+                        for ticket in tickets {
+                            // Only `claim`, of the `lowlevel` feature, gives the count of rows.
+                            let mut handler = DropHandler::new();
+                            pipeline.claim(ticket, &mut handler).await?;
+                            count += handler.rows_affected().unwrap_or(0);
+                        }
+                        Ok(count)
+                    })
+                    .await
                 })
                 .await?
             }
