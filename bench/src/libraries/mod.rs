@@ -10,11 +10,13 @@ mod sqlx;
 mod zero;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ::sqltag::prelude::*;
 use ::sqltag::testing::TestServer;
 use anyhow::Result;
 
+use crate::proxy::Proxy;
 use crate::workload::{self, Workload};
 
 const POOL: usize = 10;
@@ -48,6 +50,9 @@ pub trait Library: Send + Sync {
 pub struct Stage {
     pub libraries: Vec<Arc<dyn Library>>,
     pub admin: Pool,
+    /// Where the libraries connect. `admin` never goes through the proxy.
+    pub url: String,
+    _proxy: Option<Proxy>,
     pub server: TestServer,
 }
 
@@ -60,12 +65,20 @@ impl Stage {
     };
 
     pub async fn start() -> Result<Self> {
+        Self::with_delay(None).await
+    }
+
+    /// With a delay, the libraries go through a proxy that adds it to each round trip.
+    pub async fn with_delay(delay: Option<Duration>) -> Result<Self> {
         let server = TestServer::start().await?;
-        let (url, admin) = (server.url(), Pool::connect(server.url()).await?);
+        let admin = Pool::connect(server.url()).await?;
         admin.execute(workload::schema()).await?;
         // Work in the background would land on whoever runs at the time.
         admin.execute(sql!("ALTER SYSTEM SET autovacuum = off")).await?;
         admin.execute(sql!("SELECT pg_reload_conf()")).await?;
+        let proxy = delay.map(|delay| Proxy::start(server.port(), delay)).transpose()?;
+        let port = proxy.as_ref().map_or(server.port(), Proxy::port);
+        let url = &server.url().replace(&format!(":{}/", server.port()), &format!(":{port}/"));
         let libraries: Vec<Arc<dyn Library>> = vec![
             Arc::new(by_hand::ByHand::new(url)?),
             Arc::new(sqltag::Sqltag::new(url)?),
@@ -77,7 +90,7 @@ impl Stage {
             Arc::new(zero::Zero::new(url)?),
         ];
         assert!(libraries.iter().map(|library| library.name()).eq(Self::LIBRARIES.iter().copied()));
-        Ok(Self { libraries, admin, server })
+        Ok(Self { libraries, admin, url: url.clone(), _proxy: proxy, server })
     }
 
     /// Prints the head of a table that has a column for each library.

@@ -1,15 +1,16 @@
 //! Prints each library's time as a ratio to the baseline's.
 //!
-//! Arguments narrow the run: `pinned` or `unpinned`, names of workloads such as `Point`, names of
-//! libraries such as `sqltag`, and `--rounds 10`.
+//! Arguments narrow the run: `pinned`, `unpinned` or `delayed`, names of workloads such as `Point`,
+//! names of libraries such as `sqltag`, and `--rounds 10`.
 
 mod options;
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
+use sqltag::prelude::*;
 use sqltag_bench::{Library, Stage, Workload};
 use tokio::runtime::Builder;
 use tokio::task::JoinSet;
@@ -18,12 +19,19 @@ use self::options::Options;
 
 const WARM_UP: usize = 4;
 const CROWD: usize = 64;
+const DELAY: Duration = Duration::from_millis(1);
+/// The most runs in a round with the delay, which makes a small query some fifteen times as long.
+const DELAYED_RUNS: i64 = 20;
 
 fn main() -> Result<()> {
     let options = Options::parse(std::env::args().skip(1))?;
     if options.wants_mode("unpinned") {
         println!("\nUnpinned, on a multi-threaded runtime\n");
-        Builder::new_multi_thread().enable_all().build()?.block_on(table(&options))?;
+        Builder::new_multi_thread().enable_all().build()?.block_on(table(&options, None))?;
+    }
+    if options.wants_mode("delayed") {
+        println!("\nUnpinned, through a proxy that adds {DELAY:?} to each round trip\n");
+        Builder::new_multi_thread().enable_all().build()?.block_on(table(&options, Some(DELAY)))?;
     }
     if options.wants_mode("pinned") {
         println!("\nClient and server pinned to one core\n");
@@ -31,7 +39,7 @@ fn main() -> Result<()> {
         core.set(sched_getcpu());
         // The server is started from here on, and inherits it.
         sched_setaffinity(None, &core)?;
-        Builder::new_current_thread().enable_all().build()?.block_on(table(&options))?;
+        Builder::new_current_thread().enable_all().build()?.block_on(table(&options, None))?;
     }
     Ok(())
 }
@@ -72,8 +80,24 @@ fn percentile(values: impl Iterator<Item = f64>, percent: usize) -> f64 {
     values[values.len() * percent / 100]
 }
 
-async fn table(options: &Options) -> Result<()> {
-    let mut stage = Stage::start().await?;
+/// The median time of a trivial query, in µs.
+async fn round_trip(url: &str) -> Result<f64> {
+    let (db, mut times) = (Pool::connect(url).await?, Vec::new());
+    for _ in 0..300 {
+        let started = Instant::now();
+        db.query(sql!("SELECT 1")).await?;
+        times.push(started.elapsed().as_secs_f64() * 1e6);
+    }
+    Ok(percentile(times.into_iter(), 50))
+}
+
+async fn table(options: &Options, delay: Option<Duration>) -> Result<()> {
+    let mut stage = Stage::with_delay(delay).await?;
+    if delay.is_some() {
+        let (direct, delayed) =
+            (round_trip(stage.server.url()).await?, round_trip(&stage.url).await?);
+        println!("`SELECT 1` takes {direct:.0} µs directly, and {delayed:.0} µs through it.\n");
+    }
     stage.libraries.retain(|library| options.wants_library(library.name()));
     let libraries = &stage.libraries;
     stage.print_head();
@@ -81,6 +105,7 @@ async fn table(options: &Options) -> Result<()> {
         if !options.wants_workload(workload) {
             continue;
         }
+        let runs = if delay.is_some() { runs.min(DELAYED_RUNS) } else { runs };
         let (mut samples, mut expected) = (vec![Vec::new(); libraries.len()], None);
         for round in 0..WARM_UP + options.rounds {
             for index in (round..round + libraries.len()).map(|turn| turn % libraries.len()) {

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use sqltag_bench::{Stage, Workload};
 
 const ROUNDS: usize = 60;
-const MODES: [&str; 2] = ["unpinned", "pinned"];
+const MODES: [&str; 3] = ["unpinned", "delayed", "pinned"];
 
 /// What to run. Where nothing of a kind is named, all of that kind run.
 pub struct Options {
