@@ -2,7 +2,9 @@
 
 mod libraries;
 mod proxy;
+mod statistics;
 mod workload;
 
 pub use self::libraries::{Library, Stage};
+pub use self::statistics::percentile;
 pub use self::workload::Workload;

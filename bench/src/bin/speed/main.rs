@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
 use sqltag::prelude::*;
-use sqltag_bench::{Library, Stage, Workload};
+use sqltag_bench::{Library, Stage, Workload, percentile};
 use tokio::runtime::Builder;
 use tokio::task::JoinSet;
 
@@ -72,12 +72,6 @@ async fn sample(
     let seconds = started.elapsed().as_secs_f64() / all.len() as f64;
     let p99 = percentile(all.iter().map(|run| run.1), 99);
     Ok((Sample { seconds, p99 }, all.iter().map(|run| run.0).sum()))
-}
-
-fn percentile(values: impl Iterator<Item = f64>, percent: usize) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() * percent / 100]
 }
 
 /// The median time of a trivial query, in µs.
