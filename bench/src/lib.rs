@@ -7,4 +7,4 @@ mod workload;
 
 pub use self::libraries::{Library, Stage};
 pub use self::statistics::percentile;
-pub use self::workload::Workload;
+pub use self::workload::{User, Workload};
