@@ -11,7 +11,8 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    let stage = Stage::start().await?;
+    let mut stage = Stage::start().await?;
+    stage.choose(|_| true).await?;
     stage.print_head();
     for (workload, title, runs) in Workload::ALL.into_iter().take(9) {
         print!("| {title} |");

@@ -37,6 +37,11 @@ const COMMENTS: &str = "SELECT id, parent, body FROM comments WHERE parent = ANY
 pub trait Library: Send + Sync {
     fn name(&self) -> &'static str;
 
+    /// The oldest major version of PostgreSQL that it can connect to, where that matters.
+    fn oldest_server(&self) -> i32 {
+        0
+    }
+
     /// Whether it has a form of its own for the workload.
     fn has(&self, workload: Workload) -> bool {
         !matches!(workload, Workload::Fragments | Workload::Hooked | Workload::CopyIn)
@@ -91,6 +96,22 @@ impl Stage {
         ];
         assert!(libraries.iter().map(|library| library.name()).eq(Self::LIBRARIES.iter().copied()));
         Ok(Self { libraries, admin, url: url.clone(), _proxy: proxy, server })
+    }
+
+    /// Keeps the libraries that are wanted, less those that the server is too old for.
+    pub async fn choose(&mut self, wanted: impl Fn(&str) -> bool) -> Result<()> {
+        let version = sql!("SELECT current_setting('server_version_num')::int / 10000");
+        let version: i32 = self.admin.fetch_scalar(version).await?;
+        self.libraries.retain(|library| wanted(library.name()));
+        for library in self.libraries.extract_if(.., |library| version < library.oldest_server()) {
+            println!(
+                "{} is left out: it needs PostgreSQL {}, and this is {version}. \
+                 Set SQLTAG_PG_BIN to the folder of a newer one's programs.\n",
+                library.name(),
+                library.oldest_server()
+            );
+        }
+        Ok(())
     }
 
     /// Prints the head of a table that has a column for each library.

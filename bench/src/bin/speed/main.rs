@@ -92,7 +92,7 @@ async fn table(options: &Options, delay: Option<Duration>) -> Result<()> {
             (round_trip(stage.server.url()).await?, round_trip(&stage.url).await?);
         println!("`SELECT 1` takes {direct:.0} µs directly, and {delayed:.0} µs through it.\n");
     }
-    stage.libraries.retain(|library| options.wants_library(library.name()));
+    stage.choose(|name| options.wants_library(name)).await?;
     let libraries = &stage.libraries;
     stage.print_head();
     for (workload, title, runs) in Workload::ALL {

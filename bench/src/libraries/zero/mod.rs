@@ -60,6 +60,11 @@ impl Library for Zero {
         "zero-postgres"
     }
 
+    /// It speaks only version 3.2 of the protocol.
+    fn oldest_server(&self) -> i32 {
+        18
+    }
+
     async fn run(&self, workload: Workload, id: i64) -> Result<u64> {
         let db = &mut *self.0.get().await?;
         let digest = match workload {
