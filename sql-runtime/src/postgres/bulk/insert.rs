@@ -79,7 +79,7 @@ async fn unnest_batches(
     let location = rows.first().and_then(Row::location);
     let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
     let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
-    let shared: Vec<_> = (0..names.len()).map(|index| shared_type(&rows, index)).collect();
+    let shared = shared_types(&rows);
     let mut carriers = Vec::new();
     if shared.iter().all(|ty| ty.is_some_and(|(_, untyped)| !untyped)) {
         carriers.extend(
@@ -142,14 +142,23 @@ fn aligned(rows: &[Row]) -> Option<Vec<Cow<'_, [Column]>>> {
     Some(all)
 }
 
-/// The one built-in type of a column's values, and whether the server would be left to infer it.
-fn shared_type<'a>(rows: &'a [Cow<'_, [Column]>], index: usize) -> Option<(&'a Type, bool)> {
-    let mut values = rows.iter().map(|row| &row[index].1).filter(|value| !value.is_null());
-    let first = values.next()?;
-    array_of(first.ty())?;
-    values
-        .all(|value| value.ty() == first.ty())
-        .then(|| (first.ty(), first.is_untyped_for_column()))
+/// For each column, the one built-in type of its values, and whether the server would be left to
+/// infer it. The rows are passed once, since they may not fit the processor's cache.
+fn shared_types<'a>(rows: &'a [Cow<'_, [Column]>]) -> Vec<Option<(&'a Type, bool)>> {
+    let width = rows.first().map_or(0, |row| row.len());
+    let mut columns: Vec<(Option<&Value>, bool)> = vec![(None, true); width];
+    for row in rows {
+        for ((first, is_shared), (_, value)) in columns.iter_mut().zip(row.iter()) {
+            if !value.is_null() {
+                *is_shared &= first.get_or_insert(value).ty() == value.ty();
+            }
+        }
+    }
+    let shared_type = |(first, is_shared): (Option<&'a Value>, bool)| {
+        let first = first.filter(|first| is_shared && array_of(first.ty()).is_some())?;
+        Some((first.ty(), first.is_untyped_for_column()))
+    };
+    columns.into_iter().map(shared_type).collect()
 }
 
 fn carrier(
@@ -183,20 +192,16 @@ fn statement(
 ) -> Builder {
     let mut out = Builder::new("INSERT INTO ");
     out.table(table).sql(" (").idents(names).sql(") SELECT ");
-    out.each(", ", names.iter().zip(carriers), |out, (name, carrier)| match &carrier.parsed_as {
-        Some(ty) => out.ident(name).sql("::").ident(ty.schema()).sql(".").ident(ty.name()),
-        None => out.ident(name),
+    // In the select list, the server unpacks the arrays in step. In `FROM`, it would store each first.
+    out.each(", ", arrays.into_iter().zip(carriers), |out, (array, carrier)| {
+        let ty = array_of(&carrier.element).unwrap_or(&Type::TEXT_ARRAY);
+        out.sql("pg_catalog.unnest(").value("rows", Value::from_wire(ty.clone(), &array.finish()));
+        out.sql("::pg_catalog.").ident(ty.name()).sql(")");
+        match &carrier.parsed_as {
+            Some(ty) => out.sql("::").ident(ty.schema()).sql(".").ident(ty.name()),
+            None => out,
+        }
     });
-    out.sql(" FROM unnest(").each(
-        ", ",
-        arrays.into_iter().zip(carriers),
-        |out, (array, carrier)| {
-            let ty = array_of(&carrier.element).unwrap_or(&Type::TEXT_ARRAY);
-            out.value("rows", Value::from_wire(ty.clone(), &array.finish()))
-                .sql("::pg_catalog.")
-                .ident(ty.name())
-        },
-    );
-    out.sql(") AS rows (").idents(names).sql(")").sql(returning(returns_rows));
+    out.sql(returning(returns_rows));
     out
 }
