@@ -1,11 +1,15 @@
 //! Rows, by way of `COPY … FROM STDIN`.
+//!
+//! The caller encodes each row as it comes, and the connection sends the bytes. A row with other
+//! columns, or that needs the other format, starts another statement.
 
-use std::collections::VecDeque;
-use std::task::Poll;
+use std::future::poll_fn;
+use std::task::{Context, Poll};
 
 use bytes::{Bytes, BytesMut};
-use futures_util::{FutureExt, Stream, StreamExt, stream};
+use futures_util::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
 use postgres_types::Type;
+use tokio::sync::oneshot;
 
 use super::columns::{align, column_types, probe};
 use super::copy_format::Format;
@@ -13,6 +17,7 @@ use super::copy_in::{CHUNK, copy_in};
 use super::copy_statement::begin_and_prepare;
 use super::feed::{Demand, feed};
 use crate::error::{CallSite, Error, Result};
+use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
@@ -20,8 +25,19 @@ use crate::postgres::session::transaction::Atomic;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 
-/// The most rows to hand to the connection at a time.
-const BATCH: usize = 256;
+/// What the caller sends to the connection.
+enum Piece {
+    /// Asks for a statement that takes rows like this one.
+    Start(Row, oneshot::Sender<Layout>),
+    Data(Bytes),
+}
+
+/// How the rows of one statement are encoded.
+struct Layout {
+    model: Vec<Column>,
+    types: Vec<Type>,
+    format: Format,
+}
 
 pub(crate) async fn copy_rows(
     target: &impl Submit,
@@ -30,59 +46,91 @@ pub(crate) async fn copy_rows(
 ) -> Result<u64> {
     let table = table.to_owned();
     let (supply, demand) = feed();
-    let mut source = Source { demand, rows: VecDeque::new(), has_ended: false };
     let work =
-        job(move |session, _| async move { copy_all(session, &table, &mut source).await }.boxed());
-    supply.run(batches(rows), target.submit(work, Limit::DEFAULT)?).await
+        job(move |session, _| async move { copy_all(session, &table, demand).await }.boxed());
+    let encoder =
+        Encoder { rows: rows.fuse(), next: None, step: Step::Start, out: BytesMut::new() };
+    let pieces = stream::try_unfold(encoder, |mut encoder| async move {
+        Ok(encoder.next_piece().await?.map(|piece| (piece, encoder)))
+    });
+    supply.run(pieces, target.submit(work, Limit::DEFAULT)?).await
 }
 
-/// The rows that are ready, up to a count and a size.
-fn batches(rows: impl Stream<Item = Result<Row>> + Unpin) -> impl Stream<Item = Result<Vec<Row>>> {
-    let mut rows = rows.fuse();
-    stream::poll_fn(move |cx| {
-        let mut batch = Vec::new();
-        let mut size = 0;
-        while batch.len() < BATCH && size < CHUNK {
-            match rows.poll_next_unpin(cx)? {
-                Poll::Ready(Some(row)) => {
-                    size += row.size();
-                    batch.push(row);
+/// The caller's side.
+struct Encoder<S> {
+    rows: stream::Fuse<S>,
+    /// A row that has been taken, and is yet to be encoded.
+    next: Option<Row>,
+    step: Step,
+    out: BytesMut,
+}
+
+enum Step {
+    Start,
+    Asked(oneshot::Receiver<Layout>),
+    Encode(Layout),
+}
+
+impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
+    async fn next_piece(&mut self) -> Result<Option<Piece>> {
+        let layout = match std::mem::replace(&mut self.step, Step::Start) {
+            Step::Start => {
+                if self.next.is_none() {
+                    self.next = self.rows.try_next().await?;
                 }
-                Poll::Ready(None) if batch.is_empty() => return Poll::Ready(None),
-                Poll::Pending if batch.is_empty() => return Poll::Pending,
-                _ => break,
+                let (sender, receiver) = oneshot::channel();
+                self.step = Step::Asked(receiver);
+                return Ok(self.next.clone().map(|row| Piece::Start(row, sender)));
+            }
+            Step::Asked(receiver) => {
+                let layout = receiver.await.map_err(|_| connection_closed())?;
+                layout.format.start(&mut self.out);
+                layout
+            }
+            Step::Encode(layout) => layout,
+        };
+        self.out.reserve(CHUNK + 1024);
+        if poll_fn(|cx| self.poll_fill(&layout, cx)).await? {
+            self.step = Step::Encode(layout);
+        } else {
+            layout.format.end(&mut self.out);
+        }
+        Ok(Some(Piece::Data(self.out.split().freeze())))
+    }
+
+    /// Encodes the rows that are ready, up to a chunk. Returns whether the statement goes on.
+    fn poll_fill(&mut self, layout: &Layout, cx: &mut Context<'_>) -> Poll<Result<bool>> {
+        let Layout { model, types, format } = layout;
+        while self.out.len() < CHUNK {
+            let row = match self.next.take() {
+                Some(row) => row,
+                None => match self.rows.poll_next_unpin(cx)? {
+                    Poll::Ready(Some(row)) => row,
+                    Poll::Ready(None) => return Poll::Ready(Ok(false)),
+                    Poll::Pending if self.out.is_empty() => return Poll::Pending,
+                    Poll::Pending => break,
+                },
+            };
+            if !align(model, row.columns())
+                .is_some_and(|row| format.write(&row, types, &mut self.out))
+            {
+                self.next = Some(row);
+                return Poll::Ready(Ok(false));
             }
         }
-        Poll::Ready(Some(Ok(batch)))
-    })
-}
-
-/// The caller's rows, on the connection's side.
-struct Source {
-    demand: Demand<Vec<Row>>,
-    rows: VecDeque<Row>,
-    has_ended: bool,
-}
-
-impl Source {
-    async fn peek(&mut self) -> Result<Option<&Row>> {
-        if self.rows.is_empty() && !self.has_ended {
-            let batch = self.demand.next().await?;
-            self.has_ended = batch.is_none();
-            self.rows = batch.unwrap_or_default().into();
-        }
-        Ok(self.rows.front())
+        Poll::Ready(Ok(true))
     }
 }
 
-/// A row with other columns, or that needs the other format, starts another statement.
-async fn copy_all(session: &mut Session, table: &str, source: &mut Source) -> Result<Rows> {
+/// The connection's side.
+async fn copy_all(session: &mut Session, table: &str, mut demand: Demand<Piece>) -> Result<Rows> {
     let mut atomic: Option<Atomic> = None;
     let all = async {
         let mut total = 0;
-        while let Some(first) = source.peek().await? {
-            let model = first.columns().into_owned();
+        let mut next = demand.next().await?;
+        while let Some(Piece::Start(first, reply)) = next.take() {
             let location = first.location();
+            let model = first.into_columns();
             let [probe, binary, text] = statements(table, &model, location)?;
             let (begun, [types, as_binary, as_text]) =
                 begin_and_prepare(session, [&probe, &binary, &text], Limit::DEFAULT).await?;
@@ -90,11 +138,19 @@ async fn copy_all(session: &mut Session, table: &str, source: &mut Source) -> Re
             atomic.get_or_insert(begun);
             let types = column_types(session, &probe, types)?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
+            let _ = reply.send(Layout { model, types, format });
             let (query, statement) = match format {
                 Format::Binary => (binary, as_binary),
                 Format::Text => (text, as_text),
             };
-            let chunks = chunks(source, &model, &types, format);
+            let chunks =
+                stream::try_unfold((&mut demand, &mut next), |(demand, next)| async move {
+                    match demand.next().await? {
+                        Some(Piece::Data(chunk)) => return Ok(Some((chunk, (demand, next)))),
+                        other => *next = other,
+                    }
+                    Ok(None)
+                });
             total += copy_in(session, &query, statement, Limit::DEFAULT, chunks).await?.affected();
         }
         Ok(Rows::default().with_affected(total))
@@ -120,30 +176,4 @@ fn statements(table: &str, model: &[Column], location: Option<CallSite>) -> Resu
         query.sql(options).finish_at(location)
     };
     Ok([probe(table, &names, location)?, copy(" (FORMAT binary)")?, copy("")?])
-}
-
-/// The data of one statement: rows, for as long as they fit it.
-fn chunks(
-    source: &mut Source,
-    model: &[Column],
-    types: &[Type],
-    format: Format,
-) -> impl Stream<Item = Result<Bytes>> {
-    let mut out = BytesMut::new();
-    format.start(&mut out);
-    stream::try_unfold(Some((source, out)), move |state| async move {
-        let Some((source, mut out)) = state else { return Ok(None) };
-        let mut goes_on = source.peek().await?.is_some();
-        while goes_on && let Some(row) = source.rows.front() {
-            goes_on =
-                align(model, row.columns()).is_some_and(|row| format.write(&row, types, &mut out));
-            if goes_on {
-                source.rows.pop_front();
-            }
-        }
-        if !goes_on {
-            format.end(&mut out);
-        }
-        Ok(Some((out.split().freeze(), goes_on.then_some((source, out)))))
-    })
 }
