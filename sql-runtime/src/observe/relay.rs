@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::task::{Context, Waker};
+use std::task::Waker;
 use std::time::Instant;
 
 use parking_lot::Mutex;
+use smallvec::SmallVec;
 
 use super::events::TransactionEnd;
 use super::watch::{Observers, Started, Watch};
@@ -21,61 +22,83 @@ enum Event {
     TransactionEnd(TransactionEnd),
 }
 
-struct Relay {
-    observers: Arc<Observers>,
-    mail: Mutex<Mail>,
-    /// The statements that are under way. It is locked first, and for as long as observers run.
-    watches: Mutex<VecDeque<Watch>>,
+/// The statements that are under way, oldest first.
+#[derive(Default)]
+struct Watches {
+    oldest: Option<Watch>,
+    /// Only a pipeline has any.
+    later: VecDeque<Watch>,
 }
 
-struct Mail {
-    events: VecDeque<Event>,
+impl Watches {
+    fn tell(&mut self, observers: &Observers, event: Event) {
+        match event {
+            Event::Start(started) => {
+                let watch = Watch::start(observers, started);
+                match self.oldest {
+                    None => self.oldest = Some(watch),
+                    Some(_) => self.later.push_back(watch),
+                }
+            }
+            Event::End { at, result } => {
+                if let Some(mut watch) = std::mem::replace(&mut self.oldest, self.later.pop_front())
+                {
+                    watch.count(*result.as_ref().unwrap_or(&0));
+                    watch.end_at(at, &result);
+                }
+            }
+            Event::TransactionEnd(end) => observers.tell(|observer| observer.transaction_end(&end)),
+        }
+    }
+
+    fn iter_mut(&mut self) -> impl Iterator<Item = &mut Watch> {
+        self.oldest.iter_mut().chain(&mut self.later)
+    }
+}
+
+struct Relay {
+    observers: Arc<Observers>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    events: SmallVec<[Event; 1]>,
     waker: Option<Waker>,
-    /// Without a caller, the connection's task tells the observers itself.
-    has_caller: bool,
+    /// `Some` once there is no caller. The connection's task then tells the observers itself.
+    watches: Option<Watches>,
 }
 
 impl Relay {
     /// `None` if nobody is looking.
     #[inline]
-    fn new(observers: &Arc<Observers>, has_caller: bool) -> Option<Arc<Self>> {
-        if !Watch::is_wanted(observers) {
-            return None;
-        }
-        let mail = Mutex::new(Mail { events: VecDeque::new(), waker: None, has_caller });
-        Some(Arc::new(Self { observers: observers.clone(), mail, watches: Mutex::default() }))
+    fn new(observers: &Arc<Observers>, watches: Option<Watches>) -> Option<Arc<Self>> {
+        Watch::is_wanted(observers).then(|| {
+            let state = Mutex::new(State { watches, ..State::default() });
+            Arc::new(Self { observers: observers.clone(), state })
+        })
+    }
+
+    /// For when the caller leaves before the answer.
+    #[cold]
+    fn take_over(&self, mut watches: Watches) {
+        let mut state = self.state.lock();
+        state.events.drain(..).for_each(|event| watches.tell(&self.observers, event));
+        // Blanks stay behind, for the ends that are yet to come.
+        watches.iter_mut().for_each(|watch| *watch = Watch::default());
+        state.watches = Some(watches);
     }
 
     fn post(&self, event: Event) {
-        let mut mail = self.mail.lock();
-        mail.events.push_back(event);
-        let has_caller = mail.has_caller;
-        let waker = mail.waker.take();
-        drop(mail);
-        if !has_caller {
-            self.deliver(&mut self.watches.lock());
-        } else if let Some(waker) = waker {
-            waker.wake();
+        let mut state = self.state.lock();
+        if let Some(watches) = &mut state.watches {
+            return watches.tell(&self.observers, event);
         }
-    }
-
-    fn next_event(&self) -> Option<Event> {
-        self.mail.lock().events.pop_front()
-    }
-
-    fn deliver(&self, watches: &mut VecDeque<Watch>) {
-        while let Some(event) = self.next_event() {
-            match event {
-                Event::Start(started) => watches.push_back(Watch::start(&self.observers, started)),
-                Event::End { at, result } => {
-                    let mut watch = watches.pop_front().unwrap_or_default();
-                    watch.count(*result.as_ref().unwrap_or(&0));
-                    watch.end_at(at, &result);
-                }
-                Event::TransactionEnd(end) => {
-                    self.observers.tell(|observer| observer.transaction_end(&end));
-                }
-            }
+        state.events.push(event);
+        let waker = state.waker.take();
+        drop(state);
+        if let Some(waker) = waker {
+            waker.wake();
         }
     }
 }
@@ -85,18 +108,21 @@ impl Relay {
 pub(crate) struct Reporter(Option<Arc<Relay>>);
 
 /// The caller's end of a relay. Dropping it reports the statements under way as dropped.
-pub(crate) struct Reports(Option<Arc<Relay>>);
+pub(crate) struct Reports {
+    relay: Option<Arc<Relay>>,
+    watches: Watches,
+}
 
 #[inline]
 pub(crate) fn relay(observers: &Arc<Observers>) -> (Reporter, Reports) {
-    let relay = Relay::new(observers, true);
-    (Reporter(relay.clone()), Reports(relay))
+    let relay = Relay::new(observers, None);
+    (Reporter(relay.clone()), Reports { relay, watches: Watches::default() })
 }
 
 impl Reporter {
     /// For work that nobody waits for, such as the rollback of a dropped transaction.
     pub(crate) fn without_caller(observers: &Arc<Observers>) -> Self {
-        Self(Relay::new(observers, false))
+        Self(Relay::new(observers, Some(Watches::default())))
     }
 
     #[inline]
@@ -123,33 +149,37 @@ impl Reporter {
 }
 
 impl Reports {
-    /// Tells the observers what has happened, and has the task woken when there is more.
+    /// Tells the observers what has happened, and has `waker` woken when there is more.
     #[inline]
-    pub(crate) fn deliver(&self, cx: &Context<'_>) {
-        if let Some(relay) = &self.0 {
-            relay.mail.lock().waker = Some(cx.waker().clone());
-            relay.deliver(&mut relay.watches.lock());
+    pub(crate) fn deliver(&mut self, waker: Option<&Waker>) {
+        if let Some(relay) = &self.relay {
+            let mut state = relay.state.lock();
+            state.waker = waker.cloned();
+            let events = std::mem::take(&mut state.events);
+            drop(state);
+            events.into_iter().for_each(|event| self.watches.tell(&relay.observers, event));
         }
     }
 
+    /// Delivers the last events. No more can come after the answer.
+    #[inline]
+    pub(crate) fn finish(&mut self) {
+        self.deliver(None);
+        self.relay = None;
+    }
+
     /// Takes over the statement that started last. A stream knows better when it ends.
-    pub(crate) fn take_watch(&self) -> Watch {
-        let Some(relay) = &self.0 else { return Watch::default() };
-        let mut watches = relay.watches.lock();
-        relay.deliver(&mut watches);
-        watches.back_mut().map(std::mem::take).unwrap_or_default()
+    pub(crate) fn take_watch(&mut self) -> Watch {
+        self.deliver(None);
+        self.watches.iter_mut().last().map(std::mem::take).unwrap_or_default()
     }
 }
 
 impl Drop for Reports {
     #[inline]
     fn drop(&mut self) {
-        if let Some(relay) = &self.0 {
-            let mut watches = relay.watches.lock();
-            relay.mail.lock().has_caller = false;
-            relay.deliver(&mut watches);
-            // Blanks stay behind, for the ends that are yet to come.
-            watches.iter_mut().for_each(|watch| *watch = Watch::default());
+        if let Some(relay) = &self.relay {
+            relay.take_over(std::mem::take(&mut self.watches));
         }
     }
 }

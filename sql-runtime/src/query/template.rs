@@ -49,7 +49,11 @@ pub fn query<const V: usize, const S: usize>(
     values: [Value; V],
     splices: [Option<SqlQuery>; S],
 ) -> SqlQuery {
-    fill(template, values.into_iter().collect(), splices.into())
+    let mut all = Values::with_capacity(V);
+    for value in values {
+        all.push(value);
+    }
+    fill(template, all, splices.into())
 }
 
 #[track_caller]

@@ -50,9 +50,8 @@ struct State {
 struct Idle {
     id: u64,
     inbox: Arc<Inbox>,
-    /// When it is too old, and when it has been idle for too long.
     end_of_life: Option<Instant>,
-    end_of_idling: Option<Instant>,
+    since: Instant,
 }
 
 impl Connections {
@@ -196,10 +195,7 @@ impl Connections {
             drop(state);
             self.retire(inbox);
         } else {
-            let end_of_idling = now.checked_add(self.shared.config().idle_timeout);
-            state.idle.push(Idle { id, inbox: inbox.clone(), end_of_life, end_of_idling });
-            drop(state);
-            self.ring_by([end_of_life, end_of_idling].into_iter().flatten().min());
+            state.idle.push(Idle { id, inbox: inbox.clone(), end_of_life, since: now });
         }
     }
 
@@ -238,18 +234,24 @@ impl Connections {
     /// Closes connections that are too old, and those above the minimum that nobody has used.
     fn retire_idle(&self, now: Instant) {
         let is_past = |time: Option<Instant>| time.is_some_and(|time| time <= now);
+        let config = self.shared.config();
         let mut retired = Vec::new();
         let mut state = self.state.lock();
         for idle in std::mem::take(&mut state.idle) {
             let is_surplus = state.open.len() > self.minimum();
-            if is_past(idle.end_of_life) || (is_surplus && is_past(idle.end_of_idling)) {
+            if is_past(idle.end_of_life)
+                || (is_surplus && is_past(idle.since.checked_add(config.idle_timeout)))
+            {
                 state.open.retain(|&id| id != idle.id);
                 retired.push(idle);
             } else if state.open.contains(&idle.id) {
-                self.ring_by(idle.end_of_life);
-                self.ring_by(idle.end_of_idling.filter(|_| is_surplus));
                 state.idle.push(idle);
             }
+        }
+        if !state.open.is_empty() {
+            let period = config.idle_timeout.min(config.max_lifetime) / 2;
+            self.alarm
+                .ring_by(now + period.clamp(Duration::from_millis(10), Duration::from_secs(5)));
         }
         drop(state);
         retired.iter().for_each(|idle| self.retire(&idle.inbox));

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use futures_util::{FutureExt, TryFutureExt};
+use futures_util::FutureExt;
 use parking_lot::Mutex;
+use tokio::runtime::Handle;
 
 use crate::client::ended;
 use crate::error::{Error, Result};
@@ -16,10 +17,8 @@ use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::nesting::HandleId;
 use crate::postgres::session::shared::Shared;
-use crate::postgres::session::submit::{Submit, job, run_job};
-use crate::postgres::session::transaction::commit;
+use crate::postgres::session::submit::{Submit, run_job};
 use crate::postgres::session::worker::CLEANUP_LIMIT;
-use crate::row::Rows;
 
 /// One handle on the connection. The connection goes back when the outermost one ends, or when
 /// all of them are dropped.
@@ -135,12 +134,15 @@ impl Leased {
 
     fn submit_and_forget(&self, work: Work, handle: HandleId) {
         if !self.is_over.load(Ordering::Acquire) {
-            drop(self.inbox.push(Request {
-                work,
-                access: Access::Open(handle),
-                limit: Limit::each(CLEANUP_LIMIT),
-                caller: Caller::nobody(&self.observers),
-            }));
+            drop(self.inbox.push_from(
+                Handle::try_current().ok().as_ref(),
+                Request {
+                    work,
+                    access: Access::Open(handle),
+                    limit: Limit::each(CLEANUP_LIMIT),
+                    caller: Caller::nobody(&self.observers),
+                },
+            ));
         }
     }
 }
@@ -189,10 +191,7 @@ impl Begun {
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
-        let handle = self.lease.handle;
-        let work =
-            job(move |session, _| commit(session, handle).map_ok(|()| Rows::default()).boxed());
-        self.lease.submit(work, Limit::DEFAULT)?.await?;
+        self.lease.submit(Work::Commit(self.lease.handle), Limit::DEFAULT)?.await?;
         self.mark_ended();
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! A listener's connection. It lives on the background runtime, and runs nothing after `LISTEN`.
 
+use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,7 +15,7 @@ use crate::observe::Started;
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::background;
 use crate::postgres::session::caller::Caller;
-use crate::postgres::session::reader::{next_message, tell_notice};
+use crate::postgres::session::reader::tell_notice;
 use crate::postgres::session::shared::{OpenSocket, Shared};
 use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::stream::Socket;
@@ -87,7 +88,7 @@ impl Subscriber {
     }
 
     async fn read(&self, mut connection: Connection<Socket, Socket>, connection_id: u64) {
-        while let Some(message) = next_message(&mut connection).await {
+        while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
             match message {
                 AsyncMessage::Notification(note) => drop(self.sender.send(note).await),
                 AsyncMessage::Notice(notice) => {

@@ -33,6 +33,9 @@ const AFTER_CANCEL: Duration = Duration::from_millis(500);
 /// How long to go on asking a server to cancel.
 const CANCEL_FOR: Duration = Duration::from_secs(5);
 
+/// A limit of this length may run over by a tick.
+const LONG_LIMIT: Duration = Duration::from_secs(5);
+
 /// How long a goodbye to the server may take.
 const GOODBYE: Duration = Duration::from_secs(1);
 
@@ -40,7 +43,7 @@ pub(crate) struct Backend {
     client: Arc<Client>,
     route: Route,
     wire: Arc<Wire>,
-    reader: Reader,
+    reader: Arc<Reader>,
     task: Arc<Task>,
     state: State,
     statement_timeout: Duration,
@@ -58,13 +61,14 @@ enum State {
 /// The wait for one reply.
 pub(super) struct Wait {
     limit: Limit,
+    is_new: bool,
     started: Option<Instant>,
 }
 
 impl Wait {
     #[inline]
     pub(super) fn new(limit: Limit) -> Self {
-        Self { limit, started: None }
+        Self { limit, is_new: true, started: None }
     }
 }
 
@@ -79,7 +83,7 @@ impl Backend {
         client: Client,
         route: Route,
         wire: Arc<Wire>,
-        reader: Reader,
+        reader: Arc<Reader>,
         task: Arc<Task>,
         statement_timeout: Duration,
     ) -> Self {
@@ -177,8 +181,25 @@ impl Backend {
         match reply.poll(cx) {
             Poll::Ready(Ok(value)) => Poll::Ready(self.check_success().map(|()| value)),
             Poll::Ready(Err(error)) => Poll::Ready(Err(self.explain(error))),
+            // Most replies come at the next wake, and need no look at the clock.
+            Poll::Pending
+                if std::mem::take(&mut wait.is_new) && self.is_in_no_hurry(wait.limit) =>
+            {
+                self.task.wake_worker_soon();
+                Poll::Pending
+            }
             Poll::Pending => self.poll_overdue(wait).map(Err),
         }
+    }
+
+    /// Whether it does no harm to start counting a tick late.
+    #[inline]
+    fn is_in_no_hurry(&self, limit: Limit) -> bool {
+        limit.deadline().is_none()
+            && limit.or(self.statement_timeout).length() >= LONG_LIMIT
+            && matches!(self.state, State::Open)
+            && self.unwanted_since.is_none()
+            && !self.caller.has_left()
     }
 
     /// After a cancel, the server's success may hide that a standby never confirmed the commit.
@@ -195,6 +216,7 @@ impl Backend {
         Ok(())
     }
 
+    #[cold]
     fn explain(&mut self, error: Error) -> Error {
         let is_unknown = error.is_outcome_unknown();
         if let State::Cancelled { why, .. } = &self.state {
@@ -208,6 +230,7 @@ impl Backend {
     }
 
     /// Ready when there is no use in waiting any longer.
+    #[inline(never)]
     fn poll_overdue(&mut self, wait: &mut Wait) -> Poll<Error> {
         let now = Instant::now();
         let limit = wait.limit.or(self.statement_timeout);

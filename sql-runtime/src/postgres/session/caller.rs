@@ -57,12 +57,12 @@ impl Caller {
 
 impl Answer {
     /// Keeps observers informed while the caller waits for something else.
-    pub(super) fn deliver_events(&self, cx: &Context<'_>) {
-        self.reports.deliver(cx);
+    pub(super) fn deliver_events(&mut self, cx: &Context<'_>) {
+        self.reports.deliver(Some(cx.waker()));
     }
 
     /// Takes over reporting the end of the statement that the request has left open.
-    pub(crate) fn take_watch(&self) -> Watch {
+    pub(crate) fn take_watch(&mut self) -> Watch {
         self.reports.take_watch()
     }
 }
@@ -74,7 +74,11 @@ impl Future for Answer {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Rows>> {
         let result = Pin::new(&mut self.receiver).poll(cx);
         // After the result, so that none of its events is left behind.
-        self.reports.deliver(cx);
+        if result.is_ready() {
+            self.reports.finish();
+        } else {
+            self.deliver_events(cx);
+        }
         result.map(|result| result.unwrap_or_else(|_| Err(unanswered())))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
@@ -28,6 +29,7 @@ pub(crate) enum Work {
     Statement(SqlQuery),
     /// Anything of several steps. It has the session to itself until it is done.
     Job(Job),
+    Commit(HandleId),
     /// Closes a handle, and rolls back what it has not committed.
     End(HandleId),
     /// Stands where a request ran out of time, so that its transaction fails there.
@@ -52,6 +54,8 @@ pub(crate) enum Access {
 
 pub(crate) struct Inbox {
     queue: Mutex<Queue>,
+    /// Whether the queue has a `first_deadline`, for a look without the lock.
+    has_deadline: AtomicBool,
     task: Arc<Task>,
 }
 
@@ -60,40 +64,46 @@ struct Queue {
     requests: VecDeque<Request>,
     /// No request has a deadline before this.
     first_deadline: Option<Instant>,
+    /// Whether the worker has found it empty, and has nothing to do.
+    is_awaited: bool,
     is_closed: bool,
 }
 
-impl Queue {
-    #[inline]
-    fn note_deadline(&mut self, deadline: Option<Instant>) {
-        if let Some(deadline) = deadline {
-            self.first_deadline = Some(self.first_deadline.map_or(deadline, |it| it.min(deadline)));
-        }
-    }
+enum Added {
+    Yes { was_awaited: bool },
+    No(Request),
 }
 
 impl Inbox {
     pub(super) fn new(task: Arc<Task>) -> Arc<Self> {
-        Arc::new(Self { queue: Mutex::default(), task })
+        Arc::new(Self { queue: Mutex::default(), has_deadline: AtomicBool::new(false), task })
     }
 
     /// Adds a request from the current runtime. It comes back if the connection is gone.
     #[inline]
     #[must_use]
     pub(crate) fn push(&self, request: Request) -> Option<Request> {
-        self.push_from(Handle::try_current().ok().as_ref(), request)
+        let was_awaited = match self.add(request) {
+            Added::Yes { was_awaited } => was_awaited,
+            Added::No(request) => return Some(request),
+        };
+        let runtime = Handle::try_current();
+        let has_moved = runtime.as_ref().is_ok_and(|runtime| self.task.move_to(runtime));
+        // Requests that find the worker busy are better sent together, in its own turn.
+        if was_awaited && runtime.is_ok() && !has_moved {
+            self.task.run_worker_now();
+        } else {
+            self.task.wake_worker();
+        }
+        None
     }
 
-    #[inline]
+    /// The same from a destructor, or for a caller on another runtime.
     #[must_use]
     pub(crate) fn push_from(&self, runtime: Option<&Handle>, request: Request) -> Option<Request> {
-        let mut queue = self.queue.lock();
-        if queue.is_closed {
+        if let Added::No(request) = self.add(request) {
             return Some(request);
         }
-        queue.note_deadline(request.limit.deadline());
-        queue.requests.push_back(request);
-        drop(queue);
         if let Some(runtime) = runtime {
             self.task.move_to(runtime);
         }
@@ -101,10 +111,27 @@ impl Inbox {
         None
     }
 
+    #[inline]
+    fn add(&self, request: Request) -> Added {
+        let mut queue = self.queue.lock();
+        if queue.is_closed {
+            return Added::No(request);
+        }
+        if let Some(deadline) = request.limit.deadline() {
+            queue.first_deadline =
+                Some(queue.first_deadline.map_or(deadline, |it| it.min(deadline)));
+            self.has_deadline.store(true, Ordering::Release);
+        }
+        queue.requests.push_back(request);
+        Added::Yes { was_awaited: std::mem::take(&mut queue.is_awaited) }
+    }
+
     /// Takes the first request.
     #[inline]
     pub(super) fn pop(&self) -> Option<Request> {
-        self.queue.lock().requests.pop_front()
+        let mut queue = self.queue.lock();
+        queue.is_awaited = queue.requests.is_empty();
+        queue.requests.pop_front()
     }
 
     /// Takes the first request if `accept` makes something of it.
@@ -129,14 +156,15 @@ impl Inbox {
     /// Answers the requests whose deadline passes while they wait here.
     #[inline]
     pub(super) fn expire_overdue(&self) {
-        let mut queue = self.queue.lock();
-        let Some(first_deadline) = queue.first_deadline else { return };
-        if queue.requests.is_empty() {
-            queue.first_deadline = None;
-            return;
+        if self.has_deadline.load(Ordering::Acquire) {
+            self.check_deadlines();
         }
+    }
+
+    fn check_deadlines(&self) {
+        let mut queue = self.queue.lock();
         let mut overdue = Vec::new();
-        if first_deadline <= Instant::now() {
+        if queue.requests.is_empty() || queue.first_deadline <= Some(Instant::now()) {
             for request in queue.requests.iter_mut().filter(|request| request.limit.has_passed()) {
                 let stand_in = Request {
                     work: Work::Expired(request.limit.exceeded()),
@@ -148,8 +176,9 @@ impl Inbox {
             }
             queue.first_deadline = queue.requests.iter().filter_map(|it| it.limit.deadline()).min();
         }
-        if let Some(deadline) = queue.first_deadline {
-            self.task.wake_worker_by(deadline);
+        match queue.first_deadline {
+            Some(deadline) => self.task.wake_worker_by(deadline),
+            None => self.has_deadline.store(false, Ordering::Release),
         }
         // Dropping a request may add another.
         drop(queue);

@@ -5,15 +5,19 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
+use std::pin::pin;
+use std::task::{Context, Poll};
 use std::time::Instant;
 
+use super::backend::Wait;
 use super::caller::Caller;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::limit::Limit;
-use super::run::run;
+use super::run::{forget_if_outdated, run};
 use super::sent::{Sent, known_and_plain};
 use super::state::Session;
 use crate::error::Result;
+use crate::postgres::statement::execute::execute;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -28,37 +32,58 @@ struct Followers {
 pub(super) async fn run_with_followers(
     session: &mut Session,
     inbox: &Inbox,
-    query: SqlQuery,
+    query: &SqlQuery,
     limit: Limit,
 ) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-    let Some((statement, _)) = known_and_plain(session, &query) else {
-        return Box::pin(run(session, &query, limit)).await;
+    let Some((statement, _)) = known_and_plain(session, query) else {
+        return Box::pin(run(session, query, limit)).await;
     };
-    session.start_statement(&query);
-    let mut first = Sent::new(session, query, statement, limit);
+    session.start_statement(query);
+    let client = session.client();
+    let mut reply = pin!(execute(&client, &statement, query));
+    let mut wait = Wait::new(limit);
     let mut followers = Followers { sent: VecDeque::new(), last_deadline: limit.deadline() };
-    loop {
-        let result = poll_fn(|cx| {
-            followers.send_more(session, inbox);
-            first.poll_result(session, cx)
-        })
-        .await;
-        let Some((next, caller)) = followers.sent.pop_front() else { return result };
+    let result = followers.send_during(session, inbox, |session, cx| {
+        session.backend().poll_reply(&mut wait, reply.as_mut(), cx)
+    });
+    let result = result.await.map_err(|error| forget_if_outdated(session, query, error));
+    let mut result = session.end_statement(query, result);
+    while let Some((mut next, caller)) = followers.sent.pop_front() {
         session.backend().replace_caller(caller).answer(result);
-        first = next;
+        result = followers
+            .send_during(session, inbox, |session, cx| next.poll_result(session, cx))
+            .await;
     }
+    result
 }
 
 impl Followers {
+    /// Sends the statements that come in while `poll` is pending.
+    #[inline]
+    fn send_during<T>(
+        &mut self,
+        session: &mut Session,
+        inbox: &Inbox,
+        mut poll: impl FnMut(&mut Session, &mut Context<'_>) -> Poll<T>,
+    ) -> impl Future<Output = T> {
+        poll_fn(move |cx| {
+            let poll = poll(session, cx);
+            if poll.is_pending() {
+                self.send_more(session, inbox);
+            }
+            poll
+        })
+    }
+
     fn send_more(&mut self, session: &mut Session, inbox: &Inbox) {
         while let Some((request, (query, statement))) =
             inbox.pop_if(|request| self.ready_to_follow(session, request))
         {
             session.report_start(Some(&request.caller), || query.clone());
             self.last_deadline = request.limit.deadline();
-            self.sent
-                .push_back((Sent::new(session, query, statement, request.limit), request.caller));
+            let sent = Sent::new(session, query, statement, request.limit);
+            self.sent.push_back((sent, request.caller));
         }
     }
 

@@ -3,44 +3,48 @@
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Poll, ready};
 
-use futures_util::FutureExt;
-use futures_util::future::{AbortHandle, BoxFuture, abortable};
 use tokio_postgres::error::DbError;
 use tokio_postgres::{AsyncMessage, Connection};
 
-use super::shared::OpenSocket;
+use super::task::Task;
 use crate::observe::{Notice, Observers};
 use crate::postgres::socket::stream::Socket;
 
-/// A handle on the future that reads a connection.
-#[derive(Clone)]
 pub(super) struct Reader {
-    abort: AbortHandle,
-    saw_unconfirmed_commit: Arc<AtomicBool>,
+    task: Arc<Task>,
+    must_stop: AtomicBool,
+    saw_unconfirmed_commit: AtomicBool,
 }
 
 impl Reader {
-    pub(super) fn new(
+    pub(super) fn new(task: Arc<Task>) -> Arc<Self> {
+        Arc::new(Self { task, must_stop: false.into(), saw_unconfirmed_commit: false.into() })
+    }
+
+    /// Goes on until the connection ends, or is stopped.
+    pub(super) fn read(
+        &self,
         mut connection: Connection<Socket, Socket>,
         connection_id: u64,
-        observers: Arc<Observers>,
-        socket: OpenSocket,
-    ) -> (Self, BoxFuture<'static, ()>) {
-        let saw_unconfirmed_commit = Arc::new(AtomicBool::new(false));
-        let unconfirmed = saw_unconfirmed_commit.clone();
-        let (read, abort) = abortable(async move {
-            let _socket = socket;
-            while let Some(message) = next_message(&mut connection).await {
-                if let AsyncMessage::Notice(notice) = message {
-                    if notice.routine() == Some("SyncRepWaitForLSN") {
-                        unconfirmed.store(true, Ordering::Release);
+        observers: &Observers,
+    ) -> impl Future<Output = ()> {
+        poll_fn(move |cx| {
+            while !self.must_stop.load(Ordering::Acquire) {
+                match ready!(connection.poll_message(cx)) {
+                    Some(Ok(AsyncMessage::Notice(notice))) => {
+                        if notice.routine() == Some("SyncRepWaitForLSN") {
+                            self.saw_unconfirmed_commit.store(true, Ordering::Release);
+                        }
+                        tell_notice(observers, connection_id, &notice);
                     }
-                    tell_notice(&observers, connection_id, &notice);
+                    Some(Ok(_)) => {}
+                    Some(Err(_)) | None => break,
                 }
             }
-        });
-        (Self { abort, saw_unconfirmed_commit }, read.map(drop).boxed())
+            Poll::Ready(())
+        })
     }
 
     /// A cancel ends the wait for a synchronous standby with only a warning, and then success.
@@ -51,15 +55,9 @@ impl Reader {
 
     /// Closes the socket. Every request that is under way fails.
     pub(super) fn stop(&self) {
-        self.abort.abort();
+        self.must_stop.store(true, Ordering::Release);
+        self.task.wake_reader();
     }
-}
-
-/// `None` once the connection has ended.
-pub(crate) async fn next_message(
-    connection: &mut Connection<Socket, Socket>,
-) -> Option<AsyncMessage> {
-    poll_fn(|cx| connection.poll_message(cx)).await?.ok()
 }
 
 pub(crate) fn tell_notice(observers: &Observers, connection_id: u64, notice: &DbError) {

@@ -1,5 +1,6 @@
 //! A statement that is sent without waiting for the replies to those before it.
 
+use std::future::ready;
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
@@ -12,7 +13,7 @@ use super::limit::Limit;
 use super::run::forget_if_outdated;
 use super::state::Session;
 use crate::error::{ErrorKind, Result};
-use crate::postgres::statement::execute::{execute, send_now};
+use crate::postgres::statement::execute::execute;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -41,7 +42,11 @@ impl Sent {
     ) -> Self {
         let client = session.client();
         let sent = query.clone();
-        let reply = send_now(async move { execute(&client, &statement, &sent).await }).boxed();
+        let mut reply = async move { execute(&client, &statement, &sent).await }.boxed();
+        // The driver sends at the first poll.
+        if let Some(refused) = reply.as_mut().now_or_never() {
+            reply = ready(refused).boxed();
+        }
         Self { query, reply, wait: Wait::new(limit) }
     }
 

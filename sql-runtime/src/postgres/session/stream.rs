@@ -33,7 +33,7 @@ pub(crate) async fn open(pool: &impl Submit, query: SqlQuery, limit: Limit) -> R
     let (sender, mut more) = mpsc::channel(1);
     let work =
         job(move |session, _| async move { serve(session, &query, limit, sender).await }.boxed());
-    let answer = pool.submit(work, limit)?;
+    let mut answer = pool.submit(work, limit)?;
     // The first message has no rows, and says that the statement is under way.
     let first = poll_fn(|cx| {
         answer.deliver_events(cx);

@@ -3,14 +3,15 @@
 //! The task runs on the runtime of its latest caller, so that a reply crosses no thread. If that
 //! runtime ends or stops polling it, the task moves to the background runtime.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::{Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
-use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 use tokio::runtime::{self, Handle};
 
@@ -33,9 +34,13 @@ const POLLING: u8 = 4;
 pub(super) struct Task {
     /// `None` once both have ended, or one has panicked.
     futures: Mutex<Option<Box<[Part; 2]>>>,
-    place: Mutex<Place>,
+    /// Where it runs, and how often it has moved.
+    runtime: Mutex<Option<runtime::Id>>,
+    moves: AtomicU64,
+    /// The count of moves when a runner last began to poll it.
+    arrivals: AtomicU64,
     signal: Arc<Signal>,
-    polls: AtomicU64,
+    was_polled: AtomicBool,
     has_ended: AtomicBool,
     background: &'static Handle,
 }
@@ -46,16 +51,10 @@ struct Part {
     waker: Waker,
 }
 
-/// Where the task runs, and how often it has moved.
-#[derive(Default)]
-struct Place {
-    runtime: Option<runtime::Id>,
-    moves: u64,
-}
-
 struct Signal {
     state: AtomicU8,
-    runner: AtomicWaker,
+    runner: Mutex<Waker>,
+    /// If it is set, it rings within a [`TICK`].
     alarm: Alarm,
 }
 
@@ -64,7 +63,7 @@ impl Signal {
     #[inline]
     fn wake(&self, part: u8) {
         if self.state.fetch_or(part, SeqCst) & POLLING == 0 {
-            self.runner.wake();
+            self.runner.lock().wake_by_ref();
             self.look_in_later();
         }
     }
@@ -91,13 +90,18 @@ impl Wake for PartWaker {
 
 impl Task {
     pub(super) fn new(background: &'static Handle) -> Arc<Self> {
-        let signal =
-            Signal { state: AtomicU8::new(0), runner: AtomicWaker::new(), alarm: Alarm::new() };
+        let signal = Signal {
+            state: AtomicU8::new(0),
+            runner: Mutex::new(Waker::noop().clone()),
+            alarm: Alarm::new(),
+        };
         Arc::new(Self {
             futures: Mutex::default(),
-            place: Mutex::default(),
+            runtime: Mutex::default(),
+            moves: AtomicU64::new(0),
+            arrivals: AtomicU64::new(0),
             signal: Arc::new(signal),
-            polls: AtomicU64::new(0),
+            was_polled: AtomicBool::new(false),
             has_ended: AtomicBool::new(false),
             background,
         })
@@ -109,10 +113,7 @@ impl Task {
         reader: BoxFuture<'static, ()>,
         worker: BoxFuture<'static, ()>,
     ) {
-        let part = |bit, future| {
-            let waker = Arc::new(PartWaker(self.signal.clone(), bit)).into();
-            Part { bit, future: Some(future), waker }
-        };
+        let part = |bit, future| Part { bit, future: Some(future), waker: Waker::noop().clone() };
         *self.futures.lock() = Some(Box::new([part(READER, reader), part(WORKER, worker)]));
         self.move_to(self.background);
         self.background.spawn(self.clone().keep_going());
@@ -127,25 +128,52 @@ impl Task {
         self.signal.wake(WORKER);
     }
 
-    /// Has the worker polled at this time, or before.
+    /// Gives the task one turn on this thread, which is one of its runtime's. That sends a request
+    /// without a trip through the scheduler. The caller is not needed afterwards.
     #[inline]
-    pub(super) fn wake_worker_by(&self, time: Instant) {
-        self.signal.alarm.ring_by(time);
+    pub(super) fn run_worker_now(&self) {
+        let Some(mut futures) = self.futures.try_lock() else { return self.wake_worker() };
+        let Some(parts) =
+            futures.as_mut().filter(|_| self.arrivals.load(SeqCst) == self.moves.load(SeqCst))
+        else {
+            return self.wake_worker();
+        };
+        if !self.take_turn(parts, WORKER) {
+            *futures = None;
+            self.wake_worker();
+        }
     }
 
     #[inline]
-    pub(super) fn move_to(self: &Arc<Self>, runtime: &Handle) {
-        let mut place = self.place.lock();
-        if place.runtime == Some(runtime.id()) {
-            return;
+    pub(super) fn wake_reader(&self) {
+        self.signal.wake(READER);
+    }
+
+    /// Has the worker polled within a [`TICK`]. Mostly that is seen to already, and costs nothing.
+    #[inline]
+    pub(super) fn wake_worker_soon(&self) {
+        self.signal.look_in_later();
+    }
+
+    /// Has the worker polled within a [`TICK`], and no later than `time`.
+    pub(super) fn wake_worker_by(&self, time: Instant) {
+        self.signal.alarm.ring_by(time.min(Instant::now() + TICK));
+    }
+
+    /// Returns whether that is a move.
+    #[inline]
+    pub(super) fn move_to(self: &Arc<Self>, runtime: &Handle) -> bool {
+        let mut current = self.runtime.lock();
+        if current.replace(runtime.id()) == Some(runtime.id()) {
+            return false;
         }
-        place.runtime = Some(runtime.id());
-        place.moves += 1;
-        let runner = Runner { task: self.clone(), moves: place.moves, has_run: false };
+        let moves = self.moves.fetch_add(1, SeqCst) + 1;
+        let runner = Runner { task: self.clone(), moves };
         // A runtime that is shutting down drops the runner at once, which takes this lock.
-        drop(place);
+        drop(current);
         runtime.spawn(runner);
         self.signal.look_in_later();
+        true
     }
 
     /// Wakes the worker when its alarm rings, and sees to it that someone polls it then.
@@ -155,29 +183,35 @@ impl Task {
             if self.has_ended.load(SeqCst) {
                 return;
             }
-            let polls = self.polls.load(SeqCst);
+            self.was_polled.store(false, SeqCst);
             self.signal.state.fetch_or(WORKER, SeqCst);
-            self.signal.runner.wake();
+            self.signal.runner.lock().wake_by_ref();
             let task = self.clone();
             self.background.spawn(async move {
                 tokio::time::sleep(PATIENCE).await;
-                if task.polls.load(SeqCst) == polls {
+                if !task.was_polled.load(SeqCst) {
                     task.move_to(task.background);
                 }
             });
         }
     }
 
-    /// Polls whichever future was woken, until neither is.
-    fn poll_parts(&self, parts: &mut [Part; 2]) {
+    /// Returns whether the task goes on. After a panic it does not, and dropping its futures
+    /// answers their callers.
+    fn take_turn(&self, parts: &mut [Part; 2], first: u8) -> bool {
+        let polled = catch_unwind(AssertUnwindSafe(|| self.poll_parts(parts, first)));
+        if polled.is_err() {
+            self.signal.state.store(0, SeqCst);
+        }
+        polled.is_ok() && parts.iter().any(|part| part.future.is_some())
+    }
+
+    /// Polls `first` and whichever future was woken, until neither is.
+    fn poll_parts(&self, parts: &mut [Part; 2], mut first: u8) {
         let state = &self.signal.state;
-        state.fetch_or(POLLING, SeqCst);
         for _ in 0..TURNS {
-            for part in &mut *parts {
-                if state.load(SeqCst) & part.bit == 0 {
-                    continue;
-                }
-                state.fetch_and(!part.bit, SeqCst);
+            let woken = state.swap(POLLING, SeqCst) | std::mem::take(&mut first);
+            for part in parts.iter_mut().filter(|part| woken & part.bit != 0) {
                 if let Some(future) = &mut part.future
                     && future.as_mut().poll(&mut Context::from_waker(&part.waker)).is_ready()
                 {
@@ -185,12 +219,25 @@ impl Task {
                     state.fetch_or(WORKER, SeqCst);
                 }
             }
-            if state.compare_exchange(POLLING, 0, SeqCst, SeqCst).is_ok() {
+            if state.load(SeqCst) == POLLING
+                && state.compare_exchange(POLLING, 0, SeqCst, SeqCst).is_ok()
+            {
                 return;
             }
         }
         state.fetch_and(!POLLING, SeqCst);
         self.signal.wake(0);
+    }
+
+    /// Settles in on a runtime. The runner before gets to end, and new wakers tell the socket.
+    #[cold]
+    fn arrive(&self, parts: &mut [Part; 2], runner: &Waker) {
+        let before = std::mem::replace(&mut *self.signal.runner.lock(), runner.clone());
+        before.wake();
+        for part in parts {
+            part.waker = Arc::new(PartWaker(self.signal.clone(), part.bit)).into();
+        }
+        self.signal.state.fetch_or(READER | WORKER, SeqCst);
     }
 }
 
@@ -198,40 +245,34 @@ impl Task {
 struct Runner {
     task: Arc<Task>,
     moves: u64,
-    has_run: bool,
 }
 
 impl Runner {
     fn is_current(&self) -> bool {
-        self.task.place.lock().moves == self.moves
+        self.task.moves.load(SeqCst) == self.moves
     }
 }
 
 impl Future for Runner {
     type Output = ();
 
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let is_first_poll = !std::mem::replace(&mut self.has_run, true);
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let task = &*self.task;
         let mut futures = task.futures.lock();
         if !self.is_current() {
             return Poll::Ready(());
         }
-        if is_first_poll {
-            // The runner before gets to end, and the socket to find its new runtime.
-            task.signal.runner.wake();
-            task.signal.state.fetch_or(READER | WORKER, SeqCst);
-        }
-        task.signal.runner.register(cx.waker());
-        task.polls.fetch_add(1, SeqCst);
-        // Taken out, so that a panic drops them, and with that answers their callers.
-        if let Some(mut parts) = futures.take() {
-            task.poll_parts(&mut parts);
-            if parts.iter().any(|part| part.future.is_some()) {
-                *futures = Some(parts);
+        task.was_polled.store(true, Release);
+        if let Some(parts) = &mut *futures {
+            if task.arrivals.load(SeqCst) != self.moves {
+                task.arrivals.store(self.moves, SeqCst);
+                task.arrive(parts, cx.waker());
+            }
+            if task.take_turn(parts, 0) {
                 return Poll::Pending;
             }
         }
+        *futures = None;
         task.has_ended.store(true, SeqCst);
         task.signal.alarm.ring_by(Instant::now());
         Poll::Ready(())
@@ -241,7 +282,7 @@ impl Future for Runner {
 impl Drop for Runner {
     fn drop(&mut self) {
         if !self.task.has_ended.load(SeqCst) && self.is_current() {
-            self.task.place.lock().runtime = None;
+            *self.task.runtime.lock() = None;
             self.task.move_to(self.task.background);
         }
     }

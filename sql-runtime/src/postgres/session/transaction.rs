@@ -70,7 +70,7 @@ async fn modes(session: &mut Session) -> Result<TransactionOptions> {
 }
 
 /// Commits the innermost handle. It is closed afterwards, whatever the result.
-pub(crate) async fn commit(session: &mut Session, handle: HandleId) -> Result<()> {
+pub(super) async fn commit(session: &mut Session, handle: HandleId) -> Result<()> {
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {

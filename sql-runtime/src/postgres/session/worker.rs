@@ -19,7 +19,7 @@ use super::run::run;
 use super::shared::{OpenSocket, Shared};
 use super::state::{Cleanup, Session};
 use super::task::Task;
-use super::transaction::roll_back;
+use super::transaction::{commit, roll_back};
 use crate::error::Result;
 use crate::observe::Origin;
 use crate::postgres::socket::connect::Login;
@@ -51,13 +51,21 @@ pub(crate) fn start(
     let Login { client, connection, route, wire } = login;
     let task = Task::new(background);
     let inbox = Inbox::new(task.clone());
-    let (reader, read) =
-        Reader::new(connection, origin.connection_id, shared.observers().clone(), socket);
+    let reader = Reader::new(task.clone());
+    let read = {
+        let reader = reader.clone();
+        let connection_id = origin.connection_id;
+        let observers = shared.observers().clone();
+        async move {
+            reader.read(connection, connection_id, &observers).await;
+            drop(socket);
+        }
+    };
     let timeout = shared.config().statement_timeout;
     let backend = Backend::new(client, route, wire, reader, task.clone(), timeout);
     let session = Session::new(backend, shared, origin);
     let worker = Worker { owner, session, inbox: inbox.clone(), is_checked_out: false };
-    task.start(read, worker.work().boxed());
+    task.start(read.boxed(), worker.work().boxed());
     inbox
 }
 
@@ -146,10 +154,11 @@ impl<O: Owner> Worker<O> {
         }
         match work {
             Work::Statement(query) if session.nesting().place() == Place::Transaction => {
-                run_with_followers(session, &self.inbox, query, limit).await
+                run_with_followers(session, &self.inbox, &query, limit).await
             }
             Work::Statement(query) => run(session, &query, limit).await,
             Work::Job(job) => job(session, &self.inbox).await,
+            Work::Commit(handle) => commit(session, handle).await.map(|()| Rows::default()),
             Work::End(handle) => {
                 Box::pin(roll_back(session, handle, limit)).await;
                 Ok(Rows::default())

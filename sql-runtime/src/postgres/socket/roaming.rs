@@ -5,7 +5,7 @@
 
 use std::io;
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
@@ -32,21 +32,32 @@ pub(super) struct Roaming<S> {
     /// `None` after a move that failed.
     stream: Option<S>,
     runtime: runtime::Id,
+    /// The last one that polled it. Whoever moves to another runtime must come with a new waker.
+    waker: Waker,
 }
 
 impl<S: Stream> Roaming<S> {
     pub(super) fn new(stream: S) -> Self {
-        Self { stream: Some(stream), runtime: Handle::current().id() }
+        Self { stream: Some(stream), runtime: Handle::current().id(), waker: Waker::noop().clone() }
     }
 
     #[inline]
-    fn here(&mut self) -> io::Result<Pin<&mut S>> {
+    fn here(&mut self, cx: &Context<'_>) -> io::Result<Pin<&mut S>> {
+        if !self.waker.will_wake(cx.waker()) {
+            self.follow(cx.waker())?;
+        }
+        self.stream.as_mut().map(Pin::new).ok_or_else(|| io::ErrorKind::NotConnected.into())
+    }
+
+    #[cold]
+    fn follow(&mut self, waker: &Waker) -> io::Result<()> {
+        self.waker = waker.clone();
         let current = Handle::try_current().map_err(io::Error::other)?.id();
         if current != self.runtime {
             self.stream = self.stream.take().map(S::move_to_current_runtime).transpose()?;
             self.runtime = current;
         }
-        self.stream.as_mut().map(Pin::new).ok_or_else(|| io::ErrorKind::NotConnected.into())
+        Ok(())
     }
 }
 
@@ -56,7 +67,7 @@ impl<S: Stream> AsyncRead for Roaming<S> {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.here()?.poll_read(cx, buf)
+        self.here(cx)?.poll_read(cx, buf)
     }
 }
 
@@ -66,7 +77,7 @@ impl<S: Stream> AsyncWrite for Roaming<S> {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.here()?.poll_write(cx, buf)
+        self.here(cx)?.poll_write(cx, buf)
     }
 
     /// A socket holds nothing back.
@@ -75,6 +86,6 @@ impl<S: Stream> AsyncWrite for Roaming<S> {
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.here()?.poll_shutdown(cx)
+        self.here(cx)?.poll_shutdown(cx)
     }
 }
