@@ -155,6 +155,7 @@ pub mod __private {
     #[cfg(feature = "migrate")]
     pub use crate::migrate::embedded;
     pub use crate::query::template::{Mark, Template, query, splice};
+    pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::field::field;
     pub use crate::row::{Plan, RowBuilder};
     pub use crate::value::hole::{Bindable, hole};

@@ -125,3 +125,49 @@ fn built_rows_of_one_result_may_differ_in_order() -> Result<()> {
     assert_eq!(rows.decode::<Id>()?, [Id { id: 1 }, Id { id: 2 }]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_large_result_is_read_whole_and_in_order_into_any_struct() -> Result<()> {
+    #[derive(FromRow)]
+    struct Wrapped<T> {
+        n: T,
+        text: Option<String>,
+    }
+
+    #[derive(FromRow)]
+    struct NotSend<'a> {
+        n: i32,
+        #[sqltag(skip)]
+        _pointer: Option<std::rc::Rc<&'a ()>>,
+    }
+
+    #[derive(Debug, FromRow)]
+    struct Narrow {
+        n: i16,
+    }
+
+    let test = crate::fixture::numbers().await;
+    let text = |n: i32| (n % 3 != 0).then(|| "x".repeat(if n % 5000 == 1 { 40_000 } else { 3 }));
+    let query = sql!(
+        "SELECT n, CASE WHEN n % 3 <> 0 THEN repeat('x', CASE n % 5000 WHEN 1 THEN 40000 ELSE 3 END) END AS text
+         FROM generate_series(1, 40000) n"
+    );
+    let tx = crate::fixture::begin(test.pool()).await;
+    let hooked =
+        sqltag::Hooked::new(test.pool()).on_fetching(sqltag::hooks::Scope::all(), |_| Ok(()));
+    for db in [test.pool() as &dyn Client, &tx, &hooked] {
+        let all: Vec<Wrapped<i32>> = db.fetch_all(&query).await?;
+        assert!(
+            all.into_iter().map(|row| (row.n, row.text)).eq((1..=40_000).map(|n| (n, text(n))))
+        );
+        let all: Vec<(i32, Option<String>)> = db.fetch_all(&query).await?;
+        assert!(all.into_iter().eq((1..=40_000).map(|n| (n, text(n)))));
+        assert!(db.fetch_all::<NotSend<'_>>(&query).await?.iter().map(|row| row.n).eq(1..=40_000));
+        let narrow = db.fetch_all::<Narrow>(&query).await.map(|all| all[0].n);
+        narrow.fails(sqltag::ErrorKind::Conversion, &["does not fit", "rows.rs"]);
+    }
+    // The statement's own error counts for more than that of a row before it.
+    let late = sql!("SELECT n, 1 / (60000 - n) FROM generate_series(1, 60000) n");
+    test.pool().fetch_all::<Narrow>(late).await.fails(sqltag::ErrorKind::Database, &["zero"]);
+    Ok(())
+}

@@ -63,6 +63,15 @@ pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
             ) -> ::sqltag::Result<Self> {
                 ::core::result::Result::Ok(Self { #(#reads),* })
             }
+
+            #[inline]
+            fn __send_vec<'__a>() -> ::sqltag::__private::MaybeSendVec<'__a, Self>
+            where
+                Self: '__a,
+            {
+                use ::sqltag::__private::NotSend as _;
+                ::sqltag::__private::VecOf::<Self>::NEW.send_vec()
+            }
         }
     })
 }

@@ -7,10 +7,11 @@ use std::time::Duration;
 use futures_util::{Stream, StreamExt, stream};
 use postgres_types::FromSqlOwned;
 
-use super::{Client, ClientKind, Transaction, TransactionOptions};
-use crate::error::{CallSite, Error, ErrorKind, Result};
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::{FromRow, Plan, Row, Rows, ToRow};
+use super::fetch::{fetch, fetch_all, fetch_single, read_each, required};
+use super::{Client, Transaction, TransactionOptions};
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+use crate::row::{FromRow, ToRow};
 
 /// A [`SqlQuery`], or a reference to one.
 #[diagnostic::on_unimplemented(
@@ -60,18 +61,16 @@ impl IntoQuery for &SqlQuery {
 /// # Ok(()) }
 /// ```
 pub trait ClientExt: Client {
-    /// Every row, as a struct, a tuple or a [`Row`].
+    /// Every row, as a struct, a tuple or a [`Row`](crate::Row).
     fn fetch_all<T: FromRow>(
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<Vec<T>>> + Send {
-        fetch(self, query.into_query(), |rows| {
-            let mut plan = Plan::default();
-            rows.read_each(|row| plan.read(row))
-        })
+        fetch_all(self, query.into_query())
     }
 
-    /// The only row. Fails with [`ErrorKind::NotFound`] or [`ErrorKind::TooManyRows`] otherwise;
+    /// The only row. Fails with [`NotFound`](crate::ErrorKind::NotFound) or
+    /// [`TooManyRows`](crate::ErrorKind::TooManyRows) otherwise;
     /// by then the statement has run.
     fn fetch_one<T: FromRow>(
         &self,
@@ -80,7 +79,7 @@ pub trait ClientExt: Client {
         fetch_single(self, query.into_query(), |row| T::from_row(required(row)?))
     }
 
-    /// The only row, or `None`. Fails with [`ErrorKind::TooManyRows`] if there are more.
+    /// The only row, or `None`. Fails with [`TooManyRows`](crate::ErrorKind::TooManyRows) if there are more.
     fn fetch_optional<T: FromRow>(
         &self,
         query: impl IntoQuery,
@@ -101,7 +100,7 @@ pub trait ClientExt: Client {
         &self,
         query: impl IntoQuery,
     ) -> impl Future<Output = Result<Vec<T>>> + Send {
-        fetch(self, query.into_query(), |rows| rows.read_each(|row| row.get(0)))
+        fetch(self, query.into_query(), |rows| read_each(rows, |row| row.get(0)))
     }
 
     /// Whether the query returns a row. The server stops a `SELECT` at its first.
@@ -201,46 +200,6 @@ pub trait ClientExt: Client {
 }
 
 impl<C: Client + ?Sized> ClientExt for C {}
-
-async fn fetch<C: Client + ?Sized, T>(
-    db: &C,
-    query: SqlQuery,
-    read: impl FnOnce(Rows) -> Result<T>,
-) -> Result<T> {
-    let location: Option<CallSite> = query.location();
-    read(db.query(query).await?).map_err(|error| error.at(location))
-}
-
-/// Reads the only row, if there is one.
-async fn fetch_single<C: Client + ?Sized, T>(
-    db: &C,
-    query: SqlQuery,
-    read: impl FnOnce(Option<&Row>) -> Result<T>,
-) -> Result<T> {
-    // A client of the user's own may look at every row, so only ours are told to leave some out.
-    let is_ours = matches!(db.__client_info().kind, ClientKind::Pool | ClientKind::Session);
-    let query = if is_ours { query.keeping(KeptRows::Two) } else { query };
-    fetch(db, query, |rows| match rows.len() {
-        0 | 1 => read(rows.first()),
-        2 if is_ours => Err(too_many(rows.affected().max(2))),
-        count => Err(too_many(count as u64)),
-    })
-    .await
-}
-
-fn too_many(count: u64) -> Error {
-    let message = format!(
-        "the query returned {count} rows where one was expected: add `LIMIT 1`, or use `fetch_all`"
-    );
-    Error::new(ErrorKind::TooManyRows, message)
-}
-
-fn required(row: Option<&Row>) -> Result<&Row> {
-    row.ok_or_else(|| {
-        let message = "the query returned no row where one was expected: if that is normal, use `fetch_optional`";
-        Error::new(ErrorKind::NotFound, message)
-    })
-}
 
 async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>
 where

@@ -1,6 +1,7 @@
 //! The interface of everything that runs queries.
 
 mod ext;
+mod fetch;
 mod forward;
 mod options;
 pub(crate) mod statements;

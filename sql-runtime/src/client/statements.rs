@@ -81,7 +81,7 @@ pub(crate) fn check_filter(helper: &str, table: &str, filter: &Row) -> Result<()
 }
 
 pub(crate) fn stored(table: &str, rows: Rows) -> Result<Row> {
-    rows.into_iter().next().ok_or_else(|| {
+    rows.into_first().ok_or_else(|| {
         let message = format!(
             "the insert into `{table}` returned no row, as a trigger skipped or redirected it: \
              for this table, use `insert_many`, which asks for no row"

@@ -20,6 +20,7 @@ use self::flatten::Flat;
 pub(crate) use self::name::{check_name, table_path};
 use self::template::Mark;
 use crate::error::{CallSite, Error, Result};
+use crate::row::early::EarlyRows;
 use crate::value::Value;
 
 /// The protocol counts parameters in 16 bits.
@@ -54,9 +55,11 @@ pub struct SqlQuery {
 }
 
 /// How many rows of a result the caller has use for. The others are only counted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Clone)]
 pub(crate) enum KeptRows {
     All,
+    /// All, of which the result holds only the last batch.
+    Early(EarlyRows),
     /// Enough to tell one row from several.
     Two,
     None,
@@ -248,8 +251,13 @@ impl SqlQuery {
 
     /// Takes over what the caller asked of the query that this one stands in for.
     pub(crate) fn in_place_of(self, other: &Self) -> Self {
-        let Self { location, kept_rows, .. } = *other;
-        Self { timeout: self.timeout.or(other.timeout), location, kept_rows, ..self }
+        let kept_rows = other.kept_rows.clone();
+        Self {
+            timeout: self.timeout.or(other.timeout),
+            location: other.location,
+            kept_rows,
+            ..self
+        }
     }
 
     pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
@@ -262,8 +270,8 @@ impl SqlQuery {
     }
 
     #[inline]
-    pub(crate) fn kept_rows(&self) -> KeptRows {
-        self.kept_rows
+    pub(crate) fn kept_rows(&self) -> &KeptRows {
+        &self.kept_rows
     }
 
     pub(crate) fn is_for_columns(&self) -> bool {

@@ -3,6 +3,7 @@
 use postgres_types::FromSqlOwned;
 use smallvec::SmallVec;
 
+use super::early::MaybeSendVec;
 use super::read::ColumnIndex;
 use super::{Column, Repr, Row};
 use crate::error::Result;
@@ -52,6 +53,14 @@ pub trait FromRow: Sized {
     #[doc(hidden)]
     fn __read(row: &Row, _: &mut Plan) -> Result<Self> {
         Self::from_row(row)
+    }
+
+    #[doc(hidden)]
+    fn __send_vec<'a>() -> MaybeSendVec<'a, Self>
+    where
+        Self: 'a,
+    {
+        None
     }
 }
 
@@ -136,7 +145,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// All rows of one plan must exist before it reads the first, or an address could be used twice.
+    /// The statement of each row must outlive the plan's use, or an address could be used twice.
     #[inline]
     #[doc(hidden)]
     pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {

@@ -1,6 +1,7 @@
 //! Rows, going in and coming out.
 
 mod batch;
+pub(crate) mod early;
 pub(crate) mod field;
 mod mapping;
 mod read;
@@ -11,7 +12,7 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-pub(crate) use self::batch::Batch;
+pub(crate) use self::batch::{Batch, Packed};
 pub use self::mapping::{FromRow, Plan, RowBuilder, ToRow};
 pub use self::read::ColumnIndex;
 pub use self::rows::Rows;
@@ -135,7 +136,7 @@ impl Row {
             Repr::Built(columns, _) => Cow::Borrowed(columns),
             Repr::Server(batch, row) => (batch.columns().iter().enumerate())
                 .map(|(index, column)| {
-                    let value = Value::from_column(column.type_(), batch.value(*row, index));
+                    let value = Value::from_column(column.type_(), batch.value(*row, index).1);
                     (column.name().to_owned().into(), value)
                 })
                 .collect(),

@@ -14,7 +14,7 @@ pub trait ColumnIndex: sealed::Locate {}
 impl<T: sealed::Locate> ColumnIndex for T {}
 
 mod sealed {
-    use super::{Result, Row, conversion};
+    use super::{Result, Row};
 
     pub trait Locate {
         fn locate(&self, row: &Row) -> Result<usize>;
@@ -26,15 +26,14 @@ mod sealed {
             if *self < row.len() {
                 return Ok(*self);
             }
-            Err(conversion(format!("there is no column at position {self}: {}", row.listing())))
+            Err(row.no_position(*self))
         }
     }
 
     impl Locate for str {
+        #[inline]
         fn locate(&self, row: &Row) -> Result<usize> {
-            row.find(self)?.ok_or_else(|| {
-                conversion(format!("there is no column `{self}`: {}", row.listing()))
-            })
+            row.find(self)?.ok_or_else(|| row.no_name(self))
         }
     }
 
@@ -77,33 +76,43 @@ impl Row {
     pub(super) fn decode<T: FromSqlOwned + 'static>(&self, index: usize) -> Result<T, Unreadable> {
         match &self.0 {
             Repr::Server(batch, row) => {
-                decode(batch.columns()[index].type_(), batch.value(*row, index))
+                let (ty, bytes) = batch.value(*row, index);
+                decode(ty, bytes)
             }
             Repr::Built(columns, _) => columns[index].1.decode(),
         }
     }
 
     pub(super) fn find(&self, name: &str) -> Result<Option<usize>> {
-        fn first_two<'a>(
-            names: impl Iterator<Item = &'a str>,
-            name: &str,
-        ) -> (Option<usize>, Option<usize>) {
-            let mut found =
-                names.enumerate().filter_map(|(index, own)| (own == name).then_some(index));
-            (found.next(), found.next())
-        }
-        let found = match &self.0 {
-            Repr::Server(batch, _) => {
-                first_two(batch.columns().iter().map(|column| column.name()), name)
+        fn only<'a>(names: impl Iterator<Item = &'a str>, name: &str) -> Result<Option<usize>> {
+            let mut found = None;
+            for (index, own) in names.enumerate() {
+                // The first byte spares most calls of `memcmp`.
+                if own.bytes().next() == name.bytes().next()
+                    && own == name
+                    && found.replace(index).is_some()
+                {
+                    return Err(ambiguous(name));
+                }
             }
-            Repr::Built(columns, _) => first_two(columns.iter().map(|(own, _)| &**own), name),
-        };
-        match found {
-            (first, None) => Ok(first),
-            _ => Err(conversion(format!(
-                "several columns are named `{name}`: give them different names with `AS`"
-            ))),
+            Ok(found)
         }
+        match &self.0 {
+            Repr::Server(batch, _) => {
+                only(batch.columns().iter().map(|column| column.name()), name)
+            }
+            Repr::Built(columns, _) => only(columns.iter().map(|(own, _)| &**own), name),
+        }
+    }
+
+    #[cold]
+    fn no_name(&self, name: &str) -> Error {
+        conversion(format!("there is no column `{name}`: {}", self.listing()))
+    }
+
+    #[cold]
+    fn no_position(&self, position: usize) -> Error {
+        conversion(format!("there is no column at position {position}: {}", self.listing()))
     }
 
     fn listing(&self) -> String {
@@ -130,6 +139,11 @@ impl Row {
         };
         conversion(format!("cannot read column `{}` ({sql}) as `{rust}`: {why}", self.name(index)))
     }
+}
+
+#[cold]
+fn ambiguous(name: &str) -> Error {
+    conversion(format!("several columns are named `{name}`: give them different names with `AS`"))
 }
 
 fn conversion(message: String) -> Error {

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::{Batch, FromRow, Plan, Repr, Row};
 use crate::error::Result;
 
-/// How many bytes of a decoded result to set aside at first, and at least at each step.
+/// Up to this many bytes, a decoded result grows in large steps.
 const GROWTH: usize = 1 << 20;
 
 /// The rows that a statement returned, and how many it affected. It is a slice of [`Row`].
@@ -61,7 +61,7 @@ impl Rows {
 }
 
 impl Rows {
-    /// Adds rows from the server, and counts them. Nobody has looked at those before them.
+    /// Adds one or more rows from the server, and counts them. Nobody has looked at those before them.
     #[inline]
     pub(crate) fn push_batch(&mut self, batch: Batch) {
         self.affected += batch.len() as u64;
@@ -73,21 +73,41 @@ impl Rows {
         self.edit().append(&mut more.into_vec());
     }
 
+    /// How many rows it holds, which costs less than asking the slice.
+    #[inline]
+    pub(crate) fn count(&self) -> usize {
+        self.rows.get().map_or_else(|| self.batches.iter().map(|batch| batch.len()).sum(), Vec::len)
+    }
+
+    #[inline]
+    pub(crate) fn into_first(self) -> Option<Row> {
+        match self.rows.into_inner() {
+            Some(rows) => rows.into_iter().next(),
+            None => self.batches.into_iter().next().map(|batch| Row(Repr::Server(batch, 0))),
+        }
+    }
+
     /// Reads every row, and frees each batch once it is read. The result grows as they go, so
     /// that the two never take their full size together.
     #[inline]
-    pub(crate) fn read_each<T>(self, mut read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn read_into<T>(
+        self,
+        all: &mut Vec<T>,
+        mut read: impl FnMut(&Row) -> Result<T>,
+    ) -> Result<()> {
         if let Some(rows) = self.rows.get() {
-            return rows.iter().map(read).collect();
+            all.reserve_exact(rows.len());
+            return rows.iter().try_for_each(|row| read(row).map(|read| all.push(read)));
         }
-        let total: usize = self.batches.iter().map(|batch| batch.len()).sum();
-        let step = (GROWTH / size_of::<T>().max(1)).max(total / 32);
-        let mut all = Vec::new();
+        let step = GROWTH / size_of::<T>().max(1);
+        let mut left = self.count();
         for batch in self.batches {
             let count = batch.len();
             if all.capacity() - all.len() < count {
-                all.reserve_exact(step.max(count).min(total - all.len()));
+                let in_proportion = if all.len() < step { all.len() } else { all.len() / 16 };
+                all.reserve_exact(left.min(step).max(count).max(in_proportion));
             }
+            left -= count;
             let mut row = Row(Repr::Server(batch, 0));
             for index in 0..count {
                 if let Repr::Server(_, place) = &mut row.0 {
@@ -96,7 +116,7 @@ impl Rows {
                 all.push(read(&row)?);
             }
         }
-        Ok(all)
+        Ok(())
     }
 
     fn edit(&mut self) -> &mut Vec<Row> {

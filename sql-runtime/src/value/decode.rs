@@ -5,7 +5,7 @@ use std::any::{Any, type_name};
 use postgres_types::{FromSqlOwned, Kind, Type};
 
 use super::text::{self, MICROS_PER_DAY};
-use super::{Data, Value, array, array_of, base_type, convert, numeric};
+use super::{BoxError, Data, Value, array, array_of, base_type, convert, numeric};
 
 /// Why a value cannot be read as some Rust type.
 #[derive(Debug)]
@@ -31,7 +31,12 @@ fn exact<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     if !plain && would_be_altered(ty, raw, type_name::<T>()) {
         return Err(Unreadable::DoesNotFit);
     }
-    T::from_sql(ty, raw).map_err(|error| Unreadable::Other(error.to_string()))
+    T::from_sql(ty, raw).map_err(refused)
+}
+
+#[cold]
+fn refused(error: BoxError) -> Unreadable {
+    Unreadable::Other(error.to_string())
 }
 
 #[inline(never)]
@@ -53,6 +58,7 @@ fn converted<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
 }
 
 /// The values that a well-known `FromSql` takes without complaint and gets wrong.
+#[inline(never)]
 fn would_be_altered(ty: &Type, raw: &[u8], rust: &str) -> bool {
     let micros = || raw.try_into().map_or(0, i64::from_be_bytes);
     match *ty {

@@ -66,8 +66,9 @@ pub(super) fn forget_if_outdated(session: &mut Session, query: &SqlQuery, error:
 async fn run_new(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
     let analysis = Analysis::of(query)?;
     // The simple protocol takes several statements, and runs them as one transaction.
-    let as_script =
-        !analysis.is_plain() && query.values().is_empty() && query.kept_rows() == KeptRows::None;
+    let as_script = !analysis.is_plain()
+        && query.values().is_empty()
+        && matches!(query.kept_rows(), KeptRows::None);
     if !as_script {
         analysis.single().map_err(|error| query.with_call_site(error))?;
     }

@@ -112,7 +112,7 @@ async fn pass_on(
         // One message takes all that has arrived, which is as much as the driver has room for.
         let mut arrived = Collector::new(statement);
         let mut next = Some(backend.wait(limit, pin!(next_row(rows.as_mut()))).await);
-        while let Some(Ok(Some(row))) = &next {
+        while let Some(Ok(Some(row))) = next {
             arrived.push(row);
             next = next_row(rows.as_mut()).now_or_never();
         }

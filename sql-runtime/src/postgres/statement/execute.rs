@@ -10,7 +10,8 @@ use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
 use crate::error::{Error, Result};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::{KeptRows, SqlQuery};
-use crate::row::{Batch, Rows};
+use crate::row::early::EarlyRows;
+use crate::row::{Batch, Packed, Rows};
 use crate::value::Parameter;
 
 /// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
@@ -63,18 +64,19 @@ pub(crate) async fn execute(
     query: &SqlQuery,
 ) -> Result<Rows> {
     let mut stream = pin!(bind(client, statement, query).await?);
-    let kept = match query.kept_rows() {
-        KeptRows::All => u64::MAX,
-        KeptRows::Two => 2,
-        KeptRows::None => 0,
+    let (kept, early) = match query.kept_rows() {
+        KeptRows::All => (u64::MAX, None),
+        KeptRows::Early(early) => (u64::MAX, Some(early)),
+        KeptRows::Two => (2, None),
+        KeptRows::None => (0, None),
     };
-    let mut rows = Collector::new(statement);
+    let mut rows = Collector { early, ..Collector::new(statement) };
     let mut count = 0;
     while let Some(row) = stream.next().await {
         let row = row.map_err(|error| failure(&error, &stream))?;
         count += 1;
         if count <= kept {
-            rows.push(&row);
+            rows.push(row);
         }
     }
     // The reply to `SHOW` or `EXPLAIN` has no count.
@@ -111,30 +113,53 @@ pub(crate) async fn script(client: &Client, sql: &str, statements: usize) -> Res
 }
 
 /// Turns the driver's rows into ours.
-pub(crate) struct Collector {
+pub(crate) struct Collector<'a> {
+    statement: &'a Statement,
+    /// Where full batches go, in place of `full`.
+    early: Option<&'a EarlyRows>,
     full: Rows,
-    last: Batch,
+    last: Option<Batch>,
 }
 
-impl Collector {
+impl<'a> Collector<'a> {
     #[inline]
-    pub(crate) fn new(statement: &Statement) -> Self {
-        Self { full: Rows::default(), last: Batch::new(statement) }
+    pub(crate) fn new(statement: &'a Statement) -> Self {
+        Self { statement, early: None, full: Rows::default(), last: None }
     }
 
     #[inline]
-    pub(crate) fn push(&mut self, row: &tokio_postgres::Row) {
-        if !self.last.has_room_for(row) {
-            let next = self.last.another();
-            self.full.push_batch(std::mem::replace(&mut self.last, next));
+    pub(crate) fn push(&mut self, row: tokio_postgres::Row) {
+        match &mut self.last {
+            None => self.last = Some(Batch::Single(row)),
+            Some(Batch::Packed(packed)) if packed.has_room_for(&row) => packed.push(&row),
+            Some(_) => self.push_to_new_batch(&row),
         }
-        self.last.push(row);
+    }
+
+    #[inline(never)]
+    fn push_to_new_batch(&mut self, row: &tokio_postgres::Row) {
+        let mut packed = Packed::new(self.statement);
+        if let Some(Batch::Single(first)) = &self.last {
+            packed.push(first);
+        } else if let Some(Batch::Packed(full)) = self.last.take() {
+            packed = full;
+        }
+        if !packed.has_room_for(row) {
+            let next = packed.another();
+            let full = Batch::Packed(std::mem::replace(&mut packed, next));
+            match self.early {
+                Some(early) => early.push(full),
+                None => self.full.push_batch(full),
+            }
+        }
+        packed.push(row);
+        self.last = Some(Batch::Packed(packed));
     }
 
     #[inline]
     pub(crate) fn finish(mut self) -> Rows {
-        if !self.last.is_empty() {
-            self.full.push_batch(self.last);
+        if let Some(last) = self.last {
+            self.full.push_batch(last);
         }
         self.full
     }

@@ -1,0 +1,90 @@
+//! From a query to typed rows.
+
+use std::future::poll_fn;
+use std::task::Poll;
+
+use super::{Client, ClientKind};
+use crate::error::{CallSite, Error, ErrorKind, Result};
+use crate::query::{KeptRows, SqlQuery};
+use crate::row::early::EarlyRows;
+use crate::row::{FromRow, Plan, Row, Rows};
+
+/// A client of the user's own may look at every row, so only ours are told to leave some out.
+fn is_ours<C: Client + ?Sized>(db: &C) -> bool {
+    matches!(db.__client_info().kind, ClientKind::Pool | ClientKind::Session)
+}
+
+pub(super) fn read_each<T>(rows: Rows, read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    rows.read_into(&mut all, read)?;
+    all.shrink_to_fit();
+    Ok(all)
+}
+
+pub(super) async fn fetch_all<C: Client + ?Sized, T: FromRow>(
+    db: &C,
+    query: SqlQuery,
+) -> Result<Vec<T>> {
+    let mut plan = Plan::default();
+    let Some(mut all) = T::__send_vec().filter(|_| is_ours(db)) else {
+        return fetch(db, query, |rows| read_each(rows, |row| plan.read(row))).await;
+    };
+    let location = query.location();
+    let early = EarlyRows::default();
+    let mut result = db.query(query.keeping(KeptRows::Early(early.clone())));
+    // After a row that cannot be read, the statement still runs to its end.
+    let mut read_so_far = Ok(());
+    let last = poll_fn(|cx| {
+        let result = result.as_mut().poll(cx);
+        let rows = early.take(cx.waker());
+        if read_so_far.is_ok() && !matches!(result, Poll::Ready(Err(_))) {
+            read_so_far = rows.read_into(all.get(), |row| plan.read(row));
+        }
+        result
+    });
+    let last = last.await?;
+    let mut all = std::mem::take(all.get());
+    let read = read_so_far.and_then(|()| last.read_into(&mut all, |row| plan.read(row)));
+    read.map_err(|error| error.at(location))?;
+    all.shrink_to_fit();
+    Ok(all)
+}
+
+pub(super) async fn fetch<C: Client + ?Sized, T>(
+    db: &C,
+    query: SqlQuery,
+    read: impl FnOnce(Rows) -> Result<T>,
+) -> Result<T> {
+    let location: Option<CallSite> = query.location();
+    read(db.query(query).await?).map_err(|error| error.at(location))
+}
+
+/// Reads the only row, if there is one.
+pub(super) async fn fetch_single<C: Client + ?Sized, T>(
+    db: &C,
+    query: SqlQuery,
+    read: impl FnOnce(Option<&Row>) -> Result<T>,
+) -> Result<T> {
+    let is_ours = is_ours(db);
+    let query = if is_ours { query.keeping(KeptRows::Two) } else { query };
+    fetch(db, query, |rows| match rows.count() {
+        0 | 1 => read(rows.into_first().as_ref()),
+        2 if is_ours => Err(too_many(rows.affected().max(2))),
+        count => Err(too_many(count as u64)),
+    })
+    .await
+}
+
+fn too_many(count: u64) -> Error {
+    let message = format!(
+        "the query returned {count} rows where one was expected: add `LIMIT 1`, or use `fetch_all`"
+    );
+    Error::new(ErrorKind::TooManyRows, message)
+}
+
+pub(super) fn required(row: Option<&Row>) -> Result<&Row> {
+    row.ok_or_else(|| {
+        let message = "the query returned no row where one was expected: if that is normal, use `fetch_optional`";
+        Error::new(ErrorKind::NotFound, message)
+    })
+}
