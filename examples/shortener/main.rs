@@ -8,13 +8,13 @@
 
 mod failure;
 mod routes;
+mod server;
 mod startup;
 #[cfg(test)]
 mod tests;
 mod urls;
 
 use std::env;
-use std::sync::Arc;
 
 use sqltag::Pool;
 use sqltag::testing::TestDb;
@@ -32,14 +32,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
     };
     let ready = startup::migrate(&pool).await?;
-    let app = routes::router(Arc::new(urls::validated(pool.clone())), ready);
-
     let listener =
         TcpListener::bind(env::var("ADDRESS").as_deref().unwrap_or("127.0.0.1:3000")).await?;
-    tracing::info!("listening on http://{}", listener.local_addr()?);
-    axum::serve(listener, app)
-        .with_graceful_shutdown(async { drop(tokio::signal::ctrl_c().await) })
-        .await?;
-    pool.close().await;
+    server::serve(listener, pool, ready).await?;
     Ok(())
 }

@@ -107,3 +107,42 @@ async fn it_starts_without_its_database_and_migrates_once_that_is_back() -> Resu
     assert_eq!(get(&app, "/urls").await.0, 503);
     Ok(())
 }
+
+#[cfg(unix)]
+#[tokio::test]
+async fn at_sigterm_it_finishes_its_requests_and_closes_its_pool() -> Result<()> {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::{TcpListener, TcpStream};
+
+    let test = TestDb::new().await?;
+    let pool = Pool::connect(test.url()).await?;
+    let ready = startup::migrate(&pool).await?;
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    let server = tokio::spawn(crate::server::serve(listener, pool.clone(), ready));
+
+    // A request that is under way, since it waits for this lock.
+    let lock = test.pool().begin(TransactionOptions::new()).await?;
+    lock.execute(sql!("LOCK urls")).await?;
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    socket.write_all(b"GET /urls HTTP/1.1\r\nhost: test\r\n\r\n").await.unwrap();
+    let is_waiting = sql!("SELECT FROM pg_locks WHERE relation = 'urls'::regclass AND NOT granted");
+    let pause = || tokio::time::sleep(std::time::Duration::from_millis(5));
+    while !lock.exists(&is_waiting).await? {
+        pause().await;
+    }
+
+    let kill = format!("kill -TERM {}", std::process::id());
+    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    while TcpStream::connect(address).await.is_ok() {
+        pause().await;
+    }
+    lock.rollback().await?;
+    let mut response = String::new();
+    socket.read_to_string(&mut response).await.unwrap();
+    assert!(response.starts_with("HTTP/1.1 200"), "{response}");
+    server.await.unwrap().unwrap();
+    assert_eq!(pool.ping().await.unwrap_err().kind(), sqltag::ErrorKind::Closed);
+    assert_eq!(pool.status().open(), 0);
+    Ok(())
+}
