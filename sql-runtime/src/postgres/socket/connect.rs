@@ -123,7 +123,7 @@ async fn open(server: &Server, route: &Route) -> Result<Socket> {
 }
 
 async fn start(server: &Server, route: &Route, socket: Socket) -> Result<Login> {
-    let route = route.clone().as_taken_by(&socket);
+    let route = route.clone().pinned_to(&socket);
     let wire = socket.wire();
     let mut config = tokio_postgres::Config::new();
     config.user(&server.user).dbname(&server.database).channel_binding(server.channel_binding);

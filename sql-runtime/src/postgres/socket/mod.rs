@@ -8,5 +8,7 @@ pub(super) mod stream;
 #[cfg(feature = "tls")]
 mod tls;
 #[cfg(feature = "tls")]
+mod tls_files;
+#[cfg(feature = "tls")]
 mod verify;
 pub(super) mod wire;

@@ -49,7 +49,7 @@ impl Route {
 
     /// The same way, held to the choice of TLS that `socket` came to.
     #[cfg_attr(not(feature = "tls"), allow(unused_variables))]
-    pub(super) fn as_taken_by(self, socket: &Socket) -> Self {
+    pub(super) fn pinned_to(self, socket: &Socket) -> Self {
         Self {
             #[cfg(feature = "tls")]
             tls: self.tls.filter(|_| socket.is_encrypted()).map(Connector::required),

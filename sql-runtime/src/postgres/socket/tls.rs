@@ -1,13 +1,10 @@
 //! The TLS handshake, with libpq's files and negotiation.
 
-use std::fmt::Display;
 use std::io;
 use std::net::IpAddr;
-use std::path::Path;
 use std::sync::Arc;
 
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, version};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
@@ -17,6 +14,7 @@ use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
 use super::stream::{Io, Socket};
+use super::tls_files::{read_all, read_key, unusable};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
 use crate::error::{Error, Result};
@@ -116,25 +114,5 @@ fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
         "113549.1.1.12" | "10045.4.3.3" => Sha384::digest(certificate).to_vec(),
         "113549.1.1.13" | "10045.4.3.4" => Sha512::digest(certificate).to_vec(),
         _ => return None,
-    })
-}
-
-pub(crate) fn unusable(key: &str, path: &Path, why: impl Display) -> Error {
-    Error::invalid_config(format!("cannot use the `{key}` file {}: {why}", path.display()))
-}
-
-pub(crate) fn read_all<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>> {
-    match T::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<T>, _>>) {
-        Ok(items) if items.is_empty() => {
-            Err(unusable(key, path, "it holds nothing of that kind in PEM form"))
-        }
-        read => read.map_err(|error| unusable(key, path, error)),
-    }
-}
-
-fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
-    let bytes = std::fs::read(path).map_err(|error| unusable("sslkey", path, error))?;
-    PrivateKeyDer::from_pem_slice(&bytes).ok().or_else(|| bytes.try_into().ok()).ok_or_else(|| {
-        unusable("sslkey", path, "it holds no plain private key; decrypt one with `openssl pkey`")
     })
 }
