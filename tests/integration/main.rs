@@ -33,6 +33,7 @@ mod sharing;
 mod sql;
 mod statement_cache;
 mod streams;
+mod stress;
 mod sweep;
 mod test_db;
 mod tls;

@@ -138,7 +138,7 @@ async fn a_large_result_is_read_whole_and_in_order_into_any_struct() -> Result<(
     struct NotSend<'a> {
         n: i32,
         #[sqltag(skip)]
-        _pointer: Option<std::rc::Rc<&'a ()>>,
+        _pointer: Option<&'a std::cell::Cell<()>>,
     }
 
     #[derive(Debug, FromRow)]

@@ -209,6 +209,7 @@ fn action() {
     let _: Action = Action::DroppedDatabase;
 }
 
+#[allow(clippy::extra_unused_lifetimes, reason = "the bounds must hold for any")]
 fn progress<'a>() {
     implements!(Progress<'a>: Debug + Clone + Copy);
     implements!(Progress<'a>: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe);

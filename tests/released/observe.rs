@@ -21,6 +21,7 @@ fn notice() {
     let _: fn(&Notice) -> &str = Notice::message;
 }
 
+#[allow(clippy::extra_unused_lifetimes, reason = "the bounds must hold for any")]
 fn query_end<'a>() {
     implements!(QueryEnd<'a>: Debug);
     implements!(QueryEnd<'a>: Send + Sync + Unpin);
