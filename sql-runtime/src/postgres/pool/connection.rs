@@ -19,7 +19,7 @@ use crate::query::SqlQuery;
 ///
 /// When it is dropped, any open transaction is rolled back and the session is reset before
 /// another caller gets it. A statement that has to be cancelled closes it for good: one that times
-/// out, or that runs on for a quarter of a second after its future was dropped.
+/// out, or that runs on for half a second after its future was dropped.
 ///
 /// ```
 /// # use sqltag::prelude::*;
