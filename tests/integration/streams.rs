@@ -106,3 +106,24 @@ async fn a_locking_stream_keeps_the_rows_that_its_loop_updates() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_pipeline_whose_write_may_have_run_is_not_sent_again() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TABLE changing (a int); CREATE TABLE t (n int);
+         CREATE FUNCTION stubborn(n int) RETURNS int LANGUAGE plpgsql AS $$
+             BEGIN PERFORM pg_sleep(n); RETURN n; EXCEPTION WHEN query_canceled THEN RETURN n; END $$"
+    ))
+    .await;
+    let pool = pool_of_one(&test);
+    let read = sql!("TABLE changing");
+    let write = |n: i32| sql!("INSERT INTO t VALUES (stubborn({n}))");
+    pool.pipeline(vec![read.clone(), write(0)]).await?;
+    test.pool().execute(sql!("ALTER TABLE changing ADD b int; DELETE FROM t")).await?;
+    let hurried = write(60).timeout(std::time::Duration::from_millis(500));
+    let results = pool.pipeline(vec![read, hurried]).await?;
+    assert!(results[0].as_ref().is_err_and(sqltag::Error::is_retryable), "{results:?}");
+    assert!(results[1].clone().fails(ErrorKind::Timeout, &[]).is_outcome_unknown());
+    assert!(count(&pool, "t").await <= 1);
+    Ok(())
+}

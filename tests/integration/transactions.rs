@@ -272,3 +272,15 @@ async fn no_way_to_end_a_failed_block_reports_success() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_write_behind_a_rollback_in_one_script_may_be_stored() -> Result<()> {
+    let test = numbers().await;
+    let proxy = Proxy::before(&test).await;
+    let connection = Pool::new(proxy.config()).acquire().await?;
+    connection.execute(sql!("BEGIN")).await?;
+    proxy.cut_after("ROLLBACK");
+    let lost = connection.execute(sql!("ROLLBACK; INSERT INTO t VALUES (1)")).await;
+    assert!(lost.unwrap_err().is_outcome_unknown());
+    Ok(())
+}

@@ -38,10 +38,13 @@ impl Control {
         if !session.in_transaction() && analysis.effects.contains(&Effect::Begin) {
             session.nesting().open_transaction(None);
         }
+        // What follows the end of a transaction commits by itself.
+        let goes_on_after_end = analysis.effects.iter().rev().skip(1).any(|&it| it == Effect::End);
         Ok(Some(Self {
             first,
             last: analysis.endings.last().copied(),
-            may_store: analysis.endings.iter().any(|&ending| ending != Ending::Rollback),
+            may_store: goes_on_after_end
+                || analysis.endings.iter().any(|&ending| ending != Ending::Rollback),
             failed_before: session.backend().wire().failed_transactions(),
         }))
     }

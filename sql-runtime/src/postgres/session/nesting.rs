@@ -141,11 +141,16 @@ impl Nesting {
     /// In a transaction that was opened by hand, the next statement may be the user's `ROLLBACK`.
     #[inline]
     pub(super) fn check_may_run(&self) -> Result<()> {
+        if self.failure.is_some() && self.place() == Place::Transaction {
+            return self.check_not_failed();
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_not_failed(&self) -> Result<()> {
         match &self.failure {
-            Some(cause) if self.place() == Place::Transaction => {
-                Err(rolled_back("the transaction can only be rolled back", cause))
-            }
-            _ => Ok(()),
+            Some(cause) => Err(rolled_back("the transaction can only be rolled back", cause)),
+            None => Ok(()),
         }
     }
 

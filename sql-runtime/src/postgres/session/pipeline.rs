@@ -10,7 +10,7 @@ use super::prepare_ahead::prepare_ahead;
 use super::run::run;
 use super::sent::{Sent, known_and_plain};
 use super::state::Session;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::admit::Place;
 use crate::query::SqlQuery;
 use crate::row::Rows;
@@ -40,17 +40,17 @@ pub(crate) async fn pipeline(
         }
         if known.is_empty() || session.check_ready(Limit::DEFAULT).is_err() {
             results.push(run(session, next, Limit::of(next)).await);
+            if results.len() == 1 {
+                check_was_alive(session, &results)?;
+            }
         } else {
-            results.extend(send_together(session, rest, known).await);
+            let mut sent = send_together(session, rest, &known).await;
+            if results.is_empty() {
+                check_was_alive(session, &sent)?;
+            }
+            run_outdated_again(session, rest, &known, &mut sent).await;
+            results.extend(sent);
         }
-    }
-    // If the server had ended the session before the first, the pool may try another.
-    if let Some(Err(error)) = results.first()
-        && session.nesting().place() == Place::Pool
-        && error.kind() == ErrorKind::ConnectionLost
-        && !error.is_outcome_unknown()
-    {
-        return Err(error.clone());
     }
     Ok(results)
 }
@@ -60,32 +60,59 @@ fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<(Statement, Eff
     queries.iter().map_while(|query| known_and_plain(session, query)).collect()
 }
 
+/// Fails if the server had ended the session before the very first statement. Nothing has run
+/// then, and the pool may try another connection.
+fn check_was_alive(session: &mut Session, results: &[Result<Rows>]) -> Result<()> {
+    match results.first() {
+        Some(Err(error))
+            if session.nesting().place() == Place::Pool
+                && error.kind() == ErrorKind::ConnectionLost
+                && !error.is_outcome_unknown() =>
+        {
+            Err(error.clone())
+        }
+        _ => Ok(()),
+    }
+}
+
 async fn send_together(
     session: &mut Session,
     queries: &[SqlQuery],
-    known: Vec<(Statement, Effect)>,
+    known: &[(Statement, Effect)],
 ) -> Vec<Result<Rows>> {
-    let mut writes = Vec::with_capacity(known.len());
     let mut all_sent = Vec::with_capacity(known.len());
-    for (query, (statement, effect)) in queries.iter().zip(known) {
+    for (query, (statement, _)) in queries.iter().zip(known) {
         session.start_statement(query);
-        all_sent.push(Sent::new(session, query.clone(), statement, Limit::of(query)));
-        writes.push(effect == Effect::Write);
+        all_sent.push(Sent::new(session, query.clone(), statement.clone(), Limit::of(query)));
     }
     let mut results = Vec::with_capacity(all_sent.len());
     for mut sent in all_sent {
         results.push(poll_fn(|cx| sent.poll_result(session, cx)).await);
     }
+    results
+}
 
-    // Running a statement late is the same only if no write has overtaken it, nor it a read.
+/// Running a statement late is the same only if no write has overtaken it, nor it a read.
+async fn run_outdated_again(
+    session: &mut Session,
+    queries: &[SqlQuery],
+    known: &[(Statement, Effect)],
+    results: &mut [Result<Rows>],
+) {
+    let writes = |index: usize| known[index].1 == Effect::Write;
     for (index, query) in queries.iter().enumerate().take(results.len()) {
         let was_outdated = results[index]
             .as_ref()
             .is_err_and(|error| error.is_before_bind() && error.is_retryable());
-        let overtook = |later: usize| results[later].is_ok() && (writes[later] || writes[index]);
-        if was_outdated && !session.in_transaction() && !(index + 1..results.len()).any(overtook) {
+        let may_have_run =
+            |later: usize| results[later].as_ref().err().is_none_or(Error::is_outcome_unknown);
+        let overtook = |later: usize| may_have_run(later) && (writes(later) || writes(index));
+        if was_outdated
+            && !session.in_transaction()
+            && session.backend().is_usable()
+            && !(index + 1..results.len()).any(overtook)
+        {
             results[index] = run(session, query, Limit::of(query)).await;
         }
     }
-    results
 }

@@ -63,7 +63,7 @@ fn survey<'a>(
 ) -> (Vec<NewStatement<'a>>, Vec<Vec<String>>) {
     let mut new: Vec<NewStatement<'_>> = Vec::new();
     let mut calls = Vec::new();
-    if session.nesting().check_may_commit().is_err() {
+    if session.nesting().check_not_failed().is_err() {
         return (new, calls);
     }
     let most = MOST.min(session.shared().config().statement_cache);

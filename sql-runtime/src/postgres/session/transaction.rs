@@ -45,7 +45,8 @@ async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> 
              set the isolation level and `read_only` on the outermost transaction",
         ));
     }
-    session.nesting().check_may_run()?;
+    // Also in a transaction that was begun by hand: a rollback to here would clear its failure.
+    session.nesting().check_not_failed()?;
     let number = session.nesting().depth();
     let result = session.own_statement(&format!("SAVEPOINT sqltag_{number}"), Limit::DEFAULT).await;
     result.map(|()| Scope::Savepoint(number)).map_err(|error| session.note_failure(error))

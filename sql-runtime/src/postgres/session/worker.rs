@@ -20,7 +20,7 @@ use super::shared::{OpenSocket, Shared};
 use super::state::{Cleanup, Session};
 use super::task::Task;
 use super::transaction::{commit, roll_back};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::observe::Origin;
 use crate::postgres::socket::connect::Login;
 use crate::postgres::statement::admit::Place;
@@ -101,7 +101,7 @@ impl<O: Owner> Worker<O> {
                 caller.has_left() && !matches!(work, Work::End(_)) && self.may_skip(access);
             self.session.backend().replace_caller(caller);
             let result = if is_needless {
-                Ok(Rows::default())
+                Err(self.session.note_failure(passed_over()))
             } else {
                 self.serve(work, access, limit).await
             };
@@ -178,6 +178,10 @@ impl<O: Owner> Worker<O> {
         }
         is_clean
     }
+}
+
+fn passed_over() -> Error {
+    Error::new(ErrorKind::Closed, "a statement was dropped together with its transaction")
 }
 
 impl<O> Drop for Worker<O> {
