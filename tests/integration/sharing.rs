@@ -145,3 +145,86 @@ async fn a_statement_that_nobody_polls_still_times_out() {
     eventually(async || sessions(test.pool(), sql!("state <> 'idle'")).await == 0).await;
     parked.await.fails(Timeout, &[]);
 }
+
+#[tokio::test]
+async fn buffered_hooked_writes_and_reads_leave_room_for_their_loop() -> Result<()> {
+    let test = numbers().await;
+    let tx = begin(&Hooked::new(test.pool()).on_inserted("t", |_| Ok(()))).await;
+    let work = async |n: i32| match n % 3 {
+        0 => tx.query(sql!("TABLE t")).await.map(drop),
+        _ => tx.insert("t", row! { n }).await.map(drop),
+    };
+    let mut results = stream::iter(0..30).map(work).buffered(3);
+    while let Some(result) = without_hanging(results.next()).await {
+        result.and(without_hanging(tx.execute(sql!("SELECT"))).await)?;
+    }
+    assert_eq!(count(&tx, "t").await, 20);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_listener_that_opens_a_savepoint_has_the_connection_to_itself() -> Result<()> {
+    struct Nests;
+
+    #[sqltag::async_trait]
+    impl sqltag::Hook<sqltag::hooks::Fetched> for Nests {
+        async fn call(&self, _: &mut sqltag::hooks::Fetched, db: &dyn Client) -> Result<()> {
+            db.transaction(|tx| async move { tx.execute(sql!("SELECT")).await.map(drop) }).await
+        }
+    }
+
+    let test = numbers().await;
+    let tx = begin(&Hooked::new(test.pool()).on("t", Nests)).await;
+    let queries = [sql!("TABLE t"), sql!("SELECT 1"), sql!("TABLE t")];
+    without_hanging(try_join_all(queries.map(|query| tx.query(query)))).await.map(drop)
+}
+
+#[tokio::test]
+async fn a_statement_that_is_held_up_behind_a_hooked_write_may_have_run() -> Result<()> {
+    let test = numbers().await;
+    let connection = test.pool().acquire().await?;
+    connection.set_statement_timeout(Duration::from_millis(500)).await?;
+    let db = Hooked::new(connection).on_inserted("t", |_| Ok(()));
+    let mut first = db.execute(sql!("INSERT INTO t VALUES (1)"));
+    let mut parked = db.insert("t", row! { n: 2 });
+    assert!((&mut first).now_or_never().is_none() && (&mut parked).now_or_never().is_none());
+    assert!(first.await.fails(Timeout, &["listeners"]).is_outcome_unknown());
+    let unsent = db.execute(sql!("INSERT INTO t VALUES (3)")).await;
+    assert!(!unsent.fails(Timeout, &["listeners"]).is_outcome_unknown());
+    parked.await?;
+    assert_eq!(stored(&db).await, [1, 2]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_dropped_write_is_never_committed_unheard() -> Result<()> {
+    let test = numbers().await;
+    let tx = begin(&Hooked::new(test.pool()).on_committed("t", |_| Ok(()))).await;
+    assert!(tx.insert("t", row! { n: 1 }).now_or_never().is_none());
+    tx.commit().await.fails(RolledBack, &["dropped", "on_committed"]);
+    assert_eq!(count(test.pool(), "t").await, 0);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_transaction_never_commits_without_one_of_its_statements() -> Result<()> {
+    let test = numbers().await;
+    let connection = test.pool().acquire().await?;
+    let tx = begin(&connection).await;
+    let mut ahead = tx.query(sql!("SELECT pg_sleep(0.01)"));
+    let mut slow = tx.execute(sql!("INSERT INTO t SELECT 2 FROM pg_sleep(0.3)"));
+    (&mut ahead).now_or_never();
+    tx.execute(sql!("INSERT INTO t VALUES (1)")).now_or_never();
+    (&mut slow).now_or_never();
+    tx.clone().commit().now_or_never();
+    ahead.await?;
+    assert!(matches!(stored(&connection).await[..], [] | [1, 2]));
+
+    // This one fails on our side alone, and a savepoint must not make up for it.
+    connection.execute(sql!("BEGIN")).await?;
+    let late = sql!("INSERT INTO t VALUES (3)").timeout(Duration::ZERO);
+    connection.execute(late).await.fails(Timeout, &[]);
+    connection.begin(TransactionOptions::new()).await.fails(RolledBack, &["stopped"]);
+    connection.execute(sql!("COMMIT")).await.fails(RolledBack, &["stopped"]);
+    Ok(())
+}

@@ -58,6 +58,8 @@ struct Shared {
     savepoint: bool,
     parent: OnceLock<Transaction>,
     ended: AtomicBool,
+    /// Why it may only be rolled back, though no statement has failed.
+    forbidden_commit: OnceLock<&'static str>,
     /// The result of its commit, once there has been one.
     commit: OnceLock<Result<()>>,
     /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
@@ -75,7 +77,13 @@ impl Transaction {
     /// such as that of a deferred constraint, means that nothing was stored.
     pub async fn commit(self) -> Result<()> {
         let ending = self.ending()?;
-        let result = self.noted(self.0.driver.commit().await);
+        let result = match self.0.forbidden_commit.get() {
+            None => self.noted(self.0.driver.commit().await),
+            Some(why) => {
+                let message = format!("the transaction was rolled back, because {why}");
+                self.0.driver.rollback().await.and(Err(Error::new(ErrorKind::RolledBack, message)))
+            }
+        };
         self.0.commit.get_or_init(|| result).clone()?;
         drop(ending);
         let waiting = std::mem::take(&mut *self.queue());
@@ -101,6 +109,7 @@ impl Transaction {
             savepoint,
             parent: OnceLock::new(),
             ended: AtomicBool::new(false),
+            forbidden_commit: OnceLock::new(),
             commit: OnceLock::new(),
             saw_retryable: AtomicBool::new(false),
             after_commit: Mutex::default(),
@@ -117,6 +126,10 @@ impl Transaction {
 
     pub(crate) fn after_commit(&self, work: AfterCommit) {
         self.queue().push(work);
+    }
+
+    pub(crate) fn forbid_commit(&self, why: &'static str) {
+        self.0.forbidden_commit.get_or_init(|| why);
     }
 
     /// Rolls back when dropped, whatever other handles there are.

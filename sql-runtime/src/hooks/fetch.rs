@@ -19,7 +19,7 @@ impl<C: Client> Hooked<C> {
         if self.listeners.has::<Fetching>() {
             query.check()?;
             let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
-            let event = self.beside_others(self.listeners.fire(event, &self.inner)).await;
+            let event = self.with_listeners(self.listeners.fire(event, &self.inner)).await;
             let event = event.map_err(|error| error.at(query.location()))?;
             query = event.query.in_place_of(&query);
         }
@@ -55,7 +55,7 @@ impl<C: Client> Hooked<C> {
                 let rows = self.inner.query(query.clone()).await?;
                 fetched(&self.listeners, rows, query, &self.inner).await
             };
-            return self.beside_others(read).await;
+            return self.with_listeners(read).await;
         }
         let listeners = &self.listeners;
         let write = self.inner.transaction(|tx| async move {
@@ -83,7 +83,7 @@ impl<C: Client> Hooked<C> {
         for query in admitted {
             results.push(match query.map(|query| (query, replies.next())) {
                 Ok((query, Some(Ok(rows)))) => {
-                    self.beside_others(fetched(&self.listeners, rows, query, &self.inner)).await
+                    self.with_listeners(fetched(&self.listeners, rows, query, &self.inner)).await
                 }
                 Ok((query, None)) => self.fetch(query).await,
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),

@@ -1,6 +1,7 @@
-//! Lets callers share a connection with writes that open a savepoint.
+//! Lets callers share a connection with work that may open a savepoint: a write that a listener
+//! can undo, or a listener that awaits.
 //!
-//! While a savepoint is open, nothing else can run on its connection. Such a write closes the gate.
+//! While a savepoint is open, nothing else can run on its connection. Such work closes the gate.
 //! Other work is not polled until the gate opens, and holds nothing between its polls, so a query
 //! that nobody polls keeps no one waiting.
 
@@ -34,7 +35,7 @@ struct Place<'a> {
 }
 
 impl Gate {
-    /// Runs work that opens a savepoint. `limit` bounds the wait for any one other such write.
+    /// Runs work that opens a savepoint. `limit` bounds the wait for any one other such work.
     pub(super) async fn alone<T>(
         &self,
         limit: Duration,
@@ -51,8 +52,11 @@ impl Gate {
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let mut work = pin!(work);
+        let mut has_begun = false;
         loop {
-            let mut place = Some(self.enter(false, limit).await?);
+            let entered = self.enter(false, limit).await;
+            let mut place = Some(entered.map_err(|error| error.with_outcome_unknown(has_begun))?);
+            has_begun = true;
             // `None` if the gate has closed since the last poll.
             let result = poll_fn(|cx| match place.take().or_else(|| self.try_enter(false).ok()) {
                 Some(_place) => work.as_mut().poll(cx).map(Some),
@@ -119,9 +123,8 @@ impl Drop for Place<'_> {
 }
 
 fn held_up(limit: Duration) -> Error {
-    let message =
-        format!("a write with listeners has kept this connection to itself for {limit:?}");
-    let hint = "such a write holds a savepoint until its future is done: \
+    let message = format!("a call with listeners has kept this connection to itself for {limit:?}");
+    let hint = "such a call may hold a savepoint until its future is done: \
                 keep polling it, and in a listener, use the client that the listener is given";
     Error::new(ErrorKind::Timeout, message).with_hint(hint)
 }

@@ -53,6 +53,8 @@ macro_rules! events {
             $($list: List<$event>,)*
             /// Whether any runs after a statement, and so can fail a write that has been made.
             pub(super) may_undo: bool,
+            /// Whether any is a [`Hook`], which may run statements of its own.
+            pub(super) may_await: bool,
         }
 
         $(impl Event for $event {}
@@ -122,6 +124,7 @@ impl<E: Event> Listener<E> {
 impl Listeners {
     pub(super) fn add<E: Event>(&mut self, scope: Scope, call: Call<E>) {
         self.may_undo |= E::MAY_UNDO;
+        self.may_await |= matches!(call, Call::Hook(_));
         E::list_mut(self).push(Arc::new(Listener { scope, spent: AtomicBool::new(false), call }));
     }
 

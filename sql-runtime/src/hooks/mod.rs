@@ -189,7 +189,17 @@ impl<C: Client> Hooked<C> {
         }
     }
 
-    /// Runs work that opens none, while no other caller has one open.
+    /// Runs work that fires listeners. One that awaits may open a savepoint of its own.
+    async fn with_listeners<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let work = pin!(work);
+        if self.listeners.may_await {
+            self.alone(work).await
+        } else {
+            self.beside_others(work).await
+        }
+    }
+
+    /// Runs work that opens no savepoint, while no other caller has one open.
     async fn beside_others<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let work = pin!(work);
         match self.gate_limit() {

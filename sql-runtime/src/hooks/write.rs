@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Hooked;
 use super::events::*;
 use super::listeners::{Listeners, Subject};
-use crate::client::{Client, ClientExt, ClientKind};
+use crate::client::{Client, ClientExt, ClientKind, Transaction};
 use crate::error::Result;
 use crate::row::{Row, Rows};
 
@@ -64,7 +64,7 @@ impl<C: Client> Hooked<C> {
             let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
             Box::pin(self.alone(write)).await
         } else {
-            self.beside_others(passage.run(write, &self.inner)).await
+            self.with_listeners(passage.run(write, &self.inner)).await
         }
     }
 
@@ -79,13 +79,30 @@ impl<C: Client> Hooked<C> {
     }
 }
 
+/// A write goes on when its future is dropped, and its transaction must not commit it unheard.
+struct FailOnDrop<'a>(Option<&'a Transaction>);
+
+impl Drop for FailOnDrop<'_> {
+    fn drop(&mut self) {
+        if let Some(tx) = self.0 {
+            tx.forbid_commit(
+                "a write was dropped before `on_committed` listeners could learn of it",
+            );
+        }
+    }
+}
+
 impl Passage<'_> {
     async fn run(&self, write: Write<'_>, db: &dyn Client) -> Result<Rows> {
-        let rows = self.send(write, db).await?;
+        let tx = db.__client_info().transaction;
+        let mut unheard = FailOnDrop(tx.filter(|_| self.announced));
+        let rows = self.send(write, db).await;
+        unheard.0 = None;
+        let rows = rows?;
         let stored =
             (self.announced && !rows.is_empty()).then(|| Committed(self.after(rows.clone())));
         let rows = self.fire_after(rows, db).await?;
-        match (stored, db.__client_info().transaction) {
+        match (stored, tx) {
             (None, _) => {}
             (Some(event), None) => self.listeners.fire_committed(event, db).await,
             (Some(event), Some(tx)) => {
