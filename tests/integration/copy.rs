@@ -139,3 +139,19 @@ async fn a_copy_from_an_endless_source_ends_at_its_first_bad_row() -> Result<()>
     assert_eq!(pool.copy_in("t", [row! { n: 1 }]).await?, 1);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_copy_that_waits_for_its_source_notices_a_broken_connection() {
+    let test = numbers().await;
+    let proxy = crate::proxy::Proxy::before(&test).await;
+    let (mut source, mut still_open) = tokio::io::duplex(1);
+    let pool = Pool::new(proxy.config());
+    let copy = pool.copy_in_raw(sql!("COPY t FROM STDIN"), &mut source);
+    let cut = async {
+        // The pipe holds one byte, so this ends only once the COPY is reading.
+        still_open.write_all(b"12345\n").await.unwrap();
+        proxy.cut();
+    };
+    let (lost, ()) = without_hanging(async { tokio::join!(copy, cut) }).await;
+    assert!(!lost.fails(ErrorKind::ConnectionLost, &[]).is_outcome_unknown());
+}

@@ -89,7 +89,7 @@ async fn send(
     let mut sink = pin!(backend.request(limit, client.copy_in(statement).map_err(ours)).await?);
     let mut chunks = pin!(chunks);
     // The driver would tell of the server's error only after the last chunk.
-    let has_failed = || wire.errors() != errors_before;
+    let has_failed = || wire.errors() != errors_before || client.is_closed();
     loop {
         let next = poll_fn(|cx| {
             wire.wake_at_error(cx.waker());
