@@ -189,8 +189,9 @@ async fn a_statement_that_is_held_up_behind_a_hooked_write_may_have_run() -> Res
     let mut parked = db.insert("t", row! { n: 2 });
     assert!((&mut first).now_or_never().is_none() && (&mut parked).now_or_never().is_none());
     assert!(first.await.fails(Timeout, &["listeners"]).is_outcome_unknown());
-    let unsent = db.execute(sql!("INSERT INTO t VALUES (3)")).await;
-    assert!(!unsent.fails(Timeout, &["listeners"]).is_outcome_unknown());
+    let hurried = sql!("INSERT INTO t VALUES (3)").timeout(Duration::from_millis(20));
+    let unsent = db.execute(hurried).await;
+    assert!(!unsent.fails(Timeout, &["20ms"]).is_outcome_unknown());
     parked.await?;
     assert_eq!(stored(&db).await, [1, 2]);
     Ok(())

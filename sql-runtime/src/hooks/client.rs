@@ -50,7 +50,8 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        self.beside_others(self.inner.execute(self.fetching(query).await?)).await
+        let query = self.fetching(query).await?;
+        self.beside_others(query.time_limit(), self.inner.execute(query)).await
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
@@ -94,7 +95,7 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let inner = self.beside_others(self.inner.begin(options)).await?;
+        let inner = self.beside_others(None, self.inner.begin(options)).await?;
         let nested = inner.is_nested();
         Ok(Transaction::new(
             Hooked { inner, listeners: self.listeners.clone(), gate: Arc::default() },

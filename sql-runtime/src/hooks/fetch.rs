@@ -19,7 +19,9 @@ impl<C: Client> Hooked<C> {
         if self.listeners.has::<Fetching>() {
             query.check()?;
             let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
-            let event = self.with_listeners(self.listeners.fire(event, &self.inner)).await;
+            let event = self
+                .with_listeners(query.time_limit(), self.listeners.fire(event, &self.inner))
+                .await;
             let event = event.map_err(|error| error.at(query.location()))?;
             query = event.query.in_place_of(&query);
         }
@@ -45,8 +47,9 @@ impl<C: Client> Hooked<C> {
 
     /// Runs a query that has been through [`fetching`](Self::fetching).
     pub(super) async fn fetch(&self, query: SqlQuery) -> Result<Rows> {
+        let timeout = query.time_limit();
         if !self.is_heard(&query) {
-            return self.beside_others(self.inner.query(query)).await;
+            return self.beside_others(timeout, self.inner.query(query)).await;
         }
         // A listener may drop the first row, and keep a later one.
         let query = query.with_first_row_only(false).keeping(KeptRows::All);
@@ -55,13 +58,13 @@ impl<C: Client> Hooked<C> {
                 let rows = self.inner.query(query.clone()).await?;
                 fetched(&self.listeners, rows, query, &self.inner).await
             };
-            return self.with_listeners(read).await;
+            return self.with_listeners(timeout, read).await;
         }
         let listeners = &self.listeners;
         let write = self.inner.transaction(|tx| async move {
             fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
         });
-        Box::pin(self.alone(write)).await
+        Box::pin(self.alone(timeout, write)).await
     }
 
     pub(super) async fn fetch_many(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
@@ -77,13 +80,14 @@ impl<C: Client> Hooked<C> {
         let mut replies = Vec::new().into_iter();
         if !one_by_one {
             let together = self.inner.pipeline(admitted.iter().flatten().cloned().collect());
-            replies = self.beside_others(together).await?.into_iter();
+            replies = self.beside_others(None, together).await?.into_iter();
         }
         let mut results = Vec::with_capacity(admitted.len());
         for query in admitted {
             results.push(match query.map(|query| (query, replies.next())) {
                 Ok((query, Some(Ok(rows)))) => {
-                    self.with_listeners(fetched(&self.listeners, rows, query, &self.inner)).await
+                    self.with_listeners(None, fetched(&self.listeners, rows, query, &self.inner))
+                        .await
                 }
                 Ok((query, None)) => self.fetch(query).await,
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),
@@ -94,8 +98,9 @@ impl<C: Client> Hooked<C> {
 
     /// Listeners need a connection between two rows, so the stream reads through a transaction.
     pub(super) async fn fetch_stream(&self, query: SqlQuery) -> Result<RowStream> {
+        let timeout = query.time_limit();
         if !self.is_heard(&query) {
-            return self.beside_others(self.inner.stream(query)).await;
+            return self.beside_others(timeout, self.inner.stream(query)).await;
         }
         if self.kind() == ClientKind::Mock {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
@@ -105,9 +110,13 @@ impl<C: Client> Hooked<C> {
             return Ok(self.fetch(query).await?.into());
         }
         let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {
-            Some(tx) => (tx, false, self.beside_others(self.inner.stream(query.clone())).await?),
+            Some(tx) => {
+                (tx, false, self.beside_others(timeout, self.inner.stream(query.clone())).await?)
+            }
             None => {
-                let tx = self.beside_others(self.inner.begin(TransactionOptions::new())).await?;
+                let tx = self
+                    .beside_others(timeout, self.inner.begin(TransactionOptions::new()))
+                    .await?;
                 (tx.clone(), true, tx.stream(query.clone()).await?)
             }
         };

@@ -175,34 +175,47 @@ impl<C: Client> Hooked<C> {
         self.inner.__client_info().kind
     }
 
-    /// How long to wait at the gate. `None` if callers cannot get in each other's way.
-    fn gate_limit(&self) -> Option<Duration> {
+    /// How long a query with this `timeout` of its own waits at the gate. `None`
+    /// if callers cannot get in each other's way.
+    fn gate_limit(&self, timeout: Option<Duration>) -> Option<Duration> {
         let info = self.listeners.may_undo.then(|| self.inner.__client_info())?;
-        (info.kind == ClientKind::Session).then_some(info.statement_timeout)
+        (info.kind == ClientKind::Session).then_some(timeout.unwrap_or(info.statement_timeout))
     }
 
     /// Runs work that opens a savepoint, beside which nothing else can run on its connection.
-    async fn alone<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        match self.gate_limit() {
+    async fn alone<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        match self.gate_limit(timeout) {
             Some(limit) => self.gate.alone(limit, work).await,
             None => work.await,
         }
     }
 
     /// Runs work that fires listeners. One that awaits may open a savepoint of its own.
-    async fn with_listeners<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    async fn with_listeners<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let work = pin!(work);
         if self.listeners.may_await {
-            self.alone(work).await
+            self.alone(timeout, work).await
         } else {
-            self.beside_others(work).await
+            self.beside_others(timeout, work).await
         }
     }
 
     /// Runs work that opens no savepoint, while no other caller has one open.
-    async fn beside_others<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    async fn beside_others<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let work = pin!(work);
-        match self.gate_limit() {
+        match self.gate_limit(timeout) {
             Some(limit) => Box::pin(self.gate.beside_others(limit, work)).await,
             None => work.await,
         }

@@ -62,9 +62,9 @@ impl<C: Client> Hooked<C> {
         };
         if in_transaction {
             let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
-            Box::pin(self.alone(write)).await
+            Box::pin(self.alone(None, write)).await
         } else {
-            self.with_listeners(passage.run(write, &self.inner)).await
+            self.with_listeners(None, passage.run(write, &self.inner)).await
         }
     }
 

@@ -73,8 +73,16 @@ impl Wait {
 }
 
 pub(crate) fn connection_closed() -> Error {
-    let message = "the connection is closed: the server ended it, \
-                   or a statement on it had to be cancelled";
+    Error::new(
+        ErrorKind::ConnectionLost,
+        "the connection is closed: it broke, or the server ended it",
+    )
+}
+
+#[cold]
+fn closed_by_cancel(why: &Error) -> Error {
+    let message =
+        format!("the connection was closed to cancel an earlier statement: {}", why.message());
     Error::new(ErrorKind::ConnectionLost, message)
 }
 
@@ -141,7 +149,11 @@ impl Backend {
         if limit.has_passed() {
             return Err(limit.exceeded());
         }
-        if self.is_usable() { Ok(()) } else { Err(connection_closed()) }
+        match &self.state {
+            State::Open if !self.client.is_closed() => Ok(()),
+            State::Cancelled { why, .. } => Err(closed_by_cancel(why)),
+            _ => Err(connection_closed()),
+        }
     }
 
     /// Sends a request, and waits for its reply.

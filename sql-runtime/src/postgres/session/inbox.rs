@@ -167,7 +167,7 @@ impl Inbox {
         if queue.requests.is_empty() || queue.first_deadline <= Some(Instant::now()) {
             for request in queue.requests.iter_mut().filter(|request| request.limit.has_passed()) {
                 let stand_in = Request {
-                    work: Work::Expired(request.limit.exceeded()),
+                    work: Work::Expired(request.limit.exceeded_in_queue()),
                     access: request.access,
                     limit: Limit::DEFAULT,
                     caller: Caller::default(),
@@ -183,7 +183,7 @@ impl Inbox {
         // Dropping a request may add another.
         drop(queue);
         for request in overdue {
-            request.caller.answer(Err(request.limit.exceeded()));
+            request.caller.answer(Err(request.limit.exceeded_in_queue()));
         }
     }
 

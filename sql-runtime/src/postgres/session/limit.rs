@@ -52,6 +52,11 @@ impl Limit {
         self.length.unwrap_or_default()
     }
 
+    pub(super) fn exceeded_in_queue(self) -> Error {
+        self.exceeded()
+            .with_hint("it was never sent: it was still waiting for others on its connection")
+    }
+
     pub(super) fn exceeded(self) -> Error {
         let message = format!("the statement was stopped after {:?}", self.length());
         let hint =

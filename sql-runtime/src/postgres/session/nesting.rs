@@ -91,7 +91,7 @@ impl Nesting {
         }
         self.check_open(handle)?;
         Err(Error::invalid_query(
-            "a nested transaction, or a stream, is open on this connection: \
+            "a nested transaction, or a stream, is open inside this handle: \
              use the innermost handle, or end that one first",
         ))
     }

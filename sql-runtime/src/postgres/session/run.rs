@@ -54,7 +54,9 @@ pub(super) fn forget_if_outdated(session: &mut Session, query: &SqlQuery, error:
     }
     if is_outdated(&error) {
         session.shared().schema_changes().add_one();
-        return error.with_retry();
+        return error
+            .with_retry()
+            .with_hint("the schema has changed, and nothing ran: run it again");
     }
     // Its parameters' types may be stale: a value of another Rust type, or a changed column.
     if error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error) {
