@@ -10,7 +10,7 @@
 //! # #[tokio::main] async fn main() -> sqltag::Result<()> {
 //! let mut db = sqltag::MockClient::new();
 //! db.expect_query()
-//!     .with(eq(sql!("SELECT url FROM urls WHERE id = {7}")))
+//!     .with(eq(sql!("SELECT url FROM urls WHERE id = {}", 7)))
 //!     .returning(|_| Ok(row! { url: "https://example.com" }.into()));
 //!
 //! let id = 7_i64;

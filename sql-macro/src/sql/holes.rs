@@ -1,5 +1,7 @@
 //! Matches each hole with the expression that fills it.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Group, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use sqltag_syntax::Hole;
@@ -29,17 +31,31 @@ pub(super) struct Holes<'a> {
     input: &'a Input,
     sources: Vec<Source>,
     next_unnamed: usize,
+    /// The arguments that a hole such as `{1}` shows, and those that `{}` or a name does.
+    by_number: BTreeSet<usize>,
+    by_other_hole: BTreeSet<usize>,
 }
 
 impl<'a> Holes<'a> {
     pub(super) fn new(input: &'a Input) -> Self {
-        Self { input, sources: Vec::new(), next_unnamed: 0 }
+        Self {
+            input,
+            sources: Vec::new(),
+            next_unnamed: 0,
+            by_number: BTreeSet::new(),
+            by_other_hole: BTreeSet::new(),
+        }
     }
 
     /// The hole's index among the values, or among the splices.
     pub(super) fn resolve(&mut self, hole: &Hole<'_>) -> syn::Result<usize> {
         let (expression, identity) = match self.argument(hole)? {
             Some(index) => {
+                if hole.expression.parse() == Ok(index) && !hole.splice {
+                    self.by_number.insert(index);
+                } else {
+                    self.by_other_hole.insert(index);
+                }
                 (self.input.arguments[index].expression.clone(), Identity::Argument(index))
             }
             None => {
@@ -63,6 +79,18 @@ impl<'a> Holes<'a> {
         };
         self.sources.push(Source { expression, splice: hole.splice, label, identity });
         Ok(index)
+    }
+
+    /// A message for each `{1}` that may be meant as a number: its argument is used without it.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let message = |&index: &usize| {
+            let argument = self.input.arguments[index].expression.to_token_stream();
+            format!(
+                "`{{{index}}}` is the argument `{argument}` here, and not the number {index}: \
+                 for the number, write `{index}` without braces; for the argument, give it a name"
+            )
+        };
+        self.by_number.intersection(&self.by_other_hole).map(message).collect()
     }
 
     pub(super) fn finish(self) -> syn::Result<Vec<Source>> {

@@ -41,6 +41,7 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
         }
     }
 
+    let warnings: Vec<_> = holes.warnings().iter().map(|text| warning(text, &input)).collect();
     let (mut lets, mut values, mut names, mut splices) = (vec![], vec![], vec![], vec![]);
     for (position, source) in holes.finish()?.into_iter().enumerate() {
         let local = format_ident!("hole{position}", span = Span::mixed_site());
@@ -58,6 +59,7 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
     }
     let ends_in_comment = template.ends_in_comment;
     Ok(quote!({
+        #(#warnings)*
         #(#lets)*
         ::sqltag::__private::query(
             const { &::sqltag::__private::Template {
@@ -70,4 +72,13 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
             [#(#splices),*],
         )
     }))
+}
+
+/// On stable Rust, the use of a deprecated item is the one way for a macro to warn.
+fn warning(message: &str, input: &Input) -> TokenStream {
+    quote_spanned!(input.literal.span()=> {
+        #[deprecated(note = #message)]
+        struct NumberInAHole;
+        let _ = NumberInAHole;
+    })
 }

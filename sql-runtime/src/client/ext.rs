@@ -55,7 +55,7 @@ impl IntoQuery for &SqlQuery {
 /// # let db = test.pool();
 /// let pairs: Vec<(i32, String)> = db.fetch_all(sql!("VALUES (1, 'a'), (2, 'b')")).await?;
 /// assert_eq!(pairs[1], (2, "b".to_owned()));
-/// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT {2} + {3}")).await?, 5);
+/// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT {} + {}", 2, 3)).await?, 5);
 /// assert_eq!(db.fetch_column::<i32>(sql!("SELECT generate_series(1, 3)")).await?, [1, 2, 3]);
 /// assert_eq!(db.fetch_optional::<(i32,)>(sql!("SELECT 1 WHERE false")).await?, None);
 /// # Ok(()) }

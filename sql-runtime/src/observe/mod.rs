@@ -23,7 +23,7 @@
 //! # let pool = test.pool();
 //! let log = Arc::new(Log::default());
 //! pool.observe(log.clone());
-//! pool.query(sql!("SELECT {42}")).await?;
+//! pool.query(sql!("SELECT {}", 42)).await?;
 //! assert_eq!(*log.0.lock().unwrap(), ["SELECT $1: 1 row"]);
 //! # Ok(()) }
 //! ```

@@ -45,7 +45,7 @@ use crate::row::{Row, Rows};
 /// # let test = sqltag::testing::TestDb::new().await?;
 /// # let url = test.url();
 /// let pool = Pool::connect(url).await?;
-/// assert_eq!(pool.fetch_scalar::<i32>(sql!("SELECT 1 + {1}")).await?, 2);
+/// assert_eq!(pool.fetch_scalar::<i32>(sql!("SELECT 1 + {}", 1)).await?, 2);
 /// pool.close().await;
 /// # Ok(()) }
 /// ```
