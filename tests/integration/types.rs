@@ -171,3 +171,20 @@ async fn a_value_that_a_rust_type_cannot_hold_is_an_error() {
     );
     test.pool().query(sql!("SELECT {Duration::MAX}")).await.fails(InvalidQuery, &["too long"]);
 }
+
+#[tokio::test]
+async fn rare_values_read_as_the_server_prints_them() {
+    let test = TestDb::new().await.unwrap();
+    let version = sql!("SELECT current_setting('server_version_num')::int");
+    let mut constants = vec![sql!("''::\"char\""), sql!("'a'::\"char\"")];
+    if test.pool().fetch_scalar::<i32>(version).await.unwrap() >= 170_000 {
+        constants.extend([sql!("'infinity'::interval"), sql!("'-infinity'::interval")]);
+    }
+    for constant in constants {
+        let query = sql!("SELECT {..constant}, {..constant}::text");
+        let (read, printed): (String, String) = test.pool().fetch_one(query).await.unwrap();
+        assert_eq!(read, printed);
+    }
+    let endless = row! { v: Interval::new(i32::MAX, i32::MAX, i64::MAX) };
+    assert_eq!(endless.get::<String>("v").unwrap(), "infinity");
+}

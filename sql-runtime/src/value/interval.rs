@@ -80,6 +80,12 @@ impl TryFrom<Interval> for Duration {
 
 impl fmt::Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // From PostgreSQL 17 on, the ends of the range stand for infinity.
+        match (self.months, self.days, self.microseconds) {
+            (i32::MAX, i32::MAX, i64::MAX) => return f.write_str("infinity"),
+            (i32::MIN, i32::MIN, i64::MIN) => return f.write_str("-infinity"),
+            _ => {}
+        }
         // Every sign is written, since one `IntervalStyle` carries a leading minus on to the rest.
         let time = clock(self.microseconds.unsigned_abs());
         let sign = if self.microseconds < 0 { '-' } else { '+' };

@@ -22,7 +22,12 @@ pub(super) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
         Type::FLOAT4 => Some(float(f32::from_be_bytes(raw.try_into().ok()?))),
         Type::FLOAT8 => Some(float(f64::from_be_bytes(raw.try_into().ok()?))),
         Type::NUMERIC => numeric::to_text(raw),
-        Type::JSON | Type::XML | Type::CHAR => utf8(raw),
+        Type::JSON | Type::XML => utf8(raw),
+        Type::CHAR => Some(match *raw.first()? {
+            0 => String::new(),
+            byte @ 128.. => format!("\\{byte:o}"),
+            byte => char::from(byte).into(),
+        }),
         Type::JSONB => utf8(raw.get(1..)?),
         Type::BYTEA => Some(format!("\\x{}", hex(raw))),
         Type::UUID if raw.len() == 16 => {
