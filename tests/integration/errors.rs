@@ -50,3 +50,19 @@ async fn a_literal_is_starred_out() {
     let query = sql!("CREATE ROLE a PASSWORD {..} VALID WHILE", fragment::literal("secret"));
     test.pool().execute(query).await.fails(Database, &["PASSWORD ******** VALID"]);
 }
+
+#[tokio::test]
+async fn a_literal_is_starred_out_of_the_servers_message() {
+    let test = TestDb::new().await.unwrap();
+    for secret in ["hunter2", "hunter2's", "hunter2\\"] {
+        let secret = fragment::literal(secret);
+        for query in [
+            sql!("ALTER ROLE a PASWORD x {..secret}"),
+            sql!("SELECT 1 {..secret}"),
+            sql!("SELECT {..secret}::int"),
+        ] {
+            let error = test.pool().execute(query).await.unwrap_err();
+            assert!(!format!("{error} {}", error.message()).contains("hunter2"), "{error}");
+        }
+    }
+}

@@ -229,6 +229,10 @@ impl Error {
         self.edit(|inner| inner.kind = kind)
     }
 
+    pub(crate) fn with_message(self, message: String) -> Self {
+        self.edit(|inner| inner.message = message)
+    }
+
     pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
         self.edit(|inner| inner.server.hint = Some(hint.into()))
     }

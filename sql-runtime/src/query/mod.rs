@@ -8,6 +8,7 @@ pub(crate) mod template;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -215,22 +216,45 @@ impl SqlQuery {
         Ok(())
     }
 
-    /// The text with every [`fragment::literal`] starred out, for errors and logs.
+    /// Where each [`fragment::literal`] stands in the text.
+    fn secrets(&self) -> impl DoubleEndedIterator<Item = Range<usize>> {
+        let whole = self.node.secret.then(|| 0..self.text().len());
+        whole
+            .into_iter()
+            .chain(self.flat().into_iter().flat_map(|flat| flat.secrets.iter().cloned()))
+    }
+
+    /// The text with every literal starred out, for errors and logs.
     pub(crate) fn masked_text(&self) -> Cow<'_, str> {
-        let stars = |secret: &str| "*".repeat(secret.chars().count());
         let mut text = Cow::Borrowed(self.text());
-        if self.node.secret {
-            return stars(&text).into();
-        }
-        for range in self.flat().iter().flat_map(|flat| flat.secrets.iter().rev()) {
+        for range in self.secrets().rev() {
             let stars = stars(&text[range.clone()]);
-            text.to_mut().replace_range(range.clone(), &stars);
+            text.to_mut().replace_range(range, &stars);
         }
         text
     }
 
+    /// The server quotes a literal as it is written, or what it holds.
+    fn masked_message(&self, message: &str) -> String {
+        self.secrets().fold(message.to_owned(), |message, range| {
+            let written = &self.text()[range];
+            let inside = written.trim_start_matches('E').get(1..).unwrap_or_default();
+            let held = inside
+                .strip_suffix('\'')
+                .unwrap_or(inside)
+                .replace("''", "'")
+                .replace("\\\\", "\\");
+            let message = message.replace(written, &stars(written));
+            message.replace(&format!("\"{held}\""), &format!("\"{}\"", stars(&held)))
+        })
+    }
+
     /// Adds the call site and the place in the SQL to an error of this query.
-    pub(crate) fn with_call_site(&self, error: Error) -> Error {
+    pub(crate) fn with_call_site(&self, mut error: Error) -> Error {
+        if error.code().is_some() && self.secrets().next().is_some() {
+            let message = self.masked_message(error.message());
+            error = error.with_message(message);
+        }
         let error = match error.position() {
             Some(position) if error.location().is_none() => {
                 let text = self.masked_text();
@@ -281,6 +305,10 @@ impl SqlQuery {
     pub(crate) fn is_first_row_only(&self) -> bool {
         self.first_row_only
     }
+}
+
+fn stars(secret: &str) -> String {
+    "*".repeat(secret.chars().count())
 }
 
 fn too_large() -> Error {
