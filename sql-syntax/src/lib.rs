@@ -3,6 +3,7 @@
 //! This crate is a part of `sqltag` and has no stable API of its own. It knows
 //! where PostgreSQL's quotes, comments and statements end; it has no grammar.
 
+mod changes;
 mod effect;
 mod encoding;
 mod error;
@@ -12,6 +13,7 @@ mod parameters;
 mod split;
 mod template;
 
+pub use changes::{Changes, called_names, names_the_time};
 pub use effect::Effect;
 pub use encoding::decode;
 pub use error::{SyntaxError, char_to_byte, line_and_column};

@@ -2,6 +2,7 @@
 
 mod environment;
 mod keys;
+mod options;
 mod parse;
 mod passfile;
 mod server;
@@ -13,6 +14,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use self::environment::Environment;
+pub(crate) use self::options::{ONLY_UTF8, check_encoding, is_utf8};
 #[cfg(feature = "tls")]
 pub(crate) use self::server::Tls;
 pub(crate) use self::server::{Host, Server, SessionTarget, SslMode};

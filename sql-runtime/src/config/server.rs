@@ -179,13 +179,7 @@ impl Server {
     }
 
     pub(super) fn add_setting(&mut self, name: &str, value: &str) {
-        self.options.push_str(if self.options.is_empty() { "-c " } else { " -c " });
-        for character in format!("{name}={value}").chars() {
-            if character == '\\' || character.is_ascii_whitespace() {
-                self.options.push('\\');
-            }
-            self.options.push(character);
-        }
+        super::options::add(&mut self.options, name, value);
     }
 
     /// The file is read for each connection, so that a rotated password is picked up.

@@ -18,6 +18,7 @@ use super::caller::Caller;
 use super::limit::Limit;
 use super::reader::Reader;
 use super::task::{TICK, Task};
+use crate::config::ONLY_UTF8;
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::route::Route;
@@ -219,6 +220,11 @@ impl Backend {
     fn check_success(&mut self) -> Result<()> {
         if let State::Cancelled { why, .. } = &self.state {
             return Err(why.clone().with_outcome_unknown(true));
+        }
+        if self.wire.has_other_encoding() {
+            self.close();
+            let error = Error::invalid_query(ONLY_UTF8).context("the connection was closed");
+            return Err(error.with_outcome_unknown(self.wire.is_idle()));
         }
         if self.reader.saw_unconfirmed_commit() {
             self.close();

@@ -14,7 +14,7 @@ use super::failure;
 use super::route::Route;
 use super::stream::{Handshaken, Socket};
 use super::wire::Wire;
-use crate::config::{Host, Server, SessionTarget, SslMode};
+use crate::config::{Host, Server, SessionTarget, SslMode, check_encoding};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
@@ -27,6 +27,7 @@ pub(crate) struct Login {
 
 /// Tries each host in turn. As in libpq, one that refuses the login ends the search.
 pub(crate) async fn connect(server: &Server) -> Result<Login> {
+    check_encoding(&server.options)?;
     let mut hosts: Vec<&Host> = server.hosts.iter().collect();
     if server.shuffle_hosts {
         fastrand::shuffle(&mut hosts);

@@ -1,13 +1,18 @@
-//! What the server says and the driver keeps to itself: the state of the transaction, and that a
-//! COPY has failed. Only the messages' headers are read.
+//! What the server says and the driver keeps to itself: the state of the transaction, that a COPY
+//! has failed, and the settings that it reports. Of other messages, only the headers are read.
 
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::task::Waker;
 
 use futures_util::task::AtomicWaker;
 
+use crate::config::is_utf8;
+
 const ERROR_RESPONSE: u8 = b'E';
+const PARAMETER_STATUS: u8 = b'S';
 const READY_FOR_QUERY: u8 = b'Z';
 
 /// A tag, and a length that counts its own four bytes.
@@ -17,6 +22,16 @@ const HEADER: usize = 5;
 const IDLE: u8 = b'I';
 const FAILED: u8 = b'E';
 
+/// The reported settings that bear on how a statement is read.
+const SETTINGS: &[&str] = &[
+    "DateStyle",
+    "IntervalStyle",
+    "TimeZone",
+    "search_path",
+    "session_authorization",
+    "standard_conforming_strings",
+];
+
 /// What has been read from one connection so far.
 #[derive(Default)]
 pub(crate) struct Wire {
@@ -25,6 +40,8 @@ pub(crate) struct Wire {
     /// The count of errors at the last `ReadyForQuery`.
     settled_errors: AtomicU64,
     failed_transactions: AtomicU64,
+    settings: AtomicU64,
+    has_other_encoding: AtomicBool,
     waker: AtomicWaker,
 }
 
@@ -47,6 +64,18 @@ impl Wire {
     /// How many transactions have ended after a failure. A `COMMIT` there reports no error.
     pub(crate) fn failed_transactions(&self) -> u64 {
         self.failed_transactions.load(Ordering::Acquire)
+    }
+
+    /// A hash of the [`SETTINGS`], as they were when the server was last ready.
+    #[inline]
+    pub(crate) fn settings(&self) -> u64 {
+        self.settings.load(Ordering::Acquire)
+    }
+
+    /// Whether `client_encoding` has ever been anything but UTF-8.
+    #[inline]
+    pub(crate) fn has_other_encoding(&self) -> bool {
+        self.has_other_encoding.load(Ordering::Acquire)
     }
 
     /// Wakes `waker` at the next error, or when that is settled.
@@ -77,6 +106,9 @@ pub(super) struct Tap {
     header: [u8; HEADER],
     header_read: usize,
     body_left: usize,
+    /// As much of a `ParameterStatus` as has come.
+    report: Vec<u8>,
+    settings: BTreeMap<&'static str, Vec<u8>>,
 }
 
 impl Tap {
@@ -95,7 +127,30 @@ impl Tap {
             }
             let skipped = self.body_left.min(bytes.len());
             self.body_left -= skipped;
+            if self.header[0] == PARAMETER_STATUS {
+                self.read_report(&bytes[..skipped]);
+            }
             bytes = &bytes[skipped..];
+        }
+    }
+
+    #[cold]
+    fn read_report(&mut self, piece: &[u8]) {
+        self.report.extend_from_slice(piece);
+        if self.body_left > 0 {
+            return;
+        }
+        let report = std::mem::take(&mut self.report);
+        let mut fields = report.split(|&byte| byte == 0);
+        let (Some(name), Some(value)) = (fields.next(), fields.next()) else { return };
+        if name == b"client_encoding" && !str::from_utf8(value).is_ok_and(is_utf8) {
+            self.wire.has_other_encoding.store(true, Ordering::Release);
+        }
+        if let Some(name) = SETTINGS.iter().find(|known| known.as_bytes() == name) {
+            self.settings.insert(name, value.to_vec());
+            let mut hasher = DefaultHasher::new();
+            self.settings.hash(&mut hasher);
+            self.wire.settings.store(hasher.finish(), Ordering::Release);
         }
     }
 
@@ -134,6 +189,7 @@ mod tests {
             &b"Z\0\0\0\x05T2\0\0\0\x04"[..],
             // A row whose bytes look like an error and a status.
             b"D\0\0\0\x0fE\0\0\0\x04Z\0\0\0\x05I",
+            b"S\0\0\0\x19client_encoding\0BIG5\0",
             b"E\0\0\0\x06\0\0Z\0\0\0\x05EZ\0\0\0\x05I",
         ]
         .concat();
@@ -141,7 +197,7 @@ mod tests {
             let mut tap = Tap::default();
             bytes.chunks(size).for_each(|chunk| tap.read(chunk));
             let wire = tap.wire();
-            assert!(wire.is_idle() && wire.is_settled(), "{size}");
+            assert!(wire.is_idle() && wire.is_settled() && wire.has_other_encoding(), "{size}");
             assert_eq!((wire.errors(), wire.failed_transactions()), (1, 1), "{size}");
         }
     }

@@ -2,6 +2,7 @@
 
 use sqltag_syntax::{Effect, Statement, misuse, statements};
 
+use crate::config::{ONLY_UTF8, is_utf8};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 
@@ -46,9 +47,14 @@ impl Analysis {
             }
             _ => {}
         }
+        for statement in &all {
+            if statement.client_encoding().is_some_and(|name| !is_utf8(name)) {
+                return Err(refuse(ONLY_UTF8, statement.start));
+            }
+        }
         let effects: Vec<_> = all.iter().map(Statement::effect).collect();
         Ok(Self {
-            rebinds: all.iter().any(Statement::rebinds_names),
+            rebinds: all.iter().map(Statement::changes).any(|it| it.settings || it.temporary),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             endings: all.iter().zip(&effects).filter_map(ending).collect(),
             effects,

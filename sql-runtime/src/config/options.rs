@@ -1,0 +1,47 @@
+//! The server's settings that go with a login, as `-c name=value` words.
+
+use crate::error::{Error, Result};
+
+pub(crate) const ONLY_UTF8: &str = "`client_encoding` must stay UTF8, since Rust strings are: \
+    leave it alone, and the server converts. For a file's encoding, COPY has an `ENCODING` option";
+
+/// Whether the server takes this for a name of UTF-8.
+pub(crate) fn is_utf8(encoding: &str) -> bool {
+    let name = encoding.replace(['-', '_'], "");
+    name.eq_ignore_ascii_case("utf8") || name.eq_ignore_ascii_case("unicode")
+}
+
+pub(super) fn add(options: &mut String, name: &str, value: &str) {
+    options.push_str(if options.is_empty() { "-c " } else { " -c " });
+    for character in format!("{name}={value}").chars() {
+        if character == '\\' || is_space(character) {
+            options.push('\\');
+        }
+        options.push(character);
+    }
+}
+
+/// Where the server splits its options. Rust's own test leaves out the vertical tab.
+fn is_space(character: char) -> bool {
+    character.is_ascii_whitespace() || character == '\x0b'
+}
+
+fn words(options: &str) -> impl Iterator<Item = &str> {
+    let mut is_escaped = false;
+    options.split(move |character| {
+        let was_escaped = is_escaped;
+        is_escaped = character == '\\' && !was_escaped;
+        is_space(character) && !was_escaped
+    })
+}
+
+/// Refuses another encoding, which the driver would overrule without a word.
+pub(crate) fn check_encoding(options: &str) -> Result<()> {
+    for (name, value) in words(options).filter_map(|word| word.split_once('=')) {
+        let name = name.strip_prefix("--").or(name.strip_prefix("-c")).unwrap_or(name);
+        if name.replace('-', "_").eq_ignore_ascii_case("client_encoding") && !is_utf8(value) {
+            return Err(Error::invalid_config(ONLY_UTF8));
+        }
+    }
+    Ok(())
+}
