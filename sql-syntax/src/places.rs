@@ -1,0 +1,326 @@
+//! Each place of a `$n` in a statement, and what its words say about it.
+//!
+//! There is no grammar here, only the keywords that start a clause. The server has the last word:
+//! whoever uses these places must be ready for it to refuse the statement that results.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use crate::parameters::closing;
+use crate::{Token, significant};
+
+/// One `$n` of a text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Place {
+    /// Its bytes.
+    pub range: Range<usize>,
+    /// `n - 1`.
+    pub value: usize,
+    /// Whether it is all that an `INSERT` or an `UPDATE` writes to some column.
+    pub fills_column: bool,
+    /// Places of one group are to be one parameter. They stand in an expression that is repeated
+    /// in `GROUP BY`, `DISTINCT ON` or `ORDER BY`, or in one column of a `VALUES` list.
+    pub group: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+enum Clause {
+    #[default]
+    Other,
+    /// The select list, `HAVING` and `WINDOW`, which may repeat the keys.
+    Output,
+    /// `GROUP BY`, `DISTINCT ON` and `ORDER BY`.
+    Keys,
+    Values,
+    Assignments,
+}
+
+/// What is known at one token.
+#[derive(Debug, Clone, Copy, Default)]
+struct Context {
+    clause: Clause,
+    /// The tokens that began this clause, and its query.
+    clause_start: usize,
+    query: usize,
+    /// How many brackets have been opened in the clause, and the last of them.
+    depth: usize,
+    open: usize,
+    /// The commas so far inside that bracket.
+    commas: usize,
+    /// The first `=` since the clause's last comma.
+    equals: Option<usize>,
+    /// Whether the clause gives an `INSERT` its rows.
+    is_inserted: bool,
+    /// Whether an `INSERT` has yet to be given its rows.
+    awaits_rows: bool,
+}
+
+const AFTER_OUTPUT: &[&str] = &[
+    "from",
+    "where",
+    "limit",
+    "offset",
+    "fetch",
+    "for",
+    "returning",
+    "conflict",
+    "union",
+    "intersect",
+    "except",
+];
+const AFTER_ITEM: &[&str] = &[",", ")", ";", "from", "where", "returning", "when", "on", "as"];
+
+/// The places of one statement, in order.
+pub fn places(text: &str) -> Vec<Place> {
+    let tokens: Vec<_> = significant(text).collect();
+    let words = Words { contexts: contexts(&tokens), tokens };
+    let combines = words.tokens.iter().any(|it| it.is_any(&["union", "intersect", "except"]));
+    let mut groups = words.groups_by_column();
+    words.join_keys(&mut groups);
+    let place = |(index, token): (usize, &Token<'_>)| {
+        Some(Place {
+            range: token.start..token.end(),
+            value: token.parameter()?,
+            fills_column: words.is_assigned(index) || words.is_inserted(index, combines),
+            group: groups[index],
+        })
+    };
+    words.tokens.iter().enumerate().filter_map(place).collect()
+}
+
+fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
+    let mut outer = Vec::new();
+    let mut now = Context::default();
+    let mut all = Vec::with_capacity(tokens.len());
+    for (index, token) in tokens.iter().enumerate() {
+        let after = |words: &[&str]| index > 0 && tokens[index - 1].is_any(words);
+        let before = |words: &[&str]| tokens.get(index + 1).is_some_and(|it| it.is_any(words));
+        let begin = |clause| Context {
+            clause,
+            clause_start: index,
+            query: now.query,
+            awaits_rows: now.awaits_rows,
+            ..Context::default()
+        };
+        let gives_rows = |clause| Context {
+            query: index,
+            is_inserted: now.awaits_rows,
+            awaits_rows: false,
+            ..begin(clause)
+        };
+        if token.is_any(&["(", "["]) {
+            outer.push(now);
+            now = if after(&["on"]) && index > 1 && tokens[index - 2].is("distinct") {
+                begin(Clause::Keys)
+            } else {
+                Context { depth: now.depth + 1, open: index, commas: 0, ..now }
+            };
+            now.awaits_rows = false;
+        } else if token.is_any(&[")", "]"]) {
+            now = outer.pop().unwrap_or_default();
+        } else if token.is(",") {
+            now.commas += 1;
+            now.equals = now.equals.filter(|_| now.depth > 0);
+        } else if token.is("=") && now.depth == 0 {
+            now.equals.get_or_insert(index);
+        } else if after(&[".", "as"]) && !token.is("select") {
+            // A name, whatever it looks like.
+        } else if token.is("select") {
+            now = gives_rows(Clause::Output);
+        } else if token.is("values") && before(&["("]) {
+            now = gives_rows(Clause::Values);
+        } else if token.is_any(&["insert", "update"]) && !before(&["=", ","]) {
+            now = Context { awaits_rows: token.is("insert"), ..begin(Clause::Other) };
+        } else if now.depth > 0 {
+            // As in `extract(day FROM t)`, or a window's `ORDER BY`.
+        } else if token.is("set") && now.clause == Clause::Other && index > 0 {
+            now = begin(Clause::Assignments);
+        } else if token.is("distinct") && after(&["select"]) {
+            now.is_inserted = false;
+        } else if token.is("by") && after(&["group", "order"]) {
+            now = begin(Clause::Keys);
+        } else if token.is_any(&["having", "window"]) {
+            now = begin(Clause::Output);
+        } else if token.is_any(AFTER_OUTPUT) && !after(&["distinct"]) {
+            now = begin(Clause::Other);
+        }
+        all.push(now);
+    }
+    all
+}
+
+struct Words<'a> {
+    tokens: Vec<Token<'a>>,
+    contexts: Vec<Context>,
+}
+
+impl Words<'_> {
+    fn is(&self, index: usize, words: &[&str]) -> bool {
+        self.tokens.get(index).is_some_and(|token| token.is_any(words))
+    }
+
+    fn is_after(&self, index: usize, words: &[&str]) -> bool {
+        index > 0 && self.is(index - 1, words)
+    }
+
+    fn ends_item(&self, index: usize) -> bool {
+        index + 1 == self.tokens.len() || self.is(index + 1, AFTER_ITEM)
+    }
+
+    fn is_whole_in_parentheses(&self, index: usize) -> bool {
+        self.contexts[index].depth == 1
+            && self.is_after(index, &["(", ","])
+            && self.is(index + 1, &[",", ")"])
+    }
+
+    fn is_cell(&self, index: usize) -> bool {
+        let context = self.contexts[index];
+        context.clause == Clause::Values
+            && self.is_whole_in_parentheses(index)
+            && self.is_after(context.open, &["values", ","])
+    }
+
+    /// A `UNION` gives its columns a type before the `INSERT` does.
+    fn is_inserted(&self, index: usize, combines: bool) -> bool {
+        let context = self.contexts[index];
+        let is_selected = context.clause == Clause::Output
+            && context.depth == 0
+            && self.is_after(index, &["select", ","])
+            && self.ends_item(index);
+        context.is_inserted && (self.is_cell(index) || (is_selected && !combines))
+    }
+
+    /// `SET a = $1`, or `SET (a, b) = ($1, $2)`.
+    fn is_assigned(&self, index: usize) -> bool {
+        let context = self.contexts[index];
+        let (Clause::Assignments, Some(equals)) = (context.clause, context.equals) else {
+            return false;
+        };
+        if context.depth == 0 {
+            return index == equals + 1 && self.ends_item(index);
+        }
+        let row_start = equals + if self.is(equals + 1, &["row"]) { 2 } else { 1 };
+        context.open == row_start
+            && self.is_whole_in_parentheses(index)
+            && closing(&self.tokens, row_start).is_some_and(|end| self.ends_item(end))
+    }
+
+    /// A group for each token: its own index, or that of the same value above it in a `VALUES` list.
+    fn groups_by_column(&self) -> Vec<usize> {
+        let mut firsts = HashMap::new();
+        let group = |index: usize| match self.tokens[index].parameter() {
+            Some(value) if self.is_cell(index) => {
+                let context = self.contexts[index];
+                *firsts.entry((context.clause_start, context.commas, value)).or_insert(index)
+            }
+            _ => index,
+        };
+        (0..self.tokens.len()).map(group).collect()
+    }
+
+    /// Gives each repeat of a key the groups of that key.
+    fn join_keys(&self, groups: &mut [usize]) {
+        for key in self.keys() {
+            let query = self.contexts[key.start].query;
+            let words = &self.tokens[key.clone()];
+            let may_repeat = |&start: &usize| {
+                let context = self.contexts[start];
+                let is_whole = self.is_after(start, &["select", "by", ","]) && context.depth == 0;
+                context.query == query
+                    && matches!(context.clause, Clause::Output | Clause::Keys)
+                    && !self.is_after(start, &["."])
+                    && (words.len() > 1 || is_whole)
+            };
+            for start in (0..self.tokens.len()).filter(may_repeat) {
+                let repeats = self
+                    .tokens
+                    .get(start..start + words.len())
+                    .is_some_and(|there| there.iter().zip(words).all(|(a, b)| a.is(b.text)));
+                if repeats {
+                    groups.copy_within(key.clone(), start);
+                }
+            }
+        }
+    }
+
+    /// The tokens of each key that has a parameter.
+    fn keys(&self) -> Vec<Range<usize>> {
+        const BETWEEN_KEYS: &[&str] = &[
+            "by", ",", "(", ")", ";", "rollup", "cube", "grouping", "sets", "asc", "desc", "nulls",
+            "group", "order",
+        ];
+        let mut keys = Vec::new();
+        let mut index = 0;
+        while index < self.tokens.len() {
+            let start = index;
+            while self.contexts.get(index).is_some_and(|it| it.clause == Clause::Keys) {
+                if self.is(index, &["(", "["]) && index > start {
+                    let depth = self.contexts[index - 1].depth;
+                    let query = self.contexts[index - 1].query;
+                    let inside = |it: &&Context| it.query != query || it.depth > depth;
+                    index += self.contexts[index..].iter().take_while(inside).count();
+                } else if self.is(index, BETWEEN_KEYS) {
+                    break;
+                }
+                index = (index + 1).min(self.tokens.len());
+            }
+            if self.tokens[start..index].iter().any(|token| token.parameter().is_some()) {
+                keys.push(start..index);
+            }
+            index = index.max(start + 1);
+        }
+        keys
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_column_is_filled_only_by_a_whole_item() {
+        // `$1` fills a column, and `$2` does not.
+        for sql in [
+            "INSERT INTO t AS a (b, c) VALUES ($1, f($2)), ($2 + 1, $1) RETURNING $2",
+            "INSERT INTO t VALUES ($1, ARRAY[$2, $2], (SELECT $2)) ON CONFLICT (a, b) DO UPDATE SET a = $1",
+            "INSERT INTO t SELECT $1, $1 AS a, $2::int FROM (VALUES ($2)) v WHERE a IN ($2, $2)",
+            "INSERT INTO t WITH a AS (SELECT $2) SELECT $1 FROM a",
+            "INSERT INTO t SELECT DISTINCT a, $2",
+            "INSERT INTO t SELECT $2 UNION SELECT $2",
+            "UPDATE t SET a = $1, b = a = $2, c = $2 IS NULL, d[$2] = $1 WHERE a = $2",
+            "UPDATE t SET a = b IS DISTINCT FROM $2, (b, c) = ($1, $1), d = ($2) + 1, e = $1",
+            "WITH a AS (UPDATE t SET (a) = ROW($1) FROM u JOIN v ON a = $2) SELECT a = $2, $2",
+            "MERGE INTO t USING u ON a = $2 WHEN MATCHED THEN UPDATE SET a = $1 \
+             WHEN MATCHED AND a = $2 THEN UPDATE SET a = $1 WHEN NOT MATCHED THEN INSERT VALUES ($1)",
+            "VALUES ($2)",
+        ] {
+            for place in places(sql) {
+                assert_eq!(place.fills_column, place.value == 0, "{}", &sql[..place.range.end]);
+            }
+        }
+    }
+
+    #[test]
+    fn places_are_grouped_only_where_they_must_agree() {
+        for (sql, expected) in [
+            ("SELECT f($1), $1 FROM t WHERE f($1) GROUP BY f($1) ORDER BY f($1) DESC", "abcaa"),
+            ("SELECT DISTINCT ON (a + $1) a + $1, b.a + $1 FROM t ORDER BY a + $1, b", "aaba"),
+            ("SELECT (SELECT a + $1), a + $1 GROUP BY ROLLUP (a, a + $1) HAVING a + $1", "abbb"),
+            ("SELECT f($1, g($1)) GROUP BY f($1, g($1)) LIMIT $1", "ababc"),
+            ("VALUES ($1, $1), ($1, $1), ($2, $1 + 1)", "ababcd"),
+        ] {
+            let mut seen = Vec::new();
+            let mut letter = |place: Place| {
+                if !seen.contains(&place.group) {
+                    seen.push(place.group);
+                }
+                seen.iter().zip('a'..).find(|(group, _)| **group == place.group).unwrap().1
+            };
+            assert_eq!(
+                places(sql).into_iter().map(&mut letter).collect::<String>(),
+                expected,
+                "{sql}"
+            );
+        }
+    }
+}
