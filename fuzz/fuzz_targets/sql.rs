@@ -14,10 +14,14 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     for statement in statements(text).unwrap_or_default() {
         assert!(text[statement.start..].starts_with(statement.text));
         assert_eq!(statements(statement.text).map(|again| again.len()), Ok(1));
+        let _ = (statement.changes(), statement.client_encoding());
         let _ = (statement.effect(), sqltag_syntax::misuse(&statement.tokens, |_| true));
     }
     let _ = sqltag_syntax::parameters_near(text, text.len() / 2);
-    let _ = (sqltag_syntax::function_arguments(text), sqltag_syntax::null_tests(text, 0));
+    let _ = (sqltag_syntax::function_arguments(text), sqltag_syntax::called_names(text));
+    for place in sqltag_syntax::places(text) {
+        assert_eq!(text[place.range].trim_start_matches('$').parse(), Ok(place.value + 1));
+    }
     match Template::parse(text) {
         Ok(template) => {
             let written = |part: Part<'_>| match part {

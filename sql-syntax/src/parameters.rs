@@ -1,7 +1,5 @@
 //! Where a statement's `$n` parameters stand.
 
-use std::ops::Range;
-
 use crate::{Kind, Token, significant};
 
 /// A parameter in a place where it cannot mean what its author wants.
@@ -128,20 +126,6 @@ pub fn function_arguments(text: &str) -> Vec<usize> {
         }
     }
     found
-}
-
-/// Where the parameter is tested with `IS`, if it is also used in some other way.
-pub fn null_tests(text: &str, parameter: usize) -> Vec<Range<usize>> {
-    let tokens: Vec<_> = significant(text).collect();
-    let uses = tokens.iter().filter(|token| token.parameter() == Some(parameter)).count();
-    let tests: Vec<_> = tokens
-        .windows(2)
-        .filter(|w| {
-            w[0].parameter() == Some(parameter) && w[1].is_any(&["is", "isnull", "notnull"])
-        })
-        .map(|w| w[0].start..w[0].end())
-        .collect();
-    if tests.len() < uses { tests } else { Vec::new() }
 }
 
 #[cfg(test)]

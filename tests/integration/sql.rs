@@ -16,6 +16,7 @@ async fn three_rows() -> TestDb {
 #[test]
 fn holes_take_what_format_takes() {
     let (owned, pair) = (String::from("a"), (1, 2));
+    #[expect(deprecated, reason = "`{0}` beside `{}` may be meant as a number")]
     let query = sql!("SELECT {owned}, {pair.1}, {pair.0 + 9}, {}, {n}, {0}", true, n = 7);
     assert_eq!(query.text(), "SELECT $1, $2, $3, $4, $5, $4");
     assert_eq!(format!("{:?}", query.values()), r#"["a", 2, 10, true, 7]"#);

@@ -33,7 +33,7 @@ pub(crate) fn array_of(element: &Type) -> Option<&'static Type> {
     BUILT_IN.iter().find(|(scalar, _)| scalar == element).map(|(_, array)| array)
 }
 
-pub(super) fn element_or_self(ty: &Type) -> &Type {
+pub(crate) fn element_or_self(ty: &Type) -> &Type {
     match ty.kind() {
         Kind::Array(element) => element,
         _ => ty,
@@ -86,6 +86,25 @@ pub(super) fn elements(mut raw: &[u8]) -> Option<Vec<Option<&[u8]>>> {
         });
     }
     Some(found)
+}
+
+/// Whether an array of at most one dimension is numbered as a list is.
+pub(super) fn starts_at_one(raw: &[u8]) -> bool {
+    raw.get(16..20).is_none_or(|lower_bound| lower_bound == 1_i32.to_be_bytes())
+}
+
+/// An array as text, from its elements as text.
+pub(super) fn literal(elements: &[Option<impl AsRef<[u8]>>]) -> Vec<u8> {
+    let quoted = |element: &Option<_>| {
+        let Some(text): Option<&[u8]> = element.as_ref().map(AsRef::as_ref) else {
+            return b"NULL".to_vec();
+        };
+        let escaped = text
+            .iter()
+            .flat_map(|&byte| b"\\\"".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+        [b'"'].into_iter().chain(escaped).chain([b'"']).collect()
+    };
+    [b"{", &elements.iter().map(quoted).collect::<Vec<_>>().join(&b',')[..], b"}"].concat()
 }
 
 impl Value {

@@ -1,13 +1,12 @@
 //! Encodes a value for the type that the server expects.
 
 use std::borrow::Cow;
-use std::fmt;
 
 use bytes::BytesMut;
-use postgres_types::{Format, IsNull, Kind, ToSql, Type, to_sql_checked};
+use postgres_types::{Format, IsNull, Kind, Type};
 
 use super::array::element_or_self;
-use super::{BoxError, Data, Value, convert};
+use super::{Data, Value, convert};
 
 pub(crate) fn base_type(mut ty: &Type) -> &Type {
     while let Kind::Domain(base) = ty.kind() {
@@ -36,8 +35,15 @@ pub(crate) fn is_text(ty: &Type) -> bool {
         || ty.name() == "citext"
 }
 
-fn is_json(ty: &Type) -> bool {
+pub(super) fn is_json(ty: &Type) -> bool {
     matches!(*ty, Type::JSON | Type::JSONB)
+}
+
+/// Whether the bytes of one base type are also those of the same value in another.
+pub(super) fn has_same_format(ty: &Type, other: &Type) -> bool {
+    (is_text(ty) && is_text(other))
+        || (*ty == Type::TIMESTAMPTZ && *other == Type::TIMESTAMP)
+        || (ty.name() == other.name() && (ty.oid() == other.oid() || *ty.kind() == Kind::Simple))
 }
 
 /// The name that people write for a type.
@@ -74,11 +80,6 @@ impl Value {
         }
     }
 
-    /// The same for a value that goes into a column, where the server's cast would round a float.
-    pub(crate) fn is_untyped_for_column(&self) -> bool {
-        self.is_untyped() || matches!(self.ty, Type::FLOAT4 | Type::FLOAT8)
-    }
-
     /// The type to declare when the server cannot infer one that fits.
     pub(crate) fn fallback_type(&self) -> Type {
         match &self.data {
@@ -111,9 +112,20 @@ impl Value {
         }
     }
 
+    /// Whether it is of a type of the user's, which cannot be sent as a `target`.
+    pub(crate) fn is_foreign_to(&self, target: &Type) -> bool {
+        matches!(&self.data, Data::Opaque(opaque) if opaque.accepted(target).is_none())
+    }
+
+    /// Tells apart the values that may be prepared for in different ways.
+    #[inline]
+    pub(crate) fn kind(&self) -> (u32, &'static str) {
+        (self.ty.oid(), if let Data::Opaque(opaque) = &self.data { opaque.type_name() } else { "" })
+    }
+
     /// Its bytes in the binary format of `target`, if they can be made without the server.
     #[inline]
-    pub(crate) fn to_binary(&self, target: &Type) -> Option<Cow<'_, [u8]>> {
+    pub(super) fn to_binary(&self, target: &Type) -> Option<Cow<'_, [u8]>> {
         if self.ty == *target {
             return self.bytes().map(Cow::Borrowed);
         }
@@ -125,104 +137,20 @@ impl Value {
             return (binary && written).then(|| out.to_vec().into());
         }
         let (ty, raw, base) = (base_type(&self.ty), self.bytes()?, base_type(target));
-        let same_format = (is_text(ty) && is_text(base))
-            || (*ty == Type::TIMESTAMPTZ && *base == Type::TIMESTAMP)
-            || (ty.name() == base.name() && (ty.oid() == base.oid() || *ty.kind() == Kind::Simple));
         let recodable =
             (is_number(ty) && is_number(base)) || ((is_text(ty) || is_json(ty)) && is_json(base));
-        match (same_format, recodable) {
+        match (has_same_format(ty, base), recodable) {
             (true, _) => Some(Cow::Borrowed(raw)),
             (_, true) => convert::recode(ty, raw, base).map(Cow::Owned),
             _ => None,
         }
     }
 
-    /// Its text, for the server to parse as a `target`.
-    pub(crate) fn to_text_for(&self, target: &Type) -> Option<Cow<'_, [u8]>> {
-        match &self.data {
-            Data::Opaque(_) => super::text::render(target, &self.to_binary(target)?)
-                .map(|text| text.into_bytes().into()),
-            _ if is_text(&self.ty) => self.bytes().map(Cow::Borrowed),
-            _ => self.to_text().map(|text| text.into_bytes().into()),
+    /// Its text, for the server to parse.
+    pub(super) fn to_text_bytes(&self) -> Option<Cow<'_, [u8]>> {
+        if is_text(&self.ty) {
+            return self.bytes().map(Cow::Borrowed);
         }
-    }
-
-    pub(crate) fn mismatch(&self, target: &Type) -> String {
-        format!(
-            "a `{}` cannot be sent where the server expects `{}`: \
-             cast the hole to the value's own type, as in `{{value}}::type`",
-            self.type_name(),
-            sql_name(target)
-        )
+        self.to_text().map(|text| text.into_bytes().into())
     }
 }
-
-/// A value as the driver sees it.
-pub(crate) struct Parameter<'a>(pub(crate) &'a Value);
-
-impl Parameter<'_> {
-    #[inline]
-    fn goes_as_text(&self, target: &Type) -> bool {
-        self.0.ty != *target && self.0.to_binary(target).is_none()
-    }
-}
-
-// The driver's debug log prints every parameter.
-impl fmt::Debug for Parameter<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("<hidden>")
-    }
-}
-
-impl ToSql for Parameter<'_> {
-    fn to_sql(&self, ty: &Type, out: &mut BytesMut) -> Result<IsNull, BoxError> {
-        let value = self.0;
-        let bytes = match &value.data {
-            Data::Null => return Ok(IsNull::Yes),
-            Data::Opaque(opaque) => match opaque.accepted(ty) {
-                Some(ty) => {
-                    return opaque
-                        .sql()
-                        .to_sql_checked(ty, out)
-                        .map_err(|e| Unsendable::boxed(e.to_string()));
-                }
-                None => None,
-            },
-            _ => value.to_binary(ty).or_else(|| value.to_text_for(ty)),
-        };
-        out.extend_from_slice(&bytes.ok_or_else(|| Unsendable::boxed(value.mismatch(ty)))?);
-        Ok(IsNull::No)
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-
-    fn encode_format(&self, ty: &Type) -> Format {
-        match &self.0.data {
-            Data::Opaque(opaque) => opaque.sql().encode_format(opaque.accepted(ty).unwrap_or(ty)),
-            _ if self.goes_as_text(ty) => Format::Text,
-            _ => Format::Binary,
-        }
-    }
-
-    to_sql_checked!();
-}
-
-/// A failure to encode, after which nothing has been sent.
-#[derive(Debug)]
-pub(crate) struct Unsendable(String);
-
-impl Unsendable {
-    fn boxed(reason: String) -> BoxError {
-        Box::new(Self(reason))
-    }
-}
-
-impl fmt::Display for Unsendable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Unsendable {}

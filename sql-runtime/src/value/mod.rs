@@ -2,6 +2,7 @@
 
 mod array;
 mod bind;
+mod column;
 mod convert;
 mod decode;
 mod foreign;
@@ -11,6 +12,7 @@ mod interval;
 mod json;
 mod native;
 mod numeric;
+mod parameter;
 mod text;
 mod to_value;
 
@@ -19,13 +21,15 @@ use std::sync::Arc;
 
 use postgres_types::{FromSql, Kind, ToSql, Type};
 
-pub(crate) use self::array::{ArrayWriter, array_of};
-pub(crate) use self::bind::{Parameter, Unsendable, base_type, is_number, is_text};
+pub(crate) use self::array::{ArrayWriter, array_of, element_or_self};
+pub(crate) use self::bind::{base_type, is_number, is_text};
+pub(crate) use self::column::{Encoded, Unfit};
 pub(crate) use self::decode::{Unreadable, decode};
 use self::foreign::Opaque;
 pub use self::interval::Interval;
 #[cfg(feature = "serde_json")]
 pub use self::json::Json;
+pub(crate) use self::parameter::{Parameter, Unsendable};
 #[cfg(any(feature = "migrate", feature = "testing"))]
 pub(crate) use self::text::hex;
 pub use self::to_value::ToValue;

@@ -74,14 +74,12 @@ fn list(element: &Type, raw: &[u8]) -> Option<String> {
     let mut items = Vec::new();
     for item in array::elements(raw)? {
         items.push(match item {
-            None => "NULL".to_owned(),
-            Some(raw) if super::is_number(element) => render(element, raw)?,
-            Some(raw) => {
-                format!("\"{}\"", render(element, raw)?.replace('\\', "\\\\").replace('"', "\\\""))
-            }
+            Some(raw) => Some(render(element, raw)?),
+            None => None,
         });
     }
-    Some(format!("{{{}}}", items.join(",")))
+    let text = String::from_utf8(array::literal(&items)).ok()?;
+    Some(if super::is_number(element) { text.replace('"', "") } else { text })
 }
 
 pub(super) fn clock(micros: u64) -> String {

@@ -5,6 +5,7 @@ use postgres_types::Type;
 
 use crate::error::{Error, Result};
 use crate::row::Column;
+use crate::value::{Encoded, Unfit, base_type, element_or_self};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -14,21 +15,17 @@ pub(crate) enum Format {
 }
 
 impl Format {
-    /// The quickest format that can carry this row.
-    pub(crate) fn for_row(row: &[Column], types: &[Type]) -> Result<Self> {
+    /// The quickest format that can carry this row. `None` if it needs an `INSERT`.
+    pub(crate) fn for_row(row: &[Column], types: &[Type]) -> Result<Option<Self>> {
+        for ((name, value), ty) in row.iter().zip(types) {
+            let is_lossy = matches!(value.to_column(ty), Err(Unfit::Lossy));
+            if let Some(why) = value.fault().map(str::to_owned).or(is_lossy.then(|| value.loss(ty)))
+            {
+                return Err(Error::invalid_query(format!("cannot copy column `{name}`: {why}")));
+            }
+        }
         let fits = |format: &Self| format.write(row, types, &mut BytesMut::new());
-        [Self::Binary, Self::Text].into_iter().find(fits).ok_or_else(|| {
-            let fault = row.iter().zip(types).find_map(|((name, value), ty)| {
-                let unsendable = !value.is_null() && value.to_binary(ty).is_none() && value.to_text_for(ty).is_none();
-                let why = value.fault().map_or_else(|| value.mismatch(ty), str::to_owned);
-                unsendable.then(|| format!("cannot copy column `{name}`: {why}"))
-            });
-            Error::invalid_query(fault.unwrap_or_else(|| {
-                "COPY cannot carry a string for the server to parse in one row with a value that has \
-                 no text form: use `insert_many`"
-                    .into()
-            }))
-        })
+        Ok([Self::Binary, Self::Text].into_iter().find(fits))
     }
 
     pub(crate) fn start(self, out: &mut BytesMut) {
@@ -63,12 +60,13 @@ impl Format {
 fn write_binary(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> {
     out.put_i16(row.len().try_into().ok()?);
     for ((_, value), ty) in row.iter().zip(types) {
-        if value.is_null() {
-            out.put_i32(-1);
-        } else {
-            let bytes = value.to_binary(ty)?;
-            out.put_i32(bytes.len().try_into().ok()?);
-            out.put_slice(&bytes);
+        match value.to_column(ty).ok()? {
+            Encoded::Null => out.put_i32(-1),
+            Encoded::Binary(bytes) => {
+                out.put_i32(bytes.len().try_into().ok()?);
+                out.put_slice(&bytes);
+            }
+            Encoded::Text(_) => return None,
         }
     }
     Some(())
@@ -79,11 +77,17 @@ fn write_text(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> 
         if index > 0 {
             out.put_u8(b'\t');
         }
-        if value.is_null() {
+        let encoded = value.to_column(ty).ok()?;
+        // COPY reads `7` for an `interval minute` as minutes, and a parameter reads it as seconds.
+        let is_interval = *base_type(element_or_self(base_type(ty))) == Type::INTERVAL;
+        if is_interval && matches!(&encoded, Encoded::Text(text) if lacks_unit(text)) {
+            return None;
+        }
+        let Some(text) = encoded.into_text(ty)? else {
             out.put_slice(br"\N");
             continue;
-        }
-        for &byte in value.to_text_for(ty)?.iter() {
+        };
+        for &byte in text.iter() {
             match byte {
                 b'\\' => out.put_slice(br"\\"),
                 b'\n' => out.put_slice(br"\n"),
@@ -95,4 +99,15 @@ fn write_text(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> 
     }
     out.put_u8(b'\n');
     Some(())
+}
+
+/// Whether an interval, or any in an array, may end in a number that a column's fields give a unit.
+fn lacks_unit(text: &[u8]) -> bool {
+    text.split(|&byte| byte == b',').any(|interval| {
+        let word = interval.rsplit(|byte| b" {}\"".contains(byte)).find(|word| !word.is_empty());
+        word.is_some_and(|word| {
+            !word.iter().any(u8::is_ascii_alphabetic)
+                && word.split(|&byte| byte == b':').count() < 3
+        })
+    })
 }

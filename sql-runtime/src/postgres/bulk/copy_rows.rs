@@ -1,7 +1,8 @@
 //! Rows, by way of `COPY … FROM STDIN`.
 //!
 //! The caller encodes each row as it comes, and the connection sends the bytes. A row with other
-//! columns, or that needs the other format, starts another statement.
+//! columns, or that needs the other format, starts another statement. COPY casts nothing, so rows
+//! that need a cast of the server's go by `INSERT`.
 
 use std::future::poll_fn;
 use std::task::{Context, Poll};
@@ -15,10 +16,12 @@ use super::columns::{align, column_types, probe};
 use super::copy_format::Format;
 use super::copy_in::{CHUNK, copy_in};
 use super::copy_statement::begin_and_prepare;
-use super::feed::{Demand, feed};
+use super::feed::{Demand, dropped, feed};
+use crate::client::statements::{BATCH_BYTES, values_batches};
 use crate::error::{CallSite, Error, Result};
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::run;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
 use crate::postgres::session::transaction::Atomic;
@@ -27,10 +30,14 @@ use crate::row::{Column, Row, Rows};
 
 /// What the caller sends to the connection.
 enum Piece {
-    /// Asks for a statement that takes rows like this one.
-    Start(Row, oneshot::Sender<Layout>),
+    /// Asks for a COPY that takes rows like this one. The answer is `None` if there is none.
+    Start(Row, oneshot::Sender<Option<Layout>>),
     Data(Bytes),
+    Insert(Vec<Row>),
 }
+
+/// How many rows go by `INSERT` before COPY is tried again.
+const INSERTED_ROWS: usize = 1000;
 
 /// How the rows of one statement are encoded.
 struct Layout {
@@ -67,7 +74,7 @@ struct Encoder<S> {
 
 enum Step {
     Start,
-    Asked(oneshot::Receiver<Layout>),
+    Asked(oneshot::Receiver<Option<Layout>>),
     Encode(Layout),
 }
 
@@ -83,7 +90,9 @@ impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
                 return Ok(self.next.clone().map(|row| Piece::Start(row, sender)));
             }
             Step::Asked(receiver) => {
-                let layout = receiver.await.map_err(|_| connection_closed())?;
+                let Some(layout) = receiver.await.map_err(|_| connection_closed())? else {
+                    return Ok(Some(Piece::Insert(self.rows_to_insert().await?)));
+                };
                 layout.format.start(&mut self.out);
                 layout
             }
@@ -96,6 +105,17 @@ impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
             layout.format.end(&mut self.out);
         }
         Ok(Some(Piece::Data(self.out.split().freeze())))
+    }
+
+    async fn rows_to_insert(&mut self) -> Result<Vec<Row>> {
+        let mut rows = Vec::from_iter(self.next.take());
+        let mut size = 0;
+        while rows.len() < INSERTED_ROWS && size < BATCH_BYTES {
+            let Some(row) = self.rows.try_next().await? else { break };
+            size += row.size();
+            rows.push(row);
+        }
+        Ok(rows)
     }
 
     /// Encodes the rows that are ready, up to a chunk. Returns whether the statement goes on.
@@ -138,10 +158,21 @@ async fn copy_all(session: &mut Session, table: &str, mut demand: Demand<Piece>)
             atomic.get_or_insert(begun);
             let types = column_types(session, &probe, types)?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
-            let _ = reply.send(Layout { model, types, format });
+            let _ = reply.send(format.map(|format| Layout { model, types, format }));
             let (query, statement) = match format {
-                Format::Binary => (binary, as_binary),
-                Format::Text => (text, as_text),
+                Some(Format::Binary) => (binary, as_binary),
+                Some(Format::Text) => (text, as_text),
+                None => {
+                    let Some(Piece::Insert(rows)) = demand.next().await? else {
+                        return Err(dropped());
+                    };
+                    for batch in values_batches(table, rows, false)? {
+                        batch.check()?;
+                        total += run(session, &batch, Limit::DEFAULT).await?.affected();
+                    }
+                    next = demand.next().await?;
+                    continue;
+                }
             };
             let chunks =
                 stream::try_unfold((&mut demand, &mut next), |(demand, next)| async move {

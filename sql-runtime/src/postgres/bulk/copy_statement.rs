@@ -14,7 +14,7 @@ use crate::postgres::session::state::Session;
 use crate::postgres::session::transaction::Atomic;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::send_now;
-use crate::postgres::statement::prepare::prepare_once;
+use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::SqlQuery;
 
 /// Refuses any query but one COPY of this form.
@@ -39,10 +39,8 @@ pub(super) async fn begin_and_prepare<const N: usize>(
 ) -> Result<(Atomic, [Result<Statement>; N])> {
     session.check_ready(limit)?;
     let client = session.client();
-    let shared = session.shared().clone();
     let begun = send_now(Atomic::begin(session));
-    let sent =
-        queries.map(|query| send_now(prepare_once(&client, shared.schema_changes(), query, None)));
+    let sent = queries.map(|query| send_now(prepare_afresh(&client, query)));
     let atomic = begun.await?;
     let replies = session.backend().wait(limit, pin!(join_all(sent).map(Ok))).await;
     let mut replies = replies.map(Vec::into_iter);

@@ -13,19 +13,25 @@ use crate::postgres::session::run::run;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
 use crate::postgres::session::transaction::Atomic;
-use crate::postgres::statement::prepare::prepare_once;
+use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
-use crate::value::{ArrayWriter, Value, array_of, base_type};
+use crate::value::{ArrayWriter, Encoded, Value, array_of, base_type};
 
 /// Below this many rows, a `VALUES` list is quicker than asking for the columns' types.
 const FEW: usize = 16;
 
 /// How one column travels.
-struct Carrier {
-    element: Type,
-    /// The column's type, when the array holds text for the server to parse.
-    parsed_as: Option<Type>,
+struct Carrier<'a> {
+    column: &'a Type,
+    /// Whether the array holds text for the server to parse, and not the column's own type.
+    is_text: bool,
+}
+
+/// Why rows cannot be packed as their carriers say.
+enum Setback {
+    NeedsText { column: usize },
+    NeedsValuesList,
 }
 
 /// Inserts the rows, all or none. With `returns_rows`, the answer has them as stored.
@@ -79,55 +85,67 @@ async fn unnest_batches(
     let location = rows.first().and_then(Row::location);
     let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
     let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
-    let shared = shared_types(&rows);
-    let mut carriers = Vec::new();
-    if shared.iter().all(|ty| ty.is_some_and(|(_, untyped)| !untyped)) {
-        carriers.extend(
-            shared
-                .iter()
-                .flatten()
-                .map(|&(ty, _)| Carrier { element: ty.clone(), parsed_as: None }),
-        );
-    } else {
-        let types = ask_for_types(session, &probe(table, &names, location)?).await?;
-        for (index, column) in types.iter().enumerate().take(names.len()) {
-            let Some(carrier) = carrier(&rows, index, shared[index], base_type(column)) else {
-                return Ok(None);
-            };
-            carriers.push(carrier);
-        }
+    let types = ask_for_types(session, &probe(table, &names, location)?).await?;
+    let carrier = |column| Carrier { column, is_text: array_of(column).is_none() };
+    let mut carriers: Vec<_> = types.iter().map(base_type).map(carrier).collect();
+    // A cast to an array of a domain would cut a long string where an insert refuses it.
+    let cuts = |it: &Carrier<'_>| matches!(it.column.kind(), Kind::Array(element) if base_type(element) != element);
+    if carriers.iter().any(cuts) {
+        return Ok(None);
     }
+    let batches = loop {
+        match pack(&rows, &carriers) {
+            Ok(batches) => break batches,
+            Err(Setback::NeedsText { column }) => carriers[column].is_text = true,
+            Err(Setback::NeedsValuesList) => return Ok(None),
+        }
+    };
+    let query =
+        |arrays| statement(table, &names, &carriers, arrays, returns_rows).finish_at(location);
+    batches.into_iter().map(query).collect::<Result<_>>().map(Some)
+}
 
+impl Carrier<'_> {
+    fn element(&self) -> &Type {
+        if self.is_text { &Type::TEXT } else { self.column }
+    }
+}
+
+/// An array for each column, for each statement.
+fn pack(
+    rows: &[Cow<'_, [Column]>],
+    carriers: &[Carrier<'_>],
+) -> Result<Vec<Vec<ArrayWriter>>, Setback> {
     let mut batches = Vec::new();
     let mut rest = rows.iter().peekable();
     while rest.peek().is_some() {
-        let mut arrays: Vec<_> =
-            carriers.iter().map(|carrier| ArrayWriter::new(&carrier.element)).collect();
+        let mut arrays: Vec<_> = carriers.iter().map(|it| ArrayWriter::new(it.element())).collect();
         let mut size = 0;
         while let Some(row) = rest.next_if(|_| size < BATCH_BYTES) {
-            for ((array, carrier), (_, value)) in arrays.iter_mut().zip(&carriers).zip(row.iter()) {
-                let bytes = match &carrier.parsed_as {
-                    Some(column) => value.to_text_for(column),
-                    None => value.bytes().map(Cow::Borrowed),
+            for (column, (carrier, (_, value))) in carriers.iter().zip(row.iter()).enumerate() {
+                let encoded =
+                    value.to_column(carrier.column).map_err(|_| Setback::NeedsValuesList)?;
+                let bytes = match encoded {
+                    _ if carrier.is_text => {
+                        encoded.into_text(carrier.column).ok_or(Setback::NeedsValuesList)?
+                    }
+                    Encoded::Null => None,
+                    Encoded::Binary(bytes) => Some(bytes),
+                    Encoded::Text(_) => return Err(Setback::NeedsText { column }),
                 };
-                if bytes.is_none() && !value.is_null() {
-                    return Ok(None);
-                }
                 size += 4 + bytes.as_ref().map_or(0, |bytes| bytes.len());
-                array.push(bytes.as_deref());
+                arrays[column].push(bytes.as_deref());
             }
         }
-        batches
-            .push(statement(table, &names, &carriers, arrays, returns_rows).finish_at(location)?);
+        batches.push(arrays);
     }
-    Ok(Some(batches))
+    Ok(batches)
 }
 
 async fn ask_for_types(session: &mut Session, probe: &SqlQuery) -> Result<Vec<Type>> {
     session.check_ready(Limit::DEFAULT)?;
     let client = session.client();
-    let shared = session.shared().clone();
-    let request = prepare_once(&client, shared.schema_changes(), probe, None);
+    let request = prepare_afresh(&client, probe);
     let prepared = session.backend().request(Limit::DEFAULT, request).await;
     column_types(session, probe, prepared)
 }
@@ -142,51 +160,11 @@ fn aligned(rows: &[Row]) -> Option<Vec<Cow<'_, [Column]>>> {
     Some(all)
 }
 
-/// For each column, the one built-in type of its values, and whether the server would be left to
-/// infer it. The rows are passed once, since they may not fit the processor's cache.
-fn shared_types<'a>(rows: &'a [Cow<'_, [Column]>]) -> Vec<Option<(&'a Type, bool)>> {
-    let width = rows.first().map_or(0, |row| row.len());
-    let mut columns: Vec<(Option<&Value>, bool)> = vec![(None, true); width];
-    for row in rows {
-        for ((first, is_shared), (_, value)) in columns.iter_mut().zip(row.iter()) {
-            if !value.is_null() {
-                *is_shared &= first.get_or_insert(value).ty() == value.ty();
-            }
-        }
-    }
-    let shared_type = |(first, is_shared): (Option<&'a Value>, bool)| {
-        let first = first.filter(|first| is_shared && array_of(first.ty()).is_some())?;
-        Some((first.ty(), first.is_untyped_for_column()))
-    };
-    columns.into_iter().map(shared_type).collect()
-}
-
-fn carrier(
-    rows: &[Cow<'_, [Column]>],
-    index: usize,
-    shared: Option<(&Type, bool)>,
-    column: &Type,
-) -> Option<Carrier> {
-    let assignable = |ty: &Type| ty == column || (*ty == Type::TEXT && *column == Type::VARCHAR);
-    if let Some((ty, _)) = shared.filter(|&(ty, untyped)| !untyped || assignable(ty)) {
-        return Some(Carrier { element: ty.clone(), parsed_as: None });
-    }
-    // A cast to an array of a domain would cut a long string where an insert refuses it.
-    let cuts = matches!(column.kind(), Kind::Array(element) if base_type(element) != element);
-    let parses = |value: &Value| {
-        value.is_null()
-            || value.ty() == column
-            || (value.is_untyped_for_column() && value.suits(column))
-    };
-    (!cuts && rows.iter().all(|row| parses(&row[index].1)))
-        .then(|| Carrier { element: Type::TEXT, parsed_as: Some(column.clone()) })
-}
-
 /// Casts name no length and no domain, so the assignment checks both as in any `INSERT`.
 fn statement(
     table: &str,
     names: &[&str],
-    carriers: &[Carrier],
+    carriers: &[Carrier<'_>],
     arrays: Vec<ArrayWriter>,
     returns_rows: bool,
 ) -> Builder {
@@ -194,13 +172,13 @@ fn statement(
     out.table(table).sql(" (").idents(names).sql(") SELECT ");
     // In the select list, the server unpacks the arrays in step. In `FROM`, it would store each first.
     out.each(", ", arrays.into_iter().zip(carriers), |out, (array, carrier)| {
-        let ty = array_of(&carrier.element).unwrap_or(&Type::TEXT_ARRAY);
+        let ty = array_of(carrier.element()).unwrap_or(&Type::TEXT_ARRAY);
         out.sql("pg_catalog.unnest(").value("rows", Value::from_wire(ty.clone(), &array.finish()));
         out.sql("::pg_catalog.").ident(ty.name()).sql(")");
-        match &carrier.parsed_as {
-            Some(ty) => out.sql("::").ident(ty.schema()).sql(".").ident(ty.name()),
-            None => out,
+        if carrier.is_text {
+            out.sql("::").ident(carrier.column.schema()).sql(".").ident(carrier.column.name());
         }
+        out
     });
     out.sql(returning(returns_rows));
     out

@@ -11,6 +11,7 @@ use crate::error::{CallSite, Result};
 use crate::observe::Watch;
 use crate::postgres::session::cursor::Cursor;
 use crate::postgres::session::submit::{Submit, job, job_with_output};
+use crate::postgres::statement::analysis::Analysis;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -33,16 +34,16 @@ struct Open {
     batch: usize,
 }
 
-/// `end` is that of the query's text, before any semicolon.
 pub(super) async fn open(
     lease: &Lease,
     is_transaction: bool,
     query: SqlQuery,
-    end: usize,
+    analysis: Analysis,
 ) -> Result<RowStream> {
     static NEXT_NUMBER: AtomicU64 = AtomicU64::new(1);
     let location = query.location();
-    let cursor = Arc::new(Cursor::new(NEXT_NUMBER.fetch_add(1, Ordering::Relaxed), query, end));
+    let cursor =
+        Arc::new(Cursor::new(NEXT_NUMBER.fetch_add(1, Ordering::Relaxed), query, analysis));
     let own = lease.new_inner_handle();
     let handle = own.lease().handle();
     let declared = cursor.clone();

@@ -71,7 +71,7 @@ impl Client for LeasedClient {
             return Ok(self.run(query).await?.into());
         }
         let location = query.location();
-        let stream = cursor::open(&self.lease, self.is_transaction, query, analysis.end);
+        let stream = cursor::open(&self.lease, self.is_transaction, query, analysis);
         stream.await.map_err(|error| error.at(location))
     }
 

@@ -2,7 +2,7 @@
 
 use futures_util::TryStreamExt;
 use futures_util::future::join;
-use tokio_postgres::{Client, Statement};
+use tokio_postgres::Client;
 
 use super::limit::Limit;
 use super::nesting::HandleId;
@@ -11,24 +11,24 @@ use super::transaction::begin;
 use crate::client::TransactionOptions;
 use crate::error::Result;
 use crate::postgres::socket::failure::translate;
+use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::execute;
-use crate::postgres::statement::prepare::{Wrap, check_parameters};
+use crate::postgres::statement::prepare::Wrap;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
-use crate::value::Parameter;
 
 /// A query that is read through a cursor. Observers see the query, and none of the statements here.
 pub(crate) struct Cursor {
     name: String,
     query: SqlQuery,
-    /// The end of the query's text, before any semicolon.
-    end: usize,
+    analysis: Analysis,
     limit: Limit,
 }
 
 impl Cursor {
-    pub(crate) fn new(number: u64, query: SqlQuery, end: usize) -> Self {
-        Self { name: format!("sqltag_{number}"), limit: Limit::of(&query), query, end }
+    pub(crate) fn new(number: u64, query: SqlQuery, analysis: Analysis) -> Self {
+        Self { name: format!("sqltag_{number}"), limit: Limit::of(&query), query, analysis }
     }
 
     pub(crate) fn limit(&self) -> Limit {
@@ -51,15 +51,15 @@ impl Cursor {
     }
 
     async fn declare(&self, session: &mut Session) -> Result<()> {
-        let Self { name, query, end, limit } = self;
+        let Self { name, query, analysis, limit } = self;
         let client = session.client();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
-        let wrap = Wrap { before: &before, end: *end, after: "" };
-        let statement = session.prepare(query, Some(wrap), *limit).await?;
-        check_parameters(&statement, query)?;
+        let wrap = Wrap { before: &before, end: analysis.end, after: "" };
+        let prepared = session.prepare(query, analysis, Some(wrap), *limit).await?;
+        prepared.check_parameters()?;
         let both = async {
-            let declared = execute(&client, &statement, query);
-            let (declared, locks_rows) = join(declared, self.locks_rows(&client, &statement)).await;
+            let declared = execute(&client, &prepared, query);
+            let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
             declared.and(locks_rows)
         };
         if !session.backend().request(*limit, both).await? {
@@ -70,18 +70,18 @@ impl Cursor {
         // has changed meanwhile. So the server reads and locks them all now.
         session.backend().command(*limit, &format!("CLOSE {name}")).await?;
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
-        let wrap = Wrap { before: &before, end: *end, after: ") TABLE sqltag_rows" };
-        let statement = session.prepare(query, Some(wrap), *limit).await?;
-        session.backend().request(*limit, execute(&client, &statement, query)).await?;
+        let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
+        let prepared = session.prepare(query, analysis, Some(wrap), *limit).await?;
+        session.backend().request(*limit, execute(&client, &prepared, query)).await?;
         let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
         session.backend().command(*limit, &read_all).await
     }
 
     /// The words cannot tell, since a view or a function may hold the `FOR UPDATE`.
-    async fn locks_rows(&self, client: &Client, declaration: &Statement) -> Result<bool> {
-        let sql = format!("EXPLAIN (COSTS OFF) {}", &self.query.text()[..self.end]);
-        let values = self.query.values().iter().map(Parameter);
-        let values = values.zip(declaration.params().iter().cloned()).collect::<Vec<_>>();
+    async fn locks_rows(&self, client: &Client, declaration: &Prepared) -> Result<bool> {
+        let sql = format!("EXPLAIN (COSTS OFF) {}", declaration.text());
+        let types = declaration.statement().params().iter().cloned();
+        let values = declaration.parameters(&self.query).zip(types).collect::<Vec<_>>();
         let plan =
             async { client.query_typed_raw(&sql, values).await?.try_collect::<Vec<_>>().await };
         let plan = plan.await.map_err(|error| translate(&error))?;
@@ -93,9 +93,9 @@ impl Cursor {
         session.check_ready(self.limit).map_err(|error| self.query.with_call_site(error))?;
         let fetch = SqlQuery::internal(format!("FETCH {count} FROM {}", self.name));
         let client = session.client();
-        let rows = match session.prepare(&fetch, None, self.limit).await {
-            Ok(statement) => {
-                session.backend().request(self.limit, execute(&client, &statement, &fetch)).await
+        let rows = match session.prepare(&fetch, &Analysis::of(&fetch)?, None, self.limit).await {
+            Ok(prepared) => {
+                session.backend().request(self.limit, execute(&client, &prepared, &fetch)).await
             }
             Err(error) => Err(error),
         };

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Instant;
 
@@ -18,6 +19,7 @@ use super::sent::{Sent, known_and_plain};
 use super::state::Session;
 use crate::error::Result;
 use crate::postgres::statement::execute::execute;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -36,12 +38,12 @@ pub(super) async fn run_with_followers(
     limit: Limit,
 ) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-    let Some((statement, _)) = known_and_plain(session, query) else {
+    let Some(prepared) = known_and_plain(session, query) else {
         return Box::pin(run(session, query, limit)).await;
     };
     session.start_statement(query);
     let client = session.client();
-    let mut reply = pin!(execute(&client, &statement, query));
+    let mut reply = pin!(execute(&client, &prepared, query));
     let mut wait = Wait::new(limit);
     let mut followers = Followers { sent: VecDeque::new(), last_deadline: limit.deadline() };
     let result = followers.send_during(session, inbox, |session, cx| {
@@ -77,12 +79,12 @@ impl Followers {
     }
 
     fn send_more(&mut self, session: &mut Session, inbox: &Inbox) {
-        while let Some((request, (query, statement))) =
+        while let Some((request, (query, prepared))) =
             inbox.pop_if(|request| self.ready_to_follow(session, request))
         {
             session.report_start(Some(&request.caller), || query.clone());
             self.last_deadline = request.limit.deadline();
-            let sent = Sent::new(session, query, statement, request.limit);
+            let sent = Sent::new(session, query, prepared, request.limit);
             self.sent.push_back((sent, request.caller));
         }
     }
@@ -91,7 +93,7 @@ impl Followers {
         &self,
         session: &mut Session,
         request: &Request,
-    ) -> Option<(SqlQuery, tokio_postgres::Statement)> {
+    ) -> Option<(SqlQuery, Arc<Prepared>)> {
         let (Work::Statement(query), Access::Innermost(handle)) = (&request.work, request.access)
         else {
             return None;
@@ -109,6 +111,6 @@ impl Followers {
         if !may_run {
             return None;
         }
-        Some((query.clone(), known_and_plain(session, query)?.0))
+        Some((query.clone(), known_and_plain(session, query)?))
     }
 }

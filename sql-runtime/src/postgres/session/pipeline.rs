@@ -1,9 +1,9 @@
 //! One caller's statements, sent without waiting for replies.
 
 use std::future::poll_fn;
+use std::sync::Arc;
 
 use sqltag_syntax::Effect;
-use tokio_postgres::Statement;
 
 use super::limit::Limit;
 use super::prepare_ahead::prepare_ahead;
@@ -12,6 +12,7 @@ use super::sent::{Sent, known_and_plain};
 use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -56,7 +57,7 @@ pub(crate) async fn pipeline(
 }
 
 /// The prepared statements of the first queries, up to one that must wait for its turn.
-fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<(Statement, Effect)> {
+fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
     queries.iter().map_while(|query| known_and_plain(session, query)).collect()
 }
 
@@ -78,12 +79,12 @@ fn check_was_alive(session: &mut Session, results: &[Result<Rows>]) -> Result<()
 async fn send_together(
     session: &mut Session,
     queries: &[SqlQuery],
-    known: &[(Statement, Effect)],
+    known: &[Arc<Prepared>],
 ) -> Vec<Result<Rows>> {
     let mut all_sent = Vec::with_capacity(known.len());
-    for (query, (statement, _)) in queries.iter().zip(known) {
+    for (query, prepared) in queries.iter().zip(known) {
         session.start_statement(query);
-        all_sent.push(Sent::new(session, query.clone(), statement.clone(), Limit::of(query)));
+        all_sent.push(Sent::new(session, query.clone(), prepared.clone(), Limit::of(query)));
     }
     let mut results = Vec::with_capacity(all_sent.len());
     for mut sent in all_sent {
@@ -96,10 +97,10 @@ async fn send_together(
 async fn run_outdated_again(
     session: &mut Session,
     queries: &[SqlQuery],
-    known: &[(Statement, Effect)],
+    known: &[Arc<Prepared>],
     results: &mut [Result<Rows>],
 ) {
-    let writes = |index: usize| known[index].1 == Effect::Write;
+    let writes = |index: usize| known[index].effect() == Effect::Write;
     for (index, query) in queries.iter().enumerate().take(results.len()) {
         let was_outdated = results[index]
             .as_ref()

@@ -6,7 +6,7 @@
 use futures_util::future::{join, join_all};
 use postgres_types::Type;
 use sqltag_syntax::significant;
-use tokio_postgres::{Client, Statement};
+use tokio_postgres::Client;
 
 use super::limit::Limit;
 use super::sent::known_and_plain;
@@ -16,8 +16,8 @@ use crate::postgres::socket::failure::translate;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::{Cache, LONGEST};
 use crate::postgres::statement::execute::{command, send_now};
-use crate::postgres::statement::outdated::SchemaChanges;
-use crate::postgres::statement::prepare::{Wrap, prepare_once, suits};
+use crate::postgres::statement::prepare::Preparer;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 
 /// The most statements to look at in one go.
@@ -38,9 +38,8 @@ pub(super) async fn prepare_ahead(session: &mut Session, queries: &[SqlQuery]) -
     let Some(last) = new.last().filter(|_| calls.len() > 1) else { return Ok(calls.len().max(1)) };
     let names = calls[..last.index].concat();
     let client = session.client();
-    let shared = session.shared().clone();
-    let guarded = session.in_transaction();
-    let request = send_all(&client, shared.schema_changes(), &new, &names, guarded);
+    let preparer = session.preparer(&client);
+    let request = send_all(&preparer, &new, &names);
     let replies = session.backend().request(Limit::DEFAULT, request).await;
     let (statements, not_built_in) =
         replies.map_err(|error| session.note_failure(error.with_outcome_unknown(false)))?;
@@ -49,8 +48,8 @@ pub(super) async fn prepare_ahead(session: &mut Session, queries: &[SqlQuery]) -
         |names: &Vec<String>| names.iter().any(|name| not_built_in.contains(name));
     let count = calls.iter().position(calls_unknown_code).map_or(calls.len(), |index| index + 1);
     for (new, statement) in new.iter().zip(statements) {
-        if let Some(statement) = statement.filter(|it| new.index < count && suits(it, new.query)) {
-            session.cache().insert(new.query, &statement, new.analysis.effects[0]);
+        if let Some(statement) = statement.filter(|_| new.index < count) {
+            session.cache().insert(new.query, statement.into());
         }
     }
     Ok(count)
@@ -107,31 +106,22 @@ fn called_names(sql: &str) -> Option<Vec<String>> {
 
 /// Returns each statement that could be prepared, and those of `names` that are not built in.
 async fn send_all(
-    client: &Client,
-    changes: &SchemaChanges,
+    preparer: &Preparer<'_>,
     new: &[NewStatement<'_>],
     names: &[String],
-    guarded: bool,
-) -> Result<(Vec<Option<Statement>>, Vec<String>)> {
+) -> Result<(Vec<Option<Prepared>>, Vec<String>)> {
+    let (client, guarded) = (preparer.client, preparer.in_transaction);
     // In a transaction, a statement that cannot be prepared yet must do no harm.
     let if_guarded = async |sql| if guarded { command(client, sql).await } else { Ok(()) };
     let before = send_now(if_guarded("SAVEPOINT sqltag_prepare"));
     let not_built_in = send_now(functions_not_built_in(client, names));
-    let prepare = |new| send_now(prepare_one(client, changes, new));
-    let statements: Vec<_> = new.iter().map(prepare).collect();
+    let statements: Vec<_> =
+        new.iter().map(|new| send_now(preparer.prepare_once(new.query, &new.analysis))).collect();
     let after = send_now(if_guarded("ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare"));
     let ((before, after), (not_built_in, statements)) =
         join(join(before, after), join(not_built_in, join_all(statements))).await;
     before.and(after)?;
     Ok((statements, not_built_in.unwrap_or_else(|_| names.to_vec())))
-}
-
-async fn prepare_one(
-    client: &Client,
-    changes: &SchemaChanges,
-    new: &NewStatement<'_>,
-) -> Option<Statement> {
-    prepare_once(client, changes, new.query, Wrap::first_row(new.query, &new.analysis)).await.ok()
 }
 
 async fn functions_not_built_in(client: &Client, names: &[String]) -> Result<Vec<String>> {

@@ -1,8 +1,7 @@
 //! The path of one statement: admit, prepare, bind, run, report.
 
 use std::pin::pin;
-
-use tokio_postgres::Statement;
+use std::sync::Arc;
 
 use super::by_hand::Control;
 use super::limit::Limit;
@@ -11,19 +10,20 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::{execute, script};
 use crate::postgres::statement::outdated::{is_outdated, may_be_misparsed};
-use crate::postgres::statement::prepare::{Wrap, check_parameters};
+use crate::postgres::statement::prepare::Wrap;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::Rows;
 
 pub(crate) async fn run(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-    let Some((statement, effect)) = session.cache().get(query) else {
+    let Some(prepared) = session.cache().get(query) else {
         return Box::pin(run_new(session, query, limit)).await;
     };
-    session.admit(&[effect]).map_err(|error| query.with_call_site(error))?;
+    session.admit(&[prepared.effect()]).map_err(|error| query.with_call_site(error))?;
     session.start_statement(query);
     let client = session.client();
-    let result = session.backend().wait(limit, pin!(execute(&client, &statement, query))).await;
+    let result = session.backend().wait(limit, pin!(execute(&client, &prepared, query))).await;
     let result = match result {
         Err(error) if error.is_before_bind() => {
             Box::pin(run_again(session, query, limit, error)).await
@@ -100,9 +100,9 @@ async fn prepare_and_execute(
     analysis: &Analysis,
     limit: Limit,
 ) -> Result<Rows> {
-    let statement = prepare_and_keep(session, query, analysis, limit).await?;
+    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
     let client = session.client();
-    session.backend().request(limit, execute(&client, &statement, query)).await
+    session.backend().request(limit, execute(&client, &prepared, query)).await
 }
 
 pub(super) async fn prepare_and_keep(
@@ -110,21 +110,23 @@ pub(super) async fn prepare_and_keep(
     query: &SqlQuery,
     analysis: &Analysis,
     limit: Limit,
-) -> Result<Statement> {
-    let effect = analysis.single()?;
-    let statement = session.prepare(query, Wrap::first_row(query, analysis), limit).await?;
-    check_parameters(&statement, query)?;
+) -> Result<Arc<Prepared>> {
+    analysis.single()?;
+    let wrap = Wrap::first_row(query, analysis);
+    let prepared = Arc::new(session.prepare(query, analysis, wrap, limit).await?);
+    prepared.check_parameters()?;
     if !analysis.rebinds {
-        session.cache().insert(query, &statement, effect);
+        session.cache().insert(query, prepared.clone());
     }
-    Ok(statement)
+    Ok(prepared)
 }
 
 /// Has the server parse and analyse a statement, and no more.
 pub(crate) async fn verify(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<()> {
-    Analysis::of(query)?.single()?;
+    let analysis = Analysis::of(query)?;
+    analysis.single()?;
     session.check_ready(limit)?;
     session.start_statement(query);
-    let result = session.prepare(query, None, limit).await.map(|_| Rows::default());
+    let result = session.prepare(query, &analysis, None, limit).await.map(|_| Rows::default());
     session.end_statement(query, result).map(drop)
 }

@@ -1,12 +1,11 @@
 //! A statement that is sent without waiting for the replies to those before it.
 
 use std::future::ready;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use sqltag_syntax::Effect;
-use tokio_postgres::Statement;
 
 use super::backend::Wait;
 use super::limit::Limit;
@@ -14,17 +13,14 @@ use super::run::forget_if_outdated;
 use super::state::Session;
 use crate::error::{ErrorKind, Result};
 use crate::postgres::statement::execute::execute;
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
 /// The prepared statement of a query that may be sent that way: it only reads or writes rows.
 #[inline]
-pub(super) fn known_and_plain(
-    session: &mut Session,
-    query: &SqlQuery,
-) -> Option<(Statement, Effect)> {
-    let known = session.cache().get(query);
-    known.filter(|(_, effect)| matches!(effect, Effect::Read | Effect::Write))
+pub(super) fn known_and_plain(session: &mut Session, query: &SqlQuery) -> Option<Arc<Prepared>> {
+    session.cache().get(query).filter(|prepared| prepared.is_plain())
 }
 
 pub(super) struct Sent {
@@ -37,12 +33,12 @@ impl Sent {
     pub(super) fn new(
         session: &Session,
         query: SqlQuery,
-        statement: Statement,
+        prepared: Arc<Prepared>,
         limit: Limit,
     ) -> Self {
         let client = session.client();
         let sent = query.clone();
-        let mut reply = async move { execute(&client, &statement, &sent).await }.boxed();
+        let mut reply = async move { execute(&client, &prepared, &sent).await }.boxed();
         // The driver sends at the first poll.
         if let Some(refused) = reply.as_mut().now_or_never() {
             reply = ready(refused).boxed();

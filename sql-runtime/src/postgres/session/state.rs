@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sqltag_syntax::Effect;
-use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::backend::Backend;
@@ -17,8 +16,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::admit::admit;
+use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::prepare::{Wrap, prepare};
+use crate::postgres::statement::prepare::{Preparer, Wrap};
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -145,19 +146,26 @@ impl Session {
         Ok(())
     }
 
-    pub(crate) async fn prepare(
+    pub(super) fn preparer<'a>(&self, client: &'a tokio_postgres::Client) -> Preparer<'a> {
+        Preparer {
+            client,
+            tag: self.shared.schema_changes().tag(),
+            in_transaction: self.in_transaction(),
+            is_utc: self.backend.wire().is_utc(),
+        }
+    }
+
+    pub(super) async fn prepare(
         &mut self,
         query: &SqlQuery,
+        analysis: &Analysis,
         wrap: Option<Wrap<'_>>,
         limit: Limit,
-    ) -> Result<Statement> {
+    ) -> Result<Prepared> {
         let client = self.client();
-        let changes = self.shared.schema_changes();
-        let request = prepare(&client, changes, query, wrap, self.in_transaction());
-        self.backend
-            .request(limit, request)
-            .await
-            .map_err(|error| error.with_outcome_unknown(false))
+        let preparer = self.preparer(&client);
+        let prepared = self.backend.request(limit, preparer.prepare(query, analysis, wrap)).await;
+        prepared.map_err(|error| error.with_outcome_unknown(false))
     }
 
     /// Notes a statement's error. It fails the transaction, unless we refused the statement.

@@ -2,6 +2,7 @@
 
 use std::future::{poll_fn, ready};
 use std::pin::{Pin, pin};
+use std::sync::Arc;
 
 use futures_util::{FutureExt, stream};
 use tokio::sync::mpsc;
@@ -17,6 +18,7 @@ use crate::error::Result;
 use crate::observe::Watch;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::{Collector, bind, next_row};
+use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -70,12 +72,12 @@ async fn serve(
     let analysis = Analysis::of(query)?;
     session.admit(&[analysis.single()?])?;
     session.start_statement(query);
-    let (statement, rows) = match start(session, query, &analysis, limit).await {
+    let (prepared, rows) = match start(session, query, &analysis, limit).await {
         Ok(started) => started,
         Err(error) => return session.end_statement(query, Err(error)),
     };
     let _ = sender.try_send(Rows::default());
-    let result = pass_on(session, &statement, pin!(rows), limit, &sender).await;
+    let result = pass_on(session, prepared.statement(), pin!(rows), limit, &sender).await;
     result
         .map(|()| Rows::default())
         .map_err(|error| session.note_failure(query.with_call_site(error)))
@@ -86,18 +88,18 @@ async fn start(
     query: &SqlQuery,
     analysis: &Analysis,
     limit: Limit,
-) -> Result<(Statement, tokio_postgres::RowStream)> {
+) -> Result<(Arc<Prepared>, tokio_postgres::RowStream)> {
     let client = session.client();
-    if let Some((statement, _)) = session.cache().get(query) {
-        let bound = session.backend().request(limit, bind(&client, &statement, query)).await;
+    if let Some(prepared) = session.cache().get(query) {
+        let bound = session.backend().request(limit, bind(&client, &prepared, query)).await;
         match bound.map_err(|error| forget_if_outdated(session, query, error)) {
             Err(error) if error.is_retryable() => {}
-            bound => return Ok((statement, bound?)),
+            bound => return Ok((prepared, bound?)),
         }
     }
-    let statement = prepare_and_keep(session, query, analysis, limit).await?;
-    let rows = session.backend().request(limit, bind(&client, &statement, query)).await?;
-    Ok((statement, rows))
+    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
+    let rows = session.backend().request(limit, bind(&client, &prepared, query)).await?;
+    Ok((prepared, rows))
 }
 
 async fn pass_on(

@@ -23,12 +23,7 @@ pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
         };
     }
     match error.source() {
-        Some(source) if source.is::<Unsendable>() => {
-            // The driver counts parameters from 0, at the end of its message.
-            let index =
-                error.to_string().rsplit(' ').next().and_then(|word| word.parse::<usize>().ok());
-            Error::invalid_query(format!("cannot bind value ${}: {source}", index.unwrap_or(0) + 1))
-        }
+        Some(source) if source.is::<Unsendable>() => Error::invalid_query(source.to_string()),
         _ => lost(Error::new(
             ErrorKind::ConnectionLost,
             format!("the connection was lost: {}", describe(error)),

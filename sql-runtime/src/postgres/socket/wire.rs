@@ -41,6 +41,7 @@ pub(crate) struct Wire {
     settled_errors: AtomicU64,
     failed_transactions: AtomicU64,
     settings: AtomicU64,
+    is_utc: AtomicBool,
     has_other_encoding: AtomicBool,
     waker: AtomicWaker,
 }
@@ -70,6 +71,10 @@ impl Wire {
     #[inline]
     pub(crate) fn settings(&self) -> u64 {
         self.settings.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn is_utc(&self) -> bool {
+        self.is_utc.load(Ordering::Acquire)
     }
 
     /// Whether `client_encoding` has ever been anything but UTF-8.
@@ -145,6 +150,10 @@ impl Tap {
         let (Some(name), Some(value)) = (fields.next(), fields.next()) else { return };
         if name == b"client_encoding" && !str::from_utf8(value).is_ok_and(is_utf8) {
             self.wire.has_other_encoding.store(true, Ordering::Release);
+        }
+        if name == b"TimeZone" {
+            let is_utc = matches!(value, b"UTC" | b"Etc/UTC" | b"GMT");
+            self.wire.is_utc.store(is_utc, Ordering::Release);
         }
         if let Some(name) = SETTINGS.iter().find(|known| known.as_bytes() == name) {
             self.settings.insert(name, value.to_vec());

@@ -1,13 +1,15 @@
 //! The prepared statements of one connection.
 
 use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use hashlink::{DefaultHashBuilder, LruCache};
-use sqltag_syntax::Effect;
-use tokio_postgres::{Client, Statement};
+use tokio_postgres::Client;
 
 use super::outdated::SchemaChanges;
+use super::prepared::Prepared;
 use crate::query::SqlQuery;
+use crate::value::Value;
 
 /// A longer text is seldom seen twice, and its plan is large.
 pub(crate) const LONGEST: usize = 32 << 10;
@@ -22,15 +24,15 @@ pub(crate) struct Cache {
 
 struct Entry {
     text: Box<str>,
-    shape: Vec<u32>,
-    statement: Statement,
-    effect: Effect,
+    shape: Vec<(u32, &'static str)>,
+    prepared: Arc<Prepared>,
 }
 
 /// All that decides how a query is prepared, besides its text.
-fn shape(query: &SqlQuery) -> impl Iterator<Item = u32> {
+#[inline]
+fn shape(query: &SqlQuery) -> impl Iterator<Item = (u32, &'static str)> {
     let modes = u32::from(query.is_first_row_only()) | u32::from(query.is_for_columns()) << 1;
-    query.values().iter().map(|value| value.ty().oid()).chain([modes])
+    query.values().iter().map(Value::kind).chain([(modes, "")])
 }
 
 impl Cache {
@@ -46,27 +48,23 @@ impl Cache {
     fn key(&self, query: &SqlQuery) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(query.text().as_bytes());
-        shape(query).for_each(|word| word.hash(&mut hasher));
+        shape(query).for_each(|(oid, name)| (oid, name.len()).hash(&mut hasher));
         hasher.finish()
     }
 
     #[inline]
-    pub(crate) fn get(&mut self, query: &SqlQuery) -> Option<(Statement, Effect)> {
+    pub(crate) fn get(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
         let entry = self.entries.get(&self.key(query))?;
         let same = *entry.text == *query.text() && shape(query).eq(entry.shape.iter().copied());
-        same.then(|| (entry.statement.clone(), entry.effect))
+        (same && entry.prepared.takes(query)).then(|| entry.prepared.clone())
     }
 
-    pub(crate) fn insert(&mut self, query: &SqlQuery, statement: &Statement, effect: Effect) {
+    pub(crate) fn insert(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
         // The server does not notice when the columns of a `FETCH` or an `EXECUTE` change.
-        let repeatable =
-            matches!(effect, Effect::Read | Effect::Write) || !query.values().is_empty();
+        let repeatable = prepared.is_plain() || !query.values().is_empty();
         if repeatable && query.text().len() <= LONGEST {
             let (text, shape) = (query.text().into(), shape(query).collect());
-            self.entries.insert(
-                self.key(query),
-                Entry { text, shape, statement: statement.clone(), effect },
-            );
+            self.entries.insert(self.key(query), Entry { text, shape, prepared });
         }
     }
 

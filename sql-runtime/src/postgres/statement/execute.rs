@@ -7,12 +7,12 @@ use futures_util::{StreamExt, TryStreamExt};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
 
+use super::prepared::Prepared;
 use crate::error::{Error, Result};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::early::EarlyRows;
 use crate::row::{Batch, Packed, Rows};
-use crate::value::Parameter;
 
 /// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
 pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output> {
@@ -29,10 +29,10 @@ pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output>
 /// Sends a statement's values, and waits until the server has bound them.
 pub(crate) async fn bind(
     client: &Client,
-    statement: &Statement,
+    prepared: &Prepared,
     query: &SqlQuery,
 ) -> Result<RowStream> {
-    client.query_raw(statement, query.values().iter().map(Parameter)).await.map_err(|error| {
+    client.query_raw(prepared.statement(), prepared.parameters(query)).await.map_err(|error| {
         // A server that ends the session says so in order, so nothing has run.
         let was_ended = matches!(
             error.code(),
@@ -60,17 +60,17 @@ fn failure(error: &tokio_postgres::Error, rows: &RowStream) -> Error {
 /// Runs a prepared statement to its end.
 pub(crate) async fn execute(
     client: &Client,
-    statement: &Statement,
+    prepared: &Prepared,
     query: &SqlQuery,
 ) -> Result<Rows> {
-    let mut stream = pin!(bind(client, statement, query).await?);
+    let mut stream = pin!(bind(client, prepared, query).await?);
     let (kept, early) = match query.kept_rows() {
         KeptRows::All => (u64::MAX, None),
         KeptRows::Early(early) => (u64::MAX, Some(early)),
         KeptRows::Two => (2, None),
         KeptRows::None => (0, None),
     };
-    let mut rows = Collector { early, ..Collector::new(statement) };
+    let mut rows = Collector { early, ..Collector::new(prepared.statement()) };
     let mut count = 0;
     while let Some(row) = stream.next().await {
         let row = row.map_err(|error| failure(&error, &stream))?;

@@ -2,8 +2,12 @@
 
 pub(super) mod admit;
 pub(super) mod analysis;
+pub(super) mod attempts;
 pub(super) mod cache;
 pub(super) mod execute;
+mod guesses;
 mod negotiate;
 pub(super) mod outdated;
+mod parameters;
 pub(super) mod prepare;
+pub(super) mod prepared;

@@ -1,204 +1,194 @@
 //! Settles the types of a statement's parameters with the server.
-//!
-//! Numbers and booleans are declared, and strings are left for the server to infer. Where that
-//! fails, the error tells which parameter to try the other way.
 
-use futures_util::FutureExt;
-use futures_util::future::join;
-use postgres_types::{Kind, Type};
-use sqltag_syntax::{char_to_byte, function_arguments, null_tests, parameters_near};
+use std::collections::{BTreeSet, HashMap};
+
+use postgres_types::Type;
+use sqltag_syntax::{Place, char_to_byte, places};
+use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, Statement};
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::postgres::socket::failure::{state_of, translate};
+use super::attempts::Attempts;
+use super::guesses::Guesses;
+use super::parameters::{Parameters, SHARED};
+use crate::error::{Error, Result};
+use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
-use crate::value::{Value, is_number, is_text};
 
-/// The types to declare at the first try.
-pub(super) fn first_choice(query: &SqlQuery) -> Vec<Type> {
-    let choose = |value: &Value| {
-        let is_untyped =
-            if query.is_for_columns() { value.is_untyped_for_column() } else { value.is_untyped() };
-        if is_untyped { Type::UNKNOWN } else { value.ty().clone() }
-    };
-    query.values().iter().map(choose).collect()
+/// How a query is put to the server.
+#[derive(Clone)]
+pub(super) struct Terms {
+    pub(super) parameters: Parameters,
+    /// `UNKNOWN` leaves a type to the server.
+    pub(super) declared: Vec<Type>,
 }
 
-/// Prepares `text` for the values of `query`. A failure leaves a transaction aborted, as that of
-/// any statement does.
-pub(super) async fn negotiate(
-    client: &Client,
-    text: &str,
-    query: &SqlQuery,
-    in_transaction: bool,
-) -> Result<Statement> {
-    let values = query.values();
-    // In a transaction, a try that fails must be undone before the next.
-    let guarded = in_transaction && !values.is_empty();
-    let statement = Negotiation { client, text, values }.run(first_choice(query), guarded).await?;
-    if guarded {
-        // Nobody waits for this. If it failed, so would the next statement and the commit.
-        client.batch_execute("RELEASE sqltag_prepare").now_or_never();
+pub(super) struct Negotiation<'a, 'b> {
+    pub(super) attempts: &'a mut Attempts<'b>,
+    pub(super) query: &'a SqlQuery,
+    /// The query's text, with whatever is put around it.
+    pub(super) text: &'a str,
+    pub(super) is_utc: bool,
+}
+
+impl Negotiation<'_, '_> {
+    pub(super) async fn run(&mut self) -> Result<(Statement, Terms)> {
+        let mut apart = places(self.text);
+        apart.retain(|place| place.value < self.query.values().len());
+        let error = match self.with_places(&apart).await {
+            Ok(settled) => return Ok(settled),
+            Err(error) => error,
+        };
+        let groups = repeated_groups(&apart);
+        if groups.is_empty() || !(is_type_error(&error) || is_grouping_error(&error)) {
+            return Err(error);
+        }
+
+        // Some places must be one parameter, and their words did not show it. So start with all
+        // of them as one, and set apart each that can stand alone.
+        let mut places: Vec<_> =
+            apart.iter().map(|place| Place { group: SHARED, ..place.clone() }).collect();
+        let mut settled = match self.with_places(&places).await {
+            Err(shared) if is_type_error(&shared) && !is_grouping_error(&error) => {
+                return Err(error);
+            }
+            settled => settled?,
+        };
+        for group in groups {
+            let set_apart = |(place, own): (&Place, &Place)| {
+                if own.group == group { own } else { place }.clone()
+            };
+            let tried: Vec<_> = places.iter().zip(&apart).map(set_apart).collect();
+            if let Some(better) = unless_refused(self.with_places(&tried).await)? {
+                (settled, places) = (better, tried);
+            }
+        }
+        Ok(settled)
     }
-    Ok(statement)
-}
 
-struct Negotiation<'a> {
-    client: &'a Client,
-    text: &'a str,
-    values: &'a [Value],
-}
+    async fn with_places(&mut self, places: &[Place]) -> Result<(Statement, Terms)> {
+        let parameters = Parameters::new(self.text, places, self.query.values())?;
+        match self.settle(&parameters).await {
+            Ok((statement, declared)) => Ok((statement, Terms { parameters, declared })),
+            Err(error) => Err(parameters.as_written(error)),
+        }
+    }
 
-/// What is declared for each parameter, and which have had their one change.
-struct Types {
-    declared: Vec<Type>,
-    changed: Vec<bool>,
-}
+    async fn settle(&mut self, parameters: &Parameters) -> Result<(Statement, Vec<Type>)> {
+        let mut guesses = Guesses::new(self.query, parameters);
+        let mut statement = self.guess(parameters, &mut guesses).await?;
+        let mut declared = guesses.declared().to_vec();
 
-impl Negotiation<'_> {
-    async fn run(&self, declared: Vec<Type>, guarded: bool) -> Result<Statement> {
-        let mut types = Types { declared, changed: vec![false; self.values.len()] };
-        let mut before = guarded.then_some("SAVEPOINT sqltag_prepare");
-        let undo = guarded.then_some("ROLLBACK TO sqltag_prepare");
+        // A guess for the sake of one parameter must not change another's type. So each is taken
+        // back if the statement can do without it, in halves, since most can.
+        let mut doubts = vec![guesses.doubtful(statement.params())];
+        while let Some(doubtful) = doubts.pop() {
+            let mut tried = declared.clone();
+            doubtful.iter().for_each(|&index| tried[index] = guesses.first_choice(index));
+            if tried == declared {
+                continue;
+            }
+            if let Some(better) = self.try_types(parameters, &guesses, &tried).await? {
+                (statement, declared) = (better, tried);
+            } else if doubtful.len() > 1 {
+                doubts.extend(doubtful.chunks(doubtful.len().div_ceil(2)).map(<[usize]>::to_vec));
+            }
+        }
+
+        for index in guesses.declared_instants(&declared) {
+            if !self.is_utc && self.meets_timestamp(parameters, &declared, index).await? {
+                let mut tried = declared.clone();
+                tried[index] = if tried[index] == Type::TIMESTAMPTZ {
+                    Type::TIMESTAMP
+                } else {
+                    Type::TIMESTAMP_ARRAY
+                };
+                if let Some(better) = self.try_types(parameters, &guesses, &tried).await? {
+                    (statement, declared) = (better, tried);
+                }
+            }
+        }
+        Ok((statement, declared))
+    }
+
+    async fn guess(
+        &mut self,
+        parameters: &Parameters,
+        guesses: &mut Guesses<'_>,
+    ) -> Result<Statement> {
         // The error that our own guesses must not hide.
         let mut original: Option<Error> = None;
         loop {
-            let error = match self.attempt(before.take(), self.text, &types.declared).await {
-                Ok(statement) => {
-                    let inferred = statement.params();
-                    let unsuited = |&index: &usize| {
-                        inferred.get(index).is_some_and(|ty| !self.values[index].suits(ty))
-                    };
-                    let unsuited: Vec<_> = (0..self.values.len()).filter(unsuited).collect();
-                    if !unsuited
-                        .iter()
-                        .fold(false, |any, &index| self.declare(&mut types, index) | any)
-                    {
-                        return Ok(statement);
-                    }
-                    continue;
+            match self.attempts.prepare(parameters.text(), guesses.declared()).await {
+                Ok(statement) if !guesses.correct(statement.params()) => return Ok(statement),
+                Ok(_) => {}
+                Err(error) if !guesses.adjust(&error) => {
+                    return Err(original.filter(|_| is_type_error(&error)).unwrap_or(error));
                 }
-                Err(error) => error,
-            };
-            before = undo;
-            let undecided = is_undecided(&error);
-            let learned = undecided && self.look_past_null_tests(&mut types, undo).await?;
-            if !learned && !self.adjust(&mut types, &error) {
-                return Err(original.filter(|_| is_type_error(&error)).unwrap_or(error));
-            }
-            if !undecided && state_of(&error) != Some(SqlState::AMBIGUOUS_FUNCTION) {
-                original.get_or_insert(error);
+                Err(error) if is_undecided(&error) => {}
+                Err(error) => drop(original.get_or_insert(error)),
             }
         }
     }
 
-    /// One round trip, `before` included.
-    async fn attempt(&self, before: Option<&str>, text: &str, types: &[Type]) -> Result<Statement> {
-        let before = async {
-            match before {
-                Some(sql) => self.client.batch_execute(sql).await,
-                None => Ok(()),
-            }
+    async fn try_types(
+        &mut self,
+        parameters: &Parameters,
+        guesses: &Guesses<'_>,
+        types: &[Type],
+    ) -> Result<Option<Statement>> {
+        let statement = unless_refused(self.attempts.prepare(parameters.text(), types).await)?;
+        Ok(statement.filter(|statement| guesses.all_suit(statement.params())))
+    }
+
+    /// Whether a declared instant ends up in a `timestamp` column, or is compared with one.
+    ///
+    /// The server casts between the two types without a word. A `time` goes through the same
+    /// arithmetic, but has no such cast, so the error names the type that it has met.
+    async fn meets_timestamp(
+        &mut self,
+        parameters: &Parameters,
+        declared: &[Type],
+        index: usize,
+    ) -> Result<bool> {
+        let mut probe = declared.to_vec();
+        probe[index] =
+            if probe[index] == Type::TIMESTAMPTZ { Type::TIME } else { Type::TIME_ARRAY };
+        let text = parameters.text();
+        let error = match self.attempts.prepare(text, &probe).await {
+            Err(error) if is_refusal(&error) => error,
+            other => return other.map(|_| false),
         };
-        let (before, statement) = join(before, self.client.prepare_typed(text, types)).await;
-        before.and(statement).map_err(|error| translate(&error))
+        let at = error.position().and_then(|position| text.get(char_to_byte(text, position)..));
+        let is_comparison = at.is_some_and(|at| {
+            at.starts_with(['<', '>', '=', '!'])
+                || at.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("between"))
+        });
+        // Types have the same names in every language.
+        let names = |name| error.message().contains(name);
+        Ok((is_comparison || state_of(&error) == Some(SqlState::DATATYPE_MISMATCH))
+            && names("timestamp without time zone")
+            && names("time without time zone"))
     }
+}
 
-    /// Gives a parameter its value's own type. Returns whether that is a change.
-    fn declare(&self, types: &mut Types, index: usize) -> bool {
-        let Some(value) = self.values.get(index).filter(|_| types.declared[index] == Type::UNKNOWN)
-        else {
-            return false;
-        };
-        // A `bigint` that was released has failed once, and `date + n` or `jsonb -> n` takes less.
-        let narrowed = types.changed[index] && *value.ty() == Type::INT8;
-        types.declared[index] = if narrowed { Type::INT4 } else { value.fallback_type() };
-        types.changed[index] = true;
-        true
+/// The groups of the values that have several.
+fn repeated_groups(places: &[Place]) -> BTreeSet<usize> {
+    let mut by_value: HashMap<usize, BTreeSet<usize>> = HashMap::new();
+    for place in places {
+        by_value.entry(place.value).or_default().insert(place.group);
     }
+    by_value.into_values().filter(|groups| groups.len() > 1).flatten().collect()
+}
 
-    /// Changes what the error suggests. Returns whether there is anything new to try.
-    fn adjust(&self, types: &mut Types, error: &Error) -> bool {
-        let all = || (0..self.values.len()).collect::<Vec<_>>();
-        let near =
-            error.position().map(|at| parameters_near(self.text, char_to_byte(self.text, at)));
-        let near = near.unwrap_or_default();
-        let not_strings =
-            || all().into_iter().filter(|&index| !is_text(self.values[index].ty())).collect();
-        let mut declare = |candidates: Vec<usize>| {
-            candidates.into_iter().fold(false, |any, index| self.declare(types, index) | any)
-        };
-        match state_of(error) {
-            Some(SqlState::INDETERMINATE_DATATYPE | SqlState::AMBIGUOUS_PARAMETER) => {
-                declare(named_parameter(error).map_or_else(all, |index| vec![index]))
-            }
-            Some(SqlState::AMBIGUOUS_FUNCTION) => declare(near) || declare(all()),
-            // A polymorphic function, such as `to_jsonb`, whose argument has no type.
-            Some(SqlState::DATATYPE_MISMATCH) if error.position().is_none() => {
-                declare(function_arguments(self.text)) || declare(all())
-            }
-            Some(SqlState::DATATYPE_MISMATCH | SqlState::CANNOT_COERCE) => declare(not_strings()),
-            Some(SqlState::UNDEFINED_FUNCTION) => {
-                self.release_numbers(types, &near) || {
-                    not_strings()
-                        .into_iter()
-                        .fold(false, |any, index| self.declare(types, index) | any)
-                }
-            }
-            _ => false,
-        }
-    }
+/// Whether the server has read the statement and will not have it, as against a timeout, say.
+fn is_refusal(error: &Error) -> bool {
+    error.code().is_some_and(|code| ["42", "22", "0A"].iter().any(|class| code.starts_with(class)))
+}
 
-    /// No function takes a `bigint` for an `integer`, so let the function choose the width.
-    fn release_numbers(&self, types: &mut Types, near: &[usize]) -> bool {
-        let mut any = false;
-        for &index in near.iter().filter(|&&index| index < self.values.len()) {
-            let declared = &types.declared[index];
-            let element =
-                if let Kind::Array(element) = declared.kind() { element } else { declared };
-            if is_number(element) && !types.changed[index] {
-                (types.declared[index], types.changed[index], any) = (Type::UNKNOWN, true, true);
-            }
-        }
-        any
-    }
-
-    /// `$1 IS NULL OR mood = $1` fails at its first `$1`. Without that one, the rest gives the type.
-    async fn look_past_null_tests(&self, types: &mut Types, undo: Option<&str>) -> Result<bool> {
-        let open = (0..self.values.len()).filter(|&index| types.declared[index] == Type::UNKNOWN);
-        let tested: Vec<_> = open
-            .map(|index| (index, null_tests(self.text, index)))
-            .filter(|(_, at)| !at.is_empty())
-            .collect();
-        if tested.is_empty() {
-            return Ok(false);
-        }
-        let mut places: Vec<_> = tested.iter().flat_map(|(_, places)| places.clone()).collect();
-        places.sort_by_key(|place| std::cmp::Reverse(place.start));
-        let mut text = self.text.to_owned();
-        places.into_iter().for_each(|place| text.replace_range(place, "NULL"));
-
-        // The text without them may need guesses of its own.
-        let without = Negotiation { text: &text, ..*self };
-        let mut guesses =
-            Types { declared: types.declared.clone(), changed: types.changed.clone() };
-        let statement = loop {
-            match self.attempt(undo, &text, &guesses.declared).await {
-                Ok(statement) => break statement,
-                Err(error) if error.kind() != ErrorKind::Database => return Err(error),
-                Err(error) if without.adjust(&mut guesses, &error) => {}
-                Err(_) => return Ok(false),
-            }
-        };
-        for (index, _) in tested {
-            let inferred = statement.params().get(index).filter(|ty| self.values[index].suits(ty));
-            guesses.declared[index] =
-                inferred.cloned().unwrap_or_else(|| self.values[index].fallback_type());
-            guesses.changed[index] = true;
-        }
-        *types = guesses;
-        Ok(true)
+fn unless_refused<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if is_refusal(&error) => Ok(None),
+        result => result.map(Some),
     }
 }
 
@@ -206,7 +196,11 @@ impl Negotiation<'_> {
 fn is_undecided(error: &Error) -> bool {
     matches!(
         state_of(error),
-        Some(SqlState::INDETERMINATE_DATATYPE | SqlState::AMBIGUOUS_PARAMETER)
+        Some(
+            SqlState::INDETERMINATE_DATATYPE
+                | SqlState::AMBIGUOUS_PARAMETER
+                | SqlState::AMBIGUOUS_FUNCTION
+        )
     )
 }
 
@@ -215,16 +209,13 @@ fn is_type_error(error: &Error) -> bool {
         || matches!(
             state_of(error),
             Some(
-                SqlState::AMBIGUOUS_FUNCTION
-                    | SqlState::DATATYPE_MISMATCH
+                SqlState::DATATYPE_MISMATCH
                     | SqlState::CANNOT_COERCE
                     | SqlState::UNDEFINED_FUNCTION
             )
         )
 }
 
-/// The `$n` of a message, which is there in every language.
-fn named_parameter(error: &Error) -> Option<usize> {
-    let digits = error.message().split_once('$')?.1.split(|c: char| !c.is_ascii_digit()).next()?;
-    digits.parse::<usize>().ok()?.checked_sub(1)
+fn is_grouping_error(error: &Error) -> bool {
+    matches!(state_of(error), Some(SqlState::GROUPING_ERROR | SqlState::INVALID_COLUMN_REFERENCE))
 }

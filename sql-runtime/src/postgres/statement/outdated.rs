@@ -1,21 +1,27 @@
 //! Tells when a change of the schema has outdated a prepared statement.
 
-use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 
-use crate::error::Error;
+use super::attempts::Tag;
+use crate::error::{Error, ErrorKind};
 use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
 use crate::value::Value;
 
 /// What one connection has learned, for all connections of its pool.
-#[derive(Default)]
 pub(crate) struct SchemaChanges {
     count: AtomicU64,
-    /// Unless 0, it is put in a comment behind each statement, to make a pooler prepare it anew.
-    tag: AtomicU64,
+    /// Keeps this pool's tags apart from those of other pools and processes.
+    seed: u64,
+}
+
+impl Default for SchemaChanges {
+    fn default() -> Self {
+        Self { count: AtomicU64::new(0), seed: Tag::unique().0 }
+    }
 }
 
 impl SchemaChanges {
@@ -28,15 +34,8 @@ impl SchemaChanges {
         self.count.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub(super) fn tagged<'a>(&self, text: &'a str) -> Cow<'a, str> {
-        match self.tag.load(Ordering::Relaxed) {
-            0 => text.into(),
-            tag => format!("{text}\n/* {tag:x} */").into(),
-        }
-    }
-
-    pub(super) fn renew_tag(&self) {
-        self.tag.store(fastrand::u64(1..), Ordering::Relaxed);
+    pub(crate) fn tag(&self) -> Tag {
+        Tag(self.seed.wrapping_add(self.count()))
     }
 }
 
@@ -44,6 +43,14 @@ impl SchemaChanges {
 pub(super) fn columns_changed(error: &Error) -> bool {
     state_of(error) == Some(SqlState::FEATURE_NOT_SUPPORTED)
         && error.routine() == Some("RevalidateCachedQuery")
+}
+
+/// Whether a statement that could not be prepared may be one that a pooler has kept from before.
+pub(super) fn is_left_over(error: &Error, client: &Client) -> bool {
+    // The driver takes it for a fault of the protocol if a parameter's type has been dropped.
+    let lacks_type =
+        error.kind() == ErrorKind::ConnectionLost && error.code().is_none() && !client.is_closed();
+    lacks_type || is_outdated(error)
 }
 
 /// Whether a cached statement that could not be bound was made for an older schema.

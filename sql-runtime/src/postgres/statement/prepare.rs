@@ -2,14 +2,17 @@
 
 use std::borrow::Cow;
 
-use sqltag_syntax::Effect;
+use sqltag_syntax::{Effect, places};
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
-use super::negotiate::{first_choice, negotiate};
-use super::outdated::{SchemaChanges, columns_changed};
-use crate::error::{Error, Result};
-use crate::postgres::socket::failure::translate;
+use super::attempts::{Attempts, Tag};
+use super::guesses::Guesses;
+use super::negotiate::{Negotiation, Terms};
+use super::outdated::{columns_changed, is_left_over};
+use super::parameters::Parameters;
+use super::prepared::Prepared;
+use crate::error::Result;
 use crate::query::SqlQuery;
 
 /// SQL to put around a query's text up to the byte `end`.
@@ -36,50 +39,71 @@ fn text<'a>(query: &'a SqlQuery, wrap: Option<Wrap<'_>>) -> Cow<'a, str> {
     }
 }
 
-/// Takes one round trip, and one more for each guess at a parameter's type that is wrong.
-pub(crate) async fn prepare(
-    client: &Client,
-    changes: &SchemaChanges,
-    query: &SqlQuery,
-    wrap: Option<Wrap<'_>>,
-    in_transaction: bool,
-) -> Result<Statement> {
-    let text = text(query, wrap);
-    let attempt = async || negotiate(client, &changes.tagged(&text), query, in_transaction).await;
-    let result = match attempt().await {
-        // Only a pooler has an old statement under a new name. It goes by the text.
-        Err(error) if columns_changed(&error) => {
-            changes.renew_tag();
-            if in_transaction { Err(error.with_retry()) } else { Box::pin(attempt()).await }
-        }
-        result => result,
-    };
-    result.map_err(|error| error.without_prefix(wrap.map_or(0, |wrap| wrap.before.len())))
+/// What a statement is prepared on, and under.
+pub(crate) struct Preparer<'a> {
+    pub(crate) client: &'a Client,
+    pub(crate) tag: Tag,
+    pub(crate) in_transaction: bool,
+    pub(crate) is_utc: bool,
 }
 
-/// Makes only the first guess at the types, so that other requests can be sent behind it.
-pub(crate) async fn prepare_once(
-    client: &Client,
-    changes: &SchemaChanges,
-    query: &SqlQuery,
-    wrap: Option<Wrap<'_>>,
-) -> Result<Statement> {
-    let text = text(query, wrap);
-    let prepared = client.prepare_typed(&changes.tagged(&text), &first_choice(query)).await;
-    prepared.map_err(|error| translate(&error))
-}
-
-/// Whether [`prepare`] would have settled for this statement.
-pub(crate) fn suits(statement: &Statement, query: &SqlQuery) -> bool {
-    statement.params().len() == query.values().len()
-        && query.values().iter().zip(statement.params()).all(|(value, ty)| value.suits(ty))
-}
-
-pub(crate) fn check_parameters(statement: &Statement, query: &SqlQuery) -> Result<()> {
-    if statement.params().len() == query.values().len() {
-        return Ok(());
+impl Preparer<'_> {
+    /// Takes one round trip, and one more for each guess at a parameter's type. A failure leaves a
+    /// transaction aborted, as that of any statement does.
+    pub(crate) async fn prepare(
+        &self,
+        query: &SqlQuery,
+        analysis: &Analysis,
+        wrap: Option<Wrap<'_>>,
+    ) -> Result<Prepared> {
+        let settled = self.negotiate(query, &text(query, wrap)).await;
+        let prefix = wrap.map_or(0, |wrap| wrap.before.len());
+        let (statement, terms) = settled.map_err(|error| error.without_prefix(prefix))?;
+        Ok(Prepared::new(statement, terms, query, analysis))
     }
-    Err(Error::invalid_query(
-        "the query numbers a parameter by hand: bind the value in `sql!`, as in `{id}`",
-    ))
+
+    async fn negotiate(&self, query: &SqlQuery, text: &str) -> Result<(Statement, Terms)> {
+        let needs_savepoint = self.in_transaction && !query.values().is_empty();
+        let mut attempts = Attempts::new(self.client, self.tag, needs_savepoint);
+        let mut negotiation =
+            Negotiation { attempts: &mut attempts, query, text, is_utc: self.is_utc };
+        let settled = match negotiation.run().await {
+            // Only a pooler has an old statement under a new name.
+            Err(error) if is_left_over(&error, self.client) => {
+                if self.in_transaction && !needs_savepoint {
+                    return Err(if columns_changed(&error) { error.with_retry() } else { error });
+                }
+                negotiation.attempts.renew_tag();
+                Box::pin(negotiation.run()).await?
+            }
+            settled => settled?,
+        };
+        attempts.succeed();
+        Ok(settled)
+    }
+
+    /// Makes only the first guess at the types, so that other requests can be sent behind it.
+    /// `None` unless [`prepare`](Self::prepare) would have settled for that.
+    pub(crate) async fn prepare_once(
+        &self,
+        query: &SqlQuery,
+        analysis: &Analysis,
+    ) -> Option<Prepared> {
+        let text = text(query, Wrap::first_row(query, analysis));
+        let parameters = Parameters::new(&text, &places(&text), query.values()).ok()?;
+        let mut guesses = Guesses::new(query, &parameters);
+        let declared = guesses.declared().to_vec();
+        let mut attempts = Attempts::new(self.client, self.tag, false);
+        let statement = attempts.prepare(parameters.text(), &declared).await.ok()?;
+        if guesses.correct(statement.params()) {
+            return None;
+        }
+        let prepared = Prepared::new(statement, Terms { parameters, declared }, query, analysis);
+        prepared.check_parameters().is_ok().then_some(prepared)
+    }
+}
+
+/// Prepares a text as it is, by today's schema, with every type left to the server.
+pub(crate) async fn prepare_afresh(client: &Client, query: &SqlQuery) -> Result<Statement> {
+    Attempts::new(client, Tag::unique(), false).prepare(query.text(), &[]).await
 }

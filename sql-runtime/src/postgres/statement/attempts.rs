@@ -1,0 +1,79 @@
+//! Tries to prepare a statement, in such a way that a try that fails does no harm.
+
+use futures_util::FutureExt;
+use futures_util::future::join;
+use postgres_types::Type;
+use tokio_postgres::{Client, Statement};
+
+use crate::error::Result;
+use crate::postgres::socket::failure::translate;
+
+/// Goes in a comment behind a statement. A pooler gives a text that it has seen the statement that
+/// it prepared back then, for whichever client, so statements that may differ need different tags.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tag(pub(super) u64);
+
+impl Tag {
+    pub(crate) fn unique() -> Self {
+        Self(fastrand::u64(..))
+    }
+
+    pub(super) fn behind(self, text: &str) -> String {
+        format!("{text}\n/* {:x} */", self.0)
+    }
+}
+
+/// The savepoint that undoes a failed try inside a transaction.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Savepoint {
+    NotNeeded,
+    NotSet,
+    Set,
+    Failed,
+}
+
+pub(super) struct Attempts<'a> {
+    client: &'a Client,
+    tag: Tag,
+    savepoint: Savepoint,
+}
+
+impl<'a> Attempts<'a> {
+    pub(super) fn new(client: &'a Client, tag: Tag, needs_savepoint: bool) -> Self {
+        let savepoint = if needs_savepoint { Savepoint::NotSet } else { Savepoint::NotNeeded };
+        Self { client, tag, savepoint }
+    }
+
+    pub(super) fn renew_tag(&mut self) {
+        self.tag = Tag::unique();
+    }
+
+    /// One round trip.
+    pub(super) async fn prepare(&mut self, text: &str, types: &[Type]) -> Result<Statement> {
+        let before = async {
+            match self.savepoint {
+                Savepoint::NotSet => self.client.batch_execute("SAVEPOINT sqltag_prepare").await,
+                Savepoint::Failed => self.client.batch_execute("ROLLBACK TO sqltag_prepare").await,
+                Savepoint::NotNeeded | Savepoint::Set => Ok(()),
+            }
+        };
+        let text = self.tag.behind(text);
+        let (before, statement) = join(before, self.client.prepare_typed(&text, types)).await;
+        let result = before.and(statement).map_err(|error| translate(&error));
+        if self.savepoint != Savepoint::NotNeeded {
+            self.savepoint = if result.is_ok() { Savepoint::Set } else { Savepoint::Failed };
+        }
+        result
+    }
+
+    /// Lets the transaction go on. Without this, a last try that failed leaves it aborted.
+    pub(super) fn succeed(self) {
+        let sql = match self.savepoint {
+            Savepoint::Set => "RELEASE sqltag_prepare",
+            Savepoint::Failed => "ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare",
+            Savepoint::NotNeeded | Savepoint::NotSet => return,
+        };
+        // Nobody waits for this. If it failed, so would the next statement and the commit.
+        self.client.batch_execute(sql).now_or_never();
+    }
+}

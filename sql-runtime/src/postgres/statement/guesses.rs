@@ -1,0 +1,211 @@
+//! Which parameters' types to declare, and which to leave to the server.
+//!
+//! Numbers and booleans are declared. Strings, and whatever fills a column, are left for the server
+//! to infer. Where that fails, the error tells which parameter to try the other way.
+
+use postgres_types::Type;
+use sqltag_syntax::{char_to_byte, function_arguments, parameters_near};
+use tokio_postgres::error::SqlState;
+
+use super::parameters::Parameters;
+use crate::error::Error;
+use crate::postgres::socket::failure::state_of;
+use crate::query::SqlQuery;
+use crate::value::{Value, element_or_self, is_number, is_text};
+
+/// Why a parameter is declared as it is. Each only moves down this list, so the guessing ends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Reason {
+    FirstChoice,
+    /// A number that is left to the server, on a guess.
+    Released,
+    /// Declared on a guess.
+    Guessed,
+    /// Left to the server again, since the guess did harm.
+    Retracted,
+    /// Declared, since the server has named it or inferred a type that it cannot be.
+    Needed,
+    /// Declared as what the same value is in another place.
+    Copied,
+}
+
+pub(super) struct Guesses<'a> {
+    query: &'a SqlQuery,
+    parameters: &'a Parameters,
+    /// `UNKNOWN` leaves it to the server.
+    declared: Vec<Type>,
+    reasons: Vec<Reason>,
+}
+
+impl<'a> Guesses<'a> {
+    pub(super) fn new(query: &'a SqlQuery, parameters: &'a Parameters) -> Self {
+        let count = parameters.slots().len();
+        let reasons = vec![Reason::FirstChoice; count];
+        let mut guesses = Self { query, parameters, declared: Vec::new(), reasons };
+        guesses.declared = (0..count).map(|index| guesses.first_choice(index)).collect();
+        guesses
+    }
+
+    pub(super) fn declared(&self) -> &[Type] {
+        &self.declared
+    }
+
+    fn value(&self, index: usize) -> &'a Value {
+        &self.query.values()[self.parameters.slots()[index].value]
+    }
+
+    pub(super) fn first_choice(&self, index: usize) -> Type {
+        let value = self.value(index);
+        // A helper's filter finds the `real` that the same float was stored as.
+        let is_filter_float =
+            self.query.is_for_columns() && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
+        if self.parameters.slots()[index].fills_column || value.is_untyped() || is_filter_float {
+            return Type::UNKNOWN;
+        }
+        value.ty().clone()
+    }
+
+    fn suits(&self, index: usize, ty: &Type) -> bool {
+        if self.parameters.slots()[index].fills_column {
+            self.value(index).suits_column(ty)
+        } else {
+            self.value(index).suits(ty)
+        }
+    }
+
+    /// Whether each value can be sent as the type that the server has settled on.
+    pub(super) fn all_suit(&self, settled: &[Type]) -> bool {
+        settled
+            .iter()
+            .take(self.declared.len())
+            .enumerate()
+            .all(|(index, ty)| self.suits(index, ty))
+    }
+
+    /// Declares what cannot be sent as the server has it. Returns whether there is anything new to try.
+    pub(super) fn correct(&mut self, settled: &[Type]) -> bool {
+        let slots = self.parameters.slots();
+        let mut any = false;
+        for (index, ty) in settled.iter().enumerate().take(slots.len()) {
+            let value = self.value(index);
+            // Such a value has no type to declare, so `{mood} IS NULL OR m = {mood}` borrows one.
+            if value.is_foreign_to(ty) && self.reasons[index] != Reason::Copied {
+                let mut elsewhere =
+                    slots.iter().zip(settled).filter(|(slot, _)| slot.value == slots[index].value);
+                if let Some((_, own)) = elsewhere.find(|(_, ty)| !value.is_foreign_to(ty)) {
+                    (self.declared[index], self.reasons[index], any) =
+                        (own.clone(), Reason::Copied, true);
+                    continue;
+                }
+            }
+            any |= !self.suits(index, ty) && self.declare(vec![index], Reason::Needed);
+        }
+        any
+    }
+
+    /// The parameters that a guess has given another type, and which may not have needed it.
+    pub(super) fn doubtful(&self, settled: &[Type]) -> Vec<usize> {
+        let guessed = self
+            .all_where(|index| matches!(self.reasons[index], Reason::Released | Reason::Guessed));
+        if guessed.len() == 1 {
+            return Vec::new();
+        }
+        guessed
+            .into_iter()
+            .filter(|&index| settled.get(index) != Some(&self.first_choice(index)))
+            .collect()
+    }
+
+    /// The instants that are declared, which the server turns into a `timestamp` by the session's zone.
+    pub(super) fn declared_instants(&self, declared: &[Type]) -> Vec<usize> {
+        self.all_where(|index| *element_or_self(&declared[index]) == Type::TIMESTAMPTZ)
+    }
+
+    fn all_where(&self, test: impl Fn(usize) -> bool) -> Vec<usize> {
+        (0..self.declared.len()).filter(|&index| test(index)).collect()
+    }
+
+    /// Changes what the error suggests. Returns whether there is anything new to try.
+    pub(super) fn adjust(&mut self, error: &Error) -> bool {
+        let text = self.parameters.text();
+        let known = |indexes: Vec<usize>| -> Vec<usize> {
+            indexes.into_iter().filter(|&index| index < self.declared.len()).collect()
+        };
+        let near = error.position().map(|at| parameters_near(text, char_to_byte(text, at)));
+        let near = known(near.unwrap_or_default());
+        let named = known(named_parameter(error).into_iter().collect());
+        let arguments = known(function_arguments(text));
+        let all = self.all_where(|_| true);
+        let is_no_string = |&index: &usize| !is_text(self.value(index).ty());
+        let near_no_strings = near.iter().copied().filter(is_no_string).collect();
+        let no_strings = all.iter().copied().filter(is_no_string).collect();
+        // From the likeliest parameters to all that may be meant.
+        let candidates = match state_of(error) {
+            Some(SqlState::INDETERMINATE_DATATYPE | SqlState::AMBIGUOUS_PARAMETER) => {
+                return self.declare(if named.is_empty() { all } else { named }, Reason::Needed);
+            }
+            Some(SqlState::AMBIGUOUS_FUNCTION) => [near.clone(), all],
+            // A polymorphic function, such as `to_jsonb`, whose argument has no type.
+            Some(SqlState::DATATYPE_MISMATCH) if error.position().is_none() => [arguments, all],
+            Some(SqlState::UNDEFINED_FUNCTION) if self.release_numbers(&near) => return true,
+            Some(
+                SqlState::DATATYPE_MISMATCH
+                | SqlState::CANNOT_COERCE
+                | SqlState::UNDEFINED_FUNCTION,
+            ) => [near_no_strings, no_strings],
+            _ => return false,
+        };
+        candidates.into_iter().any(|indexes| self.declare(indexes, Reason::Guessed))
+            || self.retract(&near)
+    }
+
+    /// Gives parameters their values' own types. Returns whether that is a change.
+    fn declare(&mut self, indexes: Vec<usize>, reason: Reason) -> bool {
+        let mut any = false;
+        for index in indexes {
+            let has_done_harm =
+                self.reasons[index] == Reason::Retracted && reason == Reason::Guessed;
+            if self.declared[index] != Type::UNKNOWN || has_done_harm {
+                continue;
+            }
+            let value = self.value(index);
+            // A `bigint` that was released has failed once, and `date + n` or `jsonb -> n` takes less.
+            let narrowed = self.reasons[index] == Reason::Released && *value.ty() == Type::INT8;
+            self.declared[index] = if narrowed { Type::INT4 } else { value.fallback_type() };
+            (self.reasons[index], any) = (reason, true);
+        }
+        any
+    }
+
+    /// No function takes a `bigint` for an `integer`, so let the function choose the width.
+    fn release_numbers(&mut self, near: &[usize]) -> bool {
+        let is_declared_number = |ty: &Type| is_number(element_or_self(ty));
+        self.leave_to_server(near, Reason::FirstChoice, is_declared_number, Reason::Released)
+    }
+
+    fn retract(&mut self, near: &[usize]) -> bool {
+        self.leave_to_server(near, Reason::Guessed, |_| true, Reason::Retracted)
+    }
+
+    fn leave_to_server(
+        &mut self,
+        near: &[usize],
+        from: Reason,
+        test: impl Fn(&Type) -> bool,
+        to: Reason,
+    ) -> bool {
+        let mut any = false;
+        for &index in near {
+            if self.reasons[index] == from && test(&self.declared[index]) {
+                (self.declared[index], self.reasons[index], any) = (Type::UNKNOWN, to, true);
+            }
+        }
+        any
+    }
+}
+
+/// The `$n` of a message, which is there in every language.
+fn named_parameter(error: &Error) -> Option<usize> {
+    let digits = error.message().split_once('$')?.1.split(|c: char| !c.is_ascii_digit()).next()?;
+    digits.parse::<usize>().ok()?.checked_sub(1)
+}

@@ -1,0 +1,89 @@
+//! A statement on the server, with what it takes to run it for a query.
+
+use sqltag_syntax::Effect;
+use tokio_postgres::Statement;
+
+use super::analysis::Analysis;
+use super::negotiate::Terms;
+use crate::error::{Error, Result};
+use crate::query::SqlQuery;
+use crate::value::{Parameter, is_text};
+
+pub(crate) struct Prepared {
+    statement: Statement,
+    terms: Terms,
+    effect: Effect,
+    /// The parameters whose columns take only some values of their Rust type.
+    narrow: Vec<usize>,
+}
+
+impl Prepared {
+    pub(super) fn new(
+        statement: Statement,
+        terms: Terms,
+        query: &SqlQuery,
+        analysis: &Analysis,
+    ) -> Self {
+        let slots = terms.parameters.slots().iter().zip(statement.params()).enumerate();
+        let narrow = slots.filter_map(|(index, (slot, ty))| {
+            let own = query.values()[slot.value].ty();
+            (slot.fills_column && own != ty && !is_text(own)).then_some(index)
+        });
+        Self {
+            narrow: narrow.collect(),
+            effect: analysis.single().unwrap_or(Effect::Utility),
+            statement,
+            terms,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn statement(&self) -> &Statement {
+        &self.statement
+    }
+
+    /// The text that the server has.
+    pub(crate) fn text(&self) -> &str {
+        self.terms.parameters.text()
+    }
+
+    #[inline]
+    pub(crate) fn effect(&self) -> Effect {
+        self.effect
+    }
+
+    /// Whether it only reads or writes rows.
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        matches!(self.effect, Effect::Read | Effect::Write)
+    }
+
+    /// `query` must have the text and the types of values that this was prepared for.
+    #[inline]
+    pub(crate) fn parameters<'a>(
+        &'a self,
+        query: &'a SqlQuery,
+    ) -> impl ExactSizeIterator<Item = Parameter<'a>> {
+        let values = query.values();
+        let slots = self.terms.parameters.slots().iter();
+        slots.map(|slot| Parameter::new(&values[slot.value], slot.value, slot.fills_column))
+    }
+
+    /// Whether the query's values fit their columns as they were. If not, those may have changed.
+    #[inline]
+    pub(super) fn takes(&self, query: &SqlQuery) -> bool {
+        self.narrow.iter().all(|&index| {
+            let value = &query.values()[self.terms.parameters.slots()[index].value];
+            value.fits_column(&self.statement.params()[index])
+        })
+    }
+
+    pub(crate) fn check_parameters(&self) -> Result<()> {
+        if self.statement.params().len() == self.terms.parameters.slots().len() {
+            return Ok(());
+        }
+        Err(Error::invalid_query(
+            "the query numbers a parameter by hand: bind the value in `sql!`, as in `{id}`",
+        ))
+    }
+}

@@ -1,0 +1,190 @@
+//! The one conversion from a value to a column, which every way of writing uses.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+use postgres_types::{FromSql, Kind, Type};
+
+use super::bind::{has_same_format, is_json, sql_name};
+use super::text::{self, MICROS_PER_DAY};
+use super::{
+    ArrayWriter, Data, Interval, Value, array, base_type, convert, is_number, is_text, numeric,
+};
+
+/// The most bytes in a `name`.
+const LONGEST_NAME: usize = 63;
+
+/// A value as its column takes it.
+pub(crate) enum Encoded<'a> {
+    Null,
+    /// In the binary format of the column's type.
+    Binary(Cow<'a, [u8]>),
+    /// For the server to parse, or to refuse.
+    Text(Cow<'a, [u8]>),
+}
+
+/// Why a value is not encoded for a column.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unfit {
+    /// A part of it would be lost.
+    Lossy,
+    /// Only the server knows whether there is a cast, and only an `INSERT` can use one.
+    NeedsCast,
+}
+
+impl<'a> Encoded<'a> {
+    /// The same value as NULL or text. `None` if the column's text form is not known here.
+    pub(crate) fn into_text(self, column: &Type) -> Option<Option<Cow<'a, [u8]>>> {
+        Some(match self {
+            Self::Null => None,
+            Self::Binary(bytes) if !is_text(base_type(column)) => {
+                Some(text::render(column, &bytes)?.into_bytes().into())
+            }
+            Self::Binary(text) | Self::Text(text) => Some(text),
+        })
+    }
+}
+
+impl Value {
+    #[inline]
+    pub(crate) fn to_column(&self, column: &Type) -> Result<Encoded<'_>, Unfit> {
+        match (&self.data, self.bytes()) {
+            (Data::Null, _) => Ok(Encoded::Null),
+            (_, Some(raw)) if self.ty == *column => Ok(Encoded::Binary(raw.into())),
+            (_, Some(raw)) => to_column(&self.ty, raw, column),
+            (_, None) => self.to_binary(column).map(Encoded::Binary).ok_or(Unfit::NeedsCast),
+        }
+    }
+
+    /// Whether it can do without a cast of the server's, and so without its own type declared.
+    pub(crate) fn suits_column(&self, column: &Type) -> bool {
+        match &self.data {
+            Data::Opaque(_) => self.suits(column),
+            _ => !matches!(self.to_column(column), Err(Unfit::NeedsCast)),
+        }
+    }
+
+    /// Whether it is sure that such a column takes it. Of a string, only the server can tell.
+    pub(crate) fn fits_column(&self, column: &Type) -> bool {
+        match self.to_column(column) {
+            Ok(Encoded::Text(_)) => !is_number(array::element_or_self(&self.ty)),
+            encoded => encoded.is_ok() || matches!(self.data, Data::Opaque(_)),
+        }
+    }
+
+    /// The message for [`Unfit::Lossy`].
+    pub(crate) fn loss(&self, column: &Type) -> String {
+        format!(
+            "a `{}` column would keep only a part of this `{}`: round or cut the value first, \
+             or have the server do so with a cast, as in `{{value}}::{}`",
+            sql_name(column),
+            self.type_name(),
+            sql_name(column),
+        )
+    }
+}
+
+#[inline(never)]
+fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>, Unfit> {
+    let (ty, column) = (base_type(ty), base_type(column));
+    let binary =
+        |bytes: Option<Vec<u8>>| bytes.map(|it| Encoded::Binary(it.into())).ok_or(Unfit::Lossy);
+    let as_text = || {
+        let text = text::render(ty, raw).ok_or(Unfit::NeedsCast)?;
+        Ok(Encoded::Text(text.into_bytes().into()))
+    };
+    let prints_alike = matches!(
+        *ty,
+        Type::INT2 | Type::INT4 | Type::INT8 | Type::NUMERIC | Type::BOOL | Type::UUID
+    );
+    match (ty, column) {
+        // The server cuts these without a word.
+        (_, &Type::NAME) if is_text(ty) && raw.len() > LONGEST_NAME => Err(Unfit::Lossy),
+        (_, &Type::CHAR)
+            if is_text(ty)
+                && !matches!(raw, [] | [_] | [b'\\', b'2'..=b'3', b'0'..=b'7', b'0'..=b'7']) =>
+        {
+            Err(Unfit::Lossy)
+        }
+        _ if has_same_format(ty, column) => Ok(Encoded::Binary(raw.into())),
+        _ if (is_text(ty) || is_json(ty)) && is_json(column) => {
+            binary(convert::recode(ty, raw, column))
+        }
+        _ if is_text(ty) => Ok(Encoded::Text(raw.into())),
+        (_, &Type::TEXT | &Type::VARCHAR | &Type::BPCHAR) if prints_alike => {
+            binary(convert::recode(ty, raw, column))
+        }
+        (_, &Type::FLOAT4 | &Type::FLOAT8) if is_number(ty) => binary(to_float(ty, raw, column)),
+        // What does not fit goes as text, and the server says why.
+        (_, &Type::INT2 | &Type::INT4 | &Type::INT8) if is_number(ty) => {
+            binary(convert::recode(ty, raw, column)).or_else(|_| as_text())
+        }
+        _ if is_number(ty) && is_number(column) => binary(convert::recode(ty, raw, column)),
+        (&Type::TIMESTAMP | &Type::TIMESTAMPTZ, &Type::DATE) => binary(midnight_to_date(raw)),
+        (&Type::TIMESTAMP | &Type::TIMESTAMPTZ, &Type::TIME | &Type::TIMETZ) => Err(Unfit::Lossy),
+        (&Type::INTERVAL, &Type::TIME) => binary(interval_to_time(raw)),
+        (&Type::DATE | &Type::TIMESTAMP, &Type::TIMESTAMP | &Type::TIMESTAMPTZ)
+        | (&Type::INET, &Type::CIDR) => as_text(),
+        _ => match (ty.kind(), column.kind()) {
+            (Kind::Array(from), Kind::Array(to)) => to_array(from, raw, to),
+            _ => Err(Unfit::NeedsCast),
+        },
+    }
+}
+
+/// The float that is the same number, or that has the same digits.
+fn to_float(ty: &Type, raw: &[u8], column: &Type) -> Option<Vec<u8>> {
+    fn has_digits(float: impl Display, decimal: &str) -> bool {
+        let places = decimal.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+        !decimal.contains(|c: char| c.is_ascii_digit())
+            || float.to_string() == decimal
+            || format!("{float:.places$}") == decimal
+    }
+    let exact = if *ty == Type::NUMERIC { None } else { convert::recode(ty, raw, column) };
+    exact.or_else(|| {
+        let decimal = text::render(ty, raw)?;
+        let decimal = numeric::trimmed(&decimal);
+        if *column == Type::FLOAT4 {
+            let float: f32 = decimal.parse().ok()?;
+            has_digits(float, decimal).then(|| float.to_be_bytes().into())
+        } else {
+            let float: f64 = decimal.parse().ok()?;
+            has_digits(float, decimal).then(|| float.to_be_bytes().into())
+        }
+    })
+}
+
+fn midnight_to_date(timestamp: &[u8]) -> Option<Vec<u8>> {
+    let days = match i64::from_be_bytes(timestamp.try_into().ok()?) {
+        i64::MAX => i32::MAX,
+        i64::MIN => i32::MIN,
+        micros if micros % MICROS_PER_DAY == 0 => i32::try_from(micros / MICROS_PER_DAY).ok()?,
+        _ => return None,
+    };
+    Some(days.to_be_bytes().into())
+}
+
+fn interval_to_time(raw: &[u8]) -> Option<Vec<u8>> {
+    let interval = Interval::from_sql(&Type::INTERVAL, raw).ok()?;
+    let micros = interval.microseconds();
+    (interval == Interval::new(0, 0, micros) && (0..=MICROS_PER_DAY).contains(&micros))
+        .then(|| micros.to_be_bytes().into())
+}
+
+fn to_array<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit> {
+    let elements =
+        array::elements(raw).filter(|_| array::starts_at_one(raw)).ok_or(Unfit::Lossy)?;
+    let convert =
+        |element: Option<_>| element.map_or(Ok(Encoded::Null), |raw| to_column(from, raw, to));
+    let elements = elements.into_iter().map(convert).collect::<Result<Vec<_>, _>>()?;
+    if elements.iter().any(|element| matches!(element, Encoded::Text(_))) {
+        let texts = elements.into_iter().map(|element| element.into_text(to));
+        let texts = texts.collect::<Option<Vec<_>>>().ok_or(Unfit::NeedsCast)?;
+        return Ok(Encoded::Text(array::literal(&texts).into()));
+    }
+    let mut writer = ArrayWriter::new(to);
+    for element in &elements {
+        writer.push(if let Encoded::Binary(bytes) = element { Some(bytes) } else { None });
+    }
+    Ok(Encoded::Binary(writer.finish().into()))
+}

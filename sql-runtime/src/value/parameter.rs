@@ -1,0 +1,134 @@
+//! A value as the driver sees it.
+
+use std::fmt::{self, Write};
+
+use bytes::BytesMut;
+use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
+
+use super::bind::sql_name;
+use super::column::{Encoded, Unfit};
+use super::{BoxError, Data, Value, convert, is_number};
+
+pub(crate) struct Parameter<'a> {
+    value: &'a Value,
+    /// Its index among the query's values, for messages.
+    index: usize,
+    fills_column: bool,
+}
+
+impl<'a> Parameter<'a> {
+    #[inline]
+    pub(crate) fn new(value: &'a Value, index: usize, fills_column: bool) -> Self {
+        Self { value, index, fills_column }
+    }
+
+    /// A pooler may prepare a statement again unasked, and the column may have changed by then.
+    /// The bytes of an integer would pass for a float's or a date's, but its digits would not.
+    #[inline]
+    fn goes_to_column_as_text(&self) -> bool {
+        let ty = &self.value.ty;
+        is_number(ty)
+            || matches!(*ty, Type::BOOL | Type::UUID | Type::DATE | Type::TIME | Type::TIMESTAMP)
+    }
+
+    fn encode(&self, ty: &Type) -> Result<Encoded<'a>, String> {
+        let value = self.value;
+        let mismatch = || {
+            format!(
+                "a `{}` cannot be sent where the server expects `{}`: \
+                 cast the hole to the value's own type, as in `{{value}}::type`",
+                value.type_name(),
+                sql_name(ty)
+            )
+        };
+        if !self.fills_column {
+            let binary = value.to_binary(ty).map(Encoded::Binary);
+            return binary
+                .or_else(|| value.to_text_bytes().map(Encoded::Text))
+                .ok_or_else(mismatch);
+        }
+        match value.to_column(ty) {
+            Ok(encoded) if self.goes_to_column_as_text() => {
+                encoded.into_text(ty).flatten().map(Encoded::Text).ok_or_else(mismatch)
+            }
+            Ok(encoded) => Ok(encoded),
+            Err(Unfit::Lossy) => Err(value.loss(ty)),
+            Err(Unfit::NeedsCast) => Err(mismatch()),
+        }
+    }
+
+    #[cold]
+    fn unsendable(&self, reason: impl fmt::Display) -> BoxError {
+        Box::new(Unsendable(format!("cannot bind value ${}: {reason}", self.index + 1)))
+    }
+}
+
+// The driver's debug log prints every parameter.
+impl fmt::Debug for Parameter<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<hidden>")
+    }
+}
+
+impl ToSql for Parameter<'_> {
+    fn to_sql(&self, ty: &Type, out: &mut BytesMut) -> Result<IsNull, BoxError> {
+        let value = self.value;
+        match (&value.data, value.bytes()) {
+            (Data::Null, _) => return Ok(IsNull::Yes),
+            (Data::Opaque(opaque), _) => {
+                if let Some(ty) = opaque.accepted(ty) {
+                    return opaque
+                        .sql()
+                        .to_sql_checked(ty, out)
+                        .map_err(|why| self.unsendable(why));
+                }
+            }
+            // The two commonest cases, without an allocation.
+            (_, Some(raw)) if !self.fills_column && value.ty == *ty => {
+                out.extend_from_slice(raw);
+                return Ok(IsNull::No);
+            }
+            (_, Some(raw)) if self.fills_column && matches!(*ty, Type::INT4 | Type::INT8) => {
+                if let Some(integer) = convert::integer(&value.ty, raw) {
+                    write!(out, "{integer}")?;
+                    return Ok(IsNull::No);
+                }
+            }
+            _ => {}
+        }
+        match self.encode(ty).map_err(|why| self.unsendable(why))? {
+            Encoded::Null => return Ok(IsNull::Yes),
+            Encoded::Binary(bytes) | Encoded::Text(bytes) => out.extend_from_slice(&bytes),
+        }
+        Ok(IsNull::No)
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    fn encode_format(&self, ty: &Type) -> Format {
+        match &self.value.data {
+            Data::Opaque(opaque) => opaque.sql().encode_format(opaque.accepted(ty).unwrap_or(ty)),
+            Data::Null => Format::Binary,
+            _ if self.fills_column && self.goes_to_column_as_text() => Format::Text,
+            _ if self.value.ty == *ty => Format::Binary,
+            _ if matches!(self.encode(ty), Ok(Encoded::Text(_))) => Format::Text,
+            _ => Format::Binary,
+        }
+    }
+
+    to_sql_checked!();
+}
+
+/// A failure to encode, after which nothing has been sent.
+#[derive(Debug)]
+pub(crate) struct Unsendable(String);
+
+impl fmt::Display for Unsendable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Unsendable {}
