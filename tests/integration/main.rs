@@ -5,6 +5,7 @@ mod fixture;
 mod lockstep;
 mod process;
 mod proxy;
+mod seeds;
 
 mod cancellation;
 mod compile_fail;
@@ -27,6 +28,7 @@ mod observers;
 mod pgbouncer;
 mod pool;
 mod round_trips;
+mod routes;
 mod rows;
 mod runtimes;
 mod sharing;
