@@ -26,6 +26,7 @@ mod migration_files;
 mod mock;
 mod observers;
 mod pgbouncer;
+mod places;
 mod pool;
 mod round_trips;
 mod routes;
