@@ -8,7 +8,7 @@ use crate::{Kind, Statement, Token, significant};
 pub struct Changes {
     /// The role, the search path, or another of the server's own settings.
     pub settings: bool,
-    /// The session's temporary tables, which hide others of the same name.
+    /// The session's temporary tables, which hide others of the same name, or other state of its own.
     pub temporary: bool,
     /// Tables, types or rights, for every session.
     pub schema: bool,
@@ -32,13 +32,35 @@ impl Changes {
     }
 }
 
+/// Words in the body of a `DO`. What an `EXECUTE` runs, no word tells.
+const LEAVES_STATE: &[&str] = &[
+    "execute",
+    "hold",
+    "listen",
+    "pg_advisory_lock",
+    "pg_advisory_lock_shared",
+    "pg_temp",
+    "pg_try_advisory_lock",
+    "pg_try_advisory_lock_shared",
+    "set",
+    "set_config",
+    "temp",
+    "temporary",
+];
+const CHANGES_SCHEMA: &[&str] =
+    &["alter", "call", "create", "drop", "execute", "grant", "perform", "revoke"];
+
 impl Statement<'_> {
     /// What it may change. The functions that it calls may change more.
     pub fn changes(&self) -> Changes {
         let tokens = explained(&self.tokens).unwrap_or(&self.tokens);
         let at = |index: usize, words: &[&str]| tokens.get(index).is_some_and(|t| t.is_any(words));
         if at(0, &["do"]) {
-            return Changes { settings: true, temporary: true, schema: true };
+            return Changes {
+                settings: true,
+                temporary: has_word(tokens, LEAVES_STATE),
+                schema: has_word(tokens, CHANGES_SCHEMA),
+            };
         }
         // A name with a dot is the program's own setting, which the server does not read.
         let sets_by_name = at(0, &["set", "reset"]) && !at(2, &["."]) && !at(3, &["."]);
@@ -98,10 +120,14 @@ pub fn called_names(text: &str) -> Vec<String> {
 
 /// Whether a constant such as `'now'` may stand for the time at which the text is prepared.
 pub fn names_the_time(tokens: &[Token<'_>]) -> bool {
+    has_word(tokens, &["now", "today", "tomorrow", "yesterday"])
+}
+
+/// Whether any string constant holds one of these words.
+fn has_word(tokens: &[Token<'_>], words: &[&str]) -> bool {
     let strings = tokens.iter().filter(|token| token.kind == Kind::String);
-    strings.flat_map(|string| string.text.split(|c: char| !c.is_alphabetic())).any(|word| {
-        ["now", "today", "tomorrow", "yesterday"].iter().any(|time| word.eq_ignore_ascii_case(time))
-    })
+    let mut all = strings.flat_map(|it| it.text.split(|c: char| !c.is_alphabetic() && c != '_'));
+    all.any(|word| words.iter().any(|wanted| word.eq_ignore_ascii_case(wanted)))
 }
 
 #[cfg(test)]
@@ -116,6 +142,8 @@ mod tests {
             ("SET LOCAL app.user = 1", false, false, false),
             ("SELECT set_config('app.user', $1, true)", false, false, false),
             ("SELECT set_config($1, $2, true)", true, false, false),
+            ("DO 'BEGIN CREATE TEMP TABLE t (); END'", true, true, true),
+            ("DO $$ BEGIN RAISE NOTICE 'a'; END $$", true, false, false),
             ("CREATE TEMP TABLE t ()", false, true, false),
             ("EXPLAIN ANALYZE SELECT 1 INTO t", false, false, true),
             ("CREATE UNIQUE INDEX ON t (a)", false, false, false),

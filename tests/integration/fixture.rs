@@ -83,3 +83,24 @@ pub fn url_parts(test: &TestDb) -> [&str; 5] {
     let parts: Vec<_> = test.url().split([':', '/', '@']).skip(3).collect();
     parts.try_into().expect("an unexpected URL")
 }
+
+/// Two roles with a schema each. In those and in `public`, `t` and `mood` differ: the column `v`
+/// is `text` for `sqltag_b`, and else `int`. The function `change` is `set_config` in disguise.
+pub async fn tenants() -> TestDb {
+    let test = database(sql!(
+        "CREATE FUNCTION change(text, text, bool) RETURNS text LANGUAGE plpgsql
+         AS 'BEGIN RETURN set_config($1, $2, $3); END';
+         CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE t (id serial, v int, m mood)"
+    ))
+    .await;
+    for (role, ty) in [("sqltag_a", "int"), ("sqltag_b", "text")] {
+        // Roles belong to the server, so another test may have made them.
+        let script = format!(
+            "DO 'BEGIN CREATE ROLE {role}; EXCEPTION WHEN duplicate_object OR unique_violation THEN END';
+             CREATE SCHEMA AUTHORIZATION {role}; SET LOCAL ROLE {role};
+             CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE t (id serial, v {ty}, m mood)"
+        );
+        test.pool().execute(SqlQuery::dangerous_raw(script)).await.unwrap();
+    }
+    test
+}

@@ -32,6 +32,7 @@ mod round_trips;
 mod routes;
 mod rows;
 mod runtimes;
+mod session_state;
 mod sharing;
 mod sql;
 mod statement_cache;

@@ -48,6 +48,7 @@ pub struct Config {
     pub(crate) idle_timeout: Duration,
     pub(crate) max_lifetime: Duration,
     pub(crate) statement_cache: usize,
+    pub(crate) statement_lifetime: Duration,
     pub(crate) trace_values: bool,
 }
 
@@ -108,6 +109,14 @@ impl Config {
         Self { statement_cache: statements, ..self }
     }
 
+    /// How long a prepared statement is trusted; at least 10 ms. The default is 1 minute.
+    ///
+    /// The server does not tell when another program changes the type of a column. Until this time
+    /// is up, a value for that column may still be read as its old type.
+    pub fn statement_lifetime(self, limit: Duration) -> Self {
+        Self { statement_lifetime: limit.max(Duration::from_millis(10)), ..self }
+    }
+
     /// A session setting for every connection, such as `search_path` or `lock_timeout`. It goes
     /// with the login, so it costs no round trip and is what `RESET` returns to.
     pub fn setting(mut self, name: &str, value: &str) -> Self {
@@ -147,6 +156,7 @@ impl Config {
             idle_timeout: Duration::from_secs(600),
             max_lifetime: Duration::from_secs(3600),
             statement_cache: 256,
+            statement_lifetime: Duration::from_secs(60),
             trace_values: false,
         }
     }

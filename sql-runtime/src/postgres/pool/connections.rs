@@ -34,6 +34,8 @@ pub(super) struct Connections {
 
 #[derive(Default)]
 struct State {
+    /// Since when no prepared statement has been outdated for its age.
+    statements_since: Option<Instant>,
     /// The number of each connection, in use or idle.
     open: Vec<u64>,
     /// The last goes out first: it has the warmest cache, and the others get to stay idle.
@@ -85,6 +87,7 @@ impl Connections {
                 if state.background.is_none() {
                     let background = background::runtime()?;
                     background.spawn(maintain(Arc::downgrade(self), self.alarm.clone()));
+                    self.renew_statements(Instant::now(), &mut state);
                     state.background = Some(background);
                 }
                 let waiter = Waiter::new(request);
@@ -119,6 +122,17 @@ impl Connections {
         if let Some(time) = time {
             self.alarm.ring_by(time);
         }
+    }
+
+    /// Another program may have changed the schema, so statements are outdated from time to time.
+    fn renew_statements(&self, now: Instant, state: &mut State) {
+        let lifetime = self.shared.config().statement_lifetime;
+        let since = state.statements_since.get_or_insert(now);
+        if now.duration_since(*since) >= lifetime {
+            self.shared.schema_changes().add_one();
+            *since = now;
+        }
+        self.ring_by(since.checked_add(lifetime));
     }
 
     fn log_in_for_waiters(self: &Arc<Self>, state: &mut State) {
@@ -291,6 +305,7 @@ async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
         connections.expire_waiters(now);
         connections.retire_idle(now);
         connections.top_up(now);
+        connections.renew_statements(now, &mut connections.state.lock());
     }
 }
 

@@ -1,7 +1,10 @@
 //! Cursors, which leave a connection free for other statements between batches of rows.
 
+use std::sync::OnceLock;
+
 use futures_util::TryStreamExt;
 use futures_util::future::join;
+use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
 use super::limit::Limit;
@@ -24,11 +27,19 @@ pub(crate) struct Cursor {
     query: SqlQuery,
     analysis: Analysis,
     limit: Limit,
+    /// What reading a row may change, once the query has been prepared.
+    changes: OnceLock<Changes>,
 }
 
 impl Cursor {
     pub(crate) fn new(number: u64, query: SqlQuery, analysis: Analysis) -> Self {
-        Self { name: format!("sqltag_{number}"), limit: Limit::of(&query), query, analysis }
+        Self {
+            name: format!("sqltag_{number}"),
+            limit: Limit::of(&query),
+            query,
+            analysis,
+            changes: OnceLock::new(),
+        }
     }
 
     pub(crate) fn limit(&self) -> Limit {
@@ -51,12 +62,13 @@ impl Cursor {
     }
 
     async fn declare(&self, session: &mut Session) -> Result<()> {
-        let Self { name, query, analysis, limit } = self;
+        let Self { name, query, analysis, limit, .. } = self;
         let client = session.client();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
         let wrap = Wrap { before: &before, end: analysis.end, after: "" };
         let prepared = session.prepare(query, analysis, Some(wrap), *limit).await?;
-        prepared.check_parameters()?;
+        let _ = self.changes.set(prepared.changes());
+        session.note_changes(prepared.changes(), None);
         let both = async {
             let declared = execute(&client, &prepared, query);
             let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
@@ -95,7 +107,10 @@ impl Cursor {
         let client = session.client();
         let rows = match session.prepare(&fetch, &Analysis::of(&fetch)?, None, self.limit).await {
             Ok(prepared) => {
-                session.backend().request(self.limit, execute(&client, &prepared, &fetch)).await
+                let changes = self.changes.get().copied().unwrap_or_default();
+                session
+                    .request_with_changes(changes, self.limit, execute(&client, &prepared, &fetch))
+                    .await
             }
             Err(error) => Err(error),
         };

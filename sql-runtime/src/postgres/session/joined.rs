@@ -26,7 +26,8 @@ use crate::row::Rows;
 /// The statements behind the one whose reply comes next.
 struct Followers {
     sent: VecDeque<(Sent, Caller)>,
-    /// The deadline of the statement that was sent last.
+    /// The statement that was sent last, and its deadline.
+    last: Arc<Prepared>,
     last_deadline: Option<Instant>,
 }
 
@@ -42,15 +43,25 @@ pub(super) async fn run_with_followers(
         return Box::pin(run(session, query, limit)).await;
     };
     session.start_statement(query);
-    let client = session.client();
-    let mut reply = pin!(execute(&client, &prepared, query));
-    let mut wait = Wait::new(limit);
-    let mut followers = Followers { sent: VecDeque::new(), last_deadline: limit.deadline() };
-    let result = followers.send_during(session, inbox, |session, cx| {
-        session.backend().poll_reply(&mut wait, reply.as_mut(), cx)
-    });
-    let result = result.await.map_err(|error| forget_if_outdated(session, query, error));
-    let mut result = session.end_statement(query, result);
+    let mut followers = Followers {
+        sent: VecDeque::new(),
+        last: prepared.clone(),
+        last_deadline: limit.deadline(),
+    };
+    let mut result = if prepared.changes().any() {
+        let mut first = Box::new(Sent::new(session, query.clone(), prepared, limit));
+        followers.send_during(session, inbox, |session, cx| first.poll_result(session, cx)).await
+    } else {
+        // The same, without an allocation.
+        let client = session.client();
+        let mut reply = pin!(execute(&client, &prepared, query));
+        let mut wait = Wait::new(limit);
+        let result = followers.send_during(session, inbox, |session, cx| {
+            session.backend().poll_reply(&mut wait, reply.as_mut(), cx)
+        });
+        let result = result.await.map_err(|error| forget_if_outdated(session, query, error));
+        session.end_statement(query, result)
+    };
     while let Some((mut next, caller)) = followers.sent.pop_front() {
         session.backend().replace_caller(caller).answer(result);
         result = followers
@@ -83,6 +94,7 @@ impl Followers {
             inbox.pop_if(|request| self.ready_to_follow(session, request))
         {
             session.report_start(Some(&request.caller), || query.clone());
+            self.last = prepared.clone();
             self.last_deadline = request.limit.deadline();
             let sent = Sent::new(session, query, prepared, request.limit);
             self.sent.push_back((sent, request.caller));
@@ -111,6 +123,7 @@ impl Followers {
         if !may_run {
             return None;
         }
-        Some((query.clone(), known_and_plain(session, query)?))
+        let prepared = known_and_plain(session, query)?;
+        self.last.may_be_followed_by(&prepared).then(|| (query.clone(), prepared))
     }
 }

@@ -9,6 +9,7 @@ pub(super) mod backend;
 pub(super) mod background;
 mod by_hand;
 pub(super) mod caller;
+mod context;
 pub(super) mod cursor;
 pub(super) mod inbox;
 mod joined;

@@ -58,7 +58,16 @@ pub(crate) async fn pipeline(
 
 /// The prepared statements of the first queries, up to one that must wait for its turn.
 fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
-    queries.iter().map_while(|query| known_and_plain(session, query)).collect()
+    let mut run: Vec<Arc<Prepared>> = Vec::new();
+    for query in queries {
+        match known_and_plain(session, query) {
+            Some(next) if run.last().is_none_or(|last| last.may_be_followed_by(&next)) => {
+                run.push(next)
+            }
+            _ => break,
+        }
+    }
+    run
 }
 
 /// Fails if the server had ended the session before the very first statement. Nothing has run

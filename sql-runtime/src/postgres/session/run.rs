@@ -1,7 +1,8 @@
 //! The path of one statement: admit, prepare, bind, run, report.
 
 use std::pin::pin;
-use std::sync::Arc;
+
+use sqltag_syntax::called_names;
 
 use super::by_hand::Control;
 use super::limit::Limit;
@@ -9,21 +10,24 @@ use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::{execute, script};
-use crate::postgres::statement::outdated::{is_outdated, may_be_misparsed};
-use crate::postgres::statement::prepare::Wrap;
+use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::Rows;
 
 pub(crate) async fn run(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-    let Some(prepared) = session.cache().get(query) else {
+    let Some(prepared) = session.known(query) else {
         return Box::pin(run_new(session, query, limit)).await;
     };
     session.admit(&[prepared.effect()]).map_err(|error| query.with_call_site(error))?;
     session.start_statement(query);
     let client = session.client();
-    let result = session.backend().wait(limit, pin!(execute(&client, &prepared, query))).await;
+    let result = if prepared.changes().any() {
+        Box::pin(execute_with_changes(session, &prepared, query, limit)).await
+    } else {
+        session.backend().wait(limit, pin!(execute(&client, &prepared, query))).await
+    };
     let result = match result {
         Err(error) if error.is_before_bind() => {
             Box::pin(run_again(session, query, limit, error)).await
@@ -53,20 +57,17 @@ pub(super) fn forget_if_outdated(session: &mut Session, query: &SqlQuery, error:
         return error;
     }
     if is_outdated(&error) {
-        session.shared().schema_changes().add_one();
-        return error
-            .with_retry()
-            .with_hint("the schema has changed, and nothing ran: run it again");
+        return session.note_outdated(error);
     }
     // Its parameters' types may be stale: a value of another Rust type, or a changed column.
     if error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error) {
-        session.cache().remove(query);
+        session.forget(query);
     }
     error
 }
 
 async fn run_new(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
-    let analysis = Analysis::of(query)?;
+    let mut analysis = Analysis::of(query)?;
     // The simple protocol takes several statements, and runs them as one transaction.
     let as_script = !analysis.is_plain()
         && query.values().is_empty()
@@ -76,18 +77,19 @@ async fn run_new(session: &mut Session, query: &SqlQuery, limit: Limit) -> Resul
     }
     session.admit(&analysis.effects).map_err(|error| query.with_call_site(error))?;
     let control = Control::before(session, &analysis).await?;
+    if control.is_some() {
+        analysis.changes = analysis.changes.and(session.context().changed_in_transaction());
+    }
     session.start_statement(query);
     let result = if as_script {
+        analysis.changes.settings |= !called_names(query.text()).is_empty();
         let client = session.client();
         let request = script(&client, query.text(), analysis.effects.len());
-        let count = session.backend().request(limit, request).await;
+        let count = session.request_with_changes(analysis.changes, limit, request).await;
         count.map(|count| Rows::default().with_affected(count))
     } else {
         prepare_and_execute(session, query, &analysis, limit).await
     };
-    if analysis.rebinds {
-        session.rebind();
-    }
     match control {
         Some(control) => control.after(session, query, result).await,
         None => session.end_statement(query, result),
@@ -100,33 +102,39 @@ async fn prepare_and_execute(
     analysis: &Analysis,
     limit: Limit,
 ) -> Result<Rows> {
-    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-    let client = session.client();
-    session.backend().request(limit, execute(&client, &prepared, query)).await
+    let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+    match execute_with_changes(session, &prepared, query, limit).await {
+        Err(error) if has_old_type(&error) && session.would_keep(query, analysis) => {
+            let error = session.note_outdated(error);
+            if session.in_transaction() {
+                return Err(error);
+            }
+            let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+            execute_with_changes(session, &prepared, query, limit).await
+        }
+        result => result,
+    }
 }
 
-pub(super) async fn prepare_and_keep(
+async fn execute_with_changes(
     session: &mut Session,
+    prepared: &Prepared,
     query: &SqlQuery,
-    analysis: &Analysis,
     limit: Limit,
-) -> Result<Arc<Prepared>> {
-    analysis.single()?;
-    let wrap = Wrap::first_row(query, analysis);
-    let prepared = Arc::new(session.prepare(query, analysis, wrap, limit).await?);
-    prepared.check_parameters()?;
-    if !analysis.rebinds {
-        session.cache().insert(query, prepared.clone());
-    }
-    Ok(prepared)
+) -> Result<Rows> {
+    let client = session.client();
+    session.request_with_changes(prepared.changes(), limit, execute(&client, prepared, query)).await
 }
 
 /// Has the server parse and analyse a statement, and no more.
 pub(crate) async fn verify(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<()> {
-    let analysis = Analysis::of(query)?;
-    analysis.single()?;
+    Analysis::of(query)?.single()?;
     session.check_ready(limit)?;
     session.start_statement(query);
-    let result = session.prepare(query, &analysis, None, limit).await.map(|_| Rows::default());
+    let client = session.client();
+    let preparer = session.preparer(&client, false);
+    let result = session.backend().request(limit, preparer.verify(query)).await;
+    let result =
+        result.map(|()| Rows::default()).map_err(|error| error.with_outcome_unknown(false));
     session.end_statement(query, result).map(drop)
 }

@@ -1,11 +1,13 @@
 //! A statement that is sent without waiting for the replies to those before it.
 
 use std::future::ready;
+use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use sqltag_syntax::Changes;
 
 use super::backend::Wait;
 use super::limit::Limit;
@@ -14,19 +16,22 @@ use super::state::Session;
 use crate::error::{ErrorKind, Result};
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
 /// The prepared statement of a query that may be sent that way: it only reads or writes rows.
 #[inline]
 pub(super) fn known_and_plain(session: &mut Session, query: &SqlQuery) -> Option<Arc<Prepared>> {
-    session.cache().get(query).filter(|prepared| prepared.is_plain())
+    session.known(query).filter(|prepared| prepared.is_plain())
 }
 
 pub(super) struct Sent {
     query: SqlQuery,
     reply: BoxFuture<'static, Result<Rows>>,
     wait: Wait,
+    changes: Changes,
+    probe: Option<Arc<SettingsProbe>>,
 }
 
 impl Sent {
@@ -37,13 +42,22 @@ impl Sent {
         limit: Limit,
     ) -> Self {
         let client = session.client();
-        let sent = query.clone();
-        let mut reply = async move { execute(&client, &prepared, &sent).await }.boxed();
+        let changes = prepared.changes();
+        let probe = session.context().probe(changes).map(Arc::new);
+        let (sent, sent_probe) = (query.clone(), probe.clone());
+        let mut reply = async move {
+            let request = pin!(execute(&client, &prepared, &sent));
+            match sent_probe {
+                Some(probe) => Box::pin(probe.around(&client, request)).await,
+                None => request.await,
+            }
+        }
+        .boxed();
         // The driver sends at the first poll.
         if let Some(refused) = reply.as_mut().now_or_never() {
             reply = ready(refused).boxed();
         }
-        Self { query, reply, wait: Wait::new(limit) }
+        Self { query, reply, wait: Wait::new(limit), changes, probe }
     }
 
     /// Waits for the reply, and ends the statement. Those before it must have ended.
@@ -53,6 +67,7 @@ impl Sent {
         cx: &mut Context<'_>,
     ) -> Poll<Result<Rows>> {
         session.backend().poll_reply(&mut self.wait, self.reply.as_mut(), cx).map(|result| {
+            session.note_changes(self.changes, self.probe.as_deref());
             let result = result.map_err(|error| match session.nesting().check_may_run() {
                 // It fails as it would have if it had waited for its turn.
                 Err(rolled_back) if error.kind() != ErrorKind::InvalidQuery => rolled_back,

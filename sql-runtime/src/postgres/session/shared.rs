@@ -46,7 +46,7 @@ impl Shared {
         Arc::new(Self {
             config,
             observers: Arc::default(),
-            schema_changes: SchemaChanges::default(),
+            schema_changes: SchemaChanges::new(),
             is_closed: watch::Sender::new(false),
         })
     }

@@ -1,13 +1,15 @@
 //! What a connection's task knows of its session. The operations on it have a file each.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use sqltag_syntax::Effect;
+use sqltag_syntax::{Changes, Effect};
 use tokio_postgres::error::SqlState;
 
 use super::backend::Backend;
 use super::caller::Caller;
+use super::context::Context;
 use super::limit::Limit;
 use super::nesting::{HandleId, Nesting, Scope};
 use super::shared::Shared;
@@ -18,8 +20,11 @@ use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
+use crate::postgres::statement::execute::command;
+use crate::postgres::statement::outdated::columns_changed;
 use crate::postgres::statement::prepare::{Preparer, Wrap};
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -29,8 +34,7 @@ pub(crate) struct Session {
     origin: Arc<Origin>,
     nesting: Nesting,
     cache: Cache,
-    /// Stands in for `cache` while the session has a search path or tables of its own.
-    own_cache: Option<Cache>,
+    context: Context,
     cleanup: Cleanup,
     /// The wait for the pool, until a statement has reported it.
     pool_wait: Duration,
@@ -47,11 +51,11 @@ pub(super) enum Cleanup {
 impl Session {
     pub(super) fn new(backend: Backend, shared: Arc<Shared>, origin: Arc<Origin>) -> Self {
         Self {
+            context: Context::at_login(backend.wire().settings()),
             backend,
             origin,
             nesting: Nesting::default(),
-            cache: Cache::new(shared.config().statement_cache),
-            own_cache: None,
+            cache: Cache::new(shared.config().statement_cache, shared.schema_changes()),
             cleanup: Cleanup::None,
             pool_wait: Duration::ZERO,
             shared,
@@ -101,23 +105,83 @@ impl Session {
     /// Forgets the caller, and says what is left to do.
     #[inline]
     pub(super) fn check_in(&mut self) -> Cleanup {
-        self.own_cache = None;
         self.pool_wait = Duration::ZERO;
-        let cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
+        let mut cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
+        if !self.context.is_as_at_login(self.backend.wire().settings()) {
+            cleanup = cleanup.max(Cleanup::Reset);
+        }
         let is_sound = self.backend.is_usable() && self.backend.wire().is_idle();
         if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }
     }
 
-    #[inline]
-    pub(super) fn cache(&mut self) -> &mut Cache {
-        let cache = self.own_cache.as_mut().unwrap_or(&mut self.cache);
-        cache.catch_up(self.shared.schema_changes(), self.backend.client());
-        cache
+    /// Notes that all that callers have left on the session is gone.
+    pub(super) fn note_reset(&mut self) {
+        self.context = Context::at_login(self.backend.wire().settings());
     }
 
-    /// Sets the prepared statements aside, since their names may now mean other tables.
-    pub(super) fn rebind(&mut self) {
-        self.own_cache = Some(Cache::new(self.shared.config().statement_cache));
+    #[inline]
+    pub(super) fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// Notes a statement that has run, or may have.
+    pub(super) fn note_changes(&mut self, changes: Changes, probe: Option<&SettingsProbe>) {
+        self.context.note(changes, probe, self.in_transaction());
+        if changes.schema {
+            self.shared.schema_changes().add_one();
+        }
+    }
+
+    /// Sends a request that may change how later statements are read, and waits for its reply.
+    #[inline]
+    pub(super) async fn request_with_changes<T>(
+        &mut self,
+        changes: Changes,
+        limit: Limit,
+        request: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let request = pin!(request);
+        if !changes.any() {
+            return self.backend.request(limit, request).await;
+        }
+        let (client, probe) = (self.client(), self.context.probe(changes));
+        let result = match &probe {
+            Some(probe) => {
+                Box::pin(self.backend.request(limit, probe.around(&client, request))).await
+            }
+            None => self.backend.request(limit, request).await,
+        };
+        self.note_changes(changes, probe.as_ref());
+        result
+    }
+
+    #[inline]
+    fn context_key(&self) -> Option<u64> {
+        self.context.key(self.backend.wire().settings())
+    }
+
+    /// The query's statement, if it has been prepared under the same settings and schema.
+    #[inline]
+    pub(super) fn known(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
+        self.cache.catch_up(self.shared.schema_changes(), self.backend.client());
+        self.cache.get(query, self.context_key()?)
+    }
+
+    pub(super) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
+        self.context_key().is_some() && self.cache.would_keep(query, analysis)
+    }
+
+    /// No statement may have been run or looked up since this one was prepared.
+    pub(super) fn keep(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
+        if let Some(context) = self.context_key() {
+            self.cache.insert(query, context, prepared);
+        }
+    }
+
+    pub(super) fn forget(&mut self, query: &SqlQuery) {
+        if let Some(context) = self.context_key() {
+            self.cache.remove(query, context);
+        }
     }
 
     /// Fails if nothing can run here any more.
@@ -136,25 +200,28 @@ impl Session {
         for effect in effects {
             match effect {
                 Effect::Session => self.cleanup = self.cleanup.max(Cleanup::Reset),
-                Effect::Prepared => {
-                    self.cleanup = Cleanup::Close;
-                    self.rebind();
-                }
+                Effect::Prepared => self.cleanup = Cleanup::Close,
                 _ => {}
             }
         }
         Ok(())
     }
 
-    pub(super) fn preparer<'a>(&self, client: &'a tokio_postgres::Client) -> Preparer<'a> {
+    pub(super) fn preparer<'a>(
+        &mut self,
+        client: &'a tokio_postgres::Client,
+        keeps: bool,
+    ) -> Preparer<'a> {
+        self.cache.catch_up(self.shared.schema_changes(), client);
         Preparer {
             client,
-            tag: self.shared.schema_changes().tag(),
+            shared_tag: self.context_key().filter(|_| keeps).map(|context| self.cache.tag(context)),
             in_transaction: self.in_transaction(),
             is_utc: self.backend.wire().is_utc(),
         }
     }
 
+    /// Prepares a statement for one use.
     pub(super) async fn prepare(
         &mut self,
         query: &SqlQuery,
@@ -163,9 +230,44 @@ impl Session {
         limit: Limit,
     ) -> Result<Prepared> {
         let client = self.client();
-        let preparer = self.preparer(&client);
-        let prepared = self.backend.request(limit, preparer.prepare(query, analysis, wrap)).await;
-        prepared.map_err(|error| error.with_outcome_unknown(false))
+        let preparer = self.preparer(&client, false);
+        let prepared =
+            self.backend.request(limit, preparer.prepare(query, analysis, wrap, None)).await;
+        let prepared = prepared.map_err(|error| error.with_outcome_unknown(false))?;
+        prepared.check_parameters().map(|()| prepared)
+    }
+
+    /// Prepares a statement, and keeps it if it is of use again.
+    pub(super) async fn prepare_and_keep(
+        &mut self,
+        query: &SqlQuery,
+        analysis: &Analysis,
+        limit: Limit,
+    ) -> Result<Arc<Prepared>> {
+        analysis.single()?;
+        let wrap = Wrap::first_row(query, analysis);
+        if !self.would_keep(query, analysis) {
+            return self.prepare(query, analysis, wrap, limit).await.map(Arc::new);
+        }
+        let client = self.client();
+        let preparer = self.preparer(&client, true);
+        let outdated = self.context_key().and_then(|context| self.cache.outdated(query, context));
+        let request = preparer.prepare(query, analysis, wrap, outdated.as_deref());
+        let prepared = match self.backend.request(limit, request).await {
+            Ok(prepared) => Arc::new(prepared),
+            // A pooler has given an old statement, and the transaction allows no second try.
+            Err(error) if columns_changed(&error) => return Err(self.note_outdated(error)),
+            Err(error) => return Err(error.with_outcome_unknown(false)),
+        };
+        prepared.check_parameters()?;
+        self.keep(query, prepared.clone());
+        Ok(prepared)
+    }
+
+    /// Makes every connection prepare anew, and the error retryable.
+    pub(super) fn note_outdated(&self, error: Error) -> Error {
+        self.shared.schema_changes().add_one();
+        error.with_retry().with_hint("the schema has changed, and nothing ran: run it again")
     }
 
     /// Notes a statement's error. It fails the transaction, unless we refused the statement.
@@ -220,18 +322,22 @@ impl Session {
     }
 
     /// Runs SQL of our own that observers see, such as `BEGIN`.
-    pub(super) async fn own_statement(&mut self, sql: &str, limit: Limit) -> Result<()> {
+    pub(super) async fn own_statement(
+        &mut self,
+        sql: &str,
+        changes: Changes,
+        limit: Limit,
+    ) -> Result<()> {
         self.backend.check_open(limit)?;
         self.report_start(None, || SqlQuery::internal(sql.to_owned()));
-        let result = self.backend.command(limit, sql).await;
+        let client = self.client();
+        let result = self.request_with_changes(changes, limit, command(&client, sql)).await;
         self.report_end(result.as_ref().map(|()| 0));
         result
     }
 
     pub(super) fn end_transaction(&mut self, outcome: TransactionOutcome) {
-        if self.own_cache.is_some() {
-            self.rebind();
-        }
+        self.context.end_transaction();
         if let Some(transaction) = self.nesting.take_transaction() {
             self.backend.caller().reporter().transaction_end(|| TransactionEnd {
                 id: transaction.id,

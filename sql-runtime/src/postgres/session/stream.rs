@@ -10,7 +10,7 @@ use tokio_postgres::Statement;
 
 use super::caller::Answer;
 use super::limit::Limit;
-use super::run::{forget_if_outdated, prepare_and_keep};
+use super::run::forget_if_outdated;
 use super::state::Session;
 use super::submit::{Submit, job};
 use crate::client::RowStream;
@@ -18,6 +18,7 @@ use crate::error::Result;
 use crate::observe::Watch;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::{Collector, bind, next_row};
+use crate::postgres::statement::outdated::has_old_type;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
@@ -78,6 +79,7 @@ async fn serve(
     };
     let _ = sender.try_send(Rows::default());
     let result = pass_on(session, prepared.statement(), pin!(rows), limit, &sender).await;
+    session.note_changes(prepared.changes(), None);
     result
         .map(|()| Rows::default())
         .map_err(|error| session.note_failure(query.with_call_site(error)))
@@ -90,16 +92,22 @@ async fn start(
     limit: Limit,
 ) -> Result<(Arc<Prepared>, tokio_postgres::RowStream)> {
     let client = session.client();
-    if let Some(prepared) = session.cache().get(query) {
+    if let Some(prepared) = session.known(query) {
         let bound = session.backend().request(limit, bind(&client, &prepared, query)).await;
         match bound.map_err(|error| forget_if_outdated(session, query, error)) {
             Err(error) if error.is_retryable() => {}
             bound => return Ok((prepared, bound?)),
         }
     }
-    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-    let rows = session.backend().request(limit, bind(&client, &prepared, query)).await?;
-    Ok((prepared, rows))
+    let mut may_try_again = true;
+    loop {
+        let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+        match session.backend().request(limit, bind(&client, &prepared, query)).await {
+            Err(error) if has_old_type(&error) && may_try_again => session.forget(query),
+            bound => return Ok((prepared, bound?)),
+        }
+        may_try_again = false;
+    }
 }
 
 async fn pass_on(

@@ -1,5 +1,6 @@
 //! Begins and ends transactions and savepoints.
 
+use sqltag_syntax::Changes;
 use tokio_postgres::SimpleQueryMessage;
 
 use super::limit::Limit;
@@ -23,7 +24,9 @@ pub(crate) async fn begin(
     } else {
         session.nesting().open_transaction(Some(options));
         // No statement is run behind it: if it failed, that would commit by itself.
-        if let Err(error) = session.own_statement(&options.begin_statement(), Limit::DEFAULT).await
+        if let Err(error) = session
+            .own_statement(&options.begin_statement(), Changes::default(), Limit::DEFAULT)
+            .await
         {
             session.end_transaction(TransactionOutcome::RolledBack);
             if session.backend().is_in_transaction().await {
@@ -48,7 +51,9 @@ async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> 
     // Also in a transaction that was begun by hand: a rollback to here would clear its failure.
     session.nesting().check_not_failed()?;
     let number = session.nesting().depth();
-    let result = session.own_statement(&format!("SAVEPOINT sqltag_{number}"), Limit::DEFAULT).await;
+    let result = session
+        .own_statement(&format!("SAVEPOINT sqltag_{number}"), Changes::default(), Limit::DEFAULT)
+        .await;
     result.map(|()| Scope::Savepoint(number)).map_err(|error| session.note_failure(error))
 }
 
@@ -75,8 +80,13 @@ pub(super) async fn commit(session: &mut Session, handle: HandleId) -> Result<()
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
-            let released =
-                session.own_statement(&format!("RELEASE sqltag_{number}"), Limit::DEFAULT).await;
+            let released = session
+                .own_statement(
+                    &format!("RELEASE sqltag_{number}"),
+                    Changes::default(),
+                    Limit::DEFAULT,
+                )
+                .await;
             released.map_err(|error| session.note_failure(error))
         }
         (Ok(()), _) => commit_transaction(session).await,
@@ -93,7 +103,9 @@ async fn commit_transaction(session: &mut Session) -> Result<()> {
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.client();
     let failed_before = session.backend().wire().failed_transactions();
-    let result = session.backend().request(Limit::DEFAULT, script(&client, "COMMIT", 1)).await;
+    let changes = session.context().changed_in_transaction();
+    let result =
+        session.request_with_changes(changes, Limit::DEFAULT, script(&client, "COMMIT", 1)).await;
     let result = judge_commit(session, failed_before, result).await;
     session.report_end(result.as_ref().copied());
     match &result {
@@ -144,7 +156,8 @@ pub(super) async fn roll_back(session: &mut Session, handle: HandleId, limit: Li
         return roll_back_transaction(session, limit).await;
     };
     let sql = format!("ROLLBACK TO sqltag_{number}; RELEASE sqltag_{number}");
-    match session.own_statement(&sql, limit).await {
+    let changes = session.context().changed_in_transaction();
+    match session.own_statement(&sql, changes, limit).await {
         Ok(()) => session.nesting().forget_failure(),
         Err(error) => {
             session.backend().close();
@@ -155,7 +168,9 @@ pub(super) async fn roll_back(session: &mut Session, handle: HandleId, limit: Li
 
 /// A connection that cannot roll back is closed, which does it too.
 pub(super) async fn roll_back_transaction(session: &mut Session, limit: Limit) {
-    if session.in_transaction() && session.own_statement("ROLLBACK", limit).await.is_err() {
+    let changes = session.context().changed_in_transaction();
+    if session.in_transaction() && session.own_statement("ROLLBACK", changes, limit).await.is_err()
+    {
         session.backend().close();
     }
     session.end_transaction(TransactionOutcome::RolledBack);

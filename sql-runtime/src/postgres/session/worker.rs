@@ -7,6 +7,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use sqltag_syntax::Changes;
 use tokio::runtime::Handle;
 
 use super::backend::{Backend, connection_closed};
@@ -172,8 +173,11 @@ impl<O: Owner> Worker<O> {
     async fn reset(&mut self) -> bool {
         let nobody = Caller::nobody(self.session.shared().observers());
         self.session.backend().replace_caller(nobody);
-        let is_clean = self.session.own_statement(RESET, Limit::each(CLEANUP_LIMIT)).await.is_ok();
+        let reset =
+            self.session.own_statement(RESET, Changes::default(), Limit::each(CLEANUP_LIMIT));
+        let is_clean = reset.await.is_ok();
         if is_clean {
+            self.session.note_reset();
             self.owner.release(&self.inbox);
         }
         is_clean

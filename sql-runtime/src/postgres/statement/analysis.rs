@@ -1,6 +1,6 @@
 //! What the words of a query say about it.
 
-use sqltag_syntax::{Effect, Statement, misuse, statements};
+use sqltag_syntax::{Changes, Effect, Statement, misuse, names_the_time, statements};
 
 use crate::config::{ONLY_UTF8, is_utf8};
 use crate::error::{Error, Result};
@@ -21,8 +21,9 @@ pub(crate) struct Analysis {
     /// The end of its last statement, before any semicolon.
     pub(crate) end: usize,
     pub(crate) endings: Vec<Ending>,
-    /// Whether names may mean other tables afterwards.
-    pub(crate) rebinds: bool,
+    pub(crate) changes: Changes,
+    /// Whether it may hold the time of its preparing, as `'now'` does.
+    pub(crate) names_the_time: bool,
 }
 
 impl Analysis {
@@ -54,7 +55,8 @@ impl Analysis {
         }
         let effects: Vec<_> = all.iter().map(Statement::effect).collect();
         Ok(Self {
-            rebinds: all.iter().map(Statement::changes).any(|it| it.settings || it.temporary),
+            changes: all.iter().map(Statement::changes).fold(Changes::default(), Changes::and),
+            names_the_time: all.iter().any(|statement| names_the_time(&statement.tokens)),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             endings: all.iter().zip(&effects).filter_map(ending).collect(),
             effects,

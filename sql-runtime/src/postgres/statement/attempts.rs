@@ -1,5 +1,7 @@
 //! Tries to prepare a statement, in such a way that a try that fails does no harm.
 
+use std::hash::{BuildHasher, RandomState};
+
 use futures_util::FutureExt;
 use futures_util::future::join;
 use postgres_types::Type;
@@ -15,7 +17,8 @@ pub(crate) struct Tag(pub(super) u64);
 
 impl Tag {
     pub(crate) fn unique() -> Self {
-        Self(fastrand::u64(..))
+        // A program may have seeded the thread's own generator, and each process alike.
+        Self(RandomState::new().hash_one(()))
     }
 
     pub(super) fn behind(self, text: &str) -> String {

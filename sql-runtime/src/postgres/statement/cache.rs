@@ -1,4 +1,7 @@
 //! The prepared statements of one connection.
+//!
+//! An entry serves only the context that it was prepared in, which is given as a number, and only
+//! until the schema may have changed.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -6,25 +9,31 @@ use std::sync::Arc;
 use hashlink::{DefaultHashBuilder, LruCache};
 use tokio_postgres::Client;
 
+use super::analysis::Analysis;
+use super::attempts::Tag;
 use super::outdated::SchemaChanges;
 use super::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::value::Value;
 
 /// A longer text is seldom seen twice, and its plan is large.
-pub(crate) const LONGEST: usize = 32 << 10;
+const LONGEST: usize = 32 << 10;
 
 /// Dropping an entry closes its statement on the server, once no row refers to it.
 pub(crate) struct Cache {
     entries: LruCache<u64, Entry>,
     hasher: DefaultHashBuilder,
-    /// The pool's count of schema changes when the entries were made.
-    schema_changes: u64,
+    /// The pool's number for the schema, when this last caught up.
+    schema: u64,
+    /// 0 while its tags are those of the pool's other connections.
+    salt: u64,
 }
 
 struct Entry {
     text: Box<str>,
     shape: Vec<(u32, &'static str)>,
+    context: u64,
+    schema: u64,
     prepared: Arc<Prepared>,
 }
 
@@ -35,37 +44,69 @@ fn shape(query: &SqlQuery) -> impl Iterator<Item = (u32, &'static str)> {
     query.values().iter().map(Value::kind).chain([(modes, "")])
 }
 
+impl Entry {
+    #[inline]
+    fn is_for(&self, query: &SqlQuery, context: u64) -> bool {
+        self.context == context
+            && *self.text == *query.text()
+            && shape(query).eq(self.shape.iter().copied())
+    }
+}
+
 impl Cache {
-    pub(crate) fn new(capacity: usize) -> Self {
-        Self {
-            entries: LruCache::new(capacity),
-            hasher: DefaultHashBuilder::default(),
-            schema_changes: 0,
-        }
+    pub(crate) fn new(capacity: usize, changes: &SchemaChanges) -> Self {
+        let hasher = DefaultHashBuilder::default();
+        Self { entries: LruCache::new(capacity), hasher, schema: changes.current(), salt: 0 }
     }
 
     #[inline]
-    fn key(&self, query: &SqlQuery) -> u64 {
+    fn key(&self, query: &SqlQuery, context: u64) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(query.text().as_bytes());
-        shape(query).for_each(|(oid, name)| (oid, name.len()).hash(&mut hasher));
-        hasher.finish()
+        shape(query).for_each(|(oid, _)| oid.hash(&mut hasher));
+        for (_, name) in shape(query).filter(|(_, name)| !name.is_empty()) {
+            name.hash(&mut hasher);
+        }
+        hasher.finish() ^ context
     }
 
     #[inline]
-    pub(crate) fn get(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
-        let entry = self.entries.get(&self.key(query))?;
-        let same = *entry.text == *query.text() && shape(query).eq(entry.shape.iter().copied());
-        (same && entry.prepared.takes(query)).then(|| entry.prepared.clone())
+    pub(crate) fn get(&mut self, query: &SqlQuery, context: u64) -> Option<Arc<Prepared>> {
+        let entry = self.entries.get(&self.key(query, context))?;
+        if entry.schema != self.schema || !entry.is_for(query, context) {
+            return None;
+        }
+        if entry.prepared.takes(query) {
+            return Some(entry.prepared.clone());
+        }
+        self.remove(query, context);
+        None
     }
 
-    pub(crate) fn insert(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
+    /// The query's statement for an older schema.
+    pub(crate) fn outdated(&self, query: &SqlQuery, context: u64) -> Option<Arc<Prepared>> {
+        let entry = self.entries.peek(&self.key(query, context))?;
+        entry.is_for(query, context).then(|| entry.prepared.clone())
+    }
+
+    pub(crate) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
         // The server does not notice when the columns of a `FETCH` or an `EXECUTE` change.
-        let repeatable = prepared.is_plain() || !query.values().is_empty();
-        if repeatable && query.text().len() <= LONGEST {
-            let (text, shape) = (query.text().into(), shape(query).collect());
-            self.entries.insert(self.key(query), Entry { text, shape, prepared });
-        }
+        (analysis.is_plain() || !query.values().is_empty())
+            && !analysis.names_the_time
+            && query.text().len() <= LONGEST
+            && self.entries.capacity() > 0
+    }
+
+    /// The statement must have been prepared since the last [`catch_up`](Self::catch_up).
+    pub(crate) fn insert(&mut self, query: &SqlQuery, context: u64, prepared: Arc<Prepared>) {
+        let (text, shape) = (query.text().into(), shape(query).collect());
+        let entry = Entry { text, shape, context, schema: self.schema, prepared };
+        self.entries.insert(self.key(query, context), entry);
+    }
+
+    /// For a statement that is to be kept. A pooler may share it among the pool's connections.
+    pub(crate) fn tag(&self, context: u64) -> Tag {
+        Tag(self.schema ^ context ^ self.salt)
     }
 
     /// Whether the two would share an entry.
@@ -73,17 +114,19 @@ impl Cache {
         first.text() == second.text() && shape(first).eq(shape(second))
     }
 
-    pub(crate) fn remove(&mut self, query: &SqlQuery) {
-        self.entries.remove(&self.key(query));
+    /// Forgets a statement that may be outdated, and sees to it that no pooler gives it back.
+    #[cold]
+    pub(crate) fn remove(&mut self, query: &SqlQuery, context: u64) {
+        self.entries.remove(&self.key(query, context));
+        self.salt = Tag::unique().0;
     }
 
-    /// Empties the cache if any connection has seen the schema change.
+    /// Outdates every entry if the schema may have changed.
     #[inline]
     pub(crate) fn catch_up(&mut self, changes: &SchemaChanges, client: &Client) {
-        let count = changes.count();
-        if self.schema_changes != count {
-            self.schema_changes = count;
-            self.entries.clear();
+        let current = changes.current();
+        if self.schema != current {
+            (self.schema, self.salt) = (current, 0);
             client.clear_type_cache();
         }
     }

@@ -9,10 +9,11 @@ use tokio_postgres::error::SqlState;
 
 use super::attempts::Attempts;
 use super::guesses::Guesses;
-use super::parameters::{Parameters, SHARED};
+use super::parameters::{Parameters, SHARED, Slot};
 use crate::error::{Error, Result};
 use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
+use crate::value::element_or_self;
 
 /// How a query is put to the server.
 #[derive(Clone)]
@@ -31,7 +32,13 @@ pub(super) struct Negotiation<'a, 'b> {
 }
 
 impl Negotiation<'_, '_> {
-    pub(super) async fn run(&mut self) -> Result<(Statement, Terms)> {
+    /// `earlier` are the terms that the query had under an older schema.
+    pub(super) async fn run(&mut self, earlier: Option<&Terms>) -> Result<(Statement, Terms)> {
+        if let Some(terms) = earlier
+            && let Some(statement) = self.repeat(terms).await?
+        {
+            return Ok((statement, terms.clone()));
+        }
         let mut apart = places(self.text);
         apart.retain(|place| place.value < self.query.values().len());
         let error = match self.with_places(&apart).await {
@@ -65,6 +72,24 @@ impl Negotiation<'_, '_> {
         Ok(settled)
     }
 
+    /// Tries the terms of an older schema, which spares the server's log the guesses that fail.
+    /// It does not if a column's type may have decided on them.
+    async fn repeat(&mut self, terms: &Terms) -> Result<Option<Statement>> {
+        let is_lasting = |(slot, ty): (&Slot, &Type)| {
+            let is_instant =
+                *element_or_self(self.query.values()[slot.value].ty()) == Type::TIMESTAMPTZ;
+            *ty == Type::UNKNOWN
+                || (ty.schema() == "pg_catalog"
+                    && !slot.fills_column
+                    && (self.is_utc || !is_instant))
+        };
+        if !terms.parameters.slots().iter().zip(&terms.declared).all(is_lasting) {
+            return Ok(None);
+        }
+        let guesses = Guesses::new(self.query, &terms.parameters);
+        self.try_types(&terms.parameters, &guesses, &terms.declared).await
+    }
+
     async fn with_places(&mut self, places: &[Place]) -> Result<(Statement, Terms)> {
         let parameters = Parameters::new(self.text, places, self.query.values())?;
         match self.settle(&parameters).await {
@@ -75,6 +100,7 @@ impl Negotiation<'_, '_> {
 
     async fn settle(&mut self, parameters: &Parameters) -> Result<(Statement, Vec<Type>)> {
         let mut guesses = Guesses::new(self.query, parameters);
+        let first_try = guesses.declared().to_vec();
         let mut statement = self.guess(parameters, &mut guesses).await?;
         let mut declared = guesses.declared().to_vec();
 
@@ -87,7 +113,9 @@ impl Negotiation<'_, '_> {
             if tried == declared {
                 continue;
             }
-            if let Some(better) = self.try_types(parameters, &guesses, &tried).await? {
+            if tried != first_try
+                && let Some(better) = self.try_types(parameters, &guesses, &tried).await?
+            {
                 (statement, declared) = (better, tried);
             } else if doubtful.len() > 1 {
                 doubts.extend(doubtful.chunks(doubtful.len().div_ceil(2)).map(<[usize]>::to_vec));

@@ -11,36 +11,28 @@ use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
 use crate::value::Value;
 
-/// What one connection has learned, for all connections of its pool.
-pub(crate) struct SchemaChanges {
-    count: AtomicU64,
-    /// Keeps this pool's tags apart from those of other pools and processes.
-    seed: u64,
-}
-
-impl Default for SchemaChanges {
-    fn default() -> Self {
-        Self { count: AtomicU64::new(0), seed: Tag::unique().0 }
-    }
-}
+/// A number for the schema, which all connections of a pool share. It starts at random, so that
+/// the tags that are made from it are no other pool's.
+pub(crate) struct SchemaChanges(AtomicU64);
 
 impl SchemaChanges {
+    pub(crate) fn new() -> Self {
+        Self(AtomicU64::new(Tag::unique().0))
+    }
+
     #[inline]
-    pub(super) fn count(&self) -> u64 {
-        self.count.load(Ordering::Relaxed)
+    pub(super) fn current(&self) -> u64 {
+        self.0.load(Ordering::Acquire)
     }
 
+    /// Outdates the statements of every connection.
     pub(crate) fn add_one(&self) {
-        self.count.fetch_add(1, Ordering::Relaxed);
-    }
-
-    pub(crate) fn tag(&self) -> Tag {
-        Tag(self.seed.wrapping_add(self.count()))
+        self.0.fetch_add(1, Ordering::AcqRel);
     }
 }
 
 /// Messages are translated, so the routine tells this error from others of its code.
-pub(super) fn columns_changed(error: &Error) -> bool {
+pub(crate) fn columns_changed(error: &Error) -> bool {
     state_of(error) == Some(SqlState::FEATURE_NOT_SUPPORTED)
         && error.routine() == Some("RevalidateCachedQuery")
 }
@@ -51,6 +43,12 @@ pub(super) fn is_left_over(error: &Error, client: &Client) -> bool {
     let lacks_type =
         error.kind() == ErrorKind::ConnectionLost && error.code().is_none() && !client.is_closed();
     lacks_type || is_outdated(error)
+}
+
+/// The same for a statement that was prepared just now, and could not be bound.
+pub(crate) fn has_old_type(error: &Error) -> bool {
+    error.is_before_bind()
+        && matches!(state_of(error), Some(SqlState::DATATYPE_MISMATCH | SqlState::INTERNAL_ERROR))
 }
 
 /// Whether a cached statement that could not be bound was made for an older schema.

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 
-use sqltag_syntax::{Effect, places};
+use futures_util::future::join;
+use sqltag_syntax::{Effect, called_names, places};
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Tag};
+use super::functions::may_change_settings;
 use super::guesses::Guesses;
 use super::negotiate::{Negotiation, Terms};
-use super::outdated::{columns_changed, is_left_over};
+use super::outdated::is_left_over;
 use super::parameters::Parameters;
 use super::prepared::Prepared;
 use crate::error::Result;
@@ -42,7 +44,8 @@ fn text<'a>(query: &'a SqlQuery, wrap: Option<Wrap<'_>>) -> Cow<'a, str> {
 /// What a statement is prepared on, and under.
 pub(crate) struct Preparer<'a> {
     pub(crate) client: &'a Client,
-    pub(crate) tag: Tag,
+    /// `None` for a statement that must be no other connection's.
+    pub(crate) shared_tag: Option<Tag>,
     pub(crate) in_transaction: bool,
     pub(crate) is_utc: bool,
 }
@@ -50,31 +53,50 @@ pub(crate) struct Preparer<'a> {
 impl Preparer<'_> {
     /// Takes one round trip, and one more for each guess at a parameter's type. A failure leaves a
     /// transaction aborted, as that of any statement does.
+    ///
+    /// `outdated` is the same query's statement for an older schema.
     pub(crate) async fn prepare(
         &self,
         query: &SqlQuery,
         analysis: &Analysis,
         wrap: Option<Wrap<'_>>,
+        outdated: Option<&Prepared>,
     ) -> Result<Prepared> {
-        let settled = self.negotiate(query, &text(query, wrap)).await;
+        let names = if analysis.changes.settings { Vec::new() } else { called_names(query.text()) };
+        let (calls, settled) = join(
+            may_change_settings(self.client, &names, self.in_transaction),
+            self.negotiate(query, &text(query, wrap), outdated.map(Prepared::terms)),
+        )
+        .await;
         let prefix = wrap.map_or(0, |wrap| wrap.before.len());
         let (statement, terms) = settled.map_err(|error| error.without_prefix(prefix))?;
-        Ok(Prepared::new(statement, terms, query, analysis))
+        Ok(Prepared::new(statement, terms, query, analysis).with_calls(!calls.is_empty()))
     }
 
-    async fn negotiate(&self, query: &SqlQuery, text: &str) -> Result<(Statement, Terms)> {
-        let needs_savepoint = self.in_transaction && !query.values().is_empty();
-        let mut attempts = Attempts::new(self.client, self.tag, needs_savepoint);
+    /// Finds out whether the query can be prepared.
+    pub(crate) async fn verify(&self, query: &SqlQuery) -> Result<()> {
+        self.negotiate(query, query.text(), None).await.map(drop)
+    }
+
+    async fn negotiate(
+        &self,
+        query: &SqlQuery,
+        text: &str,
+        earlier: Option<&Terms>,
+    ) -> Result<(Statement, Terms)> {
+        let can_try_again = !self.in_transaction || !query.values().is_empty();
+        let tag = self.shared_tag.unwrap_or_else(Tag::unique);
+        let mut attempts = Attempts::new(self.client, tag, self.in_transaction && can_try_again);
         let mut negotiation =
             Negotiation { attempts: &mut attempts, query, text, is_utc: self.is_utc };
-        let settled = match negotiation.run().await {
+        let settled = match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
             // Only a pooler has an old statement under a new name.
-            Err(error) if is_left_over(&error, self.client) => {
-                if self.in_transaction && !needs_savepoint {
-                    return Err(if columns_changed(&error) { error.with_retry() } else { error });
+            Err(error) if self.shared_tag.is_some() && is_left_over(&error, self.client) => {
+                if !can_try_again {
+                    return Err(error);
                 }
                 negotiation.attempts.renew_tag();
-                Box::pin(negotiation.run()).await?
+                Box::pin(negotiation.run(None)).await?
             }
             settled => settled?,
         };
@@ -93,7 +115,7 @@ impl Preparer<'_> {
         let parameters = Parameters::new(&text, &places(&text), query.values()).ok()?;
         let mut guesses = Guesses::new(query, &parameters);
         let declared = guesses.declared().to_vec();
-        let mut attempts = Attempts::new(self.client, self.tag, false);
+        let mut attempts = Attempts::new(self.client, self.shared_tag?, false);
         let statement = attempts.prepare(parameters.text(), &declared).await.ok()?;
         if guesses.correct(statement.params()) {
             return None;

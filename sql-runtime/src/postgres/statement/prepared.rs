@@ -1,6 +1,6 @@
 //! A statement on the server, with what it takes to run it for a query.
 
-use sqltag_syntax::Effect;
+use sqltag_syntax::{Changes, Effect};
 use tokio_postgres::Statement;
 
 use super::analysis::Analysis;
@@ -13,6 +13,7 @@ pub(crate) struct Prepared {
     statement: Statement,
     terms: Terms,
     effect: Effect,
+    changes: Changes,
     /// The parameters whose columns take only some values of their Rust type.
     narrow: Vec<usize>,
 }
@@ -32,9 +33,30 @@ impl Prepared {
         Self {
             narrow: narrow.collect(),
             effect: analysis.single().unwrap_or(Effect::Utility),
+            changes: analysis.changes,
             statement,
             terms,
         }
+    }
+
+    /// Notes whether it calls a function that may change a setting.
+    pub(crate) fn with_calls(mut self, may_change_settings: bool) -> Self {
+        self.changes.settings |= may_change_settings;
+        self
+    }
+
+    #[inline]
+    pub(crate) fn changes(&self) -> Changes {
+        self.changes
+    }
+
+    /// Whether `next` may be sent before it is known what this one has changed.
+    pub(crate) fn may_be_followed_by(&self, next: &Self) -> bool {
+        !self.changes.any() || std::ptr::eq(self, next)
+    }
+
+    pub(super) fn terms(&self) -> &Terms {
+        &self.terms
     }
 
     #[inline]

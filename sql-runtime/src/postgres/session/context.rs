@@ -1,0 +1,97 @@
+//! All that decides how the server reads a statement, besides its text and the schema: the role,
+//! the search path, settings such as the time zone, and temporary tables.
+
+use std::hash::{BuildHasher, RandomState};
+
+use sqltag_syntax::Changes;
+
+use crate::postgres::statement::settings::SettingsProbe;
+
+/// The settings that the server tells only when it is asked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Settings {
+    AsAtLogin,
+    Other(u64),
+    Unknown,
+}
+
+pub(super) struct Context {
+    /// The hash of the settings that the server reports by itself.
+    reported_at_login: u64,
+    /// The hash of the others, once something has been about to change them.
+    shown_at_login: Option<u64>,
+    settings: Settings,
+    /// Stands for the session's temporary tables. 0 if it has none.
+    temporary: u64,
+    in_transaction: Changes,
+}
+
+impl Context {
+    pub(super) fn at_login(reported: u64) -> Self {
+        Self {
+            reported_at_login: reported,
+            shown_at_login: None,
+            settings: Settings::AsAtLogin,
+            temporary: 0,
+            in_transaction: Changes::default(),
+        }
+    }
+
+    /// The same whenever the context is. `None` while that is not known.
+    #[inline]
+    pub(super) fn key(&self, reported: u64) -> Option<u64> {
+        match self.settings {
+            Settings::AsAtLogin => Some(reported ^ self.temporary),
+            Settings::Other(shown) => Some(reported ^ self.temporary ^ shown),
+            Settings::Unknown => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_as_at_login(&self, reported: u64) -> bool {
+        self.key(reported) == Some(self.reported_at_login)
+    }
+
+    /// For a statement with these changes to run inside of.
+    pub(super) fn probe(&self, changes: Changes) -> Option<SettingsProbe> {
+        let asks_before = self.settings == Settings::AsAtLogin && self.shown_at_login.is_none();
+        changes.settings.then(|| SettingsProbe::new(asks_before))
+    }
+
+    /// Notes a statement that has run, or may have.
+    pub(super) fn note(
+        &mut self,
+        mut changes: Changes,
+        probe: Option<&SettingsProbe>,
+        in_transaction: bool,
+    ) {
+        if changes.settings {
+            let before = self.settings;
+            if before == Settings::AsAtLogin && self.shown_at_login.is_none() {
+                self.shown_at_login = probe.and_then(SettingsProbe::before);
+            }
+            self.settings = match probe.and_then(SettingsProbe::after) {
+                Some(shown) if Some(shown) == self.shown_at_login => Settings::AsAtLogin,
+                Some(shown) => Settings::Other(shown),
+                None => Settings::Unknown,
+            };
+            changes.settings = self.settings != before || before == Settings::Unknown;
+        }
+        if changes.temporary {
+            self.temporary = RandomState::new().hash_one(());
+        }
+        if in_transaction {
+            self.in_transaction = self.in_transaction.and(changes);
+        }
+    }
+
+    /// What the open transaction has changed, and so what its end or a rollback changes again.
+    #[inline]
+    pub(super) fn changed_in_transaction(&self) -> Changes {
+        self.in_transaction
+    }
+
+    pub(super) fn end_transaction(&mut self) {
+        self.in_transaction = Changes::default();
+    }
+}
