@@ -7,6 +7,7 @@ mod process;
 mod proxy;
 mod seeds;
 
+mod cache_programs;
 mod cancellation;
 mod compile_fail;
 mod connecting;

@@ -12,8 +12,9 @@ use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
 
+use crate::cache_programs::compare_with_new_connections;
 use crate::expect::{Fails, eventually};
-use crate::fixture::{begin, count, database, sleepers, url_parts};
+use crate::fixture::{begin, count, database, sleepers, tenants, url_parts};
 use crate::process::{as_child, child, passes};
 
 struct Bouncer {
@@ -121,5 +122,52 @@ async fn a_pooler_that_tracks_no_statements_is_named() -> Result<()> {
     pool.query(sql!("SELECT {1}"))
         .await
         .fails(ErrorKind::Database, &["1.21", "max_prepared_statements"]);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_new_pool_gets_no_old_statement_from_a_pooler() -> Result<()> {
+    let test = tenants().await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    let insert = sql!("INSERT INTO t (v) VALUES ({}) RETURNING v::text", "007");
+    let old = Pool::connect(&bouncer.url).await?;
+    assert_eq!(old.fetch_scalar::<String>(insert.clone()).await?, "7");
+    old.query(sql!("SELECT * FROM t")).await?;
+    test.pool().execute(sql!("ALTER TABLE t ALTER v TYPE text, ADD extra int")).await?;
+    let tx = begin(&Pool::connect(&bouncer.url).await?).await;
+    assert_eq!(tx.query(sql!("SELECT * FROM t")).await?[0].len(), 4);
+    assert_eq!(tx.fetch_scalar::<String>(insert).await?, "007");
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_replaced_enum_is_noticed_through_a_pooler() -> Result<()> {
+    let test = tenants().await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    let pool = Pool::connect(&bouncer.url).await?;
+    let insert = |m: &str| sql!("INSERT INTO t (m) VALUES ({m})");
+    let replace = sql!(
+        "ALTER TYPE mood RENAME TO old; CREATE TYPE mood AS ENUM ('glad', 'new');
+         ALTER TABLE t ALTER m TYPE mood USING m::text::mood; DROP TYPE old"
+    );
+    let (first, second) = (pool.acquire().await?, pool.acquire().await?);
+    first.execute(insert("glad")).await?;
+    // To the one connection the statement is new, and to the other it is known.
+    for connection in [&second, &first, &first] {
+        test.pool().execute(replace.clone()).await?;
+        connection.execute(insert("new")).await?;
+    }
+    assert_eq!(count(test.pool(), "t").await, 4);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn any_program_gives_the_same_through_a_pooler() -> Result<()> {
+    let test = tenants().await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    compare_with_new_connections(bouncer.url.parse()?, false).await;
     Ok(())
 }

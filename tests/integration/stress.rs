@@ -1,6 +1,6 @@
 //! Many threads write at once, while futures are dropped, time runs out and sessions are ended.
 //!
-//! The seed fixes what is tried, and the threads decide how it interleaves. `SQLTAG_STRESS_SECONDS`
+//! The seed fixes what is tried, and the threads decide how it interleaves. `SQLTAG_LONG_SECONDS`
 //! makes a long run of it.
 
 use std::collections::HashMap;
@@ -101,7 +101,7 @@ async fn call(pool: &Pool, id: i64, random: &mut Rng) -> Outcome {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn what_callers_are_told_is_what_is_stored() -> Result<()> {
-    let seconds = std::env::var("SQLTAG_STRESS_SECONDS").map_or(0, |text| text.parse().unwrap());
+    let seconds = std::env::var("SQLTAG_LONG_SECONDS").map_or(0, |text| text.parse().unwrap());
     let end = Instant::now() + Duration::from_secs(seconds);
     let test = database(sql!("CREATE TABLE t (id bigint)")).await;
     let pool = Pool::new(config(&test).max_connections(6).setting("application_name", "stressed"));
