@@ -9,6 +9,7 @@ use tokio_postgres::Client;
 
 use super::limit::Limit;
 use super::nesting::HandleId;
+use super::preparing::prepare;
 use super::state::Session;
 use super::transaction::begin;
 use crate::client::TransactionOptions;
@@ -66,7 +67,7 @@ impl Cursor {
         let client = session.client();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
         let wrap = Wrap { before: &before, end: analysis.end, after: "" };
-        let prepared = session.prepare(query, analysis, Some(wrap), *limit).await?;
+        let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
         let _ = self.changes.set(prepared.changes());
         session.note_changes(prepared.changes(), None);
         let both = async {
@@ -83,7 +84,7 @@ impl Cursor {
         session.backend().command(*limit, &format!("CLOSE {name}")).await?;
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
         let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
-        let prepared = session.prepare(query, analysis, Some(wrap), *limit).await?;
+        let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
         session.backend().request(*limit, execute(&client, &prepared, query)).await?;
         let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
         session.backend().command(*limit, &read_all).await
@@ -105,7 +106,7 @@ impl Cursor {
         session.check_ready(self.limit).map_err(|error| self.query.with_call_site(error))?;
         let fetch = SqlQuery::internal(format!("FETCH {count} FROM {}", self.name));
         let client = session.client();
-        let rows = match session.prepare(&fetch, &Analysis::of(&fetch)?, None, self.limit).await {
+        let rows = match prepare(session, &fetch, &Analysis::of(&fetch)?, None, self.limit).await {
             Ok(prepared) => {
                 let changes = self.changes.get().copied().unwrap_or_default();
                 session

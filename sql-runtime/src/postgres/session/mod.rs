@@ -17,6 +17,7 @@ pub(super) mod limit;
 pub(super) mod nesting;
 pub(super) mod pipeline;
 mod prepare_ahead;
+mod preparing;
 pub(super) mod reader;
 pub(super) mod run;
 mod sent;

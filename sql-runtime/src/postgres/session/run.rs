@@ -6,6 +6,7 @@ use sqltag_syntax::called_names;
 
 use super::by_hand::Control;
 use super::limit::Limit;
+use super::preparing::prepare_and_keep;
 use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::analysis::Analysis;
@@ -102,14 +103,14 @@ async fn prepare_and_execute(
     analysis: &Analysis,
     limit: Limit,
 ) -> Result<Rows> {
-    let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
     match execute_with_changes(session, &prepared, query, limit).await {
         Err(error) if has_old_type(&error) && session.would_keep(query, analysis) => {
             let error = session.note_outdated(error);
             if session.in_transaction() {
                 return Err(error);
             }
-            let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+            let prepared = prepare_and_keep(session, query, analysis, limit).await?;
             execute_with_changes(session, &prepared, query, limit).await
         }
         result => result,

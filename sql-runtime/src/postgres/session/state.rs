@@ -21,8 +21,7 @@ use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::execute::command;
-use crate::postgres::statement::outdated::columns_changed;
-use crate::postgres::statement::prepare::{Preparer, Wrap};
+use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
 use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
@@ -167,6 +166,11 @@ impl Session {
         self.cache.get(query, self.context_key()?)
     }
 
+    /// The query's statement for an older schema.
+    pub(super) fn outdated(&self, query: &SqlQuery) -> Option<Arc<Prepared>> {
+        self.cache.outdated(query, self.context_key()?)
+    }
+
     pub(super) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
         self.context_key().is_some() && self.cache.would_keep(query, analysis)
     }
@@ -219,49 +223,6 @@ impl Session {
             in_transaction: self.in_transaction(),
             is_utc: self.backend.wire().is_utc(),
         }
-    }
-
-    /// Prepares a statement for one use.
-    pub(super) async fn prepare(
-        &mut self,
-        query: &SqlQuery,
-        analysis: &Analysis,
-        wrap: Option<Wrap<'_>>,
-        limit: Limit,
-    ) -> Result<Prepared> {
-        let client = self.client();
-        let preparer = self.preparer(&client, false);
-        let prepared =
-            self.backend.request(limit, preparer.prepare(query, analysis, wrap, None)).await;
-        let prepared = prepared.map_err(|error| error.with_outcome_unknown(false))?;
-        prepared.check_parameters().map(|()| prepared)
-    }
-
-    /// Prepares a statement, and keeps it if it is of use again.
-    pub(super) async fn prepare_and_keep(
-        &mut self,
-        query: &SqlQuery,
-        analysis: &Analysis,
-        limit: Limit,
-    ) -> Result<Arc<Prepared>> {
-        analysis.single()?;
-        let wrap = Wrap::first_row(query, analysis);
-        if !self.would_keep(query, analysis) {
-            return self.prepare(query, analysis, wrap, limit).await.map(Arc::new);
-        }
-        let client = self.client();
-        let preparer = self.preparer(&client, true);
-        let outdated = self.context_key().and_then(|context| self.cache.outdated(query, context));
-        let request = preparer.prepare(query, analysis, wrap, outdated.as_deref());
-        let prepared = match self.backend.request(limit, request).await {
-            Ok(prepared) => Arc::new(prepared),
-            // A pooler has given an old statement, and the transaction allows no second try.
-            Err(error) if columns_changed(&error) => return Err(self.note_outdated(error)),
-            Err(error) => return Err(error.with_outcome_unknown(false)),
-        };
-        prepared.check_parameters()?;
-        self.keep(query, prepared.clone());
-        Ok(prepared)
     }
 
     /// Makes every connection prepare anew, and the error retryable.

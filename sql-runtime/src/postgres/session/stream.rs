@@ -10,6 +10,7 @@ use tokio_postgres::Statement;
 
 use super::caller::Answer;
 use super::limit::Limit;
+use super::preparing::prepare_and_keep;
 use super::run::forget_if_outdated;
 use super::state::Session;
 use super::submit::{Submit, job};
@@ -101,7 +102,7 @@ async fn start(
     }
     let mut may_try_again = true;
     loop {
-        let prepared = session.prepare_and_keep(query, analysis, limit).await?;
+        let prepared = prepare_and_keep(session, query, analysis, limit).await?;
         match session.backend().request(limit, bind(&client, &prepared, query)).await {
             Err(error) if has_old_type(&error) && may_try_again => session.forget(query),
             bound => return Ok((prepared, bound?)),
