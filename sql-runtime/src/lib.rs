@@ -93,7 +93,8 @@ pub use sqltag_macro::row;
 /// | `{..expr}` | Splices a `SqlQuery`, a reference to one, or an `Option` of one. Never a string. |
 ///
 /// Braces inside quotes and comments are plain text, so `'{1,2}'` needs no escaping. A hole
-/// inside quotes, a hand-written `$1` and an unclosed quote do not compile.
+/// inside quotes, a hand-written `$1` and an unclosed quote do not compile. Write a constant
+/// number without braces: where there are arguments, `{1}` is the second of them.
 ///
 /// A value is a number, a boolean, a string, bytes, a `SystemTime`, a `Duration`, an `IpAddr`,
 /// any [`ToSql`](types::ToSql) type that is `Clone`, or a reference, `Option` or list of those.
