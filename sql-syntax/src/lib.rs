@@ -21,6 +21,6 @@ pub use error::{SyntaxError, char_to_byte, line_and_column};
 pub use folder::migration_files;
 pub use lexer::{Kind, Lexer, Token, may_fuse, significant};
 pub use parameters::{Misuse, function_arguments, misuse, parameters_near};
-pub use places::{Place, places};
+pub use places::{Place, column_of, places};
 pub use split::{Statement, statements};
 pub use template::{Hole, Part, Template};

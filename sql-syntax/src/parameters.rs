@@ -98,7 +98,8 @@ pub fn parameters_near(text: &str, offset: usize) -> Vec<usize> {
     let operator = is_operator(&tokens[at]);
     let length =
         tokens[at..].iter().take_while(|t| if operator { is_operator(t) } else { is_name(t) });
-    let next = at + length.count();
+    let mut next = at + length.count();
+    next += usize::from(operator && tokens.get(next).is_some_and(|it| it.is_any(&["any", "all"])));
     let opens = tokens.get(next).is_some_and(|token| token.is("("));
     let end = if opens { closing(&tokens, next).unwrap_or(next) } else { next };
     let start = if operator { at.saturating_sub(1) } else { at };

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::parameters::closing;
-use crate::{Token, significant};
+use crate::{Kind, Token, significant};
 
 /// One `$n` of a text.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -68,7 +68,14 @@ const AFTER_OUTPUT: &[&str] = &[
     "intersect",
     "except",
 ];
-const AFTER_ITEM: &[&str] = &[",", ")", ";", "from", "where", "returning", "when", "on", "as"];
+/// The words that go on with an expression, where any other would be its alias.
+const OPERATOR_WORDS: &[&str] = &[
+    "and", "at", "between", "collate", "ilike", "in", "is", "isnull", "like", "not", "notnull",
+    "operator", "or", "similar",
+];
+const BEFORE_EXPRESSION: &[&str] = &[
+    "(", ")", ",", "[", "all", "by", "case", "distinct", "else", "having", "select", "then", "when",
+];
 
 /// The places of one statement, in order.
 pub fn places(text: &str) -> Vec<Place> {
@@ -81,11 +88,20 @@ pub fn places(text: &str) -> Vec<Place> {
         Some(Place {
             range: token.start..token.end(),
             value: token.parameter()?,
-            fills_column: words.is_assigned(index) || words.is_inserted(index, combines),
+            fills_column: words.fills_column(index, combines),
             group: groups[index],
         })
     };
     words.tokens.iter().enumerate().filter_map(place).collect()
+}
+
+/// The name of the first column that a value is written to, for a message.
+pub fn column_of(text: &str, value: usize) -> Option<String> {
+    let tokens: Vec<_> = significant(text).collect();
+    let words = Words { contexts: contexts(&tokens), tokens };
+    let mut places =
+        (0..words.tokens.len()).filter(|&at| words.tokens[at].parameter() == Some(value));
+    places.find_map(|at| words.column(at).filter(|_| words.fills_column(at, true)))
 }
 
 fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
@@ -109,13 +125,16 @@ fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
             ..begin(clause)
         };
         if token.is_any(&["(", "["]) {
-            outer.push(now);
+            let holds_rows = now.awaits_rows
+                && before(&["select", "values", "with", "("])
+                && !after(&["as", "materialized"]);
+            outer.push(Context { awaits_rows: now.awaits_rows && !holds_rows, ..now });
             now = if after(&["on"]) && index > 1 && tokens[index - 2].is("distinct") {
                 begin(Clause::Keys)
             } else {
                 Context { depth: now.depth + 1, open: index, commas: 0, ..now }
             };
-            now.awaits_rows = false;
+            now.awaits_rows = holds_rows;
         } else if token.is_any(&[")", "]"]) {
             now = outer.pop().unwrap_or_default();
         } else if token.is(",") {
@@ -142,7 +161,7 @@ fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
         } else if token.is_any(&["having", "window"]) {
             now = begin(Clause::Output);
         } else if token.is_any(AFTER_OUTPUT) && !after(&["distinct"]) {
-            now = begin(Clause::Other);
+            now = Context { awaits_rows: false, ..begin(Clause::Other) };
         }
         all.push(now);
     }
@@ -164,52 +183,98 @@ impl Words<'_> {
     }
 
     fn ends_item(&self, index: usize) -> bool {
-        index + 1 == self.tokens.len() || self.is(index + 1, AFTER_ITEM)
+        self.tokens.get(index + 1).is_none_or(|next| {
+            let is_word = matches!(next.kind, Kind::Word | Kind::QuotedName);
+            next.is_any(&[",", ")", ";"]) || (is_word && !next.is_any(OPERATOR_WORDS))
+        })
     }
 
-    fn is_whole_in_parentheses(&self, index: usize) -> bool {
-        self.contexts[index].depth == 1
-            && self.is_after(index, &["(", ","])
-            && self.is(index + 1, &[",", ")"])
+    /// The first and the last token of a parameter, with the parentheses that hold nothing else.
+    fn extent(&self, index: usize) -> (usize, usize) {
+        let (mut first, mut last) = (index, index);
+        loop {
+            let is_row =
+                self.contexts[last].clause == Clause::Values && self.contexts[last].depth == 1;
+            let is_wrapped = self.is_after(first, &["("])
+                && self.is(last + 1, &[")"])
+                && self.is_after(first - 1, &["(", ",", "=", "select"]);
+            if is_row || !is_wrapped {
+                return (first, last);
+            }
+            (first, last) = (first - 1, last + 1);
+        }
     }
 
-    fn is_cell(&self, index: usize) -> bool {
-        let context = self.contexts[index];
+    fn is_whole_in_parentheses(&self, (first, last): (usize, usize)) -> bool {
+        self.contexts[last].depth == 1
+            && self.is_after(first, &["(", ","])
+            && self.is(last + 1, &[",", ")"])
+    }
+
+    fn is_cell(&self, extent: (usize, usize)) -> bool {
+        let context = self.contexts[extent.1];
         context.clause == Clause::Values
-            && self.is_whole_in_parentheses(index)
+            && self.is_whole_in_parentheses(extent)
             && self.is_after(context.open, &["values", ","])
     }
 
-    /// A `UNION` gives its columns a type before the `INSERT` does.
-    fn is_inserted(&self, index: usize, combines: bool) -> bool {
-        let context = self.contexts[index];
+    /// `combines` is for a `UNION`, which gives its columns a type before the `INSERT` does.
+    fn fills_column(&self, index: usize, combines: bool) -> bool {
+        let (first, last) = self.extent(index);
+        let context = self.contexts[last];
         let is_selected = context.clause == Clause::Output
             && context.depth == 0
-            && self.is_after(index, &["select", ","])
-            && self.ends_item(index);
-        context.is_inserted && (self.is_cell(index) || (is_selected && !combines))
+            && self.is_after(first, &["select", ","])
+            && self.ends_item(last);
+        self.is_assigned((first, last))
+            || (context.is_inserted && (self.is_cell((first, last)) || (is_selected && !combines)))
     }
 
-    /// `SET a = $1`, or `SET (a, b) = ($1, $2)`.
-    fn is_assigned(&self, index: usize) -> bool {
-        let context = self.contexts[index];
+    /// `SET a = $1`, `SET (a, b) = ($1, $2)`, or `SET a = coalesce($1, a)`.
+    fn is_assigned(&self, (first, last): (usize, usize)) -> bool {
+        let context = self.contexts[last];
         let (Clause::Assignments, Some(equals)) = (context.clause, context.equals) else {
             return false;
         };
         if context.depth == 0 {
-            return index == equals + 1 && self.ends_item(index);
+            return first == equals + 1 && self.ends_item(last);
         }
-        let row_start = equals + if self.is(equals + 1, &["row"]) { 2 } else { 1 };
-        context.open == row_start
-            && self.is_whole_in_parentheses(index)
-            && closing(&self.tokens, row_start).is_some_and(|end| self.ends_item(end))
+        let open = equals + if self.is(equals + 1, &["row", "coalesce"]) { 2 } else { 1 };
+        if context.open != open || !self.is_whole_in_parentheses((first, last)) {
+            return false;
+        }
+        let Some(close) = closing(&self.tokens, open).filter(|&close| self.ends_item(close)) else {
+            return false;
+        };
+        let names_its_column = || {
+            let others = self.tokens[open + 1..close].iter().filter(|it| it.parameter().is_none());
+            let is_plain = |it: &Token<'_>| it.name().is_some() || it.is_any(&[",", "."]);
+            let column = self.tokens[equals - 1].name();
+            others.clone().all(is_plain) && others.clone().any(|it| it.name() == column)
+        };
+        !self.is(equals + 1, &["coalesce"]) || names_its_column()
+    }
+
+    /// The column that the parameter at this token is written to, where the words name it.
+    fn column(&self, index: usize) -> Option<String> {
+        let context = self.contexts[index];
+        if context.clause == Clause::Assignments {
+            return self.tokens.get(context.equals?.checked_sub(1)?)?.name();
+        }
+        // The list of columns ends right before `VALUES`.
+        let end = context.clause_start.checked_sub(1).filter(|_| self.is_cell((index, index)))?;
+        let open = self.contexts.get(end.checked_sub(1)?)?.open;
+        self.tokens[..end]
+            .get(open + 1 + 2 * context.commas)
+            .filter(|_| self.is(end, &[")"]))?
+            .name()
     }
 
     /// A group for each token: its own index, or that of the same value above it in a `VALUES` list.
     fn groups_by_column(&self) -> Vec<usize> {
         let mut firsts = HashMap::new();
         let group = |index: usize| match self.tokens[index].parameter() {
-            Some(value) if self.is_cell(index) => {
+            Some(value) if self.is_cell((index, index)) => {
                 let context = self.contexts[index];
                 *firsts.entry((context.clause_start, context.commas, value)).or_insert(index)
             }
@@ -223,13 +288,20 @@ impl Words<'_> {
         for key in self.keys() {
             let query = self.contexts[key.start].query;
             let words = &self.tokens[key.clone()];
+            let is_call =
+                closing(words, 1) == Some(words.len() - 1) && self.is(key.start + 1, &["("]);
             let may_repeat = |&start: &usize| {
                 let context = self.contexts[start];
-                let is_whole = self.is_after(start, &["select", "by", ","]) && context.depth == 0;
+                let is_item = self.is_after(start, &["select", "by", ","]) && context.depth == 0;
+                // In `a * b / $1`, the words `b / $1` are no expression of their own.
+                let is_whole = self.is_after(start, BEFORE_EXPRESSION)
+                    && (self.ends_item(start + words.len() - 1)
+                        || self.is(start + words.len(), &["]"]));
                 context.query == query
                     && matches!(context.clause, Clause::Output | Clause::Keys)
                     && !self.is_after(start, &["."])
-                    && (words.len() > 1 || is_whole)
+                    && (is_call || is_whole)
+                    && (words.len() > 1 || is_item)
             };
             for start in (0..self.tokens.len()).filter(may_repeat) {
                 let repeats = self
@@ -293,6 +365,9 @@ mod tests {
             "MERGE INTO t USING u ON a = $2 WHEN MATCHED THEN UPDATE SET a = $1 \
              WHEN MATCHED AND a = $2 THEN UPDATE SET a = $1 WHEN NOT MATCHED THEN INSERT VALUES ($1)",
             "VALUES ($2)",
+            "INSERT INTO t (a, b) (SELECT $1 a, ($1), $2 IS NULL) RETURNING (SELECT $2)",
+            "INSERT INTO t (VALUES (($1), f($2), ($2) + 1), ($1))",
+            "UPDATE t SET (a, b) = (($1), (($1))), c = coalesce($1, t.c), d = coalesce($2, 0)",
         ] {
             for place in places(sql) {
                 assert_eq!(place.fills_column, place.value == 0, "{}", &sql[..place.range.end]);
@@ -305,8 +380,9 @@ mod tests {
         for (sql, expected) in [
             ("SELECT f($1), $1 FROM t WHERE f($1) GROUP BY f($1) ORDER BY f($1) DESC", "abcaa"),
             ("SELECT DISTINCT ON (a + $1) a + $1, b.a + $1 FROM t ORDER BY a + $1, b", "aaba"),
-            ("SELECT (SELECT a + $1), a + $1 GROUP BY ROLLUP (a, a + $1) HAVING a + $1", "abbb"),
+            ("SELECT (SELECT a + $1), a + $1 GROUP BY ROLLUP (a, a + $1) HAVING f(a + $1)", "abbb"),
             ("SELECT f($1, g($1)) GROUP BY f($1, g($1)) LIMIT $1", "ababc"),
+            ("SELECT a * b / $1, b / $1 * 2, b / $1 c, 1 + f($1) GROUP BY b / $1, f($1)", "abcdcd"),
             ("VALUES ($1, $1), ($1, $1), ($2, $1 + 1)", "ababcd"),
         ] {
             let mut seen = Vec::new();

@@ -68,7 +68,7 @@ async fn a_value_that_is_used_twice_is_typed_by_each_place() -> Result<()> {
 #[tokio::test]
 async fn what_needs_one_parameter_keeps_it() -> Result<()> {
     let (_test, pool) = table().await;
-    let (s, e, n) = ("007", "GLAD", 1);
+    let (s, e, five, n) = ("007", "GLAD", "5", 1);
     let key = sql!("label || {s}");
     let cases = [
         (sql!("SELECT {..key} FROM t GROUP BY {..key} ORDER BY {..key} DESC"), "007007"),
@@ -82,6 +82,12 @@ async fn what_needs_one_parameter_keeps_it() -> Result<()> {
         (
             sql!(
                 "SELECT count(x)::text FROM (SELECT id + {n} FROM t GROUP BY ROLLUP (id, id + {n})) s (x)"
+            ),
+            "1",
+        ),
+        (
+            sql!(
+                "SELECT b::text FROM (SELECT amount * id / {five}, id / {five} b FROM t ORDER BY id / {five}) s"
             ),
             "1",
         ),
@@ -104,6 +110,7 @@ async fn a_retry_for_one_parameter_changes_no_other() -> Result<()> {
             sql!("INSERT INTO t (at) SELECT unnest({instants}) RETURNING at"),
             "1970-01-01 20:00:00+00",
         ),
+        (sql!("SELECT repeat(to_jsonb({'a'}) ->> 0, {'2'}) FROM t WHERE id = ANY({['7']})"), "aa"),
         (sql!("SELECT (due < {t} - interval '1 day')::text FROM t"), "false"),
         (
             sql!(

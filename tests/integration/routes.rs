@@ -19,6 +19,7 @@ enum Route {
     HoleInValues,
     HoleInSelect,
     HoleInSet,
+    HoleInParentheses,
     Insert,
     Update,
     Upsert,
@@ -26,11 +27,12 @@ enum Route {
     Copy,
 }
 
-const ROUTES: [Route; 10] = [
+const ROUTES: [Route; 11] = [
     Route::Insert,
     Route::HoleInValues,
     Route::HoleInSelect,
     Route::HoleInSet,
+    Route::HoleInParentheses,
     Route::Update,
     Route::Upsert,
     Route::Many(1),
@@ -81,6 +83,7 @@ async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<(
         Route::HoleInValues => sql!("INSERT INTO {..name} VALUES (0, {v})"),
         Route::HoleInSelect => sql!("INSERT INTO {..name} SELECT 0, {v}"),
         Route::HoleInSet => sql!("UPDATE {..name} SET v = {v} WHERE id = 0"),
+        Route::HoleInParentheses => sql!("INSERT INTO {..name} (id, v) (SELECT 0, ({v}) alias)"),
         Route::Insert => return db.insert(table, row! { id: 0, v }).await.map(drop),
         Route::Update => return db.update(table, row! { v }, row! { id: 0 }).await.map(drop),
         Route::Upsert => return db.upsert(table, row! { id: 0, v }, &["id"]).await.map(drop),
@@ -163,7 +166,11 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
         );
     }
     let lossy = pool.insert("of date", row! { id: 0, v: instant(20) }).await;
-    lossy.fails(ErrorKind::InvalidQuery, &["`date`", "cast"]);
+    lossy.fails(ErrorKind::InvalidQuery, &["column `v`", "`date`", "cast"]);
+    let fraction = pool.update("of int4", row! { v: 1.5 }, row! { id: 0 }).await;
+    fraction.fails(ErrorKind::InvalidQuery, &["column `v`", "round"]);
+    let partial = sql!(r#"UPDATE "of int4" SET v = coalesce({Some(1.5)}, v)"#);
+    pool.execute(partial).await.fails(ErrorKind::InvalidQuery, &["column `v`", "round"]);
     Ok(())
 }
 

@@ -229,3 +229,21 @@ async fn calls_of_one_function_still_share_a_round_trip() -> Result<()> {
     assert_eq!(proxy.round_trips(joined).await, 3);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_temporary_table_that_a_function_makes_is_new_each_time() -> Result<()> {
+    let test = tenants().await;
+    let pool = pool_of_one(&test);
+    pool.execute(sql!(
+        "CREATE FUNCTION stage(text) RETURNS void LANGUAGE plpgsql
+         AS $$ BEGIN EXECUTE format('CREATE TEMP TABLE t (v %s, m text) ON COMMIT DROP', $1); END $$"
+    ))
+    .await?;
+    for (ty, stored) in [("int", "7"), ("text", "007")] {
+        let tx = begin(&pool).await;
+        tx.execute(sql!("SELECT stage({ty})")).await?;
+        assert_eq!(tx.fetch_scalar::<String>(insert_007()).await?, stored);
+        tx.commit().await?;
+    }
+    Ok(())
+}

@@ -59,7 +59,7 @@ impl<'a> Parameter<'a> {
 
     #[cold]
     fn unsendable(&self, reason: impl fmt::Display) -> BoxError {
-        Box::new(Unsendable(format!("cannot bind value ${}: {reason}", self.index + 1)))
+        Box::new(Unsendable { index: self.index, reason: reason.to_string() })
     }
 }
 
@@ -123,11 +123,21 @@ impl ToSql for Parameter<'_> {
 
 /// A failure to encode, after which nothing has been sent.
 #[derive(Debug)]
-pub(crate) struct Unsendable(String);
+pub(crate) struct Unsendable {
+    index: usize,
+    reason: String,
+}
+
+impl Unsendable {
+    /// The index of the value in its query.
+    pub(crate) fn index(&self) -> usize {
+        self.index
+    }
+}
 
 impl fmt::Display for Unsendable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        write!(f, "cannot bind value ${}: {}", self.index + 1, self.reason)
     }
 }
 

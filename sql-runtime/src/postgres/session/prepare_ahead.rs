@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::execute::{command, send_now};
-use crate::postgres::statement::functions::may_change_settings;
+use crate::postgres::statement::functions::Functions;
 use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
@@ -40,15 +40,15 @@ pub(super) async fn prepare_ahead(session: &mut Session, queries: &[SqlQuery]) -
     let client = session.client();
     let preparer = session.preparer(&client, true);
     let replies = session.backend().request(Limit::DEFAULT, send_all(&preparer, &new)).await;
-    let (statements, changing) =
+    let (statements, functions) =
         replies.map_err(|error| session.note_failure(error.with_outcome_unknown(false)))?;
 
     for (new, prepared) in new.iter().zip(statements) {
-        let may_change = new.calls.iter().any(|name| changing.contains(name));
+        let changes = functions.changes(&new.calls);
         if let Some(prepared) = prepared {
-            session.keep(new.query, prepared.with_calls(may_change).into());
+            session.keep(new.query, prepared.with_calls(changes).into());
         }
-        if may_change {
+        if changes.any() {
             return Ok(new.index + 1);
         }
     }
@@ -82,22 +82,22 @@ fn survey<'a>(session: &mut Session, queries: &'a [SqlQuery]) -> (Vec<NewStateme
     (new, most)
 }
 
-/// Returns each statement that could be prepared, and the functions that may change a setting.
+/// Returns each statement that could be prepared, and the functions that they call.
 async fn send_all(
     preparer: &Preparer<'_>,
     new: &[NewStatement<'_>],
-) -> Result<(Vec<Option<Prepared>>, Vec<String>)> {
+) -> Result<(Vec<Option<Prepared>>, Functions)> {
     let (client, guarded) = (preparer.client, preparer.in_transaction);
     let names: Vec<_> = new.iter().flat_map(|new| &new.calls).cloned().collect();
-    let changing = send_now(may_change_settings(client, &names, guarded));
+    let functions = send_now(Functions::look_up(client, &names, guarded));
     // In a transaction, a statement that cannot be prepared yet must do no harm.
     let if_guarded = async |sql| if guarded { command(client, sql).await } else { Ok(()) };
     let before = send_now(if_guarded("SAVEPOINT sqltag_prepare"));
     let statements: Vec<_> =
         new.iter().map(|new| send_now(preparer.prepare_once(new.query, &new.analysis))).collect();
     let after = send_now(if_guarded("ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare"));
-    let ((before, after), (changing, statements)) =
-        join(join(before, after), join(changing, join_all(statements))).await;
+    let ((before, after), (functions, statements)) =
+        join(join(before, after), join(functions, join_all(statements))).await;
     before.and(after)?;
-    Ok((statements, changing))
+    Ok((statements, functions))
 }

@@ -1,9 +1,11 @@
 //! Runs statements, and reads their replies.
 
+use std::error::Error as _;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 
 use futures_util::{StreamExt, TryStreamExt};
+use sqltag_syntax::column_of;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
 
@@ -13,6 +15,7 @@ use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::early::EarlyRows;
 use crate::row::{Batch, Packed, Rows};
+use crate::value::Unsendable;
 
 /// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
 pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output> {
@@ -38,7 +41,12 @@ pub(crate) async fn bind(
             error.code(),
             Some(&SqlState::ADMIN_SHUTDOWN | &SqlState::IDLE_SESSION_TIMEOUT)
         );
-        let error = translate(&error).before_bind();
+        let unsendable = error.source().and_then(|source| source.downcast_ref::<Unsendable>());
+        let column = unsendable.and_then(|value| column_of(query.text(), value.index()));
+        let mut error = translate(&error).before_bind();
+        if let Some(column) = column {
+            error = error.context(format_args!("column `{column}`"));
+        }
         if was_ended { error.with_outcome_unknown(false) } else { error }
     })
 }

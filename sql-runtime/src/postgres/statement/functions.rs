@@ -1,32 +1,49 @@
-//! Finds the functions whose calls may change a setting.
+//! Finds the functions whose calls may change a setting, or make a temporary table.
+
+use std::collections::HashMap;
 
 use futures_util::future::join3;
 use postgres_types::Type;
+use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
 /// Those that are volatile, not built in, and not written in C. The fixed numbers are `pg_catalog`'s
 /// and those of the languages `internal` and `c`. The cast cuts a long name as the parser does.
-const LOOKUP: &str = "SELECT name FROM pg_catalog.unnest($1) AS name WHERE EXISTS (\
-    SELECT FROM pg_catalog.pg_proc WHERE proname = name::pg_catalog.name \
-    AND provolatile = 'v' AND pronamespace <> 11 AND prolang NOT IN (12, 13))";
+const LOOKUP: &str = "SELECT name, pg_catalog.bool_or(prosrc ~* $2) \
+    FROM pg_catalog.unnest($1) AS name JOIN pg_catalog.pg_proc ON proname = name::pg_catalog.name \
+    WHERE provolatile = 'v' AND pronamespace <> 11 AND prolang NOT IN (12, 13) GROUP BY name";
 
-/// Those of `names` that some schema has such a function for. If the server will not say, all.
-/// Everything is sent at the first poll.
-pub(crate) async fn may_change_settings(
-    client: &Client,
-    names: &[String],
-    in_transaction: bool,
-) -> Vec<String> {
-    if names.is_empty() {
-        return Vec::new();
+const MAKES_TEMPORARY: &str = r"(create|replace|into|local|global)\s+temp(orary)?\s|pg_temp\.";
+
+/// The functions that may change something, and whether their words make a temporary table.
+#[derive(Default)]
+pub(crate) struct Functions(HashMap<String, bool>);
+
+impl Functions {
+    /// Looks in every schema. If the server will not say, all of `names` may change a setting.
+    /// Everything is sent at the first poll.
+    pub(crate) async fn look_up(client: &Client, names: &[String], in_transaction: bool) -> Self {
+        if names.is_empty() {
+            return Self::default();
+        }
+        let guard = async |sql| in_transaction && client.batch_execute(sql).await.is_ok();
+        let (_, rows, _) = join3(
+            guard("SAVEPOINT sqltag_lookup"),
+            client
+                .query_typed(LOOKUP, &[(&names, Type::TEXT_ARRAY), (&MAKES_TEMPORARY, Type::TEXT)]),
+            guard("ROLLBACK TO sqltag_lookup; RELEASE sqltag_lookup"),
+        )
+        .await;
+        let found = rows.and_then(|rows| {
+            rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+        });
+        Self(found.unwrap_or_else(|_| names.iter().map(|name| (name.clone(), false)).collect()))
     }
-    let in_transaction_run = async |sql| in_transaction && client.batch_execute(sql).await.is_ok();
-    let (_, rows, _) = join3(
-        in_transaction_run("SAVEPOINT sqltag_lookup"),
-        client.query_typed(LOOKUP, &[(&names, Type::TEXT_ARRAY)]),
-        in_transaction_run("ROLLBACK TO sqltag_lookup; RELEASE sqltag_lookup"),
-    )
-    .await;
-    let found = rows.and_then(|rows| rows.iter().map(|row| row.try_get(0)).collect());
-    found.unwrap_or_else(|_| names.to_vec())
+
+    /// What calls of these may change.
+    pub(crate) fn changes(&self, names: &[String]) -> Changes {
+        let found = names.iter().filter_map(|name| self.0.get(name));
+        let changes = found.map(|&temporary| Changes { settings: true, temporary, schema: false });
+        changes.fold(Changes::default(), Changes::and)
+    }
 }

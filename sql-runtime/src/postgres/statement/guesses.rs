@@ -147,7 +147,11 @@ impl<'a> Guesses<'a> {
             Some(SqlState::AMBIGUOUS_FUNCTION) => [near.clone(), all],
             // A polymorphic function, such as `to_jsonb`, whose argument has no type.
             Some(SqlState::DATATYPE_MISMATCH) if error.position().is_none() => [arguments, all],
-            Some(SqlState::UNDEFINED_FUNCTION) if self.release_numbers(&near) => return true,
+            Some(SqlState::UNDEFINED_FUNCTION)
+                if self.retract(&near, is_text) || self.release_numbers(&near) =>
+            {
+                return true;
+            }
             Some(
                 SqlState::DATATYPE_MISMATCH
                 | SqlState::CANNOT_COERCE
@@ -156,7 +160,7 @@ impl<'a> Guesses<'a> {
             _ => return false,
         };
         candidates.into_iter().any(|indexes| self.declare(indexes, Reason::Guessed))
-            || self.retract(&near)
+            || self.retract(&near, |_| true)
     }
 
     /// Gives parameters their values' own types. Returns whether that is a change.
@@ -183,8 +187,8 @@ impl<'a> Guesses<'a> {
         self.leave_to_server(near, Reason::FirstChoice, is_declared_number, Reason::Released)
     }
 
-    fn retract(&mut self, near: &[usize]) -> bool {
-        self.leave_to_server(near, Reason::Guessed, |_| true, Reason::Retracted)
+    fn retract(&mut self, near: &[usize], test: fn(&Type) -> bool) -> bool {
+        self.leave_to_server(near, Reason::Guessed, test, Reason::Retracted)
     }
 
     fn leave_to_server(

@@ -8,7 +8,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Tag};
-use super::functions::may_change_settings;
+use super::functions::Functions;
 use super::guesses::Guesses;
 use super::negotiate::{Negotiation, Terms};
 use super::outdated::is_left_over;
@@ -62,15 +62,15 @@ impl Preparer<'_> {
         wrap: Option<Wrap<'_>>,
         outdated: Option<&Prepared>,
     ) -> Result<Prepared> {
-        let names = if analysis.changes.settings { Vec::new() } else { called_names(query.text()) };
-        let (calls, settled) = join(
-            may_change_settings(self.client, &names, self.in_transaction),
+        let names = called_names(query.text());
+        let (functions, settled) = join(
+            Functions::look_up(self.client, &names, self.in_transaction),
             self.negotiate(query, &text(query, wrap), outdated.map(Prepared::terms)),
         )
         .await;
         let prefix = wrap.map_or(0, |wrap| wrap.before.len());
         let (statement, terms) = settled.map_err(|error| error.without_prefix(prefix))?;
-        Ok(Prepared::new(statement, terms, query, analysis).with_calls(!calls.is_empty()))
+        Ok(Prepared::new(statement, terms, query, analysis).with_calls(functions.changes(&names)))
     }
 
     /// Finds out whether the query can be prepared.

@@ -39,10 +39,9 @@ impl Prepared {
         }
     }
 
-    /// Notes whether it calls a function that may change a setting.
-    pub(crate) fn with_calls(mut self, may_change_settings: bool) -> Self {
-        self.changes.settings |= may_change_settings;
-        self
+    /// Adds what the functions that it calls may change.
+    pub(crate) fn with_calls(self, changes: Changes) -> Self {
+        Self { changes: self.changes.and(changes), ..self }
     }
 
     #[inline]
