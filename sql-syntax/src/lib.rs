@@ -20,7 +20,9 @@ pub use encoding::decode;
 pub use error::{SyntaxError, char_to_byte, line_and_column};
 pub use folder::migration_files;
 pub use lexer::{Kind, Lexer, Token, may_fuse, significant};
-pub use parameters::{Misuse, function_arguments, misuse, parameters_near};
+pub use parameters::{
+    Misuse, compares_column, function_arguments, misuse, operands, parameters_near,
+};
 pub use places::{Place, column_of, places};
 pub use split::{Statement, statements};
 pub use template::{Hole, Part, Template};

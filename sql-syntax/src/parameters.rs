@@ -89,6 +89,45 @@ pub(crate) fn closing(tokens: &[Token<'_>], open: usize) -> Option<usize> {
 
 /// The parameters that the function call or the operator at byte `offset` works on.
 pub fn parameters_near(text: &str, offset: usize) -> Vec<usize> {
+    operation(text, offset).iter().filter_map(Token::parameter).collect()
+}
+
+/// The same, without those that stand in a call or a subquery further inside.
+pub fn operands(text: &str, offset: usize) -> Vec<usize> {
+    let mut depth = 0;
+    let is_outermost = |token: &Token<'_>| {
+        depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+        depth <= 1
+    };
+    operation(text, offset)
+        .into_iter()
+        .filter(is_outermost)
+        .filter_map(|it| it.parameter())
+        .collect()
+}
+
+/// Whether the comparison at byte `offset` has nothing but a column on one side.
+pub fn compares_column(text: &str, offset: usize) -> bool {
+    let (before, after): (Vec<_>, Vec<_>) = significant(text).partition(|it| it.end() <= offset);
+    let is_comparison = |token: &Token<'_>| token.is_any(&["<", ">", "=", "!", "between"]);
+    let is_clock = |token: &Token<'_>| token.is_any(&["localtimestamp", "current_date"]);
+    let is_column = |side: &[&Token<'_>]| {
+        let mut rest = side.iter().skip(1).step_by(2).skip_while(|token| token.is("."));
+        side.first().is_some_and(|name| name.name().is_some() && !name.is("interval"))
+            && rest
+                .next()
+                .is_none_or(|it| it.kind != Kind::Symbol || it.is_any(&["(", ")", ",", ";"]))
+    };
+    let left: Vec<_> = before.iter().rev().take(7).collect();
+    let right: Vec<_> = after.iter().skip_while(|token| is_comparison(token)).take(7).collect();
+    let calls = right.get(1).is_some_and(|it| it.is("("));
+    after.first().is_some_and(is_comparison)
+        && !left.first().into_iter().chain(right.first()).any(|token| is_clock(token))
+        && (is_column(&left) || (is_column(&right) && !calls))
+}
+
+/// The tokens of the function call or the operator at byte `offset`.
+fn operation(text: &str, offset: usize) -> Vec<Token<'_>> {
     let tokens: Vec<_> = significant(text).collect();
     let Some(at) = tokens.iter().position(|token| token.end() > offset) else {
         return Vec::new();
@@ -103,7 +142,7 @@ pub fn parameters_near(text: &str, offset: usize) -> Vec<usize> {
     let opens = tokens.get(next).is_some_and(|token| token.is("("));
     let end = if opens { closing(&tokens, next).unwrap_or(next) } else { next };
     let start = if operator { at.saturating_sub(1) } else { at };
-    tokens.iter().take(end + 1).skip(start).filter_map(Token::parameter).collect()
+    tokens.into_iter().take(end + 1).skip(start).collect()
 }
 
 /// The parameters that are a whole argument of a function call.

@@ -3,7 +3,7 @@
 //! There is no grammar here, only the keywords that start a clause. The server has the last word:
 //! whoever uses these places must be ready for it to refuse the statement that results.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use crate::parameters::closing;
@@ -18,6 +18,8 @@ pub struct Place {
     pub value: usize,
     /// Whether it is all that an `INSERT` or an `UPDATE` writes to some column.
     pub fills_column: bool,
+    /// Whether it is all that an `IS NULL` tests, which tells the server no type.
+    pub is_null_test: bool,
     /// Places of one group are to be one parameter. They stand in an expression that is repeated
     /// in `GROUP BY`, `DISTINCT ON` or `ORDER BY`, or in one column of a `VALUES` list.
     pub group: usize,
@@ -63,7 +65,6 @@ const AFTER_OUTPUT: &[&str] = &[
     "fetch",
     "for",
     "returning",
-    "conflict",
     "union",
     "intersect",
     "except",
@@ -81,14 +82,16 @@ const BEFORE_EXPRESSION: &[&str] = &[
 pub fn places(text: &str) -> Vec<Place> {
     let tokens: Vec<_> = significant(text).collect();
     let words = Words { contexts: contexts(&tokens), tokens };
-    let combines = words.tokens.iter().any(|it| it.is_any(&["union", "intersect", "except"]));
+    let combined = words.combined_queries();
     let mut groups = words.groups_by_column();
     words.join_keys(&mut groups);
     let place = |(index, token): (usize, &Token<'_>)| {
         Some(Place {
             range: token.start..token.end(),
             value: token.parameter()?,
-            fills_column: words.fills_column(index, combines),
+            fills_column: words
+                .fills_column(index, combined.contains(&words.contexts[index].query)),
+            is_null_test: words.is_null_test(index),
             group: groups[index],
         })
     };
@@ -160,7 +163,9 @@ fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
             now = begin(Clause::Keys);
         } else if token.is_any(&["having", "window"]) {
             now = begin(Clause::Output);
-        } else if token.is_any(AFTER_OUTPUT) && !after(&["distinct"]) {
+        } else if (token.is_any(AFTER_OUTPUT) && !after(&["distinct"]))
+            || (token.is("conflict") && after(&["on"]))
+        {
             now = Context { awaits_rows: false, ..begin(Clause::Other) };
         }
         all.push(now);
@@ -216,6 +221,23 @@ impl Words<'_> {
         context.clause == Clause::Values
             && self.is_whole_in_parentheses(extent)
             && self.is_after(context.open, &["values", ","])
+    }
+
+    fn is_null_test(&self, index: usize) -> bool {
+        let null = index + if self.is(index + 2, &["not"]) { 3 } else { 2 };
+        self.is_after(index, &["(", ",", "and", "or", "not", "on", "select", "when", "where"])
+            && self.is(index + 1, &["is"])
+            && self.is(null, &["null"])
+    }
+
+    /// The queries that stand before a `UNION` or its kin, in parentheses or not.
+    fn combined_queries(&self) -> HashSet<usize> {
+        let operators =
+            (2..self.tokens.len()).filter(|&at| self.is(at, &["union", "intersect", "except"]));
+        let is_in_parentheses =
+            |at: usize| self.is(at - 1, &[")"]) && self.is(at + 1, &["(", "all", "select"]);
+        let queries = |at: usize| [at, if is_in_parentheses(at) { at - 2 } else { at }];
+        operators.flat_map(queries).map(|at| self.contexts[at].query).collect()
     }
 
     /// `combines` is for a `UNION`, which gives its columns a type before the `INSERT` does.
@@ -285,7 +307,19 @@ impl Words<'_> {
 
     /// Gives each repeat of a key the groups of that key.
     fn join_keys(&self, groups: &mut [usize]) {
-        for key in self.keys() {
+        let keys = self.keys();
+        if keys.is_empty() {
+            return;
+        }
+        let mut starts: HashMap<usize, Vec<usize>> = HashMap::new();
+        for (index, context) in self.contexts.iter().enumerate() {
+            if matches!(context.clause, Clause::Output | Clause::Keys)
+                && !self.is_after(index, &["."])
+            {
+                starts.entry(context.query).or_default().push(index);
+            }
+        }
+        for key in keys {
             let query = self.contexts[key.start].query;
             let words = &self.tokens[key.clone()];
             let is_call =
@@ -297,13 +331,9 @@ impl Words<'_> {
                 let is_whole = self.is_after(start, BEFORE_EXPRESSION)
                     && (self.ends_item(start + words.len() - 1)
                         || self.is(start + words.len(), &["]"]));
-                context.query == query
-                    && matches!(context.clause, Clause::Output | Clause::Keys)
-                    && !self.is_after(start, &["."])
-                    && (is_call || is_whole)
-                    && (words.len() > 1 || is_item)
+                (is_call || is_whole) && (words.len() > 1 || is_item)
             };
-            for start in (0..self.tokens.len()).filter(may_repeat) {
+            for start in starts.get(&query).into_iter().flatten().copied().filter(may_repeat) {
                 let repeats = self
                     .tokens
                     .get(start..start + words.len())
@@ -365,6 +395,9 @@ mod tests {
             "MERGE INTO t USING u ON a = $2 WHEN MATCHED THEN UPDATE SET a = $1 \
              WHEN MATCHED AND a = $2 THEN UPDATE SET a = $1 WHEN NOT MATCHED THEN INSERT VALUES ($1)",
             "VALUES ($2)",
+            "INSERT INTO t SELECT $1 FROM (SELECT $2 UNION SELECT 1) s LIMIT $2",
+            "INSERT INTO t (SELECT $2) UNION (SELECT $2)",
+            "UPDATE t SET conflict = $1, a = $1",
             "INSERT INTO t (a, b) (SELECT $1 a, ($1), $2 IS NULL) RETURNING (SELECT $2)",
             "INSERT INTO t (VALUES (($1), f($2), ($2) + 1), ($1))",
             "UPDATE t SET (a, b) = (($1), (($1))), c = coalesce($1, t.c), d = coalesce($2, 0)",

@@ -100,6 +100,7 @@ async fn what_needs_one_parameter_keeps_it() -> Result<()> {
 async fn a_retry_for_one_parameter_changes_no_other() -> Result<()> {
     let (_test, pool) = table().await;
     let (t, u, instants) = (evening(), evening() + Duration::from_secs(7200), [evening()]);
+    let now = SystemTime::now();
     let utc = "1970-01-01 20:00:00";
     let cases = [
         (sql!("UPDATE t SET ts = {t} WHERE due < {u} - interval '1 day' RETURNING ts"), utc),
@@ -111,6 +112,12 @@ async fn a_retry_for_one_parameter_changes_no_other() -> Result<()> {
             "1970-01-01 20:00:00+00",
         ),
         (sql!("SELECT repeat(to_jsonb({'a'}) ->> 0, {'2'}) FROM t WHERE id = ANY({['7']})"), "aa"),
+        (sql!("SELECT ({now} + interval '1 hour' > LOCALTIMESTAMP)::text"), "true"),
+        (
+            sql!("SELECT ({now} + interval '1 hour' > now()::timestamp - interval '1 s')::text"),
+            "true",
+        ),
+        (sql!("SELECT ({t} - interval '1 day' > t.due)::text FROM t"), "false"),
         (sql!("SELECT (due < {t} - interval '1 day')::text FROM t"), "false"),
         (
             sql!(

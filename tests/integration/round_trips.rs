@@ -88,3 +88,20 @@ async fn a_small_copy_takes_four() {
     assert_eq!(proxy.round_trips(pool.copy_in_raw(sql!("COPY t FROM STDIN"), &mut data)).await, 4);
     assert_eq!(stored(test.pool()).await, [1, 2, 3]);
 }
+
+#[tokio::test]
+async fn many_values_without_a_type_take_no_round_trip_each() {
+    let test = numbers().await;
+    let proxy = Lockstep::before(&test).await;
+    let filters = fragment::and((0..20).map(|_| sql!("({s} IS NULL OR n = {s})", s = "1")));
+    assert_eq!(
+        proxy
+            .round_trips(
+                proxy.pool().query(sql!("TABLE t UNION SELECT n FROM t WHERE {..filters}"))
+            )
+            .await,
+        2
+    );
+    let rows = fragment::join(sql!(", "), (0..500).map(|_| sql!("(to_jsonb({'a'}))")));
+    assert!(proxy.round_trips(proxy.pool().query(sql!("VALUES {..rows}"))).await < 70);
+}

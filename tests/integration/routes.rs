@@ -169,6 +169,8 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
     lossy.fails(ErrorKind::InvalidQuery, &["column `v`", "`date`", "cast"]);
     let fraction = pool.update("of int4", row! { v: 1.5 }, row! { id: 0 }).await;
     fraction.fails(ErrorKind::InvalidQuery, &["column `v`", "round"]);
+    let grouped = sql!(r#"INSERT INTO "of int4" SELECT {0}, {1.5} GROUP BY 1, 2"#);
+    pool.execute(grouped).await.fails(ErrorKind::InvalidQuery, &["round"]);
     let partial = sql!(r#"UPDATE "of int4" SET v = coalesce({Some(1.5)}, v)"#);
     pool.execute(partial).await.fails(ErrorKind::InvalidQuery, &["column `v`", "round"]);
     Ok(())

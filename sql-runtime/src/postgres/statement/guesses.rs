@@ -4,7 +4,7 @@
 //! to infer. Where that fails, the error tells which parameter to try the other way.
 
 use postgres_types::Type;
-use sqltag_syntax::{char_to_byte, function_arguments, parameters_near};
+use sqltag_syntax::{char_to_byte, function_arguments, operands, parameters_near};
 use tokio_postgres::error::SqlState;
 
 use super::parameters::Parameters;
@@ -56,6 +56,9 @@ impl<'a> Guesses<'a> {
 
     pub(super) fn first_choice(&self, index: usize) -> Type {
         let value = self.value(index);
+        if self.parameters.slots()[index].is_null_test {
+            return value.fallback_type();
+        }
         // A helper's filter finds the `real` that the same float was stored as.
         let is_filter_float =
             self.query.is_for_columns() && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
@@ -118,7 +121,13 @@ impl<'a> Guesses<'a> {
 
     /// The instants that are declared, which the server turns into a `timestamp` by the session's zone.
     pub(super) fn declared_instants(&self, declared: &[Type]) -> Vec<usize> {
-        self.all_where(|index| *element_or_self(&declared[index]) == Type::TIMESTAMPTZ)
+        self.all_where(|index| {
+            let slot = self.parameters.slots()[index];
+            let is_cast_for_column = slot.fills_column && self.reasons[index] == Reason::Needed;
+            *element_or_self(&declared[index]) == Type::TIMESTAMPTZ
+                && !slot.is_null_test
+                && !is_cast_for_column
+        })
     }
 
     fn all_where(&self, test: impl Fn(usize) -> bool) -> Vec<usize> {
@@ -131,8 +140,9 @@ impl<'a> Guesses<'a> {
         let known = |indexes: Vec<usize>| -> Vec<usize> {
             indexes.into_iter().filter(|&index| index < self.declared.len()).collect()
         };
-        let near = error.position().map(|at| parameters_near(text, char_to_byte(text, at)));
-        let near = known(near.unwrap_or_default());
+        let offset = error.position().map(|position| char_to_byte(text, position));
+        let near = known(offset.map(|at| parameters_near(text, at)).unwrap_or_default());
+        let operands = known(offset.map(|at| operands(text, at)).unwrap_or_default());
         let named = known(named_parameter(error).into_iter().collect());
         let arguments = known(function_arguments(text));
         let all = self.all_where(|_| true);
@@ -147,8 +157,11 @@ impl<'a> Guesses<'a> {
             Some(SqlState::AMBIGUOUS_FUNCTION) => [near.clone(), all],
             // A polymorphic function, such as `to_jsonb`, whose argument has no type.
             Some(SqlState::DATATYPE_MISMATCH) if error.position().is_none() => [arguments, all],
+            Some(SqlState::DATATYPE_MISMATCH) if self.declare_as_column(&near, error) => {
+                return true;
+            }
             Some(SqlState::UNDEFINED_FUNCTION)
-                if self.retract(&near, is_text) || self.release_numbers(&near) =>
+                if self.retract(&operands, is_text) || self.release_numbers(&near) =>
             {
                 return true;
             }
@@ -179,6 +192,29 @@ impl<'a> Guesses<'a> {
             (self.reasons[index], any) = (reason, true);
         }
         any
+    }
+
+    /// `INSERT … SELECT $1 GROUP BY 1` takes its parameter for text, and the error names the
+    /// column's type. Where the value's own was declared, the server would round it.
+    fn declare_as_column(&mut self, near: &[usize], error: &Error) -> bool {
+        let is_open = |&&index: &&usize| {
+            self.parameters.slots()[index].fills_column && self.declared[index] == Type::UNKNOWN
+        };
+        let Some(&index) = near.first().filter(is_open) else { return false };
+        let without_names: String = error.message().split('"').step_by(2).collect();
+        let named = without_names.split_whitespace().find_map(|word| match word {
+            "smallint" => Some(Type::INT2),
+            "integer" => Some(Type::INT4),
+            "bigint" => Some(Type::INT8),
+            "real" => Some(Type::FLOAT4),
+            "precision" => Some(Type::FLOAT8),
+            "numeric" => Some(Type::NUMERIC),
+            "date" => Some(Type::DATE),
+            _ => None,
+        });
+        let Some(column) = named.filter(|ty| self.suits(index, ty)) else { return false };
+        (self.declared[index], self.reasons[index]) = (column, Reason::Needed);
+        true
     }
 
     /// No function takes a `bigint` for an `integer`, so let the function choose the width.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use postgres_types::Type;
-use sqltag_syntax::{Place, char_to_byte, places};
+use sqltag_syntax::{Place, char_to_byte, compares_column, function_arguments, places};
 use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
@@ -14,6 +14,9 @@ use crate::error::{Error, Result};
 use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
 use crate::value::element_or_self;
+
+/// How many arguments of functions are tried without the type that was guessed for them.
+const MOST_DOUBTFUL_ARGUMENTS: usize = 32;
 
 /// How a query is put to the server.
 #[derive(Clone)]
@@ -106,7 +109,12 @@ impl Negotiation<'_, '_> {
 
         // A guess for the sake of one parameter must not change another's type. So each is taken
         // back if the statement can do without it, in halves, since most can.
-        let mut doubts = vec![guesses.doubtful(statement.params())];
+        let arguments: BTreeSet<_> = function_arguments(parameters.text()).into_iter().collect();
+        let (mut likely, others): (Vec<_>, Vec<_>) =
+            guesses.doubtful(statement.params()).into_iter().partition(|it| arguments.contains(it));
+        // Rows and rows of `to_jsonb($1)` all need theirs, and each would take a round trip.
+        likely.truncate(MOST_DOUBTFUL_ARGUMENTS);
+        let mut doubts = vec![likely, others];
         while let Some(doubtful) = doubts.pop() {
             let mut tried = declared.clone();
             doubtful.iter().for_each(|&index| tried[index] = guesses.first_choice(index));
@@ -186,11 +194,10 @@ impl Negotiation<'_, '_> {
             Err(error) if is_refusal(&error) => error,
             other => return other.map(|_| false),
         };
-        let at = error.position().and_then(|position| text.get(char_to_byte(text, position)..));
-        let is_comparison = at.is_some_and(|at| {
-            at.starts_with(['<', '>', '=', '!'])
-                || at.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("between"))
-        });
+        // Only a column is known to hold UTC. `LOCALTIMESTAMP` does not.
+        let is_comparison = error
+            .position()
+            .is_some_and(|position| compares_column(text, char_to_byte(text, position)));
         // Types have the same names in every language.
         let names = |name| error.message().contains(name);
         Ok((is_comparison || state_of(&error) == Some(SqlState::DATATYPE_MISMATCH))

@@ -18,6 +18,7 @@ pub(super) struct Slot {
     /// The index of its value in the query.
     pub(super) value: usize,
     pub(super) fills_column: bool,
+    pub(super) is_null_test: bool,
 }
 
 /// A text whose repeated `$n` are numbered anew, from behind the query's last.
@@ -32,14 +33,15 @@ pub(super) struct Parameters {
 impl Parameters {
     /// One parameter for each group of places.
     fn numbered(written: &str, places: &[Place], values: usize) -> Self {
-        let mut slots: Vec<_> =
-            (0..values).map(|value| Slot { value, fills_column: false }).collect();
+        let mut slots: Vec<_> = (0..values)
+            .map(|value| Slot { value, fills_column: false, is_null_test: false })
+            .collect();
         let mut has_place = vec![false; values];
         let mut numbers = HashMap::new();
         let (mut text, mut copied, mut growth) = (String::new(), 0, Vec::new());
         for place in places.iter().filter(|place| place.value < values) {
             let index = *numbers.entry((place.value, place.group)).or_insert_with(|| {
-                let slot = Slot { value: place.value, fills_column: true };
+                let slot = Slot { value: place.value, fills_column: true, is_null_test: true };
                 if std::mem::replace(&mut has_place[place.value], true) {
                     slots.push(slot);
                     return slots.len() - 1;
@@ -48,6 +50,7 @@ impl Parameters {
                 place.value
             });
             slots[index].fills_column &= place.fills_column;
+            slots[index].is_null_test &= place.is_null_test;
             if index != place.value {
                 text.push_str(&written[copied..place.range.start]);
                 let start = text.len();
