@@ -16,8 +16,10 @@ const FLOORS: [&[&str]; 8] = [
 ];
 
 /// The rooms inside a module, from the lowest up.
-const ROOMS: [(&str, &[&str]); 1] =
-    [("postgres", &["socket", "statement", "session", "bulk", "pool"])];
+const ROOMS: [(&str, &[&str]); 2] = [
+    ("postgres", &["socket", "statement", "session", "bulk", "pool"]),
+    ("migrate", &["report", "folder", "history", "adopt", "run", "commands"]),
+];
 
 /// A module's path from the root of its crate.
 type Module = Vec<String>;

@@ -21,46 +21,24 @@
 //! ```
 
 mod adopt;
-mod apply;
-mod database;
+mod commands;
 mod folder;
 mod history;
-mod hook;
-mod init;
-mod lock;
-mod make;
-mod migration;
-mod migrator;
-mod options;
-mod repair;
 mod report;
-mod revert;
 mod run;
-mod script;
-mod set;
-mod status;
-mod version;
 
-pub use self::hook::{HookContext, Moment, Phase};
-pub use self::make::make;
-pub use self::migration::Migration;
-pub use self::migrator::Migrator;
-pub use self::options::{InitOptions, LatestOptions, Repair, Rollback};
-pub use self::report::{Action, Progress, Report, Step};
-pub use self::set::Migrations;
-pub use self::status::{Entry, Health, State, Status};
-use crate::error::{Error, ErrorKind, Result};
+pub use self::commands::options::{InitOptions, LatestOptions, Repair, Rollback};
+pub use self::commands::status::Health;
+pub use self::folder::hook::{HookContext, Moment, Phase};
+pub use self::folder::make::make;
+pub use self::folder::migration::Migration;
+pub use self::folder::set::Migrations;
+pub use self::history::survey::{Entry, State, Status};
+pub use self::report::outcome::{Action, Progress, Report, Step};
+pub use self::run::migrator::Migrator;
+use crate::error::Result;
 
 #[doc(hidden)]
 pub fn embedded(folder: &str, files: &[(&str, &[u8])]) -> Result<Migrations> {
     Migrations::read(folder, files.iter().copied())
-}
-
-fn refusal(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Migration, message)
-}
-
-/// Names as a message lists them.
-fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

@@ -11,17 +11,17 @@ use crate::client::Client;
 use crate::error::Result;
 
 /// The checksum of every migration that is written in Rust.
-pub(super) const RUST: &str = "rust";
+pub(crate) const RUST: &str = "rust";
 
 type Function = dyn Fn(Arc<dyn Client>) -> BoxFuture<'static, Result<()>> + Send + Sync;
 
 #[derive(Clone)]
-pub(super) enum Body {
+pub(crate) enum Body {
     Sql(Arc<Script>),
     Rust { function: Arc<Function>, type_name: &'static str },
 }
 
-/// A migration written in Rust, for [`Migrations::with`](super::Migrations::with).
+/// A migration written in Rust, for [`Migrations::with`](crate::migrate::Migrations::with).
 ///
 /// ```
 /// use sqltag::migrate::{Migration, Migrations};
@@ -38,11 +38,11 @@ pub(super) enum Body {
 #[must_use]
 pub struct Migration {
     /// With its release, as in `1.0/2_urls`.
-    pub(super) name: String,
-    pub(super) up: Body,
-    pub(super) down: Option<Body>,
+    pub(crate) name: String,
+    pub(crate) up: Body,
+    pub(crate) down: Option<Body>,
     /// Whether it is a folder with an `up.sql`, as diesel's are.
-    pub(super) is_folder: bool,
+    pub(crate) is_folder: bool,
     no_transaction: bool,
 }
 
@@ -69,34 +69,34 @@ impl Migration {
         Self { no_transaction: true, ..self }
     }
 
-    pub(super) fn of(name: String, up: Body) -> Self {
+    pub(crate) fn of(name: String, up: Body) -> Self {
         Self { name, up, down: None, is_folder: false, no_transaction: false }
     }
 
     /// The release as written, and the rest of the name.
-    pub(super) fn parts(&self) -> (Option<&str>, &str) {
+    pub(crate) fn parts(&self) -> (Option<&str>, &str) {
         self.name
             .split_once('/')
             .map_or((None, &self.name), |(release, rest)| (Some(release), rest))
     }
 
-    pub(super) fn release(&self) -> Release {
+    pub(crate) fn release(&self) -> Release {
         self.parts().0.and_then(Release::parse).unwrap_or_default()
     }
 
-    pub(super) fn digits(&self) -> String {
+    pub(crate) fn digits(&self) -> String {
         version::split(self.parts().1).map(|(digits, _)| digits).unwrap_or_default()
     }
 
     /// What the history knows it by, so that its description is free to change.
-    pub(super) fn key(&self) -> String {
+    pub(crate) fn key(&self) -> String {
         match self.parts() {
             (Some("init"), _) => self.name.clone(),
             _ => self.release().prefix() + version::number(&self.digits()),
         }
     }
 
-    pub(super) fn checksum(&self) -> String {
+    pub(crate) fn checksum(&self) -> String {
         match &self.up {
             Body::Sql(script) => script.checksum(),
             Body::Rust { .. } => RUST.into(),
@@ -104,7 +104,7 @@ impl Migration {
     }
 
     /// Where to find it, for messages.
-    pub(super) fn origin(&self) -> &str {
+    pub(crate) fn origin(&self) -> &str {
         match &self.up {
             Body::Sql(script) => script.path(),
             Body::Rust { .. } => &self.name,
@@ -112,7 +112,7 @@ impl Migration {
     }
 
     /// Fails if the body is a file that cannot run at all.
-    pub(super) fn in_transaction(&self, body: &Body) -> Result<bool> {
+    pub(crate) fn in_transaction(&self, body: &Body) -> Result<bool> {
         match body {
             Body::Sql(script) => Ok(script.outline()?.in_transaction),
             Body::Rust { .. } => Ok(!self.no_transaction),
@@ -132,7 +132,7 @@ impl Body {
         }
     }
 
-    pub(super) async fn run(&self, name: &str, db: Arc<dyn Client>) -> Result<()> {
+    pub(crate) async fn run(&self, name: &str, db: Arc<dyn Client>) -> Result<()> {
         match self {
             Self::Sql(script) => script.run(&db).await,
             Self::Rust { function, .. } => function(db).await.map_err(|error| error.context(name)),

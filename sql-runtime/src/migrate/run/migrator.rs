@@ -4,28 +4,30 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::hook::{Function, HookContext, Moment, Phase};
-use super::migration::Migration;
-use super::version::{self, Release};
-use super::{Migrations, Progress, refusal};
 use crate::error::Result;
+use crate::migrate::folder::hook::{Function, HookContext, Moment, Phase};
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::set::Migrations;
+use crate::migrate::folder::version::{self, Release};
+use crate::migrate::report::outcome::Progress;
+use crate::migrate::report::wording::refusal;
 use crate::postgres::Pool;
 
 type Listener = dyn Fn(Progress<'_>) + Send + Sync;
 
-/// Applies [`Migrations`] to a pool's database. See [the module](super) for an example.
+/// Applies [`Migrations`] to a pool's database. See [the module](crate::migrate) for an example.
 ///
 /// A command that writes takes one connection, and an advisory lock that dies with it. The
 /// pool's statement timeout does not apply there.
 #[derive(Clone)]
 #[must_use]
 pub struct Migrator {
-    pub(super) pool: Pool,
-    pub(super) migrations: Migrations,
-    pub(super) table: String,
-    pub(super) lock_timeout: Duration,
+    pub(crate) pool: Pool,
+    pub(crate) migrations: Migrations,
+    pub(crate) table: String,
+    pub(crate) lock_timeout: Duration,
     current_version: Option<String>,
-    pub(super) hooks: Vec<(Phase, Moment, Arc<Function>)>,
+    pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
     listener: Option<Arc<Listener>>,
 }
 
@@ -92,7 +94,7 @@ impl Migrator {
         Self { listener: Some(Arc::new(listener)), ..self }
     }
 
-    pub(super) fn tell(&self, progress: Progress<'_>) {
+    pub(crate) fn tell(&self, progress: Progress<'_>) {
         match (&self.listener, progress) {
             (Some(listener), _) => listener(progress),
             (None, Progress::Waiting(holder)) => {
@@ -108,12 +110,12 @@ impl Migrator {
         }
     }
 
-    pub(super) fn steps(&self) -> &[Migration] {
+    pub(crate) fn steps(&self) -> &[Migration] {
         &self.migrations.contents.steps
     }
 
     /// How many of the steps the current version takes in.
-    pub(super) fn cap(&self) -> Result<usize> {
+    pub(crate) fn cap(&self) -> Result<usize> {
         let (steps, Some(current)) = (self.steps(), &self.current_version) else {
             return Ok(self.steps().len());
         };

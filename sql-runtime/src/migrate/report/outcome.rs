@@ -5,9 +5,9 @@ use std::time::Duration;
 /// What a command did.
 #[derive(Debug, Clone, Default)]
 pub struct Report {
-    pub(super) steps: Vec<Step>,
-    pub(super) batch: Option<u32>,
-    pub(super) warnings: Vec<String>,
+    pub(crate) steps: Vec<Step>,
+    pub(crate) batch: Option<u32>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Report {
@@ -30,9 +30,9 @@ impl Report {
 /// One thing that a command did.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Step {
-    pub(super) name: String,
-    pub(super) action: Action,
-    pub(super) duration: Duration,
+    pub(crate) name: String,
+    pub(crate) action: Action,
+    pub(crate) duration: Duration,
 }
 
 impl Step {
@@ -74,7 +74,7 @@ pub enum Action {
     DroppedDatabase,
 }
 
-/// What [`Migrator::on_progress`](super::Migrator::on_progress) is told, as it happens.
+/// What [`Migrator::on_progress`](crate::migrate::Migrator::on_progress) is told, as it happens.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub enum Progress<'a> {

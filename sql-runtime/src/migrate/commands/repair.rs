@@ -1,10 +1,15 @@
 //! `repair`.
 
-use super::history::{APPLIED, Record};
-use super::run::{Log, Run};
-use super::status::{Entry, State};
-use super::{Action, Migrator, Repair, Report, refusal, version};
+use super::options::Repair;
 use crate::error::Result;
+use crate::migrate::folder::version;
+use crate::migrate::history::survey::{Entry, State};
+use crate::migrate::history::table::{APPLIED, Record};
+use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::report::wording::refusal;
+use crate::migrate::run::log::Log;
+use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::session::Run;
 
 impl Migrator {
     /// Makes the history agree with the files, all or nothing. No migration runs.

@@ -2,34 +2,34 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::migration::Migration;
-use super::refusal;
 use crate::client::{Client, ClientExt};
 use crate::error::Result;
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::report::wording::refusal;
 use crate::query::table_path;
 use crate::{FromRow, SqlQuery, fragment, sql};
 
 /// The `version` of the row which says that `init` has finished.
-pub(super) const INIT: &str = "init";
+pub(crate) const INIT: &str = "init";
 
-pub(super) const APPLIED: &str = "applied";
-pub(super) const HALF_RUN: &str = "half-run";
-pub(super) const SKIPPED: &str = "skipped";
+pub(crate) const APPLIED: &str = "applied";
+pub(crate) const HALF_RUN: &str = "half-run";
+pub(crate) const SKIPPED: &str = "skipped";
 
 #[derive(Debug, Clone, FromRow)]
-pub(super) struct Record {
-    pub(super) version: String,
-    pub(super) name: String,
-    pub(super) batch: u32,
+pub(crate) struct Record {
+    pub(crate) version: String,
+    pub(crate) name: String,
+    pub(crate) batch: u32,
     /// `None` for one that was adopted without a file.
-    pub(super) checksum: Option<String>,
-    pub(super) state: String,
-    pub(super) applied_at: SystemTime,
-    pub(super) duration_ms: u64,
+    pub(crate) checksum: Option<String>,
+    pub(crate) state: String,
+    pub(crate) applied_at: SystemTime,
+    pub(crate) duration_ms: u64,
 }
 
 impl Record {
-    pub(super) fn new(version: String, name: &str, batch: u32, state: &str) -> Self {
+    pub(crate) fn new(version: String, name: &str, batch: u32, state: &str) -> Self {
         Self {
             version,
             name: name.into(),
@@ -41,35 +41,35 @@ impl Record {
         }
     }
 
-    pub(super) fn of(migration: &Migration, batch: u32, state: &str) -> Self {
+    pub(crate) fn of(migration: &Migration, batch: u32, state: &str) -> Self {
         Self {
             checksum: Some(migration.checksum()),
             ..Self::new(migration.key(), &migration.name, batch, state)
         }
     }
 
-    pub(super) fn lasting(self, duration: Duration) -> Self {
+    pub(crate) fn lasting(self, duration: Duration) -> Self {
         Self { duration_ms: duration.as_millis().try_into().unwrap_or(0), ..self }
     }
 
-    pub(super) fn is_step(&self) -> bool {
+    pub(crate) fn is_step(&self) -> bool {
         !self.version.starts_with(INIT)
     }
 }
 
-pub(super) struct History {
+pub(crate) struct History {
     /// With its schema, since a migration may change the search path.
     table: SqlQuery,
     /// The schema, if it has yet to be created.
     missing_schema: Option<String>,
-    pub(super) exists: bool,
+    pub(crate) exists: bool,
     /// In the order in which they were applied.
-    pub(super) records: Vec<Record>,
+    pub(crate) records: Vec<Record>,
 }
 
 impl History {
     /// That of a database which does not exist yet.
-    pub(super) fn none() -> Self {
+    pub(crate) fn none() -> Self {
         Self {
             table: SqlQuery::internal(""),
             missing_schema: None,
@@ -79,7 +79,7 @@ impl History {
     }
 
     /// A name without a schema is looked up on the search path, and else goes in its first schema.
-    pub(super) async fn read(db: &dyn Client, configured: &str) -> Result<Self> {
+    pub(crate) async fn read(db: &dyn Client, configured: &str) -> Result<Self> {
         let mut path = table_path(configured)?;
         let (name, named_schema) = (path.pop().unwrap_or_default(), path.pop());
         let quoted = fragment::table(configured);
@@ -117,7 +117,7 @@ impl History {
         Ok(history)
     }
 
-    pub(super) async fn create(&mut self, db: &dyn Client) -> Result<()> {
+    pub(crate) async fn create(&mut self, db: &dyn Client) -> Result<()> {
         if self.exists {
             return Ok(());
         }
@@ -142,7 +142,7 @@ impl History {
         Ok(())
     }
 
-    pub(super) async fn put(&mut self, db: &dyn Client, record: Record) -> Result<()> {
+    pub(crate) async fn put(&mut self, db: &dyn Client, record: Record) -> Result<()> {
         let Record { version, name, batch, checksum, state, applied_at, duration_ms } = &record;
         db.upsert(
             self.table.text(),
@@ -157,22 +157,22 @@ impl History {
         Ok(())
     }
 
-    pub(super) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
+    pub(crate) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
         db.delete(self.table.text(), crate::row! { version }).await?;
         self.records.retain(|record| record.version != version);
         Ok(())
     }
 
-    pub(super) fn get(&self, version: &str) -> Option<&Record> {
+    pub(crate) fn get(&self, version: &str) -> Option<&Record> {
         self.records.iter().find(|record| record.version == version)
     }
 
-    pub(super) fn next_batch(&self) -> u32 {
+    pub(crate) fn next_batch(&self) -> u32 {
         self.records.iter().map(|record| record.batch).max().unwrap_or(0).saturating_add(1)
     }
 
     /// Whether the schema has been set up, by `init` or by steps.
-    pub(super) fn is_initialised(&self) -> bool {
+    pub(crate) fn is_initialised(&self) -> bool {
         self.records.iter().any(|record| record.is_step() || record.version == INIT)
     }
 }

@@ -3,80 +3,57 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::history::{APPLIED, HALF_RUN, History, Record};
-use super::hook::{HookContext, Moment, Phase};
-use super::migration::{Body, Migration};
-use super::{Action, Migrator, Progress, Report, Step, lock};
+use super::database::advise;
+use super::log::Log;
+use super::migrator::Migrator;
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
+use crate::migrate::folder::hook::{HookContext, Moment, Phase};
+use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::history::lock;
+use crate::migrate::history::survey::settling;
+use crate::migrate::history::table::{APPLIED, HALF_RUN, History, Record};
+use crate::migrate::report::outcome::{Action, Progress, Report, Step};
 use crate::postgres::Connection;
 use crate::{SqlQuery, sql};
 
-/// Collects a report, and tells of each part as it comes.
-pub(super) struct Log<'a> {
-    migrator: &'a Migrator,
-    pub(super) report: Report,
-}
-
-impl<'a> Log<'a> {
-    pub(super) fn new(migrator: &'a Migrator) -> Self {
-        let mut log = Self { migrator, report: Report::default() };
-        migrator.migrations.contents.warnings.iter().for_each(|warning| log.warn(warning.clone()));
-        log
-    }
-
-    pub(super) fn warn(&mut self, warning: String) {
-        self.migrator.tell(Progress::Warning(&warning));
-        self.report.warnings.push(warning);
-    }
-
-    pub(super) fn note(&mut self, name: &str, action: Action) {
-        self.finish(Step { name: name.into(), action, duration: Duration::ZERO });
-    }
-
-    fn finish(&mut self, step: Step) {
-        self.migrator.tell(Progress::Finished(&step));
-        self.report.steps.push(step);
-    }
-}
-
 /// A connection that holds the lock, and the history as it stands.
-pub(super) struct Run<'a> {
-    pub(super) migrator: &'a Migrator,
-    pub(super) db: Arc<Connection>,
-    pub(super) history: History,
-    pub(super) log: Log<'a>,
+pub(crate) struct Run<'a> {
+    pub(crate) migrator: &'a Migrator,
+    pub(crate) db: Arc<Connection>,
+    pub(crate) history: History,
+    pub(crate) log: Log<'a>,
     in_transaction: bool,
 }
 
 /// What one migration is to do.
 #[derive(Clone, Copy)]
-pub(super) enum Direction<'a> {
+pub(crate) enum Direction<'a> {
     Up { phase: Phase, batch: u32 },
     Down(&'a Body),
 }
 
 impl<'a> Run<'a> {
-    pub(super) async fn start(log: Log<'a>) -> Result<Self> {
+    pub(crate) async fn start(log: Log<'a>) -> Result<Self> {
         let migrator = log.migrator;
-        let db = migrator.pool.acquire().await.map_err(super::database::advise)?;
+        let db = migrator.pool.acquire().await.map_err(advise)?;
         db.set_statement_timeout(Duration::MAX).await?;
         // Without it the server would run a killed runner's statement to its end, lock held.
         // Some systems do not have it.
         let _ = db.execute(sql!("SET client_connection_check_interval = 500")).await;
-        lock::take(&db, migrator).await?;
+        lock::take(&db, migrator.lock_timeout, |progress| migrator.tell(progress)).await?;
         let history = History::read(&db, &migrator.table).await?;
         Ok(Self { migrator, db: Arc::new(db), history, log, in_transaction: false })
     }
 
-    pub(super) async fn finish(self, result: Result<()>) -> Result<Report> {
+    pub(crate) async fn finish(self, result: Result<()>) -> Result<Report> {
         // A connection that cannot do this is closed, which frees the lock too.
         let _ = lock::release(&self.db).await;
         result.map(|()| self.log.report)
     }
 
     /// Opens a transaction unless one is open. Pass the result to [`end`](Self::end).
-    pub(super) async fn begin(&mut self) -> Result<bool> {
+    pub(crate) async fn begin(&mut self) -> Result<bool> {
         if self.in_transaction {
             return Ok(false);
         }
@@ -85,7 +62,7 @@ impl<'a> Run<'a> {
         Ok(true)
     }
 
-    pub(super) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
+    pub(crate) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
         if !own {
             return result;
         }
@@ -98,7 +75,7 @@ impl<'a> Run<'a> {
     }
 
     /// Writes records without running anything, all or none.
-    pub(super) async fn record(&mut self, records: Vec<Record>) -> Result<()> {
+    pub(crate) async fn record(&mut self, records: Vec<Record>) -> Result<()> {
         let own = self.begin().await?;
         let written = async {
             self.history.create(&self.db).await?;
@@ -111,7 +88,7 @@ impl<'a> Run<'a> {
         self.end(own, written).await
     }
 
-    pub(super) async fn hooks(
+    pub(crate) async fn hooks(
         &self,
         phase: Phase,
         moment: Moment,
@@ -130,7 +107,7 @@ impl<'a> Run<'a> {
     }
 
     /// Runs a migration, and changes its history row in the same transaction if it has one.
-    pub(super) async fn step(
+    pub(crate) async fn step(
         &mut self,
         migration: &Migration,
         direction: Direction<'_>,
@@ -195,10 +172,7 @@ impl<'a> Run<'a> {
         // The file may have failed inside a transaction of its own.
         let _ = self.db.execute(SqlQuery::internal("ROLLBACK")).await;
         let _ = self.db.execute(restore).await;
-        let advice = format!(
-            "it ran outside a transaction, so it is half-run: {}",
-            super::status::settling(name)
-        );
+        let advice = format!("it ran outside a transaction, so it is half-run: {}", settling(name));
         let hint = error.hint().map_or(advice.clone(), |hint| format!("{hint}; {advice}"));
         error.with_hint(hint)
     }

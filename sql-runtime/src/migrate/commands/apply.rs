@@ -1,12 +1,17 @@
 //! `latest` and `up`.
 
-use super::database::is_missing;
-use super::history::History;
-use super::hook::{Moment, Phase};
-use super::migration::Migration;
-use super::run::{Direction, Log, Run};
-use super::{Action, InitOptions, LatestOptions, Migrator, Report, listed, refusal};
+use super::options::{InitOptions, LatestOptions};
+use super::revert::ways_back;
 use crate::error::Result;
+use crate::migrate::folder::hook::{Moment, Phase};
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::history::table::History;
+use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::run::database::{advise, is_missing};
+use crate::migrate::run::log::Log;
+use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::session::{Direction, Run};
 
 impl Migrator {
     /// Applies every pending migration, as one batch.
@@ -128,7 +133,7 @@ impl Migrator {
         let history = match History::read(&self.pool, &self.table).await {
             Err(error) if options.init && is_missing(&error) => History::none(),
             read => {
-                let history = read.map_err(super::database::advise)?;
+                let history = read.map_err(advise)?;
                 self.check_history(&self.pool, &history).await.map(|()| history)?
             }
         };
@@ -154,7 +159,7 @@ fn fits_one_transaction(pending: &[&Migration], atomic: bool) -> Result<bool> {
         outside.extend((!step.in_transaction(&step.up)?).then_some(step.name.as_str()));
     }
     if atomic && !outside.is_empty() {
-        super::revert::ways_back(pending).map_err(|error| {
+        ways_back(pending).map_err(|error| {
             error.context(format_args!(
                 "{} cannot share a transaction, so an atomic run needs `down` files",
                 listed(outside.clone())
@@ -166,7 +171,7 @@ fn fits_one_transaction(pending: &[&Migration], atomic: bool) -> Result<bool> {
 
 impl Run<'_> {
     /// Applies migrations as one batch, with the hooks around them.
-    pub(super) async fn apply(
+    pub(crate) async fn apply(
         &mut self,
         pending: &[&Migration],
         phase: Phase,

@@ -5,11 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, fs};
 
-use super::folder::{Contents, Folder};
+use super::layout::{Contents, Folder};
 use super::migration::{Body, Migration};
-use super::refusal;
 use super::version::{self, Release};
 use crate::error::{Error, Result};
+use crate::migrate::report::wording::refusal;
 
 /// The length of a timestamp. diesel may put a counter behind one.
 const TIMESTAMP: usize = 14;
@@ -23,7 +23,7 @@ const TIMESTAMP: usize = 14;
 /// | `2_urls/up.sql`, `2_urls/down.sql` | A step as diesel writes it |
 /// | `versions/1.10/2_urls.sql` | A step of release 1.10, in any of those forms |
 /// | `init/*.sql` | Today's whole schema, for a new database |
-/// | `hooks/before.sql` | SQL to run at a [`Moment`](super::Moment) |
+/// | `hooks/before.sql` | SQL to run at a [`Moment`](crate::migrate::Moment) |
 ///
 /// ```
 /// let files = [("10_c.sql", "SELECT 10"), ("2_b.sql", "SELECT 2"), ("README.md", "")];
@@ -34,7 +34,7 @@ const TIMESTAMP: usize = 14;
 #[derive(Clone, Default)]
 pub struct Migrations {
     folder: Arc<Folder>,
-    pub(super) contents: Contents,
+    pub(crate) contents: Contents,
 }
 
 impl Migrations {
@@ -100,7 +100,7 @@ impl Migrations {
         self.contents.steps.iter().map(|step| step.name.as_str())
     }
 
-    pub(super) fn read(
+    pub(crate) fn read(
         label: &str,
         files: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<u8>>)>,
     ) -> Result<Self> {
@@ -139,14 +139,14 @@ impl Migrations {
     }
 
     /// Whether there are files, and each is in a folder of its own.
-    pub(super) fn is_diesel(&self) -> bool {
+    pub(crate) fn is_diesel(&self) -> bool {
         let mut files =
             self.contents.steps.iter().filter(|step| matches!(step.up, Body::Sql(_))).peekable();
         files.peek().is_some() && files.all(|step| step.is_folder)
     }
 
     /// The position of the step with this name or version, or of the last step of this release.
-    pub(super) fn position(&self, target: &str) -> Result<usize> {
+    pub(crate) fn position(&self, target: &str) -> Result<usize> {
         let steps = &self.contents.steps;
         let bare = [".up.sql", ".down.sql", ".sql"]
             .iter()

@@ -5,46 +5,46 @@ use std::ops::Range;
 use sha2::{Digest, Sha256};
 use sqltag_syntax::{Effect, Kind, Lexer, Statement, char_to_byte, line_and_column, statements};
 
-use super::refusal;
 use crate::client::Client;
 use crate::error::{Error, Result};
+use crate::migrate::report::wording::refusal;
 use crate::query::SqlQuery;
 
 #[derive(Debug)]
-pub(super) struct Script {
+pub(crate) struct Script {
     path: String,
     /// UTF-8 with LF line ends and no byte-order mark, whatever the file was.
     text: String,
     /// Whether a `metadata.toml` opts it out of its transaction.
-    pub(super) opted_out: bool,
+    pub(crate) opted_out: bool,
 }
 
 /// The statements to send, as ranges of the text.
-pub(super) struct Outline {
+pub(crate) struct Outline {
     statements: Vec<Range<usize>>,
-    pub(super) in_transaction: bool,
+    pub(crate) in_transaction: bool,
     /// Whether its own last `BEGIN` is still open at its end.
     leaves_open: bool,
 }
 
-pub(super) fn decode(path: &str, bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode(path: &str, bytes: &[u8]) -> Result<String> {
     sqltag_syntax::decode(bytes).map_err(|error| refusal(format!("{path}:{error}")))
 }
 
 impl Script {
-    pub(super) fn new(path: String, bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn new(path: String, bytes: &[u8]) -> Result<Self> {
         Ok(Self { text: decode(&path, bytes)?, path, opted_out: false })
     }
 
-    pub(super) fn path(&self) -> &str {
+    pub(crate) fn path(&self) -> &str {
         &self.path
     }
 
-    pub(super) fn is(&self, text: &str) -> bool {
+    pub(crate) fn is(&self, text: &str) -> bool {
         self.text.trim() == text.trim()
     }
 
-    pub(super) fn checksum(&self) -> String {
+    pub(crate) fn checksum(&self) -> String {
         crate::value::hex(&Sha256::digest(self.text.trim_ascii_end()))
     }
 
@@ -95,7 +95,7 @@ impl Script {
         sqltag_syntax::significant(before).any(|token| token.is("copy"))
     }
 
-    pub(super) fn outline(&self) -> Result<Outline> {
+    pub(crate) fn outline(&self) -> Result<Outline> {
         let text = self.without_psql()?;
         let mut all =
             statements(&text).map_err(|error| self.refuse(error.offset, &error.message))?;
@@ -135,7 +135,7 @@ impl Script {
     }
 
     /// Sends the statements one at a time.
-    pub(super) async fn run(&self, db: &dyn Client) -> Result<()> {
+    pub(crate) async fn run(&self, db: &dyn Client) -> Result<()> {
         let outline = self.outline()?;
         for range in outline.statements {
             let text = &self.text[range.clone()];

@@ -1,12 +1,18 @@
 //! `init`.
 
-use super::history::{APPLIED, History, INIT, Record, SKIPPED};
-use super::hook::Phase;
-use super::migration::Migration;
-use super::run::{Log, Run};
-use super::status::State;
-use super::{Action, InitOptions, Migrator, Report, listed, refusal, version};
+use super::options::InitOptions;
 use crate::error::Result;
+use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::folder::hook::Phase;
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::version;
+use crate::migrate::history::survey::State;
+use crate::migrate::history::table::{APPLIED, History, INIT, Record, SKIPPED};
+use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::run::log::Log;
+use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::session::Run;
 
 impl Migrator {
     /// Creates the database if it is missing, runs the scripts of `init/`, and records the steps
@@ -24,19 +30,19 @@ impl Migrator {
         let mut run = Run::start(log).await?;
         let result = async {
             self.survey(&run.history).refuse(&[State::HalfRun])?;
-            super::adopt::refuse_foreign(&run.db, &run.history).await?;
+            refuse_foreign(&run.db, &run.history).await?;
             run.init(&options).await
         };
         let result = result.await;
         run.finish(result).await
     }
 
-    pub(super) fn lacks_init(&self, history: &History) -> bool {
+    pub(crate) fn lacks_init(&self, history: &History) -> bool {
         !self.migrations.contents.init.is_empty() && !history.is_initialised()
     }
 
     /// The scripts that are due. Once a database is set up, those are the ones that it skipped.
-    pub(super) fn init_scripts(
+    pub(crate) fn init_scripts(
         &self,
         history: &History,
         options: &InitOptions,
@@ -74,7 +80,7 @@ impl Migrator {
 }
 
 impl Run<'_> {
-    pub(super) async fn init(&mut self, options: &InitOptions) -> Result<()> {
+    pub(crate) async fn init(&mut self, options: &InitOptions) -> Result<()> {
         let migrator = self.migrator;
         let is_first = migrator.lacks_init(&self.history);
         self.history.create(&self.db).await?;

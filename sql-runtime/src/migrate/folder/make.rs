@@ -4,12 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::{Migrations, refusal, version};
+use super::layout::TEMPLATES;
+use super::set::Migrations;
+use super::version;
 use crate::error::{Error, Result};
+use crate::migrate::report::wording::refusal;
 use crate::value::Value;
-
-/// What a new `up` and a new `down` hold.
-pub(super) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
 
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
 ///

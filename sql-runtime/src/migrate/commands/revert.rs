@@ -1,11 +1,16 @@
 //! `rollback` and `down`.
 
-use super::history::Record;
-use super::migration::{Body, Migration};
-use super::run::{Direction, Log, Run};
-use super::status::State;
-use super::{Migrator, Report, Rollback, listed, refusal};
+use super::options::Rollback;
 use crate::error::Result;
+use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::history::survey::State;
+use crate::migrate::history::table::Record;
+use crate::migrate::report::outcome::Report;
+use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::run::log::Log;
+use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::session::{Direction, Run};
 
 impl Migrator {
     /// Runs `down` files, newest first. Refused before any runs if a step has none.
@@ -48,7 +53,7 @@ impl Migrator {
         let result = async {
             // An edited file may go: down, edit, up is how a migration gets written.
             self.survey(&run.history).refuse(&[State::HalfRun, State::Missing])?;
-            super::adopt::refuse_foreign(&run.db, &run.history).await?;
+            refuse_foreign(&run.db, &run.history).await?;
             let applied: Vec<_> =
                 run.history.records.iter().filter(|record| record.is_step()).cloned().collect();
             let mut steps = Vec::new();
@@ -66,7 +71,7 @@ impl Migrator {
 }
 
 /// The `down` of each step, if every one has one that can run.
-pub(super) fn ways_back<'a>(steps: &[&'a Migration]) -> Result<Vec<&'a Body>> {
+pub(crate) fn ways_back<'a>(steps: &[&'a Migration]) -> Result<Vec<&'a Body>> {
     let lacking: Vec<_> =
         steps.iter().filter(|step| step.down.is_none()).map(|step| step.name.as_str()).collect();
     if !lacking.is_empty() {
@@ -83,7 +88,7 @@ pub(super) fn ways_back<'a>(steps: &[&'a Migration]) -> Result<Vec<&'a Body>> {
 }
 
 impl Run<'_> {
-    pub(super) async fn revert(&mut self, steps: &[&Migration]) -> Result<()> {
+    pub(crate) async fn revert(&mut self, steps: &[&Migration]) -> Result<()> {
         for (step, down) in steps.iter().zip(ways_back(steps)?) {
             self.step(step, Direction::Down(down)).await?;
         }

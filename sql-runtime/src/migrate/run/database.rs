@@ -2,19 +2,20 @@
 
 use std::time::Duration;
 
-use super::run::Log;
-use super::{Action, Migrator, Report};
+use super::log::Log;
+use super::migrator::Migrator;
 use crate::client::Client;
 use crate::error::{Error, Result};
 use crate::fragment::ident;
+use crate::migrate::report::outcome::{Action, Report};
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
 
-pub(super) fn is_missing(error: &Error) -> bool {
+pub(crate) fn is_missing(error: &Error) -> bool {
     error.code() == Some("3D000")
 }
 
-pub(super) fn advise(error: Error) -> Error {
+pub(crate) fn advise(error: Error) -> Error {
     if is_missing(&error) {
         error.with_hint("`init` creates the database, and so does `latest --init`")
     } else {
@@ -33,7 +34,7 @@ impl Migrator {
         Ok(log.report)
     }
 
-    pub(super) async fn create_database(&self, log: &mut Log<'_>) -> Result<()> {
+    pub(crate) async fn create_database(&self, log: &mut Log<'_>) -> Result<()> {
         let name = self.pool.config().database_name();
         match self.pool.ping().await {
             Err(error) if is_missing(&error) => {}

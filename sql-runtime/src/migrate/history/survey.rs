@@ -1,13 +1,12 @@
-//! `status` and `health`: the files against the history.
+//! The files against the history.
 
 use std::time::{Duration, SystemTime};
 
-use super::database::{advise, is_missing};
-use super::history::{HALF_RUN, History, Record, SKIPPED};
-use super::migration::RUST;
-use super::{Migrator, adopt, lock, refusal};
-use crate::client::Client;
-use crate::error::{Error, ErrorKind, Result};
+use super::table::{HALF_RUN, History, Record, SKIPPED};
+use crate::error::Result;
+use crate::migrate::folder::migration::RUST;
+use crate::migrate::folder::set::Migrations;
+use crate::migrate::report::wording::refusal;
 
 /// Where one migration stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -28,9 +27,9 @@ pub enum State {
 /// One migration in a [`Status`].
 #[derive(Debug, Clone)]
 pub struct Entry {
-    pub(super) name: String,
-    pub(super) state: State,
-    pub(super) record: Option<Record>,
+    pub(crate) name: String,
+    pub(crate) state: State,
+    pub(crate) record: Option<Record>,
 }
 
 impl Entry {
@@ -54,7 +53,7 @@ impl Entry {
         Some(self.record.as_ref()?.applied_at)
     }
 
-    pub(super) fn is_rust(&self) -> bool {
+    pub(crate) fn is_rust(&self) -> bool {
         self.record.as_ref().is_some_and(|record| record.checksum.as_deref() == Some(RUST))
     }
 
@@ -64,12 +63,12 @@ impl Entry {
     }
 }
 
-/// The answer of [`Migrator::status`].
+/// The answer of [`Migrator::status`](crate::migrate::Migrator::status).
 #[derive(Debug, Clone)]
 pub struct Status {
-    pub(super) entries: Vec<Entry>,
+    pub(crate) entries: Vec<Entry>,
     current_version: Option<String>,
-    warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Status {
@@ -89,7 +88,7 @@ impl Status {
     }
 
     /// Fails if any migration is in one of these states, and says how to mend each.
-    pub(super) fn refuse(&self, states: &[State]) -> Result<()> {
+    pub(crate) fn refuse(&self, states: &[State]) -> Result<()> {
         let problem = |entry @ Entry { name, state, .. }: &Entry| match state {
             State::Missing if entry.is_rust() => format!(
                 "`{name}` is applied, and is written in Rust: migrate from the program that has it, or if it is gone for good, forget it with `repair {name}`"
@@ -112,86 +111,17 @@ impl Status {
     }
 }
 
-pub(super) fn settling(name: &str) -> String {
+pub(crate) fn settling(name: &str) -> String {
     format!(
         "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
     )
 }
 
-/// The answer of [`Migrator::health`].
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum Health {
-    /// Nothing is pending up to the current version.
-    Ok,
-    /// The database, its history table or its `init` is missing.
-    NotInitialised,
-    /// A migration is pending.
-    NeedsMigration,
-    /// The history does not fit the files. The error is the one that `latest` would give.
-    Inconsistent(Error),
-    /// A runner is at work. The text says who.
-    Locked(String),
-    /// No connection could be made.
-    Unreachable(Error),
-}
-
-impl Migrator {
-    /// Where each migration stands. It writes nothing, and does not wait for a runner.
-    pub async fn status(&self) -> Result<Status> {
-        let history = History::read(&self.pool, &self.table)
-            .await
-            .map_err(|error| advise(error.without_location()))?;
-        let mut status = self.survey(&history);
-        if let Err(error) = adopt::refuse_foreign(&self.pool, &history).await {
-            status.warnings.push(error.message().into());
-        }
-        Ok(status)
-    }
-
-    /// Whether the database is ready for this program. It writes nothing, and does not wait.
-    pub async fn health(&self) -> Result<Health> {
-        match self.examine().await {
-            Err(error) if is_missing(&error) => Ok(Health::NotInitialised),
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::Unreachable | ErrorKind::Rejected | ErrorKind::ConnectionLost
-                ) =>
-            {
-                Ok(Health::Unreachable(error.without_location()))
-            }
-            result => result,
-        }
-    }
-
-    async fn examine(&self) -> Result<Health> {
-        let due = &self.steps()[..self.cap()?];
-        if let Some(holder) = lock::holder(&self.pool).await? {
-            return Ok(Health::Locked(holder));
-        }
-        let history = History::read(&self.pool, &self.table).await?;
-        Ok(match self.check_history(&self.pool, &history).await {
-            Err(error) if error.kind() == ErrorKind::Migration => Health::Inconsistent(error),
-            Err(error) => return Err(error),
-            Ok(()) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
-            Ok(()) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
-                Health::NeedsMigration
-            }
-            Ok(()) => Health::Ok,
-        })
-    }
-
-    /// Fails unless it is safe to apply more.
-    pub(super) async fn check_history(&self, db: &dyn Client, history: &History) -> Result<()> {
-        self.survey(history).refuse(&[State::Changed, State::Missing, State::HalfRun])?;
-        adopt::refuse_foreign(db, history).await
-    }
-
-    pub(super) fn survey(&self, history: &History) -> Status {
+impl Status {
+    pub(crate) fn of(migrations: &Migrations, history: &History) -> Self {
         let mut unmatched: Vec<&Record> = history.records.iter().collect();
         let mut known = Vec::new();
-        for step in self.steps() {
+        for step in &migrations.contents.steps {
             let key = step.key();
             let record = unmatched
                 .iter()
@@ -207,7 +137,7 @@ impl Migrator {
             };
             known.push(Entry { name: step.name.clone(), state, record: record.cloned() });
         }
-        let mut warnings = self.migrations.contents.warnings.clone();
+        let mut warnings = migrations.contents.warnings.clone();
         let mut entries = Vec::new();
         for record in unmatched {
             let state = match record.state.as_str() {

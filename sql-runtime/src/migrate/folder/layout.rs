@@ -4,28 +4,30 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::hook::{Moment, Phase};
-use super::make::TEMPLATES;
 use super::migration::{Body, Migration};
 use super::script::{Script, decode};
 use super::version::{self, Release};
-use super::{listed, refusal};
 use crate::error::Result;
+use crate::migrate::report::wording::{listed, refusal};
+
+/// What a new `up` and a new `down` hold.
+pub(crate) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
 
 /// The files under one folder, by their paths from it.
 #[derive(Default)]
-pub(super) struct Folder {
+pub(crate) struct Folder {
     /// The folder's own path, which messages put first.
-    pub(super) label: String,
-    pub(super) files: BTreeMap<String, Vec<u8>>,
+    pub(crate) label: String,
+    pub(crate) files: BTreeMap<String, Vec<u8>>,
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Contents {
-    pub(super) steps: Vec<Migration>,
-    pub(super) init: Vec<Migration>,
+pub(crate) struct Contents {
+    pub(crate) steps: Vec<Migration>,
+    pub(crate) init: Vec<Migration>,
     /// A hook without a phase is for both.
-    pub(super) hooks: Vec<(Option<Phase>, Moment, Arc<Script>)>,
-    pub(super) warnings: Vec<String>,
+    pub(crate) hooks: Vec<(Option<Phase>, Moment, Arc<Script>)>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// The files that belong to one name.
@@ -54,7 +56,7 @@ impl Folder {
         Script::new(self.shown(path), self.files.get(path).map_or(&[], Vec::as_slice))
     }
 
-    pub(super) fn contents(&self, versions: &str) -> Result<Contents> {
+    pub(crate) fn contents(&self, versions: &str) -> Result<Contents> {
         let mut contents = Contents::default();
         let mut pairs: BTreeMap<String, Pair<'_>> = BTreeMap::new();
         for path in

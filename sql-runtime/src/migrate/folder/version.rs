@@ -3,7 +3,7 @@
 /// The digits that a name starts with, and its description.
 ///
 /// Dashes between groups of digits are dropped, so `2017-09-22-101500_x` has `20170922101500`.
-pub(super) fn split(name: &str) -> Option<(String, &str)> {
+pub(crate) fn split(name: &str) -> Option<(String, &str)> {
     let (mut digits, mut rest) = (String::new(), name);
     loop {
         let group = &rest[..rest.find(['-', '_', ' ', '.']).unwrap_or(rest.len())];
@@ -22,17 +22,17 @@ pub(super) fn split(name: &str) -> Option<(String, &str)> {
 }
 
 /// Digits as the number that they stand for, of any length.
-pub(super) fn number(digits: &str) -> &str {
+pub(crate) fn number(digits: &str) -> &str {
     let zeros = digits.bytes().take_while(|&byte| byte == b'0').count();
     &digits[zeros.min(digits.len().saturating_sub(1))..]
 }
 
 /// A release such as `2.10`. Zeros at its end are dropped, so `1.0` is `1`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Release(Vec<u64>);
+pub(crate) struct Release(Vec<u64>);
 
 impl Release {
-    pub(super) fn parse(text: &str) -> Option<Self> {
+    pub(crate) fn parse(text: &str) -> Option<Self> {
         let part = |part: &str| part.parse().ok().filter(|_| !part.starts_with('+'));
         let mut parts: Vec<u64> =
             text.strip_prefix('v').unwrap_or(text).split('.').map(part).collect::<Option<_>>()?;
@@ -43,7 +43,7 @@ impl Release {
     }
 
     /// What the history table puts before the versions of this release.
-    pub(super) fn prefix(&self) -> String {
+    pub(crate) fn prefix(&self) -> String {
         let parts: Vec<_> = self.0.iter().map(u64::to_string).collect();
         if parts.is_empty() { String::new() } else { parts.join(".") + "/" }
     }

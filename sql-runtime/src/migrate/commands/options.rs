@@ -1,14 +1,14 @@
 //! The arguments of the commands.
 
-/// How [`latest_with`](super::Migrator::latest_with) runs.
+/// How [`latest_with`](crate::migrate::Migrator::latest_with) runs.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct LatestOptions {
-    pub(super) to: Option<String>,
-    pub(super) init: bool,
-    pub(super) force: bool,
-    pub(super) dry_run: bool,
-    pub(super) atomic: bool,
+    pub(crate) to: Option<String>,
+    pub(crate) init: bool,
+    pub(crate) force: bool,
+    pub(crate) dry_run: bool,
+    pub(crate) atomic: bool,
 }
 
 impl LatestOptions {
@@ -22,12 +22,12 @@ impl LatestOptions {
         Self { to: Some(target.into()), ..self }
     }
 
-    /// Runs [`init`](super::Migrator::init) first, if the database is missing or new.
+    /// Runs [`init`](crate::migrate::Migrator::init) first, if the database is missing or new.
     pub fn init(self, init: bool) -> Self {
         Self { init, ..self }
     }
 
-    /// Goes past the [current version](super::Migrator::current_version).
+    /// Goes past the [current version](crate::migrate::Migrator::current_version).
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
     }
@@ -44,12 +44,12 @@ impl LatestOptions {
     }
 }
 
-/// Which scripts [`init_with`](super::Migrator::init_with) runs. A later `init` runs the rest.
+/// Which scripts [`init_with`](crate::migrate::Migrator::init_with) runs. A later `init` runs the rest.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct InitOptions {
-    pub(super) only: Vec<String>,
-    pub(super) skip: Vec<String>,
+    pub(crate) only: Vec<String>,
+    pub(crate) skip: Vec<String>,
 }
 
 impl InitOptions {
@@ -71,7 +71,7 @@ impl InitOptions {
     }
 }
 
-/// How far [`rollback`](super::Migrator::rollback) goes.
+/// How far [`rollback`](crate::migrate::Migrator::rollback) goes.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rollback {
@@ -84,7 +84,7 @@ pub enum Rollback {
     To(String),
 }
 
-/// What [`repair`](super::Migrator::repair) changes in the history. It never runs a migration.
+/// What [`repair`](crate::migrate::Migrator::repair) changes in the history. It never runs a migration.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Repair {

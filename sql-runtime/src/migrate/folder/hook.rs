@@ -35,7 +35,7 @@ pub enum Moment {
 }
 
 impl Moment {
-    pub(super) fn named(file: &str) -> Option<Self> {
+    pub(crate) fn named(file: &str) -> Option<Self> {
         Some(match file {
             "before" => Self::Before,
             "before_each" => Self::BeforeEach,
@@ -47,12 +47,12 @@ impl Moment {
     }
 }
 
-pub(super) type Function = dyn Fn(HookContext) -> BoxFuture<'static, Result<()>> + Send + Sync;
+pub(crate) type Function = dyn Fn(HookContext) -> BoxFuture<'static, Result<()>> + Send + Sync;
 
-/// What a [hook](super::Migrator::hook) is given.
+/// What a [hook](crate::migrate::Migrator::hook) is given.
 pub struct HookContext {
-    pub(super) db: Arc<dyn Client>,
-    pub(super) migration: Option<String>,
+    pub(crate) db: Arc<dyn Client>,
+    pub(crate) migration: Option<String>,
 }
 
 impl HookContext {

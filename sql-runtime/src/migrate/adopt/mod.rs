@@ -1,0 +1,3 @@
+//! Other tools' histories.
+
+pub(crate) mod tools;

@@ -1,0 +1,85 @@
+//! `status` and `health`.
+
+use crate::client::Client;
+use crate::error::{Error, ErrorKind, Result};
+use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::history::lock;
+use crate::migrate::history::survey::{State, Status};
+use crate::migrate::history::table::History;
+use crate::migrate::run::database::{advise, is_missing};
+use crate::migrate::run::migrator::Migrator;
+
+/// The answer of [`Migrator::health`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Health {
+    /// Nothing is pending up to the current version.
+    Ok,
+    /// The database, its history table or its `init` is missing.
+    NotInitialised,
+    /// A migration is pending.
+    NeedsMigration,
+    /// The history does not fit the files. The error is the one that `latest` would give.
+    Inconsistent(Error),
+    /// A runner is at work. The text says who.
+    Locked(String),
+    /// No connection could be made.
+    Unreachable(Error),
+}
+
+impl Migrator {
+    /// Where each migration stands. It writes nothing, and does not wait for a runner.
+    pub async fn status(&self) -> Result<Status> {
+        let history = History::read(&self.pool, &self.table)
+            .await
+            .map_err(|error| advise(error.without_location()))?;
+        let mut status = self.survey(&history);
+        if let Err(error) = refuse_foreign(&self.pool, &history).await {
+            status.warnings.push(error.message().into());
+        }
+        Ok(status)
+    }
+
+    /// Whether the database is ready for this program. It writes nothing, and does not wait.
+    pub async fn health(&self) -> Result<Health> {
+        match self.examine().await {
+            Err(error) if is_missing(&error) => Ok(Health::NotInitialised),
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::Unreachable | ErrorKind::Rejected | ErrorKind::ConnectionLost
+                ) =>
+            {
+                Ok(Health::Unreachable(error.without_location()))
+            }
+            result => result,
+        }
+    }
+
+    async fn examine(&self) -> Result<Health> {
+        let due = &self.steps()[..self.cap()?];
+        if let Some(holder) = lock::holder(&self.pool).await? {
+            return Ok(Health::Locked(holder));
+        }
+        let history = History::read(&self.pool, &self.table).await?;
+        Ok(match self.check_history(&self.pool, &history).await {
+            Err(error) if error.kind() == ErrorKind::Migration => Health::Inconsistent(error),
+            Err(error) => return Err(error),
+            Ok(()) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
+            Ok(()) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
+                Health::NeedsMigration
+            }
+            Ok(()) => Health::Ok,
+        })
+    }
+
+    /// Fails unless it is safe to apply more.
+    pub(crate) async fn check_history(&self, db: &dyn Client, history: &History) -> Result<()> {
+        self.survey(history).refuse(&[State::Changed, State::Missing, State::HalfRun])?;
+        refuse_foreign(db, history).await
+    }
+
+    pub(crate) fn survey(&self, history: &History) -> Status {
+        Status::of(&self.migrations, history)
+    }
+}

@@ -1,0 +1,9 @@
+//! Reads a folder of files as steps. It needs no database.
+
+pub(crate) mod hook;
+pub(crate) mod layout;
+pub(crate) mod make;
+pub(crate) mod migration;
+pub(crate) mod script;
+pub(crate) mod set;
+pub(crate) mod version;

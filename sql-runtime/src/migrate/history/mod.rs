@@ -1,0 +1,5 @@
+//! What the database knows: the history table, and the lock that guards it.
+
+pub(crate) mod lock;
+pub(crate) mod survey;
+pub(crate) mod table;

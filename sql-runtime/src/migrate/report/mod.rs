@@ -1,0 +1,4 @@
+//! What a command tells its caller.
+
+pub(crate) mod outcome;
+pub(crate) mod wording;

@@ -1,0 +1,6 @@
+//! Runs steps on one connection.
+
+pub(crate) mod database;
+pub(crate) mod log;
+pub(crate) mod migrator;
+pub(crate) mod session;
