@@ -117,10 +117,14 @@ impl Value {
         matches!(&self.data, Data::Opaque(opaque) if opaque.accepted(target).is_none())
     }
 
-    /// Tells apart the values that may be prepared for in different ways.
+    /// Tells apart the values that may be prepared for in different ways: by their type, or for a
+    /// type of the user's, by where its name is.
     #[inline]
-    pub(crate) fn kind(&self) -> (u32, &'static str) {
-        (self.ty.oid(), if let Data::Opaque(opaque) = &self.data { opaque.type_name() } else { "" })
+    pub(crate) fn kind(&self) -> usize {
+        match &self.data {
+            Data::Opaque(opaque) => opaque.type_name().as_ptr().addr(),
+            _ => self.ty.oid() as usize,
+        }
     }
 
     /// Its bytes in the binary format of `target`, if they can be made without the server.

@@ -31,7 +31,7 @@ pub(crate) struct Cache {
 
 struct Entry {
     text: Box<str>,
-    shape: Vec<(u32, &'static str)>,
+    shape: Vec<usize>,
     context: u64,
     schema: u64,
     prepared: Arc<Prepared>,
@@ -39,9 +39,9 @@ struct Entry {
 
 /// All that decides how a query is prepared, besides its text.
 #[inline]
-fn shape(query: &SqlQuery) -> impl Iterator<Item = (u32, &'static str)> {
-    let modes = u32::from(query.is_first_row_only()) | u32::from(query.is_for_columns()) << 1;
-    query.values().iter().map(Value::kind).chain([(modes, "")])
+fn shape(query: &SqlQuery) -> impl Iterator<Item = usize> {
+    let modes = usize::from(query.is_first_row_only()) | usize::from(query.is_for_columns()) << 1;
+    query.values().iter().map(Value::kind).chain([modes])
 }
 
 impl Entry {
@@ -63,10 +63,7 @@ impl Cache {
     fn key(&self, query: &SqlQuery, context: u64) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(query.text().as_bytes());
-        shape(query).for_each(|(oid, _)| oid.hash(&mut hasher));
-        for (_, name) in shape(query).filter(|(_, name)| !name.is_empty()) {
-            name.hash(&mut hasher);
-        }
+        shape(query).for_each(|word| word.hash(&mut hasher));
         hasher.finish() ^ context
     }
 
