@@ -96,6 +96,10 @@ impl<'a> Lexer<'a> {
         Self { text, at: 0, holes: false }
     }
 
+    pub(crate) fn starting_at(text: &'a str, at: usize) -> Self {
+        Self { text, at, holes: false }
+    }
+
     /// Lexes the literal of a `sql!`, in which braces hold Rust.
     pub fn with_holes(text: &'a str) -> Self {
         Self { text, at: 0, holes: true }

@@ -11,12 +11,13 @@ mod folder;
 mod lexer;
 mod parameters;
 mod places;
+mod script;
 mod split;
 mod template;
 
 pub use changes::{Changes, called_names, names_the_time};
 pub use effect::Effect;
-pub use encoding::decode;
+pub use encoding::{decode, decode_verbatim};
 pub use error::{SyntaxError, char_to_byte, line_and_column};
 pub use folder::migration_files;
 pub use lexer::{Kind, Lexer, Token, may_fuse, significant};
@@ -24,5 +25,6 @@ pub use parameters::{
     Misuse, compares_column, function_arguments, misuse, operands, parameters_near,
 };
 pub use places::{Place, column_of, places};
+pub use script::{Piece, Pieces, pieces};
 pub use split::{Statement, statements};
 pub use template::{Hole, Part, Template};

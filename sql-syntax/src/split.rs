@@ -28,28 +28,46 @@ pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> 
         }
     };
     let mut tokens: Vec<Token<'a>> = Vec::new();
-    let (mut parentheses, mut in_body) = (0_usize, false);
+    let mut nesting = Nesting::default();
     for token in all.iter().filter(|token| !token.is_trivia()) {
-        let after = |texts: &[&str]| tokens.last().is_some_and(|last| last.is_any(texts));
-        if token.is("(") {
-            parentheses += 1;
-        } else if token.is(")") {
-            parentheses = parentheses.saturating_sub(1);
-        } else if parentheses > 0 {
-            // A rule's actions stand in parentheses, with semicolons between them.
-        } else if token.is("atomic") && after(&["begin"]) && creates_routine(&tokens) {
-            in_body = true;
-        } else if token.is("end") && after(&[";", "atomic"]) {
-            // The END of a CASE never follows a semicolon, and the END of a body always does.
-            in_body = false;
-        } else if token.is(";") && !in_body {
+        if nesting.ends_statement(token, &tokens) {
             finish(std::mem::take(&mut tokens));
-            continue;
+        } else {
+            tokens.push(*token);
         }
-        tokens.push(*token);
     }
     finish(tokens);
     found
+}
+
+/// What is open at a place in a statement, and keeps a semicolon from ending it.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Nesting {
+    parentheses: usize,
+    in_body: bool,
+}
+
+impl Nesting {
+    /// Follows the token that comes after those `before` it in its statement.
+    #[inline]
+    pub(crate) fn ends_statement(&mut self, token: &Token<'_>, before: &[Token<'_>]) -> bool {
+        let after = |texts: &[&str]| before.last().is_some_and(|last| last.is_any(texts));
+        if token.is("(") {
+            self.parentheses += 1;
+        } else if token.is(")") {
+            self.parentheses = self.parentheses.saturating_sub(1);
+        } else if self.parentheses > 0 {
+            // A rule's actions stand in parentheses, with semicolons between them.
+        } else if token.is("atomic") && after(&["begin"]) && creates_routine(before) {
+            self.in_body = true;
+        } else if token.is("end") && after(&[";", "atomic"]) {
+            // The END of a CASE never follows a semicolon, and the END of a body always does.
+            self.in_body = false;
+        } else if token.is(";") {
+            return !self.in_body;
+        }
+        false
+    }
 }
 
 fn creates_routine(tokens: &[Token<'_>]) -> bool {
