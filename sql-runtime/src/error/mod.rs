@@ -58,6 +58,9 @@ pub(crate) struct ServerFields {
     pub(crate) constraint: Option<String>,
     pub(crate) routine: Option<String>,
     pub(crate) position: Option<usize>,
+    /// The line of a COPY's data that it is about, from 1.
+    #[cfg_attr(not(feature = "migrate"), allow(dead_code))]
+    pub(crate) copy_line: Option<u64>,
 }
 
 impl Error {
@@ -211,6 +214,11 @@ impl Error {
 
     pub(crate) fn routine(&self) -> Option<&str> {
         self.0.server.routine.as_deref()
+    }
+
+    #[cfg(feature = "migrate")]
+    pub(crate) fn copy_line(&self) -> Option<u64> {
+        self.0.server.copy_line
     }
 
     pub(crate) fn is_before_bind(&self) -> bool {

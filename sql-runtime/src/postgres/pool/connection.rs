@@ -67,6 +67,19 @@ impl Connection {
         });
         verified.await.map_err(|error| error.at(location))
     }
+
+    /// Runs one `INSERT`, `UPDATE` or `DELETE` without values, which is neither lexed nor prepared.
+    #[cfg(feature = "migrate")]
+    pub(crate) async fn write_unread(&self, query: SqlQuery) -> Result<u64> {
+        use crate::postgres::session::run::write_unread;
+        use crate::postgres::session::submit::{Submit, job};
+
+        let limit = Limit::of(&query);
+        let work = job(move |session, _| {
+            async move { write_unread(session, &query, limit).await }.boxed()
+        });
+        Ok(self.0.lease().submit(work, limit)?.await?.affected())
+    }
 }
 
 forward_client!([] Connection, |this| &this.0, client_info: Client::__client_info(&this.0));

@@ -127,6 +127,22 @@ async fn execute_with_changes(
     session.request_with_changes(prepared.changes(), limit, execute(&client, prepared, query)).await
 }
 
+/// Sends a statement that is known to write rows, in one round trip.
+#[cfg(feature = "migrate")]
+pub(crate) async fn write_unread(
+    session: &mut Session,
+    query: &SqlQuery,
+    limit: Limit,
+) -> Result<Rows> {
+    session.check_ready(limit)?;
+    session.start_statement(query);
+    let client = session.client();
+    let count = session.backend().request(limit, script(&client, query.text(), 1)).await;
+    // Nothing has looked for the functions that it calls.
+    session.note_changes(sqltag_syntax::Changes { settings: true, ..Default::default() }, None);
+    session.end_statement(query, count.map(|count| Rows::default().with_affected(count)))
+}
+
 /// Has the server parse and analyse a statement, and no more.
 pub(crate) async fn verify(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<()> {
     Analysis::of(query)?.single()?;

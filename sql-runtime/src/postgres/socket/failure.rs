@@ -41,6 +41,13 @@ pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
     error.source().map_or_else(|| error.to_string(), |source| format!("{error}: {source}"))
 }
 
+/// Reads `COPY t, line 3, column n`, which a server in another language does not write.
+fn copy_line(context: &str) -> Option<u64> {
+    let copy = context.lines().find(|line| line.starts_with("COPY "))?;
+    let (_, rest) = copy.split_once(", line ")?;
+    rest.split([',', ':']).next()?.parse().ok()
+}
+
 fn from_server(db: &DbError) -> Error {
     let own = |text: Option<&str>| text.map(str::to_owned);
     let code = db.code().code();
@@ -69,6 +76,7 @@ fn from_server(db: &DbError) -> Error {
             Some(&ErrorPosition::Original(position)) => usize::try_from(position).ok(),
             _ => None,
         },
+        copy_line: db.where_().and_then(copy_line),
     };
     Error::from_server(db.message(), fields)
 }
