@@ -1,0 +1,61 @@
+//! What a tool's file has to say for us to read that tool's migrations.
+
+/// What a comment line means to a tool that keeps both directions in one file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Marker {
+    Up {
+        in_transaction: bool,
+    },
+    Down {
+        in_transaction: bool,
+    },
+    /// It starts the way down for its tool, but may well be a remark.
+    DoubtfulDown,
+    /// The half that it stands in runs outside a transaction.
+    HalfOutsideTransaction,
+    FileOutsideTransaction,
+    /// What follows is sent as one, up to the block's end.
+    BlockStart,
+    BlockEnd,
+    /// It asks for what is done anyway.
+    Needless,
+    /// It cannot be honoured. The text has the cause and the fix.
+    Refused(String),
+}
+
+impl Marker {
+    pub(crate) const UP: Self = Self::Up { in_transaction: true };
+    pub(crate) const DOWN: Self = Self::Down { in_transaction: true };
+}
+
+/// How a tool sorts its migrations.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    ByNumber,
+    /// By the whole name, as text.
+    ByName,
+    /// By the time that the number stands for, in milliseconds since 1970 or as a date.
+    ByTime,
+}
+
+#[derive(Debug)]
+pub(crate) struct Format {
+    pub(crate) tool: &'static str,
+    /// Reads a comment, dashes included.
+    pub(crate) marker: fn(&str) -> Option<Marker>,
+    /// The line that must start the way up, if the tool needs one.
+    pub(crate) needed_up: Option<&'static str>,
+    /// Whether a way down without SQL means that the step cannot be undone.
+    pub(crate) empty_down_is_none: bool,
+    pub(crate) order: Order,
+}
+
+/// The words of a comment, in lower case and with one space between them.
+pub(super) fn words(comment: &str) -> String {
+    let text = comment.trim_matches(|c: char| c == '-' || c.is_whitespace());
+    text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+}
+
+pub(super) fn unknown(tool: &str, known: &str) -> Marker {
+    Marker::Refused(format!("this is no directive of {tool}: write {known}, or reword the comment"))
+}

@@ -1,0 +1,75 @@
+//! Other tools' files, with one module for each tool.
+
+mod dbmate;
+pub(crate) mod format;
+mod goose;
+mod node_pg_migrate;
+mod sql_migrate;
+pub(crate) mod tern;
+
+use sqltag_syntax::{Piece, Token, pieces};
+
+use self::format::{Format, Marker};
+use super::source::Source;
+use crate::error::Result;
+
+/// The tools whose markers nobody writes by chance.
+const FORMATS: [&Format; 4] =
+    [&dbmate::FORMAT, &goose::FORMAT, &sql_migrate::FORMAT, &tern::FORMAT];
+
+/// The markers of one file, in order.
+pub(crate) struct Markers<'a> {
+    pub(crate) format: &'static Format,
+    pub(crate) found: Vec<(Token<'a>, Marker)>,
+}
+
+/// `None` for a file that has no tool's markers.
+pub(crate) fn markers(source: &Source, has_down_file: bool) -> Result<Option<Markers<'_>>> {
+    let text = source.text();
+    if !may_have_marker(text) {
+        return Ok(None);
+    }
+    let mut comments = Vec::new();
+    for piece in pieces(text, 0..text.len()) {
+        if let Piece::Comment(comment) = piece.map_err(|error| source.malformed(error))? {
+            comments.push(comment);
+        }
+    }
+    let read = |format: &'static Format| {
+        let found = comments.iter().filter_map(|line| Some((*line, (format.marker)(line.text)?)));
+        Some(Markers { format, found: found.collect() }).filter(|it| !it.found.is_empty())
+    };
+    let mut tools = FORMATS.into_iter().filter_map(read);
+    match (tools.next(), tools.next()) {
+        (Some(one), Some(other)) => {
+            let (a, b) = (one.format.tool, other.format.tool);
+            let why = format!("the file has markers of both {a} and {b}: keep those of one tool");
+            Err(source.refuse(other.found[0].0.start, &why))
+        }
+        (Some(only), None) => Ok(Some(only)),
+        (None, _) => Ok(read(&node_pg_migrate::FORMAT).map(|mut markers| {
+            node_pg_migrate::without_remarks(&mut markers.found, has_down_file);
+            markers
+        })),
+    }
+}
+
+/// Looks without lexing, so that a large seed costs little to list.
+fn may_have_marker(mut text: &str) -> bool {
+    /// A line is read for this many bytes, which any marker fits into.
+    const LONGEST: usize = 300;
+    while let Some(start) = text.find("--") {
+        let rest = &text[start..];
+        let (comment, after) = rest.split_at(rest.find(['\n', '\r']).unwrap_or(rest.len()));
+        let before = text[..start].trim_end_matches([' ', '\t']);
+        let comment = &comment[..comment.floor_char_boundary(LONGEST)];
+        let mut formats = FORMATS.into_iter().chain([&node_pg_migrate::FORMAT]);
+        if (before.is_empty() || before.ends_with(['\n', '\r']))
+            && formats.any(|format| (format.marker)(comment).is_some())
+        {
+            return true;
+        }
+        text = after;
+    }
+    false
+}

@@ -1,0 +1,209 @@
+//! Divides a file that holds both directions.
+
+use std::ops::Range;
+
+use sqltag_syntax::{Kind, Lexer, Token, significant};
+
+use super::formats::format::{Format, Marker};
+use super::formats::{Markers, markers};
+use super::source::Source;
+use crate::error::Result;
+
+/// The part of a file that one direction runs.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Half {
+    pub(crate) sections: Vec<Section>,
+    pub(crate) opted_out: bool,
+}
+
+/// A stretch of a file, whose end also ends a statement.
+#[derive(Debug, Clone)]
+pub(crate) struct Section {
+    pub(crate) range: Range<usize>,
+    /// Whether its tool sends it as one, whatever semicolons it has.
+    pub(crate) is_block: bool,
+}
+
+pub(crate) struct Halves {
+    pub(crate) format: Option<&'static Format>,
+    pub(crate) up: Half,
+    pub(crate) down: Option<Half>,
+}
+
+impl Half {
+    pub(crate) fn whole(source: &Source) -> Self {
+        let mut half = Self::default();
+        half.add(source, 0..source.text().len(), false);
+        half
+    }
+
+    fn add(&mut self, source: &Source, range: Range<usize>, is_block: bool) {
+        if !self.has_sql(source) {
+            self.opted_out |= starts_with_opt_out(&source.text()[range.clone()]);
+        }
+        self.sections.push(Section { range, is_block });
+    }
+
+    /// Where its first statement starts.
+    fn first_sql(&self, source: &Source) -> Option<usize> {
+        self.sections.iter().find_map(|Section { range, .. }| {
+            let mut tokens = significant(&source.text()[range.clone()]);
+            Some(range.start + tokens.find(|token| !token.is(";"))?.start)
+        })
+    }
+
+    pub(crate) fn has_sql(&self, source: &Source) -> bool {
+        self.first_sql(source).is_some()
+    }
+}
+
+/// The `--` comments before any SQL, without their dashes.
+pub(crate) fn leading_comments(text: &str) -> impl Iterator<Item = &str> {
+    let leading = Lexer::new(text).map_while(Result::ok).take_while(Token::is_trivia);
+    leading.filter(|token| token.kind == Kind::LineComment).map(|token| token.text[2..].trim())
+}
+
+fn starts_with_opt_out(text: &str) -> bool {
+    leading_comments(text).any(|comment| comment.eq_ignore_ascii_case("no-transaction"))
+}
+
+/// A file without markers is all `up`.
+pub(crate) fn divide(source: &Source, has_down_file: bool) -> Result<Halves> {
+    let Some(Markers { format, found }) = markers(source, has_down_file)? else {
+        return Ok(Halves { format: None, up: Half::whole(source), down: None });
+    };
+    let mut divider = Divider::new(source);
+    for (line, marker) in found {
+        divider.read(line, marker)?;
+    }
+    divider.finish(format)
+}
+
+struct Divider<'a> {
+    source: &'a Source,
+    /// What comes before the first direction is named.
+    top: Half,
+    /// Each with where its marker is.
+    up: Option<(usize, Half)>,
+    down: Option<(usize, Half)>,
+    is_in_down: bool,
+    is_down_doubtful: bool,
+    open_block: Option<usize>,
+    opted_out: bool,
+    /// How far the text has been given to a half.
+    at: usize,
+}
+
+impl<'a> Divider<'a> {
+    fn new(source: &'a Source) -> Self {
+        Self {
+            source,
+            top: Half::default(),
+            up: None,
+            down: None,
+            is_in_down: false,
+            is_down_doubtful: false,
+            open_block: None,
+            opted_out: false,
+            at: 0,
+        }
+    }
+
+    fn current(&mut self) -> &mut Half {
+        let named = if self.is_in_down { &mut self.down } else { &mut self.up };
+        named.as_mut().map_or(&mut self.top, |(_, half)| half)
+    }
+
+    fn end_section(&mut self, end: usize) {
+        let (source, range, is_block) = (self.source, self.at..end, self.open_block.is_some());
+        self.current().add(source, range, is_block);
+        self.at = end;
+    }
+
+    fn read(&mut self, line: Token<'_>, marker: Marker) -> Result<()> {
+        let refuse = |why: &str| Err(self.source.refuse(line.start, why));
+        match marker {
+            Marker::Refused(why) => return refuse(&why),
+            Marker::Needless => {}
+            Marker::FileOutsideTransaction => self.opted_out = true,
+            Marker::HalfOutsideTransaction => self.current().opted_out = true,
+            Marker::BlockEnd if self.open_block.is_none() => {
+                return refuse("no `StatementBegin` comes before this line: add one, or remove it");
+            }
+            Marker::BlockEnd => {
+                self.end_section(line.start);
+                self.open_block = None;
+            }
+            _ if self.open_block.is_some() => return self.check_block_is_closed(),
+            Marker::BlockStart => {
+                self.end_section(line.start);
+                self.open_block = Some(line.start);
+            }
+            Marker::Up { in_transaction } => self.start_half(line, false, in_transaction)?,
+            Marker::Down { in_transaction } => self.start_half(line, true, in_transaction)?,
+            Marker::DoubtfulDown => {
+                self.is_down_doubtful = true;
+                self.start_half(line, true, true)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn start_half(&mut self, line: Token<'_>, is_down: bool, in_transaction: bool) -> Result<()> {
+        self.end_section(line.start);
+        self.is_in_down = is_down;
+        let named = if is_down { &mut self.down } else { &mut self.up };
+        let half = Half { sections: Vec::new(), opted_out: !in_transaction };
+        if named.replace((line.start, half)).is_some() {
+            let why = "this direction has begun before: make the rest a migration of its own";
+            return Err(self.source.refuse(line.start, why));
+        }
+        Ok(())
+    }
+
+    fn check_block_is_closed(&self) -> Result<()> {
+        let why = "this block has no end: add a `StatementEnd` before the next marker";
+        self.open_block.map_or(Ok(()), |start| Err(self.source.refuse(start, why)))
+    }
+
+    /// Refuses a way down that may be a remark, if it matters whether it is one.
+    fn check_down_is_meant(&self) -> Result<()> {
+        let source = self.source;
+        let Some((line, down)) = &self.down else { return Ok(()) };
+        let is_sure = match &self.up {
+            Some((_, up)) => !self.is_down_doubtful || up.has_sql(source),
+            None => !self.is_down_doubtful && self.top.has_sql(source),
+        };
+        if is_sure || !down.has_sql(source) {
+            return Ok(());
+        }
+        let why = "this line may start the way down, or be a remark: reword it, \
+                   or put the lines `-- Up Migration` and `-- Down Migration` above the two parts";
+        Err(source.refuse(*line, why))
+    }
+
+    fn finish(mut self, format: &'static Format) -> Result<Halves> {
+        let source = self.source;
+        self.check_block_is_closed()?;
+        self.end_section(source.text().len());
+        let stray_sql = self.top.first_sql(source);
+        if let (None, Some(line)) = (&self.up, format.needed_up) {
+            let why = format!("{} starts the way up with `{line}`: add that line", format.tool);
+            return Err(source.refuse(stray_sql.unwrap_or(0), &why));
+        }
+        if let (Some(_), Some(start)) = (&self.up, stray_sql) {
+            return Err(source.refuse(start, "this SQL is in neither direction: move it into one"));
+        }
+        self.check_down_is_meant()?;
+        // The top of a file speaks for both halves, unless it is the way up itself.
+        let opted_out = self.opted_out || (self.up.is_some() && self.top.opted_out);
+        let finished = |half: Half| Half { opted_out: half.opted_out || opted_out, ..half };
+        let may_be_empty = !format.empty_down_is_none && !self.is_down_doubtful;
+        let down = self.down.map(|(_, half)| half).filter(|it| may_be_empty || it.has_sql(source));
+        Ok(Halves {
+            format: Some(format),
+            up: finished(self.up.map_or(self.top, |(_, half)| half)),
+            down: down.map(finished),
+        })
+    }
+}
