@@ -3,23 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::files::Folder;
+use super::halves::divide;
 use super::hook::{Moment, Phase};
-use super::migration::{Body, Migration};
-use super::script::{Script, decode};
+use super::migration::Migration;
+use super::pair::{Pair, refuse_templates};
+use super::script::Script;
 use super::version::{self, Release};
 use crate::error::Result;
 use crate::migrate::report::wording::{listed, refusal};
-
-/// What a new `up` and a new `down` hold.
-pub(crate) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
-
-/// The files under one folder, by their paths from it.
-#[derive(Default)]
-pub(crate) struct Folder {
-    /// The folder's own path, which messages put first.
-    pub(crate) label: String,
-    pub(crate) files: BTreeMap<String, Vec<u8>>,
-}
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Contents {
@@ -30,38 +22,16 @@ pub(crate) struct Contents {
     pub(crate) warnings: Vec<String>,
 }
 
-/// The files that belong to one name.
-#[derive(Default)]
-struct Pair<'a> {
-    up: Vec<&'a str>,
-    down: Vec<&'a str>,
-    is_folder: bool,
-}
-
 fn without_suffix<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
     let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
     end.eq_ignore_ascii_case(suffix).then_some(stem)
 }
 
 impl Folder {
-    fn shown(&self, path: &str) -> String {
-        if self.label.is_empty() {
-            path.into()
-        } else {
-            format!("{}/{path}", self.label.trim_end_matches('/'))
-        }
-    }
-
-    fn script(&self, path: &str) -> Result<Script> {
-        Script::new(self.shown(path), self.files.get(path).map_or(&[], Vec::as_slice))
-    }
-
     pub(crate) fn contents(&self, versions: &str) -> Result<Contents> {
         let mut contents = Contents::default();
         let mut pairs: BTreeMap<String, Pair<'_>> = BTreeMap::new();
-        for path in
-            self.files.keys().filter(|path| !path.split('/').any(|part| part.starts_with('.')))
-        {
+        for path in self.paths() {
             let Some(stem) = without_suffix(path, ".sql") else { continue };
             let parts: Vec<&str> = stem.split('/').collect();
             let (group, rest) = match &parts[..] {
@@ -111,7 +81,7 @@ impl Folder {
             let files = || pair.up.iter().chain(&pair.down).map(|path| self.shown(path));
             if is_init || version::split(name.rsplit('/').next().unwrap_or(&name)).is_some() {
                 if is_init { &mut contents.init } else { &mut contents.steps }
-                    .push(self.migration(name, &pair)?);
+                    .push(pair.migration(self, name)?);
             } else if among_folders && !pair.is_folder {
                 contents
                     .warnings
@@ -128,48 +98,8 @@ impl Folder {
                 "no version starts the name of {files}: name it like `1_name.sql`, or move it away"
             )));
         }
+        refuse_templates(&mut contents.steps);
         Ok(contents)
-    }
-
-    fn migration(&self, name: String, pair: &Pair<'_>) -> Result<Migration> {
-        let refuse = |paths: &[&str], why: &str| {
-            let shown: Vec<_> = paths.iter().map(|path| self.shown(path)).collect();
-            Err(refusal(format!("{} {why}", listed(shown.iter().map(String::as_str)))))
-        };
-        let (up, down) = match (&pair.up[..], &pair.down[..]) {
-            ([], downs) => {
-                return refuse(downs, "has no `up` file of the same name: add one, or remove it");
-            }
-            ([up], [] | [_]) => (*up, pair.down.first()),
-            ([_], twins) | (twins, _) => return refuse(twins, "have the same version: keep one"),
-        };
-        // A `down` as `make` left it would report a change as undone, and leave it there.
-        let is_new =
-            |path: &str, template: &str| self.script(path).is_ok_and(|script| script.is(template));
-        let down = down.filter(|down| !is_new(down, TEMPLATES[1]) || is_new(up, TEMPLATES[0]));
-        let opted_out = pair.is_folder && self.opts_out(up)?;
-        let body = |path: &str| {
-            let mut script = self.script(path)?;
-            script.opted_out = opted_out;
-            Ok(Body::Sql(Arc::new(script)))
-        };
-        let mut migration = Migration::of(name, body(up)?);
-        (migration.down, migration.is_folder) =
-            (down.copied().map(body).transpose()?, pair.is_folder);
-        Ok(migration)
-    }
-
-    /// Reads the `metadata.toml` beside an `up.sql`.
-    fn opts_out(&self, up: &str) -> Result<bool> {
-        let path =
-            format!("{}/metadata.toml", up.rsplit_once('/').map_or("", |(folder, _)| folder));
-        let Some(bytes) = self.files.get(&path) else { return Ok(false) };
-        let refuse = |why: &str| refusal(format!("{}: {why}", self.shown(&path)));
-        let table: toml::Table = decode(&self.shown(&path), bytes)?
-            .parse()
-            .map_err(|error: toml::de::Error| refuse(error.message()))?;
-        let runs_in_one = table.get("run_in_transaction").map_or(Some(true), toml::Value::as_bool);
-        Ok(!runs_in_one.ok_or_else(|| refuse("`run_in_transaction` must be true or false"))?)
     }
 
     fn hook(&self, path: &str, parts: &[&str]) -> Result<(Option<Phase>, Moment, Arc<Script>)> {
@@ -186,6 +116,8 @@ impl Folder {
                 self.shown(path)
             ))
         })?;
-        Ok((phase, moment, Arc::new(self.script(path)?)))
+        let source = self.source(path)?;
+        let up = divide(&source, false).map(|halves| halves.up);
+        Ok((phase, moment, Arc::new(Script::new(source, up))))
     }
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::layout::TEMPLATES;
+use super::pair::TEMPLATES;
 use super::set::Migrations;
 use super::version;
 use crate::error::{Error, Result};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
+use super::formats::format::Format;
 use super::script::Script;
 use super::version::{self, Release};
 use crate::client::Client;
@@ -43,6 +44,10 @@ pub struct Migration {
     pub(crate) down: Option<Body>,
     /// Whether it is a folder with an `up.sql`, as diesel's are.
     pub(crate) is_folder: bool,
+    /// The tool whose markers its file has.
+    pub(crate) format: Option<&'static Format>,
+    /// Whether its `up` file also holds SQL that undoes it.
+    pub(crate) has_two_halves: bool,
     no_transaction: bool,
 }
 
@@ -70,7 +75,15 @@ impl Migration {
     }
 
     pub(crate) fn of(name: String, up: Body) -> Self {
-        Self { name, up, down: None, is_folder: false, no_transaction: false }
+        Self {
+            name,
+            up,
+            down: None,
+            is_folder: false,
+            format: None,
+            has_two_halves: false,
+            no_transaction: false,
+        }
     }
 
     /// The release as written, and the rest of the name.
@@ -98,7 +111,7 @@ impl Migration {
 
     pub(crate) fn checksum(&self) -> String {
         match &self.up {
-            Body::Sql(script) => script.checksum(),
+            Body::Sql(script) => script.source().checksum().into(),
             Body::Rust { .. } => RUST.into(),
         }
     }
@@ -106,7 +119,7 @@ impl Migration {
     /// Where to find it, for messages.
     pub(crate) fn origin(&self) -> &str {
         match &self.up {
-            Body::Sql(script) => script.path(),
+            Body::Sql(script) => script.source().path(),
             Body::Rust { .. } => &self.name,
         }
     }
@@ -129,13 +142,6 @@ impl Body {
         Self::Rust {
             function: Arc::new(move |db| Box::pin(function(db))),
             type_name: std::any::type_name::<R>(),
-        }
-    }
-
-    pub(crate) async fn run(&self, name: &str, db: Arc<dyn Client>) -> Result<()> {
-        match self {
-            Self::Sql(script) => script.run(&db).await,
-            Self::Rust { function, .. } => function(db).await.map_err(|error| error.context(name)),
         }
     }
 }

@@ -1,9 +1,14 @@
 //! Reads a folder of files as steps. It needs no database.
 
+pub(crate) mod files;
+pub(crate) mod formats;
+pub(crate) mod halves;
 pub(crate) mod hook;
 pub(crate) mod layout;
 pub(crate) mod make;
 pub(crate) mod migration;
+pub(crate) mod pair;
 pub(crate) mod script;
 pub(crate) mod set;
+pub(crate) mod source;
 pub(crate) mod version;

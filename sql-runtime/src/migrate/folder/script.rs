@@ -1,164 +1,133 @@
-//! One SQL file: its text, its checksum, and its statements.
+//! The statements that one direction of a file runs.
 
-use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-use sha2::{Digest, Sha256};
-use sqltag_syntax::{Effect, Kind, Lexer, Statement, char_to_byte, line_and_column, statements};
+use sqltag_syntax::{Effect, Piece, Statement, Token, pieces};
 
-use crate::client::Client;
-use crate::error::{Error, Result};
-use crate::migrate::report::wording::refusal;
-use crate::query::SqlQuery;
+use super::halves::{Half, Section};
+use super::source::Source;
+use crate::error::Result;
 
 #[derive(Debug)]
 pub(crate) struct Script {
-    path: String,
-    /// UTF-8 with LF line ends and no byte-order mark, whatever the file was.
-    text: String,
-    /// Whether a `metadata.toml` opts it out of its transaction.
-    pub(crate) opted_out: bool,
+    source: Arc<Source>,
+    /// A fault counts only once the script is to run, so that an applied file stays valid.
+    half: Result<Half>,
+    outline: OnceLock<Result<Outline>>,
+    /// What to warn of when it runs.
+    caution: Option<String>,
 }
 
-/// The statements to send, as ranges of the text.
+/// How a script stands to transactions.
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Outline {
-    statements: Vec<Range<usize>>,
+    /// If so, it has no `BEGIN` or `COMMIT` but those that ours take the place of.
     pub(crate) in_transaction: bool,
     /// Whether its own last `BEGIN` is still open at its end.
-    leaves_open: bool,
-}
-
-pub(crate) fn decode(path: &str, bytes: &[u8]) -> Result<String> {
-    sqltag_syntax::decode(bytes).map_err(|error| refusal(format!("{path}:{error}")))
+    pub(crate) leaves_open: bool,
 }
 
 impl Script {
-    pub(crate) fn new(path: String, bytes: &[u8]) -> Result<Self> {
-        Ok(Self { text: decode(&path, bytes)?, path, opted_out: false })
+    pub(crate) fn new(source: Arc<Source>, half: Result<Half>) -> Self {
+        Self { source, half, outline: OnceLock::new(), caution: None }
     }
 
-    pub(crate) fn path(&self) -> &str {
-        &self.path
+    pub(crate) fn with_caution(self, caution: String) -> Self {
+        Self { caution: Some(caution), ..self }
     }
 
-    pub(crate) fn is(&self, text: &str) -> bool {
-        self.text.trim() == text.trim()
+    /// The same file, with a fault that keeps it from running.
+    pub(crate) fn refused(&self, offset: usize, why: &str) -> Self {
+        Self::new(self.source.clone(), Err(self.source.refuse(offset, why)))
     }
 
-    pub(crate) fn checksum(&self) -> String {
-        crate::value::hex(&Sha256::digest(self.text.trim_ascii_end()))
+    pub(crate) fn caution(&self) -> Option<&str> {
+        self.caution.as_deref()
     }
 
-    fn place(&self, offset: usize) -> String {
-        let (line, column) = line_and_column(&self.text, offset);
-        format!("{}:{line}:{column}", self.path)
+    pub(crate) fn source(&self) -> &Source {
+        &self.source
     }
 
-    fn refuse(&self, offset: usize, why: &str) -> Error {
-        refusal(why).pointing(&self.text, offset).context(self.place(offset))
+    pub(crate) fn sections(&self) -> &[Section] {
+        self.half.as_ref().map_or(&[], |half| &half.sections)
     }
 
-    /// The text with spaces for the `\restrict` lines of pg_dump, which mean nothing to a server.
-    fn without_psql(&self) -> Result<String> {
-        let mut text = self.text.clone();
-        let mut from = 0;
-        loop {
-            let mut last = "";
-            let found = Lexer::new(&text[from..]).map_while(Result::ok).find(|token| {
-                let before =
-                    if token.is_trivia() { "" } else { std::mem::replace(&mut last, token.text) };
-                token.is("\\")
-                    || token.text == "\0"
-                    || (token.is("stdin")
-                        && before.eq_ignore_ascii_case("from")
-                        && self.copies(from + token.start))
-            });
-            let Some(start) = found.map(|token| from + token.start) else { return Ok(text) };
-            let line = text[start..].lines().next().unwrap_or_default();
-            match line.split_whitespace().next().unwrap_or_default() {
-                "\\restrict" | "\\unrestrict" => {
-                    from = start + line.len();
-                    text.replace_range(start..from, &" ".repeat(from - start));
-                }
-                command if command.starts_with('\\') => {
-                    let why = format!("`{command}` is a command of psql, which the server does not know: write it in SQL");
-                    return Err(self.refuse(start, &why));
-                }
-                word if word.starts_with('\0') => return Err(self.refuse(start, "SQL cannot hold a NUL character: remove it")),
-                _ => return Err(self.refuse(start, "`COPY … FROM stdin` needs psql: write INSERT statements, as `pg_dump --inserts` does")),
-            }
-        }
-    }
-
-    /// Whether the statement that reaches this byte is a `COPY`.
-    fn copies(&self, offset: usize) -> bool {
-        let before = self.text[..offset].rsplit(';').next().unwrap_or_default();
-        sqltag_syntax::significant(before).any(|token| token.is("copy"))
-    }
-
-    pub(crate) fn outline(&self) -> Result<Outline> {
-        let text = self.without_psql()?;
-        let mut all =
-            statements(&text).map_err(|error| self.refuse(error.offset, &error.message))?;
-        let controls: Vec<usize> = (0..all.len())
-            .filter(|&at| matches!(all[at].effect(), Effect::Begin | Effect::End))
-            .collect();
-        let is_plain = |at: usize, first: &[&str]| {
-            let tokens = &all[at].tokens;
-            tokens[0].is_any(first)
-                && tokens[1..].iter().all(|token| token.is_any(&["work", "transaction"]))
-        };
-        // One `BEGIN … COMMIT` to the file's end is what we do anyway, with the history row inside.
-        let wrapped = matches!(controls[..], [begin, commit]
-            if commit + 1 == all.len() && is_plain(begin, &["begin", "start"]) && is_plain(commit, &["commit", "end"]));
-        let opted_out = self.opted_out
-            || self.has_marker()
-            || matches!(&all[..], [only] if refuses_transaction(only));
-        let in_transaction = !opted_out && (wrapped || controls.is_empty());
-        let leaves_open = controls.last().is_some_and(|&last| all[last].effect() == Effect::Begin);
-        if in_transaction {
-            controls.iter().rev().for_each(|&at| drop(all.remove(at)));
-        }
-        let statements = all
-            .iter()
-            .map(|statement| statement.start..statement.start + statement.text.len())
-            .collect();
-        Ok(Outline { statements, in_transaction, leaves_open })
-    }
-
-    fn has_marker(&self) -> bool {
-        let mut leading =
-            Lexer::new(&self.text).map_while(Result::ok).take_while(|token| token.is_trivia());
-        leading.any(|token| {
-            token.kind == Kind::LineComment
-                && token.text[2..].trim().eq_ignore_ascii_case("no-transaction")
+    /// The statements of one section.
+    pub(crate) fn pieces(&self, section: &Section) -> impl Iterator<Item = Result<Piece<'_>>> {
+        let all = pieces(self.source.text(), section.range.clone());
+        all.filter_map(|piece| match piece {
+            Err(error) => Some(Err(self.source.malformed(error))),
+            Ok(Piece::Comment(_)) => None,
+            Ok(Piece::Command(line)) => self.check_command(line).err().map(Err),
+            Ok(piece) => Some(Ok(piece)),
         })
     }
 
-    /// Sends the statements one at a time.
-    pub(crate) async fn run(&self, db: &dyn Client) -> Result<()> {
-        let outline = self.outline()?;
-        for range in outline.statements {
-            let text = &self.text[range.clone()];
-            db.execute(SqlQuery::dangerous_raw(text)).await.map_err(|error| {
-                let offset = range.start
-                    + error.position().map_or(0, |position| char_to_byte(text, position));
-                let error = match error.code() {
-                    Some("25001") if error.routine() == Some("PreventInTransactionBlock") => {
-                        error.with_hint("start the file with the line `-- no-transaction`")
-                    }
-                    _ => error,
-                };
-                error.without_location().pointing(&self.text, offset).context(self.place(offset))
-            })?;
+    /// Every statement up to the first fault.
+    pub(crate) fn statements(&self) -> impl Iterator<Item = Statement<'_>> {
+        let all = self.sections().iter().flat_map(|section| self.pieces(section));
+        all.map_while(|piece| piece.ok()?.statement().cloned())
+    }
+
+    /// The `\restrict` lines of pg_dump mean nothing to a server.
+    fn check_command(&self, line: Token<'_>) -> Result<()> {
+        let command = line.text.split_whitespace().next().unwrap_or_default();
+        if matches!(command, "\\restrict" | "\\unrestrict") {
+            return Ok(());
         }
-        if outline.leaves_open {
-            db.execute(SqlQuery::internal("COMMIT")).await?;
+        let why = format!(
+            "`{command}` is a command of psql, which the server does not know: write it in SQL"
+        );
+        Err(self.source.refuse(line.start, &why))
+    }
+
+    /// Fails if the script cannot run at all.
+    pub(crate) fn outline(&self) -> Result<Outline> {
+        self.outline.get_or_init(|| self.read_outline()).clone()
+    }
+
+    fn read_outline(&self) -> Result<Outline> {
+        let half = self.half.as_ref().map_err(Clone::clone)?;
+        let mut controls = Vec::new();
+        let (mut last_start, mut all_refuse_transaction) = (None, true);
+        for piece in half.sections.iter().flat_map(|section| self.pieces(section)) {
+            let piece = piece?;
+            let Some(statement) = piece.statement() else { continue };
+            if let Some(at) = statement.text.find('\0') {
+                let why = "SQL cannot hold a NUL character: remove it";
+                return Err(self.source.refuse(statement.start + at, why));
+            }
+            last_start = Some(statement.start);
+            all_refuse_transaction = all_refuse_transaction && refuses_transaction(statement);
+            if is_control(&piece) {
+                controls.push(statement.clone());
+            }
         }
-        Ok(())
+        // One `BEGIN … COMMIT` to the file's end is what we do anyway, with the history row inside.
+        let is_wrapped = matches!(&controls[..], [begin, commit]
+            if Some(commit.start) == last_start
+                && is_plain(begin, &["begin", "start"])
+                && is_plain(commit, &["commit", "end"]));
+        let opted_out = half.opted_out || (last_start.is_some() && all_refuse_transaction);
+        Ok(Outline {
+            in_transaction: !opted_out && (is_wrapped || controls.is_empty()),
+            leaves_open: controls.last().is_some_and(|last| last.effect() == Effect::Begin),
+        })
     }
 }
 
-/// golang-migrate opens no transaction, so its users put such a statement in a file by itself.
+/// Whether it begins or ends a transaction.
+pub(crate) fn is_control(piece: &Piece<'_>) -> bool {
+    matches!(piece, Piece::Statement(it) if matches!(it.effect(), Effect::Begin | Effect::End))
+}
+
+fn is_plain(control: &Statement<'_>, first: &[&str]) -> bool {
+    control.tokens[0].is_any(first)
+        && control.tokens[1..].iter().all(|token| token.is_any(&["work", "transaction"]))
+}
+
+/// golang-migrate and Flyway run a file of such statements outside a transaction, unasked.
 fn refuses_transaction(statement: &Statement<'_>) -> bool {
     let first = &statement.tokens[0];
     let is_concurrent = statement.tokens.iter().any(|token| token.is("concurrently"));

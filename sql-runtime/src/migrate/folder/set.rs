@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, fs};
 
-use super::layout::{Contents, Folder};
+use super::files::Folder;
+use super::layout::Contents;
 use super::migration::{Body, Migration};
 use super::version::{self, Release};
 use crate::error::{Error, Result};
@@ -104,8 +105,8 @@ impl Migrations {
         label: &str,
         files: impl IntoIterator<Item = (impl Into<String>, impl Into<Vec<u8>>)>,
     ) -> Result<Self> {
-        let files = files.into_iter().map(|(path, bytes)| (path.into(), bytes.into())).collect();
-        let folder = Folder { label: label.into(), files };
+        let files = files.into_iter().map(|(path, bytes)| (path.into(), bytes.into()));
+        let folder = Folder::new(label, files);
         Self { contents: folder.contents("versions")?, folder: Arc::new(folder) }.sorted()
     }
 
@@ -188,9 +189,10 @@ impl Migrations {
     pub(crate) fn fingerprint(&self) -> String {
         use sha2::{Digest, Sha256};
         let mut hash = Sha256::new_with_prefix(format!("{:?}", self.contents.steps));
-        for (path, bytes) in &self.folder.files {
-            hash.update(format!("{path:?} {}", bytes.len()));
-            hash.update(bytes);
+        for path in self.folder.paths() {
+            let Ok(source) = self.folder.source(path) else { continue };
+            hash.update(format!("{path:?} {}", source.text().len()));
+            hash.update(source.text());
         }
         crate::value::hex(&hash.finalize())
     }

@@ -1,5 +1,6 @@
 //! What the database knows: the history table, and the lock that guards it.
 
+pub(crate) mod dump;
 pub(crate) mod lock;
 pub(crate) mod survey;
 pub(crate) mod table;

@@ -2,9 +2,11 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::dump::TableDump;
 use crate::client::{Client, ClientExt};
 use crate::error::Result;
 use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::script::Script;
 use crate::migrate::report::wording::refusal;
 use crate::query::table_path;
 use crate::{FromRow, SqlQuery, fragment, sql};
@@ -60,6 +62,8 @@ impl Record {
 pub(crate) struct History {
     /// With its schema, since a migration may change the search path.
     table: SqlQuery,
+    schema: String,
+    name: String,
     /// The schema, if it has yet to be created.
     missing_schema: Option<String>,
     pub(crate) exists: bool,
@@ -72,6 +76,8 @@ impl History {
     pub(crate) fn none() -> Self {
         Self {
             table: SqlQuery::internal(""),
+            schema: String::new(),
+            name: String::new(),
             missing_schema: None,
             exists: false,
             records: Vec::new(),
@@ -99,9 +105,11 @@ impl History {
         let schema = found.or(named_schema.clone()).or(current).ok_or_else(|| {
             refusal(format!("no schema of the search path exists: create one, or name the history table as `schema.{name}`"))
         })?;
-        let table = sql!("{..fragment::ident(schema)}.{..fragment::ident(name)}");
+        let table = sql!("{..fragment::ident(&schema)}.{..fragment::ident(&name)}");
         let mut history = Self {
             table,
+            schema,
+            name: name.to_string(),
             missing_schema: named_schema.filter(|_| !has_schema),
             exists,
             records: Vec::new(),
@@ -161,6 +169,11 @@ impl History {
         db.delete(self.table.text(), crate::row! { version }).await?;
         self.records.retain(|record| record.version != version);
         Ok(())
+    }
+
+    /// The part of a dump that would make this table anew.
+    pub(crate) fn dump_in(&self, script: &Script) -> Option<TableDump> {
+        TableDump::find(script, &self.schema, &self.name)
     }
 
     pub(crate) fn get(&self, version: &str) -> Option<&Record> {

@@ -3,4 +3,5 @@
 pub(crate) mod database;
 pub(crate) mod log;
 pub(crate) mod migrator;
+pub(crate) mod script;
 pub(crate) mod session;

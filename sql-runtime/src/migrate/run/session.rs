@@ -3,9 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use sqltag_syntax::Statement;
+
 use super::database::advise;
 use super::log::Log;
 use super::migrator::Migrator;
+use super::script::{Position, run_script};
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
 use crate::migrate::folder::hook::{HookContext, Moment, Phase};
@@ -96,7 +99,7 @@ impl<'a> Run<'a> {
     ) -> Result<()> {
         for (its_phase, its_moment, script) in &self.migrator.migrations.contents.hooks {
             if *its_moment == moment && its_phase.is_none_or(|its| its == phase) {
-                script.run(&self.db).await?;
+                run_script(&self.db, script, |_| false, &Position::default()).await?;
             }
         }
         for (.., hook) in self.migrator.hooks.iter().filter(|(a, b, _)| (*a, *b) == (phase, moment))
@@ -151,7 +154,7 @@ impl<'a> Run<'a> {
         if !self.in_transaction {
             self.history.put(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
         }
-        if let Err(error) = body.run(name, self.db.clone()).await {
+        if let Err(error) = self.run_body(name, body).await {
             return Err(if self.in_transaction {
                 error
             } else {
@@ -166,6 +169,26 @@ impl<'a> Run<'a> {
             .put(&self.db, Record::of(migration, batch, APPLIED).lasting(started.elapsed()))
             .await?;
         self.hooks(phase, Moment::AfterEach, Some(name)).await
+    }
+
+    async fn run_body(&mut self, name: &str, body: &Body) -> Result<()> {
+        match body {
+            Body::Rust { function, .. } => {
+                function(self.db.clone()).await.map_err(|error| error.context(name))
+            }
+            Body::Sql(script) => {
+                if let Some(caution) = script.caution() {
+                    self.log.warn(caution.into());
+                }
+                let dump = self.history.dump_in(script);
+                if let Some(dump) = &dump {
+                    self.log.warn(dump.warning(script));
+                }
+                let is_left_out =
+                    |it: &Statement<'_>| dump.as_ref().is_some_and(|dump| dump.has(it));
+                run_script(&self.db, script, is_left_out, &Position::default()).await
+            }
+        }
     }
 
     async fn half_run(&self, name: &str, error: Error, restore: SqlQuery) -> Error {

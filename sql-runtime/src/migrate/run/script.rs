@@ -1,0 +1,105 @@
+//! Sends the statements of a script, one at a time.
+
+use std::ops::Range;
+use std::pin::Pin;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::task::{Context, Poll};
+
+use sqltag_syntax::{Piece, Statement, char_to_byte};
+use tokio::io::{AsyncRead, ReadBuf};
+
+use crate::client::Client;
+use crate::error::{Error, Result};
+use crate::migrate::folder::script::{Script, is_control};
+use crate::migrate::folder::source::Source;
+use crate::postgres::Connection;
+use crate::query::SqlQuery;
+
+/// How many bytes of its file a script has got through.
+#[derive(Default)]
+pub(crate) struct Position(AtomicUsize);
+
+impl Position {
+    pub(crate) fn get(&self) -> usize {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    fn set(&self, offset: usize) {
+        self.0.store(offset, Ordering::Relaxed);
+    }
+}
+
+/// Runs the script without the statements that `is_left_out` picks.
+pub(crate) async fn run_script(
+    db: &Connection,
+    script: &Script,
+    is_left_out: impl Fn(&Statement<'_>) -> bool,
+    position: &Position,
+) -> Result<()> {
+    let (outline, source) = (script.outline()?, script.source());
+    for section in script.sections() {
+        // In a transaction it makes no difference, and single statements give better errors.
+        if section.is_block && !outline.in_transaction {
+            let (start, text) = (section.range.start, &source.text()[section.range.clone()]);
+            position.set(start);
+            let result = db.execute(SqlQuery::dangerous_raw(text)).await;
+            result.map_err(|error| placed(error, source, start, text))?;
+            continue;
+        }
+        for piece in script.pieces(section) {
+            let piece = piece?;
+            let Some(statement) = piece.statement() else { continue };
+            if is_left_out(statement) || (outline.in_transaction && is_control(&piece)) {
+                continue;
+            }
+            position.set(statement.start);
+            let query = SqlQuery::dangerous_raw(statement.text);
+            let result = match &piece {
+                Piece::Write(_) => db.write_unread(query).await,
+                Piece::Copy(_, data) => {
+                    let mut data = Data { text: source.text(), left: data.clone(), position };
+                    db.copy_in_raw(query, &mut data).await
+                }
+                _ => db.execute(query).await,
+            };
+            result.map_err(|error| placed(error, source, statement.start, statement.text))?;
+        }
+    }
+    if outline.leaves_open {
+        db.execute(SqlQuery::internal("COMMIT")).await?;
+    }
+    Ok(())
+}
+
+/// Points into the file, for the error of the text `sent`, which starts at `start`.
+fn placed(mut error: Error, source: &Source, start: usize, sent: &str) -> Error {
+    let offset = start + error.position().map_or(0, |position| char_to_byte(sent, position));
+    if error.routine() == Some("PreventInTransactionBlock") {
+        error = error.with_hint("start the file with the line `-- no-transaction`");
+    }
+    if let Some(line) = error.copy_line() {
+        error = error.context(format_args!("in line {line} of the data"));
+    }
+    source.point(error, offset)
+}
+
+/// The data of a COPY, which moves the position as it is read.
+struct Data<'a> {
+    text: &'a str,
+    left: Range<usize>,
+    position: &'a Position,
+}
+
+impl AsyncRead for Data<'_> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<std::io::Result<()>> {
+        let size = buffer.remaining().min(self.left.len());
+        buffer.put_slice(&self.text.as_bytes()[self.left.start..][..size]);
+        self.left.start += size;
+        self.position.set(self.left.start);
+        Poll::Ready(Ok(()))
+    }
+}
