@@ -23,7 +23,9 @@ mod logins;
 #[cfg(target_os = "linux")]
 mod memory;
 mod migration_commands;
+mod migration_dumps;
 mod migration_files;
+mod migration_halves;
 mod mock;
 mod observers;
 mod pgbouncer;
