@@ -19,6 +19,9 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
         syn::Error::new(folder.span(), message)
     })?;
     let entries = files.iter().map(|name| {
+        if !sqltag_syntax::is_migration_text(name) {
+            return quote!((#name, &[] as &[u8]));
+        }
         let path = root.join(name).display().to_string();
         quote!((#name, ::core::include_bytes!(#path) as &[u8]))
     });

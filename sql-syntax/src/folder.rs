@@ -6,12 +6,20 @@ use std::{fs, io};
 /// As deep as `versions/1.0/<name>/up.sql`, and a stop for links that form a loop.
 const MAX_DEPTH: usize = 4;
 
-/// The SQL and `metadata.toml` files under `root`, as sorted paths with `/` between their parts.
+/// The files under `root` that are not hidden, as sorted paths with `/` between their parts.
+///
+/// A folder that is too deep to enter stands for its files, with a `/` at its end.
 pub fn migration_files(root: &Path) -> io::Result<Vec<String>> {
     let mut files = Vec::new();
     walk(root, "", 1, &mut files)?;
     files.sort();
     Ok(files)
+}
+
+/// Whether the contents of such a file matter. Of the others, only the names do.
+pub fn is_migration_text(path: &str) -> bool {
+    let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
+    name.ends_with(".sql") || name.ends_with(".sql.conf") || name == "metadata.toml"
 }
 
 fn walk(folder: &Path, prefix: &str, depth: usize, files: &mut Vec<String>) -> io::Result<()> {
@@ -21,12 +29,12 @@ fn walk(folder: &Path, prefix: &str, depth: usize, files: &mut Vec<String>) -> i
         if name.starts_with('.') {
             continue;
         }
-        if entry.path().is_dir() {
-            if depth < MAX_DEPTH {
-                walk(&entry.path(), &format!("{prefix}{name}/"), depth + 1, files)?;
-            }
-        } else if name.to_lowercase().ends_with(".sql") || name == "metadata.toml" {
+        if !entry.path().is_dir() {
             files.push(format!("{prefix}{name}"));
+        } else if depth < MAX_DEPTH {
+            walk(&entry.path(), &format!("{prefix}{name}/"), depth + 1, files)?;
+        } else {
+            files.push(format!("{prefix}{name}/"));
         }
     }
     Ok(())

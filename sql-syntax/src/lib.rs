@@ -19,7 +19,7 @@ pub use changes::{Changes, called_names, names_the_time};
 pub use effect::Effect;
 pub use encoding::{decode, decode_verbatim};
 pub use error::{SyntaxError, char_to_byte, line_and_column};
-pub use folder::migration_files;
+pub use folder::{is_migration_text, migration_files};
 pub use lexer::{Kind, Lexer, Token, may_fuse, significant};
 pub use parameters::{
     Misuse, compares_column, function_arguments, misuse, operands, parameters_near,

@@ -27,6 +27,7 @@ impl Migrator {
 
     /// Like [`latest`](Self::latest), with options.
     pub async fn latest_with(&self, options: LatestOptions) -> Result<Report> {
+        self.migrations.check_has_steps()?;
         let cap = if options.force { self.steps().len() } else { self.cap()? };
         let end = match &options.to {
             Some(target) => self.within(cap, target)? + 1,

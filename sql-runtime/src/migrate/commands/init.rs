@@ -24,6 +24,7 @@ impl Migrator {
     /// Like [`init`](Self::init), for some of the scripts.
     pub async fn init_with(&self, options: InitOptions) -> Result<Report> {
         self.cap()?;
+        self.migrations.check_has_steps()?;
         self.init_scripts(&History::none(), &options)?;
         let mut log = Log::new(self);
         self.create_database(&mut log).await?;

@@ -34,9 +34,10 @@ impl Migrator {
             .await
             .map_err(|error| advise(error.without_location()))?;
         let mut status = self.survey(&history);
-        if let Err(error) = refuse_foreign(&self.pool, &history).await {
-            status.warnings.push(error.message().into());
-        }
+        let checks =
+            [self.migrations.check_has_steps(), refuse_foreign(&self.pool, &history).await];
+        let faults = checks.into_iter().filter_map(Result::err);
+        status.warnings.extend(faults.map(|error| error.message().into()));
         Ok(status)
     }
 
@@ -75,6 +76,7 @@ impl Migrator {
 
     /// Fails unless it is safe to apply more.
     pub(crate) async fn check_history(&self, db: &dyn Client, history: &History) -> Result<()> {
+        self.migrations.check_has_steps()?;
         self.survey(history).refuse(&[State::Changed, State::Missing, State::HalfRun])?;
         refuse_foreign(db, history).await
     }

@@ -40,6 +40,10 @@ impl Folder {
         }
     }
 
+    pub(crate) fn has(&self, path: &str) -> bool {
+        self.files.contains_key(path)
+    }
+
     pub(crate) fn find(&self, path: &str) -> Result<Option<Arc<Source>>> {
         self.files.get(path).cloned().transpose()
     }

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::files::Folder;
+use super::formats::flyway;
 use super::halves::divide;
 use super::hook::{Moment, Phase};
-use super::migration::Migration;
-use super::pair::{Pair, refuse_templates};
+use super::migration::{Migration, parts};
+use super::pair::{Form, Pair, refuse_templates};
 use super::script::Script;
+use super::strays::Stray;
 use super::version::{self, Release};
 use crate::error::Result;
 use crate::migrate::report::wording::{listed, refusal};
@@ -19,90 +21,176 @@ pub(crate) struct Contents {
     pub(crate) init: Vec<Migration>,
     /// A hook without a phase is for both.
     pub(crate) hooks: Vec<(Option<Phase>, Moment, Arc<Script>)>,
-    pub(crate) warnings: Vec<String>,
+    /// SQL files that do not run, each with the reason.
+    pub(crate) ignored: Vec<(String, &'static str)>,
+    pub(crate) strays: Vec<Stray>,
 }
+
+const MISPLACED: &str = "no migration is kept in that place";
 
 fn without_suffix<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
     let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
     end.eq_ignore_ascii_case(suffix).then_some(stem)
 }
 
-impl Folder {
-    pub(crate) fn contents(&self, versions: &str) -> Result<Contents> {
-        let mut contents = Contents::default();
-        let mut pairs: BTreeMap<String, Pair<'_>> = BTreeMap::new();
-        for path in self.paths() {
-            let Some(stem) = without_suffix(path, ".sql") else { continue };
-            let parts: Vec<&str> = stem.split('/').collect();
-            let (group, rest) = match &parts[..] {
-                ["hooks", hook @ ..] if !hook.is_empty() => {
-                    contents.hooks.push(self.hook(path, hook)?);
-                    continue;
-                }
-                ["init", rest @ ..] if !rest.is_empty() => ("init/".into(), rest),
-                [first, release, rest @ ..]
-                    if *first == versions
-                        && !rest.is_empty()
-                        && Release::parse(release).is_some() =>
-                {
-                    (format!("{release}/"), rest)
-                }
-                [first, _, ..] if *first == versions => {
-                    let why =
-                        "is in no release: put it in a folder that is named like `1.0` or `2.10.3`";
-                    return Err(refusal(format!("`{}` {why}", self.shown(path))));
-                }
-                rest => (String::new(), rest),
-            };
-            let (name, is_down) = match *rest {
-                [file] => match without_suffix(file, ".down") {
-                    Some(name) => (name, true),
-                    None => (without_suffix(file, ".up").unwrap_or(file), false),
-                },
-                [folder, file] if file.eq_ignore_ascii_case("up") => (folder, false),
-                [folder, file] if file.eq_ignore_ascii_case("down") => (folder, true),
-                _ => {
-                    contents.warnings.push(format!(
-                        "`{}` is ignored: no migration is kept in that place",
-                        self.shown(path)
-                    ));
-                    continue;
-                }
-            };
-            let pair = pairs.entry(group + name).or_default();
-            pair.is_folder |= rest.len() == 2;
-            if is_down { &mut pair.down } else { &mut pair.up }.push(path);
+/// `versions` is the folder of the releases.
+pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
+    let mut layout = Layout {
+        folder,
+        contents: Contents::default(),
+        pairs: BTreeMap::new(),
+        nested: Vec::new(),
+    };
+    for path in folder.paths() {
+        match without_suffix(path, ".sql") {
+            Some(stem) => layout.add(path, stem, versions)?,
+            None => layout.contents.strays.extend(Stray::new(folder, path)),
         }
+    }
+    layout.place_nested();
+    layout.pair_undo_files()?;
+    layout.finish()
+}
 
-        let among_folders = pairs.values().any(|pair| pair.is_folder);
-        let mut unnumbered = Vec::new();
-        for (name, pair) in pairs {
-            let is_init = name.starts_with("init/");
-            let files = || pair.up.iter().chain(&pair.down).map(|path| self.shown(path));
-            if is_init || version::split(name.rsplit('/').next().unwrap_or(&name)).is_some() {
-                if is_init { &mut contents.init } else { &mut contents.steps }
-                    .push(pair.migration(self, name)?);
-            } else if among_folders && !pair.is_folder {
-                contents
-                    .warnings
-                    .extend(files().map(|file| {
-                        format!("`{file}` is ignored: it is in no migration's folder")
-                    }));
+struct Layout<'a> {
+    folder: &'a Folder,
+    contents: Contents,
+    /// By the name of their step, with its release.
+    pairs: BTreeMap<String, Pair<'a>>,
+    /// Flyway's files in folders, each with its name.
+    nested: Vec<(&'a str, &'a str)>,
+}
+
+impl<'a> Layout<'a> {
+    fn add(&mut self, path: &'a str, stem: &'a str, versions: &str) -> Result<()> {
+        let parts: Vec<&str> = stem.split('/').collect();
+        let (group, rest) = match &parts[..] {
+            ["hooks", hook @ ..] if !hook.is_empty() => return self.add_hook(path, hook),
+            ["init", rest @ ..] if !rest.is_empty() => ("init/".into(), rest),
+            [first, release, rest @ ..]
+                if *first == versions && !rest.is_empty() && Release::parse(release).is_some() =>
+            {
+                (format!("{release}/"), rest)
+            }
+            [first, _, ..] if *first == versions => {
+                let why =
+                    "is in no release: put it in a folder that is named like `1.0` or `2.10.3`";
+                return Err(refusal(format!("`{}` {why}", self.folder.shown(path))));
+            }
+            rest => (String::new(), rest),
+        };
+        let is_prisma = |name: &str, file: &str| {
+            let up = format!("{}up.sql", &stem[..stem.len() - file.len()]);
+            file == "migration" && version::split(name).is_some() && !self.folder.has(&up)
+        };
+        let (name, form, is_down) = match *rest {
+            [file] => match without_suffix(file, ".down") {
+                Some(name) => (name, Form::File, true),
+                None => (without_suffix(file, ".up").unwrap_or(file), Form::File, false),
+            },
+            [name, file] if file.eq_ignore_ascii_case("up") => (name, Form::Diesel, false),
+            [name, file] if file.eq_ignore_ascii_case("down") => (name, Form::Diesel, true),
+            [name, file] if is_prisma(name, file) => (name, Form::Prisma, false),
+            [.., file]
+                if group.is_empty()
+                    && (flyway::split(file).is_some() || flyway::unsupported(file).is_some()) =>
+            {
+                self.nested.push((path, file));
+                return Ok(());
+            }
+            _ => {
+                self.ignore(path, MISPLACED);
+                return Ok(());
+            }
+        };
+        self.pairs.entry(group + name).or_default().add(path, form, is_down);
+        Ok(())
+    }
+
+    fn ignore(&mut self, path: &str, why: &'static str) {
+        self.contents.ignored.push((self.folder.shown(path), why));
+    }
+
+    /// Flyway looks into every folder. Beside steps of another form, such a folder is an archive.
+    fn place_nested(&mut self) {
+        let is_flyway = self.pairs.keys().map(|name| parts(name)).all(|(release, name)| {
+            release == Some("init")
+                || version::split(name).is_none()
+                || flyway::split(name).is_some()
+        });
+        for (path, name) in std::mem::take(&mut self.nested) {
+            if is_flyway {
+                self.pairs.entry(name.into()).or_default().add(path, Form::File, false);
             } else {
-                unnumbered.extend(files());
+                self.ignore(path, MISPLACED);
+            }
+        }
+    }
+
+    /// Where there are `V` files, a `U` file is the way down of the one with its version.
+    fn pair_undo_files(&mut self) -> Result<()> {
+        let named = |is_wanted: fn(&str) -> bool| -> Vec<String> {
+            let names = self.pairs.keys().filter(|name| !name.starts_with("init/"));
+            names.filter(|name| is_wanted(parts(name).1)).cloned().collect()
+        };
+        let (steps, undos) = (named(flyway::is_step), named(flyway::is_undo));
+        if steps.is_empty() {
+            return Ok(());
+        }
+        let version = |name: &str| {
+            let (release, name) = parts(name);
+            (release.map(String::from), flyway::split(name).map(|(version, _)| version))
+        };
+        for undo in undos {
+            let paths: Vec<_> = self.pairs.remove(&undo).iter().flat_map(Pair::paths).collect();
+            let Some(step) = steps.iter().find(|step| version(step) == version(&undo)) else {
+                return Err(refusal(format!(
+                    "{} undoes no `V` file: add that file, or if this is a step of refinery, \
+                     start its name with `V`",
+                    self.listed(&paths)
+                )));
+            };
+            let pair = self.pairs.entry(step.clone()).or_default();
+            paths.into_iter().for_each(|path| pair.add(path, Form::File, true));
+        }
+        Ok(())
+    }
+
+    fn listed(&self, paths: &[&str]) -> String {
+        let shown: Vec<_> = paths.iter().map(|path| self.folder.shown(path)).collect();
+        listed(shown.iter().map(String::as_str))
+    }
+
+    fn finish(mut self) -> Result<Contents> {
+        let among_folders = self.pairs.values().any(|pair| pair.form() != Form::File);
+        let mut unnumbered = Vec::new();
+        for (name, pair) in std::mem::take(&mut self.pairs) {
+            let (release, own) = parts(&name);
+            let is_loose = among_folders && pair.form() == Form::File;
+            if release == Some("init") {
+                self.contents.init.push(pair.migration(self.folder, name)?);
+            } else if is_loose && (version::split(own).is_none() || flyway::split(own).is_some()) {
+                pair.paths().for_each(|path| self.ignore(path, "it is in no migration's folder"));
+            } else if version::split(own).is_some() {
+                self.contents.steps.push(pair.migration(self.folder, name)?);
+            } else if let Some(why) = flyway::unsupported(own) {
+                let paths: Vec<_> = pair.paths().collect();
+                return Err(refusal(format!("{} {why}", self.listed(&paths))));
+            } else {
+                unnumbered.extend(pair.paths());
             }
         }
         if !unnumbered.is_empty() {
-            let files = listed(unnumbered.iter().map(String::as_str));
             return Err(refusal(format!(
-                "no version starts the name of {files}: name it like `1_name.sql`, or move it away"
+                "no version starts the name of {}: name it like `1_name.sql`, or move it away",
+                self.listed(&unnumbered)
             )));
         }
-        refuse_templates(&mut contents.steps);
-        Ok(contents)
+        refuse_templates(&mut self.contents.steps);
+        Ok(self.contents)
     }
 
-    fn hook(&self, path: &str, parts: &[&str]) -> Result<(Option<Phase>, Moment, Arc<Script>)> {
+    fn add_hook(&mut self, path: &str, parts: &[&str]) -> Result<()> {
         let (phase, name) = match *parts {
             [name] => (None, name),
             ["init", name] => (Some(Phase::Init), name),
@@ -113,11 +201,12 @@ impl Folder {
             refusal(format!(
                 "`{}` is no hook: name it `before.sql`, `before_each.sql`, `after_each.sql`, `after.sql` \
                  or `shutdown.sql`, in `hooks/`, `hooks/init/` or `hooks/migrate/`",
-                self.shown(path)
+                self.folder.shown(path)
             ))
         })?;
-        let source = self.source(path)?;
+        let source = self.folder.source(path)?;
         let up = divide(&source, false).map(|halves| halves.up);
-        Ok((phase, moment, Arc::new(Script::new(source, up))))
+        self.contents.hooks.push((phase, moment, Arc::new(Script::new(source, up))));
+        Ok(())
     }
 }

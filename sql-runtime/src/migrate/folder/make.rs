@@ -4,17 +4,18 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::formats::flyway;
+use super::order::is_diesel;
 use super::pair::TEMPLATES;
 use super::set::Migrations;
-use super::version;
+use super::version::{self, timestamp};
 use crate::error::{Error, Result};
 use crate::migrate::report::wording::refusal;
-use crate::value::Value;
 
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
 ///
-/// Among diesel's folders it writes another such folder. Where there are releases, it writes into
-/// the newest.
+/// Among diesel's folders or Flyway's files it writes more of those. Where there are releases, it
+/// writes into the newest.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -41,9 +42,15 @@ pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
     let mut stamps =
         (0..).map(|seconds| timestamp(SystemTime::now() + Duration::from_secs(seconds)));
     let stamp = stamps.find(|stamp| !is_taken(stamp)).unwrap_or_default();
-    let separator = if existing.is_diesel() { '/' } else { '.' };
-    let paths = ["up", "down"]
-        .map(|direction| folder.join(format!("{stamp}_{name}{separator}{direction}.sql")));
+    let steps = &existing.contents.steps;
+    let files = if is_diesel(steps) {
+        ["up", "down"].map(|direction| format!("{stamp}_{name}/{direction}.sql"))
+    } else if steps.iter().any(|step| flyway::is_step(step.parts().1)) {
+        ["V", "U"].map(|direction| format!("{direction}{stamp}__{name}.sql"))
+    } else {
+        ["up", "down"].map(|direction| format!("{stamp}_{name}.{direction}.sql"))
+    };
+    let paths = files.map(|file| folder.join(file));
     for (path, text) in paths.iter().zip(TEMPLATES) {
         let created = fs::create_dir_all(path.parent().unwrap_or(folder))
             .and_then(|()| fs::write(path, text));
@@ -65,14 +72,4 @@ fn newest_release(folder: &Path) -> Option<PathBuf> {
         .filter_map(|path| Some((version::Release::parse(&name(&path))?, path)))
         .max()
         .map(|(_, path)| path)
-}
-
-fn timestamp(time: SystemTime) -> String {
-    Value::new(time)
-        .to_text()
-        .unwrap_or_default()
-        .chars()
-        .filter(char::is_ascii_digit)
-        .take(14)
-        .collect()
 }

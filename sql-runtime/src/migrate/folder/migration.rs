@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::formats::format::Format;
+use super::formats::format::{Format, Order};
 use super::script::Script;
 use super::version::{self, Release};
 use crate::client::Client;
@@ -46,6 +46,7 @@ pub struct Migration {
     pub(crate) is_folder: bool,
     /// The tool whose markers its file has.
     pub(crate) format: Option<&'static Format>,
+    pub(crate) order: Order,
     /// Whether its `up` file also holds SQL that undoes it.
     pub(crate) has_two_halves: bool,
     no_transaction: bool,
@@ -81,16 +82,14 @@ impl Migration {
             down: None,
             is_folder: false,
             format: None,
+            order: Order::ByNumber,
             has_two_halves: false,
             no_transaction: false,
         }
     }
 
-    /// The release as written, and the rest of the name.
     pub(crate) fn parts(&self) -> (Option<&str>, &str) {
-        self.name
-            .split_once('/')
-            .map_or((None, &self.name), |(release, rest)| (Some(release), rest))
+        parts(&self.name)
     }
 
     pub(crate) fn release(&self) -> Release {
@@ -131,6 +130,11 @@ impl Migration {
             Body::Rust { .. } => Ok(!self.no_transaction),
         }
     }
+}
+
+/// The release of a step's name as written, and the rest.
+pub(crate) fn parts(name: &str) -> (Option<&str>, &str) {
+    name.split_once('/').map_or((None, name), |(release, rest)| (Some(release), rest))
 }
 
 impl Body {

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::files::Folder;
-use super::formats::tern;
+use super::formats::format::Order;
+use super::formats::{flyway, tern};
 use super::halves::{Half, Halves, divide};
-use super::migration::{Body, Migration};
+use super::migration::{Body, Migration, parts};
 use super::script::Script;
 use super::source::Source;
 use crate::error::Result;
@@ -14,59 +15,81 @@ use crate::migrate::report::wording::{listed, refusal};
 /// What a new `up` and a new `down` hold.
 pub(crate) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
 
+/// How a step's files lie in the folder.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Form {
+    #[default]
+    File,
+    /// A folder with an `up.sql`.
+    Diesel,
+    /// A folder with a `migration.sql`.
+    Prisma,
+}
+
 /// The paths that belong to one name.
 #[derive(Default)]
 pub(crate) struct Pair<'a> {
-    pub(crate) up: Vec<&'a str>,
-    pub(crate) down: Vec<&'a str>,
-    /// Whether it is a folder with an `up.sql`, as diesel's are.
-    pub(crate) is_folder: bool,
+    up: Vec<&'a str>,
+    down: Vec<&'a str>,
+    form: Form,
 }
 
-impl Pair<'_> {
+impl<'a> Pair<'a> {
+    pub(crate) fn add(&mut self, path: &'a str, form: Form, is_down: bool) {
+        self.form = self.form.max(form);
+        if is_down { &mut self.down } else { &mut self.up }.push(path);
+    }
+
+    pub(crate) fn form(&self) -> Form {
+        self.form
+    }
+
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &'a str> {
+        self.up.iter().chain(&self.down).copied()
+    }
+
     pub(crate) fn migration(&self, folder: &Folder, name: String) -> Result<Migration> {
-        let (up_path, down_path) = self.paths(folder)?;
-        let up = folder.source(up_path)?;
-        let is_new = |source: &Source, template: &str| source.text().trim() == template.trim();
-        let down_file = down_path.map(|path| folder.source(path)).transpose()?;
+        let (up_path, down_path) = self.only_paths(folder)?;
+        let is_flyway = flyway::split(parts(&name).1).is_some();
+        let up = self.file(folder, up_path, is_flyway)?;
+        let down_file = down_path.map(|path| self.file(folder, path, is_flyway)).transpose()?;
         let has_down_file = down_file.is_some();
         // A `down` as `make` left it would report a change as undone, and leave it there.
-        let down_file =
-            down_file.filter(|down| !is_new(down, TEMPLATES[1]) || is_new(&up, TEMPLATES[0]));
-        let opted_out = self.is_folder && opts_out(folder, up_path)?;
-        let script = |source: &Arc<Source>, half: Result<Half>| {
-            let half = half.map(|half| Half { opted_out: half.opted_out || opted_out, ..half });
-            Script::new(source.clone(), half)
-        };
+        let down_file = down_file.filter(|down| !down.is(TEMPLATES[1]) || up.is(TEMPLATES[0]));
 
-        let (format, up_half, down_half) = match divide(&up, has_down_file) {
+        let (format, up_half, down_half) = match divide(&up.source, has_down_file) {
             Ok(Halves { format, up, down }) => (format, Ok(up), down.map(Ok)),
             Err(fault) => (None, Err(fault.clone()), (!has_down_file).then_some(Err(fault))),
         };
-        let has_two_halves = matches!(&down_half, Some(Ok(half)) if half.has_sql(&up));
+        let has_two_halves = matches!(&down_half, Some(Ok(half)) if half.has_sql(&up.source));
+        let up_path = up.source.path();
         let down = match (down_file, down_half) {
             (Some(file), _) if has_two_halves => {
-                let why = format!("`{}` holds a way down too: keep one", up.path());
-                Some(script(&file, Err(file.refuse(0, &why))))
+                let why = format!("`{up_path}` holds a way down too: keep one");
+                Some(file.script(Err(file.source.refuse(0, &why))))
             }
-            (Some(file), _) => Some(script(&file, all_down(&file))),
-            (None, Some(half)) if has_two_halves => Some(script(&up, half)),
-            (None, Some(half)) => Some(script(&up, half).with_caution(format!(
-                "the way down of `{}` is empty: its change stays in the database",
-                up.path()
-            ))),
+            (Some(file), _) => Some(file.script(all_down(&file.source))),
+            (None, Some(half)) if has_two_halves => Some(up.script(half)),
+            (None, Some(half)) => Some(up.script(half).with_caution(Some(format!(
+                "the way down of `{up_path}` is empty: its change stays in the database"
+            )))),
             (None, None) => None,
         };
 
-        let mut migration = Migration::of(name, Body::Sql(Arc::new(script(&up, up_half))));
+        let mut migration = Migration::of(name, Body::Sql(Arc::new(up.script(up_half))));
         migration.down = down.map(|script| Body::Sql(Arc::new(script)));
         migration.format = format;
-        migration.is_folder = self.is_folder;
+        migration.is_folder = self.form == Form::Diesel;
         migration.has_two_halves = has_two_halves;
+        migration.order = match format {
+            _ if self.form == Form::Prisma => Order::ByName,
+            Some(format) if self.form == Form::File && !is_flyway => format.order,
+            _ => Order::ByNumber,
+        };
         Ok(migration)
     }
 
-    fn paths(&self, folder: &Folder) -> Result<(&str, Option<&str>)> {
+    fn only_paths(&self, folder: &Folder) -> Result<(&str, Option<&str>)> {
         let (paths, why) = match (&self.up[..], &self.down[..]) {
             ([up], [] | [_]) => return Ok((up, self.down.first().copied())),
             ([], downs) => (downs, "has no `up` file of the same name: add one, or remove it"),
@@ -74,6 +97,35 @@ impl Pair<'_> {
         };
         let shown: Vec<_> = paths.iter().map(|path| folder.shown(path)).collect();
         Err(refusal(format!("{} {why}", listed(shown.iter().map(String::as_str)))))
+    }
+
+    fn file(&self, folder: &Folder, path: &str, is_flyway: bool) -> Result<File> {
+        let source = folder.source(path)?;
+        if is_flyway {
+            let options = flyway::Options::read(folder.find(&format!("{path}.conf"))?.as_deref())?;
+            let caution = options.caution(&source);
+            return Ok(File { source, opted_out: !options.in_transaction, caution });
+        }
+        let opted_out = self.form == Form::Diesel && opts_out(folder, path)?;
+        Ok(File { source, opted_out, caution: None })
+    }
+}
+
+/// A SQL file, with what the files beside it say.
+struct File {
+    source: Arc<Source>,
+    opted_out: bool,
+    caution: Option<String>,
+}
+
+impl File {
+    fn is(&self, template: &str) -> bool {
+        self.source.text().trim() == template.trim()
+    }
+
+    fn script(&self, half: Result<Half>) -> Script {
+        let half = half.map(|half| Half { opted_out: half.opted_out || self.opted_out, ..half });
+        Script::new(self.source.clone(), half).with_caution(self.caution.clone())
     }
 }
 
@@ -88,8 +140,8 @@ fn all_down(file: &Source) -> Result<Half> {
 }
 
 /// Reads the `metadata.toml` beside an `up.sql`.
-fn opts_out(folder: &Folder, up: &str) -> Result<bool> {
-    let path = format!("{}/metadata.toml", up.rsplit_once('/').map_or("", |(folder, _)| folder));
+fn opts_out(folder: &Folder, file: &str) -> Result<bool> {
+    let path = format!("{}/metadata.toml", file.rsplit_once('/').map_or("", |(folder, _)| folder));
     let Some(source) = folder.find(&path)? else { return Ok(false) };
     let refuse = |why: &str| refusal(format!("{}: {why}", source.path()));
     let table: toml::Table =

@@ -32,8 +32,8 @@ impl Script {
         Self { source, half, outline: OnceLock::new(), caution: None }
     }
 
-    pub(crate) fn with_caution(self, caution: String) -> Self {
-        Self { caution: Some(caution), ..self }
+    pub(crate) fn with_caution(self, caution: Option<String>) -> Self {
+        Self { caution, ..self }
     }
 
     /// The same file, with a fault that keeps it from running.

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::{fmt, fs};
 
 use super::files::Folder;
-use super::layout::Contents;
+use super::formats::flyway;
+use super::layout::{Contents, contents};
 use super::migration::{Body, Migration};
+use super::order::Ranking;
+use super::strays::Stray;
 use super::version::{self, Release};
 use crate::error::{Error, Result};
-use crate::migrate::report::wording::refusal;
-
-/// The length of a timestamp. diesel may put a counter behind one.
-const TIMESTAMP: usize = 14;
+use crate::migrate::report::wording::{listed, refusal};
 
 /// Every migration of a project, in order.
 ///
@@ -22,9 +22,14 @@ const TIMESTAMP: usize = 14;
 /// | `2_urls.up.sql`, `2_urls.down.sql` | A step and its way back |
 /// | `2_urls.sql` | A step |
 /// | `2_urls/up.sql`, `2_urls/down.sql` | A step as diesel writes it |
+/// | `2_urls/migration.sql` | A step as Prisma writes it |
+/// | `V2.1__urls.sql`, `U2.1__urls.sql` | A step and its way back, as Flyway names them |
 /// | `versions/1.10/2_urls.sql` | A step of release 1.10, in any of those forms |
 /// | `init/*.sql` | Today's whole schema, for a new database |
 /// | `hooks/before.sql` | SQL to run at a [`Moment`](crate::migrate::Moment) |
+///
+/// One file may hold both directions, with the markers of dbmate, goose, sql-migrate, tern or
+/// node-pg-migrate.
 ///
 /// ```
 /// let files = [("10_c.sql", "SELECT 10"), ("2_b.sql", "SELECT 2"), ("README.md", "")];
@@ -60,7 +65,11 @@ impl Migrations {
             sqltag_syntax::migration_files(folder).map_err(|error| unreadable(folder, error))?
         {
             let path = folder.join(&name);
-            files.push((name, fs::read(&path).map_err(|error| unreadable(&path, error))?));
+            let mut bytes = Vec::new();
+            if sqltag_syntax::is_migration_text(&name) {
+                bytes = fs::read(&path).map_err(|error| unreadable(&path, error))?;
+            }
+            files.push((name, bytes));
         }
         Self::read(&folder.display().to_string(), files)
     }
@@ -74,7 +83,7 @@ impl Migrations {
 
     /// Looks for the releases in this folder, in place of `versions`.
     pub fn versions_folder(self, name: &str) -> Result<Self> {
-        let mut contents = self.folder.contents(name)?;
+        let mut contents = contents(&self.folder, name)?;
         contents.steps.extend(
             self.contents.steps.into_iter().filter(|step| matches!(step.up, Body::Rust { .. })),
         );
@@ -107,26 +116,13 @@ impl Migrations {
     ) -> Result<Self> {
         let files = files.into_iter().map(|(path, bytes)| (path.into(), bytes.into()));
         let folder = Folder::new(label, files);
-        Self { contents: folder.contents("versions")?, folder: Arc::new(folder) }.sorted()
+        Self { contents: contents(&folder, "versions")?, folder: Arc::new(folder) }.sorted()
     }
 
     fn sorted(mut self) -> Result<Self> {
-        // diesel compares versions as text.
-        let as_text = self.is_diesel();
-        let place = |step: &Migration| {
-            let digits = step.digits();
-            let number = if as_text { &digits } else { version::number(&digits) };
-            let length = if as_text {
-                0
-            } else if step.is_folder {
-                number.len().min(TIMESTAMP)
-            } else {
-                number.len()
-            };
-            (step.release(), digits.is_empty(), length, number.to_owned())
-        };
-        self.contents.steps.sort_by_cached_key(place);
-        self.contents.init.sort_by_cached_key(place);
+        let ranking = Ranking::of(&self.contents.steps);
+        ranking.sort(&mut self.contents.steps);
+        ranking.sort(&mut self.contents.init);
         let mut seen = HashMap::new();
         for step in &self.contents.steps {
             if let Some(twin) = seen.insert(step.key(), step.origin()) {
@@ -139,11 +135,28 @@ impl Migrations {
         Ok(self)
     }
 
-    /// Whether there are files, and each is in a folder of its own.
-    pub(crate) fn is_diesel(&self) -> bool {
-        let mut files =
-            self.contents.steps.iter().filter(|step| matches!(step.up, Body::Sql(_))).peekable();
-        files.peek().is_some() && files.all(|step| step.is_folder)
+    /// One for each file that looks like a migration and does not run.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let Contents { ignored, strays, steps, .. } = &self.contents;
+        let ignored = ignored.iter().map(|(file, why)| format!("`{file}` is ignored: {why}"));
+        ignored.chain(strays.iter().filter_map(|stray| stray.warning(steps))).collect()
+    }
+
+    /// Fails for a folder that has files, of which none runs.
+    pub(crate) fn check_has_steps(&self) -> Result<()> {
+        const SHOWN: usize = 3;
+        let Contents { ignored, strays, steps, init, .. } = &self.contents;
+        let ignored = ignored.iter().map(|(file, _)| file.as_str());
+        let files: Vec<_> = ignored.chain(strays.iter().map(Stray::shown)).collect();
+        if files.is_empty() || !steps.is_empty() || !init.is_empty() {
+            return Ok(());
+        }
+        Err(refusal(format!(
+            "the folder has no migration, only {}{}: write SQL files that are named like \
+             `1_name.sql`, or name another folder",
+            listed(files.iter().copied().take(SHOWN)),
+            if files.len() > SHOWN { " and more" } else { "" }
+        )))
     }
 
     /// The position of the step with this name or version, or of the last step of this release.
@@ -168,6 +181,7 @@ impl Migrations {
                 && description.is_empty()
                 && version::number(&digits) == version::number(&step.digits());
             same_number
+                || flyway::dotted(bare).is_some_and(|it| it.contains('.') && it == step.digits())
                 || name == bare
                 || version::split(name).is_some_and(|(_, description)| description == bare)
         };

@@ -1,9 +1,18 @@
 //! The numbers in the names of migrations and releases.
 
+use std::time::SystemTime;
+
+use super::formats::flyway;
+use crate::value::Value;
+
 /// The digits that a name starts with, and its description.
 ///
 /// Dashes between groups of digits are dropped, so `2017-09-22-101500_x` has `20170922101500`.
+/// Only a version of Flyway has dots.
 pub(crate) fn split(name: &str) -> Option<(String, &str)> {
+    if let Some(found) = flyway::split(name) {
+        return Some(found);
+    }
     let (mut digits, mut rest) = (String::new(), name);
     loop {
         let group = &rest[..rest.find(['-', '_', ' ', '.']).unwrap_or(rest.len())];
@@ -23,8 +32,15 @@ pub(crate) fn split(name: &str) -> Option<(String, &str)> {
 
 /// Digits as the number that they stand for, of any length.
 pub(crate) fn number(digits: &str) -> &str {
-    let zeros = digits.bytes().take_while(|&byte| byte == b'0').count();
-    &digits[zeros.min(digits.len().saturating_sub(1))..]
+    let first = digits.split('.').next().unwrap_or_default();
+    let zeros = first.bytes().take_while(|&byte| byte == b'0').count();
+    &digits[zeros.min(first.len().saturating_sub(1))..]
+}
+
+/// The 14 digits of a time in UTC, from the year to the second.
+pub(crate) fn timestamp(time: SystemTime) -> String {
+    let text = Value::new(time).to_text().unwrap_or_default();
+    text.chars().filter(char::is_ascii_digit).take(14).collect()
 }
 
 /// A release such as `2.10`. Zeros at its end are dropped, so `1.0` is `1`.
@@ -61,11 +77,12 @@ mod tests {
             ("1-2fa", "1", "2fa"),
             ("1_2_x", "1", "2_x"),
             ("7", "7", ""),
+            ("V00_1.0__a__b", "0.1", "a__b"),
         ] {
             assert_eq!(split(name), Some((digits.into(), rest)));
         }
         assert_eq!([split("2fa"), split("schema"), split("")], [None, None, None]);
-        assert_eq!([number("007"), number("000")], ["7", "0"]);
+        assert_eq!([number("007"), number("000"), number("0.1")], ["7", "0", "0.1"]);
     }
 
     #[test]

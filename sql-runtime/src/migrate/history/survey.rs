@@ -137,7 +137,7 @@ impl Status {
             };
             known.push(Entry { name: step.name.clone(), state, record: record.cloned() });
         }
-        let mut warnings = migrations.contents.warnings.clone();
+        let mut warnings = migrations.warnings();
         let mut entries = Vec::new();
         for record in unmatched {
             let state = match record.state.as_str() {

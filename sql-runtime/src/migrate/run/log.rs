@@ -14,7 +14,7 @@ pub(crate) struct Log<'a> {
 impl<'a> Log<'a> {
     pub(crate) fn new(migrator: &'a Migrator) -> Self {
         let mut log = Self { migrator, report: Report::default() };
-        migrator.migrations.contents.warnings.iter().for_each(|warning| log.warn(warning.clone()));
+        migrator.migrations.warnings().into_iter().for_each(|warning| log.warn(warning));
         log
     }
 

@@ -1,6 +1,7 @@
 //! Other tools' files, with one module for each tool.
 
 mod dbmate;
+pub(crate) mod flyway;
 pub(crate) mod format;
 mod goose;
 mod node_pg_migrate;

@@ -1,0 +1,94 @@
+//! Flyway and refinery: `V1.1__name.sql`. A `U` in place of the `V` is the way down for Flyway, and
+//! for refinery a step like any other.
+
+use crate::error::Result;
+use crate::migrate::folder::source::Source;
+use crate::migrate::report::wording::refusal;
+
+/// The version of a name, with dots between its numbers, and the description.
+pub(crate) fn split(name: &str) -> Option<(String, &str)> {
+    let rest = name.strip_prefix(['V', 'U'])?;
+    let (version, description) = rest.split_once("__").unwrap_or((rest, ""));
+    Some((dotted(version)?, description))
+}
+
+/// `01_2.0` as `1.2`, which Flyway takes for the same version.
+pub(crate) fn dotted(version: &str) -> Option<String> {
+    let mut numbers = Vec::new();
+    for part in version.split(['.', '_']) {
+        if part.is_empty() || !part.bytes().all(|byte| byte.is_ascii_digit()) {
+            return None;
+        }
+        let number = part.trim_start_matches('0');
+        numbers.push(if number.is_empty() { "0" } else { number });
+    }
+    while numbers.len() > 1 && numbers.last() == Some(&"0") {
+        numbers.pop();
+    }
+    Some(numbers.join("."))
+}
+
+pub(crate) fn is_step(name: &str) -> bool {
+    name.starts_with('V') && split(name).is_some()
+}
+
+pub(crate) fn is_undo(name: &str) -> bool {
+    name.starts_with('U') && split(name).is_some()
+}
+
+/// Why a file of one of Flyway's other kinds cannot run.
+pub(crate) fn unsupported(name: &str) -> Option<&'static str> {
+    let (prefix, _) = name.split_once("__")?;
+    if prefix == "R" {
+        return Some(
+            "is a repeatable migration of Flyway, which is not supported: give it a version, \
+             or move its SQL to `hooks/after.sql`",
+        );
+    }
+    dotted(prefix.strip_prefix('B')?)
+        .map(|_| "is a baseline migration of Flyway, which is not supported: move it to `init/`")
+}
+
+/// What the `.sql.conf` beside a file says.
+#[derive(Clone, Copy)]
+pub(crate) struct Options {
+    pub(crate) in_transaction: bool,
+    has_placeholders: bool,
+}
+
+impl Options {
+    pub(crate) fn read(file: Option<&Source>) -> Result<Self> {
+        let mut options = Self { in_transaction: true, has_placeholders: true };
+        let Some(file) = file else { return Ok(options) };
+        for (number, line) in (1..).zip(file.text().lines().map(str::trim)) {
+            let (key, value) = line.split_once('=').unwrap_or((line, ""));
+            match (key.trim(), value.trim().to_lowercase().as_str()) {
+                _ if line.is_empty() || line.starts_with('#') => {}
+                ("executeInTransaction", value @ ("true" | "false")) => {
+                    options.in_transaction = value == "true";
+                }
+                ("placeholderReplacement", value @ ("true" | "false")) => {
+                    options.has_placeholders = value == "true";
+                }
+                ("shouldExecute", "true") | ("encoding", "utf-8" | "utf8") => {}
+                _ => {
+                    return Err(refusal(format!(
+                        "{}:{number}: only `executeInTransaction` and `placeholderReplacement` \
+                         are supported, as true or false: remove this line",
+                        file.path()
+                    )));
+                }
+            }
+        }
+        Ok(options)
+    }
+
+    /// A warning for a file in which Flyway would fill in a value. refinery would not.
+    pub(crate) fn caution(self, file: &Source) -> Option<String> {
+        let start = file.text().find("${").filter(|_| self.has_placeholders)?;
+        Some(format!(
+            "{}: `${{…}}` runs as it is written: if it is a placeholder of Flyway, write its value",
+            file.place(start)
+        ))
+    }
+}
