@@ -3,15 +3,12 @@
 use crate::error::Result;
 use crate::migrate::adopt::tools::{GOLANG, foreign};
 use crate::migrate::folder::version;
-use crate::migrate::history::table::{APPLIED, HALF_RUN, Record};
+use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
-
-/// The `version` of the row which says that the other tool's table is no longer the truth.
-const ADOPTED: &str = "init:adopted";
 
 impl Migrator {
     /// Copies the history in `knex_migrations`, `_sqlx_migrations`, `__diesel_schema_migrations` or

@@ -3,8 +3,8 @@
 use super::options::Repair;
 use crate::error::Result;
 use crate::migrate::folder::version;
+use crate::migrate::history::record::{APPLIED, Record};
 use crate::migrate::history::survey::{Entry, State};
-use crate::migrate::history::table::{APPLIED, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;

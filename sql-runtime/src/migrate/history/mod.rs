@@ -2,5 +2,6 @@
 
 pub(crate) mod dump;
 pub(crate) mod lock;
+pub(crate) mod record;
 pub(crate) mod survey;
 pub(crate) mod table;

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::table::{HALF_RUN, History, Record, SKIPPED};
+use super::record::{HALF_RUN, Record, SKIPPED};
+use super::table::History;
 use crate::error::Result;
 use crate::migrate::folder::migration::RUST;
 use crate::migrate::folder::set::Migrations;

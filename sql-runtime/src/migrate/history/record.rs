@@ -1,0 +1,57 @@
+//! One row of the history table. Its format is a promise to users: `docs/migrations.md` gives it.
+
+use std::time::{Duration, SystemTime};
+
+use crate::FromRow;
+use crate::migrate::folder::migration::Migration;
+
+/// The `version` of the row which says that `init` has finished.
+pub(crate) const INIT: &str = "init";
+
+/// The `version` of the row which says that another tool's table is no longer the truth.
+pub(crate) const ADOPTED: &str = "init:adopted";
+
+pub(crate) const APPLIED: &str = "applied";
+pub(crate) const HALF_RUN: &str = "half-run";
+pub(crate) const SKIPPED: &str = "skipped";
+
+#[derive(Debug, Clone, FromRow)]
+pub(crate) struct Record {
+    pub(crate) version: String,
+    pub(crate) name: String,
+    pub(crate) batch: u32,
+    /// `None` for one that was adopted without a file.
+    pub(crate) checksum: Option<String>,
+    pub(crate) state: String,
+    pub(crate) applied_at: SystemTime,
+    pub(crate) duration_ms: u64,
+}
+
+impl Record {
+    pub(crate) fn new(version: String, name: &str, batch: u32, state: &str) -> Self {
+        Self {
+            version,
+            name: name.into(),
+            batch,
+            checksum: None,
+            state: state.into(),
+            applied_at: SystemTime::now(),
+            duration_ms: 0,
+        }
+    }
+
+    pub(crate) fn of(migration: &Migration, batch: u32, state: &str) -> Self {
+        Self {
+            checksum: Some(migration.checksum()),
+            ..Self::new(migration.key(), &migration.name, batch, state)
+        }
+    }
+
+    pub(crate) fn lasting(self, duration: Duration) -> Self {
+        Self { duration_ms: duration.as_millis().try_into().unwrap_or(0), ..self }
+    }
+
+    pub(crate) fn is_step(&self) -> bool {
+        !self.version.starts_with(INIT)
+    }
+}
