@@ -35,14 +35,14 @@ impl Migrator {
         };
         let mut log = Log::new(self);
         if options.dry_run {
-            return self.dry_run(&options, end, log).await;
+            return self.dry_run(&options, end, log).await.map_err(advise);
         }
         if options.init {
             self.create_database(&mut log).await?;
         }
         let mut run = Run::start(log).await?;
         let result = async {
-            self.check_history(&run.db, &run.history).await?;
+            run.log.warn_if(self.check_history(&run.db, &run.history).await?);
             if self.needs_init(&run.history, options.init)? {
                 self.check_init_reaches(end)?;
                 run.init(&InitOptions::new()).await?;
@@ -61,7 +61,7 @@ impl Migrator {
         let named = name.map(|name| self.within(cap, name)).transpose()?;
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
-            self.check_history(&run.db, &run.history).await?;
+            run.log.warn_if(self.check_history(&run.db, &run.history).await?);
             self.needs_init(&run.history, false)?;
             let next = || {
                 self.steps()[..cap].iter().position(|step| run.history.get(&step.key()).is_none())
@@ -97,9 +97,9 @@ impl Migrator {
     }
 
     fn check_init_reaches(&self, end: usize) -> Result<()> {
-        if end < self.cap()? {
+        if end < self.covered_by_init()? {
             return Err(refusal(
-                "`init/` makes the current version's schema, so it cannot stop earlier: leave out `--to`",
+                "`init/` makes the schema of a later step, so it cannot stop earlier: leave out `--to`",
             ));
         }
         Ok(())
@@ -134,8 +134,9 @@ impl Migrator {
         let history = match History::read(&self.pool, &self.table).await {
             Err(error) if options.init && is_missing(&error) => History::none(),
             read => {
-                let history = read.map_err(advise)?;
-                self.check_history(&self.pool, &history).await.map(|()| history)?
+                let history = read?;
+                log.warn_if(self.check_history(&self.pool, &history).await?);
+                history
             }
         };
         let mut planned = Vec::new();
@@ -143,7 +144,7 @@ impl Migrator {
         if self.needs_init(&history, options.init)? {
             self.check_init_reaches(end)?;
             planned.extend(self.init_scripts(&history, &InitOptions::new())?);
-            start = self.cap()?;
+            start = self.covered_by_init()?;
         }
         let pending = self.pending(&history, start..end, &mut log);
         fits_one_transaction(&planned, false)?;

@@ -6,8 +6,8 @@ use crate::migrate::adopt::tools::refuse_foreign;
 use crate::migrate::folder::hook::Phase;
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::version;
+use crate::migrate::history::entry::State;
 use crate::migrate::history::record::{APPLIED, INIT, Record, SKIPPED};
-use crate::migrate::history::survey::State;
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::{listed, refusal};
@@ -17,26 +17,42 @@ use crate::migrate::run::session::Run;
 
 impl Migrator {
     /// Creates the database if it is missing, runs the scripts of `init/`, and records the steps
-    /// up to the current version as applied. On a database that is set up, it does nothing.
+    /// that they cover as applied. On a database that is set up, it does nothing.
+    ///
+    /// A script names the last of those steps in a line `-- last-step: NAME` at its top. Without
+    /// one, they are all steps up to the current version.
     pub async fn init(&self) -> Result<Report> {
         self.init_with(InitOptions::new()).await
     }
 
     /// Like [`init`](Self::init), for some of the scripts.
     pub async fn init_with(&self, options: InitOptions) -> Result<Report> {
-        self.cap()?;
+        self.covered_by_init()?;
         self.migrations.check_has_steps()?;
         self.init_scripts(&History::none(), &options)?;
         let mut log = Log::new(self);
         self.create_database(&mut log).await?;
         let mut run = Run::start(log).await?;
         let result = async {
-            self.survey(&run.history).refuse(&[State::HalfRun])?;
+            self.survey(&run.history).refuse(|entry| entry.state == State::HalfRun)?;
             refuse_foreign(&run.db, &run.history).await?;
             run.init(&options).await
         };
         let result = result.await;
         run.finish(result).await
+    }
+
+    /// How many of the steps `init/` stands for.
+    pub(crate) fn covered_by_init(&self) -> Result<usize> {
+        let cap = self.cap()?;
+        let Some((path, name)) = self.migrations.last_step_of_init()? else { return Ok(cap) };
+        let count = self.migrations.count_through(name).map_err(|error| error.context(path))?;
+        if count > cap {
+            let why =
+                "is past the current version, so `init/` would make too new a schema: raise that";
+            return Err(refusal(format!("{path}: the last step `{name}` {why}")));
+        }
+        Ok(count)
     }
 
     pub(crate) fn lacks_init(&self, history: &History) -> bool {
@@ -90,7 +106,7 @@ impl Run<'_> {
         if !is_first {
             return Ok(());
         }
-        let covered = &migrator.steps()[..migrator.cap()?];
+        let covered = &migrator.steps()[..migrator.covered_by_init()?];
         let skipped = migrator
             .migrations
             .contents
@@ -102,6 +118,14 @@ impl Run<'_> {
             .chain(covered.iter().map(|step| Record::of(step, 1, APPLIED)));
         self.record(records.collect()).await?;
         covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
+        if let (Some(last), None) = (covered.last(), migrator.migrations.last_step_of_init()?) {
+            self.log.warn(format!(
+                "`init/` is taken to cover steps that were only recorded, and never ran: {}. \
+                 If it does, start one of its files with the line `-- last-step: {}`",
+                listed(covered.iter().map(|step| step.name.as_str())),
+                last.name
+            ));
+        }
         Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod adopt;
 pub(crate) mod apply;
+pub(crate) mod baseline;
 pub(crate) mod init;
 pub(crate) mod options;
 pub(crate) mod repair;

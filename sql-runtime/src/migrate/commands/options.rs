@@ -88,10 +88,11 @@ pub enum Rollback {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Repair {
-    /// Accepts every edited file, and forgets every missing one. A step in Rust is no file.
+    /// Accepts every edited file, and forgets every missing one. A step in Rust is no file, and
+    /// one with both a new description and a new text is accepted only by name.
     #[default]
     All,
-    /// Does that for one migration.
+    /// Does that for one migration, or ends the warning that both halves of its file ran.
     One(String),
     /// Records a half-run migration as applied, once you have finished it by hand.
     AsApplied(String),

@@ -3,8 +3,8 @@
 use super::options::Repair;
 use crate::error::Result;
 use crate::migrate::folder::version;
+use crate::migrate::history::entry::{Entry, State};
 use crate::migrate::history::record::{APPLIED, Record};
-use crate::migrate::history::survey::{Entry, State};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
@@ -27,54 +27,72 @@ impl Migrator {
 
     fn to_repair(&self, run: &Run<'_>, repair: &Repair) -> Result<Vec<Entry>> {
         let mut status = self.survey(&run.history);
-        status.entries.retain(|entry| !matches!(entry.state, State::Applied | State::Pending));
+        let is_by_name = matches!(repair, Repair::One(_));
+        status.entries.retain(|entry| {
+            !matches!(entry.state, State::Applied | State::Pending)
+                || (is_by_name && entry.ran_both_halves)
+        });
         if let Repair::One(name) | Repair::AsApplied(name) | Repair::AsPending(name) = repair {
             let own = self.migrations.position(name).map_or(name, |at| &self.steps()[at].name);
             let is_version = |entry: &Entry| {
                 entry.record.as_ref().is_some_and(|record| record.version == version::number(name))
             };
             status.entries.retain(|entry| entry.name == *own || is_version(entry));
-            let settles = !matches!(repair, Repair::One(_));
-            if !status.entries.iter().any(|entry| entry.state == State::HalfRun || !settles) {
-                let what = if settles { "half-run" } else { "edited or missing" };
+            if !status.entries.iter().any(|entry| entry.state == State::HalfRun || is_by_name) {
+                let what = if is_by_name { "edited or missing" } else { "half-run" };
                 return Err(refusal(format!(
                     "`{name}` is no {what} migration: `status` lists those"
                 )));
             }
-            if settles {
+            if !is_by_name {
                 return Ok(status.entries);
             }
         }
         // The command line never has a step in Rust, which would run again once it is forgotten.
-        status.entries.retain(|entry| {
-            *repair != Repair::All || entry.state != State::Missing || !entry.is_rust()
-        });
-        status.refuse(&[State::HalfRun]).map(|()| status.entries)
+        status
+            .entries
+            .retain(|entry| is_by_name || entry.state != State::Missing || !entry.is_rust());
+        status.refuse(|entry| {
+            entry.state == State::HalfRun || (entry.is_replaced() && !is_by_name)
+        })?;
+        Ok(status.entries)
     }
 }
 
 impl Run<'_> {
     async fn mend(&mut self, entries: Vec<Entry>, repair: &Repair) -> Result<()> {
-        for Entry { name, state, record } in entries {
+        for Entry { name, state, record, .. } in entries {
             let Some(record) = record else { continue };
             if state == State::Missing || matches!(repair, Repair::AsPending(_)) {
                 self.history.remove(&self.db, &record.version).await?;
                 self.log.note(&name, Action::Forgotten);
             } else {
-                let file = self.migrator.steps().iter().find(|step| step.key() == record.version);
-                let checksum = file.map(|step| step.checksum()).or(record.checksum);
-                self.history
-                    .put(
-                        &self.db,
-                        Record { name: name.clone(), checksum, state: APPLIED.into(), ..record },
-                    )
-                    .await?;
-                self.log.note(
-                    &name,
-                    if state == State::Changed { Action::Accepted } else { Action::Recorded },
-                );
+                self.accept(&name, record).await?;
+                let action =
+                    if state == State::Changed { Action::Accepted } else { Action::Recorded };
+                self.log.note(&name, action);
             }
+            self.log.warn_if(match state {
+                State::Missing => Some(format!(
+                    "`{name}` is forgotten and not undone: it runs again wherever its file is present"
+                )),
+                State::Changed => Some(format!(
+                    "`repair` runs nothing, so the database lacks the edit of `{name}`: \
+                     if it changes what the step does, put that into a new step"
+                )),
+                _ => None,
+            });
         }
         Ok(())
+    }
+
+    /// Records a step as applied, with the file that it has now.
+    async fn accept(&mut self, name: &str, record: Record) -> Result<()> {
+        let mut record = Record { name: name.into(), state: APPLIED.into(), ..record };
+        if let Some(step) = self.migrator.steps().iter().find(|step| step.key() == record.version) {
+            record.checksum = Some(step.checksum());
+            self.history.note_up_half(&self.db, step).await?;
+        }
+        self.history.put(&self.db, record).await
     }
 }

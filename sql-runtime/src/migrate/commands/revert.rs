@@ -4,8 +4,8 @@ use super::options::Rollback;
 use crate::error::Result;
 use crate::migrate::adopt::tools::refuse_foreign;
 use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::history::entry::State;
 use crate::migrate::history::record::Record;
-use crate::migrate::history::survey::State;
 use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::{listed, refusal};
 use crate::migrate::run::log::Log;
@@ -52,7 +52,8 @@ impl Migrator {
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
             // An edited file may go: down, edit, up is how a migration gets written.
-            self.survey(&run.history).refuse(&[State::HalfRun, State::Missing])?;
+            self.survey(&run.history)
+                .refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
             refuse_foreign(&run.db, &run.history).await?;
             let applied: Vec<_> =
                 run.history.records.iter().filter(|record| record.is_step()).cloned().collect();

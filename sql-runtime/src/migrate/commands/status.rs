@@ -3,8 +3,9 @@
 use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::history::entry::State;
 use crate::migrate::history::lock;
-use crate::migrate::history::survey::{State, Status};
+use crate::migrate::history::survey::Status;
 use crate::migrate::history::table::History;
 use crate::migrate::run::database::{advise, is_missing};
 use crate::migrate::run::migrator::Migrator;
@@ -13,7 +14,7 @@ use crate::migrate::run::migrator::Migrator;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Health {
-    /// Nothing is pending up to the current version.
+    /// Nothing is pending up to the current version. The database may have newer steps.
     Ok,
     /// The database, its history table or its `init` is missing.
     NotInitialised,
@@ -53,7 +54,7 @@ impl Migrator {
             {
                 Ok(Health::Unreachable(error.without_location()))
             }
-            result => result,
+            result => result.map_err(advise),
         }
     }
 
@@ -66,19 +67,27 @@ impl Migrator {
         Ok(match self.check_history(&self.pool, &history).await {
             Err(error) if error.kind() == ErrorKind::Migration => Health::Inconsistent(error),
             Err(error) => return Err(error),
-            Ok(()) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
-            Ok(()) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
+            Ok(_) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
+            Ok(_) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
                 Health::NeedsMigration
             }
-            Ok(()) => Health::Ok,
+            Ok(_) => Health::Ok,
         })
     }
 
-    /// Fails unless it is safe to apply more.
-    pub(crate) async fn check_history(&self, db: &dyn Client, history: &History) -> Result<()> {
+    /// Fails unless it is safe to apply more. Returns a warning if the database is ahead of us.
+    pub(crate) async fn check_history(
+        &self,
+        db: &dyn Client,
+        history: &History,
+    ) -> Result<Option<String>> {
         self.migrations.check_has_steps()?;
-        self.survey(history).refuse(&[State::Changed, State::Missing, State::HalfRun])?;
-        refuse_foreign(db, history).await
+        let status = self.survey(history);
+        status.refuse(|entry| {
+            !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)
+        })?;
+        refuse_foreign(db, history).await?;
+        Ok(status.newer_warning())
     }
 
     pub(crate) fn survey(&self, history: &History) -> Status {

@@ -7,6 +7,7 @@ use std::{fmt, fs};
 
 use super::files::Folder;
 use super::formats::flyway;
+use super::halves::leading_comments;
 use super::layout::{Contents, contents};
 use super::migration::{Body, Migration};
 use super::order::Ranking;
@@ -157,6 +158,39 @@ impl Migrations {
             listed(files.iter().copied().take(SHOWN)),
             if files.len() > SHOWN { " and more" } else { "" }
         )))
+    }
+
+    /// Whether a new database would skip a step that is added now: there is an `init/`, and it has
+    /// no line `-- last-step: NAME`.
+    pub fn init_covers_new_steps(&self) -> bool {
+        !self.contents.init.is_empty() && matches!(self.last_step_of_init(), Ok(None))
+    }
+
+    /// The file of `init/` that names the last step that it covers, and that name.
+    pub(crate) fn last_step_of_init(&self) -> Result<Option<(&str, &str)>> {
+        let mut stated: Option<(&str, &str)> = None;
+        for script in &self.contents.init {
+            let Body::Sql(script) = &script.up else { continue };
+            let path = script.source().path();
+            for (key, name) in
+                leading_comments(script.source().text()).filter_map(|it| it.split_once(':'))
+            {
+                if !key.trim().eq_ignore_ascii_case("last-step") {
+                    continue;
+                }
+                let other = stated.replace((path, name.trim()));
+                if let Some((first, _)) = other.filter(|(_, other)| *other != name.trim()) {
+                    let why = "name different last steps: keep one `-- last-step` line";
+                    return Err(refusal(format!("`{first}` and `{path}` {why}")));
+                }
+            }
+        }
+        Ok(stated)
+    }
+
+    /// How many steps there are up to and with this one. `none` stands for no step.
+    pub(crate) fn count_through(&self, target: &str) -> Result<usize> {
+        if target == "none" { Ok(0) } else { Ok(self.position(target)? + 1) }
     }
 
     /// The position of the step with this name or version, or of the last step of this release.

@@ -1,6 +1,7 @@
 //! What the database knows: the history table, and the lock that guards it.
 
 pub(crate) mod dump;
+pub(crate) mod entry;
 pub(crate) mod lock;
 pub(crate) mod record;
 pub(crate) mod survey;

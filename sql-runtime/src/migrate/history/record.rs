@@ -4,6 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::FromRow;
 use crate::migrate::folder::migration::Migration;
+use crate::row::Row;
 
 /// The `version` of the row which says that `init` has finished.
 pub(crate) const INIT: &str = "init";
@@ -14,6 +15,11 @@ pub(crate) const ADOPTED: &str = "init:adopted";
 pub(crate) const APPLIED: &str = "applied";
 pub(crate) const HALF_RUN: &str = "half-run";
 pub(crate) const SKIPPED: &str = "skipped";
+
+/// The `version` of the row which says that only the way up of this step's file ran.
+pub(super) fn up_half_version(step: &str) -> String {
+    format!("init:up-half/{step}")
+}
 
 #[derive(Debug, Clone, FromRow)]
 pub(crate) struct Record {
@@ -49,6 +55,11 @@ impl Record {
 
     pub(crate) fn lasting(self, duration: Duration) -> Self {
         Self { duration_ms: duration.as_millis().try_into().unwrap_or(0), ..self }
+    }
+
+    pub(super) fn to_row(&self) -> Row {
+        let Self { version, name, batch, checksum, state, applied_at, duration_ms } = self;
+        crate::row! { version, name, batch, checksum, state, applied_at, duration_ms }
     }
 
     pub(crate) fn is_step(&self) -> bool {

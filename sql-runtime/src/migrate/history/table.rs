@@ -1,19 +1,23 @@
 //! The history table. Its columns are a promise to users: `docs/migrations.md` gives them.
 
 use super::dump::TableDump;
-use super::record::{INIT, Record};
+use super::record::{APPLIED, INIT, Record, up_half_version};
 use crate::client::{Client, ClientExt};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::script::Script;
-use crate::migrate::report::wording::refusal;
+use crate::migrate::report::wording::{refusal, with_grant};
 use crate::query::table_path;
 use crate::{SqlQuery, fragment, sql};
 
+#[derive(Clone)]
 pub(crate) struct History {
     /// With its schema, since a migration may change the search path.
     table: SqlQuery,
     schema: String,
     name: String,
+    /// The current one, quoted, for advice on what to grant.
+    role: String,
     /// The schema, if it has yet to be created.
     missing_schema: Option<String>,
     pub(crate) exists: bool,
@@ -28,6 +32,7 @@ impl History {
             table: SqlQuery::internal(""),
             schema: String::new(),
             name: String::new(),
+            role: String::new(),
             missing_schema: None,
             exists: false,
             records: Vec::new(),
@@ -39,27 +44,33 @@ impl History {
         let mut path = table_path(configured)?;
         let (name, named_schema) = (path.pop().unwrap_or_default(), path.pop());
         let quoted = fragment::table(configured);
-        let (found, current, has_schema): (Option<String>, Option<String>, bool) = db
+        let (found, current, has_schema, role): (Option<String>, Option<String>, bool, String) = db
             .fetch_one(sql!(
                 "SELECT (SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n
                          ON n.oid = relnamespace WHERE c.oid = pg_catalog.to_regclass({quoted.text()}::text)),
                         pg_catalog.current_schema(),
-                        EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = {named_schema})"
+                        EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = {named_schema}),
+                        pg_catalog.quote_ident(current_user)"
             ))
-            .await?;
+            .await
+            .map_err(|error| {
+                let schema = fragment::ident(named_schema.as_deref().unwrap_or_default());
+                with_grant(error, || format!("GRANT USAGE ON SCHEMA {} TO <your role>", schema.text()))
+            })?;
         let exists = found.is_some();
         if !exists && named_schema.is_none() {
             refuse_lost(db, &name).await?;
         }
         let named_schema = named_schema.map(String::from);
         let schema = found.or(named_schema.clone()).or(current).ok_or_else(|| {
-            refusal(format!("no schema of the search path exists: create one, or name the history table as `schema.{name}`"))
+            refusal(format!("no schema of the search path exists and may be used: create one, grant USAGE on one, or name the history table as `schema.{name}`"))
         })?;
         let table = sql!("{..fragment::ident(&schema)}.{..fragment::ident(&name)}");
         let mut history = Self {
             table,
             schema,
             name: name.to_string(),
+            role,
             missing_schema: named_schema.filter(|_| !has_schema),
             exists,
             records: Vec::new(),
@@ -67,7 +78,8 @@ impl History {
         if exists {
             let read = db.fetch_all(sql!("SELECT * FROM {..history.table} ORDER BY id")).await;
             history.records = read.map_err(|error| {
-                error
+                history
+                    .with_access(error)
                     .without_location()
                     .context(format_args!("cannot read `{configured}` as the history table"))
             })?;
@@ -95,35 +107,110 @@ impl History {
                 duration_ms bigint NOT NULL
             )"
         ))
-        .await?;
+        .await
+        .map_err(|error| {
+            let role = &self.role;
+            with_grant(error, || match &self.missing_schema {
+                Some(schema) => {
+                    format!("CREATE SCHEMA {} AUTHORIZATION {role}", fragment::ident(schema).text())
+                }
+                None => {
+                    format!(
+                        "GRANT CREATE ON SCHEMA {} TO {role}",
+                        fragment::ident(&self.schema).text()
+                    )
+                }
+            })
+            .context("cannot create the history table")
+        })?;
         self.exists = true;
         Ok(())
     }
 
+    /// Writes a row, whatever another runner has done to it.
     pub(crate) async fn put(&mut self, db: &dyn Client, record: Record) -> Result<()> {
+        let written = db.upsert(self.table.text(), record.to_row(), &["version"]).await;
+        written.map_err(|error| self.with_access(error))?;
+        self.remember(record);
+        Ok(())
+    }
+
+    /// Writes a row only if it is still as it was read. So even with no lock, no step commits twice.
+    pub(crate) async fn claim(&mut self, db: &dyn Client, record: Record) -> Result<()> {
         let Record { version, name, batch, checksum, state, applied_at, duration_ms } = &record;
-        db.upsert(
-            self.table.text(),
-            crate::row! { version, name, batch, checksum, state, applied_at, duration_ms },
-            &["version"],
-        )
-        .await?;
-        match self.records.iter_mut().find(|old| old.version == record.version) {
-            Some(old) => *old = record,
-            None => self.records.push(record),
+        let claim = match self.get(version) {
+            None => sql!(
+                "INSERT INTO {..self.table} (version, name, batch, checksum, state, applied_at, duration_ms)
+                 VALUES ({version}, {name}, {batch}, {checksum}, {state}, {applied_at}, {duration_ms})
+                 ON CONFLICT (version) DO NOTHING"
+            ),
+            Some(old) => sql!(
+                "UPDATE {..self.table} SET state = {state} WHERE version = {version} AND state = {old.state}"
+            ),
+        };
+        self.change_one(db, claim, name).await?;
+        self.remember(record);
+        Ok(())
+    }
+
+    /// Removes a row if it is still there, and what else is known of its step.
+    pub(crate) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
+        for version in [version, &up_half_version(version)] {
+            let Some(record) = self.get(version) else { continue };
+            let remove = sql!("DELETE FROM {..self.table} WHERE version = {version}");
+            self.change_one(db, remove, &record.name).await?;
+            self.records.retain(|record| record.version != version);
         }
         Ok(())
     }
 
-    pub(crate) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
-        db.delete(self.table.text(), crate::row! { version }).await?;
-        self.records.retain(|record| record.version != version);
-        Ok(())
+    async fn change_one(&self, db: &dyn Client, change: SqlQuery, name: &str) -> Result<()> {
+        if db.execute(change).await.map_err(|error| self.with_access(error))? == 1 {
+            return Ok(());
+        }
+        Err(refusal(format!(
+            "another runner got to `{name}` first, so this one has left it alone: run again"
+        )))
+    }
+
+    fn remember(&mut self, record: Record) {
+        match self.records.iter_mut().find(|old| old.version == record.version) {
+            Some(old) => *old = record,
+            None => self.records.push(record),
+        }
+    }
+
+    /// Notes of a two-part file that its way down has not run behind its way up.
+    pub(crate) async fn note_up_half(&mut self, db: &dyn Client, step: &Migration) -> Result<()> {
+        if !step.has_two_halves || self.ran_up_half_alone(step) {
+            return Ok(());
+        }
+        self.put(db, Record::new(up_half_version(&step.key()), &step.name, 0, APPLIED)).await
+    }
+
+    pub(crate) fn ran_up_half_alone(&self, step: &Migration) -> bool {
+        self.get(&up_half_version(&step.key())).is_some()
+    }
+
+    fn with_access(&self, error: Error) -> Error {
+        with_grant(error, || {
+            let (table, role) = (self.table.text(), &self.role);
+            format!("GRANT SELECT, INSERT, UPDATE, DELETE ON {table} TO {role}")
+        })
     }
 
     /// The part of a dump that would make this table anew.
     pub(crate) fn dump_in(&self, script: &Script) -> Option<TableDump> {
         TableDump::find(script, &self.schema, &self.name)
+    }
+
+    /// Quoted, and with its schema.
+    pub(crate) fn table(&self) -> &str {
+        self.table.text()
+    }
+
+    pub(crate) fn schema(&self) -> &str {
+        &self.schema
     }
 
     pub(crate) fn get(&self, version: &str) -> Option<&Record> {

@@ -8,6 +8,7 @@ use crate::client::Client;
 use crate::error::{Error, Result};
 use crate::fragment::ident;
 use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::report::wording::{with_grant, without_own_source};
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
 
@@ -19,7 +20,7 @@ pub(crate) fn advise(error: Error) -> Error {
     if is_missing(&error) {
         error.with_hint("`init` creates the database, and so does `latest --init`")
     } else {
-        error
+        without_own_source(error)
     }
 }
 
@@ -38,13 +39,22 @@ impl Migrator {
         let name = self.pool.config().database_name();
         match self.pool.ping().await {
             Err(error) if is_missing(&error) => {}
-            result => return result,
+            result => return result.map_err(without_own_source),
         }
         match self.beside(sql!("CREATE DATABASE {..ident(name)}")).await {
             // Another runner was quicker.
             Err(error) if matches!(error.code(), Some("42P04" | "23505")) => Ok(()),
-            result => result.map(|()| log.note(name, Action::CreatedDatabase)),
+            Err(error) => Err(self.with_right_to_create(error)),
+            Ok(()) => {
+                log.note(name, Action::CreatedDatabase);
+                Ok(())
+            }
         }
+    }
+
+    pub(crate) fn with_right_to_create(&self, error: Error) -> Error {
+        let role = ident(&self.pool.config().server.user);
+        with_grant(error, || format!("ALTER ROLE {} CREATEDB", role.text()))
     }
 
     /// Runs a statement from another database of the same server.

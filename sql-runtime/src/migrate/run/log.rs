@@ -23,6 +23,10 @@ impl<'a> Log<'a> {
         self.report.warnings.push(warning);
     }
 
+    pub(crate) fn warn_if(&mut self, warning: Option<String>) {
+        warning.into_iter().for_each(|warning| self.warn(warning));
+    }
+
     pub(crate) fn note(&mut self, name: &str, action: Action) {
         self.finish(Step { name: name.into(), action, duration: Duration::ZERO });
     }

@@ -13,11 +13,12 @@ use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
 use crate::migrate::folder::hook::{HookContext, Moment, Phase};
 use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::history::entry::settling;
 use crate::migrate::history::lock;
 use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
-use crate::migrate::history::survey::settling;
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Action, Progress, Report, Step};
+use crate::migrate::report::wording::without_own_source;
 use crate::postgres::Connection;
 use crate::{SqlQuery, sql};
 
@@ -53,7 +54,7 @@ impl<'a> Run<'a> {
     pub(crate) async fn finish(self, result: Result<()>) -> Result<Report> {
         // A connection that cannot do this is closed, which frees the lock too.
         let _ = lock::release(&self.db).await;
-        result.map(|()| self.log.report)
+        result.map(|()| self.log.report).map_err(without_own_source)
     }
 
     /// Opens a transaction unless one is open. Pass the result to [`end`](Self::end).
@@ -84,6 +85,10 @@ impl<'a> Run<'a> {
         let written = async {
             self.history.create(&self.db).await?;
             for record in records {
+                let steps = self.migrator.steps();
+                if let Some(step) = steps.iter().find(|step| step.key() == record.version) {
+                    self.history.note_up_half(&self.db, step).await?;
+                }
                 self.history.put(&self.db, record).await?;
             }
             Ok(())
@@ -153,7 +158,7 @@ impl<'a> Run<'a> {
             }
         };
         if !self.in_transaction {
-            self.history.put(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
+            self.history.claim(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
         }
         if let Err(error) = self.run_body(name, body).await {
             return Err(if self.in_transaction {
@@ -166,9 +171,14 @@ impl<'a> Run<'a> {
         let Direction::Up { phase, .. } = direction else {
             return self.history.remove(&self.db, &migration.key()).await;
         };
-        self.history
-            .put(&self.db, Record::of(migration, batch, APPLIED).lasting(started.elapsed()))
-            .await?;
+        self.history.note_up_half(&self.db, migration).await?;
+        // A claim at the start would keep a file from starting with `SET TRANSACTION`.
+        let record = Record::of(migration, batch, APPLIED).lasting(started.elapsed());
+        if self.in_transaction {
+            self.history.claim(&self.db, record).await?;
+        } else {
+            self.history.put(&self.db, record).await?;
+        }
         self.hooks(phase, Moment::AfterEach, Some(name)).await
     }
 

@@ -1,0 +1,134 @@
+//! Where one migration stands, and what to do about it.
+
+use std::time::{Duration, SystemTime};
+
+use super::record::Record;
+use crate::migrate::folder::migration::{RUST, parts};
+use crate::migrate::folder::version;
+
+/// Where one migration stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum State {
+    /// It has run, and its file is unchanged.
+    Applied,
+    /// It has not run.
+    Pending,
+    /// It has run, and its file has been edited since.
+    Changed,
+    /// It has run, and its file is gone.
+    Missing,
+    /// It began outside a transaction, and has not finished.
+    HalfRun,
+}
+
+/// One migration in a [`Status`](crate::migrate::Status).
+#[derive(Debug, Clone)]
+pub struct Entry {
+    pub(crate) name: String,
+    pub(crate) state: State,
+    pub(crate) record: Option<Record>,
+    /// Whether it is missing since it comes after every step of the set.
+    pub(crate) is_newer: bool,
+    /// Whether it was applied by a release that ran a two-part file from top to bottom.
+    pub(crate) ran_both_halves: bool,
+}
+
+impl Entry {
+    /// Its name, as in `2_urls` or `1.0/2_urls`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Where it stands.
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    /// The run that applied it, counted from 1.
+    pub fn batch(&self) -> Option<u32> {
+        Some(self.record.as_ref()?.batch)
+    }
+
+    /// When it was applied.
+    pub fn applied_at(&self) -> Option<SystemTime> {
+        Some(self.record.as_ref()?.applied_at)
+    }
+
+    /// How long it ran, in whole milliseconds.
+    pub fn duration(&self) -> Option<Duration> {
+        Some(Duration::from_millis(self.record.as_ref()?.duration_ms))
+    }
+
+    pub(super) fn new(name: &str, state: State, record: Option<&Record>) -> Self {
+        let record = record.cloned();
+        Self { name: name.into(), state, record, is_newer: false, ran_both_halves: false }
+    }
+
+    pub(crate) fn is_rust(&self) -> bool {
+        self.record.as_ref().is_some_and(|record| record.checksum.as_deref() == Some(RUST))
+    }
+
+    /// Its row, if that has another description and so may be of another migration.
+    fn namesake(&self) -> Option<&Record> {
+        let description = |name| version::split(parts(name).1).map(|(_, words)| words);
+        let record = self.record.as_ref().filter(|record| record.checksum.is_some())?;
+        (description(&record.name) != description(&self.name)).then_some(record)
+    }
+
+    /// Whether both its name and its text differ from what ran under its version.
+    pub(crate) fn is_replaced(&self) -> bool {
+        self.state == State::Changed && self.namesake().is_some()
+    }
+
+    /// What is wrong with one that is changed, missing or half-run, and how to mend it.
+    pub(super) fn problem(&self) -> String {
+        let name = &self.name;
+        match (self.state, self.namesake()) {
+            (State::Changed, Some(Record { version, name: old, .. })) => format!(
+                "version {version} was applied as `{old}`, so `{name}` has never run: restore `{old}` \
+                 and renumber `{name}`. If they are one step, `repair {name}` accepts it and runs nothing"
+            ),
+            (State::Changed, None) => format!(
+                "`{name}` was edited after it was applied: restore it, or accept it with \
+                 `repair {name}`, which runs nothing"
+            ),
+            (State::Missing, _) if self.is_rust() => format!(
+                "`{name}` is applied, and is written in Rust: migrate from the program that has it, \
+                 or if it is gone for good, forget it with `repair {name}`"
+            ),
+            (State::Missing, _) if self.is_newer => format!(
+                "`{name}` is applied, and is newer than these files: undo it from the release that has it"
+            ),
+            (State::Missing, _) => format!(
+                "`{name}` is applied, and its file is missing: restore it, or forget it with \
+                 `repair {name}`, after which it runs again if its file comes back"
+            ),
+            _ => format!("`{name}` is half-run: {}", settling(name)),
+        }
+    }
+
+    pub(super) fn warning(&self) -> Option<String> {
+        let name = &self.name;
+        if self.ran_both_halves {
+            return Some(format!(
+                "both halves of `{name}` ran when an earlier sqltag applied it, so its change was \
+                 undone at once: check the schema and the data, and end this warning with `repair {name}`"
+            ));
+        }
+        if self.is_replaced() {
+            return Some(self.problem());
+        }
+        // Code has no checksum that would tell a new name from another step.
+        let Record { version, name: old, .. } = self.namesake().filter(|_| self.is_rust())?;
+        Some(format!(
+            "version {version} was applied as `{old}`: if `{name}` is another step, renumber it"
+        ))
+    }
+}
+
+pub(crate) fn settling(name: &str) -> String {
+    format!(
+        "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
+    )
+}
