@@ -26,6 +26,7 @@ mod migration_commands;
 mod migration_dumps;
 mod migration_files;
 mod migration_halves;
+mod migration_history;
 mod migration_layouts;
 mod mock;
 mod observers;
