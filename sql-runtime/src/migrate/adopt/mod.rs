@@ -1,3 +1,6 @@
 //! Other tools' histories.
 
+pub(crate) mod foreign;
+pub(crate) mod matching;
+pub(crate) mod stand_in;
 pub(crate) mod tools;

@@ -1,9 +1,10 @@
 //! `adopt`.
 
 use crate::error::Result;
-use crate::migrate::adopt::tools::{GOLANG, foreign};
-use crate::migrate::folder::version;
-use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
+use crate::migrate::adopt::foreign::{ForeignHistory, find};
+use crate::migrate::adopt::matching::records;
+use crate::migrate::adopt::tools::TOOLS;
+use crate::migrate::history::record::{ADOPTED, APPLIED, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
@@ -11,57 +12,41 @@ use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
 
 impl Migrator {
-    /// Copies the history in `knex_migrations`, `_sqlx_migrations`, `__diesel_schema_migrations` or
-    /// golang-migrate's `schema_migrations`, matching entries to files by version. Nothing runs,
-    /// and the other tool's table stays as it is. A second call does nothing.
+    /// Copies another tool's history, matching its entries to files by version. Nothing runs, and
+    /// the other tool's table stays as it is. A second call does nothing.
+    ///
+    /// It reads the tables of sqlx, diesel, golang-migrate, dbmate, goose, sql-migrate, tern,
+    /// node-pg-migrate, Prisma, Flyway, refinery, knex and knex-migrator, under their usual names.
     pub async fn adopt(&self) -> Result<Report> {
+        self.adopt_table(None).await
+    }
+
+    /// Like [`adopt`](Self::adopt), from the table `name` or `schema.name`. Its columns tell
+    /// whose it is.
+    pub async fn adopt_from(&self, table: &str) -> Result<Report> {
+        self.adopt_table(Some(table)).await
+    }
+
+    async fn adopt_table(&self, table: Option<&str>) -> Result<Report> {
         let mut run = Run::start(Log::new(self)).await?;
-        let result = run.adopt().await;
+        let result = run.adopt(table).await;
         run.finish(result).await
     }
 }
 
 impl Run<'_> {
-    async fn adopt(&mut self) -> Result<()> {
+    async fn adopt(&mut self, table: Option<&str>) -> Result<()> {
         if self.history.get(ADOPTED).is_some() {
             return Ok(());
         }
-        let why = "there is no history to adopt: the tables of knex, sqlx, diesel and golang-migrate \
-                   are missing or empty, so run `latest`";
-        let (table, mut rows) = foreign(&self.db).await?.ok_or_else(|| refusal(why))?;
-        if let Some((newest, .., finished)) = rows.pop_if(|_| table == GOLANG) {
-            let last = self
-                .migrator
-                .migrations
-                .position(&newest)
-                .map_err(|error| error.context(GOLANG))?;
-            let steps = self.migrator.steps()[..=last].iter().enumerate().zip(1..);
-            rows.extend(steps.map(|((at, step), batch)| {
-                (step.parts().1.into(), batch, None, finished || at < last)
-            }));
-        }
-        let mut records: Vec<Record> = Vec::new();
-        for (name, batch, time, finished) in rows {
-            let record = self.matched(&name, batch, if finished { APPLIED } else { HALF_RUN })?;
-            if let Some(twin) = records.iter().find(|twin| twin.version == record.version) {
-                return Err(refusal(format!(
-                    "`{}` and `{name}` in `{table}` have the same version: renumber one there",
-                    twin.name
-                )));
-            }
-            if self.history.get(&record.version).is_none() {
-                records.push(Record { applied_at: time.unwrap_or(record.applied_at), ..record });
-            }
-        }
-        self.record(
-            records
-                .iter()
-                .cloned()
-                .chain([Record::new(ADOPTED.into(), table, 0, APPLIED)])
-                .collect(),
-        )
-        .await?;
-        for record in records {
+        let found = find(&self.db, table).await?;
+        let chosen = self.best_of(&found).ok_or_else(|| nothing_to_adopt(table))?;
+        let mut new = records(chosen, self.migrator.steps())?;
+        new.retain(|record| self.history.get(&record.version).is_none());
+        let adopted = Record::new(ADOPTED.into(), &chosen.table, 0, APPLIED);
+        self.record(new.iter().cloned().chain([adopted]).collect()).await?;
+
+        for record in new.iter().filter(|record| record.is_step()) {
             self.log.note(&record.name, Action::Recorded);
             if record.checksum.is_none() {
                 self.log.warn(format!(
@@ -70,41 +55,36 @@ impl Run<'_> {
                 ));
             }
         }
+        for other in found.iter().filter(|other| other.table != chosen.table) {
+            self.log.warn(format!(
+                "`{}` holds a history too, which is left out: `{}` fits the files at least as well",
+                other.table, chosen.table
+            ));
+        }
         Ok(())
     }
 
-    fn matched(&self, name: &str, batch: u32, state: &str) -> Result<Record> {
-        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
-        let (digits, description) = version::split(stem).unwrap_or((String::new(), stem));
-        let key = if digits.is_empty() {
-            format!("adopted/{stem}")
-        } else {
-            version::number(&digits).into()
-        };
-        let steps = self.migrator.steps();
-        match steps.iter().filter(|step| version::number(&step.digits()) == key).collect::<Vec<_>>()
-            [..]
+    /// A project that has changed its tool before keeps the old table. It names fewer of the files.
+    fn best_of<'h>(&self, found: &'h [ForeignHistory]) -> Option<&'h ForeignHistory> {
+        let files_named = |history: &&ForeignHistory| match records(history, self.migrator.steps())
         {
-            [] => {}
-            [step] => return Ok(Record::of(step, batch, state)),
-            [a, b, ..] => {
-                return Err(refusal(format!(
-                    "the applied `{name}` may be `{}` or `{}`: give one another version",
-                    a.name, b.name
-                )));
-            }
-        }
-        let same_words = |name| {
-            version::split(name).is_some_and(|(_, words)| !words.is_empty() && words == description)
+            Ok(records) => records.iter().filter(|record| record.checksum.is_some()).count(),
+            // Its fault must not be passed over in favour of a history that is out of date.
+            Err(_) => history.rows.len(),
         };
-        match steps.iter().find(|step| same_words(step.parts().1)) {
-            None => Ok(Record::new(key, name, batch, state)),
-            Some(step) if digits.is_empty() => Ok(Record::of(step, batch, state)),
-            Some(step) => Err(refusal(format!(
-                "`{}` looks like the applied `{name}` under another version, and would run again: \
-                 give it the version {digits}, or add an empty `{stem}.sql` if they differ",
-                step.origin()
-            ))),
-        }
+        found.iter().rev().max_by_key(files_named)
     }
+}
+
+fn nothing_to_adopt(table: Option<&str>) -> crate::Error {
+    let tools = TOOLS.each_ref().map(|tool| tool.name).join(", ");
+    refusal(match table {
+        Some(table) => format!(
+            "there is no history to adopt: `{table}` is missing, empty, or no table of {tools}"
+        ),
+        None => format!(
+            "there is no history to adopt: the tables of {tools} are missing or empty. Name another \
+             table with `--from`; or run `latest` on a new database, and `baseline` on one built by hand"
+        ),
+    })
 }

@@ -3,6 +3,7 @@
 use super::options::{InitOptions, LatestOptions};
 use super::revert::ways_back;
 use crate::error::Result;
+use crate::migrate::adopt::stand_in;
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::history::table::History;
@@ -190,6 +191,7 @@ impl Run<'_> {
             .iter()
             .try_for_each(|(.., script)| script.outline().map(drop))?;
         self.history.create(&self.db).await?;
+        stand_in::create_for(&self.db, pending).await?;
         let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };
         let own = together && self.begin().await?;
         let result = async {

@@ -2,7 +2,7 @@
 
 use crate::client::ClientExt;
 use crate::error::Result;
-use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::adopt::foreign::find;
 use crate::migrate::history::entry::State;
 use crate::migrate::history::record::{ADOPTED, APPLIED, INIT, Record};
 use crate::migrate::report::outcome::{Action, Report};
@@ -53,9 +53,18 @@ impl Run<'_> {
             return Err(refusal("the database is empty, so no step is in it: run `latest`"));
         }
         let mut records = Vec::new();
-        if let Err(error) = refuse_foreign(&self.db, &self.history).await {
-            self.log.warn(format!("this was set aside: {}", error.message()));
-            records.push(Record::new(ADOPTED.into(), "baseline", 0, APPLIED));
+        if self.history.records.is_empty() {
+            // One that cannot be read is set aside all the same.
+            let others = find(&self.db, None).await.unwrap_or_default();
+            for other in &others {
+                self.log.warn(format!(
+                    "the history of {} in `{}` is set aside: only the baseline counts",
+                    other.tool.name, other.table
+                ));
+            }
+            if count == 0 {
+                records.push(Record::new(ADOPTED.into(), "baseline", 0, APPLIED));
+            }
         }
         if count == 0 && migrator.lacks_init(&self.history) && !self.is_empty().await? {
             records.push(Record::new(INIT.into(), INIT, 0, APPLIED));

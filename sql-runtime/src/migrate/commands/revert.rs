@@ -2,7 +2,7 @@
 
 use super::options::Rollback;
 use crate::error::Result;
-use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::adopt::foreign::refuse_foreign;
 use crate::migrate::folder::migration::{Body, Migration};
 use crate::migrate::history::entry::State;
 use crate::migrate::history::record::Record;
@@ -54,7 +54,7 @@ impl Migrator {
             // An edited file may go: down, edit, up is how a migration gets written.
             self.survey(&run.history)
                 .refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
-            refuse_foreign(&run.db, &run.history).await?;
+            refuse_foreign(&run.db, &run.history, self.steps()).await?;
             let applied: Vec<_> =
                 run.history.records.iter().filter(|record| record.is_step()).cloned().collect();
             let mut steps = Vec::new();

@@ -2,7 +2,7 @@
 
 use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
-use crate::migrate::adopt::tools::refuse_foreign;
+use crate::migrate::adopt::foreign::refuse_foreign;
 use crate::migrate::history::entry::State;
 use crate::migrate::history::lock;
 use crate::migrate::history::survey::Status;
@@ -35,8 +35,10 @@ impl Migrator {
             .await
             .map_err(|error| advise(error.without_location()))?;
         let mut status = self.survey(&history);
-        let checks =
-            [self.migrations.check_has_steps(), refuse_foreign(&self.pool, &history).await];
+        let checks = [
+            self.migrations.check_has_steps(),
+            refuse_foreign(&self.pool, &history, self.steps()).await,
+        ];
         let faults = checks.into_iter().filter_map(Result::err);
         status.warnings.extend(faults.map(|error| error.message().into()));
         Ok(status)
@@ -86,7 +88,7 @@ impl Migrator {
         status.refuse(|entry| {
             !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)
         })?;
-        refuse_foreign(db, history).await?;
+        refuse_foreign(db, history, self.steps()).await?;
         Ok(status.newer_warning())
     }
 

@@ -109,18 +109,20 @@ impl Migration {
     }
 
     pub(crate) fn checksum(&self) -> String {
+        self.script().map_or(RUST, |script| script.source().checksum()).into()
+    }
+
+    /// Its way up, unless that is written in Rust.
+    pub(crate) fn script(&self) -> Option<&Script> {
         match &self.up {
-            Body::Sql(script) => script.source().checksum().into(),
-            Body::Rust { .. } => RUST.into(),
+            Body::Sql(script) => Some(script),
+            Body::Rust { .. } => None,
         }
     }
 
     /// Where to find it, for messages.
     pub(crate) fn origin(&self) -> &str {
-        match &self.up {
-            Body::Sql(script) => script.source().path(),
-            Body::Rust { .. } => &self.name,
-        }
+        self.script().map_or(&self.name, |script| script.source().path())
     }
 
     /// Fails if the body is a file that cannot run at all.

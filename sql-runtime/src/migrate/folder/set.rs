@@ -169,8 +169,7 @@ impl Migrations {
     /// The file of `init/` that names the last step that it covers, and that name.
     pub(crate) fn last_step_of_init(&self) -> Result<Option<(&str, &str)>> {
         let mut stated: Option<(&str, &str)> = None;
-        for script in &self.contents.init {
-            let Body::Sql(script) = &script.up else { continue };
+        for script in self.contents.init.iter().filter_map(Migration::script) {
             let path = script.source().path();
             for (key, name) in
                 leading_comments(script.source().text()).filter_map(|it| it.split_once(':'))

@@ -1,0 +1,126 @@
+//! Finds and reads another tool's history.
+
+use std::time::SystemTime;
+
+use super::tools::{Columns, TOOLS, Tool};
+use crate::client::{Client, ClientExt};
+use crate::error::Result;
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::version;
+use crate::migrate::history::table::History;
+use crate::migrate::report::wording::refusal;
+use crate::{SqlQuery, fragment, sql};
+
+/// A migration that another tool has applied.
+pub(crate) struct Foreign {
+    /// As a file would be named, with its release if the tool has releases.
+    pub(crate) name: String,
+    /// `None` where the tool undoes one step at a time.
+    pub(crate) batch: Option<u32>,
+    pub(crate) applied_at: Option<SystemTime>,
+    pub(crate) is_finished: bool,
+    /// Whether the row also stands for every step before it.
+    pub(crate) covers_earlier: bool,
+}
+
+/// A table that has rows.
+pub(crate) struct ForeignHistory {
+    pub(crate) tool: &'static Tool,
+    pub(crate) table: String,
+    pub(crate) rows: Vec<Foreign>,
+}
+
+/// Each tool's history under its usual name, or else the one in `table`.
+pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<ForeignHistory>> {
+    let mut found = Vec::new();
+    let usual = TOOLS.iter().flat_map(|tool| tool.tables.iter().copied());
+    let names: Vec<&str> = table.map_or_else(|| usual.collect(), |table| vec![table]);
+    let quoted: Vec<String> =
+        names.iter().map(|name| fragment::table(name).text().into()).collect();
+    let columns: Vec<(String, String, bool)> = db
+        .fetch_all(sql!(
+            "SELECT DISTINCT name, attname::text, typcategory = 'N'
+             FROM unnest({quoted}::text[]) AS name
+             JOIN pg_catalog.pg_attribute ON attrelid = pg_catalog.to_regclass(name)
+             JOIN pg_catalog.pg_type t ON t.oid = atttypid
+             WHERE attnum > 0 AND NOT attisdropped"
+        ))
+        .await?;
+    for tool in &TOOLS {
+        for name in table.as_ref().map_or(tool.tables, std::slice::from_ref) {
+            let quoted = fragment::table(name);
+            let own = columns.iter().filter(|(table, ..)| table == quoted.text());
+            let own: Vec<_> =
+                own.map(|(_, column, is_number)| (column.as_str(), *is_number)).collect();
+            if owner(&own).is_none_or(|owner| owner.name != tool.name) {
+                continue;
+            }
+            let rows = read(db, tool, quoted).await.map_err(|error| {
+                error.context(format_args!("cannot read `{name}` as the history of {}", tool.name))
+            })?;
+            if !rows.is_empty() {
+                found.push(ForeignHistory { tool, table: (*name).into(), rows });
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// `columns` are names, each with whether it holds numbers. Flyway's include all those of sqlx.
+fn owner(columns: &[(&str, bool)]) -> Option<&'static Tool> {
+    TOOLS.iter().rfind(|tool| has_shape(&tool.columns, columns))
+}
+
+fn has_shape(shape: &Columns, columns: &[(&str, bool)]) -> bool {
+    match shape {
+        Columns::Include(wanted) => {
+            wanted.iter().all(|wanted| columns.iter().any(|(name, _)| name == wanted))
+        }
+        Columns::TextVersion => columns == [("version", false)],
+        Columns::NumberVersion => columns == [("version", true)],
+    }
+}
+
+async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<Foreign>> {
+    let query = sql!("WITH history AS (TABLE {..table}) {..SqlQuery::internal(tool.rows)}");
+    let rows: Vec<(_, _, _, _, _)> = db.fetch_all(query).await?;
+    let foreign = |(name, batch, applied_at, is_finished, covers_earlier)| Foreign {
+        name,
+        batch,
+        applied_at,
+        is_finished,
+        covers_earlier,
+    };
+    Ok(rows.into_iter().map(foreign).collect())
+}
+
+impl ForeignHistory {
+    /// Rails and others have a table like dbmate's, and may only share the database.
+    fn may_be_about(&self, steps: &[Migration]) -> bool {
+        let is_step = |row: &Foreign| {
+            steps.iter().any(|step| version::number(&step.digits()) == version::number(&row.name))
+        };
+        !matches!(self.tool.columns, Columns::TextVersion) || self.rows.iter().any(is_step)
+    }
+}
+
+/// Fails where our history is unwritten and another tool's is not.
+pub(crate) async fn refuse_foreign(
+    db: &dyn Client,
+    history: &History,
+    steps: &[Migration],
+) -> Result<()> {
+    if !history.records.is_empty() {
+        return Ok(());
+    }
+    let found = find(db, None).await?;
+    let Some(ForeignHistory { tool, table, .. }) = found.iter().find(|it| it.may_be_about(steps))
+    else {
+        return Ok(());
+    };
+    Err(refusal(format!(
+        "`{table}` holds another tool's history, that of {}: run `adopt` to take it over, so that \
+         nothing runs twice. If it is about other migrations than these, run `baseline none`",
+        tool.name
+    )))
+}
