@@ -22,6 +22,7 @@ mod listen;
 mod logins;
 #[cfg(target_os = "linux")]
 mod memory;
+mod migration_adopting;
 mod migration_commands;
 mod migration_dumps;
 mod migration_files;
