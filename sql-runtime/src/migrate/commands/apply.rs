@@ -12,7 +12,8 @@ use crate::migrate::report::wording::{listed, refusal};
 use crate::migrate::run::database::{advise, is_missing};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
-use crate::migrate::run::session::{Direction, Run};
+use crate::migrate::run::session::Run;
+use crate::migrate::run::step::Direction;
 
 impl Migrator {
     /// Applies every pending migration, as one batch.

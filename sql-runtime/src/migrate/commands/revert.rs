@@ -10,7 +10,8 @@ use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::{listed, refusal};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
-use crate::migrate::run::session::{Direction, Run};
+use crate::migrate::run::session::Run;
+use crate::migrate::run::step::Direction;
 
 impl Migrator {
     /// Runs `down` files, newest first. Refused before any runs if a step has none.

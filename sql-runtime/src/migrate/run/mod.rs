@@ -5,3 +5,4 @@ pub(crate) mod log;
 pub(crate) mod migrator;
 pub(crate) mod script;
 pub(crate) mod session;
+pub(crate) mod step;
