@@ -12,6 +12,7 @@ use crate::migrate::report::wording::{listed, refusal};
 use crate::migrate::run::database::{advise, is_missing};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::retry::Attempts;
 use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
 
@@ -133,6 +134,7 @@ impl Migrator {
         end: usize,
         mut log: Log<'_>,
     ) -> Result<Report> {
+        self.wait_for_server().await?;
         let history = match History::read(&self.pool, &self.table).await {
             Err(error) if options.init && is_missing(&error) => History::none(),
             read => {
@@ -194,16 +196,16 @@ impl Run<'_> {
         self.history.create(&self.db).await?;
         stand_in::create_for(&self.db, pending).await?;
         let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };
-        let own = together && self.begin().await?;
-        let result = async {
-            self.hooks(phase, Moment::Before, None).await?;
-            for step in pending {
-                self.step(step, Direction::Up { phase, batch }).await?;
+        let (mut attempts, done_before) = (Attempts::new(), self.log.report.steps.len());
+        let result = loop {
+            match self.apply_once(pending, phase, batch, together).await {
+                Err(error) if together => match self.pause_or_fail(&mut attempts, error).await {
+                    Ok(()) => self.log.report.steps.truncate(done_before),
+                    given_up => break given_up,
+                },
+                result => break result,
             }
-            self.hooks(phase, Moment::After, None).await
         };
-        let result = result.await;
-        let result = self.end(own, result).await;
         match &result {
             Ok(()) => self.log.report.batch = Some(batch).filter(|_| phase == Phase::Migrate),
             Err(error) if together && !error.is_outcome_unknown() => {
@@ -214,6 +216,26 @@ impl Run<'_> {
         }
         let shutdown = self.hooks(phase, Moment::Shutdown, None).await;
         result.and(shutdown)
+    }
+
+    /// With `together`, in one transaction.
+    async fn apply_once(
+        &mut self,
+        pending: &[&Migration],
+        phase: Phase,
+        batch: u32,
+        together: bool,
+    ) -> Result<()> {
+        let own = together && self.begin().await?;
+        let result = async {
+            self.hooks(phase, Moment::Before, None).await?;
+            for step in pending {
+                self.step(step, Direction::Up { phase, batch }).await?;
+            }
+            self.hooks(phase, Moment::After, None).await
+        };
+        let result = result.await;
+        self.end(own, result).await
     }
 
     /// Only what this run has applied in full is undone. The error that stopped it is the one to show.

@@ -31,6 +31,7 @@ pub enum Health {
 impl Migrator {
     /// Where each migration stands. It writes nothing, and does not wait for a runner.
     pub async fn status(&self) -> Result<Status> {
+        self.wait_for_server().await?;
         let history = History::read(&self.pool, &self.table)
             .await
             .map_err(|error| advise(error.without_location()))?;
@@ -44,7 +45,8 @@ impl Migrator {
         Ok(status)
     }
 
-    /// Whether the database is ready for this program. It writes nothing, and does not wait.
+    /// Whether the database is ready for this program. It writes nothing, and does not wait for a
+    /// runner.
     pub async fn health(&self) -> Result<Health> {
         match self.examine().await {
             Err(error) if is_missing(&error) => Ok(Health::NotInitialised),
@@ -62,6 +64,7 @@ impl Migrator {
 
     async fn examine(&self) -> Result<Health> {
         let due = &self.steps()[..self.cap()?];
+        self.wait_for_server().await?;
         if let Some(holder) = lock::holder(&self.pool).await? {
             return Ok(Health::Locked(holder));
         }

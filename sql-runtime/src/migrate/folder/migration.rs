@@ -114,10 +114,7 @@ impl Migration {
 
     /// Its way up, unless that is written in Rust.
     pub(crate) fn script(&self) -> Option<&Script> {
-        match &self.up {
-            Body::Sql(script) => Some(script),
-            Body::Rust { .. } => None,
-        }
+        self.up.script()
     }
 
     /// Where to find it, for messages.
@@ -140,6 +137,13 @@ pub(crate) fn parts(name: &str) -> (Option<&str>, &str) {
 }
 
 impl Body {
+    pub(crate) fn script(&self) -> Option<&Script> {
+        match self {
+            Self::Sql(script) => Some(script),
+            Self::Rust { .. } => None,
+        }
+    }
+
     fn rust<F, R>(function: R) -> Self
     where
         R: Fn(Arc<dyn Client>) -> F + Send + Sync + 'static,

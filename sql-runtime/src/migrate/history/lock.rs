@@ -1,49 +1,184 @@
 //! The advisory lock that keeps runners apart.
+//!
+//! It belongs to the runner's session. Behind a pooler that session may go to another client, lock
+//! and all, so there the lock belongs to a transaction on a second connection.
 
+use std::pin::pin;
 use std::time::{Duration, Instant};
+
+use futures_util::future::{Either, select};
+use tokio::time::{sleep, timeout};
 
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::report::outcome::Progress;
-use crate::sql;
+use crate::postgres::{Connection, Pool};
+use crate::{SqlQuery, sql};
 
 /// "sqltag" in ASCII. Runners of every release must agree on it.
 const KEY: i64 = 0x7371_6c74_6167;
 
-/// Polls, since a session that waits in a statement would deadlock with `CREATE INDEX CONCURRENTLY`.
-pub(crate) async fn take(
-    db: &dyn Client,
-    limit: Duration,
-    tell: impl Fn(Progress<'_>),
-) -> Result<()> {
-    let (started, mut told) = (Instant::now(), None);
-    while !db.fetch_scalar::<bool>(sql!("SELECT pg_catalog.pg_try_advisory_lock({KEY})")).await? {
-        let Some(holder) = holder(db).await? else { continue };
-        let left = limit.saturating_sub(started.elapsed());
-        if left.is_zero() {
-            let message = format!(
-                "the migration lock is still held after {:?}, by {holder}: let that finish, or raise the lock timeout",
-                limit
-            );
-            return Err(Error::new(ErrorKind::Timeout, message));
-        }
-        if told.as_ref() != Some(&holder) {
-            tell(Progress::Waiting(told.insert(holder)));
-        }
-        tokio::time::sleep(left.min(Duration::from_millis(fastrand::u64(50..150)))).await;
-    }
-    Ok(())
+/// How long a pooler may take to serve a second connection, before we take it to have only one.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+pub(crate) struct Lock {
+    keeper: Keeper,
+    /// The runner's server process, unless it has been seen to change or to be shared.
+    process_id: Option<i32>,
 }
 
-pub(crate) async fn release(db: &dyn Client) -> Result<()> {
-    db.execute(sql!("SELECT pg_catalog.pg_advisory_unlock({KEY})")).await.map(drop)
+enum Keeper {
+    Session,
+    Transaction(Connection),
+    Nobody,
+}
+
+impl Lock {
+    /// `side` gives the second connection.
+    pub(crate) async fn take(
+        db: &Connection,
+        side: &Pool,
+        limit: Duration,
+        tell: impl Fn(Progress<'_>),
+    ) -> Result<Self> {
+        let process_id = process_id(db).await?;
+        let mut lock = Self { keeper: Keeper::Nobody, process_id: Some(process_id) };
+        // A pooler makes up the number that it announces at the login.
+        let is_direct = db.announced_process_id().await? == process_id;
+        let (started, mut told) = (Instant::now(), None);
+        // A session that waited in a statement would deadlock with `CREATE INDEX CONCURRENTLY`.
+        loop {
+            let is_settled =
+                if is_direct { lock.try_on(db).await? } else { lock.try_beside(db, side).await? };
+            if is_settled {
+                return Ok(lock);
+            }
+            let Some(holder) = holder(db).await? else { continue };
+            let left = limit.saturating_sub(started.elapsed());
+            if left.is_zero() {
+                let message = format!(
+                    "the migration lock is still held after {limit:?}, by {holder}: \
+                     let that finish, or raise the lock timeout"
+                );
+                return Err(Error::new(ErrorKind::Timeout, message));
+            }
+            if told.as_ref() != Some(&holder) {
+                tell(Progress::Waiting(told.insert(holder)));
+            }
+            sleep(left.min(Duration::from_millis(fastrand::u64(50..150)))).await;
+        }
+    }
+
+    async fn try_on(&mut self, db: &Connection) -> Result<bool> {
+        // Without it the server would run a killed runner's statement to its end, lock held.
+        // Some systems do not have it.
+        let _ = db.execute(sql!("SET client_connection_check_interval = 500")).await;
+        let is_ours =
+            db.fetch_scalar(sql!("SELECT pg_catalog.pg_try_advisory_lock({KEY})")).await?;
+        if is_ours {
+            self.keeper = Keeper::Session;
+        }
+        Ok(is_ours)
+    }
+
+    /// False if another runner has the lock. With one server connection, we go on without it.
+    async fn try_beside(&mut self, db: &Connection, side: &Pool) -> Result<bool> {
+        // A pooler that is only busy serves those who wait in turn, and so the second connection first.
+        let only_ours_is_served = async {
+            sleep(PATIENCE).await;
+            process_id(db).await?;
+            sleep(PATIENCE).await;
+            Ok(true)
+        };
+        let (keeper, its_process, is_ours) =
+            match select(pin!(try_in_transaction(side)), pin!(only_ours_is_served)).await {
+                Either::Left((attempt, _)) => attempt?,
+                Either::Right((gave_up, _)) => return gave_up,
+            };
+        self.process_id = self.process_id.filter(|&ours| ours != its_process);
+        if !is_ours {
+            return keeper.execute(SqlQuery::internal("ROLLBACK")).await.map(|_| false);
+        }
+        let mut reply = pin!(process_id(db));
+        let ours = match timeout(PATIENCE, &mut reply).await {
+            Ok(ours) => {
+                self.keeper = Keeper::Transaction(keeper);
+                ours?
+            }
+            Err(_) => {
+                keeper.execute(SqlQuery::internal("ROLLBACK")).await?;
+                reply.await?
+            }
+        };
+        self.process_id = self.process_id.filter(|&earlier| earlier == ours);
+        Ok(true)
+    }
+
+    pub(crate) fn process_id(&self) -> Option<i32> {
+        self.process_id
+    }
+
+    pub(crate) fn warning(&self) -> Option<String> {
+        let mode = if self.process_id.is_none() { " in transaction mode" } else { "" };
+        let harm = match self.keeper {
+            Keeper::Nobody => {
+                "it has no second connection to spare, so no lock keeps other runners out"
+            }
+            _ if self.process_id.is_some() => return None,
+            _ => {
+                "what a hook or a file outside a transaction sets may be lost, or reach other clients"
+            }
+        };
+        Some(format!(
+            "the connection goes through a pooler{mode}, such as PgBouncer: {harm}. \
+             Connect directly to migrate"
+        ))
+    }
+
+    pub(crate) async fn release(self, db: &Connection) {
+        // A connection that cannot do this is closed, which frees the lock too.
+        let _ = match self.keeper {
+            Keeper::Session => {
+                db.execute(sql!("SELECT pg_catalog.pg_advisory_unlock({KEY})")).await
+            }
+            Keeper::Transaction(keeper) => keeper.execute(SqlQuery::internal("ROLLBACK")).await,
+            Keeper::Nobody => Ok(0),
+        };
+    }
+}
+
+async fn process_id(db: &Connection) -> Result<i32> {
+    db.fetch_scalar(sql!("SELECT pg_catalog.pg_backend_pid()")).await
+}
+
+/// A connection in an open transaction, its server process, and whether it has the lock.
+async fn try_in_transaction(side: &Pool) -> Result<(Connection, i32, bool)> {
+    let keeper = side.acquire().await?;
+    keeper.set_statement_timeout(Duration::MAX).await?;
+    keeper.execute(SqlQuery::internal("BEGIN ISOLATION LEVEL READ COMMITTED")).await?;
+    let attempt =
+        sql!("SELECT pg_catalog.pg_backend_pid(), pg_catalog.pg_try_advisory_xact_lock({KEY})");
+    let (process_id, is_ours) = keeper.fetch_one(attempt).await?;
+    // As a statement without a portal, it also drops the snapshot of the one before.
+    // `CREATE INDEX CONCURRENTLY` would wait for that.
+    let no_timeouts = "SELECT pg_catalog.set_config(name, '0', true) FROM pg_catalog.pg_settings
+                       WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout')";
+    keeper.execute_unread(SqlQuery::internal(no_timeouts)).await?;
+    Ok((keeper, process_id, is_ours))
+}
+
+/// A row of `pg_stat_activity` in words. `pid` is its process.
+pub(crate) fn session_in_words() -> SqlQuery {
+    sql!(
+        "concat('server process ', pid, ' (user ', usename, ', application ' || nullif(application_name, ''),
+                ', from ' || host(client_addr), ')')"
+    )
 }
 
 /// The session that holds the lock, in words.
 pub(crate) async fn holder(db: &dyn Client) -> Result<Option<String>> {
     let holders = db.fetch_column(sql!(
-        "SELECT concat('server process ', pid, ' (user ', usename, ', application ' || nullif(application_name, ''),
-                       ', from ' || host(client_addr), ')')
+        "SELECT {..session_in_words()}
          FROM pg_catalog.pg_locks LEFT JOIN pg_catalog.pg_stat_activity USING (pid)
          WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND (classid::bigint << 32) | objid::bigint = {KEY}
            AND database = (SELECT oid FROM pg_catalog.pg_database WHERE datname = current_database())"

@@ -209,6 +209,10 @@ impl History {
         self.table.text()
     }
 
+    pub(crate) fn role(&self) -> &str {
+        &self.role
+    }
+
     pub(crate) fn schema(&self) -> &str {
         &self.schema
     }

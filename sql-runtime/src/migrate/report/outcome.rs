@@ -86,4 +86,43 @@ pub enum Progress<'a> {
     Finished(&'a Step),
     /// One of the report's warnings.
     Warning(&'a str),
+    /// The server does not take connections yet, and is being waited for. The text says why.
+    Connecting(&'a str),
+    /// A step is still at work. This comes twice a second.
+    Running(&'a Running),
+    /// A step waits for another session's lock. The text says whose.
+    Blocked(&'a str),
+    /// A step has given up its wait for a table lock, and starts again after this pause.
+    Retrying(Duration),
+}
+
+/// How far a step has got.
+#[derive(Debug, Clone)]
+pub struct Running {
+    pub(crate) name: String,
+    pub(crate) elapsed: Duration,
+    /// Those that are done, and all.
+    pub(crate) bytes: Option<(usize, usize)>,
+}
+
+impl Running {
+    /// The name of the migration.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// How long it has been at work.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    /// How many bytes of its file it has got through. `None` for a step in Rust.
+    pub fn bytes_done(&self) -> Option<usize> {
+        Some(self.bytes?.0)
+    }
+
+    /// The size of its file's text in bytes. `None` for a step in Rust.
+    pub fn bytes_total(&self) -> Option<usize> {
+        Some(self.bytes?.1)
+    }
 }

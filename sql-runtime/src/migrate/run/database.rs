@@ -1,13 +1,15 @@
-//! Creates and drops the database itself.
+//! Waits for, creates and drops the database itself.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use tokio::time::{sleep, timeout};
 
 use super::log::Log;
 use super::migrator::Migrator;
 use crate::client::Client;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::fragment::ident;
-use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::report::outcome::{Action, Progress, Report};
 use crate::migrate::report::wording::{with_grant, without_own_source};
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
@@ -28,6 +30,7 @@ impl Migrator {
     /// **Drops the database**, ending every session in it. A missing database is no error.
     pub async fn reset(&self) -> Result<Report> {
         let (name, mut log) = (self.pool.config().database_name(), Log::new(self));
+        self.wait_for_server().await?;
         match self.beside(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)")).await {
             Err(error) if is_missing(&error) => {}
             result => result.map(|()| log.note(name, Action::DroppedDatabase))?,
@@ -35,7 +38,38 @@ impl Migrator {
         Ok(log.report)
     }
 
+    /// Fails only if the server is still away once the wait is over.
+    pub(crate) async fn wait_for_server(&self) -> Result<()> {
+        if self.wait.is_zero() {
+            return Ok(());
+        }
+        let (started, mut last) = (Instant::now(), None);
+        let is_away = |error: &Error| {
+            matches!(
+                error.kind(),
+                ErrorKind::Unreachable | ErrorKind::ConnectionLost | ErrorKind::Timeout
+            )
+        };
+        while let Some(left) = self.wait.checked_sub(started.elapsed()) {
+            match timeout(left, self.pool.ping()).await {
+                Ok(Err(error)) if is_away(&error) => {
+                    if last.is_none() {
+                        self.tell(Progress::Connecting(error.message()));
+                    }
+                    last = Some(error.without_location());
+                }
+                Ok(_) => return Ok(()),
+                Err(_) => break,
+            }
+            sleep(left.min(Duration::from_millis(200))).await;
+        }
+        let error =
+            last.unwrap_or_else(|| Error::new(ErrorKind::Unreachable, "it does not answer"));
+        Err(error.context(format_args!("the database is still not ready after {:?}", self.wait)))
+    }
+
     pub(crate) async fn create_database(&self, log: &mut Log<'_>) -> Result<()> {
+        self.wait_for_server().await?;
         let name = self.pool.config().database_name();
         match self.pool.ping().await {
             Err(error) if is_missing(&error) => {}

@@ -19,6 +19,10 @@ impl<'a> Log<'a> {
     }
 
     pub(crate) fn warn(&mut self, warning: String) {
+        // A step that is tried again gives its warnings again.
+        if self.report.warnings.contains(&warning) {
+            return;
+        }
         self.migrator.tell(Progress::Warning(&warning));
         self.report.warnings.push(warning);
     }

@@ -18,7 +18,8 @@ type Listener = dyn Fn(Progress<'_>) + Send + Sync;
 /// Applies [`Migrations`] to a pool's database. See [the module](crate::migrate) for an example.
 ///
 /// A command that writes takes one connection, and an advisory lock that dies with it. The
-/// pool's statement timeout does not apply there.
+/// pool's statement timeout does not apply there. A second connection, outside the pool, looks
+/// at whom a long step waits for.
 #[derive(Clone)]
 #[must_use]
 pub struct Migrator {
@@ -26,6 +27,8 @@ pub struct Migrator {
     pub(crate) migrations: Migrations,
     pub(crate) table: String,
     pub(crate) lock_timeout: Duration,
+    pub(crate) table_lock_timeout: Option<Duration>,
+    pub(crate) wait: Duration,
     current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
     listener: Option<Arc<Listener>>,
@@ -39,6 +42,8 @@ impl Migrator {
             migrations,
             table: "sqltag_migrations".into(),
             lock_timeout: Duration::from_secs(600),
+            table_lock_timeout: None,
+            wait: Duration::ZERO,
             current_version: None,
             hooks: Vec::new(),
             listener: None,
@@ -53,6 +58,19 @@ impl Migrator {
     /// How long to wait for another runner. The default is 10 minutes.
     pub fn lock_timeout(self, limit: Duration) -> Self {
         Self { lock_timeout: limit, ..self }
+    }
+
+    /// The longest that a step waits for a table's lock, and so that other sessions queue behind
+    /// it. It is then rolled back and tried again, until the [`lock_timeout`](Self::lock_timeout)
+    /// is used up. By default there is no limit, and a step outside a transaction never has one.
+    pub fn table_lock_timeout(self, limit: Duration) -> Self {
+        Self { table_lock_timeout: Some(limit), ..self }
+    }
+
+    /// How long each command waits for a server that does not take connections yet. The default
+    /// is not at all. A login that the server refuses fails at once.
+    pub fn wait(self, limit: Duration) -> Self {
+        Self { wait: limit, ..self }
     }
 
     /// The release that the program is at, and that `init/` stands for. Later steps wait. In a
@@ -107,6 +125,16 @@ impl Migrator {
                 tracing::info!(target: "sqltag", name = step.name, action = ?step.action, duration = ?step.duration, "migration")
             }
             (None, Progress::Warning(warning)) => tracing::warn!(target: "sqltag", "{warning}"),
+            (None, Progress::Connecting(why)) => {
+                tracing::info!(target: "sqltag", "waiting for the database: {why}")
+            }
+            (None, Progress::Blocked(holder)) => {
+                tracing::warn!(target: "sqltag", "a migration waits for a lock, held by {holder}")
+            }
+            (None, Progress::Retrying(pause)) => {
+                tracing::info!(target: "sqltag", ?pause, "a migration gave way, and will try again")
+            }
+            (None, Progress::Running(_)) => {}
         }
     }
 

@@ -3,6 +3,8 @@
 pub(crate) mod database;
 pub(crate) mod log;
 pub(crate) mod migrator;
+pub(crate) mod retry;
 pub(crate) mod script;
 pub(crate) mod session;
 pub(crate) mod step;
+pub(crate) mod watch;

@@ -24,7 +24,7 @@ impl Position {
         self.0.load(Ordering::Relaxed)
     }
 
-    fn set(&self, offset: usize) {
+    pub(super) fn set(&self, offset: usize) {
         self.0.store(offset, Ordering::Relaxed);
     }
 }
@@ -55,7 +55,7 @@ pub(crate) async fn run_script(
             position.set(statement.start);
             let query = SqlQuery::dangerous_raw(statement.text);
             let result = match &piece {
-                Piece::Write(_) => db.write_unread(query).await,
+                Piece::Write(_) => db.execute_unread(query).await,
                 Piece::Copy(_, data) => {
                     let mut data = Data { text: source.text(), left: data.clone(), position };
                     db.copy_in_raw(query, &mut data).await

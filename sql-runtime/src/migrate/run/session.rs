@@ -7,65 +7,82 @@ use super::database::advise;
 use super::log::Log;
 use super::migrator::Migrator;
 use super::script::{Position, run_script};
+use super::watch::Watcher;
 use crate::client::Client;
 use crate::error::Result;
 use crate::migrate::folder::hook::{HookContext, Moment, Phase};
-use crate::migrate::history::lock;
+use crate::migrate::history::lock::Lock;
 use crate::migrate::history::record::Record;
 use crate::migrate::history::table::History;
-use crate::migrate::report::outcome::Report;
+use crate::migrate::report::outcome::{Progress, Report};
 use crate::migrate::report::wording::without_own_source;
-use crate::postgres::Connection;
-use crate::{SqlQuery, sql};
+use crate::postgres::{Connection, Pool};
+use crate::query::SqlQuery;
 
-/// A connection that holds the lock, and the history as it stands.
+/// A connection under the lock, and the history as it stands.
 pub(crate) struct Run<'a> {
     pub(crate) migrator: &'a Migrator,
     pub(crate) db: Arc<Connection>,
     pub(crate) history: History,
     pub(crate) log: Log<'a>,
-    pub(super) in_transaction: bool,
+    pub(super) watcher: Arc<Watcher<'a>>,
+    lock: Lock,
+    /// While a transaction is open, the history as it was before.
+    before_transaction: Option<History>,
 }
 
 impl<'a> Run<'a> {
     pub(crate) async fn start(log: Log<'a>) -> Result<Self> {
+        Self::open(log).await.map_err(advise)
+    }
+
+    async fn open(mut log: Log<'a>) -> Result<Self> {
         let migrator = log.migrator;
-        let db = migrator.pool.acquire().await.map_err(advise)?;
+        migrator.wait_for_server().await?;
+        let db = migrator.pool.acquire().await?;
         db.set_statement_timeout(Duration::MAX).await?;
-        // Without it the server would run a killed runner's statement to its end, lock held.
-        // Some systems do not have it.
-        let _ = db.execute(sql!("SET client_connection_check_interval = 500")).await;
-        lock::take(&db, migrator.lock_timeout, |progress| migrator.tell(progress)).await?;
+        let side = Pool::new(migrator.pool.config().clone().min_connections(0).max_connections(2));
+        let tell = |progress: Progress<'_>| migrator.tell(progress);
+        let lock = Lock::take(&db, &side, migrator.lock_timeout, tell).await?;
+        log.warn_if(lock.warning());
         let history = History::read(&db, &migrator.table).await?;
-        Ok(Self { migrator, db: Arc::new(db), history, log, in_transaction: false })
+        let watcher = Arc::new(Watcher::new(migrator, side, lock.process_id()));
+        Ok(Self {
+            migrator,
+            db: Arc::new(db),
+            history,
+            log,
+            watcher,
+            lock,
+            before_transaction: None,
+        })
     }
 
     pub(crate) async fn finish(self, result: Result<()>) -> Result<Report> {
-        // A connection that cannot do this is closed, which frees the lock too.
-        let _ = lock::release(&self.db).await;
+        self.lock.release(&self.db).await;
+        self.watcher.close().await;
         result.map(|()| self.log.report).map_err(without_own_source)
+    }
+
+    pub(super) fn is_in_transaction(&self) -> bool {
+        self.before_transaction.is_some()
     }
 
     /// Opens a transaction unless one is open. Pass the result to [`end`](Self::end).
     pub(crate) async fn begin(&mut self) -> Result<bool> {
-        if self.in_transaction {
+        if self.is_in_transaction() {
             return Ok(false);
         }
         self.db.execute(SqlQuery::internal("BEGIN")).await?;
-        self.in_transaction = true;
+        self.before_transaction = Some(self.history.clone());
         Ok(true)
     }
 
     pub(crate) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
-        if !own {
-            return result;
-        }
-        self.in_transaction = false;
-        let ended = self
-            .db
-            .execute(SqlQuery::internal(if result.is_ok() { "COMMIT" } else { "ROLLBACK" }))
-            .await;
-        result.and(ended.map(drop))
+        let Some(before) = self.before_transaction.take_if(|_| own) else { return result };
+        let ending = if result.is_ok() { "COMMIT" } else { "ROLLBACK" };
+        let ended = self.db.execute(SqlQuery::internal(ending)).await;
+        result.and(ended.map(drop)).inspect_err(|_| self.history = before)
     }
 
     /// Writes records without running anything, all or none.

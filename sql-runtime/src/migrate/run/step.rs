@@ -3,8 +3,10 @@
 use std::time::{Duration, Instant};
 
 use sqltag_syntax::Statement;
+use tokio_postgres::error::SqlState;
 
-use super::script::{Position, run_script};
+use super::retry::Attempts;
+use super::script::run_script;
 use super::session::Run;
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
@@ -13,7 +15,8 @@ use crate::migrate::folder::migration::{Body, Migration};
 use crate::migrate::history::entry::settling;
 use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Progress, Step};
-use crate::{SqlQuery, sql};
+use crate::migrate::report::wording::with_grant;
+use crate::{SqlQuery, fragment, sql};
 
 /// What one migration is to do.
 #[derive(Clone, Copy)]
@@ -36,16 +39,37 @@ impl Run<'_> {
         let step = Step { name: migration.name.clone(), action, duration: Duration::ZERO };
         self.migrator.tell(Progress::Started(&step));
         let started = Instant::now();
+        let (watcher, size) =
+            (self.watcher.clone(), body.script().map(|it| it.source().text().len()));
+        let may_retry = !self.is_in_transaction() && migration.in_transaction(body)?;
+        let attempts = async {
+            let mut attempts = Attempts::new();
+            loop {
+                match self.attempt(migration, direction, body).await {
+                    Err(error) if may_retry => self.pause_or_fail(&mut attempts, error).await?,
+                    result => return result,
+                }
+            }
+        };
+        watcher.watch(&migration.name, size, attempts).await?;
+        self.log.finish(Step { duration: started.elapsed(), ..step });
+        Ok(())
+    }
+
+    async fn attempt(
+        &mut self,
+        migration: &Migration,
+        direction: Direction<'_>,
+        body: &Body,
+    ) -> Result<()> {
         // Before `BEGIN`, so that a file can start with `SET TRANSACTION`.
         let restore = session_settings(&self.db).await?;
         let own = migration.in_transaction(body)? && self.begin().await?;
-        let result = self.run_and_record(migration, direction, body, started, restore).await;
+        let result = self.run_and_record(migration, direction, body, restore).await;
         let failed_before_commit = result.is_err();
         self.end(own, result).await.map_err(|error| {
             if failed_before_commit { error } else { error.context(migration.origin()) }
-        })?;
-        self.log.finish(Step { duration: started.elapsed(), ..step });
-        Ok(())
+        })
     }
 
     async fn run_and_record(
@@ -53,10 +77,10 @@ impl Run<'_> {
         migration: &Migration,
         direction: Direction<'_>,
         body: &Body,
-        started: Instant,
         restore: SqlQuery,
     ) -> Result<()> {
-        let name = &migration.name;
+        let (name, started) = (&migration.name, Instant::now());
+        self.limit_table_locks(name).await?;
         let batch = match direction {
             Direction::Up { phase, batch } => {
                 self.hooks(phase, Moment::BeforeEach, Some(name)).await.map(|()| batch)?
@@ -65,11 +89,12 @@ impl Run<'_> {
                 self.history.get(&migration.key()).map_or(0, |record| record.batch)
             }
         };
-        if !self.in_transaction {
+        if !self.is_in_transaction() {
             self.history.claim(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
         }
         if let Err(error) = self.run_body(name, body).await {
-            return Err(if self.in_transaction {
+            let error = self.advise(error);
+            return Err(if self.is_in_transaction() {
                 error
             } else {
                 self.half_run(name, error, restore).await
@@ -82,7 +107,7 @@ impl Run<'_> {
         self.history.note_up_half(&self.db, migration).await?;
         // A claim at the start would keep a file from starting with `SET TRANSACTION`.
         let record = Record::of(migration, batch, APPLIED).lasting(started.elapsed());
-        if self.in_transaction {
+        if self.is_in_transaction() {
             self.history.claim(&self.db, record).await?;
         } else {
             self.history.put(&self.db, record).await?;
@@ -96,17 +121,31 @@ impl Run<'_> {
                 function(self.db.clone()).await.map_err(|error| error.context(name))
             }
             Body::Sql(script) => {
-                if let Some(caution) = script.caution() {
-                    self.log.warn(caution.into());
-                }
+                self.log.warn_if(script.caution().map(Into::into));
                 let dump = self.history.dump_in(script);
-                if let Some(dump) = &dump {
-                    self.log.warn(dump.warning(script));
-                }
+                self.log.warn_if(dump.as_ref().map(|dump| dump.warning(script)));
                 let is_left_out =
                     |it: &Statement<'_>| dump.as_ref().is_some_and(|dump| dump.has(it));
-                run_script(&self.db, script, is_left_out, &Position::default()).await
+                run_script(&self.db, script, is_left_out, self.watcher.position()).await
             }
+        }
+    }
+
+    /// Adds the likely fix to the error of a step.
+    fn advise(&self, error: Error) -> Error {
+        if error.code() == Some(SqlState::DUPLICATE_TABLE.code()) && self.history.records.is_empty()
+        {
+            let hint = "if this database was built by hand, record the steps that it has with `baseline NAME`";
+            return error.with_hint(hint);
+        }
+        match error.message().rsplit_once("permission denied for schema ") {
+            Some((_, schema)) if error.hint().is_none() => {
+                let (schema, role) = (fragment::ident(schema), self.history.role());
+                with_grant(error, || {
+                    format!("GRANT USAGE, CREATE ON SCHEMA {} TO {role}", schema.text())
+                })
+            }
+            _ => error,
         }
     }
 
@@ -128,11 +167,11 @@ async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
              UNION ALL SELECT 'role', pg_catalog.current_setting('role')"
         ))
         .await?;
-    let literal = crate::fragment::literal;
+    let literal = fragment::literal;
     let calls = settings.iter().map(|(name, value)| {
         sql!("pg_catalog.set_config({..literal(name)}, {..literal(value)}, false)")
     });
     Ok(sql!(
-        "RESET SESSION AUTHORIZATION; RESET ALL; SELECT {..crate::fragment::join(sql!(\", \"), calls)}"
+        "RESET SESSION AUTHORIZATION; RESET ALL; SELECT {..fragment::join(sql!(\", \"), calls)}"
     ))
 }

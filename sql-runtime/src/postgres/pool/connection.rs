@@ -68,15 +68,24 @@ impl Connection {
         verified.await.map_err(|error| error.at(location))
     }
 
-    /// Runs one `INSERT`, `UPDATE` or `DELETE` without values, which is neither lexed nor prepared.
+    /// The server process that was named at the login.
     #[cfg(feature = "migrate")]
-    pub(crate) async fn write_unread(&self, query: SqlQuery) -> Result<u64> {
-        use crate::postgres::session::run::write_unread;
+    pub(crate) async fn announced_process_id(&self) -> Result<i32> {
+        let read = run_job(self.0.lease(), Limit::DEFAULT, |session, _| {
+            async { Ok(session.backend().wire().process_id()) }.boxed()
+        });
+        read.await
+    }
+
+    /// Runs one statement that only reads or writes rows, without lexing or preparing it.
+    #[cfg(feature = "migrate")]
+    pub(crate) async fn execute_unread(&self, query: SqlQuery) -> Result<u64> {
+        use crate::postgres::session::run::execute_unread;
         use crate::postgres::session::submit::{Submit, job};
 
         let limit = Limit::of(&query);
         let work = job(move |session, _| {
-            async move { write_unread(session, &query, limit).await }.boxed()
+            async move { execute_unread(session, &query, limit).await }.boxed()
         });
         Ok(self.0.lease().submit(work, limit)?.await?.affected())
     }

@@ -127,9 +127,9 @@ async fn execute_with_changes(
     session.request_with_changes(prepared.changes(), limit, execute(&client, prepared, query)).await
 }
 
-/// Sends a statement that is known to write rows, in one round trip.
+/// Sends a statement that is known to only read or write rows, in one round trip.
 #[cfg(feature = "migrate")]
-pub(crate) async fn write_unread(
+pub(crate) async fn execute_unread(
     session: &mut Session,
     query: &SqlQuery,
     limit: Limit,

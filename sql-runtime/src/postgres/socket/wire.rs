@@ -1,16 +1,18 @@
 //! What the server says and the driver keeps to itself: the state of the transaction, that a COPY
-//! has failed, and the settings that it reports. Of other messages, only the headers are read.
+//! has failed, the settings that it reports, and its process. Of other messages, only the headers
+//! are read.
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU64, Ordering};
 use std::task::Waker;
 
 use futures_util::task::AtomicWaker;
 
 use crate::config::is_utf8;
 
+const BACKEND_KEY_DATA: u8 = b'K';
 const ERROR_RESPONSE: u8 = b'E';
 const PARAMETER_STATUS: u8 = b'S';
 const READY_FOR_QUERY: u8 = b'Z';
@@ -43,6 +45,7 @@ pub(crate) struct Wire {
     settings: AtomicU64,
     is_utc: AtomicBool,
     has_other_encoding: AtomicBool,
+    process_id: AtomicI32,
     waker: AtomicWaker,
 }
 
@@ -83,6 +86,12 @@ impl Wire {
         self.has_other_encoding.load(Ordering::Acquire)
     }
 
+    /// The one that was announced at the login.
+    #[cfg(feature = "migrate")]
+    pub(crate) fn process_id(&self) -> i32 {
+        self.process_id.load(Ordering::Acquire)
+    }
+
     /// Wakes `waker` at the next error, or when that is settled.
     pub(crate) fn wake_at_error(&self, waker: &Waker) {
         self.waker.register(waker);
@@ -111,7 +120,7 @@ pub(super) struct Tap {
     header: [u8; HEADER],
     header_read: usize,
     body_left: usize,
-    /// As much of a `ParameterStatus` as has come.
+    /// As much of a `ParameterStatus` or `BackendKeyData` as has come.
     report: Vec<u8>,
     settings: BTreeMap<&'static str, Vec<u8>>,
 }
@@ -132,7 +141,7 @@ impl Tap {
             }
             let skipped = self.body_left.min(bytes.len());
             self.body_left -= skipped;
-            if self.header[0] == PARAMETER_STATUS {
+            if matches!(self.header[0], PARAMETER_STATUS | BACKEND_KEY_DATA) {
                 self.read_report(&bytes[..skipped]);
             }
             bytes = &bytes[skipped..];
@@ -146,6 +155,9 @@ impl Tap {
             return;
         }
         let report = std::mem::take(&mut self.report);
+        if let (BACKEND_KEY_DATA, Some(&process_id)) = (self.header[0], report.first_chunk()) {
+            return self.wire.process_id.store(i32::from_be_bytes(process_id), Ordering::Release);
+        }
         let mut fields = report.split(|&byte| byte == 0);
         let (Some(name), Some(value)) = (fields.next(), fields.next()) else { return };
         if name == b"client_encoding" && !str::from_utf8(value).is_ok_and(is_utf8) {
