@@ -17,14 +17,19 @@ use crate::expect::{Fails, eventually};
 use crate::fixture::{begin, count, database, sleepers, tenants, url_parts};
 use crate::process::{as_child, child, passes};
 
-struct Bouncer {
+pub struct Bouncer {
     process: Child,
-    url: String,
+    pub url: String,
     _folder: tempfile::TempDir,
 }
 
 impl Bouncer {
     async fn before(test: &TestDb, statements: u32) -> Self {
+        Self::with(test, &format!("max_prepared_statements = {statements}")).await
+    }
+
+    /// `more` are lines of settings, which take the place of ours.
+    pub async fn with(test: &TestDb, more: &str) -> Self {
         let [user, password, _, server_port, _] = url_parts(test);
         let folder = tempfile::tempdir().unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
@@ -33,7 +38,7 @@ impl Bouncer {
         let settings = format!(
             "[databases]\n* = host=127.0.0.1 port={server_port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
              listen_port = {port}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = users\n\
-             pool_mode = transaction\nserver_round_robin = 1\ndefault_pool_size = 3\nmax_prepared_statements = {statements}\n{}",
+             pool_mode = transaction\nserver_round_robin = 1\ndefault_pool_size = 3\nmax_prepared_statements = 100\n{more}\n{}",
             if is_root { "user = nobody\n" } else { "" }
         );
         fs::write(folder.path().join("settings"), settings).unwrap();
