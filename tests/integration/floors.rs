@@ -18,7 +18,7 @@ const FLOORS: [&[&str]; 8] = [
 /// The rooms inside a module, from the lowest up.
 const ROOMS: [(&str, &[&str]); 2] = [
     ("postgres", &["socket", "statement", "session", "bulk", "pool"]),
-    ("migrate", &["report", "folder", "history", "adopt", "run", "commands"]),
+    ("migrate", &["report", "folder", "history", "adopt", "run", "verify", "commands"]),
 ];
 
 /// A module's path from the root of its crate.

@@ -26,8 +26,9 @@ mod folder;
 mod history;
 mod report;
 mod run;
+mod verify;
 
-pub use self::commands::options::{InitOptions, LatestOptions, Repair, Rollback};
+pub use self::commands::options::{InitOptions, LatestOptions, Repair, Rollback, VerifyOptions};
 pub use self::commands::status::Health;
 pub use self::folder::hook::{HookContext, Moment, Phase};
 pub use self::folder::make::make;

@@ -8,3 +8,4 @@ pub(crate) mod options;
 pub(crate) mod repair;
 pub(crate) mod revert;
 pub(crate) mod status;
+pub(crate) mod verify;

@@ -99,3 +99,23 @@ pub enum Repair {
     /// Records a half-run migration as pending, once you have undone it by hand.
     AsPending(String),
 }
+
+/// How [`verify_with`](crate::migrate::Migrator::verify_with) runs.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct VerifyOptions {
+    pub(crate) throwaway_server: bool,
+}
+
+impl VerifyOptions {
+    /// For a server that is in use.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Says that nobody else uses the server, so steps may change it as a whole. Roles then count
+    /// as a part of the schema. **Every role that is made meanwhile is dropped.**
+    pub fn throwaway_server(self, throwaway_server: bool) -> Self {
+        Self { throwaway_server }
+    }
+}

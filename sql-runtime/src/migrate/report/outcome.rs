@@ -72,6 +72,8 @@ pub enum Action {
     CreatedDatabase,
     /// The database was dropped.
     DroppedDatabase,
+    /// It was tried in a scratch database, and no fault was found.
+    Verified,
 }
 
 /// What [`Migrator::on_progress`](crate::migrate::Migrator::on_progress) is told, as it happens.

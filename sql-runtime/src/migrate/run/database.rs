@@ -92,7 +92,7 @@ impl Migrator {
     }
 
     /// Runs a statement from another database of the same server.
-    async fn beside(&self, statement: SqlQuery) -> Result<()> {
+    pub(crate) async fn beside(&self, statement: SqlQuery) -> Result<()> {
         let config = self.pool.config();
         let connect = |database| Pool::new(config.clone().database(database).min_connections(0));
         let mut pool = connect("postgres");

@@ -29,6 +29,8 @@ pub struct Migrator {
     pub(crate) lock_timeout: Duration,
     pub(crate) table_lock_timeout: Option<Duration>,
     pub(crate) wait: Duration,
+    /// Whether its database is thrown away, so that no advice on mending it applies.
+    pub(crate) is_trial: bool,
     current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
     listener: Option<Arc<Listener>>,
@@ -44,6 +46,7 @@ impl Migrator {
             lock_timeout: Duration::from_secs(600),
             table_lock_timeout: None,
             wait: Duration::ZERO,
+            is_trial: false,
             current_version: None,
             hooks: Vec::new(),
             listener: None,

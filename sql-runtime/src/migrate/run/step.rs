@@ -133,8 +133,8 @@ impl Run<'_> {
 
     /// Adds the likely fix to the error of a step.
     fn advise(&self, error: Error) -> Error {
-        if error.code() == Some(SqlState::DUPLICATE_TABLE.code()) && self.history.records.is_empty()
-        {
+        let is_first_use = self.history.records.is_empty() && !self.migrator.is_trial;
+        if error.code() == Some(SqlState::DUPLICATE_TABLE.code()) && is_first_use {
             let hint = "if this database was built by hand, record the steps that it has with `baseline NAME`";
             return error.with_hint(hint);
         }
@@ -153,6 +153,9 @@ impl Run<'_> {
         // The file may have failed inside a transaction of its own.
         let _ = self.db.execute(SqlQuery::internal("ROLLBACK")).await;
         let _ = self.db.execute(restore).await;
+        if self.migrator.is_trial {
+            return error;
+        }
         let advice = format!("it ran outside a transaction, so it is half-run: {}", settling(name));
         let hint = error.hint().map_or(advice.clone(), |hint| format!("{hint}; {advice}"));
         error.with_hint(hint)
