@@ -29,6 +29,7 @@ mod migration_files;
 mod migration_halves;
 mod migration_history;
 mod migration_layouts;
+mod migration_verifying;
 mod migration_waiting;
 mod mock;
 mod observers;
