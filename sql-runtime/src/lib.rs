@@ -149,12 +149,12 @@ pub mod prelude {
     };
 }
 
-/// What the macros expand to, and what the fuzzer reaches for. It may change in any release.
+/// What the macros expand to, and what the command line and the fuzzer reach for. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::config::password_in;
+    pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
-    pub use crate::migrate::embedded;
+    pub use crate::migrate::{embedded, read_scripts};
     pub use crate::query::template::{Mark, Template, query, splice};
     pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::field::field;

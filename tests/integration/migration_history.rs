@@ -48,7 +48,7 @@ async fn an_older_release_starts_on_a_newer_database() -> Result<()> {
     assert_holds(&older.latest().await?.warnings()[0], &["newer", "`2_b`, `10_c`"]);
     assert!(matches!(older.health().await?, Health::Ok));
     let status = older.status().await?;
-    assert_eq!((status.current_version(), status.warnings().len()), (Some("10"), 1));
+    assert_eq!((status.current_version(), status.warnings().len()), (Some("1"), 1));
     assert_eq!(states(&older).await, [Missing, Missing, Applied]);
     older.rollback(Rollback::LastBatch).await.fails(ErrorKind::Migration, &["10_c", "newer"]);
 

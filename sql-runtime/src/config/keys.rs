@@ -38,6 +38,10 @@ pub(super) const HONOURED: &[(&str, &str)] = &[
     ("schema", ""),
 ];
 
+/// The server's settings that have a variable of their own.
+pub(super) const SETTINGS: [(&str, &str); 3] =
+    [("DateStyle", "PGDATESTYLE"), ("TimeZone", "PGTZ"), ("geqo", "PGGEQO")];
+
 const KERBEROS: &str =
     "Kerberos and GSSAPI are not supported; log in with a password or a certificate";
 const OAUTH: &str = "OAuth is not supported; log in with a password or a certificate";

@@ -146,6 +146,15 @@ impl Config {
         &self.server.database
     }
 
+    /// Each host that it may connect to, as messages name it: `localhost port 5432`.
+    pub fn hosts(&self) -> Vec<String> {
+        let shown = |host: &Host| match host.address.filter(|it| it.to_string() != host.name) {
+            Some(address) => format!("{host} ({address})"),
+            None => host.to_string(),
+        };
+        self.server.hosts.iter().map(shown).collect()
+    }
+
     fn with_defaults(server: Server) -> Self {
         Self {
             server,
@@ -196,6 +205,13 @@ impl fmt::Debug for Config {
             .field("statement_timeout", &self.statement_timeout)
             .finish_non_exhaustive()
     }
+}
+
+/// Whether it is one of the `PG*` variables that a connection heeds, for the command line.
+pub fn is_libpq_variable(name: &str) -> bool {
+    keys::HONOURED.iter().any(|(_, variable)| *variable == name)
+        || keys::REFUSED.iter().any(|(_, variable, ..)| *variable == name)
+        || keys::SETTINGS.iter().any(|(_, variable)| *variable == name)
 }
 
 /// The password that a password file holds for a login, for the fuzzer.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio_postgres::config::ChannelBinding;
 
 use super::environment::Environment;
+use super::keys::SETTINGS;
 use super::parse::Pairs;
 use super::passfile;
 use crate::error::{Error, Result};
@@ -166,9 +167,7 @@ impl Server {
                 &schemas.split(',').map(quoted).collect::<Vec<_>>().join(","),
             );
         }
-        for (setting, variable) in
-            [("DateStyle", "PGDATESTYLE"), ("TimeZone", "PGTZ"), ("geqo", "PGGEQO")]
-        {
+        for (setting, variable) in SETTINGS {
             if let Some(value) =
                 environment.get(variable).filter(|value| !value.eq_ignore_ascii_case("default"))
             {

@@ -44,3 +44,9 @@ use crate::error::Result;
 pub fn embedded(folder: &str, files: &[(&str, &[u8])]) -> Result<Migrations> {
     Migrations::read(folder, files.iter().copied())
 }
+
+/// Reads every script as a run and `verify` do before they connect, for the fuzzer.
+#[doc(hidden)]
+pub fn read_scripts(migrations: &Migrations) -> Result<()> {
+    verify::reach::check(migrations, verify::reach::Reach::Database)
+}

@@ -30,7 +30,7 @@ impl Home {
 
     fn config(&self) -> Result<Config> {
         match self {
-            Self::Own(server) => Config::parse_alone(server.url()),
+            Self::Own(server) => server.config(),
             Self::Given(url) => {
                 url.parse::<Config>().map_err(|error| error.context("SQLTAG_TEST_URL"))
             }

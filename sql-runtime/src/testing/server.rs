@@ -7,6 +7,7 @@ use std::{fmt, fs, io};
 
 use super::watchdog::{Watchdog, copy};
 use super::{binaries, random_word, unblocked};
+use crate::config::Config;
 use crate::error::{Error, Result};
 
 /// Quick, and with nothing outside its folder.
@@ -55,6 +56,11 @@ impl TestServer {
     /// The connection string of its `postgres` database, for the superuser.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// The settings of its [`url`](Self::url), which no `PG*` variable can point elsewhere.
+    pub fn config(&self) -> Result<Config> {
+        Config::parse_alone(self.url())
     }
 
     /// The port that it listens on.

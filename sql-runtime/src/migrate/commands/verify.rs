@@ -8,7 +8,7 @@ use crate::client::Client;
 use crate::error::{ErrorKind, Result};
 use crate::migrate::adopt::stand_in;
 use crate::migrate::folder::hook::{Moment, Phase};
-use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::folder::migration::Migration;
 use crate::migrate::report::outcome::{Action, Report, Step};
 use crate::migrate::report::wording::{listed, refusal};
 use crate::migrate::run::log::Log;
@@ -58,7 +58,8 @@ impl Migrator {
         self.migrations.check_has_steps()?;
         let has_init = !self.migrations.contents.init.is_empty();
         let covered = if has_init { self.covered_by_init()? } else { self.steps().len() };
-        self.check_reach(if options.throwaway_server { Reach::Server } else { Reach::Database })?;
+        let allowed = if options.throwaway_server { Reach::Server } else { Reach::Database };
+        reach::check(&self.migrations, allowed)?;
         self.wait_for_server().await?;
 
         let mut trial = Trial { log: Log::new(self), options, faults: Vec::new() };
@@ -76,17 +77,6 @@ impl Migrator {
             return Ok(trial.log.report);
         }
         Err(refusal(format!("the migrations do not verify:\n- {}", trial.faults.join("\n- "))))
-    }
-
-    fn check_reach(&self, allowed: Reach) -> Result<()> {
-        let contents = &self.migrations.contents;
-        let steps = contents.init.iter().chain(&contents.steps);
-        let bodies = steps.flat_map(|step| [Some(&step.up), step.down.as_ref()]).flatten();
-        let hooks = contents.hooks.iter().map(|(.., script)| &**script);
-        bodies
-            .filter_map(Body::script)
-            .chain(hooks)
-            .try_for_each(|script| reach::check(script, allowed))
     }
 }
 

@@ -23,7 +23,8 @@ impl Status {
         &self.entries
     }
 
-    /// The release of the newest applied migration, or without releases, its version.
+    /// The release of the newest applied migration, or without releases, its version. A migration
+    /// that only the history knows counts if none of the set's is applied.
     pub fn current_version(&self) -> Option<&str> {
         self.current_version.as_deref()
     }
@@ -115,8 +116,7 @@ fn mark_newer(entries: &mut [Entry], steps: &[Migration], history: &History) {
 
 fn current_version(entries: &[Entry]) -> Option<String> {
     let is_applied = |entry: &&Entry| !matches!(entry.state, State::Pending | State::HalfRun);
-    let newest =
-        entries.iter().rfind(|entry| entry.is_newer).or(entries.iter().rfind(is_applied))?;
+    let newest = entries.iter().rfind(is_applied)?;
     match newest.name.split_once('/') {
         Some((release, _)) => Some(release.to_owned()),
         None => Some(newest.record.as_ref()?.version.clone()),

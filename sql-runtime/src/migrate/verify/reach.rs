@@ -3,7 +3,9 @@
 use sqltag_syntax::{Kind, Piece, Token, significant};
 
 use crate::error::Result;
+use crate::migrate::folder::migration::Body;
 use crate::migrate::folder::script::Script;
+use crate::migrate::folder::set::Migrations;
 
 /// What all databases of a server share.
 const SHARED: [&str; 7] = ["role", "user", "group", "database", "tablespace", "system", "owned"];
@@ -19,7 +21,18 @@ pub(crate) enum Reach {
 }
 
 /// Fails at the first statement that reaches further than `allowed`.
-pub(crate) fn check(script: &Script, allowed: Reach) -> Result<()> {
+pub(crate) fn check(migrations: &Migrations, allowed: Reach) -> Result<()> {
+    let contents = &migrations.contents;
+    let steps = contents.init.iter().chain(&contents.steps);
+    let bodies = steps.flat_map(|step| [Some(&step.up), step.down.as_ref()]).flatten();
+    let hooks = contents.hooks.iter().map(|(.., script)| &**script);
+    bodies
+        .filter_map(Body::script)
+        .chain(hooks)
+        .try_for_each(|script| check_script(script, allowed))
+}
+
+fn check_script(script: &Script, allowed: Reach) -> Result<()> {
     script.outline()?;
     for piece in script.sections().iter().flat_map(|section| script.pieces(section)) {
         let piece = piece?;
