@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 
@@ -14,7 +15,7 @@ pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
 
-    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check, a throwaway one]
+    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check and verify, a throwaway one]
     #[arg(long, global = true, value_name = "URL", help_heading = "Settings")]
     pub database_url: Option<String>,
 
@@ -55,6 +56,14 @@ pub struct Arguments {
         help_heading = "Settings"
     )]
     pub lock_timeout: Option<u64>,
+
+    /// How long a step may wait for a table's lock before it gives way and tries again
+    #[arg(long, global = true, env = "SQLTAG_TABLE_LOCK_TIMEOUT", value_name = "SECONDS", value_parser = seconds, help_heading = "Settings")]
+    pub table_lock_timeout: Option<Duration>,
+
+    /// How long to wait for a database that is still starting [default: 0]
+    #[arg(long, global = true, env = "SQLTAG_WAIT", value_name = "SECONDS", value_parser = seconds, help_heading = "Settings")]
+    pub wait: Option<Duration>,
 
     /// Show each statement of a migration, or each unchecked query
     #[arg(short, long, global = true)]
@@ -151,8 +160,22 @@ pub enum Migrate {
         #[arg(long, requires = "name")]
         pending: bool,
     },
-    /// Take over the history of knex, sqlx, diesel or golang-migrate, running nothing
-    Adopt,
+    /// Take over another tool's history, running nothing
+    Adopt {
+        /// Its table, as NAME or SCHEMA.NAME [default: that tool's usual one]
+        #[arg(long, value_name = "TABLE")]
+        from: Option<String>,
+    },
+    /// Record the steps that a database built by hand already has, running nothing
+    Baseline {
+        /// The last of those steps, or `none`
+        name: String,
+    },
+    /// Try each step up, down and up again in a scratch database, and compare init/ with them
+    #[command(
+        after_help = "It starts a throwaway server. With --database-url, it makes scratch databases on that server."
+    )]
+    Verify,
 }
 
 #[derive(Args)]
@@ -167,4 +190,9 @@ pub struct Check {
     /// Fail on unchecked queries too, unless they are opted out
     #[arg(long)]
     pub deny_unchecked: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("write a number of seconds, such as 30 or 0.5")
 }

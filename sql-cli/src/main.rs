@@ -5,6 +5,8 @@ mod print;
 
 mod arguments;
 mod check;
+mod dot_env;
+mod files;
 mod migrate;
 mod settings;
 
@@ -13,28 +15,30 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::arguments::{Arguments, Command};
+use self::dot_env::DotEnv;
 use self::print::{PLAIN, RED};
 
 fn main() -> ExitCode {
     // Flags take their defaults from the environment, and `--help` works even if this failed.
-    let environment = settings::load_dot_env();
+    let dot_env = DotEnv::load();
     let arguments = Arguments::parse();
-    run(&arguments, environment).unwrap_or_else(|error| {
+    run(&arguments, dot_env).unwrap_or_else(|error| {
         warn!("{RED}error{PLAIN}: {error}");
-        if let Some(detail) = error.detail().filter(|_| arguments.verbose) {
-            warn!("  detail: {detail}");
+        match error.detail() {
+            Some(detail) if arguments.verbose => warn!("  detail: {detail}"),
+            Some(_) => warn!("  detail: hidden, since it may hold data: `-v` shows it"),
+            None => {}
         }
         ExitCode::FAILURE
     })
 }
 
 #[tokio::main(flavor = "current_thread")]
-async fn run(arguments: &Arguments, environment: sqltag::Result<()>) -> sqltag::Result<ExitCode> {
+async fn run(arguments: &Arguments, dot_env: sqltag::Result<DotEnv>) -> sqltag::Result<ExitCode> {
     match &arguments.command {
-        Command::Migrate(command) => {
-            environment?;
-            migrate::run(arguments, command).await
+        Command::Migrate(command) => migrate::run(arguments, &dot_env?, command).await,
+        Command::Check(options) => {
+            check::run(arguments, &dot_env.unwrap_or_default(), options).await
         }
-        Command::Check(options) => check::run(arguments, options).await,
     }
 }

@@ -1,18 +1,24 @@
 //! Settings from flags, then the environment and `.env`, then `sqltag.toml`.
 
+use std::env;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{env, fs, io};
 
 use serde::Deserialize;
 use sqltag::migrate::{Migrations, Migrator};
-use sqltag::{Config, Error, ErrorKind, Pool, Result};
+use sqltag::{Config, Pool, Result};
 
 use crate::arguments::Arguments;
+use crate::dot_env::DotEnv;
+use crate::files::{invalid, read};
 
 /// The variables that say where a database is. A user or a password alone only fills a gap.
 const PLACES: [&str; 6] =
     ["DATABASE_URL", "POSTGRES_HOST", "POSTGRES_DB", "PGHOST", "PGHOSTADDR", "PGDATABASE"];
+
+/// The variables that are read in the absence of a URL.
+const CONTAINER: [&str; 5] =
+    ["POSTGRES_HOST", "POSTGRES_PORT", "POSTGRES_USER", "POSTGRES_PASSWORD", "POSTGRES_DB"];
 
 /// `sqltag.toml`. Its format is a promise to users: `docs/migrations.md` gives it.
 #[derive(Default, Deserialize)]
@@ -28,47 +34,29 @@ struct File {
 
 pub struct Settings<'a> {
     flags: &'a Arguments,
+    dot_env: &'a DotEnv,
     file: File,
+    path: PathBuf,
     pub dir: PathBuf,
 }
 
-pub fn invalid(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::InvalidConfig, message)
+/// The database to work on.
+pub struct Database {
+    pub config: Config,
+    /// Where it was named, such as `DATABASE_URL in .env`.
+    pub origin: String,
+    /// What to say if the file of `--config` names another.
+    pub warning: Option<String>,
 }
 
-/// `None` if there is no such file.
-fn read(path: &Path) -> Result<Option<String>> {
-    match fs::read(path).map(|bytes| sqltag_syntax::decode(&bytes)) {
-        Ok(Ok(text)) if text.contains('\0') => {
-            Err(invalid(format!("{} holds a NUL character: remove it", path.display())))
-        }
-        Ok(text) => text.map(Some).map_err(|why| invalid(format!("{}:{why}", path.display()))),
-        // Python's virtual environments are often folders named `.env`.
-        Err(error) if error.kind() == io::ErrorKind::NotFound || path.is_dir() => Ok(None),
-        Err(error) => Err(invalid(format!("cannot read {}: {error}", path.display()))),
-    }
-}
-
-pub fn load_dot_env() -> Result<()> {
-    let text = read(".env".as_ref())?.unwrap_or_default();
-    // Its own error quotes the line, which may hold a password.
-    dotenvy::from_read(text.as_bytes()).map_err(|error| {
-        let line = match error {
-            dotenvy::Error::LineParse(part, _) => text.find(part.trim()),
-            _ => None,
-        };
-        let line =
-            line.map(|offset| format!(":{}", sqltag_syntax::line_and_column(&text, offset).0));
-        invalid(format!(
-            ".env{}: write `NAME=value`, with quotes around a value that holds a space",
-            line.unwrap_or_default()
-        ))
-    })
+fn is_set(name: &str) -> bool {
+    env::var(name).is_ok_and(|value| !value.is_empty())
 }
 
 impl<'a> Settings<'a> {
     /// `home` is where `sqltag.toml` and `migrations` are looked for.
-    pub fn load(flags: &'a Arguments, home: &Path) -> Result<Self> {
+    pub fn load(flags: &'a Arguments, dot_env: &'a DotEnv, home: &Path) -> Result<Self> {
+        dot_env.check(|name| name.starts_with("SQLTAG_"))?;
         let path = flags.config.clone().unwrap_or_else(|| home.join("sqltag.toml"));
         let file: File = match read(&path)? {
             Some(text) => toml::from_str(&text).map_err(|error| {
@@ -83,36 +71,53 @@ impl<'a> Settings<'a> {
         };
         let from_file = file.dir.as_ref().map(|dir| path.with_file_name("").join(dir));
         let dir = flags.dir.clone().or(from_file).unwrap_or_else(|| home.join("migrations"));
-        Ok(Self { flags, file, dir })
+        Ok(Self { flags, dot_env, file, path, dir })
     }
 
-    pub fn database(&self) -> Result<Config> {
-        let in_environment =
-            PLACES.iter().any(|name| env::var(name).is_ok_and(|value| !value.is_empty()));
-        let from_file = self.file.database_url.as_ref().filter(|_| !in_environment);
-        match self.flags.database_url.as_ref().or(from_file) {
-            // An unset shell variable must not lead to the default database.
-            Some(url) if url.trim().is_empty() => {
-                Err(invalid("the database URL is empty: name a database"))
-            }
-            Some(url) => url.parse(),
-            None => Config::from_env(),
+    pub fn database(&self) -> Result<Database> {
+        self.dot_env.check(|name| {
+            name.starts_with("SSL_CERT_") || sqltag::__private::is_libpq_variable(name)
+        })?;
+        if let Some(url) = &self.flags.database_url {
+            return Database::at(url, "--database-url".into());
+        }
+        self.dot_env.check(|name| {
+            name == "DATABASE_URL" || (CONTAINER.contains(&name) && !is_set("DATABASE_URL"))
+        })?;
+        let (path, place) = (self.path.display(), PLACES.into_iter().find(|name| is_set(name)));
+        let origin = match (place, &self.file.database_url) {
+            (None, Some(url)) => return Database::at(url, path.to_string()),
+            (None, None) => "the environment".into(),
+            (Some(name), _) if self.dot_env.has_set(name) => format!("{name} in .env"),
+            (Some(name), _) => format!("{name} in the environment"),
+        };
+        let is_passed_over = |url: &String| env::var("DATABASE_URL").as_ref() != Ok(url);
+        let warning = (self.flags.config.is_some() && self.file.database_url.as_ref().is_some_and(is_passed_over))
+            .then(|| format!("the `database_url` of {path} is not used, since {origin} comes first: unset that, or pass `--database-url`"));
+        Ok(Database { config: Config::from_env()?, origin, warning })
+    }
+
+    pub fn migrations(&self) -> Result<Migrations> {
+        if !self.dir.exists() {
+            return Err(invalid(format!(
+                "there is no folder {}: name the migrations with `--dir`, or start with `sqltag migrate make NAME`",
+                self.dir.display()
+            )));
+        }
+        let migrations = Migrations::from_dir(&self.dir)?;
+        match &self.file.versions_folder {
+            Some(name) => migrations.versions_folder(name),
+            None => Ok(migrations),
         }
     }
 
     pub fn migrator(&self, pool: &Pool) -> Result<Migrator> {
-        let Self { flags, file, dir } = self;
-        if !dir.exists() {
-            return Err(invalid(format!(
-                "there is no folder {}: name the migrations with `--dir`, or start with `sqltag migrate make NAME`",
-                dir.display()
-            )));
+        let Self { flags, file, .. } = self;
+        let mut migrator =
+            Migrator::new(pool, self.migrations()?).wait(flags.wait.unwrap_or_default());
+        if let Some(limit) = flags.table_lock_timeout {
+            migrator = migrator.table_lock_timeout(limit);
         }
-        let mut migrations = Migrations::from_dir(dir)?;
-        if let Some(name) = &file.versions_folder {
-            migrations = migrations.versions_folder(name)?;
-        }
-        let mut migrator = Migrator::new(pool, migrations);
         if let Some(table) = flags.table.as_ref().or(file.table.as_ref()) {
             migrator = migrator.table(table);
         }
@@ -123,5 +128,15 @@ impl<'a> Settings<'a> {
             migrator = migrator.lock_timeout(Duration::from_secs(seconds));
         }
         Ok(migrator)
+    }
+}
+
+impl Database {
+    fn at(url: &str, origin: String) -> Result<Self> {
+        // An unset shell variable must not lead to the default database.
+        if url.trim().is_empty() {
+            return Err(invalid("the database URL is empty: name a database"));
+        }
+        Ok(Self { config: url.parse()?, origin, warning: None })
     }
 }

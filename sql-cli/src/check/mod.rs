@@ -22,18 +22,20 @@ use sqltag::{Pool, Result};
 use self::judge::Judge;
 use self::scan::Findings;
 use crate::arguments::{Arguments, Check};
-use crate::settings::{Settings, invalid};
+use crate::dot_env::DotEnv;
+use crate::files::invalid;
+use crate::settings::Settings;
 
-pub async fn run(arguments: &Arguments, options: &Check) -> Result<ExitCode> {
+pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
     let sources = source::under(&options.path)?;
     let mut findings = Findings::default();
     sources.iter().enumerate().for_each(|(file, source)| findings.scan(file, source));
 
     let home = options.path.ancestors().find(|folder| !folder.is_file()).unwrap_or(&options.path);
-    let settings = Settings::load(arguments, home)?;
+    let settings = Settings::load(arguments, dot_env, home)?;
     let throwaway;
     let pool = if arguments.database_url.is_some() {
-        &Pool::new(settings.database()?.min_connections(0))
+        &Pool::new(settings.database()?.config.min_connections(0))
     } else if settings.dir.exists() {
         throwaway = TestDb::new().await?;
         settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;

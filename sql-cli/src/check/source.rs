@@ -7,7 +7,7 @@ use std::path::Path;
 use ignore::WalkBuilder;
 use sqltag::Result;
 
-use crate::settings::invalid;
+use crate::files::invalid;
 
 /// Bytes of a source file.
 pub type Place = Range<usize>;

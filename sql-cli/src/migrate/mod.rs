@@ -1,32 +1,48 @@
 //! `sqltag migrate`.
 
+mod progress;
 mod show;
 
 use std::process::ExitCode;
 
-use sqltag::migrate::{InitOptions, LatestOptions, Migrations, Migrator, Repair, Report, Rollback};
+use sqltag::migrate::{
+    InitOptions, LatestOptions, Migrations, Migrator, Repair, Report, Rollback, VerifyOptions,
+};
+use sqltag::testing::TestServer;
 use sqltag::{Pool, Result};
 
+use self::progress::{Server, clear_running, progress, warning};
 use crate::arguments::{Arguments, Migrate};
+use crate::dot_env::DotEnv;
+use crate::files::invalid;
 use crate::print::{GREEN, PLAIN};
-use crate::settings::{Settings, invalid};
+use crate::settings::Settings;
 
-pub async fn run(arguments: &Arguments, command: &Migrate) -> Result<ExitCode> {
-    let settings = Settings::load(arguments, "".as_ref())?;
+pub async fn run(arguments: &Arguments, dot_env: &DotEnv, command: &Migrate) -> Result<ExitCode> {
+    let settings = Settings::load(arguments, dot_env, "".as_ref())?;
+    run_with(arguments, &settings, command).await.inspect_err(|_| clear_running())
+}
+
+async fn run_with(
+    arguments: &Arguments,
+    settings: &Settings<'_>,
+    command: &Migrate,
+) -> Result<ExitCode> {
     let connect = || -> Result<Pool> {
-        let pool = Pool::new(settings.database()?.min_connections(0));
-        pool.observe(show::Server { verbose: arguments.verbose });
+        let database = settings.database()?;
+        database.warning.iter().for_each(|text| warning(text));
+        if !matches!(command, Migrate::Status { .. } | Migrate::Health) {
+            let (name, hosts) =
+                (database.config.database_name(), database.config.hosts().join(", "));
+            warn!("{GREEN}{:>10}{PLAIN} {name} at {hosts}, from {}", "Database", database.origin);
+        }
+        let pool = Pool::new(database.config.min_connections(0));
+        pool.observe(Server { verbose: arguments.verbose });
         Ok(pool)
     };
-    let migrator =
-        || settings.migrator(&connect()?).map(|migrator| migrator.on_progress(show::progress));
+    let migrator = || settings.migrator(&connect()?).map(|migrator| migrator.on_progress(progress));
     let report = match command {
-        Migrate::Make { name } => {
-            for path in sqltag::migrate::make(&settings.dir, name)? {
-                say!("{GREEN}{:>10}{PLAIN} {}", "Created", path.display());
-            }
-            return Ok(ExitCode::SUCCESS);
-        }
+        Migrate::Make { name } => return make(settings, name),
         Migrate::Status { json } => return Ok(show::status(&migrator()?.status().await?, *json)),
         Migrate::Health => return Ok(show::health(&migrator()?.health().await?)),
         Migrate::Latest { to, init, force, dry_run, atomic } => {
@@ -44,7 +60,7 @@ pub async fn run(arguments: &Arguments, command: &Migrate) -> Result<ExitCode> {
             let options = only.iter().fold(InitOptions::new(), InitOptions::only);
             migrator()?.init_with(skip.iter().fold(options, InitOptions::skip)).await?
         }
-        Migrate::Reset { yes } => reset(&connect()?, *yes).await?,
+        Migrate::Reset { yes } => reset(arguments, &connect()?, *yes).await?,
         Migrate::Repair { name, applied, pending } => {
             let repair = match name.clone() {
                 None => Repair::All,
@@ -54,13 +70,45 @@ pub async fn run(arguments: &Arguments, command: &Migrate) -> Result<ExitCode> {
             };
             migrator()?.repair(repair).await?
         }
-        Migrate::Adopt => migrator()?.adopt().await?,
+        Migrate::Adopt { from: None } => migrator()?.adopt().await?,
+        Migrate::Adopt { from: Some(table) } => migrator()?.adopt_from(table).await?,
+        Migrate::Baseline { name } => migrator()?.baseline(name).await?,
+        Migrate::Verify => verify(arguments, settings).await?,
     };
     show::report(&report);
     Ok(ExitCode::SUCCESS)
 }
 
-async fn reset(pool: &Pool, confirmed: bool) -> Result<Report> {
+fn make(settings: &Settings<'_>, name: &str) -> Result<ExitCode> {
+    for path in sqltag::migrate::make(&settings.dir, name)? {
+        say!("{GREEN}{:>10}{PLAIN} {}", "Created", path.display());
+    }
+    if settings.migrations().is_ok_and(|set| set.init_covers_new_steps()) {
+        warning(
+            "a new database takes `init/` in place of this step, and never runs it: make the same \
+             change there, or start a file there with the line `-- last-step: NAME`",
+        );
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The database of the environment may be one in use, so only the flag names a server.
+async fn verify(arguments: &Arguments, settings: &Settings<'_>) -> Result<Report> {
+    let mut server = None;
+    let config = if arguments.database_url.is_some() {
+        settings.database()?.config
+    } else {
+        settings.migrations()?;
+        server.insert(TestServer::start().await?).config()?
+    };
+    let place =
+        if server.is_some() { "a throwaway server".into() } else { config.hosts().join(", ") };
+    warn!("{GREEN}{:>10}{PLAIN} in scratch databases on {place}", "Verifying");
+    let migrator = settings.migrator(&Pool::new(config.min_connections(0)))?.on_progress(progress);
+    migrator.verify_with(VerifyOptions::new().throwaway_server(server.is_some())).await
+}
+
+async fn reset(arguments: &Arguments, pool: &Pool, confirmed: bool) -> Result<Report> {
     let name = pool.config().database_name();
     if !confirmed {
         warn!("This drops the database `{name}` with all of its data. Type its name to go on:");
@@ -69,5 +117,6 @@ async fn reset(pool: &Pool, confirmed: bool) -> Result<Report> {
             return Err(invalid(format!("nothing was dropped: type `{name}`, or pass `--yes`")));
         }
     }
-    Migrator::new(pool, Migrations::new()).on_progress(show::progress).reset().await
+    let migrator = Migrator::new(pool, Migrations::new()).wait(arguments.wait.unwrap_or_default());
+    migrator.on_progress(progress).reset().await
 }

@@ -1,60 +1,12 @@
-//! What the migration commands print.
+//! What the migration commands print at their end.
 
 use std::process::ExitCode;
 
 use serde_json::json;
-use sqltag::migrate::{Action, Entry, Health, Progress, Report, State, Status};
-use sqltag::observe::{Notice, Observer, QueryStart};
+use sqltag::migrate::{Entry, Health, Report, State, Status};
 
+use super::progress::warning;
 use crate::print::{GREEN, PLAIN, RED, YELLOW};
-
-/// Shows the server's warnings, and if verbose, its notices and every statement.
-pub struct Server {
-    pub verbose: bool,
-}
-
-impl Observer for Server {
-    fn query_start(&self, start: &QueryStart) {
-        if self.verbose {
-            warn!("{:>10} {}", "SQL", start.sql().split_whitespace().collect::<Vec<_>>().join(" "));
-        }
-    }
-
-    fn notice(&self, notice: &Notice) {
-        if self.verbose || notice.severity() == "WARNING" {
-            warn!("{YELLOW}{}{PLAIN}: {}", notice.severity().to_lowercase(), notice.message());
-        }
-    }
-}
-
-pub fn progress(progress: Progress<'_>) {
-    let (verb, rest) = match progress {
-        Progress::Waiting(holder) => {
-            ("Waiting", format!("for the migration lock, held by {holder}"))
-        }
-        Progress::Started(step) if step.action() == Action::Reverted => {
-            ("Reverting", step.name().into())
-        }
-        Progress::Started(step) => ("Applying", step.name().into()),
-        Progress::Finished(step) => {
-            let name = step.name();
-            match step.action() {
-                Action::Applied => ("Applied", format!("{name} in {:.0?}", step.duration())),
-                Action::Reverted => ("Reverted", format!("{name} in {:.0?}", step.duration())),
-                Action::Planned => ("Would run", name.into()),
-                Action::Recorded => ("Recorded", format!("{name} as applied")),
-                Action::Accepted => ("Accepted", format!("the edit of {name}")),
-                Action::Forgotten => ("Forgot", name.into()),
-                Action::CreatedDatabase => ("Created", format!("database {name}")),
-                Action::DroppedDatabase => ("Dropped", format!("database {name}")),
-                _ => ("Finished", name.into()),
-            }
-        }
-        Progress::Warning(warning) => return warn!("{YELLOW}warning{PLAIN}: {warning}"),
-        _ => return,
-    };
-    say!("{GREEN}{verb:>10}{PLAIN} {rest}");
-}
 
 pub fn report(report: &Report) {
     if let Some(batch) = report.batch() {
@@ -98,7 +50,7 @@ pub fn status(status: &Status, as_json: bool) -> ExitCode {
         );
         return ExitCode::SUCCESS;
     }
-    status.warnings().iter().for_each(|warning| progress(Progress::Warning(warning)));
+    status.warnings().iter().for_each(|text| warning(text));
     let width =
         status.entries().iter().map(|entry| entry.name().chars().count()).max().unwrap_or(0);
     for entry in status.entries() {

@@ -1,0 +1,37 @@
+//! Reads the files that settings come from.
+
+use std::path::Path;
+use std::{fs, io};
+
+use sqltag::{Error, ErrorKind, Result};
+
+pub fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidConfig, message)
+}
+
+/// `None` if there is no such file.
+pub fn read(path: &Path) -> Result<Option<String>> {
+    read_with(path, sqltag_syntax::decode)
+}
+
+/// Like [`read`], with U+FFFD for each stray byte of another encoding.
+pub fn read_lossily(path: &Path) -> Result<Option<String>> {
+    read_with(path, |bytes| match sqltag_syntax::decode(bytes) {
+        Err(_) if !bytes.contains(&0) => {
+            sqltag_syntax::decode(String::from_utf8_lossy(bytes).as_bytes())
+        }
+        decoded => decoded,
+    })
+}
+
+fn read_with(path: &Path, decode: fn(&[u8]) -> Result<String, String>) -> Result<Option<String>> {
+    match fs::read(path).map(|bytes| decode(&bytes)) {
+        Ok(Ok(text)) if text.contains('\0') => {
+            Err(invalid(format!("{} holds a NUL character: remove it", path.display())))
+        }
+        Ok(text) => text.map(Some).map_err(|why| invalid(format!("{}:{why}", path.display()))),
+        // Python's virtual environments are often folders named `.env`.
+        Err(error) if error.kind() == io::ErrorKind::NotFound || path.is_dir() => Ok(None),
+        Err(error) => Err(invalid(format!("cannot read {}: {error}", path.display()))),
+    }
+}
