@@ -6,3 +6,5 @@ mod project;
 mod released;
 mod released_files;
 mod settings;
+mod taking_over;
+mod waiting;
