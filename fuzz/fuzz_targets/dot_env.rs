@@ -6,7 +6,8 @@
 mod parse;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    let variables = parse::parse(&format!("{text}\nLAST=1"), &|name| (name == "A").then(String::new));
+    let variables =
+        parse::parse(&format!("{text}\nLAST=1"), &|name| (name == "A").then(String::new));
     // No line may take the rest of the file with it.
     assert!(variables.contains_key("LAST") && !variables.contains_key("A"));
     for (name, value) in variables {
