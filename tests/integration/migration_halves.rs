@@ -63,7 +63,8 @@ it's
 INSERT INTO t SELECT count(*) FROM notes;
 -- +goose Down
 DELETE FROM t;";
-    migrator(&test, &[("1_a.sql", text)]).latest().await?;
+    let report = migrator(&test, &[("1_a.sql", text)]).latest().await?;
+    assert_holds(&report.warnings()[0], &["1_a.sql:8:30", "way down"]);
     assert_eq!(stored(test.pool()).await, [1, 2]);
     Ok(())
 }
@@ -82,6 +83,34 @@ async fn a_remark_is_no_marker() -> Result<()> {
     set.down(Some("2")).await?;
     set.down(Some("3")).await.fails(ErrorKind::Migration, &["no `down`"]);
     assert_eq!(stored(test.pool()).await, [1, 2, 4]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn remarks_that_divide_nothing_leave_a_file_as_it_is() -> Result<()> {
+    let test = numbers().await;
+    let pairs = "-- Up migration\nINSERT INTO t SELECT max(n) + 1 FROM t;\n-- Down migration: DELETE FROM t\n";
+    let files = [
+        ("1_a.sql", "INSERT INTO t VALUES (1);\n-- Down migration\n-- DELETE FROM t"),
+        ("2_b.sql", &*pairs.repeat(2)),
+        ("3_c.sql", "BEGIN;\n-- Up migration\nSELECT 1;\nCOMMIT;\n-- Down migration\n-- none"),
+        (
+            "4_d.up.sql",
+            "SELECT '\n-- Down\n', CASE WHEN true THEN 1\n-- down\nELSE -1 END;\n-- Down",
+        ),
+        ("4_d.down.sql", "BEGIN;\n-- Down migration\n-- Down\nDELETE FROM t WHERE n = 1;\nCOMMIT;"),
+        ("1700000000000_e.up.sql", "-- Up migration\nCREATE TABLE e ()"),
+        ("20230101000000_f.up.sql", "DROP TABLE e"),
+    ];
+    let set = migrator(&test, &files);
+    assert_eq!(set.latest().await?.warnings(), [""; 0]);
+    set.down(Some("1")).await.fails(ErrorKind::Migration, &["no `down`"]);
+    set.down(Some("4")).await?;
+    assert_eq!(stored(test.pool()).await, [2, 3]);
+
+    let doubtful = [("1_a.sql", "SELECT 1;\n-- Rollback\nSELECT 2")];
+    let report = migrator(&numbers().await, &doubtful).latest().await?;
+    assert_holds(&report.warnings()[0], &["1_a.sql:2:1", "way down"]);
     Ok(())
 }
 
@@ -156,6 +185,19 @@ async fn what_cannot_run_as_it_was_meant_is_refused_before_anything_runs() -> Re
         ("-- +goose Up\n-- +goose StatementEnd", ["2_b.sql:2:1", "StatementBegin"]),
         ("SELECT 1;\n-- down migration, by hand\nDROP TABLE t", ["2_b.sql:2:1", "remark"]),
         ("-- Down Migration\nDROP TABLE t", ["2_b.sql:1:1", "remark"]),
+        (
+            "-- Up migration\nSELECT 1;\n-- Down migration is not provided\nCREATE TABLE u ()",
+            ["2_b.sql:3:1", "remark"],
+        ),
+        (
+            "-- Up migration\nSELECT 1;\n-- Down migration\nDROP TABLE t;\n-- Up migration\nSELECT 2",
+            ["2_b.sql:5:1", "begun before"],
+        ),
+        ("-- Up\nSELECT 1;\n-- Down\nDROP TABLE t", ["2_b.sql:3:1", "way down"]),
+        ("-- Up Migration\nSELECT 1;\n-- DOWN --\nDROP TABLE t", ["2_b.sql:3:1", "way down"]),
+        ("-- +goose Up\nSELECT 1;\n-- down:\nDROP TABLE t", ["2_b.sql:3:1", "way down"]),
+        ("-- !Ups\nSELECT 1;\n-- !Downs\nDROP TABLE t", ["2_b.sql:3:1", "way down"]),
+        ("SELECT 1;\n-- //@UNDO\nDROP TABLE t", ["2_b.sql:2:1", "way down"]),
         ("-- +goose Up\nSELECT 'a;\n-- +goose Down\nDROP TABLE t", ["2_b.sql:2:8", "unclosed"]),
     ] {
         let set = migrator(&test, &[("1_a.sql", "INSERT INTO t VALUES (1)"), ("2_b.sql", text)]);

@@ -26,7 +26,7 @@ fn steps_come_in_the_order_of_their_tool() -> Result<()> {
     // 1700000000000 ms is in November 2023.
     let node = ["20240101000000_c.sql", "1700000000000_b.sql", "20230101000000123_a.sql"];
     assert_eq!(
-        in_order(&node, "-- Up Migration")?,
+        in_order(&node, "-- Up Migration\n-- Down Migration\nDROP TABLE t")?,
         "20230101000000123_a 1700000000000_b 20240101000000_c"
     );
     Ok(())
@@ -40,7 +40,7 @@ fn flyways_other_files_are_refused_by_name() {
         ("B5__all.sql", "`init/`"),
         ("U2__b.sql", "undoes no `V` file"),
         ("V1.0__b.sql", "same version"),
-        ("afterMigrate.sql", "no version"),
+        ("afterMigrate.sql", "`hooks/`"),
     ] {
         in_order(&["V1__a.sql", other], "").fails(ErrorKind::Migration, &[other, words]);
     }
@@ -136,5 +136,12 @@ fn make_writes_flyways_names_among_flyways_files() -> Result<()> {
     let set = Migrations::from_dir(&folder)?;
     let names: Vec<_> = set.names().collect();
     assert!(matches!(names[..], ["V1__a", new] if new.starts_with("V2") && new.ends_with("__b")));
+    Ok(())
+}
+
+#[test]
+fn a_folder_of_flyways_files_beside_init_is_an_archive() -> Result<()> {
+    let set = Migrations::from_files([("init/schema.sql", ""), ("old/V1__a.sql", "")])?;
+    assert_eq!(set.names().count(), 0);
     Ok(())
 }

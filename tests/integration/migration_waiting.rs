@@ -100,6 +100,15 @@ async fn the_attempts_end_with_the_lock_timeout() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_file_that_sets_its_own_lock_timeout_is_named() -> Result<()> {
+    let test = numbers().await;
+    let set = migrator(&test, &[("1_a.sql", "SET lock_timeout = 0")]);
+    let report = set.table_lock_timeout(Duration::from_secs(1)).latest().await?;
+    assert_holds(&report.warnings()[0], &["1_a.sql:1:1", "`lock_timeout`"]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_runner_waits_for_a_server_that_is_starting() -> Result<()> {
     let server = TestServer::start().await?;
     let config: Config = server.url().parse()?;

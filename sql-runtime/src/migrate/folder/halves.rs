@@ -28,6 +28,8 @@ pub(crate) struct Halves {
     pub(crate) format: Option<&'static Format>,
     pub(crate) up: Half,
     pub(crate) down: Option<Half>,
+    /// Whether a line starts the way up.
+    pub(crate) names_up: bool,
 }
 
 impl Half {
@@ -55,6 +57,16 @@ impl Half {
     pub(crate) fn has_sql(&self, source: &Source) -> bool {
         self.first_sql(source).is_some()
     }
+
+    /// Whether its first statement takes something away, as that of a way down mostly does.
+    fn removes(&self, source: &Source) -> bool {
+        let Some(start) = self.first_sql(source) else { return false };
+        let mut words = significant(&source.text()[start..]).take_while(|token| !token.is(";"));
+        words.next().is_some_and(|first| {
+            first.is_any(&["drop", "delete", "truncate", "revoke"])
+                || (first.is("alter") && words.any(|word| word.is("drop")))
+        })
+    }
 }
 
 /// The `--` comments before any SQL, without their dashes.
@@ -70,7 +82,7 @@ fn starts_with_opt_out(text: &str) -> bool {
 /// A file without markers is all `up`.
 pub(crate) fn divide(source: &Source, has_down_file: bool) -> Result<Halves> {
     let Some(Markers { format, found }) = markers(source, has_down_file)? else {
-        return Ok(Halves { format: None, up: Half::whole(source), down: None });
+        return Ok(Halves { format: None, up: Half::whole(source), down: None, names_up: false });
     };
     let mut divider = Divider::new(source);
     for (line, marker) in found {
@@ -171,7 +183,7 @@ impl<'a> Divider<'a> {
         let source = self.source;
         let Some((line, down)) = &self.down else { return Ok(()) };
         let is_sure = match &self.up {
-            Some((_, up)) => !self.is_down_doubtful || up.has_sql(source),
+            Some((_, up)) => !self.is_down_doubtful || (up.has_sql(source) && down.removes(source)),
             None => !self.is_down_doubtful && self.top.has_sql(source),
         };
         if is_sure || !down.has_sql(source) {
@@ -198,10 +210,11 @@ impl<'a> Divider<'a> {
         // The top of a file speaks for both halves, unless it is the way up itself.
         let opted_out = self.opted_out || (self.up.is_some() && self.top.opted_out);
         let finished = |half: Half| Half { opted_out: half.opted_out || opted_out, ..half };
-        let may_be_empty = !format.empty_down_is_none && !self.is_down_doubtful;
+        let may_be_empty = !format.empty_down_is_none;
         let down = self.down.map(|(_, half)| half).filter(|it| may_be_empty || it.has_sql(source));
         Ok(Halves {
             format: Some(format),
+            names_up: self.up.is_some(),
             up: finished(self.up.map_or(self.top, |(_, half)| half)),
             down: down.map(finished),
         })

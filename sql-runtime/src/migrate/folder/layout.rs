@@ -111,13 +111,17 @@ impl<'a> Layout<'a> {
         self.contents.ignored.push((self.folder.shown(path), why));
     }
 
-    /// Flyway looks into every folder. Beside steps of another form, such a folder is an archive.
+    /// Flyway looks into every folder. Beside `init/` or steps of another form, such a folder is an archive.
     fn place_nested(&mut self) {
-        let is_flyway = self.pairs.keys().map(|name| parts(name)).all(|(release, name)| {
-            release == Some("init")
-                || version::split(name).is_none()
-                || flyway::split(name).is_some()
-        });
+        let (init, others): (Vec<_>, Vec<_>) = self
+            .pairs
+            .keys()
+            .map(|name| parts(name))
+            .partition(|(release, _)| *release == Some("init"));
+        let steps: Vec<_> =
+            others.iter().filter(|(_, name)| version::split(name).is_some()).collect();
+        let is_flyway = steps.iter().all(|(_, name)| flyway::split(name).is_some())
+            && (init.is_empty() || !steps.is_empty());
         for (path, name) in std::mem::take(&mut self.nested) {
             if is_flyway {
                 self.pairs.entry(name.into()).or_default().add(path, Form::File, false);

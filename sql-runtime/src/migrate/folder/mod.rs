@@ -7,6 +7,7 @@ pub(crate) mod hook;
 pub(crate) mod layout;
 pub(crate) mod make;
 pub(crate) mod migration;
+mod near_misses;
 pub(crate) mod order;
 pub(crate) mod pair;
 pub(crate) mod script;

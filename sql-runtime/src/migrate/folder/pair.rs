@@ -7,6 +7,7 @@ use super::formats::format::Order;
 use super::formats::{flyway, tern};
 use super::halves::{Half, Halves, divide};
 use super::migration::{Body, Migration, parts};
+use super::near_misses;
 use super::script::Script;
 use super::source::Source;
 use crate::error::Result;
@@ -58,7 +59,7 @@ impl<'a> Pair<'a> {
         let down_file = down_file.filter(|down| !down.is(TEMPLATES[1]) || up.is(TEMPLATES[0]));
 
         let (format, up_half, down_half) = match divide(&up.source, has_down_file) {
-            Ok(Halves { format, up, down }) => (format, Ok(up), down.map(Ok)),
+            Ok(Halves { format, up, down, .. }) => (format, Ok(up), down.map(Ok)),
             Err(fault) => (None, Err(fault.clone()), (!has_down_file).then_some(Err(fault))),
         };
         let has_two_halves = matches!(&down_half, Some(Ok(half)) if half.has_sql(&up.source));
@@ -76,7 +77,7 @@ impl<'a> Pair<'a> {
             (None, None) => None,
         };
 
-        let mut migration = Migration::of(name, Body::Sql(Arc::new(up.script(up_half))));
+        let mut migration = Migration::of(name, Body::Sql(Arc::new(up.way_up(up_half))));
         migration.down = down.map(|script| Body::Sql(Arc::new(script)));
         migration.format = format;
         migration.is_folder = self.form == Form::Diesel;
@@ -123,6 +124,13 @@ impl File {
         self.source.text().trim() == template.trim()
     }
 
+    fn way_up(&self, half: Result<Half>) -> Script {
+        match half.and_then(|half| Ok((near_misses::check(&self.source, &half)?, half))) {
+            Ok((caution, half)) => self.script(Ok(half)).with_caution(caution),
+            Err(fault) => self.script(Err(fault)),
+        }
+    }
+
     fn script(&self, half: Result<Half>) -> Script {
         let half = half.map(|half| Half { opted_out: half.opted_out || self.opted_out, ..half });
         Script::new(self.source.clone(), half).with_caution(self.caution.clone())
@@ -132,7 +140,9 @@ impl File {
 /// A `down` file is all way down, under whatever heading.
 fn all_down(file: &Source) -> Result<Half> {
     match divide(file, true) {
-        Ok(Halves { up, down: Some(down), .. }) if up.has_sql(file) && down.has_sql(file) => {
+        Ok(Halves { format: Some(format), up, down: Some(down), names_up })
+            if (names_up || tern::is_tern(format)) && up.has_sql(file) && down.has_sql(file) =>
+        {
             Err(file.refuse(0, "this `down` file holds both directions: keep only the way down"))
         }
         _ => Ok(Half::whole(file)),

@@ -15,7 +15,7 @@ pub(crate) struct Script {
     half: Result<Half>,
     outline: OnceLock<Result<Outline>>,
     /// What to warn of when it runs.
-    caution: Option<String>,
+    cautions: Vec<String>,
 }
 
 /// How a script stands to transactions.
@@ -29,11 +29,12 @@ pub(crate) struct Outline {
 
 impl Script {
     pub(crate) fn new(source: Arc<Source>, half: Result<Half>) -> Self {
-        Self { source, half, outline: OnceLock::new(), caution: None }
+        Self { source, half, outline: OnceLock::new(), cautions: Vec::new() }
     }
 
-    pub(crate) fn with_caution(self, caution: Option<String>) -> Self {
-        Self { caution, ..self }
+    pub(crate) fn with_caution(mut self, caution: Option<String>) -> Self {
+        self.cautions.extend(caution);
+        self
     }
 
     /// The same file, with a fault that keeps it from running.
@@ -41,8 +42,8 @@ impl Script {
         Self::new(self.source.clone(), Err(self.source.refuse(offset, why)))
     }
 
-    pub(crate) fn caution(&self) -> Option<&str> {
-        self.caution.as_deref()
+    pub(crate) fn cautions(&self) -> &[String] {
+        &self.cautions
     }
 
     pub(crate) fn source(&self) -> &Source {
@@ -76,9 +77,12 @@ impl Script {
         if matches!(command, "\\restrict" | "\\unrestrict") {
             return Ok(());
         }
-        let why = format!(
-            "`{command}` is a command of psql, which the server does not know: write it in SQL"
-        );
+        let fix = match command {
+            "\\connect" | "\\c" => "remove it, and dump without `--create`",
+            _ => "write it in SQL",
+        };
+        let why =
+            format!("`{command}` is a command of psql, which the server does not know: {fix}");
         Err(self.source.refuse(line.start, &why))
     }
 

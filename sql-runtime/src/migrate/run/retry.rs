@@ -2,11 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use sqltag_syntax::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::session::Run;
 use crate::client::Client;
 use crate::error::{Error, Result};
+use crate::migrate::folder::script::Script;
 use crate::migrate::report::outcome::Progress;
 use crate::query::SqlQuery;
 
@@ -39,6 +41,22 @@ impl Run<'_> {
         let milliseconds = limit.as_millis().clamp(1, i32::MAX as u128);
         let set = SqlQuery::internal(format!("SET LOCAL lock_timeout = {milliseconds}"));
         self.db.execute(set).await.map(drop)
+    }
+
+    /// Every dump of pg_dump sets one.
+    pub(super) fn warn_of_own_limit(&mut self, script: &Script) {
+        if self.migrator.table_lock_timeout.is_none() {
+            return;
+        }
+        let sets_limit = |it: &Statement<'_>| {
+            it.tokens[0].is("set") && it.tokens.iter().take(3).any(|word| word.is("lock_timeout"))
+        };
+        if let Some(statement) = script.statements().find(sets_limit) {
+            self.log.warn(format!(
+                "{}: this `lock_timeout` takes the place of the limit for table locks: remove it to keep that",
+                script.source().place(statement.start)
+            ));
+        }
     }
 
     /// Pauses if the transaction that ended in this error is to be tried again, and else fails.

@@ -121,7 +121,8 @@ impl Run<'_> {
                 function(self.db.clone()).await.map_err(|error| error.context(name))
             }
             Body::Sql(script) => {
-                self.log.warn_if(script.caution().map(Into::into));
+                script.cautions().iter().for_each(|caution| self.log.warn(caution.clone()));
+                self.warn_of_own_limit(script);
                 let dump = self.history.dump_in(script);
                 self.log.warn_if(dump.as_ref().map(|dump| dump.warning(script)));
                 let is_left_out =

@@ -38,6 +38,14 @@ pub(crate) fn is_undo(name: &str) -> bool {
 
 /// Why a file of one of Flyway's other kinds cannot run.
 pub(crate) fn unsupported(name: &str) -> Option<&'static str> {
+    if ["beforeMigrate", "beforeEachMigrate", "afterEachMigrate", "afterMigrate"]
+        .iter()
+        .any(|it| name.starts_with(it))
+    {
+        return Some(
+            "is a callback of Flyway: move its SQL to a file of `hooks/`, such as `after.sql`",
+        );
+    }
     let (prefix, _) = name.split_once("__")?;
     if prefix == "R" {
         return Some(

@@ -48,11 +48,16 @@ pub(crate) fn markers(source: &Source, has_down_file: bool) -> Result<Option<Mar
             Err(source.refuse(other.found[0].0.start, &why))
         }
         (Some(only), None) => Ok(Some(only)),
-        (None, _) => Ok(read(&node_pg_migrate::FORMAT).map(|mut markers| {
-            node_pg_migrate::without_remarks(&mut markers.found, has_down_file);
-            markers
+        (None, _) => Ok(read(&node_pg_migrate::FORMAT).and_then(|mut markers| {
+            node_pg_migrate::without_remarks(&mut markers.found, text, has_down_file);
+            (!markers.found.is_empty()).then_some(markers)
         })),
     }
+}
+
+/// Whether the comment would do so for some tool, if it had a line to itself.
+pub(crate) fn starts_way_down(comment: &str) -> bool {
+    FORMATS.iter().any(|format| matches!((format.marker)(comment), Some(Marker::Down { .. })))
 }
 
 /// Looks without lexing, so that a large seed costs little to list.

@@ -2,6 +2,8 @@
 //!
 //! It takes any comment that starts with those words, and people write such remarks for no tool.
 
+use sqltag_syntax::{Token, significant};
+
 use super::format::{Format, Marker, Order, words};
 
 pub(super) const FORMAT: Format = Format {
@@ -21,11 +23,24 @@ fn marker(comment: &str) -> Option<Marker> {
     }
 }
 
-/// Keeps the first marker of each direction, and none if the file has no way down.
-pub(super) fn without_remarks<T>(found: &mut Vec<(T, Marker)>, has_down_file: bool) {
-    let first = |wanted: Marker| found.iter().position(|(_, marker)| *marker == wanted);
-    let down = first(Marker::DOWN).or(first(Marker::DoubtfulDown).filter(|_| !has_down_file));
-    let up = first(Marker::UP).filter(|_| down.is_some());
-    let mut positions = (0..).map(Some);
-    found.retain(|_| positions.next().is_some_and(|at| at == up || at == down));
+/// Keeps the markers only if a way down with SQL in it is among them.
+pub(super) fn without_remarks(
+    found: &mut Vec<(Token<'_>, Marker)>,
+    text: &str,
+    has_down_file: bool,
+) {
+    let starts_down = |at: usize| {
+        let (line, marker) = &found[at];
+        let next_up = found[at + 1..].iter().find(|(_, marker)| *marker == Marker::UP);
+        let below = &text[line.end()..next_up.map_or(text.len(), |(line, _)| line.start)];
+        (*marker == Marker::DOWN || (*marker == Marker::DoubtfulDown && !has_down_file))
+            && significant(below).any(|token| !token.is(";"))
+    };
+    let Some(down) = (0..found.len()).find(|&at| starts_down(at)) else { return found.clear() };
+    let first_up = found.iter().position(|(_, marker)| *marker == Marker::UP);
+    let mut positions = 0..;
+    found.retain(|(_, marker)| {
+        let at = positions.next().unwrap_or_default();
+        at == down || Some(at) == first_up || (at > down && *marker == Marker::UP)
+    });
 }
