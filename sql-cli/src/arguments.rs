@@ -47,7 +47,7 @@ pub struct Arguments {
     )]
     pub current_version: Option<String>,
 
-    /// How long to wait for another runner [default: 600]
+    /// How long to wait for another runner, or to keep trying for a table's lock [default: 600]
     #[arg(
         long,
         global = true,

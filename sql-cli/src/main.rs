@@ -24,6 +24,10 @@ fn main() -> ExitCode {
     let arguments = Arguments::parse();
     run(&arguments, dot_env).unwrap_or_else(|error| {
         warn!("{RED}error{PLAIN}: {error}");
+        let migrates = matches!(arguments.command, Command::Migrate(_));
+        if migrates && error.kind() == sqltag::ErrorKind::Unreachable && arguments.wait.is_none() {
+            warn!("  hint: `--wait SECONDS` waits for a server that is still starting");
+        }
         match error.detail() {
             Some(detail) if arguments.verbose => warn!("  detail: {detail}"),
             Some(_) => warn!("  detail: hidden, since it may hold data: `-v` shows it"),

@@ -113,7 +113,8 @@ async fn a_step_that_failed_under_its_tool_is_half_run() -> Result<()> {
     ] {
         let test = managed(&history).await;
         let set = migrator(&test, &files(PLAIN));
-        set.adopt().await?;
+        let report = set.adopt().await?;
+        assert_holds(&report.warnings()[0], &["`002_b`", "half-run", "repair"]);
         assert_eq!(states(&set).await, [Applied, HalfRun, Pending]);
     }
     Ok(())
@@ -143,7 +144,13 @@ async fn a_table_under_another_name_is_known_by_its_columns() -> Result<()> {
     let moved = "CREATE SCHEMA meta; ALTER TABLE flyway_schema_history SET SCHEMA meta";
     let test = managed(&format!("{FLYWAY} ('1', 'a', 'SQL', true); {moved}")).await;
     let set = migrator(&test, &files(PLAIN));
-    set.adopt().await.fails(ErrorKind::Migration, &["no history to adopt", "--from"]);
+    let advice = "adopt --from meta.flyway_schema_history";
+    assert_holds(&set.status().await?.warnings()[0], &[advice]);
+    assert_holds(
+        &set.latest_with(LatestOptions::new().dry_run(true)).await?.warnings()[0],
+        &[advice],
+    );
+    set.adopt().await.fails(ErrorKind::Migration, &["no history to adopt", advice]);
     set.adopt_from("t").await.fails(ErrorKind::Migration, &["`t`", "no table of"]);
     set.adopt_from("meta.flyway_schema_history").await?;
     assert_eq!(states(&set).await, [Applied, Pending, Pending]);
@@ -182,5 +189,75 @@ async fn a_file_that_names_its_first_tools_table_finds_an_empty_one() -> Result<
         let both = [("1_a.sql", &*format!("-- {table}")), ("2_b.sql", &makes)];
         assert_eq!(migrator(&test, &both).latest().await?.steps().len(), 1);
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_file_that_looks_for_such_a_table_or_makes_it_finds_none() -> Result<()> {
+    for text in [
+        "DO 'BEGIN IF to_regclass(''_sqlx_migrations'') IS NULL THEN CREATE TABLE u (); END IF; END'",
+        "CREATE TABLE IF NOT EXISTS goose_db_version (note text); CREATE TABLE u AS SELECT note FROM goose_db_version",
+    ] {
+        let test = TestDb::new().await?;
+        migrator(&test, &[("1_a.sql", text)]).latest().await?;
+        assert_eq!(count(test.pool(), "u").await, 0);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn what_the_old_tool_applies_after_the_adoption_does_not_run_twice() -> Result<()> {
+    let test = managed(&format!("{GOOSE} (1, true)")).await;
+    let set =
+        migrator(&test, &[&files(PLAIN)[..], &[("001_a.down.sql", "DELETE FROM t")]].concat());
+    set.adopt().await?;
+    set.down(None).await?;
+    let late = sql!("INSERT INTO goose_db_version (version_id, is_applied) VALUES (2, true)");
+    test.pool().execute(late).await?;
+    set.latest().await.fails(ErrorKind::Migration, &["goose", "`002_b`", "`adopt` again"]);
+    assert_eq!(set.adopt().await?.steps().len(), 1);
+    set.latest().await?;
+    assert_eq!(stored(test.pool()).await, [1, 3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_file_that_differs_from_what_its_tool_ran_is_named() -> Result<()> {
+    let ran = "'INSERT INTO t VALUES (1)'";
+    for history in [
+        format!(
+            "CREATE TABLE _sqlx_migrations AS SELECT version, '' AS description, now() AS installed_on,
+                 true AS success, sha384({ran}) AS checksum FROM generate_series(1, 2) AS version"
+        ),
+        format!(
+            "{PRISMA} ('001_a', now(), NULL), ('002_b', now(), NULL);
+             ALTER TABLE _prisma_migrations ADD checksum text DEFAULT encode(sha256({ran}), 'hex')"
+        ),
+    ] {
+        let report = migrator(&managed(&history).await, &files(PLAIN)).adopt().await?;
+        assert_eq!(report.warnings().len(), 1, "{report:?}");
+        assert_holds(&report.warnings()[0], &["`002_b`", "differs"]);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_number_within_a_release_names_no_step_outside_one() -> Result<()> {
+    let history = r#"CREATE TABLE migrations AS
+        SELECT 1 AS id, '1-other.js' AS name, '1.1' AS version, '' AS "currentVersion""#;
+    let test = managed(history).await;
+    let set = migrator(&test, &files(PLAIN)[..1]);
+    assert_holds(&set.adopt().await?.warnings()[0], &["1-other.js", "no file"]);
+    assert_eq!(states(&set).await, [Applied, Pending]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn setting_a_history_aside_leaves_init_to_run() -> Result<()> {
+    let test = managed(&format!("{GOOSE} (1, true)")).await;
+    let set = migrator(&test, &[("init/1_a.sql", "INSERT INTO t VALUES (1)")]);
+    set.baseline("none").await?;
+    set.latest_with(LatestOptions::new().init(true)).await?;
+    assert_eq!(stored(test.pool()).await, [1]);
     Ok(())
 }

@@ -121,3 +121,11 @@ async fn what_pg_dump_writes_is_loaded() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_table_that_only_shares_the_historys_name_is_made() -> Result<()> {
+    let (test, text) = (TestDb::new().await?, "CREATE TABLE history AS SELECT 1");
+    migrator(&test, &[("1_a.sql", text)]).table("meta.history").latest().await?;
+    assert_eq!(count(test.pool(), "public.history").await, 1);
+    Ok(())
+}

@@ -32,6 +32,7 @@ async fn a_two_part_file_that_ran_whole_stays_valid_and_is_warned_of() -> Result
     assert!(matches!(set.health().await?, Health::Ok));
     set.repair(Repair::All).await?;
     assert_holds(&set.status().await?.warnings()[0], &["both halves of `1_a`", "repair 1_a"]);
+    set.down(Some("1")).await.fails(ErrorKind::Migration, &["both halves of `1_a`"]);
     set.repair(Repair::One("1_a".into())).await?;
     assert_eq!(set.status().await?.warnings(), [""; 0]);
     assert_eq!((stored(test.pool()).await, states(&set).await), (vec![1, 2, 3], vec![Applied; 3]));
@@ -52,7 +53,8 @@ async fn an_older_release_starts_on_a_newer_database() -> Result<()> {
     assert_eq!(states(&older).await, [Missing, Missing, Applied]);
     older.rollback(Rollback::LastBatch).await.fails(ErrorKind::Migration, &["10_c", "newer"]);
 
-    for files in [&[STEPS[0], STEPS[2]][..], &[], &[STEPS[0], STEPS[1], ("3_c.sql", STEPS[2].1)]] {
+    let renumbered = |name| [STEPS[0], STEPS[1], (name, STEPS[2].1)];
+    for files in [&[STEPS[0], STEPS[2]][..], &[], &renumbered("3_c.sql"), &renumbered("0_c.sql")] {
         let parted = migrator(&test, files);
         parted.latest().await.fails(ErrorKind::Migration, &["missing", "runs again"]);
         assert!(matches!(parted.health().await?, Health::Inconsistent(_)));

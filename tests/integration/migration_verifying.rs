@@ -254,6 +254,8 @@ async fn the_server_is_left_as_it_was() -> Result<()> {
         "REVOKE ALL ON DATABASE postgres FROM PUBLIC",
         "COMMENT ON ROLE app IS 'x'",
         "DROP OWNED BY app",
+        "UPDATE pg_database SET datconnlimit = 9",
+        "DO 'BEGIN DELETE FROM pg_catalog.pg_db_role_setting; END'",
         "DO $$ BEGIN IF true THEN DROP ROLE app; END IF; END $$",
         "DO 'BEGIN EXECUTE format(''DROP ROLE %I'', ''app''); END'",
         "CREATE FUNCTION f() RETURNS void LANGUAGE sql AS 'DROP ROLE app'",
@@ -288,5 +290,16 @@ async fn the_server_is_left_as_it_was() -> Result<()> {
         "SELECT rolname FROM pg_roles WHERE oid >= 16384 UNION ALL SELECT relname FROM pg_class WHERE oid >= 16384"
     );
     assert_eq!(pool.fetch_column::<String>(own).await?, ["app", "t"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_adopted_tools_table_in_init_is_no_difference() -> Result<()> {
+    let init = "CREATE TABLE t (); CREATE TABLE schema_migrations (version text PRIMARY KEY)";
+    let (test, files) =
+        (TestDb::new().await?, [("init/a.sql", init), ("1_a.sql", "CREATE TABLE t ()")]);
+    assert_eq!(names(&migrator(&test, &files).verify().await?), ["1_a", "init"]);
+    let builds_on_init = [files[0], ("1_a.sql", "ALTER TABLE t ADD n int")];
+    migrator(&test, &builds_on_init).verify().await.fails(ErrorKind::Migration, &["last-step"]);
     Ok(())
 }

@@ -7,8 +7,6 @@ use crate::client::{Client, ClientExt};
 use crate::error::Result;
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::version;
-use crate::migrate::history::table::History;
-use crate::migrate::report::wording::refusal;
 use crate::{SqlQuery, fragment, sql};
 
 /// A migration that another tool has applied.
@@ -96,31 +94,10 @@ async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<Forei
 
 impl ForeignHistory {
     /// Rails and others have a table like dbmate's, and may only share the database.
-    fn may_be_about(&self, steps: &[Migration]) -> bool {
+    pub(super) fn may_be_about(&self, steps: &[Migration]) -> bool {
         let is_step = |row: &Foreign| {
             steps.iter().any(|step| version::number(&step.digits()) == version::number(&row.name))
         };
         !matches!(self.tool.columns, Columns::TextVersion) || self.rows.iter().any(is_step)
     }
-}
-
-/// Fails where our history is unwritten and another tool's is not.
-pub(crate) async fn refuse_foreign(
-    db: &dyn Client,
-    history: &History,
-    steps: &[Migration],
-) -> Result<()> {
-    if !history.records.is_empty() {
-        return Ok(());
-    }
-    let found = find(db, None).await?;
-    let Some(ForeignHistory { tool, table, .. }) = found.iter().find(|it| it.may_be_about(steps))
-    else {
-        return Ok(());
-    };
-    Err(refusal(format!(
-        "`{table}` holds another tool's history, that of {}: run `adopt` to take it over, so that \
-         nothing runs twice. If it is about other migrations than these, run `baseline none`",
-        tool.name
-    )))
 }

@@ -79,8 +79,15 @@ fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
     let in_release = steps.iter().filter(|step| {
         release.as_ref().is_none_or(|it| step.parts().0.is_none() || step.release() == *it)
     });
-    let has_version =
-        |step: &&Migration| version::number(&step.digits()) == version::number(&digits);
+    let has_words = |step: &&Migration| {
+        let words = version::split(step.parts().1).map(|(_, words)| words);
+        !description.is_empty() && !row.covers_earlier && words == Some(description)
+    };
+    // Each release counts from 1, so outside it the number alone tells nothing.
+    let has_version = |step: &&Migration| {
+        version::number(&step.digits()) == version::number(&digits)
+            && (release.is_none() || step.parts().0.is_some() || has_words(step))
+    };
     match in_release.clone().filter(has_version).collect::<Vec<_>>()[..] {
         [] => {}
         [step] => return Ok(Record::of(step, 0, state)),
@@ -91,10 +98,6 @@ fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
             )));
         }
     }
-    let has_words = |step: &&Migration| {
-        let words = version::split(step.parts().1).map(|(_, words)| words);
-        !description.is_empty() && !row.covers_earlier && words == Some(description)
-    };
     let prefix = release.as_ref().map(Release::prefix).unwrap_or_default();
     match in_release.clone().find(has_words) {
         None if digits.is_empty() => {

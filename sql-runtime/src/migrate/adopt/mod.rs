@@ -1,6 +1,8 @@
 //! Other tools' histories.
 
+pub(crate) mod checksums;
 pub(crate) mod foreign;
+pub(crate) mod guard;
 pub(crate) mod matching;
 pub(crate) mod stand_in;
 pub(crate) mod tools;

@@ -9,7 +9,7 @@ use crate::migrate::folder::script::Script;
 use crate::{SqlQuery, fragment, sql};
 
 /// Each with the columns that its tool gives it.
-pub(crate) const STAND_INS: [(&str, &str); 4] = [
+const STAND_INS: [(&str, &str); 4] = [
     (
         "_sqlx_migrations",
         "version bigint PRIMARY KEY, description text NOT NULL,
@@ -51,19 +51,23 @@ pub(crate) async fn create_for(db: &dyn Client, steps: &[&Migration]) -> Result<
     Ok(())
 }
 
-/// In a string too, which may be the body of a `DO`.
+/// In a string too, which may be the body of a `DO`. One that asks whether the table is there can
+/// do without it, and must get the true answer.
 fn names(statement: &Statement<'_>, table: &str) -> bool {
-    statement.text.contains(table) && significant(statement.text).any(|it| it.text.contains(table))
+    const ASKING: [&str; 4] = ["to_regclass", "pg_tables", "pg_class", "information_schema"];
+    statement.text.contains(table)
+        && significant(statement.text).any(|it| it.text.contains(table))
+        && !ASKING.iter().any(|word| statement.text.to_lowercase().contains(word))
 }
 
-/// Whether it would fail if the table were there.
+/// Whether it gives the table a shape of its own.
 fn makes(statement: &Statement<'_>, table: &str) -> bool {
     match &statement.tokens[..] {
-        [create, kind, rest @ ..] if create.is("create") && kind.is("table") => match rest {
-            [_, dot, name, ..] if dot.is(".") => name.names(table),
-            [name, ..] => name.names(table),
-            [] => false,
-        },
+        [create, kind, rest @ ..] if create.is("create") && kind.is("table") => rest
+            .iter()
+            .take_while(|it| !it.is_any(&["(", "as"]))
+            .last()
+            .is_some_and(|name| name.names(table)),
         [.., rename, to, name] => rename.is("rename") && to.is("to") && name.names(table),
         _ => false,
     }

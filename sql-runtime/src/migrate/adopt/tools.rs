@@ -116,3 +116,13 @@ pub(crate) static TOOLS: [Tool; 13] = [
         rows: "SELECT version || '/' || name, NULL, NULL, true, false FROM history ORDER BY id",
     },
 ];
+
+/// The tables whose names no program would choose for its own data.
+pub(crate) fn own_tables() -> Vec<&'static str> {
+    TOOLS
+        .iter()
+        .flat_map(|tool| tool.tables)
+        .copied()
+        .filter(|&name| name != "migrations")
+        .collect()
+}

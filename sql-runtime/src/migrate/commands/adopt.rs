@@ -1,10 +1,13 @@
 //! `adopt`.
 
 use crate::error::Result;
+use crate::migrate::adopt::checksums::edited;
 use crate::migrate::adopt::foreign::{ForeignHistory, find};
+use crate::migrate::adopt::guard::{adopted_table, history_elsewhere};
 use crate::migrate::adopt::matching::records;
 use crate::migrate::adopt::tools::TOOLS;
-use crate::migrate::history::record::{ADOPTED, APPLIED, Record};
+use crate::migrate::history::entry::settling;
+use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
@@ -13,7 +16,8 @@ use crate::migrate::run::session::Run;
 
 impl Migrator {
     /// Copies another tool's history, matching its entries to files by version. Nothing runs, and
-    /// the other tool's table stays as it is. A second call does nothing.
+    /// the other tool's table stays as it is. A second call adds only what that tool has applied
+    /// since.
     ///
     /// It reads the tables of sqlx, diesel, golang-migrate, dbmate, goose, sql-migrate, tern,
     /// node-pg-migrate, Prisma, Flyway, refinery, knex and knex-migrator, under their usual names.
@@ -36,24 +40,52 @@ impl Migrator {
 
 impl Run<'_> {
     async fn adopt(&mut self, table: Option<&str>) -> Result<()> {
-        if self.history.get(ADOPTED).is_some() {
-            return Ok(());
-        }
-        let found = find(&self.db, table).await?;
-        let chosen = self.best_of(&found).ok_or_else(|| nothing_to_adopt(table))?;
+        let is_first = self.history.get(ADOPTED).is_none();
+        let found = match adopted_table(&self.history) {
+            Some(adopted) => find(&self.db, Some(adopted)).await?,
+            None if is_first => find(&self.db, table).await?,
+            None => Vec::new(),
+        };
+        let Some(chosen) = self.best_of(&found) else {
+            return if is_first {
+                Err(nothing_to_adopt(table, history_elsewhere(&self.db).await?))
+            } else {
+                Ok(())
+            };
+        };
         let mut new = records(chosen, self.migrator.steps())?;
-        new.retain(|record| self.history.get(&record.version).is_none());
+        new.retain(|record| !self.history.has_known(&record.version));
+        if !is_first {
+            // What has no file now was adopted before, and may have been forgotten on purpose.
+            new.retain(|record| record.checksum.is_some());
+            for (record, batch) in new.iter_mut().zip(self.history.next_batch()..) {
+                record.batch = batch;
+            }
+            if new.is_empty() {
+                return Ok(());
+            }
+        }
         let adopted = Record::new(ADOPTED.into(), &chosen.table, 0, APPLIED);
         self.record(new.iter().cloned().chain([adopted]).collect()).await?;
 
         for record in new.iter().filter(|record| record.is_step()) {
             self.log.note(&record.name, Action::Recorded);
+            if record.state == HALF_RUN {
+                let (name, tool) = (&record.name, chosen.tool.name);
+                self.log.warn(format!(
+                    "`{name}` failed under {tool}, so it is half-run: {}",
+                    settling(name)
+                ));
+            }
             if record.checksum.is_none() {
                 self.log.warn(format!(
                     "`{}` has no file: it counts as applied, and a new database will lack it",
                     record.name
                 ));
             }
+        }
+        for warning in edited(&self.db, chosen, self.migrator.steps()).await {
+            self.log.warn(warning);
         }
         for other in found.iter().filter(|other| other.table != chosen.table) {
             self.log.warn(format!(
@@ -76,13 +108,14 @@ impl Run<'_> {
     }
 }
 
-fn nothing_to_adopt(table: Option<&str>) -> crate::Error {
+fn nothing_to_adopt(table: Option<&str>, elsewhere: Option<String>) -> crate::Error {
     let tools = TOOLS.each_ref().map(|tool| tool.name).join(", ");
-    refusal(match table {
-        Some(table) => format!(
+    refusal(match (table, elsewhere) {
+        (None, Some(elsewhere)) => format!("there is no history to adopt here, but {elsewhere}"),
+        (Some(table), _) => format!(
             "there is no history to adopt: `{table}` is missing, empty, or no table of {tools}"
         ),
-        None => format!(
+        (None, None) => format!(
             "there is no history to adopt: the tables of {tools} are missing or empty. Name another \
              table with `--from`; or run `latest` on a new database, and `baseline` on one built by hand"
         ),

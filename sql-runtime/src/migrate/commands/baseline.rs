@@ -4,7 +4,7 @@ use crate::client::ClientExt;
 use crate::error::Result;
 use crate::migrate::adopt::foreign::find;
 use crate::migrate::history::entry::State;
-use crate::migrate::history::record::{ADOPTED, APPLIED, INIT, Record};
+use crate::migrate::history::record::{ADOPTED, APPLIED, BASELINE, INIT, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
@@ -53,9 +53,11 @@ impl Run<'_> {
             return Err(refusal("the database is empty, so no step is in it: run `latest`"));
         }
         let mut records = Vec::new();
+        let mut sets_aside = false;
         if self.history.records.is_empty() {
             // One that cannot be read is set aside all the same.
             let others = find(&self.db, None).await.unwrap_or_default();
+            sets_aside = !others.is_empty();
             for other in &others {
                 self.log.warn(format!(
                     "the history of {} in `{}` is set aside: only the baseline counts",
@@ -63,11 +65,16 @@ impl Run<'_> {
                 ));
             }
             if count == 0 {
-                records.push(Record::new(ADOPTED.into(), "baseline", 0, APPLIED));
+                records.push(Record::new(ADOPTED.into(), BASELINE, 0, APPLIED));
             }
         }
-        if count == 0 && migrator.lacks_init(&self.history) && !self.is_empty().await? {
+        if count == 0
+            && !sets_aside
+            && migrator.lacks_init(&self.history)
+            && !self.is_empty().await?
+        {
             records.push(Record::new(INIT.into(), INIT, 0, APPLIED));
+            self.log.warn("`init/` is recorded as done, and will not run here".into());
         }
         let steps = migrator.steps()[..count].iter();
         let new: Vec<_> = steps.filter(|step| self.history.get(&step.key()).is_none()).collect();

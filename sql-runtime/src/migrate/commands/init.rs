@@ -2,7 +2,7 @@
 
 use super::options::InitOptions;
 use crate::error::Result;
-use crate::migrate::adopt::foreign::refuse_foreign;
+use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::folder::hook::Phase;
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::version;
@@ -35,7 +35,7 @@ impl Migrator {
         let mut run = Run::start(log).await?;
         let result = async {
             self.survey(&run.history).refuse(|entry| entry.state == State::HalfRun)?;
-            refuse_foreign(&run.db, &run.history, self.steps()).await?;
+            run.log.warn_if(refuse_foreign(&run.db, &run.history, self.steps()).await?);
             run.init(&options).await
         };
         let result = result.await;

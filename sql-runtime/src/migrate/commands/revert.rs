@@ -2,9 +2,9 @@
 
 use super::options::Rollback;
 use crate::error::Result;
-use crate::migrate::adopt::foreign::refuse_foreign;
+use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::folder::migration::{Body, Migration};
-use crate::migrate::history::entry::State;
+use crate::migrate::history::entry::{Entry, State};
 use crate::migrate::history::record::Record;
 use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::{listed, refusal};
@@ -53,8 +53,8 @@ impl Migrator {
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
             // An edited file may go: down, edit, up is how a migration gets written.
-            self.survey(&run.history)
-                .refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
+            let status = self.survey(&run.history);
+            status.refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
             refuse_foreign(&run.db, &run.history, self.steps()).await?;
             let applied: Vec<_> =
                 run.history.records.iter().filter(|record| record.is_step()).cloned().collect();
@@ -64,6 +64,11 @@ impl Migrator {
                 steps.push(step.ok_or_else(|| {
                     refusal(format!("`{}` has no file, and so no `down`: write both", record.name))
                 })?);
+            }
+            let is_chosen = |entry: &&Entry| steps.iter().any(|step| step.name == entry.name);
+            let undone = status.entries.iter().filter(is_chosen).find(|it| it.ran_both_halves);
+            if let Some(why) = undone.and_then(Entry::warning) {
+                return Err(refusal(format!("nothing was run: {why}")));
             }
             run.revert(&steps).await
         };

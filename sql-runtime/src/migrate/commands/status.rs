@@ -2,7 +2,7 @@
 
 use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
-use crate::migrate::adopt::foreign::refuse_foreign;
+use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::history::entry::State;
 use crate::migrate::history::lock;
 use crate::migrate::history::survey::Status;
@@ -37,11 +37,12 @@ impl Migrator {
             .map_err(|error| advise(error.without_location()))?;
         let mut status = self.survey(&history);
         let checks = [
-            self.migrations.check_has_steps(),
+            self.migrations.check_has_steps().map(|()| None),
             refuse_foreign(&self.pool, &history, self.steps()).await,
         ];
-        let faults = checks.into_iter().filter_map(Result::err);
-        status.warnings.extend(faults.map(|error| error.message().into()));
+        for check in checks {
+            status.warnings.extend(check.unwrap_or_else(|error| Some(error.message().into())));
+        }
         Ok(status)
     }
 
@@ -80,7 +81,7 @@ impl Migrator {
         })
     }
 
-    /// Fails unless it is safe to apply more. Returns a warning if the database is ahead of us.
+    /// Fails unless it is safe to apply more. Returns a warning if that is in doubt.
     pub(crate) async fn check_history(
         &self,
         db: &dyn Client,
@@ -91,8 +92,7 @@ impl Migrator {
         status.refuse(|entry| {
             !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)
         })?;
-        refuse_foreign(db, history, self.steps()).await?;
-        Ok(status.newer_warning())
+        Ok(refuse_foreign(db, history, self.steps()).await?.or(status.newer_warning()))
     }
 
     pub(crate) fn survey(&self, history: &History) -> Status {

@@ -64,6 +64,12 @@ impl Migrator {
 
         let mut trial = Trial { log: Log::new(self), options, faults: Vec::new() };
         let by_steps = trial.try_steps(Start::Empty, 0..covered).await?;
+        if has_init && by_steps.is_none() {
+            trial.faults.push(
+                "the steps that `init/` covers must build its schema from nothing: if they build on \
+                 it instead, start one of its files with `-- last-step: none`".into(),
+            );
+        }
         if has_init {
             let wanted = by_steps.as_ref().filter(|_| covered > 0);
             trial.try_steps(Start::Init { wanted }, covered..self.steps().len()).await?;

@@ -49,14 +49,10 @@ impl TableDump {
         sequence.text.replace('"', "") == format!("'{}.{}_id_seq'", self.schema, self.name)
     }
 
+    /// pg_dump always names the schema.
     fn is_table(&self, tokens: &[Token<'_>]) -> bool {
-        match tokens {
-            [schema, dot, name, ..] if dot.is(".") => {
-                schema.names(&self.schema) && name.names(&self.name)
-            }
-            [name, ..] => name.names(&self.name),
-            [] => false,
-        }
+        matches!(tokens, [schema, dot, name, ..]
+            if dot.is(".") && schema.names(&self.schema) && name.names(&self.name))
     }
 }
 

@@ -108,7 +108,7 @@ impl Entry {
         }
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
+    pub(crate) fn warning(&self) -> Option<String> {
         let name = &self.name;
         if self.ran_both_halves {
             return Some(format!(

@@ -12,6 +12,9 @@ pub(crate) const INIT: &str = "init";
 /// The `version` of the row which says that another tool's table is no longer the truth.
 pub(crate) const ADOPTED: &str = "init:adopted";
 
+/// The `name` of that row where no table was adopted.
+pub(crate) const BASELINE: &str = "baseline";
+
 pub(crate) const APPLIED: &str = "applied";
 pub(crate) const HALF_RUN: &str = "half-run";
 pub(crate) const SKIPPED: &str = "skipped";
@@ -19,6 +22,11 @@ pub(crate) const SKIPPED: &str = "skipped";
 /// The `version` of the row which says that only the way up of this step's file ran.
 pub(super) fn up_half_version(step: &str) -> String {
     format!("init:up-half/{step}")
+}
+
+/// The `version` of the row which says that an adopted table is out of date about this step.
+pub(super) fn undone_version(step: &str) -> String {
+    format!("init:undone/{step}")
 }
 
 #[derive(Debug, Clone, FromRow)]

@@ -103,9 +103,10 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
     entry
 }
 
-/// A later release has applied our last step too. Without that, the histories have parted.
+/// A later release has applied all of our steps too. Without that, the histories have parted.
 fn mark_newer(entries: &mut [Entry], steps: &[Migration], history: &History) {
-    let Some(last) = steps.last().filter(|last| history.get(&last.key()).is_some()) else { return };
+    let is_all_applied = steps.iter().all(|step| history.get(&step.key()).is_some());
+    let Some(last) = steps.last().filter(|_| is_all_applied) else { return };
     let ranking = Ranking::of(steps);
     let newest = steps.iter().map(|step| ranking.rank(&step.name, step.is_folder)).max();
     for entry in entries {

@@ -1,7 +1,7 @@
 //! The history table. Its columns are a promise to users: `docs/migrations.md` gives them.
 
 use super::dump::TableDump;
-use super::record::{APPLIED, INIT, Record, up_half_version};
+use super::record::{ADOPTED, APPLIED, INIT, Record, undone_version, up_half_version};
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
 use crate::migrate::folder::migration::Migration;
@@ -155,6 +155,9 @@ impl History {
 
     /// Removes a row if it is still there, and what else is known of its step.
     pub(crate) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
+        if let Some(record) = self.get(version).filter(|_| self.get(ADOPTED).is_some()) {
+            self.put(db, Record::new(undone_version(version), &record.name, 0, APPLIED)).await?;
+        }
         for version in [version, &up_half_version(version)] {
             let Some(record) = self.get(version) else { continue };
             let remove = sql!("DELETE FROM {..self.table} WHERE version = {version}");
@@ -219,6 +222,11 @@ impl History {
 
     pub(crate) fn get(&self, version: &str) -> Option<&Record> {
         self.records.iter().find(|record| record.version == version)
+    }
+
+    /// Whether the step has a row, or has had one since the adoption.
+    pub(crate) fn has_known(&self, version: &str) -> bool {
+        self.get(version).is_some() || self.get(&undone_version(version)).is_some()
     }
 
     pub(crate) fn next_batch(&self) -> u32 {

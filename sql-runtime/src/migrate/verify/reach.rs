@@ -10,6 +10,17 @@ use crate::migrate::folder::set::Migrations;
 /// What all databases of a server share.
 const SHARED: [&str; 7] = ["role", "user", "group", "database", "tablespace", "system", "owned"];
 
+/// The catalogs that hold those.
+const SHARED_CATALOGS: [&str; 7] = [
+    "pg_database",
+    "pg_authid",
+    "pg_auth_members",
+    "pg_db_role_setting",
+    "pg_tablespace",
+    "pg_shdescription",
+    "pg_parameter_acl",
+];
+
 /// How deep SQL in strings is followed: the body of a `DO`, and what that hands to `EXECUTE`.
 const DEEPEST_STRING: usize = 4;
 
@@ -39,7 +50,7 @@ fn check_script(script: &Script, allowed: Reach) -> Result<()> {
         let Some(statement) = piece.statement() else { continue };
         let reach = match piece {
             Piece::Write(_) if calls_dblink(significant(statement.text)) => Reach::Elsewhere,
-            Piece::Write(_) => Reach::Database,
+            Piece::Write(_) => reach_of_statement(&statement.tokens),
             _ => reach_of(&statement.tokens, 0),
         };
         let why = match reach {
@@ -87,6 +98,10 @@ fn reach_of_statement(tokens: &[Token<'_>]) -> Reach {
                 || follows(&["to"], |next| next.kind == Kind::String)));
     let is_shared = if verb.is_any(&["create", "alter", "drop", "reassign"]) {
         object.is_any(&SHARED) && !rest.first().is_some_and(|next| next.is("mapping"))
+    } else if verb.is_any(&["insert", "update", "delete"]) {
+        let mut target =
+            tokens.iter().take_while(|it| !it.is_any(&["set", "where", "(", "select", "using"]));
+        target.any(|name| SHARED_CATALOGS.iter().any(|catalog| name.names(catalog)))
     } else if verb.is_any(&["grant", "revoke"]) {
         !rest.iter().any(|token| token.is("on"))
             || follows(&["on"], |next| next.is_any(&["database", "tablespace", "parameter"]))

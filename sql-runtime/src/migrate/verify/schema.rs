@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::client::{Client, ClientExt, TransactionOptions};
 use crate::error::Result;
-use crate::migrate::adopt::stand_in::STAND_INS;
+use crate::migrate::adopt::tools::own_tables;
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
 
@@ -22,13 +22,13 @@ struct Object {
 }
 
 impl Schema {
-    /// Leaves out the history table. Roles count only on a server that nobody else changes.
+    /// Leaves out any tool's history table. Roles count only on a server that nobody else changes.
     pub(crate) async fn read(pool: &Pool, history_table: &str, with_roles: bool) -> Result<Self> {
-        let stand_ins = STAND_INS.map(|(table, _)| table);
+        let other_histories = own_tables();
         let rest = SqlQuery::internal(include_str!("schema.sql"));
         let query = sql!(
-            "WITH RECURSIVE given (history, stand_ins, with_roles) AS (
-                 SELECT to_regclass({history_table}::text), {stand_ins}::text[], {with_roles}::bool
+            "WITH RECURSIVE given (history, other_histories, with_roles) AS (
+                 SELECT to_regclass({history_table}::text), {other_histories}::text[], {with_roles}::bool
              ), {..rest}"
         );
         let db = pool.begin(TransactionOptions::default()).await?;

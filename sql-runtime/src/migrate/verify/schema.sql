@@ -6,7 +6,7 @@ ignored (class, id) AS (
     WHERE deptype = 'e' OR refclassid = 'pg_namespace'::regclass
         AND refobjid IN (SELECT oid FROM pg_namespace WHERE nspname ~ '^pg_(temp|toast)')
     UNION
-    SELECT tableoid, oid FROM pg_class, given WHERE oid = history OR relname = ANY (stand_ins)
+    SELECT tableoid, oid FROM pg_class, given WHERE oid = history OR relname = ANY (other_histories)
     UNION
     SELECT classid, objid FROM pg_depend JOIN ignored ON (refclassid, refobjid) = (class, id)
     WHERE deptype IN ('a', 'i')

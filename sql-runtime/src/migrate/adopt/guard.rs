@@ -1,0 +1,73 @@
+//! Keeps steps from running that another tool has applied.
+
+use super::foreign::{ForeignHistory, find};
+use super::matching::records;
+use super::tools::own_tables;
+use crate::client::{Client, ClientExt};
+use crate::error::Result;
+use crate::migrate::folder::migration::Migration;
+use crate::migrate::history::record::{ADOPTED, BASELINE};
+use crate::migrate::history::table::History;
+use crate::migrate::report::wording::{listed, refusal};
+use crate::sql;
+
+/// Fails where another tool's history has steps that ours lacks. Returns a warning if one may have.
+pub(crate) async fn refuse_foreign(
+    db: &dyn Client,
+    history: &History,
+    steps: &[Migration],
+) -> Result<Option<String>> {
+    if !history.records.is_empty() {
+        return refuse_late_steps(db, history, steps).await.map(|()| None);
+    }
+    let found = find(db, None).await?;
+    let Some(ForeignHistory { tool, table, .. }) = found.iter().find(|it| it.may_be_about(steps))
+    else {
+        return history_elsewhere(db).await;
+    };
+    Err(refusal(format!(
+        "`{table}` holds another tool's history, that of {}: run `adopt` to take it over, so that \
+         nothing runs twice. If it is about other migrations than these, run `baseline none`",
+        tool.name
+    )))
+}
+
+/// The table that has been adopted.
+pub(crate) fn adopted_table(history: &History) -> Option<&str> {
+    history.get(ADOPTED).map(|record| record.name.as_str()).filter(|&name| name != BASELINE)
+}
+
+/// During a changeover, the old tool may run once more.
+async fn refuse_late_steps(db: &dyn Client, history: &History, steps: &[Migration]) -> Result<()> {
+    let unknown: Vec<_> = steps.iter().filter(|step| !history.has_known(&step.key())).collect();
+    let Some(table) = adopted_table(history).filter(|_| !unknown.is_empty()) else { return Ok(()) };
+    // The table has served its purpose, and may be gone, changed or locked away.
+    for other in find(db, Some(table)).await.unwrap_or_default() {
+        let theirs = records(&other, steps).unwrap_or_default();
+        let late = unknown.iter().filter(|step| theirs.iter().any(|it| it.version == step.key()));
+        let late = listed(late.map(|step| step.name.as_str()));
+        if !late.is_empty() {
+            return Err(refusal(format!(
+                "{} has applied {late} since its history was adopted: stop using it, and run \
+                 `adopt` again. If that is not so, drop or rename `{table}`",
+                other.tool.name
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Names a tool's table that is not on the search path. It may as well be another program's.
+pub(crate) async fn history_elsewhere(db: &dyn Client) -> Result<Option<String>> {
+    let tables = db.fetch_column::<String>(sql!(
+        "SELECT oid::regclass::text FROM pg_catalog.pg_class
+         WHERE relname = ANY({own_tables()}::text[]) AND relkind = 'r'
+           AND NOT pg_catalog.pg_table_is_visible(oid) ORDER BY 1"
+    ));
+    Ok(tables.await?.first().map(|table| {
+        format!(
+            "`{table}` is not on the search path, and looks like another tool's history: \
+             if it is about these migrations, run `adopt --from {table}`"
+        )
+    }))
+}
