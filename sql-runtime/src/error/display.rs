@@ -2,31 +2,39 @@
 
 use std::fmt;
 
-use super::Error;
+use super::{CallSite, Error};
 
 /// The most characters of SQL shown on each side of the place of an error.
 const CONTEXT: usize = 60;
 
+/// What is printed of an error, in this order.
+#[derive(Debug, thiserror::Error)]
+enum Part<'a> {
+    #[error("{0}")]
+    Message(&'a str),
+    #[error(" (SQLSTATE {0})")]
+    Code(&'a str),
+    #[error("\n  outcome: unknown; check whether it took effect before you repeat it")]
+    UnknownOutcome,
+    #[error("\n  hint: {0}")]
+    Hint(&'a str),
+    #[error("\n  query at {}:{}", .0.file(), .0.line())]
+    Location(CallSite),
+    #[error("\n{0}")]
+    Excerpt(&'a str),
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let inner = &*self.0;
-        f.write_str(&inner.message)?;
-        if let Some(code) = self.code() {
-            write!(f, " (SQLSTATE {code})")?;
-        }
-        if inner.outcome_unknown {
-            f.write_str("\n  outcome: unknown; check whether it took effect before you repeat it")?;
-        }
-        if let Some(hint) = self.hint() {
-            write!(f, "\n  hint: {hint}")?;
-        }
-        if let Some(location) = inner.location {
-            write!(f, "\n  query at {}:{}", location.file(), location.line())?;
-        }
-        if let Some(excerpt) = &inner.excerpt {
-            write!(f, "\n{excerpt}")?;
-        }
-        Ok(())
+        let parts = [
+            Some(Part::Message(self.message())),
+            self.code().map(Part::Code),
+            self.is_outcome_unknown().then_some(Part::UnknownOutcome),
+            self.hint().map(Part::Hint),
+            self.location().map(Part::Location),
+            self.0.excerpt.as_deref().map(Part::Excerpt),
+        ];
+        parts.iter().flatten().try_for_each(|part| part.fmt(f))
     }
 }
 

@@ -1,12 +1,14 @@
 //! The one error type.
 
 mod display;
+mod fault;
 mod kind;
 
 use std::error::Error as StdError;
 use std::panic::Location;
 use std::sync::Arc;
 
+pub(crate) use self::fault::Fault;
 pub use self::kind::ErrorKind;
 
 /// A result whose error is [`Error`] unless named.

@@ -3,7 +3,8 @@
 use bytes::{BufMut, BytesMut};
 use postgres_types::Type;
 
-use crate::error::{Error, Result};
+use super::fault::CopyFault;
+use crate::error::{Fault, Result};
 use crate::row::Column;
 use crate::value::{Encoded, Unfit, base_type, element_or_self};
 
@@ -21,7 +22,7 @@ impl Format {
             let is_lossy = matches!(value.to_column(ty), Err(Unfit::Lossy));
             if let Some(why) = value.fault().map(str::to_owned).or(is_lossy.then(|| value.loss(ty)))
             {
-                return Err(Error::invalid_query(format!("cannot copy column `{name}`: {why}")));
+                return Err(CopyFault::UnfitValue { name, why: &why }.into_error());
             }
         }
         let fits = |format: &Self| format.write(row, types, &mut BytesMut::new());

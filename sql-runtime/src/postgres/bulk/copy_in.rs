@@ -12,8 +12,9 @@ use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::copy_statement::{begin_and_prepare, expect};
+use super::fault::CopyFault;
 use super::feed::feed;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
@@ -101,7 +102,7 @@ async fn send(
     let was_cut_short = has_failed();
     let count = backend.wait(limit, pin!(sink.finish().map_err(ours))).await?;
     if was_cut_short {
-        return Err(Error::new(ErrorKind::Database, "the server sent an error during the COPY"));
+        return Err(CopyFault::CutShort.into_error());
     }
     Ok(count)
 }

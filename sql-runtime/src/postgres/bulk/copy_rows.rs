@@ -16,9 +16,10 @@ use super::columns::{align, column_types, probe};
 use super::copy_format::Format;
 use super::copy_in::{CHUNK, copy_in};
 use super::copy_statement::begin_and_prepare;
+use super::fault::CopyFault;
 use super::feed::{Demand, dropped, feed};
 use crate::client::statements::{BATCH_BYTES, values_batches};
-use crate::error::{CallSite, Error, Result};
+use crate::error::{CallSite, Fault, Result};
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
@@ -196,9 +197,7 @@ async fn copy_all(session: &mut Session, table: &str, mut demand: Demand<Piece>)
 /// The probe for the columns' types, and the COPY in each format, since the types decide on that.
 fn statements(table: &str, model: &[Column], location: Option<CallSite>) -> Result<[SqlQuery; 3]> {
     if model.is_empty() {
-        let why =
-            format!("`copy_in` into `{table}` was given a row with no columns: use `insert_many`");
-        return Err(Error::invalid_query(why).at(location));
+        return Err(CopyFault::NoColumns { table }.into_error().at(location));
     }
     let names: Vec<&str> = model.iter().map(|(name, _)| &**name).collect();
     let copy = |options| {

@@ -7,7 +7,8 @@ use futures_util::future::join_all;
 use sqltag_syntax::Effect;
 use tokio_postgres::Statement;
 
-use crate::error::{Error, Result};
+use super::fault::CopyFault;
+use crate::error::{Fault, Result};
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
@@ -20,14 +21,14 @@ use crate::query::SqlQuery;
 /// Refuses any query but one COPY of this form.
 pub(super) fn expect(query: &SqlQuery, effect: Effect, form: &str) -> Result<()> {
     query.check()?;
-    let message = if Analysis::of(query)?.effects != [effect] {
-        format!("this method runs one `{form}` statement and nothing else")
+    let fault = if Analysis::of(query)?.effects != [effect] {
+        CopyFault::OtherStatement { form }
     } else if !query.values().is_empty() {
-        "COPY takes no bound values: splice constants with `fragment::literal`".into()
+        CopyFault::BoundValues
     } else {
         return Ok(());
     };
-    Err(query.with_call_site(Error::invalid_query(message)))
+    Err(query.with_call_site(fault.into_error()))
 }
 
 /// Begins a transaction if none is open, and prepares the queries in the same round trip.

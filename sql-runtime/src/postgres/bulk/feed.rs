@@ -7,7 +7,8 @@ use futures_util::future::{Either, select};
 use futures_util::{Stream, StreamExt};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::error::{Error, ErrorKind, Result};
+use super::fault::CopyFault;
+use crate::error::{Error, Fault, Result};
 use crate::postgres::session::caller::Answer;
 
 /// `None` ends the data. A channel that closes without it has lost its caller.
@@ -70,5 +71,5 @@ impl<T> Demand<T> {
 }
 
 pub(super) fn dropped() -> Error {
-    Error::new(ErrorKind::Closed, "a COPY was stopped, since its future was dropped")
+    CopyFault::Dropped.into_error()
 }

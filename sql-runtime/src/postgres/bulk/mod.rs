@@ -9,5 +9,6 @@ pub(super) mod copy_in;
 pub(super) mod copy_out;
 pub(super) mod copy_rows;
 mod copy_statement;
+mod fault;
 mod feed;
 pub(super) mod insert;

@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
+use super::fault::PoolFault;
 use super::status::PoolStatus;
 use super::waiters::{Waiter, Waiters};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 use crate::postgres::session::alarm::Alarm;
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
@@ -232,15 +233,15 @@ impl Connections {
         self.ring_by(overdue.next_end);
         let status = self.status();
         for waiter in overdue.during_login {
-            let error = slow_login(waiter.waited());
+            let error = PoolFault::SlowLogin(waiter.waited()).into_error();
             waiter.fail(error);
         }
         for waiter in overdue.others {
             let waited = waiter.waited();
             waiter.fail(if logins > status.open() {
-                slow_login(waited)
+                PoolFault::SlowLogin(waited).into_error()
             } else {
-                exhausted(waited, status)
+                PoolFault::Exhausted { waited, status }.into_error()
             });
         }
     }
@@ -336,23 +337,4 @@ impl Drop for Member {
         self.connections.log_in_for_waiters(&mut state);
         self.connections.alarm.ring_by(Instant::now());
     }
-}
-
-fn slow_login(waited: Duration) -> Error {
-    let message = format!("no connection opened within {waited:.0?}: its login is still under way");
-    let hint = "check that the server can be reached; a login that finishes joins the pool";
-    Error::new(ErrorKind::Timeout, message).with_hint(hint)
-}
-
-fn exhausted(waited: Duration, status: PoolStatus) -> Error {
-    let message = format!(
-        "no connection came free within {waited:.0?}: the pool's size is {}, \
-         with {} in use and {} more callers waiting",
-        status.max(),
-        status.open() - status.idle(),
-        status.waiting()
-    );
-    let hint =
-        "inside a transaction, use its handle and not the pool; otherwise raise `max_connections`";
-    Error::new(ErrorKind::Timeout, message).with_hint(hint)
 }

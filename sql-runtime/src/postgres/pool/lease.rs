@@ -8,8 +8,9 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
+use super::fault::PoolFault;
 use crate::client::ended;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 use crate::observe::Observers;
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
@@ -86,7 +87,7 @@ impl Lease {
     /// connection, and the two would wait for each other.
     pub(super) fn reserve_for_copy(&self) -> Result<impl Submit> {
         if self.connection.is_copying.swap(true, Ordering::AcqRel) {
-            return Err(copy_under_way());
+            return Err(PoolFault::CopyUnderWay.into_error());
         }
         Ok(Copying(self))
     }
@@ -99,7 +100,7 @@ impl Lease {
     #[inline]
     fn submit_unless_copying(&self, work: Work, access: Access, limit: Limit) -> Result<Answer> {
         if self.connection.is_copying.load(Ordering::Acquire) {
-            return Err(copy_under_way());
+            return Err(PoolFault::CopyUnderWay.into_error());
         }
         self.connection.submit(work, access, limit)
     }
@@ -110,13 +111,6 @@ impl Submit for Lease {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
         self.submit_unless_copying(work, Access::Innermost(self.handle), limit)
     }
-}
-
-fn copy_under_way() -> Error {
-    Error::invalid_query(
-        "a COPY is under way on this connection: let it finish, \
-         and feed it from another connection",
-    )
 }
 
 impl Leased {

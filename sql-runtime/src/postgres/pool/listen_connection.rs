@@ -10,7 +10,8 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
 
-use crate::error::{Error, ErrorKind, Result};
+use super::fault::PoolFault;
+use crate::error::{Fault, Result};
 use crate::observe::Started;
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::background;
@@ -101,9 +102,9 @@ impl Subscriber {
 
     async fn send_subscription(&self, client: &Client) -> Result<()> {
         let limit = self.shared.config().server.connect_timeout;
-        timeout(limit, command(client, self.subscription.text())).await.unwrap_or_else(|_| {
-            Err(Error::new(ErrorKind::Timeout, format!("`LISTEN` got no answer within {limit:?}")))
-        })
+        timeout(limit, command(client, self.subscription.text()))
+            .await
+            .unwrap_or_else(|_| Err(PoolFault::ListenUnanswered(limit).into_error()))
     }
 
     /// Returns when the server no longer answers.

@@ -3,6 +3,7 @@
 pub(super) mod connection;
 mod connections;
 mod cursor;
+mod fault;
 pub(super) mod handle;
 mod lease;
 mod leased_client;

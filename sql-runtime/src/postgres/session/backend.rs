@@ -15,15 +15,16 @@ use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
 
 use super::caller::Caller;
+use super::fault::SessionFault;
 use super::limit::Limit;
 use super::reader::Reader;
 use super::task::{TICK, Task};
-use crate::config::ONLY_UTF8;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::execute::command;
+use crate::postgres::statement::fault::Refusal;
 
 /// How long work may go on after its caller was seen to have left.
 const WITHOUT_CALLER: Duration = TICK;
@@ -74,17 +75,7 @@ impl Wait {
 }
 
 pub(crate) fn connection_closed() -> Error {
-    Error::new(
-        ErrorKind::ConnectionLost,
-        "the connection is closed: it broke, or the server ended it",
-    )
-}
-
-#[cold]
-fn closed_by_cancel(why: &Error) -> Error {
-    let message =
-        format!("the connection was closed to cancel an earlier statement: {}", why.message());
-    Error::new(ErrorKind::ConnectionLost, message)
+    SessionFault::ConnectionClosed.into_error()
 }
 
 impl Backend {
@@ -152,7 +143,9 @@ impl Backend {
         }
         match &self.state {
             State::Open if !self.client.is_closed() => Ok(()),
-            State::Cancelled { why, .. } => Err(closed_by_cancel(why)),
+            State::Cancelled { why, .. } => {
+                Err(SessionFault::ClosedByCancel(why.message().into()).into_error())
+            }
             _ => Err(connection_closed()),
         }
     }
@@ -223,13 +216,12 @@ impl Backend {
         }
         if self.wire.has_other_encoding() {
             self.close();
-            let error = Error::invalid_query(ONLY_UTF8).context("the connection was closed");
+            let error = Refusal::OtherEncoding.into_error().context("the connection was closed");
             return Err(error.with_outcome_unknown(self.wire.is_idle()));
         }
         if self.reader.saw_unconfirmed_commit() {
             self.close();
-            let message = "the wait for a synchronous standby to confirm the commit was cancelled";
-            return Err(Error::new(ErrorKind::Timeout, message).with_outcome_unknown(true));
+            return Err(SessionFault::UnconfirmedCommit.into_error().with_outcome_unknown(true));
         }
         Ok(())
     }
@@ -259,8 +251,7 @@ impl Backend {
         if end.is_some_and(|end| end <= now) {
             self.cancel(limit.exceeded());
         } else if self.unwanted_since.is_some_and(|since| since + WITHOUT_CALLER <= now) {
-            let message = "the statement was stopped, since its future or its stream was dropped";
-            self.cancel(Error::new(ErrorKind::ConnectionLost, message));
+            self.cancel(SessionFault::Dropped.into_error());
         }
         let look_again = match &self.state {
             State::Cancelled { why, replies_due } if *replies_due <= now => {

@@ -6,7 +6,8 @@ use std::task::{Context, Poll};
 
 use tokio::sync::oneshot;
 
-use crate::error::{Error, ErrorKind, Result};
+use super::fault::SessionFault;
+use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Reporter, Reports, Watch, relay};
 use crate::row::Rows;
 
@@ -84,6 +85,5 @@ impl Future for Answer {
 }
 
 pub(super) fn unanswered() -> Error {
-    Error::new(ErrorKind::ConnectionLost, "the connection's task ended without an answer")
-        .with_outcome_unknown(true)
+    SessionFault::Unanswered.into_error().with_outcome_unknown(true)
 }

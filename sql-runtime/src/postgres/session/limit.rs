@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, ErrorKind};
+use super::fault::SessionFault;
+use crate::error::{Error, Fault};
 use crate::query::SqlQuery;
 
 #[derive(Debug, Clone, Copy)]
@@ -58,9 +59,6 @@ impl Limit {
     }
 
     pub(super) fn exceeded(self) -> Error {
-        let message = format!("the statement was stopped after {:?}", self.length());
-        let hint =
-            "if it needs longer, raise the query's `timeout` or the pool's `statement_timeout`";
-        Error::new(ErrorKind::Timeout, message).with_hint(hint)
+        SessionFault::TimedOut(self.length()).into_error()
     }
 }

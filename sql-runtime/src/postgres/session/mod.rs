@@ -11,6 +11,7 @@ mod by_hand;
 pub(super) mod caller;
 mod context;
 pub(super) mod cursor;
+pub(super) mod fault;
 pub(super) mod inbox;
 mod joined;
 pub(super) mod limit;

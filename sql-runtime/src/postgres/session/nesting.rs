@@ -3,8 +3,9 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
+use super::fault::SessionFault;
 use crate::client::{TransactionOptions, ended};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 use crate::postgres::statement::admit::Place;
 
 /// Names a `Connection`, a transaction or a savepoint. No other in this process has the same.
@@ -90,10 +91,7 @@ impl Nesting {
             return Ok(());
         }
         self.check_open(handle)?;
-        Err(Error::invalid_query(
-            "a nested transaction, or a stream, is open inside this handle: \
-             use the innermost handle, or end that one first",
-        ))
+        Err(SessionFault::NotInnermost.into_error())
     }
 
     pub(super) fn open(&mut self, handle: HandleId, scope: Scope) {
@@ -149,21 +147,20 @@ impl Nesting {
 
     pub(super) fn check_not_failed(&self) -> Result<()> {
         match &self.failure {
-            Some(cause) => Err(rolled_back("the transaction can only be rolled back", cause)),
+            Some(cause) => Err(because_of(cause, SessionFault::CanOnlyRollBack)),
             None => Ok(()),
         }
     }
 
     pub(super) fn check_may_commit(&self) -> Result<()> {
         match &self.failure {
-            Some(cause) => Err(rolled_back("the transaction was rolled back", cause)),
+            Some(cause) => Err(because_of(cause, SessionFault::RolledBack)),
             None => Ok(()),
         }
     }
 }
 
-fn rolled_back(what: &str, cause: &Error) -> Error {
-    let message = format!("{what}, because of an earlier error: {cause}");
-    let error = Error::new(ErrorKind::RolledBack, message).caused_by(Box::new(cause.clone()));
+fn because_of(cause: &Error, fault: fn(String) -> SessionFault) -> Error {
+    let error = fault(cause.to_string()).into_error().caused_by(Box::new(cause.clone()));
     if cause.is_retryable() { error.with_retry() } else { error }
 }

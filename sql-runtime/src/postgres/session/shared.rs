@@ -9,8 +9,9 @@ use futures_util::future::{Either, select};
 use tokio::sync::watch;
 
 use super::background;
+use super::fault::SessionFault;
 use crate::config::Config;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Origin};
 use crate::postgres::socket::connect::{Login, connect};
 use crate::postgres::statement::outdated::SchemaChanges;
@@ -38,7 +39,7 @@ impl OpenSocket {
 }
 
 pub(crate) fn pool_closed() -> Error {
-    Error::new(ErrorKind::Closed, "the pool is closed")
+    SessionFault::PoolClosed.into_error()
 }
 
 impl Shared {

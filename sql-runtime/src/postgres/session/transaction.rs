@@ -3,11 +3,12 @@
 use sqltag_syntax::Changes;
 use tokio_postgres::SimpleQueryMessage;
 
+use super::fault::SessionFault;
 use super::limit::Limit;
 use super::nesting::{HandleId, Scope};
 use super::state::Session;
 use crate::client::TransactionOptions;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ErrorKind, Fault, Result};
 use crate::observe::TransactionOutcome;
 use crate::postgres::socket::failure::translate;
 use crate::postgres::statement::execute::script;
@@ -43,10 +44,7 @@ pub(crate) async fn begin(
 async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> Result<Scope> {
     if !options.are_met_by(TransactionOptions::new()) && !options.are_met_by(modes(session).await?)
     {
-        return Err(Error::invalid_query(
-            "a nested transaction is a savepoint, which cannot have modes of its own: \
-             set the isolation level and `read_only` on the outermost transaction",
-        ));
+        return Err(SessionFault::SavepointWithModes.into_error());
     }
     // Also in a transaction that was begun by hand: a rollback to here would clear its failure.
     session.nesting().check_not_failed()?;
@@ -134,9 +132,7 @@ pub(super) async fn judge_commit<T>(
             // In a transaction that has failed, `COMMIT` reports success, and rolls back.
             backend.is_in_transaction().await;
             if backend.wire().failed_transactions() != failed_before {
-                let message =
-                    "the transaction was rolled back, because a statement in it had failed";
-                return Err(Error::new(ErrorKind::RolledBack, message));
+                return Err(SessionFault::RolledBackByServer.into_error());
             }
             Ok(value)
         }

@@ -12,6 +12,7 @@ use tokio::runtime::Handle;
 
 use super::backend::{Backend, connection_closed};
 use super::caller::Caller;
+use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::joined::run_with_followers;
 use super::limit::Limit;
@@ -21,7 +22,7 @@ use super::shared::{OpenSocket, Shared};
 use super::state::{Cleanup, Session};
 use super::task::Task;
 use super::transaction::{commit, roll_back};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Fault, Result};
 use crate::observe::Origin;
 use crate::postgres::socket::connect::Login;
 use crate::postgres::statement::admit::Place;
@@ -102,7 +103,7 @@ impl<O: Owner> Worker<O> {
                 caller.has_left() && !matches!(work, Work::End(_)) && self.may_skip(access);
             self.session.backend().replace_caller(caller);
             let result = if is_needless {
-                Err(self.session.note_failure(passed_over()))
+                Err(self.session.note_failure(SessionFault::PassedOver.into_error()))
             } else {
                 self.serve(work, access, limit).await
             };
@@ -182,10 +183,6 @@ impl<O: Owner> Worker<O> {
         }
         is_clean
     }
-}
-
-fn passed_over() -> Error {
-    Error::new(ErrorKind::Closed, "a statement was dropped together with its transaction")
 }
 
 impl<O> Drop for Worker<O> {

@@ -11,11 +11,12 @@ use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
 
 use super::failure;
+use super::fault::LoginFault;
 use super::route::Route;
 use super::stream::{Handshaken, Socket};
 use super::wire::Wire;
 use crate::config::{Host, Server, SessionTarget, SslMode, check_encoding};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 
 /// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
 pub(crate) struct Login {
@@ -37,7 +38,7 @@ pub(crate) async fn connect(server: &Server) -> Result<Login> {
         target => std::slice::from_ref(target),
     };
     let mut earlier = Vec::new();
-    let mut last = unreachable("no host is configured");
+    let mut last = LoginFault::NoHost.into_error();
     'search: for &target in passes {
         earlier.clear();
         for (index, &host) in hosts.iter().enumerate() {
@@ -57,13 +58,9 @@ pub(crate) async fn connect(server: &Server) -> Result<Login> {
     Err(earlier.iter().rev().fold(last, Error::after).context(who))
 }
 
-fn unreachable(why: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Unreachable, why)
-}
-
 async fn connect_to_host(server: &Server, host: &Host, target: SessionTarget) -> Result<Login> {
     let limit = server.connect_timeout;
-    let timed_out = || unreachable(format!("timed out after {limit:?}"));
+    let timed_out = || LoginFault::TimedOut(limit).into_error();
     let mut addresses: Vec<Option<SocketAddr>> = match host.address {
         _ if host.is_socket() => vec![None],
         Some(address) => vec![Some((address, host.port).into())],
@@ -72,7 +69,7 @@ async fn connect_to_host(server: &Server, host: &Host, target: SessionTarget) ->
                 timeout(limit, tokio::net::lookup_host((host.name.as_str(), host.port))).await;
             found
                 .map_err(|_| timed_out())?
-                .map_err(|error| unreachable(error.to_string()))?
+                .map_err(|error| LoginFault::Socket(error).into_error())?
                 .map(Some)
                 .collect()
         }
@@ -80,7 +77,7 @@ async fn connect_to_host(server: &Server, host: &Host, target: SessionTarget) ->
     if server.shuffle_hosts {
         fastrand::shuffle(&mut addresses);
     }
-    let mut result = Err(unreachable("the name has no address"));
+    let mut result = Err(LoginFault::NoAddress.into_error());
     for address in addresses {
         let attempt = async { check_role(log_in(server, host, address).await?, target).await };
         result = timeout(limit, attempt).await.unwrap_or_else(|_| Err(timed_out()));
@@ -116,10 +113,8 @@ async fn log_in(server: &Server, host: &Host, address: Option<SocketAddr>) -> Re
 
 async fn open(server: &Server, route: &Route) -> Result<Socket> {
     route.open(Some(server)).await.map_err(|error| match error.kind() {
-        io::ErrorKind::InvalidData => {
-            Error::new(ErrorKind::Rejected, format!("TLS failed: {error}"))
-        }
-        _ => unreachable(error.to_string()),
+        io::ErrorKind::InvalidData => LoginFault::Tls(error).into_error(),
+        _ => LoginFault::Socket(error).into_error(),
     })
 }
 
@@ -156,15 +151,15 @@ fn refusal(error: &tokio_postgres::Error) -> Error {
         let broke = error.is_closed()
             || why.starts_with("error communicating")
             || why.starts_with("error parsing");
-        return match broke {
-            // A server may turn a client's certificate down only after the handshake.
-            true if !why.contains("fatal alert") => unreachable(why),
-            _ if why.ends_with("password missing") => {
-                let why = "the server asks for a password: give one in the connection string, PGPASSWORD or ~/.pgpass";
-                Error::new(ErrorKind::Rejected, why)
-            }
-            _ => Error::new(ErrorKind::Rejected, why),
+        // A server may turn a client's certificate down only after the handshake.
+        let fault = if broke && !why.contains("fatal alert") {
+            LoginFault::Broke(why)
+        } else if why.ends_with("password missing") {
+            LoginFault::NoPassword
+        } else {
+            LoginFault::Refused(why)
         };
+        return fault.into_error();
     };
     // Starting up, shutting down, full, or a pooler that cannot reach its server.
     let passing = ["57", "53", "0800"].iter().any(|class| code.code().starts_with(class));
@@ -185,14 +180,10 @@ async fn check_role(mut login: Login, target: SessionTarget) -> Result<Login> {
         match select(pin!(login.client.simple_query(question)), &mut login.connection).await {
             Either::Left((replies, _)) => replies.map_err(|error| refusal(&error))?,
             Either::Right((Err(error), _)) => return Err(refusal(&error)),
-            Either::Right((Ok(()), _)) => return Err(unreachable("it hung up after the login")),
+            Either::Right((Ok(()), _)) => return Err(LoginFault::HungUp.into_error()),
         };
     let fits = replies.iter().any(|reply| {
         matches!(reply, SimpleQueryMessage::Row(row) if row.try_get(column).ok().flatten() == Some(must_be))
     });
-    if fits {
-        Ok(login)
-    } else {
-        Err(unreachable(format!("{otherwise}, and `target_session_attrs` rules that out")))
-    }
+    if fits { Ok(login) } else { Err(LoginFault::OtherRole(otherwise).into_error()) }
 }

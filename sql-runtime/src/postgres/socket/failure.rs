@@ -4,7 +4,8 @@ use std::error::Error as _;
 
 use tokio_postgres::error::{DbError, ErrorPosition, Severity, SqlState};
 
-use crate::error::{Error, ErrorKind, ServerFields};
+use super::fault::LoginFault;
+use crate::error::{Error, ErrorKind, Fault, ServerFields};
 use crate::value::Unsendable;
 
 const OLD_POOLER: &str = "if a pooler in transaction mode stands in between, it must track prepared \
@@ -24,10 +25,7 @@ pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
     }
     match error.source() {
         Some(source) if source.is::<Unsendable>() => Error::invalid_query(source.to_string()),
-        _ => lost(Error::new(
-            ErrorKind::ConnectionLost,
-            format!("the connection was lost: {}", describe(error)),
-        )),
+        _ => lost(LoginFault::Lost(describe(error)).into_error()),
     }
 }
 

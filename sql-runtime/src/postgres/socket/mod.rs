@@ -2,6 +2,7 @@
 
 pub(super) mod connect;
 pub(super) mod failure;
+pub(super) mod fault;
 mod roaming;
 pub(super) mod route;
 pub(super) mod stream;

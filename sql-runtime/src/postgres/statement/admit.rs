@@ -2,7 +2,8 @@
 
 use sqltag_syntax::Effect;
 
-use crate::error::{Error, Result};
+use super::fault::Refusal;
+use crate::error::{Fault, Result};
 
 /// Whose connection a statement runs on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,28 +19,16 @@ pub(crate) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> 
         Begin, CopyIn, CopyOut, End, Listen, Local, Prepared, Read, Savepoint, Session, Utility,
         Write,
     };
-    Err(Error::invalid_query(match (effect, place) {
-        (Local, Place::Pool) if is_alone => {
-            "this statement lasts only until its transaction ends, which on a pool is at once: run it inside a `transaction`"
-        }
+    let refusal = match (effect, place) {
+        (Local, Place::Pool) if is_alone => Refusal::LocalOnPool,
         (Read | Write | Utility | Local, _) => return Ok(()),
-        (CopyIn, _) => "`COPY … FROM STDIN` needs its data: run it by itself, with `copy_in_raw`",
-        (CopyOut, _) => "`COPY … TO STDOUT` needs a writer: run it by itself, with `copy_out`",
+        (CopyIn, _) => Refusal::CopyWithoutData,
+        (CopyOut, _) => Refusal::CopyWithoutWriter,
         (_, Place::Connection) | (Session | Prepared, Place::Transaction) => return Ok(()),
-        (Listen, _) => {
-            "`LISTEN` would stay on a connection that others use: call `listen` on the pool"
-        }
-        (Begin | End | Savepoint, Place::Pool) => {
-            "each statement on a pool may get another connection, so it cannot begin or end a \
-             transaction: use `transaction` or `begin`"
-        }
-        (Begin | End | Savepoint, Place::Transaction) => {
-            "a transaction is ended through its handle: use `commit` or `rollback`, \
-             and a nested `transaction` for a savepoint"
-        }
-        (Session | Prepared, Place::Pool) => {
-            "this statement leaves state on its connection, which would leak to another caller: \
-             run it on a connection from `acquire`, or inside a `transaction`"
-        }
-    }))
+        (Listen, _) => Refusal::Listen,
+        (Begin | End | Savepoint, Place::Pool) => Refusal::ControlOnPool,
+        (Begin | End | Savepoint, Place::Transaction) => Refusal::ControlInTransaction,
+        (Session | Prepared, Place::Pool) => Refusal::StateOnPool,
+    };
+    Err(refusal.into_error())
 }

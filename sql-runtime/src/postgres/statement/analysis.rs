@@ -2,8 +2,9 @@
 
 use sqltag_syntax::{Changes, Effect, Statement, misuse, names_the_time, statements};
 
-use crate::config::{ONLY_UTF8, is_utf8};
-use crate::error::{Error, Result};
+use super::fault::Refusal;
+use crate::config::is_utf8;
+use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 
 /// How a hand-written statement ends a transaction, or goes back to a savepoint.
@@ -29,28 +30,26 @@ pub(crate) struct Analysis {
 impl Analysis {
     pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
         let values = query.values();
-        let refuse = |message: &str, offset| {
-            Error::invalid_query(message)
-                .pointing(&query.masked_text(), offset)
-                .at(query.location())
+        let refuse = |refusal: Refusal<'_>, offset| {
+            refusal.into_error().pointing(&query.masked_text(), offset).at(query.location())
         };
-        let all = statements(query.text()).map_err(|error| refuse(&error.message, error.offset))?;
+        let all = statements(query.text())
+            .map_err(|error| refuse(Refusal::Malformed(&error.message), error.offset))?;
         match all.as_slice() {
             [only] => {
                 let is_list = |index: usize| values.get(index).is_some_and(|value| value.is_list());
                 if let Some(found) = misuse(&only.tokens, is_list) {
-                    return Err(refuse(found.message, found.offset));
+                    return Err(refuse(Refusal::Malformed(found.message), found.offset));
                 }
             }
             [_, second, ..] if !values.is_empty() => {
-                let message = "a query with values must be one statement: run each by itself, in a transaction";
-                return Err(refuse(message, second.start));
+                return Err(refuse(Refusal::ScriptWithValues, second.start));
             }
             _ => {}
         }
         for statement in &all {
             if statement.client_encoding().is_some_and(|name| !is_utf8(name)) {
-                return Err(refuse(ONLY_UTF8, statement.start));
+                return Err(refuse(Refusal::OtherEncoding, statement.start));
             }
         }
         let effects: Vec<_> = all.iter().map(Statement::effect).collect();
@@ -68,9 +67,7 @@ impl Analysis {
         match self.effects[..] {
             [] => Ok(Effect::Utility),
             [only] => Ok(only),
-            _ => Err(Error::invalid_query(
-                "several statements give no one result: run them with `execute`",
-            )),
+            _ => Err(Refusal::ScriptWithResult.into_error()),
         }
     }
 

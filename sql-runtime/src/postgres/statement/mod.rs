@@ -5,6 +5,7 @@ pub(super) mod analysis;
 pub(super) mod attempts;
 pub(super) mod cache;
 pub(super) mod execute;
+pub(super) mod fault;
 pub(super) mod functions;
 mod guesses;
 mod negotiate;

@@ -5,7 +5,8 @@ use std::fmt::Write;
 
 use sqltag_syntax::{Place, char_to_byte};
 
-use crate::error::{Error, Result};
+use super::fault::Refusal;
+use crate::error::{Error, Fault, Result};
 use crate::query::{MAX_MESSAGE, MAX_PARAMETERS};
 use crate::value::Value;
 
@@ -80,12 +81,9 @@ impl Parameters {
                 place.group = SHARED;
             }
         }
-        Some(Self::numbered(written, &places, values.len())).filter(fits).ok_or_else(|| {
-            Error::invalid_query(
-                "a value is sent once for each of its places, which makes more than the 65,535 values \
-                 or the 1 GiB that PostgreSQL takes: bind it once, as in `WITH v AS (SELECT {value})`",
-            )
-        })
+        Some(Self::numbered(written, &places, values.len()))
+            .filter(fits)
+            .ok_or_else(|| Refusal::TooManyPlaces.into_error())
     }
 
     pub(super) fn text(&self) -> &str {

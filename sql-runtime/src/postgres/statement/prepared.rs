@@ -4,8 +4,9 @@ use sqltag_syntax::{Changes, Effect};
 use tokio_postgres::Statement;
 
 use super::analysis::Analysis;
+use super::fault::Refusal;
 use super::negotiate::Terms;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::value::{Parameter, is_text};
 
@@ -103,8 +104,6 @@ impl Prepared {
         if self.statement.params().len() == self.terms.parameters.slots().len() {
             return Ok(());
         }
-        Err(Error::invalid_query(
-            "the query numbers a parameter by hand: bind the value in `sql!`, as in `{id}`",
-        ))
+        Err(Refusal::NumberedByHand.into_error())
     }
 }

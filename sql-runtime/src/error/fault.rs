@@ -1,0 +1,20 @@
+//! How a module's own failures become an [`Error`].
+
+use super::{Error, ErrorKind};
+
+/// A private enum of what can go wrong in one module. Its `Display` is the error's message.
+///
+/// It is not kept as the error's `source`, which would print the message twice.
+pub(crate) trait Fault: std::error::Error + Sized {
+    fn kind(&self) -> ErrorKind;
+
+    fn hint(&self) -> Option<&'static str> {
+        None
+    }
+
+    #[cold]
+    fn into_error(self) -> Error {
+        let error = Error::new(self.kind(), self.to_string());
+        self.hint().into_iter().fold(error, Error::with_hint)
+    }
+}

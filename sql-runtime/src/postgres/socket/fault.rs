@@ -1,0 +1,46 @@
+//! Why no connection is made, or why one ends.
+
+use std::io;
+use std::time::Duration;
+
+use crate::error::{ErrorKind, Fault};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum LoginFault {
+    #[error("no host is configured")]
+    NoHost,
+    #[error("the name has no address")]
+    NoAddress,
+    #[error("timed out after {0:?}")]
+    TimedOut(Duration),
+    #[error(transparent)]
+    Socket(io::Error),
+    /// In the driver's words.
+    #[error("{0}")]
+    Broke(String),
+    #[error("it hung up after the login")]
+    HungUp,
+    #[error("{0}, and `target_session_attrs` rules that out")]
+    OtherRole(&'static str),
+    #[error("TLS failed: {0}")]
+    Tls(io::Error),
+    #[error(
+        "the server asks for a password: give one in the connection string, PGPASSWORD or ~/.pgpass"
+    )]
+    NoPassword,
+    /// In the driver's words.
+    #[error("{0}")]
+    Refused(String),
+    #[error("the connection was lost: {0}")]
+    Lost(String),
+}
+
+impl Fault for LoginFault {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Tls(_) | Self::NoPassword | Self::Refused(_) => ErrorKind::Rejected,
+            Self::Lost(_) => ErrorKind::ConnectionLost,
+            _ => ErrorKind::Unreachable,
+        }
+    }
+}

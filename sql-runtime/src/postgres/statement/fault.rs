@@ -1,0 +1,56 @@
+//! Why a statement is not sent.
+
+use crate::config::ONLY_UTF8;
+use crate::error::{ErrorKind, Fault};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Refusal<'a> {
+    /// In the words of the lexer.
+    #[error("{0}")]
+    Malformed(&'a str),
+    #[error("a query with values must be one statement: run each by itself, in a transaction")]
+    ScriptWithValues,
+    #[error("several statements give no one result: run them with `execute`")]
+    ScriptWithResult,
+    #[error("{}", ONLY_UTF8)]
+    OtherEncoding,
+    #[error("the query numbers a parameter by hand: bind the value in `sql!`, as in `{{id}}`")]
+    NumberedByHand,
+    #[error(
+        "a value is sent once for each of its places, which makes more than the 65,535 values \
+         or the 1 GiB that PostgreSQL takes: bind it once, as in `WITH v AS (SELECT {{value}})`"
+    )]
+    TooManyPlaces,
+    #[error(
+        "this statement lasts only until its transaction ends, which on a pool is at once: \
+         run it inside a `transaction`"
+    )]
+    LocalOnPool,
+    #[error("`COPY … FROM STDIN` needs its data: run it by itself, with `copy_in_raw`")]
+    CopyWithoutData,
+    #[error("`COPY … TO STDOUT` needs a writer: run it by itself, with `copy_out`")]
+    CopyWithoutWriter,
+    #[error("`LISTEN` would stay on a connection that others use: call `listen` on the pool")]
+    Listen,
+    #[error(
+        "each statement on a pool may get another connection, so it cannot begin or end a \
+         transaction: use `transaction` or `begin`"
+    )]
+    ControlOnPool,
+    #[error(
+        "a transaction is ended through its handle: use `commit` or `rollback`, \
+         and a nested `transaction` for a savepoint"
+    )]
+    ControlInTransaction,
+    #[error(
+        "this statement leaves state on its connection, which would leak to another caller: \
+         run it on a connection from `acquire`, or inside a `transaction`"
+    )]
+    StateOnPool,
+}
+
+impl Fault for Refusal<'_> {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::InvalidQuery
+    }
+}
