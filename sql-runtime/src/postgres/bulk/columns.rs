@@ -21,7 +21,7 @@ pub(super) fn probe(table: &str, names: &[&str], location: Option<CallSite>) -> 
 
 /// Reads the answer to a probe. Observers see the probe only if it has failed.
 pub(super) fn column_types(
-    session: &mut Session,
+    session: &mut Session<'_>,
     probe: &SqlQuery,
     prepared: Result<Statement>,
 ) -> Result<Vec<Type>> {

@@ -55,7 +55,7 @@ pub(crate) async fn copy_in_raw(
 
 /// Runs one COPY statement, inside a transaction.
 pub(super) async fn copy_in(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     statement: Result<Statement>,
     limit: Limit,
@@ -77,7 +77,7 @@ pub(super) async fn copy_in(
 
 /// Dropping the sink unfinished makes the server fail the statement.
 async fn send(
-    session: &mut Session,
+    session: &mut Session<'_>,
     statement: &Statement,
     limit: Limit,
     chunks: impl Stream<Item = Result<Bytes>>,

@@ -70,7 +70,7 @@ async fn write_all(
 
 /// The answer's count is that of the bytes.
 async fn serve(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     limit: Limit,
     writer: Writer,
@@ -90,7 +90,7 @@ struct Copied {
 }
 
 async fn pass_on(
-    session: &mut Session,
+    session: &mut Session<'_>,
     statement: &Statement,
     limit: Limit,
     Writer { sender, outcome }: Writer,

@@ -144,7 +144,11 @@ impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
 }
 
 /// The connection's side.
-async fn copy_all(session: &mut Session, table: &str, mut demand: Demand<Piece>) -> Result<Rows> {
+async fn copy_all(
+    session: &mut Session<'_>,
+    table: &str,
+    mut demand: Demand<Piece>,
+) -> Result<Rows> {
     let mut atomic: Option<Atomic> = None;
     let all = async {
         let mut total = 0;

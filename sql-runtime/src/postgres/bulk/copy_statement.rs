@@ -34,7 +34,7 @@ pub(super) fn expect(query: &SqlQuery, effect: Effect, form: &str) -> Result<()>
 /// Begins a transaction if none is open, and prepares the queries in the same round trip.
 /// Preparing runs nothing, so it is safe behind a `BEGIN` that fails.
 pub(super) async fn begin_and_prepare<const N: usize>(
-    session: &mut Session,
+    session: &mut Session<'_>,
     queries: [&SqlQuery; N],
     limit: Limit,
 ) -> Result<(Atomic, [Result<Statement>; N])> {

@@ -49,7 +49,7 @@ pub(crate) async fn insert_many(
 }
 
 async fn insert(
-    session: &mut Session,
+    session: &mut Session<'_>,
     table: &str,
     rows: Vec<Row>,
     returns_rows: bool,
@@ -77,7 +77,7 @@ async fn insert(
 
 /// `None` if the rows must go as a `VALUES` list.
 async fn unnest_batches(
-    session: &mut Session,
+    session: &mut Session<'_>,
     table: &str,
     rows: &[Row],
     returns_rows: bool,
@@ -142,7 +142,7 @@ fn pack(
     Ok(batches)
 }
 
-async fn ask_for_types(session: &mut Session, probe: &SqlQuery) -> Result<Vec<Type>> {
+async fn ask_for_types(session: &mut Session<'_>, probe: &SqlQuery) -> Result<Vec<Type>> {
     session.check_ready(Limit::DEFAULT)?;
     let client = session.client();
     let request = prepare_afresh(&client, probe);

@@ -17,6 +17,7 @@ use tokio_postgres::error::SqlState;
 use super::caller::Caller;
 use super::fault::SessionFault;
 use super::limit::Limit;
+use super::link::Link;
 use super::reader::Reader;
 use super::task::{TICK, Task};
 use crate::error::{Error, ErrorKind, Fault, Result};
@@ -41,8 +42,8 @@ const LONG_LIMIT: Duration = Duration::from_secs(5);
 /// How long a goodbye to the server may take.
 const GOODBYE: Duration = Duration::from_secs(1);
 
-pub(crate) struct Backend {
-    client: Arc<Client>,
+pub(crate) struct Backend<'c> {
+    client: Link<'c>,
     route: Route,
     wire: Arc<Wire>,
     reader: Arc<Reader>,
@@ -78,7 +79,7 @@ pub(crate) fn connection_closed() -> Error {
     SessionFault::ConnectionClosed.into_error()
 }
 
-impl Backend {
+impl<'c> Backend<'c> {
     pub(super) fn new(
         client: Client,
         route: Route,
@@ -88,7 +89,7 @@ impl Backend {
         statement_timeout: Duration,
     ) -> Self {
         Self {
-            client: Arc::new(client),
+            client: Link::Own(Arc::new(client)),
             route,
             wire,
             reader,
@@ -101,7 +102,7 @@ impl Backend {
     }
 
     #[inline]
-    pub(crate) fn client(&self) -> &Arc<Client> {
+    pub(crate) fn client(&self) -> &Link<'c> {
         &self.client
     }
 
@@ -319,7 +320,7 @@ impl Backend {
             return;
         }
         self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
-        let client = self.client.clone();
+        let Link::Own(client) = self.client.clone() else { return };
         let route = self.route.clone();
         let reader = self.reader.clone();
         self.task.background().spawn(async move {
@@ -343,7 +344,7 @@ async fn cancel_until_idle(client: &Client, route: &Route) {
 }
 
 /// The driver says goodbye once its `Client` is gone, which a server that stalls must not hold up.
-impl Drop for Backend {
+impl Drop for Backend<'_> {
     fn drop(&mut self) {
         if matches!(self.state, State::Open) {
             let reader = self.reader.clone();

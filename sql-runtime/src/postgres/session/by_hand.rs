@@ -22,7 +22,10 @@ pub(super) struct Control {
 
 impl Control {
     /// `None` for any other query. The commit of a failed transaction becomes a rollback.
-    pub(super) async fn before(session: &mut Session, analysis: &Analysis) -> Result<Option<Self>> {
+    pub(super) async fn before(
+        session: &mut Session<'_>,
+        analysis: &Analysis,
+    ) -> Result<Option<Self>> {
         let is_control =
             |effect: &Effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
         if !analysis.effects.iter().any(is_control) {
@@ -52,7 +55,7 @@ impl Control {
     /// Ends the statement, and then goes by what the server says of its transaction.
     pub(super) async fn after(
         self,
-        session: &mut Session,
+        session: &mut Session<'_>,
         query: &SqlQuery,
         mut result: Result<Rows>,
     ) -> Result<Rows> {

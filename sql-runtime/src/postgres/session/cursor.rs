@@ -49,7 +49,7 @@ impl Cursor {
 
     /// Starts the statement, and leaves its end to the caller. A cursor needs a transaction, so
     /// where there is none, this begins one as `handle`. Returns whether it did.
-    pub(crate) async fn open(&self, session: &mut Session, handle: HandleId) -> Result<bool> {
+    pub(crate) async fn open(&self, session: &mut Session<'_>, handle: HandleId) -> Result<bool> {
         session.check_ready(self.limit)?;
         let begins = !session.in_transaction();
         if begins {
@@ -62,7 +62,7 @@ impl Cursor {
         Ok(begins)
     }
 
-    async fn declare(&self, session: &mut Session) -> Result<()> {
+    async fn declare(&self, session: &mut Session<'_>) -> Result<()> {
         let Self { name, query, analysis, limit, .. } = self;
         let client = session.client();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
@@ -102,7 +102,7 @@ impl Cursor {
         Ok(lines.any(|line| line.trim_start_matches([' ', '-', '>']) == "LockRows"))
     }
 
-    pub(crate) async fn fetch(&self, session: &mut Session, count: usize) -> Result<Rows> {
+    pub(crate) async fn fetch(&self, session: &mut Session<'_>, count: usize) -> Result<Rows> {
         session.check_ready(self.limit).map_err(|error| self.query.with_call_site(error))?;
         let fetch = SqlQuery::internal(format!("FETCH {count} FROM {}", self.name));
         let client = session.client();
@@ -118,7 +118,7 @@ impl Cursor {
         rows.map_err(|error| session.note_failure(self.query.with_call_site(error)))
     }
 
-    pub(crate) async fn close(&self, session: &mut Session) -> Result<()> {
+    pub(crate) async fn close(&self, session: &mut Session<'_>) -> Result<()> {
         session.check_ready(Limit::DEFAULT)?;
         let closed =
             session.backend().command(Limit::DEFAULT, &format!("CLOSE {}", self.name)).await;

@@ -38,8 +38,10 @@ pub(crate) enum Work {
     Close,
 }
 
-pub(crate) type Job =
-    Box<dyn for<'a> FnOnce(&'a mut Session, &'a Arc<Inbox>) -> BoxFuture<'a, Result<Rows>> + Send>;
+pub(crate) type Job = Box<
+    dyn for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<Rows>>
+        + Send,
+>;
 
 /// On whose behalf a request runs.
 #[derive(Debug, Clone, Copy)]

@@ -24,8 +24,8 @@ use crate::query::SqlQuery;
 use crate::row::Rows;
 
 /// The statements behind the one whose reply comes next.
-struct Followers {
-    sent: VecDeque<(Sent, Caller)>,
+struct Followers<'c> {
+    sent: VecDeque<(Sent<'c>, Caller)>,
     /// The statement that was sent last, and its deadline.
     last: Arc<Prepared>,
     last_deadline: Option<Instant>,
@@ -33,7 +33,7 @@ struct Followers {
 
 /// Runs a statement and those that follow it. The last one's result is left to the worker.
 pub(super) async fn run_with_followers(
-    session: &mut Session,
+    session: &mut Session<'_>,
     inbox: &Inbox,
     query: &SqlQuery,
     limit: Limit,
@@ -71,14 +71,14 @@ pub(super) async fn run_with_followers(
     result
 }
 
-impl Followers {
+impl<'c> Followers<'c> {
     /// Sends the statements that come in while `poll` is pending.
     #[inline]
     fn send_during<T>(
         &mut self,
-        session: &mut Session,
+        session: &mut Session<'c>,
         inbox: &Inbox,
-        mut poll: impl FnMut(&mut Session, &mut Context<'_>) -> Poll<T>,
+        mut poll: impl FnMut(&mut Session<'c>, &mut Context<'_>) -> Poll<T>,
     ) -> impl Future<Output = T> {
         poll_fn(move |cx| {
             let poll = poll(session, cx);
@@ -89,7 +89,7 @@ impl Followers {
         })
     }
 
-    fn send_more(&mut self, session: &mut Session, inbox: &Inbox) {
+    fn send_more(&mut self, session: &mut Session<'c>, inbox: &Inbox) {
         while let Some((request, (query, prepared))) =
             inbox.pop_if(|request| self.ready_to_follow(session, request))
         {
@@ -103,7 +103,7 @@ impl Followers {
 
     fn ready_to_follow(
         &self,
-        session: &mut Session,
+        session: &mut Session<'_>,
         request: &Request,
     ) -> Option<(SqlQuery, Arc<Prepared>)> {
         let (Work::Statement(query), Access::Innermost(handle)) = (&request.work, request.access)

@@ -15,6 +15,7 @@ pub(super) mod fault;
 pub(super) mod inbox;
 mod joined;
 pub(super) mod limit;
+pub(super) mod link;
 pub(super) mod nesting;
 pub(super) mod pipeline;
 mod prepare_ahead;

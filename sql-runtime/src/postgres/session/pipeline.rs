@@ -18,7 +18,7 @@ use crate::row::Rows;
 
 /// The outer error means that none of them has run.
 pub(crate) async fn pipeline(
-    session: &mut Session,
+    session: &mut Session<'_>,
     queries: &[SqlQuery],
 ) -> Result<Vec<Result<Rows>>> {
     session.check_ready(Limit::DEFAULT)?;
@@ -57,7 +57,7 @@ pub(crate) async fn pipeline(
 }
 
 /// The prepared statements of the first queries, up to one that must wait for its turn.
-fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
+fn known_run(session: &mut Session<'_>, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
     let mut run: Vec<Arc<Prepared>> = Vec::new();
     for query in queries {
         match known_and_plain(session, query) {
@@ -72,7 +72,7 @@ fn known_run(session: &mut Session, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> 
 
 /// Fails if the server had ended the session before the very first statement. Nothing has run
 /// then, and the pool may try another connection.
-fn check_was_alive(session: &mut Session, results: &[Result<Rows>]) -> Result<()> {
+fn check_was_alive(session: &mut Session<'_>, results: &[Result<Rows>]) -> Result<()> {
     match results.first() {
         Some(Err(error))
             if session.nesting().place() == Place::Pool
@@ -86,7 +86,7 @@ fn check_was_alive(session: &mut Session, results: &[Result<Rows>]) -> Result<()
 }
 
 async fn send_together(
-    session: &mut Session,
+    session: &mut Session<'_>,
     queries: &[SqlQuery],
     known: &[Arc<Prepared>],
 ) -> Vec<Result<Rows>> {
@@ -104,7 +104,7 @@ async fn send_together(
 
 /// Running a statement late is the same only if no write has overtaken it, nor it a read.
 async fn run_outdated_again(
-    session: &mut Session,
+    session: &mut Session<'_>,
     queries: &[SqlQuery],
     known: &[Arc<Prepared>],
     results: &mut [Result<Rows>],

@@ -32,7 +32,10 @@ struct NewStatement<'a> {
 /// Adds statements to the cache. Returns how many of the queries it has dealt with.
 ///
 /// One that cannot be prepared here is left for its turn, when its error is reported.
-pub(super) async fn prepare_ahead(session: &mut Session, queries: &[SqlQuery]) -> Result<usize> {
+pub(super) async fn prepare_ahead(
+    session: &mut Session<'_>,
+    queries: &[SqlQuery],
+) -> Result<usize> {
     let (new, count) = survey(session, queries);
     if new.is_empty() || count == 1 {
         return Ok(count.max(1));
@@ -56,7 +59,10 @@ pub(super) async fn prepare_ahead(session: &mut Session, queries: &[SqlQuery]) -
 }
 
 /// The new statements among the first queries, and how many those queries are.
-fn survey<'a>(session: &mut Session, queries: &'a [SqlQuery]) -> (Vec<NewStatement<'a>>, usize) {
+fn survey<'a>(
+    session: &mut Session<'_>,
+    queries: &'a [SqlQuery],
+) -> (Vec<NewStatement<'a>>, usize) {
     let mut new: Vec<NewStatement<'_>> = Vec::new();
     if session.nesting().check_not_failed().is_err() {
         return (new, 0);

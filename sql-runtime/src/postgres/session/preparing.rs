@@ -13,7 +13,7 @@ use crate::query::SqlQuery;
 
 /// Prepares a statement for one use.
 pub(super) async fn prepare(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
     wrap: Option<Wrap<'_>>,
@@ -29,7 +29,7 @@ pub(super) async fn prepare(
 
 /// Prepares a statement, and keeps it if it is of use again.
 pub(super) async fn prepare_and_keep(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
     limit: Limit,

@@ -16,7 +16,7 @@ use crate::postgres::statement::prepared::Prepared;
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::Rows;
 
-pub(crate) async fn run(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
+pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
     let Some(prepared) = session.known(query) else {
         return Box::pin(run_new(session, query, limit)).await;
@@ -40,7 +40,7 @@ pub(crate) async fn run(session: &mut Session, query: &SqlQuery, limit: Limit) -
 
 /// Outside a transaction, a cached statement that may be outdated gets a second try.
 async fn run_again(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     limit: Limit,
     error: Error,
@@ -53,7 +53,11 @@ async fn run_again(
 }
 
 /// Looks at the error of a cached statement. If that is outdated, the error comes back retryable.
-pub(super) fn forget_if_outdated(session: &mut Session, query: &SqlQuery, error: Error) -> Error {
+pub(super) fn forget_if_outdated(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+    error: Error,
+) -> Error {
     if !error.is_before_bind() {
         return error;
     }
@@ -67,7 +71,7 @@ pub(super) fn forget_if_outdated(session: &mut Session, query: &SqlQuery, error:
     error
 }
 
-async fn run_new(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<Rows> {
+async fn run_new(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
     let mut analysis = Analysis::of(query)?;
     // The simple protocol takes several statements, and runs them as one transaction.
     let as_script = !analysis.is_plain()
@@ -98,7 +102,7 @@ async fn run_new(session: &mut Session, query: &SqlQuery, limit: Limit) -> Resul
 }
 
 async fn prepare_and_execute(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
     limit: Limit,
@@ -118,7 +122,7 @@ async fn prepare_and_execute(
 }
 
 async fn execute_with_changes(
-    session: &mut Session,
+    session: &mut Session<'_>,
     prepared: &Prepared,
     query: &SqlQuery,
     limit: Limit,
@@ -130,7 +134,7 @@ async fn execute_with_changes(
 /// Sends a statement that is known to only read or write rows, in one round trip.
 #[cfg(feature = "migrate")]
 pub(crate) async fn execute_unread(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     limit: Limit,
 ) -> Result<Rows> {
@@ -144,7 +148,11 @@ pub(crate) async fn execute_unread(
 }
 
 /// Has the server parse and analyse a statement, and no more.
-pub(crate) async fn verify(session: &mut Session, query: &SqlQuery, limit: Limit) -> Result<()> {
+pub(crate) async fn verify(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+    limit: Limit,
+) -> Result<()> {
     Analysis::of(query)?.single()?;
     session.check_ready(limit)?;
     session.start_statement(query);

@@ -22,21 +22,24 @@ use crate::row::Rows;
 
 /// The prepared statement of a query that may be sent that way: it only reads or writes rows.
 #[inline]
-pub(super) fn known_and_plain(session: &mut Session, query: &SqlQuery) -> Option<Arc<Prepared>> {
+pub(super) fn known_and_plain(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+) -> Option<Arc<Prepared>> {
     session.known(query).filter(|prepared| prepared.is_plain())
 }
 
-pub(super) struct Sent {
+pub(super) struct Sent<'c> {
     query: SqlQuery,
-    reply: BoxFuture<'static, Result<Rows>>,
+    reply: BoxFuture<'c, Result<Rows>>,
     wait: Wait,
     changes: Changes,
     probe: Option<Arc<SettingsProbe>>,
 }
 
-impl Sent {
+impl<'c> Sent<'c> {
     pub(super) fn new(
-        session: &Session,
+        session: &Session<'c>,
         query: SqlQuery,
         prepared: Arc<Prepared>,
         limit: Limit,
@@ -63,7 +66,7 @@ impl Sent {
     /// Waits for the reply, and ends the statement. Those before it must have ended.
     pub(super) fn poll_result(
         &mut self,
-        session: &mut Session,
+        session: &mut Session<'_>,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Rows>> {
         session.backend().poll_reply(&mut self.wait, self.reply.as_mut(), cx).map(|result| {

@@ -11,6 +11,7 @@ use super::backend::Backend;
 use super::caller::Caller;
 use super::context::Context;
 use super::limit::Limit;
+use super::link::Link;
 use super::nesting::{HandleId, Nesting, Scope};
 use super::shared::Shared;
 use crate::config::SessionTarget;
@@ -27,8 +28,8 @@ use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
-pub(crate) struct Session {
-    backend: Backend,
+pub(crate) struct Session<'c> {
+    backend: Backend<'c>,
     shared: Arc<Shared>,
     origin: Arc<Origin>,
     nesting: Nesting,
@@ -47,8 +48,8 @@ pub(super) enum Cleanup {
     Close,
 }
 
-impl Session {
-    pub(super) fn new(backend: Backend, shared: Arc<Shared>, origin: Arc<Origin>) -> Self {
+impl<'c> Session<'c> {
+    pub(super) fn new(backend: Backend<'c>, shared: Arc<Shared>, origin: Arc<Origin>) -> Self {
         Self {
             context: Context::at_login(backend.wire().settings()),
             backend,
@@ -62,12 +63,12 @@ impl Session {
     }
 
     #[inline]
-    pub(crate) fn backend(&mut self) -> &mut Backend {
+    pub(crate) fn backend(&mut self) -> &mut Backend<'c> {
         &mut self.backend
     }
 
     #[inline]
-    pub(crate) fn client(&self) -> Arc<tokio_postgres::Client> {
+    pub(crate) fn client(&self) -> Link<'c> {
         self.backend.client().clone()
     }
 

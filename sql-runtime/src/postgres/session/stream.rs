@@ -65,7 +65,7 @@ impl Open {
 }
 
 async fn serve(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     limit: Limit,
     sender: mpsc::Sender<Rows>,
@@ -87,7 +87,7 @@ async fn serve(
 }
 
 async fn start(
-    session: &mut Session,
+    session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
     limit: Limit,
@@ -112,7 +112,7 @@ async fn start(
 }
 
 async fn pass_on(
-    session: &mut Session,
+    session: &mut Session<'_>,
     statement: &Statement,
     mut rows: Pin<&mut tokio_postgres::RowStream>,
     limit: Limit,

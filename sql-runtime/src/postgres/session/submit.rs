@@ -22,7 +22,7 @@ pub(crate) trait Submit: Sync {
 /// Work of several steps, whose result is the answer.
 pub(crate) fn job<F>(work: F) -> Work
 where
-    F: for<'a> FnOnce(&'a mut Session, &'a Arc<Inbox>) -> BoxFuture<'a, Result<Rows>>,
+    F: for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<Rows>>,
     F: Send + 'static,
 {
     Work::Job(Box::new(work))
@@ -32,7 +32,7 @@ where
 pub(crate) fn job_with_output<T, F>(work: F) -> (Work, Output<T>)
 where
     T: Send + 'static,
-    F: for<'a> FnOnce(&'a mut Session, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
+    F: for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
     F: Send + 'static,
 {
     let (sender, receiver) = oneshot::channel();
@@ -57,7 +57,7 @@ impl<T> Output<T> {
 pub(crate) async fn run_job<T, F>(target: &impl Submit, limit: Limit, work: F) -> Result<T>
 where
     T: Send + 'static,
-    F: for<'a> FnOnce(&'a mut Session, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
+    F: for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
     F: Send + 'static,
 {
     let (work, output) = job_with_output(work);

@@ -16,7 +16,7 @@ use crate::query::SqlQuery;
 
 /// Opens a transaction, or a savepoint in the one that is open.
 pub(crate) async fn begin(
-    session: &mut Session,
+    session: &mut Session<'_>,
     handle: HandleId,
     options: TransactionOptions,
 ) -> Result<Scope> {
@@ -41,7 +41,7 @@ pub(crate) async fn begin(
     Ok(scope)
 }
 
-async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> Result<Scope> {
+async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions) -> Result<Scope> {
     if !options.are_met_by(TransactionOptions::new()) && !options.are_met_by(modes(session).await?)
     {
         return Err(SessionFault::SavepointWithModes.into_error());
@@ -56,7 +56,7 @@ async fn begin_savepoint(session: &mut Session, options: TransactionOptions) -> 
 }
 
 /// The modes of the open transaction. Of one that was begun by hand, only the server knows them.
-async fn modes(session: &mut Session) -> Result<TransactionOptions> {
+async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
     if let Some(options) = session.nesting().transaction().and_then(|open| open.options) {
         return Ok(options);
     }
@@ -74,7 +74,7 @@ async fn modes(session: &mut Session) -> Result<TransactionOptions> {
 }
 
 /// Commits the innermost handle. It is closed afterwards, whatever the result.
-pub(super) async fn commit(session: &mut Session, handle: HandleId) -> Result<()> {
+pub(super) async fn commit(session: &mut Session<'_>, handle: HandleId) -> Result<()> {
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
@@ -96,7 +96,7 @@ pub(super) async fn commit(session: &mut Session, handle: HandleId) -> Result<()
     result
 }
 
-async fn commit_transaction(session: &mut Session) -> Result<()> {
+async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
     session.backend().check_open(Limit::DEFAULT)?;
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.client();
@@ -122,7 +122,7 @@ async fn commit_transaction(session: &mut Session) -> Result<()> {
 
 /// Looks closely at the result of a commit. `failed_before` is the wire's count from before it.
 pub(super) async fn judge_commit<T>(
-    session: &mut Session,
+    session: &mut Session<'_>,
     failed_before: u64,
     result: Result<T>,
 ) -> Result<T> {
@@ -145,7 +145,7 @@ pub(super) async fn judge_commit<T>(
 }
 
 /// Closes a handle and those inside it, and undoes their work.
-pub(super) async fn roll_back(session: &mut Session, handle: HandleId, limit: Limit) {
+pub(super) async fn roll_back(session: &mut Session<'_>, handle: HandleId, limit: Limit) {
     let Some(scope) = session.nesting().scope(handle) else { return };
     session.nesting().close(handle);
     let Scope::Savepoint(number) = scope else {
@@ -163,7 +163,7 @@ pub(super) async fn roll_back(session: &mut Session, handle: HandleId, limit: Li
 }
 
 /// A connection that cannot roll back is closed, which does it too.
-pub(super) async fn roll_back_transaction(session: &mut Session, limit: Limit) {
+pub(super) async fn roll_back_transaction(session: &mut Session<'_>, limit: Limit) {
     let changes = session.context().changed_in_transaction();
     if session.in_transaction() && session.own_statement("ROLLBACK", changes, limit).await.is_err()
     {
@@ -178,7 +178,7 @@ pub(crate) struct Atomic(Option<HandleId>);
 
 impl Atomic {
     /// Opens a transaction, unless one is open.
-    pub(crate) async fn begin(session: &mut Session) -> Result<Self> {
+    pub(crate) async fn begin(session: &mut Session<'_>) -> Result<Self> {
         session.check_ready(Limit::DEFAULT)?;
         if session.in_transaction() {
             return Ok(Self(None));
@@ -188,7 +188,7 @@ impl Atomic {
         Ok(Self(Some(handle)))
     }
 
-    pub(crate) async fn end<T>(self, session: &mut Session, result: Result<T>) -> Result<T> {
+    pub(crate) async fn end<T>(self, session: &mut Session<'_>, result: Result<T>) -> Result<T> {
         let result = result.map_err(|error| session.nesting().mark_failed(error));
         match (self.0, &result) {
             (Some(handle), Ok(_)) => commit(session, handle).await?,

@@ -71,14 +71,14 @@ pub(crate) fn start(
     inbox
 }
 
-struct Worker<O> {
+struct Worker<'c, O> {
     owner: O,
-    session: Session,
+    session: Session<'c>,
     inbox: Arc<Inbox>,
     is_checked_out: bool,
 }
 
-impl<O: Owner> Worker<O> {
+impl<O: Owner> Worker<'_, O> {
     async fn work(mut self) {
         let inbox = self.inbox.clone();
         let mut serving = pin!(self.serve_all());
@@ -185,7 +185,7 @@ impl<O: Owner> Worker<O> {
     }
 }
 
-impl<O> Drop for Worker<O> {
+impl<O> Drop for Worker<'_, O> {
     fn drop(&mut self) {
         for request in self.inbox.close() {
             request.caller.answer(Err(connection_closed()));
