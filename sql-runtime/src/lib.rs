@@ -31,6 +31,7 @@
 //! |---|---|
 //! | Write a query | [`sql!`], [`fragment`] |
 //! | Run it | [`Client`], [`ClientExt`], [`Pool`], [`Config`] |
+//! | Share a program's own connections | [`Pool::from_deadpool`], [`Borrowed`] |
 //! | Read and build rows | [`Row`], [`row!`], [`FromRow`], [`ToRow`] |
 //! | Change or stop operations | [`Hooked`], [`hooks`] |
 //! | Time and log them | [`observe`] |
@@ -66,6 +67,8 @@ mod value;
 
 /// The attribute for implementing [`Client`] and [`hooks::Hook`].
 pub use async_trait::async_trait;
+/// The pool that [`Pool::from_deadpool`] takes, in the version that this crate is built with.
+pub use deadpool_postgres;
 /// Embeds a folder of migrations in the binary, as a [`migrate::Migrations`].
 ///
 /// The path starts at the crate's `Cargo.toml`. It returns a `Result`: a mistake in the folder,
@@ -110,6 +113,8 @@ pub use sqltag_macro::row;
 /// ```
 pub use sqltag_macro::sql;
 pub use sqltag_macro::{FromRow, ToRow};
+/// The driver, in the version that this crate is built with.
+pub use tokio_postgres;
 
 pub use self::client::{
     Client, ClientExt, IntoQuery, IsolationLevel, RowStream, Transaction, TransactionOptions,
@@ -121,7 +126,9 @@ pub use self::hooks::{Hook, Hooked};
 #[cfg(feature = "mock")]
 #[doc(no_inline)]
 pub use self::mock::MockClient;
-pub use self::postgres::{Connection, ListenEvent, Listener, Notification, Pool, PoolStatus};
+pub use self::postgres::{
+    Borrowable, Borrowed, Connection, ListenEvent, Listener, Notification, Pool, PoolStatus,
+};
 pub use self::query::{SqlQuery, fragment};
 pub use self::row::{ColumnIndex, FromRow, Row, Rows, ToRow};
 #[cfg(feature = "serde_json")]

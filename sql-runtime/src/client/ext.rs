@@ -8,7 +8,7 @@ use futures_util::{Stream, StreamExt, stream};
 use postgres_types::FromSqlOwned;
 
 use super::fetch::{fetch, fetch_all, fetch_single, read_each, required};
-use super::{Client, Transaction, TransactionOptions};
+use super::{Client, Serving, Transaction, TransactionOptions};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{FromRow, ToRow};
@@ -135,7 +135,10 @@ pub trait ClientExt: Client {
         T: Send,
         E: From<Error> + Send,
     {
-        async move { conclude(&self.begin(TransactionOptions::new()).await?, work).await }
+        async move {
+            let (tx, serving) = begin(self, TransactionOptions::new()).await?;
+            serving.until(conclude(&tx, work)).await
+        }
     }
 
     /// Like [`transaction`](Self::transaction), with modes and
@@ -154,8 +157,8 @@ pub trait ClientExt: Client {
         async move {
             let mut attempt = 0;
             loop {
-                let tx = self.begin(options).await?;
-                match conclude(&tx, &mut work).await {
+                let (tx, serving) = begin(self, options).await?;
+                match serving.until(conclude(&tx, &mut work)).await {
                     Err(error) if attempt < options.retries && may_retry(&tx, &error) => {}
                     result => return result,
                 }
@@ -200,6 +203,16 @@ pub trait ClientExt: Client {
 }
 
 impl<C: Client + ?Sized> ClientExt for C {}
+
+async fn begin<C: Client + ?Sized>(
+    db: &C,
+    options: TransactionOptions,
+) -> Result<(Transaction, Serving<'_>)> {
+    if db.__client_info().is_borrowed {
+        return db.__begin_served(options).await;
+    }
+    Ok((db.begin(options).await?, Serving::default()))
+}
 
 async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>
 where

@@ -66,6 +66,14 @@ macro_rules! forward_client {
                 $after
             })*
 
+            async fn __begin_served<'s>(
+                &'s self,
+                options: $crate::TransactionOptions,
+            ) -> $crate::Result<($crate::Transaction, $crate::client::Serving<'s>)> {
+                let $this = self;
+                $crate::Client::__begin_served($target, options).await
+            }
+
             fn __client_info(&self) -> $crate::client::ClientInfo<'_> {
                 let $this = self;
                 $client_info

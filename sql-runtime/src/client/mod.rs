@@ -4,6 +4,7 @@ mod ext;
 mod fetch;
 mod forward;
 mod options;
+mod serving;
 pub(crate) mod statements;
 mod stream;
 mod transaction;
@@ -17,6 +18,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 pub use self::ext::{ClientExt, IntoQuery};
 pub(crate) use self::forward::forward_client;
 pub use self::options::{IsolationLevel, TransactionOptions};
+pub(crate) use self::serving::Serving;
 pub use self::stream::RowStream;
 pub use self::transaction::Transaction;
 pub(crate) use self::transaction::{Driver, ended};
@@ -25,7 +27,7 @@ use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
 /// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
-/// [`Hooked`](crate::Hooked) and `MockClient` all do, so a function that takes `&dyn Client`
+/// [`Borrowed`](crate::Borrowed), [`Hooked`](crate::Hooked) and `MockClient` all do, so a function that takes `&dyn Client`
 /// works with each.
 ///
 /// [`ClientExt`] adds the generic methods, such as `fetch_all` and `transaction`. To implement
@@ -185,6 +187,16 @@ pub trait Client: Send + Sync {
         Err(no_copy(&query))
     }
 
+    /// Like `begin`, for a caller that polls what comes with the transaction. Only a client that
+    /// says it is borrowed is asked.
+    #[doc(hidden)]
+    async fn __begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)> {
+        Ok((self.begin(options).await?, Serving::default()))
+    }
+
     #[doc(hidden)]
     fn __client_info(&self) -> ClientInfo<'_> {
         ClientInfo::default()
@@ -205,6 +217,10 @@ pub struct ClientInfo<'a> {
     pub(crate) kind: ClientKind,
     /// For a session, how long a statement may take.
     pub(crate) statement_timeout: Duration,
+    /// Whether it has no `begin`, and only a transaction can tell whether the program has one open.
+    pub(crate) is_borrowed: bool,
+    /// Whether statements run in a transaction of the program's, whose end we do not learn of.
+    pub(crate) in_foreign_transaction: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

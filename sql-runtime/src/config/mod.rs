@@ -1,5 +1,6 @@
 //! Where to connect, and how large a pool to keep.
 
+mod callbacks;
 mod environment;
 mod keys;
 mod options;
@@ -13,6 +14,9 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use futures_util::FutureExt;
+
+use self::callbacks::{Callback, SetupFn, callback};
 use self::environment::Environment;
 pub(crate) use self::options::{ONLY_UTF8, check_encoding, is_utf8};
 #[cfg(feature = "tls")]
@@ -50,6 +54,7 @@ pub struct Config {
     pub(crate) statement_cache: usize,
     pub(crate) statement_lifetime: Duration,
     pub(crate) trace_values: bool,
+    pub(crate) setup: Option<Callback<SetupFn>>,
 }
 
 impl Config {
@@ -133,7 +138,39 @@ impl Config {
     /// Logs in with this password, which needs no escaping.
     pub fn password(mut self, password: &str) -> Self {
         self.server.password = Some(password.into());
+        self.server.password_source = None;
         self
+    }
+
+    /// Asks `source` for the password at each login, for tokens that expire.
+    ///
+    /// It has the [`connect_timeout`](Self::connect_timeout) to answer. Its error reaches the caller
+    /// as [`Unreachable`](crate::ErrorKind::Unreachable), and the next use of the pool asks again.
+    ///
+    /// ```
+    /// let config = "postgres://app@db.example.com/shop"
+    ///     .parse::<sqltag::Config>()?
+    ///     .password_with(|| async { std::fs::read_to_string("/run/secrets/token") });
+    /// # Ok::<(), sqltag::Error>(())
+    /// ```
+    pub fn password_with<F, E>(mut self, source: impl Fn() -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<String, E>> + Send + 'static,
+        E: Into<Box<dyn std::error::Error + Send + Sync>>,
+    {
+        self.server.password_source = callback(Box::new(move || {
+            source().map(|password| password.map_err(Into::into)).boxed()
+        }));
+        self
+    }
+
+    pub(crate) fn with_setup(self, setup: Box<SetupFn>) -> Self {
+        Self { setup: callback(setup), ..self }
+    }
+
+    /// The defaults, for connections that somebody else opens.
+    pub(crate) fn without_server() -> Self {
+        Self::with_defaults(Server::none())
     }
 
     /// Records bound values in `tracing` spans. Off by default, since they may be secret.
@@ -167,6 +204,7 @@ impl Config {
             statement_cache: 256,
             statement_lifetime: Duration::from_secs(60),
             trace_values: false,
+            setup: None,
         }
     }
 

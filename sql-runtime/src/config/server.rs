@@ -7,11 +7,14 @@ use std::time::Duration;
 
 use tokio_postgres::config::ChannelBinding;
 
+use super::callbacks::{Callback, PasswordFn};
 use super::environment::Environment;
 use super::keys::SETTINGS;
 use super::parse::Pairs;
 use super::passfile;
 use crate::error::{Error, Result};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Everything that opening a connection takes.
 #[derive(Clone)]
@@ -19,6 +22,7 @@ pub(crate) struct Server {
     pub(crate) hosts: Vec<Host>,
     pub(crate) user: String,
     pub(crate) password: Option<String>,
+    pub(crate) password_source: Option<Callback<PasswordFn>>,
     passfile: Option<PathBuf>,
     pub(crate) database: String,
     pub(crate) options: String,
@@ -97,7 +101,44 @@ impl fmt::Display for Host {
     }
 }
 
+impl Tls {
+    pub(crate) fn none() -> Self {
+        Self {
+            mode: SslMode::Disable,
+            direct: false,
+            sni: true,
+            system_roots: false,
+            root: None,
+            revoked: None,
+            certificate: None,
+            key: None,
+            versions: [true; 2],
+        }
+    }
+}
+
 impl Server {
+    /// It has no host, so no login gets anywhere.
+    pub(super) fn none() -> Self {
+        Self {
+            hosts: Vec::new(),
+            user: String::new(),
+            password: None,
+            password_source: None,
+            passfile: None,
+            database: String::new(),
+            options: String::new(),
+            application_name: None,
+            connect_timeout: CONNECT_TIMEOUT,
+            keepalive: None,
+            tcp_user_timeout: None,
+            channel_binding: ChannelBinding::Prefer,
+            tls: Tls::none(),
+            target: SessionTarget::Any,
+            shuffle_hosts: false,
+        }
+    }
+
     pub(super) fn resolve(mut pairs: Pairs, environment: &Environment) -> Result<Self> {
         use SessionTarget::{Any, PreferStandby, Primary, ReadOnly, ReadWrite, Standby};
         environment.fill(&mut pairs)?;
@@ -119,6 +160,7 @@ impl Server {
         let mut server = Self {
             hosts: values.hosts()?,
             password: values.text("password").map(Into::into),
+            password_source: None,
             passfile: values.text("passfile").map(Into::into).or_else(|| home(".pgpass")),
             database: values.text("dbname").unwrap_or(&user).into(),
             user,
@@ -128,7 +170,7 @@ impl Server {
                 .map(Into::into),
             connect_timeout: match values.text("connect_timeout") {
                 Some(_) => values.seconds("connect_timeout")?.unwrap_or(Duration::MAX),
-                None => Duration::from_secs(10),
+                None => CONNECT_TIMEOUT,
             },
             keepalive: (values.text("keepalives").is_none()
                 || values.positive("keepalives")?.is_some())

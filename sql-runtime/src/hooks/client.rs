@@ -10,7 +10,8 @@ use super::Hooked;
 use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
 use crate::client::{
-    Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions,
+    Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Serving, Transaction,
+    TransactionOptions,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::SqlQuery;
@@ -20,6 +21,14 @@ use crate::row::{Row, Rows};
 const COPY_BATCH: usize = 4096;
 
 impl<C: Client> Hooked<C> {
+    fn hooked(&self, inner: Transaction) -> Transaction {
+        let nested = inner.is_nested();
+        Transaction::new(
+            Hooked { inner, listeners: self.listeners.clone(), gate: Arc::default() },
+            nested,
+        )
+    }
+
     // The caller's own filter is checked: one that a listener narrows would still match too much.
     async fn hooked_update(
         &self,
@@ -95,12 +104,15 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let inner = self.beside_others(None, self.inner.begin(options)).await?;
-        let nested = inner.is_nested();
-        Ok(Transaction::new(
-            Hooked { inner, listeners: self.listeners.clone(), gate: Arc::default() },
-            nested,
-        ))
+        Ok(self.hooked(self.beside_others(None, self.inner.begin(options)).await?))
+    }
+
+    async fn __begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)> {
+        let (inner, serving) = self.beside_others(None, self.inner.__begin_served(options)).await?;
+        Ok((self.hooked(inner), serving))
     }
 
     async fn copy_rows(

@@ -106,7 +106,9 @@ impl<C: Client> Hooked<C> {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
             return Ok(fetched(&self.listeners, rows.into(), query, &self.inner).await?.into());
         }
-        if Effect::of_single(query.text()) != Some(Effect::Read) {
+        if Effect::of_single(query.text()) != Some(Effect::Read)
+            || self.inner.__client_info().is_borrowed
+        {
             return Ok(self.fetch(query).await?.into());
         }
         let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {

@@ -6,7 +6,7 @@ use super::Hooked;
 use super::events::*;
 use super::listeners::{Listeners, Subject};
 use crate::client::{Client, ClientExt, ClientKind, Transaction};
-use crate::error::Result;
+use crate::error::{ErrorKind, Fault, Result};
 use crate::row::{Row, Rows};
 
 /// A call of a helper.
@@ -58,7 +58,9 @@ impl<C: Client> Hooked<C> {
             ClientKind::Mock => false,
             // Only a transaction begun on it can tell whether it is inside another.
             ClientKind::Unknown => may_fail || announced,
-            ClientKind::Pool | ClientKind::Session => may_fail,
+            ClientKind::Pool | ClientKind::Session => {
+                may_fail || (announced && self.inner.__client_info().is_borrowed)
+            }
         };
         if in_transaction {
             let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
@@ -79,6 +81,21 @@ impl<C: Client> Hooked<C> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "`{table}` has `on_committed` listeners, which cannot learn of the commit of a borrowed \
+     transaction, so nothing was written: begin it with `transaction`, or write without hooks"
+)]
+struct UnseenCommit<'a> {
+    table: &'a str,
+}
+
+impl Fault for UnseenCommit<'_> {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::InvalidQuery
+    }
+}
+
 /// A write goes on when its future is dropped, and its transaction must not commit it unheard.
 struct FailOnDrop<'a>(Option<&'a Transaction>);
 
@@ -94,7 +111,11 @@ impl Drop for FailOnDrop<'_> {
 
 impl Passage<'_> {
     async fn run(&self, write: Write<'_>, db: &dyn Client) -> Result<Rows> {
-        let tx = db.__client_info().transaction;
+        let info = db.__client_info();
+        if self.announced && info.in_foreign_transaction {
+            return Err(UnseenCommit { table: self.table }.into_error());
+        }
+        let tx = info.transaction;
         let mut unheard = FailOnDrop(tx.filter(|_| self.announced));
         let rows = self.send(write, db).await;
         unheard.0 = None;

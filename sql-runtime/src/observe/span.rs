@@ -36,13 +36,14 @@ pub(super) fn open() -> Span {
 pub(super) fn record_start(span: &Span, start: &QueryStart, origin: &Origin) {
     let operation = sqltag_syntax::significant(start.sql()).find_map(|token| token.name());
     let operation = operation.map(|word| word.to_ascii_uppercase());
+    let is_known = !origin.host.is_empty();
     span.record("otel.name", &operation)
-        .record("db.namespace", origin.database.as_str())
+        .record("db.namespace", is_known.then_some(origin.database.as_str()))
         .record("db.operation.name", &operation)
         .record("db.query.text", start.sql())
         .record("db.query.parameters", origin.trace_values.then(|| debug(start.values())))
-        .record("server.address", origin.host.as_str())
-        .record("server.port", origin.port)
+        .record("server.address", is_known.then_some(origin.host.as_str()))
+        .record("server.port", is_known.then_some(origin.port))
         .record("code.file.path", start.location().map(|location| location.file()))
         .record("code.line.number", start.location().map(|location| location.line()));
 }

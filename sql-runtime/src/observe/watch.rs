@@ -56,6 +56,15 @@ pub(crate) struct Origin {
     pub(crate) trace_values: bool,
 }
 
+impl Origin {
+    /// A new connection, with a number of its own, and no word of where it leads.
+    pub(crate) fn unknown(trace_values: bool) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+        let connection_id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Self { connection_id, database: String::new(), host: String::new(), port: 0, trace_values }
+    }
+}
+
 /// All that is known of a statement when it is sent.
 pub(crate) struct Started {
     pub(crate) query: SqlQuery,

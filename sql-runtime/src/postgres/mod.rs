@@ -7,6 +7,7 @@ mod session;
 mod socket;
 mod statement;
 
+pub use self::pool::borrowed::{Borrowable, Borrowed};
 pub use self::pool::connection::Connection;
 pub use self::pool::handle::Pool;
 pub use self::pool::listen::{ListenEvent, Listener, Notification};

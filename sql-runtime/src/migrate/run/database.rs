@@ -93,6 +93,7 @@ impl Migrator {
 
     /// Runs a statement from another database of the same server.
     pub(crate) async fn beside(&self, statement: SqlQuery) -> Result<()> {
+        self.pool.check_can_log_in()?;
         let config = self.pool.config();
         let connect = |database| Pool::new(config.clone().database(database).min_connections(0));
         let mut pool = connect("postgres");

@@ -16,7 +16,7 @@ use crate::migrate::history::record::Record;
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Progress, Report};
 use crate::migrate::report::wording::without_own_source;
-use crate::postgres::{Connection, Pool};
+use crate::postgres::Connection;
 use crate::query::SqlQuery;
 
 /// A connection under the lock, and the history as it stands.
@@ -41,7 +41,7 @@ impl<'a> Run<'a> {
         migrator.wait_for_server().await?;
         let db = migrator.pool.acquire().await?;
         db.set_statement_timeout(Duration::MAX).await?;
-        let side = Pool::new(migrator.pool.config().clone().min_connections(0).max_connections(2));
+        let side = migrator.pool.side_pool();
         let tell = |progress: Progress<'_>| migrator.tell(progress);
         let lock = Lock::take(&db, &side, migrator.lock_timeout, tell).await?;
         log.warn_if(lock.warning());

@@ -168,6 +168,7 @@ async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
     let settings: Vec<(String, String)> = db
         .fetch_all(sql!(
             "SELECT name, setting FROM pg_catalog.pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'
+             UNION ALL SELECT 'session_authorization', pg_catalog.current_setting('session_authorization')
              UNION ALL SELECT 'role', pg_catalog.current_setting('role')"
         ))
         .await?;

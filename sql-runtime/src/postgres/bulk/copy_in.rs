@@ -69,7 +69,7 @@ pub(super) async fn copy_in(
         let probe = session.backend().command(Limit::DEFAULT, "SELECT").await;
         if !probe.is_err_and(|error| state_of(&error) == Some(SqlState::IN_FAILED_SQL_TRANSACTION))
         {
-            session.backend().close();
+            session.backend().close_out_of_step().await;
         }
     }
     session.end_statement(query, result.map(|count| Rows::default().with_affected(count)))

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 
-use super::lease::Lease;
 use super::leased_client::LeasedClient;
 use crate::client::{Client, forward_client};
 use crate::error::Result;
@@ -34,8 +33,8 @@ use crate::query::SqlQuery;
 pub struct Connection(LeasedClient);
 
 impl Connection {
-    pub(super) fn new(lease: Lease) -> Self {
-        Self(LeasedClient::new(lease))
+    pub(super) fn new(client: LeasedClient) -> Self {
+        Self(client)
     }
 
     /// Replaces the pool's [`statement_timeout`](crate::Config::statement_timeout) on this

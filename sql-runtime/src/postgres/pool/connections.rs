@@ -18,8 +18,9 @@ use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
-use crate::postgres::session::worker::Owner;
-use crate::postgres::session::{background, worker};
+use crate::postgres::session::state::Session;
+use crate::postgres::session::worker::{Next, Owner};
+use crate::postgres::session::{background, start};
 
 /// The shortest time between two rounds of logins that no caller has asked for.
 const TOP_UP_EVERY: Duration = Duration::from_secs(5);
@@ -175,7 +176,7 @@ impl Connections {
                 let member = Member { connections: self.clone(), id, end_of_life };
                 state.open.push(id);
                 let inbox =
-                    worker::start(login, socket, origin, self.shared.clone(), member, background);
+                    start::own(login, socket, origin, self.shared.clone(), member, background);
                 self.put_to_use(state, id, &inbox, end_of_life, now);
             }
             Err(error) => {
@@ -319,13 +320,15 @@ struct Member {
 
 impl Owner for Member {
     #[inline]
-    fn release(&self, inbox: &Arc<Inbox>) {
+    fn release(&self, inbox: &Arc<Inbox>, _: &mut Session<'_>) -> Next {
         let now = Instant::now();
         if self.end_of_life.is_some_and(|end| end <= now) {
-            return self.connections.retire(inbox);
+            self.connections.retire(inbox);
+        } else {
+            let state = self.connections.state.lock();
+            self.connections.put_to_use(state, self.id, inbox, self.end_of_life, now);
         }
-        let state = self.connections.state.lock();
-        self.connections.put_to_use(state, self.id, inbox, self.end_of_life, now);
+        Next::Wait
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use deadpool_postgres::PoolError;
+
 use super::status::PoolStatus;
 use crate::error::{ErrorKind, Fault};
 
@@ -23,6 +25,16 @@ pub(super) enum PoolFault {
     CopyUnderWay,
     #[error("`LISTEN` got no answer within {0:?}")]
     ListenUnanswered(Duration),
+    #[error("the program's pool gave no connection: {0}")]
+    NotLent(#[source] PoolError),
+    #[error(
+        "a `Transaction` could outlive the borrowed client, so there is no `begin` on one: use `transaction`"
+    )]
+    BeginOnBorrowed,
+    #[error(
+        "each connection of the program's pool comes with a transaction open: end it before handing one back"
+    )]
+    LentInTransaction,
 }
 
 impl Fault for PoolFault {
@@ -31,7 +43,11 @@ impl Fault for PoolFault {
             Self::SlowLogin(_) | Self::Exhausted { .. } | Self::ListenUnanswered(_) => {
                 ErrorKind::Timeout
             }
-            Self::CopyUnderWay => ErrorKind::InvalidQuery,
+            Self::CopyUnderWay | Self::BeginOnBorrowed => ErrorKind::InvalidQuery,
+            Self::NotLent(PoolError::Timeout(_)) => ErrorKind::Timeout,
+            Self::NotLent(PoolError::Closed) => ErrorKind::Closed,
+            Self::NotLent(PoolError::NoRuntimeSpecified) => ErrorKind::InvalidConfig,
+            Self::NotLent(_) | Self::LentInTransaction => ErrorKind::Rejected,
         }
     }
 

@@ -10,8 +10,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use super::connection::Connection;
 use super::connections::Connections;
 use super::lease::Lease;
-use super::leased_client::LeasedTransaction;
+use super::leased_client::{LeasedClient, LeasedTransaction};
 use super::listen::Listener;
+use super::loans::Loans;
 use super::status::PoolStatus;
 use crate::client::{Client, ClientInfo, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
@@ -53,12 +54,64 @@ use crate::row::{Row, Rows};
 pub struct Pool(Arc<Inner>);
 
 /// Dropped with the last clone of the pool.
-struct Inner(Arc<Connections>);
+enum Inner {
+    Own(Arc<Connections>),
+    Deadpool(Arc<Loans>),
+}
 
 impl Pool {
     /// A pool that connects when it is first used, so a service can start without its database.
     pub fn new(config: Config) -> Self {
-        Self(Arc::new(Inner(Connections::new(Shared::new(config)))))
+        Self(Arc::new(Inner::Own(Connections::new(Shared::new(config)))))
+    }
+
+    /// Runs on a pool that the program already has, beside the program's own use of it.
+    ///
+    /// A connection goes back as it came, or is closed: after a cancel, or if a caller has left a
+    /// setting or other state on it. Each use takes one more round trip, to see how the program has
+    /// left the connection. Observers hear no notices from the server.
+    ///
+    /// ```
+    /// use sqltag::deadpool_postgres::{self, Manager};
+    /// use sqltag::prelude::*;
+    /// use sqltag::tokio_postgres::NoTls;
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let url = test.url();
+    /// let theirs = deadpool_postgres::Pool::builder(Manager::new(url.parse()?, NoTls)).build()?;
+    /// let db = Pool::from_deadpool(theirs.clone());
+    /// assert_eq!(db.fetch_scalar::<i32>(sql!("SELECT 1 + {}", 1)).await?, 2);
+    /// assert_eq!(theirs.status().available, 1);
+    /// # Ok(()) }
+    /// ```
+    pub fn from_deadpool(pool: deadpool_postgres::Pool) -> Self {
+        Self::from_deadpool_with(pool, Config::without_server())
+    }
+
+    /// Like [`from_deadpool`](Self::from_deadpool), with the timeouts and the statement cache of
+    /// `config`. Its server is for what needs a login of its own: [`listen`](Self::listen), and
+    /// migration commands that create or drop a database. Only such a login gets its password,
+    /// its settings and its [`on_connect`](Config::on_connect).
+    pub fn from_deadpool_with(pool: deadpool_postgres::Pool, config: Config) -> Self {
+        let config = config.max_connections(pool.status().max_size);
+        Self(Arc::new(Inner::Deadpool(Loans::new(pool, Shared::new(config)))))
+    }
+
+    /// Fails if it cannot open connections by itself.
+    #[cfg(feature = "migrate")]
+    pub(crate) fn check_can_log_in(&self) -> Result<()> {
+        crate::postgres::socket::connect::check_has_host(&self.config().server)
+    }
+
+    /// A pool for the same database whose connections this one's callers do not hold up, if it can be.
+    #[cfg(feature = "migrate")]
+    pub(crate) fn side_pool(&self) -> Self {
+        let config = self.config().clone();
+        match &*self.0 {
+            Inner::Own(_) => Self::new(config.min_connections(0).max_connections(2)),
+            Inner::Deadpool(loans) => Self::from_deadpool_with(loans.pool().clone(), config),
+        }
     }
 
     /// A pool with default settings for a [connection string](Config), once the server has answered.
@@ -84,7 +137,7 @@ impl Pool {
                 .boxed()
             })
         });
-        lease.await.map(Connection::new)
+        lease.await.map(LeasedClient::new).map(Connection::new)
     }
 
     /// Subscribes to channels, on a connection of its own that does not count towards the pool's size.
@@ -105,7 +158,10 @@ impl Pool {
 
     /// How many connections there are, and how many callers wait.
     pub fn status(&self) -> PoolStatus {
-        self.0.0.status()
+        match &*self.0 {
+            Inner::Own(connections) => connections.status(),
+            Inner::Deadpool(loans) => loans.status(),
+        }
     }
 
     /// Adds an observer to this pool and all of its clones.
@@ -120,14 +176,19 @@ impl Pool {
 
     /// Refuses new work, ends listeners and logins, and waits until every connection has been
     /// handed back and closed. Statements and transactions under way may finish.
+    ///
+    /// A pool of deadpool's stays open for the rest of the program.
     pub async fn close(&self) {
-        self.0.0.close();
+        self.0.close();
         self.shared().close().await;
     }
 
     #[inline]
     fn shared(&self) -> &Arc<Shared> {
-        self.0.0.shared()
+        match &*self.0 {
+            Inner::Own(connections) => connections.shared(),
+            Inner::Deadpool(loans) => loans.shared(),
+        }
     }
 
     /// Tries other connections for as long as one had died unnoticed, and nothing ran on it.
@@ -244,13 +305,24 @@ impl Client for Pool {
 impl Submit for Inner {
     #[inline]
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.0.submit(work, limit)
+        match self {
+            Self::Own(connections) => connections.submit(work, limit),
+            Self::Deadpool(loans) => loans.submit(work, limit),
+        }
+    }
+}
+
+impl Inner {
+    fn close(&self) {
+        if let Self::Own(connections) = self {
+            connections.close();
+        }
     }
 }
 
 impl Drop for Inner {
     fn drop(&mut self) {
-        self.0.close();
+        self.close();
     }
 }
 

@@ -56,6 +56,12 @@ impl Lease {
         self.handle
     }
 
+    /// Closes the outermost handle, whatever clones of it there are.
+    pub(super) fn end(&self) {
+        self.outermost().submit_and_forget(Work::End(self.connection.outermost));
+        self.connection.is_over.store(true, Ordering::Release);
+    }
+
     pub(super) fn outermost(&self) -> Self {
         Self { connection: self.connection.clone(), handle: self.connection.outermost }
     }

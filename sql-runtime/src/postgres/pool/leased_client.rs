@@ -31,12 +31,18 @@ pub(super) struct LeasedClient {
     /// The pool that a transaction was begun on. `None` on a `Connection`.
     pool: Option<Arc<dyn Client>>,
     is_transaction: bool,
+    /// Whether it runs inside a transaction of the program's, whose end we do not learn of.
+    in_foreign_transaction: bool,
 }
 
 impl LeasedClient {
     /// The client of a `Connection`.
     pub(super) fn new(lease: Lease) -> Self {
-        Self { lease, pool: None, is_transaction: false }
+        Self::borrowed(lease, false)
+    }
+
+    pub(super) fn borrowed(lease: Lease, in_foreign_transaction: bool) -> Self {
+        Self { lease, pool: None, is_transaction: false, in_foreign_transaction }
     }
 
     pub(super) fn lease(&self) -> &Lease {
@@ -98,7 +104,13 @@ impl Client for LeasedClient {
             begin(session, handle, options).boxed()
         });
         let is_savepoint = scope.await? != Scope::Transaction;
-        Ok(LeasedTransaction::handle(begun, self.pool.clone(), is_savepoint))
+        let client = Self {
+            lease: begun.lease().clone(),
+            pool: self.pool.clone(),
+            is_transaction: true,
+            ..*self
+        };
+        Ok(Transaction::new(LeasedTransaction { client, begun }, is_savepoint))
     }
 
     async fn copy_rows(
@@ -127,7 +139,12 @@ impl Client for LeasedClient {
 
     fn __client_info(&self) -> ClientInfo<'_> {
         let statement_timeout = self.lease.statement_timeout();
-        ClientInfo { statement_timeout, ..ClientInfo::of(ClientKind::Session) }
+        let in_foreign_transaction = self.in_foreign_transaction;
+        ClientInfo {
+            statement_timeout,
+            in_foreign_transaction,
+            ..ClientInfo::of(ClientKind::Session)
+        }
     }
 }
 
@@ -139,12 +156,12 @@ pub(super) struct LeasedTransaction {
 impl LeasedTransaction {
     /// The transaction for which the pool has leased a connection.
     pub(super) fn on_pool(lease: Lease, pool: Arc<dyn Client>) -> Transaction {
-        Self::handle(Begun::new(lease), Some(pool), false)
-    }
-
-    fn handle(begun: Begun, pool: Option<Arc<dyn Client>>, is_savepoint: bool) -> Transaction {
-        let client = LeasedClient { lease: begun.lease().clone(), pool, is_transaction: true };
-        Transaction::new(Self { client, begun }, is_savepoint)
+        let client = LeasedClient {
+            pool: Some(pool),
+            is_transaction: true,
+            ..LeasedClient::new(lease.clone())
+        };
+        Transaction::new(Self { client, begun: Begun::new(lease) }, false)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The public handles, and the opening and retiring of connections.
 
+pub(super) mod borrowed;
 pub(super) mod connection;
 mod connections;
 mod cursor;
@@ -9,5 +10,7 @@ mod lease;
 mod leased_client;
 pub(super) mod listen;
 mod listen_connection;
+mod loans;
+mod on_connect;
 pub(super) mod status;
 mod waiters;

@@ -31,6 +31,10 @@ impl Waiter {
             .min()
     }
 
+    pub(super) fn has_left(&self) -> bool {
+        self.request.caller.has_left()
+    }
+
     pub(super) fn waited(&self) -> Duration {
         self.since.elapsed()
     }

@@ -1,7 +1,7 @@
 //! The server's process at the other end: waiting for its replies, and cancelling its work.
 //!
 //! A cancel request may arrive late and hit the next statement. So a connection on which one was
-//! sent is never used again, and none is sent until a limit has run out.
+//! sent is never used again unless it is borrowed, and none is sent until a limit has run out.
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
@@ -9,18 +9,19 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use futures_util::future::select;
-use tokio::time::{sleep, timeout};
-use tokio_postgres::Client;
+use tokio::time::sleep;
 use tokio_postgres::error::SqlState;
 
 use super::caller::Caller;
+use super::cancel::{Cancelling, cancel_until_idle};
+use super::claim::Claim;
 use super::fault::SessionFault;
 use super::limit::Limit;
 use super::link::Link;
 use super::reader::Reader;
 use super::task::{TICK, Task};
 use crate::error::{Error, ErrorKind, Fault, Result};
+use crate::postgres::socket::ask;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
@@ -33,9 +34,6 @@ const WITHOUT_CALLER: Duration = TICK;
 /// How long the reply to a cancelled statement may take. It tells whether the statement ran.
 const AFTER_CANCEL: Duration = Duration::from_millis(500);
 
-/// How long to go on asking a server to cancel.
-const CANCEL_FOR: Duration = Duration::from_secs(5);
-
 /// A limit of this length may run over by a tick.
 const LONG_LIMIT: Duration = Duration::from_secs(5);
 
@@ -44,15 +42,24 @@ const GOODBYE: Duration = Duration::from_secs(1);
 
 pub(crate) struct Backend<'c> {
     client: Link<'c>,
-    route: Route,
+    /// `None` on a foreign connection.
+    socket: Option<OwnSocket>,
     wire: Arc<Wire>,
-    reader: Arc<Reader>,
     task: Arc<Task>,
     state: State,
     statement_timeout: Duration,
     /// Whose request is being carried out.
     caller: Caller,
     unwanted_since: Option<Instant>,
+    /// These two are for a borrowed connection.
+    claim: Option<Claim<'c>>,
+    cancelling: Option<Cancelling>,
+}
+
+#[derive(Clone)]
+pub(super) struct OwnSocket {
+    pub(super) route: Route,
+    pub(super) reader: Arc<Reader>,
 }
 
 enum State {
@@ -81,23 +88,53 @@ pub(crate) fn connection_closed() -> Error {
 
 impl<'c> Backend<'c> {
     pub(super) fn new(
-        client: Client,
-        route: Route,
+        client: Link<'c>,
         wire: Arc<Wire>,
-        reader: Arc<Reader>,
+        socket: Option<OwnSocket>,
         task: Arc<Task>,
-        statement_timeout: Duration,
     ) -> Self {
         Self {
-            client: Link::Own(Arc::new(client)),
-            route,
+            client,
+            socket,
             wire,
-            reader,
             task,
             state: State::Open,
-            statement_timeout,
+            statement_timeout: Duration::MAX,
             caller: Caller::default(),
             unwanted_since: None,
+            claim: None,
+            cancelling: None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_foreign(&self) -> bool {
+        self.socket.is_none()
+    }
+
+    #[inline]
+    pub(super) fn is_borrowed(&self) -> bool {
+        matches!(self.client, Link::Borrowed(_))
+    }
+
+    /// For right before our outermost transaction begins. `undo` gives the SQL that rolls it back.
+    #[inline]
+    pub(super) fn claim(&mut self, undo: impl FnOnce() -> String) -> Result<()> {
+        if let (Link::Borrowed(client), None) = (&self.client, &self.claim) {
+            let client = *client;
+            self.check_open(Limit::DEFAULT)?;
+            self.claim = Some(
+                Claim::take(client, undo()).ok_or_else(|| SessionFault::Claimed.into_error())?,
+            );
+        }
+        Ok(())
+    }
+
+    /// For right before that transaction's end is sent, if it can be.
+    #[inline]
+    pub(super) fn give_up_claim(&mut self) {
+        if self.claim.is_some() && self.is_usable() {
+            self.claim.take().into_iter().for_each(Claim::give_up);
         }
     }
 
@@ -143,7 +180,15 @@ impl<'c> Backend<'c> {
             return Err(limit.exceeded());
         }
         match &self.state {
+            State::Open
+                if self.is_borrowed() && self.claim.is_none() && Claim::is_taken(&self.client) =>
+            {
+                Err(SessionFault::Claimed.into_error())
+            }
             State::Open if !self.client.is_closed() => Ok(()),
+            State::Cancelled { why, .. } if self.is_borrowed() => {
+                Err(SessionFault::GivenUp(why.message().into()).into_error())
+            }
             State::Cancelled { why, .. } => {
                 Err(SessionFault::ClosedByCancel(why.message().into()).into_error())
             }
@@ -213,14 +258,17 @@ impl<'c> Backend<'c> {
     #[inline]
     fn check_success(&mut self) -> Result<()> {
         if let State::Cancelled { why, .. } = &self.state {
+            self.cancelling.iter_mut().for_each(Cancelling::stop);
             return Err(why.clone().with_outcome_unknown(true));
         }
         if self.wire.has_other_encoding() {
             self.close();
-            let error = Refusal::OtherEncoding.into_error().context("the connection was closed");
+            let error = Refusal::OtherEncoding.into_error();
+            let error =
+                if self.is_borrowed() { error } else { error.context("the connection was closed") };
             return Err(error.with_outcome_unknown(self.wire.is_idle()));
         }
-        if self.reader.saw_unconfirmed_commit() {
+        if self.socket.as_ref().is_some_and(|socket| socket.reader.saw_unconfirmed_commit()) {
             self.close();
             return Err(SessionFault::UnconfirmedCommit.into_error().with_outcome_unknown(true));
         }
@@ -231,6 +279,7 @@ impl<'c> Backend<'c> {
     fn explain(&mut self, error: Error) -> Error {
         let is_unknown = error.is_outcome_unknown();
         if let State::Cancelled { why, .. } = &self.state {
+            self.cancelling.iter_mut().for_each(Cancelling::stop);
             if is_unknown || state_of(&error) == Some(SqlState::QUERY_CANCELED) {
                 return why.clone().with_outcome_unknown(is_unknown);
             }
@@ -293,7 +342,11 @@ impl<'c> Backend<'c> {
 
     /// Whether the server has a transaction open, after the last statement.
     pub(super) async fn is_in_transaction(&mut self) -> bool {
-        if !self.wire.is_settled() && self.is_usable() {
+        if self.is_foreign() {
+            if Box::pin(self.ask(Limit::DEFAULT)).await.is_err() {
+                self.close();
+            }
+        } else if !self.wire.is_settled() && self.is_usable() {
             let client = self.client.clone();
             let wire = self.wire.clone();
             let settled = poll_fn(|cx| {
@@ -306,11 +359,19 @@ impl<'c> Backend<'c> {
         self.is_usable() && !self.wire.is_idle()
     }
 
-    /// Closes a connection on which nothing runs.
+    /// Asks a foreign connection whether a transaction is open, and returns a hash of its settings.
+    pub(super) async fn ask(&mut self, limit: Limit) -> Result<u64> {
+        let (client, wire) = (self.client.clone(), self.wire.clone());
+        self.request(limit, ask::status(&client, &wire))
+            .await
+            .map_err(|error| error.with_outcome_unknown(false))
+    }
+
+    /// Closes a connection on which nothing runs. A borrowed one is only left alone from here on.
     pub(crate) fn close(&mut self) {
         if matches!(self.state, State::Open) {
             self.state = State::Closed;
-            self.reader.stop();
+            self.socket.iter().for_each(|socket| socket.reader.stop());
         }
     }
 
@@ -320,34 +381,51 @@ impl<'c> Backend<'c> {
             return;
         }
         self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
-        let Link::Own(client) = self.client.clone() else { return };
-        let route = self.route.clone();
-        let reader = self.reader.clone();
-        self.task.background().spawn(async move {
-            let _ = timeout(CANCEL_FOR, cancel_until_idle(&client, &route)).await;
-            reader.stop();
+        let background = self.task.background();
+        let client: Link<'static> = match self.client.clone() {
+            Link::Own(client) => Link::Own(client),
+            Link::Lent(loan) => Link::Lent(loan),
+            // Our first question is still waiting, so what runs is the program's.
+            Link::Borrowed(_) if !self.wire.has_status() => return,
+            Link::Borrowed(client) => {
+                self.cancelling = Some(Cancelling::start(client.cancel_token(), background));
+                return;
+            }
+        };
+        let socket = self.socket.clone();
+        background.spawn(async move {
+            cancel_until_idle(&client, socket.as_ref().map(|socket| &socket.route)).await;
+            socket.iter().for_each(|socket| socket.reader.stop());
         });
     }
-}
 
-/// One request is not enough: it may overtake its statement, and more statements may be queued.
-async fn cancel_until_idle(client: &Client, route: &Route) {
-    let cancel = async {
-        let mut pause = Duration::from_millis(10);
-        loop {
-            let _ = timeout(CANCEL_FOR / 2, route.send_cancel(&client.cancel_token())).await;
-            sleep(pause).await;
-            pause = (pause * 5).min(TICK);
+    /// Waits until the program can go on with a borrowed connection.
+    pub(super) async fn outwait_cancel(&mut self) {
+        if let Some(cancelling) = self.cancelling.take() {
+            cancelling.outwait().await;
         }
-    };
-    select(pin!(client.check_connection()), pin!(cancel)).await;
+    }
+
+    /// Ends a connection whose replies have got out of step with its requests. The driver does that
+    /// by itself at a reply that nothing waits for, so on a borrowed one, this sends nothing until then.
+    pub(crate) async fn close_out_of_step(&mut self) {
+        self.close();
+        let give_up = Instant::now() + GOODBYE;
+        poll_fn(|_| {
+            if !self.is_borrowed() || self.client.is_closed() || Instant::now() > give_up {
+                return Poll::Ready(());
+            }
+            self.task.wake_worker_soon();
+            Poll::Pending
+        })
+        .await;
+    }
 }
 
 /// The driver says goodbye once its `Client` is gone, which a server that stalls must not hold up.
 impl Drop for Backend<'_> {
     fn drop(&mut self) {
-        if matches!(self.state, State::Open) {
-            let reader = self.reader.clone();
+        if let (State::Open, Some(OwnSocket { reader, .. })) = (&self.state, self.socket.take()) {
             self.task.background().spawn(async move {
                 sleep(GOODBYE).await;
                 reader.stop();

@@ -52,10 +52,9 @@ impl Context {
         self.key(reported) == Some(self.reported_at_login)
     }
 
-    /// For a statement with these changes to run inside of.
-    pub(super) fn probe(&self, changes: Changes) -> Option<SettingsProbe> {
-        let asks_before = self.settings == Settings::AsAtLogin && self.shown_at_login.is_none();
-        changes.settings.then(|| SettingsProbe::new(asks_before))
+    /// Whether a probe must first find out what the settings were at the login.
+    pub(super) fn lacks_login_settings(&self) -> bool {
+        self.settings == Settings::AsAtLogin && self.shown_at_login.is_none()
     }
 
     /// Notes a statement that has run, or may have.
@@ -67,7 +66,7 @@ impl Context {
     ) {
         if changes.settings {
             let before = self.settings;
-            if before == Settings::AsAtLogin && self.shown_at_login.is_none() {
+            if self.lacks_login_settings() {
                 self.shown_at_login = probe.and_then(SettingsProbe::before);
             }
             self.settings = match probe.and_then(SettingsProbe::after) {

@@ -28,6 +28,13 @@ pub(crate) enum SessionFault {
     )]
     NotInnermost,
     #[error(
+        "another call has a transaction open on this borrowed client, as `transaction`, \
+         `insert_many` and COPY do: use that transaction's handle, or let the call end first"
+    )]
+    Claimed,
+    #[error("an earlier statement of this call was cancelled, so its work is rolled back: {0}")]
+    GivenUp(String),
+    #[error(
         "a nested transaction is a savepoint, which cannot have modes of its own: \
          set the isolation level and `read_only` on the outermost transaction"
     )]
@@ -48,10 +55,13 @@ impl Fault for SessionFault {
                 ErrorKind::ConnectionLost
             }
             Self::TimedOut(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
-            Self::NotInnermost | Self::SavepointWithModes => ErrorKind::InvalidQuery,
-            Self::CanOnlyRollBack(_) | Self::RolledBack(_) | Self::RolledBackByServer => {
-                ErrorKind::RolledBack
+            Self::NotInnermost | Self::Claimed | Self::SavepointWithModes => {
+                ErrorKind::InvalidQuery
             }
+            Self::CanOnlyRollBack(_)
+            | Self::GivenUp(_)
+            | Self::RolledBack(_)
+            | Self::RolledBackByServer => ErrorKind::RolledBack,
         }
     }
 

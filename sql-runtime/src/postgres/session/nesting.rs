@@ -23,6 +23,8 @@ impl HandleId {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scope {
     Connection,
+    /// A transaction that is open right inside it is the program's.
+    Borrowed,
     Transaction,
     /// With the number in its name.
     Savepoint(usize),
@@ -56,13 +58,17 @@ impl Nesting {
         match self.handles.last() {
             None => Place::Pool,
             Some((_, Scope::Connection)) => Place::Connection,
+            Some((_, Scope::Borrowed)) => Place::Borrowed,
             Some(_) => Place::Transaction,
         }
     }
 
     /// How many transactions and savepoints of our own are open.
     pub(super) fn depth(&self) -> usize {
-        self.handles.iter().filter(|(_, scope)| *scope != Scope::Connection).count()
+        self.handles
+            .iter()
+            .filter(|(_, scope)| !matches!(scope, Scope::Connection | Scope::Borrowed))
+            .count()
     }
 
     /// How many handles are outside this one, if it is open.
@@ -121,9 +127,9 @@ impl Nesting {
         self.transaction.take()
     }
 
-    /// Keeps the transaction, if one is open, from committing. So nothing of the work is stored.
+    /// Keeps the transaction, if one of ours is open, from committing. So nothing of the work is stored.
     pub(super) fn mark_failed(&mut self, error: Error) -> Error {
-        if self.transaction.is_none() {
+        if self.transaction.is_none() || self.place() == Place::Borrowed {
             return error;
         }
         let error = error.with_outcome_unknown(false);

@@ -46,7 +46,7 @@ impl<'c> Sent<'c> {
     ) -> Self {
         let client = session.client();
         let changes = prepared.changes();
-        let probe = session.context().probe(changes).map(Arc::new);
+        let probe = session.probe(changes).map(Arc::new);
         let (sent, sent_probe) = (query.clone(), probe.clone());
         let mut reply = async move {
             let request = pin!(execute(&client, &prepared, &sent));

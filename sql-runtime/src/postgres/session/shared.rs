@@ -2,11 +2,12 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
 use tokio::sync::watch;
+use tokio::time::timeout;
+use tokio_postgres::Client;
 
 use super::background;
 use super::fault::SessionFault;
@@ -14,6 +15,8 @@ use crate::config::Config;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Origin};
 use crate::postgres::socket::connect::{Login, connect};
+use crate::postgres::socket::fault::LoginFault;
+use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::outdated::SchemaChanges;
 
 pub(crate) struct Shared {
@@ -42,6 +45,18 @@ pub(crate) fn pool_closed() -> Error {
     SessionFault::PoolClosed.into_error()
 }
 
+async fn set_up(config: &Config, client: &Client) -> Result<()> {
+    let Some(setup) = &config.setup else { return Ok(()) };
+    let limit = config.server.connect_timeout;
+    match timeout(limit, setup.0(client)).await {
+        // Whatever became of its statements, the caller's was never sent.
+        Ok(result) => result.map_err(|error| {
+            error.with_outcome_unknown(false).context("the `on_connect` function failed")
+        }),
+        Err(_) => Err(LoginFault::Unfinished { function: "on_connect", limit }.into_error()),
+    }
+}
+
 impl Shared {
     pub(crate) fn new(config: Config) -> Arc<Self> {
         Arc::new(Self {
@@ -67,27 +82,49 @@ impl Shared {
         &self.schema_changes
     }
 
+    pub(crate) fn new_cache(&self) -> Cache {
+        Cache::new(self.config.statement_cache, &self.schema_changes)
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        *self.is_closed.borrow()
+    }
+
     pub(crate) fn open_socket(&self) -> OpenSocket {
         OpenSocket(self.is_closed.subscribe())
     }
 
     /// Opens a connection. Once begun, only closing the pool stops that.
     pub(crate) async fn log_in(&self, socket: &OpenSocket) -> Result<Login> {
-        let server = self.config.server.clone();
-        let socket = socket.clone();
-        background::on_own_thread(async move { socket.until_pool_closes(connect(&server)).await? })
+        let (config, socket) = (self.config.clone(), socket.clone());
+        let login = async move {
+            let mut login = connect(config.server.clone()).await?;
+            match select(pin!(set_up(&config, &login.client)), &mut login.connection).await {
+                Either::Left((result, _)) => result?,
+                Either::Right(_) => return Err(LoginFault::HungUp.into_error()),
+            }
+            Ok(login)
+        };
+        background::on_own_thread(async move { socket.until_pool_closes(login).await? }).await
+    }
+
+    /// Runs the program's `on_connect` on a connection that has been reset. Returns whether it has one.
+    pub(super) async fn set_up_again(&self, client: Arc<Client>) -> Result<bool> {
+        if self.config.setup.is_none() {
+            return Ok(false);
+        }
+        let config = self.config.clone();
+        background::on_own_thread(async move { set_up(&config, &client).await.map(|()| true) })
             .await
     }
 
     /// Gives a new connection its number, and says where it leads.
     pub(crate) fn origin_of(&self, login: &Login) -> Arc<Origin> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         Arc::new(Origin {
-            connection_id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             database: self.config.server.database.clone(),
             host: login.route.host().name.clone(),
             port: login.route.host().port,
-            trace_values: self.config.trace_values,
+            ..Origin::unknown(self.config.trace_values)
         })
     }
 

@@ -49,13 +49,18 @@ pub(super) enum Cleanup {
 }
 
 impl<'c> Session<'c> {
-    pub(super) fn new(backend: Backend<'c>, shared: Arc<Shared>, origin: Arc<Origin>) -> Self {
+    pub(super) fn new(
+        backend: Backend<'c>,
+        shared: Arc<Shared>,
+        origin: Arc<Origin>,
+        cache: Cache,
+    ) -> Self {
         Self {
             context: Context::at_login(backend.wire().settings()),
             backend,
             origin,
             nesting: Nesting::default(),
-            cache: Cache::new(shared.config().statement_cache, shared.schema_changes()),
+            cache,
             cleanup: Cleanup::None,
             pool_wait: Duration::ZERO,
             shared,
@@ -102,6 +107,22 @@ impl<'c> Session<'c> {
         Ok(())
     }
 
+    /// Opens the outermost handle on a borrowed client, inside the program's transaction if it has one.
+    pub(super) async fn borrow(&mut self, handle: HandleId, limit: Limit) -> Result<()> {
+        self.check_out(Duration::ZERO);
+        self.backend.ask(limit).await?;
+        if !self.backend.wire().is_idle() {
+            self.nesting.open_transaction(None);
+        }
+        self.nesting.open(handle, Scope::Borrowed);
+        Ok(())
+    }
+
+    /// Leaves the session with no prepared statements.
+    pub(crate) fn take_cache(&mut self) -> Cache {
+        std::mem::replace(&mut self.cache, self.shared.new_cache())
+    }
+
     /// Forgets the caller, and says what is left to do.
     #[inline]
     pub(super) fn check_in(&mut self) -> Cleanup {
@@ -109,6 +130,10 @@ impl<'c> Session<'c> {
         let mut cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
         if !self.context.is_as_at_login(self.backend.wire().settings()) {
             cleanup = cleanup.max(Cleanup::Reset);
+        }
+        // A reset would also clear what the program has set on its connection.
+        if cleanup == Cleanup::Reset && self.backend.is_foreign() {
+            cleanup = Cleanup::Close;
         }
         let is_sound = self.backend.is_usable() && self.backend.wire().is_idle();
         if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }
@@ -122,6 +147,15 @@ impl<'c> Session<'c> {
     #[inline]
     pub(super) fn context(&self) -> &Context {
         &self.context
+    }
+
+    /// For a statement with these changes to run inside of.
+    #[inline]
+    pub(super) fn probe(&self, changes: Changes) -> Option<SettingsProbe> {
+        changes.settings.then(|| {
+            let foreign = self.backend.is_foreign().then(|| self.backend.wire().clone());
+            SettingsProbe::new(self.context.lacks_login_settings(), foreign)
+        })
     }
 
     /// Notes a statement that has run, or may have.
@@ -144,7 +178,7 @@ impl<'c> Session<'c> {
         if !changes.any() {
             return self.backend.request(limit, request).await;
         }
-        let (client, probe) = (self.client(), self.context.probe(changes));
+        let (client, probe) = (self.client(), self.probe(changes));
         let result = match &probe {
             Some(probe) => {
                 Box::pin(self.backend.request(limit, probe.around(&client, request))).await
@@ -222,6 +256,7 @@ impl<'c> Session<'c> {
             client,
             shared_tag: self.context_key().filter(|_| keeps).map(|context| self.cache.tag(context)),
             in_transaction: self.in_transaction(),
+            is_borrowed: self.backend.is_borrowed(),
             is_utc: self.backend.wire().is_utc(),
         }
     }

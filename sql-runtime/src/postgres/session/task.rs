@@ -3,8 +3,9 @@
 //! The task runs on the runtime of its latest caller, so that a reply crosses no thread. If that
 //! runtime ends or stops polling it, the task moves to the background runtime.
 
+use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
@@ -43,6 +44,8 @@ pub(super) struct Task {
     was_polled: AtomicBool,
     has_ended: AtomicBool,
     background: &'static Handle,
+    /// Whether a [`Host`] polls the worker, so that no runtime does.
+    is_hosted: bool,
 }
 
 struct Part {
@@ -90,6 +93,17 @@ impl Wake for PartWaker {
 
 impl Task {
     pub(super) fn new(background: &'static Handle) -> Arc<Self> {
+        Self::build(background, false)
+    }
+
+    /// One whose worker is polled as part of a caller's future.
+    pub(super) fn for_caller(background: &'static Handle) -> (Arc<Self>, Host) {
+        let task = Self::build(background, true);
+        background.spawn(task.clone().keep_going());
+        (task.clone(), Host(task))
+    }
+
+    fn build(background: &'static Handle, is_hosted: bool) -> Arc<Self> {
         let signal = Signal {
             state: AtomicU8::new(0),
             runner: Mutex::new(Waker::noop().clone()),
@@ -104,6 +118,7 @@ impl Task {
             was_polled: AtomicBool::new(false),
             has_ended: AtomicBool::new(false),
             background,
+            is_hosted,
         })
     }
 
@@ -164,7 +179,7 @@ impl Task {
     #[inline]
     pub(super) fn move_to(self: &Arc<Self>, runtime: &Handle) -> bool {
         let mut current = self.runtime.lock();
-        if current.replace(runtime.id()) == Some(runtime.id()) {
+        if current.replace(runtime.id()) == Some(runtime.id()) || self.is_hosted {
             return false;
         }
         let moves = self.moves.fetch_add(1, SeqCst) + 1;
@@ -238,6 +253,27 @@ impl Task {
             part.waker = Arc::new(PartWaker(self.signal.clone(), part.bit)).into();
         }
         self.signal.state.fetch_or(READER | WORKER, SeqCst);
+    }
+}
+
+/// Passes a task's wakes on to the caller that polls its worker.
+pub(super) struct Host(Arc<Task>);
+
+impl Host {
+    pub(super) async fn run<T>(&self, worker: impl Future<Output = T>) -> T {
+        let mut worker = pin!(worker);
+        poll_fn(|cx| {
+            self.0.signal.runner.lock().clone_from(cx.waker());
+            worker.as_mut().poll(cx)
+        })
+        .await
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        self.0.has_ended.store(true, SeqCst);
+        self.0.signal.alarm.ring_by(Instant::now());
     }
 }
 

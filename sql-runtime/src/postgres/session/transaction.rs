@@ -1,17 +1,20 @@
 //! Begins and ends transactions and savepoints.
 
+use futures_util::future::join;
 use sqltag_syntax::Changes;
-use tokio_postgres::SimpleQueryMessage;
+use tokio_postgres::Client;
 
 use super::fault::SessionFault;
 use super::limit::Limit;
 use super::nesting::{HandleId, Scope};
 use super::state::Session;
 use crate::client::TransactionOptions;
+use crate::error::Error;
 use crate::error::{ErrorKind, Fault, Result};
 use crate::observe::TransactionOutcome;
-use crate::postgres::socket::failure::translate;
-use crate::postgres::statement::execute::script;
+use crate::postgres::socket::ask::shown;
+use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::execute::{command, script};
 use crate::query::SqlQuery;
 
 /// Opens a transaction, or a savepoint in the one that is open.
@@ -23,6 +26,7 @@ pub(crate) async fn begin(
     let scope = if session.in_transaction() {
         Box::pin(begin_savepoint(session, options)).await?
     } else {
+        session.backend().claim(|| "ROLLBACK".into())?;
         session.nesting().open_transaction(Some(options));
         // No statement is run behind it: if it failed, that would commit by itself.
         if let Err(error) = session
@@ -33,6 +37,7 @@ pub(crate) async fn begin(
             if session.backend().is_in_transaction().await {
                 session.backend().close();
             }
+            session.backend().give_up_claim();
             return Err(error.with_outcome_unknown(false));
         }
         Scope::Transaction
@@ -49,10 +54,25 @@ async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions)
     // Also in a transaction that was begun by hand: a rollback to here would clear its failure.
     session.nesting().check_not_failed()?;
     let number = session.nesting().depth();
+    session.backend().claim(|| undo(number))?;
     let result = session
         .own_statement(&format!("SAVEPOINT sqltag_{number}"), Changes::default(), Limit::DEFAULT)
         .await;
+    if result.is_err() {
+        before_end(session, number);
+    }
     result.map(|()| Scope::Savepoint(number)).map_err(|error| session.note_failure(error))
+}
+
+fn undo(savepoint: usize) -> String {
+    format!("ROLLBACK TO sqltag_{savepoint}; RELEASE sqltag_{savepoint}")
+}
+
+/// Number 0 is right inside a transaction that is not ours.
+fn before_end(session: &mut Session<'_>, savepoint: usize) {
+    if savepoint == 0 {
+        session.backend().give_up_claim();
+    }
 }
 
 /// The modes of the open transaction. Of one that was begun by hand, only the server knows them.
@@ -62,13 +82,9 @@ async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
     }
     let client = session.client();
     let sql = "SHOW transaction_isolation; SHOW transaction_read_only; SHOW transaction_deferrable";
-    let request = async { client.simple_query(sql).await.map_err(|error| translate(&error)) };
-    let replies = session.backend().request(Limit::DEFAULT, request).await;
+    let replies = session.backend().request(Limit::DEFAULT, shown(&client, sql)).await;
     let replies = replies.map_err(|error| session.note_failure(error))?;
-    let mut shown = replies.iter().filter_map(|reply| match reply {
-        SimpleQueryMessage::Row(row) => row.try_get(0).ok().flatten(),
-        _ => None,
-    });
+    let mut shown = replies.iter().map(String::as_str);
     let mut next = || shown.next().unwrap_or_default();
     Ok(TransactionOptions::shown(next(), next(), next()))
 }
@@ -78,6 +94,7 @@ pub(super) async fn commit(session: &mut Session<'_>, handle: HandleId) -> Resul
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
+            before_end(session, number);
             let released = session
                 .own_statement(
                     &format!("RELEASE sqltag_{number}"),
@@ -102,9 +119,21 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
     let client = session.client();
     let failed_before = session.backend().wire().failed_transactions();
     let changes = session.context().changed_in_transaction();
-    let result =
-        session.request_with_changes(changes, Limit::DEFAULT, script(&client, "COMMIT", 1)).await;
-    let result = judge_commit(session, failed_before, result).await;
+    session.backend().give_up_claim();
+    let result = if session.backend().is_foreign() {
+        let result = Box::pin(session.request_with_changes(
+            changes,
+            Limit::DEFAULT,
+            commit_foreign(&client),
+        ))
+        .await;
+        result.map_err(|error| in_doubt_if_unanswered(session, error))
+    } else {
+        let result = session
+            .request_with_changes(changes, Limit::DEFAULT, script(&client, "COMMIT", 1))
+            .await;
+        judge_commit(session, failed_before, result).await
+    };
     session.report_end(result.as_ref().copied());
     match &result {
         Ok(_) => session.end_transaction(TransactionOutcome::Committed),
@@ -118,6 +147,14 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
         }
     }
     result.map(drop)
+}
+
+/// Only a statement before the `COMMIT` can tell that the transaction has failed.
+async fn commit_foreign(client: &Client) -> Result<u64> {
+    let (sound, committed) =
+        join(command(client, "SHOW transaction_isolation"), script(client, "COMMIT", 1)).await;
+    let count = committed?;
+    sound.map(|()| count).map_err(|_| SessionFault::RolledBackByServer.into_error())
 }
 
 /// Looks closely at the result of a commit. `failed_before` is the wire's count from before it.
@@ -136,22 +173,32 @@ pub(super) async fn judge_commit<T>(
             }
             Ok(value)
         }
-        Err(error) if error.is_outcome_unknown() || backend.was_cancelled() => Err(error
-            .with_kind(ErrorKind::CommitUnknown)
-            .with_outcome_unknown(true)
-            .context("COMMIT was sent, and no answer came")),
-        Err(error) => Err(error),
+        Err(error) => Err(in_doubt_if_unanswered(session, error)),
     }
+}
+
+fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
+    if !error.is_outcome_unknown() && !session.backend().was_cancelled() {
+        return error;
+    }
+    let error = error.with_kind(ErrorKind::CommitUnknown).with_outcome_unknown(true);
+    error.context("COMMIT was sent, and no answer came")
 }
 
 /// Closes a handle and those inside it, and undoes their work.
 pub(super) async fn roll_back(session: &mut Session<'_>, handle: HandleId, limit: Limit) {
     let Some(scope) = session.nesting().scope(handle) else { return };
     session.nesting().close(handle);
-    let Scope::Savepoint(number) = scope else {
-        return roll_back_transaction(session, limit).await;
+    let number = match scope {
+        // What is still open inside it ends with its claim.
+        Scope::Borrowed => return,
+        Scope::Connection | Scope::Transaction => {
+            return roll_back_transaction(session, limit).await;
+        }
+        Scope::Savepoint(number) => number,
     };
-    let sql = format!("ROLLBACK TO sqltag_{number}; RELEASE sqltag_{number}");
+    before_end(session, number);
+    let sql = undo(number);
     let changes = session.context().changed_in_transaction();
     match session.own_statement(&sql, changes, limit).await {
         Ok(()) => session.nesting().forget_failure(),
@@ -165,6 +212,7 @@ pub(super) async fn roll_back(session: &mut Session<'_>, handle: HandleId, limit
 /// A connection that cannot roll back is closed, which does it too.
 pub(super) async fn roll_back_transaction(session: &mut Session<'_>, limit: Limit) {
     let changes = session.context().changed_in_transaction();
+    session.backend().give_up_claim();
     if session.in_transaction() && session.own_statement("ROLLBACK", changes, limit).await.is_err()
     {
         session.backend().close();
@@ -177,10 +225,10 @@ pub(super) async fn roll_back_transaction(session: &mut Session<'_>, limit: Limi
 pub(crate) struct Atomic(Option<HandleId>);
 
 impl Atomic {
-    /// Opens a transaction, unless one is open.
+    /// Opens a transaction, unless one is open whose commit a failure would rule out.
     pub(crate) async fn begin(session: &mut Session<'_>) -> Result<Self> {
         session.check_ready(Limit::DEFAULT)?;
-        if session.in_transaction() {
+        if session.in_transaction() && session.nesting().place() != Place::Borrowed {
             return Ok(Self(None));
         }
         let handle = HandleId::new();

@@ -6,25 +6,19 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use sqltag_syntax::Changes;
-use tokio::runtime::Handle;
 
-use super::backend::{Backend, connection_closed};
+use super::backend::connection_closed;
 use super::caller::Caller;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::joined::run_with_followers;
 use super::limit::Limit;
-use super::reader::Reader;
+use super::link::Link;
 use super::run::run;
-use super::shared::{OpenSocket, Shared};
 use super::state::{Cleanup, Session};
-use super::task::Task;
 use super::transaction::{commit, roll_back};
 use crate::error::{Fault, Result};
-use crate::observe::Origin;
-use crate::postgres::socket::connect::Login;
 use crate::postgres::statement::admit::Place;
 use crate::row::Rows;
 
@@ -38,62 +32,56 @@ pub(crate) const CLEANUP_LIMIT: Duration = Duration::from_secs(10);
 /// Whom a connection belongs to. It is dropped when the connection is of no more use.
 pub(crate) trait Owner: Send + 'static {
     /// The connection is clean, and free for another caller.
-    fn release(&self, inbox: &Arc<Inbox>);
+    fn release(&self, inbox: &Arc<Inbox>, session: &mut Session<'_>) -> Next;
 }
 
-/// Starts the task of a new connection.
-pub(crate) fn start(
-    login: Login,
-    socket: OpenSocket,
-    origin: Arc<Origin>,
-    shared: Arc<Shared>,
-    owner: impl Owner,
-    background: &'static Handle,
-) -> Arc<Inbox> {
-    let Login { client, connection, route, wire } = login;
-    let task = Task::new(background);
-    let inbox = Inbox::new(task.clone());
-    let reader = Reader::new(task.clone());
-    let read = {
-        let reader = reader.clone();
-        let connection_id = origin.connection_id;
-        let observers = shared.observers().clone();
-        async move {
-            reader.read(connection, connection_id, &observers).await;
-            drop(socket);
-        }
-    };
-    let timeout = shared.config().statement_timeout;
-    let backend = Backend::new(client, route, wire, reader, task.clone(), timeout);
-    let session = Session::new(backend, shared, origin);
-    let worker = Worker { owner, session, inbox: inbox.clone(), is_checked_out: false };
-    task.start(read.boxed(), worker.work().boxed());
-    inbox
+/// What a worker does once its connection is released.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Next {
+    Wait,
+    End,
 }
 
-struct Worker<'c, O> {
+pub(super) struct Worker<'c, O> {
     owner: O,
     session: Session<'c>,
     inbox: Arc<Inbox>,
     is_checked_out: bool,
 }
 
-impl<O: Owner> Worker<'_, O> {
-    async fn work(mut self) {
-        let inbox = self.inbox.clone();
-        let mut serving = pin!(self.serve_all());
-        poll_fn(|cx| {
-            let poll = serving.as_mut().poll(cx);
-            inbox.expire_overdue();
-            poll
-        })
-        .await;
+impl<'c, O: Owner> Worker<'c, O> {
+    pub(super) fn new(owner: O, session: Session<'c>, inbox: Arc<Inbox>) -> Self {
+        Self { owner, session, inbox, is_checked_out: false }
     }
 
-    async fn serve_all(&mut self) {
+    /// For a session that has a handle open from the start.
+    pub(super) fn checked_out(mut self) -> Self {
+        self.is_checked_out = true;
+        self
+    }
+
+    pub(super) async fn work(mut self) {
+        let inbox = self.inbox.clone();
+        let last = {
+            let mut serving = pin!(self.serve_all());
+            poll_fn(|cx| {
+                let poll = serving.as_mut().poll(cx);
+                inbox.expire_overdue();
+                poll
+            })
+            .await
+        };
+        self.session.backend().outwait_cancel().await;
+        // First, so that this caller's next request finds the connection back in the program's pool.
+        drop(self);
+        last.into_iter().for_each(|(caller, result)| caller.answer(result));
+    }
+
+    /// Returns the last answer, if that is yet to be given.
+    async fn serve_all(&mut self) -> Option<(Caller, Result<Rows>)> {
         while let Some(Request { work, access, limit, caller }) = self.next_request().await {
             if matches!(work, Work::Close) {
-                return;
+                break;
             }
             if let Access::Pool { waited } = access {
                 self.is_checked_out = true;
@@ -115,17 +103,20 @@ impl<O: Owner> Worker<'_, O> {
 
             self.is_checked_out = false;
             let cleanup = self.session.check_in();
-            if cleanup == Cleanup::None {
-                // First, so that this caller's next request finds the connection free.
-                self.owner.release(&self.inbox);
+            // First, so that this caller's next request finds the connection free.
+            if cleanup == Cleanup::None
+                && self.owner.release(&self.inbox, &mut self.session) == Next::End
+            {
+                return Some((caller, result));
             }
             caller.answer(result);
             if cleanup == Cleanup::Close
                 || (cleanup == Cleanup::Reset && !Box::pin(self.reset()).await)
             {
-                return;
+                break;
             }
         }
+        None
     }
 
     /// `None` if the connection broke while it was idle. The task is woken for both.
@@ -176,12 +167,18 @@ impl<O: Owner> Worker<'_, O> {
         self.session.backend().replace_caller(nobody);
         let reset =
             self.session.own_statement(RESET, Changes::default(), Limit::each(CLEANUP_LIMIT));
-        let is_clean = reset.await.is_ok();
-        if is_clean {
-            self.session.note_reset();
-            self.owner.release(&self.inbox);
+        let (Ok(()), Link::Own(client)) = (reset.await, self.session.client()) else {
+            return false;
+        };
+        match self.session.shared().set_up_again(client).await {
+            // The function may have set something else this time.
+            Ok(true) => drop(self.session.take_cache()),
+            Ok(false) => {}
+            Err(_) => return false,
         }
-        is_clean
+        self.session.note_reset();
+        self.owner.release(&self.inbox, &mut self.session);
+        true
     }
 }
 

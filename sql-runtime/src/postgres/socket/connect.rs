@@ -20,15 +20,34 @@ use crate::error::{Error, ErrorKind, Fault, Result};
 
 /// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
 pub(crate) struct Login {
-    pub(crate) client: tokio_postgres::Client,
+    pub(crate) client: Arc<tokio_postgres::Client>,
     pub(crate) connection: tokio_postgres::Connection<Socket, Socket>,
     pub(crate) route: Route,
     pub(crate) wire: Arc<Wire>,
 }
 
-/// Tries each host in turn. As in libpq, one that refuses the login ends the search.
-pub(crate) async fn connect(server: &Server) -> Result<Login> {
+pub(crate) async fn connect(mut server: Server) -> Result<Login> {
+    check_has_host(&server)?;
     check_encoding(&server.options)?;
+    if let Some(source) = &server.password_source {
+        let limit = server.connect_timeout;
+        let password = timeout(limit, source.0()).await;
+        let password = password.map_err(|_| {
+            LoginFault::Unfinished { function: "password_with", limit }.into_error()
+        })?;
+        server.password = Some(password.map_err(|error| {
+            LoginFault::PasswordFailed(error.to_string()).into_error().caused_by(error)
+        })?);
+    }
+    search(&server).await
+}
+
+pub(crate) fn check_has_host(server: &Server) -> Result<()> {
+    if server.hosts.is_empty() { Err(LoginFault::NoHost.into_error()) } else { Ok(()) }
+}
+
+/// Tries each host in turn. As in libpq, one that refuses the login ends the search.
+async fn search(server: &Server) -> Result<Login> {
     let mut hosts: Vec<&Host> = server.hosts.iter().collect();
     if server.shuffle_hosts {
         fastrand::shuffle(&mut hosts);
@@ -140,15 +159,16 @@ async fn start(server: &Server, route: &Route, socket: Socket) -> Result<Login> 
         config.password(password);
     }
     match config.connect_raw(socket, Handshaken).await {
-        Ok((client, connection)) => Ok(Login { client, connection, route, wire }),
+        Ok((client, connection)) => Ok(Login { client: client.into(), connection, route, wire }),
         Err(error) => Err(password.err().into_iter().fold(refusal(&error), Error::with_hint)),
     }
 }
 
-fn refusal(error: &tokio_postgres::Error) -> Error {
+pub(crate) fn refusal(error: &tokio_postgres::Error) -> Error {
     let Some(code) = error.code() else {
         let why = failure::describe(error);
         let broke = error.is_closed()
+            || why.starts_with("error connecting")
             || why.starts_with("error communicating")
             || why.starts_with("error parsing");
         // A server may turn a client's certificate down only after the handshake.

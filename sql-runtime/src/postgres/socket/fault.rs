@@ -7,10 +7,17 @@ use crate::error::{ErrorKind, Fault};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum LoginFault {
-    #[error("no host is configured")]
+    #[error(
+        "this needs a login of its own, and deadpool does not tell how it logs in: \
+         make the pool with `Pool::from_deadpool_with`"
+    )]
     NoHost,
     #[error("the name has no address")]
     NoAddress,
+    #[error("the `password_with` function failed: {0}")]
+    PasswordFailed(String),
+    #[error("the `{function}` function did not finish within {limit:?}")]
+    Unfinished { function: &'static str, limit: Duration },
     #[error("timed out after {0:?}")]
     TimedOut(Duration),
     #[error(transparent)]
@@ -39,6 +46,7 @@ impl Fault for LoginFault {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::Tls(_) | Self::NoPassword | Self::Refused(_) => ErrorKind::Rejected,
+            Self::NoHost => ErrorKind::InvalidConfig,
             Self::Lost(_) => ErrorKind::ConnectionLost,
             _ => ErrorKind::Unreachable,
         }

@@ -98,6 +98,17 @@ impl Route {
     }
 }
 
+/// The same for a foreign connection, whose way only the driver knows.
+pub(crate) async fn send_cancel_by_driver(token: &CancelToken) {
+    let _plain = token.cancel_query(tokio_postgres::NoTls).await;
+    #[cfg(feature = "tls")]
+    if _plain.is_err()
+        && let Ok(tls) = super::tls::ForCancel::new()
+    {
+        let _ = token.cancel_query(tls).await;
+    }
+}
+
 fn buffered<S: Stream>(stream: S) -> BufReader<Roaming<S>> {
     BufReader::with_capacity(READ_BUFFER, Roaming::new(stream))
 }

@@ -4,11 +4,13 @@ use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, version};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio_postgres::tls::{MakeTlsConnect, TlsConnect};
 use tokio_rustls::TlsConnector;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
@@ -115,4 +117,40 @@ fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
         "113549.1.1.13" | "10045.4.3.4" => Sha512::digest(certificate).to_vec(),
         _ => return None,
     })
+}
+
+/// TLS for a cancel request on a foreign connection that insists on it. We lack the program's roots,
+/// so it checks nothing. The request holds no password, and goes to that connection's own address.
+#[derive(Clone)]
+pub(super) struct ForCancel {
+    connector: Connector,
+    host: String,
+}
+
+impl ForCancel {
+    pub(super) fn new() -> Result<Self> {
+        // The driver has asked the server for TLS already.
+        let settings = Tls { mode: SslMode::Require, direct: true, ..Tls::none() };
+        Ok(Self { connector: Connector::new(&settings)?, host: String::new() })
+    }
+}
+
+impl MakeTlsConnect<tokio_postgres::Socket> for ForCancel {
+    type Stream = Socket;
+    type TlsConnect = Self;
+    type Error = io::Error;
+
+    fn make_tls_connect(&mut self, host: &str) -> io::Result<Self> {
+        Ok(Self { host: host.into(), ..self.clone() })
+    }
+}
+
+impl TlsConnect<tokio_postgres::Socket> for ForCancel {
+    type Stream = Socket;
+    type Error = io::Error;
+    type Future = BoxFuture<'static, io::Result<Socket>>;
+
+    fn connect(self, socket: tokio_postgres::Socket) -> Self::Future {
+        Box::pin(async move { self.connector.secure(socket, &self.host, [0; 4].into()).await })
+    }
 }

@@ -20,9 +20,17 @@ const READY_FOR_QUERY: u8 = b'Z';
 /// A tag, and a length that counts its own four bytes.
 const HEADER: usize = 5;
 
-// The body of a `ReadyForQuery`.
-const IDLE: u8 = b'I';
-const FAILED: u8 = b'E';
+/// The body of a `ReadyForQuery`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(super) enum Status {
+    Idle = b'I',
+    InTransaction = b'T',
+    Failed = b'E',
+}
+
+const IDLE: u8 = Status::Idle as u8;
+const FAILED: u8 = Status::Failed as u8;
 
 /// The reported settings that bear on how a statement is read.
 const SETTINGS: &[&str] = &[
@@ -34,7 +42,7 @@ const SETTINGS: &[&str] = &[
     "standard_conforming_strings",
 ];
 
-/// What has been read from one connection so far.
+/// What has been read from one connection so far. Of a foreign one, what it said when it was asked.
 #[derive(Default)]
 pub(crate) struct Wire {
     status: AtomicU8,
@@ -54,6 +62,10 @@ impl Wire {
     #[inline]
     pub(crate) fn is_idle(&self) -> bool {
         self.status.load(Ordering::Acquire) == IDLE
+    }
+
+    pub(crate) fn has_status(&self) -> bool {
+        self.status.load(Ordering::Acquire) != 0
     }
 
     /// Whether the server has been ready since its last error. The driver returns at the error.
@@ -95,6 +107,18 @@ impl Wire {
     /// Wakes `waker` at the next error, or when that is settled.
     pub(crate) fn wake_at_error(&self, waker: &Waker) {
         self.waker.register(waker);
+    }
+
+    pub(crate) fn saw_settings(&self, hash: u64) {
+        self.settings.store(hash, Ordering::Release);
+    }
+
+    pub(super) fn saw_other_encoding(&self) {
+        self.has_other_encoding.store(true, Ordering::Release);
+    }
+
+    pub(super) fn saw_status(&self, status: Status) {
+        self.saw_ready(status as u8);
     }
 
     fn saw_error(&self) {
@@ -161,7 +185,7 @@ impl Tap {
         let mut fields = report.split(|&byte| byte == 0);
         let (Some(name), Some(value)) = (fields.next(), fields.next()) else { return };
         if name == b"client_encoding" && !str::from_utf8(value).is_ok_and(is_utf8) {
-            self.wire.has_other_encoding.store(true, Ordering::Release);
+            self.wire.saw_other_encoding();
         }
         if name == b"TimeZone" {
             let is_utc = matches!(value, b"UTC" | b"Etc/UTC" | b"GMT");
@@ -171,7 +195,7 @@ impl Tap {
             self.settings.insert(name, value.to_vec());
             let mut hasher = DefaultHasher::new();
             self.settings.hash(&mut hasher);
-            self.wire.settings.store(hasher.finish(), Ordering::Release);
+            self.wire.saw_settings(hasher.finish());
         }
     }
 

@@ -11,6 +11,8 @@ pub(crate) enum Place {
     Pool,
     Transaction,
     Connection,
+    /// The program's own, outside any transaction of ours.
+    Borrowed,
 }
 
 #[inline]
@@ -24,7 +26,10 @@ pub(crate) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> 
         (Read | Write | Utility | Local, _) => return Ok(()),
         (CopyIn, _) => Refusal::CopyWithoutData,
         (CopyOut, _) => Refusal::CopyWithoutWriter,
-        (_, Place::Connection) | (Session | Prepared, Place::Transaction) => return Ok(()),
+        (Begin | End | Savepoint, Place::Borrowed) => Refusal::ControlOnBorrowed,
+        (_, Place::Connection | Place::Borrowed) | (Session | Prepared, Place::Transaction) => {
+            return Ok(());
+        }
         (Listen, _) => Refusal::Listen,
         (Begin | End | Savepoint, Place::Pool) => Refusal::ControlOnPool,
         (Begin | End | Savepoint, Place::Transaction) => Refusal::ControlInTransaction,

@@ -3,12 +3,14 @@
 use std::hash::{BuildHasher, RandomState};
 
 use futures_util::FutureExt;
-use futures_util::future::join;
+use futures_util::future::join3;
 use postgres_types::Type;
 use tokio_postgres::{Client, Statement};
 
 use crate::error::Result;
 use crate::postgres::socket::failure::translate;
+
+const UNDO: &str = "ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare";
 
 /// Goes in a comment behind a statement. A pooler gives a text that it has seen the statement that
 /// it prepared back then, for whichever client, so statements that may differ need different tags.
@@ -28,8 +30,11 @@ impl Tag {
 
 /// The savepoint that undoes a failed try inside a transaction.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Savepoint {
+pub(super) enum Savepoint {
     NotNeeded,
+    /// One is sent together with each try and its undoing, since on a borrowed connection other
+    /// statements may come between two tries, or the next try never.
+    AroundEach,
     NotSet,
     Set,
     Failed,
@@ -42,8 +47,7 @@ pub(super) struct Attempts<'a> {
 }
 
 impl<'a> Attempts<'a> {
-    pub(super) fn new(client: &'a Client, tag: Tag, needs_savepoint: bool) -> Self {
-        let savepoint = if needs_savepoint { Savepoint::NotSet } else { Savepoint::NotNeeded };
+    pub(super) fn new(client: &'a Client, tag: Tag, savepoint: Savepoint) -> Self {
         Self { client, tag, savepoint }
     }
 
@@ -55,15 +59,24 @@ impl<'a> Attempts<'a> {
     pub(super) async fn prepare(&mut self, text: &str, types: &[Type]) -> Result<Statement> {
         let before = async {
             match self.savepoint {
-                Savepoint::NotSet => self.client.batch_execute("SAVEPOINT sqltag_prepare").await,
+                Savepoint::NotSet | Savepoint::AroundEach => {
+                    self.client.batch_execute("SAVEPOINT sqltag_prepare").await
+                }
                 Savepoint::Failed => self.client.batch_execute("ROLLBACK TO sqltag_prepare").await,
                 Savepoint::NotNeeded | Savepoint::Set => Ok(()),
             }
         };
+        let after = async {
+            match self.savepoint {
+                Savepoint::AroundEach => self.client.batch_execute(UNDO).await,
+                _ => Ok(()),
+            }
+        };
         let text = self.tag.behind(text);
-        let (before, statement) = join(before, self.client.prepare_typed(&text, types)).await;
-        let result = before.and(statement).map_err(|error| translate(&error));
-        if self.savepoint != Savepoint::NotNeeded {
+        let (before, statement, after) =
+            join3(before, self.client.prepare_typed(&text, types), after).await;
+        let result = before.and(after).and(statement).map_err(|error| translate(&error));
+        if !matches!(self.savepoint, Savepoint::NotNeeded | Savepoint::AroundEach) {
             self.savepoint = if result.is_ok() { Savepoint::Set } else { Savepoint::Failed };
         }
         result
@@ -73,8 +86,8 @@ impl<'a> Attempts<'a> {
     pub(super) fn succeed(self) {
         let sql = match self.savepoint {
             Savepoint::Set => "RELEASE sqltag_prepare",
-            Savepoint::Failed => "ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare",
-            Savepoint::NotNeeded | Savepoint::NotSet => return,
+            Savepoint::Failed => UNDO,
+            Savepoint::NotNeeded | Savepoint::AroundEach | Savepoint::NotSet => return,
         };
         // Nobody waits for this. If it failed, so would the next statement and the commit.
         self.client.batch_execute(sql).now_or_never();

@@ -43,6 +43,11 @@ pub(crate) enum Refusal<'a> {
     )]
     ControlInTransaction,
     #[error(
+        "a borrowed client's transactions are the program's to begin and end: use the driver's \
+         own methods, or `transaction`"
+    )]
+    ControlOnBorrowed,
+    #[error(
         "this statement leaves state on its connection, which would leak to another caller: \
          run it on a connection from `acquire`, or inside a `transaction`"
     )]

@@ -7,7 +7,7 @@ use sqltag_syntax::{Effect, called_names, places};
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
-use super::attempts::{Attempts, Tag};
+use super::attempts::{Attempts, Savepoint, Tag};
 use super::functions::Functions;
 use super::guesses::Guesses;
 use super::negotiate::{Negotiation, Terms};
@@ -47,6 +47,7 @@ pub(crate) struct Preparer<'a> {
     /// `None` for a statement that must be no other connection's.
     pub(crate) shared_tag: Option<Tag>,
     pub(crate) in_transaction: bool,
+    pub(crate) is_borrowed: bool,
     pub(crate) is_utc: bool,
 }
 
@@ -86,7 +87,12 @@ impl Preparer<'_> {
     ) -> Result<(Statement, Terms)> {
         let can_try_again = !self.in_transaction || !query.values().is_empty();
         let tag = self.shared_tag.unwrap_or_else(Tag::unique);
-        let mut attempts = Attempts::new(self.client, tag, self.in_transaction && can_try_again);
+        let savepoint = match (self.in_transaction && can_try_again, self.is_borrowed) {
+            (false, _) => Savepoint::NotNeeded,
+            (true, false) => Savepoint::NotSet,
+            (true, true) => Savepoint::AroundEach,
+        };
+        let mut attempts = Attempts::new(self.client, tag, savepoint);
         let mut negotiation =
             Negotiation { attempts: &mut attempts, query, text, is_utc: self.is_utc };
         let settled = match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
@@ -115,7 +121,7 @@ impl Preparer<'_> {
         let parameters = Parameters::new(&text, &places(&text), query.values()).ok()?;
         let mut guesses = Guesses::new(query, &parameters);
         let declared = guesses.declared().to_vec();
-        let mut attempts = Attempts::new(self.client, self.shared_tag?, false);
+        let mut attempts = Attempts::new(self.client, self.shared_tag?, Savepoint::NotNeeded);
         let statement = attempts.prepare(parameters.text(), &declared).await.ok()?;
         if guesses.correct(statement.params()) {
             return None;
@@ -127,5 +133,5 @@ impl Preparer<'_> {
 
 /// Prepares a text as it is, by today's schema, with every type left to the server.
 pub(crate) async fn prepare_afresh(client: &Client, query: &SqlQuery) -> Result<Statement> {
-    Attempts::new(client, Tag::unique(), false).prepare(query.text(), &[]).await
+    Attempts::new(client, Tag::unique(), Savepoint::NotNeeded).prepare(query.text(), &[]).await
 }

@@ -1,0 +1,24 @@
+//! The program's functions that a login calls.
+
+use std::error::Error as StdError;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use crate::error::Result;
+
+/// Gives the password.
+pub(crate) type PasswordFn =
+    dyn Fn() -> BoxFuture<'static, Result<String, Box<dyn StdError + Send + Sync>>> + Send + Sync;
+
+/// Prepares a connection for its callers.
+pub(crate) type SetupFn =
+    dyn for<'c> Fn(&'c tokio_postgres::Client) -> BoxFuture<'c, Result<()>> + Send + Sync;
+
+/// A panic in one only fails its login, so a `Config` that holds one is still unwind safe.
+pub(crate) type Callback<F> = Arc<AssertUnwindSafe<Box<F>>>;
+
+pub(crate) fn callback<F: ?Sized>(function: Box<F>) -> Option<Callback<F>> {
+    Some(Arc::new(AssertUnwindSafe(function)))
+}

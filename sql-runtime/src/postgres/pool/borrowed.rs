@@ -1,0 +1,202 @@
+//! A `Client` on a connection that the program keeps.
+
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use async_trait::async_trait;
+use futures_util::Stream;
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::fault::PoolFault;
+use super::lease::Lease;
+use super::leased_client::LeasedClient;
+use crate::client::{Client, ClientInfo, ClientKind, Serving, Transaction, TransactionOptions};
+use crate::config::Config;
+use crate::error::{Fault, Result};
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::nesting::HandleId;
+use crate::postgres::session::shared::Shared;
+use crate::postgres::session::start::{self, Hosted};
+use crate::query::SqlQuery;
+use crate::row::{Row, Rows};
+
+/// It keeps no statement: between any two, the program may change what they mean.
+static SHARED: LazyLock<Arc<Shared>> =
+    LazyLock::new(|| Shared::new(Config::without_server().statement_cache(0)));
+
+/// A [`Client`] on a client or transaction of tokio-postgres or deadpool-postgres, so that queries
+/// can move over one at a time, and still share a transaction with those that have not.
+///
+/// Inside the program's transaction, [`transaction`](crate::ClientExt::transaction) is a savepoint.
+/// Nothing here commits or ends what it did not begin, and what it began is rolled back if its
+/// future is dropped.
+///
+/// ```
+/// use sqltag::prelude::*;
+/// use sqltag::{Borrowed, tokio_postgres};
+///
+/// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let (mut client, connection) = tokio_postgres::connect(test.url(), tokio_postgres::NoTls).await?;
+/// # tokio::spawn(connection);
+/// let tx = client.transaction().await?;
+/// tx.execute("CREATE TABLE urls (url text)", &[]).await?;
+/// Borrowed::new(&tx).insert("urls", row! { url: "https://example.com" }).await?;
+/// tx.commit().await?;
+/// # assert!(test.pool().exists(sql!("SELECT FROM urls")).await?);
+/// # Ok(()) }
+/// ```
+///
+/// It differs from a [`Connection`](crate::Connection) in these ways:
+///
+/// - [`begin`](Client::begin) is an error, since its handle could outlive the borrow.
+/// - Outside `transaction`, a stream reads all of its rows first, and calls that are awaited
+///   together run in any order. One that meets a transaction of another is an error.
+/// - `on_committed` listeners are an error inside the program's transaction, whose end we do not see.
+/// - A statement takes three round trips: one to see whether a transaction is open, and one to
+///   prepare it. It has 60 seconds, unless it has a [`timeout`](SqlQuery::timeout).
+/// - A statement whose future is dropped runs to its end, as the driver's own do.
+#[derive(Clone, Copy)]
+pub struct Borrowed<'a>(&'a tokio_postgres::Client);
+
+/// What [`Borrowed::new`] takes: a client or a transaction of either crate, also behind a pointer.
+/// Implement it for a wrapper of your own.
+pub trait Borrowable {
+    /// The driver's client that its statements go through.
+    fn driver(&self) -> &tokio_postgres::Client;
+}
+
+impl Borrowable for tokio_postgres::Client {
+    fn driver(&self) -> &Self {
+        self
+    }
+}
+
+impl Borrowable for tokio_postgres::Transaction<'_> {
+    fn driver(&self) -> &tokio_postgres::Client {
+        self.client()
+    }
+}
+
+macro_rules! borrowable_through_deref {
+    ($([$($generics:tt)*] $outer:ty),*) => {$(
+        impl<$($generics)*> Borrowable for $outer {
+            fn driver(&self) -> &tokio_postgres::Client {
+                (**self).driver()
+            }
+        }
+    )*};
+}
+
+borrowable_through_deref!(
+    [] deadpool_postgres::Client,
+    [] deadpool_postgres::ClientWrapper,
+    [] deadpool_postgres::Transaction<'_>,
+    [B: Borrowable + ?Sized] &B,
+    [B: Borrowable + ?Sized] &mut B,
+    [B: Borrowable + ?Sized] Box<B>,
+    [B: Borrowable + ?Sized] Arc<B>
+);
+
+impl<'a> Borrowed<'a> {
+    /// It costs nothing, so make one wherever it is needed.
+    pub fn new(client: &'a (impl Borrowable + ?Sized)) -> Self {
+        Self(client.driver())
+    }
+
+    /// A session for one call. Calls share nothing, so one that is not polled holds no other up.
+    pub(super) async fn session(self, limit: Limit) -> Result<(LeasedClient, Serving<'a>)> {
+        let handle = HandleId::new();
+        let Hosted { inbox, in_transaction, worker } =
+            start::borrowed(self.0, handle, &SHARED, limit).await?;
+        let lease = Lease::new(&SHARED, &inbox, handle);
+        let client = LeasedClient::borrowed(lease.clone(), in_transaction);
+        Ok((client, Serving::new(worker, move || lease.end())))
+    }
+
+    async fn session_for(self, query: &SqlQuery) -> Result<(LeasedClient, Serving<'a>)> {
+        query.check()?;
+        self.session(Limit::of(query)).await.map_err(|error| query.with_call_site(error))
+    }
+}
+
+#[async_trait]
+impl Client for Borrowed<'_> {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        let (db, serving) = self.session_for(&query).await?;
+        serving.until(db.query(query)).await
+    }
+
+    async fn execute(&self, query: SqlQuery) -> Result<u64> {
+        let (db, serving) = self.session_for(&query).await?;
+        serving.until(db.execute(query)).await
+    }
+
+    async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        serving.until(db.pipeline(queries)).await
+    }
+
+    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        serving.until(db.insert_many(table, rows)).await
+    }
+
+    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        serving.until(db.insert_many_returning(table, rows)).await
+    }
+
+    async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
+        Err(PoolFault::BeginOnBorrowed.into_error())
+    }
+
+    async fn copy_rows(
+        &self,
+        table: &str,
+        rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
+    ) -> Result<u64> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        serving.until(db.copy_rows(table, rows)).await
+    }
+
+    async fn copy_in_raw(
+        &self,
+        query: SqlQuery,
+        data: &mut (dyn AsyncRead + Send + Unpin),
+    ) -> Result<u64> {
+        let (db, serving) = self.session_for(&query).await?;
+        serving.until(db.copy_in_raw(query, data)).await
+    }
+
+    async fn copy_out(
+        &self,
+        query: SqlQuery,
+        out: &mut (dyn AsyncWrite + Send + Unpin),
+    ) -> Result<u64> {
+        let (db, serving) = self.session_for(&query).await?;
+        serving.until(db.copy_out(query, out)).await
+    }
+
+    async fn __begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)> {
+        let (db, mut serving) = self.session(Limit::DEFAULT).await?;
+        match serving.during(db.begin(options)).await {
+            Ok(tx) => Ok((tx, serving)),
+            Err(error) => serving.until(async { Err(error) }).await,
+        }
+    }
+
+    fn __client_info(&self) -> ClientInfo<'_> {
+        let statement_timeout = SHARED.config().statement_timeout;
+        ClientInfo { statement_timeout, is_borrowed: true, ..ClientInfo::of(ClientKind::Session) }
+    }
+}
+
+impl fmt::Debug for Borrowed<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Borrowed").finish_non_exhaustive()
+    }
+}

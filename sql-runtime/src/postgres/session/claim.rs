@@ -1,0 +1,49 @@
+//! A transaction of ours on a borrowed connection.
+
+use std::ptr;
+
+use futures_util::FutureExt;
+use parking_lot::Mutex;
+use tokio_postgres::Client;
+
+/// The addresses of the clients that have one open. Each call on a borrowed client has a session of
+/// its own, and the program may borrow one client many times, so only this can keep another call's
+/// statements out of the transaction, where a rollback would undo them.
+static CLAIMED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+
+/// Dropping it rolls the transaction back, ahead of whatever the program sends next.
+pub(super) struct Claim<'c> {
+    client: &'c Client,
+    /// `None` once the transaction's end is on its way.
+    undo: Option<String>,
+}
+
+impl<'c> Claim<'c> {
+    pub(super) fn is_taken(client: &Client) -> bool {
+        CLAIMED.lock().contains(&ptr::from_ref(client).addr())
+    }
+
+    /// `None` if another session has it. `undo` is the SQL that rolls back.
+    pub(super) fn take(client: &'c Client, undo: String) -> Option<Self> {
+        let (mut claimed, address) = (CLAIMED.lock(), ptr::from_ref(client).addr());
+        if claimed.contains(&address) {
+            return None;
+        }
+        claimed.push(address);
+        Some(Self { client, undo: Some(undo) })
+    }
+
+    pub(super) fn give_up(mut self) {
+        self.undo = None;
+    }
+}
+
+impl Drop for Claim<'_> {
+    fn drop(&mut self) {
+        if let Some(undo) = &self.undo {
+            // The driver sends at the first poll.
+            self.client.batch_execute(undo).now_or_never();
+        }
+        CLAIMED.lock().retain(|&address| address != ptr::from_ref(self.client).addr());
+    }
+}

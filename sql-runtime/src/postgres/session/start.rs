@@ -1,0 +1,111 @@
+//! Starts a worker on each kind of connection.
+
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use tokio::runtime::Handle;
+
+use super::backend::{Backend, OwnSocket};
+use super::background;
+use super::inbox::Inbox;
+use super::limit::Limit;
+use super::link::{Link, Loan};
+use super::nesting::HandleId;
+use super::reader::Reader;
+use super::shared::{OpenSocket, Shared};
+use super::state::Session;
+use super::task::Task;
+use super::worker::{Next, Owner, Worker};
+use crate::error::Result;
+use crate::observe::Origin;
+use crate::postgres::socket::connect::Login;
+use crate::postgres::socket::wire::Wire;
+use crate::postgres::statement::cache::Cache;
+
+/// Starts the task of a new connection.
+pub(crate) fn own(
+    login: Login,
+    socket: OpenSocket,
+    origin: Arc<Origin>,
+    shared: Arc<Shared>,
+    owner: impl Owner,
+    background: &'static Handle,
+) -> Arc<Inbox> {
+    let Login { client, connection, route, wire } = login;
+    let task = Task::new(background);
+    let inbox = Inbox::new(task.clone());
+    let reader = Reader::new(task.clone());
+    let read = {
+        let reader = reader.clone();
+        let connection_id = origin.connection_id;
+        let observers = shared.observers().clone();
+        async move {
+            reader.read(connection, connection_id, &observers).await;
+            drop(socket);
+        }
+    };
+    let backend =
+        Backend::new(Link::Own(client), wire, Some(OwnSocket { route, reader }), task.clone());
+    let cache = shared.new_cache();
+    let session = Session::new(backend, shared, origin, cache);
+    task.start(read.boxed(), Worker::new(owner, session, inbox.clone()).work().boxed());
+    inbox
+}
+
+/// A connection of the program's pool, which has been asked for its status.
+pub(crate) struct Lent {
+    pub(crate) loan: Arc<Loan>,
+    pub(crate) wire: Arc<Wire>,
+    pub(crate) origin: Arc<Origin>,
+    pub(crate) cache: Cache,
+}
+
+/// Starts a task that lasts for one caller. The program's pool polls the socket.
+pub(crate) fn lent(
+    Lent { loan, wire, origin, cache }: Lent,
+    shared: Arc<Shared>,
+    owner: impl Owner,
+    background: &'static Handle,
+) -> Arc<Inbox> {
+    let task = Task::new(background);
+    let inbox = Inbox::new(task.clone());
+    let backend = Backend::new(Link::Lent(loan), wire, None, task.clone());
+    let session = Session::new(backend, shared, origin, cache);
+    task.start(async {}.boxed(), Worker::new(owner, session, inbox.clone()).work().boxed());
+    inbox
+}
+
+/// Opens `handle` on a borrowed client. No task can hold that, so the caller must poll the worker,
+/// which ends with the handle.
+pub(crate) async fn borrowed<'c>(
+    client: &'c tokio_postgres::Client,
+    handle: HandleId,
+    shared: &Arc<Shared>,
+    limit: Limit,
+) -> Result<Hosted<'c>> {
+    let (task, host) = Task::for_caller(background::runtime()?);
+    let inbox = Inbox::new(task.clone());
+    let backend = Backend::new(Link::Borrowed(client), Arc::default(), None, task);
+    let origin = Arc::new(Origin::unknown(shared.config().trace_values));
+    let mut session = Session::new(backend, shared.clone(), origin, shared.new_cache());
+    host.run(session.borrow(handle, limit)).await?;
+    let in_transaction = session.in_transaction();
+    let work = Worker::new(Program, session, inbox.clone()).checked_out().work();
+    Ok(Hosted { inbox, in_transaction, worker: async move { host.run(work).await }.boxed() })
+}
+
+pub(crate) struct Hosted<'c> {
+    pub(crate) inbox: Arc<Inbox>,
+    /// Whether the program has a transaction open.
+    pub(crate) in_transaction: bool,
+    pub(crate) worker: BoxFuture<'c, ()>,
+}
+
+struct Program;
+
+impl Owner for Program {
+    fn release(&self, _: &Arc<Inbox>, _: &mut Session<'_>) -> Next {
+        Next::End
+    }
+}

@@ -1,0 +1,64 @@
+//! Asks a foreign connection for what we read off the socket of our own.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use futures_util::future::join;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::{Client, SimpleQueryMessage};
+
+use super::failure::{state_of, translate};
+use super::wire::{Status, Wire};
+use crate::config::is_utf8;
+use crate::error::Result;
+
+/// Every setting that bears on how a statement is read. The encoding comes last.
+const SHOW_ALL: &str = "SHOW DateStyle; SHOW IntervalStyle; SHOW TimeZone; SHOW search_path; \
+    SHOW session_authorization; SHOW role; SHOW standard_conforming_strings; SHOW array_nulls; \
+    SHOW lc_monetary; SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption; \
+    SHOW client_encoding";
+
+/// The first column of each row that the statements give.
+pub(crate) async fn shown(client: &Client, sql: &str) -> Result<Vec<String>> {
+    let replies = client.simple_query(sql).await.map_err(|error| translate(&error))?;
+    let value = |reply: &SimpleQueryMessage| match reply {
+        SimpleQueryMessage::Row(row) => Some(row.try_get(0).ok()??.to_owned()),
+        _ => None,
+    };
+    Ok(replies.iter().filter_map(value).collect())
+}
+
+pub(crate) fn hash_of(settings: &[String]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    settings.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// A hash of the settings. `before` is SQL to run in the same message.
+pub(crate) async fn settings(client: &Client, wire: &Wire, before: &str) -> Result<u64> {
+    let settings = shown(client, &[before, SHOW_ALL].concat()).await?;
+    if !settings.last().is_some_and(|encoding| is_utf8(encoding)) {
+        wire.saw_other_encoding();
+    }
+    Ok(hash_of(&settings))
+}
+
+/// Tells `wire` whether a transaction is open, and returns a hash of the settings. One round trip.
+///
+/// A local setting outlasts its message only in a transaction. A `SELECT` would take that
+/// transaction's snapshot, perhaps ahead of a `LOCK TABLE`.
+pub(crate) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
+    let set = settings(client, wire, "SET LOCAL sqltag.in_transaction = on; ");
+    let (settings, kept) = join(set, shown(client, "SHOW sqltag.in_transaction")).await;
+    let status = match kept {
+        Ok(kept) if kept == ["on"] => Status::InTransaction,
+        Ok(_) => Status::Idle,
+        Err(error) => match state_of(&error) {
+            Some(SqlState::IN_FAILED_SQL_TRANSACTION) => Status::Failed,
+            // A pooler has passed the second message to another session.
+            Some(SqlState::UNDEFINED_OBJECT) => Status::Idle,
+            _ => return Err(error.with_outcome_unknown(false)),
+        },
+    };
+    wire.saw_status(status);
+    if status == Status::Failed { Ok(0) } else { settings }
+}
