@@ -1,9 +1,9 @@
 //! Databases and pools for tests.
 
-use sqltag::Config;
 use sqltag::migrate::{Entry, Migrations, Migrator, State};
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
+use sqltag::{Config, deadpool_postgres, tokio_postgres};
 
 use crate::expect::eventually;
 
@@ -103,4 +103,18 @@ pub async fn tenants() -> TestDb {
         test.pool().execute(SqlQuery::dangerous_raw(script)).await.unwrap();
     }
     test
+}
+
+/// A pool of the program's own, which recycles as quickly as it can: it checks and resets nothing.
+pub fn deadpool(url: &str, size: usize) -> deadpool_postgres::Pool {
+    let manager = deadpool_postgres::Manager::new(url.parse().unwrap(), tokio_postgres::NoTls);
+    deadpool_postgres::Pool::builder(manager).max_size(size).build().unwrap()
+}
+
+/// A client of the program's own.
+pub async fn driver(test: &TestDb) -> tokio_postgres::Client {
+    let (client, connection) =
+        tokio_postgres::connect(test.url(), tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(connection);
+    client
 }
