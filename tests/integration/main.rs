@@ -7,11 +7,14 @@ mod process;
 mod proxy;
 mod seeds;
 
+mod borrowed;
 mod cache_programs;
 mod cancellation;
+mod clients;
 mod compile_fail;
 mod connecting;
 mod copy;
+mod deadpool;
 mod docs;
 mod errors;
 mod failover;
@@ -19,6 +22,7 @@ mod floors;
 mod helpers;
 mod hooks;
 mod listen;
+mod login_functions;
 mod logins;
 #[cfg(target_os = "linux")]
 mod memory;
