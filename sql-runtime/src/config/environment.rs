@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use super::fault::ConfigFault;
 use super::keys::{self, HONOURED, REFUSED};
 use super::parse::{self, Pairs};
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 
 /// The variables of the official container image.
 const CONTAINER: [(&str, &str); 5] = [
@@ -52,11 +53,7 @@ impl Environment {
         }
         let has_libpq = HONOURED[..6].iter().any(|(_, variable)| self.get(variable).is_some());
         if pairs.is_empty() && !has_libpq && self.get("PGSERVICE").is_none() {
-            return Err(Error::invalid_config(
-                "no database is configured: set DATABASE_URL; or POSTGRES_HOST, POSTGRES_PORT, \
-                 POSTGRES_USER, POSTGRES_PASSWORD and POSTGRES_DB; \
-                 or PGHOST, PGPORT, PGUSER, PGPASSWORD and PGDATABASE",
-            ));
+            return Err(ConfigFault::NoDatabase.into_error());
         }
         // A container is reached over TCP, and its user is `postgres` unless named.
         for (key, variable, default) in

@@ -1,7 +1,8 @@
 //! The keys of a connection string: libpq's, and other tools' spellings of them.
 
+use super::fault::ConfigFault;
 use super::parse::Pairs;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 
 /// The keys that are honoured, each with its environment variable.
 pub(super) const HONOURED: &[(&str, &str)] = &[
@@ -117,11 +118,7 @@ pub(super) fn is_known(key: &str) -> bool {
 
 /// Adds a pair under libpq's name for its key. A later pair replaces an earlier one.
 pub(super) fn insert(pairs: &mut Pairs, key: &str, value: String) -> Result<()> {
-    let refuse = |advice: &str| {
-        Err(Error::invalid_config(format!(
-            "the connection setting `{key}` is not supported: {advice}"
-        )))
-    };
+    let refuse = |advice| Err(ConfigFault::UnsupportedKey { key, advice }.into_error());
     let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
     if HONOURED.iter().any(|(own, _)| *own == key) {
         pairs.insert(key.into(), value);

@@ -2,6 +2,7 @@
 
 mod callbacks;
 mod environment;
+mod fault;
 mod keys;
 mod options;
 mod parse;
@@ -18,7 +19,8 @@ use futures_util::FutureExt;
 
 use self::callbacks::{Callback, SetupFn, callback};
 use self::environment::Environment;
-pub(crate) use self::options::{ONLY_UTF8, check_encoding, is_utf8};
+pub(crate) use self::fault::ONLY_UTF8;
+pub(crate) use self::options::{check_encoding, is_utf8};
 #[cfg(feature = "tls")]
 pub(crate) use self::server::Tls;
 pub(crate) use self::server::{Host, Server, SessionTarget, SslMode};

@@ -1,9 +1,7 @@
 //! The server's settings that go with a login, as `-c name=value` words.
 
-use crate::error::{Error, Result};
-
-pub(crate) const ONLY_UTF8: &str = "`client_encoding` must stay UTF8, since Rust strings are: \
-    leave it alone, and the server converts. For a file's encoding, COPY has an `ENCODING` option";
+use super::fault::ConfigFault;
+use crate::error::{Fault, Result};
 
 /// Whether the server takes this for a name of UTF-8.
 pub(crate) fn is_utf8(encoding: &str) -> bool {
@@ -40,7 +38,7 @@ pub(crate) fn check_encoding(options: &str) -> Result<()> {
     for (name, value) in words(options).filter_map(|word| word.split_once('=')) {
         let name = name.strip_prefix("--").or(name.strip_prefix("-c")).unwrap_or(name);
         if name.replace('-', "_").eq_ignore_ascii_case("client_encoding") && !is_utf8(value) {
-            return Err(Error::invalid_config(ONLY_UTF8));
+            return Err(ConfigFault::OtherEncoding.into_error());
         }
     }
     Ok(())

@@ -6,8 +6,9 @@ use std::collections::BTreeMap;
 
 use percent_encoding::percent_decode_str;
 
+use super::fault::ConfigFault;
 use super::keys;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 
 pub(super) type Pairs = BTreeMap<String, String>;
 
@@ -16,21 +17,17 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
     let url = text.strip_prefix("jdbc:").unwrap_or(text);
     let mut pairs = Pairs::new();
     if text.contains('\0') {
-        return Err(Error::invalid_config(
-            "the connection string holds a NUL character: remove it",
-        ));
+        return Err(ConfigFault::NulCharacter.into_error());
     } else if let Some(rest) =
         ["postgresql://", "postgres://"].iter().find_map(|s| url.strip_prefix(s))
     {
         read_url(rest, &mut pairs)?;
     } else if text.split('=').next().is_some_and(|start| start.contains("://")) {
-        return Err(Error::invalid_config(
-            "a connection URL must start with `postgres://` or `postgresql://`",
-        ));
+        return Err(ConfigFault::OtherScheme.into_error());
     } else if text.is_empty() || text.contains('=') {
         read_keywords(text, &mut pairs)?;
     } else if text.contains([':', '@', '/']) {
-        return Err(Error::invalid_config(FORMS));
+        return Err(ConfigFault::Malformed.into_error());
     } else {
         pairs.insert("dbname".into(), text.into());
     }
@@ -39,9 +36,7 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
         if pairs.get(key).is_some_and(|value| {
             value.contains("://") || value.to_lowercase().contains("password=")
         }) {
-            return Err(Error::invalid_config(format!(
-                "the `{key}` runs on into another setting, or is empty: {FORMS}"
-            )));
+            return Err(ConfigFault::RunsOn { key }.into_error());
         }
     }
     // To JDBC, `ssl=true` alone asks for every check.
@@ -51,22 +46,11 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
     Ok(pairs)
 }
 
-const FORMS: &str = "a connection string is `postgres://user:password@host:5432/database` \
-    or `host=… user=… dbname=…`, with single quotes around a value that holds a space";
-
 /// Takes off what pasting adds.
 pub(super) fn unquoted(text: &str) -> &str {
     let text = text.trim();
     let inside = |quote| text.strip_prefix(quote)?.strip_suffix(quote);
     inside('"').or_else(|| inside('\'')).map_or(text, str::trim)
-}
-
-fn unescaped_password() -> Error {
-    Error::invalid_config(
-        "the connection URL has a stray `@`, `/` or `?`, or a port that is no number; \
-         if the user or password holds such a character, percent-encode it: \
-         `@` as %40, `/` as %2F, `?` as %3F, `#` as %23, `%` as %25",
-    )
 }
 
 fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
@@ -84,7 +68,7 @@ fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
     let may_be_password = login.contains(':') || hosts.contains(':');
     if may_be_password && text.match_indices('@').any(|(at, _)| at >= authority.len() && stray(at))
     {
-        return Err(unescaped_password());
+        return Err(ConfigFault::UnescapedPassword.into_error());
     }
 
     let (mut names, mut ports) = (Vec::new(), Vec::new());
@@ -97,14 +81,12 @@ fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
                     (name, &port[1..])
                 }
                 _ => {
-                    return Err(Error::invalid_config(
-                        "write an IPv6 host as `[::1]` or `[::1]:5432`",
-                    ));
+                    return Err(ConfigFault::MalformedIpv6.into_error());
                 }
             },
         };
         if !port.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Err(unescaped_password());
+            return Err(ConfigFault::UnescapedPassword.into_error());
         }
         names.push(name);
         ports.push(port);
@@ -121,11 +103,9 @@ fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {
         pairs.insert(key.into(), decoded(value)?);
     }
     for parameter in parameters.split('&').filter(|parameter| !parameter.is_empty()) {
-        let (key, value) = parameter.split_once('=').ok_or_else(|| {
-            Error::invalid_config(
-                "a parameter of the connection URL has no `=`: write `?key=value&key=value`",
-            )
-        })?;
+        let (key, value) = parameter
+            .split_once('=')
+            .ok_or_else(|| ConfigFault::ParameterWithoutValue.into_error())?;
         keys::insert(pairs, &decoded(key)?, decoded(value)?)?;
     }
     Ok(())
@@ -145,22 +125,21 @@ fn decoded(text: &str) -> Result<String> {
         .decode_utf8()
         .ok()
         .filter(|_| text.split('%').skip(1).all(is_escape));
-    text.filter(|text| !text.contains('\0')).map(Into::into).ok_or_else(|| {
-        Error::invalid_config(
-            "the connection URL has a `%` that encodes no UTF-8 text: percent-encode a plain `%` as %25",
-        )
-    })
+    text.filter(|text| !text.contains('\0'))
+        .map(Into::into)
+        .ok_or_else(|| ConfigFault::StrayPercent.into_error())
 }
 
 fn read_keywords(text: &str, pairs: &mut Pairs) -> Result<()> {
     let mut rest = text;
     let mut after_password = false;
     while !rest.is_empty() {
-        let (key, after) = rest.split_once('=').ok_or_else(|| Error::invalid_config(FORMS))?;
+        let (key, after) =
+            rest.split_once('=').ok_or_else(|| ConfigFault::Malformed.into_error())?;
         let key = key.trim_ascii_end();
         let is_word = key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
         if !is_word || (after_password && !keys::is_known(key)) {
-            return Err(Error::invalid_config(FORMS));
+            return Err(ConfigFault::Malformed.into_error());
         }
         let after = after.trim_ascii_start();
         let quoted = after.starts_with('\'');
@@ -171,9 +150,7 @@ fn read_keywords(text: &str, pairs: &mut Pairs) -> Result<()> {
                 Some('\\') => value.extend(characters.next()),
                 Some('\'') if quoted => break,
                 None if quoted => {
-                    return Err(Error::invalid_config(
-                        "a quote in the connection string is not closed: add `'`",
-                    ));
+                    return Err(ConfigFault::OpenQuote.into_error());
                 }
                 Some(c) if quoted || !c.is_ascii_whitespace() => value.push(c),
                 _ => break,

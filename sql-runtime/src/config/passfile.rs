@@ -3,18 +3,23 @@
 use std::fs;
 use std::path::Path;
 
+use super::fault::{IgnoredPassfile, PassfileFault};
+
 /// The password for a host, port, database and user. The error says why the file was passed over.
-pub(super) fn look_up(path: &Path, login: [&str; 4]) -> Result<Option<String>, String> {
+pub(super) fn look_up<'a>(
+    path: &'a Path,
+    login: [&str; 4],
+) -> Result<Option<String>, IgnoredPassfile<'a>> {
     let Ok(metadata) = fs::metadata(path) else { return Ok(None) };
-    let ignored = |why: &str| format!("the password file {} is ignored: {why}", path.display());
+    let ignored = |why| IgnoredPassfile { path, why };
     if !metadata.is_file() {
-        return Err(ignored("it is not a plain file"));
+        return Err(ignored(PassfileFault::NotAFile));
     }
     #[cfg(unix)]
     if std::os::unix::fs::MetadataExt::mode(&metadata) & 0o077 != 0 {
-        return Err(ignored("others can read it; run `chmod 600` on it"));
+        return Err(ignored(PassfileFault::OthersCanRead));
     }
-    let bytes = fs::read(path).map_err(|error| ignored(&error.to_string()))?;
+    let bytes = fs::read(path).map_err(|error| ignored(PassfileFault::Unreadable(error)))?;
     Ok(find(&String::from_utf8_lossy(&bytes), login))
 }
 

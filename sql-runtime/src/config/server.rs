@@ -9,10 +9,11 @@ use tokio_postgres::config::ChannelBinding;
 
 use super::callbacks::{Callback, PasswordFn};
 use super::environment::Environment;
+use super::fault::ConfigFault;
 use super::keys::SETTINGS;
 use super::parse::Pairs;
 use super::passfile;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -145,11 +146,7 @@ impl Server {
         let values = Values(pairs);
         let user = match values.text("user") {
             Some(user) => user.to_owned(),
-            None => whoami::username().map_err(|_| {
-                Error::invalid_config(
-                    "the system has no name for this user: name one in the connection string",
-                )
-            })?,
+            None => whoami::username().map_err(|_| ConfigFault::NoUserName.into_error())?,
         };
         let keepalive = Keepalive {
             idle: values.seconds("keepalives_idle")?.unwrap_or(Duration::from_secs(60)),
@@ -230,6 +227,7 @@ impl Server {
         };
         let name = if host.name == default_host() { "localhost" } else { &host.name };
         passfile::look_up(file, [name, &host.port.to_string(), &self.database, &self.user])
+            .map_err(|ignored| ignored.to_string())
     }
 }
 
@@ -257,15 +255,14 @@ impl Values {
             .find(|(name, _)| self.text(key).is_none_or(|text| text.eq_ignore_ascii_case(name)));
         chosen.map(|(_, value)| *value).ok_or_else(|| {
             let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-            Error::invalid_config(format!("`{key}` must be one of: {}", names.join(", ")))
+            ConfigFault::UnknownChoice { key, names }.into_error()
         })
     }
 
     /// `None` for zero and below, which libpq takes for "not set".
     fn positive(&self, key: &str) -> Result<Option<u32>> {
         let number = self.text(key).map_or(Ok(0), |text| text.trim().parse::<i32>());
-        let number =
-            number.map_err(|_| Error::invalid_config(format!("`{key}` must be a whole number")))?;
+        let number = number.map_err(|_| ConfigFault::NotANumber { key }.into_error())?;
         Ok(u32::try_from(number).ok().filter(|&number| number > 0))
     }
 
@@ -280,9 +277,7 @@ impl Values {
         if [names.len(), addresses.len()].iter().any(|&n| n != 0 && n != count)
             || (ports.len() > 1 && ports.len() != count)
         {
-            return Err(Error::invalid_config(
-                "`host`, `hostaddr` and `port` list different numbers of entries: give each host one of each",
-            ));
+            return Err(ConfigFault::UnevenHostLists.into_error());
         }
         let host = |index: usize| {
             let entry = |list: &[&str], index: usize| {
@@ -294,20 +289,16 @@ impl Values {
             let name =
                 entry(&names, index).or(address.clone()).unwrap_or_else(|| default_host().into());
             if name.contains('@') && !name.starts_with('/') {
-                return Err(Error::invalid_config(
-                    "a `host` holds `@`: abstract sockets are not supported",
-                ));
+                return Err(ConfigFault::AbstractSocket.into_error());
             }
             let address = address.map(|address| address.parse()).transpose();
             let port = entry(&ports, index.min(ports.len().saturating_sub(1)))
                 .map_or(Ok(5432), |port| port.parse());
             Ok(Host {
                 name,
-                address: address
-                    .map_err(|_| Error::invalid_config("`hostaddr` must be an IP address"))?,
-                port: (port.ok().filter(|&port| port > 0)).ok_or_else(|| {
-                    Error::invalid_config("`port` must be a number from 1 to 65535")
-                })?,
+                address: address.map_err(|_| ConfigFault::InvalidAddress.into_error())?,
+                port: (port.ok().filter(|&port| port > 0))
+                    .ok_or_else(|| ConfigFault::InvalidPort.into_error())?,
             })
         };
         (0..count).map(host).collect()
@@ -337,26 +328,14 @@ impl Values {
         let oldest = [("TLSv1.2", 2), ("TLSv1.3", 3), ("TLSv1.1", 1), ("TLSv1", 0)];
         let oldest = self.choice("ssl_min_protocol_version", &oldest)?;
         let newest = self.choice("ssl_max_protocol_version", &[("TLSv1.3", 3), ("TLSv1.2", 2)])?;
-        for (refused, why) in [
-            (
-                system_roots && mode != VerifyFull,
-                "`sslrootcert=system` proves nothing without the host's name: write `sslmode=verify-full`",
-            ),
-            (
-                direct && mode < Require,
-                "`sslnegotiation=direct` needs `sslmode=require` or stronger",
-            ),
-            (
-                oldest > newest,
-                "`ssl_min_protocol_version` is above `ssl_max_protocol_version`: change one",
-            ),
-            (
-                mode >= Require && !cfg!(feature = "tls"),
-                "this `sslmode` needs TLS: turn on sqltag's `tls` feature",
-            ),
+        for (refused, fault) in [
+            (system_roots && mode != VerifyFull, ConfigFault::SystemRootsWithoutName),
+            (direct && mode < Require, ConfigFault::DirectWithoutTls),
+            (oldest > newest, ConfigFault::TlsVersionsReversed),
+            (mode >= Require && !cfg!(feature = "tls"), ConfigFault::NoTlsFeature),
         ] {
             if refused {
-                return Err(Error::invalid_config(why));
+                return Err(fault.into_error());
             }
         }
         // A file that is named must be there. One in the default place counts only if it is.

@@ -201,6 +201,7 @@ impl Error {
         Self::new(ErrorKind::InvalidQuery, message)
     }
 
+    #[cfg(feature = "tls")]
     pub(crate) fn invalid_config(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidConfig, message)
     }
