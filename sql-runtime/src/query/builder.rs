@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::fault::QueryFault;
 use super::flatten::push_placeholder;
 use super::template::Mark;
 use super::{Node, SqlQuery, check_name, table_path};
-use crate::error::{CallSite, Error};
+use crate::error::{CallSite, Error, Fault};
 use crate::row::{Column, Row};
 use crate::value::Value;
 
@@ -31,6 +32,10 @@ impl Builder {
     pub(crate) fn fail(&mut self, error: Error) -> &mut Self {
         self.node.error.get_or_insert(error);
         self
+    }
+
+    pub(crate) fn fail_if(&mut self, fails: bool, fault: impl Fault) -> &mut Self {
+        if fails { self.fail(fault.into_error()) } else { self }
     }
 
     pub(crate) fn refuse_if(&mut self, refused: bool, why: impl FnOnce() -> String) -> &mut Self {
@@ -66,8 +71,8 @@ impl Builder {
 
     /// Binds a value, which errors call `label`.
     pub(crate) fn value(&mut self, label: &str, value: Value) -> &mut Self {
-        if let Some(fault) = value.fault() {
-            self.fail(Error::invalid_query(format!("cannot bind `{label}`: {fault}")));
+        if let Some(why) = value.fault() {
+            self.fail(QueryFault::InvalidValue { label, why }.into_error());
         }
         let (start, index) = (self.text.len(), self.node.values.len());
         push_placeholder(&mut self.text, index + 1);
@@ -145,9 +150,7 @@ impl Builder {
             let mut cells = vec![None; names.len()];
             for (name, value) in row {
                 let twice = cells[positions[&*name]].replace(value).is_some();
-                out.refuse_if(twice, || {
-                    format!("a row has two columns named `{name}`: remove one")
-                });
+                out.fail_if(twice, QueryFault::DuplicateColumn { name: &name });
             }
             out.sql("(").each(", ", names.iter().zip(cells), |out, (name, cell)| match cell {
                 Some(value) => out.value(name, value),

@@ -14,6 +14,7 @@
 //! );
 //! ```
 
+use super::fault::QueryFault;
 pub use super::template::Splice;
 use super::{Builder, SqlQuery};
 use crate::row::{Row, ToRow};
@@ -48,8 +49,10 @@ pub fn table(name: impl AsRef<str>) -> SqlQuery {
 #[track_caller]
 pub fn columns(names: impl IntoIterator<Item: AsRef<str>>) -> SqlQuery {
     let mut names = names.into_iter().peekable();
-    let why = || "`columns` was given no names: give it at least one".into();
-    Builder::new("").refuse_if(names.peek().is_none(), why).idents(names).finish()
+    Builder::new("")
+        .fail_if(names.peek().is_none(), QueryFault::EmptyColumns)
+        .idents(names)
+        .finish()
 }
 
 /// Bound values with commas between them. Refused if there are none.
@@ -63,10 +66,8 @@ pub fn columns(names: impl IntoIterator<Item: AsRef<str>>) -> SqlQuery {
 #[track_caller]
 pub fn list<Via>(values: impl IntoIterator<Item: ToValue<Via>>) -> SqlQuery {
     let mut values = values.into_iter().peekable();
-    let why =
-        || "`list` was given no values: write `= ANY({values})`, which takes an empty list".into();
     Builder::new("")
-        .refuse_if(values.peek().is_none(), why)
+        .fail_if(values.peek().is_none(), QueryFault::EmptyList)
         .each(", ", values, |out, value| out.value("list", value.to_value()))
         .finish()
 }
@@ -83,8 +84,7 @@ pub fn list<Via>(values: impl IntoIterator<Item: ToValue<Via>>) -> SqlQuery {
 #[track_caller]
 pub fn values(rows: impl IntoIterator<Item: ToRow>) -> SqlQuery {
     let rows: Vec<Row> = rows.into_iter().map(ToRow::__into_row).collect();
-    let why = || "`values` was given no rows: skip the statement, or use `insert_many`".into();
-    Builder::new("").refuse_if(rows.is_empty(), why).rows(rows).finish()
+    Builder::new("").fail_if(rows.is_empty(), QueryFault::EmptyValues).rows(rows).finish()
 }
 
 /// The assignments of an `UPDATE`. Refused if the row is empty.
@@ -96,8 +96,7 @@ pub fn values(rows: impl IntoIterator<Item: ToRow>) -> SqlQuery {
 #[track_caller]
 pub fn set(row: impl ToRow) -> SqlQuery {
     let row = row.__into_row();
-    let why = || "`set` was given no columns: skip the statement when nothing changes".into();
-    Builder::new("").refuse_if(row.is_empty(), why).assignments(row).finish()
+    Builder::new("").fail_if(row.is_empty(), QueryFault::EmptySet).assignments(row).finish()
 }
 
 /// A condition that every column equals its value, with `IS NULL` for a NULL. Refused if the row
@@ -110,9 +109,7 @@ pub fn set(row: impl ToRow) -> SqlQuery {
 #[track_caller]
 pub fn matches(row: impl ToRow) -> SqlQuery {
     let row = row.__into_row();
-    let why =
-        || "`matches` was given no columns: to match every row, write `TRUE`, or use `and`".into();
-    Builder::new("").refuse_if(row.is_empty(), why).conditions(row).finish()
+    Builder::new("").fail_if(row.is_empty(), QueryFault::EmptyMatches).conditions(row).finish()
 }
 
 /// All of the conditions, or `TRUE` for none. A `None` is left out.
@@ -183,6 +180,5 @@ pub fn join(separator: SqlQuery, parts: impl IntoIterator<Item: Splice>) -> SqlQ
 #[track_caller]
 pub fn literal(text: impl AsRef<str>) -> SqlQuery {
     let text = text.as_ref();
-    let why = || "`literal` was given a NUL character, which SQL cannot hold: remove it".into();
-    Builder::new("").refuse_if(text.contains('\0'), why).secret(text).finish()
+    Builder::new("").fail_if(text.contains('\0'), QueryFault::NulInLiteral).secret(text).finish()
 }

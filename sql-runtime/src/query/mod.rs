@@ -1,6 +1,7 @@
 //! Queries: SQL text with its values kept apart.
 
 mod builder;
+mod fault;
 mod flatten;
 pub mod fragment;
 mod name;
@@ -17,10 +18,11 @@ use smallvec::SmallVec;
 use sqltag_syntax::{Kind, Lexer};
 
 pub(crate) use self::builder::Builder;
+use self::fault::{QueryFault, SpliceFault};
 use self::flatten::Flat;
 pub(crate) use self::name::{check_name, table_path};
 use self::template::Mark;
-use crate::error::{CallSite, Error, Result};
+use crate::error::{CallSite, Error, Fault, Result};
 use crate::row::early::EarlyRows;
 use crate::value::Value;
 
@@ -85,7 +87,7 @@ struct Node {
     /// Whether each value is meant for a column, as those of a helper are.
     for_columns: bool,
     /// Why this text cannot stand inside another.
-    unspliceable: Option<&'static str>,
+    unspliceable: Option<SpliceFault>,
     error: Option<Error>,
     flat: OnceLock<Flat>,
 }
@@ -109,16 +111,15 @@ impl SqlQuery {
             node.ends_in_comment =
                 token.as_ref().is_ok_and(|token| token.kind == Kind::LineComment);
             match token {
-                Err(_) => node.unspliceable = Some("leaves a quote or a comment open: close it"),
+                Err(_) => node.unspliceable = Some(SpliceFault::LeftOpen),
                 Ok(token) if token.kind == Kind::Parameter => {
-                    node.unspliceable =
-                        Some("numbers a parameter by hand: bind the value in `sql!`");
+                    node.unspliceable = Some(SpliceFault::NumberedByHand);
                 }
                 Ok(_) => {}
             }
         }
         if text.contains('\0') {
-            node.error = Some(Error::invalid_query("SQL cannot hold a NUL character: remove it"));
+            node.error = Some(QueryFault::NulInSql.into_error());
         }
         node.text = text.into();
         Self::from_node(node)
@@ -159,17 +160,15 @@ impl SqlQuery {
         for child in splices.filter_map(|mark| node.children.get(mark.index)?.as_ref()) {
             node.size = node.size.saturating_add(child.node.size);
             if node.error.is_none() {
-                node.error = child.node.error.clone().or_else(|| {
-                    let why = child.node.unspliceable?;
-                    Some(
-                        Error::invalid_query(format!("raw SQL that is spliced {why}"))
-                            .at(child.location),
-                    )
-                });
+                node.error = child
+                    .node
+                    .error
+                    .clone()
+                    .or_else(|| Some(child.node.unspliceable?.into_error().at(child.location)));
             }
         }
         if node.size > MAX_MESSAGE {
-            node.error.get_or_insert_with(too_large);
+            node.error.get_or_insert_with(|| QueryFault::TooLarge.into_error());
         }
         node.error = node.error.take().map(|error| error.at(location));
         Self {
@@ -203,15 +202,12 @@ impl SqlQuery {
         }
         let values = self.values();
         if values.len() > MAX_PARAMETERS {
-            let message = format!(
-                "the query has {} values, and PostgreSQL takes at most 65,535: \
-                 bind a list as one array with `= ANY({{list}})`, or use `insert_many`",
-                values.len()
-            );
-            return Err(Error::invalid_query(message).at(self.location));
+            return Err(QueryFault::TooManyValues { count: values.len() }
+                .into_error()
+                .at(self.location));
         }
         if values.iter().map(Value::size).sum::<usize>() > MAX_MESSAGE {
-            return Err(too_large().at(self.location));
+            return Err(QueryFault::TooLarge.into_error().at(self.location));
         }
         Ok(())
     }
@@ -309,13 +305,6 @@ impl SqlQuery {
 
 fn stars(secret: &str) -> String {
     "*".repeat(secret.chars().count())
-}
-
-fn too_large() -> Error {
-    Error::invalid_query(
-        "the query is larger than the 1 GiB that PostgreSQL takes in one message: \
-         split it, or use `insert_many` or `copy_in`",
-    )
 }
 
 // Takes the tree apart in a loop: recursion would overflow the stack on deep nesting.

@@ -2,36 +2,31 @@
 
 use std::borrow::Cow;
 
-use crate::error::{Error, Result};
+use super::fault::QueryFault;
+use crate::error::{Fault, Result};
 
 const MAX_BYTES: usize = 63;
 
 /// Refuses a name that the server would reject or silently cut.
 pub(crate) fn check_name(name: &str) -> Result<()> {
-    let message = if name.is_empty() {
-        "an identifier cannot be empty: give it a name".into()
+    let fault = if name.is_empty() {
+        QueryFault::EmptyName
     } else if name.contains('\0') {
-        format!("the identifier {name:?} holds a NUL character: remove it")
+        QueryFault::NulInName { name }
     } else if name.len() > MAX_BYTES {
-        format!(
-            "the identifier starting {:?} has {} bytes, and PostgreSQL would cut it to 63: shorten it",
-            &name[..name.floor_char_boundary(MAX_BYTES)],
-            name.len()
-        )
+        QueryFault::LongName {
+            start: &name[..name.floor_char_boundary(MAX_BYTES)],
+            bytes: name.len(),
+        }
     } else {
         return Ok(());
     };
-    Err(Error::invalid_query(message))
+    Err(fault.into_error())
 }
 
 /// The parts of `schema.table`, where double quotes protect a dot.
 pub(crate) fn table_path(name: &str) -> Result<Vec<Cow<'_, str>>> {
-    let malformed = || {
-        Error::invalid_query(format!(
-            "{name:?} is not a table name: write `table` or `schema.table`, \
-             with double quotes around a part that holds a dot"
-        ))
-    };
+    let malformed = || QueryFault::MalformedTable { name }.into_error();
     let mut parts = Vec::new();
     let mut rest = name;
     loop {

@@ -1,7 +1,8 @@
 //! What `sql!` expands to.
 
+use super::fault::QueryFault;
 use super::{Node, SqlQuery, Values};
-use crate::error::Error;
+use crate::error::Fault;
 use crate::value::Value;
 
 /// The constant part of one `sql!`.
@@ -60,7 +61,7 @@ pub fn query<const V: usize, const S: usize>(
 fn fill(template: &'static Template, values: Values, children: Vec<Option<SqlQuery>>) -> SqlQuery {
     let mut node = Node::default();
     node.error = values.iter().zip(template.names).find_map(|(value, name)| {
-        Some(Error::invalid_query(format!("cannot bind `{{{name}}}`: {}", value.fault()?)))
+        Some(QueryFault::InvalidHole { name, why: value.fault()? }.into_error())
     });
     node.text = template.text.into();
     node.marks = template.marks.into();
