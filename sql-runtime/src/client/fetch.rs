@@ -3,8 +3,9 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
+use super::fault::ClientFault;
 use super::{Client, ClientKind};
-use crate::error::{CallSite, Error, ErrorKind, Result};
+use crate::error::{CallSite, Fault, Result};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::early::EarlyRows;
 use crate::row::{FromRow, Plan, Row, Rows};
@@ -69,22 +70,14 @@ pub(super) async fn fetch_single<C: Client + ?Sized, T>(
     let query = if is_ours { query.keeping(KeptRows::Two) } else { query };
     fetch(db, query, |rows| match rows.count() {
         0 | 1 => read(rows.into_first().as_ref()),
-        2 if is_ours => Err(too_many(rows.affected().max(2))),
-        count => Err(too_many(count as u64)),
+        2 if is_ours => {
+            Err(ClientFault::TooManyRows { count: rows.affected().max(2) }.into_error())
+        }
+        count => Err(ClientFault::TooManyRows { count: count as u64 }.into_error()),
     })
     .await
 }
 
-fn too_many(count: u64) -> Error {
-    let message = format!(
-        "the query returned {count} rows where one was expected: add `LIMIT 1`, or use `fetch_all`"
-    );
-    Error::new(ErrorKind::TooManyRows, message)
-}
-
 pub(super) fn required(row: Option<&Row>) -> Result<&Row> {
-    row.ok_or_else(|| {
-        let message = "the query returned no row where one was expected: if that is normal, use `fetch_optional`";
-        Error::new(ErrorKind::NotFound, message)
-    })
+    row.ok_or_else(|| ClientFault::NoRow.into_error())
 }

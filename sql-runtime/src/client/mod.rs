@@ -1,6 +1,7 @@
 //! The interface of everything that runs queries.
 
 mod ext;
+mod fault;
 mod fetch;
 mod forward;
 mod options;
@@ -16,13 +17,14 @@ use futures_util::{Stream, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::ext::{ClientExt, IntoQuery};
+use self::fault::ClientFault;
 pub(crate) use self::forward::forward_client;
 pub use self::options::{IsolationLevel, TransactionOptions};
 pub(crate) use self::serving::Serving;
 pub use self::stream::RowStream;
 pub use self::transaction::Transaction;
 pub(crate) use self::transaction::{Driver, ended};
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -204,9 +206,7 @@ pub trait Client: Send + Sync {
 }
 
 fn no_copy(query: &SqlQuery) -> Error {
-    query.with_call_site(Error::invalid_query(
-        "this client has no COPY: run it on a pool or a transaction",
-    ))
+    query.with_call_site(ClientFault::NoCopy.into_error())
 }
 
 /// What hooks need to know of the client that they wrap. The default knows nothing.

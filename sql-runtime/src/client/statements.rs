@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
+use super::fault::ClientFault;
 use super::{Client, ClientExt};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Fault, Result};
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Row, Rows};
 
@@ -35,11 +36,9 @@ pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuer
         // `DO NOTHING` would return no row.
         changed.extend(conflict.first().map(|&name| name.into()));
     }
-    let why = || {
-        format!("`upsert` into `{table}` names no conflict column: name those of a unique index")
-    };
     let mut out = Builder::new("INSERT INTO ");
-    out.refuse_if(conflict.is_empty(), why).table(table).sql(" ").row(row);
+    out.fail_if(conflict.is_empty(), ClientFault::NoConflictColumn { table });
+    out.table(table).sql(" ").row(row);
     out.sql(" ON CONFLICT (").idents(conflict).sql(") DO UPDATE SET ");
     out.each(", ", &changed, |out, name| out.ident(name).sql(" = EXCLUDED.").ident(name));
     out.sql(returning(true)).finish_at(location)
@@ -62,9 +61,7 @@ pub(crate) fn delete(table: &str, filter: Row, with_rows: bool) -> Result<SqlQue
 
 pub(crate) fn check_update(table: &str, set: &Row, filter: &Row) -> Result<()> {
     if set.is_empty() {
-        let message =
-            format!("`update` on `{table}` has nothing to set: skip the call when nothing changes");
-        return Err(Error::invalid_query(message).at(set.location()));
+        return Err(ClientFault::NothingToSet { table }.into_error().at(set.location()));
     }
     check_filter("update", table, filter)
 }
@@ -73,21 +70,11 @@ pub(crate) fn check_filter(helper: &str, table: &str, filter: &Row) -> Result<()
     if !filter.is_empty() {
         return Ok(());
     }
-    let message = format!(
-        "`{helper}` on `{table}` has an empty filter, which would match every row: \
-         add a condition, or write the statement in `sql!`"
-    );
-    Err(Error::invalid_query(message).at(filter.location()))
+    Err(ClientFault::EmptyFilter { helper, table }.into_error().at(filter.location()))
 }
 
 pub(crate) fn stored(table: &str, rows: Rows) -> Result<Row> {
-    rows.into_first().ok_or_else(|| {
-        let message = format!(
-            "the insert into `{table}` returned no row, as a trigger skipped or redirected it: \
-             for this table, use `insert_many`, which asks for no row"
-        );
-        Error::new(ErrorKind::NotFound, message)
-    })
+    rows.into_first().ok_or_else(|| ClientFault::InsertSkipped { table }.into_error())
 }
 
 /// `INSERT … VALUES` statements for all of the rows, each within the server's limits.

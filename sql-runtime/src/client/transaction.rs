@@ -8,8 +8,9 @@ use async_trait::async_trait;
 use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
 
+use super::fault::ClientFault;
 use super::{Client, ClientInfo, RowStream, forward_client};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
 #[async_trait]
@@ -59,7 +60,7 @@ struct Shared {
     parent: OnceLock<Transaction>,
     ended: AtomicBool,
     /// Why it may only be rolled back, though no statement has failed.
-    forbidden_commit: OnceLock<&'static str>,
+    forbidden_commit: OnceLock<Error>,
     /// The result of its commit, once there has been one.
     commit: OnceLock<Result<()>>,
     /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
@@ -79,10 +80,7 @@ impl Transaction {
         let ending = self.ending()?;
         let result = match self.0.forbidden_commit.get() {
             None => self.noted(self.0.driver.commit().await),
-            Some(why) => {
-                let message = format!("the transaction was rolled back, because {why}");
-                self.0.driver.rollback().await.and(Err(Error::new(ErrorKind::RolledBack, message)))
-            }
+            Some(error) => self.0.driver.rollback().await.and(Err(error.clone())),
         };
         self.0.commit.get_or_init(|| result).clone()?;
         drop(ending);
@@ -128,8 +126,8 @@ impl Transaction {
         self.queue().push(work);
     }
 
-    pub(crate) fn forbid_commit(&self, why: &'static str) {
-        self.0.forbidden_commit.get_or_init(|| why);
+    pub(crate) fn forbid_commit(&self, error: Error) {
+        self.0.forbidden_commit.get_or_init(|| error);
     }
 
     /// Rolls back when dropped, whatever other handles there are.
@@ -191,9 +189,7 @@ forward_client!(
 );
 
 pub(crate) fn ended() -> Error {
-    let message = "the transaction has ended, so nothing can run in it: \
-                   finish all work on its handle before the commit or the rollback";
-    Error::new(ErrorKind::Closed, message)
+    ClientFault::TransactionEnded.into_error()
 }
 
 /// See [`Transaction::guard`].

@@ -7,13 +7,14 @@ use futures_util::{Stream, StreamExt, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::Hooked;
+use super::fault::HookFault;
 use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
 use crate::client::{
     Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Serving, Transaction,
     TransactionOptions,
 };
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -48,8 +49,7 @@ impl<C: Client> Hooked<C> {
 }
 
 fn stored(rows: Rows) -> Result<Row> {
-    let message = "the row is stored, and an `on_saved` listener has removed it from the result";
-    rows.into_iter().next().ok_or_else(|| Error::new(ErrorKind::NotFound, message))
+    rows.into_iter().next().ok_or_else(|| HookFault::RowRemoved.into_error())
 }
 
 #[async_trait]

@@ -6,10 +6,11 @@ use futures_util::{TryStreamExt, stream};
 use sqltag_syntax::{Effect, significant, statements};
 use tokio::runtime::Handle;
 
+use super::fault::HookFault;
 use super::listeners::{Listeners, Subject};
 use super::{Committed, Fetched, Fetching, Hooked};
 use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
@@ -26,8 +27,7 @@ impl<C: Client> Hooked<C> {
             query = event.query.in_place_of(&query);
         }
         if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
-            let message = "`on_committed` listeners cannot follow a hand-written BEGIN or COMMIT: use `transaction` or `begin`";
-            return Err(query.with_call_site(Error::invalid_query(message)));
+            return Err(query.with_call_site(HookFault::TransactionByHand.into_error()));
         }
         Ok(query)
     }

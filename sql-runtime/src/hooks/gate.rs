@@ -13,7 +13,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::timeout;
 
-use crate::error::{Error, ErrorKind, Result};
+use super::fault::HookFault;
+use crate::error::{Fault, Result};
 
 #[derive(Default)]
 pub(super) struct Gate(Mutex<State>);
@@ -74,7 +75,9 @@ impl Gate {
                 Ok(place) => return Ok(place),
                 Err(changes) => {
                     let changed = poll_fn(|cx| self.poll_changed(changes, cx));
-                    timeout(limit, changed).await.map_err(|_| held_up(limit))?;
+                    timeout(limit, changed)
+                        .await
+                        .map_err(|_| HookFault::HeldUp { limit }.into_error())?;
                 }
             }
         }
@@ -120,11 +123,4 @@ impl Drop for Place<'_> {
         drop(state);
         waiting.into_iter().for_each(Waker::wake);
     }
-}
-
-fn held_up(limit: Duration) -> Error {
-    let message = format!("a call with listeners has kept this connection to itself for {limit:?}");
-    let hint = "such a call may hold a savepoint until its future is done: \
-                keep polling it, and in a listener, use the client that the listener is given";
-    Error::new(ErrorKind::Timeout, message).with_hint(hint)
 }

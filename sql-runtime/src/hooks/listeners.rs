@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::events::*;
+use super::fault::HookFault;
 use super::scope::Table;
 use super::{Hook, Scope};
 use crate::client::Client;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 
 /// One of the events of this module.
 pub trait Event: Kept + Send + Sized + 'static {}
@@ -161,11 +162,8 @@ impl Listeners {
 }
 
 fn vetoed(subject: Subject<'_>) -> Error {
-    Error::new(
-        ErrorKind::Vetoed,
-        match subject {
-            Subject::Table(table) => format!("a hook cancelled the write to `{table}`"),
-            Subject::Sql(_) => "a hook cancelled the query".into(),
-        },
-    )
+    match subject {
+        Subject::Table(table) => HookFault::WriteVetoed { table }.into_error(),
+        Subject::Sql(_) => HookFault::QueryVetoed.into_error(),
+    }
 }

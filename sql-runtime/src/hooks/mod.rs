@@ -38,6 +38,7 @@
 
 mod client;
 mod events;
+mod fault;
 mod fetch;
 mod gate;
 mod listeners;

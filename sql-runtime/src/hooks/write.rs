@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::Hooked;
 use super::events::*;
+use super::fault::HookFault;
 use super::listeners::{Listeners, Subject};
 use crate::client::{Client, ClientExt, ClientKind, Transaction};
-use crate::error::{ErrorKind, Fault, Result};
+use crate::error::{Fault, Result};
 use crate::row::{Row, Rows};
 
 /// A call of a helper.
@@ -81,30 +82,13 @@ impl<C: Client> Hooked<C> {
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error(
-    "`{table}` has `on_committed` listeners, which cannot learn of the commit of a borrowed \
-     transaction, so nothing was written: begin it with `transaction`, or write without hooks"
-)]
-struct UnseenCommit<'a> {
-    table: &'a str,
-}
-
-impl Fault for UnseenCommit<'_> {
-    fn kind(&self) -> ErrorKind {
-        ErrorKind::InvalidQuery
-    }
-}
-
 /// A write goes on when its future is dropped, and its transaction must not commit it unheard.
 struct FailOnDrop<'a>(Option<&'a Transaction>);
 
 impl Drop for FailOnDrop<'_> {
     fn drop(&mut self) {
         if let Some(tx) = self.0 {
-            tx.forbid_commit(
-                "a write was dropped before `on_committed` listeners could learn of it",
-            );
+            tx.forbid_commit(HookFault::WriteDropped.into_error());
         }
     }
 }
@@ -113,7 +97,7 @@ impl Passage<'_> {
     async fn run(&self, write: Write<'_>, db: &dyn Client) -> Result<Rows> {
         let info = db.__client_info();
         if self.announced && info.in_foreign_transaction {
-            return Err(UnseenCommit { table: self.table }.into_error());
+            return Err(HookFault::UnseenCommit { table: self.table }.into_error());
         }
         let tx = info.transaction;
         let mut unheard = FailOnDrop(tx.filter(|_| self.announced));
