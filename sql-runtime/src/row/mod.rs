@@ -2,6 +2,7 @@
 
 mod batch;
 pub(crate) mod early;
+mod fault;
 pub(crate) mod field;
 mod mapping;
 mod read;

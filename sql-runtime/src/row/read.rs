@@ -4,8 +4,9 @@ use std::any::type_name;
 
 use postgres_types::FromSqlOwned;
 
+use super::fault::{FailedRead, ReadFault};
 use super::{Repr, Row};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Fault, Result};
 use crate::value::{Unreadable, Value, decode};
 
 /// A column's name, or its position from 0.
@@ -56,8 +57,8 @@ impl Row {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Conversion`] if the column is missing, if two have that name, if it is NULL
-    /// and `T` is no `Option`, or if the value does not fit `T`.
+    /// [`ErrorKind::Conversion`](crate::ErrorKind::Conversion) if the column is missing, if two
+    /// have that name, if it is NULL and `T` is no `Option`, or if the value does not fit `T`.
     ///
     /// ```
     /// let row = sqltag::row! { count: 70_000_i64, note: None };
@@ -107,12 +108,12 @@ impl Row {
 
     #[cold]
     fn no_name(&self, name: &str) -> Error {
-        conversion(format!("there is no column `{name}`: {}", self.listing()))
+        ReadFault::NoName { name, listing: self.listing() }.into_error()
     }
 
     #[cold]
     fn no_position(&self, position: usize) -> Error {
-        conversion(format!("there is no column at position {position}: {}", self.listing()))
+        ReadFault::NoPosition { position, listing: self.listing() }.into_error()
     }
 
     fn listing(&self) -> String {
@@ -130,24 +131,20 @@ impl Row {
             }
             Repr::Built(columns, _) => columns[index].1.type_name(),
         };
-        let rust = without_paths(rust);
-        let why = match why {
-            Unreadable::Null => format!("it is NULL; read it as `Option<{rust}>`"),
-            Unreadable::WrongType => "change the Rust type, or cast the column in the query".into(),
-            Unreadable::DoesNotFit => "its value does not fit; read it as a wider type".into(),
-            Unreadable::Other(why) => why,
+        let read = FailedRead { column: self.name(index), sql, rust: without_paths(rust) };
+        let fault = match why {
+            Unreadable::Null => ReadFault::Null { read },
+            Unreadable::WrongType => ReadFault::WrongType { read },
+            Unreadable::DoesNotFit => ReadFault::DoesNotFit { read },
+            Unreadable::Other(why) => ReadFault::Refused { read, why },
         };
-        conversion(format!("cannot read column `{}` ({sql}) as `{rust}`: {why}", self.name(index)))
+        fault.into_error()
     }
 }
 
 #[cold]
 fn ambiguous(name: &str) -> Error {
-    conversion(format!("several columns are named `{name}`: give them different names with `AS`"))
-}
-
-fn conversion(message: String) -> Error {
-    Error::new(ErrorKind::Conversion, message)
+    ReadFault::Ambiguous { name }.into_error()
 }
 
 /// `Option<String>` for `core::option::Option<alloc::string::String>`.

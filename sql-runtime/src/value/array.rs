@@ -3,6 +3,7 @@
 use postgres_types::{Kind, Type};
 
 use super::Value;
+use super::fault::ValueFault;
 
 /// The built-in types that values are encoded as, each with its array type.
 pub(super) static BUILT_IN: [(Type, Type); 21] = [
@@ -122,20 +123,16 @@ impl Value {
                 return item;
             }
             if !item.is_null() && item.ty != element {
-                return Self::invalid(format_args!(
-                    "it mixes `{element}` and `{}` values, and an array holds one type: \
-                     bind them with `fragment::list`",
-                    item.ty
-                ));
+                return Self::invalid(ValueFault::MixedArray {
+                    element: &element,
+                    other: &item.ty,
+                });
             }
             writer.push(item.bytes());
         }
         match array_of(&element) {
             Some(ty) => Self::from_wire(ty.clone(), &writer.finish()),
-            None => Self::invalid(format_args!(
-                "a list of `{}` values cannot be sent as an array: bind them with `fragment::list`",
-                element.name()
-            )),
+            None => Self::invalid(ValueFault::NoArrayType { element: element.name() }),
         }
     }
 }

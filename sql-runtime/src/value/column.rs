@@ -6,6 +6,7 @@ use std::fmt::Display;
 use postgres_types::{FromSql, Kind, Type};
 
 use super::bind::{has_same_format, is_json, sql_name};
+use super::fault::ValueFault;
 use super::text::{self, MICROS_PER_DAY};
 use super::{
     ArrayWriter, Data, Interval, Value, array, base_type, convert, is_number, is_text, numeric,
@@ -74,13 +75,11 @@ impl Value {
 
     /// The message for [`Unfit::Lossy`].
     pub(crate) fn loss(&self, column: &Type) -> String {
-        format!(
-            "a `{}` column would keep only a part of this `{}`: round or cut the value first, \
-             or write the statement in `sql!` with a cast, as in `{{value}}::{}`",
-            sql_name(column),
-            self.type_name(),
-            sql_name(column),
-        )
+        self.lossy(column).to_string()
+    }
+
+    pub(super) fn lossy(&self, column: &Type) -> ValueFault<'static> {
+        ValueFault::Lossy { own: self.type_name(), column: sql_name(column) }
     }
 }
 

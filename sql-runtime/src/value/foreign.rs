@@ -9,6 +9,7 @@ use bytes::BytesMut;
 use postgres_types::{Format, IsNull, Kind, ToSql, Type};
 
 use super::array::{self, BUILT_IN};
+use super::fault::ValueFault;
 use super::{Data, Foreign, Value, array_of, convert};
 
 pub(super) trait Opaque: Debug + Send + Sync {
@@ -88,7 +89,7 @@ impl Value {
             Ok(Ok(IsNull::No)) => Self::normalised(ty, Some(&out)),
             Ok(Ok(IsNull::Yes)) => Self::normalised(ty, None),
             Ok(Err(error)) => Self::invalid(error),
-            Err(_) => Self::invalid(format_args!("it is out of range for `{ty}`")),
+            Err(_) => Self::invalid(ValueFault::OutOfRange { ty }),
         }
     }
 

@@ -7,8 +7,9 @@ use bytes::{BufMut, BytesMut};
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 
 use super::BoxError;
+use super::fault::IntervalFault;
 use super::text::{MICROS_PER_DAY, clock};
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, Fault};
 
 /// An `interval`: months, days and microseconds, which the server keeps apart.
 ///
@@ -56,8 +57,8 @@ impl TryFrom<Duration> for Interval {
     type Error = Error;
 
     fn try_from(duration: Duration) -> Result<Self, Error> {
-        let micros = i64::try_from(duration.as_micros())
-            .map_err(|_| Error::new(ErrorKind::Conversion, "it is too long for an `interval`"))?;
+        let micros =
+            i64::try_from(duration.as_micros()).map_err(|_| IntervalFault::TooLong.into_error())?;
         Ok(Self::new(0, 0, micros))
     }
 }
@@ -70,10 +71,7 @@ impl TryFrom<Interval> for Duration {
         let days = i128::from(interval.days) * i128::from(MICROS_PER_DAY);
         match u64::try_from(days + i128::from(interval.microseconds)) {
             Ok(micros) if interval.months == 0 => Ok(Self::from_micros(micros)),
-            _ => Err(Error::new(
-                ErrorKind::Conversion,
-                "an interval that is negative or has months is no `Duration`: read it as `Interval`",
-            )),
+            _ => Err(IntervalFault::NotADuration.into_error()),
         }
     }
 }

@@ -5,6 +5,7 @@ mod bind;
 mod column;
 mod convert;
 mod decode;
+mod fault;
 mod foreign;
 pub(crate) mod hole;
 mod interval;
@@ -25,6 +26,7 @@ pub(crate) use self::array::{ArrayWriter, array_of, element_or_self};
 pub(crate) use self::bind::{base_type, is_number, is_text};
 pub(crate) use self::column::{Encoded, Unfit};
 pub(crate) use self::decode::{Unreadable, decode};
+use self::fault::ValueFault;
 use self::foreign::Opaque;
 pub use self::interval::Interval;
 #[cfg(feature = "serde_json")]
@@ -107,10 +109,7 @@ impl Value {
     #[inline]
     fn text(bytes: &[u8]) -> Self {
         if bytes.contains(&0) {
-            return Self::invalid(
-                "it holds a NUL character, which PostgreSQL text cannot: \
-                 remove it, or store bytes in a `bytea`",
-            );
+            return Self::invalid(ValueFault::NulInText);
         }
         Self::from_wire(Type::TEXT, bytes)
     }

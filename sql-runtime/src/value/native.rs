@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use postgres_types::Type;
 
+use super::fault::ValueFault;
 use super::{Interval, Value, array_of, numeric};
 
 /// A type whose encoding this crate knows, whatever it borrows.
@@ -95,7 +96,7 @@ fn instant(time: SystemTime) -> Value {
     };
     match i64::try_from(nanos.div_euclid(1000) - MICROS_TO_2000) {
         Ok(micros) => Value::from_wire(Type::TIMESTAMPTZ, &micros.to_be_bytes()),
-        Err(_) => Value::invalid("it is out of range for `timestamptz`"),
+        Err(_) => Value::invalid(ValueFault::OutOfRange { ty: &Type::TIMESTAMPTZ }),
     }
 }
 

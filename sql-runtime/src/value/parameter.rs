@@ -7,6 +7,7 @@ use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
 
 use super::bind::sql_name;
 use super::column::{Encoded, Unfit};
+use super::fault::ValueFault;
 use super::{BoxError, Data, Value, convert, is_number};
 
 pub(crate) struct Parameter<'a> {
@@ -31,16 +32,9 @@ impl<'a> Parameter<'a> {
             || matches!(*ty, Type::BOOL | Type::UUID | Type::DATE | Type::TIME | Type::TIMESTAMP)
     }
 
-    fn encode(&self, ty: &Type) -> Result<Encoded<'a>, String> {
+    fn encode(&self, ty: &Type) -> Result<Encoded<'a>, ValueFault<'static>> {
         let value = self.value;
-        let mismatch = || {
-            format!(
-                "a `{}` cannot be sent where the server expects `{}`: \
-                 cast the hole to the value's own type, as in `{{value}}::type`",
-                value.type_name(),
-                sql_name(ty)
-            )
-        };
+        let mismatch = || ValueFault::NeedsCast { own: value.type_name(), expected: sql_name(ty) };
         if !self.fills_column {
             let binary = value.to_binary(ty).map(Encoded::Binary);
             return binary
@@ -52,7 +46,7 @@ impl<'a> Parameter<'a> {
                 encoded.into_text(ty).flatten().map(Encoded::Text).ok_or_else(mismatch)
             }
             Ok(encoded) => Ok(encoded),
-            Err(Unfit::Lossy) => Err(value.loss(ty)),
+            Err(Unfit::Lossy) => Err(value.lossy(ty)),
             Err(Unfit::NeedsCast) => Err(mismatch()),
         }
     }
@@ -122,7 +116,8 @@ impl ToSql for Parameter<'_> {
 }
 
 /// A failure to encode, after which nothing has been sent.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("cannot bind value ${}: {reason}", .index + 1)]
 pub(crate) struct Unsendable {
     index: usize,
     reason: String,
@@ -134,11 +129,3 @@ impl Unsendable {
         self.index
     }
 }
-
-impl fmt::Display for Unsendable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "cannot bind value ${}: {}", self.index + 1, self.reason)
-    }
-}
-
-impl std::error::Error for Unsendable {}
