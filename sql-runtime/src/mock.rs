@@ -31,7 +31,7 @@ pub use self::generated::MockClient;
 use crate::client::{
     Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,
 };
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -146,7 +146,7 @@ impl Client for MockClient {
         let mut bytes = Vec::new();
         data.read_to_end(&mut bytes)
             .await
-            .map_err(|error| Error::io("read the data to copy", error))?;
+            .map_err(|error| CopyFault::ReadFailed.because_of(error))?;
         Calls::copy_in_raw(self, checked(query)?, bytes)
     }
 
@@ -156,12 +156,26 @@ impl Client for MockClient {
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
         let bytes = Calls::copy_out(self, checked(query)?)?;
-        out.write_all(&bytes).await.map_err(|error| Error::io("write the copied data", error))?;
+        out.write_all(&bytes).await.map_err(|error| CopyFault::WriteFailed.because_of(error))?;
         Ok(bytes.len() as u64)
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {
         ClientInfo::of(ClientKind::Mock)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+enum CopyFault {
+    #[error("cannot read the data to copy")]
+    ReadFailed,
+    #[error("cannot write the copied data")]
+    WriteFailed,
+}
+
+impl Fault for CopyFault {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Io
     }
 }
 

@@ -17,4 +17,11 @@ pub(crate) trait Fault: std::error::Error + Sized {
         let error = Error::new(self.kind(), self.to_string());
         self.hint().into_iter().fold(error, Error::with_hint)
     }
+
+    /// Ends the message with that of `cause`, and keeps `cause` for [`Error::downcast_ref`].
+    #[cfg(any(feature = "migrate", feature = "mock", feature = "testing"))]
+    fn because_of(self, cause: std::io::Error) -> Error {
+        let message = format!("{self}: {cause}");
+        self.into_error().with_message(message).caused_by(cause.into())
+    }
 }

@@ -4,8 +4,9 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::{failure, fetch};
-use crate::error::Result;
+use super::fault::TestFault;
+use super::fetch;
+use crate::error::{Fault, Result};
 
 const OLDEST: u32 = 14;
 
@@ -22,11 +23,7 @@ const INSTALLATIONS: [(&str, &str); 5] = [
 pub(super) fn find() -> Result<PathBuf> {
     if let Some(given) = env::var_os("SQLTAG_PG_BIN").filter(|folder| !folder.is_empty()) {
         return usable(given.as_ref()).map(|(_, folder)| folder).ok_or_else(|| {
-            failure(format!(
-                "SQLTAG_PG_BIN is {}, which has no `initdb`, `pg_ctl` and `postgres` of PostgreSQL {OLDEST} \
-                 or later that run here: name the folder that has them, or unset it",
-                given.display()
-            ))
+            TestFault::UnusableBinaries { folder: &given, oldest: OLDEST }.into_error()
         });
     }
     let on_path = env::split_paths(&env::var_os("PATH").unwrap_or_default())

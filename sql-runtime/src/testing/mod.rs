@@ -13,6 +13,7 @@
 
 mod binaries;
 mod database;
+mod fault;
 mod fetch;
 mod server;
 #[cfg(feature = "migrate")]
@@ -22,8 +23,9 @@ mod watchdog;
 use std::fmt;
 
 use self::database::Database;
+use self::fault::TestFault;
 pub use self::server::TestServer;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Fault, Result};
 use crate::postgres::Pool;
 
 /// A database of its own for one test. It is dropped with this value.
@@ -85,15 +87,10 @@ impl fmt::Debug for TestDb {
     }
 }
 
-fn failure(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Io, message)
-}
-
 /// 32 hexadecimal digits that nobody can guess.
 fn random_word() -> Result<String> {
     let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes)
-        .map_err(|error| failure(format!("the system has no randomness: {error}")))?;
+    getrandom::fill(&mut bytes).map_err(|error| TestFault::NoRandomness(error).into_error())?;
     Ok(crate::value::hex(&bytes))
 }
 
@@ -101,5 +98,7 @@ fn random_word() -> Result<String> {
 async fn unblocked<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| failure(error.to_string()))?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| TestFault::TaskFailed(error).into_error())?
 }

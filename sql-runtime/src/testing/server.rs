@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::{fmt, fs, io};
 
+use super::fault::{LaunchFault, TestFault};
 use super::watchdog::{Watchdog, copy};
 use super::{binaries, random_word, unblocked};
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 
 /// Quick, and with nothing outside its folder.
 const SETTINGS: &str = "
@@ -84,7 +85,7 @@ impl TestServer {
         let watchdog = self.watchdog.lock().unwrap_or_else(PoisonError::into_inner);
         watchdog
             .write(&format!("data/{name}"), contents.as_ref())
-            .map_err(|error| Error::io(format_args!("write {name}"), error))
+            .map_err(|error| TestFault::WriteFailed { name }.because_of(error))
     }
 
     /// Starts a streaming standby of this server, which is restarted to be copied.
@@ -123,7 +124,7 @@ impl TestServer {
         password: String,
         fill: impl FnOnce(&mut Watchdog) -> io::Result<()>,
     ) -> Result<Self> {
-        let failed = |error| Error::io("start a test server", error);
+        let failed = |error| TestFault::StartFailed.because_of(error);
         let name = format!("sqltag-{}", &random_word()?[..12]);
         let mut watchdog = Watchdog::start(&name, &binaries::find()?).map_err(failed)?;
         fill(&mut watchdog).map_err(failed)?;
@@ -142,7 +143,7 @@ impl TestServer {
         let watchdog = self.watchdog.clone();
         unblocked(move || {
             let mut watchdog = watchdog.lock().unwrap_or_else(PoisonError::into_inner);
-            watchdog.order(&order).map_err(|error| Error::io("control the test server", error))
+            watchdog.order(&order).map_err(|error| TestFault::OrderFailed.because_of(error))
         })
         .await
     }
@@ -157,7 +158,7 @@ fn configure(watchdog: &Watchdog, settings: &str) -> io::Result<()> {
 fn listen(watchdog: &mut Watchdog) -> io::Result<u16> {
     let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
     let port = std::iter::repeat_with(|| fastrand::u16(10_000..32_000)).take(100).find(is_free);
-    let port = port.ok_or_else(|| io::Error::other("no port on 127.0.0.1 is free"))?;
+    let port = port.ok_or_else(|| io::Error::other(LaunchFault::NoFreePort))?;
     watchdog.order(&format!("start {port}")).map(|()| port)
 }
 

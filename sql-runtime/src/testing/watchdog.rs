@@ -109,6 +109,7 @@ mod system {
 
     use super::{Command, Owner, Path, fs, io};
     use crate::testing::binaries::output;
+    use crate::testing::fault::LaunchFault;
 
     pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
         if !rustix::process::geteuid().is_root() {
@@ -119,9 +120,7 @@ mod system {
         };
         let found =
             ["postgres", "nobody"].into_iter().find_map(|user| id("-u", user).zip(id("-g", user)));
-        let why =
-            "PostgreSQL does not run as root, and there is no user `postgres` or `nobody`: add one";
-        found.map(Some).ok_or_else(|| io::Error::other(why))
+        found.map(Some).ok_or_else(|| io::Error::other(LaunchFault::NoUnprivilegedUser))
     }
 
     pub(super) fn is_public(folder: &Path) -> bool {
@@ -167,9 +166,10 @@ mod system {
 #[cfg(not(unix))]
 mod system {
     use super::{Command, Owner, Path, io};
+    use crate::testing::fault::LaunchFault;
 
     pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
-        Err(io::Error::other("test servers run on Linux and macOS: elsewhere, set SQLTAG_TEST_URL"))
+        Err(io::Error::other(LaunchFault::OtherSystem))
     }
 
     pub(super) fn is_public(_: &Path) -> bool {
