@@ -1,9 +1,8 @@
 //! Lexing errors, and places in a text.
 
-use std::fmt;
-
 /// A mistake in SQL text.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
 pub struct SyntaxError {
     /// The cause and its fix.
     pub message: String,
@@ -17,14 +16,6 @@ impl SyntaxError {
         Self { message, offset }
     }
 }
-
-impl fmt::Display for SyntaxError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for SyntaxError {}
 
 /// The line and column of a byte offset, both from 1. Columns count characters.
 pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
