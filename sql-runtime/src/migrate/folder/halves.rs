@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use sqltag_syntax::{Kind, Lexer, Token, significant};
 
+use super::fault::ScriptFault;
 use super::formats::format::{Format, Marker};
 use super::formats::{Markers, markers};
 use super::source::Source;
@@ -133,14 +134,13 @@ impl<'a> Divider<'a> {
     }
 
     fn read(&mut self, line: Token<'_>, marker: Marker) -> Result<()> {
-        let refuse = |why: &str| Err(self.source.refuse(line.start, why));
         match marker {
-            Marker::Refused(why) => return refuse(&why),
+            Marker::Refused(fault) => return Err(self.source.refuse(line.start, fault)),
             Marker::Needless => {}
             Marker::FileOutsideTransaction => self.opted_out = true,
             Marker::HalfOutsideTransaction => self.current().opted_out = true,
             Marker::BlockEnd if self.open_block.is_none() => {
-                return refuse("no `StatementBegin` comes before this line: add one, or remove it");
+                return Err(self.source.refuse(line.start, ScriptFault::BlockNotBegun));
             }
             Marker::BlockEnd => {
                 self.end_section(line.start);
@@ -167,15 +167,14 @@ impl<'a> Divider<'a> {
         let named = if is_down { &mut self.down } else { &mut self.up };
         let half = Half { sections: Vec::new(), opted_out: !in_transaction };
         if named.replace((line.start, half)).is_some() {
-            let why = "this direction has begun before: make the rest a migration of its own";
-            return Err(self.source.refuse(line.start, why));
+            return Err(self.source.refuse(line.start, ScriptFault::RepeatedDirection));
         }
         Ok(())
     }
 
     fn check_block_is_closed(&self) -> Result<()> {
-        let why = "this block has no end: add a `StatementEnd` before the next marker";
-        self.open_block.map_or(Ok(()), |start| Err(self.source.refuse(start, why)))
+        self.open_block
+            .map_or(Ok(()), |start| Err(self.source.refuse(start, ScriptFault::BlockNotEnded)))
     }
 
     /// Refuses a way down that may be a remark, if it matters whether it is one.
@@ -189,9 +188,7 @@ impl<'a> Divider<'a> {
         if is_sure || !down.has_sql(source) {
             return Ok(());
         }
-        let why = "this line may start the way down, or be a remark: reword it, \
-                   or put the lines `-- Up Migration` and `-- Down Migration` above the two parts";
-        Err(source.refuse(*line, why))
+        Err(source.refuse(*line, ScriptFault::DoubtfulDown))
     }
 
     fn finish(mut self, format: &'static Format) -> Result<Halves> {
@@ -200,11 +197,13 @@ impl<'a> Divider<'a> {
         self.end_section(source.text().len());
         let stray_sql = self.top.first_sql(source);
         if let (None, Some(line)) = (&self.up, format.needed_up) {
-            let why = format!("{} starts the way up with `{line}`: add that line", format.tool);
-            return Err(source.refuse(stray_sql.unwrap_or(0), &why));
+            let tool = format.tool;
+            return Err(
+                source.refuse(stray_sql.unwrap_or(0), ScriptFault::NoUpMarker { tool, line })
+            );
         }
         if let (Some(_), Some(start)) = (&self.up, stray_sql) {
-            return Err(source.refuse(start, "this SQL is in neither direction: move it into one"));
+            return Err(source.refuse(start, ScriptFault::StraySql));
         }
         self.check_down_is_meant()?;
         // The top of a file speaks for both halves, unless it is the way up itself.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::fault::FolderFault;
 use super::files::Folder;
 use super::formats::flyway;
 use super::halves::divide;
@@ -12,8 +13,8 @@ use super::pair::{Form, Pair, refuse_templates};
 use super::script::Script;
 use super::strays::Stray;
 use super::version::{self, Release};
-use crate::error::Result;
-use crate::migrate::report::wording::{listed, refusal};
+use crate::error::{Fault, Result};
+use crate::migrate::report::wording::listed;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Contents {
@@ -73,9 +74,7 @@ impl<'a> Layout<'a> {
                 (format!("{release}/"), rest)
             }
             [first, _, ..] if *first == versions => {
-                let why =
-                    "is in no release: put it in a folder that is named like `1.0` or `2.10.3`";
-                return Err(refusal(format!("`{}` {why}", self.folder.shown(path))));
+                return Err(FolderFault::NoRelease { path: self.folder.shown(path) }.into_error());
             }
             rest => (String::new(), rest),
         };
@@ -148,11 +147,9 @@ impl<'a> Layout<'a> {
         for undo in undos {
             let paths: Vec<_> = self.pairs.remove(&undo).iter().flat_map(Pair::paths).collect();
             let Some(step) = steps.iter().find(|step| version(step) == version(&undo)) else {
-                return Err(refusal(format!(
-                    "{} undoes no `V` file: add that file, or if this is a step of refinery, \
-                     start its name with `V`",
-                    self.listed(&paths)
-                )));
+                return Err(
+                    FolderFault::UndoWithoutStep { files: self.listed(&paths) }.into_error()
+                );
             };
             let pair = self.pairs.entry(step.clone()).or_default();
             paths.into_iter().for_each(|path| pair.add(path, Form::File, true));
@@ -179,16 +176,16 @@ impl<'a> Layout<'a> {
                 self.contents.steps.push(pair.migration(self.folder, name)?);
             } else if let Some(why) = flyway::unsupported(own) {
                 let paths: Vec<_> = pair.paths().collect();
-                return Err(refusal(format!("{} {why}", self.listed(&paths))));
+                let files = self.listed(&paths);
+                return Err(FolderFault::UnsupportedKind { files, why }.into_error());
             } else {
                 unnumbered.extend(pair.paths());
             }
         }
         if !unnumbered.is_empty() {
-            return Err(refusal(format!(
-                "no version starts the name of {}: name it like `1_name.sql`, or move it away",
-                self.listed(&unnumbered)
-            )));
+            return Err(
+                FolderFault::UnversionedFiles { files: self.listed(&unnumbered) }.into_error()
+            );
         }
         refuse_templates(&mut self.contents.steps);
         Ok(self.contents)
@@ -202,11 +199,7 @@ impl<'a> Layout<'a> {
             _ => (None, ""),
         };
         let moment = Moment::named(name).ok_or_else(|| {
-            refusal(format!(
-                "`{}` is no hook: name it `before.sql`, `before_each.sql`, `after_each.sql`, `after.sql` \
-                 or `shutdown.sql`, in `hooks/`, `hooks/init/` or `hooks/migrate/`",
-                self.folder.shown(path)
-            ))
+            FolderFault::UnknownHook { path: self.folder.shown(path) }.into_error()
         })?;
         let source = self.folder.source(path)?;
         let up = divide(&source, false).map(|halves| halves.up);

@@ -4,13 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::fault::FolderFault;
 use super::formats::flyway;
 use super::order::is_diesel;
 use super::pair::TEMPLATES;
 use super::set::Migrations;
 use super::version::{self, timestamp};
-use crate::error::{Error, Result};
-use crate::migrate::report::wording::refusal;
+use crate::error::{Fault, Result};
 
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
 ///
@@ -31,9 +31,7 @@ pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
         .collect();
     let name = words.join("_");
     if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
-        return Err(refusal(
-            "a migration's name is made of letters, digits, spaces, `-` and `_`, as in `add_users`",
-        ));
+        return Err(FolderFault::InvalidName.into_error());
     }
     let existing = if folder.exists() { Migrations::from_dir(folder)? } else { Migrations::new() };
     let is_taken = |stamp: &String| {
@@ -54,7 +52,7 @@ pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
     for (path, text) in paths.iter().zip(TEMPLATES) {
         let created = fs::create_dir_all(path.parent().unwrap_or(folder))
             .and_then(|()| fs::write(path, text));
-        created.map_err(|error| Error::io(format_args!("write `{}`", path.display()), error))?;
+        created.map_err(|error| FolderFault::WriteFailed { path }.because_of(error))?;
     }
     Ok(paths)
 }

@@ -2,6 +2,7 @@
 
 use sqltag_syntax::{Piece, pieces};
 
+use super::fault::ScriptFault;
 use super::formats::starts_way_down;
 use super::halves::Half;
 use super::source::Source;
@@ -44,9 +45,7 @@ pub(crate) fn check(source: &Source, up: &Half) -> Result<Option<String>> {
             continue;
         }
         if is_own_line && HEADINGS.contains(&letters(comment).as_str()) {
-            let why = "this line seems to start the way down, which would run right behind the way up: \
-                       move that part to a `.down.sql` file, or if this is a remark, reword it";
-            return Err(source.refuse(start, why));
+            return Err(source.refuse(start, ScriptFault::UnmarkedDown));
         }
         if is_own_line || starts_way_down(comment) {
             warning.get_or_insert_with(|| {

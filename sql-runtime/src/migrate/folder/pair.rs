@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::fault::{FolderFault, ScriptFault};
 use super::files::Folder;
 use super::formats::format::Order;
 use super::formats::{flyway, tern};
@@ -10,8 +11,8 @@ use super::migration::{Body, Migration, parts};
 use super::near_misses;
 use super::script::Script;
 use super::source::Source;
-use crate::error::Result;
-use crate::migrate::report::wording::{listed, refusal};
+use crate::error::{Fault, Result};
+use crate::migrate::report::wording::listed;
 
 /// What a new `up` and a new `down` hold.
 pub(crate) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the change.\n"];
@@ -66,8 +67,7 @@ impl<'a> Pair<'a> {
         let up_path = up.source.path();
         let down = match (down_file, down_half) {
             (Some(file), _) if has_two_halves => {
-                let why = format!("`{up_path}` holds a way down too: keep one");
-                Some(file.script(Err(file.source.refuse(0, &why))))
+                Some(file.script(Err(file.source.refuse(0, ScriptFault::TwoWaysDown { up_path }))))
             }
             (Some(file), _) => Some(file.script(all_down(&file.source))),
             (None, Some(half)) if has_two_halves => Some(up.script(half)),
@@ -91,13 +91,16 @@ impl<'a> Pair<'a> {
     }
 
     fn only_paths(&self, folder: &Folder) -> Result<(&str, Option<&str>)> {
-        let (paths, why) = match (&self.up[..], &self.down[..]) {
-            ([up], [] | [_]) => return Ok((up, self.down.first().copied())),
-            ([], downs) => (downs, "has no `up` file of the same name: add one, or remove it"),
-            ([_], twins) | (twins, _) => (twins, "have the same version: keep one"),
+        let files = |paths: &[&str]| {
+            let shown: Vec<_> = paths.iter().map(|path| folder.shown(path)).collect();
+            listed(shown.iter().map(String::as_str))
         };
-        let shown: Vec<_> = paths.iter().map(|path| folder.shown(path)).collect();
-        Err(refusal(format!("{} {why}", listed(shown.iter().map(String::as_str)))))
+        let fault = match (&self.up[..], &self.down[..]) {
+            ([up], [] | [_]) => return Ok((up, self.down.first().copied())),
+            ([], downs) => FolderFault::DownWithoutUp { files: files(downs) },
+            ([_], twins) | (twins, _) => FolderFault::TwinFiles { files: files(twins) },
+        };
+        Err(fault.into_error())
     }
 
     fn file(&self, folder: &Folder, path: &str, is_flyway: bool) -> Result<File> {
@@ -143,7 +146,7 @@ fn all_down(file: &Source) -> Result<Half> {
         Ok(Halves { format: Some(format), up, down: Some(down), names_up })
             if (names_up || tern::is_tern(format)) && up.has_sql(file) && down.has_sql(file) =>
         {
-            Err(file.refuse(0, "this `down` file holds both directions: keep only the way down"))
+            Err(file.refuse(0, ScriptFault::UpInDownFile))
         }
         _ => Ok(Half::whole(file)),
     }
@@ -153,11 +156,12 @@ fn all_down(file: &Source) -> Result<Half> {
 fn opts_out(folder: &Folder, file: &str) -> Result<bool> {
     let path = format!("{}/metadata.toml", file.rsplit_once('/').map_or("", |(folder, _)| folder));
     let Some(source) = folder.find(&path)? else { return Ok(false) };
-    let refuse = |why: &str| refusal(format!("{}: {why}", source.path()));
-    let table: toml::Table =
-        source.text().parse().map_err(|error: toml::de::Error| refuse(error.message()))?;
+    let path = source.path();
+    let table: toml::Table = source.text().parse().map_err(|error: toml::de::Error| {
+        FolderFault::MalformedToml { path, why: error.message() }.into_error()
+    })?;
     let runs_in_one = table.get("run_in_transaction").map_or(Some(true), toml::Value::as_bool);
-    Ok(!runs_in_one.ok_or_else(|| refuse("`run_in_transaction` must be true or false"))?)
+    Ok(!runs_in_one.ok_or_else(|| FolderFault::NotABoolean { path }.into_error())?)
 }
 
 /// tern takes every file of its folder for a template, also one without its markers.
@@ -172,8 +176,7 @@ pub(crate) fn refuse_templates(steps: &mut [Migration]) {
             Some(section.range.start + tern::template(&text[section.range.clone()])?)
         });
         if let Some(start) = template {
-            let why = "tern's templates are not supported: write out what this one stands for";
-            *script = Arc::new(script.refused(start, why));
+            *script = Arc::new(script.refused(start, ScriptFault::TernTemplate));
         }
     }
 }

@@ -4,9 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use sqltag_syntax::{Effect, Piece, Statement, Token, pieces};
 
+use super::fault::ScriptFault;
 use super::halves::{Half, Section};
 use super::source::Source;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 
 #[derive(Debug)]
 pub(crate) struct Script {
@@ -38,8 +39,8 @@ impl Script {
     }
 
     /// The same file, with a fault that keeps it from running.
-    pub(crate) fn refused(&self, offset: usize, why: &str) -> Self {
-        Self::new(self.source.clone(), Err(self.source.refuse(offset, why)))
+    pub(crate) fn refused(&self, offset: usize, fault: impl Fault) -> Self {
+        Self::new(self.source.clone(), Err(self.source.refuse(offset, fault)))
     }
 
     pub(crate) fn cautions(&self) -> &[String] {
@@ -77,13 +78,11 @@ impl Script {
         if matches!(command, "\\restrict" | "\\unrestrict") {
             return Ok(());
         }
-        let fix = match command {
-            "\\connect" | "\\c" => "remove it, and dump without `--create`",
-            _ => "write it in SQL",
+        let fault = match command {
+            "\\connect" | "\\c" => ScriptFault::PsqlConnect { command },
+            _ => ScriptFault::PsqlCommand { command },
         };
-        let why =
-            format!("`{command}` is a command of psql, which the server does not know: {fix}");
-        Err(self.source.refuse(line.start, &why))
+        Err(self.source.refuse(line.start, fault))
     }
 
     /// Fails if the script cannot run at all.
@@ -99,8 +98,7 @@ impl Script {
             let piece = piece?;
             let Some(statement) = piece.statement() else { continue };
             if let Some(at) = statement.text.find('\0') {
-                let why = "SQL cannot hold a NUL character: remove it";
-                return Err(self.source.refuse(statement.start + at, why));
+                return Err(self.source.refuse(statement.start + at, ScriptFault::NulCharacter));
             }
             last_start = Some(statement.start);
             all_refuse_transaction = all_refuse_transaction && refuses_transaction(statement);

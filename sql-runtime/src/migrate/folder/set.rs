@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, fs};
 
+use super::fault::FolderFault;
 use super::files::Folder;
 use super::formats::flyway;
 use super::halves::leading_comments;
@@ -13,8 +14,8 @@ use super::migration::{Body, Migration};
 use super::order::Ranking;
 use super::strays::Stray;
 use super::version::{self, Release};
-use crate::error::{Error, Result};
-use crate::migrate::report::wording::{listed, refusal};
+use crate::error::{Fault, Result};
+use crate::migrate::report::wording::listed;
 
 /// Every migration of a project, in order.
 ///
@@ -58,9 +59,7 @@ impl Migrations {
     /// has no `up`.
     pub fn from_dir(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
-        let unreadable = |path: &Path, error| {
-            Error::io(format_args!("read the migrations at `{}`", path.display()), error)
-        };
+        let unreadable = |path: &Path, error| FolderFault::ReadFailed { path }.because_of(error);
         let mut files = Vec::new();
         for name in
             sqltag_syntax::migration_files(folder).map_err(|error| unreadable(folder, error))?
@@ -97,10 +96,7 @@ impl Migrations {
         if version::split(name).is_none()
             || release.is_some_and(|release| Release::parse(release).is_none())
         {
-            return Err(refusal(format!(
-                "`{}` starts with no version: name it like `3_name` or `1.2/3_name`",
-                migration.name
-            )));
+            return Err(FolderFault::UnversionedStep { name: &migration.name }.into_error());
         }
         self.contents.steps.push(migration);
         self.sorted()
@@ -127,10 +123,7 @@ impl Migrations {
         let mut seen = HashMap::new();
         for step in &self.contents.steps {
             if let Some(twin) = seen.insert(step.key(), step.origin()) {
-                return Err(refusal(format!(
-                    "`{twin}` and `{}` have the same version: give one a later version",
-                    step.origin()
-                )));
+                return Err(FolderFault::SameVersion { twin, step: step.origin() }.into_error());
             }
         }
         Ok(self)
@@ -152,12 +145,9 @@ impl Migrations {
         if files.is_empty() || !steps.is_empty() || !init.is_empty() {
             return Ok(());
         }
-        Err(refusal(format!(
-            "the folder has no migration, only {}{}: write SQL files that are named like \
-             `1_name.sql`, or name another folder",
-            listed(files.iter().copied().take(SHOWN)),
-            if files.len() > SHOWN { " and more" } else { "" }
-        )))
+        let has_more = files.len() > SHOWN;
+        let files = listed(files.iter().copied().take(SHOWN));
+        Err(FolderFault::NoMigration { files, has_more }.into_error())
     }
 
     /// Whether a new database would skip a step that is added now: there is an `init/`, and it has
@@ -179,8 +169,7 @@ impl Migrations {
                 }
                 let other = stated.replace((path, name.trim()));
                 if let Some((first, _)) = other.filter(|(_, other)| *other != name.trim()) {
-                    let why = "name different last steps: keep one `-- last-step` line";
-                    return Err(refusal(format!("`{first}` and `{path}` {why}")));
+                    return Err(FolderFault::DifferentLastSteps { first, path }.into_error());
                 }
             }
         }
@@ -221,13 +210,11 @@ impl Migrations {
         let mut found = (0..steps.len()).filter(|&at| fits(&steps[at]));
         match (found.next(), found.next()) {
             (Some(only), None) => Ok(only),
-            (Some(a), Some(b)) => Err(refusal(format!(
-                "`{target}` may be `{}` or `{}`: give the whole name",
-                steps[a].name, steps[b].name
-            ))),
-            (None, _) => Err(refusal(format!(
-                "no migration has the name or version `{target}`: `status` lists them"
-            ))),
+            (Some(a), Some(b)) => {
+                let (one, other) = (&steps[a].name, &steps[b].name);
+                Err(FolderFault::AmbiguousTarget { target, one, other }.into_error())
+            }
+            (None, _) => Err(FolderFault::UnknownTarget { target }.into_error()),
         }
     }
 

@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use sha2::{Digest, Sha256};
 use sqltag_syntax::{SyntaxError, line_and_column};
 
-use crate::error::{Error, Result};
-use crate::migrate::report::wording::refusal;
+use super::fault::{FolderFault, ScriptFault};
+use crate::error::{Error, Fault, Result};
 
 #[derive(Debug)]
 pub(crate) struct Source {
@@ -21,7 +21,7 @@ pub(crate) struct Source {
 impl Source {
     pub(crate) fn new(path: String, bytes: Vec<u8>) -> Result<Self> {
         let mut text = sqltag_syntax::decode_verbatim(bytes)
-            .map_err(|error| refusal(format!("{path}:{error}")))?;
+            .map_err(|why| FolderFault::NotText { path: &path, why }.into_error())?;
         let mut mixes_line_ends = false;
         if text.contains('\r') {
             match text.matches('\n').count() {
@@ -67,11 +67,11 @@ impl Source {
         error.without_location().pointing(&self.text, offset).context(self.place(offset))
     }
 
-    pub(crate) fn refuse(&self, offset: usize, why: &str) -> Error {
-        self.point(refusal(why), offset)
+    pub(crate) fn refuse(&self, offset: usize, fault: impl Fault) -> Error {
+        self.point(fault.into_error(), offset)
     }
 
     pub(crate) fn malformed(&self, error: SyntaxError) -> Error {
-        self.refuse(error.offset, &error.message)
+        self.refuse(error.offset, ScriptFault::Malformed(error))
     }
 }

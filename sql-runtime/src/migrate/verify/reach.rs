@@ -2,6 +2,7 @@
 
 use sqltag_syntax::{Kind, Piece, Token, significant};
 
+use super::fault::VerifyFault;
 use crate::error::Result;
 use crate::migrate::folder::migration::Body;
 use crate::migrate::folder::script::Script;
@@ -53,15 +54,12 @@ fn check_script(script: &Script, allowed: Reach) -> Result<()> {
             Piece::Write(_) => reach_of_statement(&statement.tokens),
             _ => reach_of(&statement.tokens, 0),
         };
-        let why = match reach {
+        let fault = match reach {
             _ if reach <= allowed => continue,
-            Reach::Server => {
-                "this changes the whole server, and not only a scratch database: verify on a \
-                 throwaway server, as `migrate verify` does without `--database-url`"
-            }
-            _ => "this can reach data outside the server, so `verify` does not run it",
+            Reach::Server => VerifyFault::ChangesServer,
+            _ => VerifyFault::ReachesOutside,
         };
-        return Err(script.source().refuse(statement.start, why));
+        return Err(script.source().refuse(statement.start, fault));
     }
     Ok(())
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use super::fault::VerifyFault;
 use super::schema::Schema;
 use crate::client::ClientExt;
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::fragment::ident;
 use crate::migrate::report::outcome::Progress;
-use crate::migrate::report::wording::refusal;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
 use crate::postgres::Pool;
@@ -52,9 +52,7 @@ impl Scratch {
             pool.fetch_scalar(sql!("SELECT pg_catalog.current_database()")).await?;
         // A pooler may send every name to one database.
         if reached != pool.config().database_name() {
-            return Err(refusal(format!(
-                "the name of the scratch database leads to `{reached}`: connect to the server directly"
-            )));
+            return Err(VerifyFault::OtherDatabase { reached }.into_error());
         }
         if owns_server {
             self.roles_before = Some(self.roles().await?);

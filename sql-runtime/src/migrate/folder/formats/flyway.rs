@@ -1,9 +1,9 @@
 //! Flyway and refinery: `V1.1__name.sql`. A `U` in place of the `V` is the way down for Flyway, and
 //! for refinery a step like any other.
 
-use crate::error::Result;
+use crate::error::{Fault, Result};
+use crate::migrate::folder::fault::{FlywayFault, FolderFault};
 use crate::migrate::folder::source::Source;
-use crate::migrate::report::wording::refusal;
 
 /// The version of a name, with dots between its numbers, and the description.
 pub(crate) fn split(name: &str) -> Option<(String, &str)> {
@@ -37,24 +37,18 @@ pub(crate) fn is_undo(name: &str) -> bool {
 }
 
 /// Why a file of one of Flyway's other kinds cannot run.
-pub(crate) fn unsupported(name: &str) -> Option<&'static str> {
+pub(crate) fn unsupported(name: &str) -> Option<FlywayFault> {
     if ["beforeMigrate", "beforeEachMigrate", "afterEachMigrate", "afterMigrate"]
         .iter()
         .any(|it| name.starts_with(it))
     {
-        return Some(
-            "is a callback of Flyway: move its SQL to a file of `hooks/`, such as `after.sql`",
-        );
+        return Some(FlywayFault::Callback);
     }
     let (prefix, _) = name.split_once("__")?;
     if prefix == "R" {
-        return Some(
-            "is a repeatable migration of Flyway, which is not supported: give it a version, \
-             or move its SQL to `hooks/after.sql`",
-        );
+        return Some(FlywayFault::Repeatable);
     }
-    dotted(prefix.strip_prefix('B')?)
-        .map(|_| "is a baseline migration of Flyway, which is not supported: move it to `init/`")
+    dotted(prefix.strip_prefix('B')?).map(|_| FlywayFault::Baseline)
 }
 
 /// What the `.sql.conf` beside a file says.
@@ -80,11 +74,8 @@ impl Options {
                 }
                 ("shouldExecute", "true") | ("encoding", "utf-8" | "utf8") => {}
                 _ => {
-                    return Err(refusal(format!(
-                        "{}:{number}: only `executeInTransaction` and `placeholderReplacement` \
-                         are supported, as true or false: remove this line",
-                        file.path()
-                    )));
+                    return Err(FolderFault::UnsupportedOption { path: file.path(), line: number }
+                        .into_error());
                 }
             }
         }

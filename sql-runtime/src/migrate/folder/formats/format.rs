@@ -1,5 +1,7 @@
 //! What a tool's file has to say for us to read that tool's migrations.
 
+use crate::migrate::folder::fault::MarkerFault;
+
 /// What a comment line means to a tool that keeps both directions in one file.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Marker {
@@ -19,8 +21,8 @@ pub(crate) enum Marker {
     BlockEnd,
     /// It asks for what is done anyway.
     Needless,
-    /// It cannot be honoured. The text has the cause and the fix.
-    Refused(String),
+    /// It cannot be honoured.
+    Refused(MarkerFault),
 }
 
 impl Marker {
@@ -56,6 +58,6 @@ pub(super) fn words(comment: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
-pub(super) fn unknown(tool: &str, known: &str) -> Marker {
-    Marker::Refused(format!("this is no directive of {tool}: write {known}, or reword the comment"))
+pub(super) fn unknown(tool: &'static str, known: &'static str) -> Marker {
+    Marker::Refused(MarkerFault::UnknownDirective { tool, known })
 }

@@ -1,6 +1,7 @@
 //! goose: `-- +goose Up` and its kin, in any case.
 
 use super::format::{Format, Marker, Order, unknown, words};
+use crate::migrate::folder::fault::MarkerFault;
 
 pub(super) const FORMAT: Format = Format {
     tool: "goose",
@@ -21,10 +22,7 @@ fn marker(comment: &str) -> Option<Marker> {
         "+goose statementend" => Marker::BlockEnd,
         "+goose no transaction" => Marker::FileOutsideTransaction,
         "+goose envsub off" => Marker::Needless,
-        "+goose envsub on" => Marker::Refused(
-            "goose's `ENVSUB` is not supported: write the values into the file, and remove this line"
-                .into(),
-        ),
+        "+goose envsub on" => Marker::Refused(MarkerFault::EnvSub),
         "goose down" | "+ goose down" => unknown(FORMAT.tool, KNOWN),
         other if other.starts_with("+goose") => unknown(FORMAT.tool, KNOWN),
         _ => return None,

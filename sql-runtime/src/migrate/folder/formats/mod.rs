@@ -11,6 +11,7 @@ pub(crate) mod tern;
 use sqltag_syntax::{Piece, Token, pieces};
 
 use self::format::{Format, Marker};
+use super::fault::ScriptFault;
 use super::source::Source;
 use crate::error::Result;
 
@@ -43,9 +44,9 @@ pub(crate) fn markers(source: &Source, has_down_file: bool) -> Result<Option<Mar
     let mut tools = FORMATS.into_iter().filter_map(read);
     match (tools.next(), tools.next()) {
         (Some(one), Some(other)) => {
-            let (a, b) = (one.format.tool, other.format.tool);
-            let why = format!("the file has markers of both {a} and {b}: keep those of one tool");
-            Err(source.refuse(other.found[0].0.start, &why))
+            let fault =
+                ScriptFault::MixedMarkers { one: one.format.tool, other: other.format.tool };
+            Err(source.refuse(other.found[0].0.start, fault))
         }
         (Some(only), None) => Ok(Some(only)),
         (None, _) => Ok(read(&node_pg_migrate::FORMAT).and_then(|mut markers| {
