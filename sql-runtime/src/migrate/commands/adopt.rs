@@ -6,7 +6,7 @@ use crate::migrate::adopt::foreign::{ForeignHistory, find};
 use crate::migrate::adopt::guard::{adopted_table, history_elsewhere};
 use crate::migrate::adopt::matching::records;
 use crate::migrate::adopt::tools::TOOLS;
-use crate::migrate::history::entry::settling;
+use crate::migrate::history::fault::settling;
 use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::refusal;

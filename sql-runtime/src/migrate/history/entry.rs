@@ -2,6 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::fault::EntryFault;
 use super::record::Record;
 use crate::migrate::folder::migration::{RUST, parts};
 use crate::migrate::folder::version;
@@ -82,29 +83,17 @@ impl Entry {
     }
 
     /// What is wrong with one that is changed, missing or half-run, and how to mend it.
-    pub(super) fn problem(&self) -> String {
+    pub(super) fn problem(&self) -> EntryFault<'_> {
         let name = &self.name;
         match (self.state, self.namesake()) {
-            (State::Changed, Some(Record { version, name: old, .. })) => format!(
-                "version {version} was applied as `{old}`, so `{name}` has never run: restore `{old}` \
-                 and renumber `{name}`. If they are one step, `repair {name}` accepts it and runs nothing"
-            ),
-            (State::Changed, None) => format!(
-                "`{name}` was edited after it was applied: restore it, or accept it with \
-                 `repair {name}`, which runs nothing"
-            ),
-            (State::Missing, _) if self.is_rust() => format!(
-                "`{name}` is applied, and is written in Rust: migrate from the program that has it, \
-                 or if it is gone for good, forget it with `repair {name}`"
-            ),
-            (State::Missing, _) if self.is_newer => format!(
-                "`{name}` is applied, and is newer than these files: undo it from the release that has it"
-            ),
-            (State::Missing, _) => format!(
-                "`{name}` is applied, and its file is missing: restore it, or forget it with \
-                 `repair {name}`, after which it runs again if its file comes back"
-            ),
-            _ => format!("`{name}` is half-run: {}", settling(name)),
+            (State::Changed, Some(Record { version, name: old, .. })) => {
+                EntryFault::Replaced { version, old, name }
+            }
+            (State::Changed, None) => EntryFault::Edited { name },
+            (State::Missing, _) if self.is_rust() => EntryFault::MissingRust { name },
+            (State::Missing, _) if self.is_newer => EntryFault::Newer { name },
+            (State::Missing, _) => EntryFault::MissingFile { name },
+            _ => EntryFault::HalfRun { name },
         }
     }
 
@@ -117,7 +106,7 @@ impl Entry {
             ));
         }
         if self.is_replaced() {
-            return Some(self.problem());
+            return Some(self.problem().to_string());
         }
         // Code has no checksum that would tell a new name from another step.
         let Record { version, name: old, .. } = self.namesake().filter(|_| self.is_rust())?;
@@ -125,10 +114,4 @@ impl Entry {
             "version {version} was applied as `{old}`: if `{name}` is another step, renumber it"
         ))
     }
-}
-
-pub(crate) fn settling(name: &str) -> String {
-    format!(
-        "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
-    )
 }

@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 use futures_util::future::{Either, select};
 use tokio::time::{sleep, timeout};
 
+use super::fault::HistoryFault;
 use crate::client::{Client, ClientExt};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Fault, Result};
 use crate::migrate::report::outcome::Progress;
 use crate::postgres::{Connection, Pool};
 use crate::{SqlQuery, sql};
@@ -56,11 +57,7 @@ impl Lock {
             let Some(holder) = holder(db).await? else { continue };
             let left = limit.saturating_sub(started.elapsed());
             if left.is_zero() {
-                let message = format!(
-                    "the migration lock is still held after {limit:?}, by {holder}: \
-                     let that finish, or raise the lock timeout"
-                );
-                return Err(Error::new(ErrorKind::Timeout, message));
+                return Err(HistoryFault::LockHeld { limit, holder }.into_error());
             }
             if told.as_ref() != Some(&holder) {
                 tell(Progress::Waiting(told.insert(holder)));

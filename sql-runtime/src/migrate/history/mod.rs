@@ -2,6 +2,7 @@
 
 pub(crate) mod dump;
 pub(crate) mod entry;
+pub(crate) mod fault;
 pub(crate) mod lock;
 pub(crate) mod record;
 pub(crate) mod survey;

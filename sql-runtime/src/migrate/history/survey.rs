@@ -1,13 +1,14 @@
 //! The files against the history.
 
 use super::entry::{Entry, State};
+use super::fault::HistoryFault;
 use super::record::{HALF_RUN, INIT, Record, SKIPPED};
 use super::table::History;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::order::Ranking;
 use crate::migrate::folder::set::Migrations;
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 
 /// The answer of [`Migrator::status`](crate::migrate::Migrator::status).
 #[derive(Debug, Clone)]
@@ -71,7 +72,11 @@ impl Status {
     pub(crate) fn refuse(&self, is_refused: impl Fn(&Entry) -> bool) -> Result<()> {
         let refused = self.entries.iter().filter(|entry| is_refused(entry));
         let problems: Vec<_> = refused.map(Entry::problem).collect();
-        if problems.is_empty() { Ok(()) } else { Err(refusal(problems.join("\n"))) }
+        if problems.is_empty() {
+            Ok(())
+        } else {
+            Err(HistoryFault::Unsettled(problems).into_error())
+        }
     }
 
     pub(crate) fn newer_warning(&self) -> Option<String> {

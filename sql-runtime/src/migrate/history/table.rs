@@ -1,12 +1,13 @@
 //! The history table. Its columns are a promise to users: `docs/migrations.md` gives them.
 
 use super::dump::TableDump;
+use super::fault::HistoryFault;
 use super::record::{ADOPTED, APPLIED, INIT, Record, undone_version, up_half_version};
 use crate::client::{Client, ClientExt};
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::script::Script;
-use crate::migrate::report::wording::{refusal, with_grant};
+use crate::migrate::report::wording::with_grant;
 use crate::query::table_path;
 use crate::{SqlQuery, fragment, sql};
 
@@ -62,9 +63,10 @@ impl History {
             refuse_lost(db, &name).await?;
         }
         let named_schema = named_schema.map(String::from);
-        let schema = found.or(named_schema.clone()).or(current).ok_or_else(|| {
-            refusal(format!("no schema of the search path exists and may be used: create one, grant USAGE on one, or name the history table as `schema.{name}`"))
-        })?;
+        let schema = found
+            .or(named_schema.clone())
+            .or(current)
+            .ok_or_else(|| HistoryFault::NoSchema { name: &name }.into_error())?;
         let table = sql!("{..fragment::ident(&schema)}.{..fragment::ident(&name)}");
         let mut history = Self {
             table,
@@ -171,9 +173,7 @@ impl History {
         if db.execute(change).await.map_err(|error| self.with_access(error))? == 1 {
             return Ok(());
         }
-        Err(refusal(format!(
-            "another runner got to `{name}` first, so this one has left it alone: run again"
-        )))
+        Err(HistoryFault::Overtaken { name }.into_error())
     }
 
     fn remember(&mut self, record: Record) {
@@ -246,10 +246,8 @@ async fn refuse_lost(db: &dyn Client, name: &str) -> Result<()> {
         "SELECT schemaname FROM pg_catalog.pg_tables, pg_catalog.pg_settings
          WHERE tablename = {name} AND name = 'search_path' AND source IN ('database', 'user', 'database user')"
     );
-    db.fetch_column::<String>(elsewhere).await?.first().map_or(Ok(()), |schema| {
-        Err(refusal(format!(
-            "`{schema}.{name}` is not on the search path: name the history table with its schema, \
-             so that nothing runs twice"
-        )))
-    })
+    db.fetch_column::<String>(elsewhere)
+        .await?
+        .first()
+        .map_or(Ok(()), |schema| Err(HistoryFault::OffSearchPath { schema, name }.into_error()))
 }

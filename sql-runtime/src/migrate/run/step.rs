@@ -12,7 +12,7 @@ use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::{Body, Migration};
-use crate::migrate::history::entry::settling;
+use crate::migrate::history::fault::settling;
 use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Progress, Step};
 use crate::migrate::report::wording::with_grant;
