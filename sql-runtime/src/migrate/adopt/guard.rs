@@ -1,14 +1,15 @@
 //! Keeps steps from running that another tool has applied.
 
+use super::fault::AdoptFault;
 use super::foreign::{ForeignHistory, find};
 use super::matching::records;
 use super::tools::own_tables;
 use crate::client::{Client, ClientExt};
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::history::record::{ADOPTED, BASELINE};
 use crate::migrate::history::table::History;
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 use crate::sql;
 
 /// Fails where another tool's history has steps that ours lacks. Returns a warning if one may have.
@@ -25,11 +26,7 @@ pub(crate) async fn refuse_foreign(
     else {
         return history_elsewhere(db).await;
     };
-    Err(refusal(format!(
-        "`{table}` holds another tool's history, that of {}: run `adopt` to take it over, so that \
-         nothing runs twice. If it is about other migrations than these, run `baseline none`",
-        tool.name
-    )))
+    Err(AdoptFault::NotAdopted { table, tool: tool.name }.into_error())
 }
 
 /// The table that has been adopted.
@@ -47,11 +44,7 @@ async fn refuse_late_steps(db: &dyn Client, history: &History, steps: &[Migratio
         let late = unknown.iter().filter(|step| theirs.iter().any(|it| it.version == step.key()));
         let late = listed(late.map(|step| step.name.as_str()));
         if !late.is_empty() {
-            return Err(refusal(format!(
-                "{} has applied {late} since its history was adopted: stop using it, and run \
-                 `adopt` again. If that is not so, drop or rename `{table}`",
-                other.tool.name
-            )));
+            return Err(AdoptFault::LateSteps { tool: other.tool.name, late, table }.into_error());
         }
     }
     Ok(())

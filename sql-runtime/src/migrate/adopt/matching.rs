@@ -1,12 +1,12 @@
 //! Turns another tool's history into rows of ours.
 
+use super::fault::AdoptFault;
 use super::foreign::{Foreign, ForeignHistory};
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::{Migration, parts};
 use crate::migrate::folder::order::Ranking;
 use crate::migrate::folder::version::{self, Release};
 use crate::migrate::history::record::{APPLIED, HALF_RUN, INIT, Record};
-use crate::migrate::report::wording::refusal;
 
 /// The rows for one history, in the order applied. Those that have a file have its checksum.
 pub(crate) fn records(history: &ForeignHistory, steps: &[Migration]) -> Result<Vec<Record>> {
@@ -32,10 +32,8 @@ pub(crate) fn records(history: &ForeignHistory, steps: &[Migration]) -> Result<V
             }
         }
         if let Some(twin) = records.iter().find(|twin| twin.version == record.version) {
-            return Err(refusal(format!(
-                "`{}` and `{}` in `{}` have the same version: renumber one there",
-                twin.name, row.name, history.table
-            )));
+            let (twin, name, table) = (&twin.name, &row.name, &history.table);
+            return Err(AdoptFault::SameVersion { twin, name, table }.into_error());
         }
         records.push(Record {
             batch: row.batch.or_else(|| batches.next()).unwrap_or(0),
@@ -59,10 +57,7 @@ fn earlier<'a>(row: &Foreign, record: &Record, steps: &'a [Migration]) -> Result
             steps.partition_point(|step| ranking.rank(step.parts().1, step.is_folder) < rank);
         return Ok(&steps[..count]);
     }
-    Err(refusal(format!(
-        "no migration has the version `{}` that the database is at: add its file",
-        row.name
-    )))
+    Err(AdoptFault::UnknownVersion { version: &row.name }.into_error())
 }
 
 /// The row of the step with that version, or else one without a file.
@@ -92,10 +87,8 @@ fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
         [] => {}
         [step] => return Ok(Record::of(step, 0, state)),
         [a, b, ..] => {
-            return Err(refusal(format!(
-                "the applied `{name}` may be `{}` or `{}`: give one another version",
-                a.name, b.name
-            )));
+            let (one, other) = (&a.name, &b.name);
+            return Err(AdoptFault::AmbiguousStep { name, one, other }.into_error());
         }
     }
     let prefix = release.as_ref().map(Release::prefix).unwrap_or_default();
@@ -105,11 +98,9 @@ fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
         }
         None => Ok(Record::new(prefix + version::number(&digits), name, 0, state)),
         Some(step) if digits.is_empty() => Ok(Record::of(step, 0, state)),
-        Some(step) => Err(refusal(format!(
-            "`{}` looks like the applied `{name}` under another version, and would run again: \
-             give it the version {digits}, or add an empty `{stem}.sql` if they differ",
-            step.origin()
-        ))),
+        Some(step) => {
+            Err(AdoptFault::Renumbered { step: step.origin(), name, digits, stem }.into_error())
+        }
     }
 }
 

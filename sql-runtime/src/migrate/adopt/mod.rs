@@ -1,6 +1,7 @@
 //! Other tools' histories.
 
 pub(crate) mod checksums;
+mod fault;
 pub(crate) mod foreign;
 pub(crate) mod guard;
 pub(crate) mod matching;

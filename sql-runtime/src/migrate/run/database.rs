@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 use tokio::time::{sleep, timeout};
 
+use super::fault::RunFault;
 use super::log::Log;
 use super::migrator::Migrator;
 use crate::client::Client;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::fragment::ident;
 use crate::migrate::report::outcome::{Action, Progress, Report};
 use crate::migrate::report::wording::{with_grant, without_own_source};
@@ -63,8 +64,7 @@ impl Migrator {
             }
             sleep(left.min(Duration::from_millis(200))).await;
         }
-        let error =
-            last.unwrap_or_else(|| Error::new(ErrorKind::Unreachable, "it does not answer"));
+        let error = last.unwrap_or_else(|| RunFault::NoAnswer.into_error());
         Err(error.context(format_args!("the database is still not ready after {:?}", self.wait)))
     }
 

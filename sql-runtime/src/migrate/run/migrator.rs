@@ -4,13 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::error::Result;
+use super::fault::RunFault;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::hook::{Function, HookContext, Moment, Phase};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::set::Migrations;
 use crate::migrate::folder::version::{self, Release};
 use crate::migrate::report::outcome::Progress;
-use crate::migrate::report::wording::refusal;
 use crate::postgres::Pool;
 
 type Listener = dyn Fn(Progress<'_>) + Send + Sync;
@@ -150,9 +150,7 @@ impl Migrator {
         let (steps, Some(current)) = (self.steps(), &self.current_version) else {
             return Ok(self.steps().len());
         };
-        let malformed = || {
-            refusal(format!("the current version `{current}` is no version: write one like `1.2`"))
-        };
+        let malformed = || RunFault::MalformedCurrentVersion { current }.into_error();
         if steps.is_empty() || steps.iter().any(|step| step.parts().0.is_some()) {
             let release = Release::parse(current).ok_or_else(malformed)?;
             return Ok(steps.partition_point(|step| step.release() <= release));

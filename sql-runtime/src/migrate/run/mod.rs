@@ -1,6 +1,7 @@
 //! Runs steps on one connection.
 
 pub(crate) mod database;
+mod fault;
 pub(crate) mod log;
 pub(crate) mod migrator;
 pub(crate) mod retry;
