@@ -1,6 +1,7 @@
 //! `adopt`.
 
-use crate::error::Result;
+use super::fault::CommandFault;
+use crate::error::{Fault, Result};
 use crate::migrate::adopt::checksums::edited;
 use crate::migrate::adopt::foreign::{ForeignHistory, find};
 use crate::migrate::adopt::guard::{adopted_table, history_elsewhere};
@@ -9,7 +10,6 @@ use crate::migrate::adopt::tools::TOOLS;
 use crate::migrate::history::fault::settling;
 use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
-use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -110,14 +110,10 @@ impl Run<'_> {
 
 fn nothing_to_adopt(table: Option<&str>, elsewhere: Option<String>) -> crate::Error {
     let tools = TOOLS.each_ref().map(|tool| tool.name).join(", ");
-    refusal(match (table, elsewhere) {
-        (None, Some(elsewhere)) => format!("there is no history to adopt here, but {elsewhere}"),
-        (Some(table), _) => format!(
-            "there is no history to adopt: `{table}` is missing, empty, or no table of {tools}"
-        ),
-        (None, None) => format!(
-            "there is no history to adopt: the tables of {tools} are missing or empty. Name another \
-             table with `--from`; or run `latest` on a new database, and `baseline` on one built by hand"
-        ),
-    })
+    let fault = match (table, elsewhere) {
+        (None, Some(elsewhere)) => CommandFault::HistoryElsewhere { elsewhere },
+        (Some(table), _) => CommandFault::NoHistoryInTable { table, tools },
+        (None, None) => CommandFault::NoHistory { tools },
+    };
+    fault.into_error()
 }

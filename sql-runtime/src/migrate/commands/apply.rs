@@ -1,14 +1,15 @@
 //! `latest` and `up`.
 
+use super::fault::CommandFault;
 use super::options::{InitOptions, LatestOptions};
 use super::revert::ways_back;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::adopt::stand_in;
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Action, Report};
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 use crate::migrate::run::database::{advise, is_missing};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
@@ -72,7 +73,8 @@ impl Migrator {
             let Some(at) = named.or_else(next) else { return Ok(()) };
             let pending = self.pending(&run.history, at..at + 1, &mut run.log);
             if pending.is_empty() {
-                return Err(refusal(format!("`{}` is applied already", self.steps()[at].name)));
+                let name = &self.steps()[at].name;
+                return Err(CommandFault::AlreadyApplied { name }.into_error());
             }
             run.apply(&pending, Phase::Migrate, false).await
         };
@@ -82,28 +84,20 @@ impl Migrator {
 
     fn within(&self, cap: usize, target: &str) -> Result<usize> {
         let at = self.migrations.position(target)?;
-        let why = || {
-            refusal(format!(
-                "`{target}` is past the current version: raise that, or use `latest --force`"
-            ))
-        };
+        let why = || CommandFault::PastCurrentVersion { target }.into_error();
         if at < cap { Ok(at) } else { Err(why()) }
     }
 
     fn needs_init(&self, history: &History, allowed: bool) -> Result<bool> {
         match self.lacks_init(history) {
-            true if !allowed => {
-                Err(refusal("the database is not initialised: run `init`, or `latest --init`"))
-            }
+            true if !allowed => Err(CommandFault::NotInitialised.into_error()),
             lacks => Ok(lacks),
         }
     }
 
     fn check_init_reaches(&self, end: usize) -> Result<()> {
         if end < self.covered_by_init()? {
-            return Err(refusal(
-                "`init/` makes the schema of a later step, so it cannot stop earlier: leave out `--to`",
-            ));
+            return Err(CommandFault::TargetBeforeInit.into_error());
         }
         Ok(())
     }

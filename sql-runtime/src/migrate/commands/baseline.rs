@@ -1,12 +1,12 @@
 //! `baseline`.
 
+use super::fault::CommandFault;
 use crate::client::ClientExt;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::adopt::foreign::find;
 use crate::migrate::history::entry::State;
 use crate::migrate::history::record::{ADOPTED, APPLIED, BASELINE, INIT, Record};
 use crate::migrate::report::outcome::{Action, Report};
-use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -50,7 +50,7 @@ impl Run<'_> {
         let migrator = self.migrator;
         migrator.survey(&self.history).refuse(|entry| entry.state == State::HalfRun)?;
         if count > 0 && self.history.records.is_empty() && self.is_empty().await? {
-            return Err(refusal("the database is empty, so no step is in it: run `latest`"));
+            return Err(CommandFault::EmptyDatabase.into_error());
         }
         let mut records = Vec::new();
         let mut sets_aside = false;

@@ -1,7 +1,8 @@
 //! `init`.
 
+use super::fault::CommandFault;
 use super::options::InitOptions;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::folder::hook::Phase;
 use crate::migrate::folder::migration::Migration;
@@ -10,7 +11,7 @@ use crate::migrate::history::entry::State;
 use crate::migrate::history::record::{APPLIED, INIT, Record, SKIPPED};
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Action, Report};
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -48,9 +49,7 @@ impl Migrator {
         let Some((path, name)) = self.migrations.last_step_of_init()? else { return Ok(cap) };
         let count = self.migrations.count_through(name).map_err(|error| error.context(path))?;
         if count > cap {
-            let why =
-                "is past the current version, so `init/` would make too new a schema: raise that";
-            return Err(refusal(format!("{path}: the last step `{name}` {why}")));
+            return Err(CommandFault::InitPastCurrentVersion { path, name }.into_error());
         }
         Ok(count)
     }
@@ -81,10 +80,8 @@ impl Migrator {
             .find(|name| !scripts.iter().any(|script| is(script, name)))
         {
             let known = listed(scripts.iter().map(|script| script.parts().1));
-            return Err(refusal(format!(
-                "`init/` has no script `{unknown}`: it has {}",
-                if known.is_empty() { "none" } else { &known }
-            )));
+            let known = if known.is_empty() { "none" } else { &known };
+            return Err(CommandFault::UnknownInitScript { unknown, known }.into_error());
         }
         let due = |script: &&Migration| {
             let named = |names: &[String]| names.iter().any(|name| is(script, name));

@@ -3,6 +3,7 @@
 pub(crate) mod adopt;
 pub(crate) mod apply;
 pub(crate) mod baseline;
+mod fault;
 pub(crate) mod init;
 pub(crate) mod options;
 pub(crate) mod repair;

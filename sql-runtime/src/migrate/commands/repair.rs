@@ -1,12 +1,12 @@
 //! `repair`.
 
+use super::fault::CommandFault;
 use super::options::Repair;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::version;
 use crate::migrate::history::entry::{Entry, State};
 use crate::migrate::history::record::{APPLIED, Record};
 use crate::migrate::report::outcome::{Action, Report};
-use crate::migrate::report::wording::refusal;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -39,10 +39,12 @@ impl Migrator {
             };
             status.entries.retain(|entry| entry.name == *own || is_version(entry));
             if !status.entries.iter().any(|entry| entry.state == State::HalfRun || is_by_name) {
-                let what = if is_by_name { "edited or missing" } else { "half-run" };
-                return Err(refusal(format!(
-                    "`{name}` is no {what} migration: `status` lists those"
-                )));
+                let fault = if is_by_name {
+                    CommandFault::NotEditedOrMissing { name }
+                } else {
+                    CommandFault::NotHalfRun { name }
+                };
+                return Err(fault.into_error());
             }
             if !is_by_name {
                 return Ok(status.entries);

@@ -1,13 +1,14 @@
 //! `rollback` and `down`.
 
+use super::fault::CommandFault;
 use super::options::Rollback;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::folder::migration::{Body, Migration};
 use crate::migrate::history::entry::{Entry, State};
 use crate::migrate::history::record::Record;
 use crate::migrate::report::outcome::Report;
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -43,7 +44,7 @@ impl Migrator {
             None => Ok(applied.last().cloned().into_iter().collect()),
             Some(step) => match applied.iter().find(|record| record.version == step.key()) {
                 Some(record) => Ok(vec![record.clone()]),
-                None => Err(refusal(format!("`{}` is not applied", step.name))),
+                None => Err(CommandFault::NotApplied { name: &step.name }.into_error()),
             },
         })
         .await
@@ -61,14 +62,14 @@ impl Migrator {
             let mut steps = Vec::new();
             for record in choose(&applied)?.iter().rev() {
                 let step = self.steps().iter().find(|step| step.key() == record.version);
-                steps.push(step.ok_or_else(|| {
-                    refusal(format!("`{}` has no file, and so no `down`: write both", record.name))
-                })?);
+                steps.push(
+                    step.ok_or_else(|| CommandFault::NoFile { name: &record.name }.into_error())?,
+                );
             }
             let is_chosen = |entry: &&Entry| steps.iter().any(|step| step.name == entry.name);
             let undone = status.entries.iter().filter(is_chosen).find(|it| it.ran_both_halves);
-            if let Some(why) = undone.and_then(Entry::warning) {
-                return Err(refusal(format!("nothing was run: {why}")));
+            if let Some(warning) = undone.and_then(Entry::warning) {
+                return Err(CommandFault::RanBothHalves { warning }.into_error());
             }
             run.revert(&steps).await
         };
@@ -82,10 +83,7 @@ pub(crate) fn ways_back<'a>(steps: &[&'a Migration]) -> Result<Vec<&'a Body>> {
     let lacking: Vec<_> =
         steps.iter().filter(|step| step.down.is_none()).map(|step| step.name.as_str()).collect();
     if !lacking.is_empty() {
-        return Err(refusal(format!(
-            "there is no `down` for {}: write one; nothing was run",
-            listed(lacking)
-        )));
+        return Err(CommandFault::NoWayDown { steps: listed(lacking) }.into_error());
     }
     steps
         .iter()

@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use super::fault::CommandFault;
 use super::options::{InitOptions, VerifyOptions};
 use crate::client::Client;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Fault, Result};
 use crate::migrate::adopt::stand_in;
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::report::outcome::{Action, Report, Step};
-use crate::migrate::report::wording::{listed, refusal};
+use crate::migrate::report::wording::listed;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -82,7 +83,7 @@ impl Migrator {
         if trial.faults.is_empty() {
             return Ok(trial.log.report);
         }
-        Err(refusal(format!("the migrations do not verify:\n- {}", trial.faults.join("\n- "))))
+        Err(CommandFault::NotVerified { faults: trial.faults }.into_error())
     }
 }
 

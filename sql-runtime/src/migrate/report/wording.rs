@@ -1,10 +1,6 @@
 //! What the messages share.
 
-use crate::error::{Error, ErrorKind};
-
-pub(crate) fn refusal(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Migration, message)
-}
+use crate::error::Error;
 
 /// Names as a message lists them.
 pub(crate) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {

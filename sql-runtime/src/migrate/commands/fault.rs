@@ -1,0 +1,56 @@
+//! Why a command is refused.
+
+use crate::error::{ErrorKind, Fault};
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum CommandFault<'a> {
+    #[error("`{name}` is applied already")]
+    AlreadyApplied { name: &'a str },
+    #[error("`{target}` is past the current version: raise that, or use `latest --force`")]
+    PastCurrentVersion { target: &'a str },
+    #[error("the database is not initialised: run `init`, or `latest --init`")]
+    NotInitialised,
+    #[error(
+        "`init/` makes the schema of a later step, so it cannot stop earlier: leave out `--to`"
+    )]
+    TargetBeforeInit,
+    #[error(
+        "{path}: the last step `{name}` is past the current version, so `init/` would make too \
+         new a schema: raise that"
+    )]
+    InitPastCurrentVersion { path: &'a str, name: &'a str },
+    #[error("`init/` has no script `{unknown}`: it has {known}")]
+    UnknownInitScript { unknown: &'a str, known: &'a str },
+    #[error("`{name}` is not applied")]
+    NotApplied { name: &'a str },
+    #[error("`{name}` has no file, and so no `down`: write both")]
+    NoFile { name: &'a str },
+    #[error("nothing was run: {warning}")]
+    RanBothHalves { warning: String },
+    #[error("there is no `down` for {steps}: write one; nothing was run")]
+    NoWayDown { steps: String },
+    #[error("`{name}` is no edited or missing migration: `status` lists those")]
+    NotEditedOrMissing { name: &'a str },
+    #[error("`{name}` is no half-run migration: `status` lists those")]
+    NotHalfRun { name: &'a str },
+    #[error("the database is empty, so no step is in it: run `latest`")]
+    EmptyDatabase,
+    #[error("there is no history to adopt here, but {elsewhere}")]
+    HistoryElsewhere { elsewhere: String },
+    #[error("there is no history to adopt: `{table}` is missing, empty, or no table of {tools}")]
+    NoHistoryInTable { table: &'a str, tools: String },
+    #[error(
+        "there is no history to adopt: the tables of {tools} are missing or empty. Name another \
+         table with `--from`; or run `latest` on a new database, and `baseline` on one built by \
+         hand"
+    )]
+    NoHistory { tools: String },
+    #[error("the migrations do not verify:\n- {}", .faults.join("\n- "))]
+    NotVerified { faults: Vec<String> },
+}
+
+impl Fault for CommandFault<'_> {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Migration
+    }
+}
