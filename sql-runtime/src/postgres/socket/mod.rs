@@ -9,8 +9,4 @@ pub(super) mod route;
 pub(super) mod stream;
 #[cfg(feature = "tls")]
 mod tls;
-#[cfg(feature = "tls")]
-mod tls_files;
-#[cfg(feature = "tls")]
-mod verify;
 pub(super) mod wire;

@@ -11,7 +11,7 @@ use tokio_postgres::CancelToken;
 use super::roaming::{Roaming, Stream};
 use super::stream::{Handshaken, Socket};
 #[cfg(feature = "tls")]
-use super::tls::Connector;
+use super::tls::connector::Connector;
 use crate::config::{Host, Server};
 use crate::error::Result;
 
@@ -103,7 +103,7 @@ pub(crate) async fn send_cancel_by_driver(token: &CancelToken) {
     let _plain = token.cancel_query(tokio_postgres::NoTls).await;
     #[cfg(feature = "tls")]
     if _plain.is_err()
-        && let Ok(tls) = super::tls::ForCancel::new()
+        && let Ok(tls) = super::tls::connector::ForCancel::new()
     {
         let _ = token.cancel_query(tls).await;
     }

@@ -15,11 +15,11 @@ use tokio_rustls::TlsConnector;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
-use super::stream::{Io, Socket};
-use super::tls_files::{read_all, read_key, unusable};
+use super::files::{read_all, read_key, unusable};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
 use crate::error::{Error, Result};
+use crate::postgres::socket::stream::{Io, Socket};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
@@ -122,13 +122,13 @@ fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
 /// TLS for a cancel request on a foreign connection that insists on it. We lack the program's roots,
 /// so it checks nothing. The request holds no password, and goes to that connection's own address.
 #[derive(Clone)]
-pub(super) struct ForCancel {
+pub(crate) struct ForCancel {
     connector: Connector,
     host: String,
 }
 
 impl ForCancel {
-    pub(super) fn new() -> Result<Self> {
+    pub(crate) fn new() -> Result<Self> {
         // The driver has asked the server for TLS already.
         let settings = Tls { mode: SslMode::Require, direct: true, ..Tls::none() };
         Ok(Self { connector: Connector::new(&settings)?, host: String::new() })

@@ -13,7 +13,7 @@ use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
 use x509_cert::{Certificate, TbsCertificate, Version};
 
-use super::tls_files::{read_all, unusable};
+use super::files::{read_all, unusable};
 use crate::config::{SslMode, Tls};
 use crate::error::{Error, Result};
 

@@ -1,0 +1,5 @@
+//! TLS, with libpq's files and its verdicts on certificates.
+
+pub(super) mod connector;
+mod files;
+mod verify;
