@@ -19,7 +19,6 @@ pub(crate) trait Fault: std::error::Error + Sized {
     }
 
     /// Ends the message with that of `cause`, and keeps `cause` for [`Error::downcast_ref`].
-    #[cfg(any(feature = "migrate", feature = "mock", feature = "testing"))]
     fn because_of(self, cause: std::io::Error) -> Error {
         let message = format!("{self}: {cause}");
         self.into_error().with_message(message).caused_by(cause.into())

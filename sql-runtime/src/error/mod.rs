@@ -197,19 +197,6 @@ impl Error {
         Self::new(kind, message).edit(|inner| inner.server = server)
     }
 
-    pub(crate) fn invalid_query(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::InvalidQuery, message)
-    }
-
-    #[cfg(feature = "tls")]
-    pub(crate) fn invalid_config(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::InvalidConfig, message)
-    }
-
-    pub(crate) fn io(doing: impl std::fmt::Display, error: std::io::Error) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {doing}: {error}")).caused_by(error.into())
-    }
-
     fn edit(mut self, change: impl FnOnce(&mut Inner)) -> Self {
         change(Arc::make_mut(&mut self.0));
         self

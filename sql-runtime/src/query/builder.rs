@@ -38,10 +38,6 @@ impl Builder {
         if fails { self.fail(fault.into_error()) } else { self }
     }
 
-    pub(crate) fn refuse_if(&mut self, refused: bool, why: impl FnOnce() -> String) -> &mut Self {
-        if refused { self.fail(Error::invalid_query(why())) } else { self }
-    }
-
     pub(crate) fn ident(&mut self, name: &str) -> &mut Self {
         if let Err(error) = check_name(name) {
             return self.fail(error);

@@ -14,7 +14,7 @@ use tokio_postgres::error::SqlState;
 use super::copy_statement::{begin_and_prepare, expect};
 use super::fault::CopyFault;
 use super::feed::feed;
-use crate::error::{Error, Fault, Result};
+use crate::error::{Fault, Result};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
@@ -47,7 +47,7 @@ pub(crate) async fn copy_in_raw(
     let chunks = stream::try_unfold((data, BytesMut::new()), |(data, mut buffer)| async move {
         buffer.reserve(CHUNK);
         let read = data.read_buf(&mut buffer).await;
-        let size = read.map_err(|error| Error::io("read the data to copy", error))?;
+        let size = read.map_err(|error| CopyFault::Read.because_of(error))?;
         Ok((size > 0).then(|| (buffer.split().freeze(), (data, buffer))))
     });
     supply.run(chunks, target.submit(work, limit)?).await

@@ -12,8 +12,9 @@ use tokio_postgres::Statement;
 
 use super::copy_in::CHUNK;
 use super::copy_statement::{begin_and_prepare, expect};
+use super::fault::CopyFault;
 use super::feed::dropped;
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
@@ -115,6 +116,6 @@ async fn pass_on(
     }
     drop(sender);
     let outcome = backend.wait_for_caller(limit, outcome).await?.map_err(|_| dropped())?;
-    let bytes = outcome.map_err(|error| Error::io("write the copied data", error))?;
+    let bytes = outcome.map_err(|error| CopyFault::Write.because_of(error))?;
     Ok(Copied { rows, bytes })
 }

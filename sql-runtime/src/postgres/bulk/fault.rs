@@ -16,6 +16,10 @@ pub(super) enum CopyFault<'a> {
     Dropped,
     #[error("the server sent an error during the COPY")]
     CutShort,
+    #[error("cannot read the data to copy")]
+    Read,
+    #[error("cannot write the copied data")]
+    Write,
 }
 
 impl Fault for CopyFault<'_> {
@@ -23,6 +27,7 @@ impl Fault for CopyFault<'_> {
         match self {
             Self::Dropped => ErrorKind::Closed,
             Self::CutShort => ErrorKind::Database,
+            Self::Read | Self::Write => ErrorKind::Io,
             _ => ErrorKind::InvalidQuery,
         }
     }

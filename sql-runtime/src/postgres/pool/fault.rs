@@ -23,6 +23,8 @@ pub(super) enum PoolFault {
         "a COPY is under way on this connection: let it finish, and feed it from another connection"
     )]
     CopyUnderWay,
+    #[error("`listen` was given no channels: name at least one")]
+    NoChannels,
     #[error("`LISTEN` got no answer within {0:?}")]
     ListenUnanswered(Duration),
     #[error("the program's pool gave no connection: {0}")]
@@ -43,7 +45,9 @@ impl Fault for PoolFault {
             Self::SlowLogin(_) | Self::Exhausted { .. } | Self::ListenUnanswered(_) => {
                 ErrorKind::Timeout
             }
-            Self::CopyUnderWay | Self::BeginOnBorrowed => ErrorKind::InvalidQuery,
+            Self::CopyUnderWay | Self::NoChannels | Self::BeginOnBorrowed => {
+                ErrorKind::InvalidQuery
+            }
             Self::NotLent(PoolError::Timeout(_)) => ErrorKind::Timeout,
             Self::NotLent(PoolError::Closed) => ErrorKind::Closed,
             Self::NotLent(PoolError::NoRuntimeSpecified) => ErrorKind::InvalidConfig,

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 
+use super::fault::PoolFault;
 use super::listen_connection::{Notifications, subscribe};
 use crate::error::{ErrorKind, Result};
 use crate::postgres::session::shared::Shared;
@@ -81,9 +82,7 @@ impl Listener {
     pub(crate) fn subscription(channels: impl IntoIterator<Item: AsRef<str>>) -> Result<SqlQuery> {
         let mut channels = channels.into_iter().peekable();
         Builder::new("")
-            .refuse_if(channels.peek().is_none(), || {
-                "`listen` was given no channels: name at least one".into()
-            })
+            .fail_if(channels.peek().is_none(), PoolFault::NoChannels)
             .each("; ", channels, |out, channel| out.sql("LISTEN ").ident(channel.as_ref()))
             .finish_at(None)
     }

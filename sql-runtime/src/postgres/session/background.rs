@@ -8,7 +8,8 @@ use std::thread;
 use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle};
 
-use crate::error::{Error, Result};
+use super::fault::SessionFault;
+use crate::error::{Fault, Result};
 
 /// The thread's runtime. The first call starts it, and it never ends.
 pub(crate) fn runtime() -> Result<&'static Handle> {
@@ -18,7 +19,7 @@ pub(crate) fn runtime() -> Result<&'static Handle> {
     if let Some(runtime) = RUNTIME.get() {
         return Ok(runtime);
     }
-    let runtime = start().map_err(|error| Error::io("start the pool's thread", error))?;
+    let runtime = start().map_err(|error| SessionFault::NoThread.because_of(error))?;
     Ok(RUNTIME.get_or_init(|| runtime))
 }
 
@@ -47,5 +48,5 @@ pub(super) async fn on_own_thread<T: Send + 'static>(
     let runtime = runtime()?;
     // tokio panics if the system has no thread to spare, and the outer task catches that.
     let thread = runtime.spawn(async { runtime.spawn_blocking(|| runtime.block_on(work)).await });
-    thread.await.flatten().map_err(|error| Error::io("run a login", error.into()))?
+    thread.await.flatten().map_err(|error| SessionFault::NoLogin.because_of(error.into()))?
 }

@@ -23,9 +23,9 @@ pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
             _ => error,
         };
     }
-    match error.source() {
-        Some(source) if source.is::<Unsendable>() => Error::invalid_query(source.to_string()),
-        _ => lost(LoginFault::Lost(describe(error)).into_error()),
+    match error.source().and_then(|source| source.downcast_ref::<Unsendable>()) {
+        Some(value) => Error::new(ErrorKind::InvalidQuery, value.to_string()),
+        None => lost(LoginFault::Lost(describe(error)).into_error()),
     }
 }
 
