@@ -70,7 +70,9 @@ impl Environment {
     pub(super) fn fill(&self, pairs: &mut Pairs) -> Result<()> {
         let refused = REFUSED.iter().map(|&(key, variable, ..)| (key, variable));
         for (key, variable) in HONOURED.iter().copied().chain(refused) {
-            if let Some(value) = self.get(variable).filter(|_| !pairs.contains_key(key)) {
+            let is_set =
+                pairs.contains_key(key) || (key == "requiressl" && pairs.contains_key("sslmode"));
+            if let Some(value) = self.get(variable).filter(|_| !is_set) {
                 keys::insert(pairs, key, value.into()).map_err(|error| error.context(variable))?;
             }
         }

@@ -120,6 +120,8 @@ pub(super) fn is_known(key: &str) -> bool {
 pub(super) fn insert(pairs: &mut Pairs, key: &str, value: String) -> Result<()> {
     let refuse = |advice| Err(ConfigFault::UnsupportedKey { key, advice }.into_error());
     let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
+    // libpq reads it as an `sslmode`, in its place among the others.
+    let key = if key == "requiressl" && value == "1" { "ssl" } else { key };
     if HONOURED.iter().any(|(own, _)| *own == key) {
         pairs.insert(key.into(), value);
     } else if key == "ssl" {

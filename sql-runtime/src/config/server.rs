@@ -309,7 +309,6 @@ impl Values {
         let system_roots = self.text("sslrootcert") == Some("system");
         let mode = match self.text("sslmode") {
             None if system_roots => VerifyFull,
-            None if self.text("requiressl") == Some("1") => Require,
             _ => self.choice(
                 "sslmode",
                 &[

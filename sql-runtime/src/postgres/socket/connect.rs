@@ -116,10 +116,14 @@ async fn log_in(server: &Server, host: &Host, address: Option<SocketAddr>) -> Re
     }
     let route = |with_tls: bool| if with_tls { plain.secured(server) } else { Ok(plain.clone()) };
     let first_route = route(mode != SslMode::Allow)?;
-    let socket = open(server, &first_route).await;
-    let tried_tls = socket.as_ref().map_or(true, Socket::is_encrypted);
-    let may_try_again = mode == SslMode::Allow || (mode == SslMode::Prefer && tried_tls);
-    let first = match async { start(server, &first_route, socket?).await }.await {
+    let socket = first_route.open(Some(server)).await;
+    // What only we cannot encrypt must not go in the clear without a word.
+    let may_go_plain = socket
+        .as_ref()
+        .map_or_else(|error| error.kind() != io::ErrorKind::Unsupported, Socket::is_encrypted);
+    let may_try_again = mode == SslMode::Allow || (mode == SslMode::Prefer && may_go_plain);
+    let first = match async { start(server, &first_route, socket.map_err(not_opened)?).await }.await
+    {
         Err(error) if may_try_again && error.kind() == ErrorKind::Rejected => error,
         result => return result,
     };
@@ -131,10 +135,18 @@ async fn log_in(server: &Server, host: &Host, address: Option<SocketAddr>) -> Re
 }
 
 async fn open(server: &Server, route: &Route) -> Result<Socket> {
-    route.open(Some(server)).await.map_err(|error| match error.kind() {
+    route.open(Some(server)).await.map_err(not_opened)
+}
+
+fn not_opened(error: io::Error) -> Error {
+    match error.kind() {
         io::ErrorKind::InvalidData => LoginFault::Tls(error).into_error(),
+        // The system's own errors have a number.
+        io::ErrorKind::Unsupported if error.raw_os_error().is_none() => LoginFault::Tls(error)
+            .into_error()
+            .with_hint("to connect without encryption, write `sslmode=disable`"),
         _ => LoginFault::Socket(error).into_error(),
-    })
+    }
 }
 
 async fn start(server: &Server, route: &Route, socket: Socket) -> Result<Login> {

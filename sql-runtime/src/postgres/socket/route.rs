@@ -42,7 +42,7 @@ impl Route {
     pub(super) fn secured(&self, server: &Server) -> Result<Self> {
         Ok(Self {
             #[cfg(feature = "tls")]
-            tls: Some(Connector::new(&server.tls)?),
+            tls: Some(Connector::new(&server.tls, &self.host.name)?),
             ..self.clone()
         })
     }
@@ -103,7 +103,7 @@ pub(crate) async fn send_cancel_by_driver(token: &CancelToken) {
     let _plain = token.cancel_query(tokio_postgres::NoTls).await;
     #[cfg(feature = "tls")]
     if _plain.is_err()
-        && let Ok(tls) = super::tls::connector::ForCancel::new()
+        && let Ok(tls) = super::tls::for_cancel::ForCancel::new()
     {
         let _ = token.cancel_query(tls).await;
     }

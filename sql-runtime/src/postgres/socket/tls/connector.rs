@@ -4,24 +4,28 @@ use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{ClientConfig, version};
+use rustls::{AlertDescription, CertificateError, ClientConfig, OtherError, version};
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio_postgres::tls::{MakeTlsConnect, TlsConnect};
 use tokio_rustls::TlsConnector;
 use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
+use super::chain::Trust;
+use super::fault::{FileFault, NegotiationFault, Rejection, SettingsFault, Unsupported};
 use super::files::{read_all, read_key, unusable};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
-use crate::error::{Error, Result};
+use crate::error::{Fault, Result};
 use crate::postgres::socket::stream::{Io, Socket};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
+
+/// Its name in ALPN.
+const PROTOCOL: &[u8] = b"postgresql";
 
 #[derive(Clone)]
 pub(crate) struct Connector {
@@ -33,7 +37,7 @@ pub(crate) struct Connector {
 
 impl Connector {
     /// Reads the files for each connection, so that renewed certificates are picked up.
-    pub(crate) fn new(settings: &Tls) -> Result<Self> {
+    pub(crate) fn new(settings: &Tls, host: &str) -> Result<Self> {
         #[allow(
             deprecated,
             reason = "ring has no post-quantum key exchange, and builds without CMake"
@@ -44,24 +48,23 @@ impl Connector {
             versions.filter_map(|(version, wanted)| wanted.then_some(version)).collect();
         let builder = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&versions)
-            .map_err(|error| Error::invalid_config(error.to_string()))?
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(Verifier::new(settings, provider.clone())?));
-        let mut config = match (&settings.certificate, &settings.key) {
-            (None, _) => builder.with_no_client_auth(),
-            (Some(certificate), None) => {
-                return Err(unusable("sslcert", certificate, "name its key in `sslkey`"));
-            }
-            // Unparsed, since rustls would turn a version 1 certificate down.
-            (Some(certificate), Some(key)) => {
-                let signer = provider.key_provider.load_private_key(read_key(key)?);
-                let signer = signer.map_err(|error| unusable("sslkey", key, error))?;
-                let own = CertifiedKey::new(read_all("sslcert", certificate)?, signer);
-                builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own)))
-            }
+            .map_err(|error| SettingsFault::Versions(error).into_error())?
+            .dangerous();
+        let trust = Trust::read(settings)?;
+        let own = own_certificate(settings, &provider, trust.as_ref())?;
+        let host = (settings.mode == SslMode::VerifyFull).then(|| host.into());
+        let algorithms = provider.signature_verification_algorithms;
+        let builder = builder.with_custom_certificate_verifier(Arc::new(Verifier {
+            trust,
+            host,
+            algorithms,
+        }));
+        let mut config = match own {
+            Some(own) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))),
+            None => builder.with_no_client_auth(),
         };
         config.enable_sni = settings.sni;
-        config.alpn_protocols = vec![b"postgresql".to_vec()];
+        config.alpn_protocols = vec![PROTOCOL.to_vec()];
         Ok(Self {
             config: Arc::new(config),
             direct: settings.direct,
@@ -74,35 +77,99 @@ impl Connector {
         Self { optional: false, ..self }
     }
 
-    /// A failure of TLS itself has the kind `InvalidData`.
+    /// A failure of TLS itself has the kind `InvalidData`, or `Unsupported` if psql might succeed.
     pub(crate) async fn secure(
         &self,
         mut tcp: impl Io,
         host: &str,
         address: IpAddr,
     ) -> io::Result<Socket> {
-        if !self.direct {
-            tcp.write_all(&SSL_REQUEST).await?;
-            match tcp.read_u8().await? {
-                b'S' => {}
-                b'N' if self.optional => return Ok(Socket::plain(tcp)),
-                b'N' => {
-                    let why = "the server has no TLS, and `sslmode` requires it";
-                    return Err(io::Error::new(io::ErrorKind::InvalidData, why));
+        if self.direct {
+            return self.shake_hands(tcp, host, address).await.map_err(|error| {
+                match error.kind() {
+                    io::ErrorKind::InvalidData | io::ErrorKind::Unsupported => error,
+                    kind => io::Error::new(kind, NegotiationFault::NoDirectHandshake(error)),
                 }
-                _ => {
-                    return Err(io::Error::other(
-                        "what answers there is no PostgreSQL server that is ready",
-                    ));
-                }
-            }
+            });
         }
+        tcp.write_all(&SSL_REQUEST).await?;
+        match tcp.read_u8().await? {
+            b'S' => self.shake_hands(tcp, host, address).await,
+            b'N' if self.optional => Ok(Socket::plain(tcp)),
+            b'N' => Err(io::Error::new(io::ErrorKind::InvalidData, NegotiationFault::NoTls)),
+            _ => Err(io::Error::other(NegotiationFault::NoServer)),
+        }
+    }
+
+    pub(super) async fn shake_hands(
+        &self,
+        tcp: impl Io,
+        host: &str,
+        address: IpAddr,
+    ) -> io::Result<Socket> {
+        // This name is only announced. The verifier has its own.
         let name = ServerName::try_from(host.to_owned()).unwrap_or_else(|_| address.into());
-        let stream = TlsConnector::from(self.config.clone()).connect(name, tcp).await?;
-        let binding =
-            stream.get_ref().1.peer_certificates().and_then(|chain| end_point_hash(chain.first()?));
+        let stream =
+            TlsConnector::from(self.config.clone()).connect(name, tcp).await.map_err(explained)?;
+        let session = stream.get_ref().1;
+        if self.direct && session.alpn_protocol() != Some(PROTOCOL) {
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                NegotiationFault::OtherProtocol,
+            ));
+        }
+        let binding = session.peer_certificates().and_then(|chain| end_point_hash(chain.first()?));
         Ok(Socket::encrypted(stream, binding))
     }
+}
+
+/// Unparsed, since rustls would turn a version 1 certificate down.
+fn own_certificate(
+    settings: &Tls,
+    provider: &CryptoProvider,
+    trust: Option<&Trust>,
+) -> Result<Option<CertifiedKey>> {
+    let Some(certificate) = &settings.certificate else { return Ok(None) };
+    let key = settings
+        .key
+        .as_ref()
+        .ok_or_else(|| unusable("sslcert", certificate, FileFault::NoKeyNamed))?;
+    let signer = provider.key_provider.load_private_key(read_key(key)?);
+    let signer = signer.map_err(|error| unusable("sslkey", key, FileFault::OtherKey(error)))?;
+    let mut chain = read_all("sslcert", certificate)?;
+    trust.into_iter().for_each(|trust| trust.complete(&mut chain));
+    Ok(Some(CertifiedKey::new(chain, signer)))
+}
+
+/// Puts the failure of a handshake into our words.
+fn explained(error: io::Error) -> io::Error {
+    use rustls::Error::{AlertReceived, InvalidCertificate, PeerIncompatible};
+    let Some(cause) = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>())
+    else {
+        return error;
+    };
+    let ours = match cause {
+        InvalidCertificate(CertificateError::Other(OtherError(other))) => {
+            other.downcast_ref().cloned()
+        }
+        _ => None,
+    };
+    let unsupported = match (ours, cause) {
+        (Some(Rejection::Flaw(flaw)), _) => {
+            return io::Error::new(io::ErrorKind::InvalidData, flaw);
+        }
+        (Some(Rejection::Unsupported(what)), _) => what,
+        (
+            None,
+            AlertReceived(
+                AlertDescription::HandshakeFailure | AlertDescription::InsufficientSecurity,
+            )
+            | InvalidCertificate(_)
+            | PeerIncompatible(_),
+        ) => Unsupported::Handshake(cause.clone()),
+        (None, _) => return error,
+    };
+    io::Error::new(io::ErrorKind::Unsupported, unsupported)
 }
 
 /// RFC 5929: the hash that the certificate is signed with, and SHA-256 for the broken ones.
@@ -117,40 +184,4 @@ fn end_point_hash(certificate: &CertificateDer<'_>) -> Option<Vec<u8>> {
         "113549.1.1.13" | "10045.4.3.4" => Sha512::digest(certificate).to_vec(),
         _ => return None,
     })
-}
-
-/// TLS for a cancel request on a foreign connection that insists on it. We lack the program's roots,
-/// so it checks nothing. The request holds no password, and goes to that connection's own address.
-#[derive(Clone)]
-pub(crate) struct ForCancel {
-    connector: Connector,
-    host: String,
-}
-
-impl ForCancel {
-    pub(crate) fn new() -> Result<Self> {
-        // The driver has asked the server for TLS already.
-        let settings = Tls { mode: SslMode::Require, direct: true, ..Tls::none() };
-        Ok(Self { connector: Connector::new(&settings)?, host: String::new() })
-    }
-}
-
-impl MakeTlsConnect<tokio_postgres::Socket> for ForCancel {
-    type Stream = Socket;
-    type TlsConnect = Self;
-    type Error = io::Error;
-
-    fn make_tls_connect(&mut self, host: &str) -> io::Result<Self> {
-        Ok(Self { host: host.into(), ..self.clone() })
-    }
-}
-
-impl TlsConnect<tokio_postgres::Socket> for ForCancel {
-    type Stream = Socket;
-    type Error = io::Error;
-    type Future = BoxFuture<'static, io::Result<Socket>>;
-
-    fn connect(self, socket: tokio_postgres::Socket) -> Self::Future {
-        Box::pin(async move { self.connector.secure(socket, &self.host, [0; 4].into()).await })
-    }
 }
