@@ -5,7 +5,7 @@
 use sqltag::migrate::Migrations;
 use sqltag_syntax::{Piece, pieces};
 
-const LINES: [&str; 17] = [
+const LINES: [&str; 18] = [
     "-- migrate:up",
     "-- migrate:down transaction:false",
     "-- +goose Up",
@@ -17,6 +17,7 @@ const LINES: [&str; 17] = [
     "---- create above / drop below ----",
     "-- Up Migration",
     "-- Down Migration",
+    "-- Down",
     "-- last-step: ",
     "COPY t FROM stdin;",
     "\\.",
@@ -26,7 +27,7 @@ const LINES: [&str; 17] = [
 ];
 
 libfuzzer_sys::fuzz_target!(|lines: Vec<(u8, &str)>| {
-    let line = |&(known, rest): &(u8, &str)| [LINES[usize::from(known % 17)], rest, "\n"].concat();
+    let line = |&(known, rest): &(u8, &str)| [LINES[usize::from(known % 18)], rest, "\n"].concat();
     let text: String = lines.iter().map(line).collect();
     let mut end = 0;
     for piece in pieces(&text, 0..text.len()) {

@@ -23,7 +23,7 @@ async fn it_waits_for_a_database_that_is_starting() -> Result<()> {
     project.run("migrate health --wait 0.2").ends(7, &["still not ready"]);
     let mut runner = project.command("migrate latest --wait 60").spawn().unwrap();
     read_until(&mut BufReader::new(runner.stderr.as_mut().unwrap()), "Waiting for the database");
-    server.resume().await?;
+    server.resume().await.unwrap();
     Ran::from(runner.wait_with_output().unwrap()).ends(0, &["Applied 1_a"]);
     Ok(())
 }
@@ -43,7 +43,7 @@ async fn it_names_the_reader_in_its_way_and_tries_again() -> Result<()> {
     let mut output = BufReader::new(runner.stdout.take().unwrap());
     read_until(&mut output, &format!("Waiting for a lock, held by server process {process}"));
     read_until(&mut output, "Gave way");
-    reader.commit().await?;
+    reader.commit().await.unwrap();
     read_until(&mut output, "Applied 1_a");
     let ran = Ran::from(runner.wait_with_output().unwrap()).ends(0, &[]);
     assert!(!ran.stderr.contains("Running"), "a pipe is no terminal: {}", ran.stderr);

@@ -73,8 +73,8 @@ impl Transaction {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::RolledBack`] if an earlier statement failed, even if its error was ignored.
-    /// [`ErrorKind::CommitUnknown`] if the connection broke before the answer. Any other error,
+    /// [`ErrorKind::RolledBack`](crate::ErrorKind::RolledBack) if an earlier statement failed, even if its error was ignored.
+    /// [`ErrorKind::CommitUnknown`](crate::ErrorKind::CommitUnknown) if the connection broke before the answer. Any other error,
     /// such as that of a deferred constraint, means that nothing was stored.
     pub async fn commit(self) -> Result<()> {
         let ending = self.ending()?;

@@ -82,7 +82,7 @@ impl Migration {
             down: None,
             is_folder: false,
             format: None,
-            order: Order::ByNumber,
+            order: Order::Number,
             has_two_halves: false,
             no_transaction: false,
         }

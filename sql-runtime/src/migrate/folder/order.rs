@@ -39,7 +39,7 @@ impl Ranking {
     pub(crate) fn of(steps: &[Migration]) -> Self {
         Self {
             as_text: is_diesel(steps),
-            as_time: steps.iter().any(|step| step.order == Order::ByTime),
+            as_time: steps.iter().any(|step| step.order == Order::Time),
         }
     }
 
@@ -69,7 +69,7 @@ impl Ranking {
         steps.sort_by_cached_key(|step| self.rank(&step.name, step.is_folder));
         // These change places only with each other, so that a new file of ours still comes last.
         let places: Vec<_> =
-            (0..steps.len()).filter(|&at| steps[at].order == Order::ByName).collect();
+            (0..steps.len()).filter(|&at| steps[at].order == Order::Name).collect();
         let mut by_name: Vec<_> = places.iter().map(|&at| steps[at].clone()).collect();
         by_name.sort_by_cached_key(|step| (step.release(), step.name.clone()));
         for (at, step) in places.into_iter().zip(by_name) {

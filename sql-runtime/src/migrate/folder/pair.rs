@@ -83,9 +83,9 @@ impl<'a> Pair<'a> {
         migration.is_folder = self.form == Form::Diesel;
         migration.has_two_halves = has_two_halves;
         migration.order = match format {
-            _ if self.form == Form::Prisma => Order::ByName,
+            _ if self.form == Form::Prisma => Order::Name,
             Some(format) if self.form == Form::File && !is_flyway => format.order,
-            _ => Order::ByNumber,
+            _ => Order::Number,
         };
         Ok(migration)
     }

@@ -7,7 +7,7 @@ pub(super) const FORMAT: Format = Format {
     marker,
     needed_up: Some("-- migrate:up"),
     empty_down_is_none: false,
-    order: Order::ByName,
+    order: Order::Name,
 };
 
 const KNOWN: &str = "`-- migrate:up` or `-- migrate:down`, at most with `transaction:false`";

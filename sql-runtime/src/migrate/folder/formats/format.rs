@@ -30,14 +30,14 @@ impl Marker {
     pub(crate) const DOWN: Self = Self::Down { in_transaction: true };
 }
 
-/// How a tool sorts its migrations.
+/// What a tool sorts its migrations by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Order {
-    ByNumber,
+    Number,
     /// By the whole name, as text.
-    ByName,
+    Name,
     /// By the time that the number stands for, in milliseconds since 1970 or as a date.
-    ByTime,
+    Time,
 }
 
 #[derive(Debug)]

@@ -8,7 +8,7 @@ pub(super) const FORMAT: Format = Format {
     marker,
     needed_up: Some("-- +goose Up"),
     empty_down_is_none: false,
-    order: Order::ByNumber,
+    order: Order::Number,
 };
 
 const KNOWN: &str =

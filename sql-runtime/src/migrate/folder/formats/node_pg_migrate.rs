@@ -11,7 +11,7 @@ pub(super) const FORMAT: Format = Format {
     marker,
     needed_up: None,
     empty_down_is_none: false,
-    order: Order::ByTime,
+    order: Order::Time,
 };
 
 fn marker(comment: &str) -> Option<Marker> {

@@ -7,7 +7,7 @@ pub(super) const FORMAT: Format = Format {
     marker,
     needed_up: Some("-- +migrate Up"),
     empty_down_is_none: false,
-    order: Order::ByNumber,
+    order: Order::Number,
 };
 
 const KNOWN: &str = "`-- +migrate` and one of `Up`, `Down`, `Up notransaction`, \

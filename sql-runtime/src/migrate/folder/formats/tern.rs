@@ -7,7 +7,7 @@ pub(super) const FORMAT: Format = Format {
     marker,
     needed_up: None,
     empty_down_is_none: true,
-    order: Order::ByNumber,
+    order: Order::Number,
 };
 
 const KNOWN: &str = "`---- create above / drop below ----` or `---- tern: disable-tx ----`";
