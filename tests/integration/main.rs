@@ -10,6 +10,8 @@ mod seeds;
 mod borrowed;
 mod cache_programs;
 mod cancellation;
+mod certificate_cases;
+mod certificates;
 mod clients;
 mod compile_fail;
 mod connecting;
