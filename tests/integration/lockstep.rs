@@ -14,7 +14,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{JoinHandle, yield_now};
 
-use crate::fixture::url_parts;
+use crate::fixture::{deadpool, url_parts};
 
 /// How often every other task gets to run before the client counts as waiting.
 const QUIET_TURNS: usize = 50;
@@ -22,6 +22,7 @@ const QUIET_TURNS: usize = 50;
 /// A pool of one connection, whose round trips are counted.
 pub struct Lockstep {
     pool: Pool,
+    port: u16,
     exchanges: Arc<AtomicUsize>,
     task: JoinHandle<()>,
 }
@@ -42,7 +43,19 @@ impl Lockstep {
             while exchange(&mut client, &mut server, &counter).await.is_ok() {}
         });
         let config: Config = format!("{}?sslmode=disable&port={port}", test.url()).parse().unwrap();
-        Self { pool: Pool::new(config.max_connections(1)), exchanges, task }
+        Self { pool: Pool::new(config.max_connections(1)), port, exchanges, task }
+    }
+
+    /// Counts on a pool of the program's in place of ours.
+    pub async fn on_deadpool(test: &TestDb) -> (Self, sqltag::deadpool_postgres::Pool) {
+        let (mut lockstep, [user, password, host, _, database]) =
+            (Self::before(test).await, url_parts(test));
+        let theirs = deadpool(
+            &format!("postgres://{user}:{password}@{host}:{}/{database}", lockstep.port),
+            1,
+        );
+        lockstep.pool = Pool::from_deadpool(theirs.clone());
+        (lockstep, theirs)
     }
 
     pub fn pool(&self) -> &Pool {

@@ -1,8 +1,8 @@
 //! How often each operation waits for the server.
 
 use futures_util::future::try_join_all;
-use sqltag::Result;
 use sqltag::prelude::*;
+use sqltag::{Borrowed, Result};
 
 use crate::fixture::{count, numbers, stored};
 use crate::lockstep::Lockstep;
@@ -104,4 +104,20 @@ async fn many_values_without_a_type_take_no_round_trip_each() {
     );
     let rows = fragment::join(sql!(", "), (0..500).map(|_| sql!("(to_jsonb({'a'}))")));
     assert!(proxy.round_trips(proxy.pool().query(sql!("VALUES {..rows}"))).await < 70);
+}
+
+#[tokio::test]
+async fn a_foreign_connection_is_first_asked_how_it_stands() {
+    let test = numbers().await;
+    let (proxy, theirs) = Lockstep::on_deadpool(&test).await;
+    let (pool, query) = (proxy.pool(), || sql!("SELECT {1}"));
+    let twice =
+        |tx: Transaction| async move { tx.query(query()).await.and(tx.query(query()).await) };
+    assert_eq!(proxy.round_trips(pool.query(query())).await, 3);
+    assert_eq!(proxy.round_trips(pool.query(query())).await, 2);
+    assert_eq!(proxy.round_trips(pool.transaction(twice)).await, 3 + 2);
+    let borrowed = async { Borrowed::new(&theirs.get().await.unwrap()).query(query()).await };
+    assert_eq!(proxy.round_trips(borrowed).await, 3);
+    let borrowed = async { Borrowed::new(&theirs.get().await.unwrap()).transaction(twice).await };
+    assert_eq!(proxy.round_trips(borrowed).await, 3 + 4);
 }

@@ -176,6 +176,27 @@ async fn cancel_requests_and_listeners_use_tls_too() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_statement_is_cancelled_on_a_pool_of_the_programs_that_requires_tls() -> Result<()> {
+    use rustls::pki_types::pem::PemObject;
+    use sqltag::deadpool_postgres::{self, Manager};
+
+    let secured = Secured::start().await?;
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(PemObject::from_pem_file(secured.files.path().join("ca")).unwrap()).unwrap();
+    #[allow(deprecated, reason = "the library's provider")]
+    let tls = rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+    let url = secured.url("sslmode=require").replacen("127.0.0.1", "db.test", 1);
+    let manager =
+        Manager::new(url.parse().unwrap(), tokio_postgres_rustls::MakeRustlsConnect::new(tls));
+    let pool = Pool::from_deadpool(deadpool_postgres::Pool::builder(manager).build().unwrap());
+    let slow = sql!("SELECT pg_sleep(60)").timeout(Duration::from_millis(500));
+    pool.ping().await?;
+    pool.query(slow).await.fails(ErrorKind::Timeout, &["stopped"]);
+    sleepers(&pool, 0).await;
+    Ok(())
+}
+
+#[tokio::test]
 #[ignore = "needs openssl"]
 async fn certificates_made_as_the_servers_manual_says_work() -> Result<()> {
     let secured = Secured::start().await?;
