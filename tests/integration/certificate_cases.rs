@@ -4,8 +4,9 @@ use std::process::Command;
 
 use rcgen::{
     BasicConstraints, CertificateParams, CertificateRevocationListParams, CertifiedIssuer,
-    CustomExtension, DnType, ExtendedKeyUsagePurpose, GeneralSubtree, IsCa, KeyIdMethod, KeyPair,
-    KeyUsagePurpose, NameConstraints, RevokedCertParams, date_time_ymd,
+    CrlDistributionPoint, CrlIssuingDistributionPoint, CustomExtension, DnType, DnValue,
+    ExtendedKeyUsagePurpose, GeneralSubtree, IsCa, KeyIdMethod, KeyPair, KeyUsagePurpose,
+    NameConstraints, RevokedCertParams, date_time_ymd,
 };
 
 /// What psql does under `verify-full`, and what we must do then.
@@ -30,6 +31,12 @@ pub struct Case {
     pub lists: Option<String>,
     pub host: &'static str,
     pub server_settings: &'static str,
+}
+
+impl Case {
+    fn trusting(self, certificate: &str) -> Self {
+        Self { roots: self.roots + certificate, ..self }
+    }
 }
 
 /// A certificate with its key.
@@ -69,12 +76,29 @@ impl Party {
         })
     }
 
+    /// Another certificate for an authority's key.
+    fn reissued(&self, name: &str, signer: Option<&Party>, change: Change<'_>) -> String {
+        let mut params = CertificateParams::default();
+        params.distinguished_name.push(DnType::CommonName, name);
+        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        change(&mut params);
+        let key = self.issuer.key();
+        signer
+            .map_or_else(|| params.self_signed(key), |signer| params.signed_by(key, &signer.issuer))
+            .unwrap()
+            .pem()
+    }
+
     pub fn pem(&self) -> String {
         self.issuer.pem()
     }
 
     /// A revocation list that holds from one year to another.
     fn list(&self, years: [i32; 2], revoked: &[&Party]) -> String {
+        self.partial_list(years, revoked, None)
+    }
+
+    fn partial_list(&self, years: [i32; 2], revoked: &[&Party], part: Option<&str>) -> String {
         let [this_update, next_update] = years.map(|year| date_time_ymd(year, 1, 1));
         let entry = |party: &&Party| RevokedCertParams {
             serial_number: party.serial.into(),
@@ -86,7 +110,10 @@ impl Party {
             this_update,
             next_update,
             crl_number: u64::from(years[0].unsigned_abs()).into(),
-            issuing_distribution_point: None,
+            issuing_distribution_point: part.map(|uri| CrlIssuingDistributionPoint {
+                distribution_point: CrlDistributionPoint { uris: vec![uri.into()] },
+                scope: None,
+            }),
             revoked_certs: revoked.iter().map(entry).collect(),
             key_identifier_method: KeyIdMethod::Sha256,
         };
@@ -170,6 +197,24 @@ pub fn chains() -> Vec<Case> {
             vec![3, 2, 7, 0x80],
         ));
     };
+    let no_host: Change<'_> = &|params| {
+        params.subject_alt_names = alternatives(&["127.0.0.1"]);
+        params.distinguished_name.push(DnType::CommonName, "Shop Inc. database");
+    };
+    let for_mail: Change<'_> = &|params| {
+        let permitted_subtrees = vec![GeneralSubtree::Rfc822Name("db.test".into())];
+        params.name_constraints =
+            Some(NameConstraints { permitted_subtrees, excluded_subtrees: Vec::new() });
+    };
+    let with_mail: Change<'_> = &|params| {
+        let address = DnValue::Ia5String("a@other.test".try_into().unwrap());
+        params
+            .distinguished_name
+            .push(DnType::CustomDnType(vec![1, 2, 840, 113_549, 1, 9, 1]), address);
+    };
+    let long_serial: Change<'_> = &|params| params.serial_number = Some(vec![1; 24].into());
+    let expired_middle = middle.reissued("middle", Some(&root), EXPIRED);
+    let respelled_root = root.reissued("ROOT", None, AS_IS);
     vec![
         chain("a plain chain", Accepted, [AS_IS, LAST_CA, ONLY_SIGNS]),
         case("the intermediate is only in the root file", Accepted, &[&own], &[&middle, &root]),
@@ -220,6 +265,16 @@ pub fn chains() -> Vec<Case> {
             [&elsewhere, AS_IS, NO_ALTERNATIVES],
         ),
         chain("a CN that is excluded", Refused("constraints"), [AS_IS, &excluded, NO_ALTERNATIVES]),
+        Case {
+            host: "127.0.0.1",
+            ..chain("a CN that is no host", Accepted, [&here, AS_IS, no_host])
+        },
+        chain("an address outside the constraints", Refused("email"), [for_mail, AS_IS, with_mail]),
+        chain("a root with a long serial number", Accepted, [long_serial, AS_IS, AS_IS]),
+        case("an expired intermediate in the file", Refused("expired"), &[&own, &middle], &[&root])
+            .trusting(&expired_middle),
+        case("a root that is spelled anew", Unsupported("spell"), &[&own, &middle], &[])
+            .trusting(&respelled_root),
         chain("a CN within the constraints", Accepted, [&here, AS_IS, NO_ALTERNATIVES]),
         own_root("its own root", Accepted, AS_IS),
         own_root("its own root and a CA", Accepted, LAST_CA),
@@ -282,6 +337,11 @@ pub fn revocations() -> Vec<Case> {
         ),
         with("a list that is not yet valid", unknown, &[of_root(), middle.list([2999, 3000], &[])]),
         with("an expired list", unknown, &[of_root(), middle.list([2020, 2021], &[])]),
+        with(
+            "a list for other certificates",
+            Refused("complete"),
+            &[of_root(), middle.partial_list(CURRENT, &[], Some("http://db.test/1"))],
+        ),
         with("the root has no list", unknown, &[of_middle()]),
         Case {
             lists: Some(alone.list(CURRENT, &[&alone])),

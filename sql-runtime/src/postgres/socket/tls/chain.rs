@@ -5,12 +5,13 @@ use std::ptr;
 
 use rustls::pki_types::{CertificateDer, SignatureVerificationAlgorithm, UnixTime};
 use webpki::{EndEntityCert, KeyUsage, RevocationOptionsBuilder, VerifiedPath};
+use x509_cert::Version;
 use x509_cert::der::{Decode, Encode};
 use x509_cert::ext::pkix::NameConstraints;
-use x509_cert::{Certificate, TbsCertificate, Version};
+use x509_cert::name::Name;
 
 use super::fault::{FileFault, Flaw, Rejection, SettingsFault, Unsupported};
-use super::files::{Parsed, read_all, unusable};
+use super::files::{Certificate, Fields, Parsed, read_all, unusable};
 use super::revocation::Lists;
 use super::roles;
 use crate::config::{SslMode, Tls};
@@ -24,6 +25,8 @@ pub(super) struct Trust {
     /// As for OpenSSL, only a self-signed certificate ends a chain.
     roots: Vec<Parsed>,
     intermediates: Vec<Parsed>,
+    /// Whether the file has a certificate that we cannot read.
+    has_unread: bool,
     lists: Option<Lists>,
 }
 
@@ -37,7 +40,8 @@ impl Trust {
             _ if verifies => return Err(SettingsFault::NoRoots.into_error()),
             _ => return Ok(None),
         };
-        let all: Vec<_> = all.iter().flat_map(Parsed::new).collect();
+        let (count, all) = (all.len(), Vec::from_iter(all.iter().flat_map(Parsed::new)));
+        let has_unread = all.len() < count && !settings.system_roots;
         if all.is_empty() {
             let path = settings.root.as_deref().unwrap_or("system".as_ref());
             return Err(unusable("sslrootcert", path, FileFault::NoCertificate));
@@ -45,7 +49,7 @@ impl Trust {
         let (roots, intermediates) =
             all.into_iter().partition(|it| it.is_self_issued() && roles::may_have_issued(it, it));
         let lists = settings.revoked.as_deref().map(Lists::read).transpose()?;
-        Ok(Some(Self { roots, intermediates, lists }))
+        Ok(Some(Self { roots, intermediates, has_unread, lists }))
     }
 
     /// Adds to a client's own chain the intermediates that lead on from it, as OpenSSL does.
@@ -62,6 +66,44 @@ impl Trust {
         &self,
         own: &Parsed,
         sent: &[CertificateDer<'_>],
+        methods: &[Method],
+        now: UnixTime,
+    ) -> Result<(), Rejection> {
+        // OpenSSL takes the file's copy of an intermediate, even if that has expired.
+        let is_in_file = |sent: &Parsed| {
+            self.intermediates.iter().any(|known| {
+                known.fields.subject == sent.fields.subject
+                    && known.fields.subject_public_key_info == sent.fields.subject_public_key_info
+            })
+        };
+        let sent: Vec<_> = sent.iter().flat_map(Parsed::new).filter(|it| !is_in_file(it)).collect();
+        match self.find_root(own, &sent, methods, now) {
+            Err(Rejection::Flaw(Flaw::NoRoot)) if self.has_unread => {
+                Err(Unsupported::UnreadRoot.into())
+            }
+            Err(Rejection::Flaw(Flaw::NoRoot)) if self.has_other_spelling(own, &sent) => {
+                Err(Unsupported::OtherSpelling.into())
+            }
+            result => result,
+        }
+    }
+
+    /// webpki compares names by their bytes, and OpenSSL by their text.
+    fn has_other_spelling(&self, own: &Parsed, sent: &[Parsed]) -> bool {
+        let all = || [own].into_iter().chain(sent).chain(&self.intermediates).chain(&self.roots);
+        let text = |name: &Name| name.to_string().to_lowercase().replace(' ', "");
+        let subjects: Vec<_> =
+            all().map(|it| (&it.fields.subject, text(&it.fields.subject))).collect();
+        all().filter(|it| !it.is_self_issued()).any(|it| {
+            let issuer = text(&it.fields.issuer);
+            subjects.iter().any(|(subject, text)| **subject != it.fields.issuer && *text == issuer)
+        })
+    }
+
+    fn find_root(
+        &self,
+        own: &Parsed,
+        sent: &[Parsed],
         methods: &[Method],
         now: UnixTime,
     ) -> Result<(), Rejection> {
@@ -85,15 +127,15 @@ impl Trust {
     fn check_by_webpki(
         &self,
         own: &Parsed,
-        sent: &[CertificateDer<'_>],
+        sent: &[Parsed],
         methods: &[Method],
         now: UnixTime,
     ) -> Result<(), Rejection> {
         let (roots, anchors): (Vec<_>, Vec<_>) = (self.roots.iter())
             .filter_map(|root| Some((root, webpki::anchor_from_trusted_cert(&root.der).ok()?)))
             .unzip();
-        let known = self.intermediates.iter().map(|it| &it.der);
-        let intermediates: Vec<_> = known.chain(sent).cloned().collect();
+        let intermediates: Vec<_> =
+            self.intermediates.iter().chain(sent).map(|it| it.der.clone()).collect();
         let lists = self.lists.as_ref().map(|lists| lists.current(now));
         let revocation = lists.as_deref().map(RevocationOptionsBuilder::new).transpose();
         let revocation = revocation.map_err(|_| Flaw::NoList)?.map(RevocationOptionsBuilder::build);
@@ -141,7 +183,7 @@ impl Trust {
     fn check_version_1(
         &self,
         own: &Parsed,
-        sent: &[CertificateDer<'_>],
+        sent: &[Parsed],
         methods: &[Method],
         now: UnixTime,
     ) -> Result<(), Rejection> {
@@ -149,10 +191,9 @@ impl Trust {
         let (signed, method) = (own.fields.to_der()?, whole.signature_algorithm.to_der()?);
         let methods =
             || methods.iter().copied().filter(|it| method.get(2..) == Some(&it.signature_alg_id()));
-        let sent: Vec<_> =
-            sent.iter().flat_map(Parsed::new).filter(|it| !it.is_self_issued()).collect();
+        let sent = sent.iter().filter(|it| !it.is_self_issued());
         let mut rejection: Rejection = Flaw::NoRoot.into();
-        if sent.iter().chain(&self.intermediates).any(|it| roles::may_have_issued(it, own)) {
+        if sent.chain(&self.intermediates).any(|it| roles::may_have_issued(it, own)) {
             rejection = Unsupported::Version1.into();
         }
         for root in self.roots.iter().filter(|root| roles::may_have_issued(root, own)) {
@@ -174,7 +215,7 @@ impl Trust {
 
 /// Whether the certificate's key made the signature, by one of these methods.
 pub(super) fn is_signed(
-    signer: &TbsCertificate,
+    signer: &Fields,
     methods: impl Iterator<Item = Method>,
     message: &[u8],
     signature: &[u8],

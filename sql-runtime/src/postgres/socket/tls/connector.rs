@@ -11,12 +11,11 @@ use rustls::{AlertDescription, CertificateError, ClientConfig, OtherError, versi
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_rustls::TlsConnector;
-use x509_cert::Certificate;
 use x509_cert::der::Decode;
 
 use super::chain::Trust;
 use super::fault::{FileFault, NegotiationFault, Rejection, SettingsFault, Unsupported};
-use super::files::{read_all, read_key, unusable};
+use super::files::{Certificate, read_all, read_key, unusable};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
 use crate::error::{Fault, Result};

@@ -119,6 +119,20 @@ pub(super) enum Unsupported {
     )]
     CriticalExtension,
     #[error(
+        "an email address in a subject is not supported under name constraints: reissue the certificate without it"
+    )]
+    EmailConstraints,
+    #[error(
+        "an issuer's name in the server's certificate chain differs from its authority's own in \
+         case or encoding, which is not supported: have both spell it alike"
+    )]
+    OtherSpelling,
+    #[error(
+        "the server's certificate leads to no root, unless to one in `sslrootcert` whose form is \
+         not supported: reissue that as RFC 5280 has it"
+    )]
+    UnreadRoot,
+    #[error(
         "the form of the server's certificate chain is not supported ({0}): reissue it as RFC 5280 has it"
     )]
     Form(String),

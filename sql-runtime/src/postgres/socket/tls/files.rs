@@ -4,17 +4,20 @@ use std::path::Path;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use x509_cert::Certificate;
+use x509_cert::certificate::{CertificateInner, Raw, TbsCertificateInner};
 use x509_cert::der::Decode;
 
 use super::fault::{FileFault, SettingsFault};
 use crate::error::{Error, Fault, Result};
 
+pub(super) type Certificate = CertificateInner<Raw>;
+pub(super) type Fields = TbsCertificateInner<Raw>;
+
 /// A certificate in both forms.
 #[derive(Debug, Clone)]
 pub(super) struct Parsed {
     pub(super) der: CertificateDer<'static>,
-    pub(super) fields: x509_cert::TbsCertificate,
+    pub(super) fields: Fields,
 }
 
 impl Parsed {

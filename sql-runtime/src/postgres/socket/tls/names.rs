@@ -2,17 +2,17 @@
 
 use std::net::IpAddr;
 
-use x509_cert::TbsCertificate;
+use x509_cert::der::oid::db::rfc3280::EMAIL_ADDRESS;
 use x509_cert::der::oid::db::rfc4519::COMMON_NAME;
 use x509_cert::ext::pkix::constraints::name::GeneralSubtree;
 use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
 
-use super::fault::{Flaw, Rejection};
-use super::files::Parsed;
+use super::fault::{Flaw, Rejection, Unsupported};
+use super::files::{Fields, Parsed};
 
 /// The common name counts only when there is no alternative name of the host's kind.
-pub(super) fn is_named(certificate: &TbsCertificate, host: &str) -> bool {
+pub(super) fn is_named(certificate: &Fields, host: &str) -> bool {
     let address = host.parse::<IpAddr>().ok();
     let Ok(alternatives) = certificate.get::<SubjectAltName>() else { return false };
     let mut has_own_kind = false;
@@ -46,14 +46,27 @@ fn covers(pattern: &str, host: &str) -> bool {
     }
 }
 
-fn common_names(certificate: &TbsCertificate) -> impl Iterator<Item = &[u8]> {
+fn common_names(certificate: &Fields) -> impl Iterator<Item = &[u8]> {
     let attributes = certificate.subject.0.iter().flat_map(|part| part.0.iter());
     attributes.filter(|it| it.oid == COMMON_NAME).map(|it| it.value.value())
 }
 
-/// Without an alternative DNS name, a common name with a dot in it is held to the constraints.
+/// Without an alternative DNS name, a common name that looks like a host's is held to the constraints.
 pub(super) fn check_constraints(own: &Parsed, authority: &Parsed) -> Result<(), Rejection> {
     let Some((_, constraints)) = authority.fields.get::<NameConstraints>()? else { return Ok(()) };
+    let mut subtrees =
+        constraints.permitted_subtrees.iter().chain(&constraints.excluded_subtrees).flatten();
+    if subtrees.any(|it| matches!(it.base, GeneralName::Rfc822Name(_)))
+        && own
+            .fields
+            .subject
+            .0
+            .iter()
+            .flat_map(|part| part.0.iter())
+            .any(|it| it.oid == EMAIL_ADDRESS)
+    {
+        return Err(Unsupported::EmailConstraints.into());
+    }
     let alternatives =
         own.fields.get::<SubjectAltName>()?.map(|(_, names)| names.0).unwrap_or_default();
     if alternatives.iter().any(|name| matches!(name, GeneralName::DnsName(_))) {
@@ -61,7 +74,7 @@ pub(super) fn check_constraints(own: &Parsed, authority: &Parsed) -> Result<(), 
     }
     let (permitted, excluded) =
         (domains(constraints.permitted_subtrees), domains(constraints.excluded_subtrees));
-    for name in common_names(&own.fields).filter(|name| name.contains(&b'.')) {
+    for name in common_names(&own.fields).filter(|name| is_like_host(name)) {
         let name = String::from_utf8_lossy(name).to_ascii_lowercase();
         let is_within = |domain: &String| {
             name.strip_suffix(domain.as_str()).is_some_and(|rest| {
@@ -78,6 +91,11 @@ pub(super) fn check_constraints(own: &Parsed, authority: &Parsed) -> Result<(), 
         }
     }
     Ok(())
+}
+
+fn is_like_host(name: &[u8]) -> bool {
+    name.contains(&b'.')
+        && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-.*".contains(byte))
 }
 
 fn domains(subtrees: Option<Vec<GeneralSubtree>>) -> Vec<String> {

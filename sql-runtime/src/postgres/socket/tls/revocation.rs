@@ -29,11 +29,15 @@ impl Lists {
         let mut lists = Vec::new();
         for der in read_all::<CertificateRevocationListDer<'_>>("sslcrl", path)? {
             let list = OwnedCertRevocationList::from_der(&der).map_err(|error| other(&error))?;
+            let list = CertRevocationList::from(list);
+            if list.issuing_distribution_point().is_some() {
+                return Err(other(&"it has an issuing distribution point"));
+            }
             let dates =
                 CertificateList::from_der(&der).map_err(|error| other(&error))?.tbs_cert_list;
             lists.push((
                 seconds(dates.this_update)..dates.next_update.map_or(u64::MAX, seconds),
-                list.into(),
+                list,
             ));
         }
         lists.sort_by_key(|(holds, _)| Reverse(holds.start));

@@ -37,7 +37,9 @@ pub(super) fn may_have_issued(issuer: &Parsed, issued: &Parsed) -> bool {
     let own_key = issuer.fields.get::<SubjectKeyIdentifier>().ok().flatten().map(|(_, key)| key.0);
     issuer.fields.subject == issued.fields.issuer
         && named.key_identifier.zip(own_key).is_none_or(|(named, own)| named == own)
-        && named.authority_cert_serial_number.is_none_or(|it| it == issuer.fields.serial_number)
+        && named
+            .authority_cert_serial_number
+            .is_none_or(|it| it.as_bytes() == issuer.fields.serial_number.as_bytes())
 }
 
 /// `chain` runs from the server's certificate to the root. Its signatures have been verified.
