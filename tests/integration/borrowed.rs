@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use futures_util::future::join;
+use futures_util::future::{join, try_join_all};
 use futures_util::stream;
 use sqltag::prelude::*;
 use sqltag::{Borrowed, Error, ErrorKind, Hooked, IsolationLevel, Result};
@@ -193,4 +193,30 @@ async fn commit_listeners_hear_only_of_what_is_committed() -> Result<()> {
     tx.commit().await.unwrap();
     assert_eq!((stored(test.pool()).await, heard.load(Ordering::SeqCst)), (vec![1], 1));
     Ok(())
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
+async fn threads_that_share_a_client_store_just_what_they_are_told_of() {
+    let test = numbers().await;
+    let client = Arc::new(driver(&test).await);
+    let writer = |first: i32| {
+        let client = client.clone();
+        tokio::spawn(async move {
+            let (db, mut told) = (Borrowed::new(&*client), Vec::new());
+            for n in first..first + 150 {
+                let undone = |tx: Transaction| async move {
+                    tx.insert("t", row! { n }).await.and(Err(Error::custom("no")))
+                };
+                let result = if n % 3 == 0 {
+                    db.transaction(undone).await
+                } else {
+                    db.insert("t", row! { n }).await
+                };
+                told.extend(result.map(|_| n));
+            }
+            told
+        })
+    };
+    let told = without_hanging(try_join_all([0, 1000, 2000, 3000].map(writer))).await.unwrap();
+    assert_eq!(stored(test.pool()).await, told.concat());
 }

@@ -23,7 +23,12 @@ async fn a_connection_goes_back_as_it_came_or_not_at_all() -> Result<()> {
     let theirs = deadpool_postgres::Pool::builder(Manager::new(test.url().parse().unwrap(), NoTls))
         .max_size(1)
         .post_create(Hook::async_fn(|client, _| {
-            Box::pin(async { Ok(client.batch_execute("SET work_mem = '7MB'").await.unwrap()) })
+            Box::pin(async {
+                client
+                    .batch_execute("SET work_mem = '7MB'")
+                    .await
+                    .map_err(deadpool_postgres::HookError::Backend)
+            })
         }))
         .build()
         .unwrap();

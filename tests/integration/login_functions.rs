@@ -11,7 +11,7 @@ use sqltag::testing::{TestDb, TestServer};
 use sqltag::{Config, Error, ErrorKind, Result};
 
 use crate::expect::{Fails, eventually, without_hanging};
-use crate::fixture::{backend, config, count, numbers, sessions, tenants};
+use crate::fixture::{backend, config, count, numbers, sessions, sleepers, tenants};
 
 #[tokio::test]
 async fn each_login_asks_for_the_password() -> Result<()> {
@@ -115,5 +115,24 @@ async fn a_connection_whose_setup_fails_is_not_used() -> Result<()> {
     // After the reset it fails again, so the next caller gets another connection.
     let first = backend(&pool.acquire().await?).await;
     assert_ne!(backend(&pool).await, first);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_setup_that_is_given_up_leaves_no_statement_running() -> Result<()> {
+    let test = TestDb::new().await?;
+    let calls = Arc::new(AtomicUsize::new(0));
+    let brief =
+        config(&test).connect_timeout(Duration::from_secs(2)).min_connections(0).max_connections(1);
+    let pool = Pool::new(brief.on_connect(move |connection| {
+        let seconds = if calls.fetch_add(1, Ordering::SeqCst) % 2 == 0 { 600 } else { 0 };
+        async move { connection.execute(sql!("SELECT pg_sleep({seconds})")).await.map(drop) }
+    }));
+    pool.ping().await.fails(ErrorKind::Unreachable, &["`on_connect`"]);
+    sleepers(test.pool(), 0).await;
+    // This time, after a reset.
+    drop(pool.acquire().await?);
+    pool.ping().await?;
+    sleepers(test.pool(), 0).await;
     Ok(())
 }

@@ -47,6 +47,10 @@ static SHARED: LazyLock<Arc<Shared>> =
 /// # Ok(()) }
 /// ```
 ///
+/// **Nothing else may use the client during a call that opens a transaction**: `transaction`,
+/// `insert_many`, a COPY, or a write with listeners. A statement of the driver's that is sent
+/// meanwhile, as from another task, is part of that transaction, and is undone if that is.
+///
 /// It differs from a [`Connection`](crate::Connection) in these ways:
 ///
 /// - [`begin`](Client::begin) is an error, since its handle could outlive the borrow.
@@ -55,12 +59,13 @@ static SHARED: LazyLock<Arc<Shared>> =
 /// - `on_committed` listeners are an error inside the program's transaction, whose end we do not see.
 /// - A statement takes three round trips: one to see whether a transaction is open, and one to
 ///   prepare it. It has 60 seconds, unless it has a [`timeout`](SqlQuery::timeout).
-/// - A statement whose future is dropped runs to its end, as the driver's own do.
+/// - When a call's future is dropped, its statement runs to its end, as the driver's own do.
+/// - A timeout cancels whatever runs on the connection, which may be a call that is awaited beside it.
 #[derive(Clone, Copy)]
 pub struct Borrowed<'a>(&'a tokio_postgres::Client);
 
-/// What [`Borrowed::new`] takes: a client or a transaction of either crate, also behind a pointer.
-/// Implement it for a wrapper of your own.
+/// What [`Borrowed::new`] takes: a client or a transaction of either crate. Implement it for a
+/// wrapper of your own.
 pub trait Borrowable {
     /// The driver's client that its statements go through.
     fn driver(&self) -> &tokio_postgres::Client;
@@ -94,8 +99,7 @@ borrowable_through_deref!(
     [] deadpool_postgres::Transaction<'_>,
     [B: Borrowable + ?Sized] &B,
     [B: Borrowable + ?Sized] &mut B,
-    [B: Borrowable + ?Sized] Box<B>,
-    [B: Borrowable + ?Sized] Arc<B>
+    [B: Borrowable + ?Sized] Box<B>
 );
 
 impl<'a> Borrowed<'a> {

@@ -376,7 +376,7 @@ impl<'c> Backend<'c> {
     }
 
     /// Stops whatever runs, and then closes the connection. It needs no place in the pool.
-    fn cancel(&mut self, why: Error) {
+    pub(super) fn cancel(&mut self, why: Error) {
         if !matches!(self.state, State::Open) {
             return;
         }

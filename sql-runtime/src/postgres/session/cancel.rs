@@ -67,6 +67,12 @@ impl Cancelling {
     /// Waits until no request can hit a later statement.
     pub(super) async fn outwait(mut self) {
         self.stop();
-        let _ = self.sender.await;
+        let _ = (&mut self.sender).await;
+    }
+}
+
+impl Drop for Cancelling {
+    fn drop(&mut self) {
+        self.sender.abort();
     }
 }

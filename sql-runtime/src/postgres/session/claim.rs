@@ -1,5 +1,7 @@
 //! A transaction of ours on a borrowed connection.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::ptr;
 
 use futures_util::FutureExt;
@@ -10,6 +12,20 @@ use tokio_postgres::Client;
 /// its own, and the program may borrow one client many times, so only this can keep another call's
 /// statements out of the transaction, where a rollback would undo them.
 static CLAIMED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+
+/// Polls a session of a borrowed client while no other thread polls one. So nothing comes between a
+/// look at the claim and the statement that follows it, nor between statements that are sent together.
+pub(super) async fn in_turn<T>(client: &Client, session: impl Future<Output = T>) -> T {
+    // Clients that share one only take turns where they need not.
+    static TURNS: [Mutex<()>; 61] = [const { Mutex::new(()) }; 61];
+    let turn = &TURNS[ptr::from_ref(client).addr() % TURNS.len()];
+    let mut session = pin!(session);
+    poll_fn(|cx| {
+        let _turn = turn.lock();
+        session.as_mut().poll(cx)
+    })
+    .await
+}
 
 /// Dropping it rolls the transaction back, ahead of whatever the program sends next.
 pub(super) struct Claim<'c> {
@@ -33,6 +49,7 @@ impl<'c> Claim<'c> {
         Some(Self { client, undo: Some(undo) })
     }
 
+    /// For right before the transaction's end is sent. That must happen in the same turn.
     pub(super) fn give_up(mut self) {
         self.undo = None;
     }

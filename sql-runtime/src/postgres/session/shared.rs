@@ -10,6 +10,7 @@ use tokio::time::timeout;
 use tokio_postgres::Client;
 
 use super::background;
+use super::cancel::cancel_until_idle;
 use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
@@ -100,7 +101,13 @@ impl Shared {
         let login = async move {
             let mut login = connect(config.server.clone()).await?;
             match select(pin!(set_up(&config, &login.client)), &mut login.connection).await {
-                Either::Left((result, _)) => result?,
+                Either::Left((Ok(()), _)) => {}
+                Either::Left((Err(error), connection)) => {
+                    // A statement that waits for a lock would outlive its socket.
+                    select(pin!(cancel_until_idle(&login.client, Some(&login.route))), connection)
+                        .await;
+                    return Err(error);
+                }
                 Either::Right(_) => return Err(LoginFault::HungUp.into_error()),
             }
             Ok(login)

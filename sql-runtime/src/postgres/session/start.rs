@@ -8,6 +8,7 @@ use tokio::runtime::Handle;
 
 use super::backend::{Backend, OwnSocket};
 use super::background;
+use super::claim::in_turn;
 use super::inbox::Inbox;
 use super::limit::Limit;
 use super::link::{Link, Loan};
@@ -89,10 +90,14 @@ pub(crate) async fn borrowed<'c>(
     let backend = Backend::new(Link::Borrowed(client), Arc::default(), None, task);
     let origin = Arc::new(Origin::unknown(shared.config().trace_values));
     let mut session = Session::new(backend, shared.clone(), origin, shared.new_cache());
-    host.run(session.borrow(handle, limit)).await?;
+    host.run(in_turn(client, session.borrow(handle, limit))).await?;
     let in_transaction = session.in_transaction();
     let work = Worker::new(Program, session, inbox.clone()).checked_out().work();
-    Ok(Hosted { inbox, in_transaction, worker: async move { host.run(work).await }.boxed() })
+    Ok(Hosted {
+        inbox,
+        in_transaction,
+        worker: async move { host.run(in_turn(client, work)).await }.boxed(),
+    })
 }
 
 pub(crate) struct Hosted<'c> {

@@ -174,7 +174,10 @@ impl<'c, O: Owner> Worker<'c, O> {
             // The function may have set something else this time.
             Ok(true) => drop(self.session.take_cache()),
             Ok(false) => {}
-            Err(_) => return false,
+            Err(error) => {
+                self.session.backend().cancel(error);
+                return false;
+            }
         }
         self.session.note_reset();
         self.owner.release(&self.inbox, &mut self.session);
