@@ -39,7 +39,7 @@ async fn the_programs_transaction_is_never_ended() -> Result<()> {
 }
 
 #[tokio::test]
-async fn a_copy_that_fails_leaves_nothing_for_the_program_to_commit() -> Result<()> {
+async fn a_bulk_write_that_fails_leaves_nothing_for_the_program_to_commit() -> Result<()> {
     let test = numbers().await;
     let mut client = driver(&test).await;
     let tx = client.transaction().await.unwrap();
@@ -50,6 +50,14 @@ async fn a_copy_that_fails_leaves_nothing_for_the_program_to_commit() -> Result<
     db.copy_in_stream("t", stream::iter(rows)).await.fails(ErrorKind::Custom, &[]);
     let twice = db.copy_in_raw(sql!("COPY t FROM STDIN"), &mut &b"4\n4\n"[..]).await;
     twice.fails(ErrorKind::UniqueViolation, &[]);
+    for count in [2, 100] {
+        db.insert_many("t", vec![row! { n: 5 }; count])
+            .await
+            .fails(ErrorKind::UniqueViolation, &[]);
+        db.insert_many("t", vec![row! { m: 5 }; count])
+            .await
+            .fails(ErrorKind::Database, &["\"m\""]);
+    }
     tx.commit().await.unwrap();
     assert_eq!(stored(test.pool()).await, [1]);
     Ok(())
@@ -86,6 +94,22 @@ async fn a_failure_of_the_programs_inside_our_transaction_is_no_commit() {
         .await;
     result.fails(ErrorKind::RolledBack, &["had failed"]);
     assert_eq!(count(&Borrowed::new(client), "t").await, 0);
+}
+
+#[tokio::test]
+async fn a_transaction_that_the_program_has_ended_is_no_success() {
+    let test = numbers().await;
+    for ending in ["ROLLBACK", "ROLLBACK; BEGIN; INSERT INTO t VALUES (2)"] {
+        let client = &driver(&test).await;
+        let result = Borrowed::new(client)
+            .transaction(|tx| async move {
+                tx.insert("t", row! { n: 1 }).await?;
+                client.batch_execute(ending).await.map_err(Error::custom)
+            })
+            .await;
+        result.fails(ErrorKind::CommitUnknown, &["ended by"]);
+        assert_eq!(count(test.pool(), "t").await, 0);
+    }
 }
 
 #[tokio::test]

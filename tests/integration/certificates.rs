@@ -161,6 +161,8 @@ async fn a_clients_chain_is_completed_from_the_root_file() -> Result<()> {
         (rig.file("crt", &own.pem()), rig.file("key", &own.issuer.key().serialize_pem()));
     let url = format!("{url}&user=holder&sslcert={certificate}&sslkey={key}");
     assert_eq!((psqls_verdict(&url), our_verdict(&url).await?), (Some(true), true));
+    rig.file("key", &root.issuer.key().serialize_pem());
+    our_verdict(&url).await.fails(ErrorKind::InvalidConfig, &["`sslkey`", "`sslcert`"]);
     Ok(())
 }
 

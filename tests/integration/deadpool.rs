@@ -111,7 +111,7 @@ async fn the_pools_failures_have_our_kinds() -> Result<()> {
     let impatient = config(&test).acquire_timeout(Duration::from_millis(100));
     let db = Pool::from_deadpool_with(theirs.clone(), impatient);
     let held = theirs.get().await.unwrap();
-    without_hanging(db.ping()).await.fails(ErrorKind::Timeout, &["size is 1"]);
+    without_hanging(db.ping()).await.fails(ErrorKind::Timeout, &["size is 1", "`max_size`"]);
     assert_eq!((db.status().max(), db.status().open(), db.status().idle()), (1, 1, 0));
     drop(held);
     without_hanging(db.close()).await;
@@ -126,6 +126,9 @@ async fn the_pools_failures_have_our_kinds() -> Result<()> {
 
     let server = sqltag::testing::TestServer::start().await?;
     server.stop().await?;
+    let with_setup = config(&test).on_connect(async |_| Ok(()));
+    let ignoring = Pool::from_deadpool_with(deadpool(test.url(), 1), with_setup);
+    ignoring.ping().await.fails(ErrorKind::InvalidConfig, &["`post_create`"]);
     Pool::from_deadpool(deadpool(server.url(), 1)).ping().await.fails(ErrorKind::Unreachable, &[]);
     Ok(())
 }

@@ -58,17 +58,31 @@ async fn a_function_that_hangs_or_panics_only_fails_its_login() -> Result<()> {
             .fails(ErrorKind::Unreachable, &[name, "2s"]);
     }
     let panics = Pool::new(config(&test).on_connect(async |_| panic!("on purpose")));
-    without_hanging(panics.ping()).await.fails(ErrorKind::Io, &["panicked"]);
+    without_hanging(panics.ping())
+        .await
+        .fails(ErrorKind::Unreachable, &["`on_connect`", "panicked"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn what_on_connect_sets_survives_a_reset() -> Result<()> {
     let test = tenants().await;
-    let pool = Pool::new(config(&test).max_connections(1).on_connect(|connection| async move {
-        connection.execute(sql!("SET ROLE sqltag_b; CREATE TEMP TABLE scratch ()")).await?;
-        connection.execute(sql!("SELECT set_config('app.tenant', {\"b\"}, false)")).await.map(drop)
-    }));
+    let pool = Pool::new(
+        config(&test)
+            .max_connections(1)
+            .on_connect(|connection| async move {
+                connection
+                    .execute(sql!("SET ROLE sqltag_b; CREATE TEMP TABLE scratch ()"))
+                    .await
+                    .map(drop)
+            })
+            .on_connect(|connection| async move {
+                connection
+                    .execute(sql!("SELECT set_config('app.tenant', {\"b\"}, false)"))
+                    .await
+                    .map(drop)
+            }),
+    );
     let state = async || {
         let query =
             sql!("SELECT current_user::text, current_setting('app.tenant'), count(*) FROM scratch");

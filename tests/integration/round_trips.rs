@@ -119,5 +119,5 @@ async fn a_foreign_connection_is_first_asked_how_it_stands() {
     let borrowed = async { Borrowed::new(&theirs.get().await.unwrap()).query(query()).await };
     assert_eq!(proxy.round_trips(borrowed).await, 3);
     let borrowed = async { Borrowed::new(&theirs.get().await.unwrap()).transaction(twice).await };
-    assert_eq!(proxy.round_trips(borrowed).await, 3 + 4);
+    assert_eq!(proxy.round_trips(borrowed).await, 4 + 4);
 }

@@ -19,6 +19,6 @@ pub(crate) type SetupFn =
 /// A panic in one only fails its login, so a `Config` that holds one is still unwind safe.
 pub(crate) type Callback<F> = Arc<AssertUnwindSafe<Box<F>>>;
 
-pub(crate) fn callback<F: ?Sized>(function: Box<F>) -> Option<Callback<F>> {
-    Some(Arc::new(AssertUnwindSafe(function)))
+pub(crate) fn callback<F: ?Sized>(function: Box<F>) -> Callback<F> {
+    Arc::new(AssertUnwindSafe(function))
 }

@@ -56,7 +56,7 @@ pub struct Config {
     pub(crate) statement_cache: usize,
     pub(crate) statement_lifetime: Duration,
     pub(crate) trace_values: bool,
-    pub(crate) setup: Option<Callback<SetupFn>>,
+    pub(crate) setups: Vec<Callback<SetupFn>>,
 }
 
 impl Config {
@@ -152,7 +152,10 @@ impl Config {
     /// ```
     /// let config = "postgres://app@db.example.com/shop"
     ///     .parse::<sqltag::Config>()?
-    ///     .password_with(|| async { std::fs::read_to_string("/run/secrets/token") });
+    ///     .password_with(|| async {
+    ///         let token = tokio::fs::read_to_string("/run/secrets/token").await?;
+    ///         Ok::<_, std::io::Error>(token.trim().to_owned())
+    ///     });
     /// # Ok::<(), sqltag::Error>(())
     /// ```
     pub fn password_with<F, E>(mut self, source: impl Fn() -> F + Send + Sync + 'static) -> Self
@@ -160,14 +163,15 @@ impl Config {
         F: Future<Output = Result<String, E>> + Send + 'static,
         E: Into<Box<dyn std::error::Error + Send + Sync>>,
     {
-        self.server.password_source = callback(Box::new(move || {
+        self.server.password_source = Some(callback(Box::new(move || {
             source().map(|password| password.map_err(Into::into)).boxed()
-        }));
+        })));
         self
     }
 
-    pub(crate) fn with_setup(self, setup: Box<SetupFn>) -> Self {
-        Self { setup: callback(setup), ..self }
+    pub(crate) fn with_setup(mut self, setup: Box<SetupFn>) -> Self {
+        self.setups.push(callback(setup));
+        self
     }
 
     /// The defaults, for connections that somebody else opens.
@@ -206,7 +210,7 @@ impl Config {
             statement_cache: 256,
             statement_lifetime: Duration::from_secs(60),
             trace_values: false,
-            setup: None,
+            setups: Vec::new(),
         }
     }
 

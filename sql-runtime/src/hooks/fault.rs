@@ -19,7 +19,7 @@ pub(super) enum HookFault<'a> {
     TransactionByHand,
     #[error(
         "`{table}` has `on_committed` listeners, which cannot learn of the commit of a borrowed \
-         transaction, so nothing was written: begin it with `transaction`, or write without hooks"
+         transaction, so nothing was written: begin the outermost one with `transaction`, or write without hooks"
     )]
     UnseenCommit { table: &'a str },
     #[error("a call with listeners has kept this connection to itself for {limit:?}")]

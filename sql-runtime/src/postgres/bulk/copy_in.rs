@@ -62,7 +62,7 @@ pub(super) async fn copy_in(
     chunks: impl Stream<Item = Result<Bytes>>,
 ) -> Result<Rows> {
     session.start_statement(query);
-    let result = async { send(session, &statement?, limit, chunks).await }.await;
+    let mut result = async { send(session, &statement?, limit, chunks).await }.await;
     // A COPY that fails before it reads can leave a spare "ready" message, which would answer the
     // next statement. In step, the aborted transaction must refuse this.
     if result.is_err() && session.backend().is_usable() {
@@ -70,6 +70,10 @@ pub(super) async fn copy_in(
         if !probe.is_err_and(|error| state_of(&error) == Some(SqlState::IN_FAILED_SQL_TRANSACTION))
         {
             session.backend().close_out_of_step().await;
+            if session.backend().is_borrowed() {
+                result =
+                    result.map_err(|error| error.context("the driver has closed the connection"));
+            }
         }
     }
     session.end_statement(query, result.map(|count| Rows::default().with_affected(count)))

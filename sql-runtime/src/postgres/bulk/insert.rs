@@ -43,7 +43,15 @@ pub(crate) async fn insert_many(
 ) -> Result<Rows> {
     let table = table.to_owned();
     let work = job(move |session, _| {
-        async move { insert(session, &table, rows, returns_rows).await }.boxed()
+        async move {
+            let shield = Atomic::shield(session).await?;
+            let result = insert(session, &table, rows, returns_rows).await;
+            match shield {
+                Some(shield) => shield.end(session, result).await,
+                None => result,
+            }
+        }
+        .boxed()
     });
     target.submit(work, Limit::DEFAULT)?.await
 }

@@ -37,6 +37,14 @@ pub(super) enum PoolFault {
         "each connection of the program's pool comes with a transaction open: end it before handing one back"
     )]
     LentInTransaction,
+    #[error(
+        "the program's pool, whose size is {size}, gave no connection that answered within {waited:.1?}"
+    )]
+    NotLentInTime { waited: Duration, size: usize },
+    #[error(
+        "`on_connect` cannot run on deadpool's connections: remove it, and use deadpool's `post_create`"
+    )]
+    SetupOnDeadpool,
 }
 
 impl Fault for PoolFault {
@@ -48,9 +56,11 @@ impl Fault for PoolFault {
             Self::CopyUnderWay | Self::NoChannels | Self::BeginOnBorrowed => {
                 ErrorKind::InvalidQuery
             }
-            Self::NotLent(PoolError::Timeout(_)) => ErrorKind::Timeout,
+            Self::NotLent(PoolError::Timeout(_)) | Self::NotLentInTime { .. } => ErrorKind::Timeout,
             Self::NotLent(PoolError::Closed) => ErrorKind::Closed,
-            Self::NotLent(PoolError::NoRuntimeSpecified) => ErrorKind::InvalidConfig,
+            Self::NotLent(PoolError::NoRuntimeSpecified) | Self::SetupOnDeadpool => {
+                ErrorKind::InvalidConfig
+            }
             Self::NotLent(_) | Self::LentInTransaction => ErrorKind::Rejected,
         }
     }
@@ -62,6 +72,10 @@ impl Fault for PoolFault {
             }
             Self::Exhausted { .. } => Some(
                 "inside a transaction, use its handle and not the pool; otherwise raise `max_connections`",
+            ),
+            Self::NotLentInTime { .. } => Some(
+                "all are in use, or one still runs what the program left on it: inside a transaction, \
+                 use its handle and not the pool; otherwise raise deadpool's `max_size`",
             ),
             _ => None,
         }

@@ -91,8 +91,8 @@ impl Pool {
 
     /// Like [`from_deadpool`](Self::from_deadpool), with the timeouts and the statement cache of
     /// `config`. Its server is for what needs a login of its own: [`listen`](Self::listen), and
-    /// migration commands that create or drop a database. Only such a login gets its password,
-    /// its settings and its [`on_connect`](Config::on_connect).
+    /// migration commands that create or drop a database. Only such a login gets its password
+    /// and its settings. With an [`on_connect`](Config::on_connect), each use of the pool is an error.
     pub fn from_deadpool_with(pool: deadpool_postgres::Pool, config: Config) -> Self {
         let config = config.max_connections(pool.status().max_size);
         Self(Arc::new(Inner::Deadpool(Loans::new(pool, Shared::new(config)))))

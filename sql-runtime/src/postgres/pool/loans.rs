@@ -81,6 +81,9 @@ impl Loans {
         if self.shared.is_closed() {
             return Err(pool_closed());
         }
+        if !self.shared.config().setups.is_empty() {
+            return Err(PoolFault::SetupOnDeadpool.into_error());
+        }
         let background = background::runtime()?;
         let (caller, answer) = Caller::new(self.shared.observers());
         let access = Access::Pool { waited: Default::default() };
@@ -107,7 +110,7 @@ impl Loans {
         let taken = match select(pin!(socket.until_pool_closes(self.take())), pin!(overdue)).await {
             Either::Left((taken, _)) => taken.flatten(),
             Either::Right(_) => {
-                Err(PoolFault::Exhausted { waited: waiter.waited(), status: self.status() }
+                Err(PoolFault::NotLentInTime { waited: waiter.waited(), size: self.status().max() }
                     .into_error())
             }
         };

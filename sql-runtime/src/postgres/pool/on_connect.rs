@@ -10,7 +10,7 @@ use crate::postgres::session::limit::Limit;
 
 impl Config {
     /// Runs `setup` on each new connection, before any caller gets it. It runs again after each
-    /// reset of that connection, so what it sets is always there.
+    /// reset of that connection, so what it sets survives that. Several run in the order given.
     ///
     /// It has as long as a login has: the [`connect_timeout`](Self::connect_timeout). If it fails,
     /// the connection is closed, and the caller who waits for it gets the error. For a constant

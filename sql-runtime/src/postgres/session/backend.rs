@@ -113,7 +113,7 @@ impl<'c> Backend<'c> {
     }
 
     #[inline]
-    pub(super) fn is_borrowed(&self) -> bool {
+    pub(crate) fn is_borrowed(&self) -> bool {
         matches!(self.client, Link::Borrowed(_))
     }
 

@@ -36,6 +36,11 @@ pub(crate) enum SessionFault {
          `insert_many` and COPY do: use that transaction's handle, or let the call end first"
     )]
     Claimed,
+    #[error(
+        "the transaction was ended by a statement that went through the driver, so any part of its \
+         work may be stored: keep `COMMIT` and `ROLLBACK` out of what runs inside `transaction`"
+    )]
+    EndedByProgram,
     #[error("an earlier statement of this call was cancelled, so its work is rolled back: {0}")]
     GivenUp(String),
     #[error(
@@ -58,6 +63,7 @@ impl Fault for SessionFault {
             Self::ConnectionClosed | Self::ClosedByCancel(_) | Self::Unanswered | Self::Dropped => {
                 ErrorKind::ConnectionLost
             }
+            Self::EndedByProgram => ErrorKind::CommitUnknown,
             Self::NoThread | Self::NoLogin => ErrorKind::Io,
             Self::TimedOut(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
             Self::NotInnermost | Self::Claimed | Self::SavepointWithModes => {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
 use tokio::sync::watch;
-use tokio::time::timeout;
 use tokio_postgres::Client;
 
 use super::background;
@@ -15,7 +14,7 @@ use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Origin};
-use crate::postgres::socket::connect::{Login, connect};
+use crate::postgres::socket::connect::{Login, call, connect};
 use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::outdated::SchemaChanges;
@@ -47,15 +46,16 @@ pub(crate) fn pool_closed() -> Error {
 }
 
 async fn set_up(config: &Config, client: &Client) -> Result<()> {
-    let Some(setup) = &config.setup else { return Ok(()) };
-    let limit = config.server.connect_timeout;
-    match timeout(limit, setup.0(client)).await {
+    for setup in &config.setups {
+        let result =
+            call("on_connect", config.server.connect_timeout, async { setup.0(client).await })
+                .await?;
         // Whatever became of its statements, the caller's was never sent.
-        Ok(result) => result.map_err(|error| {
+        result.map_err(|error| {
             error.with_outcome_unknown(false).context("the `on_connect` function failed")
-        }),
-        Err(_) => Err(LoginFault::Unfinished { function: "on_connect", limit }.into_error()),
+        })?;
     }
+    Ok(())
 }
 
 impl Shared {
@@ -117,7 +117,7 @@ impl Shared {
 
     /// Runs the program's `on_connect` on a connection that has been reset. Returns whether it has one.
     pub(super) async fn set_up_again(&self, client: Arc<Client>) -> Result<bool> {
-        if self.config.setup.is_none() {
+        if self.config.setups.is_empty() {
             return Ok(false);
         }
         let config = self.config.clone();

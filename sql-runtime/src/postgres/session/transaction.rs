@@ -28,11 +28,12 @@ pub(crate) async fn begin(
     } else {
         session.backend().claim(|| "ROLLBACK".into())?;
         session.nesting().open_transaction(Some(options));
+        let mut sql = options.begin_statement();
+        if session.backend().is_borrowed() {
+            sql += "; SET LOCAL sqltag.began = on";
+        }
         // No statement is run behind it: if it failed, that would commit by itself.
-        if let Err(error) = session
-            .own_statement(&options.begin_statement(), Changes::default(), Limit::DEFAULT)
-            .await
-        {
+        if let Err(error) = session.own_statement(&sql, Changes::default(), Limit::DEFAULT).await {
             session.end_transaction(TransactionOutcome::RolledBack);
             if session.backend().is_in_transaction().await {
                 session.backend().close();
@@ -114,6 +115,9 @@ pub(super) async fn commit(session: &mut Session<'_>, handle: HandleId) -> Resul
 }
 
 async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
+    if session.backend().is_borrowed() {
+        Box::pin(check_is_still_ours(session)).await?;
+    }
     session.backend().check_open(Limit::DEFAULT)?;
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.client();
@@ -147,6 +151,20 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
         }
     }
     result.map(drop)
+}
+
+/// The program's own statements may have ended it, and begun another that is not ours to commit.
+async fn check_is_still_ours(session: &mut Session<'_>) -> Result<()> {
+    let client = session.client();
+    // An error is left for the commit to meet.
+    let began =
+        session.backend().request(Limit::DEFAULT, shown(&client, "SHOW sqltag.began")).await;
+    if began.is_ok_and(|began| began != ["on"]) {
+        session.backend().give_up_claim();
+        session.end_transaction(TransactionOutcome::Unknown);
+        return Err(SessionFault::EndedByProgram.into_error());
+    }
+    Ok(())
 }
 
 /// Only a statement before the `COMMIT` can tell that the transaction has failed.
@@ -234,6 +252,14 @@ impl Atomic {
         let handle = HandleId::new();
         begin(session, handle, TransactionOptions::new()).await?;
         Ok(Self(Some(handle)))
+    }
+
+    /// Opens a savepoint if the program's own transaction is open, which a failure must not spoil.
+    pub(crate) async fn shield(session: &mut Session<'_>) -> Result<Option<Self>> {
+        if session.in_transaction() && session.nesting().place() == Place::Borrowed {
+            return Box::pin(Self::begin(session)).await.map(Some);
+        }
+        Ok(None)
     }
 
     pub(crate) async fn end<T>(self, session: &mut Session<'_>, result: Result<T>) -> Result<T> {

@@ -2,9 +2,12 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::{Either, select};
 use tokio::time::timeout;
 use tokio_postgres::SimpleQueryMessage;
@@ -30,16 +33,26 @@ pub(crate) async fn connect(mut server: Server) -> Result<Login> {
     check_has_host(&server)?;
     check_encoding(&server.options)?;
     if let Some(source) = &server.password_source {
-        let limit = server.connect_timeout;
-        let password = timeout(limit, source.0()).await;
-        let password = password.map_err(|_| {
-            LoginFault::Unfinished { function: "password_with", limit }.into_error()
-        })?;
+        let password =
+            call("password_with", server.connect_timeout, async { source.0().await }).await?;
         server.password = Some(password.map_err(|error| {
             LoginFault::PasswordFailed(error.to_string()).into_error().caused_by(error)
         })?);
     }
     search(&server).await
+}
+
+/// Waits for one of the program's functions.
+pub(crate) async fn call<T>(
+    function: &'static str,
+    limit: Duration,
+    work: impl Future<Output = T>,
+) -> Result<T> {
+    match timeout(limit, AssertUnwindSafe(work).catch_unwind()).await {
+        Ok(Ok(output)) => Ok(output),
+        Ok(Err(_)) => Err(LoginFault::Panicked { function }.into_error()),
+        Err(_) => Err(LoginFault::Unfinished { function, limit }.into_error()),
+    }
 }
 
 pub(crate) fn check_has_host(server: &Server) -> Result<()> {
@@ -142,9 +155,9 @@ fn not_opened(error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::InvalidData => LoginFault::Tls(error).into_error(),
         // The system's own errors have a number.
-        io::ErrorKind::Unsupported if error.raw_os_error().is_none() => LoginFault::Tls(error)
-            .into_error()
-            .with_hint("to connect without encryption, write `sslmode=disable`"),
+        io::ErrorKind::Unsupported if error.raw_os_error().is_none() => {
+            LoginFault::Tls(error).into_error()
+        }
         _ => LoginFault::Socket(error).into_error(),
     }
 }

@@ -16,6 +16,8 @@ pub(crate) enum LoginFault {
     NoAddress,
     #[error("the `password_with` function failed: {0}")]
     PasswordFailed(String),
+    #[error("the `{function}` function panicked")]
+    Panicked { function: &'static str },
     #[error("the `{function}` function did not finish within {limit:?}")]
     Unfinished { function: &'static str, limit: Duration },
     #[error("timed out after {0:?}")]

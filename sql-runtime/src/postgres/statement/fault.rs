@@ -43,8 +43,8 @@ pub(crate) enum Refusal<'a> {
     )]
     ControlInTransaction,
     #[error(
-        "a borrowed client's transactions are the program's to begin and end: use the driver's \
-         own methods, or `transaction`"
+        "on a borrowed client, whose transactions are the program's, and in `on_connect`, SQL cannot \
+         begin or end one: use `transaction`"
     )]
     ControlOnBorrowed,
     #[error(

@@ -11,11 +11,11 @@ use rustls::{AlertDescription, CertificateError, ClientConfig, OtherError, versi
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_rustls::TlsConnector;
-use x509_cert::der::Decode;
+use x509_cert::der::{Decode, Encode};
 
 use super::chain::Trust;
 use super::fault::{FileFault, NegotiationFault, Rejection, SettingsFault, Unsupported};
-use super::files::{Certificate, read_all, read_key, unusable};
+use super::files::{Certificate, Parsed, read_all, read_key, unusable};
 use super::verify::Verifier;
 use crate::config::{SslMode, Tls};
 use crate::error::{Fault, Result};
@@ -136,6 +136,12 @@ fn own_certificate(
     let signer = provider.key_provider.load_private_key(read_key(key)?);
     let signer = signer.map_err(|error| unusable("sslkey", key, FileFault::OtherKey(error)))?;
     let mut chain = read_all("sslcert", certificate)?;
+    let certified = chain
+        .first()
+        .and_then(|own| Parsed::new(own).ok()?.fields.subject_public_key_info.to_der().ok());
+    if signer.public_key().zip(certified).is_some_and(|(own, certified)| *own != *certified) {
+        return Err(unusable("sslkey", key, FileFault::WrongKey));
+    }
     trust.into_iter().for_each(|trust| trust.complete(&mut chain));
     Ok(Some(CertifiedKey::new(chain, signer)))
 }

@@ -35,6 +35,8 @@ pub(super) enum FileFault {
     NoCertificate,
     #[error("name its key in `sslkey`")]
     NoKeyNamed,
+    #[error("it is not the key of the first certificate in `sslcert`")]
+    WrongKey,
     #[error("it holds no plain private key; decrypt one with `openssl pkey`")]
     NoPlainKey,
     #[error(
@@ -91,7 +93,7 @@ pub(super) enum Unsupported {
     #[error(
         "the server's kind of key or key exchange is not supported ({0}), as P-521 and RSA-PSS keys \
          are not: give it a key of RSA with 2,048 bits or more, P-256, P-384 or Ed25519, and leave \
-         `ssl_ecdh_curve` or `ssl_groups` at its default"
+         `ssl_ecdh_curve` or `ssl_groups` at its default; or go without encryption, by `sslmode=disable`"
     )]
     Handshake(rustls::Error),
     #[error(
