@@ -139,7 +139,7 @@ async fn a_setup_that_is_given_up_leaves_no_statement_running() -> Result<()> {
     let brief =
         config(&test).connect_timeout(Duration::from_secs(2)).min_connections(0).max_connections(1);
     let pool = Pool::new(brief.on_connect(move |connection| {
-        let seconds = if calls.fetch_add(1, Ordering::SeqCst) % 2 == 0 { 600 } else { 0 };
+        let seconds = if calls.fetch_add(1, Ordering::SeqCst).is_multiple_of(2) { 600 } else { 0 };
         async move { connection.execute(sql!("SELECT pg_sleep({seconds})")).await.map(drop) }
     }));
     pool.ping().await.fails(ErrorKind::Unreachable, &["`on_connect`"]);
