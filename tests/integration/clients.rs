@@ -51,7 +51,9 @@ async fn helpers(db: &dyn Client) -> Result<()> {
     assert_eq!(db.insert_many_returning("t", numbered(100..102)).await?.len(), 2);
     assert_eq!(db.update("t", row! { s: "c" }, row! { s: "new" }).await?, 100);
     assert_eq!(db.update_returning("t", row! { s: "d" }, row! { n: 2 }).await?.len(), 1);
-    assert_eq!(db.delete("t", row! { s: "c" }).await?, 99);
+    assert_eq!(db.update_where("t", row! { s: "e" }, sql!("n > {99}")).await?, 2);
+    assert_eq!(db.delete_where("t", sql!("s = {\"e\"}")).await?, 2);
+    assert_eq!(db.delete("t", row! { s: "c" }).await?, 97);
     assert_eq!(db.delete_returning("t", row! { n: 2 }).await?.len(), 1);
     db.insert("t", row! { n: 2.5 }).await.fails(ErrorKind::InvalidQuery, &["`n`"]);
     assert_eq!(clear(db).await?, [1]);

@@ -35,6 +35,8 @@ macro_rules! forward_client {
             upsert(table: &str, row: $crate::Row, conflict: &[&str]) -> $crate::Row;
             update(table: &str, set: $crate::Row, filter: $crate::Row) -> u64;
             update_returning(table: &str, set: $crate::Row, filter: $crate::Row) -> $crate::Rows;
+            update_where(table: &str, set: $crate::Row, condition: $crate::SqlQuery) -> u64;
+            delete_where(table: &str, condition: $crate::SqlQuery) -> u64;
             delete(table: &str, filter: $crate::Row) -> u64;
             delete_returning(table: &str, filter: $crate::Row) -> $crate::Rows;
             begin(options: $crate::TransactionOptions) -> $crate::Transaction, |$begun| $after_begin;

@@ -10,6 +10,7 @@ pub(crate) mod statements;
 mod stream;
 mod transaction;
 
+use std::any::Any;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -25,7 +26,7 @@ pub use self::stream::RowStream;
 pub use self::transaction::Transaction;
 pub(crate) use self::transaction::{Driver, ended};
 use crate::error::{Error, Fault, Result};
-use crate::query::SqlQuery;
+use crate::query::{SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
 
 /// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
@@ -132,6 +133,29 @@ pub trait Client: Send + Sync {
         self.query(statements::update(table, set, filter, true)?).await
     }
 
+    /// Sets columns in the rows that meet any condition, and returns their count. Unlike a
+    /// hand-written `UPDATE`, it fires the [write events](crate::hooks). An empty condition is refused.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE urls AS SELECT generate_series(1, 5) AS id, false AS old")).await?;
+    /// assert_eq!(db.update_where("urls", row! { old: true }, sql!("id < {}", 3)).await?, 2);
+    /// assert_eq!(db.delete_where("urls", sql!("old OR id = ANY({})", vec![5, 6])).await?, 3);
+    /// # Ok(()) }
+    /// ```
+    async fn update_where(&self, table: &str, set: Row, condition: SqlQuery) -> Result<u64> {
+        self.execute(statements::with_condition(table, WriteKind::Update, set, condition)?).await
+    }
+
+    /// Deletes the rows that meet any condition, as [`update_where`](Self::update_where) updates them.
+    async fn delete_where(&self, table: &str, condition: SqlQuery) -> Result<u64> {
+        self.execute(statements::with_condition(table, WriteKind::Delete, Row::none(), condition)?)
+            .await
+    }
+
     /// Deletes the rows that match `filter`, and returns their count. An empty filter is refused.
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
         self.execute(statements::delete(table, filter, false)?).await
@@ -221,6 +245,8 @@ pub struct ClientInfo<'a> {
     pub(crate) is_borrowed: bool,
     /// Whether statements run in a transaction of the program's, whose end we do not learn of.
     pub(crate) in_foreign_transaction: bool,
+    /// On the client that a listener is given, all that its `Hooked` has.
+    pub(crate) listeners: Option<&'a (dyn Any + Send + Sync)>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

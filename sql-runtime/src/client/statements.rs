@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::fault::ClientFault;
 use super::{Client, ClientExt};
 use crate::error::{Fault, Result};
-use crate::query::{Builder, SqlQuery};
+use crate::query::{Builder, ConditionalWrite, SqlQuery, WriteKind, check_condition, table_path};
 use crate::row::{Row, Rows};
 
 /// The size at which a bulk insert starts another statement, to bound memory on both sides.
@@ -30,6 +30,10 @@ pub(crate) fn insert(table: &str, row: Row) -> Result<SqlQuery> {
 
 pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuery> {
     let location = row.location();
+    upsert_start(table, row, conflict).sql(returning(true)).finish_at(location)
+}
+
+fn upsert_start(table: &str, row: Row, conflict: &[&str]) -> Builder {
     let mut changed: Vec<String> =
         row.names().filter(|name| !conflict.contains(name)).map(Into::into).collect();
     if changed.is_empty() {
@@ -41,7 +45,78 @@ pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuer
     out.table(table).sql(" ").row(row);
     out.sql(" ON CONFLICT (").idents(conflict).sql(") DO UPDATE SET ");
     out.each(", ", &changed, |out, name| out.ident(name).sql(" = EXCLUDED.").ident(name));
-    out.sql(returning(true)).finish_at(location)
+    out
+}
+
+/// A condition's timeout is that of the statement.
+pub(crate) fn conditional(write: ConditionalWrite) -> Result<SqlQuery> {
+    check_conditional(&write)?;
+    let ConditionalWrite { table, kind, row, filter, conditions, with_rows } = write.clone();
+    let location =
+        row.location().or(filter.location()).or(conditions.first().and_then(SqlQuery::location));
+    let mut out = Builder::new("");
+    match kind {
+        WriteKind::Update => out
+            .sql("UPDATE ")
+            .table(&table)
+            .sql(" SET ")
+            .assignments(row)
+            .sql(" WHERE ")
+            .narrowed(filter, &conditions),
+        WriteKind::Delete => {
+            out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
+        }
+        WriteKind::Upsert { conflict } => {
+            out =
+                upsert_start(&table, row, &conflict.iter().map(String::as_str).collect::<Vec<_>>());
+            restrict_upsert(&mut out, &table_path(&table)?.pop().unwrap_or_default(), &conditions)
+        }
+    };
+    let statement = out.sql(returning(with_rows)).carrying(write).finish_at(location)?;
+    let limit = conditions.iter().find_map(SqlQuery::time_limit);
+    Ok(limit.into_iter().fold(statement, SqlQuery::timeout))
+}
+
+/// Beside `EXCLUDED`, a column's bare name would be ambiguous, so the stored row gets a scope of its own.
+fn restrict_upsert<'a>(
+    out: &'a mut Builder,
+    name: &str,
+    conditions: &[SqlQuery],
+) -> &'a mut Builder {
+    if conditions.is_empty() {
+        return out;
+    }
+    out.sql(" WHERE (SELECT ").narrowed(Row::none(), conditions);
+    out.sql(" FROM (SELECT ").ident(name).sql(".*) AS ").ident(name).sql(")")
+}
+
+pub(crate) fn check_conditional(write: &ConditionalWrite) -> Result<()> {
+    let ConditionalWrite { table, row, filter, conditions, .. } = write;
+    conditions.iter().try_for_each(check_condition)?;
+    match write.kind {
+        WriteKind::Update if row.is_empty() || conditions.is_empty() => {
+            check_update(table, row, filter)
+        }
+        WriteKind::Delete if conditions.is_empty() => check_filter("delete", table, filter),
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn with_condition(
+    table: &str,
+    kind: WriteKind,
+    row: Row,
+    condition: SqlQuery,
+) -> Result<SqlQuery> {
+    let (table, conditions) = (table.into(), vec![condition]);
+    conditional(ConditionalWrite {
+        table,
+        kind,
+        row,
+        filter: Row::none(),
+        conditions,
+        with_rows: false,
+    })
 }
 
 pub(crate) fn update(table: &str, set: Row, filter: Row, with_rows: bool) -> Result<SqlQuery> {

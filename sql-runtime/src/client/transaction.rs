@@ -83,8 +83,8 @@ impl Transaction {
             Some(error) => self.0.driver.rollback().await.and(Err(error.clone())),
         };
         self.0.commit.get_or_init(|| result).clone()?;
-        drop(ending);
         let waiting = std::mem::take(&mut *self.queue());
+        drop(ending);
         if let Some(parent) = self.0.parent.get() {
             parent.queue().extend(waiting);
             return Ok(());
@@ -207,6 +207,9 @@ struct Ending<'a>(&'a Transaction);
 impl Drop for Ending<'_> {
     fn drop(&mut self) {
         self.0.0.driver.abandon();
+        // What waits for a commit learns that there is none.
+        let waiting = std::mem::take(&mut *self.0.queue());
+        drop(waiting);
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::fault::QueryFault;
 use super::flatten::push_placeholder;
 use super::template::Mark;
-use super::{Node, SqlQuery, check_name, table_path};
+use super::{ConditionalWrite, Node, SqlQuery, check_condition, check_name, table_path};
 use crate::error::{CallSite, Error, Fault};
 use crate::row::{Column, Row};
 use crate::value::Value;
@@ -111,6 +111,24 @@ impl Builder {
             }
         });
         self.sql(")")
+    }
+
+    /// `("a" = $1) AND (b < $2)`, and `FALSE` if there is nothing to go by.
+    pub(crate) fn narrowed(&mut self, filter: Row, conditions: &[SqlQuery]) -> &mut Self {
+        if !filter.is_empty() {
+            self.conditions(filter).sql(if conditions.is_empty() { "" } else { " AND " });
+        } else if conditions.is_empty() {
+            self.sql("FALSE");
+        }
+        self.each(" AND ", conditions, |out, condition| match check_condition(condition) {
+            Ok(()) => out.sql("(").splice(condition.clone()).sql(")"),
+            Err(error) => out.fail(error),
+        })
+    }
+
+    pub(crate) fn carrying(&mut self, write: ConditionalWrite) -> &mut Self {
+        self.node.write = Some(Box::new(write));
+        self
     }
 
     /// What follows `INSERT INTO table` for one row.

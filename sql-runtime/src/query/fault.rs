@@ -32,6 +32,10 @@ pub(super) enum QueryFault<'a> {
     EmptyValues,
     #[error("`set` was given no columns: skip the statement when nothing changes")]
     EmptySet,
+    #[error("the condition is empty: for every row, write `sql!(\"true\")`")]
+    EmptyCondition,
+    #[error("a condition must be one expression: match its parentheses, and leave out any `;`")]
+    OpenCondition,
     #[error("`matches` was given no columns: to match every row, write `TRUE`, or use `and`")]
     EmptyMatches,
     #[error("`literal` was given a NUL character, which SQL cannot hold: remove it")]

@@ -6,6 +6,7 @@ mod flatten;
 pub mod fragment;
 mod name;
 pub(crate) mod template;
+mod write;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -22,6 +23,7 @@ use self::fault::{QueryFault, SpliceFault};
 use self::flatten::Flat;
 pub(crate) use self::name::{check_name, table_path};
 use self::template::Mark;
+pub(crate) use self::write::{ConditionalWrite, WriteKind, check_condition};
 use crate::error::{CallSite, Error, Fault, Result};
 use crate::row::early::EarlyRows;
 use crate::value::Value;
@@ -88,6 +90,7 @@ struct Node {
     for_columns: bool,
     /// Why this text cannot stand inside another.
     unspliceable: Option<SpliceFault>,
+    write: Option<Box<ConditionalWrite>>,
     error: Option<Error>,
     flat: OnceLock<Flat>,
 }
@@ -251,6 +254,15 @@ impl SqlQuery {
             let message = self.masked_message(error.message());
             error = error.with_message(message);
         }
+        if self.node.for_columns
+            && error.code() == Some("42501")
+            && self.text().ends_with(" RETURNING *")
+        {
+            error = error.with_hint(
+                "the helper's `RETURNING *` needs the right to SELECT, and a policy for it. With only \
+                 the right to write, use `insert_many`, `update` or `delete`, and no listener after them",
+            );
+        }
         let error = match error.position() {
             Some(position) if error.location().is_none() => {
                 let text = self.masked_text();
@@ -294,8 +306,14 @@ impl SqlQuery {
         &self.kept_rows
     }
 
-    pub(crate) fn is_for_columns(&self) -> bool {
-        self.node.for_columns
+    /// How many of its first values a helper has bound for columns. Those of its conditions follow.
+    pub(crate) fn values_for_columns(&self) -> usize {
+        if self.node.for_columns { self.node.values.len() } else { 0 }
+    }
+
+    #[inline]
+    pub(crate) fn conditional_write(&self) -> Option<&ConditionalWrite> {
+        self.node.write.as_deref()
     }
 
     pub(crate) fn is_first_row_only(&self) -> bool {

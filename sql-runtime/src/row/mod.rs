@@ -108,6 +108,11 @@ impl Row {
     }
 
     /// Where it was built, which stands in for the call site of a helper.
+    /// An empty one that was written nowhere.
+    pub(crate) fn none() -> Self {
+        Self(Repr::Built(Vec::new(), None))
+    }
+
     pub(crate) fn location(&self) -> Option<CallSite> {
         match self.0 {
             Repr::Server(..) => None,

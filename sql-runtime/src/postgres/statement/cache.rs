@@ -40,7 +40,7 @@ struct Entry {
 /// All that decides how a query is prepared, besides its text.
 #[inline]
 fn shape(query: &SqlQuery) -> impl Iterator<Item = usize> {
-    let modes = usize::from(query.is_first_row_only()) | usize::from(query.is_for_columns()) << 1;
+    let modes = usize::from(query.is_first_row_only()) | query.values_for_columns() << 1;
     query.values().iter().map(Value::kind).chain([modes])
 }
 

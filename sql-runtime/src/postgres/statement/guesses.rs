@@ -60,8 +60,9 @@ impl<'a> Guesses<'a> {
             return value.fallback_type();
         }
         // A helper's filter finds the `real` that the same float was stored as.
-        let is_filter_float =
-            self.query.is_for_columns() && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
+        let is_filter_float = self.parameters.slots()[index].value
+            < self.query.values_for_columns()
+            && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
         if self.parameters.slots()[index].fills_column || value.is_untyped() || is_filter_float {
             return Type::UNKNOWN;
         }
