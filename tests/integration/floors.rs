@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-const FLOORS: [&[&str]; 8] = [
+const FLOORS: [&[&str]; 9] = [
     &["error"],
     &["value", "config"],
     &["row"],
     &["query"],
     &["client", "observe"],
-    &["postgres", "hooks", "mock"],
+    &["postgres", "mock"],
+    &["hooks"],
     &["migrate"],
     &["testing"],
 ];

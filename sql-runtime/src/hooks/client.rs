@@ -7,7 +7,10 @@ use futures_util::{Stream, StreamExt, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::Hooked;
+use super::dispatch::Dispatch;
+use super::events::{Before, Operation};
 use super::fault::HookFault;
+use super::scope::Subject;
 use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
 use crate::client::{
@@ -15,7 +18,7 @@ use crate::client::{
     TransactionOptions,
 };
 use crate::error::{Fault, Result};
-use crate::query::SqlQuery;
+use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
 
 /// How many rows of a `copy_in` go into one insert, where listeners must see them.
@@ -30,6 +33,17 @@ impl<C: Client> Hooked<C> {
         )
     }
 
+    async fn write(&self, write: Before, with_rows: bool) -> Result<Rows> {
+        let table = write.table.clone();
+        let dispatch = self.dispatch_for(&[Subject::Table(&table)]).await?;
+        dispatch.write(&table, Write::One(Box::new(write)), with_rows).await
+    }
+
+    async fn write_many(&self, table: &str, rows: Vec<Row>, with_rows: bool) -> Result<Rows> {
+        let dispatch = self.dispatch_for(&[Subject::Table(table)]).await?;
+        dispatch.write(table, Write::Many(rows), with_rows).await
+    }
+
     // The caller's own filter is checked: one that a listener narrows would still match too much.
     async fn hooked_update(
         &self,
@@ -39,12 +53,34 @@ impl<C: Client> Hooked<C> {
         with_rows: bool,
     ) -> Result<Rows> {
         check_update(table, &set, &filter)?;
-        self.write(table, Write::Update { set, filter }, with_rows).await
+        self.write(Before::new(table, Operation::Update, set, filter), with_rows).await
     }
 
     async fn hooked_delete(&self, table: &str, filter: Row, with_rows: bool) -> Result<Rows> {
         check_filter("delete", table, &filter)?;
-        self.write(table, Write::Delete { filter }, with_rows).await
+        self.write(Before::new(table, Operation::Delete, Row::none(), filter), with_rows).await
+    }
+
+    /// `update_where` and `delete_where` come this way, and so does what another `Hooked` has restricted.
+    async fn write_conditional(&self, write: &ConditionalWrite) -> Result<Rows> {
+        let ConditionalWrite { table, kind, row, filter, conditions, with_rows } = write.clone();
+        let (operation, conflict) = match kind {
+            WriteKind::Update => (Operation::Update, Vec::new()),
+            WriteKind::Delete => (Operation::Delete, Vec::new()),
+            WriteKind::Upsert { conflict } => (Operation::Upsert, conflict),
+        };
+        self.write(
+            Before { conditions, conflict, ..Before::new(&table, operation, row, filter) },
+            with_rows,
+        )
+        .await
+    }
+
+    /// The query as the listeners leave it.
+    async fn fetching(&self, query: SqlQuery) -> Result<(Dispatch<'_, C>, SqlQuery)> {
+        let dispatch = self.dispatch_for(&[Subject::Sql(query.text())]).await?;
+        let query = dispatch.fetching(query).await?;
+        Ok((dispatch, query))
     }
 }
 
@@ -55,39 +91,68 @@ fn stored(rows: Rows) -> Result<Row> {
 #[async_trait]
 impl<C: Client> Client for Hooked<C> {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        self.fetch(self.fetching(query).await?).await
+        if self.listeners.is_empty() {
+            return self.inner.query(query).await;
+        }
+        if let Some(write) = query.conditional_write() {
+            return Box::pin(self.write_conditional(write)).await;
+        }
+        let (dispatch, query) = self.fetching(query).await?;
+        dispatch.fetch(query).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        let query = self.fetching(query).await?;
-        self.beside_others(query.time_limit(), self.inner.execute(query)).await
+        if self.listeners.is_empty() {
+            return self.inner.execute(query).await;
+        }
+        if let Some(write) = query.conditional_write() {
+            return Ok(Box::pin(self.write_conditional(write)).await?.affected());
+        }
+        let (dispatch, query) = self.fetching(query).await?;
+        dispatch.beside_others(query.time_limit(), self.inner.execute(query)).await
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
-        self.fetch_stream(self.fetching(query).await?).await
+        let (dispatch, query) = self.fetching(query).await?;
+        dispatch.fetch_stream(query).await
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
-        self.fetch_many(queries).await
+        let subjects: Vec<_> = queries.iter().map(|query| Subject::Sql(query.text())).collect();
+        self.dispatch_for(&subjects).await?.fetch_many(queries).await
     }
 
     async fn insert(&self, table: &str, row: Row) -> Result<Row> {
-        stored(self.write(table, Write::Insert(row), true).await?)
+        if self.listeners.is_empty() {
+            return self.inner.insert(table, row).await;
+        }
+        stored(self.write(Before::new(table, Operation::Insert, row, Row::none()), true).await?)
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(self.write(table, Write::InsertMany(rows), false).await?.affected())
+        if self.listeners.is_empty() {
+            return self.inner.insert_many(table, rows).await;
+        }
+        Ok(self.write_many(table, rows, false).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.write(table, Write::InsertMany(rows), true).await
+        self.write_many(table, rows, true).await
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
-        stored(self.write(table, Write::Upsert(row, conflict), true).await?)
+        if self.listeners.is_empty() {
+            return self.inner.upsert(table, row, conflict).await;
+        }
+        let conflict = conflict.iter().map(|&name| name.into()).collect();
+        let write = Before { conflict, ..Before::new(table, Operation::Upsert, row, Row::none()) };
+        stored(self.write(write, true).await?)
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
+        if self.listeners.is_empty() {
+            return self.inner.update(table, set, filter).await;
+        }
         Ok(self.hooked_update(table, set, filter, false).await?.affected())
     }
 
@@ -96,6 +161,9 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
+        if self.listeners.is_empty() {
+            return self.inner.delete(table, filter).await;
+        }
         Ok(self.hooked_delete(table, filter, false).await?.affected())
     }
 
@@ -104,14 +172,15 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        Ok(self.hooked(self.beside_others(None, self.inner.begin(options)).await?))
+        Ok(self.hooked(self.dispatch()?.beside_others(None, self.inner.begin(options)).await?))
     }
 
     async fn __begin_served<'s>(
         &'s self,
         options: TransactionOptions,
     ) -> Result<(Transaction, Serving<'s>)> {
-        let (inner, serving) = self.beside_others(None, self.inner.__begin_served(options)).await?;
+        let (inner, serving) =
+            self.dispatch()?.beside_others(None, self.inner.__begin_served(options)).await?;
         Ok((self.hooked(inner), serving))
     }
 
@@ -120,10 +189,11 @@ impl<C: Client> Client for Hooked<C> {
         table: &str,
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
-        if !self.hears_inserts(table) {
+        let dispatch = self.dispatch_for(&[Subject::Table(table)]).await?;
+        if !dispatch.hears_inserts(table) {
             return self.inner.copy_rows(table, rows).await;
         }
-        if self.kind() == ClientKind::Mock {
+        if dispatch.kind() == ClientKind::Mock {
             return self.insert_many(table, rows.try_collect().await?).await;
         }
         self.transaction(|tx| async move {
@@ -143,7 +213,7 @@ impl<C: Client> Client for Hooked<C> {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        self.inner.copy_in_raw(self.fetching(query).await?, data).await
+        self.inner.copy_in_raw(self.fetching(query).await?.1, data).await
     }
 
     async fn copy_out(
@@ -151,7 +221,7 @@ impl<C: Client> Client for Hooked<C> {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        self.inner.copy_out(self.fetching(query).await?, out).await
+        self.inner.copy_out(self.fetching(query).await?.1, out).await
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {

@@ -29,16 +29,56 @@ pub(super) enum HookFault<'a> {
          listeners could learn of it"
     )]
     WriteDropped,
+    #[error("a listener's scope is malformed: {0}")]
+    MalformedScope(&'a str),
+    #[error(
+        "the upsert into `{table}` conflicts with a row that a hook has ruled out, so nothing was written"
+    )]
+    UpsertRestricted { table: &'a str },
+    #[error(
+        "the key of `keep_old_rows` must tell the rows of `{table}` apart: name the primary key's columns"
+    )]
+    NoKey { table: &'a str },
+    #[error(
+        "`keep_old_rows` cannot find the old row of an upsert into `{table}`: give each conflict column a value"
+    )]
+    NoConflictValue { table: &'a str },
+    #[error(
+        "the upsert into `{table}` conflicts with a row that `keep_old_rows` cannot find, so nothing \
+         was written: other sessions keep changing it, or a trigger or a policy hides it"
+    )]
+    OldRowUnseen { table: &'a str },
+    #[error(
+        "a listener has finished the write to `{table}`, which leaves nothing for another to change, \
+         finish or keep old rows of: add the one that calls `finish` last, and without `keep_old_rows`"
+    )]
+    ChangedAfterFinish { table: &'a str },
+    #[error("the rows of the write to `{table}` are needed: give `finish` those of `RETURNING *`")]
+    FinishedWithoutRows { table: &'a str },
+    #[error("`with_listeners` takes the very client that a listener is given")]
+    NoListenersClient,
+    #[error(
+        "listeners have set each other off {depth} deep: let one of them write without `with_listeners`"
+    )]
+    TooDeep { depth: usize },
+    #[error(
+        "a listener has called the hooked client that it is running on, which waits for that \
+         listener: use the client that the listener is given, or `with_listeners` on that"
+    )]
+    CalledFromListener,
 }
 
 impl Fault for HookFault<'_> {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::WriteVetoed { .. } | Self::QueryVetoed => ErrorKind::Vetoed,
+            Self::WriteVetoed { .. } | Self::QueryVetoed | Self::UpsertRestricted { .. } => {
+                ErrorKind::Vetoed
+            }
             Self::RowRemoved => ErrorKind::NotFound,
-            Self::TransactionByHand | Self::UnseenCommit { .. } => ErrorKind::InvalidQuery,
+            Self::MalformedScope(_) => ErrorKind::InvalidConfig,
             Self::HeldUp { .. } => ErrorKind::Timeout,
             Self::WriteDropped => ErrorKind::RolledBack,
+            _ => ErrorKind::InvalidQuery,
         }
     }
 

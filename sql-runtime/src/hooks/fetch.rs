@@ -2,28 +2,32 @@
 
 use std::sync::Arc;
 
-use futures_util::{TryStreamExt, stream};
+use futures_util::{FutureExt, TryStreamExt, stream};
 use sqltag_syntax::{Effect, significant, statements};
 use tokio::runtime::Handle;
 
+use super::dispatch::Dispatch;
 use super::fault::HookFault;
-use super::listeners::{Listeners, Subject};
-use super::{Committed, Fetched, Fetching, Hooked};
+use super::listeners::Listeners;
+use super::once::Spent;
+use super::scope::Subject;
+use super::{Committed, Fetched, Fetching};
 use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::error::{Fault, Result};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
-impl<C: Client> Hooked<C> {
+impl<C: Client> Dispatch<'_, C> {
     /// The query as the listeners leave it.
     pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<SqlQuery> {
         if self.listeners.has::<Fetching>() {
             query.check()?;
             let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
-            let event = self
-                .with_listeners(query.time_limit(), self.listeners.fire(event, &self.inner))
-                .await;
+            let mut spent = Spent::default();
+            let fired = self.listeners.fire(event, self.inner, &mut spent);
+            let event = self.with_listeners(query.time_limit(), fired).await;
             let event = event.map_err(|error| error.at(query.location()))?;
+            spent.keep(self.inner);
             query = event.query.in_place_of(&query);
         }
         if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
@@ -56,11 +60,11 @@ impl<C: Client> Hooked<C> {
         if !self.needs_transaction(&query) {
             let read = async {
                 let rows = self.inner.query(query.clone()).await?;
-                fetched(&self.listeners, rows, query, &self.inner).await
+                fetched(&self.listeners, rows, query, self.inner).await
             };
             return self.with_listeners(timeout, read).await;
         }
-        let listeners = &self.listeners;
+        let listeners = &**self.listeners;
         let write = self.inner.transaction(|tx| async move {
             fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
         });
@@ -86,7 +90,7 @@ impl<C: Client> Hooked<C> {
         for query in admitted {
             results.push(match query.map(|query| (query, replies.next())) {
                 Ok((query, Some(Ok(rows)))) => {
-                    self.with_listeners(None, fetched(&self.listeners, rows, query, &self.inner))
+                    self.with_listeners(None, fetched(&self.listeners, rows, query, self.inner))
                         .await
                 }
                 Ok((query, None)) => self.fetch(query).await,
@@ -104,7 +108,7 @@ impl<C: Client> Hooked<C> {
         }
         if self.kind() == ClientKind::Mock {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
-            return Ok(fetched(&self.listeners, rows.into(), query, &self.inner).await?.into());
+            return Ok(fetched(&self.listeners, rows.into(), query, self.inner).await?.into());
         }
         if Effect::of_single(query.text()) != Some(Effect::Read)
             || self.inner.__client_info().is_borrowed
@@ -125,7 +129,7 @@ impl<C: Client> Hooked<C> {
         let flow = Flow {
             rows,
             ready: Vec::new().into_iter(),
-            listeners: self.listeners.clone(),
+            listeners: Arc::clone(&self.listeners),
             query,
             own: Keep(own.then(|| tx.clone())),
             tx,
@@ -146,8 +150,10 @@ async fn fetched(
     db: &dyn Client,
 ) -> Result<Rows> {
     let (affected, returned, location) = (rows.affected(), rows.len() as u64, query.location());
-    let event = listeners.fire(Fetched { query, rows: rows.into_vec() }, db).await;
+    let mut spent = Spent::default();
+    let event = listeners.fire(Fetched { query, rows: rows.into_vec() }, db, &mut spent).await;
     let rows = Rows::from(event.map_err(|error| error.at(location))?.rows);
+    spent.keep(db);
     Ok(if affected == returned { rows } else { rows.with_affected(affected) })
 }
 
@@ -168,7 +174,11 @@ struct Keep(Option<Transaction>);
 impl Drop for Keep {
     fn drop(&mut self) {
         if let (Some(tx), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
-            runtime.spawn(tx.commit());
+            // The first poll queues it, ahead of whatever the caller runs next.
+            let mut commit = tx.commit().boxed();
+            if (&mut commit).now_or_never().is_none() {
+                runtime.spawn(commit);
+            }
         }
     }
 }

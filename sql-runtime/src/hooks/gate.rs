@@ -8,6 +8,7 @@
 use std::future::poll_fn;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
+use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -22,6 +23,8 @@ pub(super) struct Gate(Mutex<State>);
 #[derive(Default)]
 struct State {
     is_closed: bool,
+    /// The thread that is inside the work that has closed it. A call from there would wait for itself.
+    polled_on: Option<ThreadId>,
     /// How many futures are being polled at this moment, on any thread.
     passing: usize,
     /// Counts the times that the gate has come free.
@@ -43,7 +46,14 @@ impl Gate {
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let _place = self.enter(true, limit).await?;
-        work.await
+        let mut work = pin!(work);
+        poll_fn(|cx| {
+            self.0.lock().polled_on = Some(thread::current().id());
+            let poll = work.as_mut().poll(cx);
+            self.0.lock().polled_on = None;
+            poll
+        })
+        .await
     }
 
     /// Runs work that leaves no savepoint open between its polls.
@@ -73,6 +83,9 @@ impl Gate {
         loop {
             match self.try_enter(is_alone) {
                 Ok(place) => return Ok(place),
+                Err(_) if self.0.lock().polled_on == Some(thread::current().id()) => {
+                    return Err(HookFault::CalledFromListener.into_error());
+                }
                 Err(changes) => {
                     let changed = poll_fn(|cx| self.poll_changed(changes, cx));
                     timeout(limit, changed)
@@ -113,7 +126,7 @@ impl Drop for Place<'_> {
     fn drop(&mut self) {
         let mut state = self.gate.0.lock();
         if self.is_alone {
-            state.is_closed = false;
+            (state.is_closed, state.polled_on) = (false, None);
         } else {
             state.passing -= 1;
         }

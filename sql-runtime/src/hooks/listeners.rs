@@ -1,11 +1,17 @@
 //! Keeps listeners, and calls them.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use futures_util::FutureExt;
+
+use super::closure;
 use super::events::*;
 use super::fault::HookFault;
-use super::scope::Table;
+use super::once::Spent;
+use super::own_writes::Quiet;
+use super::scope::{DEFAULT_SCHEMA, Subject, Table};
 use super::{Hook, Scope};
 use crate::client::Client;
 use crate::error::{Error, Fault, Result};
@@ -26,15 +32,9 @@ pub trait Kept: Sized {
     fn is_cancelled(&self) -> bool;
 }
 
-/// What an event is about.
-#[derive(Clone, Copy)]
-pub enum Subject<'a> {
-    Table(&'a str),
-    Sql(&'a str),
-}
-
 pub(super) enum Call<E> {
     Closure(Box<Closure<E>>),
+    Async(Box<closure::Boxed<E>>),
     Hook(Box<dyn Hook<E>>),
 }
 
@@ -43,7 +43,7 @@ type List<E> = Vec<Arc<Listener<E>>>;
 
 pub struct Listener<E> {
     scope: Scope,
-    spent: AtomicBool,
+    spent: Arc<AtomicBool>,
     call: Call<E>,
 }
 
@@ -54,8 +54,15 @@ macro_rules! events {
             $($list: List<$event>,)*
             /// Whether any runs after a statement, and so can fail a write that has been made.
             pub(super) may_undo: bool,
-            /// Whether any is a [`Hook`], which may run statements of its own.
+            /// Whether any awaits, and so may run statements of its own.
             pub(super) may_await: bool,
+            count: usize,
+            /// Those of the scopes.
+            tables: Vec<Table>,
+            /// For one call: tables, each with the schema in which the search path finds it.
+            schemas: Vec<(String, String)>,
+            /// How many listeners are under way further out.
+            depth: usize,
         }
 
         $(impl Event for $event {}
@@ -99,50 +106,118 @@ events! {
     committed: Committed, false, |it| Subject::Table(it.table()), false;
 }
 
-impl<E: Event> Listener<E> {
-    fn hears(&self, subject: Subject<'_>) -> bool {
-        let concerns = |table: &Table| match subject {
-            Subject::Table(written) => table.is(written),
-            Subject::Sql(sql) => table.is_named_in(sql),
-        };
-        !self.spent.load(Ordering::Relaxed) && self.scope.table.as_ref().is_none_or(concerns)
-    }
-
-    /// Whether it fires now, which uses up one that fires once.
-    fn claims(&self, event: &E) -> bool {
-        self.hears(event.subject())
-            && !(self.scope.once && self.spent.swap(true, Ordering::Relaxed))
-    }
-
-    async fn call(&self, event: &mut E, db: &dyn Client) -> Result<()> {
-        match &self.call {
-            Call::Closure(closure) => closure(event),
-            Call::Hook(hook) => hook.call(event, db).await,
-        }
-    }
-}
-
 impl Listeners {
     pub(super) fn add<E: Event>(&mut self, scope: Scope, call: Call<E>) {
         self.may_undo |= E::MAY_UNDO;
-        self.may_await |= matches!(call, Call::Hook(_));
-        E::list_mut(self).push(Arc::new(Listener { scope, spent: AtomicBool::new(false), call }));
+        self.may_await |= !matches!(call, Call::Closure(_));
+        self.count += 1;
+        self.tables.extend(scope.table.clone());
+        E::list_mut(self).push(Arc::new(Listener { scope, spent: Arc::default(), call }));
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// Fails if a scope is malformed: its listener would never run.
+    pub(super) fn check(&self) -> Result<()> {
+        let malformed = self.tables.iter().find_map(Table::malformed);
+        malformed.map_or(Ok(()), |why| Err(HookFault::MalformedScope(why).into_error()))
+    }
+
+    /// The schemas and names of tables that the subjects may mean, depending on the search path.
+    pub(super) fn doubts(&self, subjects: &[Subject<'_>]) -> Vec<(String, String)> {
+        let mut doubts = Vec::new();
+        for &subject in subjects {
+            let mut note = |table: &Table| {
+                doubts.extend(table.doubt(subject).map(|schema| (schema, table.name().into())))
+            };
+            match subject {
+                Subject::Table(_) => self.tables.iter().for_each(note),
+                Subject::Sql(_) => {
+                    self.fetching
+                        .iter()
+                        .filter_map(|it| it.scope.table.as_ref())
+                        .for_each(&mut note);
+                    self.fetched.iter().filter_map(|it| it.scope.table.as_ref()).for_each(note);
+                }
+            }
+        }
+        doubts
+    }
+
+    pub(super) fn with_schemas(&self, schemas: Vec<(String, String)>) -> Self {
+        Self { schemas, ..self.clone() }
+    }
+
+    pub(super) fn depth(&self) -> usize {
+        self.depth
+    }
+
+    pub(super) fn one_deeper(&self) -> Self {
+        Self { depth: self.depth + 1, ..self.with_schemas(Vec::new()) }
     }
 
     pub(super) fn has<E: Event>(&self) -> bool {
         !E::list(self).is_empty()
     }
 
-    pub(super) fn hear<E: Event>(&self, subject: Subject<'_>) -> bool {
-        E::list(self).iter().any(|listener| listener.hears(subject))
+    fn hears<E>(&self, listener: &Listener<E>, subject: Subject<'_>) -> bool {
+        let concerns = |table: &Table| {
+            let found = self.schemas.iter().find(|(name, _)| name == table.name());
+            table.is(subject, found.map_or(DEFAULT_SCHEMA, |(_, schema)| schema))
+        };
+        !listener.spent.load(Ordering::Relaxed)
+            && listener.scope.table.as_ref().is_none_or(concerns)
     }
 
-    pub(super) async fn fire<E: Event>(&self, mut event: E, db: &dyn Client) -> Result<E> {
+    pub(super) fn hear<E: Event>(&self, subject: Subject<'_>) -> bool {
+        E::list(self).iter().any(|listener| self.hears(listener, subject))
+    }
+
+    /// Whether one that awaits hears it.
+    pub(super) fn await_at<E: Event>(&self, subject: Subject<'_>) -> bool {
+        E::list(self)
+            .iter()
+            .any(|it| !matches!(it.call, Call::Closure(_)) && self.hears(it, subject))
+    }
+
+    /// Whether it fires now, which uses up one that fires once.
+    fn claims<E: Event>(&self, listener: &Listener<E>, event: &E) -> bool {
+        self.hears(listener, event.subject())
+            && !(listener.scope.once && listener.spent.swap(true, Ordering::Relaxed))
+    }
+
+    async fn call<E: Event>(
+        &self,
+        listener: &Listener<E>,
+        event: &mut E,
+        db: &dyn Client,
+    ) -> Result<()> {
+        let db = Quiet { db, listeners: self };
+        match &listener.call {
+            Call::Closure(closure) => closure(event),
+            Call::Async(closure) => closure(event, &db).await,
+            Call::Hook(hook) => hook.call(event, &db).await,
+        }
+    }
+
+    /// A listener that fires once and stops the work stays used up: it has had its effect.
+    pub(super) async fn fire<E: Event>(
+        &self,
+        mut event: E,
+        db: &dyn Client,
+        spent: &mut Spent,
+    ) -> Result<E> {
         for listener in E::list(self) {
-            if listener.claims(&event) {
-                listener.call(&mut event, db).await?;
+            if self.claims(listener, &event) {
+                self.call(listener, &mut event, db).await?;
                 if event.is_cancelled() {
                     return Err(vetoed(event.subject()));
+                }
+                if listener.scope.once {
+                    spent.add(listener.spent.clone());
                 }
             }
         }
@@ -152,10 +227,17 @@ impl Listeners {
     /// Every listener runs, whatever became of those before it.
     pub(super) async fn fire_committed(&self, mut event: Committed, db: &dyn Client) {
         for listener in &self.committed {
-            if listener.claims(&event)
-                && let Err(error) = listener.call(&mut event, db).await
-            {
-                tracing::error!(target: "sqltag", %error, table = event.table(), "an on_committed listener failed");
+            if !self.claims(listener, &event) {
+                continue;
+            }
+            match AssertUnwindSafe(self.call(listener, &mut event, db)).catch_unwind().await {
+                Ok(Ok(())) => {}
+                Ok(Err(error)) => {
+                    tracing::error!(target: "sqltag", %error, table = event.table(), "an on_committed listener failed");
+                }
+                Err(_) => {
+                    tracing::error!(target: "sqltag", table = event.table(), "an on_committed listener panicked");
+                }
             }
         }
     }

@@ -8,8 +8,8 @@
 //! | `query`, `stream`, `pipeline`, `fetch_*`, `exists` | [`Fetching`], [`Fetched`] |
 //! | `execute`, `copy_in_raw`, `copy_out` | [`Fetching`] |
 //! | `insert`, `upsert`, and each row of `insert_many` and `copy_in` | [`Saving`], [`Inserting`], [`Inserted`], [`Saved`] |
-//! | `update` | [`Saving`], [`Updating`], [`Updated`], [`Saved`] |
-//! | `delete` | [`Deleting`], [`Deleted`] |
+//! | `update`, `update_where` | [`Saving`], [`Updating`], [`Updated`], [`Saved`] |
+//! | `delete`, `delete_where` | [`Deleting`], [`Deleted`] |
 //!
 //! Each helper's write also fires [`Committed`], once it is durable. **A hand-written `UPDATE`
 //! fires no `Updating`**: to hooks, all SQL text is a fetch.
@@ -37,21 +37,27 @@
 //! ```
 
 mod client;
+mod closure;
+mod dispatch;
 mod events;
 mod fault;
 mod fetch;
 mod gate;
 mod listeners;
+mod old_rows;
+mod once;
+mod own_writes;
 mod scope;
+mod send;
 mod write;
 
+use std::borrow::Borrow;
 use std::fmt;
-use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
 
 use async_trait::async_trait;
 
+pub use self::closure::AsyncListener;
 pub use self::events::{
     Committed, Deleted, Deleting, Fetched, Fetching, Inserted, Inserting, Operation, Saved, Saving,
     Updated, Updating,
@@ -59,11 +65,14 @@ pub use self::events::{
 use self::gate::Gate;
 pub use self::listeners::Event;
 use self::listeners::{Call, Listeners};
+pub use self::own_writes::with_listeners;
 pub use self::scope::Scope;
-use crate::client::{Client, ClientKind};
+use crate::client::Client;
 use crate::error::Result;
+use crate::postgres::{Connection, Pool};
 
-/// A listener that awaits. Add one with [`Hooked::on`].
+/// A listener that awaits, as a type of its own. Add one with [`Hooked::on`]. For a closure, see
+/// [`Hooked::on_async`].
 ///
 /// ```
 /// use sqltag::hooks::{Hook, Hooked, Inserting};
@@ -93,8 +102,8 @@ use crate::error::Result;
 /// ```
 #[async_trait]
 pub trait Hook<E: Event>: Send + Sync + 'static {
-    /// Handles one event. `db` runs inside the caller's transaction, if there is one, and does
-    /// not fire this client's listeners. An error ends the operation and undoes its write.
+    /// Handles one event. `db` runs inside the write's transaction, and fires none of this client's
+    /// listeners, unless [`with_listeners`] is asked. An error ends the operation and undoes its write.
     async fn call(&self, event: &mut E, db: &dyn Client) -> Result<()>;
 }
 
@@ -158,6 +167,38 @@ impl<C: Client> Hooked<C> {
         self.add(scope.into(), Call::Hook(Box::new(hook)))
     }
 
+    /// Adds an async closure, for the event that its first argument names. Its client is that of
+    /// [`Hook::call`]. The closure is cloned for each call, so keep shared state in an `Arc`.
+    ///
+    /// ```
+    /// use sqltag::hooks::{Hooked, Saving};
+    /// use sqltag::{Error, prelude::*};
+    ///
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// # pool.execute(sql!("CREATE TABLE users (id int, email text)")).await?;
+    /// let db = Hooked::new(pool).on_async("users", async |event: &mut Saving, db| {
+    ///     let Ok(email) = event.row().get::<String>("email") else { return Ok(()) };
+    ///     let others = sql!("{..event.condition()} IS NOT TRUE");
+    ///     if db.exists(sql!("SELECT FROM users WHERE email = {email} AND {..others}")).await? {
+    ///         return Err(Error::custom("someone else has that address"));
+    ///     }
+    ///     Ok(())
+    /// });
+    /// db.insert("users", row! { id: 1, email: "ada@example.com" }).await?;
+    /// db.update("users", row! { email: "ada@example.com" }, row! { id: 1 }).await?;
+    /// assert!(db.insert("users", row! { id: 2, email: "ada@example.com" }).await.is_err());
+    /// # Ok(()) }
+    /// ```
+    pub fn on_async<E: Event, L>(self, scope: impl Into<Scope>, listener: L) -> Self
+    where
+        L: AsyncFn(&mut E, &dyn Client) -> Result<()> + for<'a> AsyncListener<'a, E>,
+        L: Clone + Send + Sync + 'static,
+    {
+        self.add(scope.into(), Call::Async(closure::boxed(listener)))
+    }
+
     closures! {
         on_fetching Fetching on_fetched Fetched
         on_saving Saving on_saved Saved
@@ -171,55 +212,13 @@ impl<C: Client> Hooked<C> {
         Arc::make_mut(&mut self.listeners).add(scope, call);
         self
     }
+}
 
-    fn kind(&self) -> ClientKind {
-        self.inner.__client_info().kind
-    }
-
-    /// How long a query with this `timeout` of its own waits at the gate. `None`
-    /// if callers cannot get in each other's way.
-    fn gate_limit(&self, timeout: Option<Duration>) -> Option<Duration> {
-        let info = self.listeners.may_undo.then(|| self.inner.__client_info())?;
-        (info.kind == ClientKind::Session).then_some(timeout.unwrap_or(info.statement_timeout))
-    }
-
-    /// Runs work that opens a savepoint, beside which nothing else can run on its connection.
-    async fn alone<T>(
-        &self,
-        timeout: Option<Duration>,
-        work: impl Future<Output = Result<T>>,
-    ) -> Result<T> {
-        match self.gate_limit(timeout) {
-            Some(limit) => self.gate.alone(limit, work).await,
-            None => work.await,
-        }
-    }
-
-    /// Runs work that fires listeners. One that awaits may open a savepoint of its own.
-    async fn with_listeners<T>(
-        &self,
-        timeout: Option<Duration>,
-        work: impl Future<Output = Result<T>>,
-    ) -> Result<T> {
-        let work = pin!(work);
-        if self.listeners.may_await {
-            self.alone(timeout, work).await
-        } else {
-            self.beside_others(timeout, work).await
-        }
-    }
-
-    /// Runs work that opens no savepoint, while no other caller has one open.
-    async fn beside_others<T>(
-        &self,
-        timeout: Option<Duration>,
-        work: impl Future<Output = Result<T>>,
-    ) -> Result<T> {
-        let work = pin!(work);
-        match self.gate_limit(timeout) {
-            Some(limit) => Box::pin(self.gate.beside_others(limit, work)).await,
-            None => work.await,
-        }
+impl<C: Client + Borrow<Pool>> Hooked<C> {
+    /// [`Pool::acquire`], with these listeners.
+    pub async fn acquire(&self) -> Result<Hooked<Connection>> {
+        let inner = Pool::acquire(self.inner.borrow()).await?;
+        Ok(Hooked { inner, listeners: self.listeners.clone(), gate: Arc::default() })
     }
 }
 

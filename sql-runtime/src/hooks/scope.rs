@@ -25,15 +25,20 @@ impl Scope {
         Self { table: None, once: false }
     }
 
-    /// One table. A name without a schema stands for `public`, here and in the helpers' calls.
+    /// One table. A name without a schema is the table that the search path gives. Where only one
+    /// of the scope and a call names the schema, that costs a round trip. A malformed name is the
+    /// error of every call.
     ///
     /// For the fetch events, it is every query that has the name outside its strings and comments.
     pub fn table(name: &str) -> Self {
+        let malformed = table_path(name).err().map(|error| error.message().into());
         let (schema, name) = split(name);
-        Self { table: Some(Table { schema: schema.into(), name: name.into() }), once: false }
+        let table = Table { schema: schema.map(Into::into), name: name.into(), malformed };
+        Self { table: Some(table), once: false }
     }
 
-    /// Fires for the first event only.
+    /// Fires for the first event only. If that work fails or is rolled back, it fires again, unless
+    /// it is the listener itself that has stopped it.
     pub fn once(self) -> Self {
         Self { once: true, ..self }
     }
@@ -45,38 +50,87 @@ impl<S: AsRef<str>> From<S> for Scope {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Table {
-    schema: String,
-    name: String,
+/// What an event is about.
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Table(&'a str),
+    Sql(&'a str),
 }
 
-const DEFAULT_SCHEMA: &str = "public";
+#[derive(Debug, Clone, Eq)]
+pub struct Table {
+    schema: Option<String>,
+    name: String,
+    malformed: Option<String>,
+}
 
-fn split(written: &str) -> (Cow<'_, str>, Cow<'_, str>) {
+/// What a name without a schema stands for where the server has not been asked.
+pub(super) const DEFAULT_SCHEMA: &str = "public";
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Self) -> bool {
+        let schema = |table: &Self| table.schema.clone().unwrap_or(DEFAULT_SCHEMA.into());
+        self.name == other.name && schema(self) == schema(other)
+    }
+}
+
+fn split(written: &str) -> (Option<Cow<'_, str>>, Cow<'_, str>) {
     let mut path = if written.contains(['.', '"']) {
         table_path(written).unwrap_or_default()
     } else {
         Vec::new()
     };
     let name = path.pop().unwrap_or(written.into());
-    (path.pop().unwrap_or(DEFAULT_SCHEMA.into()), name)
+    (path.pop(), name)
 }
 
 impl Table {
-    pub(super) fn is(&self, written: &str) -> bool {
-        let (schema, name) = split(written);
-        schema == self.schema && name == self.name
+    pub(super) fn name(&self) -> &str {
+        &self.name
     }
 
-    pub(super) fn is_named_in(&self, sql: &str) -> bool {
-        let mut schema = None;
-        let mut last = None;
+    /// Why the name is none.
+    pub(super) fn malformed(&self) -> Option<&str> {
+        self.malformed.as_deref()
+    }
+
+    /// `found` is the schema in which the search path finds a table of this name.
+    pub(super) fn is(&self, subject: Subject<'_>, found: &str) -> bool {
+        let own = self.schema.as_deref().unwrap_or(found);
+        self.any_mention(subject, |schema| schema.unwrap_or(found) == own)
+    }
+
+    /// The schema that one of the two names, if the subject may be this table by the search path.
+    pub(super) fn doubt(&self, subject: Subject<'_>) -> Option<String> {
+        let mut named = None;
+        let is_sure = self.any_mention(subject, |schema| {
+            let one = self.schema.as_deref().xor(schema);
+            if named.as_deref().is_none_or(|named| named == DEFAULT_SCHEMA) && one.is_some() {
+                named = one.map(String::from);
+            }
+            schema == self.schema.as_deref()
+        });
+        named.filter(|_| !is_sure)
+    }
+
+    /// Shows `test` the schema of each place where the subject has this name, until it says yes.
+    fn any_mention(
+        &self,
+        subject: Subject<'_>,
+        mut test: impl FnMut(Option<&str>) -> bool,
+    ) -> bool {
+        let sql = match subject {
+            Subject::Sql(sql) => sql,
+            Subject::Table(written) => {
+                let (schema, name) = split(written);
+                return name == self.name && test(schema.as_deref());
+            }
+        };
+        let (mut schema, mut last) = (None, None);
         sqltag_syntax::significant(sql).any(|token| {
             let qualifier =
                 std::mem::replace(&mut schema, last.replace(token).filter(|_| token.is(".")));
-            token.names(&self.name)
-                && qualifier.map_or(self.schema == DEFAULT_SCHEMA, |word| word.names(&self.schema))
+            token.names(&self.name) && test(qualifier.and_then(|word| word.name()).as_deref())
         })
     }
 }

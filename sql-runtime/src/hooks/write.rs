@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
-use super::Hooked;
+use super::dispatch::Dispatch;
 use super::events::*;
 use super::fault::HookFault;
-use super::listeners::{Listeners, Subject};
+use super::listeners::Listeners;
+use super::old_rows::OldRows;
+use super::once::Spent;
+use super::scope::Subject;
+use super::send::send;
 use crate::client::{Client, ClientExt, ClientKind, Transaction};
 use crate::error::{Fault, Result};
 use crate::row::{Row, Rows};
 
 /// A call of a helper.
-pub(super) enum Write<'a> {
-    Insert(Row),
-    InsertMany(Vec<Row>),
-    Upsert(Row, &'a [&'a str]),
-    Update { set: Row, filter: Row },
-    Delete { filter: Row },
+pub(super) enum Write {
+    One(Box<Before>),
+    Many(Vec<Row>),
 }
 
 /// One write on its way through the listeners.
@@ -26,48 +27,57 @@ struct Passage<'a> {
     operation: Operation,
     /// Whether anyone looks at the rows that it affects.
     with_rows: bool,
+    /// Whether a listener hears it between its statement and its commit.
+    may_fail: bool,
     announced: bool,
+    spent: Spent,
+    old: Option<Arc<OldRows>>,
 }
 
-impl<C: Client> Hooked<C> {
-    pub(super) async fn write(
-        &self,
-        table: &str,
-        write: Write<'_>,
-        with_rows: bool,
-    ) -> Result<Rows> {
-        let (listeners, subject) = (&self.listeners, Subject::Table(table));
-        let (operation, own_event) = match write {
-            Write::Insert(_) | Write::InsertMany(_) => {
-                (Operation::Insert, listeners.hear::<Inserted>(subject))
-            }
-            Write::Upsert(..) => (Operation::Upsert, listeners.hear::<Inserted>(subject)),
-            Write::Update { .. } => (Operation::Update, listeners.hear::<Updated>(subject)),
-            Write::Delete { .. } => (Operation::Delete, listeners.hear::<Deleted>(subject)),
+impl<C: Client> Dispatch<'_, C> {
+    pub(super) async fn write(&self, table: &str, write: Write, with_rows: bool) -> Result<Rows> {
+        let (listeners, subject) = (&*self.listeners, Subject::Table(table));
+        let operation = match &write {
+            Write::One(before) => before.operation,
+            Write::Many(_) => Operation::Insert,
         };
-        let may_fail =
-            own_event || (operation != Operation::Delete && listeners.hear::<Saved>(subject));
+        let (mut awaits_before, mut may_fail) = match operation {
+            Operation::Insert | Operation::Upsert => {
+                (listeners.await_at::<Inserting>(subject), listeners.hear::<Inserted>(subject))
+            }
+            Operation::Update => {
+                (listeners.await_at::<Updating>(subject), listeners.hear::<Updated>(subject))
+            }
+            Operation::Delete => {
+                (listeners.await_at::<Deleting>(subject), listeners.hear::<Deleted>(subject))
+            }
+        };
+        if operation != Operation::Delete {
+            awaits_before |= listeners.await_at::<Saving>(subject);
+            may_fail |= listeners.hear::<Saved>(subject);
+        }
         let announced = listeners.hear::<Committed>(subject);
+        let with_rows = with_rows || may_fail || announced;
         let passage = Passage {
             listeners,
             table,
             operation,
-            with_rows: with_rows || may_fail || announced,
+            with_rows,
+            may_fail,
             announced,
+            spent: Spent::default(),
+            old: None,
         };
-        let in_transaction = match self.kind() {
-            ClientKind::Mock => false,
-            // Only a transaction begun on it can tell whether it is inside another.
-            ClientKind::Unknown => may_fail || announced,
-            ClientKind::Pool | ClientKind::Session => {
-                may_fail || (announced && self.inner.__client_info().is_borrowed)
-            }
-        };
-        if in_transaction {
+
+        let info = self.inner.__client_info();
+        // Of these, only a transaction begun on them can tell whether it is inside another.
+        let is_opaque = info.kind == ClientKind::Unknown || info.is_borrowed;
+        if info.kind != ClientKind::Mock && (awaits_before || may_fail || (announced && is_opaque))
+        {
             let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
             Box::pin(self.alone(None, write)).await
         } else {
-            self.with_listeners(None, passage.run(write, &self.inner)).await
+            self.with_listeners(None, passage.run(write, self.inner)).await
         }
     }
 
@@ -94,7 +104,7 @@ impl Drop for FailOnDrop<'_> {
 }
 
 impl Passage<'_> {
-    async fn run(&self, write: Write<'_>, db: &dyn Client) -> Result<Rows> {
+    async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         let info = db.__client_info();
         if self.announced && info.in_foreign_transaction {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
@@ -106,7 +116,8 @@ impl Passage<'_> {
         let rows = rows?;
         let stored =
             (self.announced && !rows.is_empty()).then(|| Committed(self.after(rows.clone())));
-        let rows = self.fire_after(rows, db).await?;
+        let rows = if self.may_fail { self.fire_after(rows, db).await? } else { rows };
+        self.spent.keep(db);
         match (stored, tx) {
             (None, _) => {}
             (Some(event), None) => self.listeners.fire_committed(event, db).await,
@@ -120,54 +131,39 @@ impl Passage<'_> {
         Ok(rows)
     }
 
-    async fn send(&self, write: Write<'_>, db: &dyn Client) -> Result<Rows> {
-        let table = self.table;
-        let counted = |affected| Rows::default().with_affected(affected);
+    async fn send(&mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         match write {
-            Write::Insert(row) => db
-                .insert(table, self.fire_before(row, Row::new(), db).await?.row)
-                .await
-                .map(Rows::from),
-            Write::Upsert(row, conflict) => db
-                .upsert(table, self.fire_before(row, Row::new(), db).await?.row, conflict)
-                .await
-                .map(Rows::from),
-            Write::InsertMany(mut rows) => {
+            Write::One(before) => {
+                let mut before = self.fire_before(*before, db).await?;
+                // Only a listener that may fail the write can look at them.
+                before.old_key.take_if(|_| !self.may_fail);
+                let (rows, old) = send(before, self.with_rows, db).await?;
+                self.old = old.map(Arc::new);
+                Ok(rows)
+            }
+            Write::Many(mut rows) => {
                 for row in &mut rows {
-                    *row = self.fire_before(std::mem::take(row), Row::new(), db).await?.row;
+                    let before =
+                        Before::new(self.table, self.operation, std::mem::take(row), Row::none());
+                    *row = self.fire_before(before, db).await?.row;
                 }
-                match self.with_rows {
-                    true => db.insert_many_returning(table, rows).await,
-                    false => db.insert_many(table, rows).await.map(counted),
+                if self.with_rows {
+                    return db.insert_many_returning(self.table, rows).await;
                 }
-            }
-            Write::Update { set, filter } => {
-                let Before { row, filter, .. } = self.fire_before(set, filter, db).await?;
-                match self.with_rows {
-                    true => db.update_returning(table, row, filter).await,
-                    false => db.update(table, row, filter).await.map(counted),
-                }
-            }
-            Write::Delete { filter } => {
-                let filter = self.fire_before(Row::new(), filter, db).await?.filter;
-                match self.with_rows {
-                    true => db.delete_returning(table, filter).await,
-                    false => db.delete(table, filter).await.map(counted),
-                }
+                Ok(Rows::default().with_affected(db.insert_many(self.table, rows).await?))
             }
         }
     }
 
-    async fn fire_before(&self, row: Row, filter: Row, db: &dyn Client) -> Result<Before> {
-        let Self { listeners, operation, .. } = *self;
-        let event = Before { table: self.table.into(), operation, row, filter, cancelled: false };
-        if operation == Operation::Delete {
-            return Ok(listeners.fire(Deleting(event), db).await?.0);
+    async fn fire_before(&mut self, event: Before, db: &dyn Client) -> Result<Before> {
+        let (listeners, spent) = (self.listeners, &mut self.spent);
+        if self.operation == Operation::Delete {
+            return Ok(listeners.fire(Deleting(event), db, spent).await?.0);
         }
-        let event = listeners.fire(Saving(event), db).await?.0;
-        Ok(match operation {
-            Operation::Update => listeners.fire(Updating(event), db).await?.0,
-            _ => listeners.fire(Inserting(event), db).await?.0,
+        let event = listeners.fire(Saving(event), db, spent).await?.0;
+        Ok(match self.operation {
+            Operation::Update => listeners.fire(Updating(event), db, spent).await?.0,
+            _ => listeners.fire(Inserting(event), db, spent).await?.0,
         })
     }
 
@@ -177,27 +173,27 @@ impl Passage<'_> {
             operation: self.operation,
             affected: rows.affected(),
             rows: rows.into_vec(),
+            old: self.old.clone(),
         }
     }
 
-    async fn fire_after(&self, rows: Rows, db: &dyn Client) -> Result<Rows> {
+    async fn fire_after(&mut self, rows: Rows, db: &dyn Client) -> Result<Rows> {
         let Self { listeners, operation, .. } = *self;
         let mut event = self.after(rows);
         match operation {
-            Operation::Delete => event = listeners.fire(Deleted(event), db).await?.0,
+            Operation::Delete => {
+                event = listeners.fire(Deleted(event), db, &mut self.spent).await?.0
+            }
             Operation::Update => {
-                event = listeners.fire(Updated(event), db).await?.0;
-                event = listeners.fire(Saved(event), db).await?.0;
+                event = listeners.fire(Updated(event), db, &mut self.spent).await?.0;
+                event = listeners.fire(Saved(event), db, &mut self.spent).await?.0;
             }
             Operation::Insert | Operation::Upsert => {
                 for row in std::mem::take(&mut event.rows) {
-                    let row = listeners
-                        .fire(Inserted { table: self.table.into(), operation, row }, db)
-                        .await?
-                        .row;
-                    event
-                        .rows
-                        .extend(listeners.fire(Saved(self.after(row.into())), db).await?.0.rows);
+                    let inserted = Inserted { table: self.table.into(), operation, row };
+                    let row = listeners.fire(inserted, db, &mut self.spent).await?.row;
+                    let saved = Saved(self.after(row.into()));
+                    event.rows.extend(listeners.fire(saved, db, &mut self.spent).await?.0.rows);
                 }
             }
         }

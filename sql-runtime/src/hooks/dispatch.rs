@@ -1,0 +1,108 @@
+//! One call on a `Hooked`: the listeners as they apply to it, and its turn on the connection.
+
+use std::borrow::Cow;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Hooked;
+use super::gate::Gate;
+use super::listeners::Listeners;
+use super::scope::{DEFAULT_SCHEMA, Subject};
+use crate::client::{Client, ClientExt, ClientKind};
+use crate::error::Result;
+use crate::sql;
+
+pub(super) struct Dispatch<'a, C> {
+    pub(super) inner: &'a C,
+    pub(super) listeners: Cow<'a, Arc<Listeners>>,
+    gate: &'a Gate,
+}
+
+impl<C: Client> Hooked<C> {
+    /// For a call that is about no table.
+    pub(super) fn dispatch(&self) -> Result<Dispatch<'_, C>> {
+        self.listeners.check()?;
+        Ok(Dispatch {
+            inner: &self.inner,
+            listeners: Cow::Borrowed(&self.listeners),
+            gate: &self.gate,
+        })
+    }
+
+    /// Where only one of a scope and a call names the schema, the server tells what the other means.
+    pub(super) async fn dispatch_for(&self, subjects: &[Subject<'_>]) -> Result<Dispatch<'_, C>> {
+        let mut dispatch = self.dispatch()?;
+        let mut doubts = self.listeners.doubts(subjects);
+        // A test's own client expects no such question, so it is asked only where it must be.
+        doubts.retain(|(schema, _)| match dispatch.kind() {
+            ClientKind::Pool | ClientKind::Session => true,
+            ClientKind::Unknown => schema != DEFAULT_SCHEMA,
+            ClientKind::Mock => false,
+        });
+        if !doubts.is_empty() {
+            let names: Vec<_> = doubts.into_iter().map(|(_, name)| name).collect();
+            let found = self.inner.fetch_all(sql!(
+                "SELECT relname::text, nspname::text
+                 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+                 WHERE relname = ANY({names}::name[]) AND pg_catalog.pg_table_is_visible(c.oid)"
+            ));
+            let schemas = Box::pin(dispatch.beside_others(None, found)).await?;
+            dispatch.listeners = Cow::Owned(Arc::new(self.listeners.with_schemas(schemas)));
+        }
+        Ok(dispatch)
+    }
+}
+
+impl<C: Client> Dispatch<'_, C> {
+    pub(super) fn kind(&self) -> ClientKind {
+        self.inner.__client_info().kind
+    }
+
+    /// How long a query with this `timeout` of its own waits at the gate. `None`
+    /// if callers cannot get in each other's way.
+    fn gate_limit(&self, timeout: Option<Duration>) -> Option<Duration> {
+        let info = (self.listeners.may_undo || self.listeners.may_await)
+            .then(|| self.inner.__client_info())?;
+        (info.kind == ClientKind::Session).then_some(timeout.unwrap_or(info.statement_timeout))
+    }
+
+    /// Runs work that opens a savepoint, beside which nothing else can run on its connection.
+    pub(super) async fn alone<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        match self.gate_limit(timeout) {
+            Some(limit) => self.gate.alone(limit, work).await,
+            None => work.await,
+        }
+    }
+
+    /// Runs work that fires listeners. One that awaits may open a savepoint of its own.
+    pub(super) async fn with_listeners<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let work = pin!(work);
+        if self.listeners.may_await {
+            self.alone(timeout, work).await
+        } else {
+            self.beside_others(timeout, work).await
+        }
+    }
+
+    /// Runs work that opens no savepoint, while no other caller has one open.
+    pub(super) async fn beside_others<T>(
+        &self,
+        timeout: Option<Duration>,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let work = pin!(work);
+        match self.gate_limit(timeout) {
+            Some(limit) => Box::pin(self.gate.beside_others(limit, work)).await,
+            None => work.await,
+        }
+    }
+}
