@@ -1,7 +1,8 @@
 //! Turns each Rust snippet of the README and the docs into a test.
 //!
 //! A snippet with `#[tokio::main]` or `#[tokio::test]` is a module of its own. Any other is the
-//! body of a test, with `db` in scope, and is only compiled if its fence says `no_run`.
+//! body of a test, with `db` in scope, and is only compiled if its fence says `no_run`. One whose
+//! fence says `recipe` is a function, which goes to a file of its own for the tests of recipes.
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -15,7 +16,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for entry in fs::read_dir("docs")? {
         pages.push(entry?.path());
     }
-    let mut tests = String::new();
+    let (mut tests, mut recipes) = (String::new(), String::new());
     for path in pages.iter().filter(|path| path.extension().is_some_and(|end| end == "md")) {
         let page = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
         let text = fs::read_to_string(path)?
@@ -26,7 +27,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
                 lines.by_ref().map(|(text, _)| text).take_while(|text| *text != "```").collect();
             let (name, code) = (format!("{page}_line_{line}"), code.join("\n"));
             let test = if fence.ends_with("no_run") { "" } else { "#[tokio::test]" };
-            if code.contains("#[tokio::") {
+            if fence.ends_with("recipe") {
+                writeln!(recipes, "{code}")?;
+            } else if code.contains("#[tokio::") {
                 writeln!(tests, "mod {name} {{\n{code}\n}}")?;
             } else {
                 let start = "let test = example_database().await; let db = test.pool();";
@@ -37,5 +40,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
         }
     }
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("snippets.rs"), tests)?)
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("recipes.rs"), recipes)?;
+    Ok(fs::write(out.join("snippets.rs"), tests)?)
 }

@@ -1,0 +1,159 @@
+//! The recipes of docs/events.md, as `build.rs` extracts them, on every route of a write.
+
+use std::sync::{Arc, Mutex};
+
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+use sqltag::{Error, ErrorKind, Hooked, Result};
+
+use crate::expect::Fails;
+use crate::fixture::{begin, count, database, pool_of_one};
+
+include!(concat!(env!("OUT_DIR"), "/recipes.rs"));
+
+async fn notes() -> TestDb {
+    let (_, rest) = include_str!("../../docs/events.md").split_once("```sql").unwrap();
+    database(SqlQuery::dangerous_raw(rest.split_once("```").unwrap().0)).await
+}
+
+/// Makes the notes 1 to 6, whose body is `a`.
+async fn insert_by_every_route(db: &dyn Client) -> Result<()> {
+    let note = |id: i32| row! { id, body: "a" };
+    db.insert("notes", note(1)).await?;
+    db.insert_many("notes", vec![note(2), note(3)]).await?;
+    db.copy_in("notes", [note(4), note(5)]).await?;
+    db.upsert("notes", note(6), &["id"]).await.map(drop)
+}
+
+/// Changes the notes 1 to 4. Returns the counts.
+async fn update_by_every_route(db: &dyn Client) -> Result<[u64; 2]> {
+    let by_filter = db.update("notes", row! { body: "b" }, row! { id: 1 }).await?;
+    let by_condition =
+        db.update_where("notes", row! { body: "c" }, sql!("id = {2} OR id = {3}")).await?;
+    db.upsert("notes", row! { id: 4, body: "d" }, &["id"]).await?;
+    Ok([by_filter, by_condition])
+}
+
+/// Deletes the notes 1, 5 and 6. Returns the counts.
+async fn delete_by_every_route(db: &dyn Client) -> Result<[u64; 2]> {
+    let by_filter = db.delete("notes", row! { id: 1 }).await?;
+    Ok([by_filter, db.delete_where("notes", sql!("id = {5} OR id > {5}")).await?])
+}
+
+async fn ids(test: &TestDb, condition: SqlQuery) -> Vec<i32> {
+    test.pool()
+        .fetch_column(sql!("SELECT id FROM notes WHERE {..condition} ORDER BY id"))
+        .await
+        .unwrap()
+}
+
+#[tokio::test]
+async fn tenants_are_kept_apart() -> Result<()> {
+    let test = notes().await;
+    let [one, two] = [1, 2].map(|tenant| for_tenant(Hooked::new(test.pool()), tenant));
+    insert_by_every_route(&two).await?;
+    one.insert("notes", row! { id: 0, tenant: 2 }).await?;
+
+    update_by_every_route(&one).await.fails(ErrorKind::Vetoed, &["upsert into `notes`"]);
+    assert_eq!(delete_by_every_route(&one).await?, [0, 0]);
+    assert_eq!(one.delete("notes", row! { tenant: 2 }).await?, 0);
+    assert_eq!(ids(&test, sql!("tenant = 2 AND body = 'a'")).await, [1, 2, 3, 4, 5, 6]);
+
+    assert_eq!(
+        (update_by_every_route(&two).await?, delete_by_every_route(&two).await?),
+        ([1, 2], [1, 2])
+    );
+    assert_eq!(two.delete_where("notes", sql!("true")).await?, 3);
+    assert_eq!(ids(&test, sql!("tenant = 1")).await, [0]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_soft_delete_has_the_count_and_the_events_of_a_delete() -> Result<()> {
+    let (test, forgotten) = (notes().await, Arc::new(Mutex::new(Vec::new())));
+    let heard = forgotten.clone();
+    let db = with_soft_delete(for_tenant(Hooked::new(pool_of_one(&test)), 1));
+    insert_by_every_route(&db).await?;
+    assert_eq!(update_by_every_route(&db).await?, [1, 2]);
+    test.pool().insert("notes", row! { id: 7, tenant: 2 }).await?;
+    let db = with_audit(forgetting(db, move |id| heard.lock().unwrap().push(id)));
+    assert_eq!(
+        (delete_by_every_route(&db).await?, delete_by_every_route(&db).await?),
+        ([1, 2], [0, 0])
+    );
+    assert_eq!(ids(&test, sql!("deleted_at IS NOT NULL")).await, [1, 5, 6]);
+    assert_eq!((count(&db, "notes").await, count(&db, "audit").await), (7, 3));
+    assert_eq!(*forgotten.lock().unwrap(), [1, 5, 6]);
+
+    let too_late = for_tenant(with_soft_delete(Hooked::new(test.pool())), 1);
+    too_late
+        .delete("notes", row! { id: 7 })
+        .await
+        .fails(ErrorKind::InvalidQuery, &["`finish` last"]);
+    assert_eq!(ids(&test, sql!("deleted_at IS NOT NULL")).await, [1, 5, 6]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_audit_has_each_change_and_no_other() -> Result<()> {
+    let test = notes().await;
+    let db = with_audit(Hooked::new(pool_of_one(&test)));
+    insert_by_every_route(&db).await?;
+    assert_eq!(
+        (update_by_every_route(&db).await?, delete_by_every_route(&db).await?),
+        ([1, 2], [1, 2])
+    );
+    db.update("notes", row! { id: 9, body: "e" }, row! { id: 4 }).await?;
+    db.update("notes", row! { id: 2 }, row! { id: 3 }).await.fails(ErrorKind::UniqueViolation, &[]);
+    let lines = sql!("SELECT string_agg(concat(id, old, '>', new), ' ' ORDER BY ctid) FROM audit");
+    assert_eq!(
+        test.pool().fetch_scalar::<String>(lines).await?,
+        "1>a 2>a 3>a 4>a 5>a 6>a 1a>b 2a>c 3a>c 4a>d 1b> 5a> 6a> 9d>e"
+    );
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_audit_of_writers_side_by_side_is_one_chain() -> Result<()> {
+    let test = notes().await;
+    let db = with_audit(Hooked::new(test.pool()));
+    for id in 0..5 {
+        let upsert = |n: i32| db.upsert("notes", row! { id, body: n.to_string() }, &["id"]);
+        futures_util::future::try_join_all((0..6).map(upsert)).await?;
+    }
+    let forks = sql!("SELECT FROM audit GROUP BY id, old HAVING count(*) > 1");
+    assert_eq!((test.pool().exists(forks).await?, count(&db, "audit").await), (false, 30));
+    Ok(())
+}
+
+#[tokio::test]
+async fn every_write_sets_updated_at() -> Result<()> {
+    let test = notes().await;
+    let db = with_updated_at(Hooked::new(test.pool()));
+    insert_by_every_route(&db).await?;
+    assert_eq!(ids(&test, sql!("updated_at IS NOT NULL")).await, [1, 2, 3, 4, 5, 6]);
+    test.pool().execute(sql!("UPDATE notes SET updated_at = NULL")).await?;
+    update_by_every_route(&db).await?;
+    assert_eq!(ids(&test, sql!("updated_at IS NOT NULL")).await, [1, 2, 3, 4]);
+    assert_eq!(delete_by_every_route(&db).await?, [1, 2]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_cache_is_cleared_once_the_work_is_committed() -> Result<()> {
+    let (test, forgotten) = (notes().await, Arc::new(Mutex::new(Vec::new())));
+    let heard = forgotten.clone();
+    let db = forgetting(Hooked::new(test.pool()), move |id| heard.lock().unwrap().push(id));
+    let undone = db.transaction(|tx| async move {
+        insert_by_every_route(&tx).await.and(Err::<(), _>(Error::custom("no")))
+    });
+    undone.await.fails(ErrorKind::Custom, &[]);
+    let tx = begin(&db).await;
+    insert_by_every_route(&tx).await?;
+    update_by_every_route(&tx).await?;
+    delete_by_every_route(&tx).await?;
+    assert_eq!(*forgotten.lock().unwrap(), [0; 0]);
+    tx.commit().await?;
+    assert_eq!(*forgotten.lock().unwrap(), [1, 2, 3, 4, 5, 6, 1, 2, 3, 4, 1, 5, 6]);
+    Ok(())
+}
