@@ -42,7 +42,7 @@
 //! |---|---|
 //! | `tls` (default) | TLS through rustls |
 //! | `migrate` | The `migrate` module and `migrations!` |
-//! | `mock` | `MockClient`, for unit tests |
+//! | `mock` | `MockClient` and `mock::ScriptedClient`, for unit tests |
 //! | `testing` | `testing::TestDb`, a real database for each test |
 //! | `serde_json` | `Json<T>` and `serde_json::Value` as values |
 //! | `uuid`, `chrono`, `time`, `jiff`, `rust_decimal` | Those crates' types as values |

@@ -1,7 +1,9 @@
-//! A client for unit tests, on [mockall].
+//! Clients for unit tests. A [`ScriptedClient`] expects statements, and a [`MockClient`], which stands
+//! on [mockall], expects calls.
 //!
-//! Each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call
-//! `query`, and `copy_in` calls `copy_rows`. A query that a real client would refuse for what it
+//! On a `MockClient`, each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call
+//! `query`, the `_where` forms call `execute`, and `copy_in` calls `copy_rows`.
+//! A query that a real client would refuse for what it
 //! carries, such as an empty `list`, is refused here too.
 //!
 //! ```
@@ -19,6 +21,10 @@
 //! # Ok(()) }
 //! ```
 
+mod fault;
+mod script;
+mod scripted;
+
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
@@ -26,12 +32,14 @@ use futures_util::{Stream, TryStreamExt};
 pub use mockall::{Sequence, predicate};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
+use self::fault::MockFault;
 use self::generated::Client as Calls;
 pub use self::generated::MockClient;
+pub use self::scripted::ScriptedClient;
 use crate::client::{
     Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,
 };
-use crate::error::{Error, ErrorKind, Fault, Result};
+use crate::error::{Error, Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
@@ -146,7 +154,7 @@ impl Client for MockClient {
         let mut bytes = Vec::new();
         data.read_to_end(&mut bytes)
             .await
-            .map_err(|error| CopyFault::ReadFailed.because_of(error))?;
+            .map_err(|error| MockFault::ReadFailed.because_of(error))?;
         Calls::copy_in_raw(self, checked(query)?, bytes)
     }
 
@@ -156,26 +164,12 @@ impl Client for MockClient {
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
         let bytes = Calls::copy_out(self, checked(query)?)?;
-        out.write_all(&bytes).await.map_err(|error| CopyFault::WriteFailed.because_of(error))?;
+        out.write_all(&bytes).await.map_err(|error| MockFault::WriteFailed.because_of(error))?;
         Ok(bytes.len() as u64)
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {
         ClientInfo::of(ClientKind::Mock)
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-enum CopyFault {
-    #[error("cannot read the data to copy")]
-    ReadFailed,
-    #[error("cannot write the copied data")]
-    WriteFailed,
-}
-
-impl Fault for CopyFault {
-    fn kind(&self) -> ErrorKind {
-        ErrorKind::Io
     }
 }
 

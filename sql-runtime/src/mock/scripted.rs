@@ -1,0 +1,204 @@
+//! A client that answers a list of statements.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+
+use super::fault::MockFault;
+use super::script::{Script, Step};
+use crate::client::{
+    Client, ClientInfo, ClientKind, Driver, Transaction, TransactionOptions, forward_client,
+};
+use crate::error::{Error, ErrorKind, Fault, Result};
+use crate::query::SqlQuery;
+use crate::row::Rows;
+
+/// A [`Client`] that expects statements in order, whichever method they come through.
+///
+/// Statements match when they have the same words and values. Spaces, comments, the case of keywords,
+/// needless quotes, parentheses around a whole `WHERE` and a last `RETURNING *` do not count. So write
+/// a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
+///
+/// If the script lists no `BEGIN`, `COMMIT` or `ROLLBACK`, transactions are not checked. Otherwise it
+/// must list all, and a nested transaction has the same three. Hooks begin none of their own here.
+///
+/// # Panics
+///
+/// At a statement that is not the next one, and when it is dropped after that or with some left.
+///
+/// ```
+/// use sqltag::mock::ScriptedClient;
+/// use sqltag::prelude::*;
+///
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// let db = ScriptedClient::new()
+///     .rows(sql!("SELECT id FROM urls WHERE url = {}", "a"), row! { id: 7 })
+///     .count(sql!("DELETE FROM urls WHERE id = {}", 7), 1);
+///
+/// let id: i32 = db.fetch_scalar(sql!("SELECT id FROM urls WHERE url = {}", "a")).await?;
+/// assert_eq!(db.delete("urls", row! { id }).await?, 1);
+/// # Ok(()) }
+/// ```
+#[derive(Default)]
+#[must_use]
+pub struct ScriptedClient(Player);
+
+impl ScriptedClient {
+    /// One that expects nothing yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Next comes `query`, which returns a [`Row`](crate::Row), or a `Vec` of them.
+    pub fn rows(self, query: SqlQuery, rows: impl Into<Rows>) -> Self {
+        self.then(query, Ok(rows.into()), Vec::new())
+    }
+
+    /// Next comes `query`, which affects so many rows, and returns none.
+    pub fn count(self, query: SqlQuery, affected: u64) -> Self {
+        self.then(query, Ok(Rows::default().with_affected(affected)), Vec::new())
+    }
+
+    /// Next comes `query`, which succeeds, and neither affects nor returns a row.
+    pub fn statement(self, query: SqlQuery) -> Self {
+        self.count(query, 0)
+    }
+
+    /// Next comes `query`, which fails. As on a server, its transaction can then only be rolled back.
+    pub fn error(self, query: SqlQuery, error: Error) -> Self {
+        self.then(query, Err(error), Vec::new())
+    }
+
+    /// Next comes a `COPY … TO STDOUT`, which writes these bytes.
+    pub fn output(self, query: SqlQuery, bytes: impl Into<Vec<u8>>) -> Self {
+        self.then(query, Ok(Rows::default()), bytes.into())
+    }
+
+    fn then(self, query: SqlQuery, result: Result<Rows>, output: Vec<u8>) -> Self {
+        self.0.script.push(Step { query, result, output });
+        self
+    }
+}
+
+forward_client!([] ScriptedClient, |this| &this.0, client_info: Client::__client_info(&this.0));
+
+impl Drop for ScriptedClient {
+    fn drop(&mut self) {
+        if let (Err(mismatch), false) = (self.0.script.check_is_done(), std::thread::panicking()) {
+            panic!("{mismatch}");
+        }
+    }
+}
+
+impl fmt::Debug for ScriptedClient {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScriptedClient").finish_non_exhaustive()
+    }
+}
+
+/// The client itself, or one of its transactions.
+#[derive(Default)]
+struct Player {
+    script: Arc<Script>,
+    is_transaction: bool,
+    has_ended: AtomicBool,
+    /// The error since which a transaction can only be rolled back.
+    failure: Mutex<Option<Error>>,
+}
+
+impl Player {
+    fn check_not_failed(&self) -> Result<()> {
+        let Some(cause) = self.failure.lock().clone() else { return Ok(()) };
+        let error = MockFault::RolledBack(cause.to_string()).into_error();
+        Err(if cause.is_retryable() { error.with_retry() } else { error })
+    }
+
+    fn play(&self, query: &SqlQuery) -> Result<(Rows, Vec<u8>)> {
+        query.check()?;
+        self.check_not_failed()?;
+        let Step { result, output, .. } =
+            self.script.take(query).unwrap_or_else(|mismatch| panic!("{mismatch}"));
+        let result = result.map_err(|error| error.at(query.location()));
+        let failure = result.as_ref().err().filter(|error| error.kind() != ErrorKind::InvalidQuery);
+        *self.failure.lock() = failure.filter(|_| self.is_transaction).cloned();
+        Ok((result?, output))
+    }
+
+    fn control(&self, sql: &'static str) -> Result<()> {
+        if !self.script.has_transactions() {
+            return Ok(());
+        }
+        self.play(&SqlQuery::internal(sql)).map(drop)
+    }
+}
+
+#[async_trait]
+impl Client for Player {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        Ok(self.play(&query)?.0)
+    }
+
+    async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
+        self.check_not_failed()?;
+        self.control("BEGIN")?;
+        let player = Self { script: self.script.clone(), is_transaction: true, ..Self::default() };
+        Ok(Transaction::new(player, self.is_transaction))
+    }
+
+    async fn copy_in_raw(
+        &self,
+        query: SqlQuery,
+        data: &mut (dyn AsyncRead + Send + Unpin),
+    ) -> Result<u64> {
+        let read = tokio::io::copy(data, &mut tokio::io::sink()).await;
+        read.map_err(|error| MockFault::ReadFailed.because_of(error))?;
+        Ok(self.play(&query)?.0.affected())
+    }
+
+    async fn copy_out(
+        &self,
+        query: SqlQuery,
+        out: &mut (dyn AsyncWrite + Send + Unpin),
+    ) -> Result<u64> {
+        let (_, bytes) = self.play(&query)?;
+        out.write_all(&bytes).await.map_err(|error| MockFault::WriteFailed.because_of(error))?;
+        Ok(bytes.len() as u64)
+    }
+
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::of(ClientKind::Mock)
+    }
+}
+
+#[async_trait]
+impl Driver for Player {
+    fn client(&self) -> &dyn Client {
+        self
+    }
+
+    fn origin(&self) -> Arc<dyn Client> {
+        Arc::new(Self { script: self.script.clone(), ..Self::default() })
+    }
+
+    async fn commit(&self) -> Result<()> {
+        self.check_not_failed()?;
+        self.has_ended.store(true, Ordering::Release);
+        self.control("COMMIT")
+    }
+
+    async fn rollback(&self) -> Result<()> {
+        self.abandon();
+        Ok(())
+    }
+
+    /// It may run in a destructor, so a mismatch is left for the client's own to report.
+    fn abandon(&self) {
+        if !self.has_ended.swap(true, Ordering::AcqRel) && self.script.has_transactions() {
+            let _ = self.script.take(&SqlQuery::internal("ROLLBACK"));
+        }
+    }
+}
