@@ -7,6 +7,7 @@ mod kind;
 use std::error::Error as StdError;
 use std::panic::Location;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use self::fault::Fault;
 pub use self::kind::ErrorKind;
@@ -45,6 +46,8 @@ struct Inner {
     retryable: bool,
     /// Whether the server had yet to accept the statement's values.
     before_bind: bool,
+    /// How long its work waited for the connection that it never got, until observers know of that.
+    unserved: Option<Duration>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
 }
 
@@ -77,6 +80,7 @@ impl Error {
             outcome_unknown: kind == ErrorKind::CommitUnknown,
             retryable: matches!(kind, ErrorKind::SerializationFailure | ErrorKind::Deadlock),
             before_bind: false,
+            unserved: None,
             source: None,
         }))
     }
@@ -217,6 +221,14 @@ impl Error {
 
     pub(crate) fn before_bind(self) -> Self {
         self.edit(|inner| inner.before_bind = true)
+    }
+
+    pub(crate) fn unserved(&self) -> Option<Duration> {
+        self.0.unserved
+    }
+
+    pub(crate) fn with_unserved(self, waited: Option<Duration>) -> Self {
+        self.edit(|inner| inner.unserved = waited)
     }
 
     pub(crate) fn caused_by(self, source: Box<dyn StdError + Send + Sync>) -> Self {

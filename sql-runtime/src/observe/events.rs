@@ -25,7 +25,7 @@ impl QueryStart {
         self.id
     }
 
-    /// A number that no other connection of this process has.
+    /// A number that no other connection of this process has. 0 if the statement has got none.
     pub fn connection_id(&self) -> u64 {
         self.connection_id
     }

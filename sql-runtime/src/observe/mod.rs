@@ -1,7 +1,7 @@
 //! Watching what a pool does: timings, counts, errors and the server's notices.
 //!
-//! An [`Observer`] sees every statement that reaches the server, and cannot change any. Without
-//! one, each statement is still a [`tracing`] span named `query`, with OpenTelemetry's database
+//! An [`Observer`] sees every statement that reaches the server or gets no connection, and cannot
+//! change any. Without one, each statement is still a [`tracing`] span named `query`, with OpenTelemetry's database
 //! fields.
 //!
 //! ```
@@ -31,6 +31,7 @@
 mod events;
 mod relay;
 mod span;
+mod transaction_span;
 mod watch;
 
 use std::sync::Arc;
@@ -40,6 +41,7 @@ pub use self::events::{
     Notice, QueryEnd, QueryOutcome, QueryStart, TransactionEnd, TransactionOutcome,
 };
 pub(crate) use self::relay::{Reporter, Reports, relay};
+pub(crate) use self::transaction_span::TransactionSpan;
 pub(crate) use self::watch::{Observers, Origin, Started, Watch};
 
 /// Is told what a [`Pool`](crate::Pool) does. Attach one with [`Pool::observe`](crate::Pool::observe).
@@ -48,7 +50,7 @@ pub(crate) use self::watch::{Observers, Origin, Started, Watch};
 /// nobody awaits, are told on the connection's task. A panic in a method is caught.
 #[allow(unused_variables, reason = "the names are documentation")]
 pub trait Observer: Send + Sync + 'static {
-    /// A statement is about to be sent.
+    /// A statement is about to be sent, or has got no connection and is about to fail.
     fn query_start(&self, start: &QueryStart) {}
 
     /// A statement has succeeded, failed or been dropped. Each start has exactly one end.

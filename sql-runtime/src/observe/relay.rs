@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use smallvec::SmallVec;
+use tracing::Span;
 
 use super::events::TransactionEnd;
 use super::watch::{Observers, Started, Watch};
@@ -31,10 +32,11 @@ struct Watches {
 }
 
 impl Watches {
-    fn tell(&mut self, observers: &Observers, event: Event) {
+    fn tell(&mut self, relay: &Relay, event: Event) {
+        let observers = &*relay.observers;
         match event {
             Event::Start(started) => {
-                let watch = Watch::start(observers, started);
+                let watch = Watch::start(observers, started, relay.parent.as_ref());
                 match self.oldest {
                     None => self.oldest = Some(watch),
                     Some(_) => self.later.push_back(watch),
@@ -58,6 +60,8 @@ impl Watches {
 
 struct Relay {
     observers: Arc<Observers>,
+    /// The span of the transaction.
+    parent: Option<Span>,
     state: Mutex<State>,
 }
 
@@ -72,10 +76,14 @@ struct State {
 impl Relay {
     /// `None` if nobody is looking.
     #[inline]
-    fn new(observers: &Arc<Observers>, watches: Option<Watches>) -> Option<Arc<Self>> {
-        Watch::is_wanted(observers).then(|| {
+    fn new(
+        observers: &Arc<Observers>,
+        parent: Option<Span>,
+        watches: Option<Watches>,
+    ) -> Option<Arc<Self>> {
+        (parent.is_some() || Watch::is_wanted(observers)).then(|| {
             let state = Mutex::new(State { watches, ..State::default() });
-            Arc::new(Self { observers: observers.clone(), state })
+            Arc::new(Self { observers: observers.clone(), parent, state })
         })
     }
 
@@ -83,7 +91,7 @@ impl Relay {
     #[cold]
     fn take_over(&self, mut watches: Watches) {
         let mut state = self.state.lock();
-        state.events.drain(..).for_each(|event| watches.tell(&self.observers, event));
+        state.events.drain(..).for_each(|event| watches.tell(self, event));
         // Blanks stay behind, for the ends that are yet to come.
         watches.iter_mut().for_each(|watch| *watch = Watch::default());
         state.watches = Some(watches);
@@ -92,7 +100,7 @@ impl Relay {
     fn post(&self, event: Event) {
         let mut state = self.state.lock();
         if let Some(watches) = &mut state.watches {
-            return watches.tell(&self.observers, event);
+            return watches.tell(self, event);
         }
         state.events.push(event);
         let waker = state.waker.take();
@@ -114,15 +122,15 @@ pub(crate) struct Reports {
 }
 
 #[inline]
-pub(crate) fn relay(observers: &Arc<Observers>) -> (Reporter, Reports) {
-    let relay = Relay::new(observers, None);
+pub(crate) fn relay(observers: &Arc<Observers>, parent: Option<Span>) -> (Reporter, Reports) {
+    let relay = Relay::new(observers, parent, None);
     (Reporter(relay.clone()), Reports { relay, watches: Watches::default() })
 }
 
 impl Reporter {
     /// For work that nobody waits for, such as the rollback of a dropped transaction.
-    pub(crate) fn without_caller(observers: &Arc<Observers>) -> Self {
-        Self(Relay::new(observers, Some(Watches::default())))
+    pub(crate) fn without_caller(observers: &Arc<Observers>, parent: Option<Span>) -> Self {
+        Self(Relay::new(observers, parent, Some(Watches::default())))
     }
 
     #[inline]
@@ -157,7 +165,7 @@ impl Reports {
             state.waker = waker.cloned();
             let events = std::mem::take(&mut state.events);
             drop(state);
-            events.into_iter().for_each(|event| self.watches.tell(&relay.observers, event));
+            events.into_iter().for_each(|event| self.watches.tell(relay, event));
         }
     }
 
@@ -171,7 +179,7 @@ impl Reports {
     /// Takes over the statement that started last. A stream knows better when it ends.
     pub(crate) fn take_watch(&mut self) -> Watch {
         self.deliver(None);
-        self.watches.iter_mut().last().map(std::mem::take).unwrap_or_default()
+        self.watches.iter_mut().last().map(std::mem::take).unwrap_or_default().of_stream()
     }
 }
 

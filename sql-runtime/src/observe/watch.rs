@@ -85,6 +85,7 @@ struct Watched {
     start: QueryStart,
     started: Instant,
     rows: u64,
+    is_stream: bool,
 }
 
 impl Watch {
@@ -95,11 +96,23 @@ impl Watch {
             || tracing::span_enabled!(target: "sqltag", tracing::Level::INFO)
     }
 
-    pub(crate) fn start(observers: &Observers, started: Started) -> Self {
+    /// Without a `parent`, its span is a child of the current one.
+    pub(crate) fn start(observers: &Observers, started: Started, parent: Option<&Span>) -> Self {
         let observers = observers.list();
-        let span = span::open();
+        // This may be another thread than the parent's, with another subscriber.
+        let under_parent = parent.and_then(|parent| {
+            parent.with_subscriber(|(_, subscriber)| {
+                tracing::dispatcher::with_default(subscriber, || parent.in_scope(span::open))
+            })
+        });
+        let span = under_parent.unwrap_or_else(span::open);
         let wanted = observers.is_some() || !span.is_disabled();
         Self(wanted.then(|| Watched::start(observers, span, started)))
+    }
+
+    pub(super) fn of_stream(mut self) -> Self {
+        self.0.iter_mut().for_each(|watched| watched.is_stream = true);
+        self
     }
 
     #[inline]
@@ -141,14 +154,14 @@ impl Watched {
             span::record_start(&span, &start, &origin);
         }
         tell(observers.as_ref(), |observer| observer.query_start(&start));
-        Box::new(Self { observers, span, start, started: at, rows: 0 })
+        Box::new(Self { observers, span, start, started: at, rows: 0, is_stream: false })
     }
 
     fn end(&self, at: Instant, outcome: QueryOutcome, error: Option<&Error>) {
         let duration = at.saturating_duration_since(self.started);
         let end = QueryEnd { query: &self.start, duration, rows: self.rows, outcome, error };
         if !self.span.is_disabled() {
-            span::record_end(&self.span, &end);
+            span::record_end(&self.span, &end, self.is_stream);
         }
         self.span.in_scope(|| tell(self.observers.as_ref(), |observer| observer.query_end(&end)));
     }

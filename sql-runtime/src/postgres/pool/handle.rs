@@ -6,6 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use futures_util::{FutureExt, Stream};
 use tokio::io::{AsyncRead, AsyncWrite};
+use tracing::Instrument;
 
 use super::connection::Connection;
 use super::connections::Connections;
@@ -17,7 +18,7 @@ use super::status::PoolStatus;
 use crate::client::{Client, ClientInfo, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
 use crate::error::{ErrorKind, Result};
-use crate::observe::Observer;
+use crate::observe::{Observer, TransactionSpan};
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::copy_rows;
@@ -30,7 +31,7 @@ use crate::postgres::session::pipeline::pipeline;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::submit::{Submit, run_job};
 use crate::postgres::session::{stream, transaction};
-use crate::query::{KeptRows, SqlQuery};
+use crate::query::{Builder, KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
 /// Connections to one database. It is a [`Client`], and cheap to clone.
@@ -137,7 +138,9 @@ impl Pool {
                 .boxed()
             })
         });
-        lease.await.map(LeasedClient::new).map(Connection::new)
+        self.reported(lease.await, || SqlQuery::internal(""))
+            .map(LeasedClient::new)
+            .map(Connection::new)
     }
 
     /// Subscribes to channels, on a connection of its own that does not count towards the pool's size.
@@ -216,7 +219,14 @@ impl Pool {
     async fn run(&self, query: SqlQuery, limit: Limit) -> Result<Rows> {
         query.check()?;
         let attempt = || async { self.0.submit(Work::Statement(query.clone()), limit)?.await };
-        self.on_live_connection(attempt).await.map_err(|error| query.with_call_site(error))
+        let result = self.on_live_connection(attempt).await;
+        self.reported(result, || query.clone()).map_err(|error| query.with_call_site(error))
+    }
+
+    /// Work that has got no connection has had no events yet. `query` stands for it in them.
+    #[inline]
+    fn reported<T>(&self, result: Result<T>, query: impl FnOnce() -> SqlQuery) -> Result<T> {
+        result.map_err(|error| self.shared().report_if_unserved(error, query))
     }
 }
 
@@ -236,27 +246,33 @@ impl Client for Pool {
         query.check()?;
         let limit = Limit::of(&query);
         let stream = self.on_live_connection(|| stream::open(&*self.0, query.clone(), limit));
-        stream.await.map_err(|error| query.with_call_site(error))
+        self.reported(stream.await, || query.clone()).map_err(|error| query.with_call_site(error))
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         queries.iter().try_for_each(SqlQuery::check)?;
         let queries = Arc::new(queries);
-        self.on_live_connection(|| {
+        let results = self.on_live_connection(|| {
             let queries = queries.clone();
             run_job(&*self.0, Limit::DEFAULT, |session, _| {
                 async move { pipeline(session, &queries).await }.boxed()
             })
-        })
-        .await
+        });
+        self.reported(results.await, || queries.first().cloned().unwrap_or(SqlQuery::internal("")))
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(insert_many(&*self.0, table, rows, false).await?.affected())
+        Ok(self
+            .reported(insert_many(&*self.0, table, rows, false).await, || {
+                on_table("INSERT INTO ", table)
+            })?
+            .affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        insert_many(&*self.0, table, rows, true).await
+        self.reported(insert_many(&*self.0, table, rows, true).await, || {
+            on_table("INSERT INTO ", table)
+        })
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
@@ -270,7 +286,15 @@ impl Client for Pool {
                 .boxed()
             })
         });
-        Ok(LeasedTransaction::on_pool(lease.await?, Arc::new(self.clone())))
+        let begin =
+            async { self.reported(lease.await, || SqlQuery::internal(options.begin_statement())) };
+        let span = TransactionSpan::open();
+        let lease = match span.get() {
+            Some(parent) => Box::pin(begin.instrument(parent)).await,
+            None => begin.await,
+        };
+        let lease = lease.inspect_err(|error| span.end(Err(error)))?;
+        Ok(LeasedTransaction::on_pool(lease.under(span), Arc::new(self.clone())))
     }
 
     async fn copy_rows(
@@ -278,7 +302,7 @@ impl Client for Pool {
         table: &str,
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
-        copy_rows(&*self.0, table, rows).await
+        self.reported(copy_rows(&*self.0, table, rows).await, || on_table("COPY ", table))
     }
 
     async fn copy_in_raw(
@@ -286,7 +310,7 @@ impl Client for Pool {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        copy_in_raw(&*self.0, query, data).await
+        self.reported(copy_in_raw(&*self.0, query.clone(), data).await, || query)
     }
 
     async fn copy_out(
@@ -294,12 +318,17 @@ impl Client for Pool {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        copy_out(&*self.0, query, out).await
+        self.reported(copy_out(&*self.0, query.clone(), out).await, || query)
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {
         ClientInfo::of(ClientKind::Pool)
     }
+}
+
+/// The start of a statement that is written only once there is a connection.
+fn on_table(verb: &'static str, table: &str) -> SqlQuery {
+    Builder::new(verb).table(table).finish().written_at(None)
 }
 
 impl Submit for Inner {

@@ -7,11 +7,12 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
+use tracing::Span;
 
 use super::fault::PoolFault;
 use crate::client::ended;
-use crate::error::{Fault, Result};
-use crate::observe::Observers;
+use crate::error::{Error, Fault, Result};
+use crate::observe::{Observers, TransactionSpan};
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
@@ -27,6 +28,8 @@ use crate::postgres::session::worker::CLEANUP_LIMIT;
 pub(super) struct Lease {
     connection: Arc<Leased>,
     handle: HandleId,
+    /// That of the transaction that the handle is, or is inside of.
+    span: TransactionSpan,
 }
 
 struct Leased {
@@ -49,7 +52,15 @@ impl Lease {
             is_copying: AtomicBool::new(false),
             statement_timeout: Mutex::new(shared.config().statement_timeout),
         });
-        Self { connection, handle }
+        Self { connection, handle, span: TransactionSpan::default() }
+    }
+
+    pub(super) fn span(&self) -> TransactionSpan {
+        self.span.clone()
+    }
+
+    pub(super) fn under(self, span: TransactionSpan) -> Self {
+        Self { span, ..self }
     }
 
     pub(super) fn handle(&self) -> HandleId {
@@ -63,12 +74,20 @@ impl Lease {
     }
 
     pub(super) fn outermost(&self) -> Self {
-        Self { connection: self.connection.clone(), handle: self.connection.outermost }
+        Self {
+            connection: self.connection.clone(),
+            handle: self.connection.outermost,
+            span: TransactionSpan::default(),
+        }
     }
 
     /// A handle that is yet to be begun. Made first, so that a dropped caller still ends it.
-    pub(super) fn new_inner_handle(&self) -> Begun {
-        Begun::new(Self { connection: self.connection.clone(), handle: HandleId::new() })
+    /// `span` is for a transaction of its own, and not a savepoint.
+    pub(super) fn new_inner_handle(&self, span: Option<TransactionSpan>) -> Begun {
+        let owns_span = span.is_some();
+        let span = span.unwrap_or_else(|| self.span.clone());
+        let lease = Self { connection: self.connection.clone(), handle: HandleId::new(), span };
+        Begun { lease, has_ended: AtomicBool::new(false), owns_span }
     }
 
     pub(super) fn statement_timeout(&self) -> Duration {
@@ -100,7 +119,7 @@ impl Lease {
 
     /// Queues work that nobody waits for.
     pub(super) fn submit_and_forget(&self, work: Work) {
-        self.connection.submit_and_forget(work, self.handle);
+        self.connection.submit_and_forget(work, self.handle, self.span.get());
     }
 
     #[inline]
@@ -108,7 +127,7 @@ impl Lease {
         if self.connection.is_copying.load(Ordering::Acquire) {
             return Err(PoolFault::CopyUnderWay.into_error());
         }
-        self.connection.submit(work, access, limit)
+        self.connection.submit(work, access, limit, self.span.get())
     }
 }
 
@@ -121,18 +140,24 @@ impl Submit for Lease {
 
 impl Leased {
     #[inline]
-    fn submit(&self, work: Work, access: Access, limit: Limit) -> Result<Answer> {
+    fn submit(
+        &self,
+        work: Work,
+        access: Access,
+        limit: Limit,
+        parent: Option<Span>,
+    ) -> Result<Answer> {
         if self.is_over.load(Ordering::Acquire) {
             return Err(ended());
         }
-        let (caller, answer) = Caller::new(&self.observers);
+        let (caller, answer) = Caller::under(&self.observers, parent);
         match self.inbox.push(Request { work, access, limit, caller }) {
             Some(_) => Err(connection_closed()),
             None => Ok(answer),
         }
     }
 
-    fn submit_and_forget(&self, work: Work, handle: HandleId) {
+    fn submit_and_forget(&self, work: Work, handle: HandleId, parent: Option<Span>) {
         if !self.is_over.load(Ordering::Acquire) {
             drop(self.inbox.push_from(
                 Handle::try_current().ok().as_ref(),
@@ -140,7 +165,7 @@ impl Leased {
                     work,
                     access: Access::Open(handle),
                     limit: Limit::each(CLEANUP_LIMIT),
-                    caller: Caller::nobody(&self.observers),
+                    caller: Caller::nobody(&self.observers, parent),
                 },
             ));
         }
@@ -149,7 +174,7 @@ impl Leased {
 
 impl Drop for Leased {
     fn drop(&mut self) {
-        self.submit_and_forget(Work::End(self.outermost), self.outermost);
+        self.submit_and_forget(Work::End(self.outermost), self.outermost, None);
     }
 }
 
@@ -165,7 +190,7 @@ struct Copying<'a>(&'a Lease);
 
 impl Submit for Copying<'_> {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.0.connection.submit(work, Access::Innermost(self.0.handle), limit)
+        self.0.connection.submit(work, Access::Innermost(self.0.handle), limit, self.0.span.get())
     }
 }
 
@@ -179,11 +204,12 @@ impl Drop for Copying<'_> {
 pub(super) struct Begun {
     lease: Lease,
     has_ended: AtomicBool,
+    owns_span: bool,
 }
 
 impl Begun {
     pub(super) fn new(lease: Lease) -> Self {
-        Self { lease, has_ended: AtomicBool::new(false) }
+        Self { lease, has_ended: AtomicBool::new(false), owns_span: true }
     }
 
     pub(super) fn lease(&self) -> &Lease {
@@ -191,19 +217,28 @@ impl Begun {
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
-        self.lease.submit(Work::Commit(self.lease.handle), Limit::DEFAULT)?.await?;
+        let commit =
+            async { self.lease.submit(Work::Commit(self.lease.handle), Limit::DEFAULT)?.await };
+        let result = commit.await;
+        self.end_span(result.as_ref().map(|_| true));
+        result?;
         self.mark_ended();
         Ok(())
     }
 
     /// A connection that cannot roll back is closed, which undoes the work too.
     pub(super) async fn roll_back(&self) {
-        let Lease { connection, handle } = &self.lease;
+        let Lease { connection, handle, span } = &self.lease;
         if connection.is_copying.load(Ordering::Acquire) {
             // The COPY may be waiting for this very caller.
             return self.abandon();
         }
-        let answer = connection.submit(Work::End(*handle), Access::Open(*handle), Limit::DEFAULT);
+        let answer = connection.submit(
+            Work::End(*handle),
+            Access::Open(*handle),
+            Limit::DEFAULT,
+            span.get(),
+        );
         self.mark_ended();
         if let Ok(answer) = answer {
             let _ = answer.await;
@@ -218,7 +253,15 @@ impl Begun {
         }
     }
 
+    /// Only the first end counts.
+    pub(super) fn end_span(&self, is_committed: Result<bool, &Error>) {
+        if self.owns_span {
+            self.lease.span.end(is_committed);
+        }
+    }
+
     fn mark_ended(&self) {
+        self.end_span(Ok(false));
         self.has_ended.store(true, Ordering::Release);
         if self.lease.handle == self.lease.connection.outermost {
             self.lease.connection.is_over.store(true, Ordering::Release);

@@ -12,6 +12,7 @@ use crate::client::{
     Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions,
 };
 use crate::error::Result;
+use crate::observe::TransactionSpan;
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::copy_rows;
@@ -98,12 +99,14 @@ impl Client for LeasedClient {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let begun = self.lease.new_inner_handle();
+        let begun = self.lease.new_inner_handle((!self.is_transaction).then(TransactionSpan::open));
+        let outer = self.lease.clone().under(begun.lease().span());
         let handle = begun.lease().handle();
-        let scope = run_job(&self.lease, Limit::DEFAULT, move |session, _| {
+        let scope = run_job(&outer, Limit::DEFAULT, move |session, _| {
             begin(session, handle, options).boxed()
         });
-        let is_savepoint = scope.await? != Scope::Transaction;
+        let is_savepoint =
+            scope.await.inspect_err(|error| begun.end_span(Err(error)))? != Scope::Transaction;
         let client = Self {
             lease: begun.lease().clone(),
             pool: self.pool.clone(),

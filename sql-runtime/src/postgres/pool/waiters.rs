@@ -47,7 +47,8 @@ impl Waiter {
     }
 
     pub(super) fn fail(self, error: Error) {
-        self.request.caller.answer(Err(error));
+        let waited = self.waited();
+        self.request.caller.answer(Err(error.with_unserved(Some(waited))));
     }
 }
 

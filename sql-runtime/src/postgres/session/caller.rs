@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use tokio::sync::oneshot;
+use tracing::Span;
 
 use super::fault::SessionFault;
 use crate::error::{Error, Fault, Result};
@@ -28,14 +29,20 @@ pub(crate) struct Answer {
 impl Caller {
     #[inline]
     pub(crate) fn new(observers: &Arc<Observers>) -> (Self, Answer) {
+        Self::under(observers, None)
+    }
+
+    /// `parent` is the span of its transaction.
+    #[inline]
+    pub(crate) fn under(observers: &Arc<Observers>, parent: Option<Span>) -> (Self, Answer) {
         let (sender, receiver) = oneshot::channel();
-        let (reporter, reports) = relay(observers);
+        let (reporter, reports) = relay(observers, parent);
         (Self { answer: Some(sender), reporter }, Answer { receiver, reports })
     }
 
     /// For work that runs to its end with nobody waiting.
-    pub(crate) fn nobody(observers: &Arc<Observers>) -> Self {
-        Self { answer: None, reporter: Reporter::without_caller(observers) }
+    pub(crate) fn nobody(observers: &Arc<Observers>, parent: Option<Span>) -> Self {
+        Self { answer: None, reporter: Reporter::without_caller(observers, parent) }
     }
 
     #[inline]

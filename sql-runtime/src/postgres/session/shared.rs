@@ -2,6 +2,7 @@
 
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::Instant;
 
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
@@ -13,11 +14,12 @@ use super::cancel::cancel_until_idle;
 use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
-use crate::observe::{Observers, Origin};
+use crate::observe::{Observers, Origin, Started, Watch};
 use crate::postgres::socket::connect::{Login, call, connect};
 use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::outdated::SchemaChanges;
+use crate::query::SqlQuery;
 
 pub(crate) struct Shared {
     config: Config,
@@ -133,6 +135,29 @@ impl Shared {
             port: login.route.host().port,
             ..Origin::unknown(self.config.trace_values)
         })
+    }
+
+    /// Tells observers of a statement that has failed since it got no connection.
+    #[cold]
+    pub(crate) fn report_if_unserved(
+        &self,
+        error: Error,
+        query: impl FnOnce() -> SqlQuery,
+    ) -> Error {
+        let Some(pool_wait) = error.unserved() else { return error };
+        let (server, query) = (&self.config.server, query());
+        let error = query.with_call_site(error.with_unserved(None));
+        // Of several hosts, it is no one's failure.
+        let (host, port) = match &server.hosts[..] {
+            [only] => (only.name.clone(), only.port),
+            _ => (String::new(), 0),
+        };
+        let (database, trace_values) = (server.database.clone(), self.config.trace_values);
+        let origin = Arc::new(Origin { connection_id: 0, database, host, port, trace_values });
+        let started =
+            Started { query, origin, transaction_id: None, pool_wait, at: Instant::now() };
+        Watch::start(&self.observers, started, None).end::<()>(&Err(error.clone()));
+        error
     }
 
     /// Ends logins and listeners, and waits until every socket is closed.

@@ -163,7 +163,7 @@ impl<'c, O: Owner> Worker<'c, O> {
 
     /// Clears what the last caller has left on the session. Returns whether that worked.
     async fn reset(&mut self) -> bool {
-        let nobody = Caller::nobody(self.session.shared().observers());
+        let nobody = Caller::nobody(self.session.shared().observers(), None);
         self.session.backend().replace_caller(nobody);
         let reset =
             self.session.own_statement(RESET, Changes::default(), Limit::each(CLEANUP_LIMIT));
