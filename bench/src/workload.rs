@@ -8,6 +8,7 @@ pub const ROWS: i64 = 10_000;
 pub enum Workload {
     Point,
     Fragments,
+    Unheard,
     Hooked,
     FetchAll,
     Insert,
@@ -23,9 +24,10 @@ pub enum Workload {
 
 impl Workload {
     /// Each with its title, and how many runs make one round.
-    pub const ALL: [(Self, &str, i64); 13] = [
+    pub const ALL: [(Self, &str, i64); 14] = [
         (Self::Point, "Point select into a struct", 300),
         (Self::Fragments, "The same with three spliced fragments", 300),
+        (Self::Unheard, "The same through `Hooked`, with no listener", 300),
         (Self::Hooked, "The same with a listener and an observer", 300),
         (Self::FetchAll, "10,000 rows into structs", 3),
         (Self::Insert, "`insert` of one row", 200),

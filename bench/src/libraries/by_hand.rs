@@ -56,9 +56,11 @@ impl Library for ByHand {
 
     async fn run(&self, workload: Workload, id: i64) -> Result<u64> {
         Ok(match workload {
-            Workload::Point | Workload::Fragments | Workload::Hooked | Workload::Crowd => {
-                self.one(POINT, &[&id]).await?.digest()
-            }
+            Workload::Point
+            | Workload::Fragments
+            | Workload::Unheard
+            | Workload::Hooked
+            | Workload::Crowd => self.one(POINT, &[&id]).await?.digest(),
             Workload::FetchAll => self.all(ALL, &[], user).await?.digest(),
             Workload::Insert => {
                 let new = User::new(id);

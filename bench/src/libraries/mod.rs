@@ -44,7 +44,10 @@ pub trait Library: Send + Sync {
 
     /// Whether it has a form of its own for the workload.
     fn has(&self, workload: Workload) -> bool {
-        !matches!(workload, Workload::Fragments | Workload::Hooked | Workload::CopyIn)
+        !matches!(
+            workload,
+            Workload::Fragments | Workload::Unheard | Workload::Hooked | Workload::CopyIn
+        )
     }
 
     /// Runs the workload once, and returns a digest of its result.

@@ -13,6 +13,7 @@ use crate::workload::{Digest, Note, User, Workload};
 
 pub struct Sqltag {
     db: Pool,
+    unheard: Hooked<Pool>,
     hooked: Hooked<Pool>,
 }
 
@@ -33,7 +34,8 @@ impl Sqltag {
             black_box(event.rows());
             Ok(())
         });
-        Ok(Self { db: Pool::new(config), hooked })
+        let db = Pool::new(config);
+        Ok(Self { unheard: Hooked::new(db.clone()), db, hooked })
     }
 }
 
@@ -66,6 +68,7 @@ impl Library for Sqltag {
                     .await?
                     .digest()
             }
+            Workload::Unheard => self.unheard.fetch_one::<User>(point(id)).await?.digest(),
             Workload::Hooked => self.hooked.fetch_one::<User>(point(id)).await?.digest(),
             Workload::FetchAll => db
                 .fetch_all::<User>(sql!("SELECT id, name, email, score FROM users"))
