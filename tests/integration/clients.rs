@@ -55,7 +55,7 @@ async fn helpers(db: &dyn Client) -> Result<()> {
     assert_eq!(db.delete_where("t", sql!("s = {\"e\"}")).await?, 2);
     assert_eq!(db.delete("t", row! { s: "c" }).await?, 97);
     assert_eq!(db.delete_returning("t", row! { n: 2 }).await?.len(), 1);
-    db.insert("t", row! { n: 2.5 }).await.fails(ErrorKind::InvalidQuery, &["`n`"]);
+    db.insert("t", row! { n: 2, r: 16_777_217 }).await.fails(ErrorKind::InvalidQuery, &["`r`"]);
     assert_eq!(clear(db).await?, [1]);
     Ok(())
 }

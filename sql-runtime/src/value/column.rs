@@ -114,12 +114,9 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
             binary(convert::recode(ty, raw, column))
         }
         (_, &Type::FLOAT4 | &Type::FLOAT8) if is_number(ty) => binary(to_float(ty, raw, column)),
+        // What does not fit goes as text, and the server says why.
         (_, &Type::INT2 | &Type::INT4 | &Type::INT8) if is_number(ty) => {
-            binary(convert::recode(ty, raw, column)).or_else(|lossy| match as_text()? {
-                Encoded::Text(text) if text.contains(&b'.') => Err(lossy),
-                // The server says that it is out of range.
-                whole => Ok(whole),
-            })
+            binary(convert::recode(ty, raw, column)).or_else(|_| as_text())
         }
         _ if is_number(ty) && is_number(column) => binary(convert::recode(ty, raw, column)),
         (&Type::TIMESTAMP | &Type::TIMESTAMPTZ, &Type::DATE) => binary(midnight_to_date(raw)),
