@@ -3,7 +3,7 @@
 use std::panic::AssertUnwindSafe;
 
 use futures_util::{FutureExt, TryStreamExt};
-use sqltag::mock::ScriptedClient;
+use sqltag::mock::{ScriptedClient, any_value};
 use sqltag::prelude::*;
 use sqltag::{Error, ErrorKind, Hooked, Result};
 
@@ -45,11 +45,17 @@ async fn a_helpers_statement_is_written_as_by_hand() -> Result<()> {
             )
             .rows(two(), vec![row! {}; 2])
             .rows(two(), vec![row! {}; 2])
-            .count(sql!("UPDATE t SET n = {2} WHERE n = {1} AND s IS NULL"), 3)
-            .count(sql!("DELETE FROM t WHERE (n < {2}) OR (n > {2})"), 4)
+            .rows(
+                sql!("UPDATE t SET n = {..any_value()} WHERE n = {1} AND s IS NULL AND n > 0"),
+                vec![row! {}; 3],
+            )
+            .rows(sql!("DELETE FROM t WHERE n < {2} OR n > {2} RETURNING *"), vec![row! {}; 4])
             .count(sql!("COPY t FROM STDIN"), 1)
             .output(sql!("COPY t TO STDOUT"), "1\n");
-        let mut db = Hooked::new(script);
+        let mut db = Hooked::new(script).on_updating("t", |event| {
+            event.restrict(sql!("n > 0"));
+            Ok(())
+        });
         if has_listeners {
             db = db
                 .on_saved("t", |_| Ok(()))
@@ -61,7 +67,7 @@ async fn a_helpers_statement_is_written_as_by_hand() -> Result<()> {
         assert_eq!(db.insert_many("t", vec![row! { n: 1 }, row! { n: 2 }]).await?, 2);
         assert_eq!(db.copy_in("t", [row! { n: 1 }, row! { n: 2 }]).await?, 2);
         assert_eq!(db.update("t", row! { n: 2 }, row! { n: 1, s: None }).await?, 3);
-        assert_eq!(db.delete_where("t", sql!("(n < {n}) OR (n > {n})", n = 2)).await?, 4);
+        assert_eq!(db.delete_where("t", sql!("n < {n} OR n > {n}", n = 2)).await?, 4);
         assert_eq!(db.copy_in_raw(sql!("COPY t FROM STDIN"), &mut &b"1\n"[..]).await?, 1);
         assert_eq!(db.copy_out(sql!("COPY t TO STDOUT"), &mut Vec::new()).await?, 2);
     }
@@ -128,4 +134,34 @@ async fn a_mismatch_that_nobody_saw_still_fails_the_test() {
         drop(begin(&db).await);
     });
     assert_holds(&forgotten.await, &["expected: COMMIT", "actual: ROLLBACK"]);
+}
+
+#[tokio::test]
+async fn what_no_server_would_answer_is_a_mismatch() {
+    let delete = || sql!("DELETE FROM t WHERE n = {1}");
+    let outside = panic_of(async {
+        let db = ScriptedClient::new()
+            .statement(sql!("BEGIN"))
+            .count(delete(), 1)
+            .statement(sql!("COMMIT"));
+        drop(db.transaction(|_tx| db.execute(delete())).await);
+    });
+    assert_holds(&outside.await, &["outside"]);
+    let starved = panic_of(async {
+        drop(ScriptedClient::new().count(delete(), 1).delete_returning("t", row! { n: 1 }).await);
+    });
+    assert_holds(&starved.await, &["`rows`"]);
+    let looser = panic_of(async {
+        let db = ScriptedClient::new().statement(sql!("DELETE FROM t WHERE (a OR b) AND c"));
+        drop(db.execute(sql!("DELETE FROM t WHERE a OR b AND c")).await);
+    });
+    assert_holds(&looser.await, &["expected"]);
+}
+
+#[tokio::test]
+async fn a_write_without_returning_gives_only_its_count() -> Result<()> {
+    let db = ScriptedClient::new().rows(sql!("DELETE FROM t RETURNING *"), row! { n: 1 });
+    let rows = db.query(sql!("DELETE FROM t")).await?;
+    assert_eq!((rows.len(), rows.affected()), (0, 1));
+    Ok(())
 }

@@ -22,6 +22,7 @@
 //! ```
 
 mod fault;
+mod matching;
 mod script;
 mod scripted;
 
@@ -35,6 +36,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use self::fault::MockFault;
 use self::generated::Client as Calls;
 pub use self::generated::MockClient;
+pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
 use crate::client::{
     Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,

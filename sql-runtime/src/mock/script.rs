@@ -1,14 +1,14 @@
-//! The statements that a test expects, and how one is held against them.
+//! The statements that a test expects.
 
 use std::collections::VecDeque;
 
 use parking_lot::Mutex;
-use sqltag_syntax::{Effect, Kind, Token, significant};
+use sqltag_syntax::{Effect, significant};
 
+use super::matching::matches;
 use crate::error::Result;
 use crate::query::SqlQuery;
 use crate::row::Rows;
-use crate::value::Value;
 
 pub(super) struct Step {
     pub(super) query: SqlQuery,
@@ -24,6 +24,8 @@ pub(super) struct Script(Mutex<State>);
 struct State {
     steps: VecDeque<Step>,
     has_transactions: bool,
+    /// How many transactions are open.
+    depth: usize,
     /// The first statement that was not expected. The code under test may have hidden its panic.
     mismatch: Option<Mismatch>,
 }
@@ -34,6 +36,14 @@ pub(super) enum Mismatch {
     Other { expected: String, actual: String },
     #[error("the script expects no more statements\n    actual: {actual}")]
     Extra { actual: String },
+    #[error(
+        "a statement ran outside the transaction that the script has open: use its handle\n    actual: {actual}"
+    )]
+    Outside { actual: String },
+    #[error(
+        "the script has only a count for a statement that returns its rows: list it with `rows`\n    actual: {actual}"
+    )]
+    LacksRows { actual: String },
     #[error("the script has statements that were never run\n  {}", .0.join("\n  "))]
     Unused(Vec<String>),
 }
@@ -51,17 +61,18 @@ impl Script {
         self.0.lock().has_transactions
     }
 
-    pub(super) fn take(&self, query: &SqlQuery) -> Result<Step, Mismatch> {
+    /// `depth` is how many transactions the handle that runs it is inside of.
+    pub(super) fn take(&self, query: &SqlQuery, depth: usize) -> Result<Step, Mismatch> {
         let mut state = self.0.lock();
-        if let Some(step) = state.steps.pop_front_if(|step| matches(&step.query, query)) {
-            return Ok(step);
+        let taken = state.take(query, depth);
+        if state.mismatch.is_none() {
+            state.mismatch = taken.as_ref().err().cloned();
         }
-        let mismatch = match state.steps.front() {
-            Some(step) => Mismatch::Other { expected: shown(&step.query), actual: shown(query) },
-            None => Mismatch::Extra { actual: shown(query) },
-        };
-        state.mismatch.get_or_insert_with(|| mismatch.clone());
-        Err(mismatch)
+        taken
+    }
+
+    pub(super) fn set_depth(&self, depth: usize) {
+        self.0.lock().depth = depth;
     }
 
     pub(super) fn check_is_done(&self) -> Result<(), Mismatch> {
@@ -76,54 +87,38 @@ impl Script {
     }
 }
 
+impl State {
+    fn take(&mut self, query: &SqlQuery, depth: usize) -> Result<Step, Mismatch> {
+        let actual = shown(query);
+        if self.has_transactions && depth < self.depth {
+            return Err(Mismatch::Outside { actual });
+        }
+        let Some(mut step) = self.steps.pop_front_if(|step| matches(&step.query, query)) else {
+            return Err(match self.steps.front() {
+                Some(step) => Mismatch::Other { expected: shown(&step.query), actual },
+                None => Mismatch::Extra { actual },
+            });
+        };
+        let Ok(rows) = &mut step.result else { return Ok(step) };
+        let verb =
+            significant(query.text()).next().and_then(|first| first.name()).unwrap_or_default();
+        let has_returning = significant(query.text()).any(|token| token.is("returning"));
+        match verb.as_str() {
+            "insert" | "update" | "delete" if !has_returning => {
+                *rows = Rows::default().with_affected(rows.affected())
+            }
+            "insert" | "update" | "delete" | "select" if rows.is_empty() && rows.affected() > 0 => {
+                return Err(Mismatch::LacksRows { actual });
+            }
+            _ => {}
+        }
+        Ok(step)
+    }
+}
+
 fn shown(query: &SqlQuery) -> String {
     let values =
         query.values().iter().zip(1..).map(|(value, number)| format!(", ${number} = {value:?}"));
     let place = query.location().map(|it| format!(" (at {}:{})", it.file(), it.line()));
     [query.text().into()].into_iter().chain(values).chain(place).collect()
-}
-
-#[derive(PartialEq)]
-enum Word<'a> {
-    /// A name or a keyword, as the server reads it, or any other token as it is written.
-    Text(String),
-    Value(Option<&'a Value>),
-}
-
-/// Without what only sets a helper's statement apart from the same one by hand: a last
-/// `RETURNING *`, and parentheses around all of a last `WHERE`.
-fn words(query: &SqlQuery) -> Vec<Word<'_>> {
-    let mut tokens: Vec<_> = significant(query.text()).collect();
-    while tokens.pop_if(|token| token.is(";")).is_some() {}
-    if matches!(tokens[..], [.., returning, all] if returning.is("returning") && all.is("*")) {
-        tokens.truncate(tokens.len() - 2);
-    }
-    while let Some(start) =
-        start_of_last_group(&tokens).filter(|&start| start > 0 && tokens[start - 1].is("where"))
-    {
-        tokens.remove(start);
-        tokens.pop();
-    }
-    let word = |token: Token<'_>| match token.kind {
-        Kind::Parameter => {
-            let number = token.text[1..].parse::<usize>().ok();
-            Word::Value(number.and_then(|number| query.values().get(number.checked_sub(1)?)))
-        }
-        _ => Word::Text(token.name().unwrap_or_else(|| token.text.into())),
-    };
-    tokens.into_iter().map(word).collect()
-}
-
-/// Where the parenthesis opens that the last token closes.
-fn start_of_last_group(tokens: &[Token<'_>]) -> Option<usize> {
-    tokens.last().filter(|last| last.is(")"))?;
-    let mut depth = 0_isize;
-    tokens.iter().rposition(|token| {
-        depth += isize::from(token.is(")")) - isize::from(token.is("("));
-        depth == 0
-    })
-}
-
-fn matches(expected: &SqlQuery, actual: &SqlQuery) -> bool {
-    words(expected) == words(actual)
 }

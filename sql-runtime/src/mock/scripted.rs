@@ -20,11 +20,13 @@ use crate::row::Rows;
 /// A [`Client`] that expects statements in order, whichever method they come through.
 ///
 /// Statements match when they have the same words and values. Spaces, comments, the case of keywords,
-/// needless quotes, parentheses around a whole `WHERE` and a last `RETURNING *` do not count. So write
+/// needless quotes, needless parentheses in a `WHERE` and a last `RETURNING *` do not count. So write
 /// a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
+/// A write gets its rows only if it has a `RETURNING`, and then needs them.
+/// [`any_value`](super::any_value) stands for a value that the test cannot know.
 ///
 /// If the script lists no `BEGIN`, `COMMIT` or `ROLLBACK`, transactions are not checked. Otherwise it
-/// must list all, and a nested transaction has the same three. Hooks begin none of their own here.
+/// must list all, each statement must come through the innermost handle, and a nested transaction has the same three. Hooks begin none of their own here.
 ///
 /// # Panics
 ///
@@ -104,7 +106,8 @@ impl fmt::Debug for ScriptedClient {
 #[derive(Default)]
 struct Player {
     script: Arc<Script>,
-    is_transaction: bool,
+    /// How many transactions it is inside of.
+    depth: usize,
     has_ended: AtomicBool,
     /// The error since which a transaction can only be rolled back.
     failure: Mutex<Option<Error>>,
@@ -121,10 +124,10 @@ impl Player {
         query.check()?;
         self.check_not_failed()?;
         let Step { result, output, .. } =
-            self.script.take(query).unwrap_or_else(|mismatch| panic!("{mismatch}"));
+            self.script.take(query, self.depth).unwrap_or_else(|mismatch| panic!("{mismatch}"));
         let result = result.map_err(|error| error.at(query.location()));
         let failure = result.as_ref().err().filter(|error| error.kind() != ErrorKind::InvalidQuery);
-        *self.failure.lock() = failure.filter(|_| self.is_transaction).cloned();
+        *self.failure.lock() = failure.filter(|_| self.depth > 0).cloned();
         Ok((result?, output))
     }
 
@@ -145,8 +148,9 @@ impl Client for Player {
     async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
         self.check_not_failed()?;
         self.control("BEGIN")?;
-        let player = Self { script: self.script.clone(), is_transaction: true, ..Self::default() };
-        Ok(Transaction::new(player, self.is_transaction))
+        let player = Self { script: self.script.clone(), depth: self.depth + 1, ..Self::default() };
+        self.script.set_depth(player.depth);
+        Ok(Transaction::new(player, self.depth > 0))
     }
 
     async fn copy_in_raw(
@@ -187,7 +191,9 @@ impl Driver for Player {
     async fn commit(&self) -> Result<()> {
         self.check_not_failed()?;
         self.has_ended.store(true, Ordering::Release);
-        self.control("COMMIT")
+        let result = self.control("COMMIT");
+        self.script.set_depth(self.depth - 1);
+        result
     }
 
     async fn rollback(&self) -> Result<()> {
@@ -197,8 +203,12 @@ impl Driver for Player {
 
     /// It may run in a destructor, so a mismatch is left for the client's own to report.
     fn abandon(&self) {
-        if !self.has_ended.swap(true, Ordering::AcqRel) && self.script.has_transactions() {
-            let _ = self.script.take(&SqlQuery::internal("ROLLBACK"));
+        if self.has_ended.swap(true, Ordering::AcqRel) {
+            return;
+        }
+        self.script.set_depth(self.depth - 1);
+        if self.script.has_transactions() {
+            let _ = self.script.take(&SqlQuery::internal("ROLLBACK"), self.depth);
         }
     }
 }
