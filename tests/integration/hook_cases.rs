@@ -212,3 +212,26 @@ async fn a_role_that_may_only_insert_is_told_of_returning() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_listener_whose_own_statement_is_retried_is_not_used_up() -> Result<()> {
+    let (test, calls) = (two_tables().await, Calls::default());
+    let seen = calls.clone();
+    let db = Hooked::new(test.pool()).on_async(
+        Scope::all().once(),
+        async move |_: &mut Inserting, db| {
+            if seen.0.fetch_add(1, Ordering::SeqCst) == 0 {
+                db.execute(sql!("DO 'BEGIN RAISE serialization_failure; END'")).await?;
+            }
+            db.insert("audit", row! {}).await.map(drop)
+        },
+    );
+    let retrying = TransactionOptions::new().retries(1);
+    db.transaction_with(retrying, |tx| async move { tx.insert("t", row! { n: 1 }).await }).await?;
+    assert_eq!((count(&db, "audit").await, calls.take()), (1, 2));
+
+    let db = Hooked::new(test.pool()).on_fetching(Scope::all().once(), calls.counting());
+    db.execute(sql!("nonsense")).await.fails(ErrorKind::Database, &[]);
+    assert_eq!((count(&db, "t").await, count(&db, "t").await, calls.take()), (1, 1, 2));
+    Ok(())
+}

@@ -165,3 +165,25 @@ async fn old_rows_are_those_that_the_write_has_replaced() -> Result<()> {
     assert_eq!(committed.and(old)?.decode::<(i32, i32, f32)>()?, [(1, 1, 0.1), (2, 1, 7.0)]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_write_that_a_wrapper_has_put_into_other_sql_is_refused() -> Result<()> {
+    struct Tagging<C>(C);
+
+    #[sqltag::async_trait]
+    impl<C: Client> Client for Tagging<C> {
+        async fn query(&self, query: SqlQuery) -> Result<Rows> {
+            self.0.query(sql!("/* app */ {..query}")).await
+        }
+
+        async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+            self.0.begin(options).await
+        }
+    }
+
+    let test = shared_table().await;
+    let db = Tagging(Hooked::new(test.pool()).on_deleting("t", |_| Ok(())));
+    db.delete_where("t", sql!("true")).await.fails(ErrorKind::InvalidQuery, &["forward"]);
+    assert_eq!(Tagging(test.pool()).delete_where("t", sql!("true")).await?, 4);
+    Ok(())
+}

@@ -6,7 +6,7 @@ use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{Error, ErrorKind, Hooked, Result};
 
-use crate::expect::Fails;
+use crate::expect::{Fails, without_hanging};
 use crate::fixture::{begin, count, database, pool_of_one};
 
 include!(concat!(env!("OUT_DIR"), "/recipes.rs"));
@@ -155,5 +155,42 @@ async fn a_cache_is_cleared_once_the_work_is_committed() -> Result<()> {
     assert_eq!(*forgotten.lock().unwrap(), [0; 0]);
     tx.commit().await?;
     assert_eq!(*forgotten.lock().unwrap(), [1, 2, 3, 4, 5, 6, 1, 2, 3, 4, 1, 5, 6]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_audited_condition_is_evaluated_once() -> Result<()> {
+    let test = notes().await;
+    let db = with_audit(for_tenant(Hooked::new(test.pool()), 1));
+    test.pool().execute(sql!("INSERT INTO notes SELECT generate_series(1, 200), 1")).await?;
+    let some = sql!("id IN (SELECT id FROM notes ORDER BY random() LIMIT 10)");
+    assert_eq!(db.update_where("notes", row! { body: "a" }, some).await?, 10);
+    assert_eq!(count(&db, "audit").await, 10);
+
+    let other = begin(test.pool()).await;
+    other.execute(sql!("UPDATE notes SET body = 'b'")).await?;
+    let brief = sql!("id = 1").timeout(std::time::Duration::from_millis(100));
+    let blocked = db.update_where("notes", row! { body: "c" }, brief);
+    without_hanging(blocked).await.fails(ErrorKind::Timeout, &["100ms"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_soft_delete_gets_past_no_hooked_client_underneath() -> Result<()> {
+    let test = notes().await;
+    test.pool()
+        .execute(sql!(
+            "ALTER TABLE notes ADD r real; INSERT INTO notes (id, tenant, r) VALUES (1, 2, 0.1)"
+        ))
+        .await?;
+    let tenant = for_tenant(Hooked::new(test.pool()), 1);
+    for inner in [&tenant as &dyn Client, &begin(&tenant).await] {
+        let db = with_soft_delete(Hooked::new(inner));
+        db.delete("notes", row! { id: 1 }).await.fails(ErrorKind::InvalidQuery, &["innermost"]);
+    }
+    let around =
+        |tenant| for_tenant(Hooked::new(with_soft_delete(Hooked::new(test.pool()))), tenant);
+    assert_eq!(around(1).delete("notes", row! { r: 0.1 }).await?, 0);
+    assert_eq!(around(2).delete("notes", row! { r: 0.1 }).await?, 1);
     Ok(())
 }

@@ -170,9 +170,9 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
     let fraction = pool.update("of int4", row! { v: 1.5 }, row! { id: 0 }).await;
     fraction.fails(ErrorKind::Database, &["integer", "1.5"]);
     let grouped = sql!(r#"INSERT INTO "of int4" SELECT {0}, {1.5} GROUP BY 1, 2"#);
-    pool.execute(grouped).await.fails(ErrorKind::InvalidQuery, &["round"]);
+    pool.execute(grouped).await.fails(ErrorKind::Database, &["integer", "1.5"]);
     let partial = sql!(r#"UPDATE "of int4" SET v = coalesce({Some(1.5)}, v)"#);
-    pool.execute(partial).await.fails(ErrorKind::InvalidQuery, &["column `v`", "round"]);
+    pool.execute(partial).await.fails(ErrorKind::Database, &["integer", "1.5"]);
     Ok(())
 }
 

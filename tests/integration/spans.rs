@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures_util::TryStreamExt;
+use futures_util::{FutureExt, TryStreamExt};
 use opentelemetry::Value;
 use opentelemetry::trace::{SpanKind, Status, TracerProvider};
 use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider, SpanData};
@@ -140,6 +140,15 @@ async fn a_transaction_is_the_parent_of_its_statements() {
     }
     let dropped = async { begin(test.pool()).await.insert("t", row! { n: 1 }).await.map(drop) };
     assert_eq!(tree_of(&exporter, dropped).await, "request[rolled back[BEGIN INSERT ROLLBACK]]");
+    let in_doubt = async {
+        let tx = begin(test.pool()).await;
+        // So that the commit cannot be answered at once.
+        let _ = tx.execute(sql!("SELECT pg_sleep(0.1)")).now_or_never();
+        assert!(tx.commit().now_or_never().is_none());
+        Ok(())
+    };
+    let shown = tree_of(&exporter, in_doubt).await;
+    assert!(shown.starts_with("request[unknown!"), "{shown}");
     let left = async {
         test.pool().stream(sql!("SELECT generate_series(1, 9)")).await?.try_next().await.map(drop)
     };

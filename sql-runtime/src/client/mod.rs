@@ -245,6 +245,8 @@ pub struct ClientInfo<'a> {
     pub(crate) is_borrowed: bool,
     /// Whether statements run in a transaction of the program's, whose end we do not learn of.
     pub(crate) in_foreign_transaction: bool,
+    /// Whether it, or a client under it, has listeners for writes.
+    pub(crate) hears_writes: bool,
     /// On the client that a listener is given, all that its `Hooked` has.
     pub(crate) listeners: Option<&'a (dyn Any + Send + Sync)>,
 }

@@ -89,8 +89,10 @@ impl Transaction {
             parent.queue().extend(waiting);
             return Ok(());
         }
-        for work in waiting {
-            work(self.0.driver.origin()).await;
+        // Each learns of the commit before any can be dropped at an await.
+        let work: Vec<_> = waiting.into_iter().map(|work| work(self.0.driver.origin())).collect();
+        for work in work {
+            work.await;
         }
         Ok(())
     }

@@ -70,17 +70,29 @@ impl<C: Client> Hooked<C> {
             WriteKind::Upsert { conflict } => (Operation::Upsert, conflict),
         };
         self.write(
-            Before { conditions, conflict, ..Before::new(&table, operation, row, filter) },
+            Before {
+                conditions,
+                has_own_condition: true,
+                conflict,
+                ..Before::new(&table, operation, row, filter)
+            },
             with_rows,
         )
         .await
     }
 
-    /// The query as the listeners leave it.
-    async fn fetching(&self, query: SqlQuery) -> Result<(Dispatch<'_, C>, SqlQuery)> {
+    /// Has `run` carry out the query as the listeners leave it.
+    async fn fetching<'a, T, F>(
+        &'a self,
+        query: SqlQuery,
+        run: impl FnOnce(Dispatch<'a, C>, SqlQuery) -> F,
+    ) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
         let dispatch = self.dispatch_for(&[Subject::Sql(query.text())]).await?;
-        let query = dispatch.fetching(query).await?;
-        Ok((dispatch, query))
+        let (query, spent) = dispatch.fetching(query).await?;
+        run(dispatch, query).await.inspect(|_| spent.keep(&self.inner))
     }
 }
 
@@ -97,8 +109,7 @@ impl<C: Client> Client for Hooked<C> {
         if let Some(write) = query.conditional_write() {
             return Box::pin(self.write_conditional(write)).await;
         }
-        let (dispatch, query) = self.fetching(query).await?;
-        dispatch.fetch(query).await
+        self.fetching(query, |dispatch, query| async move { dispatch.fetch(query).await }).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
@@ -108,13 +119,15 @@ impl<C: Client> Client for Hooked<C> {
         if let Some(write) = query.conditional_write() {
             return Ok(Box::pin(self.write_conditional(write)).await?.affected());
         }
-        let (dispatch, query) = self.fetching(query).await?;
-        dispatch.beside_others(query.time_limit(), self.inner.execute(query)).await
+        self.fetching(query, |dispatch, query| async move {
+            dispatch.beside_others(query.time_limit(), self.inner.execute(query)).await
+        })
+        .await
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
-        let (dispatch, query) = self.fetching(query).await?;
-        dispatch.fetch_stream(query).await
+        self.fetching(query, |dispatch, query| async move { dispatch.fetch_stream(query).await })
+            .await
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
@@ -213,7 +226,7 @@ impl<C: Client> Client for Hooked<C> {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        self.inner.copy_in_raw(self.fetching(query).await?.1, data).await
+        self.fetching(query, |_, query| self.inner.copy_in_raw(query, data)).await
     }
 
     async fn copy_out(
@@ -221,11 +234,12 @@ impl<C: Client> Client for Hooked<C> {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        self.inner.copy_out(self.fetching(query).await?.1, out).await
+        self.fetching(query, |_, query| self.inner.copy_out(query, out)).await
     }
 
     fn __client_info(&self) -> ClientInfo<'_> {
-        self.inner.__client_info()
+        let inner = self.inner.__client_info();
+        ClientInfo { hears_writes: inner.hears_writes || self.listeners.hear_writes(), ..inner }
     }
 }
 

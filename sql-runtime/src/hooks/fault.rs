@@ -36,7 +36,7 @@ pub(super) enum HookFault<'a> {
     )]
     UpsertRestricted { table: &'a str },
     #[error(
-        "the key of `keep_old_rows` must tell the rows of `{table}` apart: name the primary key's columns"
+        "the key of `keep_old_rows` must tell the rows of `{table}` apart: name the primary key's columns, none of which is NULL"
     )]
     NoKey { table: &'a str },
     #[error(
@@ -50,13 +50,25 @@ pub(super) enum HookFault<'a> {
     OldRowUnseen { table: &'a str },
     #[error(
         "a listener has finished the write to `{table}`, which leaves nothing for another to change, \
-         finish or keep old rows of: add the one that calls `finish` last, and without `keep_old_rows`"
+         finish or keep old rows of: add the one that calls `finish` last, and without `keep_old_rows`; or put the others on a `Hooked` around this one"
     )]
     ChangedAfterFinish { table: &'a str },
     #[error("the rows of the write to `{table}` are needed: give `finish` those of `RETURNING *`")]
     FinishedWithoutRows { table: &'a str },
-    #[error("`with_listeners` takes the very client that a listener is given")]
+    #[error(
+        "`with_listeners` takes the very client that a listener is given: call it first, and begin any transaction on its result"
+    )]
     NoListenersClient,
+    #[error(
+        "a listener has finished the write to `{table}`, which would get past the listeners of the \
+         `Hooked` underneath: add it to the innermost one"
+    )]
+    FinishedAboveListeners { table: &'a str },
+    #[error(
+        "the statement of an `update_where` or `delete_where` was put into other SQL, where no write \
+         listener can hear it: in a `Client` of your own, forward those two methods"
+    )]
+    HiddenWrite,
     #[error(
         "listeners have set each other off {depth} deep: let one of them write without `with_listeners`"
     )]

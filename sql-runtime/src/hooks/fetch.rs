@@ -18,22 +18,24 @@ use crate::query::{KeptRows, SqlQuery};
 use crate::row::{Row, Rows};
 
 impl<C: Client> Dispatch<'_, C> {
-    /// The query as the listeners leave it.
-    pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<SqlQuery> {
+    /// The query as the listeners leave it, and those that its success uses up.
+    pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<(SqlQuery, Spent)> {
+        if query.holds_write() && self.listeners.hear_writes() {
+            return Err(query.with_call_site(HookFault::HiddenWrite.into_error()));
+        }
+        let mut spent = Spent::default();
         if self.listeners.has::<Fetching>() {
             query.check()?;
             let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
-            let mut spent = Spent::default();
             let fired = self.listeners.fire(event, self.inner, &mut spent);
             let event = self.with_listeners(query.time_limit(), fired).await;
             let event = event.map_err(|error| error.at(query.location()))?;
-            spent.keep(self.inner);
             query = event.query.in_place_of(&query);
         }
         if self.listeners.has::<Committed>() && controls_transaction(query.text()) {
             return Err(query.with_call_site(HookFault::TransactionByHand.into_error()));
         }
-        Ok(query)
+        Ok((query, spent))
     }
 
     fn is_heard(&self, query: &SqlQuery) -> bool {
@@ -73,9 +75,14 @@ impl<C: Client> Dispatch<'_, C> {
 
     pub(super) async fn fetch_many(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         queries.iter().try_for_each(SqlQuery::check)?;
-        let mut admitted = Vec::with_capacity(queries.len());
+        let (mut admitted, mut spent) = (Vec::with_capacity(queries.len()), Vec::new());
         for query in queries {
-            admitted.push(self.fetching(query).await);
+            let (query, its_spent) = match self.fetching(query).await {
+                Ok((query, spent)) => (Ok(query), spent),
+                Err(error) => (Err(error), Spent::default()),
+            };
+            admitted.push(query);
+            spent.push(its_spent);
         }
         let one_by_one = admitted
             .iter()
@@ -97,6 +104,8 @@ impl<C: Client> Dispatch<'_, C> {
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),
             });
         }
+        let succeeded = spent.into_iter().zip(&results).filter(|(_, result)| result.is_ok());
+        succeeded.for_each(|(spent, _)| spent.keep(self.inner));
         Ok(results)
     }
 

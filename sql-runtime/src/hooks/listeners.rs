@@ -159,6 +159,10 @@ impl Listeners {
         Self { depth: self.depth + 1, ..self.with_schemas(Vec::new()) }
     }
 
+    pub(super) fn hear_writes(&self) -> bool {
+        self.count > self.fetching.len() + self.fetched.len()
+    }
+
     pub(super) fn has<E: Event>(&self) -> bool {
         !E::list(self).is_empty()
     }
@@ -211,14 +215,24 @@ impl Listeners {
         spent: &mut Spent,
     ) -> Result<E> {
         for listener in E::list(self) {
-            if self.claims(listener, &event) {
-                self.call(listener, &mut event, db).await?;
-                if event.is_cancelled() {
-                    return Err(vetoed(event.subject()));
+            if !self.claims(listener, &event) {
+                continue;
+            }
+            if listener.scope.once {
+                spent.add(listener.spent.clone());
+            }
+            let mut result = self.call(listener, &mut event, db).await;
+            if result.is_ok() && event.is_cancelled() {
+                result = Err(vetoed(event.subject()));
+            }
+            if let Err(error) = result {
+                // One that awaits may only be passing on the server's conflict.
+                let is_own_doing =
+                    matches!(listener.call, Call::Closure(_)) || !error.is_retryable();
+                if listener.scope.once && is_own_doing {
+                    spent.keep_last();
                 }
-                if listener.scope.once {
-                    spent.add(listener.spent.clone());
-                }
+                return Err(error);
             }
         }
         Ok(event)

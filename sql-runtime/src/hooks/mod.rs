@@ -167,8 +167,11 @@ impl<C: Client> Hooked<C> {
         self.add(scope.into(), Call::Hook(Box::new(hook)))
     }
 
-    /// Adds an async closure, for the event that its first argument names. Its client is that of
-    /// [`Hook::call`]. The closure is cloned for each call, so keep shared state in an `Arc`.
+    /// Adds an `async |event, db| …` closure, for the event that its first argument names. Its client
+    /// is that of [`Hook::call`]. The closure is cloned for each call, so keep shared state in an `Arc`.
+    ///
+    /// A check such as this one sees neither the other rows of an `insert_many` nor other sessions'
+    /// open transactions. It gives a good message, and a unique index gives the guarantee.
     ///
     /// ```
     /// use sqltag::hooks::{Hooked, Saving};
@@ -179,7 +182,10 @@ impl<C: Client> Hooked<C> {
     /// # let pool = test.pool();
     /// # pool.execute(sql!("CREATE TABLE users (id int, email text)")).await?;
     /// let db = Hooked::new(pool).on_async("users", async |event: &mut Saving, db| {
-    ///     let Ok(email) = event.row().get::<String>("email") else { return Ok(()) };
+    ///     if !event.row().contains("email") {
+    ///         return Ok(());
+    ///     }
+    ///     let email: String = event.row().get("email")?;
     ///     let others = sql!("{..event.condition()} IS NOT TRUE");
     ///     if db.exists(sql!("SELECT FROM users WHERE email = {email} AND {..others}")).await? {
     ///         return Err(Error::custom("someone else has that address"));

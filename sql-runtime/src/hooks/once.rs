@@ -14,6 +14,10 @@ impl Spent {
         self.0.push(is_spent);
     }
 
+    pub(super) fn keep_last(&mut self) {
+        self.0.pop();
+    }
+
     /// For when the call has succeeded. In a transaction, the commit has the last word.
     pub(super) fn keep(mut self, db: &dyn Client) {
         if self.0.is_empty() {

@@ -25,7 +25,7 @@ impl Scope {
         Self { table: None, once: false }
     }
 
-    /// One table. A name without a schema is the table that the search path gives. Where only one
+    /// One table, in the case that the server has it. A name without a schema is the table that the search path gives. Where only one
     /// of the scope and a call names the schema, that costs a round trip. A malformed name is the
     /// error of every call.
     ///
@@ -37,7 +37,7 @@ impl Scope {
         Self { table: Some(table), once: false }
     }
 
-    /// Fires for the first event only. If that work fails or is rolled back, it fires again, unless
+    /// Fires for the first event only, which in `insert_many` is the first row's. If that work fails or is rolled back, it fires again, unless
     /// it is the listener itself that has stopped it.
     pub fn once(self) -> Self {
         Self { once: true, ..self }

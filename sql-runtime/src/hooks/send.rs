@@ -18,6 +18,9 @@ pub(super) async fn send(
     db: &dyn Client,
 ) -> Result<(Rows, Option<OldRows>)> {
     if !write.finished.is_empty() {
+        if db.__client_info().hears_writes {
+            return Err(HookFault::FinishedAboveListeners { table: &write.table }.into_error());
+        }
         return finished(write, with_rows).map(|rows| (rows, None));
     }
     match (write.operation, write.old_key.take()) {
@@ -25,9 +28,21 @@ pub(super) async fn send(
         (Operation::Update, Some(key)) => {
             let Before { table, filter, conditions, row, .. } = &write;
             statements::check_conditional(&conditional(&write, with_rows))?;
-            let sought = Sought { table, filter: filter.clone(), conditions, key: &key, set: row };
+            let sought = Sought {
+                table,
+                filter: filter.clone(),
+                conditions,
+                key: &key,
+                set: row,
+                by_place: write.has_own_condition,
+            };
             let old = Box::pin(OldRows::lock(db, sought)).await?;
-            write.conditions.push(old.only_these());
+            // The caller's may give other rows a second time, as one with `LIMIT` does.
+            let limit = conditions.iter().find_map(SqlQuery::time_limit);
+            if write.has_own_condition {
+                write.conditions.clear();
+            }
+            write.conditions.push(limit.into_iter().fold(old.only_these(), SqlQuery::timeout));
             Ok((run(&write, with_rows, db).await?, Some(old)))
         }
         (Operation::Upsert, None) if !write.conditions.is_empty() => {
@@ -104,7 +119,14 @@ async fn upsert_with_old_row(
     let has_null = filter.columns().iter().any(|(_, value)| value.is_null());
     for _ in 0..UPSERT_TRIES {
         let set = if has_null { &Row::none() } else { &write.row };
-        let sought = Sought { table: &table, filter: filter.clone(), conditions: &[], key, set };
+        let sought = Sought {
+            table: &table,
+            filter: filter.clone(),
+            conditions: &[],
+            key,
+            set,
+            by_place: false,
+        };
         let old = OldRows::lock(db, sought).await?;
         if !old.is_empty() {
             return Ok((check_upserted(&write, run(&write, true, db).await?)?, Some(old)));

@@ -136,7 +136,9 @@ impl Passage<'_> {
             Write::One(before) => {
                 let mut before = self.fire_before(*before, db).await?;
                 // Only a listener that may fail the write can look at them.
-                before.old_key.take_if(|_| !self.may_fail);
+                before
+                    .old_key
+                    .take_if(|_| !self.may_fail || db.__client_info().kind == ClientKind::Mock);
                 let (rows, old) = send(before, self.with_rows, db).await?;
                 self.old = old.map(Arc::new);
                 Ok(rows)

@@ -128,6 +128,7 @@ impl Builder {
 
     pub(crate) fn carrying(&mut self, write: ConditionalWrite) -> &mut Self {
         self.node.write = Some(Box::new(write));
+        self.node.holds_write = true;
         self
     }
 

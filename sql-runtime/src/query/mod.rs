@@ -91,6 +91,8 @@ struct Node {
     /// Why this text cannot stand inside another.
     unspliceable: Option<SpliceFault>,
     write: Option<Box<ConditionalWrite>>,
+    /// Whether it or one of its splices has a `write`.
+    holds_write: bool,
     error: Option<Error>,
     flat: OnceLock<Flat>,
 }
@@ -162,6 +164,7 @@ impl SqlQuery {
         let splices = node.marks.iter().filter(|mark| mark.is_splice());
         for child in splices.filter_map(|mark| node.children.get(mark.index)?.as_ref()) {
             node.size = node.size.saturating_add(child.node.size);
+            node.holds_write |= child.node.holds_write;
             if node.error.is_none() {
                 node.error = child
                     .node
@@ -314,6 +317,10 @@ impl SqlQuery {
     #[inline]
     pub(crate) fn conditional_write(&self) -> Option<&ConditionalWrite> {
         self.node.write.as_deref()
+    }
+
+    pub(crate) fn holds_write(&self) -> bool {
+        self.node.holds_write
     }
 
     pub(crate) fn is_first_row_only(&self) -> bool {

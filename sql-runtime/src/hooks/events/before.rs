@@ -1,8 +1,11 @@
 //! The events before a helper's statement.
 
+use postgres_types::Type;
+
 use super::Operation;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Row, Rows};
+use crate::value::Value;
 
 /// A write before its statement. What the operation does not have is empty.
 #[derive(Debug)]
@@ -13,6 +16,8 @@ pub(in crate::hooks) struct Before {
     pub(in crate::hooks) filter: Row,
     /// The caller's, and those of `restrict`.
     pub(in crate::hooks) conditions: Vec<SqlQuery>,
+    /// Whether the caller has given one.
+    pub(in crate::hooks) has_own_condition: bool,
     pub(in crate::hooks) conflict: Vec<String>,
     pub(in crate::hooks) cancelled: bool,
     /// `Some` if a listener wants the rows as they were.
@@ -29,6 +34,7 @@ impl Before {
             row,
             filter,
             conditions: Vec::new(),
+            has_own_condition: false,
             conflict: Vec::new(),
             cancelled: false,
             old_key: None,
@@ -50,7 +56,10 @@ impl Before {
 
     pub(in crate::hooks) fn condition(&self) -> SqlQuery {
         match self.sought() {
-            Some(filter) => Builder::new("(").narrowed(filter, &self.conditions).sql(")").finish(),
+            Some(filter) => Builder::new("(")
+                .narrowed(floats_as_text(filter), &self.conditions)
+                .sql(")")
+                .finish(),
             None => SqlQuery::internal("FALSE"),
         }
     }
@@ -62,6 +71,19 @@ impl Before {
     fn keep_old_rows(&mut self, key: &[&str]) {
         self.old_key = Some(key.iter().map(|&name| name.into()).collect());
     }
+}
+
+/// In the user's own SQL a float is a `double precision`, and would miss the `real` that a helper finds.
+fn floats_as_text(filter: Row) -> Row {
+    let as_text = |value: Value| match (value.ty(), value.to_text()) {
+        (&Type::FLOAT4 | &Type::FLOAT8, Some(text)) => Value::new(text),
+        _ => value,
+    };
+    filter
+        .into_columns()
+        .into_iter()
+        .map(|(name, value)| (name.to_string(), as_text(value)))
+        .collect()
 }
 
 /// An insert, an upsert or an update is about to run. It comes before the event of its own kind.
@@ -108,6 +130,7 @@ impl Saving {
 
     /// Reads and locks the rows before they are changed, for [`Saved::old_row`](super::Saved::old_row).
     /// That takes one more statement. `key` names the columns that tell the rows apart.
+    /// An `update_where` then needs a table, and not a view. A mock gives no old rows.
     pub fn keep_old_rows(&mut self, key: &[&str]) {
         self.0.keep_old_rows(key);
     }
@@ -202,6 +225,7 @@ impl Updating {
 
     /// Reads and locks the rows before they are changed, for [`Updated::old_row`](super::Updated::old_row).
     /// That takes one more statement. `key` names the columns that tell the rows apart.
+    /// An `update_where` then needs a table, and not a view. A mock gives no old rows.
     pub fn keep_old_rows(&mut self, key: &[&str]) {
         self.0.keep_old_rows(key);
     }

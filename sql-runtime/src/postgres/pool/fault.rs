@@ -25,6 +25,8 @@ pub(super) enum PoolFault {
     CopyUnderWay,
     #[error("`listen` was given no channels: name at least one")]
     NoChannels,
+    #[error("the future of a commit was dropped")]
+    CommitDropped,
     #[error("`LISTEN` got no answer within {0:?}")]
     ListenUnanswered(Duration),
     #[error("the program's pool gave no connection: {0}")]
@@ -57,6 +59,7 @@ impl Fault for PoolFault {
                 ErrorKind::InvalidQuery
             }
             Self::NotLent(PoolError::Timeout(_)) | Self::NotLentInTime { .. } => ErrorKind::Timeout,
+            Self::CommitDropped => ErrorKind::CommitUnknown,
             Self::NotLent(PoolError::Closed) => ErrorKind::Closed,
             Self::NotLent(PoolError::NoRuntimeSpecified) | Self::SetupOnDeadpool => {
                 ErrorKind::InvalidConfig

@@ -219,6 +219,7 @@ impl Begun {
     pub(super) async fn commit(&self) -> Result<()> {
         let commit =
             async { self.lease.submit(Work::Commit(self.lease.handle), Limit::DEFAULT)?.await };
+        let _unanswered = InDoubt(self);
         let result = commit.await;
         self.end_span(result.as_ref().map(|_| true));
         result?;
@@ -265,6 +266,17 @@ impl Begun {
         self.has_ended.store(true, Ordering::Release);
         if self.lease.handle == self.lease.connection.outermost {
             self.lease.connection.is_over.store(true, Ordering::Release);
+        }
+    }
+}
+
+/// For a commit whose future is dropped. After an answer, the span has ended already.
+struct InDoubt<'a>(&'a Begun);
+
+impl Drop for InDoubt<'_> {
+    fn drop(&mut self) {
+        if self.0.owns_span && self.0.lease.span.get().is_some() {
+            self.0.end_span(Err(&PoolFault::CommitDropped.into_error()));
         }
     }
 }
