@@ -122,11 +122,13 @@ async fn at_sigterm_it_finishes_its_requests_and_closes_its_pool() -> Result<()>
     let server = tokio::spawn(crate::server::serve(listener, pool.clone(), ready));
 
     // A request that is under way, since it waits for this lock.
+    pool.insert("urls", row! { code: "a", url: "https://example.com" }).await?;
     let lock = test.pool().begin(TransactionOptions::new()).await?;
-    lock.execute(sql!("LOCK urls")).await?;
+    lock.execute(sql!("SELECT FROM urls FOR UPDATE")).await?;
     let mut socket = TcpStream::connect(address).await.unwrap();
-    socket.write_all(b"GET /urls HTTP/1.1\r\nhost: test\r\n\r\n").await.unwrap();
-    let is_waiting = sql!("SELECT FROM pg_locks WHERE relation = 'urls'::regclass AND NOT granted");
+    socket.write_all(b"GET /to/a HTTP/1.1\r\nhost: test\r\n\r\n").await.unwrap();
+    let is_waiting =
+        sql!("SELECT FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))");
     let pause = || tokio::time::sleep(std::time::Duration::from_millis(5));
     while !lock.exists(&is_waiting).await? {
         pause().await;
@@ -140,7 +142,7 @@ async fn at_sigterm_it_finishes_its_requests_and_closes_its_pool() -> Result<()>
     lock.rollback().await?;
     let mut response = String::new();
     socket.read_to_string(&mut response).await.unwrap();
-    assert!(response.starts_with("HTTP/1.1 200"), "{response}");
+    assert!(response.contains("location: https://example.com"), "{response}");
     server.await.unwrap().unwrap();
     assert_eq!(pool.ping().await.unwrap_err().kind(), sqltag::ErrorKind::Closed);
     assert_eq!(pool.status().open(), 0);
