@@ -123,7 +123,8 @@ async fn a_pipeline_whose_write_may_have_run_is_not_sent_again() -> Result<()> {
     let hurried = write(60).timeout(std::time::Duration::from_millis(500));
     let results = pool.pipeline(vec![read, hurried]).await?;
     assert!(results[0].as_ref().is_err_and(sqltag::Error::is_retryable), "{results:?}");
-    assert!(results[1].clone().fails(ErrorKind::Timeout, &[]).is_outcome_unknown());
-    assert!(count(&pool, "t").await <= 1);
+    // The cancel is repeated, and a second one can still stop the write.
+    let may_have_run = results[1].clone().fails(ErrorKind::Timeout, &[]).is_outcome_unknown();
+    assert!(count(&pool, "t").await <= i64::from(may_have_run));
     Ok(())
 }
