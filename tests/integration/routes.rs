@@ -177,6 +177,21 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_value_that_is_grouped_by_is_not_rounded() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    pool.execute(sql!("CREATE TABLE g (s text, b bool, i int, n numeric, j int)")).await?;
+    let insert = |i: f64, j: f64| {
+        sql!("INSERT INTO g SELECT {2.5}, {true}, {i}, {0.1 + 0.2}, {j} GROUP BY 1, 2, 4, 5")
+    };
+    pool.execute(insert(1.5, 2.0)).await.fails(ErrorKind::Database, &["integer", "1.5"]);
+    pool.execute(insert(1.0, 2.5)).await.fails(ErrorKind::Database, &["integer", "2.5"]);
+    pool.execute(insert(1.0, 2.0)).await?;
+    let stored: String = pool.fetch_scalar(sql!("SELECT g::text FROM g")).await?;
+    assert_eq!(stored, "(2.5,t,1,0.30000000000000004,2)");
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_copy_of_values_that_only_the_server_can_convert_is_whole_or_nothing() -> Result<()> {
     let (_test, pool) = tables().await?;
     let row = |id: i32| {

@@ -135,14 +135,23 @@ impl<'a> Guesses<'a> {
         (0..self.declared.len()).filter(|&index| test(index)).collect()
     }
 
+    /// The parameters that fill a column, and whose types are left to the server.
+    pub(super) fn open_columns(&self) -> Vec<usize> {
+        self.all_where(|index| {
+            self.parameters.slots()[index].fills_column && self.declared[index] == Type::UNKNOWN
+        })
+    }
+
     /// Changes what the error suggests. Returns whether there is anything new to try.
-    pub(super) fn adjust(&mut self, error: &Error) -> bool {
+    ///
+    /// `located` is the parameter that an error without a position is known to be about.
+    pub(super) fn adjust(&mut self, error: &Error, located: Option<usize>) -> bool {
         let text = self.parameters.text();
         let known = |indexes: Vec<usize>| -> Vec<usize> {
             indexes.into_iter().filter(|&index| index < self.declared.len()).collect()
         };
         let offset = error.position().map(|position| char_to_byte(text, position));
-        let near = known(offset.map(|at| parameters_near(text, at)).unwrap_or_default());
+        let near = known(offset.map_or(Vec::from_iter(located), |at| parameters_near(text, at)));
         let operands = known(offset.map(|at| operands(text, at)).unwrap_or_default());
         let named = known(named_parameter(error).into_iter().collect());
         let arguments = known(function_arguments(text));
@@ -157,7 +166,9 @@ impl<'a> Guesses<'a> {
             }
             Some(SqlState::AMBIGUOUS_FUNCTION) => [near.clone(), all],
             // A polymorphic function, such as `to_jsonb`, whose argument has no type.
-            Some(SqlState::DATATYPE_MISMATCH) if error.position().is_none() => [arguments, all],
+            Some(SqlState::DATATYPE_MISMATCH) if offset.is_none() && located.is_none() => {
+                [arguments, all]
+            }
             Some(SqlState::DATATYPE_MISMATCH) if self.declare_as_column(&near, error) => {
                 return true;
             }
@@ -198,9 +209,7 @@ impl<'a> Guesses<'a> {
     /// `INSERT … SELECT $1 GROUP BY 1` takes its parameter for text, and the error names the
     /// column's type. Where the value's own was declared, the server would round it.
     fn declare_as_column(&mut self, near: &[usize], error: &Error) -> bool {
-        let is_open = |&&index: &&usize| {
-            self.parameters.slots()[index].fills_column && self.declared[index] == Type::UNKNOWN
-        };
+        let is_open = |index: &&usize| self.open_columns().contains(index);
         let Some(&index) = near.first().filter(is_open) else { return false };
         let without_names: String = error.message().split('"').step_by(2).collect();
         let named = without_names.split_whitespace().find_map(|word| match word {

@@ -154,16 +154,48 @@ impl Negotiation<'_, '_> {
         // The error that our own guesses must not hide.
         let mut original: Option<Error> = None;
         loop {
-            match self.attempts.prepare(parameters.text(), guesses.declared()).await {
+            let error = match self.attempts.prepare(parameters.text(), guesses.declared()).await {
                 Ok(statement) if !guesses.correct(statement.params()) => return Ok(statement),
-                Ok(_) => {}
-                Err(error) if !guesses.adjust(&error) => {
-                    return Err(original.filter(|_| is_type_error(&error)).unwrap_or(error));
-                }
-                Err(error) if is_undecided(&error) => {}
-                Err(error) => drop(original.get_or_insert(error)),
+                Ok(_) => continue,
+                Err(error) => error,
+            };
+            let located = self.locate(parameters, guesses, &error).await?;
+            if !guesses.adjust(&error, located) {
+                return Err(original.filter(|_| is_type_error(&error)).unwrap_or(error));
+            }
+            if !is_undecided(&error) {
+                original.get_or_insert(error);
             }
         }
+    }
+
+    /// The parameter that was taken for text and does not fit its column, if the error has no
+    /// position. PostgreSQL 18 gives none to what a query groups by.
+    ///
+    /// Columns are checked in order, so it is the last one whose type makes a difference to the error.
+    async fn locate(
+        &mut self,
+        parameters: &Parameters,
+        guesses: &Guesses<'_>,
+        error: &Error,
+    ) -> Result<Option<usize>> {
+        let is_unplaced = state_of(error) == Some(SqlState::DATATYPE_MISMATCH)
+            && error.position().is_none()
+            && error.message().contains("text");
+        if !is_unplaced {
+            return Ok(None);
+        }
+        for index in guesses.open_columns().into_iter().rev() {
+            let mut probe = guesses.declared().to_vec();
+            // It can be grouped by, and is not likely to be the column's.
+            probe[index] = Type::TID;
+            match self.attempts.prepare(parameters.text(), &probe).await {
+                Err(other) if !is_refusal(&other) => return Err(other),
+                Err(other) if other.message() == error.message() => {}
+                _ => return Ok(Some(index)),
+            }
+        }
+        Ok(None)
     }
 
     async fn try_types(
