@@ -17,9 +17,11 @@ pub enum Verdict {
     Refused(&'static str),
     /// psql connects. We may instead say that this is not supported, with this word.
     Unsupported(&'static str),
+    /// It depends on psql's OpenSSL. We refuse, with this word.
+    Disputed(&'static str),
 }
 
-use Verdict::{Accepted, Refused, Unsupported};
+use Verdict::{Accepted, Disputed, Refused, Unsupported};
 
 pub struct Case {
     pub name: &'static str,
@@ -327,7 +329,8 @@ pub fn revocations() -> Vec<Case> {
         with("nothing is revoked", Accepted, &[of_root(), of_middle()]),
         with("a revoked server", revoked, &[of_root(), newer(&[&own])]),
         with("a revoked intermediate", revoked, &[root.list(CURRENT, &[&middle]), of_middle()]),
-        with("a revoked root", revoked, &[root.list(CURRENT, &[&root]), of_middle()]),
+        // OpenSSL 3.0 refuses it, and 3.6 takes it.
+        with("a revoked root", Disputed("revoked"), &[root.list(CURRENT, &[&root]), of_middle()]),
         with("the newer list last", revoked, &[of_root(), of_middle(), newer(&[&own])]),
         with("the newer list first", revoked, &[of_root(), newer(&[&own]), of_middle()]),
         with(
@@ -345,7 +348,7 @@ pub fn revocations() -> Vec<Case> {
         with("the root has no list", unknown, &[of_middle()]),
         Case {
             lists: Some(alone.list(CURRENT, &[&alone])),
-            ..case("its own root, revoked", Refused("`sslcrl`"), &[&alone], &[&alone])
+            ..case("its own root, revoked", Disputed("`sslcrl`"), &[&alone], &[&alone])
         },
     ]
 }

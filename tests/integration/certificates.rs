@@ -27,10 +27,15 @@ const MODES: [(&str, &str); 8] = [
     ("require", "missing"),
 ];
 
-/// The one that came with the server, if any did.
+/// The one that came with the server, if any did. psql 14 is passed over, since it does not read
+/// the IP addresses of a certificate.
 fn psql() -> Command {
     let beside = std::env::var_os("SQLTAG_PG_BIN").map(|folder| PathBuf::from(folder).join("psql"));
-    Command::new(beside.filter(|path| path.exists()).unwrap_or("psql".into()))
+    let is_usable = |path: &PathBuf| {
+        let version = Command::new(path).arg("--version").output();
+        version.is_ok_and(|output| !String::from_utf8_lossy(&output.stdout).contains(") 14."))
+    };
+    Command::new(beside.filter(is_usable).unwrap_or("psql".into()))
 }
 
 /// Whether the session is encrypted, or `None` if there is none.
@@ -90,6 +95,13 @@ async fn compare(cases: Vec<Case>) -> Result<()> {
     let (rig, mut differences) = (Rig::start().await?, Vec::new());
     for case in cases {
         let url = rig.serve(&case, &[]).await;
+        if let Verdict::Disputed(word) = case.verdict {
+            let url = rig.with_mode(&url, ("verify-full", "roots"));
+            our_verdict(&url).await.fails(ErrorKind::Rejected, &[word]);
+            if psqls_verdict(&url).is_some() {
+                continue;
+            }
+        }
         for mode in MODES {
             let url = rig.with_mode(&url, mode);
             let (theirs, ours) = (psqls_verdict(&url), our_verdict(&url).await);
@@ -97,7 +109,7 @@ async fn compare(cases: Vec<Case>) -> Result<()> {
             if is_strictest {
                 assert_eq!(
                     theirs.is_none(),
-                    matches!(case.verdict, Verdict::Refused(_)),
+                    matches!(case.verdict, Verdict::Refused(_) | Verdict::Disputed(_)),
                     "{}",
                     case.name
                 );
