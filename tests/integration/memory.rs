@@ -21,7 +21,9 @@ async fn pool_in_child() -> Result<Option<Pool>> {
         return Pool::connect(url).await.map(Some);
     }
     let test = TestDb::new().await?;
-    passes(&mut child(test.url()));
+    // On a busy machine the connection's task moves to another thread. With an arena for each thread,
+    // glibc would then count batches that have been freed.
+    passes(child(test.url()).env("MALLOC_ARENA_MAX", "1"));
     Ok(None)
 }
 
@@ -51,5 +53,19 @@ async fn fetch_all_needs_little_more_than_what_it_returns() -> Result<()> {
     let returned = all.capacity() * size_of::<(i32, String)>() + all.len() * (56 + 8);
     let peak = memory("VmHWM") - before;
     assert!(peak < returned / 10 * 12, "{peak} bytes for {returned}");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_typed_stream_takes_constant_memory() -> Result<()> {
+    let Some(pool) = pool_in_child().await? else { return Ok(()) };
+    let many = sql!("SELECT repeat('x', 1000) FROM generate_series(1, 100000)");
+    let before = memory("VmHWM");
+    let (mut rows, mut total) = (pool.fetch_stream::<(String,)>(many).await?, 0);
+    while let Some(row) = rows.next().await {
+        total += row?.0.len();
+    }
+    assert_eq!(total, 100_000_000);
+    assert!(memory("VmHWM") - before < 20 << 20);
     Ok(())
 }
