@@ -4,6 +4,8 @@
 //! where PostgreSQL's quotes, comments and statements end; it has no grammar.
 
 mod changes;
+#[cfg(feature = "derive")]
+pub mod derive;
 mod effect;
 mod encoding;
 mod error;
