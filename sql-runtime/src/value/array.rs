@@ -2,11 +2,11 @@
 
 use postgres_types::{Kind, Type};
 
-use super::Value;
 use super::fault::ValueFault;
+use super::{Value, labels};
 
 /// The built-in types that values are encoded as, each with its array type.
-pub(super) static BUILT_IN: [(Type, Type); 21] = [
+pub(super) static BUILT_IN: [(Type, Type); 27] = [
     (Type::BOOL, Type::BOOL_ARRAY),
     (Type::INT2, Type::INT2_ARRAY),
     (Type::INT4, Type::INT4_ARRAY),
@@ -28,10 +28,24 @@ pub(super) static BUILT_IN: [(Type, Type); 21] = [
     (Type::OID, Type::OID_ARRAY),
     (Type::CHAR, Type::CHAR_ARRAY),
     (Type::VARCHAR, Type::VARCHAR_ARRAY),
+    (Type::INT4_RANGE, Type::INT4_RANGE_ARRAY),
+    (Type::INT8_RANGE, Type::INT8_RANGE_ARRAY),
+    (Type::NUM_RANGE, Type::NUM_RANGE_ARRAY),
+    (Type::TSTZ_RANGE, Type::TSTZ_RANGE_ARRAY),
+    (Type::TS_RANGE, Type::TS_RANGE_ARRAY),
+    (Type::DATE_RANGE, Type::DATE_RANGE_ARRAY),
 ];
 
 pub(crate) fn array_of(element: &Type) -> Option<&'static Type> {
     BUILT_IN.iter().find(|(scalar, _)| scalar == element).map(|(_, array)| array)
+}
+
+/// The type of a list of such values.
+pub(super) fn list_type(element: &Type) -> Option<Type> {
+    if labels::is_labelled(element) && matches!(element.kind(), Kind::Enum(_)) {
+        return Some(labels::list_of(element));
+    }
+    array_of(element).cloned()
 }
 
 pub(crate) fn element_or_self(ty: &Type) -> &Type {
@@ -94,21 +108,29 @@ pub(super) fn starts_at_one(raw: &[u8]) -> bool {
     raw.get(16..20).is_none_or(|lower_bound| lower_bound == 1_i32.to_be_bytes())
 }
 
+/// An element of an array, or a bound of a range, in quotes.
+pub(super) fn quoted(text: &[u8]) -> Vec<u8> {
+    let escaped = text
+        .iter()
+        .flat_map(|&byte| b"\\\"".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+    [b'"'].into_iter().chain(escaped).chain([b'"']).collect()
+}
+
 /// An array as text, from its elements as text.
 pub(super) fn literal(elements: &[Option<impl AsRef<[u8]>>]) -> Vec<u8> {
-    let quoted = |element: &Option<_>| {
-        let Some(text): Option<&[u8]> = element.as_ref().map(AsRef::as_ref) else {
-            return b"NULL".to_vec();
-        };
-        let escaped = text
-            .iter()
-            .flat_map(|&byte| b"\\\"".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
-        [b'"'].into_iter().chain(escaped).chain([b'"']).collect()
-    };
-    [b"{", &elements.iter().map(quoted).collect::<Vec<_>>().join(&b',')[..], b"}"].concat()
+    let texts: Vec<_> = elements
+        .iter()
+        .map(|element| element.as_ref().map_or(b"NULL".to_vec(), |text| quoted(text.as_ref())))
+        .collect();
+    [b"{", &texts.join(&b',')[..], b"}"].concat()
 }
 
 impl Value {
+    /// For a value that is known to be an array.
+    pub(crate) fn has_several_dimensions(&self) -> bool {
+        self.bytes().is_some_and(|raw| elements(raw).is_none())
+    }
+
     /// An array of `items`, whose type is that of `null`.
     pub(super) fn array(null: &Self, items: impl Iterator<Item = Self>) -> Self {
         let mut items = items.peekable();
@@ -122,7 +144,8 @@ impl Value {
             if item.fault().is_some() {
                 return item;
             }
-            if !item.is_null() && item.ty != element {
+            let is_label_among_text = item.ty.oid() == element.oid();
+            if !item.is_null() && item.ty != element && !is_label_among_text {
                 return Self::invalid(ValueFault::MixedArray {
                     element: &element,
                     other: &item.ty,
@@ -130,8 +153,11 @@ impl Value {
             }
             writer.push(item.bytes());
         }
-        match array_of(&element) {
-            Some(ty) => Self::from_wire(ty.clone(), &writer.finish()),
+        match list_type(&element) {
+            Some(ty) => Self::from_wire(ty, &writer.finish()),
+            None if matches!(element.kind(), Kind::Array(_)) => {
+                Self::invalid(ValueFault::NestedList)
+            }
             None => Self::invalid(ValueFault::NoArrayType { element: element.name() }),
         }
     }

@@ -6,7 +6,7 @@ use bytes::BytesMut;
 use postgres_types::{Format, IsNull, Kind, Type};
 
 use super::array::element_or_self;
-use super::{Data, Value, convert};
+use super::{Data, Value, convert, labels, range_format};
 
 pub(crate) fn base_type(mut ty: &Type) -> &Type {
     while let Kind::Domain(base) = ty.kind() {
@@ -43,6 +43,7 @@ pub(super) fn is_json(ty: &Type) -> bool {
 pub(super) fn has_same_format(ty: &Type, other: &Type) -> bool {
     (is_text(ty) && is_text(other))
         || (*ty == Type::TIMESTAMPTZ && *other == Type::TIMESTAMP)
+        || (*ty == Type::TSTZ_RANGE && *other == Type::TS_RANGE)
         || (ty.name() == other.name() && (ty.oid() == other.oid() || *ty.kind() == Kind::Simple))
 }
 
@@ -63,8 +64,8 @@ pub(super) fn sql_name(ty: &Type) -> String {
 impl Value {
     /// Whether its type is left for the server to infer.
     ///
-    /// A string may be meant for an enum or a date, JSON for `json` or `jsonb`, and an instant
-    /// for `timestamp` or `timestamptz`. Declaring one of them would rule the others out.
+    /// A string may be meant for an enum or a date, JSON for `json` or `jsonb`, an instant
+    /// for `timestamp` or `timestamptz`, and a range for one of any width. Declaring one of them would rule the others out.
     #[inline]
     pub(crate) fn is_untyped(&self) -> bool {
         match self.ty {
@@ -75,6 +76,7 @@ impl Value {
                 is_text(ty)
                     || is_json(ty)
                     || *ty == Type::TIMESTAMPTZ
+                    || matches!(ty.kind(), Kind::Range(_))
                     || ty.schema() != "pg_catalog"
             }
         }
@@ -85,6 +87,9 @@ impl Value {
         match &self.data {
             Data::Opaque(opaque) => opaque.fallback_type().unwrap_or(Type::TEXT),
             _ if self.ty == Type::UNKNOWN => Type::TEXT,
+            _ if labels::is_labelled(&self.ty) => {
+                Type::from_oid(self.ty.oid()).unwrap_or(Type::TEXT)
+            }
             _ => self.ty.clone(),
         }
     }
@@ -95,6 +100,7 @@ impl Value {
             let (ty, target) = (base_type(ty), base_type(target));
             match (ty.kind(), target.kind()) {
                 (Kind::Array(from), Kind::Array(to)) => suits(from, to),
+                (Kind::Range(from), Kind::Range(to)) => range_format::is_convertible(from, to),
                 _ if is_number(ty) => is_number(target),
                 _ if is_json(ty) => is_json(target),
                 _ if *ty == Type::TIMESTAMPTZ => {

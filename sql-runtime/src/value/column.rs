@@ -9,7 +9,8 @@ use super::bind::{has_same_format, is_json, sql_name};
 use super::fault::ValueFault;
 use super::text::{self, MICROS_PER_DAY};
 use super::{
-    ArrayWriter, Data, Interval, Value, array, base_type, convert, is_number, is_text, numeric,
+    ArrayWriter, BoxError, Data, Interval, Value, array, base_type, convert, is_number, is_text,
+    numeric, range_format,
 };
 
 /// The most bytes in a `name`.
@@ -73,6 +74,18 @@ impl Value {
         }
     }
 
+    /// Its bytes as the bound of a range of `element`.
+    pub(super) fn to_bound(&self, element: &Type) -> Result<Vec<u8>, BoxError> {
+        if let Some(why) = self.fault() {
+            return Err(why.into());
+        }
+        match self.to_column(element) {
+            Ok(Encoded::Binary(bytes)) => Ok(bytes.into_owned()),
+            Ok(Encoded::Null) => Err(ValueFault::NullBound.into()),
+            _ => Err(self.lossy(element).into()),
+        }
+    }
+
     /// The message for [`Unfit::Lossy`].
     pub(crate) fn loss(&self, column: &Type) -> String {
         self.lossy(column).to_string()
@@ -126,6 +139,9 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
         | (&Type::INET, &Type::CIDR) => as_text(),
         _ => match (ty.kind(), column.kind()) {
             (Kind::Array(from), Kind::Array(to)) => to_array(from, raw, to),
+            (Kind::Range(from), Kind::Range(to)) if range_format::is_convertible(from, to) => {
+                to_range(from, raw, to)
+            }
             _ => Err(Unfit::NeedsCast),
         },
     }
@@ -186,4 +202,13 @@ fn to_array<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit
         writer.push(if let Encoded::Binary(bytes) = element { Some(bytes) } else { None });
     }
     Ok(Encoded::Binary(writer.finish().into()))
+}
+
+fn to_range<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit> {
+    let convert = |raw| match to_column(from, raw, to)? {
+        Encoded::Binary(bytes) => Ok(bytes),
+        _ => Err(Unfit::Lossy),
+    };
+    let bounds = range_format::try_map(range_format::read(raw).ok_or(Unfit::Lossy)?, convert)?;
+    Ok(Encoded::Binary(range_format::write(bounds).into()))
 }

@@ -64,6 +64,7 @@ fn own_type<T: ToSql>() -> Option<&'static Type> {
         matches!(
             (array::element_or_self(first), array::element_or_self(other)),
             (&Type::TIMESTAMPTZ, &Type::TIMESTAMP)
+                | (&Type::TSTZ_RANGE, &Type::TS_RANGE)
                 | (&Type::JSONB, &Type::JSON)
                 | (&Type::TEXT, &Type::VARCHAR)
         )
@@ -75,7 +76,7 @@ impl Value {
     pub(super) fn foreign<T: Foreign>(value: &T) -> Self {
         match own_type::<T>() {
             Some(ty) if matches!(value.encode_format(ty), Format::Binary) => {
-                Self::encoded(value, ty)
+                Self::encoded(value, ty).with_labels_of(value)
             }
             _ if is_none(value) => Self::NULL,
             _ => Self { ty: Type::UNKNOWN, data: Data::Opaque(Arc::new(value.clone())) },

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use postgres_types::{FromSql, Kind, Type};
 
-use super::{Interval, array, base_type, convert, is_text, numeric};
+use super::{Interval, array, base_type, convert, is_text, numeric, range_format};
 
 pub(super) const MICROS_PER_DAY: i64 = 86_400_000_000;
 
@@ -50,6 +50,12 @@ pub(super) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
         _ if is_text(ty) => utf8(raw),
         _ => match ty.kind() {
             Kind::Array(element) => list(element, raw),
+            Kind::Range(element) => {
+                let bound = |raw| render(element, raw).ok_or(());
+                range_format::try_map(range_format::read(raw)?, bound)
+                    .ok()
+                    .map(range_format::literal)
+            }
             _ => None,
         },
     }
