@@ -8,11 +8,15 @@ use super::text::{self, MICROS_PER_DAY};
 use super::{BoxError, Data, Value, array, array_of, base_type, convert, numeric};
 
 /// Why a value cannot be read as some Rust type.
-#[derive(Debug)]
-pub(crate) enum Unreadable {
+#[derive(Debug, thiserror::Error)]
+pub enum Unreadable {
+    #[error("it is NULL")]
     Null,
+    #[error("it is of another type")]
     WrongType,
+    #[error("its value does not fit")]
     DoesNotFit,
+    #[error("{0}")]
     Other(String),
 }
 
@@ -36,7 +40,25 @@ fn exact<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
 
 #[cold]
 fn refused(error: BoxError) -> Unreadable {
-    Unreadable::Other(error.to_string())
+    // A newtype or a range passes on what it has met inside.
+    error.downcast().map_or_else(|error| Unreadable::Other(error.to_string()), |own| *own)
+}
+
+/// Whether any value of this type can be read as a `T`.
+pub(super) fn can_decode<T: FromSqlOwned>(ty: &Type) -> bool {
+    T::accepts(ty) || T::accepts(base_type(ty)) || target::<T>(base_type(ty)).is_some()
+}
+
+/// The type that a value must become, for a `T` that does not take it as it is.
+fn target<T: FromSqlOwned>(ty: &Type) -> Option<&'static Type> {
+    match ty.kind() {
+        Kind::Array(element) => {
+            let element = base_type(element);
+            let elements = std::iter::once(element).chain(convert::targets(element));
+            elements.filter_map(array_of).find(|array| T::accepts(array))
+        }
+        _ => convert::targets(ty).iter().find(|target| T::accepts(target)),
+    }
 }
 
 #[inline(never)]
@@ -45,15 +67,7 @@ fn converted<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     if T::accepts(ty) {
         return exact(ty, raw);
     }
-    let target = match ty.kind() {
-        Kind::Array(element) => {
-            let element = base_type(element);
-            let elements = std::iter::once(element).chain(convert::targets(element));
-            elements.filter_map(array_of).find(|array| T::accepts(array))
-        }
-        _ => convert::targets(ty).iter().find(|target| T::accepts(target)),
-    };
-    let target = target.ok_or(Unreadable::WrongType)?;
+    let target = target::<T>(ty).ok_or(Unreadable::WrongType)?;
     exact(target, &convert::recode(ty, raw, target).ok_or(Unreadable::DoesNotFit)?)
 }
 

@@ -33,6 +33,25 @@ pub(super) enum ValueFault<'a> {
          first, or write the statement in `sql!` with a cast, as in `{{value}}::{column}`"
     )]
     Lossy { own: String, column: String },
+    #[error("a list has one dimension: flatten it, or store the lists as JSON")]
+    NestedList,
+    #[error("the bound of a range cannot be NULL: use `Bound::Unbounded`")]
+    NullBound,
+    #[error(
+        "no variant has the label `{label}`. The Rust enum {rust}, and the database's {database}: \
+         add a variant, or mend one with `#[sqltag(rename = \"…\")]` or `rename_all`"
+    )]
+    NoVariant { label: String, rust: String, database: String },
+    #[error(
+        "The Rust enum {rust}, and the database's {database}: add the label with `ALTER TYPE … ADD \
+         VALUE`, or mend the variant's with `#[sqltag(rename = \"…\")]` or `rename_all`"
+    )]
+    NoLabel { rust: String, database: String },
+    #[error(
+        "`{own}` does not take this enum. The database's {database}, and a type derived with \
+         postgres-types needs that name and just those labels: mend it, or use `#[derive(SqlType)]`"
+    )]
+    OtherEnum { own: String, database: String },
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -41,6 +60,8 @@ pub(super) enum IntervalFault {
     TooLong,
     #[error("an interval that is negative or has months is no `Duration`: read it as `Interval`")]
     NotADuration,
+    #[error("the interval is infinite, or has months, whose length varies: read it as `Interval`")]
+    HasMonths,
 }
 
 impl Fault for IntervalFault {

@@ -88,12 +88,16 @@ borrowed! {
     [const N: usize] [&T; N], |it| &it.iter().copied().cloned().collect::<Vec<T>>();
 }
 
-/// What the compiler asks for when no way fits.
+/// A type from outside this crate that a hole takes: one that is `ToSql`, `Clone`, `Send` and `Sync`.
+///
+/// It is the bound for a generic function that binds a `T`. Holes also take the types that
+/// [`sql!`](crate::sql!) lists, and those that derive [`SqlType`](crate::SqlType).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be bound as a value",
     label = "not a value",
     note = "to splice a `SqlQuery` into the text, write `{{..fragment}}`",
-    note = "a type of your own needs `ToSql`, `Clone`, `Send` and `Sync`, and must not borrow"
+    note = "for an enum or a newtype, add `#[derive(SqlType)]`",
+    note = "a `ToSql` type also needs `#[derive(Clone)]`, must be `Send` and `Sync`, and must not borrow"
 )]
 pub trait Bindable {
     #[doc(hidden)]

@@ -13,7 +13,7 @@ use crate::error::{Error, Fault};
 
 /// An `interval`: months, days and microseconds, which the server keeps apart.
 ///
-/// A [`Duration`] binds as an interval directly. Read one through this type.
+/// A [`Duration`] is written and read as an interval too, but cannot hold months.
 ///
 /// ```
 /// use std::time::Duration;

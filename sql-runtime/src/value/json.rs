@@ -4,7 +4,8 @@ use std::ops::{Deref, DerefMut};
 
 use bytes::BytesMut;
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
+pub use serde::Serialize;
 
 use super::native::Native;
 use super::{BoxError, Value};
@@ -41,6 +42,11 @@ fn jsonb(value: &impl Serialize) -> serde_json::Result<Vec<u8>> {
     let mut bytes = vec![1];
     serde_json::to_writer(&mut bytes, value)?;
     Ok(bytes)
+}
+
+/// The value of a field with `#[sqltag(json)]`.
+pub fn json_value(field: &impl Serialize) -> Value {
+    Json(field).value()
 }
 
 impl<T: Serialize> Native for Json<T> {

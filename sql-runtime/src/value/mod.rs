@@ -5,17 +5,23 @@ mod bind;
 mod column;
 mod convert;
 mod decode;
+mod duration;
 mod fault;
 mod foreign;
+mod from_column;
 pub(crate) mod hole;
 mod interval;
 #[cfg(feature = "serde_json")]
-mod json;
-mod native;
+pub(crate) mod json;
+pub(crate) mod labels;
+pub(crate) mod native;
+pub mod newtype;
 mod numeric;
 mod parameter;
+mod range;
+mod range_format;
 mod text;
-mod to_value;
+pub(crate) mod to_value;
 
 use std::fmt;
 use std::sync::Arc;
@@ -28,10 +34,12 @@ pub(crate) use self::column::{Encoded, Unfit};
 pub(crate) use self::decode::{Unreadable, decode};
 use self::fault::ValueFault;
 use self::foreign::Opaque;
+pub use self::from_column::{FromColumn, Reading, Reads};
 pub use self::interval::Interval;
 #[cfg(feature = "serde_json")]
 pub use self::json::Json;
 pub(crate) use self::parameter::{Parameter, Unsendable};
+pub use self::range::Range;
 #[cfg(any(feature = "migrate", feature = "testing"))]
 pub(crate) use self::text::hex;
 pub use self::to_value::ToValue;
@@ -114,7 +122,7 @@ impl Value {
         Self::from_wire(Type::TEXT, bytes)
     }
 
-    fn invalid(reason: impl fmt::Display) -> Self {
+    pub(crate) fn invalid(reason: impl fmt::Display) -> Self {
         Self { ty: Type::UNKNOWN, data: Data::Invalid(reason.to_string().into()) }
     }
 
@@ -172,6 +180,8 @@ impl PartialEq for Value {
             _ if self.ty == other.ty => self.bytes() == other.bytes(),
             _ => {
                 let (a, b) = (array::element_or_self(&self.ty), array::element_or_self(&other.ty));
+                let (a, b) =
+                    range_format::element(a).zip(range_format::element(b)).unwrap_or((a, b));
                 let alike = (is_number(a) && is_number(b)) || (is_text(a) && is_text(b));
                 alike && self.to_text() == other.to_text()
             }

@@ -4,14 +4,15 @@ use std::borrow::Cow;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use postgres_types::Type;
 
 use super::fault::ValueFault;
-use super::{Interval, Value, array_of, numeric};
+use super::{Interval, Value, array, numeric};
 
 /// A type whose encoding this crate knows, whatever it borrows.
+#[allow(missing_docs, reason = "only the derive names it")]
 pub trait Native {
     fn value(&self) -> Value;
 
@@ -26,7 +27,7 @@ pub trait Native {
     }
 
     fn null_list() -> Value {
-        array_of(&Self::null().ty).map_or(Value::NULL, |ty| Value::null(ty.clone()))
+        array::list_type(&Self::null().ty).map_or(Value::NULL, Value::null)
     }
 }
 
@@ -70,10 +71,6 @@ native! {
     Ipv6Addr => INET, |it| IpAddr::from(*it).value();
     SystemTime => TIMESTAMPTZ, |it| instant(*it);
     Interval => INTERVAL, |it| Value::encoded(it, &Type::INTERVAL);
-    Duration => INTERVAL, |it| match Interval::try_from(*it) {
-        Ok(interval) => interval.value(),
-        Err(error) => Value::invalid(error),
-    };
     Value => UNKNOWN, |it| it.clone();
 }
 

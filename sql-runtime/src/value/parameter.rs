@@ -8,7 +8,7 @@ use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
 use super::bind::sql_name;
 use super::column::{Encoded, Unfit};
 use super::fault::ValueFault;
-use super::{BoxError, Data, Value, convert, is_number};
+use super::{BoxError, Data, Value, convert, is_number, labels};
 
 pub(crate) struct Parameter<'a> {
     value: &'a Value,
@@ -23,6 +23,10 @@ impl<'a> Parameter<'a> {
         Self { value, index, fills_column }
     }
 
+    pub(crate) fn value(&self) -> &'a Value {
+        self.value
+    }
+
     /// A pooler may prepare a statement again unasked, and the column may have changed by then.
     /// The bytes of an integer would pass for a float's or a date's, but its digits would not.
     #[inline]
@@ -34,7 +38,12 @@ impl<'a> Parameter<'a> {
 
     fn encode(&self, ty: &Type) -> Result<Encoded<'a>, ValueFault<'static>> {
         let value = self.value;
-        let mismatch = || ValueFault::NeedsCast { own: value.type_name(), expected: sql_name(ty) };
+        let mismatch = || match (&value.data, labels::listing(ty)) {
+            (Data::Opaque(_), Some(database)) => {
+                ValueFault::OtherEnum { own: value.type_name(), database }
+            }
+            _ => ValueFault::NeedsCast { own: value.type_name(), expected: sql_name(ty) },
+        };
         if !self.fills_column {
             let binary = value.to_binary(ty).map(Encoded::Binary);
             return binary

@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
-use std::time::Duration;
 
 use postgres_types::FromSqlOwned;
 
@@ -18,10 +17,11 @@ use super::{Foreign, Value};
 /// `String`s, or build a [`row!`](crate::row!), which takes both, and [`merge`](crate::Row::merge) it.
 ///
 /// The compiler infers `Via`, which keeps the implementations apart. To make a type of your own
-/// a value, implement [`ToSql`](crate::types::ToSql) and [`FromSql`](crate::types::FromSql).
+/// a value, derive [`SqlType`](crate::SqlType), `Clone` and `Debug`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be used as a value here",
-    note = "a type of your own needs `ToSql`, `FromSql`, `Clone`, `Send` and `Sync`",
+    note = "for an enum or a newtype, add `#[derive(SqlType, Clone, Debug)]`",
+    note = "any other type of your own needs `ToSql`, `FromSql`, `Clone`, `Send` and `Sync`",
     note = "`row!` and `sql!` also take a type that has no `FromSql`"
 )]
 pub trait ToValue<Via> {
@@ -76,7 +76,7 @@ macro_rules! not_owned {
 }
 
 not_owned!(u16, u64, usize, isize, i128, u128, char, str, [u8], Cow<'_, str>, Arc<str>);
-not_owned!(Duration, Ipv4Addr, Ipv6Addr, Value);
+not_owned!(Ipv4Addr, Ipv6Addr, Value);
 
 impl<T: NotOwned + ?Sized> NotOwned for &T {}
 impl<T: NotOwned> NotOwned for Option<T> {}

@@ -1,0 +1,144 @@
+//! What `#[derive(SqlType)]` stands on for an enum.
+//!
+//! A variant travels as the text of its label, so it fits an enum and a text column alike. Its type
+//! lists all of the Rust enum's labels, for the error if the server does not know one.
+
+use std::sync::{LazyLock, OnceLock};
+
+use bytes::BytesMut;
+use postgres_types::{IsNull, Kind, ToSql, Type};
+
+use super::bind::sql_name;
+use super::fault::ValueFault;
+use super::{BoxError, Value, array, base_type, element_or_self, is_text};
+
+/// No server has a schema whose name is empty.
+const NO_SCHEMA: &str = "";
+
+/// The labels of a Rust enum, in the order of its variants.
+#[derive(Debug)]
+pub struct Labels {
+    name: &'static str,
+    labels: &'static [&'static str],
+    ty: OnceLock<Type>,
+}
+
+/// How an enum that is known only as a `ToSql` tells its type.
+#[derive(Debug, thiserror::Error)]
+#[error("only sqltag asks for this")]
+struct OwnType(Type);
+
+fn labelled(name: &str, labels: &[&str]) -> Type {
+    let labels = labels.iter().map(|&label| label.into()).collect();
+    Type::new(name.into(), Type::TEXT.oid(), Kind::Enum(labels), NO_SCHEMA.into())
+}
+
+/// Whether it is the type of a Rust enum, or of a list of one.
+pub(super) fn is_labelled(ty: &Type) -> bool {
+    ty.schema() == NO_SCHEMA
+}
+
+pub(super) fn list_of(element: &Type) -> Type {
+    let kind = Kind::Array(element.clone());
+    Type::new(element.name().into(), Type::TEXT_ARRAY.oid(), kind, NO_SCHEMA.into())
+}
+
+/// The labels of an enum, also where it is inside an array or a domain.
+pub(crate) fn labels_of(ty: &Type) -> Option<&[String]> {
+    match base_type(element_or_self(base_type(ty))).kind() {
+        Kind::Enum(labels) => Some(labels),
+        _ => None,
+    }
+}
+
+/// "`Mood` has `glad`, `sad`"
+pub(crate) fn listing(ty: &Type) -> Option<String> {
+    let labels: Vec<_> = labels_of(ty)?.iter().map(|label| format!("`{label}`")).collect();
+    Some(format!("`{}` has {}", sql_name(element_or_self(ty)), labels.join(", ")))
+}
+
+#[allow(missing_docs, reason = "only the derive calls these")]
+impl Labels {
+    pub const fn new(name: &'static str, labels: &'static [&'static str]) -> Self {
+        Self { name, labels, ty: OnceLock::new() }
+    }
+
+    fn ty(&self) -> &Type {
+        self.ty.get_or_init(|| labelled(self.name, self.labels))
+    }
+
+    pub fn value(&self, variant: usize) -> Value {
+        Value::from_wire(self.ty().clone(), self.labels[variant].as_bytes())
+    }
+
+    pub fn null(&self) -> Value {
+        Value::null(self.ty().clone())
+    }
+
+    pub fn accepts(ty: &Type) -> bool {
+        is_text(ty)
+    }
+
+    pub fn write(&self, variant: usize, ty: &Type, out: &mut BytesMut) -> Result<IsNull, BoxError> {
+        if is_labelled(ty) {
+            return Err(OwnType(self.ty().clone()).into());
+        }
+        out.extend_from_slice(self.labels[variant].as_bytes());
+        Ok(IsNull::No)
+    }
+
+    /// The variant of a label.
+    pub fn read(&self, ty: &Type, raw: &[u8]) -> Result<usize, BoxError> {
+        // The server pads a `char(n)`.
+        let unpadded = if *ty == Type::BPCHAR { raw.trim_ascii_end() } else { raw };
+        self.labels.iter().position(|label| label.as_bytes() == unpadded).ok_or_else(|| {
+            let fault = ValueFault::NoVariant {
+                label: String::from_utf8_lossy(raw).into_owned(),
+                rust: listing(self.ty()).unwrap_or_default(),
+                database: listing(ty).unwrap_or("column is text".into()),
+            };
+            fault.into()
+        })
+    }
+}
+
+impl Value {
+    /// Gives text the type of the enum that `source` is or holds, if that derives `SqlType`.
+    pub(super) fn with_labels_of<T: ToSql>(self, source: &T) -> Self {
+        static QUESTION: LazyLock<Type> = LazyLock::new(|| labelled("question", &[]));
+        static LIST_QUESTION: LazyLock<Type> = LazyLock::new(|| list_of(&QUESTION));
+        let question = match self.ty {
+            Type::TEXT => &*QUESTION,
+            Type::TEXT_ARRAY => &*LIST_QUESTION,
+            _ => return self,
+        };
+        if !T::accepts(question) {
+            return self;
+        }
+        match source.to_sql(question, &mut BytesMut::new()).map_err(|error| error.downcast()) {
+            Err(Ok(answer)) => {
+                let OwnType(ty) = *answer;
+                Self { ty: if self.is_list() { list_of(&ty) } else { ty }, ..self }
+            }
+            _ => self,
+        }
+    }
+
+    /// Whether it holds a variant that the column's enum did not have when the driver last looked.
+    /// A label may have been added since, so only the server can refuse it.
+    pub(crate) fn has_unknown_label(&self, column: &Type) -> bool {
+        let (Some(known), Some(raw)) = (labels_of(column), self.bytes()) else { return false };
+        let is_unknown = |raw: &[u8]| known.iter().all(|label| label.as_bytes() != raw);
+        match self.ty.kind() {
+            _ if !is_labelled(&self.ty) => false,
+            Kind::Array(_) => array::elements(raw).into_iter().flatten().flatten().any(is_unknown),
+            _ => is_unknown(raw),
+        }
+    }
+
+    /// Both sets of labels, for a value that [`has_unknown_label`](Self::has_unknown_label).
+    pub(crate) fn compare_labels(&self, column: &Type) -> String {
+        let rust = listing(&self.ty).unwrap_or_default();
+        ValueFault::NoLabel { rust, database: listing(column).unwrap_or_default() }.to_string()
+    }
+}
