@@ -1,6 +1,9 @@
 //! Why a column cannot be read.
 
+use postgres_types::Kind;
+
 use crate::error::{ErrorKind, Fault};
+use crate::value::{Unreadable, Value, base_type, labels};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReadFault<'a> {
@@ -14,8 +17,28 @@ pub(super) enum ReadFault<'a> {
     Null { read: FailedRead<'a> },
     #[error("{read}: change the Rust type, or cast the column in the query")]
     WrongType { read: FailedRead<'a> },
+    #[error("{read}: cast the column with `::text` in the query")]
+    NotText { read: FailedRead<'a> },
+    #[error("{read}: read it as `sqltag::Range`, or cast the column with `::text` in the query")]
+    NotARange { read: FailedRead<'a> },
+    #[error(
+        "{read}: read it as a `String`, or as an enum with `#[derive(SqlType)]`. The database's \
+         {labels}, and a type derived with postgres-types needs that name and just those labels"
+    )]
+    NotTheEnum { read: FailedRead<'a>, labels: String },
+    #[error("{read}: a list has one dimension; select `to_jsonb(…)`, and read that as `Json`")]
+    Dimensions { read: FailedRead<'a> },
     #[error("{read}: its value does not fit; read it as a wider type")]
     DoesNotFit { read: FailedRead<'a> },
+    #[error(
+        "{read}: its value does not fit, since a `Decimal` holds 28 digits and no NaN; select \
+         `round(x, n)`, or read it as a `String`"
+    )]
+    TooManyDigits { read: FailedRead<'a> },
+    #[error(
+        "`Option<{rust}>` cannot tell which columns are its own, as that type does not derive `FromRow`: give the field a `prefix`"
+    )]
+    UnknownColumns { rust: String },
     /// In the words of the Rust type, or of the value.
     #[error("{read}: {why}")]
     Refused { read: FailedRead<'a>, why: String },
@@ -33,4 +56,32 @@ pub(super) struct FailedRead<'a> {
     pub(super) column: &'a str,
     pub(super) sql: String,
     pub(super) rust: String,
+}
+
+impl<'a> FailedRead<'a> {
+    /// The fault whose advice suits this value and this Rust type.
+    pub(super) fn because_of(self, why: Unreadable, value: &Value) -> ReadFault<'a> {
+        let ty = base_type(value.ty());
+        let is_read_as = |name| self.rust.split(['<', '>']).any(|part| part == name);
+        let is_nested = matches!(ty.kind(), Kind::Array(_))
+            && (value.has_several_dimensions()
+                || (self.rust.contains("Vec<Vec<") && !is_read_as("u8")));
+        match why {
+            Unreadable::Null => ReadFault::Null { read: self },
+            _ if is_nested => ReadFault::Dimensions { read: self },
+            Unreadable::WrongType => match labels::listing(ty) {
+                Some(labels) => ReadFault::NotTheEnum { read: self, labels },
+                None if matches!(ty.kind(), Kind::Range(_)) && !is_read_as("Range") => {
+                    ReadFault::NotARange { read: self }
+                }
+                None if is_read_as("String") => ReadFault::NotText { read: self },
+                None => ReadFault::WrongType { read: self },
+            },
+            Unreadable::DoesNotFit if is_read_as("Decimal") => {
+                ReadFault::TooManyDigits { read: self }
+            }
+            Unreadable::DoesNotFit => ReadFault::DoesNotFit { read: self },
+            Unreadable::Other(why) => ReadFault::Refused { read: self, why },
+        }
+    }
 }

@@ -1,79 +1,52 @@
-//! Reads a field of a derived struct, which may also have a type that the driver lacks.
+//! Converts a field with `try_from`, in both directions.
+
+#![allow(missing_docs, reason = "only the derives call these")]
 
 use std::any::type_name;
+use std::fmt::Display;
 use std::marker::PhantomData;
 use std::ops::Deref;
-use std::time::Duration;
-
-use postgres_types::FromSqlOwned;
 
 use super::Row;
 use crate::error::Result;
-use crate::value::{Interval, Unreadable};
+use crate::value::{Unreadable, Value};
 
-/// `field::<T>().read(…)` finds `read` on the first wrapper whose bounds hold.
-#[inline]
-pub fn field<T>() -> AsIndirect<T> {
-    AsIndirect(AsDirect(PhantomData))
+/// Converts what was read for a `try_from` field.
+pub fn convert<Stored, T>(row: &Row, column: usize, stored: Stored) -> Result<T>
+where
+    T: TryFrom<Stored, Error: Display>,
+{
+    T::try_from(stored).map_err(|why| {
+        let why = Unreadable::Other(why.to_string());
+        row.unreadable(column, type_name::<T>(), why)
+    })
 }
 
-pub struct AsIndirect<T>(AsDirect<T>);
-pub struct AsDirect<T>(PhantomData<T>);
+/// `stored::<Stored, _>(&field).convert()` converts a `try_from` field back if it can be, and else
+/// leaves it as it is. The error is a value that says why it cannot be sent.
+pub fn stored<Stored, T>(field: &T) -> Converted<'_, Stored, T> {
+    Converted(Unconverted(field), PhantomData)
+}
 
-impl<T> Deref for AsIndirect<T> {
-    type Target = AsDirect<T>;
+pub struct Converted<'a, Stored, T>(Unconverted<'a, T>, PhantomData<Stored>);
+pub struct Unconverted<'a, T>(&'a T);
 
-    fn deref(&self) -> &AsDirect<T> {
+impl<'a, Stored, T> Deref for Converted<'a, Stored, T> {
+    type Target = Unconverted<'a, T>;
+
+    fn deref(&self) -> &Self::Target {
         &self.0
     }
 }
 
-impl<T: Indirect> AsIndirect<T> {
-    pub fn read(&self, row: &Row, index: Option<usize>) -> Result<T> {
-        let index = index.unwrap_or(usize::MAX);
-        row.get::<crate::Value>(index)?;
-        let read = row
-            .decode(index)
-            .and_then(|carrier| T::from_carrier(carrier).ok_or(Unreadable::DoesNotFit));
-        read.map_err(|why| row.unreadable(index, type_name::<T>(), why))
+impl<Stored, T: Clone + TryInto<Stored, Error: Display>> Converted<'_, Stored, T> {
+    pub fn convert(&self) -> Result<Stored, Value> {
+        self.0.0.clone().try_into().map_err(Value::invalid)
     }
 }
 
-impl<T> AsDirect<T> {
-    #[inline]
-    pub fn read(&self, row: &Row, index: Option<usize>) -> Result<T>
-    where
-        T: FromSqlOwned + 'static,
-    {
-        row.get(index.unwrap_or(usize::MAX))
-    }
-}
-
-/// A type that is read by way of another.
-pub trait Indirect: Sized {
-    type Carrier: FromSqlOwned + 'static;
-
-    fn from_carrier(carrier: Self::Carrier) -> Option<Self>;
-}
-
-macro_rules! indirect {
-    ($($rust:ty: $carrier:ty),*) => {$(
-        impl Indirect for $rust {
-            type Carrier = $carrier;
-
-            fn from_carrier(carrier: $carrier) -> Option<Self> {
-                carrier.try_into().ok()
-            }
-        }
-    )*};
-}
-
-indirect!(u8: i64, u16: i64, u64: i64, usize: i64, isize: i64, Duration: Interval);
-
-impl<T: Indirect> Indirect for Option<T> {
-    type Carrier = Option<T::Carrier>;
-
-    fn from_carrier(carrier: Self::Carrier) -> Option<Self> {
-        carrier.map_or(Some(None), |carrier| T::from_carrier(carrier).map(Some))
+impl<'a, T> Unconverted<'a, T> {
+    pub fn convert(&self) -> Result<&'a T, Value> {
+        Ok(self.0)
     }
 }

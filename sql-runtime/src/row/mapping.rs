@@ -1,13 +1,10 @@
 //! Rows as structs and tuples.
 
 use postgres_types::FromSqlOwned;
-use smallvec::SmallVec;
 
 use super::early::MaybeSendVec;
-use super::read::ColumnIndex;
-use super::{Column, Repr, Row};
+use super::{Plan, Row};
 use crate::error::Result;
-use crate::value::Value;
 
 /// A type that can be read from a [`Row`]: a derived struct by name, or a tuple by position.
 ///
@@ -17,9 +14,14 @@ use crate::value::Value;
 /// | `rename = "name"` | field | The column's name |
 /// | `default` | field | `Default::default()` when the column is missing |
 /// | `skip` | field | Never read; always the default |
-/// | `flatten` | field | A nested `FromRow`, read from the same row |
+/// | `flatten` | field | A nested `FromRow`, read from the same row. An `Option` of one is `None` when all of its columns are NULL |
+/// | `prefix = "author_"` | field | With `flatten`: what the names of the nested columns start with |
+/// | `try_from = "String"` | field | Reads that type, and converts it with `TryFrom` |
+/// | `json` | field | Reads a `json` or `jsonb` column with serde. Needs the feature `serde_json` |
+/// | `read_only` | field | Read here, and left out by [`ToRow`] |
 ///
-/// A field may be any owned `FromSql` type, an unsigned integer or a `Duration`.
+/// A field may be any [`FromColumn`](crate::FromColumn) type. An element of a tuple must be a
+/// `FromSql`, which leaves out durations and the unsigned integers other than `u32`.
 ///
 /// ```
 /// use sqltag::{FromRow, row};
@@ -39,20 +41,24 @@ use crate::value::Value;
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be read from a row",
-    note = "add `#[derive(FromRow)]` to a struct; for one column, use `fetch_scalar` or `fetch_column`"
+    label = "not a row",
+    note = "for one column, use `fetch_scalar`, `fetch_optional_scalar` or `fetch_column`",
+    note = "for several, add `#[derive(FromRow)]` to a struct",
+    note = "a tuple cannot hold `u8`, `u16`, `u64`, `usize` or a duration, and a struct can"
 )]
 pub trait FromRow: Sized {
     /// Reads one row. Columns that the type does not name are ignored.
     fn from_row(row: &Row) -> Result<Self>;
 
     #[doc(hidden)]
-    fn __locate(_: &Row, _: &mut Plan) -> Result<()> {
-        Ok(())
+    fn __locate(row: &Row, plan: &mut Plan) -> Result<()> {
+        plan.locate_by_hand(row, std::any::type_name::<Self>())
     }
 
     #[doc(hidden)]
-    fn __read(row: &Row, _: &mut Plan) -> Result<Self> {
-        Self::from_row(row)
+    #[inline]
+    fn __read(row: &Row, plan: &mut Plan) -> Result<Self> {
+        Self::from_row(plan.prefixed_part(row).as_ref().unwrap_or(row))
     }
 
     #[doc(hidden)]
@@ -66,9 +72,13 @@ pub trait FromRow: Sized {
 
 /// A type that can become a [`Row`], for `insert` and the other helpers.
 ///
-/// The derive takes `rename_all`, `rename`, `skip` and `flatten` as [`FromRow`] does. With
-/// `skip_none`, on a field or on the struct, a `None` leaves its column out: an insert then
-/// uses the column's default, and an update leaves it as it is.
+/// The derive takes the attributes of [`FromRow`], and one more.
+///
+/// - With `skip_none`, on a field or on the struct, a `None` leaves its column out: an insert then
+///   uses the column's default, and an update leaves it as it is.
+/// - A flattened `None` is NULL in each of its columns.
+/// - A `try_from` field is converted back to that type if it is `Clone` and has an `Into` or a `TryInto`.
+///   Otherwise it must be a value itself.
 ///
 /// ```
 /// use sqltag::{ToRow, row};
@@ -96,6 +106,7 @@ pub trait ToRow {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl FromRow for Row {
     fn from_row(row: &Row) -> Result<Self> {
         Ok(row.clone())
@@ -121,12 +132,13 @@ impl<T: ToRow + ?Sized> ToRow for &T {
 macro_rules! tuples {
     ([$($done:tt)*]) => {};
     ([$($name:ident $index:tt)*] $next:ident $position:tt $($rest:tt)*) => {
+        #[diagnostic::do_not_recommend]
         impl<$($name: FromSqlOwned + 'static,)* $next: FromSqlOwned + 'static> FromRow
             for ($($name,)* $next,)
         {
             #[inline]
             fn from_row(row: &Row) -> Result<Self> {
-                Ok(($(row.get($index)?,)* row.get($position)?,))
+                Ok(($(row.read($index)?,)* row.read($position)?,))
             }
         }
         tuples!([$($name $index)* $next $position] $($rest)*);
@@ -134,79 +146,3 @@ macro_rules! tuples {
 }
 
 tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
-
-/// The positions of a struct's columns, found once for all rows of a result.
-#[derive(Debug, Default)]
-pub struct Plan {
-    positions: SmallVec<[Option<u32>; 16]>,
-    next: usize,
-    /// The address of the description that `positions` came from; 0 for none.
-    shape: usize,
-}
-
-impl Plan {
-    /// The statement of each row must outlive the plan's use, or an address could be used twice.
-    #[inline]
-    #[doc(hidden)]
-    pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {
-        let shape = match &row.0 {
-            Repr::Server(batch, _) => batch.columns().as_ptr().addr(),
-            Repr::Built(..) => 0,
-        };
-        if shape == 0 || shape != self.shape {
-            self.positions.clear();
-            T::__locate(row, self)?;
-            self.shape = shape;
-        }
-        self.next = 0;
-        T::__read(row, self)
-    }
-
-    #[doc(hidden)]
-    pub fn locate(&mut self, row: &Row, name: &str, optional: bool) -> Result<()> {
-        fn required(row: &Row, name: impl ColumnIndex) -> Result<usize> {
-            name.locate(row)
-        }
-        let position = if optional { row.find(name)? } else { Some(required(row, name)?) };
-        self.positions.push(position.and_then(|position| position.try_into().ok()));
-        Ok(())
-    }
-
-    #[inline]
-    #[doc(hidden)]
-    #[allow(clippy::should_implement_trait, reason = "`None` is a missing column, not the end")]
-    pub fn next(&mut self) -> Option<usize> {
-        self.next += 1;
-        (*self.positions.get(self.next - 1)?)?.try_into().ok()
-    }
-}
-
-/// Collects the columns of a derived `to_row`.
-#[derive(Debug)]
-pub struct RowBuilder(Vec<Column>);
-
-impl RowBuilder {
-    #[inline]
-    #[doc(hidden)]
-    pub fn new(capacity: usize) -> Self {
-        Self(Vec::with_capacity(capacity))
-    }
-
-    #[inline]
-    #[doc(hidden)]
-    pub fn push(&mut self, name: &'static str, value: Value) {
-        self.0.push((name.into(), value));
-    }
-
-    #[doc(hidden)]
-    pub fn extend(&mut self, row: Row) {
-        self.0.extend(row.into_columns());
-    }
-
-    #[inline]
-    #[track_caller]
-    #[doc(hidden)]
-    pub fn finish(self) -> Row {
-        Row::built(self.0)
-    }
-}

@@ -1,10 +1,12 @@
 //! Rows, going in and coming out.
 
 mod batch;
+mod builder;
 pub(crate) mod early;
 mod fault;
-pub(crate) mod field;
+pub mod field;
 mod mapping;
+mod plan;
 mod read;
 mod rows;
 
@@ -14,7 +16,9 @@ use std::panic::Location;
 use std::sync::Arc;
 
 pub(crate) use self::batch::{Batch, Packed};
-pub use self::mapping::{FromRow, Plan, RowBuilder, ToRow};
+pub use self::builder::{NullRow, RowBuilder};
+pub use self::mapping::{FromRow, ToRow};
+pub use self::plan::Plan;
 pub use self::read::ColumnIndex;
 pub use self::rows::Rows;
 use crate::error::CallSite;
@@ -107,17 +111,26 @@ impl Row {
         Self(Repr::Built(columns, Some(Location::caller())))
     }
 
-    /// Where it was built, which stands in for the call site of a helper.
     /// An empty one that was written nowhere.
     pub(crate) fn none() -> Self {
         Self(Repr::Built(Vec::new(), None))
     }
 
+    /// Where it was built, which stands in for the call site of a helper.
     pub(crate) fn location(&self) -> Option<CallSite> {
         match self.0 {
             Repr::Server(..) => None,
             Repr::Built(_, location) => location,
         }
+    }
+
+    /// These columns as they came from the server, with `None` for NULL.
+    pub(crate) fn bytes_of(&self, names: &[String]) -> Vec<Option<Vec<u8>>> {
+        let columns = self.columns();
+        let bytes = |name: &String| {
+            Some(columns.iter().find(|(own, _)| **own == **name)?.1.bytes()?.to_vec())
+        };
+        names.iter().map(bytes).collect()
     }
 
     /// About how many bytes its values take.

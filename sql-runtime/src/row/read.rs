@@ -7,7 +7,7 @@ use postgres_types::FromSqlOwned;
 use super::fault::{FailedRead, ReadFault};
 use super::{Repr, Row};
 use crate::error::{Error, Fault, Result};
-use crate::value::{Unreadable, Value, decode};
+use crate::value::{FromColumn, Reading, Reads, Unreadable, decode};
 
 /// A column's name, or its position from 0.
 pub trait ColumnIndex: sealed::Locate {}
@@ -52,7 +52,9 @@ mod sealed {
 }
 
 impl Row {
-    /// Reads a column, converting where nothing is lost: between the number types, and from an
+    /// Reads a column, by its name or its position, as any [`FromColumn`] type.
+    ///
+    /// It converts where nothing is lost: between the number types, and from an
     /// enum, `uuid`, `numeric`, JSON, address or date to `String`.
     ///
     /// # Errors
@@ -68,13 +70,19 @@ impl Row {
     /// # Ok::<(), sqltag::Error>(())
     /// ```
     #[inline]
-    pub fn get<T: FromSqlOwned + 'static>(&self, column: impl ColumnIndex) -> Result<T> {
-        let index = column.locate(self)?;
-        self.decode(index).map_err(|why| self.unreadable(index, type_name::<T>(), why))
+    pub fn get<T>(&self, column: Reading<T, impl Reads<T>, impl ColumnIndex>) -> Result<T> {
+        self.read(T::argument(column))
     }
 
     #[inline]
-    pub(super) fn decode<T: FromSqlOwned + 'static>(&self, index: usize) -> Result<T, Unreadable> {
+    pub(crate) fn read<T: FromColumn<Via>, Via>(&self, column: impl ColumnIndex) -> Result<T> {
+        let index = column.locate(self)?;
+        let read = self.decode(index).and_then(T::from_carrier);
+        read.map_err(|why| self.unreadable(index, type_name::<T>(), why))
+    }
+
+    #[inline]
+    fn decode<T: FromSqlOwned + 'static>(&self, index: usize) -> Result<T, Unreadable> {
         match &self.0 {
             Repr::Server(batch, row) => {
                 let (ty, bytes) = batch.value(*row, index);
@@ -125,20 +133,13 @@ impl Row {
 
     #[cold]
     pub(super) fn unreadable(&self, index: usize, rust: &str, why: Unreadable) -> Error {
-        let sql = match &self.0 {
-            Repr::Server(batch, _) => {
-                Value::from_column(batch.columns()[index].type_(), None).type_name()
-            }
-            Repr::Built(columns, _) => columns[index].1.type_name(),
+        let value = self.columns()[index].1.clone();
+        let read = FailedRead {
+            column: self.name(index),
+            sql: value.type_name(),
+            rust: without_paths(rust),
         };
-        let read = FailedRead { column: self.name(index), sql, rust: without_paths(rust) };
-        let fault = match why {
-            Unreadable::Null => ReadFault::Null { read },
-            Unreadable::WrongType => ReadFault::WrongType { read },
-            Unreadable::DoesNotFit => ReadFault::DoesNotFit { read },
-            Unreadable::Other(why) => ReadFault::Refused { read, why },
-        };
-        fault.into_error()
+        read.because_of(why, &value).into_error()
     }
 }
 
@@ -148,7 +149,7 @@ fn ambiguous(name: &str) -> Error {
 }
 
 /// `Option<String>` for `core::option::Option<alloc::string::String>`.
-fn without_paths(name: &str) -> String {
+pub(super) fn without_paths(name: &str) -> String {
     let pieces = name.split_inclusive(['<', '>', ',', '[', '(', ' ']);
     pieces.map(|piece| piece.rsplit("::").next().unwrap_or(piece)).collect()
 }

@@ -1,0 +1,165 @@
+//! The positions of a struct's columns, found once for all rows of a result.
+
+use smallvec::SmallVec;
+
+use super::fault::ReadFault;
+use super::read::{ColumnIndex, without_paths};
+use super::{FromRow, Repr, Row};
+use crate::error::{Fault, Result};
+
+#[derive(Debug, Clone, Copy)]
+enum Step {
+    Column(u32),
+    /// A field with `default` has no column.
+    Missing,
+    /// A flattened `Option`, and how many of the next steps are its own.
+    Optional(u32),
+    /// A type with its own `from_row` gets the whole row.
+    WholeRow,
+    /// It gets the columns of the next steps, with so many bytes taken off the start of their names.
+    Prefixed {
+        columns: u16,
+        prefix: u16,
+    },
+}
+
+/// A derived `FromRow` locates its fields in order, and then reads them in that order.
+#[derive(Debug, Default)]
+pub struct Plan {
+    steps: SmallVec<[Step; 16]>,
+    next: usize,
+    /// The address of the description that `steps` came from; 0 for none.
+    shape: usize,
+    /// Those of the flattened fields that are being located, joined.
+    prefix: String,
+    is_in_option: bool,
+}
+
+#[allow(missing_docs, reason = "only the derive calls these")]
+impl Plan {
+    /// The statement of each row must outlive the plan's use, or an address could be used twice.
+    #[inline]
+    pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {
+        let shape = match &row.0 {
+            Repr::Server(batch, _) => batch.columns().as_ptr().addr(),
+            Repr::Built(..) => 0,
+        };
+        if shape == 0 || shape != self.shape {
+            self.steps.clear();
+            self.shape = 0;
+            T::__locate(row, self)?;
+            self.shape = shape;
+        }
+        self.next = 0;
+        T::__read(row, self)
+    }
+
+    pub fn locate(&mut self, row: &Row, name: &str, has_default: bool) -> Result<()> {
+        fn required(row: &Row, name: impl ColumnIndex) -> Result<usize> {
+            name.locate(row)
+        }
+        let prefixed;
+        let name = if self.prefix.is_empty() {
+            name
+        } else {
+            prefixed = format!("{}{name}", self.prefix);
+            &prefixed
+        };
+        let position = if has_default { row.find(name)? } else { Some(required(row, name)?) };
+        self.steps.push(position.map_or(Step::Missing, column));
+        Ok(())
+    }
+
+    pub fn locate_nested<T: FromRow>(&mut self, row: &Row, prefix: &str) -> Result<()> {
+        let outer = self.prefix.len();
+        self.prefix.push_str(prefix);
+        let located = T::__locate(row, self);
+        self.prefix.truncate(outer);
+        located
+    }
+
+    pub fn locate_optional<T: FromRow>(&mut self, row: &Row, prefix: &str) -> Result<()> {
+        let start = self.steps.len();
+        self.steps.push(Step::Optional(0));
+        let outer = std::mem::replace(&mut self.is_in_option, true);
+        let located = self.locate_nested::<T>(row, prefix);
+        self.is_in_option = outer;
+        let own = self.steps.len() - start - 1;
+        self.steps[start] = Step::Optional(own.try_into().unwrap_or(u32::MAX));
+        located
+    }
+
+    #[inline]
+    pub(super) fn locate_by_hand(&mut self, row: &Row, rust: &str) -> Result<()> {
+        if !self.prefix.is_empty() {
+            self.locate_prefixed(row);
+        } else if self.is_in_option {
+            return Err(ReadFault::UnknownColumns { rust: without_paths(rust) }.into_error());
+        } else {
+            self.steps.push(Step::WholeRow);
+        }
+        Ok(())
+    }
+
+    fn locate_prefixed(&mut self, row: &Row) {
+        let own = row.names().enumerate().filter(|(_, name)| name.starts_with(&self.prefix));
+        let own: Vec<_> = own.map(|(position, _)| column(position)).collect();
+        let small = |count: usize| count.try_into().unwrap_or(u16::MAX);
+        self.steps
+            .push(Step::Prefixed { columns: small(own.len()), prefix: small(self.prefix.len()) });
+        self.steps.extend(own);
+    }
+
+    #[inline]
+    fn step(&mut self) -> Option<Step> {
+        self.next += 1;
+        self.steps.get(self.next - 1).copied()
+    }
+
+    /// The position of the next field's column, if it has one.
+    #[inline]
+    pub fn next_column(&mut self) -> Option<usize> {
+        match self.step() {
+            Some(Step::Column(position)) => Some(position as usize),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn read_optional<T: FromRow>(&mut self, row: &Row) -> Result<Option<T>> {
+        let Some(Step::Optional(count)) = self.step() else { return Ok(None) };
+        let end = self.next + count as usize;
+        let has_value =
+            |step: &Step| matches!(*step, Step::Column(at) if !row.is_null(at as usize));
+        if self.steps[self.next..end].iter().any(has_value) {
+            return T::__read(row, self).map(Some);
+        }
+        self.next = end;
+        Ok(None)
+    }
+
+    /// What a type with its own `from_row` reads, if not the whole row.
+    #[inline]
+    pub(super) fn prefixed_part(&mut self, row: &Row) -> Option<Row> {
+        let Step::Prefixed { columns, prefix } = self.step()? else { return None };
+        let all = row.columns();
+        let own = (0..columns).filter_map(|_| {
+            let (name, value) = all.get(self.next_column()?)?;
+            Some((name.get(prefix.into()..)?.to_owned().into(), value.clone()))
+        });
+        Some(Row(Repr::Built(own.collect(), None)))
+    }
+}
+
+fn column(position: usize) -> Step {
+    position.try_into().map_or(Step::Missing, Step::Column)
+}
+
+impl Row {
+    fn is_null(&self, index: usize) -> bool {
+        match &self.0 {
+            Repr::Server(batch, row) => batch.value(*row, index).1.is_none(),
+            Repr::Built(columns, _) => columns[index].1.is_null(),
+        }
+    }
+}
