@@ -1,6 +1,6 @@
 //! The code that turns one Rust expression into a bound value.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Expr;
 use syn::spanned::Spanned;
@@ -11,8 +11,13 @@ pub(crate) fn bind(expression: &Expr) -> TokenStream {
     if matches!(expression, Expr::Path(path) if path.path.is_ident("None")) {
         return quote!(::sqltag::Value::NULL);
     }
-    let reference = borrow(expression);
-    quote_spanned!(expression.span()=> ::sqltag::__private::hole(#reference).bind())
+    bind_reference(&borrow(expression), expression.span())
+}
+
+/// Errors point at `place`. They count as the macro's, or the compiler would put its advice to
+/// borrow in the place of ours.
+pub(crate) fn bind_reference(reference: &TokenStream, place: Span) -> TokenStream {
+    quote_spanned!(Span::call_site().located_at(place)=> ::sqltag::__private::hole(#reference).bind())
 }
 
 /// `&expression`, with the parentheses that it may need kept out of the user's lints.
