@@ -128,3 +128,21 @@ async fn a_pipeline_whose_write_may_have_run_is_not_sent_again() -> Result<()> {
     assert!(count(&pool, "t").await <= i64::from(may_have_run));
     Ok(())
 }
+
+#[tokio::test]
+async fn a_typed_stream_gives_each_row_or_its_error() -> Result<()> {
+    #[derive(Debug, FromRow)]
+    struct Number {
+        n: u8,
+    }
+    let test = numbers().await;
+    let query = sql!("SELECT * FROM (VALUES (1), (-1), (3)) t (n)");
+    for db in [test.pool() as &dyn Client, &begin(test.pool()).await] {
+        let mut numbers = db.fetch_stream::<Number>(&query).await?;
+        assert_eq!(numbers.next().await.unwrap()?.n, 1);
+        numbers.next().await.unwrap().fails(ErrorKind::Conversion, &["`n`", "streams.rs"]);
+        assert_eq!(numbers.next().await.unwrap()?.n, 3);
+        assert!(numbers.next().await.is_none());
+    }
+    Ok(())
+}

@@ -5,13 +5,13 @@ use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::{Stream, StreamExt, stream};
-use postgres_types::FromSqlOwned;
 
 use super::fetch::{fetch, fetch_all, fetch_single, read_each, required};
-use super::{Client, Serving, Transaction, TransactionOptions};
+use super::{Client, Serving, Transaction, TransactionOptions, TypedStream};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{FromRow, ToRow};
+use crate::value::{Reading, Reads};
 
 /// A [`SqlQuery`], or a reference to one.
 #[diagnostic::on_unimplemented(
@@ -45,8 +45,8 @@ impl IntoQuery for &SqlQuery {
 
 /// Typed results, closures as transactions, and bulk loading, for every [`Client`].
 ///
-/// The `fetch_*` methods and `exists` pass their query to [`Client::query`] unchanged, so a mock
-/// expects `query`, and their checks run under it too.
+/// `exists` and the `fetch_*` methods, other than `fetch_stream`, pass their query to [`Client::query`]
+/// unchanged. So a mock expects `query`, and their checks run under it too.
 ///
 /// ```
 /// # use sqltag::prelude::*;
@@ -87,20 +87,66 @@ pub trait ClientExt: Client {
         fetch_single(self, query.into_query(), |row| row.map(T::from_row).transpose())
     }
 
-    /// The first column of the only row. Fails as [`fetch_one`](Self::fetch_one) does.
-    fn fetch_scalar<T: FromSqlOwned + 'static>(
+    /// The first column of the only row, as any [`FromColumn`](crate::FromColumn) type. Fails as
+    /// [`fetch_one`](Self::fetch_one) does.
+    fn fetch_scalar<T>(
         &self,
-        query: impl IntoQuery,
+        query: Reading<T, impl Reads<T>, impl IntoQuery>,
     ) -> impl Future<Output = Result<T>> + Send {
-        fetch_single(self, query.into_query(), |row| required(row)?.get(0))
+        fetch_single(self, T::argument(query).into_query(), |row| required(row)?.read(0))
     }
 
-    /// The first column of every row.
-    fn fetch_column<T: FromSqlOwned + 'static>(
+    /// The first column of the only row, or `None` if there is no row. Fails as
+    /// [`fetch_optional`](Self::fetch_optional) does. A NULL needs a `T` that is an `Option` itself.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// assert_eq!(db.fetch_optional_scalar::<u64>(sql!("SELECT 7")).await?, Some(7));
+    /// assert_eq!(db.fetch_optional_scalar::<u64>(sql!("SELECT 7 WHERE false")).await?, None);
+    /// # Ok(()) }
+    /// ```
+    fn fetch_optional_scalar<T>(
+        &self,
+        query: Reading<T, impl Reads<T>, impl IntoQuery>,
+    ) -> impl Future<Output = Result<Option<T>>> + Send {
+        let query = T::argument(query).into_query();
+        fetch_single(self, query, |row| row.map(|row| row.read(0)).transpose())
+    }
+
+    /// The first column of every row, as any [`FromColumn`](crate::FromColumn) type.
+    fn fetch_column<T>(
+        &self,
+        query: Reading<T, impl Reads<T>, impl IntoQuery>,
+    ) -> impl Future<Output = Result<Vec<T>>> + Send {
+        fetch(self, T::argument(query).into_query(), |rows| read_each(rows, |row| row.read(0)))
+    }
+
+    /// Every row as a `T`, one at a time and in constant memory. It stands on [`Client::stream`],
+    /// which is also what a mock expects.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let query = sql!("SELECT n, n * n FROM generate_series(1, 3) n");
+    /// let mut squares = db.fetch_stream::<(i32, i32)>(query).await?;
+    /// while let Some(pair) = squares.next().await {
+    ///     let (n, square) = pair?;
+    ///     assert_eq!(n * n, square);
+    /// }
+    /// # Ok(()) }
+    /// ```
+    fn fetch_stream<T: FromRow>(
         &self,
         query: impl IntoQuery,
-    ) -> impl Future<Output = Result<Vec<T>>> + Send {
-        fetch(self, query.into_query(), |rows| read_each(rows, |row| row.get(0)))
+    ) -> impl Future<Output = Result<TypedStream<T>>> + Send {
+        let query = query.into_query();
+        let location = query.location();
+        async move { Ok(TypedStream::new(self.stream(query).await?, location)) }
     }
 
     /// Whether the query returns a row. The server stops a `SELECT` at its first.
