@@ -3,7 +3,7 @@
 use crate::error::{ErrorKind, Fault};
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ClientFault<'a> {
+pub(crate) enum ClientFault<'a> {
     #[error(
         "the query returned {count} rows where one was expected: add `LIMIT 1`, or use `fetch_all`"
     )]
@@ -19,6 +19,17 @@ pub(super) enum ClientFault<'a> {
     InsertSkipped { table: &'a str },
     #[error("`upsert` into `{table}` names no conflict column: name those of a unique index")]
     NoConflictColumn { table: &'a str },
+    #[error(
+        "two rows of `upsert_many` into `{table}` have the same key ({key}), so none was written: \
+         keep one row for each key"
+    )]
+    RepeatedKey { table: &'a str, key: String },
+    #[error(
+        "the upsert into `{table}` conflicts with a row that a hook has ruled out, so nothing was written"
+    )]
+    UpsertRestricted { table: &'a str },
+    #[error("the transaction was rolled back, because an `upsert_many` was dropped before its end")]
+    UpsertDropped,
     #[error("`update` on `{table}` has nothing to set: skip the call when nothing changes")]
     NothingToSet { table: &'a str },
     #[error(
@@ -41,6 +52,8 @@ impl Fault for ClientFault<'_> {
             Self::TooManyRows { .. } => ErrorKind::TooManyRows,
             Self::NoRow | Self::InsertSkipped { .. } => ErrorKind::NotFound,
             Self::TransactionEnded => ErrorKind::Closed,
+            Self::UpsertRestricted { .. } => ErrorKind::Vetoed,
+            Self::UpsertDropped => ErrorKind::RolledBack,
             _ => ErrorKind::InvalidQuery,
         }
     }

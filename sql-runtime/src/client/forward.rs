@@ -33,6 +33,7 @@ macro_rules! forward_client {
             insert_many(table: &str, rows: Vec<$crate::Row>) -> u64;
             insert_many_returning(table: &str, rows: Vec<$crate::Row>) -> $crate::Rows;
             upsert(table: &str, row: $crate::Row, conflict: &[&str]) -> $crate::Row;
+            upsert_many(table: &str, rows: Vec<$crate::Row>, conflict: &[&str]) -> u64;
             update(table: &str, set: $crate::Row, filter: $crate::Row) -> u64;
             update_returning(table: &str, set: $crate::Row, filter: $crate::Row) -> $crate::Rows;
             update_where(table: &str, set: $crate::Row, condition: $crate::SqlQuery) -> u64;

@@ -9,6 +9,8 @@ mod serving;
 pub(crate) mod statements;
 mod stream;
 mod transaction;
+mod typed_stream;
+pub(crate) mod upsert;
 
 use std::any::Any;
 use std::time::Duration;
@@ -18,13 +20,15 @@ use futures_util::{Stream, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::ext::{ClientExt, IntoQuery};
-use self::fault::ClientFault;
+pub(crate) use self::fault::ClientFault;
 pub(crate) use self::forward::forward_client;
 pub use self::options::{IsolationLevel, TransactionOptions};
 pub(crate) use self::serving::Serving;
 pub use self::stream::RowStream;
 pub use self::transaction::Transaction;
-pub(crate) use self::transaction::{Driver, ended};
+pub(crate) use self::transaction::{Driver, FailOnDrop, ended};
+pub use self::typed_stream::TypedStream;
+use self::upsert::{Part, Target};
 use crate::error::{Error, Fault, Result};
 use crate::query::{SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
@@ -98,14 +102,16 @@ pub trait Client: Send + Sync {
     /// Inserts a row and returns it as stored, with its defaults filled in.
     ///
     /// `table` is read as [`fragment::table`](crate::fragment::table) reads it.
-    async fn insert(&self, table: &str, row: Row) -> Result<Row> {
+    #[rustfmt::skip]
+    async fn insert(&self, table: &str, row: Row) -> Result<Row> { // Write row! { … } or value.to_row().
         statements::stored(table, self.query(statements::insert(table, row)?).await?)
     }
 
     /// Inserts any number of rows, all or none, and returns their count.
     ///
     /// Columns are matched by name, and one that a row lacks gets its default.
-    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
+    #[rustfmt::skip]
+    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> { // Collect each value.to_row().
         Ok(statements::insert_in_batches(self, table, rows, false).await?.affected())
     }
 
@@ -116,15 +122,44 @@ pub trait Client: Send + Sync {
 
     /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
     /// of that one. Returns the stored row.
-    async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
+    #[rustfmt::skip]
+    async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> { // Write row! { … } or value.to_row().
         statements::stored(table, self.query(statements::upsert(table, row, conflict)?).await?)
+    }
+
+    /// Upserts any number of rows, all or none, and returns their count.
+    ///
+    /// Each row is written as [`upsert`](Self::upsert) would write it, so a stored row keeps the columns
+    /// that the new one lacks.
+    ///
+    /// # Errors
+    ///
+    /// If two rows have the same key, none is written, and the error's [`code`](Error::code) is `21000`.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE stock (item text PRIMARY KEY, amount int)")).await?;
+    /// db.insert("stock", row! { item: "nail", amount: 1 }).await?;
+    /// let rows = vec![row! { item: "nail", amount: 50 }, row! { item: "screw", amount: 20 }];
+    /// assert_eq!(db.upsert_many("stock", rows, &["item"]).await?, 2);
+    /// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT sum(amount) FROM stock")).await?, 70);
+    /// # Ok(()) }
+    /// ```
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        let target = Target { table, conflict: &upsert::owned(conflict) };
+        let parts = vec![Part { rows, conditions: Vec::new() }];
+        Ok(upsert::upsert_parts(&self, target, parts, false).await?.affected())
     }
 
     /// Sets columns in the rows that match `filter`, and returns their count.
     ///
     /// The filter is read as [`fragment::matches`](crate::fragment::matches) reads it. An empty
     /// filter is refused, and so is an empty `set`.
-    async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
+    #[rustfmt::skip]
+    async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> { // Write row! { … } or value.to_row().
         self.execute(statements::update(table, set, filter, false)?).await
     }
 

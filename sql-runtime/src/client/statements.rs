@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::fault::ClientFault;
+use super::upsert::{Target, owned};
 use super::{Client, ClientExt};
 use crate::error::{Fault, Result};
 use crate::query::{Builder, ConditionalWrite, SqlQuery, WriteKind, check_condition, table_path};
@@ -30,28 +31,52 @@ pub(crate) fn insert(table: &str, row: Row) -> Result<SqlQuery> {
 
 pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuery> {
     let location = row.location();
-    upsert_start(table, row, conflict).sql(returning(true)).finish_at(location)
+    let target = Target { table, conflict: &owned(conflict) };
+    upsert_start(target, row, &[]).sql(returning(true)).finish_at(location)
 }
 
-fn upsert_start(table: &str, row: Row, conflict: &[&str]) -> Builder {
-    let mut changed: Vec<String> =
-        row.names().filter(|name| !conflict.contains(name)).map(Into::into).collect();
+fn upsert_start(target: Target<'_>, row: Row, conditions: &[SqlQuery]) -> Builder {
+    let mut out = Builder::new("INSERT INTO ");
+    if let Err(error) = target.check() {
+        out.fail(error);
+    }
+    out.table(target.table).sql(" ").row(row.clone());
+    on_conflict(&mut out, target, &row, conditions);
+    out
+}
+
+/// What follows the rows of an upsert, which have the columns of `model`.
+pub(crate) fn on_conflict<'a>(
+    out: &'a mut Builder,
+    Target { table, conflict }: Target<'_>,
+    model: &Row,
+    conditions: &[SqlQuery],
+) -> &'a mut Builder {
+    let mut changed: Vec<_> =
+        model.names().filter(|name| conflict.iter().all(|key| key != name)).collect();
     if changed.is_empty() {
         // `DO NOTHING` would return no row.
-        changed.extend(conflict.first().map(|&name| name.into()));
+        changed.extend(conflict.first().map(String::as_str));
     }
-    let mut out = Builder::new("INSERT INTO ");
-    out.fail_if(conflict.is_empty(), ClientFault::NoConflictColumn { table });
-    out.table(table).sql(" ").row(row);
     out.sql(" ON CONFLICT (").idents(conflict).sql(") DO UPDATE SET ");
-    out.each(", ", &changed, |out, name| out.ident(name).sql(" = EXCLUDED.").ident(name));
-    out
+    out.each(", ", changed, |out, name| out.ident(name).sql(" = EXCLUDED.").ident(name));
+    if conditions.is_empty() {
+        return out;
+    }
+    // Beside `EXCLUDED`, a column's bare name would be ambiguous, so the stored row gets a scope of its own.
+    let name = table_path(table).ok().and_then(|mut path| path.pop()).unwrap_or_default();
+    out.sql(" WHERE (SELECT ").narrowed(Row::none(), conditions);
+    out.sql(" FROM (SELECT ").ident(&name).sql(".*) AS ").ident(&name).sql(")")
 }
 
 /// A condition's timeout is that of the statement.
 pub(crate) fn conditional(write: ConditionalWrite) -> Result<SqlQuery> {
     check_conditional(&write)?;
     let ConditionalWrite { table, kind, row, filter, conditions, with_rows } = write.clone();
+    let row = match &kind {
+        WriteKind::UpsertMany { rows, .. } => rows.first().cloned().unwrap_or(row),
+        _ => row,
+    };
     let location =
         row.location().or(filter.location()).or(conditions.first().and_then(SqlQuery::location));
     let mut out = Builder::new("");
@@ -67,27 +92,17 @@ pub(crate) fn conditional(write: ConditionalWrite) -> Result<SqlQuery> {
             out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
         }
         WriteKind::Upsert { conflict } => {
-            out =
-                upsert_start(&table, row, &conflict.iter().map(String::as_str).collect::<Vec<_>>());
-            restrict_upsert(&mut out, &table_path(&table)?.pop().unwrap_or_default(), &conditions)
+            out = upsert_start(Target { table: &table, conflict: &conflict }, row, &conditions);
+            &mut out
+        }
+        WriteKind::UpsertMany { conflict, rows } => {
+            out.sql("INSERT INTO ").table(&table).sql(" ").rows(rows);
+            on_conflict(&mut out, Target { table: &table, conflict: &conflict }, &row, &conditions)
         }
     };
     let statement = out.sql(returning(with_rows)).carrying(write).finish_at(location)?;
     let limit = conditions.iter().find_map(SqlQuery::time_limit);
     Ok(limit.into_iter().fold(statement, SqlQuery::timeout))
-}
-
-/// Beside `EXCLUDED`, a column's bare name would be ambiguous, so the stored row gets a scope of its own.
-fn restrict_upsert<'a>(
-    out: &'a mut Builder,
-    name: &str,
-    conditions: &[SqlQuery],
-) -> &'a mut Builder {
-    if conditions.is_empty() {
-        return out;
-    }
-    out.sql(" WHERE (SELECT ").narrowed(Row::none(), conditions);
-    out.sql(" FROM (SELECT ").ident(name).sql(".*) AS ").ident(name).sql(")")
 }
 
 pub(crate) fn check_conditional(write: &ConditionalWrite) -> Result<()> {
@@ -152,13 +167,8 @@ pub(crate) fn stored(table: &str, rows: Rows) -> Result<Row> {
     rows.into_first().ok_or_else(|| ClientFault::InsertSkipped { table }.into_error())
 }
 
-/// `INSERT … VALUES` statements for all of the rows, each within the server's limits.
-pub(crate) fn values_batches(
-    table: &str,
-    rows: Vec<Row>,
-    with_rows: bool,
-) -> Result<Vec<SqlQuery>> {
-    let location = rows.first().and_then(Row::location);
+/// The rows of each `INSERT … VALUES`, within the server's limits.
+pub(crate) fn in_batches(rows: Vec<Row>) -> Vec<Vec<Row>> {
     let width = rows.iter().flat_map(Row::names).collect::<HashSet<_>>().len();
     let most = (BATCH_CELLS / width.max(1)).max(1);
     let mut rows = rows.into_iter().peekable();
@@ -169,12 +179,26 @@ pub(crate) fn values_batches(
             size += row.size();
             batch.push(row);
         }
-        let mut out = Builder::new("INSERT INTO ");
-        batches.push(
-            out.table(table).sql(" ").rows(batch).sql(returning(with_rows)).finish_at(location)?,
-        );
+        batches.push(batch);
     }
-    Ok(batches)
+    batches
+}
+
+pub(crate) fn insert_values(table: &str, rows: Vec<Row>) -> Builder {
+    let mut out = Builder::new("INSERT INTO ");
+    out.table(table).sql(" ").rows(rows);
+    out
+}
+
+/// `INSERT … VALUES` statements for all of the rows.
+pub(crate) fn values_batches(
+    table: &str,
+    rows: Vec<Row>,
+    with_rows: bool,
+) -> Result<Vec<SqlQuery>> {
+    let location = rows.first().and_then(Row::location);
+    let statement = |rows| insert_values(table, rows).sql(returning(with_rows)).finish_at(location);
+    in_batches(rows).into_iter().map(statement).collect()
 }
 
 /// `insert_many` on nothing but `query` and `begin`.

@@ -229,3 +229,27 @@ impl fmt::Debug for Transaction {
         fields.field("nested", &self.is_nested()).field("ended", &self.0.ended).finish()
     }
 }
+
+/// Keeps a transaction from committing work whose future is dropped midway.
+pub(crate) struct FailOnDrop<'a> {
+    tx: Option<&'a Transaction>,
+    error: fn() -> Error,
+}
+
+impl<'a> FailOnDrop<'a> {
+    pub(crate) fn new(tx: Option<&'a Transaction>, error: fn() -> Error) -> Self {
+        Self { tx, error }
+    }
+
+    pub(crate) fn disarm(mut self) {
+        self.tx = None;
+    }
+}
+
+impl Drop for FailOnDrop<'_> {
+    fn drop(&mut self) {
+        if let Some(tx) = self.tx {
+            tx.forbid_commit((self.error)());
+        }
+    }
+}

@@ -2,7 +2,7 @@
 //! on [mockall], expects calls.
 //!
 //! On a `MockClient`, each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call
-//! `query`, the `_where` forms call `execute`, and `copy_in` calls `copy_rows`.
+//! `query`, other than `fetch_stream`, which calls `stream`. The `_where` forms call `execute`, and `copy_in` calls `copy_rows`.
 //! A query that a real client would refuse for what it
 //! carries, such as an empty `list`, is refused here too.
 //!
@@ -38,6 +38,7 @@ use self::generated::Client as Calls;
 pub use self::generated::MockClient;
 pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
+use crate::client::upsert::{Target, owned};
 use crate::client::{
     Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,
 };
@@ -62,6 +63,7 @@ mod generated {
         fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64>;
         fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows>;
         fn upsert(&self, table: &str, row: Row, conflict: Vec<String>) -> Result<Row>;
+        fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: Vec<String>) -> Result<u64>;
         fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64>;
         fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows>;
         fn delete(&self, table: &str, filter: Row) -> Result<u64>;
@@ -111,9 +113,16 @@ impl Client for MockClient {
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
-        let names = conflict.iter().map(|&name| name.into()).collect();
+        let names = owned(conflict);
         statements::upsert(table, row.clone(), conflict)
             .and_then(|_| Calls::upsert(self, table, row, names))
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        let conflict = owned(conflict);
+        Target { table, conflict: &conflict }.check()?;
+        statements::values_batches(table, rows.clone(), false)?;
+        Calls::upsert_many(self, table, rows, conflict)
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {

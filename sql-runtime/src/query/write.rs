@@ -25,6 +25,7 @@ pub(crate) enum WriteKind {
     Update,
     Delete,
     Upsert { conflict: Vec<String> },
+    UpsertMany { conflict: Vec<String>, rows: Vec<Row> },
 }
 
 /// Fails unless parentheses around it keep it apart from other conditions.

@@ -6,7 +6,7 @@ use postgres_types::Type;
 use super::fault::CopyFault;
 use crate::error::{Fault, Result};
 use crate::row::Column;
-use crate::value::{Encoded, Unfit, base_type, element_or_self};
+use crate::value::{Encoded, Unfit, Value, base_type, element_or_self};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -57,11 +57,20 @@ impl Format {
     }
 }
 
+/// An unknown label goes by `INSERT`, whose error can name the Rust enum's labels.
+#[inline]
+fn encode<'a>(value: &'a Value, ty: &Type) -> Option<Encoded<'a>> {
+    if value.ty() != ty && value.has_unknown_label(ty) {
+        return None;
+    }
+    value.to_column(ty).ok()
+}
+
 #[inline]
 fn write_binary(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> {
     out.put_i16(row.len().try_into().ok()?);
     for ((_, value), ty) in row.iter().zip(types) {
-        match value.to_column(ty).ok()? {
+        match encode(value, ty)? {
             Encoded::Null => out.put_i32(-1),
             Encoded::Binary(bytes) => {
                 out.put_i32(bytes.len().try_into().ok()?);
@@ -78,7 +87,7 @@ fn write_text(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> 
         if index > 0 {
             out.put_u8(b'\t');
         }
-        let encoded = value.to_column(ty).ok()?;
+        let encoded = encode(value, ty)?;
         // COPY reads `7` for an `interval minute` as minutes, and a parameter reads it as seconds.
         let is_interval = *base_type(element_or_self(base_type(ty))) == Type::INTERVAL;
         if is_interval && matches!(&encoded, Encoded::Text(text) if lacks_unit(text)) {

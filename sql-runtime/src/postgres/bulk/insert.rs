@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 
 use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use postgres_types::{Kind, Type};
 
 use super::columns::{align, column_types, probe};
-use crate::client::statements::{BATCH_BYTES, returning, values_batches};
+use crate::client::statements::{BATCH_BYTES, in_batches, insert_values, returning};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
@@ -42,10 +43,21 @@ pub(crate) async fn insert_many(
     returns_rows: bool,
 ) -> Result<Rows> {
     let table = table.to_owned();
+    submit_shielded(target, move |session| {
+        async move { insert(session, &table, rows, returns_rows).await }.boxed()
+    })
+    .await
+}
+
+/// Runs work whose failure must not spoil a transaction that is the program's own.
+pub(super) async fn submit_shielded<W>(target: &impl Submit, work: W) -> Result<Rows>
+where
+    W: for<'a, 'b> FnOnce(&'a mut Session<'b>) -> BoxFuture<'a, Result<Rows>> + Send + 'static,
+{
     let work = job(move |session, _| {
         async move {
             let shield = Atomic::shield(session).await?;
-            let result = insert(session, &table, rows, returns_rows).await;
+            let result = work(session).await;
             match shield {
                 Some(shield) => shield.end(session, result).await,
                 None => result,
@@ -56,16 +68,28 @@ pub(crate) async fn insert_many(
     target.submit(work, Limit::DEFAULT)?.await
 }
 
+/// Statements that insert the rows, to each of which more SQL can be added.
+pub(super) async fn starts(
+    session: &mut Session<'_>,
+    table: &str,
+    rows: Vec<Row>,
+) -> Result<Vec<Builder>> {
+    Ok(match unnest_batches(session, table, &rows).await? {
+        Some(batches) => batches,
+        None => in_batches(rows).into_iter().map(|rows| insert_values(table, rows)).collect(),
+    })
+}
+
 async fn insert(
     session: &mut Session<'_>,
     table: &str,
     rows: Vec<Row>,
     returns_rows: bool,
 ) -> Result<Rows> {
-    let mut batches = match unnest_batches(session, table, &rows, returns_rows).await? {
-        Some(batches) => batches,
-        None => values_batches(table, rows, returns_rows)?,
-    };
+    let location = rows.first().and_then(Row::location);
+    let finish = |mut start: Builder| start.sql(returning(returns_rows)).finish_at(location);
+    let batches = starts(session, table, rows).await?.into_iter().map(finish);
+    let mut batches = batches.collect::<Result<Vec<_>>>()?;
     batches.iter().try_for_each(SqlQuery::check)?;
     if batches.len() <= 1 {
         let Some(only) = batches.pop() else { return Ok(Rows::default()) };
@@ -88,8 +112,7 @@ async fn unnest_batches(
     session: &mut Session<'_>,
     table: &str,
     rows: &[Row],
-    returns_rows: bool,
-) -> Result<Option<Vec<SqlQuery>>> {
+) -> Result<Option<Vec<Builder>>> {
     let location = rows.first().and_then(Row::location);
     let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
     let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
@@ -108,9 +131,9 @@ async fn unnest_batches(
             Err(Setback::NeedsValuesList) => return Ok(None),
         }
     };
-    let query =
-        |arrays| statement(table, &names, &carriers, arrays, returns_rows).finish_at(location);
-    batches.into_iter().map(query).collect::<Result<_>>().map(Some)
+    Ok(Some(
+        batches.into_iter().map(|arrays| statement(table, &names, &carriers, arrays)).collect(),
+    ))
 }
 
 impl Carrier<'_> {
@@ -131,6 +154,10 @@ fn pack(
         let mut size = 0;
         while let Some(row) = rest.next_if(|_| size < BATCH_BYTES) {
             for (column, (carrier, (_, value))) in carriers.iter().zip(row.iter()).enumerate() {
+                // There the error can name the Rust enum's labels.
+                if carrier.is_text && value.has_unknown_label(carrier.column) {
+                    return Err(Setback::NeedsValuesList);
+                }
                 let encoded =
                     value.to_column(carrier.column).map_err(|_| Setback::NeedsValuesList)?;
                 let bytes = match encoded {
@@ -174,7 +201,6 @@ fn statement(
     names: &[&str],
     carriers: &[Carrier<'_>],
     arrays: Vec<ArrayWriter>,
-    returns_rows: bool,
 ) -> Builder {
     let mut out = Builder::new("INSERT INTO ");
     out.table(table).sql(" (").idents(names).sql(") SELECT ");
@@ -188,6 +214,5 @@ fn statement(
         }
         out
     });
-    out.sql(returning(returns_rows));
     out
 }

@@ -12,3 +12,4 @@ mod copy_statement;
 mod fault;
 mod feed;
 pub(super) mod insert;
+pub(super) mod upsert;

@@ -151,6 +151,11 @@ impl Client for Borrowed<'_> {
         serving.until(db.insert_many_returning(table, rows)).await
     }
 
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        serving.until(db.upsert_many(table, rows, conflict)).await
+    }
+
     async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
         Err(PoolFault::BeginOnBorrowed.into_error())
     }

@@ -23,6 +23,7 @@ use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::copy_rows;
 use crate::postgres::bulk::insert::insert_many;
+use crate::postgres::bulk::upsert::upsert_many;
 use crate::postgres::session::caller::Answer;
 use crate::postgres::session::inbox::Work;
 use crate::postgres::session::limit::Limit;
@@ -271,6 +272,12 @@ impl Client for Pool {
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
         self.reported(insert_many(&*self.0, table, rows, true).await, || {
+            on_table("INSERT INTO ", table)
+        })
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        self.reported(upsert_many(&*self.0, table, rows, conflict).await, || {
             on_table("INSERT INTO ", table)
         })
     }

@@ -17,6 +17,7 @@ use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::copy_rows;
 use crate::postgres::bulk::insert::insert_many;
+use crate::postgres::bulk::upsert::upsert_many;
 use crate::postgres::session::inbox::Work;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::nesting::Scope;
@@ -96,6 +97,10 @@ impl Client for LeasedClient {
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
         insert_many(&self.lease, table, rows, true).await
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        upsert_many(&self.lease, table, rows, conflict).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

@@ -1,0 +1,69 @@
+//! `upsert_many`: the statements of `insert_many`, with `ON CONFLICT`.
+
+use super::insert::{starts, submit_shielded};
+use crate::client::statements::on_conflict;
+use crate::client::upsert::{Keys, Target, by_columns, owned};
+use crate::error::Result;
+use crate::postgres::session::limit::Limit;
+use crate::postgres::session::run::run;
+use crate::postgres::session::state::Session;
+use crate::postgres::session::submit::Submit;
+use crate::postgres::session::transaction::Atomic;
+use crate::row::{Row, Rows};
+
+pub(crate) async fn upsert_many(
+    connection: &impl Submit,
+    table: &str,
+    rows: Vec<Row>,
+    conflict: &[&str],
+) -> Result<u64> {
+    let (table, conflict) = (table.to_owned(), owned(conflict));
+    Target { table: &table, conflict: &conflict }.check()?;
+    let done = submit_shielded(connection, move |session| {
+        Box::pin(async move {
+            let target = Target { table: &table, conflict: &conflict };
+            upsert(session, target, rows).await.map_err(|error| target.in_our_words(error))
+        })
+    });
+    Ok(done.await?.affected())
+}
+
+async fn upsert(session: &mut Session<'_>, target: Target<'_>, rows: Vec<Row>) -> Result<Rows> {
+    let location = rows.first().and_then(Row::location);
+    let mut batches = Vec::new();
+    for rows in by_columns(rows) {
+        let model = rows[0].clone();
+        for mut batch in starts(session, target.table, rows).await? {
+            on_conflict(&mut batch, target, &model, &[]);
+            batches.push(batch);
+        }
+    }
+    if batches.len() <= 1 {
+        let Some(mut only) = batches.pop() else { return Ok(Rows::default()) };
+        let only = only.finish_at(location)?;
+        only.check()?;
+        return run(session, &only, Limit::DEFAULT).await;
+    }
+    let mut statements = Vec::new();
+    for mut batch in batches {
+        batch
+            .sql(" RETURNING ")
+            .each(", ", target.conflict, |out, name| out.ident(name).sql("::text"));
+        statements.push_mut(batch.finish_at(location)?).check()?;
+    }
+    let atomic = Atomic::begin(session).await?;
+    let all = async {
+        let (mut keys, mut count) = (Keys::new(target), 0);
+        for statement in statements {
+            let stored = run(session, &statement, Limit::DEFAULT).await?;
+            count += stored.affected();
+            keys.add(&stored)?;
+        }
+        if let Some(question) = keys.question() {
+            keys.answer(run(session, &question, Limit::DEFAULT).await?.affected())?;
+        }
+        Ok(Rows::default().with_affected(count))
+    };
+    let all = all.await;
+    atomic.end(session, all).await
+}
