@@ -48,6 +48,8 @@ async fn helpers(db: &dyn Client) -> Result<()> {
     assert_eq!((row.get("s")?, row.get("at")?), (String::from("new"), SystemTime::UNIX_EPOCH));
     assert_eq!(db.upsert("t", row! { n: 1, s: "b" }, &["n"]).await?.get::<String>("s")?, "b");
     assert_eq!(db.insert_many("t", numbered(2..100)).await?, 98);
+    let mixed = [numbered(2..50), vec![row! { n: 50, s: "new" }]].concat();
+    assert_eq!(db.upsert_many("t", mixed, &["n"]).await?, 49);
     assert_eq!(db.insert_many_returning("t", numbered(100..102)).await?.len(), 2);
     assert_eq!(db.update("t", row! { s: "c" }, row! { s: "new" }).await?, 100);
     assert_eq!(db.update_returning("t", row! { s: "d" }, row! { n: 2 }).await?.len(), 1);

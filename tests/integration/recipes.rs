@@ -194,3 +194,25 @@ async fn a_soft_delete_gets_past_no_hooked_client_underneath() -> Result<()> {
     assert_eq!(around(2).delete("notes", row! { r: 0.1 }).await?, 1);
     Ok(())
 }
+
+#[tokio::test]
+async fn every_recipe_holds_for_upsert_many() -> Result<()> {
+    let (test, forgotten) = (notes().await, Arc::new(Mutex::new(Vec::new())));
+    let heard = forgotten.clone();
+    let stamped = |tenant| with_updated_at(for_tenant(Hooked::new(pool_of_one(&test)), tenant));
+    let db = with_audit(forgetting(stamped(1), move |id| heard.lock().unwrap().push(id)));
+    let batch = |ids: [i32; 2], body: &str| ids.map(|id| row! { id, body }).to_vec();
+    assert_eq!(stamped(2).upsert_many("notes", batch([8, 9], "x"), &["id"]).await?, 2);
+    assert_eq!(db.upsert_many("notes", batch([1, 2], "a"), &["id"]).await?, 2);
+    assert_eq!(db.upsert_many("notes", batch([3, 2], "b"), &["id"]).await?, 2);
+    db.upsert_many("notes", batch([4, 9], "c"), &["id"]).await.fails(ErrorKind::Vetoed, &[]);
+    db.upsert_many("notes", batch([5, 5], "d"), &["id"])
+        .await
+        .fails(ErrorKind::Database, &["same key"]);
+
+    let lines = sql!("SELECT string_agg(concat(id, old, '>', new), ' ' ORDER BY ctid) FROM audit");
+    assert_eq!(test.pool().fetch_scalar::<String>(lines).await?, "1>a 2>a 3>b 2a>b");
+    assert_eq!(ids(&test, sql!("tenant = 1 AND updated_at IS NOT NULL")).await, [1, 2, 3]);
+    assert_eq!(*forgotten.lock().unwrap(), [1, 2, 3, 2]);
+    Ok(())
+}

@@ -13,6 +13,7 @@ use super::fault::HookFault;
 use super::scope::Subject;
 use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
+use crate::client::upsert::owned;
 use crate::client::{
     Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Serving, Transaction,
     TransactionOptions,
@@ -39,9 +40,9 @@ impl<C: Client> Hooked<C> {
         dispatch.write(&table, Write::One(Box::new(write)), with_rows).await
     }
 
-    async fn write_many(&self, table: &str, rows: Vec<Row>, with_rows: bool) -> Result<Rows> {
+    async fn write_many(&self, table: &str, write: Write, with_rows: bool) -> Result<Rows> {
         let dispatch = self.dispatch_for(&[Subject::Table(table)]).await?;
-        dispatch.write(table, Write::Many(rows), with_rows).await
+        dispatch.write(table, write, with_rows).await
     }
 
     // The caller's own filter is checked: one that a listener narrows would still match too much.
@@ -68,6 +69,11 @@ impl<C: Client> Hooked<C> {
             WriteKind::Update => (Operation::Update, Vec::new()),
             WriteKind::Delete => (Operation::Delete, Vec::new()),
             WriteKind::Upsert { conflict } => (Operation::Upsert, conflict),
+            WriteKind::UpsertMany { conflict, rows } => {
+                return self
+                    .write_many(&table, Write::Upserts { rows, conflict, conditions }, with_rows)
+                    .await;
+            }
         };
         self.write(
             Before {
@@ -146,20 +152,28 @@ impl<C: Client> Client for Hooked<C> {
         if self.listeners.is_empty() {
             return self.inner.insert_many(table, rows).await;
         }
-        Ok(self.write_many(table, rows, false).await?.affected())
+        Ok(self.write_many(table, Write::Many(rows), false).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.write_many(table, rows, true).await
+        self.write_many(table, Write::Many(rows), true).await
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
         if self.listeners.is_empty() {
             return self.inner.upsert(table, row, conflict).await;
         }
-        let conflict = conflict.iter().map(|&name| name.into()).collect();
+        let conflict = owned(conflict);
         let write = Before { conflict, ..Before::new(table, Operation::Upsert, row, Row::none()) };
         stored(self.write(write, true).await?)
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        if self.listeners.is_empty() {
+            return self.inner.upsert_many(table, rows, conflict).await;
+        }
+        let write = Write::Upserts { rows, conflict: owned(conflict), conditions: Vec::new() };
+        Ok(self.write_many(table, write, false).await?.affected())
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {

@@ -32,10 +32,6 @@ pub(super) enum HookFault<'a> {
     #[error("a listener's scope is malformed: {0}")]
     MalformedScope(&'a str),
     #[error(
-        "the upsert into `{table}` conflicts with a row that a hook has ruled out, so nothing was written"
-    )]
-    UpsertRestricted { table: &'a str },
-    #[error(
         "the key of `keep_old_rows` must tell the rows of `{table}` apart: name the primary key's columns, none of which is NULL"
     )]
     NoKey { table: &'a str },
@@ -83,9 +79,7 @@ pub(super) enum HookFault<'a> {
 impl Fault for HookFault<'_> {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::WriteVetoed { .. } | Self::QueryVetoed | Self::UpsertRestricted { .. } => {
-                ErrorKind::Vetoed
-            }
+            Self::WriteVetoed { .. } | Self::QueryVetoed => ErrorKind::Vetoed,
             Self::RowRemoved => ErrorKind::NotFound,
             Self::MalformedScope(_) => ErrorKind::InvalidConfig,
             Self::HeldUp { .. } => ErrorKind::Timeout,

@@ -49,6 +49,7 @@ mod once;
 mod own_writes;
 mod scope;
 mod send;
+mod upsert_many;
 mod write;
 
 use std::borrow::Borrow;
@@ -118,13 +119,14 @@ pub struct Hooked<C> {
     gate: Arc<Gate>,
 }
 
+// The compiler quotes the line of `listener` when a closure does not fit, with its comment.
 macro_rules! closures {
     ($($method:ident $event:ident)*) => {$(
         #[doc = concat!("Adds a closure for [`", stringify!($event), "`].")]
         pub fn $method(
             self,
             scope: impl Into<Scope>,
-            listener: impl Fn(&mut $event) -> Result<()> + Send + Sync + 'static,
+            listener: impl Fn(&mut $event) -> Result<()> + Send + Sync + 'static, // For an async closure, use on_async.
         ) -> Self {
             self.add(scope.into(), Call::Closure(Box::new(listener)))
         }

@@ -55,7 +55,7 @@ impl OldRows {
         for mut row in found {
             identities.push(row.get(IDENTITY)?);
             row.remove(IDENTITY);
-            let key = key_of(&row, &lasting_key);
+            let key = row.bytes_of(&lasting_key);
             if key.contains(&None) || rows.insert(key, row).is_some() {
                 return Err(HookFault::NoKey { table }.into_error());
             }
@@ -82,7 +82,7 @@ impl OldRows {
     }
 
     pub(super) fn of(&self, row: &Row) -> Option<&Row> {
-        self.rows.get(&key_of(row, &self.lasting_key))
+        self.rows.get(&row.bytes_of(&self.lasting_key))
     }
 }
 
@@ -93,11 +93,4 @@ fn identity<'a>(out: &'a mut Builder, key: &[String], by_place: bool) -> &'a mut
     } else {
         out.sql("ROW(").idents(key).sql(")::text")
     }
-}
-
-fn key_of(row: &Row, key: &[String]) -> Vec<Option<Vec<u8>>> {
-    let columns = row.columns();
-    let bytes =
-        |name: &String| Some(columns.iter().find(|(own, _)| **own == **name)?.1.bytes()?.to_vec());
-    key.iter().map(bytes).collect()
 }

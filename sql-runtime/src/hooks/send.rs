@@ -3,7 +3,7 @@
 use super::events::{Before, Operation};
 use super::fault::HookFault;
 use super::old_rows::{OldRows, Sought};
-use crate::client::{Client, statements};
+use crate::client::{Client, ClientFault, statements};
 use crate::error::{Fault, Result};
 use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
@@ -99,7 +99,7 @@ async fn run(write: &Before, with_rows: bool, db: &dyn Client) -> Result<Rows> {
 
 fn check_upserted(write: &Before, rows: Rows) -> Result<Rows> {
     if rows.is_empty() {
-        return Err(HookFault::UpsertRestricted { table: &write.table }
+        return Err(ClientFault::UpsertRestricted { table: &write.table }
             .into_error()
             .at(write.row.location()));
     }

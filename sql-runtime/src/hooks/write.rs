@@ -10,14 +10,18 @@ use super::old_rows::OldRows;
 use super::once::Spent;
 use super::scope::Subject;
 use super::send::send;
-use crate::client::{Client, ClientExt, ClientKind, Transaction};
+use super::upsert_many::send_upserts;
+use crate::client::upsert::Target;
+use crate::client::{Client, ClientExt, ClientKind, FailOnDrop};
 use crate::error::{Fault, Result};
+use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
 
 /// A call of a helper.
 pub(super) enum Write {
     One(Box<Before>),
     Many(Vec<Row>),
+    Upserts { rows: Vec<Row>, conflict: Vec<String>, conditions: Vec<SqlQuery> },
 }
 
 /// One write on its way through the listeners.
@@ -31,7 +35,8 @@ struct Passage<'a> {
     may_fail: bool,
     announced: bool,
     spent: Spent,
-    old: Option<Arc<OldRows>>,
+    /// One entry for a whole update, and one for each row of an upsert.
+    old: Vec<Option<Arc<OldRows>>>,
 }
 
 impl<C: Client> Dispatch<'_, C> {
@@ -40,6 +45,7 @@ impl<C: Client> Dispatch<'_, C> {
         let operation = match &write {
             Write::One(before) => before.operation,
             Write::Many(_) => Operation::Insert,
+            Write::Upserts { .. } => Operation::Upsert,
         };
         let (mut awaits_before, mut may_fail) = match operation {
             Operation::Insert | Operation::Upsert => {
@@ -66,7 +72,7 @@ impl<C: Client> Dispatch<'_, C> {
             may_fail,
             announced,
             spent: Spent::default(),
-            old: None,
+            old: Vec::new(),
         };
 
         let info = self.inner.__client_info();
@@ -92,17 +98,6 @@ impl<C: Client> Dispatch<'_, C> {
     }
 }
 
-/// A write goes on when its future is dropped, and its transaction must not commit it unheard.
-struct FailOnDrop<'a>(Option<&'a Transaction>);
-
-impl Drop for FailOnDrop<'_> {
-    fn drop(&mut self) {
-        if let Some(tx) = self.0 {
-            tx.forbid_commit(HookFault::WriteDropped.into_error());
-        }
-    }
-}
-
 impl Passage<'_> {
     async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         let info = db.__client_info();
@@ -110,9 +105,11 @@ impl Passage<'_> {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
         }
         let tx = info.transaction;
-        let mut unheard = FailOnDrop(tx.filter(|_| self.announced));
+        // A write goes on when its future is dropped, and its transaction must not commit it unheard.
+        let unheard =
+            FailOnDrop::new(tx.filter(|_| self.announced), || HookFault::WriteDropped.into_error());
         let rows = self.send(write, db).await;
-        unheard.0 = None;
+        unheard.disarm();
         let rows = rows?;
         let stored =
             (self.announced && !rows.is_empty()).then(|| Committed(self.after(rows.clone())));
@@ -134,13 +131,9 @@ impl Passage<'_> {
     async fn send(&mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         match write {
             Write::One(before) => {
-                let mut before = self.fire_before(*before, db).await?;
-                // Only a listener that may fail the write can look at them.
-                before
-                    .old_key
-                    .take_if(|_| !self.may_fail || db.__client_info().kind == ClientKind::Mock);
+                let before = self.fire_before(*before, db).await?;
                 let (rows, old) = send(before, self.with_rows, db).await?;
-                self.old = old.map(Arc::new);
+                self.old.push(old.map(Arc::new));
                 Ok(rows)
             }
             Write::Many(mut rows) => {
@@ -154,6 +147,22 @@ impl Passage<'_> {
                 }
                 Ok(Rows::default().with_affected(db.insert_many(self.table, rows).await?))
             }
+            Write::Upserts { rows, conflict, conditions } => {
+                let mut writes = Vec::with_capacity(rows.len());
+                for row in rows {
+                    let before = Before {
+                        conflict: conflict.clone(),
+                        conditions: conditions.clone(),
+                        ..Before::new(self.table, self.operation, row, Row::none())
+                    };
+                    writes.push(self.fire_before(before, db).await?);
+                }
+                let target = Target { table: self.table, conflict: &conflict };
+                let (rows, old) =
+                    Box::pin(send_upserts(target, writes, self.with_rows, db)).await?;
+                self.old = old;
+                Ok(rows)
+            }
         }
     }
 
@@ -163,10 +172,13 @@ impl Passage<'_> {
             return Ok(listeners.fire(Deleting(event), db, spent).await?.0);
         }
         let event = listeners.fire(Saving(event), db, spent).await?.0;
-        Ok(match self.operation {
+        let mut event = match self.operation {
             Operation::Update => listeners.fire(Updating(event), db, spent).await?.0,
             _ => listeners.fire(Inserting(event), db, spent).await?.0,
-        })
+        };
+        // Only a listener that may fail the write can look at old rows.
+        event.old_key.take_if(|_| !self.may_fail || db.__client_info().kind == ClientKind::Mock);
+        Ok(event)
     }
 
     fn after(&self, rows: Rows) -> After {
@@ -175,7 +187,7 @@ impl Passage<'_> {
             operation: self.operation,
             affected: rows.affected(),
             rows: rows.into_vec(),
-            old: self.old.clone(),
+            old: self.old.first().cloned().flatten(),
         }
     }
 
@@ -191,10 +203,11 @@ impl Passage<'_> {
                 event = listeners.fire(Saved(event), db, &mut self.spent).await?.0;
             }
             Operation::Insert | Operation::Upsert => {
-                for row in std::mem::take(&mut event.rows) {
+                for (index, row) in std::mem::take(&mut event.rows).into_iter().enumerate() {
                     let inserted = Inserted { table: self.table.into(), operation, row };
                     let row = listeners.fire(inserted, db, &mut self.spent).await?.row;
-                    let saved = Saved(self.after(row.into()));
+                    let old = self.old.get(index).cloned().flatten();
+                    let saved = Saved(After { old, ..self.after(row.into()) });
                     event.rows.extend(listeners.fire(saved, db, &mut self.spent).await?.0.rows);
                 }
             }
