@@ -16,6 +16,12 @@ pub fn sql(input: TokenStream) -> TokenStream {
 
 #[allow(missing_docs, reason = "documented where sqltag exports it")]
 #[proc_macro]
+pub fn sql_file(input: TokenStream) -> TokenStream {
+    expression(sql::expand_file(input.into()))
+}
+
+#[allow(missing_docs, reason = "documented where sqltag exports it")]
+#[proc_macro]
 pub fn row(input: TokenStream) -> TokenStream {
     expression(row::expand(input.into()))
 }
@@ -36,6 +42,12 @@ pub fn from_row(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(ToRow, attributes(sqltag))]
 pub fn to_row(input: TokenStream) -> TokenStream {
     derive::to_row(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+#[allow(missing_docs, reason = "documented where sqltag exports it")]
+#[proc_macro_derive(SqlType, attributes(sqltag))]
+pub fn sql_type(input: TokenStream) -> TokenStream {
+    derive::sql_type(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
 }
 
 fn expression(expanded: syn::Result<proc_macro2::TokenStream>) -> TokenStream {

@@ -69,6 +69,39 @@ mod value;
 pub use async_trait::async_trait;
 /// The pool that [`Pool::from_deadpool`] takes, in the version that this crate is built with.
 pub use deadpool_postgres;
+/// Makes an enum or a newtype a value, in both directions: in a hole, in a row, and as a field.
+///
+/// **An enum** has no fields. Each variant is stored as its label, in a PostgreSQL enum of any name or
+/// in a text column. The label is the variant's name, unless `#[sqltag(rename_all = "snake_case")]` on
+/// the enum or `#[sqltag(rename = "label")]` on the variant changes it.
+///
+/// **A newtype** has one field, and is stored and read just as that field is.
+///
+/// With `Debug` and `Clone`, the type also fits [`Row::set`], [`fragment::list`] and the driver's own methods.
+///
+/// # Errors
+///
+/// Writing or reading a label that the other side lacks is an error that lists the labels of both.
+///
+/// ```
+/// use sqltag::prelude::*;
+///
+/// #[derive(Debug, PartialEq, SqlType)]
+/// #[sqltag(rename_all = "snake_case")]
+/// enum Status {
+///     Draft,
+///     InReview,
+/// }
+///
+/// #[derive(Debug, PartialEq, SqlType)]
+/// struct PostId(i64);
+///
+/// let row = row! { id: PostId(7), status: Status::InReview };
+/// assert_eq!(row, row! { id: 7, status: "in_review" });
+/// assert_eq!((row.get("id")?, row.get("status")?), (PostId(7), Status::InReview));
+/// # Ok::<(), sqltag::Error>(())
+/// ```
+pub use sqltag_macro::SqlType;
 /// Embeds a folder of migrations in the binary, as a [`migrate::Migrations`].
 ///
 /// The path starts at the crate's `Cargo.toml`. It returns a `Result`: a mistake in the folder,
@@ -112,12 +145,21 @@ pub use sqltag_macro::row;
 /// assert_eq!(query.text(), "SELECT * FROM users WHERE name = $1 OR id = ANY($2) ORDER BY id");
 /// ```
 pub use sqltag_macro::sql;
+/// [`sql!`] on the text of a file, which is read when the crate is compiled.
+///
+/// The path starts at the crate's `Cargo.toml`. The file has the same holes, and they name variables
+/// where the macro is called, or its arguments: `sql_file!("queries/user.sql", id = 7)`.
+///
+/// Editing the file compiles the crate again. A mistake in the file's text, and an error that the server
+/// finds at a place in it, name its line. A byte order mark and CRLF line ends make no difference.
+pub use sqltag_macro::sql_file;
 pub use sqltag_macro::{FromRow, ToRow};
 /// The driver, in the version that this crate is built with.
 pub use tokio_postgres;
 
 pub use self::client::{
     Client, ClientExt, IntoQuery, IsolationLevel, RowStream, Transaction, TransactionOptions,
+    TypedStream,
 };
 pub use self::config::Config;
 pub use self::error::{Error, ErrorKind, Result};
@@ -133,7 +175,8 @@ pub use self::query::{SqlQuery, fragment};
 pub use self::row::{ColumnIndex, FromRow, Row, Rows, ToRow};
 #[cfg(feature = "serde_json")]
 pub use self::value::Json;
-pub use self::value::{Interval, ToValue, Value};
+pub use self::value::hole::Bindable;
+pub use self::value::{FromColumn, Interval, Range, Reading, ToValue, Value};
 
 /// The driver's traits for types of your own. They are those of the `postgres-types` crate.
 pub mod types {
@@ -151,8 +194,8 @@ pub mod prelude {
 
     #[doc(no_inline)]
     pub use crate::{
-        Client, ClientExt, FromRow, Pool, Row, SqlQuery, ToRow, Transaction, TransactionOptions,
-        fragment, row, sql,
+        Client, ClientExt, FromRow, Pool, Row, SqlQuery, SqlType, ToRow, Transaction,
+        TransactionOptions, fragment, row, sql, sql_file,
     };
 }
 
@@ -162,11 +205,16 @@ pub mod __private {
     pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
     pub use crate::migrate::{embedded, read_scripts};
-    pub use crate::query::template::{Mark, Template, query, splice};
+    pub use crate::query::template::{File, Mark, Template, query, splice};
     pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
-    pub use crate::row::field::field;
-    pub use crate::row::{Plan, RowBuilder};
-    pub use crate::value::hole::{Bindable, hole};
+    pub use crate::row::{NullRow, Plan, RowBuilder, field};
+    pub use crate::value::hole::hole;
+    #[cfg(feature = "serde_json")]
+    pub use crate::value::json::{Serialize, json_value};
+    pub use crate::value::labels::Labels;
+    pub use crate::value::native::Native;
+    pub use crate::value::newtype;
+    pub use crate::value::to_value::NotOwned;
     use crate::{Row, Value};
 
     #[track_caller]

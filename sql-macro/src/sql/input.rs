@@ -5,7 +5,10 @@ use syn::parse::{Parse, ParseStream};
 use syn::{Expr, Ident, LitStr, Token};
 
 pub(super) struct Input {
+    /// The SQL, or the path of its file.
     pub(super) literal: LitStr,
+    /// The text of the file.
+    pub(super) file: Option<String>,
     pub(super) arguments: Vec<Argument>,
 }
 
@@ -44,19 +47,28 @@ impl Parse for Input {
             }
             arguments.push(Argument { name, expression: input.parse()? });
         }
-        Ok(Self { literal, arguments })
+        Ok(Self { literal, file: None, arguments })
     }
 }
 
 impl Input {
+    pub(super) fn source(&self) -> String {
+        self.file.clone().unwrap_or_else(|| self.literal.value())
+    }
+
     /// An error on the literal. Stable Rust cannot point inside one, so the message quotes the place.
     pub(super) fn error_at(&self, offset: usize, message: &str) -> syn::Error {
-        let source = self.literal.value();
+        let source = self.source();
         let line = source[offset..].lines().next().unwrap_or_default();
         let place: String = line.chars().take(40).collect();
+        let (line, column) = sqltag_syntax::line_and_column(&source, offset);
+        let file = match self.file {
+            Some(_) => format!(" {}:{line}:{column}", self.literal.value()),
+            None => String::new(),
+        };
         syn::Error::new(
             self.literal.span(),
-            format!("{message}\nat: {}", place.replace('\0', "\\0")),
+            format!("{message}\nat{file}: {}", place.replace('\0', "\\0")),
         )
     }
 }

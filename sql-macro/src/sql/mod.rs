@@ -1,5 +1,6 @@
-//! `sql!`.
+//! `sql!` and `sql_file!`.
 
+mod file;
 mod holes;
 mod input;
 
@@ -13,18 +14,40 @@ use self::input::Input;
 use crate::value;
 
 pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
-    let input: Input = syn::parse2(tokens)?;
-    let source = input.literal.value();
+    query(&syn::parse2(tokens)?)
+}
+
+pub(crate) fn expand_file(tokens: TokenStream) -> syn::Result<TokenStream> {
+    if let Err(error) = syn::parse2::<syn::LitStr>(tokens.clone().into_iter().take(1).collect()) {
+        let message = "`sql_file!` takes a path as a string literal, as in `sql_file!(\"queries/user.sql\", id = 7)`";
+        return Err(syn::Error::new(error.span(), message));
+    }
+    let mut input: Input = syn::parse2(tokens)?;
+    input.file = Some(file::read(&input.literal)?);
+    let (watch, query) = (file::watch(&input.literal), query(&input)?);
+    Ok(quote!({ #watch #query }))
+}
+
+fn query(input: &Input) -> syn::Result<TokenStream> {
+    let source = input.source();
     let template =
         Template::parse(&source).map_err(|error| input.error_at(error.offset, &error.message))?;
 
-    let mut holes = Holes::new(&input);
+    let mut holes = Holes::new(input);
     let mut text = String::new();
     let mut marks = Vec::new();
+    // For each line end of the source, its place in `text`.
+    let mut line_ends = Vec::new();
     for part in &template.parts {
         match part {
-            Part::Sql(range) => text.push_str(&source[range.clone()]),
+            Part::Sql(range) => {
+                line_ends.extend(
+                    source[range.clone()].match_indices('\n').map(|(at, _)| text.len() + at),
+                );
+                text.push_str(&source[range.clone()]);
+            }
             Part::Hole(hole) => {
+                line_ends.extend(source[hole.range.clone()].matches('\n').map(|_| text.len()));
                 let index = holes.resolve(hole)?;
                 let start = text.len();
                 if hole.splice {
@@ -41,7 +64,7 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
         }
     }
 
-    let warnings: Vec<_> = holes.warnings().iter().map(|text| warning(text, &input)).collect();
+    let warnings: Vec<_> = holes.warnings().iter().map(|text| warning(text, input)).collect();
     let (mut lets, mut values, mut names, mut splices) = (vec![], vec![], vec![], vec![]);
     for (position, source) in holes.finish()?.into_iter().enumerate() {
         let local = format_ident!("hole{position}", span = Span::mixed_site());
@@ -58,6 +81,13 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
         lets.push(quote!(let #local = #built;));
     }
     let ends_in_comment = template.ends_in_comment;
+    let path = &input.literal;
+    let file = match input.file {
+        Some(_) => {
+            quote!(::core::option::Option::Some(&::sqltag::__private::File { path: #path, line_ends: &[#(#line_ends),*] }))
+        }
+        None => quote!(::core::option::Option::None),
+    };
     Ok(quote!({
         #(#warnings)*
         #(#lets)*
@@ -67,6 +97,7 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
                 marks: &[#(#marks),*],
                 names: &[#(#names),*],
                 ends_in_comment: #ends_in_comment,
+                file: #file,
             } },
             [#(#values),*],
             [#(#splices),*],

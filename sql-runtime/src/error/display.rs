@@ -20,6 +20,8 @@ enum Part<'a> {
     Hint(&'a str),
     #[error("\n  query at {}:{}", .0.file(), .0.line())]
     Location(CallSite),
+    #[error("\n  in {0}")]
+    InFile(&'a str),
     #[error("\n{0}")]
     Excerpt(&'a str),
 }
@@ -32,6 +34,7 @@ impl fmt::Display for Error {
             self.is_outcome_unknown().then_some(Part::UnknownOutcome),
             self.hint().map(Part::Hint),
             self.location().map(Part::Location),
+            self.0.in_file.as_deref().map(Part::InFile),
             self.0.excerpt.as_deref().map(Part::Excerpt),
         ];
         parts.iter().flatten().try_for_each(|part| part.fmt(f))

@@ -41,6 +41,8 @@ struct Inner {
     message: String,
     server: ServerFields,
     location: Option<CallSite>,
+    /// The file and line of the place that the excerpt shows, for `sql_file!`.
+    in_file: Option<String>,
     excerpt: Option<String>,
     outcome_unknown: bool,
     retryable: bool,
@@ -76,6 +78,7 @@ impl Error {
             message: message.into(),
             server: ServerFields::default(),
             location: None,
+            in_file: None,
             excerpt: None,
             outcome_unknown: kind == ErrorKind::CommitUnknown,
             retryable: matches!(kind, ErrorKind::SerializationFailure | ErrorKind::Deadlock),
@@ -277,6 +280,10 @@ impl Error {
                 Some(text[..text.floor_char_boundary(offset)].chars().count() + 1);
             inner.excerpt = Some(display::excerpt(text, offset));
         })
+    }
+
+    pub(crate) fn in_file(self, place: Option<String>) -> Self {
+        self.edit(|inner| inner.in_file = place)
     }
 
     /// Moves the server's position back, past text that was put before the query.

@@ -7,6 +7,7 @@ use hashlink::DefaultHashBuilder;
 use smallvec::SmallVec;
 use sqltag_syntax::may_fuse;
 
+use super::template::File;
 use super::{Node, Values};
 use crate::value::Value;
 
@@ -16,6 +17,8 @@ pub(super) struct Flat {
     pub(super) values: Values,
     /// Where the text of each secret node stands.
     pub(super) secrets: Vec<Range<usize>>,
+    /// Where each stretch of a file's text stands, and where it starts in its own template.
+    pub(super) from_files: Vec<(Range<usize>, &'static File, usize)>,
 }
 
 /// A node that is partly written.
@@ -46,6 +49,15 @@ pub(super) fn flatten(root: &Node) -> Flat {
                 flat.text.push(' ');
             }
             (at_seam, in_comment) = (false, false);
+        }
+        if let Some(file) = node.file {
+            // With the first byte of what follows, which may be its placeholder.
+            let start = flat.text.len();
+            flat.from_files.push((
+                start..start + piece.len() + usize::from(binds),
+                file,
+                visit.written,
+            ));
         }
         flat.text.push_str(piece);
 

@@ -1,5 +1,6 @@
 //! Queries: SQL text with its values kept apart.
 
+mod advice;
 mod builder;
 mod fault;
 mod flatten;
@@ -22,7 +23,7 @@ pub(crate) use self::builder::Builder;
 use self::fault::{QueryFault, SpliceFault};
 use self::flatten::Flat;
 pub(crate) use self::name::{check_name, table_path};
-use self::template::Mark;
+use self::template::{File, Mark};
 pub(crate) use self::write::{ConditionalWrite, WriteKind, check_condition};
 use crate::error::{CallSite, Error, Fault, Result};
 use crate::row::early::EarlyRows;
@@ -84,6 +85,7 @@ struct Node {
     /// The size of the text with every splice in place.
     size: usize,
     ends_in_comment: bool,
+    file: Option<&'static File>,
     /// A constant that may be a password.
     secret: bool,
     /// Whether each value is meant for a column, as those of a helper are.
@@ -208,9 +210,11 @@ impl SqlQuery {
         }
         let values = self.values();
         if values.len() > MAX_PARAMETERS {
-            return Err(QueryFault::TooManyValues { count: values.len() }
-                .into_error()
-                .at(self.location));
+            let fault = QueryFault::TooManyValues {
+                count: values.len(),
+                helper: advice::bulk_helper(self),
+            };
+            return Err(fault.into_error().at(self.location));
         }
         if values.iter().map(Value::size).sum::<usize>() > MAX_MESSAGE {
             return Err(QueryFault::TooLarge.into_error().at(self.location));
@@ -257,23 +261,30 @@ impl SqlQuery {
             let message = self.masked_message(error.message());
             error = error.with_message(message);
         }
-        if self.node.for_columns
-            && error.code() == Some("42501")
-            && self.text().ends_with(" RETURNING *")
-        {
-            error = error.with_hint(
-                "the helper's `RETURNING *` needs the right to SELECT, and a policy for it. With only \
-                 the right to write, use `insert_many`, `update` or `delete`, and no listener after them",
-            );
+        if let Some(advice) = advice::on(self, &error) {
+            error = error.with_hint(advice);
         }
         let error = match error.position() {
             Some(position) if error.location().is_none() => {
-                let text = self.masked_text();
-                error.pointing(&text, sqltag_syntax::char_to_byte(&text, position))
+                self.pointing(error, sqltag_syntax::char_to_byte(self.text(), position))
             }
             _ => error,
         };
         error.at(self.location)
+    }
+
+    /// Shows the place at this byte of the text, and names its line if it comes from a file.
+    pub(crate) fn pointing(&self, error: Error, offset: usize) -> Error {
+        let in_file = match self.flat() {
+            None => self.node.file.map(|file| file.place(offset)),
+            Some(flat) => flat.from_files.iter().find_map(|(range, file, own_start)| {
+                range.contains(&offset).then(|| file.place(own_start + offset - range.start))
+            }),
+        };
+        // A star takes fewer bytes than the character that it hides may.
+        let position = self.text()[..self.text().floor_char_boundary(offset)].chars().count() + 1;
+        let masked = self.masked_text();
+        error.pointing(&masked, sqltag_syntax::char_to_byte(&masked, position)).in_file(in_file)
     }
 
     pub(crate) fn written_at(self, location: Option<CallSite>) -> Self {

@@ -16,6 +16,24 @@ pub struct Template {
     pub names: &'static [&'static str],
     /// Whether the text ends inside a `--` comment.
     pub ends_in_comment: bool,
+    /// The file of a `sql_file!`.
+    pub file: Option<&'static File>,
+}
+
+/// A file that a query was read from.
+#[derive(Debug)]
+pub struct File {
+    /// As the macro was given it.
+    pub path: &'static str,
+    /// Where each of its lines ends in the template's text.
+    pub line_ends: &'static [usize],
+}
+
+impl File {
+    /// The path and the line of a byte of the template's text.
+    pub(super) fn place(&self, offset: usize) -> String {
+        format!("{}:{}", self.path, 1 + self.line_ends.partition_point(|&end| end < offset))
+    }
 }
 
 /// A hole: the bytes of its `$n`, or the place of its splice, and which value or splice it shows.
@@ -66,6 +84,7 @@ fn fill(template: &'static Template, values: Values, children: Vec<Option<SqlQue
     node.text = template.text.into();
     node.marks = template.marks.into();
     node.ends_in_comment = template.ends_in_comment;
+    node.file = template.file;
     node.values = values;
     node.children = children;
     SqlQuery::from_node(node)

@@ -31,7 +31,7 @@ impl Analysis {
     pub(crate) fn of(query: &SqlQuery) -> Result<Self> {
         let values = query.values();
         let refuse = |refusal: Refusal<'_>, offset| {
-            refusal.into_error().pointing(&query.masked_text(), offset).at(query.location())
+            query.pointing(refusal.into_error(), offset).at(query.location())
         };
         let all = statements(query.text())
             .map_err(|error| refuse(Refusal::Malformed(&error.message), error.offset))?;
