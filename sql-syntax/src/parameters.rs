@@ -18,6 +18,9 @@ const INTERVAL: &str = "`INTERVAL {x}` takes only a constant: write `{x}::interv
 const ORDER_BY: &str = "`ORDER BY {column}` sorts by a constant, which sorts nothing: \
     splice the name, as in `ORDER BY {..fragment::ident(column)}`";
 
+const SET: &str = "`SET` takes only a constant: write `SELECT set_config('name', {value}::text, true)`, \
+    where `true` means `SET LOCAL`, and `false` means `SET`";
+
 const AFTER_ORDER_BY: &[&str] =
     &["limit", "offset", "fetch", "for", "returning", "on", "rows", "range", "groups", ";"];
 const AFTER_SORT_KEY: &[&str] = &[",", ")", "asc", "desc", "nulls", "using", "collate"];
@@ -42,7 +45,9 @@ pub fn misuse(tokens: &[Token<'_>], is_list: impl Fn(usize) -> bool) -> Option<M
             *sorting = false;
         }
         let Some(parameter) = token.parameter() else { continue };
-        let message = if before(1, &["interval"]) {
+        let message = if tokens[0].is("set") {
+            SET
+        } else if before(1, &["interval"]) {
             INTERVAL
         } else if before(1, &["("]) && before(2, &["in"]) && is_list(parameter) {
             IN_LIST

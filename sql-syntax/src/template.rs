@@ -93,6 +93,16 @@ fn check(text: &str, token: &Token<'_>) -> Result<(), SyntaxError> {
         }
         Kind::Symbol if token.is("}") => fail("this `}` closes no hole: remove it".into()),
         Kind::String | Kind::QuotedName => match quoted_hole(token.text) {
+            Some((offset, inner)) if token.text.starts_with('$') => Err(SyntaxError::new(
+                token.start + offset,
+                format!(
+                    "`{{{inner}}}` stands inside dollar quotes, where it is plain text and binds nothing\n\
+                     for a `DO` block, first run `SELECT set_config('app.value', {{{inner}}}::text, true)` in the \
+                     same transaction, and read `current_setting('app.value')` in the block\n\
+                     for a function, pass the value as an argument\n\
+                     if it is an array or a JSON path, quote the element: `'{{\"{inner}\"}}'`"
+                ),
+            )),
             Some((offset, inner)) => Err(SyntaxError::new(
                 token.start + offset,
                 format!(

@@ -44,9 +44,9 @@ pub(super) enum QueryFault<'a> {
     NulInSql,
     #[error(
         "the query has {count} values, and PostgreSQL takes at most 65,535: bind a list as one \
-         array with `= ANY({{list}})`, or use `insert_many`"
+         array with `= ANY({{list}})`, or use `{helper}`"
     )]
-    TooManyValues { count: usize },
+    TooManyValues { count: usize, helper: &'a str },
     #[error(
         "the query is larger than the 1 GiB that PostgreSQL takes in one message: split it, or \
          use `insert_many` or `copy_in`"

@@ -5,6 +5,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 
 use futures_util::{StreamExt, TryStreamExt};
+use postgres_types::Type;
 use sqltag_syntax::column_of;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
@@ -15,7 +16,7 @@ use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::{KeptRows, SqlQuery};
 use crate::row::early::EarlyRows;
 use crate::row::{Batch, Packed, Rows};
-use crate::value::Unsendable;
+use crate::value::{Unsendable, base_type, element_or_self};
 
 /// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
 pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output> {
@@ -47,8 +48,23 @@ pub(crate) async fn bind(
         if let Some(column) = column {
             error = error.context(format_args!("column `{column}`"));
         }
+        if state_of(&error) == Some(SqlState::INVALID_TEXT_REPRESENTATION) {
+            error = with_labels(error, prepared, query);
+        }
         if was_ended { error.with_outcome_unknown(false) } else { error }
     })
+}
+
+/// The server names only the label that its enum lacks.
+#[cold]
+fn with_labels(error: Error, prepared: &Prepared, query: &SqlQuery) -> Error {
+    let values = prepared.parameters(query).map(|parameter| parameter.value());
+    let mut sent = values.zip(prepared.statement().params());
+    let Some((value, ty)) = sent.find(|(value, ty)| value.has_unknown_label(ty)) else {
+        return error;
+    };
+    let message = format!("{}. {}", error.message(), value.compare_labels(ty));
+    error.with_message(message)
 }
 
 pub(crate) async fn next_row(mut rows: Pin<&mut RowStream>) -> Result<Option<tokio_postgres::Row>> {
@@ -63,6 +79,21 @@ fn failure(error: &tokio_postgres::Error, rows: &RowStream) -> Error {
         return error.with_outcome_unknown(true);
     }
     error
+}
+
+/// The server names only the type that it cannot send.
+#[cold]
+fn with_column(error: Error, prepared: &Prepared) -> Error {
+    let mut columns = prepared.statement().columns().iter();
+    let is_named = |ty: &Type| error.message().contains(element_or_self(base_type(ty)).name());
+    let is_meant =
+        |ty: &Type| ty.schema() != "pg_catalog" || element_or_self(ty).name() == "aclitem";
+    match columns.find(|column| is_meant(column.type_()) && is_named(column.type_())) {
+        Some(column) if error.routine() == Some("getTypeBinaryOutputInfo") => {
+            error.context(format_args!("column `{}`", column.name()))
+        }
+        _ => error,
+    }
 }
 
 /// Runs a prepared statement to its end.
@@ -81,7 +112,7 @@ pub(crate) async fn execute(
     let mut rows = Collector { early, ..Collector::new(prepared.statement()) };
     let mut count = 0;
     while let Some(row) = stream.next().await {
-        let row = row.map_err(|error| failure(&error, &stream))?;
+        let row = row.map_err(|error| with_column(failure(&error, &stream), prepared))?;
         count += 1;
         if count <= kept {
             rows.push(row);

@@ -1,0 +1,48 @@
+//! Hints for errors where the server's own words lead the wrong way.
+
+use sqltag_syntax::significant;
+
+use super::SqlQuery;
+use crate::error::Error;
+
+const NO_RIGHT_TO_READ: &str = "the helper's `RETURNING *` needs the right to SELECT, and a policy for it. \
+    With only the right to write, use `insert_many`, `update` or `delete`, and no listener after them";
+
+const NO_INDEX: &str = "the columns must be just those of a unique index. A partial index also needs its \
+    condition, so write that statement in `sql!`: `ON CONFLICT (email) WHERE deleted_at IS NULL DO UPDATE …`";
+
+const NO_BINARY_FORM: &str =
+    "rows are read in binary form, which that column's type lacks: select it with `::text`";
+
+const RETURNS_NO_BINARY_FORM: &str = "the helper's `RETURNING *` reads each column in binary form, which that \
+    one's type lacks: use `insert_many`, `upsert_many`, `update` or `delete`, which read nothing, or write the \
+    statement in `sql!` and return that column with `::text`";
+
+const LIST_IN_FILTER: &str = "a filter compares a column with one value: for any of a list, use `update_where` \
+    or `delete_where` with `sql!(\"id = ANY({ids})\")`";
+
+const SETTING_IS_TEXT: &str =
+    "a setting is text: cast the value, as in `set_config('app.tenant', {id}::text, true)`";
+
+pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
+    let is_helper = query.node.for_columns;
+    let returns_all = is_helper && query.text().ends_with(" RETURNING *");
+    match (error.code()?, error.routine()) {
+        ("42501", _) if returns_all => Some(NO_RIGHT_TO_READ),
+        ("42P10", Some("infer_arbiter_indexes")) => Some(NO_INDEX),
+        ("42883", Some("getTypeBinaryOutputInfo")) if returns_all => Some(RETURNS_NO_BINARY_FORM),
+        ("42883", Some("getTypeBinaryOutputInfo")) => Some(NO_BINARY_FORM),
+        ("42883", _) if is_helper && error.message().contains("[]") => Some(LIST_IN_FILTER),
+        ("42883", _) if error.message().contains("set_config(") => Some(SETTING_IS_TEXT),
+        _ => None,
+    }
+}
+
+/// The helper that does this statement's work for any number of rows.
+pub(super) fn bulk_helper(query: &SqlQuery) -> &'static str {
+    if significant(query.text()).any(|token| token.is("conflict")) {
+        "upsert_many"
+    } else {
+        "insert_many"
+    }
+}
