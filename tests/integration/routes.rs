@@ -1,6 +1,7 @@
 //! Every way to write a value stores the same thing, or refuses it.
 
 use std::net::IpAddr;
+use std::ops::Bound;
 use std::time::{Duration, SystemTime};
 
 use fastrand::Rng;
@@ -8,7 +9,7 @@ use postgres_derive::{FromSql, ToSql};
 use rust_decimal::Decimal;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
-use sqltag::{ErrorKind, Interval, Result, Value};
+use sqltag::{ErrorKind, Interval, Range, Result, Value};
 
 use crate::expect::Fails;
 use crate::fixture::{begin, config, count, database};
@@ -24,10 +25,11 @@ enum Route {
     Update,
     Upsert,
     Many(usize),
+    UpsertMany(usize),
     Copy,
 }
 
-const ROUTES: [Route; 11] = [
+const ROUTES: [Route; 13] = [
     Route::Insert,
     Route::HoleInValues,
     Route::HoleInSelect,
@@ -38,6 +40,8 @@ const ROUTES: [Route; 11] = [
     Route::Many(1),
     Route::Many(2),
     Route::Many(20),
+    Route::UpsertMany(1),
+    Route::UpsertMany(20),
     Route::Copy,
 ];
 
@@ -47,9 +51,25 @@ enum Mood {
     Glad,
 }
 
+#[derive(Debug, Clone, Copy, SqlType)]
+#[sqltag(rename_all = "lowercase")]
+enum Feeling {
+    Glad,
+    #[sqltag(rename = "7")]
+    Seven,
+    Unheard,
+}
+
+#[derive(SqlType)]
+struct Count(u64);
+
+#[derive(SqlType)]
+struct Word(String);
+
 const SCALARS: &str = "bool;int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;text;\
     varchar(4);char(4);name;\"char\";citext;bytea;uuid;date;time;timetz;timestamp;timestamp(0);\
-    timestamptz;interval;interval minute;json;jsonb;xml;inet;cidr;bit(3);int4range;mood;positive;code";
+    timestamptz;interval;interval minute;json;jsonb;xml;inet;cidr;bit(3);int4range;int8range;numrange;\
+    daterange;tsrange;tstzrange;mood;positive;code";
 
 fn column_types() -> Vec<String> {
     SCALARS.split(';').flat_map(|ty| [ty.to_owned(), format!("{ty}[]")]).collect()
@@ -76,7 +96,7 @@ fn table_for(ty: &str) -> String {
 
 async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<()> {
     let name = fragment::ident(table);
-    if matches!(route, Route::HoleInSet | Route::Update) {
+    if matches!(route, Route::HoleInSet | Route::Update | Route::UpsertMany(_)) {
         db.execute(sql!("INSERT INTO {..name} VALUES (0)")).await?;
     }
     let by_hand = match route {
@@ -90,6 +110,10 @@ async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<(
         Route::Many(rows) => {
             let rows = (0..rows).map(|id| row! { id, v }).collect();
             return db.insert_many(table, rows).await.map(drop);
+        }
+        Route::UpsertMany(rows) => {
+            let rows = (0..rows).map(|id| row! { id, v }).collect();
+            return db.upsert_many(table, rows, &["id"]).await.map(drop);
         }
         Route::Copy => {
             // The first row chooses a format, which the second may not fit.
@@ -222,11 +246,22 @@ macro_rules! in_any_shape {
     }};
 }
 
+fn any_range<T>(random: &mut Rng, make: impl Fn(&mut Rng) -> T) -> Range<T> {
+    let bound = |random: &mut Rng| match random.u8(..3) {
+        0 => Bound::Included(make(random)),
+        1 => Bound::Excluded(make(random)),
+        _ => Bound::Unbounded,
+    };
+    if random.u8(..8) == 0 { Range::empty() } else { Range::new(bound(random), bound(random)) }
+}
+
 /// A value, and column types that it is likely to be meant for.
 fn any_value(random: &mut Rng) -> (Value, &'static str) {
     const NUMBERS: &str =
         "int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;positive;text";
     const TIMES: &str = "date;time;timetz;timestamp;timestamp(0);timestamptz;interval;text";
+    const RANGES: &str = "int4range;int8range;numrange;daterange;tsrange;tstzrange;text";
+    let feelings = [Feeling::Glad, Feeling::Seven, Feeling::Unheard];
     let integer = |random: &mut Rng| random.i64(..) >> random.u32(..64);
     let float = |random: &mut Rng| match random.u8(..4) {
         0 => pick(random, &[f64::NAN, f64::INFINITY, -0.0, 1e300, 5e-324, 16_777_217.0]),
@@ -246,7 +281,7 @@ fn any_value(random: &mut Rng) -> (Value, &'static str) {
     };
     let json = [serde_json::json!({ "b": 1, "a": [] }), 1.5.into(), "glad".into(), ().into()];
     let addresses = ["192.0.2.1", "::1"].map(|text| text.parse::<IpAddr>().unwrap());
-    match random.u8(..20) {
+    match random.u8(..31) {
         0 => (in_any_shape!(random, random.i16(..)), NUMBERS),
         1 => (in_any_shape!(random, i32::try_from(integer(random) >> 32).unwrap()), NUMBERS),
         2 => (in_any_shape!(random, integer(random)), NUMBERS),
@@ -271,6 +306,20 @@ fn any_value(random: &mut Rng) -> (Value, &'static str) {
         15 => (in_any_shape!(random, uuid::Uuid::from_u128(random.u128(..))), "uuid;text;code"),
         16 => (of(sql!("{text(random).as_bytes()}")), "bytea;text"),
         17 => (in_any_shape!(random, Mood::Glad), "mood;text"),
+        18 => (in_any_shape!(random, pick(random, &feelings)), "mood;text;code;int4;citext"),
+        19 => (in_any_shape!(random, Count(integer(random).unsigned_abs())), NUMBERS),
+        20 => (in_any_shape!(random, Word(text(random).into())), SCALARS),
+        21 => (in_any_shape!(random, chrono::TimeDelta::microseconds(micros(random))), TIMES),
+        22 => (in_any_shape!(random, time::Duration::microseconds(micros(random))), TIMES),
+        23 => (in_any_shape!(random, jiff::SignedDuration::from_micros(micros(random))), TIMES),
+        24 => (in_any_shape!(random, any_range(random, integer)), RANGES),
+        25 => (in_any_shape!(random, any_range(random, |random| random.i16(-3..3))), RANGES),
+        26 => (in_any_shape!(random, any_range(random, float)), RANGES),
+        27 => (in_any_shape!(random, any_range(random, instant)), RANGES),
+        28 => (
+            in_any_shape!(random, any_range(random, |random| instant(random).date_naive())),
+            RANGES,
+        ),
         _ => (in_any_shape!(random, text(random)), SCALARS),
     }
 }
@@ -284,7 +333,12 @@ async fn any_value_into_any_column_by_every_route() -> Result<()> {
         let (value, likely) = any_value(random);
         let mut ty = pick(random, &column_types());
         if random.u8(..4) > 0 {
-            let brackets = if format!("{value:?}").starts_with(['{', '[']) { "[]" } else { "" };
+            let brackets =
+                if ["{", "[Some"].iter().any(|start| format!("{value:?}").starts_with(start)) {
+                    "[]"
+                } else {
+                    ""
+                };
             ty = format!("{}{brackets}", pick(random, &likely.split(';').collect::<Vec<_>>()));
         }
         cases += 1;
