@@ -109,7 +109,7 @@ impl Call<'_> {
         let parts = match (method, rest) {
             ("insert" | "insert_many", [rows]) => vec![insert(rows)?],
             // In `ON CONFLICT` the server would point at the parenthesis, not at the name.
-            ("upsert", [row, conflict]) => {
+            ("upsert" | "upsert_many", [row, conflict]) => {
                 vec![insert(row)?, self.sql("RETURNING"), self.columns(&texts(conflict)?)?]
             }
             ("update", [Shape::Row(set), Shape::Row(filter)]) => {
@@ -124,6 +124,19 @@ impl Call<'_> {
             }
             ("delete", [Shape::Row(filter)]) => {
                 vec![self.sql("DELETE FROM"), table, self.sql("WHERE"), self.matches(filter)?]
+            }
+            ("update_where", [Shape::Row(set), Shape::Sql(condition)]) => {
+                let start = [self.sql("UPDATE"), table, self.sql("SET"), self.set(set)?].concat();
+                vec![start, self.sql("WHERE ("), condition.clone(), self.sql(")")]
+            }
+            ("delete_where", [Shape::Sql(condition)]) => {
+                vec![
+                    self.sql("DELETE FROM"),
+                    table,
+                    self.sql("WHERE ("),
+                    condition.clone(),
+                    self.sql(")"),
+                ]
             }
             _ => return None,
         };

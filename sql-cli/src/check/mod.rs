@@ -27,9 +27,11 @@ use crate::files::invalid;
 use crate::settings::Settings;
 
 pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
-    let sources = source::under(&options.path)?;
+    let mut sources = source::under(&options.path)?;
     let mut findings = Findings::default();
-    sources.iter().enumerate().for_each(|(file, source)| findings.scan(file, source));
+    for source in sources.all() {
+        findings.scan(&mut sources, &source);
+    }
 
     let home = options.path.ancestors().find(|folder| !folder.is_file()).unwrap_or(&options.path);
     let settings = Settings::load(arguments, dot_env, home)?;

@@ -9,7 +9,7 @@ use sqltag_syntax::line_and_column;
 
 use super::judge::{Mistake, Verdict};
 use super::scan::Query;
-use super::source::{Place, Source};
+use super::source::{Place, Source, Sources};
 use crate::arguments::Check;
 use crate::print::{GREEN, PLAIN, RED};
 
@@ -29,8 +29,9 @@ struct Diagnostic<'a> {
 }
 
 impl<'a> Diagnostic<'a> {
-    fn unchecked(source: &'a Source, place: &Place, message: &'a str, is_error: bool) -> Self {
-        let (line, column) = line_and_column(&source.text, place.start);
+    fn unchecked(sources: &'a Sources, place: &Place, message: &'a str, is_error: bool) -> Self {
+        let source = sources.at(place);
+        let (line, column) = line_and_column(&source.text, source.own(place).start);
         let place = (source, place.clone());
         Self {
             status: "unchecked",
@@ -45,19 +46,20 @@ impl<'a> Diagnostic<'a> {
         }
     }
 
-    fn failed(source: &'a Source, mistake: &'a Mistake) -> Self {
+    fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {
         let (code, hint) = (mistake.code.as_deref(), mistake.hint.as_deref());
         Self {
             status: "failed",
             code,
             hint,
-            ..Self::unchecked(source, &mistake.place, &mistake.message, true)
+            ..Self::unchecked(sources, &mistake.place, &mistake.message, true)
         }
     }
 
     fn print(&self) {
         let (source, place) = &self.place;
         let lines = source.lines_of(&(place.start..place.start));
+        let place = source.own(place);
         let marked = place.start - lines.start..place.end.min(lines.end) - lines.start;
         let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
@@ -78,7 +80,7 @@ impl<'a> Diagnostic<'a> {
 }
 
 pub fn print(
-    sources: &[Source],
+    sources: &Sources,
     verdicts: &[(&Query, Verdict)],
     options: &Check,
     verbose: bool,
@@ -86,18 +88,17 @@ pub fn print(
     let (mut checked, mut failed, mut unchecked) = (0, 0, 0);
     let mut diagnostics = Vec::new();
     for (query, verdict) in verdicts {
-        let source = &sources[query.file];
         match verdict {
             Verdict::Checked => checked += 1,
             Verdict::Failed(mistakes) => {
                 failed += 1;
                 diagnostics
-                    .extend(mistakes.iter().map(|mistake| Diagnostic::failed(source, mistake)));
+                    .extend(mistakes.iter().map(|mistake| Diagnostic::failed(sources, mistake)));
             }
             Verdict::Unchecked(why) => {
                 unchecked += 1;
                 diagnostics.push(Diagnostic::unchecked(
-                    source,
+                    sources,
                     &query.place,
                     why,
                     options.deny_unchecked && !query.opted_out,

@@ -107,3 +107,29 @@ async fn a_given_database_is_not_changed() -> sqltag::Result<()> {
     assert_eq!(test.pool().fetch_column::<String>(tables).await?, ["t"]);
     Ok(())
 }
+
+#[test]
+fn a_query_in_a_file_is_checked_at_its_own_line() {
+    let code = r#"async fn f() {
+        let by_name = sql!("AND name = {name}");
+        db.fetch_stream(sql_file!("queries/user.sql", id = 7)).await;
+    }"#;
+    let query = "\u{feff}-- é\r\nSELECT nme\r\nFROM users WHERE id = {id} {..by_name};\r\n";
+    let project = Project::new(None, &[SCHEMA, ("Cargo.toml", ""), ("src/a/b.rs", code)]);
+    project.run("check").ends(1, &["no file queries/user.sql", "src/a/b.rs:3"]);
+    project.write("queries/user.sql", query);
+    project.run("check").ends(1, &["\"nme\"", "queries/user.sql:2:8"]);
+    project.write("queries/user.sql", &query.replace("nme", "name"));
+    project.run("check src/a/b.rs --dir migrations").ends(0, &["1 checked, 0 failed, 0 unchecked"]);
+}
+
+#[test]
+fn the_bulk_and_conditional_helpers_are_checked() {
+    let code = r#"async fn f() {
+        db.upsert_many("users", vec![row! { name }], &["nme"]).await;
+        db.update_where("users", row! { name }, sql!("bron < {day}")).await;
+        db.delete_where("orders", sql!("total = 0")).await;
+    }"#;
+    let project = Project::new(None, &[SCHEMA, ("src/lib.rs", code)]);
+    project.run("check").ends(1, &["1 checked, 2 failed, 0 unchecked", "\"nme\"", "\"bron\""]);
+}

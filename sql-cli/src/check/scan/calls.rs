@@ -10,7 +10,7 @@ use super::{Input, Reading, Scanner};
 use crate::check::fragments::{Call, FUNCTIONS};
 use crate::check::value::{Shape, Ways, combine, map, only, or_else};
 
-const RUNNERS: [&str; 12] = [
+const RUNNERS: [&str; 14] = [
     "query",
     "execute",
     "stream",
@@ -22,7 +22,20 @@ const RUNNERS: [&str; 12] = [
     "fetch_one",
     "fetch_optional",
     "fetch_scalar",
+    "fetch_optional_scalar",
     "fetch_column",
+    "fetch_stream",
+];
+
+const HELPERS: [&str; 8] = [
+    "insert",
+    "insert_many",
+    "upsert",
+    "upsert_many",
+    "update",
+    "update_where",
+    "delete",
+    "delete_where",
 ];
 
 impl Scanner<'_> {
@@ -80,7 +93,7 @@ impl Scanner<'_> {
             ("unwrap_or" | "unwrap_or_else", [absent]) => {
                 or_else(self.expression(&call.receiver), self.result_of(absent, &BTreeSet::new()))
             }
-            (helper @ ("insert" | "insert_many" | "upsert" | "update" | "delete"), [_, _, ..]) => {
+            (helper, [_, _, ..]) if HELPERS.contains(&helper) => {
                 self.helper(helper, call);
                 None
             }
@@ -124,14 +137,20 @@ impl Scanner<'_> {
 
     fn helper(&mut self, method: &str, call: &ExprMethodCall) {
         self.visit_expr(&call.receiver);
-        let arguments: Vec<_> =
-            call.args.iter().map(|argument| self.expression(argument)).collect();
-        // Without a `row!` nothing shows that this is a client's method.
-        if !has_row(arguments.iter().flatten().flatten().map(|way| &way.shape)) {
+        let (arguments, inputs): (Vec<_>, _) = self
+            .traced(|this| call.args.iter().map(|argument| this.expression(argument)).collect());
+        let shapes = || arguments.iter().flatten().flatten().map(|way| &way.shape);
+        let has_condition =
+            method.ends_with("_where") && shapes().any(|shape| matches!(shape, Shape::Sql(_)));
+        // Without a `row!` or a `sql!`, nothing shows that this is a client's method.
+        if !has_row(shapes()) && !has_condition {
             return;
         }
         let place = self.place(call.method.span());
         let ways = map(combine(arguments), |arguments| Call(&place).helper(method, &arguments));
+        if has_condition {
+            self.note_splice(inputs, ways.is_some());
+        }
         let unknown = || {
             Reading::Unknown("its table or one of its rows is not a literal, or is empty".into())
         };

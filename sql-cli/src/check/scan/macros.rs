@@ -27,7 +27,8 @@ impl Scanner<'_> {
         let (path, tokens) = (&invocation.path.segments, invocation.tokens.clone());
         let is_ours = path.len() == 1 || path.first()?.ident == "sqltag";
         match path.last()?.ident.to_string().as_str() {
-            "sql" if is_ours => self.sql(invocation),
+            "sql" if is_ours => self.sql(invocation, Self::literal),
+            "sql_file" if is_ours => self.sql(invocation, Self::file),
             "row" if is_ours => self.row(tokens),
             "panic" | "unreachable" | "todo" | "unimplemented" | "bail" => {
                 self.tokens(tokens);
@@ -98,12 +99,16 @@ impl Scanner<'_> {
         only(Shape::Row(names))
     }
 
-    fn sql(&mut self, invocation: &Macro) -> Ways {
+    fn sql(
+        &mut self,
+        invocation: &Macro,
+        read: fn(&mut Self, &LitStr, &[Argument]) -> Reading,
+    ) -> Ways {
         let place = self.place(invocation.span());
         // The queries inside it are fragments of this one, and no inputs of what it goes into.
         let start = self.inputs.len();
         let reading = match arguments.parse2(invocation.tokens.clone()) {
-            Ok((literal, arguments)) => self.template(&literal, &arguments),
+            Ok((literal, arguments)) => read(self, &literal, &arguments),
             Err(_) => Reading::Unknown("its arguments come from a macro".into()),
         };
         self.inputs.truncate(start);
@@ -112,18 +117,46 @@ impl Scanner<'_> {
         map(ways, |pieces| Some(Shape::Sql(pieces)))
     }
 
-    fn template(&mut self, literal: &LitStr, arguments: &[Argument]) -> Reading {
+    fn literal(&mut self, literal: &LitStr, arguments: &[Argument]) -> Reading {
         let (text, start) = (literal.value(), literal.span().byte_range().start);
         let places = literal::places(&literal.token().to_string()).into_iter();
         let places: Vec<_> =
             places.map(|place| self.locate(start + place.start..start + place.end)).collect();
-        let template = match Template::parse(&text) {
-            Ok(template) if places.len() == text.len() => template,
-            Ok(_) => return Reading::Unknown("its literal cannot be read".into()),
+        if places.len() != text.len() {
+            return Reading::Unknown("its literal cannot be read".into());
+        }
+        self.template(&text, &places, self.place(literal.span()), arguments)
+    }
+
+    fn file(&mut self, path: &LitStr, arguments: &[Argument]) -> Reading {
+        let call = self.place(path.span());
+        let file = match self.sources.query_file(self.source, &path.value()) {
+            Ok(file) => file,
+            Err(error) => return Reading::Malformed(error.message().into(), call),
+        };
+        let of_character = |(at, character): (usize, char)| {
+            let (start, size) = (file.start + at, character.len_utf8());
+            std::iter::repeat_n(start..start + size, size)
+        };
+        let places: Vec<_> = file.text.char_indices().flat_map(of_character).collect();
+        self.template(&file.text, &places, call, arguments)
+    }
+
+    /// `places` has the place of each byte of the text, and `literal` is that of the macro's string.
+    fn template(
+        &mut self,
+        text: &str,
+        places: &[Place],
+        literal: Place,
+        arguments: &[Argument],
+    ) -> Reading {
+        let template = match Template::parse(text) {
+            Ok(template) => template,
             Err(error) => {
-                let place =
-                    places.get(error.offset).cloned().unwrap_or_else(|| self.place(literal.span()));
-                return Reading::Malformed(error.message, place);
+                return Reading::Malformed(
+                    error.message,
+                    places.get(error.offset).cloned().unwrap_or(literal),
+                );
             }
         };
         let given: Vec<_> =
@@ -154,13 +187,13 @@ impl Scanner<'_> {
                     .map(|index| index.to_string())
                     .or_else(|| variable(&syn::parse_str(hole.expression).ok()?));
                 let identity =
-                    format!("{:?} {}", places[0], shared.unwrap_or(format!("{place:?}"))).into();
+                    format!("{literal:?} {}", shared.unwrap_or(format!("{place:?}"))).into();
                 parts.push(only(Shape::Sql(vec![Piece::Parameter { identity, place }])));
                 continue;
             }
             let (ways, inputs) = match argument {
                 Some(index) => given[index].clone(),
-                None => self.traced(|this| this.hole(&hole, &text, &places)),
+                None => self.traced(|this| this.hole(&hole, text, places)),
             };
             let ways = ways.filter(|ways| {
                 ways.iter().all(|way| matches!(way.shape, Shape::Sql(_) | Shape::Absent))
@@ -195,7 +228,7 @@ impl Scanner<'_> {
         ways
     }
 
-    fn note_splice(&mut self, inputs: impl IntoIterator<Item = Input>, is_known: bool) {
+    pub(super) fn note_splice(&mut self, inputs: impl IntoIterator<Item = Input>, is_known: bool) {
         self.findings.has_unknown_splices |= !is_known;
         for input in inputs {
             match input {

@@ -13,7 +13,7 @@ use syn::visit::{self, Visit};
 use syn::{Block, Expr, Item, Pat, Stmt};
 
 use super::draft::Piece;
-use super::source::{Place, Source};
+use super::source::{Place, Source, Sources};
 use super::value::{Way, Ways};
 
 #[derive(Default)]
@@ -26,7 +26,6 @@ pub struct Findings {
 
 /// A `sql!`, or a call of a helper.
 pub struct Query {
-    pub file: usize,
     pub place: Place,
     pub reading: Reading,
     /// The function that it is written in.
@@ -80,7 +79,7 @@ struct Binding {
 
 struct Scanner<'a> {
     findings: &'a mut Findings,
-    file: usize,
+    sources: &'a mut Sources,
     source: &'a Source,
     bindings: Vec<Binding>,
     /// The inputs of the expressions that are being read.
@@ -95,23 +94,25 @@ struct Scanner<'a> {
 }
 
 impl Findings {
-    pub fn scan(&mut self, file: usize, source: &Source) {
+    pub fn scan(&mut self, sources: &mut Sources, source: &Source) {
         let mut scanner = Scanner {
             findings: self,
-            file,
+            sources,
             source,
             bindings: Vec::new(),
             inputs: Vec::new(),
             hole: None,
             function: String::new(),
-            statement: 0,
+            statement: source.start,
             guards: Vec::new(),
         };
         match syn::parse_file(&source.text) {
             Ok(parsed) => scanner.items(&parsed.items),
-            Err(error) if source.text.contains("sql!") || source.text.contains("row!") => {
+            Err(error)
+                if ["sql!", "sql_file!", "row!"].iter().any(|name| source.text.contains(name)) =>
+            {
                 scanner.record(
-                    0..0,
+                    source.start..source.start,
                     Reading::Unknown(format!("the file does not parse as Rust: {error}")),
                 );
             }
@@ -121,11 +122,15 @@ impl Findings {
 }
 
 impl Scanner<'_> {
-    /// Bytes of the text that is being parsed, as bytes of the file.
+    /// Bytes of the text that is being parsed, as a place.
     fn locate(&self, range: Place) -> Place {
-        let Some(places) = &self.hole else { return range };
+        let Some(places) = &self.hole else {
+            return self.source.start + range.start..self.source.start + range.end;
+        };
         let (first, last) = (places.get(range.start), places.get(range.end.saturating_sub(1)));
-        first.zip(last).map_or(0..0, |(first, last)| first.start..last.end.max(first.start))
+        first.zip(last).map_or(self.statement..self.statement, |(first, last)| {
+            first.start..last.end.max(first.start)
+        })
     }
 
     fn place(&self, span: Span) -> Place {
@@ -133,11 +138,11 @@ impl Scanner<'_> {
     }
 
     fn record(&mut self, place: Place, reading: Reading) -> &mut Query {
-        let opted_out =
-            self.source.opts_out(&place) || self.source.opts_out(&(self.statement..self.statement));
+        let opted_out = [&place, &(self.statement..self.statement)]
+            .iter()
+            .any(|place| self.sources.at(place).opts_out(place));
         self.inputs.push(Input::Query(self.findings.queries.len()));
         self.findings.queries.push_mut(Query {
-            file: self.file,
             place,
             reading,
             function: self.function.clone(),
