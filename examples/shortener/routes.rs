@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{Path, Query, Request, State};
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
@@ -13,7 +13,7 @@ use tracing::Instrument;
 
 use crate::failure::Failure;
 use crate::startup::Ready;
-use crate::urls::{self, Listing, NewUrl, Url};
+use crate::urls::{self, ListedUrl, Listing, NewUrl, Redirection, Url};
 
 type Db = State<Arc<dyn Client>>;
 
@@ -33,12 +33,23 @@ async fn create(
     Ok((StatusCode::CREATED, Json(urls::create(&db, new).await?)))
 }
 
-async fn list(State(db): Db, Query(listing): Query<Listing>) -> Result<Json<Vec<Url>>, Failure> {
+async fn list(
+    State(db): Db,
+    Query(listing): Query<Listing>,
+) -> Result<Json<Vec<ListedUrl>>, Failure> {
     Ok(Json(urls::list(&db, listing).await?))
 }
 
-async fn visit(State(db): Db, Path(code): Path<String>) -> Result<Redirect, Failure> {
-    Ok(Redirect::temporary(&urls::visit(&db, &code).await?))
+async fn visit(
+    State(db): Db,
+    Path(code): Path<String>,
+    headers: HeaderMap,
+) -> Result<Redirect, Failure> {
+    let referrer = headers.get(header::REFERER).and_then(|value| value.to_str().ok());
+    Ok(match urls::visit(&db, &code, referrer).await? {
+        (url, Redirection::Temporary) => Redirect::temporary(&url),
+        (url, Redirection::Permanent) => Redirect::permanent(&url),
+    })
 }
 
 async fn when_ready(State(ready): State<Ready>, request: Request, next: Next) -> Response {

@@ -56,7 +56,9 @@ async fn a_bad_url_never_reaches_the_database() {
 #[tokio::test]
 async fn a_visit_that_cannot_be_logged_is_not_counted() {
     let (mut db, mut inside) = (MockClient::new(), MockClient::new());
-    inside.expect_query().returning(|_| Ok(row! { id: 1, url: "https://example.com" }.into()));
+    inside.expect_query().returning(|_| {
+        Ok(row! { id: 1, url: "https://example.com", redirect: "temporary" }.into())
+    });
     inside.expect_insert().returning(|_, _| Err(Error::database("53100", "the disk is full")));
     let tx = db.expect_transaction(inside);
     assert_eq!(get(&app(db), "/to/a").await.0, 500);
@@ -89,6 +91,20 @@ async fn urls_are_stored_visited_and_listed() -> Result<()> {
             expected
         );
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_listing_shows_the_kind_of_redirect_and_the_last_visit() -> Result<()> {
+    let test = TestDb::with_migrations(startup::migrations()?).await?;
+    let app = app(test.pool().clone());
+    post(&app, json!({ "code": "a", "url": "https://example.com", "redirect": "permanent" })).await;
+    assert_eq!(get(&app, "/urls").await.1[0]["last_visit"], Value::Null);
+    let visit = Request::get("/to/a").header("referer", "https://example.org");
+    assert_eq!(send(&app, visit.body(Body::empty()).unwrap()).await.0, 308);
+    let listed = &get(&app, "/urls").await.1[0];
+    assert_eq!(listed["redirect"], "permanent");
+    assert_eq!(listed["last_visit"]["referrer"], "https://example.org");
     Ok(())
 }
 

@@ -8,19 +8,49 @@ use sqltag::{Error, Hooked, Result};
 
 const PAGE: u64 = 20;
 
-#[derive(Debug, Serialize, FromRow)]
+#[derive(SqlType)]
+struct UrlId(i64);
+
+/// Whether a browser may remember where a code leads.
+#[derive(Serialize, Deserialize, SqlType)]
+#[serde(rename_all = "lowercase")]
+#[sqltag(rename_all = "lowercase")]
+pub enum Redirection {
+    Temporary,
+    Permanent,
+}
+
+#[derive(Serialize, FromRow)]
 pub struct Url {
     code: String,
     url: String,
     owner: Option<String>,
+    redirect: Redirection,
     visits: u64,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, FromRow)]
+struct Visit {
+    at: String,
+    referrer: Option<String>,
+}
+
+#[derive(Serialize, FromRow)]
+pub struct ListedUrl {
+    #[serde(flatten)]
+    #[sqltag(flatten)]
+    url: Url,
+    #[sqltag(flatten, prefix = "last_")]
+    last_visit: Option<Visit>,
+}
+
+#[derive(Deserialize, ToRow)]
 pub struct NewUrl {
     code: String,
     url: String,
     owner: Option<String>,
+    #[sqltag(skip_none)]
+    redirect: Option<Redirection>,
 }
 
 #[derive(Default, Deserialize)]
@@ -65,11 +95,11 @@ pub fn validated<C: Client>(db: C) -> Hooked<C> {
     })
 }
 
-pub async fn create(db: &dyn Client, NewUrl { code, url, owner }: NewUrl) -> Result<Url> {
-    Url::from_row(&db.insert("urls", row! { code, url, owner }).await?)
+pub async fn create(db: &dyn Client, new: NewUrl) -> Result<Url> {
+    Url::from_row(&db.insert("urls", new.to_row()).await?)
 }
 
-pub async fn list(db: &dyn Client, listing: Listing) -> Result<Vec<Url>> {
+pub async fn list(db: &dyn Client, listing: Listing) -> Result<Vec<ListedUrl>> {
     let filter = fragment::and([
         listing.owner.map(|owner| sql!("owner = {owner}")),
         listing.contains.map(|text| sql!("strpos(url, {text}) > 0")),
@@ -81,19 +111,28 @@ pub async fn list(db: &dyn Client, listing: Listing) -> Result<Vec<Url>> {
     };
     let skipped = u64::from(listing.page) * PAGE;
     db.fetch_all(sql!(
-        "SELECT * FROM urls WHERE {..filter} ORDER BY {..order} LIMIT {PAGE} OFFSET {skipped}"
+        "SELECT urls.*, last.at AS last_at, last.referrer AS last_referrer
+         FROM urls LEFT JOIN LATERAL (
+             SELECT at, referrer FROM visits WHERE url_id = urls.id ORDER BY at DESC LIMIT 1
+         ) AS last ON true
+         WHERE {..filter} ORDER BY {..order} LIMIT {PAGE} OFFSET {skipped}"
     ))
     .await
 }
 
 /// Counts a visit, and returns where it leads.
-pub async fn visit(db: &dyn Client, code: &str) -> Result<String> {
+pub async fn visit(
+    db: &dyn Client,
+    code: &str,
+    referrer: Option<&str>,
+) -> Result<(String, Redirection)> {
     db.transaction(|tx| async move {
-        let count =
-            sql!("UPDATE urls SET visits = visits + 1 WHERE code = {code} RETURNING id, url");
-        let (url_id, url): (i64, String) = tx.fetch_one(count).await?;
-        tx.insert("visits", row! { url_id }).await?;
-        Ok(url)
+        let count = sql!(
+            "UPDATE urls SET visits = visits + 1 WHERE code = {code} RETURNING id, url, redirect"
+        );
+        let (url_id, url, redirect): (UrlId, _, _) = tx.fetch_one(count).await?;
+        tx.insert("visits", row! { url_id, referrer }).await?;
+        Ok((url, redirect))
     })
     .await
 }
