@@ -15,6 +15,7 @@ pub enum Workload {
     Transaction,
     TenUpdates,
     InsertMany,
+    UpsertMany,
     CopyIn,
     Pipeline,
     Crowd,
@@ -24,7 +25,7 @@ pub enum Workload {
 
 impl Workload {
     /// Each with its title, and how many runs make one round.
-    pub const ALL: [(Self, &str, i64); 14] = [
+    pub const ALL: [(Self, &str, i64); 15] = [
         (Self::Point, "Point select into a struct", 300),
         (Self::Fragments, "The same with three spliced fragments", 300),
         (Self::Unheard, "The same through `Hooked`, with no listener", 300),
@@ -34,6 +35,7 @@ impl Workload {
         (Self::Transaction, "A transaction of two updates", 60),
         (Self::TenUpdates, "Ten updates joined in a transaction", 30),
         (Self::InsertMany, "`insert_many` of 10,000 rows", 2),
+        (Self::UpsertMany, "`upsert_many` of 10,000 rows, twice", 1),
         (Self::CopyIn, "`copy_in` of 10,000 rows", 2),
         (Self::Pipeline, "100 selects by `pipeline`", 4),
         (Self::Crowd, "64 tasks over a pool of 10", 20),
@@ -48,6 +50,7 @@ pub fn schema() -> SqlQuery {
          CREATE TABLE posts (id bigint PRIMARY KEY, parent bigint NOT NULL, body text NOT NULL);
          CREATE TABLE comments (LIKE posts INCLUDING ALL);
          CREATE TABLE sink (LIKE users);
+         CREATE TABLE keyed_sink (LIKE users INCLUDING ALL);
          CREATE TABLE accounts (id bigint PRIMARY KEY, balance bigint NOT NULL) WITH (fillfactor = 50);
          INSERT INTO users SELECT n, 'user ' || n, n || '@example.com', n % 100 FROM generate_series(0, 9999) n;
          INSERT INTO posts SELECT n, n % 100, 'post ' || n FROM generate_series(0, 999) n;

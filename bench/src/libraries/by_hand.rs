@@ -88,6 +88,14 @@ impl Library for ByHand {
                 db.execute(&db.prepare_cached(UNNEST).await?, &[&ids, &names, &emails, &scores])
                     .await?
             }
+            Workload::UpsertMany => {
+                let upsert = async || {
+                    let ((ids, names, emails, scores), db) = (User::columns(), self.0.get().await?);
+                    let statement = db.prepare_cached(UPSERT).await?;
+                    anyhow::Ok(db.execute(&statement, &[&ids, &names, &emails, &scores]).await?)
+                };
+                upsert().await? + upsert().await?
+            }
             Workload::CopyIn => {
                 let db = self.0.get().await?;
                 let sink = db

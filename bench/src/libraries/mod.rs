@@ -28,6 +28,9 @@ const INSERT: &str =
 const UPDATE: &str = "UPDATE accounts SET balance = balance + $1 WHERE id = $2";
 const UNNEST: &str = "INSERT INTO sink (id, name, email, score) \
     SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::int[])";
+const UPSERT: &str = "INSERT INTO keyed_sink (id, name, email, score) \
+    SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::int[]) \
+    ON CONFLICT (id) DO UPDATE SET name = EXCLUDED.name, email = EXCLUDED.email, score = EXCLUDED.score";
 const JOIN: &str = "SELECT name, body FROM users JOIN posts ON parent = users.id";
 const FIRST_USERS: &str = "SELECT id, name, email, score FROM users WHERE id < $1";
 const POSTS: &str = "SELECT id, parent, body FROM posts WHERE parent = ANY($1)";
@@ -46,7 +49,11 @@ pub trait Library: Send + Sync {
     fn has(&self, workload: Workload) -> bool {
         !matches!(
             workload,
-            Workload::Fragments | Workload::Unheard | Workload::Hooked | Workload::CopyIn
+            Workload::Fragments
+                | Workload::Unheard
+                | Workload::Hooked
+                | Workload::UpsertMany
+                | Workload::CopyIn
         )
     }
 
@@ -123,11 +130,13 @@ impl Stage {
         println!("| Workload | {} |\n|---|{}", names.join(" | "), "---|".repeat(names.len()));
     }
 
-    /// Empties the table that is written to, and returns a digest of what it held.
+    /// Empties the tables that are written to, and returns a digest of what they held.
     pub async fn drain(&self) -> Result<u64> {
-        let digest = sql!("SELECT coalesce(sum(id + length(name || email) + score), 0) FROM sink");
+        let digest = sql!(
+            "SELECT coalesce(sum(id + length(name || email) + score), 0) FROM (TABLE sink UNION ALL TABLE keyed_sink) AS written"
+        );
         let digest: i64 = self.admin.fetch_scalar(digest).await?;
-        self.admin.execute(sql!("TRUNCATE sink")).await?;
+        self.admin.execute(sql!("TRUNCATE sink, keyed_sink")).await?;
         Ok(digest as u64)
     }
 }

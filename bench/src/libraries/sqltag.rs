@@ -95,6 +95,11 @@ impl Library for Sqltag {
             Workload::InsertMany => {
                 db.insert_many("sink", User::many().map(|user| user.to_row()).collect()).await?
             }
+            Workload::UpsertMany => {
+                let rows = || User::many().map(|user| user.to_row()).collect();
+                db.upsert_many("keyed_sink", rows(), &["id"]).await?
+                    + db.upsert_many("keyed_sink", rows(), &["id"]).await?
+            }
             Workload::CopyIn => db.copy_in("sink", User::many()).await?,
             Workload::Pipeline => {
                 let results = db.pipeline((0..100).map(point).collect()).await?;

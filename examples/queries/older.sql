@@ -1,0 +1,1 @@
+SELECT name FROM users WHERE age >= {least} ORDER BY age
