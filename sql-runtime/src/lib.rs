@@ -205,16 +205,18 @@ pub mod __private {
     pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
     pub use crate::migrate::{embedded, read_scripts};
-    pub use crate::query::template::{File, Mark, Template, query, splice};
+    pub use crate::postgres::{DescribedColumn, DescribedParameter, Description};
+    pub use crate::query::template::{File, Mark, Template, numbered, query, splice};
     pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::{NullRow, Plan, RowBuilder, field};
     pub use crate::value::hole::hole;
     #[cfg(feature = "serde_json")]
     pub use crate::value::json::{Serialize, json_value};
-    pub use crate::value::labels::Labels;
+    pub use crate::value::labels::{Labels, labels_of};
     pub use crate::value::native::Native;
     pub use crate::value::newtype;
     pub use crate::value::to_value::NotOwned;
+    pub use crate::value::{can_read, sql_name};
     use crate::{Row, Value};
 
     #[track_caller]

@@ -168,6 +168,7 @@ pub struct Notice {
     pub(crate) severity: String,
     pub(crate) code: String,
     pub(crate) message: String,
+    pub(crate) detail: Option<String>,
 }
 
 impl Notice {
@@ -189,5 +190,10 @@ impl Notice {
     /// Its text.
     pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// Its detail, which may quote the values of a row.
+    pub fn detail(&self) -> Option<&str> {
+        self.detail.as_deref()
     }
 }

@@ -12,3 +12,4 @@ pub use self::pool::connection::Connection;
 pub use self::pool::handle::Pool;
 pub use self::pool::listen::{ListenEvent, Listener, Notification};
 pub use self::pool::status::PoolStatus;
+pub use self::statement::description::{DescribedColumn, DescribedParameter, Description};

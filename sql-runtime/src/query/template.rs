@@ -1,6 +1,6 @@
 //! What `sql!` expands to.
 
-use super::fault::QueryFault;
+use super::fault::{QueryFault, SpliceFault};
 use super::{Node, SqlQuery, Values};
 use crate::error::Fault;
 use crate::value::Value;
@@ -87,6 +87,15 @@ fn fill(template: &'static Template, values: Values, children: Vec<Option<SqlQue
     node.file = template.file;
     node.values = values;
     node.children = children;
+    SqlQuery::from_node(node)
+}
+
+/// A query whose `$n` are numbered already, for the checker. It cannot be spliced.
+pub fn numbered(text: &str, values: Vec<Value>) -> SqlQuery {
+    let mut node = Node::default();
+    node.text = text.to_owned().into();
+    node.values = values.into();
+    node.unspliceable = Some(SpliceFault::NumberedByHand);
     SqlQuery::from_node(node)
 }
 

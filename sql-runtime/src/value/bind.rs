@@ -48,7 +48,7 @@ pub(super) fn has_same_format(ty: &Type, other: &Type) -> bool {
 }
 
 /// The name that people write for a type.
-pub(super) fn sql_name(ty: &Type) -> String {
+pub fn sql_name(ty: &Type) -> String {
     match (ty, ty.kind()) {
         (_, Kind::Array(element)) => format!("{}[]", sql_name(element)),
         (&Type::INT2, _) => "smallint".into(),

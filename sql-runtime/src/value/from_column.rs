@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use postgres_types::{FromSql, FromSqlOwned, Type, accepts};
 
+use super::decode::can_decode;
 use super::{BoxError, Unreadable, convert, numeric};
 
 /// A type that one column can be read as:
@@ -37,6 +38,11 @@ pub trait FromColumn<Via>: Sized + 'static {
 
     #[doc(hidden)]
     fn argument<A>(argument: Self::Argument<A>) -> A;
+}
+
+/// Whether any value of this type can be read as a `T`.
+pub fn can_read<T: FromColumn<Via>, Via>(ty: &Type) -> bool {
+    can_decode::<T::Carrier>(ty)
 }
 
 pub struct Directly;

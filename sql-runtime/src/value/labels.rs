@@ -44,7 +44,7 @@ pub(super) fn list_of(element: &Type) -> Type {
 }
 
 /// The labels of an enum, also where it is inside an array or a domain.
-pub(crate) fn labels_of(ty: &Type) -> Option<&[String]> {
+pub fn labels_of(ty: &Type) -> Option<&[String]> {
     match base_type(element_or_self(base_type(ty))).kind() {
         Kind::Enum(labels) => Some(labels),
         _ => None,

@@ -29,12 +29,13 @@ use std::sync::Arc;
 use postgres_types::{FromSql, Kind, ToSql, Type};
 
 pub(crate) use self::array::{ArrayWriter, array_of, element_or_self};
+pub use self::bind::sql_name;
 pub(crate) use self::bind::{base_type, is_number, is_text};
 pub(crate) use self::column::{Encoded, Unfit};
 pub(crate) use self::decode::{Unreadable, decode};
 use self::fault::ValueFault;
 use self::foreign::Opaque;
-pub use self::from_column::{FromColumn, Reading, Reads};
+pub use self::from_column::{FromColumn, Reading, Reads, can_read};
 pub use self::interval::Interval;
 #[cfg(feature = "serde_json")]
 pub use self::json::Json;

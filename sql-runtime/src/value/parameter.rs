@@ -23,6 +23,10 @@ impl<'a> Parameter<'a> {
         Self { value, index, fills_column }
     }
 
+    pub(crate) fn index(&self) -> usize {
+        self.index
+    }
+
     pub(crate) fn value(&self) -> &'a Value {
         self.value
     }

@@ -9,8 +9,9 @@ use super::leased_client::LeasedClient;
 use crate::client::{Client, forward_client};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::run::verify;
+use crate::postgres::session::run::describe;
 use crate::postgres::session::submit::run_job;
+use crate::postgres::statement::description::Description;
 use crate::query::SqlQuery;
 
 /// One connection of a pool, for work that needs session state: `SET`, temporary tables,
@@ -58,11 +59,16 @@ impl Connection {
     /// # Ok(()) }
     /// ```
     pub async fn verify(&self, query: SqlQuery) -> Result<()> {
+        self.__describe(query).await.map(drop)
+    }
+
+    #[doc(hidden)]
+    pub async fn __describe(&self, query: SqlQuery) -> Result<Description> {
         query.check()?;
         let limit = Limit::of(&query);
         let location = query.location();
         let verified = run_job(self.0.lease(), limit, move |session, _| {
-            async move { verify(session, &query, limit).await }.boxed()
+            async move { describe(session, &query, limit).await }.boxed()
         });
         verified.await.map_err(|error| error.at(location))
     }

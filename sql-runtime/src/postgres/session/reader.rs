@@ -67,6 +67,7 @@ pub(crate) fn tell_notice(observers: &Observers, connection_id: u64, notice: &Db
         severity: severity.unwrap_or_else(|| notice.severity().into()),
         code: notice.code().code().into(),
         message: notice.message().into(),
+        detail: notice.detail().map(Into::into),
     };
     observers.tell(|observer| observer.notice(&notice));
 }

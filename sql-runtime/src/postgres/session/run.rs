@@ -10,6 +10,7 @@ use super::preparing::prepare_and_keep;
 use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::analysis::Analysis;
+use crate::postgres::statement::description::Description;
 use crate::postgres::statement::execute::{execute, script};
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
 use crate::postgres::statement::prepared::Prepared;
@@ -148,18 +149,21 @@ pub(crate) async fn execute_unread(
 }
 
 /// Has the server parse and analyse a statement, and no more.
-pub(crate) async fn verify(
+pub(crate) async fn describe(
     session: &mut Session<'_>,
     query: &SqlQuery,
     limit: Limit,
-) -> Result<()> {
-    Analysis::of(query)?.single()?;
+) -> Result<Description> {
+    let analysis = Analysis::of(query)?;
+    analysis.single()?;
     session.check_ready(limit)?;
     session.start_statement(query);
     let client = session.client();
     let preparer = session.preparer(&client, false);
-    let result = session.backend().request(limit, preparer.verify(query)).await;
-    let result =
-        result.map(|()| Rows::default()).map_err(|error| error.with_outcome_unknown(false));
-    session.end_statement(query, result).map(drop)
+    let described = session.backend().request(limit, preparer.describe(query, &analysis)).await;
+    let outcome = match &described {
+        Ok(_) => Ok(Rows::default()),
+        Err(error) => Err(error.clone().with_outcome_unknown(false)),
+    };
+    session.end_statement(query, outcome).and(described)
 }

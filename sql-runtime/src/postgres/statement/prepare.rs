@@ -8,6 +8,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Savepoint, Tag};
+use super::description::Description;
 use super::functions::Functions;
 use super::guesses::Guesses;
 use super::negotiate::{Negotiation, Terms};
@@ -74,9 +75,14 @@ impl Preparer<'_> {
         Ok(Prepared::new(statement, terms, query, analysis).with_calls(functions.changes(&names)))
     }
 
-    /// Finds out whether the query can be prepared.
-    pub(crate) async fn verify(&self, query: &SqlQuery) -> Result<()> {
-        self.negotiate(query, query.text(), None).await.map(drop)
+    /// Finds out whether the query can be prepared, and as what.
+    pub(crate) async fn describe(
+        &self,
+        query: &SqlQuery,
+        analysis: &Analysis,
+    ) -> Result<Description> {
+        let (statement, terms) = self.negotiate(query, query.text(), None).await?;
+        Ok(Description::of(&Prepared::new(statement, terms, query, analysis), query))
     }
 
     async fn negotiate(
