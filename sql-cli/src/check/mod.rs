@@ -7,6 +7,7 @@ mod draft;
 mod fragments;
 mod judge;
 mod literal;
+mod nulls;
 mod report;
 mod scan;
 mod server;
