@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 
 /// Migrations and a query checker for plain PostgreSQL
 #[derive(Parser)]
@@ -190,6 +190,52 @@ pub struct Check {
     /// Fail on unchecked queries too, unless they are opted out
     #[arg(long)]
     pub deny_unchecked: bool,
+    /// Also check Rust's types and NULL, and follow fragments further. This runs `cargo check`
+    #[arg(long)]
+    pub types: bool,
+    /// `json` prints each finding as cargo prints a compiler message, for an editor
+    #[arg(
+        long,
+        value_enum,
+        value_name = "FORMAT",
+        default_value = "human",
+        conflicts_with = "json"
+    )]
+    pub message_format: MessageFormat,
+    #[command(flatten)]
+    pub features: Features,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum MessageFormat {
+    Human,
+    Json,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Features, for --types")]
+pub struct Features {
+    /// The features to turn on, with commas between them
+    #[arg(long, value_delimiter = ',', requires = "types")]
+    pub features: Vec<String>,
+    /// Turn on every feature
+    #[arg(long, requires = "types")]
+    pub all_features: bool,
+    /// Leave the default features off
+    #[arg(long, requires = "types")]
+    pub no_default_features: bool,
+}
+
+impl Features {
+    /// The same, for cargo.
+    pub fn flags(&self) -> Vec<String> {
+        let named = self.features.iter().map(|name| format!("--features={name}"));
+        let all = self.all_features.then(|| "--all-features".into());
+        named
+            .chain(all)
+            .chain(self.no_default_features.then(|| "--no-default-features".into()))
+            .collect()
+    }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -19,6 +19,9 @@ use self::dot_env::DotEnv;
 use self::print::{PLAIN, RED};
 
 fn main() -> ExitCode {
+    if let Some(code) = check::run_if_wrapper() {
+        return code;
+    }
     // Flags take their defaults from the environment, and `--help` works even if this failed.
     let dot_env = DotEnv::load();
     let arguments = Arguments::parse();
