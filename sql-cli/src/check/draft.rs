@@ -3,13 +3,16 @@
 use std::rc::Rc;
 
 use super::source::Place;
+use super::types::Bound;
 
 #[derive(Clone)]
 pub enum Piece {
     /// Text, with a place for each of its bytes.
     Text(Rc<str>, Rc<[Place]>),
     /// A bound value. Those with one identity are one parameter.
-    Parameter { identity: Rc<str>, place: Place },
+    Parameter { identity: Rc<str>, place: Place, bound: Option<Rc<Bound>> },
+    /// A splice that cannot be followed.
+    Gap { written: Rc<str>, place: Place },
 }
 
 impl Piece {
@@ -24,7 +27,8 @@ impl Piece {
 pub struct Draft {
     pub text: String,
     places: Vec<Place>,
-    pub parameters: usize,
+    /// For each parameter, where it is first written, and what it is.
+    pub values: Vec<(Place, Option<Rc<Bound>>)>,
 }
 
 impl Draft {
@@ -37,11 +41,13 @@ impl Draft {
                     draft.text.push_str(text);
                     draft.places.extend_from_slice(places);
                 }
-                Piece::Parameter { identity, place } => {
+                Piece::Gap { .. } => continue,
+                Piece::Parameter { identity, place, bound } => {
                     let index =
                         seen.iter().position(|other| *other == identity).unwrap_or(seen.len());
                     if index == seen.len() {
                         seen.push(identity);
+                        draft.values.push((place.clone(), bound.clone()));
                     }
                     let number = index + 1;
                     draft.text += &cast(index)
@@ -55,11 +61,15 @@ impl Draft {
                 draft.places.push(last);
             }
         }
-        Self { parameters: seen.len(), ..draft }
+        draft
     }
 
     pub fn holds(&self, place: &Place) -> bool {
         self.places.iter().any(|own| own.start == place.start)
+    }
+
+    pub fn place_at(&self, offset: usize) -> Option<&Place> {
+        self.places.get(offset)
     }
 
     /// The place of the word at this byte, or of the last word if there is none.

@@ -4,7 +4,7 @@ use sqltag::{SqlQuery, fragment};
 
 use super::draft::Piece;
 use super::source::Place;
-use super::value::{Name, Shape};
+use super::value::{Column, Name, Shape};
 
 pub const FUNCTIONS: [&str; 11] = [
     "ident", "table", "columns", "list", "values", "set", "matches", "and", "or", "join", "literal",
@@ -24,11 +24,17 @@ impl Call<'_> {
         vec![Piece::made(text, self.0)]
     }
 
-    fn parameter(&self, place: &Place, index: usize) -> Vec<Piece> {
+    fn parameter(&self, index: usize) -> Vec<Piece> {
         vec![Piece::Parameter {
-            identity: format!("{place:?} {index}").into(),
-            place: place.clone(),
+            identity: format!("{:?} {index}", self.0).into(),
+            place: self.0.clone(),
+            bound: None,
         }]
+    }
+
+    fn value(&self, Column { name: (name, place), value, .. }: &Column) -> Vec<Piece> {
+        let identity = format!("{:?} {place:?} {name}", self.0).into();
+        vec![Piece::Parameter { identity, place: place.clone(), bound: value.clone() }]
     }
 
     fn each(
@@ -44,33 +50,33 @@ impl Call<'_> {
         self.each(",", names.iter().map(|name| quoted(fragment::ident, name)))
     }
 
-    fn values(&self, names: &[Name]) -> Option<Vec<Piece>> {
-        if names.is_empty() {
+    fn values(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+        if columns.is_empty() {
             return Some(self.sql("DEFAULT VALUES"));
         }
-        let values =
-            self.each(",", names.iter().map(|(_, place)| Some(self.parameter(place, 0))))?;
+        let names: Vec<_> = columns.iter().map(|column| column.name.clone()).collect();
+        let values = self.each(",", columns.iter().map(|column| Some(self.value(column))))?;
         Some(
-            [self.sql("("), self.columns(names)?, self.sql(") VALUES ("), values, self.sql(")")]
+            [self.sql("("), self.columns(&names)?, self.sql(") VALUES ("), values, self.sql(")")]
                 .concat(),
         )
     }
 
-    fn set(&self, names: &[Name]) -> Option<Vec<Piece>> {
-        let one = |name| {
-            Some(
-                [quoted(fragment::ident, name)?, self.sql("="), self.parameter(&name.1, 0)]
-                    .concat(),
-            )
-        };
-        self.each(",", names.iter().map(one))
+    fn equals(&self, column: &Column) -> Option<Vec<Piece>> {
+        Some([quoted(fragment::ident, &column.name)?, self.sql("="), self.value(column)].concat())
     }
 
-    /// Any value may be `None`, and this form fits a column of every type.
-    fn matches(&self, names: &[Name]) -> Option<Vec<Piece>> {
-        let tests =
-            self.each("IS NULL AND", names.iter().map(|name| quoted(fragment::ident, name)))?;
-        Some([self.sql("("), tests, self.sql("IS NULL)")].concat())
+    fn set(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+        self.each(",", columns.iter().map(|column| self.equals(column)))
+    }
+
+    /// A value whose type is not known may be `None`, and that form fits a column of every type.
+    fn matches(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+        let test = |column: &Column| match column.value.as_ref().and_then(|it| it.stored.as_ref()) {
+            Some(_) => self.equals(column),
+            None => Some([quoted(fragment::ident, &column.name)?, self.sql("IS NULL")].concat()),
+        };
+        Some([self.sql("("), self.each("AND", columns.iter().map(test))?, self.sql(")")].concat())
     }
 
     pub fn fragment(&self, function: &str, arguments: &[Shape]) -> Option<Vec<Piece>> {
@@ -80,7 +86,7 @@ impl Call<'_> {
             ("literal", [Shape::Text(text)]) => quoted(fragment::literal, text),
             ("columns", [names]) => self.columns(&texts(names)?),
             ("list", [Shape::List(items)]) => {
-                self.each(",", (0..items.len()).map(|at| Some(self.parameter(self.0, at))))
+                self.each(",", (0..items.len()).map(|at| Some(self.parameter(at))))
             }
             ("values", [rows @ Shape::List(_)]) => self.values(&columns_of(rows)?),
             ("set", [Shape::Row(names)]) => self.set(names),
@@ -102,12 +108,18 @@ impl Call<'_> {
         let [Shape::Text(table), rest @ ..] = arguments else { return None };
         let table = quoted(fragment::table, table)?;
         let insert = |rows| {
-            Some(
-                [self.sql("INSERT INTO"), table.clone(), self.values(&columns_of(rows)?)?].concat(),
-            )
+            let mut values = self.values(&columns_of(rows)?)?;
+            // COPY may fill an identity column.
+            let keyword = values
+                .iter()
+                .position(|it| matches!(it, Piece::Text(text, _) if &**text == ") VALUES ("));
+            if let Some(at) = keyword.filter(|_| method == "copy_in") {
+                values[at] = Piece::made(") OVERRIDING SYSTEM VALUE VALUES (", self.0);
+            }
+            Some([self.sql("INSERT INTO"), table.clone(), values].concat())
         };
         let parts = match (method, rest) {
-            ("insert" | "insert_many", [rows]) => vec![insert(rows)?],
+            ("insert" | "insert_many" | "copy_in", [rows]) => vec![insert(rows)?],
             // In `ON CONFLICT` the server would point at the parenthesis, not at the name.
             ("upsert" | "upsert_many", [row, conflict]) => {
                 vec![insert(row)?, self.sql("RETURNING"), self.columns(&texts(conflict)?)?]
@@ -162,14 +174,14 @@ fn present(list: &Shape) -> Option<Vec<Vec<Piece>>> {
 }
 
 /// Every column that a row, or any row of a list, has.
-fn columns_of(rows: &Shape) -> Option<Vec<Name>> {
+fn columns_of(rows: &Shape) -> Option<Vec<Column>> {
     match rows {
         Shape::Absent => Some(Vec::new()),
         Shape::Row(names) => Some(names.clone()),
-        _ => items(rows)?.try_fold(Vec::new(), |mut all: Vec<Name>, row| {
-            for name in columns_of(row)? {
-                if all.iter().all(|known| known.0 != name.0) {
-                    all.push(name);
+        _ => items(rows)?.try_fold(Vec::new(), |mut all: Vec<Column>, row| {
+            for column in columns_of(row)? {
+                if all.iter().all(|known| known.name.0 != column.name.0) {
+                    all.push(column);
                 }
             }
             Some(all)

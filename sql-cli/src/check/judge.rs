@@ -2,16 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use sqltag::{Connection, Result};
+use sqltag::{ClientExt, Connection, Result, sql};
 use sqltag_syntax::{Effect, Token, significant, statements};
 
 use super::draft::{Draft, Piece};
+use super::nulls::Describer;
+use super::scan::follow::gaps::{self, Reach, Vocabulary};
 use super::scan::{Findings, Query, Reading};
-use super::server::{Answer, Refusal, ask};
-use super::source::Place;
+use super::server::{Answer, Refusal, ask, is_analysed, is_unknown_function};
+use super::types::{Types, judge_read, settle};
 use super::value::{Choice, Way};
+use super::verdict::{Mistake, Verdict};
 
 const FRAGMENT: &str = "it may be a fragment of a query that is put together elsewhere";
+
+const MEND_FIELD: &str = "give the field `#[sqltag(rename = \"…\")]`, `#[sqltag(read_only)]` or `#[sqltag(skip)]`, or add the column";
 
 /// The words that a statement can start with, besides those of a read or a write.
 const COMMANDS: &[&str] = &[
@@ -19,47 +24,68 @@ const COMMANDS: &[&str] = &[
     "notify", "refresh", "reindex", "revoke", "show", "truncate", "vacuum",
 ];
 
-pub enum Verdict {
-    Checked,
-    Failed(Vec<Mistake>),
-    Unchecked(String),
+/// What one way of a query comes to.
+#[derive(Default)]
+struct Examined {
+    mistakes: Vec<Mistake>,
+    /// Why it cannot be decided, or not all of it.
+    doubt: Option<String>,
 }
 
-#[derive(Clone, PartialEq)]
-pub struct Mistake {
-    pub place: Place,
-    pub message: String,
-    pub code: Option<String>,
-    pub hint: Option<String>,
+impl Examined {
+    fn doubt(why: &str) -> Self {
+        Self { mistakes: Vec::new(), doubt: Some(why.into()) }
+    }
+}
+
+/// What `--types` adds.
+pub struct Typed<'a> {
+    pub describer: Describer,
+    pub types: &'a Types,
 }
 
 pub struct Judge<'a> {
     db: Connection,
     findings: &'a Findings,
+    typed: Option<Typed<'a>>,
+    vocabulary: Vocabulary,
     /// The names of what the program creates when it runs.
     created: BTreeSet<String>,
     temporary: BTreeSet<String>,
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(db: Connection, findings: &'a Findings) -> Self {
+    pub async fn new(
+        db: Connection,
+        findings: &'a Findings,
+        typed: Option<Typed<'a>>,
+    ) -> Result<Self> {
         let mut judge = Self {
             db,
             findings,
+            typed,
+            vocabulary: Vocabulary::default(),
             created: BTreeSet::new(),
             temporary: BTreeSet::from(["pg_temp".into()]),
         };
         for query in &findings.queries {
             let Reading::Ways(ways) = &query.reading else { continue };
             for way in ways {
-                let text = Draft::of(&way.shape, |_| None).text;
-                statements(&text)
+                let draft = Draft::of(&way.shape, |_| None);
+                if findings.has_unknown_splices {
+                    judge.vocabulary.add(&draft);
+                }
+                statements(&draft.text)
                     .iter()
                     .flatten()
                     .for_each(|statement| judge.note_creation(&statement.tokens));
             }
         }
-        judge
+        if judge.typed.is_some() {
+            let names = sql!("SELECT DISTINCT attname FROM pg_catalog.pg_attribute");
+            judge.vocabulary.columns.extend(judge.db.fetch_column::<String>(names).await?);
+        }
+        Ok(judge)
     }
 
     fn note_creation(&mut self, tokens: &[Token<'_>]) {
@@ -99,58 +125,120 @@ impl<'a> Judge<'a> {
                 }]));
             }
         };
-        let (mut found, mut doubt) = (Vec::new(), None);
+        let (mut found, mut doubt) = (Vec::new(), query.doubt.map(String::from));
         for way in ways {
             let examined = self.examine(query, &way.shape).await?;
-            doubt = doubt.or(examined.as_ref().err().copied());
-            found.push((way, examined.unwrap_or(None)));
+            doubt = doubt.or(examined.doubt);
+            found.push((way, examined.mistakes));
         }
         let mut mistakes = Vec::new();
-        for (way, mistake) in &found {
-            match mistake {
-                Some(mistake) if mistakes.contains(mistake) => {}
-                Some(mistake) if is_reached(query, way, mistake, &found) => {
-                    mistakes.push(mistake.clone())
-                }
-                Some(_) => {
-                    doubt = Some("it fails for a mix of conditions that the program may rule out")
-                }
-                None => {}
+        for (way, mistake) in
+            found.iter().flat_map(|(way, own)| own.iter().map(move |it| (way, it)))
+        {
+            if mistakes.contains(mistake) {
+                continue;
+            }
+            if is_reached(query, way, mistake, &found) {
+                mistakes.push(mistake.clone());
+            } else {
+                doubt =
+                    Some("it fails for a mix of conditions that the program may rule out".into());
             }
         }
         mistakes.sort_by_key(|mistake| mistake.place.start);
         Ok(match doubt {
             _ if !mistakes.is_empty() => Verdict::Failed(mistakes),
-            Some(why) => Verdict::Unchecked(why.into()),
+            Some(why) => Verdict::Unchecked(why),
             None => Verdict::Checked,
         })
     }
 
-    /// The mistake in one way of a query, if any, or why that cannot be decided.
-    async fn examine(
+    async fn examine(&self, query: &Query, pieces: &[Piece]) -> Result<Examined> {
+        let Some((filled, reach)) = gaps::fill(pieces) else {
+            return self.examine_text(query, pieces, None).await;
+        };
+        let written = pieces.iter().find_map(|it| {
+            if let Piece::Gap { written, .. } = it { Some(&**written) } else { None }
+        });
+        let why = format!(
+            "partly checked: the source does not show what `{{..{}}}` splices",
+            written.unwrap_or_default()
+        );
+        Ok(Examined { doubt: Some(why), ..self.examine_text(query, &filled, Some(reach)).await? })
+    }
+
+    /// `reach` is that of the gaps that have been filled in.
+    async fn examine_text(
         &self,
         query: &Query,
         pieces: &[Piece],
-    ) -> Result<Result<Option<Mistake>, &'static str>> {
-        if !query.is_run && !starts_statement(&Draft::of(pieces, |_| None).text) {
-            return Ok(Err(FRAGMENT));
+        reach: Option<Reach>,
+    ) -> Result<Examined> {
+        let draft = Draft::of(pieces, |_| None);
+        if !query.is_run && !starts_statement(&draft.text) {
+            return Ok(Examined::doubt(FRAGMENT));
         }
-        Ok(match ask(&self.db, pieces).await? {
-            Answer::Fine => Ok(None),
-            Answer::Undecided(why) => Err(why),
-            Answer::Refused(refusal) => self.excuse(query, &refusal).map_or_else(
-                || {
-                    let error = &refusal.error;
-                    Ok(Some(Mistake {
-                        place: refusal.place().unwrap_or(query.place.clone()),
-                        message: error.message().into(),
-                        code: error.code().map(Into::into),
-                        hint: error.hint().map(Into::into),
-                    }))
-                },
-                Err,
-            ),
-        })
+        let mut typed = Examined::default();
+        if reach.is_none_or(|reach| reach <= Reach::Join)
+            && self.examine_types(query, &draft, reach, &mut typed).await?
+        {
+            return Ok(typed);
+        }
+        let refusal = match ask(&self.db, pieces).await? {
+            Answer::Fine => return Ok(typed),
+            Answer::Undecided(why) => {
+                return Ok(Examined { doubt: typed.doubt.or(Some(why.into())), ..typed });
+            }
+            Answer::Refused(refusal) => refusal,
+        };
+        if let Some(why) = self.excuse(query, &refusal) {
+            return Ok(Examined::doubt(why));
+        }
+        let (error, names) = (&refusal.error, refusal.names());
+        let is_typo =
+            |reach| self.vocabulary.is_typo(error.code().unwrap_or_default(), &names, reach);
+        if reach.is_none_or(is_typo) || is_unknown_function(&self.db, &refusal).await? {
+            let field = query.fields.iter().find(|(column, _)| names.last() == Some(column));
+            typed.mistakes.push(Mistake {
+                place: refusal.place().unwrap_or(query.place.clone()),
+                message: field.map_or(error.message().into(), |(_, field)| {
+                    format!("`{field}`: {}", error.message())
+                }),
+                code: error.code().map(Into::into),
+                hint: field.map(|_| MEND_FIELD).or(error.hint()).map(Into::into),
+            });
+        }
+        Ok(typed)
+    }
+
+    /// Returns whether the server has taken the statement, which leaves nothing to ask about its names.
+    async fn examine_types(
+        &self,
+        query: &Query,
+        draft: &Draft,
+        reach: Option<Reach>,
+        found: &mut Examined,
+    ) -> Result<bool> {
+        let Some(Typed { describer, types }) = &self.typed else { return Ok(false) };
+        if !matches!(statements(&draft.text).as_deref(), Ok([only]) if is_analysed(only)) {
+            return Ok(false);
+        }
+        let settled = settle(describer, draft).await?;
+        for read in &query.reads {
+            let (mistakes, doubt) = judge_read(types, read, &settled, reach.is_some());
+            found.mistakes.extend(mistakes);
+            found.doubt = found.doubt.take().or(doubt);
+        }
+        let is_taken = settled.described.is_some();
+        let unsettled =
+            (!is_taken).then(|| "the server does not take it with values of these types".into());
+        found.mistakes.extend(settled.mistakes);
+        found.doubt = settled
+            .doubt
+            .or(found.doubt.take())
+            .map(|why| format!("partly checked: {why}"))
+            .or(unsettled);
+        Ok(is_taken)
     }
 
     /// Why the program may not meet this error.
@@ -197,9 +285,10 @@ fn is_reached(
     query: &Query,
     way: &Way<Vec<Piece>>,
     mistake: &Mistake,
-    all: &[(&Way<Vec<Piece>>, Option<Mistake>)],
+    all: &[(&Way<Vec<Piece>>, Vec<Mistake>)],
 ) -> bool {
-    let mut others = all.iter().filter(|(_, mistake)| mistake.is_none()).map(|(other, _)| *other);
+    let mut others =
+        all.iter().filter(|(_, mistakes)| mistakes.is_empty()).map(|(other, _)| *other);
     let is_free = |(condition, _): &Choice| !condition.turns_on(&query.guards);
     // A wrong name is wrong wherever it stands, unless it passes in another way.
     let is_name = mistake.code.as_ref().is_some_and(|code| code != "42601");

@@ -80,7 +80,7 @@ impl Refusal {
 }
 
 /// The server looks up the names in these when it prepares them, and in others only when they run.
-fn is_analysed(statement: &Statement<'_>) -> bool {
+pub fn is_analysed(statement: &Statement<'_>) -> bool {
     matches!(statement.effect(), Effect::Read | Effect::Write)
         || statement.tokens[0].is_any(&["select", "explain", "call"])
 }
@@ -120,7 +120,9 @@ async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
 /// An error comes back only if no type of a value would mend it.
 pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
     let refusal = match prepare(db, Draft::of(pieces, |_| None)).await? {
-        Answer::Refused(refusal) if refusal.is_about_types() && refusal.draft.parameters > 0 => {
+        Answer::Refused(refusal)
+            if refusal.is_about_types() && !refusal.draft.values.is_empty() =>
+        {
             refusal
         }
         answer => return Ok(answer),
@@ -131,7 +133,7 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
     // The columns of `unnest($1)` come from its type.
     let may_make_columns = function_arguments(&refusal.draft.text);
     let mut turns_on_type = refusal.has_code(&["42P18", "42P08"]);
-    let count = refusal.draft.parameters;
+    let count = refusal.draft.values.len();
     for (chosen, ty) in (0..=count).flat_map(|chosen| TYPES.map(|ty| (chosen, ty))) {
         let is_cast = |index: usize| index == chosen || chosen == count;
         match prepare(db, Draft::of(pieces, |index| is_cast(index).then_some(ty))).await? {
@@ -160,7 +162,7 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
     Ok(if turns_on_type { Answer::Undecided(UNTYPED) } else { Answer::Refused(refusal) })
 }
 
-async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
+pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
     let names = refusal.names();
     let mut rest =
         significant(&refusal.draft.text).skip_while(|token| token.end() <= refusal.offset);

@@ -1,0 +1,221 @@
+//! Whether the columns of a result fit the Rust type that they are read as.
+
+use sqltag::__private::{DescribedColumn, sql_name};
+use sqltag::types::Type;
+
+use super::rust_type::{RustType, TUPLE};
+use super::stored::{Direction, MEND_LABELS, Member, Stored};
+use super::{Settled, Types};
+use crate::check::nulls::{Described, Null};
+use crate::check::source::Place;
+use crate::check::verdict::Mistake;
+
+const ACCEPTING: &str = "sqltag: not null";
+
+/// A call of a `fetch_*` method.
+#[derive(Clone)]
+pub struct Read {
+    place: Place,
+    /// What each row becomes.
+    item: RustType,
+    is_first_column: bool,
+    /// The columns that a comment vouches for. A comment that names none is about all.
+    accepted: Option<Vec<String>>,
+}
+
+impl Read {
+    /// From the future that a method returns. `None` if the method is not ours.
+    pub fn new<'a>(
+        method: &str,
+        future: &RustType,
+        place: Place,
+        lines: impl Iterator<Item = &'a str>,
+    ) -> Option<Self> {
+        let [output, error] =
+            &future.arguments.first().filter(|it| it.is("std", "Result"))?.arguments[..]
+        else {
+            return None;
+        };
+        let item = match method {
+            _ if !error.is("sqltag", "Error") => None,
+            "fetch_one" | "fetch_scalar" => Some(output),
+            "fetch_all" | "fetch_column" => output.inside("Vec"),
+            "fetch_optional" | "fetch_optional_scalar" => output.inside("Option"),
+            _ => output.arguments.first().filter(|_| output.is("sqltag", "TypedStream")),
+        };
+        let comments: Vec<_> =
+            lines.filter_map(|line| Some(line.split_once(ACCEPTING)?.1)).collect();
+        // Names end where a reason starts.
+        let lists =
+            comments.iter().map(|comment| comment.split(['(', ';']).next().unwrap_or_default());
+        let names = lists
+            .flat_map(|list| list.split(','))
+            .map(|name| name.trim_matches([' ', ':', '`', '"']));
+        let accepted = (!comments.is_empty())
+            .then(|| names.filter(|name| !name.is_empty()).map(Into::into).collect());
+        let is_first_column = method.ends_with("scalar") || method.ends_with("column");
+        Some(Self { place, item: item?.clone(), is_first_column, accepted })
+    }
+}
+
+struct Reader<'a> {
+    read: &'a Read,
+    settled: &'a Settled<'a>,
+    described: &'a Described<'a>,
+    /// Whether the query has a part that is not known, which may add a column or rule out a NULL.
+    is_partial: bool,
+    mistakes: Vec<Mistake>,
+    doubt: Option<String>,
+}
+
+/// The mistakes of a read, and why a part of it is not checked.
+pub fn judge_read(
+    types: &Types,
+    read: &Read,
+    settled: &Settled<'_>,
+    is_partial: bool,
+) -> (Vec<Mistake>, Option<String>) {
+    let Some(described) = &settled.described else { return Default::default() };
+    let mut reader =
+        Reader { read, settled, described, is_partial, mistakes: Vec::new(), doubt: None };
+    let item = &read.item;
+    if read.is_first_column {
+        reader.tuple(types, std::slice::from_ref(item));
+    } else if item.path == TUPLE {
+        reader.tuple(types, &item.arguments);
+    } else if let Some(members) = types.members(item, Direction::Read) {
+        reader.members(&members, None);
+    } else if !item.is("sqltag", "Row") {
+        reader.doubt_fields_of(item);
+    }
+    (reader.mistakes, reader.doubt)
+}
+
+impl<'a> Reader<'a> {
+    fn columns(&self) -> &'a [DescribedColumn] {
+        &self.described.description.columns
+    }
+
+    fn fail(&mut self, message: String, hint: impl Into<String>) {
+        self.mistakes.push(Mistake::of_types(&self.read.place, message, hint));
+    }
+
+    fn doubt_fields_of(&mut self, ty: impl std::fmt::Display) {
+        self.doubt = Some(format!(
+            "it is read as `{ty}`, and the source does not show that deriving `FromRow`"
+        ));
+    }
+
+    fn listing(&self) -> String {
+        match self
+            .columns()
+            .iter()
+            .map(|column| format!("`{}`", column.name))
+            .collect::<Vec<_>>()
+            .join(", ")
+        {
+            names if names.is_empty() => "the query returns no columns".into(),
+            names => format!("the query returns {names}"),
+        }
+    }
+
+    fn tuple(&mut self, types: &Types, elements: &[RustType]) {
+        let count = self.columns().len();
+        if count == elements.len() || (self.read.is_first_column && count > 0) {
+            for (index, element) in elements.iter().enumerate() {
+                self.column(index, &types.stored(element), "", None);
+            }
+        } else if !self.is_partial {
+            let columns = if elements.len() == 1 { "column" } else { "columns" };
+            let message = format!(
+                "`{}` takes {} {columns}, and {}",
+                self.read.item,
+                elements.len(),
+                self.listing()
+            );
+            let hint = if count == 0 {
+                "add `RETURNING`, or use `execute`"
+            } else {
+                "give the tuple one element for each column"
+            };
+            self.fail(message, hint);
+        }
+    }
+
+    fn positions(&self, name: &str) -> Vec<usize> {
+        (0..self.columns().len()).filter(|&index| self.columns()[index].name == name).collect()
+    }
+
+    fn all_positions(&self, members: &[Member]) -> Vec<usize> {
+        let of_member = |member: &Member| match member {
+            Member::Column { column, .. } => self.positions(column),
+            Member::Optional(nested) => self.all_positions(nested),
+            Member::Unknown(_) => Vec::new(),
+        };
+        members.iter().flat_map(of_member).collect()
+    }
+
+    /// `group` has the columns of the flattened `Option` that they are in.
+    fn members(&mut self, members: &[Member], group: Option<&[usize]>) {
+        for member in members {
+            match member {
+                Member::Unknown(ty) => self.doubt_fields_of(ty),
+                Member::Optional(nested) => self.members(nested, Some(&self.all_positions(nested))),
+                Member::Column { field, column, stored, has_default } => match self.positions(column)[..] {
+                    [index] => self.column(index, stored, &format!(" of `{field}`"), group),
+                    [] if *has_default || self.is_partial => {}
+                    [] => self.fail(
+                        format!("`{field}`, a `{}`, has no column `{column}`: {}", stored.name, self.listing()),
+                        format!("select it, as in `… AS {column}`, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`"),
+                    ),
+                    _ => self.fail(
+                        format!("`{field}` is read from `{column}`, and several columns have that name"),
+                        "give them different names with `AS`",
+                    ),
+                },
+            }
+        }
+    }
+
+    fn column(&mut self, index: usize, stored: &Stored, owner: &str, group: Option<&[usize]>) {
+        let DescribedColumn { name, ty, is_stored } = &self.columns()[index];
+        let (sql, rust) = (sql_name(ty), &stored.name);
+        let Some(conversion) = &stored.conversion else {
+            if rust != "Value" {
+                self.doubt = Some(format!(
+                    "column `{name}` is read as `{rust}`, whose conversions only its own code knows"
+                ));
+            }
+            return;
+        };
+        let may_be_guessed =
+            self.settled.guessed_text && !is_stored && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
+        if !(conversion.reads)(ty) && !may_be_guessed {
+            let message =
+                format!("column `{name}` is a `{sql}`, which does not fit the `{rust}`{owner}");
+            self.fail(message, "change the Rust type, or cast the column in the query");
+        } else if let Some(missing) = stored.missing_labels(ty) {
+            self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
+        } else if !stored.is_optional && self.can_be_null(index, group) {
+            self.fail(
+                format!("column `{name}` ({sql}) can be NULL, which the `{rust}`{owner} cannot hold"),
+                format!("read it as `Option<{rust}>`, or use `coalesce`. If it is never NULL here, write `// {ACCEPTING} {name}` at the call"),
+            );
+        }
+    }
+
+    /// A flattened `Option` is read only where one of its columns is not NULL.
+    fn can_be_null(&self, index: usize, group: Option<&[usize]>) -> bool {
+        let name = &self.columns()[index].name;
+        let is_accepted = self
+            .read
+            .accepted
+            .as_ref()
+            .is_some_and(|names| names.is_empty() || names.contains(name));
+        let can = |beside| self.described.null(index, beside, &self.settled.nulls) == Null::Can;
+        !is_accepted
+            && !self.is_partial
+            && can(None)
+            && group.is_none_or(|group| group.iter().any(|&other| can(Some(other))))
+    }
+}

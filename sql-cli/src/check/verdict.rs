@@ -1,0 +1,35 @@
+//! What the check has to say of one query.
+
+use super::source::Place;
+
+pub enum Verdict {
+    Checked,
+    Failed(Vec<Mistake>),
+    Unchecked(String),
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Mistake {
+    pub place: Place,
+    pub message: String,
+    /// The server's SQLSTATE.
+    pub code: Option<String>,
+    pub hint: Option<String>,
+}
+
+impl Mistake {
+    pub fn of_types(place: &Place, message: String, hint: impl Into<String>) -> Self {
+        Self { place: place.clone(), message, code: None, hint: Some(hint.into()) }
+    }
+}
+
+impl Verdict {
+    /// For a query that is met several times, as one in a function is at each call.
+    pub fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Failed(first), Self::Failed(second)) => Self::Failed([first, second].concat()),
+            (failed @ Self::Failed(_), _) | (_, failed @ Self::Failed(_)) => failed,
+            (Self::Checked, other) | (other, _) => other,
+        }
+    }
+}
