@@ -25,27 +25,33 @@ pub struct Source {
 
 /// The Rust files, and the files of `sql_file!` that have been met so far.
 #[derive(Default)]
-pub struct Sources(Vec<Rc<Source>>);
+pub struct Sources {
+    files: Vec<Rc<Source>>,
+    /// How many folders above its package a path such as `../../README.md` may reach.
+    pub reach: usize,
+    /// Whether any has code that only tests compile.
+    pub has_tests: bool,
+}
 
 impl Sources {
     pub fn all(&self) -> Vec<Rc<Source>> {
-        self.0.clone()
+        self.files.clone()
     }
 
     pub fn at(&self, place: &Place) -> &Source {
-        &self.0[self.0.partition_point(|source| source.start <= place.start) - 1]
+        &self.files[self.files.partition_point(|source| source.start <= place.start) - 1]
     }
 
     fn add(&mut self, path: &Path, text: String) -> Rc<Source> {
-        let start = self.0.last().map_or(0, |last| last.start + last.text.len() + 1);
+        let start = self.files.last().map_or(0, |last| last.start + last.text.len() + 1);
         let path = path.strip_prefix(".").unwrap_or(path).display().to_string();
-        self.0.push_mut(Rc::new(Source { path, text, start })).clone()
+        self.files.push_mut(Rc::new(Source { path, text, start })).clone()
     }
 
     /// The file that a `sql_file!` in `caller` names.
     pub fn query_file(&mut self, caller: &Source, name: &str) -> Result<Rc<Source>> {
         let path = caller.package().unwrap_or_default().join(name);
-        if let Some(known) = self.0.iter().find(|source| Path::new(&source.path) == path) {
+        if let Some(known) = self.files.iter().find(|source| Path::new(&source.path) == path) {
             return Ok(known.clone());
         }
         let missing = || {
@@ -58,8 +64,8 @@ impl Sources {
     }
 }
 
-/// The files that may hold a query, leaving out what git ignores and cargo builds.
-pub fn under(root: &Path) -> Result<Sources> {
+/// The Rust files that may hold a query, or all of them, leaving out what git ignores and cargo builds.
+pub fn under(root: &Path, wants_all: bool) -> Result<Sources> {
     let unreadable =
         |error: &dyn std::fmt::Display| invalid(format!("cannot read {}: {error}", root.display()));
     let mut walk = WalkBuilder::new(root);
@@ -79,7 +85,11 @@ pub fn under(root: &Path) -> Result<Sources> {
         if text.starts_with("#!/") {
             text.replace_range(..2, "//");
         }
-        if text.contains("sql") || text.contains("row!") {
+        let parents = (1..).take_while(|&count| text.contains(&"../".repeat(count))).count();
+        sources.reach = sources.reach.max(parents.saturating_sub(1));
+        sources.has_tests |=
+            ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
+        if wants_all || text.contains("sql") || text.contains("row!") {
             sources.add(&path, text);
         }
     }
@@ -97,6 +107,10 @@ impl Source {
         let find = |path: &Path| path.ancestors().skip(1).find(has_manifest).map(Path::to_owned);
         let path = Path::new(&self.path);
         find(path).or_else(|| find(&path.canonicalize().ok()?))
+    }
+
+    pub fn place(&self, span: proc_macro2::Span) -> Place {
+        self.start + span.byte_range().start..self.start + span.byte_range().end
     }
 
     /// A place as bytes of the text.

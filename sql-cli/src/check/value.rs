@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::draft::Piece;
 use super::source::Place;
+use super::types::Bound;
 
 /// Past this many ways for one query, it is left unchecked.
 const MOST_WAYS: usize = 1024;
@@ -12,17 +13,37 @@ const MOST_WAYS: usize = 1024;
 /// A string, and where it is written.
 pub type Name = (String, Place);
 
+/// A column of a row.
+#[derive(Clone)]
+pub struct Column {
+    pub name: Name,
+    pub value: Option<Rc<Bound>>,
+    /// The field that it comes from, if the row is a struct's.
+    pub field: Option<Rc<str>>,
+}
+
 #[derive(Clone)]
 pub enum Shape {
     /// The `None` of an optional value.
     Absent,
     Sql(Vec<Piece>),
     Text(Name),
-    /// The columns of a `row!`.
-    Row(Vec<Name>),
+    /// The columns of a `row!`, or of a struct's `to_row`.
+    Row(Vec<Column>),
     List(Vec<Shape>),
     /// An element of a list that is none of these.
     Other,
+}
+
+impl Shape {
+    /// Those of a row, or of each row of a list.
+    pub fn columns(&self) -> Vec<&Column> {
+        match self {
+            Self::Row(columns) => columns.iter().collect(),
+            Self::List(rows) => rows.iter().flat_map(Self::columns).collect(),
+            _ => Vec::new(),
+        }
+    }
 }
 
 /// What an `if`, a `match` or an optional value turns on.
@@ -58,8 +79,7 @@ pub fn map<T, U>(ways: Ways<T>, mut change: impl FnMut(T) -> Option<U>) -> Ways<
 }
 
 /// The ways of all arms of one condition.
-pub fn branch(condition: Condition, arms: Vec<Ways>) -> Ways {
-    let condition = Rc::new(condition);
+pub fn branch(condition: &Rc<Condition>, arms: Vec<Ways>) -> Ways {
     let mut all = Vec::new();
     for (arm, ways) in arms.into_iter().enumerate() {
         for way in ways? {
@@ -67,7 +87,12 @@ pub fn branch(condition: Condition, arms: Vec<Ways>) -> Ways {
             all.extend(choices.map(|choices| Way { choices, ..way }));
         }
     }
-    Some(all)
+    Some(all).filter(|all| all.len() <= MOST_WAYS)
+}
+
+pub fn without_absent(mut ways: Ways) -> Ways {
+    ways.as_mut()?.retain(|way| !matches!(way.shape, Shape::Absent));
+    ways
 }
 
 /// Each combination of the parts' ways in which no condition goes two ways at once.

@@ -1,42 +1,13 @@
-//! Calls of `fragment` functions, of a client's methods, and of `Option`'s.
-
-use std::collections::BTreeSet;
+//! Calls of `fragment` functions, of the program's own, and of `Option`'s methods.
 
 use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprCall, ExprMethodCall};
 
-use super::{Input, Reading, Scanner};
+use super::running::{HELPERS, RUNNERS, has_row};
+use super::{Held, Input, Reading, Scanner};
 use crate::check::fragments::{Call, FUNCTIONS};
-use crate::check::value::{Shape, Ways, combine, map, only, or_else};
-
-const RUNNERS: [&str; 14] = [
-    "query",
-    "execute",
-    "stream",
-    "pipeline",
-    "exists",
-    "copy_in_raw",
-    "copy_out",
-    "fetch_all",
-    "fetch_one",
-    "fetch_optional",
-    "fetch_scalar",
-    "fetch_optional_scalar",
-    "fetch_column",
-    "fetch_stream",
-];
-
-const HELPERS: [&str; 8] = [
-    "insert",
-    "insert_many",
-    "upsert",
-    "upsert_many",
-    "update",
-    "update_where",
-    "delete",
-    "delete_where",
-];
+use crate::check::value::{Shape, Ways, combine, map, only, or_else, without_absent};
 
 impl Scanner<'_> {
     pub(super) fn call(&mut self, call: &ExprCall) -> Ways {
@@ -46,39 +17,77 @@ impl Scanner<'_> {
             }
             other => self.expression(other).map(|_| Vec::new()).unwrap_or_default(),
         };
+        if let Some(function) = self.own_function(&path) {
+            return self.inline(function, &call.args.iter().collect::<Vec<_>>());
+        }
         self.inputs.extend(path.last().cloned().map(Input::Function));
+        let start = self.inputs.len();
         let mut arguments: Vec<_> =
             call.args.iter().map(|argument| self.expression(argument)).collect();
-        let text = &self.source.text;
-        let function = match &path[..] {
-            [name] if name == "Some" => return arguments.pop()?,
-            [.., module, name] if module == "fragment" => name,
+        let (text, follows) = (&self.source.text, self.guide.is_some());
+        let function = match &path.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+            ["Some"] => return arguments.pop()?,
+            ["Ok"] if follows => return arguments.pop()?,
+            ["Err"] if follows => return Some(Vec::new()),
+            ["Vec", "new" | "with_capacity"] if follows => return only(Shape::List(Vec::new())),
+            [.., "fragment", name] => name.to_string(),
             [name]
-                if FUNCTIONS.contains(&&**name)
+                if FUNCTIONS.contains(name)
                     && text.contains("fragment::")
                     && !text.contains(&format!("fn {name}(")) =>
             {
-                name
+                name.to_string()
             }
             _ => return None,
         };
+        if follows && let (Some(ways), Some(last)) = (arguments.pop(), call.args.last()) {
+            arguments.push(self.fragment_argument(&function, call, last, ways));
+        }
         let place = self.place(call.span());
-        map(combine(arguments), |arguments| {
-            Call(&place).fragment(function, &arguments).map(Shape::Sql)
-        })
+        let ways =
+            map(combine(arguments), |arguments| Call(&place).fragment(&function, &arguments));
+        if follows
+            && ["and", "or", "join"].contains(&&*function)
+            && let Some(ways) = &ways
+        {
+            // It is a query of its own, which a client may be given, and its parts are not.
+            let parts: Vec<_> = self.inputs.drain(start..).collect();
+            self.note_splice(parts, true);
+            self.record(place, Reading::Ways(ways.clone()));
+        }
+        map(ways, |pieces| Some(Shape::Sql(pieces)))
     }
 
     pub(super) fn method_call(&mut self, call: &ExprMethodCall) -> Ways {
-        let method = call.method.to_string();
-        self.inputs.push(Input::Function(method.clone()));
         let arguments: Vec<_> = call.args.iter().collect();
+        if let Some(method) = self.own_method(call) {
+            return self.inline(method, &[&[&*call.receiver], &arguments[..]].concat());
+        }
+        if self.change(call) {
+            return None;
+        }
+        let (method, follows) = (call.method.to_string(), self.guide.is_some());
+        self.inputs.push(Input::Function(method.clone()));
         match (method.trim_end_matches("_returning"), &arguments[..]) {
             ("clone" | "as_ref" | "to_vec" | "to_owned" | "to_string" | "into", []) => {
                 self.expression(&call.receiver)
             }
+            ("iter" | "into_iter" | "flatten" | "cloned" | "as_slice", []) if follows => {
+                self.expression(&call.receiver)
+            }
+            ("unwrap", []) | ("expect", [Expr::Lit(_)]) if follows => {
+                without_absent(self.expression(&call.receiver))
+            }
+            ("to_row", []) if follows => {
+                self.expression(&call.receiver).or_else(|| self.row_of(&call.receiver, call))
+            }
             ("timeout", [limit]) => {
                 self.visit_expr(limit);
                 self.expression(&call.receiver)
+            }
+            ("collect", []) if follows => {
+                let items = self.expression(&call.receiver)?;
+                self.as_list(Some(items), &call.receiver)
             }
             // Of an iterator, only rows are followed: one stands for any number.
             ("collect", []) => self
@@ -87,27 +96,19 @@ impl Scanner<'_> {
             ("map" | "and_then" | "then" | "then_some", [present]) => {
                 self.optional(call, present, None)
             }
+            ("filter_map", [present]) if follows => self.optional(call, present, None),
             ("map_or" | "map_or_else", [absent, present]) => {
                 self.optional(call, present, Some(absent))
             }
             ("unwrap_or" | "unwrap_or_else", [absent]) => {
-                or_else(self.expression(&call.receiver), self.result_of(absent, &BTreeSet::new()))
+                or_else(self.expression(&call.receiver), self.result_of(absent, &Held::default()))
             }
             (helper, [_, _, ..]) if HELPERS.contains(&helper) => {
                 self.helper(helper, call);
                 None
             }
             (runner, [query, ..]) if RUNNERS.contains(&runner) => {
-                self.visit_expr(&call.receiver);
-                let (ways, inputs) = self.traced(|this| this.expression(query));
-                for input in
-                    inputs.into_iter().filter(|_| ways.is_some() || matches!(query, Expr::Macro(_)))
-                {
-                    if let Input::Query(index) = input {
-                        self.findings.queries[index].is_run = true;
-                    }
-                }
-                arguments[1..].iter().for_each(|argument| self.visit_expr(argument));
+                self.run(call, query);
                 None
             }
             _ => {
@@ -118,49 +119,25 @@ impl Scanner<'_> {
     }
 
     fn optional(&mut self, call: &ExprMethodCall, present: &Expr, absent: Option<&Expr>) -> Ways {
-        self.choice(&call.receiver, "", |this, inputs| {
-            vec![
-                this.result_of(present, inputs),
-                absent.map_or(only(Shape::Absent), |absent| this.result_of(absent, inputs)),
-            ]
+        self.choice(&call.receiver, "", 2, |this, arm, tested| match (arm, absent) {
+            (0, _) => this.result_of(present, tested),
+            (_, Some(absent)) => this.result_of(absent, tested),
+            (_, None) => only(Shape::Absent),
         })
     }
 
-    /// The value of an argument, or what it returns if it is a closure.
-    fn result_of(&mut self, argument: &Expr, inputs: &BTreeSet<Input>) -> Ways {
+    /// The value of an argument, or what it returns if it is a closure, which is given what is in `tested`.
+    fn result_of(&mut self, argument: &Expr, tested: &Held) -> Ways {
         let Expr::Closure(closure) = argument else { return self.expression(argument) };
-        self.scoped(|this| {
-            closure.inputs.iter().for_each(|input| this.bind(input, None, inputs));
-            this.expression(&closure.body)
+        let given = self.inside(tested.ways.clone());
+        self.in_closure(|this| {
+            this.scoped(|this| {
+                closure
+                    .inputs
+                    .iter()
+                    .for_each(|input| this.bind(input, given.clone(), &tested.inputs));
+                this.expression(&closure.body)
+            })
         })
     }
-
-    fn helper(&mut self, method: &str, call: &ExprMethodCall) {
-        self.visit_expr(&call.receiver);
-        let (arguments, inputs): (Vec<_>, _) = self
-            .traced(|this| call.args.iter().map(|argument| this.expression(argument)).collect());
-        let shapes = || arguments.iter().flatten().flatten().map(|way| &way.shape);
-        let has_condition =
-            method.ends_with("_where") && shapes().any(|shape| matches!(shape, Shape::Sql(_)));
-        // Without a `row!` or a `sql!`, nothing shows that this is a client's method.
-        if !has_row(shapes()) && !has_condition {
-            return;
-        }
-        let place = self.place(call.method.span());
-        let ways = map(combine(arguments), |arguments| Call(&place).helper(method, &arguments));
-        if has_condition {
-            self.note_splice(inputs, ways.is_some());
-        }
-        let unknown = || {
-            Reading::Unknown("its table or one of its rows is not a literal, or is empty".into())
-        };
-        self.record(place, ways.map_or_else(unknown, Reading::Ways)).is_run = true;
-    }
-}
-
-fn has_row<'a>(mut shapes: impl Iterator<Item = &'a Shape>) -> bool {
-    shapes.any(|shape| match shape {
-        Shape::List(items) => items.iter().any(|item| matches!(item, Shape::Row(_))),
-        other => matches!(other, Shape::Row(_)),
-    })
 }

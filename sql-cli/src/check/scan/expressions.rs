@@ -1,12 +1,13 @@
 //! The ways in which an expression can go.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use quote::ToTokens;
-use syn::visit::{self, Visit};
+use syn::visit;
 use syn::{Expr, ExprIf, ExprLit, ExprMatch, Lit};
 
-use super::{Input, Scanner};
+use super::{Held, Input, Scanner};
 use crate::check::value::{Condition, Shape, Ways, branch, combine, map, only};
 
 impl Scanner<'_> {
@@ -14,6 +15,9 @@ impl Scanner<'_> {
     pub(super) fn expression(&mut self, expression: &Expr) -> Ways {
         if let Some(path) = variable(expression) {
             return self.variable(path);
+        }
+        if let Some(ways) = self.followed(expression) {
+            return ways;
         }
         match expression {
             Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => {
@@ -30,8 +34,8 @@ impl Scanner<'_> {
             Expr::If(choice) => self.if_else(choice),
             Expr::Match(choice) => self.match_arms(choice),
             Expr::Let(test) => {
-                let (_, inputs) = self.traced(|this| this.expression(&test.expr));
-                self.bind(&test.pat, None, &inputs);
+                let Held { ways, inputs } = self.held(|this| this.expression(&test.expr));
+                self.bind(&test.pat, ways.filter(|_| self.guide.is_some()), &inputs);
                 None
             }
             other => {
@@ -53,68 +57,77 @@ impl Scanner<'_> {
         }
         let binding =
             self.bindings.iter().rfind(|binding| Some(&*binding.name) == path.split('.').next());
-        let ways =
-            binding.filter(|binding| binding.name == path).and_then(|binding| binding.ways.clone());
-        // The fields of one struct are as unrelated as two variables.
-        self.inputs.extend(
-            binding
-                .filter(|binding| binding.name == path)
-                .into_iter()
-                .flat_map(|binding| binding.inputs.clone()),
-        );
-        self.inputs.push(Input::Variable(path));
+        let whole = binding.filter(|binding| binding.name == path);
+        let ways = whole.and_then(|binding| binding.held.ways.clone());
+        // The fields of one struct are as unrelated as two variables, unless it has come from elsewhere.
+        let is_from_elsewhere =
+            |binding: &&super::Binding| !self.frames.is_empty() && binding.alias.is_none();
+        let made_from = whole.or(binding.filter(is_from_elsewhere));
+        self.inputs.extend(made_from.into_iter().flat_map(|binding| binding.held.inputs.clone()));
+        self.inputs.push(Input::Variable(self.full_name(&path)));
         ways
     }
 
-    /// Reads the expression that a choice turns on, and then the arms, which it guards.
+    /// Reads the expression that a choice turns on, and then each of so many arms, which it guards.
     pub(super) fn choice(
         &mut self,
         test: &Expr,
         forms: &str,
-        arms: impl FnOnce(&mut Self, &BTreeSet<Input>) -> Vec<Ways>,
+        count: usize,
+        read_arm: impl Fn(&mut Self, usize, &Held) -> Ways,
     ) -> Ways {
-        let (start, depth) = (self.inputs.len(), self.guards.len());
-        let (inputs, arms) = self.scoped(|this| {
-            let ((), all) = this.traced(|this| this.visit_expr(test));
-            // A query that only decides the choice is no part of its value.
-            let inputs: BTreeSet<_> = all.iter().filter_map(Input::variable).collect();
-            this.inputs.splice(start.., inputs.iter().cloned().map(Input::Variable));
-            this.guards.extend(inputs.iter().cloned());
-            (inputs, arms(this, &all))
-        });
+        let (start, guards, depth) = (self.inputs.len(), self.guards.len(), self.bindings.len());
+        let text = match (self.frames.last(), variable(essence(test))) {
+            (None, _) => essence(test).to_token_stream().to_string(),
+            (Some(_), Some(path)) => self.full_name(&path).replace('.', " . "),
+            (Some(frame), None) => format!("{}#{}", frame.number, essence(test).to_token_stream()),
+        };
+        let tested = self.held(|this| this.expression(test));
+        // A query that only decides the choice is no part of its value.
+        let inputs: BTreeSet<_> = tested.inputs.iter().filter_map(Input::variable).collect();
+        self.inputs.splice(start.., inputs.iter().cloned().map(Input::Variable));
+        self.guards.extend(inputs.iter().cloned());
+        let condition = Rc::new(Condition { text: text + forms, inputs });
+
+        let (before, mut arms, mut ends) = (self.snapshot(), Vec::new(), Vec::new());
+        for arm in 0..count {
+            self.restore(&before);
+            self.has_returned = false;
+            arms.push(read_arm(self, arm, &tested));
+            // What an `if let` binds is there only in its first arm.
+            self.bindings.truncate(depth);
+            ends.push((!self.has_returned).then(|| self.snapshot()));
+        }
+        self.has_returned = ends.iter().all(Option::is_none);
+        self.merge(&condition, &before, &ends);
         if !arms.iter().any(|ways| ways.as_ref().is_some_and(Vec::is_empty)) {
             // Otherwise an arm leaves, and what follows is guarded too.
-            self.guards.truncate(depth);
+            self.guards.truncate(guards);
         }
-        branch(
-            Condition { text: format!("{}{forms}", essence(test).to_token_stream()), inputs },
-            arms,
-        )
+        branch(&condition, arms)
     }
 
     fn if_else(&mut self, choice: &ExprIf) -> Ways {
-        let depth = self.bindings.len();
-        self.choice(&choice.cond, "", |this, _| {
-            let then = this.block(&choice.then_branch);
-            this.bindings.truncate(depth);
-            vec![
-                then,
-                choice.else_branch.as_ref().and_then(|(_, otherwise)| this.expression(otherwise)),
-            ]
+        self.choice(&choice.cond, "", 2, |this, arm, _| {
+            this.narrow(&choice.cond, arm == 0);
+            match arm {
+                0 => this.block(&choice.then_branch),
+                _ => this.expression(&choice.else_branch.as_ref()?.1),
+            }
         })
     }
 
     fn match_arms(&mut self, choice: &ExprMatch) -> Ways {
         let forms: String =
             choice.arms.iter().map(|arm| format!(" | {}", arm.pat.to_token_stream())).collect();
-        self.choice(&choice.expr, &forms, |this, inputs| {
-            let read = |arm: &syn::Arm| {
-                this.scoped(|this| {
-                    this.bind(&arm.pat, None, inputs);
-                    this.expression(&arm.body)
-                })
-            };
-            choice.arms.iter().map(read).collect()
+        self.choice(&choice.expr, &forms, choice.arms.len(), |this, arm, tested| {
+            let arm = &choice.arms[arm];
+            this.bind(
+                &arm.pat,
+                tested.ways.clone().filter(|_| this.guide.is_some()),
+                &tested.inputs,
+            );
+            this.expression(&arm.body)
         })
     }
 }
@@ -131,7 +144,7 @@ pub(super) fn variable(expression: &Expr) -> Option<String> {
 }
 
 /// `x` for `x.is_some()`, `let Some(_) = &x` and the like, which all go the way that `x.map(…)` does.
-fn essence(test: &Expr) -> &Expr {
+pub(super) fn essence(test: &Expr) -> &Expr {
     const SAME: [&str; 4] = ["is_some", "as_ref", "as_deref", "clone"];
     match test {
         Expr::Reference(inner) => essence(&inner.expr),

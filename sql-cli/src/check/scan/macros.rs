@@ -1,7 +1,5 @@
 //! `sql!`, `row!`, and the macros that they stand in.
 
-use std::rc::Rc;
-
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use sqltag_syntax::{Hole, Part, Template};
@@ -13,11 +11,11 @@ use syn::visit::Visit;
 use syn::{Block, Expr, Ident, LitStr, Macro, Token};
 
 use super::expressions::variable;
-use super::{Input, Reading, Scanner};
+use super::{Input, OpenHole, Reading, Scanner};
 use crate::check::draft::Piece;
 use crate::check::literal;
 use crate::check::source::Place;
-use crate::check::value::{Shape, Ways, combine, map, only};
+use crate::check::value::{Column, Shape, Ways, combine, map, only};
 
 /// An argument of `sql!`, with its name if it has one.
 type Argument = (Option<String>, Expr);
@@ -26,12 +24,18 @@ impl Scanner<'_> {
     pub(super) fn invocation(&mut self, invocation: &Macro) -> Ways {
         let (path, tokens) = (&invocation.path.segments, invocation.tokens.clone());
         let is_ours = path.len() == 1 || path.first()?.ident == "sqltag";
-        match path.last()?.ident.to_string().as_str() {
+        let name = path.last()?.ident.to_string();
+        match self
+            .guide
+            .map_or(name.clone(), |guide| guide.functions.original(&self.source, name))
+            .as_str()
+        {
             "sql" if is_ours => self.sql(invocation, Self::literal),
             "sql_file" if is_ours => self.sql(invocation, Self::file),
-            "row" if is_ours => self.row(tokens),
+            "row" if is_ours => self.row(invocation),
             "panic" | "unreachable" | "todo" | "unimplemented" | "bail" => {
                 self.tokens(tokens);
+                self.has_returned = true;
                 Some(Vec::new())
             }
             "assert" | "ensure" => {
@@ -77,7 +81,7 @@ impl Scanner<'_> {
         }
     }
 
-    fn row(&mut self, tokens: TokenStream) -> Ways {
+    fn row(&mut self, invocation: &Macro) -> Ways {
         let column = |input: ParseStream<'_>| {
             let name = match input.parse::<Option<LitStr>>()? {
                 Some(name) => (name.value(), name.span()),
@@ -91,24 +95,28 @@ impl Scanner<'_> {
             ))
         };
         let columns = |input: ParseStream<'_>| input.parse_terminated(column, Token![,]);
-        let mut names = Vec::new();
-        for ((name, span), value) in columns.parse2(tokens).ok()? {
+        let (whole, mut all) = (self.place(invocation.span()), Vec::new());
+        for ((name, span), value) in columns.parse2(invocation.tokens.clone()).ok()? {
             value.iter().for_each(|value| self.visit_expr(value));
-            names.push((name, self.place(span)));
+            let code = value
+                .map_or_else(|| format!("r#{name}"), |value| value.to_token_stream().to_string());
+            let place = self.place(span);
+            let value = self.bound(&whole, &place, &code, format!("the value for column `{name}`"));
+            all.push(Column { name: (name, place), value, field: None });
         }
-        only(Shape::Row(names))
+        only(Shape::Row(all))
     }
 
     fn sql(
         &mut self,
         invocation: &Macro,
-        read: fn(&mut Self, &LitStr, &[Argument]) -> Reading,
+        read: fn(&mut Self, &Place, &LitStr, &[Argument]) -> Reading,
     ) -> Ways {
         let place = self.place(invocation.span());
         // The queries inside it are fragments of this one, and no inputs of what it goes into.
         let start = self.inputs.len();
         let reading = match arguments.parse2(invocation.tokens.clone()) {
-            Ok((literal, arguments)) => read(self, &literal, &arguments),
+            Ok((literal, arguments)) => read(self, &place, &literal, &arguments),
             Err(_) => Reading::Unknown("its arguments come from a macro".into()),
         };
         self.inputs.truncate(start);
@@ -117,7 +125,7 @@ impl Scanner<'_> {
         map(ways, |pieces| Some(Shape::Sql(pieces)))
     }
 
-    fn literal(&mut self, literal: &LitStr, arguments: &[Argument]) -> Reading {
+    fn literal(&mut self, whole: &Place, literal: &LitStr, arguments: &[Argument]) -> Reading {
         let (text, start) = (literal.value(), literal.span().byte_range().start);
         let places = literal::places(&literal.token().to_string()).into_iter();
         let places: Vec<_> =
@@ -125,12 +133,12 @@ impl Scanner<'_> {
         if places.len() != text.len() {
             return Reading::Unknown("its literal cannot be read".into());
         }
-        self.template(&text, &places, self.place(literal.span()), arguments)
+        self.template(&text, &places, whole, arguments)
     }
 
-    fn file(&mut self, path: &LitStr, arguments: &[Argument]) -> Reading {
+    fn file(&mut self, whole: &Place, path: &LitStr, arguments: &[Argument]) -> Reading {
         let call = self.place(path.span());
-        let file = match self.sources.query_file(self.source, &path.value()) {
+        let file = match self.sources.query_file(&self.source, &path.value()) {
             Ok(file) => file,
             Err(error) => return Reading::Malformed(error.message().into(), call),
         };
@@ -139,15 +147,15 @@ impl Scanner<'_> {
             std::iter::repeat_n(start..start + size, size)
         };
         let places: Vec<_> = file.text.char_indices().flat_map(of_character).collect();
-        self.template(&file.text, &places, call, arguments)
+        self.template(&file.text, &places, whole, arguments)
     }
 
-    /// `places` has the place of each byte of the text, and `literal` is that of the macro's string.
+    /// `places` has the place of each byte of the text, and `whole` is that of the macro.
     fn template(
         &mut self,
         text: &str,
         places: &[Place],
-        literal: Place,
+        whole: &Place,
         arguments: &[Argument],
     ) -> Reading {
         let template = match Template::parse(text) {
@@ -155,7 +163,7 @@ impl Scanner<'_> {
             Err(error) => {
                 return Reading::Malformed(
                     error.message,
-                    places.get(error.offset).cloned().unwrap_or(literal),
+                    places.get(error.offset).cloned().unwrap_or(whole.clone()),
                 );
             }
         };
@@ -187,15 +195,23 @@ impl Scanner<'_> {
                     .map(|index| index.to_string())
                     .or_else(|| variable(&syn::parse_str(hole.expression).ok()?));
                 let identity =
-                    format!("{literal:?} {}", shared.unwrap_or(format!("{place:?}"))).into();
-                parts.push(only(Shape::Sql(vec![Piece::Parameter { identity, place }])));
+                    format!("{whole:?} {}", shared.unwrap_or(format!("{place:?}"))).into();
+                let code = argument.map_or(hole.expression.into(), |index| {
+                    arguments[index].1.to_token_stream().to_string()
+                });
+                let label = format!(
+                    "`{{{}}}`",
+                    if hole.expression.is_empty() { &code } else { hole.expression }
+                );
+                let bound = self.bound(whole, &place, &code, label);
+                parts.push(only(Shape::Sql(vec![Piece::Parameter { identity, place, bound }])));
                 continue;
             }
             let (ways, inputs) = match argument {
                 Some(index) => given[index].clone(),
-                None => self.traced(|this| this.hole(&hole, text, places)),
+                None => self.traced(|this| this.hole(&hole, text, places, whole)),
             };
-            let ways = ways.filter(|ways| {
+            let mut ways = ways.filter(|ways| {
                 ways.iter().all(|way| matches!(way.shape, Shape::Sql(_) | Shape::Absent))
             });
             self.note_splice(inputs, ways.is_some());
@@ -203,9 +219,13 @@ impl Scanner<'_> {
                 let written = argument.map_or(hole.expression.into(), |index| {
                     arguments[index].1.to_token_stream().to_string()
                 });
-                unknown.get_or_insert(format!(
-                    "the source does not show what `{{..{written}}}` splices"
-                ));
+                if self.guide.is_some() {
+                    ways = only(Shape::Sql(vec![Piece::Gap { written: written.into(), place }]));
+                } else {
+                    unknown.get_or_insert(format!(
+                        "the source does not show what `{{..{written}}}` splices"
+                    ));
+                }
             }
             parts.push(ways);
         }
@@ -219,10 +239,15 @@ impl Scanner<'_> {
     }
 
     /// Reads the expression that is written inside a hole.
-    fn hole(&mut self, hole: &Hole<'_>, text: &str, places: &[Place]) -> Ways {
+    fn hole(&mut self, hole: &Hole<'_>, text: &str, places: &[Place], whole: &Place) -> Ways {
         let start = hole.range.start + text[hole.range.clone()].find(hole.expression)?;
         let expression = syn::parse_str(hole.expression).ok()?;
-        let outer = self.hole.replace(Rc::from(&places[start..hole.range.end]));
+        let (invocation, bindings) = match &self.hole {
+            Some(outer) => (outer.invocation.clone(), outer.bindings),
+            None => (whole.clone(), self.bindings.len()),
+        };
+        let places = places[start..hole.range.end].to_vec();
+        let outer = self.hole.replace(OpenHole { places, invocation, bindings });
         let ways = self.expression(&expression);
         self.hole = outer;
         ways

@@ -1,8 +1,11 @@
 //! Finds the queries of a file, following its variables as far as the source shows them.
 
+mod asking;
 mod calls;
 mod expressions;
+pub mod follow;
 mod macros;
+mod running;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -12,9 +15,12 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Block, Expr, Item, Pat, Stmt};
 
+use self::follow::functions::{Site, type_name};
+use self::follow::{Frame, Guide, MAY_BE_DECIDED};
 use super::draft::Piece;
 use super::source::{Place, Source, Sources};
-use super::value::{Way, Ways};
+use super::types::{Questions, Read, definitions};
+use super::value::{Shape, Way, Ways, without_absent};
 
 #[derive(Default)]
 pub struct Findings {
@@ -22,6 +28,11 @@ pub struct Findings {
     /// The functions whose results may go into a splice that could not be followed.
     pub spliced_functions: BTreeSet<String>,
     pub has_unknown_splices: bool,
+    pub questions: Questions,
+    /// The functions that were read in the place of a call, by where they are defined.
+    followed: BTreeSet<usize>,
+    /// Numbers the calls and loops that are followed.
+    calls: usize,
 }
 
 /// A `sql!`, or a call of a helper.
@@ -39,6 +50,14 @@ pub struct Query {
     pub is_spliced: bool,
     /// Whether it may go into another query in a way that could not be followed.
     pub may_be_spliced: bool,
+    /// The calls that read its rows.
+    pub reads: Vec<Read>,
+    /// Why it is not known how its rows are read.
+    pub doubt: Option<&'static str>,
+    /// For a helper, the field that each column comes from.
+    pub fields: Vec<(String, Rc<str>)>,
+    /// The function whose scan has led here, by where that is defined.
+    root: usize,
 }
 
 pub enum Reading {
@@ -66,65 +85,120 @@ enum Input {
 }
 
 impl Input {
+    fn query(&self) -> Option<usize> {
+        if let Self::Query(index) = self { Some(*index) } else { None }
+    }
+
     fn variable(&self) -> Option<String> {
         if let Self::Variable(name) = self { Some(name.clone()) } else { None }
     }
 }
 
-struct Binding {
-    name: String,
+/// A value, and what it is made from.
+#[derive(Clone, Default)]
+pub struct Held {
     ways: Ways,
     inputs: BTreeSet<Input>,
+}
+
+#[derive(Default)]
+struct Binding {
+    name: String,
+    held: Rc<Held>,
+    is_mutable: bool,
+    /// Whether it is a `&mut` parameter of a call that is followed.
+    is_lent: bool,
+    /// For a parameter, the caller's variable that it stands for.
+    alias: Option<String>,
+}
+
+/// A hole whose expression is being read.
+struct OpenHole {
+    /// The place of each byte of its text.
+    places: Vec<Place>,
+    /// The outermost macro around it.
+    invocation: Place,
+    /// How many variables are in scope there.
+    bindings: usize,
 }
 
 struct Scanner<'a> {
     findings: &'a mut Findings,
     sources: &'a mut Sources,
-    source: &'a Source,
+    /// `None` without `--types`.
+    guide: Option<Guide<'a>>,
+    source: Rc<Source>,
+    site: Site,
     bindings: Vec<Binding>,
     /// The inputs of the expressions that are being read.
     inputs: Vec<Input>,
-    /// Inside a hole, the place of each byte of its text.
-    hole: Option<Rc<[Place]>>,
+    hole: Option<OpenHole>,
     function: String,
+    /// Where the function that is being scanned is defined, and the calls that lead from there to here.
+    root: usize,
+    frames: Vec<Frame>,
     /// Where the innermost statement starts.
     statement: usize,
     /// The variables of the conditions that lead here.
     guards: Vec<String>,
+    /// Whether the arm that is being read has left its function.
+    has_returned: bool,
 }
 
+/// A file, and its syntax.
+pub type Parsed = (Rc<Source>, syn::Result<syn::File>);
+
 impl Findings {
-    pub fn scan(&mut self, sources: &mut Sources, source: &Source) {
-        let mut scanner = Scanner {
-            findings: self,
-            sources,
-            source,
-            bindings: Vec::new(),
-            inputs: Vec::new(),
-            hole: None,
-            function: String::new(),
-            statement: source.start,
-            guards: Vec::new(),
-        };
-        match syn::parse_file(&source.text) {
-            Ok(parsed) => scanner.items(&parsed.items),
-            Err(error)
-                if ["sql!", "sql_file!", "row!"].iter().any(|name| source.text.contains(name)) =>
-            {
-                scanner.record(
-                    source.start..source.start,
-                    Reading::Unknown(format!("the file does not parse as Rust: {error}")),
-                );
+    pub fn of(sources: &mut Sources, files: &[Parsed], guide: Option<Guide<'_>>) -> Self {
+        let mut findings = Self::default();
+        for (source, parsed) in files {
+            let mut scanner = Scanner {
+                findings: &mut findings,
+                sources,
+                guide,
+                source: source.clone(),
+                site: Site::of_file(source),
+                bindings: Vec::new(),
+                inputs: Vec::new(),
+                hole: None,
+                function: String::new(),
+                root: usize::MAX,
+                frames: Vec::new(),
+                statement: source.start,
+                guards: Vec::new(),
+                has_returned: false,
+            };
+            match parsed {
+                Ok(parsed) => scanner.items(&parsed.items),
+                Err(error)
+                    if ["sql!", "sql_file!", "row!"]
+                        .iter()
+                        .any(|name| source.text.contains(name)) =>
+                {
+                    let why = format!("the file does not parse as Rust: {error}");
+                    scanner.record(source.start..source.start, Reading::Unknown(why));
+                }
+                Err(_) => {}
             }
-            Err(_) => {}
         }
+        // A function that is read at its calls has its arguments there, and not when it is read by itself.
+        let Self { queries, followed, .. } = &mut findings;
+        let from_callers: BTreeSet<_> = queries
+            .iter()
+            .filter(|it| !followed.contains(&it.root))
+            .map(|it| it.place.start)
+            .collect();
+        queries.retain(|query| {
+            !followed.contains(&query.root) || !from_callers.contains(&query.place.start)
+        });
+        findings
     }
 }
 
 impl Scanner<'_> {
     /// Bytes of the text that is being parsed, as a place.
     fn locate(&self, range: Place) -> Place {
-        let Some(places) = &self.hole else {
+        let Some(OpenHole { places, .. }) = &self.hole else {
             return self.source.start + range.start..self.source.start + range.end;
         };
         let (first, last) = (places.get(range.start), places.get(range.end.saturating_sub(1)));
@@ -147,10 +221,14 @@ impl Scanner<'_> {
             reading,
             function: self.function.clone(),
             opted_out,
-            guards: self.guards.iter().cloned().collect(),
+            guards: self.guards.iter().cloned().chain([MAY_BE_DECIDED.into()]).collect(),
             is_run: false,
             is_spliced: false,
             may_be_spliced: false,
+            reads: Vec::new(),
+            doubt: None,
+            fields: Vec::new(),
+            root: self.root,
         })
     }
 
@@ -167,14 +245,40 @@ impl Scanner<'_> {
         (read(self), self.inputs[start..].iter().cloned().collect())
     }
 
-    /// Binds the names of a pattern. Only a plain name that never changes keeps its value.
+    fn held(&mut self, read: impl FnOnce(&mut Self) -> Ways) -> Held {
+        let (ways, inputs) = self.traced(read);
+        Held { ways, inputs }
+    }
+
+    fn declare(&mut self, name: String, held: Held) {
+        self.bindings.push(Binding { name, held: Rc::new(held), ..Binding::default() });
+    }
+
+    /// What is inside an `Option` that has these ways. Only `--types` follows that.
+    fn inside(&self, ways: Ways) -> Ways {
+        let is_plain = |way: &Way| !matches!(way.shape, Shape::List(_));
+        without_absent(ways).filter(|ways| self.guide.is_some() && ways.iter().all(is_plain))
+    }
+
+    /// Binds the names of a pattern. Only a plain name keeps its value, and without `--types`, only one
+    /// that never changes.
     fn bind(&mut self, pattern: &Pat, ways: Ways, inputs: &BTreeSet<Input>) {
+        let (name, ways) = match pattern {
+            Pat::Type(typed) => return self.bind(&typed.pat, ways, inputs),
+            Pat::TupleStruct(some) if some.path.is_ident("Some") && some.elems.len() == 1 => {
+                return self.bind(&some.elems[0], self.inside(ways), inputs);
+            }
+            Pat::Ident(name) => (Some(name), ways),
+            _ => (None, None),
+        };
         let start = self.bindings.len();
         self.visit_pat(pattern);
-        self.bindings[start..].iter_mut().for_each(|binding| binding.inputs.clone_from(inputs));
-        let bare = if let Pat::Type(typed) = pattern { &typed.pat } else { pattern };
-        if let (Pat::Ident(name), Some(binding)) = (bare, self.bindings.last_mut()) {
-            binding.ways = ways.filter(|_| name.mutability.is_none());
+        let is_fixed = name.is_some_and(|name| name.mutability.is_none());
+        let held =
+            Rc::new(Held { ways: ways.clone().filter(|_| is_fixed), inputs: inputs.clone() });
+        self.bindings[start..].iter_mut().for_each(|binding| binding.held = held.clone());
+        if let Some(name) = name.filter(|_| !is_fixed && self.guide.is_some()) {
+            self.assign(&name.ident.to_string(), Held { ways, inputs: inputs.clone() });
         }
     }
 
@@ -193,6 +297,7 @@ impl Scanner<'_> {
 
     fn statement(&mut self, statement: &Stmt) -> Ways {
         let start = self.place(statement.span()).start;
+        let inputs = self.inputs.len();
         let outer = std::mem::replace(&mut self.statement, start);
         let ways = match statement {
             Stmt::Local(local) => {
@@ -203,12 +308,15 @@ impl Scanner<'_> {
                     .iter()
                     .flat_map(|init| &init.diverge)
                     .for_each(|(_, other)| self.visit_expr(other));
+                self.has_returned = false;
                 self.bind(&local.pat, ways, &inputs);
                 None
             }
             // No future is thrown away like this, so it is some other `insert`.
-            Stmt::Expr(Expr::MethodCall(call), Some(_)) => {
-                visit::visit_expr_method_call(self, call);
+            Stmt::Expr(Expr::MethodCall(call), Some(_)) if self.own_method(call).is_none() => {
+                if !self.change(call) {
+                    visit::visit_expr_method_call(self, call);
+                }
                 None
             }
             Stmt::Expr(expression, _) => self.expression(expression),
@@ -219,6 +327,12 @@ impl Scanner<'_> {
             }
         };
         self.statement = outer;
+        // Only the last statement is a part of the block's value.
+        if self.guide.is_some() && !matches!(statement, Stmt::Expr(_, None) | Stmt::Macro(_)) {
+            let others: Vec<_> =
+                self.inputs.drain(inputs..).filter(|input| input.query().is_none()).collect();
+            self.inputs.extend(others);
+        }
         ways
     }
 
@@ -227,10 +341,15 @@ impl Scanner<'_> {
             std::mem::replace(&mut self.function, signature.ident.to_string()),
             std::mem::take(&mut self.guards),
         );
-        self.scoped(|this| {
-            this.visit_signature(signature);
-            this.block(body);
+        let id = self.place(signature.ident.span()).start;
+        let root = std::mem::replace(&mut self.root, id);
+        self.in_closure(|this| {
+            this.scoped(|this| {
+                this.visit_signature(signature);
+                this.block(body);
+            });
         });
+        self.root = root;
         (self.function, self.guards) = outer;
     }
 }
@@ -252,25 +371,34 @@ impl Visit<'_> for Scanner<'_> {
     fn visit_pat_ident(&mut self, pattern: &syn::PatIdent) {
         visit::visit_pat_ident(self, pattern);
         if pattern.ident != "None" {
-            self.bindings.push(Binding {
-                name: pattern.ident.to_string(),
-                ways: None,
-                inputs: BTreeSet::new(),
-            });
+            let (name, is_mutable) = (pattern.ident.to_string(), pattern.mutability.is_some());
+            self.bindings.push(Binding { name, is_mutable, ..Binding::default() });
         }
     }
 
     fn visit_item_const(&mut self, constant: &syn::ItemConst) {
         let ways = self.expression(&constant.expr);
-        self.bindings.push(Binding {
-            name: constant.ident.to_string(),
-            ways,
-            inputs: BTreeSet::new(),
-        });
+        self.declare(constant.ident.to_string(), Held { ways, inputs: BTreeSet::new() });
+    }
+
+    fn visit_item(&mut self, item: &Item) {
+        if let Some(Guide { functions, .. }) = self.guide {
+            let original = |name| functions.original(&self.source, name);
+            definitions::note(&mut self.findings.questions, &self.source, item, original);
+        }
+        visit::visit_item(self, item);
+    }
+
+    fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
+        let outer = std::mem::replace(&mut self.site.owner, type_name(&item.self_ty));
+        visit::visit_item_impl(self, item);
+        self.site.owner = outer;
     }
 
     fn visit_item_mod(&mut self, module: &syn::ItemMod) {
+        self.site.modules.push(module.ident.to_string());
         module.content.iter().for_each(|(_, items)| self.items(items));
+        self.site.modules.pop();
     }
 
     fn visit_item_fn(&mut self, function: &syn::ItemFn) {
