@@ -2,7 +2,11 @@
 //!
 //! The scanner turns each `sql!` into drafts, one for every way in which its splices can go. The
 //! server prepares each draft, and the judge decides which of its errors are certain.
+//!
+//! `--types` adds three rooms: `types` has Rust's types and their fit, `nulls` tells which columns can be
+//! NULL, and `scan::follow` follows fragments further.
 
+mod cargo_format;
 mod draft;
 mod fragments;
 mod judge;
@@ -12,48 +16,89 @@ mod report;
 mod scan;
 mod server;
 mod source;
+mod types;
 mod value;
+mod verdict;
 
+use std::collections::BTreeMap;
 use std::process::ExitCode;
 
 use sqltag::migrate::LatestOptions;
 use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
 
-use self::judge::Judge;
+use self::judge::{Judge, Typed};
+use self::nulls::Describer;
 use self::scan::Findings;
+use self::scan::follow::Guide;
+use self::scan::follow::functions::Functions;
+use self::types::Types;
+pub use self::types::run_if_wrapper;
+use self::verdict::Verdict;
 use crate::arguments::{Arguments, Check};
 use crate::dot_env::DotEnv;
 use crate::files::invalid;
 use crate::settings::Settings;
 
 pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
-    let mut sources = source::under(&options.path)?;
-    let mut findings = Findings::default();
-    for source in sources.all() {
-        findings.scan(&mut sources, &source);
+    let mut sources = source::under(&options.path, options.types)?;
+    let files: Vec<_> = sources
+        .all()
+        .into_iter()
+        .map(|source| (source.clone(), syn::parse_file(&source.text)))
+        .collect();
+    let mut functions = Functions::default();
+    let mut compiling = None;
+    if options.types {
+        for (source, parsed) in &files {
+            parsed.iter().for_each(|parsed| functions.add(source, parsed));
+        }
+        let guide = Guide { functions: &functions, types: &Types::default() };
+        let questions = Findings::of(&mut sources, &files, Some(guide)).questions;
+        compiling = Some(tokio::task::spawn_blocking(questions.job(&sources, &options.features)?));
     }
 
+    // The schema is built while the compiler runs.
+    let (pool, _throwaway) = database(arguments, dot_env, options).await?;
+    let mut describer = None;
+    let mut types = Types::default();
+    if let Some(compiling) = compiling {
+        describer = Some(Describer::new(&pool).await?);
+        types = compiling.await.map_err(sqltag::Error::custom)??;
+    }
+    let guide = options.types.then_some(Guide { functions: &functions, types: &types });
+    let findings = Findings::of(&mut sources, &files, guide);
+
+    let typed = describer.map(|describer| Typed { describer, types: &types });
+    let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;
+    let mut verdicts = BTreeMap::new();
+    for query in findings.queries.iter().filter(|query| query.stands_alone()) {
+        let earlier =
+            verdicts.remove(&query.place.start).map_or(Verdict::Checked, |(_, verdict)| verdict);
+        verdicts.insert(query.place.start, (query, earlier.and(judge.verdict(query).await?)));
+    }
+    let verdicts: Vec<_> = verdicts.into_values().collect();
+    Ok(report::print(&sources, &verdicts, options, arguments.verbose))
+}
+
+/// The database that has the schema, and what keeps it alive if it is a throwaway one.
+async fn database(
+    arguments: &Arguments,
+    dot_env: &DotEnv,
+    options: &Check,
+) -> Result<(Pool, Option<TestDb>)> {
     let home = options.path.ancestors().find(|folder| !folder.is_file()).unwrap_or(&options.path);
     let settings = Settings::load(arguments, dot_env, home)?;
-    let throwaway;
-    let pool = if arguments.database_url.is_some() {
-        &Pool::new(settings.database()?.config.min_connections(0))
-    } else if settings.dir.exists() {
-        throwaway = TestDb::new().await?;
-        settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;
-        throwaway.pool()
-    } else {
+    if arguments.database_url.is_some() {
+        return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
+    }
+    if !settings.dir.exists() {
         return Err(invalid(format!(
             "there is no folder {}, and so no schema: name the migrations with `--dir`, or a database with `--database-url`",
             settings.dir.display()
         )));
-    };
-
-    let judge = Judge::new(pool.acquire().await?, &findings);
-    let mut verdicts = Vec::new();
-    for query in findings.queries.iter().filter(|query| query.stands_alone()) {
-        verdicts.push((query, judge.verdict(query).await?));
     }
-    Ok(report::print(&sources, &verdicts, options, arguments.verbose))
+    let throwaway = TestDb::new().await?;
+    settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;
+    Ok((throwaway.pool().clone(), Some(throwaway)))
 }

@@ -7,25 +7,26 @@ use serde::Serialize;
 use serde_json::json;
 use sqltag_syntax::line_and_column;
 
-use super::judge::{Mistake, Verdict};
+use super::cargo_format;
 use super::scan::Query;
 use super::source::{Place, Source, Sources};
-use crate::arguments::Check;
+use super::verdict::{Mistake, Verdict};
+use crate::arguments::{Check, MessageFormat};
 use crate::print::{GREEN, PLAIN, RED};
 
 #[derive(Serialize)]
-struct Diagnostic<'a> {
+pub struct Diagnostic<'a> {
     status: &'static str,
     file: &'a str,
     line: usize,
     column: usize,
     message: &'a str,
-    code: Option<&'a str>,
-    hint: Option<&'a str>,
+    pub code: Option<&'a str>,
+    pub hint: Option<&'a str>,
     #[serde(skip)]
-    is_error: bool,
+    pub is_error: bool,
     #[serde(skip)]
-    place: (&'a Source, Place),
+    pub place: (&'a Source, Place),
 }
 
 impl<'a> Diagnostic<'a> {
@@ -56,26 +57,24 @@ impl<'a> Diagnostic<'a> {
         }
     }
 
-    fn print(&self) {
+    pub fn title(&self) -> String {
+        let is_plain = self.status == "failed" || self.message.starts_with("partly checked");
+        format!("{}{}", if is_plain { "" } else { "unchecked: " }, self.message)
+    }
+
+    pub fn render(&self, renderer: &Renderer) -> String {
         let (source, place) = &self.place;
         let lines = source.lines_of(&(place.start..place.start));
         let place = source.own(place);
         let marked = place.start - lines.start..place.end.min(lines.end) - lines.start;
         let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
-        let prefix = if self.status == "unchecked" { "unchecked: " } else { "" };
         let title = self
             .code
             .into_iter()
-            .fold(level.primary_title(format!("{prefix}{}", self.message)), |title, code| {
-                title.id(code)
-            });
+            .fold(level.primary_title(self.title()), |title, code| title.id(code));
         let group = title.element(snippet.annotation(AnnotationKind::Primary.span(marked)));
-        warn!(
-            "{}\n",
-            Renderer::styled()
-                .render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))])
-        );
+        renderer.render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))]) + "\n"
     }
 }
 
@@ -110,13 +109,16 @@ pub fn print(
     diagnostics.sort_by_key(|found| (found.file, found.line, found.column, found.message));
     diagnostics.dedup_by_key(|found| (found.file, found.line, found.column, found.message));
     let is_bad = diagnostics.iter().any(|found| found.is_error);
-    if options.json {
+    let shown = diagnostics.iter().filter(|found| found.is_error || verbose);
+    if options.message_format == MessageFormat::Json {
+        cargo_format::print(shown, !is_bad);
+    } else if options.json {
         say!(
             "{:#}",
             json!({ "checked": checked, "failed": failed, "unchecked": unchecked, "diagnostics": diagnostics })
         );
     } else {
-        diagnostics.iter().filter(|found| found.is_error || verbose).for_each(Diagnostic::print);
+        shown.for_each(|found| warn!("{}", found.render(&Renderer::styled())));
         let colour = if is_bad { RED } else { GREEN };
         let advice = if unchecked > 0 && !verbose && !options.deny_unchecked {
             " (-v lists them)"
