@@ -1,6 +1,7 @@
 //! The `sqltag` command, run as a process.
 
 mod check;
+mod check_types;
 mod migrate;
 mod project;
 mod released;

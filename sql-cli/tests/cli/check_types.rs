@@ -1,0 +1,175 @@
+//! `sqltag check --types`, on a workspace that cargo really checks.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use crate::project::{Project, Ran};
+
+const SCHEMA: (&str, &str) =
+    ("migrations/1_library.sql", include_str!("../typed/migrations/1_library.sql"));
+const SAMPLE: [(&str, &str); 7] = [
+    ("models/src/lib.rs", include_str!("../typed/models/lib.rs.txt")),
+    ("app/queries/born.sql", include_str!("../typed/app/queries/born.sql")),
+    ("app/src/main.rs", include_str!("../typed/app/main.rs.txt")),
+    ("app/src/dynamic.rs", include_str!("../typed/app/dynamic.rs.txt")),
+    ("app/src/filters.rs", include_str!("../typed/app/filters.rs.txt")),
+    ("app/src/reads.rs", include_str!("../typed/app/reads.rs.txt")),
+    ("app/src/values.rs", include_str!("../typed/app/values.rs.txt")),
+];
+
+/// A workspace of two crates, on this repository's versions of their dependencies.
+fn workspace(files: &[(&str, &str)]) -> Project {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let package = |name: &str| {
+        let sqltag = format!(
+            "{{ path = {:?}, default-features = false, features = ['chrono', 'serde_json', 'uuid'] }}",
+            root.join("sql-runtime")
+        );
+        format!(
+            "package = {{ name = '{name}', edition = '2024' }}\nfeatures.extra = []\n[dependencies]\nsqltag = {sqltag}\n"
+        )
+    };
+    let others = "models.path = '../models'\nchrono = { version = '*', default-features = false }\nuuid = { version = '*', default-features = false }";
+    let project = Project::new(None, &[SCHEMA, ("models/src/lib.rs", "")]);
+    project.write("Cargo.toml", "workspace = { members = ['app', 'models'], resolver = '3' }");
+    project.write("Cargo.lock", &fs::read_to_string(root.join("Cargo.lock")).unwrap());
+    project.write("models/Cargo.toml", &package("models"));
+    project.write("app/Cargo.toml", &(package("app") + others));
+    files.iter().for_each(|(path, text)| project.write(path, text));
+    project
+}
+
+fn check(project: &Project, flags: &str) -> Ran {
+    let mut command = project.command(format!("check --types {flags}").trim_end());
+    command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("types"));
+    command.env("CARGO_NET_OFFLINE", "true").output().unwrap().into()
+}
+
+fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let of_entry = |entry: std::io::Result<fs::DirEntry>| match entry.unwrap().path() {
+        path if path.is_dir() => contents(&path),
+        path => [(path.clone(), fs::read(path).unwrap())].into(),
+    };
+    fs::read_dir(folder).unwrap().flat_map(of_entry).collect()
+}
+
+fn one_function(body: &str) -> String {
+    format!(
+        "use sqltag::prelude::*;\npub async fn f(db: &dyn Client) -> sqltag::Result<i32> {{\n    {body}\n}}\nfn main() {{}}"
+    )
+}
+
+#[test]
+fn each_mistake_is_found_at_its_line_and_nothing_else_is() {
+    let project = workspace(&SAMPLE);
+    let before = contents(project.folder.path());
+    let report = check(&project, "--json").ends(1, &["diagnostics"]).json();
+    assert!(contents(project.folder.path()) == before, "the project's files have changed");
+
+    let mut marks = BTreeMap::new();
+    for (file, text) in SAMPLE {
+        for (line, number) in text.lines().zip(1..).filter(|(line, _)| !line.starts_with("//")) {
+            for (mark, status) in [("//~", "failed"), ("--~", "failed"), ("//?", "unchecked")] {
+                marks.extend(
+                    line.split_once(mark).map(|(_, words)| ((file, number), (status, words))),
+                );
+            }
+        }
+    }
+    let (mut wrong, mut seen) = (Vec::new(), BTreeSet::new());
+    for found in report["diagnostics"].as_array().unwrap() {
+        let place = (found["file"].as_str().unwrap(), found["line"].as_u64().unwrap());
+        let text = format!("{} {}", found["message"].as_str().unwrap(), found["hint"]);
+        let is_expected = |(status, words): &(&str, &str)| {
+            found["status"] == *status && words.split('|').all(|word| text.contains(word.trim()))
+        };
+        if !marks.get(&place).is_some_and(is_expected) {
+            wrong.push(format!("{place:?} {}: {text}", found["status"]));
+        }
+        seen.insert(place);
+    }
+    wrong.extend(
+        marks
+            .iter()
+            .filter(|(place, _)| !seen.contains(place))
+            .map(|missed| format!("missed {missed:?}")),
+    );
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+
+    check(&project, "--features extra").ends(1, &["`{false}` is a `bool`"]);
+}
+
+#[test]
+fn an_edit_is_seen_and_no_answer_is_stale() {
+    let project = workspace(&[]);
+    for (column, code, summary) in [
+        ("pages", 1, "1 failed"),
+        ("id", 0, "1 checked"),
+        ("id", 0, "1 checked"),
+        ("title", 1, "1 failed"),
+    ] {
+        let text = one_function(&format!(
+            "db.fetch_scalar(sql!(\"SELECT {column} FROM books WHERE id = {{1}}\")).await"
+        ));
+        project.write("app/src/main.rs", &format!("\u{feff}{}", text.replace('\n', "\r\n")));
+        check(&project, "--deny-unchecked").ends(code, &[summary]);
+    }
+    project.write(
+        "app/src/main.rs",
+        &one_function("db.fetch_scalar(sql!(\"SELECT {nothing}\")).await"),
+    );
+    check(&project, "").ends(1, &["passes `cargo check`", "`nothing`", " app/src/main.rs:3:26"]);
+    Project::new(None, &[SCHEMA, ("a.rs", &one_function("sql!(\"SELECT {a}\")"))])
+        .run("check --types")
+        .ends(1, &["no Cargo.toml"]);
+}
+
+#[test]
+fn findings_are_printed_as_cargo_prints_the_compilers() {
+    let project = workspace(&[(
+        "app/src/main.rs",
+        &one_function("db.fetch_scalar(sql!(\"SELECT pages FROM books\")).await"),
+    )]);
+    let ran = check(&project, "--message-format json").ends(1, &[]);
+    let lines: Vec<Value> =
+        ran.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let [found, end] = &lines[..] else { panic!("{}", ran.stdout) };
+    assert_eq!(*end, serde_json::json!({ "reason": "build-finished", "success": false }));
+    assert_eq!(
+        (&found["reason"], &found["target"]["name"]),
+        (&"compiler-message".into(), &"app".into())
+    );
+    assert!(found["package_id"].as_str().unwrap().contains("/app#"));
+    let (message, span) = (&found["message"], &found["message"]["spans"][0]);
+    assert_eq!(
+        (&message["level"], &message["children"][0]["level"]),
+        (&"error".into(), &"help".into())
+    );
+    assert!(message["rendered"].as_str().unwrap().contains("can be NULL"));
+    assert!(Path::new(span["file_name"].as_str().unwrap()).is_file());
+    assert_eq!([&span["line_start"], &span["column_start"], &span["column_end"]], [3, 8, 20]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_compiler_that_tells_no_types_is_an_error() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let project = workspace(&[(
+        "app/src/main.rs",
+        &one_function("db.fetch_scalar(sql!(\"SELECT 1\")).await"),
+    )]);
+    let rewording =
+        format!("#!/bin/sh\n{:?} \"$@\" | sed 's/argument has type `/it is `a /g'", env!("CARGO"));
+    project.write("cargo", &rewording);
+    let cargo = project.folder.path().join("cargo");
+    fs::set_permissions(&cargo, fs::Permissions::from_mode(0o755)).unwrap();
+    let mut command = project.command("check --types");
+    command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("types"));
+    let ran =
+        Ran::from(command.env("CARGO", cargo).env("CARGO_NET_OFFLINE", "true").output().unwrap());
+    ran.ends(1, &["does not report types", "nothing was checked"]);
+}
