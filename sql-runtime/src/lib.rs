@@ -210,8 +210,6 @@ pub mod __private {
     pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::{NullRow, Plan, RowBuilder, field};
     pub use crate::value::hole::hole;
-    #[cfg(feature = "serde_json")]
-    pub use crate::value::json::{Serialize, json_value};
     pub use crate::value::labels::{Labels, labels_of};
     pub use crate::value::native::Native;
     pub use crate::value::newtype;

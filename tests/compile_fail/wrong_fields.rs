@@ -52,4 +52,19 @@ enum SameLabel {
 #[derive(SqlType)]
 struct Pair(i32, i32);
 
+#[derive(SqlType)]
+struct Cents(i64);
+
+impl From<Cents> for i32 {
+    fn from(cents: Cents) -> Self {
+        (cents.0 / 100) as i32
+    }
+}
+
+#[derive(ToRow)]
+struct NoClone {
+    #[sqltag(try_from = "i32")]
+    price: Cents,
+}
+
 fn main() {}

@@ -203,3 +203,20 @@ fn the_attributes_work_on_generic_fields() -> Result<()> {
     assert_eq!(Any::from_row(&any.to_row())?, any);
     Ok(())
 }
+
+#[test]
+fn a_json_field_keeps_null_and_none_apart_and_sees_through_an_alias() -> Result<()> {
+    type Tags = Option<Vec<i32>>;
+
+    #[derive(Debug, PartialEq, FromRow, ToRow)]
+    struct Note {
+        #[sqltag(json)]
+        tags: Tags,
+        #[sqltag(json)]
+        extra: Option<serde_json::Value>,
+    }
+    let note = Note { tags: None, extra: Some(serde_json::Value::Null) };
+    assert_eq!(note.to_row(), row! { tags: None, extra: serde_json::Value::Null });
+    assert_eq!(Note::from_row(&note.to_row())?, note);
+    Ok(())
+}

@@ -34,6 +34,10 @@ async fn every_integer_is_read_and_refused_out_of_range() -> Result<()> {
             .await
             .fails(ErrorKind::Conversion, &["`u16`", "does not fit"]);
     }
+    let wide = vec![Some(1), None, Some(u64::MAX), Some(2)];
+    assert_eq!(db.fetch_scalar::<Vec<Option<u64>>>(sql!("SELECT {wide}")).await?, wide);
+    assert_eq!(row! { hash: [1_u8, 2] }.get::<[u8; 2]>(0)?, [1, 2]);
+    row! { hash: [1_u8] }.get::<[u8; 2]>(0).fails(ErrorKind::Conversion, &["1 bytes"]);
     row.get::<u64>(1).fails(ErrorKind::Conversion, &["does not fit"]);
     row! { n: "7" }.get::<u64>(0).fails(ErrorKind::Conversion, &["(text) as `u64`"]);
     Ok(())

@@ -175,3 +175,20 @@ async fn both_mocks_can_expect_it() -> Result<()> {
     );
     Ok(())
 }
+
+#[tokio::test]
+async fn rows_with_different_columns_are_written_in_order() -> Result<()> {
+    let test =
+        database(sql!("CREATE TABLE t (id int PRIMARY KEY, parent int REFERENCES t, note text)"))
+            .await;
+    for db in both_ways(&test) {
+        db.execute(sql!("TRUNCATE t")).await?;
+        let rows = vec![
+            row! { id: 1, parent: None },
+            row! { id: 2, parent: 1, note: "x" },
+            row! { id: 3, parent: 2 },
+        ];
+        assert_eq!(db.upsert_many("t", rows, &["id"]).await?, 3);
+    }
+    Ok(())
+}

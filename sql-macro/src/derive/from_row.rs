@@ -94,14 +94,14 @@ fn read_column(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
         |stored: &Type| parse_quote_spanned!(stored.span()=> ::core::option::Option<#stored>);
     match &field.form {
         Form::Json(_) => {
-            let json = parse_quote_spanned!(ty.span()=> ::sqltag::Json<#ty>);
-            if option_of(ty).is_some() {
-                let read = read(&optional(&json));
-                quote!(#read.and_then(|json| json.0))
+            let inner = option_of(ty).unwrap_or(ty);
+            bound(generics, inner, quote!(::sqltag::__private::field::DeserializeOwned + 'static));
+            let function = if option_of(ty).is_some() {
+                quote!(read_optional_json)
             } else {
-                let read = read(&json);
-                quote!(#read.0)
-            }
+                quote!(read_json)
+            };
+            quote!(::sqltag::__private::field::#function::<#inner>(__row, __column)?)
         }
         Form::TryFrom(stored) => {
             let inner = option_of(ty).filter(|_| option_of(stored).is_none());

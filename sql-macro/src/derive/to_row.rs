@@ -79,8 +79,8 @@ fn value(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
     let local = quote_spanned!(ty.span()=> __field);
     let (value, may_be_null) = match &field.form {
         Form::Json(_) => {
-            bound(generics, ty, quote!(::sqltag::__private::Serialize));
-            let value = quote_spanned!(ty.span()=> ::sqltag::__private::json_value(#local));
+            bound(generics, ty, quote!(::sqltag::__private::field::Serialize));
+            let value = quote_spanned!(ty.span()=> ::sqltag::__private::field::json_value(#local));
             (value, option_of(ty).is_some())
         }
         Form::TryFrom(stored) => {

@@ -17,7 +17,7 @@ pub(crate) enum ClientFault<'a> {
          this table, use `insert_many`, which asks for no row"
     )]
     InsertSkipped { table: &'a str },
-    #[error("`upsert` into `{table}` names no conflict column: name those of a unique index")]
+    #[error("the upsert into `{table}` names no conflict column: name those of a unique index")]
     NoConflictColumn { table: &'a str },
     #[error(
         "two rows of `upsert_many` into `{table}` have the same key ({key}), so none was written: \

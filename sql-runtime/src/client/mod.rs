@@ -130,7 +130,8 @@ pub trait Client: Send + Sync {
     /// Upserts any number of rows, all or none, and returns their count.
     ///
     /// Each row is written as [`upsert`](Self::upsert) would write it, so a stored row keeps the columns
-    /// that the new one lacks.
+    /// that the new one lacks. Rows go in order, and a row whose columns differ from those of the one
+    /// before starts another statement.
     ///
     /// # Errors
     ///

@@ -1,6 +1,6 @@
 //! `upsert_many`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use super::fault::ClientFault;
 use super::statements::{conditional, in_batches};
@@ -30,17 +30,18 @@ pub(crate) fn owned(names: &[&str]) -> Vec<String> {
 }
 
 /// A statement sets the same columns in all of its rows, and a row must leave alone those that it lacks.
+/// The order stays, since a row may refer to an earlier one.
 pub(crate) fn by_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
-    if rows.iter().all(|row| row.names().eq(rows[0].names())) {
-        return if rows.is_empty() { Vec::new() } else { vec![rows] };
-    }
-    let (mut groups, mut positions) = (Vec::<Vec<Row>>::new(), HashMap::new());
+    let is_like = |row: &Row, model: &Row| {
+        row.names().eq(model.names())
+            || (row.len() == model.len() && model.names().all(|name| row.contains(name)))
+    };
+    let mut groups: Vec<Vec<Row>> = Vec::new();
     for row in rows {
-        let mut names: Vec<String> = row.names().map(Into::into).collect();
-        names.sort();
-        let position = *positions.entry(names).or_insert(groups.len());
-        groups.resize_with(groups.len().max(position + 1), Vec::new);
-        groups[position].push(row);
+        match groups.last_mut() {
+            Some(group) if is_like(&row, &group[0]) => group.push(row),
+            _ => groups.push(vec![row]),
+        }
     }
     groups
 }

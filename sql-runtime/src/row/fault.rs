@@ -28,7 +28,9 @@ pub(super) enum ReadFault<'a> {
     NotTheEnum { read: FailedRead<'a>, labels: String },
     #[error("{read}: a list has one dimension; select `to_jsonb(…)`, and read that as `Json`")]
     Dimensions { read: FailedRead<'a> },
-    #[error("{read}: its value does not fit; read it as a wider type")]
+    #[error(
+        "{read}: its value does not fit; read it as a wider type, or one with room for its sign, fraction or infinity"
+    )]
     DoesNotFit { read: FailedRead<'a> },
     #[error(
         "{read}: its value does not fit, since a `Decimal` holds 28 digits and no NaN; select \

@@ -1,4 +1,4 @@
-//! Converts a field with `try_from`, in both directions.
+//! Converts a field with `try_from` or `json`, in both directions.
 
 #![allow(missing_docs, reason = "only the derives call these")]
 
@@ -39,8 +39,12 @@ impl<'a, Stored, T> Deref for Converted<'a, Stored, T> {
     }
 }
 
-impl<Stored, T: Clone + TryInto<Stored, Error: Display>> Converted<'_, Stored, T> {
-    pub fn convert(&self) -> Result<Stored, Value> {
+impl<Stored, T: TryInto<Stored, Error: Display>> Converted<'_, Stored, T> {
+    /// A missing `Clone` is an error here, and must not make the field go unconverted.
+    pub fn convert(&self) -> Result<Stored, Value>
+    where
+        T: Clone,
+    {
         self.0.0.clone().try_into().map_err(Value::invalid)
     }
 }
@@ -48,5 +52,52 @@ impl<Stored, T: Clone + TryInto<Stored, Error: Display>> Converted<'_, Stored, T
 impl<'a, T> Unconverted<'a, T> {
     pub fn convert(&self) -> Result<&'a T, Value> {
         Ok(self.0)
+    }
+}
+
+#[cfg(feature = "serde_json")]
+pub use self::json::{DeserializeOwned, Serialize, json_value, read_json, read_optional_json};
+
+#[cfg(feature = "serde_json")]
+mod json {
+    pub use serde::Serialize;
+    pub use serde::de::DeserializeOwned;
+
+    use super::{Result, Row, Value, type_name};
+    use crate::value::Json;
+    use crate::value::native::Native;
+
+    /// The derive cannot see an `Option` behind an alias.
+    fn is_option<T>() -> bool {
+        type_name::<T>().starts_with("core::option::Option<")
+    }
+
+    pub fn json_value<T: Serialize>(field: &T) -> Value {
+        let value = Json(field).value();
+        if is_option::<T>() && value.to_text().is_some_and(|text| text == "null") {
+            return Value::NULL;
+        }
+        value
+    }
+
+    pub fn read_json<T: DeserializeOwned + 'static>(row: &Row, column: usize) -> Result<T> {
+        if is_option::<T>()
+            && row.get::<Value>(column)?.is_null()
+            && let Ok(none) = serde_json::from_str("null")
+        {
+            return Ok(none);
+        }
+        row.get(column).map(|Json(field)| field)
+    }
+
+    /// JSON's `null` is `None` too, unless a `T` can be that.
+    pub fn read_optional_json<T: DeserializeOwned + 'static>(
+        row: &Row,
+        column: usize,
+    ) -> Result<Option<T>> {
+        match row.get::<Option<Json<T>>>(column) {
+            Err(_) if row.get::<Json<()>>(column).is_ok() => Ok(None),
+            read => Ok(read?.map(|Json(field)| field)),
+        }
     }
 }

@@ -42,7 +42,7 @@ use crate::error::Result;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be read from a row",
     label = "not a row",
-    note = "for one column, use `fetch_scalar`, `fetch_optional_scalar` or `fetch_column`",
+    note = "for one column, use `fetch_scalar`, `fetch_optional_scalar` or `fetch_column`, or a tuple of one, as in `(i64,)`",
     note = "for several, add `#[derive(FromRow)]` to a struct",
     note = "a tuple cannot hold `u8`, `u16`, `u64`, `usize` or a duration, and a struct can"
 )]
@@ -77,8 +77,8 @@ pub trait FromRow: Sized {
 /// - With `skip_none`, on a field or on the struct, a `None` leaves its column out: an insert then
 ///   uses the column's default, and an update leaves it as it is.
 /// - A flattened `None` is NULL in each of its columns.
-/// - A `try_from` field is converted back to that type if it is `Clone` and has an `Into` or a `TryInto`.
-///   Otherwise it must be a value itself.
+/// - A `try_from` field that has an `Into` or a `TryInto` for that type is converted back, and needs
+///   `Clone`. Any other must be a value itself.
 ///
 /// ```
 /// use sqltag::{ToRow, row};

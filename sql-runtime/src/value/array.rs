@@ -3,7 +3,7 @@
 use postgres_types::{Kind, Type};
 
 use super::fault::ValueFault;
-use super::{Value, labels};
+use super::{Value, convert, labels};
 
 /// The built-in types that values are encoded as, each with its array type.
 pub(super) static BUILT_IN: [(Type, Type); 27] = [
@@ -131,6 +131,20 @@ impl Value {
         self.bytes().is_some_and(|raw| elements(raw).is_none())
     }
 
+    /// For a list of wide integers, of which the first of `rest` fits no `bigint`.
+    fn wide_array(bigints: &[u8], rest: Vec<Self>) -> Self {
+        let first =
+            elements(bigints).into_iter().flatten().map(|raw| Self::from_column(&Type::INT8, raw));
+        let widened = first.chain(rest).map(|item| match item.bytes() {
+            Some(raw) if item.ty == Type::INT8 => Self::from_column(
+                &Type::NUMERIC,
+                convert::recode(&item.ty, raw, &Type::NUMERIC).as_deref(),
+            ),
+            _ => item,
+        });
+        Self::array(&Self::null(Type::NUMERIC), widened.collect::<Vec<_>>().into_iter())
+    }
+
     /// An array of `items`, whose type is that of `null`.
     pub(super) fn array(null: &Self, items: impl Iterator<Item = Self>) -> Self {
         let mut items = items.peekable();
@@ -140,9 +154,15 @@ impl Value {
             _ => null.ty.clone(),
         };
         let mut writer = ArrayWriter::new(&element);
-        for item in items {
+        while let Some(item) = items.next() {
             if item.fault().is_some() {
                 return item;
+            }
+            if element == Type::INT8 && item.ty == Type::NUMERIC {
+                return Self::wide_array(
+                    &writer.finish(),
+                    [item].into_iter().chain(items).collect(),
+                );
             }
             let is_label_among_text = item.ty.oid() == element.oid();
             if !item.is_null() && item.ty != element && !is_label_among_text {

@@ -127,6 +127,19 @@ impl<T: IndirectElement> Indirect for Vec<T> {
     }
 }
 
+impl<const N: usize> Indirect for [u8; N] {
+    type Carrier = Vec<u8>;
+
+    fn convert(bytes: Vec<u8>) -> Result<Self, Unreadable> {
+        let count = bytes.len();
+        bytes
+            .try_into()
+            .map_err(|_| Unreadable::Other(format!("it has {count} bytes; read it as `Vec<u8>`")))
+    }
+}
+
+impl<const N: usize> IndirectElement for [u8; N] {}
+
 /// A number on its way to an integer of any width.
 pub enum Number {
     Integer(i64),

@@ -96,7 +96,7 @@ borrowed! {
     message = "`{Self}` cannot be bound as a value",
     label = "not a value",
     note = "to splice a `SqlQuery` into the text, write `{{..fragment}}`",
-    note = "for an enum or a newtype, add `#[derive(SqlType)]`",
+    note = "for an enum or a newtype, add `#[derive(SqlType)]`; for a range, use `sqltag::Range`",
     note = "a `ToSql` type also needs `#[derive(Clone)]`, must be `Send` and `Sync`, and must not borrow"
 )]
 pub trait Bindable {

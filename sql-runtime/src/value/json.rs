@@ -4,8 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use bytes::BytesMut;
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
-use serde::Deserialize;
-pub use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::native::Native;
 use super::{BoxError, Value};
@@ -42,11 +41,6 @@ fn jsonb(value: &impl Serialize) -> serde_json::Result<Vec<u8>> {
     let mut bytes = vec![1];
     serde_json::to_writer(&mut bytes, value)?;
     Ok(bytes)
-}
-
-/// The value of a field with `#[sqltag(json)]`.
-pub fn json_value(field: &impl Serialize) -> Value {
-    Json(field).value()
 }
 
 impl<T: Serialize> Native for Json<T> {

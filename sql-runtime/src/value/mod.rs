@@ -12,7 +12,7 @@ mod from_column;
 pub(crate) mod hole;
 mod interval;
 #[cfg(feature = "serde_json")]
-pub(crate) mod json;
+mod json;
 pub(crate) mod labels;
 pub(crate) mod native;
 pub mod newtype;

@@ -15,8 +15,9 @@ use super::{BoxError, Foreign, Unreadable, Value, range_format};
 /// | `i16`, `i32`, `i64`, `u32` | `int4range`, `int8range`, `numrange` |
 /// | `f32`, `f64`, `Decimal` | `numrange` |
 /// | A date | `daterange` |
-/// | An instant | `tstzrange`, or `tsrange` as UTC |
+/// | An instant | `tstzrange`. It is written to a `tsrange` as UTC |
 /// | A date and time | `tsrange` |
+/// | A newtype of one of these, with `Debug` and `Clone` | The same |
 ///
 /// The server stores integers and dates with the start included and the end excluded, so `1..=4` comes
 /// back as `1..5`, and `3..3` as the empty range. It refuses a start that is past the end.

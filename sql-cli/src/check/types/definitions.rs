@@ -120,11 +120,7 @@ impl Prober<'_> {
             let (storage, stored) = match field.form {
                 _ if field.skip => continue,
                 Form::Plain => (Storage::Plain, field.ty.clone()),
-                // The derive reads NULL only into what is written as an `Option`.
-                Form::Json(_) if is_optional => {
-                    (Storage::Json, syn::parse_quote!(::core::option::Option<()>))
-                }
-                Form::Json(_) => (Storage::Json, syn::parse_quote!(())),
+                Form::Json(_) => (Storage::Json, field.ty.clone()),
                 Form::Flatten(prefix) => (Storage::Flatten { prefix }, field.ty.clone()),
                 Form::TryFrom(stored) if is_optional => {
                     (Storage::TryFrom, syn::parse_quote!(::core::option::Option<#stored>))
