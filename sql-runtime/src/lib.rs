@@ -27,14 +27,27 @@
 //! # Ok(()) }
 //! ```
 //!
+//! # A map
+//!
 //! | To | See |
 //! |---|---|
-//! | Write a query | [`sql!`], [`fragment`] |
-//! | Run it | [`Client`], [`ClientExt`], [`Pool`], [`Config`] |
+//! | Connect | [`Pool`], [`Config`] |
 //! | Share a program's own connections | [`Pool::from_deadpool`], [`Borrowed`] |
-//! | Read and build rows | [`Row`], [`row!`], [`FromRow`], [`ToRow`] |
+//! | Write a query | [`sql!`], [`sql_file!`], and [`fragment`] for its optional parts |
+//! | Read its rows as your types | The `fetch_*` methods of [`ClientExt`], and [`FromRow`](derive@FromRow) |
+//! | Write rows without SQL | [`Client::insert`] and the helpers beside it, with [`row!`] or [`ToRow`](derive@ToRow) |
+//! | Use more types as values | [`SqlType`] for enums and newtypes, [`Range`], [`Interval`], [`types`] |
+//! | Do several things or none | [`ClientExt::transaction`], [`TransactionOptions`] |
+//! | Move many rows | [`ClientExt::fetch_stream`], [`ClientExt::copy_in`], [`Client::pipeline`] |
+//! | Hear `NOTIFY` | [`Pool::listen`] |
+//! | Tell failures apart | [`Error`], [`ErrorKind`] |
 //! | Change or stop operations | [`Hooked`], [`hooks`] |
 //! | Time and log them | [`observe`] |
+//! | Change the schema | The module `migrate` |
+//! | Test | The modules `mock`, without a database, and `testing`, with one |
+//!
+//! [`prelude`] imports what most files need. The repository's `docs/guide.md` builds a first program
+//! step by step, and its `sqltag check --types` holds queries and their Rust types against the schema.
 //!
 //! # Features
 //!

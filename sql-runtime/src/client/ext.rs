@@ -55,13 +55,33 @@ impl IntoQuery for &SqlQuery {
 /// # let db = test.pool();
 /// let pairs: Vec<(i32, String)> = db.fetch_all(sql!("VALUES (1, 'a'), (2, 'b')")).await?;
 /// assert_eq!(pairs[1], (2, "b".to_owned()));
-/// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT {} + {}", 2, 3)).await?, 5);
-/// assert_eq!(db.fetch_column::<i32>(sql!("SELECT generate_series(1, 3)")).await?, [1, 2, 3]);
-/// assert_eq!(db.fetch_optional::<(i32,)>(sql!("SELECT 1 WHERE false")).await?, None);
 /// # Ok(()) }
 /// ```
 pub trait ClientExt: Client {
     /// Every row, as a struct, a tuple or a [`Row`](crate::Row).
+    ///
+    /// # Errors
+    ///
+    /// As [`Client::query`], and [`Conversion`](crate::ErrorKind::Conversion) if a column is missing, does not
+    /// fit its Rust type, or is NULL where that type is no `Option`. The other `fetch_*` methods fail in these
+    /// ways too.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// #[derive(FromRow)]
+    /// struct User {
+    ///     id: i64,
+    ///     name: Option<String>,
+    /// }
+    ///
+    /// let query = sql!("SELECT * FROM (VALUES (1, 'Ada'), (2, NULL)) users (id, name)");
+    /// let users: Vec<User> = db.fetch_all(query).await?;
+    /// assert_eq!((users[1].id, &users[1].name), (2, &None));
+    /// # Ok(()) }
+    /// ```
     fn fetch_all<T: FromRow>(
         &self,
         query: impl IntoQuery,
@@ -69,9 +89,24 @@ pub trait ClientExt: Client {
         fetch_all(self, query.into_query())
     }
 
-    /// The only row. Fails with [`NotFound`](crate::ErrorKind::NotFound) or
-    /// [`TooManyRows`](crate::ErrorKind::TooManyRows) otherwise;
-    /// by then the statement has run.
+    /// The only row.
+    ///
+    /// # Errors
+    ///
+    /// [`NotFound`](crate::ErrorKind::NotFound) if there is no row, and
+    /// [`TooManyRows`](crate::ErrorKind::TooManyRows) if there are more. By then the statement has run.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let (id, name): (i32, String) = db.fetch_one(sql!("SELECT 1, 'Ada'")).await?;
+    /// assert_eq!((id, name.as_str()), (1, "Ada"));
+    /// let error = db.fetch_one::<Row>(sql!("SELECT 1 WHERE false")).await.unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::NotFound);
+    /// # Ok(()) }
+    /// ```
     fn fetch_one<T: FromRow>(
         &self,
         query: impl IntoQuery,
@@ -79,7 +114,21 @@ pub trait ClientExt: Client {
         fetch_single(self, query.into_query(), |row| T::from_row(required(row)?))
     }
 
-    /// The only row, or `None`. Fails with [`TooManyRows`](crate::ErrorKind::TooManyRows) if there are more.
+    /// The only row, or `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`TooManyRows`](crate::ErrorKind::TooManyRows) if there are more.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// assert_eq!(db.fetch_optional::<(i32,)>(sql!("SELECT 1")).await?, Some((1,)));
+    /// assert_eq!(db.fetch_optional::<(i32,)>(sql!("SELECT 1 WHERE false")).await?, None);
+    /// # Ok(()) }
+    /// ```
     fn fetch_optional<T: FromRow>(
         &self,
         query: impl IntoQuery,
@@ -89,6 +138,16 @@ pub trait ClientExt: Client {
 
     /// The first column of the only row, as any [`FromColumn`](crate::FromColumn) type. Fails as
     /// [`fetch_one`](Self::fetch_one) does.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let count: usize = db.fetch_scalar(sql!("SELECT count(*) FROM generate_series(1, 3)")).await?;
+    /// assert_eq!(count, 3);
+    /// # Ok(()) }
+    /// ```
     fn fetch_scalar<T>(
         &self,
         query: Reading<T, impl Reads<T>, impl IntoQuery>,
@@ -117,6 +176,16 @@ pub trait ClientExt: Client {
     }
 
     /// The first column of every row, as any [`FromColumn`](crate::FromColumn) type.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let names: Vec<String> = db.fetch_column(sql!("VALUES ('Ada'), ('Grace')")).await?;
+    /// assert_eq!(names, ["Ada", "Grace"]);
+    /// # Ok(()) }
+    /// ```
     fn fetch_column<T>(
         &self,
         query: Reading<T, impl Reads<T>, impl IntoQuery>,
@@ -150,6 +219,15 @@ pub trait ClientExt: Client {
     }
 
     /// Whether the query returns a row. The server stops a `SELECT` at its first.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// assert!(db.exists(sql!("SELECT FROM pg_tables WHERE tablename = {}", "pg_class")).await?);
+    /// # Ok(()) }
+    /// ```
     fn exists(&self, query: impl IntoQuery) -> impl Future<Output = Result<bool>> + Send {
         fetch(self, query.into_query().with_first_row_only(true), |rows| Ok(!rows.is_empty()))
     }
@@ -159,6 +237,10 @@ pub trait ClientExt: Client {
     /// It commits if `work` returns `Ok`. It rolls back if `work` returns `Err`, panics or is
     /// dropped. The error type is yours; where nothing else names it, end with
     /// `Ok::<_, sqltag::Error>(…)`.
+    ///
+    /// # Errors
+    ///
+    /// That of `work`, or else that of [`Client::begin`] or [`Transaction::commit`].
     ///
     /// ```
     /// # use sqltag::prelude::*;
@@ -190,6 +272,22 @@ pub trait ClientExt: Client {
     /// Like [`transaction`](Self::transaction), with modes and
     /// [retries](TransactionOptions::retries). A retry runs all of `work` again, so keep effects
     /// outside the database out of it.
+    ///
+    /// # Errors
+    ///
+    /// As [`transaction`](Self::transaction). When the retries are used up, it is the last attempt's error.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// # db.execute(sql!("CREATE TABLE accounts AS SELECT 100 AS balance")).await?;
+    /// let options = TransactionOptions::new().isolation(sqltag::IsolationLevel::Serializable).retries(3);
+    /// let pay = |tx: Transaction| async move { tx.execute(sql!("UPDATE accounts SET balance = balance - 1")).await };
+    /// assert_eq!(db.transaction_with(options, pay).await?, 1);
+    /// # Ok(()) }
+    /// ```
     fn transaction_with<T, E, F>(
         &self,
         options: TransactionOptions,

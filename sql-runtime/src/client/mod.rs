@@ -65,12 +65,42 @@ use crate::row::{Row, Rows};
 #[async_trait]
 pub trait Client: Send + Sync {
     /// Runs one statement and returns all of its rows.
+    ///
+    /// # Errors
+    ///
+    /// The server's error, whose [`kind`](Error::kind) and [`code`](Error::code) tell which it is. Besides:
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if the query is refused before it is sent,
+    /// [`Unreachable`](crate::ErrorKind::Unreachable) or [`Rejected`](crate::ErrorKind::Rejected) if there is
+    /// no connection, [`Timeout`](crate::ErrorKind::Timeout), and
+    /// [`ConnectionLost`](crate::ErrorKind::ConnectionLost). Every other method can fail in these ways too.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let rows = db.query(sql!("SELECT n FROM generate_series(1, {}) n", 3)).await?;
+    /// assert_eq!((rows.len(), rows[2].get::<i32>("n")?), (3, 3));
+    /// let error = db.query(sql!("SELECT 1 / 0")).await.unwrap_err();
+    /// assert_eq!(error.code(), Some("22012"));
+    /// # Ok(()) }
+    /// ```
     async fn query(&self, query: SqlQuery) -> Result<Rows>; // Write sql!("a literal").
 
     /// Runs a statement and returns the number of rows that it affected.
     ///
     /// A query without values may hold several statements. They run as one transaction, and
     /// their counts are added up.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE t (n int); INSERT INTO t VALUES (1), (2), (3)")).await?;
+    /// assert_eq!(db.execute(sql!("DELETE FROM t WHERE n > {}", 1)).await?, 2);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn execute(&self, query: SqlQuery) -> Result<u64> { // Write sql!("a literal").
         Ok(self.query(query).await?.affected())
@@ -80,6 +110,24 @@ pub trait Client: Send + Sync {
     ///
     /// The stream holds a connection until it ends or is dropped. In a transaction it reads
     /// through a cursor, so other statements can run between its rows.
+    ///
+    /// # Errors
+    ///
+    /// An error can also come after some rows, as the stream's last item.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let mut rows = db.stream(sql!("SELECT n FROM generate_series(1, 100) n")).await?;
+    /// let mut sum = 0;
+    /// while let Some(row) = rows.next().await {
+    ///     sum += row?.get::<i32>("n")?;
+    /// }
+    /// assert_eq!(sum, 5050);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> { // Write sql!("a literal").
         Ok(self.query(query).await?.into())
@@ -91,6 +139,17 @@ pub trait Client: Send + Sync {
     /// Each commits by itself, unless the client is a transaction. Statements that are new to
     /// the connection are prepared together, in one more round trip. Only one that comes after a
     /// possible change of a table or a setting waits for its turn.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let queries = [2, 0, 5].map(|n| sql!("SELECT 10 / {n}"));
+    /// let results = db.pipeline(queries.into()).await?;
+    /// assert!(results[0].is_ok() && results[1].is_err() && results[2].is_ok());
+    /// # Ok(()) }
+    /// ```
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         let mut results = Vec::with_capacity(queries.len());
         for query in queries {
@@ -102,6 +161,25 @@ pub trait Client: Send + Sync {
     /// Inserts a row and returns it as stored, with its defaults filled in.
     ///
     /// `table` is read as [`fragment::table`](crate::fragment::table) reads it.
+    ///
+    /// # Errors
+    ///
+    /// A broken constraint has a kind of its own, such as
+    /// [`UniqueViolation`](crate::ErrorKind::UniqueViolation). It is [`NotFound`](crate::ErrorKind::NotFound)
+    /// if a trigger skips the row.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users (id serial, name text UNIQUE)")).await?;
+    /// let stored = db.insert("users", row! { name: "Ada" }).await?;
+    /// assert_eq!(stored, row! { id: 1, name: "Ada" });
+    /// let error = db.insert("users", row! { name: "Ada" }).await.unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::UniqueViolation);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn insert(&self, table: &str, row: Row) -> Result<Row> { // Write row! { … } or value.to_row().
         statements::stored(table, self.query(statements::insert(table, row)?).await?)
@@ -110,6 +188,21 @@ pub trait Client: Send + Sync {
     /// Inserts any number of rows, all or none, and returns their count.
     ///
     /// Columns are matched by name, and one that a row lacks gets its default.
+    ///
+    /// # Errors
+    ///
+    /// That of the first row that cannot be stored. No row is stored then.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users (name text, admin bool DEFAULT false)")).await?;
+    /// let rows = vec![row! { name: "Ada", admin: true }, row! { name: "Grace" }];
+    /// assert_eq!(db.insert_many("users", rows).await?, 2);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> { // Collect each value.to_row().
         Ok(statements::insert_in_batches(self, table, rows, false).await?.affected())
@@ -122,6 +215,23 @@ pub trait Client: Send + Sync {
 
     /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
     /// of that one. Returns the stored row.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `conflict` is empty, and the server's error if no
+    /// unique index has just those columns.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE stock (item text PRIMARY KEY, amount int)")).await?;
+    /// db.upsert("stock", row! { item: "nail", amount: 1 }, &["item"]).await?;
+    /// let stored = db.upsert("stock", row! { item: "nail", amount: 50 }, &["item"]).await?;
+    /// assert_eq!(stored.get::<i32>("amount")?, 50);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> { // Write row! { … } or value.to_row().
         statements::stored(table, self.query(statements::upsert(table, row, conflict)?).await?)
@@ -157,8 +267,23 @@ pub trait Client: Send + Sync {
 
     /// Sets columns in the rows that match `filter`, and returns their count.
     ///
-    /// The filter is read as [`fragment::matches`](crate::fragment::matches) reads it. An empty
-    /// filter is refused, and so is an empty `set`.
+    /// The filter is read as [`fragment::matches`](crate::fragment::matches) reads it.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `set` or `filter` is empty. That no row matches is
+    /// no error: the count is 0.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users AS SELECT 1 AS id, 'Ada' AS name")).await?;
+    /// assert_eq!(db.update("users", row! { name: "Grace" }, row! { id: 1 }).await?, 1);
+    /// assert_eq!(db.update("users", row! { name: "Grace" }, row! { id: 2 }).await?, 0);
+    /// # Ok(()) }
+    /// ```
     #[rustfmt::skip]
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> { // Write row! { … } or value.to_row().
         self.execute(statements::update(table, set, filter, false)?).await
@@ -192,7 +317,22 @@ pub trait Client: Send + Sync {
             .await
     }
 
-    /// Deletes the rows that match `filter`, and returns their count. An empty filter is refused.
+    /// Deletes the rows that match `filter`, and returns their count.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `filter` is empty, since that would match every row.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users AS SELECT generate_series(1, 3) AS id")).await?;
+    /// assert_eq!(db.delete("users", row! { id: 2 }).await?, 1);
+    /// assert_eq!(db.delete("users", row! {}).await.unwrap_err().kind(), ErrorKind::InvalidQuery);
+    /// # Ok(()) }
+    /// ```
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
         self.execute(statements::delete(table, filter, false)?).await
     }
@@ -203,6 +343,12 @@ pub trait Client: Send + Sync {
     }
 
     /// Begins a transaction, or inside one, a savepoint. One round trip.
+    /// [`Transaction`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if a savepoint is given modes, which only a whole
+    /// transaction can have.
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction>;
 
     /// What [`ClientExt::copy_in`] and [`ClientExt::copy_in_stream`] stand on. Call those.

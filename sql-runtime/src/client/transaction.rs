@@ -98,6 +98,23 @@ impl Transaction {
     }
 
     /// Undoes the work, and waits until the server has done so.
+    ///
+    /// # Errors
+    ///
+    /// [`Closed`](crate::ErrorKind::Closed) if another handle has ended the transaction. After any other error,
+    /// the work is undone all the same.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let tx = db.begin(TransactionOptions::new()).await?;
+    /// tx.execute(sql!("CREATE TABLE drafts ()")).await?;
+    /// tx.rollback().await?;
+    /// assert!(db.query(sql!("TABLE drafts")).await.is_err());
+    /// # Ok(()) }
+    /// ```
     pub async fn rollback(self) -> Result<()> {
         let _ending = self.ending()?;
         self.0.driver.rollback().await

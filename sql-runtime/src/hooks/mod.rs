@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `query`, `stream`, `pipeline`, `fetch_*`, `exists` | [`Fetching`], [`Fetched`] |
 //! | `execute`, `copy_in_raw`, `copy_out` | [`Fetching`] |
-//! | `insert`, `upsert`, and each row of `insert_many` and `copy_in` | [`Saving`], [`Inserting`], [`Inserted`], [`Saved`] |
+//! | `insert`, `upsert`, and each row of `insert_many`, `upsert_many` and `copy_in` | [`Saving`], [`Inserting`], [`Inserted`], [`Saved`] |
 //! | `update`, `update_where` | [`Saving`], [`Updating`], [`Updated`], [`Saved`] |
 //! | `delete`, `delete_where` | [`Deleting`], [`Deleted`] |
 //!

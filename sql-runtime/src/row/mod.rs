@@ -99,6 +99,13 @@ impl Row {
     }
 
     /// Sets every column of `other` in this row.
+    ///
+    /// ```
+    /// let mut row = sqltag::row! { name: "Ada", password: "secret" };
+    /// row.remove("password");
+    /// row.merge(sqltag::row! { name: "Grace", admin: true });
+    /// assert_eq!(row, sqltag::row! { name: "Grace", admin: true });
+    /// ```
     pub fn merge(&mut self, other: Self) {
         other.into_columns().into_iter().for_each(|column| self.put(column));
     }

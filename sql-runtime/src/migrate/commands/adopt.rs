@@ -21,6 +21,29 @@ impl Migrator {
     ///
     /// It reads the tables of sqlx, diesel, golang-migrate, dbmate, goose, sql-migrate, tern,
     /// node-pg-migrate, Prisma, Flyway, refinery, knex and knex-migrator, under their usual names.
+    ///
+    /// # Errors
+    ///
+    /// [`Migration`](crate::ErrorKind::Migration) if there is no such table, or if its entries cannot be
+    /// matched to the files. Nothing is recorded then.
+    ///
+    /// ```
+    /// # use sqltag::migrate::{Migrations, Migrator};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// # use sqltag::prelude::*;
+    /// # pool.execute(sql!("CREATE TABLE urls (url text); CREATE TABLE schema_migrations (version varchar(128) PRIMARY KEY); INSERT INTO schema_migrations VALUES ('1')")).await?;
+    /// // dbmate has applied the first of these.
+    /// let migrations = Migrations::from_files([
+    ///     ("1_urls.sql", "-- migrate:up\nCREATE TABLE urls (url text);\n-- migrate:down\n"),
+    ///     ("2_visits.sql", "-- migrate:up\nALTER TABLE urls ADD visits int;\n-- migrate:down\n"),
+    /// ])?;
+    /// let migrator = Migrator::new(pool, migrations);
+    /// migrator.adopt().await?;
+    /// assert_eq!(migrator.latest().await?.steps()[0].name(), "2_visits");
+    /// # Ok(()) }
+    /// ```
     pub async fn adopt(&self) -> Result<Report> {
         self.adopt_table(None).await
     }

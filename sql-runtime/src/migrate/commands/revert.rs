@@ -15,7 +15,27 @@ use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
 
 impl Migrator {
-    /// Runs `down` files, newest first. Refused before any runs if a step has none.
+    /// Runs `down` files, newest first.
+    ///
+    /// # Errors
+    ///
+    /// [`Migration`](crate::ErrorKind::Migration), before anything runs, if a step has no `down`. A step's own
+    /// error names its file and line, and the steps that were undone before it stay undone.
+    ///
+    /// ```
+    /// # use sqltag::migrate::{Migrations, Migrator, Rollback};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// let migrations = Migrations::from_files([
+    ///     ("1_urls.up.sql", "CREATE TABLE urls (url text)"),
+    ///     ("1_urls.down.sql", "DROP TABLE urls"),
+    /// ])?;
+    /// let migrator = Migrator::new(pool, migrations);
+    /// migrator.latest().await?;
+    /// assert_eq!(migrator.rollback(Rollback::LastBatch).await?.steps()[0].name(), "1_urls");
+    /// # Ok(()) }
+    /// ```
     pub async fn rollback(&self, how_far: Rollback) -> Result<Report> {
         let kept = match &how_far {
             Rollback::To(target) => Some(self.migrations.position(target)?),

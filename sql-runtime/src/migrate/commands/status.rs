@@ -30,6 +30,17 @@ pub enum Health {
 
 impl Migrator {
     /// Where each migration stands. It writes nothing, and does not wait for a runner.
+    ///
+    /// ```
+    /// # use sqltag::migrate::{Migrations, Migrator, State};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// let migrations = Migrations::from_files([("1_urls.sql", "CREATE TABLE urls (url text)")])?;
+    /// let status = Migrator::new(pool, migrations).status().await?;
+    /// assert_eq!(status.entries()[0].state(), State::Pending);
+    /// # Ok(()) }
+    /// ```
     pub async fn status(&self) -> Result<Status> {
         self.wait_for_server().await?;
         let history = History::read(&self.pool, &self.table)

@@ -63,6 +63,13 @@ enum Inner {
 
 impl Pool {
     /// A pool that connects when it is first used, so a service can start without its database.
+    ///
+    /// ```
+    /// let config: sqltag::Config = "postgres://app@localhost/shop".parse()?;
+    /// let pool = sqltag::Pool::new(config.max_connections(20));
+    /// assert_eq!(pool.config().database_name(), "shop");
+    /// # Ok::<(), sqltag::Error>(())
+    /// ```
     pub fn new(config: Config) -> Self {
         Self(Arc::new(Inner::Own(Connections::new(Shared::new(config)))))
     }
@@ -128,6 +135,21 @@ impl Pool {
     }
 
     /// Takes a connection for work that needs session state. It is reset when it goes back.
+    ///
+    /// # Errors
+    ///
+    /// As [`connect`](Self::connect), and [`ErrorKind::Timeout`] if no connection comes free in time.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// let connection = pool.acquire().await?;
+    /// connection.execute(sql!("CREATE TEMPORARY TABLE seen (id int)")).await?;
+    /// assert_eq!(connection.execute(sql!("INSERT INTO seen VALUES (1)")).await?, 1);
+    /// # Ok(()) }
+    /// ```
     pub async fn acquire(&self) -> Result<Connection> {
         let lease = self.on_live_connection(|| {
             run_job(&*self.0, Limit::DEFAULT, |session, inbox| {
@@ -148,6 +170,22 @@ impl Pool {
     ///
     /// Names are taken as written, so `cacheCleared` hears `pg_notify('cacheCleared', …)`, and
     /// not an unquoted `NOTIFY cacheCleared`, which the server folds to lower case.
+    ///
+    /// # Errors
+    ///
+    /// As [`connect`](Self::connect), and [`ErrorKind::InvalidQuery`] for a name that no channel can have.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// let mut listener = pool.listen(["jobs"]).await?;
+    /// pool.execute(sql!("SELECT pg_notify('jobs', {})", "7")).await?;
+    /// let Some(Ok(sqltag::ListenEvent::Notification(heard))) = listener.next().await else { panic!() };
+    /// assert_eq!(heard.payload(), "7");
+    /// # Ok(()) }
+    /// ```
     pub async fn listen(&self, channels: impl IntoIterator<Item: AsRef<str>>) -> Result<Listener> {
         Listener::start(self.shared().clone(), Listener::subscription(channels)?).await
     }
@@ -182,6 +220,17 @@ impl Pool {
     /// handed back and closed. Statements and transactions under way may finish.
     ///
     /// A pool of deadpool's stays open for the rest of the program.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// pool.ping().await?;
+    /// pool.close().await;
+    /// assert_eq!(pool.ping().await.unwrap_err().kind(), ErrorKind::Closed);
+    /// # Ok(()) }
+    /// ```
     pub async fn close(&self) {
         self.0.close();
         self.shared().close().await;
