@@ -3,10 +3,11 @@
 //! A snippet with `#[tokio::main]` or `#[tokio::test]` is a module of its own. Any other is the
 //! body of a test, with `db` in scope, and is only compiled if its fence says `no_run`. One whose
 //! fence says `recipe` is a function, which goes to a file of its own for the tests of recipes.
+//! The snippets of the guide are one program together, whose migration is the guide's SQL.
 
 use std::fmt::Write;
-use std::path::PathBuf;
-use std::{env, fs};
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=README.md");
@@ -16,9 +17,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for entry in fs::read_dir("docs")? {
         pages.push(entry?.path());
     }
+    let out = PathBuf::from(env::var("OUT_DIR")?);
     let (mut tests, mut recipes) = (String::new(), String::new());
     for path in pages.iter().filter(|path| path.extension().is_some_and(|end| end == "md")) {
-        let page = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
+        let page =
+            path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase().replace('-', "_");
+        if page == "guide" {
+            write_guide(&fs::read_to_string(path)?, &out)?;
+            continue;
+        }
         let text = fs::read_to_string(path)?
             .replace(r#"!("migrations")"#, r#"!("examples/shortener/migrations")"#);
         let mut lines = text.lines().zip(1..);
@@ -40,7 +47,17 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
         }
     }
-    let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("recipes.rs"), recipes)?;
     Ok(fs::write(out.join("snippets.rs"), tests)?)
+}
+
+fn write_guide(text: &str, out: &Path) -> io::Result<()> {
+    let blocks = |fence: &str| -> String {
+        text.split(fence).skip(1).filter_map(|rest| rest.split("```").next()).collect()
+    };
+    let folder = out.join("guide_migrations");
+    fs::create_dir_all(&folder)?;
+    fs::write(folder.join("1_tasks.up.sql"), blocks("```sql"))?;
+    let program = blocks("```rust").replace(r#"!("migrations")"#, &format!("!({folder:?})"));
+    fs::write(out.join("guide.rs"), program)
 }

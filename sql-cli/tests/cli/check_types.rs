@@ -173,3 +173,38 @@ fn a_compiler_that_tells_no_types_is_an_error() {
         Ran::from(command.env("CARGO", cargo).env("CARGO_NET_OFFLINE", "true").output().unwrap());
     ran.ends(1, &["does not report types", "nothing was checked"]);
 }
+
+#[test]
+fn the_guide_and_the_readme_show_what_is_really_printed() {
+    let (guide, readme) =
+        (include_str!("../../../docs/guide.md"), include_str!("../../../README.md"));
+    let blocks = |page: &'static str, fence: &str| -> Vec<&str> {
+        page.split(&format!("```{fence}\n"))
+            .skip(1)
+            .filter_map(|rest| rest.split("```").next())
+            .collect()
+    };
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let manifest = format!(
+        "package = {{ name = 'todo', edition = '2024' }}
+         dependencies.sqltag = {{ path = {:?}, default-features = false, features = ['migrate', 'mock', 'testing'] }}
+         dependencies.tokio = {{ version = '1', features = ['macros', 'rt-multi-thread'] }}",
+        root.join("sql-runtime")
+    );
+    let project = Project::new(
+        None,
+        &[("Cargo.toml", &manifest), ("migrations/1_tasks.up.sql", blocks(guide, "sql")[0])],
+    );
+    project.write("Cargo.lock", &fs::read_to_string(root.join("Cargo.lock")).unwrap());
+    let right = blocks(guide, "rust").join("\n");
+    let wrong = right
+        .replace("note: Option<String>", "note: String")
+        .replace("note.unwrap_or_default()", "note");
+    let shown = blocks(guide, "console");
+    for (program, shown) in [(right, shown[0]), (wrong, shown[1])] {
+        project.write("src/main.rs", &program);
+        let Ran { stdout, stderr, .. } = check(&project, "");
+        assert_eq!(format!("$ sqltag check --types\n{stderr}{stdout}"), shown);
+    }
+    assert_eq!(blocks(readme, "console"), [shown[1]]);
+}
