@@ -121,7 +121,7 @@ fn an_edit_is_seen_and_no_answer_is_stale() {
         "app/src/main.rs",
         &one_function("db.fetch_scalar(sql!(\"SELECT {nothing}\")).await"),
     );
-    check(&project, "").ends(1, &["passes `cargo check`", "`nothing`", " app/src/main.rs:3:26"]);
+    check(&project, "").ends(1, &["passes `cargo check`", "`nothing`", "\napp/src/main.rs:3:26"]);
     Project::new(None, &[SCHEMA, ("a.rs", &one_function("sql!(\"SELECT {a}\")"))])
         .run("check --types")
         .ends(1, &["no Cargo.toml"]);

@@ -150,7 +150,9 @@ impl Job {
             }
         }
         let mut command = cargo();
-        command.args(["check", "--message-format", "json"]).current_dir(&workspace.workspace_root);
+        // Drawing the source of each probe's warning would take a tenth of the time.
+        command.args(["check", "--message-format", "json-diagnostic-short"]);
+        command.current_dir(&workspace.workspace_root);
         command.args(selections.into_iter().flatten()).args(self.features.flags());
         if self.has_tests {
             command.args(["--profile", "test"]);
