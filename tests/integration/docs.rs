@@ -12,3 +12,51 @@ async fn example_database() -> TestDb {
 }
 
 include!(concat!(env!("OUT_DIR"), "/snippets.rs"));
+
+mod guide {
+    use crate::process::{as_child, child};
+
+    include!(concat!(env!("OUT_DIR"), "/guide.rs"));
+
+    #[test]
+    fn its_program_prints_the_same_at_each_run() {
+        if as_child().is_some() {
+            return main().unwrap();
+        }
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let test = runtime.block_on(sqltag::testing::TestDb::new()).unwrap();
+        for _ in 0..2 {
+            let output = child("").env("DATABASE_URL", test.url()).output().unwrap();
+            let printed = String::from_utf8(output.stdout).unwrap();
+            assert!(
+                printed.contains("Garden (1): Dig, Done \nGarden (1): Sow, Open \n"),
+                "{printed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn every_link_between_pages_leads_somewhere() {
+    use std::{fs, path::PathBuf};
+
+    let pages = fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.chain([PathBuf::from("README.md")]) {
+        let text = fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.starts_with("https://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let target = fs::read_to_string(target).unwrap_or_else(|_| panic!("{page:?}: {link}"));
+            let to_anchor = |heading: &str| {
+                heading
+                    .trim_start_matches(['#', ' '])
+                    .to_lowercase()
+                    .replace(' ', "-")
+                    .replace(['`', '/', '\'', ','], "")
+            };
+            let mut anchors = target.lines().filter(|line| line.starts_with('#')).map(to_anchor);
+            assert!(anchor.is_empty() || anchors.any(|own| own == anchor), "{page:?}: {link}");
+        }
+    }
+}
