@@ -10,7 +10,11 @@ struct User {
 struct NoClone;
 
 impl ToSql for NoClone {
-    fn to_sql(&self, _: &Type, _: &mut BytesMut) -> Result<IsNull, Box<dyn std::error::Error + Send + Sync>> {
+    fn to_sql(
+        &self,
+        _: &Type,
+        _: &mut BytesMut,
+    ) -> Result<IsNull, Box<dyn std::error::Error + Send + Sync>> {
         Ok(IsNull::Yes)
     }
 

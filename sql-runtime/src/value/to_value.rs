@@ -68,7 +68,7 @@ impl<T: NotOwned> ToValue<ViaStd> for T {
     }
 }
 
-/// The native types that are not [`Owned`].
+/// The native types that are not `Owned`.
 pub trait NotOwned: Native {}
 
 macro_rules! not_owned {
