@@ -5,8 +5,9 @@ use sqltag_syntax::significant;
 use super::SqlQuery;
 use crate::error::Error;
 
-const NO_RIGHT_TO_READ: &str = "the helper's `RETURNING *` needs the right to SELECT, and a policy for it. \
-    With only the right to write, use `insert_many`, `update` or `delete`, and no listener after them";
+const NO_RIGHT_TO_READ: &str = "either this role may not write that row, or it may not read it back: the \
+    helper's `RETURNING *` needs the right to SELECT, and a policy for it. With only the right to write, use \
+    `insert_many`, `update` or `delete`, and no listener after them";
 
 const NO_INDEX: &str = "the columns must be just those of a unique index. A partial index also needs its \
     condition, so write that statement in `sql!`: `ON CONFLICT (email) WHERE deleted_at IS NULL DO UPDATE …`";
