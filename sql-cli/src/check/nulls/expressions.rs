@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Null;
 use super::conditions::{ANY_COLUMN, Known};
-use super::scope::{FULL_JOIN, Given, Scope, has_one_row, output};
+use super::scope::{CTE, FULL_JOIN, Given, SUBQUERY, Scope, has_one_row, output};
 use super::tree::Tree;
 
 const BOOLEAN_AND_NUMBER_PREFIXES: [&str; 6] = ["bool", "int2", "int4", "int8", "float4", "float8"];
@@ -129,6 +129,7 @@ impl Scope<'_> {
             "4" if has_one_row(query) => {
                 output(self.context, Some(self), query, 1, &Given::default())
             }
+            "4" if only_passes_on(query) => Null::Unknown,
             "4" => Null::Can,
             _ => Null::Unknown,
         };
@@ -162,6 +163,12 @@ impl Scope<'_> {
             _ => Null::Unknown,
         }
     }
+}
+
+/// Whether it gives all the rows of a `WITH` query or a subquery, which may always be one.
+fn only_passes_on(query: &Tree) -> bool {
+    let is_query = |entry: &Tree| entry.is("rtekind", CTE) || entry.is("rtekind", SUBQUERY);
+    !query.field("jointree").has("quals") && query.list("rtable").iter().all(is_query)
 }
 
 /// Whether it is a boolean, a number or text.

@@ -13,9 +13,9 @@ const INSERT: &str = "3";
 const DELETE: &str = "4";
 
 const TABLE: &str = "0";
-const SUBQUERY: &str = "1";
+pub(super) const SUBQUERY: &str = "1";
 const VALUES: &str = "5";
-const CTE: &str = "6";
+pub(super) const CTE: &str = "6";
 
 const INNER_JOIN: &str = "0";
 const LEFT_JOIN: &str = "1";

@@ -46,6 +46,7 @@ const CASES: &str = r#"
     -? SELECT y, max(x) FROM a GROUP BY y HAVING y > 0 AND max(x) > 0
     +- SELECT id, count(*) FROM a GROUP BY ROLLUP (id)
     +--- SELECT (SELECT id FROM b LIMIT 1), (SELECT count(*) FROM b), EXISTS (TABLE b), ARRAY(SELECT z FROM b)
+    ?+ WITH t AS (SELECT count(*) AS n FROM b) SELECT (SELECT n FROM t), (SELECT n FROM t WHERE n > 0)
     -++- SELECT id + 1, x + 1, x::text, x IS NULL FROM a
     ??+ SELECT j -> 'k', lower(int4range(id, id)), z > 0 FROM b
     -+-+ SELECT coalesce(x, id), coalesce(x, y), greatest(x, id), nullif(id, 0) FROM a
