@@ -88,6 +88,9 @@ impl Call<'_> {
             ("list", [Shape::List(items)]) => {
                 self.each(",", (0..items.len()).map(|at| Some(self.parameter(at))))
             }
+            ("list", [Shape::Row(values)]) => {
+                self.each(",", values.iter().map(|it| Some(self.value(it))))
+            }
             ("values", [rows @ Shape::List(_)]) => self.values(&columns_of(rows)?),
             ("set", [Shape::Row(names)]) => self.set(names),
             ("matches", [Shape::Row(names)]) => self.matches(names),

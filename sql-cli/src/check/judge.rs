@@ -11,12 +11,14 @@ use super::scan::follow::gaps::{self, Reach, Vocabulary};
 use super::scan::{Findings, Query, Reading};
 use super::server::{Answer, Refusal, ask, is_analysed, is_unknown_function};
 use super::types::{Types, judge_read, settle};
-use super::value::{Choice, Way};
+use super::value::{Choice, Column, Way};
 use super::verdict::{Mistake, Verdict};
 
 const FRAGMENT: &str = "it may be a fragment of a query that is put together elsewhere";
 
 const MEND_FIELD: &str = "give the field `#[sqltag(rename = \"…\")]`, `#[sqltag(read_only)]` or `#[sqltag(skip)]`, or add the column";
+
+const MEND_GENERATED: &str = "the server fills that column: give the field `#[sqltag(read_only)]`";
 
 /// The words that a statement can start with, besides those of a read or a write.
 const COMMANDS: &[&str] = &[
@@ -30,11 +32,13 @@ struct Examined {
     mistakes: Vec<Mistake>,
     /// Why it cannot be decided, or not all of it.
     doubt: Option<String>,
+    /// Why it cannot be prepared with values of its types. That counts if it can be without them.
+    misfit: Option<Mistake>,
 }
 
 impl Examined {
     fn doubt(why: &str) -> Self {
-        Self { mistakes: Vec::new(), doubt: Some(why.into()) }
+        Self { doubt: Some(why.into()), ..Self::default() }
     }
 }
 
@@ -185,7 +189,10 @@ impl<'a> Judge<'a> {
             return Ok(typed);
         }
         let refusal = match ask(&self.db, pieces).await? {
-            Answer::Fine => return Ok(typed),
+            Answer::Fine => {
+                typed.mistakes.extend(typed.misfit.take().filter(|_| reach.is_none()));
+                return Ok(typed);
+            }
             Answer::Undecided(why) => {
                 return Ok(Examined { doubt: typed.doubt.or(Some(why.into())), ..typed });
             }
@@ -198,14 +205,28 @@ impl<'a> Judge<'a> {
         let is_typo =
             |reach| self.vocabulary.is_typo(error.code().unwrap_or_default(), &names, reach);
         if reach.is_none_or(is_typo) || is_unknown_function(&self.db, &refusal).await? {
-            let field = query.fields.iter().find(|(column, _)| names.last() == Some(column));
+            let is_generated = refusal.has_code(&["428C9"]);
+            let column = query.fields.iter().find(|Column { name: (name, _), .. }| {
+                names.last() == Some(name)
+                    || (is_generated && error.message().contains(&format!("\"{name}\"")))
+            });
+            let field = column.and_then(|column| column.field.as_ref());
+            let stored = column.and_then(|column| column.value.as_ref()?.stored.as_ref());
+            if let Some(field) =
+                field.filter(|_| is_generated && stored.is_some_and(|it| it.skips_none))
+            {
+                return Ok(Examined::doubt(&format!(
+                    "`{field}` is for a generated column, which takes only its `None`"
+                )));
+            }
+            let mend_field = if is_generated { MEND_GENERATED } else { MEND_FIELD };
             typed.mistakes.push(Mistake {
                 place: refusal.place().unwrap_or(query.place.clone()),
-                message: field.map_or(error.message().into(), |(_, field)| {
+                message: field.map_or(error.message().into(), |field| {
                     format!("`{field}`: {}", error.message())
                 }),
                 code: error.code().map(Into::into),
-                hint: field.map(|_| MEND_FIELD).or(error.hint()).map(Into::into),
+                hint: field.map(|_| mend_field).or(error.hint()).map(Into::into),
             });
         }
         Ok(typed)
@@ -229,6 +250,17 @@ impl<'a> Judge<'a> {
             found.mistakes.extend(mistakes);
             found.doubt = found.doubt.take().or(doubt);
         }
+        let has_columns =
+            settled.described.as_ref().is_some_and(|it| !it.description.columns.is_empty());
+        if has_columns && !query.is_run && !query.is_compared {
+            found.doubt = Some("the source does not show what reads its rows".into());
+        }
+        found.misfit = settled.refusal.map(|error| Mistake {
+            place: query.place.clone(),
+            message: error.message().into(),
+            code: error.code().map(Into::into),
+            hint: error.hint().map(Into::into),
+        });
         let is_taken = settled.described.is_some();
         let unsettled =
             (!is_taken).then(|| "the server does not take it with values of these types".into());

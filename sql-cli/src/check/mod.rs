@@ -75,7 +75,11 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     for query in findings.queries.iter().filter(|query| query.stands_alone()) {
         let earlier =
             verdicts.remove(&query.place.start).map_or(Verdict::Checked, |(_, verdict)| verdict);
-        verdicts.insert(query.place.start, (query, earlier.and(judge.verdict(query).await?)));
+        let mut verdict = judge.verdict(query).await?;
+        if options.types {
+            report::name_whole_query(&sources, &findings, query, &mut verdict);
+        }
+        verdicts.insert(query.place.start, (query, earlier.and(verdict)));
     }
     let verdicts: Vec<_> = verdicts.into_values().collect();
     Ok(report::print(&sources, &verdicts, options, arguments.verbose))

@@ -8,7 +8,7 @@ use serde_json::json;
 use sqltag_syntax::line_and_column;
 
 use super::cargo_format;
-use super::scan::Query;
+use super::scan::{Findings, Query};
 use super::source::{Place, Source, Sources};
 use super::verdict::{Mistake, Verdict};
 use crate::arguments::{Check, MessageFormat};
@@ -75,6 +75,28 @@ impl<'a> Diagnostic<'a> {
             .fold(level.primary_title(self.title()), |title, code| title.id(code));
         let group = title.element(snippet.annotation(AnnotationKind::Primary.span(marked)));
         renderer.render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))]) + "\n"
+    }
+}
+
+/// A fragment may be right in one query and wrong in another, so a mistake in one says which is meant.
+pub fn name_whole_query(
+    sources: &Sources,
+    findings: &Findings,
+    whole: &Query,
+    verdict: &mut Verdict,
+) {
+    let Verdict::Failed(mistakes) = verdict else { return };
+    for mistake in mistakes {
+        let is_elsewhere = |part: &Query| {
+            part.function != whole.function && part.place.contains(&mistake.place.start)
+        };
+        if findings.queries.iter().any(is_elsewhere) {
+            let Diagnostic { file, line, .. } =
+                Diagnostic::unchecked(sources, &whole.place, "", false);
+            let note = format!("this is a part of the query at {file}:{line}");
+            mistake.hint =
+                Some(mistake.hint.take().map_or(note.clone(), |hint| format!("{hint}\n{note}")));
+        }
     }
 }
 

@@ -33,3 +33,10 @@ impl Verdict {
         }
     }
 }
+
+/// The name of a type as code, after "a" or "an".
+pub fn with_article(name: &str) -> String {
+    let takes_an = name.starts_with(['a', 'e', 'i', 'o', 'A', 'E', 'I', 'O'])
+        || ["f32", "f64"].contains(&name);
+    format!("{} `{name}`", if takes_an { "an" } else { "a" })
+}

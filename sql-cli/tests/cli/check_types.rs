@@ -10,10 +10,11 @@ use crate::project::{Project, Ran};
 
 const SCHEMA: (&str, &str) =
     ("migrations/1_library.sql", include_str!("../typed/migrations/1_library.sql"));
-const SAMPLE: [(&str, &str); 7] = [
+const SAMPLE: [(&str, &str); 8] = [
     ("models/src/lib.rs", include_str!("../typed/models/lib.rs.txt")),
     ("app/queries/born.sql", include_str!("../typed/app/queries/born.sql")),
     ("app/src/main.rs", include_str!("../typed/app/main.rs.txt")),
+    ("app/src/calls.rs", include_str!("../typed/app/calls.rs.txt")),
     ("app/src/dynamic.rs", include_str!("../typed/app/dynamic.rs.txt")),
     ("app/src/filters.rs", include_str!("../typed/app/filters.rs.txt")),
     ("app/src/reads.rs", include_str!("../typed/app/reads.rs.txt")),
@@ -121,7 +122,7 @@ fn an_edit_is_seen_and_no_answer_is_stale() {
         "app/src/main.rs",
         &one_function("db.fetch_scalar(sql!(\"SELECT {nothing}\")).await"),
     );
-    check(&project, "").ends(1, &["passes `cargo check`", "`nothing`", "\napp/src/main.rs:3:26"]);
+    check(&project, "").ends(1, &["passes `cargo check`", "\napp/src/main.rs:3:26", "`nothing`"]);
     Project::new(None, &[SCHEMA, ("a.rs", &one_function("sql!(\"SELECT {a}\")"))])
         .run("check --types")
         .ends(1, &["no Cargo.toml"]);

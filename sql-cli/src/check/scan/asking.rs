@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use quote::ToTokens;
+use syn::Expr;
 use syn::spanned::Spanned;
-use syn::{Expr, ExprMethodCall};
 
 use super::Scanner;
+use super::running::ClientCall;
 use crate::check::source::Place;
 use crate::check::types::{Bound, Form, IT, Key, Read, RustType};
 use crate::check::value::{Column, Shape, Ways, only};
@@ -65,8 +66,15 @@ impl<'a> Scanner<'a> {
         code: &str,
         label: String,
     ) -> Option<Rc<Bound>> {
-        let types = self.guide.filter(|_| code != "None")?.types;
+        if code == "None" {
+            return None;
+        }
         let ty = self.ask(invocation.clone(), subject, Form::Beside(code.into()));
+        self.bound_of(label, ty)
+    }
+
+    pub(super) fn bound_of(&self, label: String, ty: Option<&RustType>) -> Option<Rc<Bound>> {
+        let types = self.guide?.types;
         Some(Rc::new(Bound { label, stored: ty.map(|ty| types.stored(ty)) }))
     }
 
@@ -77,13 +85,21 @@ impl<'a> Scanner<'a> {
     }
 
     pub(super) fn row_of_items(&mut self, items: &Expr, whole: &impl Spanned) -> Ways {
+        let ty = self.type_of_items(items, whole)?;
+        self.columns_of(ty, items)
+    }
+
+    pub(super) fn type_of_items(
+        &mut self,
+        items: &Expr,
+        whole: &impl Spanned,
+    ) -> Option<&'a RustType> {
         let first = |items: &str| {
             format!(
                 "::core::iter::Iterator::next(&mut ::core::iter::IntoIterator::into_iter({items}))"
             )
         };
-        let ty = self.ask_about(items, whole, first)?.inside("Option")?;
-        self.columns_of(ty, items)
+        self.ask_about(items, whole, first)?.inside("Option")
     }
 
     fn columns_of(&self, ty: &RustType, value: &Expr) -> Ways {
@@ -100,10 +116,15 @@ impl<'a> Scanner<'a> {
         only(Shape::Row(columns.collect()))
     }
 
+    pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<&'a RustType> {
+        let whole = self.place(call.span);
+        self.ask(whole.clone(), &whole, Form::Around(IT.into()))
+    }
+
     /// What a call of a `fetch_*` method reads. The outer `None` means that the compiler has not told.
-    pub(super) fn read(&mut self, call: &ExprMethodCall) -> Option<Option<Read>> {
-        let whole = self.place(call.span());
-        let future = self.ask(whole.clone(), &whole, Form::Around(IT.into()))?;
+    pub(super) fn read(&mut self, call: &ClientCall<'_>) -> Option<Option<Read>> {
+        let future = self.result_type(call)?;
+        let whole = self.place(call.span);
         let statement = self.statement..self.statement;
         let lines = self.source.lines_around(&whole).chain(self.source.lines_around(&statement));
         Some(Read::new(&call.method.to_string(), future, self.place(call.method.span()), lines))

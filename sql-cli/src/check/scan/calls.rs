@@ -4,7 +4,7 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprCall, ExprMethodCall};
 
-use super::running::{HELPERS, RUNNERS, has_row};
+use super::running::{ClientCall, has_row};
 use super::{Held, Input, Reading, Scanner};
 use crate::check::fragments::{Call, FUNCTIONS};
 use crate::check::value::{Shape, Ways, combine, map, only, or_else, without_absent};
@@ -17,10 +17,30 @@ impl Scanner<'_> {
             }
             other => self.expression(other).map(|_| Vec::new()).unwrap_or_default(),
         };
+        let given: Vec<_> = call.args.iter().collect();
         if let Some(function) = self.own_function(&path) {
-            return self.inline(function, &call.args.iter().collect::<Vec<_>>());
+            return self.inline(function, &given);
         }
         self.inputs.extend(path.last().cloned().map(Input::Function));
+        if let (Expr::Path(function), [.., owner, _], [receiver, args @ ..]) =
+            (&*call.func, &path[..], &given[..])
+            && ["Client", "ClientExt"].contains(&&**owner)
+            && let Some(syn::PathSegment { ident: method, .. }) = function.path.segments.last()
+            && self.client_call(&ClientCall { method, receiver, args, span: call.span() })
+        {
+            return None;
+        }
+        match (path.last().map(String::as_str), &given[..]) {
+            (Some("to_row"), [value]) if self.guide.is_some() => {
+                return self.expression(value).or_else(|| self.row_of(value, call));
+            }
+            // The predicate of a mock.
+            (Some("eq"), [expected]) => {
+                self.compared(|this| this.visit_expr(expected));
+                return None;
+            }
+            _ => {}
+        }
         let start = self.inputs.len();
         let mut arguments: Vec<_> =
             call.args.iter().map(|argument| self.expression(argument)).collect();
@@ -30,6 +50,7 @@ impl Scanner<'_> {
             ["Ok"] if follows => return arguments.pop()?,
             ["Err"] if follows => return Some(Vec::new()),
             ["Vec", "new" | "with_capacity"] if follows => return only(Shape::List(Vec::new())),
+            [.., "Row", "new" | "default"] if follows => return only(Shape::Row(Vec::new())),
             [.., "fragment", name] => name.to_string(),
             [name]
                 if FUNCTIONS.contains(name)
@@ -68,7 +89,11 @@ impl Scanner<'_> {
         }
         let (method, follows) = (call.method.to_string(), self.guide.is_some());
         self.inputs.push(Input::Function(method.clone()));
-        match (method.trim_end_matches("_returning"), &arguments[..]) {
+        let (receiver, args, span) = (&*call.receiver, &arguments[..], call.span());
+        if self.client_call(&ClientCall { method: &call.method, receiver, args, span }) {
+            return None;
+        }
+        match (method.as_str(), args) {
             ("clone" | "as_ref" | "to_vec" | "to_owned" | "to_string" | "into", []) => {
                 self.expression(&call.receiver)
             }
@@ -80,6 +105,17 @@ impl Scanner<'_> {
             }
             ("to_row", []) if follows => {
                 self.expression(&call.receiver).or_else(|| self.row_of(&call.receiver, call))
+            }
+            ("map", [Expr::Path(function)])
+                if follows
+                    && function.path.segments.last().is_some_and(|it| it.ident == "to_row") =>
+            {
+                self.visit_expr(receiver);
+                self.row_of_items(receiver, call)
+            }
+            ("text" | "values", []) if follows => {
+                self.compared(|this| this.visit_expr(receiver));
+                None
             }
             ("timeout", [limit]) => {
                 self.visit_expr(limit);
@@ -102,14 +138,6 @@ impl Scanner<'_> {
             }
             ("unwrap_or" | "unwrap_or_else", [absent]) => {
                 or_else(self.expression(&call.receiver), self.result_of(absent, &Held::default()))
-            }
-            (helper, [_, _, ..]) if HELPERS.contains(&helper) => {
-                self.helper(helper, call);
-                None
-            }
-            (runner, [query, ..]) if RUNNERS.contains(&runner) => {
-                self.run(call, query);
-                None
             }
             _ => {
                 visit::visit_expr_method_call(self, call);

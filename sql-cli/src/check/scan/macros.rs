@@ -4,6 +4,7 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use sqltag_syntax::{Hole, Part, Template};
 use syn::ext::IdentExt;
+use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
@@ -43,6 +44,10 @@ impl Scanner<'_> {
                 self.guards.extend(inputs.iter().filter_map(Input::variable));
                 None
             }
+            "assert_eq" | "assert_ne" => {
+                self.compared(|this| this.tokens(tokens));
+                None
+            }
             "vec"
                 if let Ok(items) =
                     Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) =>
@@ -64,21 +69,32 @@ impl Scanner<'_> {
         if let Ok(stmts) = Block::parse_within.parse2(tokens.clone()) {
             return self.visit_block(&Block { brace_token: Default::default(), stmts });
         }
-        let trees: Vec<_> = tokens.into_iter().collect();
-        let is = |tree: &TokenTree, marks: &str| matches!(tree, TokenTree::Punct(mark) if marks.contains(mark.as_char()));
-        for chunk in trees.split(|tree| is(tree, ",;=>")) {
-            if let Ok(expression) = syn::parse2(chunk.iter().cloned().collect()) {
-                self.visit_expr(&expression);
+        // It has read every token by the time that it fails.
+        let _ = (|input: ParseStream<'_>| self.expressions_among(input)).parse2(tokens);
+    }
+
+    /// Reads each expression that stands among other tokens, as a value of `json!` does.
+    fn expressions_among(&mut self, input: ParseStream<'_>) -> syn::Result<()> {
+        // What follows the `$` of a macro's variable, or the `.` of a method, starts no expression.
+        let mut is_continued = false;
+        while !input.is_empty() {
+            let ahead = input.fork();
+            if !is_continued && let Ok(expression) = ahead.parse::<Expr>() {
+                input.advance_to(&ahead);
+                match expression {
+                    // An arm of `select!`.
+                    Expr::Assign(arm) => self.visit_expr(&arm.right),
+                    other => self.visit_expr(&other),
+                }
                 continue;
             }
-            for (at, tree) in chunk.iter().enumerate() {
-                let TokenTree::Group(group) = tree else { continue };
-                match syn::parse2(chunk[at.saturating_sub(2)..=at].iter().cloned().collect()) {
-                    Ok(invocation) => self.visit_macro(&invocation),
-                    Err(_) => self.tokens(group.stream()),
-                }
+            match input.parse()? {
+                TokenTree::Group(group) => self.tokens(group.stream()),
+                TokenTree::Punct(mark) => is_continued = "$.".contains(mark.as_char()),
+                _ => is_continued &= input.peek(syn::token::Paren),
             }
         }
+        Ok(())
     }
 
     fn row(&mut self, invocation: &Macro) -> Ways {

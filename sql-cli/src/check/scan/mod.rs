@@ -20,7 +20,7 @@ use self::follow::{Frame, Guide, MAY_BE_DECIDED};
 use super::draft::Piece;
 use super::source::{Place, Source, Sources};
 use super::types::{Questions, Read, definitions};
-use super::value::{Shape, Way, Ways, without_absent};
+use super::value::{Column, Shape, Way, Ways, without_absent};
 
 #[derive(Default)]
 pub struct Findings {
@@ -50,12 +50,14 @@ pub struct Query {
     pub is_spliced: bool,
     /// Whether it may go into another query in a way that could not be followed.
     pub may_be_spliced: bool,
+    /// Whether it is seen to be compared with another, as what a mock expects is.
+    pub is_compared: bool,
     /// The calls that read its rows.
     pub reads: Vec<Read>,
     /// Why it is not known how its rows are read.
     pub doubt: Option<&'static str>,
-    /// For a helper, the field that each column comes from.
-    pub fields: Vec<(String, Rc<str>)>,
+    /// For a helper, the columns that come from fields.
+    pub fields: Vec<Column>,
     /// The function whose scan has led here, by where that is defined.
     root: usize,
 }
@@ -225,6 +227,7 @@ impl Scanner<'_> {
             is_run: false,
             is_spliced: false,
             may_be_spliced: false,
+            is_compared: false,
             reads: Vec::new(),
             doubt: None,
             fields: Vec::new(),

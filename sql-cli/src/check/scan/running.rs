@@ -1,13 +1,14 @@
 //! The calls of a client's methods.
 
+use proc_macro2::Span;
 use syn::visit::Visit;
-use syn::{Expr, ExprMethodCall};
+use syn::{Expr, Ident};
 
 use super::{Input, Reading, Scanner};
 use crate::check::fragments::Call;
 use crate::check::value::{Shape, combine, map};
 
-pub(super) const RUNNERS: [&str; 14] = [
+const RUNNERS: [&str; 14] = [
     "query",
     "execute",
     "stream",
@@ -24,7 +25,7 @@ pub(super) const RUNNERS: [&str; 14] = [
     "fetch_stream",
 ];
 
-pub(super) const HELPERS: [&str; 9] = [
+const HELPERS: [&str; 9] = [
     "insert",
     "insert_many",
     "copy_in",
@@ -36,9 +37,45 @@ pub(super) const HELPERS: [&str; 9] = [
     "delete_where",
 ];
 
+/// The methods that take a query and run none: those of `ScriptedClient`, and `verify`.
+const COMPARING: [&str; 6] = ["rows", "count", "statement", "error", "output", "verify"];
+
+/// A call that may be of a client's method, as `db.insert(…)` or as `Client::insert(db, …)`.
+pub(super) struct ClientCall<'e> {
+    pub method: &'e Ident,
+    pub receiver: &'e Expr,
+    pub args: &'e [&'e Expr],
+    pub span: Span,
+}
+
 impl Scanner<'_> {
-    pub(super) fn run(&mut self, call: &ExprMethodCall, query: &Expr) {
-        self.visit_expr(&call.receiver);
+    /// Reads the call if its name and arguments are those of a client's method. Returns whether it has.
+    pub(super) fn client_call(&mut self, call: &ClientCall<'_>) -> bool {
+        match (call.method.to_string().trim_end_matches("_returning"), call.args) {
+            (helper, [_, _, ..]) if HELPERS.contains(&helper) => self.helper(helper, call),
+            (runner, [query, ..]) if RUNNERS.contains(&runner) => self.run(call, query),
+            (comparing, [query, rest @ ..]) if COMPARING.contains(&comparing) => {
+                self.visit_expr(call.receiver);
+                if !is_transaction_word(query) {
+                    self.compared(|this| this.visit_expr(query));
+                }
+                rest.iter().for_each(|argument| self.visit_expr(argument));
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Reads code whose queries are only looked at, so that nothing reads their rows.
+    pub(super) fn compared(&mut self, read: impl FnOnce(&mut Self)) {
+        let ((), inputs) = self.traced(read);
+        for index in inputs.iter().filter_map(Input::query) {
+            self.findings.queries[index].is_compared = true;
+        }
+    }
+
+    fn run(&mut self, call: &ClientCall<'_>, query: &Expr) {
+        self.visit_expr(call.receiver);
         let start = self.inputs.len();
         let (ways, inputs) = self.traced(|this| this.expression(query));
         let queries: Vec<_> = inputs
@@ -84,8 +121,8 @@ impl Scanner<'_> {
         }
     }
 
-    pub(super) fn helper(&mut self, method: &str, call: &ExprMethodCall) {
-        self.visit_expr(&call.receiver);
+    fn helper(&mut self, method: &str, call: &ClientCall<'_>) {
+        self.visit_expr(call.receiver);
         let start = self.inputs.len();
         let (mut arguments, inputs): (Vec<_>, _) = self
             .traced(|this| call.args.iter().map(|argument| this.expression(argument)).collect());
@@ -93,20 +130,17 @@ impl Scanner<'_> {
             if self.guide.is_none() {
                 return;
             }
-            let rows = arguments[1].take().or_else(|| self.row_of_items(&call.args[1], call));
-            arguments[1] = rows.and_then(|rows| self.as_list(Some(rows), &call.args[1]));
+            let rows = arguments[1].take().or_else(|| self.row_of_items(call.args[1], &call.span));
+            arguments[1] = rows.and_then(|rows| self.as_list(Some(rows), call.args[1]));
         }
         let shapes = || arguments.iter().flatten().flatten().map(|way| &way.shape);
         let has_condition =
             method.ends_with("_where") && shapes().any(|shape| matches!(shape, Shape::Sql(_)));
-        // Without a `row!` or a `sql!`, nothing shows that this is a client's method.
-        if !has_row(shapes()) && !has_condition {
+        if !self.is_helper(method, call, has_row(shapes()) || has_condition) {
             return;
         }
-        let fields = shapes()
-            .flat_map(Shape::columns)
-            .filter_map(|it| Some((it.name.0.clone(), it.field.clone()?)))
-            .collect();
+        let columns = shapes().flat_map(Shape::columns);
+        let fields = columns.filter(|column| column.field.is_some()).cloned().collect();
         let place = self.place(call.method.span());
         let ways = map(combine(arguments), |arguments| Call(&place).helper(method, &arguments));
         if has_condition {
@@ -122,6 +156,29 @@ impl Scanner<'_> {
             self.inputs.truncate(start);
         }
     }
+
+    /// Many types have an `insert`. Without the compiler, only a `row!` or a `sql!` shows that it is ours.
+    fn is_helper(&mut self, method: &str, call: &ClientCall<'_>, is_shown: bool) -> bool {
+        let is_generic = method == "copy_in";
+        let takes_rows = is_shown
+            || is_generic
+            || self.type_of(call.args[1], &call.span).is_some_and(|ty| {
+                ty.inside("Vec").unwrap_or(ty).is("sqltag", "Row") || ty.is("sqltag", "SqlQuery")
+            });
+        self.result_type(call).map_or(is_shown, |future| {
+            takes_rows
+                && (is_generic || future.is("std", "Pin"))
+                && future.mentions("sqltag", "Error")
+        })
+    }
+}
+
+/// Whether it is how a script lists the start or the end of a transaction.
+fn is_transaction_word(query: &Expr) -> bool {
+    let Expr::Macro(query) = query else { return false };
+    query.mac.parse_body::<syn::LitStr>().is_ok_and(|text| {
+        ["begin", "commit", "rollback"].contains(&text.value().to_lowercase().as_str())
+    })
 }
 
 pub(super) fn has_row<'a>(mut shapes: impl Iterator<Item = &'a Shape>) -> bool {

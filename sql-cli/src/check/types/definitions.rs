@@ -36,6 +36,7 @@ pub struct Field {
     pub storage: Storage,
     pub has_default: bool,
     pub is_read_only: bool,
+    pub skips_none: bool,
     /// Whether a `#[cfg]` may leave it out.
     pub is_conditional: bool,
 }
@@ -134,6 +135,7 @@ impl Prober<'_> {
                 storage,
                 has_default: field.default,
                 is_read_only: field.read_only,
+                skips_none: field.skip_none,
                 is_conditional: !conditions(&source.attrs).is_empty(),
             });
         }

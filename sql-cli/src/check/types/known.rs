@@ -119,7 +119,7 @@ static KNOWN: LazyLock<Vec<Known>> = LazyLock::new(|| {
 });
 
 /// The other types whose names the checker goes by.
-const CONTAINERS: [&str; 12] = [
+const CONTAINERS: [&str; 14] = [
     "Option",
     "Vec",
     "Box",
@@ -132,6 +132,8 @@ const CONTAINERS: [&str; 12] = [
     "Row",
     "TypedStream",
     "PhantomData",
+    "Pin",
+    "SqlQuery",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -8,7 +8,7 @@ use super::stored::{Direction, MEND_LABELS, Member, Stored};
 use super::{Settled, Types};
 use crate::check::nulls::{Described, Null};
 use crate::check::source::Place;
-use crate::check::verdict::Mistake;
+use crate::check::verdict::{Mistake, with_article};
 
 const ACCEPTING: &str = "sqltag: not null";
 
@@ -91,6 +91,11 @@ pub fn judge_read(
     (reader.mistakes, reader.doubt)
 }
 
+fn quoted_if_needed(name: &str) -> String {
+    let is_plain = name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+    if is_plain { name.into() } else { sqltag::fragment::ident(name).text().into() }
+}
+
 impl<'a> Reader<'a> {
     fn columns(&self) -> &'a [DescribedColumn] {
         &self.described.description.columns
@@ -165,8 +170,8 @@ impl<'a> Reader<'a> {
                     [index] => self.column(index, stored, &format!(" of `{field}`"), group),
                     [] if *has_default || self.is_partial => {}
                     [] => self.fail(
-                        format!("`{field}`, a `{}`, has no column `{column}`: {}", stored.name, self.listing()),
-                        format!("select it, as in `… AS {column}`, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`"),
+                        format!("`{field}`, {}, has no column `{column}`: {}", with_article(&stored.name), self.listing()),
+                        format!("select it, as in `… AS {}`, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`", quoted_if_needed(column)),
                     ),
                     _ => self.fail(
                         format!("`{field}` is read from `{column}`, and several columns have that name"),
@@ -191,8 +196,10 @@ impl<'a> Reader<'a> {
         let may_be_guessed =
             self.settled.guessed_text && !is_stored && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
         if !(conversion.reads)(ty) && !may_be_guessed {
-            let message =
-                format!("column `{name}` is a `{sql}`, which does not fit the `{rust}`{owner}");
+            let message = format!(
+                "column `{name}` is {}, which does not fit the `{rust}`{owner}",
+                with_article(&sql)
+            );
             self.fail(message, "change the Rust type, or cast the column in the query");
         } else if let Some(missing) = stored.missing_labels(ty) {
             self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);

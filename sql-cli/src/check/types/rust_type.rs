@@ -94,6 +94,11 @@ impl RustType {
             && (self.path == name && krate.is_empty() || self.path.split("::").any(is_crate))
     }
 
+    /// Whether it is that type, or has it among its arguments at any depth.
+    pub fn mentions(&self, krate: &str, name: &str) -> bool {
+        self.is(krate, name) || self.arguments.iter().any(|it| it.mentions(krate, name))
+    }
+
     /// What is inside, if it is this generic type of the standard library.
     pub fn inside(&self, name: &str) -> Option<&Self> {
         self.arguments.first().filter(|_| self.is("std", name))

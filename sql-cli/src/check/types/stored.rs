@@ -14,6 +14,8 @@ pub struct Stored {
     /// As messages name it.
     pub name: String,
     pub is_optional: bool,
+    /// Whether it is a field whose `None` leaves its column out.
+    pub skips_none: bool,
     /// `None` for a type whose conversions only its own code knows.
     pub conversion: Option<Conversion>,
     /// The name and the labels of the enum that it is, or is a list of.
@@ -104,7 +106,13 @@ impl Types {
         };
         let core = inner.as_ref().unwrap_or(&outer);
         let labels = core.labels.map(|labels| (core.ty.to_string(), labels.to_vec()));
-        Stored { name: ty.to_string(), is_optional: outer.is_optional, conversion, labels }
+        Stored {
+            name: ty.to_string(),
+            is_optional: outer.is_optional,
+            skips_none: false,
+            conversion,
+            labels,
+        }
     }
 
     /// The fields of a struct that has the derive for this direction.
@@ -155,7 +163,7 @@ impl Types {
     }
 
     fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> Stored {
-        let stored = self.stored(ty);
+        let stored = Stored { skips_none: field.skips_none, ..self.stored(ty) };
         match field.storage {
             Storage::Json => {
                 Stored { name: "Json".into(), conversion: Some(known::of_json().one), ..stored }

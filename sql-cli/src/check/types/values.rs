@@ -10,7 +10,7 @@ use sqltag_syntax::{char_to_byte, parameters_near};
 use super::stored::{MEND_LABELS, Stored};
 use crate::check::draft::Draft;
 use crate::check::nulls::{Described, Describer, Null};
-use crate::check::verdict::Mistake;
+use crate::check::verdict::{Mistake, with_article};
 
 /// A value of a query, as the compiler sees it.
 pub struct Bound {
@@ -25,6 +25,8 @@ pub struct Bound {
 pub struct Settled<'a> {
     /// `None` if the server takes it with no choice of values.
     pub described: Option<Described<'a>>,
+    /// Why it does not, if every value's type is known and none is to blame alone.
+    pub refusal: Option<Error>,
     pub mistakes: Vec<Mistake>,
     /// Why a value is not checked.
     pub doubt: Option<String>,
@@ -63,7 +65,10 @@ pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>>
         bounds().flatten().find(|it| it.stored.as_ref().is_none_or(|it| it.conversion.is_none()));
     let doubt = unknown.map(|bound| match (&bound.label, &bound.stored) {
         (label, Some(stored)) => {
-            format!("{label} is a `{}`, whose conversions only its own code knows", stored.name)
+            format!(
+                "{label} is {}, whose conversions only its own code knows",
+                with_article(&stored.name)
+            )
         }
         (label, None) => format!("the compiler has not told the type of {label}"),
     });
@@ -76,7 +81,8 @@ pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>>
             Err(error) => error,
         };
         let Some((index, expected)) = blame(db, draft, &samples, &error).await? else {
-            return Ok(settled);
+            let refusal = Some(error).filter(|_| !samples.iter().any(Value::is_null));
+            return Ok(Settled { refusal, ..settled });
         };
         settled.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
         samples[index] = Value::NULL;
@@ -147,7 +153,11 @@ async fn blame(
             Err(_) => {}
         }
     }
-    Ok(None)
+    // In `IN ($1, $2)`, each may be wrong by itself.
+    let mut opened = samples.to_vec();
+    near.iter().for_each(|&index| opened[index] = Value::NULL);
+    let described = attempt(db, draft, &opened).await?.ok().filter(|_| error.position().is_some());
+    Ok(near.first().zip(described).map(|(&index, it)| (index, type_of(&it.description, index))))
 }
 
 fn misfit(
@@ -160,10 +170,13 @@ fn misfit(
     let (label, rust) = (&bound.as_ref()?.label, &stored(bound)?.name);
     let message = match (expected, error) {
         (Some(ty), _) => format!(
-            "{label} is a `{rust}`, which does not fit the `{}` that the query has there",
+            "{label} is {}, which does not fit the `{}` that the query has there",
+            with_article(rust),
             sql_name(ty)
         ),
-        (None, error) => format!("{label} is a `{rust}`, which does not fit: {}", error?.message()),
+        (None, error) => {
+            format!("{label} is {}, which does not fit: {}", with_article(rust), error?.message())
+        }
     };
     let is_list = rust.contains("Vec<") || rust.contains('[');
     let hint = match expected.map(Type::kind) {
@@ -171,7 +184,7 @@ fn misfit(
         Some(Kind::Simple | Kind::Enum(_)) if is_list => {
             "to compare with any of a list, write `= ANY({list})`"
         }
-        _ => "convert the value in Rust, or cast it in the SQL, as in `{value}::text`",
+        _ => "bind a value of that type, or cast one side in the SQL",
     };
     Some(Mistake::of_types(place, message, hint))
 }

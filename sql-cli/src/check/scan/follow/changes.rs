@@ -12,7 +12,10 @@ use crate::check::scan::{Held, Input, Scanner};
 use crate::check::value::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
 /// Any other method may change what it is called on.
-const ONLY_READING: [&str; 15] = [
+const ONLY_READING: [&str; 18] = [
+    "get",
+    "contains",
+    "names",
     "clone",
     "as_ref",
     "as_slice",
@@ -207,6 +210,11 @@ impl Scanner<'_> {
         let Some(name) = changed_variable(&call.receiver).filter(is_mutable) else { return false };
         if self.guide.is_none() || ONLY_READING.contains(&&*method) {
             return false;
+        }
+        let (row, inputs) = self.traced(|this| this.changed_row(call));
+        if let Some(ways) = row {
+            self.assign(&name, Held { ways, inputs });
+            return true;
         }
         let (true, Some(argument)) = (["push", "extend"].contains(&&*method), call.args.first())
         else {

@@ -36,6 +36,8 @@ pub struct Functions<'a> {
     by_name: HashMap<String, Vec<Function<'a>>>,
     /// By the start of the file.
     files: HashMap<usize, Imports<'a>>,
+    /// By its module and its name there, the path of each import.
+    imported: HashMap<(String, String), Vec<String>>,
 }
 
 /// Where a call is written.
@@ -140,7 +142,15 @@ impl<'a> Functions<'a> {
                     .and_then(|all| one(source, all.into_iter()))
             }
             [.., outer, name] => {
-                one(source, free(name).filter(|it| it.modules.last() == Some(outer)))
+                let defined = |outer: &String, name| {
+                    one(source, free(name).filter(|it| it.modules.last() == Some(outer)))
+                };
+                defined(outer, name).or_else(|| {
+                    match &self.imported.get(&(outer.clone(), name.clone()))?[..] {
+                        [.., outer, name] => defined(outer, name),
+                        _ => None,
+                    }
+                })
             }
             [] => None,
         }
@@ -209,6 +219,8 @@ impl<'a> Collector<'a, '_> {
             }
             UseTree::Rename(rename) => (rename.rename.to_string(), longer(&rename.ident)),
         };
+        let module = self.site.modules.last().cloned().unwrap_or_default();
+        self.functions.imported.insert((module, name.clone()), path.clone());
         self.imports.paths.insert(name, path);
     }
 }

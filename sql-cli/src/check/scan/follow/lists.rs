@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 
 use crate::check::draft::Piece;
 use crate::check::scan::Scanner;
-use crate::check::value::{Shape, Way, Ways, map, only};
+use crate::check::value::{Column, Shape, Way, Ways, map, only};
 
 impl Scanner<'_> {
     /// A fragment that is not followed is a gap.
@@ -41,6 +41,21 @@ impl Scanner<'_> {
         })
     }
 
+    /// The values of `fragment::list`, as the columns of a row. Unless they are written out, one stands for all.
+    fn listed_values(&mut self, ways: Ways, list: &Expr, call: &impl Spanned) -> Ways {
+        let (ty, place) = (self.type_of_items(list, call), self.place(list.span()));
+        let value = self.bound_of("each value of the list".into(), ty);
+        let column = |index: usize| Column {
+            name: (index.to_string(), place.clone()),
+            value: value.clone(),
+            field: None,
+        };
+        map(ways.or(only(Shape::Other)), |shape| {
+            let count = if let Shape::List(items) = shape { items.len() } else { 1 };
+            Some(Shape::Row((0..count).map(column).collect()))
+        })
+    }
+
     /// What more can be told of the last argument of a `fragment` function.
     pub(in crate::check::scan) fn fragment_argument(
         &mut self,
@@ -51,7 +66,7 @@ impl Scanner<'_> {
     ) -> Ways {
         match function {
             "and" | "or" | "join" => self.as_list(ways, expression),
-            "list" => ways.or(only(Shape::List(vec![Shape::Other]))),
+            "list" => self.listed_values(ways, expression, call),
             "set" | "matches" => ways.or_else(|| self.row_of(expression, call)),
             "values" => {
                 let rows = ways.or_else(|| self.row_of_items(expression, call))?;

@@ -5,6 +5,7 @@ pub mod functions;
 pub mod gaps;
 mod inline;
 mod lists;
+mod rows;
 
 use self::functions::Functions;
 pub(super) use self::inline::Frame;
