@@ -204,9 +204,17 @@ impl<'a> Reader<'a> {
         } else if let Some(missing) = stored.missing_labels(ty) {
             self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
         } else if !stored.is_optional && self.can_be_null(index, group) {
+            let own_fields = format!(" of `{}::", self.read.item.name());
+            let is_flattened =
+                !owner.is_empty() && !owner.starts_with(&own_fields) && group.is_none();
+            let whole = if is_flattened {
+                "make the flattened struct an `Option` if its row may be missing, "
+            } else {
+                ""
+            };
             self.fail(
                 format!("column `{name}` ({sql}) can be NULL, which the `{rust}`{owner} cannot hold"),
-                format!("read it as `Option<{rust}>`, or use `coalesce`. If it is never NULL here, write `// {ACCEPTING} {name}` at the call"),
+                format!("{whole}read it as `Option<{rust}>`, or use `coalesce`. If it is never NULL here, write `// {ACCEPTING} {name}` at the call"),
             );
         }
     }
