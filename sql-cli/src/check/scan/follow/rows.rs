@@ -10,14 +10,14 @@ impl Scanner<'_> {
     /// What a row is after this call of `set`, `merge` or `remove`. The outer `None` is for any other call.
     pub(super) fn changed_row(&mut self, call: &ExprMethodCall) -> Option<Ways> {
         let arguments: Vec<_> = call.args.iter().collect();
-        let (removed, added) = match (call.method.to_string().as_str(), &arguments[..]) {
-            ("set", [name @ Expr::Lit(_), value]) => (None, self.named_value(name, value, call)),
-            ("merge", [other]) => (None, self.expression(other)),
-            ("remove", [name @ Expr::Lit(_)]) => (self.expression(name), None),
+        // A row of the new columns, or the name of the one that goes.
+        let change = match (call.method.to_string().as_str(), &arguments[..]) {
+            ("set", [name @ Expr::Lit(_), value]) => self.named_value(name, value, call),
+            ("merge", [change]) | ("remove", [change @ Expr::Lit(_)]) => self.expression(change),
             _ => return None,
         };
         let row = self.expression(&call.receiver);
-        Some(map(combine([row, removed.or(added)]), |pair| {
+        Some(map(combine([row, change]), |pair| {
             let [Shape::Row(mut columns), change] = <[Shape; 2]>::try_from(pair).ok()? else {
                 return None;
             };
