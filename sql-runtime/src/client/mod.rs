@@ -347,8 +347,8 @@ pub trait Client: Send + Sync {
     ///
     /// # Errors
     ///
-    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if a savepoint is given modes, which only a whole
-    /// transaction can have.
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if a savepoint asks for a mode that its
+    /// transaction lacks.
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction>;
 
     /// What [`ClientExt::copy_in`] and [`ClientExt::copy_in_stream`] stand on. Call those.
