@@ -1,6 +1,6 @@
-//! Reads the files that settings come from.
+//! Reads the user's files.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use sqltag::{Error, ErrorKind, Result};
@@ -22,6 +22,23 @@ pub fn read_lossily(path: &Path) -> Result<Option<String>> {
         }
         decoded => decoded,
     })
+}
+
+/// Rust source as the compiler sees it: LF line ends, no byte-order mark, and `#!/` as a comment.
+pub fn read_rust(path: &Path) -> Result<String> {
+    let bytes = fs::read(path)
+        .map_err(|error| invalid(format!("cannot read {}: {error}", path.display())))?;
+    let mut text =
+        String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').replace("\r\n", "\n");
+    if text.starts_with("#!/") {
+        text.replace_range(..2, "//");
+    }
+    Ok(text)
+}
+
+/// The absolute path without links, or the same path if nothing is there.
+pub fn real(path: &Path) -> PathBuf {
+    Path::new(".").join(path).canonicalize().unwrap_or(path.into())
 }
 
 fn read_with(path: &Path, decode: fn(&[u8]) -> Result<String, String>) -> Result<Option<String>> {

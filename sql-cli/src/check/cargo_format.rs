@@ -1,7 +1,7 @@
 //! Prints findings as cargo prints the compiler's messages, which is what editors read.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use annotate_snippets::Renderer;
 use serde_json::{Value, json};
@@ -9,25 +9,22 @@ use sqltag_syntax::line_and_column;
 
 use super::report::Diagnostic;
 use super::types::Workspace;
+use crate::files::real;
 
 pub fn print<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic<'a>>, success: bool) {
     let mut workspaces = HashMap::new();
     for diagnostic in diagnostics {
         let source = diagnostic.place.0;
-        let file = absolute(Path::new(&source.path));
-        let folder = absolute(&source.package().unwrap_or_default());
+        let file = &source.real;
+        let folder = real(&source.package.clone().unwrap_or_default());
         let workspace =
             workspaces.entry(folder.clone()).or_insert_with(|| Workspace::of(&folder).ok());
-        let mut line = owner(workspace.as_ref(), &folder, &file);
+        let mut line = owner(workspace.as_ref(), &folder, file);
         line["reason"] = "compiler-message".into();
-        line["message"] = message(diagnostic, &file);
+        line["message"] = message(diagnostic, file);
         say!("{line}");
     }
     say!("{}", json!({ "reason": "build-finished", "success": success }));
-}
-
-fn absolute(path: &Path) -> PathBuf {
-    Path::new(".").join(path).canonicalize().unwrap_or(path.into())
 }
 
 /// The package and the crate of a file. One of SQL counts as of its package's first crate.

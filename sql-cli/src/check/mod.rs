@@ -11,9 +11,11 @@ mod draft;
 mod fragments;
 mod judge;
 mod literal;
+mod modules;
 mod nulls;
 mod report;
 mod scan;
+mod search;
 mod server;
 mod source;
 mod types;
@@ -28,10 +30,12 @@ use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
 
 use self::judge::{Judge, Typed};
+use self::modules::Modules;
 use self::nulls::Describer;
 use self::scan::Findings;
 use self::scan::follow::Guide;
 use self::scan::follow::functions::Functions;
+use self::source::Sources;
 use self::types::Types;
 pub use self::types::run_if_wrapper;
 use self::verdict::Verdict;
@@ -41,12 +45,10 @@ use crate::files::invalid;
 use crate::settings::Settings;
 
 pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
-    let mut sources = source::under(&options.path, options.types)?;
-    let files: Vec<_> = sources
-        .all()
-        .into_iter()
-        .map(|source| (source.clone(), syn::parse_file(&source.text)))
-        .collect();
+    let found = search::under(&options.path, &mut Modules::default())?;
+    let mut sources = Sources::read(found, options.types)?;
+    let files: Vec<_> =
+        sources.all().into_iter().map(|source| (source.clone(), source.parse())).collect();
     let mut functions = Functions::default();
     let mut compiling = None;
     if options.types {

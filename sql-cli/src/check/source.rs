@@ -1,13 +1,12 @@
 //! The files of a project.
 
-use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use ignore::WalkBuilder;
 use sqltag::Result;
 
+use super::search::RustFile;
 use crate::files::{self, invalid};
 
 /// Bytes of a source. Each source has offsets of its own, so a place also tells its file.
@@ -16,7 +15,12 @@ pub type Place = Range<usize>;
 const OPT_OUT: &str = "sqltag: skip";
 
 pub struct Source {
+    /// As it is shown.
     pub path: String,
+    /// Absolute, and without links.
+    pub real: PathBuf,
+    /// The folder of the package that compiles it.
+    pub package: Option<PathBuf>,
     /// As the compiler sees it: LF line ends, and no byte-order mark.
     pub text: String,
     /// The place of its first byte.
@@ -34,6 +38,22 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// Reads the Rust files that may hold a query, or all of them.
+    pub fn read(files: Vec<RustFile>, wants_all: bool) -> Result<Self> {
+        let mut sources = Self::default();
+        for RustFile { path, package } in files {
+            let text = files::read_rust(&path)?;
+            let parents = (1..).take_while(|&count| text.contains(&"../".repeat(count))).count();
+            sources.reach = sources.reach.max(parents.saturating_sub(1));
+            sources.has_tests |=
+                ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
+            if wants_all || text.contains("sql") || text.contains("row!") {
+                sources.add(&path, package, text);
+            }
+        }
+        Ok(sources)
+    }
+
     pub fn all(&self) -> Vec<Rc<Source>> {
         self.files.clone()
     }
@@ -42,15 +62,16 @@ impl Sources {
         &self.files[self.files.partition_point(|source| source.start <= place.start) - 1]
     }
 
-    fn add(&mut self, path: &Path, text: String) -> Rc<Source> {
+    fn add(&mut self, path: &Path, package: Option<PathBuf>, text: String) -> Rc<Source> {
         let start = self.files.last().map_or(0, |last| last.start + last.text.len() + 1);
-        let path = path.strip_prefix(".").unwrap_or(path).display().to_string();
-        self.files.push_mut(Rc::new(Source { path, text, start })).clone()
+        let (real, path) = (files::real(path), path.display().to_string());
+        self.files.push_mut(Rc::new(Source { path, real, package, text, start })).clone()
     }
 
     /// The file that a `sql_file!` in `caller` names.
     pub fn query_file(&mut self, caller: &Source, name: &str) -> Result<Rc<Source>> {
-        let path = caller.package().unwrap_or_default().join(name);
+        let path = caller.package.clone().unwrap_or_default().join(name);
+        let path = path.strip_prefix(".").unwrap_or(&path);
         if let Some(known) = self.files.iter().find(|source| Path::new(&source.path) == path) {
             return Ok(known.clone());
         }
@@ -60,53 +81,17 @@ impl Sources {
                 path.display()
             ))
         };
-        Ok(self.add(&path, files::read(&path)?.ok_or_else(missing)?))
-    }
-}
-
-/// The Rust files that may hold a query, or all of them, leaving out what git ignores and cargo builds.
-pub fn under(root: &Path, wants_all: bool) -> Result<Sources> {
-    let unreadable =
-        |error: &dyn std::fmt::Display| invalid(format!("cannot read {}: {error}", root.display()));
-    let mut walk = WalkBuilder::new(root);
-    walk.require_git(false).sort_by_file_name(Ord::cmp);
-    walk.filter_entry(|entry| !entry.path().join("CACHEDIR.TAG").exists());
-    let (mut sources, mut any_rust) = (Sources::default(), false);
-    for entry in walk.build() {
-        let path = entry.map_err(|error| unreadable(&error))?.into_path();
-        if path.extension().is_none_or(|extension| extension != "rs") || !path.is_file() {
-            continue;
-        }
-        any_rust = true;
-        let bytes =
-            fs::read(&path).map_err(|error| unreadable(&format!("{}: {error}", path.display())))?;
-        let mut text =
-            String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').replace("\r\n", "\n");
-        if text.starts_with("#!/") {
-            text.replace_range(..2, "//");
-        }
-        let parents = (1..).take_while(|&count| text.contains(&"../".repeat(count))).count();
-        sources.reach = sources.reach.max(parents.saturating_sub(1));
-        sources.has_tests |=
-            ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
-        if wants_all || text.contains("sql") || text.contains("row!") {
-            sources.add(&path, text);
-        }
-    }
-    if any_rust {
-        Ok(sources)
-    } else {
-        Err(invalid(format!("there is no Rust file under {}", root.display())))
+        Ok(self.add(path, caller.package.clone(), files::read(path)?.ok_or_else(missing)?))
     }
 }
 
 impl Source {
-    /// The folder of the nearest `Cargo.toml` above it.
-    pub fn package(&self) -> Option<PathBuf> {
-        let has_manifest = |folder: &&Path| folder.join("Cargo.toml").is_file();
-        let find = |path: &Path| path.ancestors().skip(1).find(has_manifest).map(Path::to_owned);
-        let path = Path::new(&self.path);
-        find(path).or_else(|| find(&path.canonicalize().ok()?))
+    /// A file that `include!` names may be one expression, which is read as a function's body.
+    pub fn parse(&self) -> syn::Result<syn::File> {
+        syn::parse_file(&self.text).or_else(|error| {
+            let expression: syn::Expr = syn::parse_str(&self.text).map_err(|_| error)?;
+            syn::parse2(quote::quote!(fn included() { #expression }))
+        })
     }
 
     pub fn place(&self, span: proc_macro2::Span) -> Place {

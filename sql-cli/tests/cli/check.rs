@@ -133,3 +133,14 @@ fn the_bulk_and_conditional_helpers_are_checked() {
     let project = Project::new(None, &[SCHEMA, ("src/lib.rs", code)]);
     project.run("check").ends(1, &["1 checked, 2 failed, 0 unchecked", "\"nme\"", "\"bron\""]);
 }
+
+#[test]
+fn a_module_outside_of_the_path_is_checked_unless_git_ignores_it() {
+    let wrong = "fn f() { sql!(\"SELECT nothing\"); }";
+    let root = "#[path = \"../../shared/db.rs\"] mod db; mod generated;";
+    let project = Project::new(None, &[SCHEMA, ("app/src/lib.rs", root), ("shared/db.rs", wrong)]);
+    project.write("app/.gitignore", "generated.rs");
+    project.write("app/src/generated.rs", wrong);
+    project.run("check app --dir migrations").ends(1, &["1 failed", "--> shared/db.rs:1"]);
+    project.run("check app/src/lib.rs --dir migrations").ends(0, &["0 failed"]);
+}

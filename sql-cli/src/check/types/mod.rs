@@ -53,7 +53,7 @@ impl Questions {
         let mut files: BTreeMap<usize, Probed> = BTreeMap::new();
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
-            if source.package().is_none() {
+            if source.package.is_none() {
                 return Err(invalid(format!(
                     "`--types` needs a crate, and there is no Cargo.toml above {}",
                     source.path

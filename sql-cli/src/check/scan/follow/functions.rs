@@ -10,6 +10,7 @@ use syn::visit::{self, Visit};
 use syn::{Block, Item, ReturnType, Signature, Type, UseTree};
 
 use crate::check::source::Source;
+use crate::files::real;
 
 pub struct Function<'a> {
     pub source: &'a Rc<Source>,
@@ -81,7 +82,8 @@ impl<'a> Functions<'a> {
         let constant =
             |item: &'a Item| if let Item::Const(constant) = item { Some(constant) } else { None };
         let constants = file.items.iter().filter_map(constant).collect();
-        let imports = Imports { package: source.package(), constants, ..Imports::default() };
+        let package = source.package.as_deref().map(real);
+        let imports = Imports { package, constants, ..Imports::default() };
         let mut collector =
             Collector { functions: self, source, imports, site: Site::of_file(source) };
         collector.visit_file(file);
