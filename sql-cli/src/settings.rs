@@ -12,6 +12,9 @@ use crate::arguments::Arguments;
 use crate::dot_env::DotEnv;
 use crate::files::{invalid, read};
 
+const FILE: &str = "sqltag.toml";
+const MIGRATIONS: &str = "migrations";
+
 /// The variables that say where a database is. A user or a password alone only fills a gap.
 const PLACES: [&str; 6] =
     ["DATABASE_URL", "POSTGRES_HOST", "POSTGRES_DB", "PGHOST", "PGHOSTADDR", "PGDATABASE"];
@@ -54,10 +57,15 @@ fn is_set(name: &str) -> bool {
 }
 
 impl<'a> Settings<'a> {
+    /// Whether a folder has settings or migrations under their usual names.
+    pub fn is_home(folder: &Path) -> bool {
+        [FILE, MIGRATIONS].iter().any(|name| folder.join(name).exists())
+    }
+
     /// `home` is where `sqltag.toml` and `migrations` are looked for.
     pub fn load(flags: &'a Arguments, dot_env: &'a DotEnv, home: &Path) -> Result<Self> {
         dot_env.check(|name| name.starts_with("SQLTAG_"))?;
-        let path = flags.config.clone().unwrap_or_else(|| home.join("sqltag.toml"));
+        let path = flags.config.clone().unwrap_or_else(|| home.join(FILE));
         let file: File = match read(&path)? {
             Some(text) => toml::from_str(&text).map_err(|error| {
                 let offset = error.span().map_or(0, |span| span.start);
@@ -70,7 +78,7 @@ impl<'a> Settings<'a> {
             None => File::default(),
         };
         let from_file = file.dir.as_ref().map(|dir| path.with_file_name("").join(dir));
-        let dir = flags.dir.clone().or(from_file).unwrap_or_else(|| home.join("migrations"));
+        let dir = flags.dir.clone().or(from_file).unwrap_or_else(|| home.join(MIGRATIONS));
         Ok(Self { flags, dot_env, file, path, dir })
     }
 

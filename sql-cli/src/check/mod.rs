@@ -15,6 +15,7 @@ mod modules;
 mod nulls;
 mod report;
 mod scan;
+mod schema;
 mod search;
 mod server;
 mod source;
@@ -25,9 +26,7 @@ mod verdict;
 use std::collections::BTreeMap;
 use std::process::ExitCode;
 
-use sqltag::migrate::LatestOptions;
-use sqltag::testing::TestDb;
-use sqltag::{Pool, Result};
+use sqltag::Result;
 
 use self::judge::{Judge, Typed};
 use self::modules::Modules;
@@ -41,8 +40,6 @@ pub use self::types::run_if_wrapper;
 use self::verdict::Verdict;
 use crate::arguments::{Arguments, Check};
 use crate::dot_env::DotEnv;
-use crate::files::invalid;
-use crate::settings::Settings;
 
 pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
     let found = search::under(&options.path, &mut Modules::default())?;
@@ -61,7 +58,7 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     }
 
     // The schema is built while the compiler runs.
-    let (pool, _throwaway) = database(arguments, dot_env, options).await?;
+    let (pool, _throwaway) = schema::database(arguments, dot_env, &options.path).await?;
     let mut describer = None;
     let mut types = Types::default();
     if let Some(compiling) = compiling {
@@ -85,26 +82,4 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     }
     let verdicts: Vec<_> = verdicts.into_values().collect();
     Ok(report::print(&sources, &verdicts, options, arguments.verbose))
-}
-
-/// The database that has the schema, and what keeps it alive if it is a throwaway one.
-async fn database(
-    arguments: &Arguments,
-    dot_env: &DotEnv,
-    options: &Check,
-) -> Result<(Pool, Option<TestDb>)> {
-    let home = options.path.ancestors().find(|folder| !folder.is_file()).unwrap_or(&options.path);
-    let settings = Settings::load(arguments, dot_env, home)?;
-    if arguments.database_url.is_some() {
-        return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
-    }
-    if !settings.dir.exists() {
-        return Err(invalid(format!(
-            "there is no folder {}, and so no schema: name the migrations with `--dir`, or a database with `--database-url`",
-            settings.dir.display()
-        )));
-    }
-    let throwaway = TestDb::new().await?;
-    settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;
-    Ok((throwaway.pool().clone(), Some(throwaway)))
 }

@@ -135,6 +135,31 @@ fn the_bulk_and_conditional_helpers_are_checked() {
 }
 
 #[test]
+fn a_member_finds_the_settings_and_migrations_of_its_workspace() {
+    let project = Project::new(
+        None,
+        &[
+            ("shop/Cargo.toml", "workspace = { members = ['crates/api'], resolver = '3' }"),
+            ("shop/crates/api/Cargo.toml", "package = { name = 'api', edition = '2024' }"),
+            ("shop/crates/api/src/lib.rs", "fn f() { sql!(\"SELECT name FROM users\"); }"),
+            SCHEMA,
+        ],
+    );
+    let passes = ["1 checked, 0 failed, 0 unchecked"];
+    // What lies above the workspace is another project's.
+    project.run("check shop/crates/api").ends(1, &["no folder shop/crates/api/migrations"]);
+
+    project.write("shop/sqltag.toml", "dir = '../migrations'");
+    project.run("check shop/crates/api").ends(0, &passes);
+    let mut inside = project.command("check");
+    inside.current_dir(project.folder.path().join("shop/crates/api/src"));
+    Ran::from(inside.output().unwrap()).ends(0, &passes);
+
+    project.write("shop/crates/api/migrations/1_own.sql", "CREATE TABLE users (id int)");
+    project.run("check shop/crates/api/src/lib.rs").ends(1, &["\"name\" does not exist"]);
+}
+
+#[test]
 fn a_module_outside_of_the_path_is_checked_unless_git_ignores_it() {
     let wrong = "fn f() { sql!(\"SELECT nothing\"); }";
     let root = "#[path = \"../../shared/db.rs\"] mod db; mod generated;";

@@ -1,0 +1,49 @@
+//! The database that the queries are held against.
+
+use std::path::{Path, PathBuf};
+
+use sqltag::migrate::LatestOptions;
+use sqltag::testing::TestDb;
+use sqltag::{Pool, Result};
+
+use super::search::{package_at, shown};
+use super::types::Workspace;
+use crate::arguments::Arguments;
+use crate::dot_env::DotEnv;
+use crate::files::{invalid, real};
+use crate::settings::Settings;
+
+/// The database that has the schema, and what keeps it alive if it is a throwaway one.
+pub async fn database(
+    arguments: &Arguments,
+    dot_env: &DotEnv,
+    path: &Path,
+) -> Result<(Pool, Option<TestDb>)> {
+    let folder = path.ancestors().find(|folder| !folder.is_file()).unwrap_or(path);
+    let is_named = arguments.database_url.is_some() || arguments.dir.is_some();
+    let above = if is_named || Settings::is_home(folder) { None } else { home_above(folder) };
+    let settings = Settings::load(arguments, dot_env, above.as_deref().unwrap_or(folder))?;
+    if arguments.database_url.is_some() {
+        return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
+    }
+    if !settings.dir.exists() {
+        return Err(invalid(format!(
+            "there is no folder {}, and so no schema: name the migrations with `--dir`, or a database with `--database-url`",
+            settings.dir.display()
+        )));
+    }
+    let throwaway = TestDb::new().await?;
+    settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;
+    Ok((throwaway.pool().clone(), Some(throwaway)))
+}
+
+/// The nearest folder with settings or migrations, up to the root of the workspace and no further.
+fn home_above(folder: &Path) -> Option<PathBuf> {
+    let (folder, package) = (real(folder), real(&package_at(folder)?));
+    let root = Workspace::of(&package).map_or(package.clone(), |it| it.workspace_root);
+    // A member may lie outside of the root.
+    let inside = folder.ancestors().filter(|it| it.starts_with(&package) || it.starts_with(&root));
+    // `src/migrations` is a module.
+    let outside_of_src = inside.filter(|it| !it.starts_with(package.join("src")));
+    outside_of_src.chain([&*root]).find(|folder| Settings::is_home(folder)).map(shown)
+}
