@@ -1,5 +1,6 @@
 //! Reads the user's files.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -39,6 +40,13 @@ pub fn read_rust(path: &Path) -> Result<String> {
 /// The absolute path without links, or the same path if nothing is there.
 pub fn real(path: &Path) -> PathBuf {
     Path::new(".").join(path).canonicalize().unwrap_or(path.into())
+}
+
+/// Names a path in one word.
+pub fn hash(path: &Path) -> String {
+    let mut hasher = DefaultHasher::new();
+    path.hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
 }
 
 fn read_with(path: &Path, decode: fn(&[u8]) -> Result<String, String>) -> Result<Option<String>> {

@@ -1,6 +1,5 @@
 //! Prints findings as cargo prints the compiler's messages, which is what editors read.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use annotate_snippets::Renderer;
@@ -8,18 +7,16 @@ use serde_json::{Value, json};
 use sqltag_syntax::line_and_column;
 
 use super::report::Diagnostic;
-use super::types::Workspace;
+use super::types::{Workspace, Workspaces};
 use crate::files::real;
 
 pub fn print<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic<'a>>, success: bool) {
-    let mut workspaces = HashMap::new();
+    let mut workspaces = Workspaces::default();
     for diagnostic in diagnostics {
         let source = diagnostic.place.0;
         let file = &source.real;
         let folder = real(&source.package.clone().unwrap_or_default());
-        let workspace =
-            workspaces.entry(folder.clone()).or_insert_with(|| Workspace::of(&folder).ok());
-        let mut line = owner(workspace.as_ref(), &folder, file);
+        let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
         line["reason"] = "compiler-message".into();
         line["message"] = message(diagnostic, file);
         say!("{line}");
@@ -31,13 +28,8 @@ pub fn print<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic<'a>>, success:
 fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
     let manifest = folder.join("Cargo.toml");
     let found = workspace.and_then(|workspace| {
-        let package =
-            workspace.packages.iter().find(|package| package.manifest_path == manifest)?;
-        let target = workspace
-            .owners(file)
-            .first()
-            .map(|(_, target)| *target)
-            .or(package.targets.first())?;
+        let package = workspace.package(folder)?;
+        let target = workspace.nearest_crates(file).first().copied().or(package.targets.first())?;
         Some((&package.id, target))
     });
     let manifest = manifest.display().to_string();

@@ -34,44 +34,53 @@ use self::nulls::Describer;
 use self::scan::Findings;
 use self::scan::follow::Guide;
 use self::scan::follow::functions::Functions;
-use self::source::Sources;
-use self::types::Types;
+use self::source::{Parsed, Sources};
 pub use self::types::run_if_wrapper;
+use self::types::{Types, Workspaces};
 use self::verdict::Verdict;
 use crate::arguments::{Arguments, Check};
 use crate::dot_env::DotEnv;
 
 pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Result<ExitCode> {
-    let found = search::under(&options.path, &mut Modules::default())?;
-    let mut sources = Sources::read(found, options.types)?;
-    let files: Vec<_> =
-        sources.all().into_iter().map(|source| (source.clone(), source.parse())).collect();
-    let mut functions = Functions::default();
+    let (mut modules, mut workspaces) = (Modules::default(), Workspaces::default());
+    // Only cargo knows where each crate is, and a check without types needs no cargo.
+    let crates = if options.types { workspaces.crates_outside(&options.path) } else { Vec::new() };
+    let found = search::under(&options.path, crates, &mut modules)?;
+    let mut sources = Sources::default();
+    let mut files = sources.read(&found, options.types)?;
     let mut compiling = None;
     if options.types {
-        for (source, parsed) in &files {
-            parsed.iter().for_each(|parsed| functions.add(source, parsed));
+        let mut first = first_pass(&files, &mut sources);
+        let queries = first.queries.iter().map(|query| &query.place);
+        let plans = first.questions.plans(queries, &sources, &mut workspaces, &mut modules)?;
+        let context = sources.read_context(plans.iter().flat_map(|plan| &plan.sources))?;
+        if !context.is_empty() {
+            files.extend(context);
+            first = first_pass(&files, &mut sources);
         }
-        let guide = Guide { functions: &functions, types: &Types::default() };
-        let questions = Findings::of(&mut sources, &files, Some(guide)).questions;
-        compiling = Some(tokio::task::spawn_blocking(questions.job(&sources, &options.features)?));
+        let job = first.questions.job(&sources, plans, &options.features);
+        compiling = Some(tokio::task::spawn_blocking(job));
     }
 
     // The schema is built while the compiler runs.
-    let (pool, _throwaway) = schema::database(arguments, dot_env, &options.path).await?;
+    let (pool, _throwaway) =
+        schema::database(arguments, dot_env, &options.path, &mut workspaces).await?;
     let mut describer = None;
     let mut types = Types::default();
     if let Some(compiling) = compiling {
         describer = Some(Describer::new(&pool).await?);
         types = compiling.await.map_err(sqltag::Error::custom)??;
     }
-    let guide = options.types.then_some(Guide { functions: &functions, types: &types });
+    let functions = options.types.then(|| Functions::of(&files));
+    let guide = functions.as_ref().map(|functions| Guide { functions, types: &types });
     let findings = Findings::of(&mut sources, &files, guide);
 
     let typed = describer.map(|describer| Typed { describer, types: &types });
     let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;
     let mut verdicts = BTreeMap::new();
-    for query in findings.queries.iter().filter(|query| query.stands_alone()) {
+    for query in
+        findings.queries.iter().filter(|it| it.stands_alone() && it.is_asked_about(&sources))
+    {
         let earlier =
             verdicts.remove(&query.place.start).map_or(Verdict::Checked, |(_, verdict)| verdict);
         let mut verdict = judge.verdict(query).await?;
@@ -82,4 +91,10 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     }
     let verdicts: Vec<_> = verdicts.into_values().collect();
     Ok(report::print(&sources, &verdicts, options, arguments.verbose))
+}
+
+/// Scans without any type, to learn what to ask the compiler.
+fn first_pass(files: &[Parsed], sources: &mut Sources) -> Findings {
+    let guide = Guide { functions: &Functions::of(files), types: &Types::default() };
+    Findings::of(sources, files, Some(guide))
 }

@@ -4,12 +4,15 @@
 //! that a macro puts together.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use syn::LitStr;
 
 use crate::files;
+
+const PACKAGE_VARIABLE: &str = "CARGO_MANIFEST_DIR";
 
 pub struct Module {
     /// As the compiler writes it, with `..` and through links.
@@ -23,9 +26,9 @@ enum Name {
     /// `mod name;`
     Module { within: PathBuf, name: String },
     /// `#[path = "…"]` or `include!("…")`.
-    Path { within: PathBuf, path: String },
-    /// `include!(concat!(env!("CARGO_MANIFEST_DIR"), "…"))`.
-    InPackage { path: String },
+    Path { within: PathBuf, path: String, literal: Range<usize> },
+    /// `include!(concat!(env!("CARGO_MANIFEST_DIR"), "…"))`, whose `env!` starts at `start`.
+    InPackage { path: String, start: usize },
 }
 
 /// The names in each file that has been read.
@@ -53,7 +56,8 @@ impl Modules {
 
 impl Name {
     fn path(within: &Path, literal: &LitStr) -> Self {
-        Self::Path { within: within.into(), path: literal.value() }
+        let (path, literal) = (literal.value(), literal.span().byte_range());
+        Self::Path { within: within.into(), path, literal }
     }
 
     fn resolve(&self, file: &Path, package: &Path) -> Option<PathBuf> {
@@ -66,12 +70,33 @@ impl Name {
                 let inside = |base: PathBuf| files.clone().map(|it| base.join(within).join(it));
                 bases.map(inside).concat()
             }
-            Self::Path { within, path } if within.as_os_str().is_empty() => vec![folder.join(path)],
-            Self::Path { within, path } => bases.map(|base| base.join(within).join(path)).into(),
-            Self::InPackage { path } => vec![package.join(path.trim_start_matches('/'))],
+            Self::Path { within, path, .. } if within.as_os_str().is_empty() => {
+                vec![folder.join(path)]
+            }
+            Self::Path { within, path, .. } => {
+                bases.map(|base| base.join(within).join(path)).into()
+            }
+            Self::InPackage { path, .. } => vec![package.join(path.trim_start_matches('/'))],
         };
         candidates.into_iter().find(|candidate| candidate.is_file())
     }
+}
+
+/// The edits that put a folder in front of each absolute path by which a text names a module.
+pub fn with_prefix(text: &str, folder: &Path) -> Vec<(Range<usize>, String)> {
+    // A path with a drive cannot stand behind another.
+    if cfg!(windows) || !(text.contains("\"/") || text.contains(PACKAGE_VARIABLE)) {
+        return Vec::new();
+    }
+    let folder = folder.display().to_string();
+    let edit = |name| match name {
+        Name::Path { path, literal, .. } if path.starts_with('/') => {
+            Some((literal, format!("{:?}", format!("{folder}{path}"))))
+        }
+        Name::InPackage { start, .. } => Some((start..start, format!("{folder:?}, "))),
+        _ => None,
+    };
+    names_in(text).into_iter().filter_map(edit).collect()
 }
 
 fn names_in(text: &str) -> Vec<Name> {
@@ -149,7 +174,8 @@ fn included(argument: TokenStream) -> Option<Name> {
     let [Ident(word), _, Group(variable), rest @ ..] = &parts[..] else { return None };
     let variable = string(&variable.stream().into_iter().next()?)?.value();
     let path = rest.iter().filter_map(string).map(|part| part.value()).collect();
-    (word == "env" && variable == "CARGO_MANIFEST_DIR").then_some(Name::InPackage { path })
+    let start = word.span().byte_range().start;
+    (word == "env" && variable == PACKAGE_VARIABLE).then_some(Name::InPackage { path, start })
 }
 
 fn string(token: &TokenTree) -> Option<LitStr> {

@@ -7,7 +7,7 @@ use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
 
 use super::search::{package_at, shown};
-use super::types::Workspace;
+use super::types::Workspaces;
 use crate::arguments::Arguments;
 use crate::dot_env::DotEnv;
 use crate::files::{invalid, real};
@@ -18,10 +18,12 @@ pub async fn database(
     arguments: &Arguments,
     dot_env: &DotEnv,
     path: &Path,
+    workspaces: &mut Workspaces,
 ) -> Result<(Pool, Option<TestDb>)> {
     let folder = path.ancestors().find(|folder| !folder.is_file()).unwrap_or(path);
     let is_named = arguments.database_url.is_some() || arguments.dir.is_some();
-    let above = if is_named || Settings::is_home(folder) { None } else { home_above(folder) };
+    let above =
+        if is_named || Settings::is_home(folder) { None } else { home_above(folder, workspaces) };
     let settings = Settings::load(arguments, dot_env, above.as_deref().unwrap_or(folder))?;
     if arguments.database_url.is_some() {
         return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
@@ -38,9 +40,9 @@ pub async fn database(
 }
 
 /// The nearest folder with settings or migrations, up to the root of the workspace and no further.
-fn home_above(folder: &Path) -> Option<PathBuf> {
+fn home_above(folder: &Path, workspaces: &mut Workspaces) -> Option<PathBuf> {
     let (folder, package) = (real(folder), real(&package_at(folder)?));
-    let root = Workspace::of(&package).map_or(package.clone(), |it| it.workspace_root);
+    let root = workspaces.of(&package).map_or(package.clone(), |it| it.workspace_root.clone());
     // A member may lie outside of the root.
     let inside = folder.ancestors().filter(|it| it.starts_with(&package) || it.starts_with(&root));
     // `src/migrations` is a module.

@@ -1,5 +1,6 @@
 //! Finds the Rust files that a path stands for.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -17,16 +18,16 @@ pub struct RustFile {
 
 /// One file, or those of a folder together with the modules that they have elsewhere. What git
 /// ignores and cargo builds is left out, and a file with several names is there once.
-pub fn under(root: &Path, modules: &mut Modules) -> Result<Vec<RustFile>> {
-    let mut found = walk(root)?;
+///
+/// `crates` are the roots of more crates that count as a part of `root`.
+pub fn under(root: &Path, crates: Vec<RustFile>, modules: &mut Modules) -> Result<Vec<RustFile>> {
+    let mut found = walk(root, &[])?;
+    found.extend(crates);
     if found.is_empty() {
         return Err(invalid(format!("there is no Rust file under {}", root.display())));
     }
+    keep_one_name(&mut found);
     let mut packages = packages_of_modules(&found, modules);
-    // A link comes last, so that a file goes by its own name.
-    found.sort_by_key(|file| file.path.is_symlink());
-    let mut seen = HashSet::new();
-    found.retain(|file| seen.insert(real(&file.path)));
     for file in &mut found {
         let users = packages.remove(&real(&file.path)).unwrap_or_default();
         if !users.contains(&file.package) {
@@ -43,7 +44,12 @@ pub fn under(root: &Path, modules: &mut Modules) -> Result<Vec<RustFile>> {
     Ok(found)
 }
 
-fn walk(root: &Path) -> Result<Vec<RustFile>> {
+/// `above` has the real paths of the walks that have led here, since links may form a circle.
+fn walk(root: &Path, above: &[PathBuf]) -> Result<Vec<RustFile>> {
+    if above.contains(&real(root)) {
+        return Ok(Vec::new());
+    }
+    let above = [above, &[real(root)]].concat();
     let mut walk = WalkBuilder::new(root);
     walk.require_git(false).sort_by_file_name(Ord::cmp);
     walk.filter_entry(|entry| !entry.path().join("CACHEDIR.TAG").exists());
@@ -54,9 +60,27 @@ fn walk(root: &Path) -> Result<Vec<RustFile>> {
         let path = entry.path().strip_prefix(".").unwrap_or(entry.path());
         if is_rust(path) && path.is_file() {
             found.push(RustFile { path: path.into(), package: package_at(path) });
+        } else if entry.depth() > 0 && entry.path_is_symlink() && holds_crates(path) {
+            found.extend(self::walk(path, &above)?);
         }
     }
     Ok(found)
+}
+
+/// Whether cargo looks for crates in it. Any other linked folder is entered only where a module leads.
+fn holds_crates(folder: &Path) -> bool {
+    ["src", "tests", "examples", "benches"].iter().any(|name| folder.ends_with(name))
+        && folder.is_dir()
+        && folder.with_file_name("Cargo.toml").is_file()
+}
+
+/// Of the names of one file, keeps that in the innermost package, and then the one that is no link.
+fn keep_one_name(files: &mut Vec<RustFile>) {
+    let depth = |file: &RustFile| file.package.as_ref().map(|it| real(it).components().count());
+    files.sort_by_cached_key(|file| (Reverse(depth(file)), file.path.is_symlink()));
+    let mut seen = HashSet::new();
+    files.retain(|file| seen.insert(real(&file.path)));
+    files.sort_by(|a, b| a.path.cmp(&b.path));
 }
 
 /// For each file that these lead to, the packages that do so. A module need not lie in its package.

@@ -1,5 +1,6 @@
 //! The files of a project.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -25,47 +26,79 @@ pub struct Source {
     pub text: String,
     /// The place of its first byte.
     pub start: usize,
+    /// Whether it lies outside of the path that is checked, and is read only for what it defines.
+    pub is_context: bool,
 }
+
+/// A file, and its syntax.
+pub type Parsed = (Rc<Source>, syn::Result<syn::File>);
 
 /// The Rust files, and the files of `sql_file!` that have been met so far.
 #[derive(Default)]
 pub struct Sources {
     files: Vec<Rc<Source>>,
-    /// How many folders above its package a path such as `../../README.md` may reach.
-    pub reach: usize,
-    /// Whether any has code that only tests compile.
+    /// The Rust files among them, by their real paths.
+    rust: HashMap<PathBuf, Rc<Source>>,
+    /// Whether any that is checked has code that only tests compile.
     pub has_tests: bool,
 }
 
 impl Sources {
-    /// Reads the Rust files that may hold a query, or all of them.
-    pub fn read(files: Vec<RustFile>, wants_all: bool) -> Result<Self> {
-        let mut sources = Self::default();
-        for RustFile { path, package } in files {
-            let text = files::read_rust(&path)?;
-            let parents = (1..).take_while(|&count| text.contains(&"../".repeat(count))).count();
-            sources.reach = sources.reach.max(parents.saturating_sub(1));
-            sources.has_tests |=
+    /// Reads the files that are to be checked: those that may hold a query, or all of them.
+    pub fn read(&mut self, files: &[RustFile], wants_all: bool) -> Result<Vec<Parsed>> {
+        let mut parsed = Vec::new();
+        for file in files {
+            let text = files::read_rust(&file.path)?;
+            self.has_tests |=
                 ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
             if wants_all || text.contains("sql") || text.contains("row!") {
-                sources.add(&path, package, text);
+                parsed.push(self.add_rust(file, text, false));
             }
         }
-        Ok(sources)
+        Ok(parsed)
     }
 
-    pub fn all(&self) -> Vec<Rc<Source>> {
-        self.files.clone()
+    /// Reads those of the files that are new, for what they define.
+    pub fn read_context<'a>(
+        &mut self,
+        files: impl Iterator<Item = &'a RustFile>,
+    ) -> Result<Vec<Parsed>> {
+        let mut parsed = Vec::new();
+        for file in files {
+            if !self.rust.contains_key(&files::real(&file.path)) {
+                parsed.push(self.add_rust(file, files::read_rust(&file.path)?, true));
+            }
+        }
+        Ok(parsed)
+    }
+
+    pub fn rust(&self) -> impl Iterator<Item = &Rc<Source>> {
+        self.rust.values()
     }
 
     pub fn at(&self, place: &Place) -> &Source {
         &self.files[self.files.partition_point(|source| source.start <= place.start) - 1]
     }
 
-    fn add(&mut self, path: &Path, package: Option<PathBuf>, text: String) -> Rc<Source> {
+    fn add(
+        &mut self,
+        path: &Path,
+        package: Option<PathBuf>,
+        text: String,
+        is_context: bool,
+    ) -> Rc<Source> {
         let start = self.files.last().map_or(0, |last| last.start + last.text.len() + 1);
         let (real, path) = (files::real(path), path.display().to_string());
-        self.files.push_mut(Rc::new(Source { path, real, package, text, start })).clone()
+        self.files
+            .push_mut(Rc::new(Source { path, real, package, text, start, is_context }))
+            .clone()
+    }
+
+    fn add_rust(&mut self, file: &RustFile, text: String, is_context: bool) -> Parsed {
+        let source = self.add(&file.path, file.package.clone(), text, is_context);
+        self.rust.insert(source.real.clone(), source.clone());
+        let syntax = source.parse();
+        (source, syntax)
     }
 
     /// The file that a `sql_file!` in `caller` names.
@@ -81,13 +114,14 @@ impl Sources {
                 path.display()
             ))
         };
-        Ok(self.add(path, caller.package.clone(), files::read(path)?.ok_or_else(missing)?))
+        let text = files::read(path)?.ok_or_else(missing)?;
+        Ok(self.add(path, caller.package.clone(), text, caller.is_context))
     }
 }
 
 impl Source {
     /// A file that `include!` names may be one expression, which is read as a function's body.
-    pub fn parse(&self) -> syn::Result<syn::File> {
+    fn parse(&self) -> syn::Result<syn::File> {
         syn::parse_file(&self.text).or_else(|error| {
             let expression: syn::Expr = syn::parse_str(&self.text).map_err(|_| error)?;
             syn::parse2(quote::quote!(fn included() { #expression }))

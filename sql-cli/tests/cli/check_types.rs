@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::Value;
 
 use crate::project::{Project, Ran};
+use crate::snapshot::Snapshot;
 
 const SCHEMA: (&str, &str) =
     ("migrations/1_library.sql", include_str!("../typed/migrations/1_library.sql"));
@@ -49,14 +50,6 @@ fn check(project: &Project, flags: &str) -> Ran {
     command.env("CARGO_NET_OFFLINE", "true").output().unwrap().into()
 }
 
-fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let of_entry = |entry: std::io::Result<fs::DirEntry>| match entry.unwrap().path() {
-        path if path.is_dir() => contents(&path),
-        path => [(path.clone(), fs::read(path).unwrap())].into(),
-    };
-    fs::read_dir(folder).unwrap().flat_map(of_entry).collect()
-}
-
 fn one_function(body: &str) -> String {
     format!(
         "use sqltag::prelude::*;\npub async fn f(db: &dyn Client) -> sqltag::Result<i32> {{\n    {body}\n}}\nfn main() {{}}"
@@ -66,9 +59,9 @@ fn one_function(body: &str) -> String {
 #[test]
 fn each_mistake_is_found_at_its_line_and_nothing_else_is() {
     let project = workspace(&SAMPLE);
-    let before = contents(project.folder.path());
+    let before = Snapshot::of(project.folder.path(), &[]);
     let report = check(&project, "--json").ends(1, &["diagnostics"]).json();
-    assert!(contents(project.folder.path()) == before, "the project's files have changed");
+    before.assert_holds();
 
     let mut marks = BTreeMap::new();
     for (file, text) in SAMPLE {
@@ -126,6 +119,35 @@ fn an_edit_is_seen_and_no_answer_is_stale() {
     Project::new(None, &[SCHEMA, ("a.rs", &one_function("sql!(\"SELECT {a}\")"))])
         .run("check --types")
         .ends(1, &["no Cargo.toml"]);
+}
+
+#[test]
+fn a_part_of_a_workspace_is_checked_with_what_the_rest_defines() {
+    let reads = |columns: &str| {
+        format!(
+            "use sqltag::prelude::*;
+             pub async fn f(db: &dyn Client) -> sqltag::Result<(models::Author, crate::Name)> {{
+                 let author = db.fetch_one(sql!(\"SELECT {columns} FROM authors\")).await?;
+                 Ok((author, db.fetch_one(sql!(\"SELECT {columns} FROM authors\")).await?))
+             }}"
+        )
+    };
+    let main = "mod db;
+                #[derive(sqltag::FromRow)] pub struct Name { pub name: String }
+                fn main() { sqltag::sql!(\"SELECT not_asked_about\"); }";
+    let project = workspace(&[SAMPLE[0], ("app/src/main.rs", main)]);
+    project.write("app/src/db.rs", &reads("id, bio"));
+    check(&project, "app/src/db.rs").ends(1, &["0 checked, 2 failed, 0 unchecked", "`name`"]);
+    check(&project, "app").ends(1, &["0 checked, 3 failed, 0 unchecked"]);
+    project.write("app/src/db.rs", &reads("id, name, bio"));
+    check(&project, "app/src/db.rs").ends(0, &["2 checked, 0 failed, 0 unchecked"]);
+
+    // A fragment is checked in the query that it goes into, wherever that is.
+    let fragment = "pub fn filter() -> sqltag::SqlQuery { sqltag::sql!(\"WHERE nme = ''\") }";
+    let whole = "db.execute(sql!(\"DELETE FROM authors {..db::filter()}\")).await.map(|_| 0)";
+    project.write("app/src/db.rs", fragment);
+    project.write("app/src/main.rs", &(one_function(whole) + "mod db;"));
+    check(&project, "app/src/db.rs").ends(1, &["0 checked, 1 failed, 0 unchecked", "db.rs:1"]);
 }
 
 #[test]

@@ -1,11 +1,20 @@
 //! The `sqltag` command, run as a process.
 
 mod check;
+#[cfg(unix)]
+mod check_at_once;
+#[cfg(unix)]
+mod check_folders;
 mod check_types;
 mod migrate;
 mod project;
 mod released;
 mod released_files;
+#[cfg(unix)]
+mod scratch;
+#[path = "../../../tests/integration/seeds.rs"]
+mod seeds;
 mod settings;
+mod snapshot;
 mod taking_over;
 mod waiting;

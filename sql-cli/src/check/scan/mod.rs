@@ -18,7 +18,7 @@ use syn::{Block, Expr, Item, Pat, Stmt};
 use self::follow::functions::{Site, type_name};
 use self::follow::{Frame, Guide, MAY_BE_DECIDED};
 use super::draft::Piece;
-use super::source::{Place, Source, Sources};
+use super::source::{Parsed, Place, Source, Sources};
 use super::types::{Questions, Read, definitions};
 use super::value::{Column, Shape, Way, Ways, without_absent};
 
@@ -74,6 +74,16 @@ impl Query {
     /// A fragment is checked as a part of the query that it goes into.
     pub fn stands_alone(&self) -> bool {
         self.is_run || !self.is_spliced || matches!(self.reading, Reading::Malformed(..))
+    }
+
+    /// Whether it, or a fragment of it, is written under the path that is checked.
+    pub fn is_asked_about(&self, sources: &Sources) -> bool {
+        let ways = if let Reading::Ways(ways) = &self.reading { &ways[..] } else { &[] };
+        let texts = ways.iter().flat_map(|way| &way.shape).filter_map(|piece| match piece {
+            Piece::Text(_, places) => places.first(),
+            _ => None,
+        });
+        [&self.place].into_iter().chain(texts).any(|place| !sources.at(place).is_context)
     }
 }
 
@@ -146,9 +156,6 @@ struct Scanner<'a> {
     /// Whether the arm that is being read has left its function.
     has_returned: bool,
 }
-
-/// A file, and its syntax.
-pub type Parsed = (Rc<Source>, syn::Result<syn::File>);
 
 impl Findings {
     pub fn of(sources: &mut Sources, files: &[Parsed], guide: Option<Guide<'_>>) -> Self {

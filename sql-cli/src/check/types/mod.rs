@@ -3,10 +3,14 @@
 //! The scanner collects [`Questions`]. The compiler answers them on a copy of the source, and the scanner
 //! then goes over the source again with the [`Types`].
 
+mod answers;
+mod cargo;
 mod compiler;
+mod copy;
 pub mod definitions;
 mod known;
-mod mirror;
+mod own_folder;
+mod plan;
 mod probe;
 mod reads;
 mod rust_type;
@@ -15,19 +19,24 @@ mod values;
 mod workspace;
 mod wrapper;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use sqltag::Result;
 
-use self::compiler::{Answers, Job, Probed};
+use self::answers::Answers;
+use self::compiler::Job;
 use self::definitions::{Body, Definition};
+use self::plan::Plan;
 pub use self::probe::{Form, IT, Key};
+use self::probe::{Probe, Probed};
 pub use self::reads::{Read, judge_read};
 pub use self::rust_type::RustType;
 pub use self::values::{Bound, Settled, settle};
-pub use self::workspace::Workspace;
+pub use self::workspace::{Workspace, Workspaces};
 pub use self::wrapper::run_if_wrapper;
-use super::source::Sources;
+use super::modules::Modules;
+use super::source::{Place, Sources};
 use crate::arguments::Features;
 use crate::files::invalid;
 
@@ -44,42 +53,69 @@ pub struct Types {
 }
 
 impl Questions {
+    /// One plan for each workspace that has a question, or one of these queries.
+    pub fn plans<'a>(
+        &self,
+        queries: impl Iterator<Item = &'a Place>,
+        sources: &Sources,
+        workspaces: &mut Workspaces,
+        modules: &mut Modules,
+    ) -> Result<Vec<Plan>> {
+        // A query without a question may be a fragment of one that has some. It needs no crate.
+        let mut files = BTreeMap::new();
+        files.extend(queries.map(|place| (sources.at(place).start, false)));
+        files.extend(self.probes.keys().map(|key| (sources.at(&key.anchor()).start, true)));
+        let mut by_root = BTreeMap::new();
+        for (start, needs_crate) in files {
+            let source = sources.at(&(start..start));
+            let missing = || {
+                invalid(format!(
+                    "`--types` needs a crate, and there is no Cargo.toml above {}",
+                    source.path
+                ))
+            };
+            let workspace = match source
+                .package
+                .as_ref()
+                .ok_or_else(missing)
+                .and_then(|it| workspaces.of(it))
+            {
+                Ok(workspace) => workspace,
+                Err(error) if needs_crate => return Err(error),
+                Err(_) => continue,
+            };
+            let root = workspace.workspace_root.clone();
+            by_root.entry(root).or_insert((workspace, BTreeSet::new())).1.insert(&*source.real);
+        }
+        let plan = |(workspace, files): (Rc<Workspace>, _)| Plan::new(&workspace, &files, modules);
+        Ok(by_root.into_values().filter_map(plan).collect())
+    }
+
     /// What asks the compiler. It takes a while, and needs nothing of this thread.
     pub fn job(
         self,
         sources: &Sources,
+        plans: Vec<Plan>,
         features: &Features,
-    ) -> Result<impl FnOnce() -> Result<Types> + Send + use<>> {
-        let mut files: BTreeMap<usize, Probed> = BTreeMap::new();
+    ) -> impl FnOnce() -> Result<Types> + Send + use<> {
+        let mut probed = BTreeMap::new();
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
-            if source.package.is_none() {
-                return Err(invalid(format!(
-                    "`--types` needs a crate, and there is no Cargo.toml above {}",
-                    source.path
-                )));
-            }
-            let path = std::fs::canonicalize(&source.path)
-                .map_err(|error| invalid(format!("cannot read {}: {error}", source.path)))?;
-            let file = files.entry(source.start).or_insert_with(|| Probed {
-                path,
-                text: source.text.clone(),
-                keys: Vec::new(),
-                probes: Vec::new(),
-            });
-            file.probes.push((source.own(&key.anchor()), form));
-            file.keys.push(key);
+            let new = || Probed { probes: Vec::new(), is_context: source.is_context };
+            let probe = Probe { anchor: source.own(&key.anchor()), key, form };
+            probed.entry(source.real.clone()).or_insert_with(new).probes.push(probe);
         }
         let definitions: Vec<_> = self.definitions.into_values().collect();
         let own_names = definitions.iter().map(|definition| definition.name.clone());
+        let profile = sources.has_tests.then(|| "--profile=test".into());
         let job = Job {
-            files: files.into_values().collect(),
+            plans,
+            texts: sources.rust().map(|it| (it.real.clone(), it.text.clone())).collect(),
+            probed,
             names: known::names().map(Into::into).chain(own_names).collect(),
-            features: features.clone(),
-            reach: sources.reach,
-            has_tests: sources.has_tests,
+            flags: features.flags().into_iter().chain(profile).collect(),
         };
-        Ok(move || Ok(Types { answers: job.run()?, definitions }))
+        move || Ok(Types { answers: job.run()?, definitions })
     }
 }
 

@@ -5,8 +5,10 @@
 
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::path::Path;
 
 use crate::check::source::Place;
+use crate::files;
 
 /// The name of the value in [`Form::Around`].
 pub const IT: &str = "__sqltag_it";
@@ -63,23 +65,46 @@ impl Form {
     }
 }
 
-/// The text with its probes, which are numbered from 1. Each comes with the bytes of its anchor.
-pub fn instrument(text: &str, probes: &[(Range<usize>, Form)]) -> String {
+#[derive(Clone)]
+pub struct Probe {
+    pub key: Key,
+    /// The bytes of the file that it is put at.
+    pub anchor: Range<usize>,
+    pub form: Form,
+}
+
+/// What is asked in one file.
+#[derive(Clone)]
+pub struct Probed {
+    /// They are numbered from 1.
+    pub probes: Vec<Probe>,
+    /// See [`Source::is_context`](crate::check::source::Source::is_context).
+    pub is_context: bool,
+}
+
+/// The edits that put the probes into a file, and behind them its [`epilogue`].
+pub fn edits(file: &Path, text: &str, probes: &[Probe]) -> Vec<(Range<usize>, String)> {
     let mut outermost_first: Vec<_> = probes.iter().zip(1..).collect();
-    outermost_first.sort_by_key(|((anchor, _), _)| (anchor.start, Reverse(anchor.end)));
+    outermost_first.sort_by_key(|(probe, _)| (probe.anchor.start, Reverse(probe.anchor.end)));
     let (mut openings, mut closings) = (Vec::new(), Vec::new());
-    for ((anchor, form), number) in outermost_first {
+    for (Probe { anchor, form, .. }, number) in outermost_first {
         let (before, after) = form.code(number);
         openings.push((anchor.start, before));
         closings.push((anchor.end, after));
     }
-    let mut insertions: Vec<_> = closings.into_iter().rev().chain(openings).collect();
-    insertions.sort_by_key(|(at, _)| *at);
+    let insertions =
+        closings.into_iter().rev().chain(openings).chain([(text.len(), epilogue(file))]);
+    insertions.map(|(at, code)| (at..at, code)).collect()
+}
+
+/// Edits that start at the same byte keep their order.
+pub fn edited(text: &str, mut edits: Vec<(Range<usize>, String)>) -> String {
+    edits.sort_by_key(|(bytes, _)| bytes.start);
     let (mut out, mut copied) = (String::new(), 0);
-    for (at, code) in insertions {
-        out += &text[copied..at];
+    for (bytes, code) in edits {
+        out += text.get(copied..bytes.start).unwrap_or_default();
         out += &code;
-        copied = at;
+        copied = copied.max(bytes.end);
     }
     out + &text[copied..]
 }
@@ -94,13 +119,23 @@ pub fn answer(label: &str) -> Option<(usize, &str)> {
 /// What a probe whose answer we know must say.
 pub const KNOWN_ANSWER: &str = "std::option::Option<(u8, [i64; 2], std::string::String)>";
 
-/// The last line of a crate's root. It has the probe with the number 0, whose answer we know.
-///
-/// The compiler leaves out the path of a type whose name nothing else has, so each name gets a double.
-pub fn epilogue<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let doubles: String = names.map(|name| format!("struct {name};")).collect();
+/// The name of a variable that the copy of this file asks for. The compiler lists it among a crate's
+/// inputs if it has met the file's probes, and not if the file is left out by a `cfg` or read as text.
+pub fn marker(file: &Path) -> String {
+    format!("SQLTAG_COMPILED_{}", files::hash(file))
+}
+
+/// The last line of a file with probes. It has the [`marker`], and the probe with the number 0, whose
+/// answer we know.
+fn epilogue(file: &Path) -> String {
+    let marker = format!("let _ = ::core::option_env!({:?});", marker(file));
     let known = ask(0, "::core::option::Option::<(u8, [i64; 2], __std::string::String)>::None");
-    format!(
-        "\nconst _: () = {{ mod doubles {{ {doubles} }} extern crate std as __std; fn known() {{ {known} }} }};\n"
-    )
+    format!("\nconst _: () = {{ extern crate std as __std; fn known() {{ {marker} {known} }} }};\n")
+}
+
+/// The last line of a crate's root. The compiler leaves out the path of a type whose name nothing else
+/// has, so each name gets a double.
+pub fn doubles<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let doubles: String = names.map(|name| format!("struct {name};")).collect();
+    format!("\nconst _: () = {{ mod doubles {{ {doubles} }} }};\n")
 }

@@ -1,14 +1,14 @@
-//! What cargo knows of a workspace, and which of its crates a file belongs to.
+//! What cargo knows of a workspace.
 
-use std::collections::BTreeMap;
-use std::env;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 use sqltag::Result;
 
-use crate::files::invalid;
+use super::cargo;
+use crate::check::search::{RustFile, shown};
+use crate::files::{invalid, real};
 
 #[derive(Deserialize)]
 pub struct Workspace {
@@ -22,7 +22,6 @@ pub struct Package {
     pub id: String,
     pub manifest_path: PathBuf,
     pub targets: Vec<Target>,
-    features: BTreeMap<String, Vec<String>>,
 }
 
 /// One crate of a package.
@@ -32,75 +31,95 @@ pub struct Target {
     pub kind: Vec<String>,
     pub src_path: PathBuf,
     #[serde(default, rename = "required-features")]
-    required_features: Vec<String>,
+    pub required_features: Vec<String>,
     #[serde(flatten)]
     rest: serde_json::Map<String, serde_json::Value>,
 }
 
-pub fn cargo() -> Command {
-    Command::new(env::var_os("CARGO").unwrap_or("cargo".into()))
-}
+/// The workspaces that cargo has been asked about.
+#[derive(Default)]
+pub struct Workspaces(Vec<Rc<Workspace>>);
 
-pub fn cannot_run(error: std::io::Error) -> sqltag::Error {
-    invalid(format!("`--types` needs cargo, which cannot be run: {error}"))
-}
-
-impl Workspace {
-    /// That of the package in this folder.
-    pub fn of(package: &Path) -> Result<Self> {
-        let mut command = cargo();
-        command.args(["metadata", "--no-deps", "--format-version", "1"]).current_dir(package);
-        let output = command.output().map_err(cannot_run)?;
-        let mut workspace: Self = serde_json::from_slice(&output.stdout).map_err(|_| {
+impl Workspaces {
+    /// That of the manifest in this folder.
+    pub fn of(&mut self, folder: &Path) -> Result<Rc<Workspace>> {
+        let folder = real(folder);
+        let has_it =
+            |it: &&Rc<Workspace>| it.workspace_root == folder || it.package(&folder).is_some();
+        if let Some(known) = self.0.iter().find(has_it) {
+            return Ok(known.clone());
+        }
+        let mut command = cargo::command(&folder);
+        command.args(["metadata", "--no-deps", "--format-version", "1"]);
+        let output = command.output().map_err(cargo::cannot_run)?;
+        let workspace = serde_json::from_slice(&output.stdout).map_err(|_| {
             let said = String::from_utf8_lossy(&output.stderr);
             invalid(format!(
                 "cargo cannot read the package in {}:\n{}",
-                package.display(),
+                folder.display(),
                 said.trim_end()
             ))
         })?;
-        let resolve = |path: &mut PathBuf| *path = path.canonicalize().unwrap_or(path.clone());
-        resolve(&mut workspace.workspace_root);
-        for package in &mut workspace.packages {
-            resolve(&mut package.manifest_path);
-            package.targets.iter_mut().for_each(|target| resolve(&mut target.src_path));
-        }
-        Ok(workspace)
+        Ok(self.0.push_mut(Rc::new(workspace)).clone())
     }
 
-    /// The crates that may have this file: the one that it is the root of, or those whose root is nearest above it.
-    pub fn owners(&self, file: &Path) -> Vec<(&Package, &Target)> {
-        let all = self
-            .packages
-            .iter()
-            .flat_map(|package| package.targets.iter().map(move |it| (package, it)));
-        let nearness = |target: &Target| match target.src_path.parent() {
-            _ if target.kind == ["custom-build"] => None,
-            _ if target.src_path == file => Some(usize::MAX),
-            folder => folder.filter(|it| file.starts_with(it)).map(|it| it.components().count()),
+    /// The roots of the crates that a folder's manifest stands for, and that do not lie in it.
+    pub fn crates_outside(&mut self, folder: &Path) -> Vec<RustFile> {
+        let folder = real(folder);
+        let found = folder.join("Cargo.toml").is_file().then(|| self.of(&folder).ok()).flatten();
+        let Some(workspace) = found else { return Vec::new() };
+        let mut roots = Vec::new();
+        for (package, target) in workspace.crates() {
+            let is_meant = workspace.workspace_root == folder || real(package.folder()) == folder;
+            let root = real(&target.src_path);
+            if is_meant && root.is_file() && !root.starts_with(&folder) {
+                let package = Some(shown(package.folder()));
+                roots.push(RustFile { path: shown(&target.src_path), package });
+            }
+        }
+        roots
+    }
+}
+
+impl Workspace {
+    /// The member whose folder has this real path.
+    pub fn package(&self, folder: &Path) -> Option<&Package> {
+        self.packages.iter().find(|package| real(package.folder()) == folder)
+    }
+
+    /// All but build scripts.
+    pub fn crates(&self) -> impl Iterator<Item = (&Package, &Target)> {
+        let all =
+            self.packages.iter().flat_map(|it| it.targets.iter().map(move |target| (it, target)));
+        all.filter(|(_, target)| target.kind != ["custom-build"])
+    }
+
+    /// The crates that may have a file, going by its real path alone: the one that it is the root of,
+    /// or those whose root is nearest above it.
+    pub fn nearest_crates(&self, file: &Path) -> Vec<&Target> {
+        let nearness = |target: &Target| {
+            if real(&target.src_path) == file {
+                return Some(usize::MAX);
+            }
+            let folder = real(target.src_path.parent()?);
+            file.starts_with(&folder).then(|| folder.components().count())
         };
-        let nearest = all.clone().filter_map(|(_, target)| nearness(target)).max();
-        all.filter(|(_, target)| nearest.is_some() && nearness(target) == nearest).collect()
+        let all: Vec<_> = self.crates().filter_map(|(_, it)| Some((nearness(it)?, it))).collect();
+        let nearest = all.iter().map(|(nearness, _)| *nearness).max();
+        all.into_iter().filter(|(it, _)| Some(*it) == nearest).map(|(_, target)| target).collect()
+    }
+}
+
+impl Package {
+    pub fn folder(&self) -> &Path {
+        self.manifest_path.parent().unwrap_or(&self.manifest_path)
     }
 }
 
 impl Target {
-    /// How `cargo check` is told to take it.
-    pub fn selection(&self) -> Vec<String> {
-        match self.kind.first().map(String::as_str) {
-            Some(kind @ ("bin" | "example" | "test" | "bench")) => {
-                vec![format!("--{kind}"), self.name.clone()]
-            }
-            _ => vec!["--lib".into()],
-        }
-    }
-
-    /// Whether the features that it needs are the package's defaults, or among these.
-    pub fn is_enabled(&self, package: &Package, features: &[String]) -> bool {
-        let defaults = package.features.get("default").into_iter().flatten();
-        let is_on = |needed: &String| {
-            defaults.clone().chain(features).any(|on| on.rsplit('/').next() == Some(needed))
-        };
-        self.required_features.iter().all(is_on)
+    /// `bin`, `example`, `test` or `bench`, and `None` for a library.
+    pub fn program_kind(&self) -> Option<&str> {
+        let kind = self.kind.first()?.as_str();
+        ["bin", "example", "test", "bench"].contains(&kind).then_some(kind)
     }
 }

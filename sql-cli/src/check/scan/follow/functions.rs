@@ -9,7 +9,7 @@ use quote::ToTokens;
 use syn::visit::{self, Visit};
 use syn::{Block, Item, ReturnType, Signature, Type, UseTree};
 
-use crate::check::source::Source;
+use crate::check::source::{Parsed, Source};
 use crate::files::real;
 
 pub struct Function<'a> {
@@ -78,7 +78,15 @@ struct Collector<'a, 'f> {
 }
 
 impl<'a> Functions<'a> {
-    pub fn add(&mut self, source: &'a Rc<Source>, file: &'a syn::File) {
+    pub fn of(files: &'a [Parsed]) -> Self {
+        let mut functions = Self::default();
+        for (source, parsed) in files {
+            parsed.iter().for_each(|parsed| functions.add(source, parsed));
+        }
+        functions
+    }
+
+    fn add(&mut self, source: &'a Rc<Source>, file: &'a syn::File) {
         let constant =
             |item: &'a Item| if let Item::Const(constant) = item { Some(constant) } else { None };
         let constants = file.items.iter().filter_map(constant).collect();
