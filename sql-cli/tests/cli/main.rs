@@ -4,7 +4,11 @@ mod check;
 #[cfg(unix)]
 mod check_at_once;
 #[cfg(unix)]
+mod check_cargo;
+#[cfg(unix)]
 mod check_folders;
+#[cfg(unix)]
+mod check_layouts;
 mod check_types;
 mod migrate;
 mod project;
