@@ -9,7 +9,7 @@ use futures_util::Stream;
 use sqltag::types::FromSqlOwned;
 use sqltag::{
     Client, ClientExt, Error, FromRow, IntoQuery, IsolationLevel, Result, Row, RowStream, Rows,
-    SqlQuery, ToRow, Transaction, TransactionOptions, async_trait,
+    SqlQuery, ToRow, Transaction, TransactionOptions, TypedStream, async_trait,
 };
 use tokio::io::{AsyncRead, AsyncWrite};
 
@@ -72,7 +72,7 @@ fn client_ext_is_a_client<C: ClientExt + ?Sized>() {
     implements!(C: Client);
 }
 
-/// Overrides and calls every method. `own_client` has one with only the required methods.
+/// Overrides and calls every method of the first release. `own_client` has one with only the required methods.
 struct Wrapper(Box<dyn Client>);
 
 #[async_trait]
@@ -221,4 +221,53 @@ async fn copy_in_stream<C: Client + ?Sized, T: ToRow>(
     rows: impl Stream<Item = Result<T>> + Send,
 ) {
     let _: Result<u64> = send(ClientExt::copy_in_stream::<T>(db, table, rows)).await;
+}
+
+/// Overrides and calls each method that the second release added, beside the required ones.
+struct SecondWrapper(Box<dyn Client>);
+
+#[async_trait]
+impl Client for SecondWrapper {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        send(Client::query(&*self.0, query)).await
+    }
+
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        send(Client::begin(&*self.0, options)).await
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        send(Client::upsert_many(&*self.0, table, rows, conflict)).await
+    }
+
+    async fn update_where(&self, table: &str, set: Row, condition: SqlQuery) -> Result<u64> {
+        send(Client::update_where(&*self.0, table, set, condition)).await
+    }
+
+    async fn delete_where(&self, table: &str, condition: SqlQuery) -> Result<u64> {
+        send(Client::delete_where(&*self.0, table, condition)).await
+    }
+}
+
+async fn fetch_optional_scalar<C: Client + ?Sized, T: FromSqlOwned + 'static>(
+    db: &C,
+    query: impl IntoQuery,
+) {
+    let _: Result<Option<T>> = send(ClientExt::fetch_optional_scalar::<T>(db, query)).await;
+}
+
+async fn fetch_stream<C: Client + ?Sized, T: FromRow>(db: &C, query: impl IntoQuery) {
+    let _: Result<TypedStream<T>> = send(ClientExt::fetch_stream::<T>(db, query)).await;
+}
+
+fn typed_stream<T>() {
+    implements!(TypedStream<T>: Debug + Send + Unpin);
+}
+
+fn typed_stream_is_a_stream<T: FromRow>(this: TypedStream<T>) -> impl Stream<Item = Result<T>> {
+    this
+}
+
+async fn typed_stream_next<T: FromRow>(this: &mut TypedStream<T>) {
+    let _: Option<Result<T>> = send(TypedStream::next(this)).await;
 }

@@ -73,3 +73,21 @@ mod types {
         let _: fn(Kind) -> postgres_types::Kind = identity;
     }
 }
+
+mod prelude_macros {
+    use sqltag::prelude::{SqlType, sql_file};
+
+    #[derive(SqlType)]
+    struct Derived(i64);
+
+    fn from_a_file(id: i32, pair: (i32, i32), part: sqltag::SqlQuery) -> sqltag::SqlQuery {
+        sql_file!("tests/released/holes.sql", 4, 5, n = 6)
+    }
+}
+
+fn the_driver_and_its_pool() {
+    use sqltag::{deadpool_postgres, tokio_postgres};
+
+    let _: fn(tokio_postgres::types::Type) -> sqltag::types::Type = identity;
+    let _: fn(tokio_postgres::Client) -> deadpool_postgres::tokio_postgres::Client = identity;
+}

@@ -1,14 +1,15 @@
 //! Hooks.
 
+use std::borrow::Borrow;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use sqltag::hooks::{
-    Committed, Deleted, Deleting, Event, Fetched, Fetching, Hook, Hooked, Inserted, Inserting,
-    Operation, Saved, Saving, Scope, Updated, Updating,
+    AsyncListener, Committed, Deleted, Deleting, Event, Fetched, Fetching, Hook, Hooked, Inserted,
+    Inserting, Operation, Saved, Saving, Scope, Updated, Updating, with_listeners,
 };
-use sqltag::{Client, Result, Row, SqlQuery, async_trait};
+use sqltag::{Client, Connection, Pool, Result, Row, Rows, SqlQuery, async_trait};
 
 use crate::send;
 
@@ -37,6 +38,9 @@ fn deleting() {
     let _: fn(&Deleting) -> &Row = Deleting::filter;
     let _: fn(&mut Deleting) -> &mut Row = Deleting::filter_mut;
     let _: fn(&mut Deleting) = Deleting::cancel;
+    let _: fn(&Deleting) -> SqlQuery = Deleting::condition;
+    let _: fn(&mut Deleting, SqlQuery) = Deleting::restrict;
+    let _: fn(&mut Deleting, Rows) = Deleting::finish;
 }
 
 fn fetched() {
@@ -72,6 +76,7 @@ fn inserting() {
     let _: fn(&mut Inserting) -> &mut Row = Inserting::row_mut;
     let _: fn(&mut Inserting) = Inserting::cancel;
     let _: fn(&Inserting) -> Operation = Inserting::operation;
+    let _: fn(&mut Inserting, SqlQuery) = Inserting::restrict;
 }
 
 fn operation() {
@@ -90,6 +95,7 @@ fn saved() {
     let _: fn(&Saved) -> &Vec<Row> = Saved::rows;
     let _: fn(&mut Saved) -> &mut Vec<Row> = Saved::rows_mut;
     let _: fn(&Saved) -> Operation = Saved::operation;
+    let _: for<'a> fn(&'a Saved, &Row) -> Option<&'a Row> = Saved::old_row;
 }
 
 fn saving() {
@@ -100,6 +106,10 @@ fn saving() {
     let _: fn(&mut Saving) -> &mut Row = Saving::row_mut;
     let _: fn(&mut Saving) = Saving::cancel;
     let _: fn(&Saving) -> Operation = Saving::operation;
+    let _: fn(&Saving) -> &Row = Saving::filter;
+    let _: fn(&Saving) -> SqlQuery = Saving::condition;
+    let _: fn(&mut Saving, SqlQuery) = Saving::restrict;
+    let _: fn(&mut Saving, &[&str]) = Saving::keep_old_rows;
 }
 
 fn updated() {
@@ -110,6 +120,7 @@ fn updated() {
     let _: fn(&mut Updated) -> &mut Vec<Row> = Updated::rows_mut;
     let _: fn(&Updated) -> u64 = Updated::affected;
     let _: fn(&mut Updated, u64) = Updated::set_affected;
+    let _: for<'a> fn(&'a Updated, &Row) -> Option<&'a Row> = Updated::old_row;
 }
 
 fn updating() {
@@ -121,6 +132,10 @@ fn updating() {
     let _: fn(&Updating) -> &Row = Updating::filter;
     let _: fn(&mut Updating) -> &mut Row = Updating::filter_mut;
     let _: fn(&mut Updating) = Updating::cancel;
+    let _: fn(&Updating) -> SqlQuery = Updating::condition;
+    let _: fn(&mut Updating, SqlQuery) = Updating::restrict;
+    let _: fn(&mut Updating, Rows) = Updating::finish;
+    let _: fn(&mut Updating, &[&str]) = Updating::keep_old_rows;
 }
 
 fn scope() {
@@ -283,4 +298,53 @@ impl<E: Event> Hook<E> for OwnHook {
 
 async fn hook_call<E: Event>(hook: &dyn Hook<E>, event: &mut E, db: &dyn Client) {
     let _: Result<()> = send(Hook::call(hook, event, db)).await;
+}
+
+fn hooked_on_async<C: Client, E: Event, L>(
+    this: Hooked<C>,
+    scope: impl Into<Scope>,
+    listener: L,
+) -> Hooked<C>
+where
+    L: AsyncFn(&mut E, &dyn Client) -> Result<()> + for<'a> AsyncListener<'a, E>,
+    L: Clone + Send + Sync + 'static,
+{
+    Hooked::on_async::<E, L>(this, scope, listener)
+}
+
+fn hooked_on_async_takes_a_closure_and_a_function<C: Client>(this: Hooked<C>) -> Hooked<C> {
+    async fn function(_: &mut Saved, _: &dyn Client) -> Result<()> {
+        Ok(())
+    }
+
+    this.on_async("t", function).on_async("t", async |event: &mut Deleting, db| {
+        event.finish(db.query(event.condition()).await?);
+        Ok(())
+    })
+}
+
+async fn async_listener_call<'a, E: 'a, L: AsyncListener<'a, E>>(
+    listener: L,
+    event: &'a mut E,
+    db: &'a dyn Client,
+) {
+    let future: L::Future = listener(event, db);
+    let _: Result<()> = send(future).await;
+}
+
+fn async_listeners<'a, E: 'a, L, F>()
+where
+    L: FnOnce(&'a mut E, &'a dyn Client) -> F,
+    F: Future<Output = Result<()>> + Send + 'a,
+{
+    fn check<'a, E: 'a, L: AsyncListener<'a, E, Future = F>, F>() {}
+    check::<E, L, F>();
+}
+
+async fn hooked_acquire<C: Client + Borrow<Pool>>(this: &Hooked<C>) {
+    let _: Result<Hooked<Connection>> = send(Hooked::acquire(this)).await;
+}
+
+fn hooks_with_listeners(db: &dyn Client) -> Result<Hooked<&dyn Client>> {
+    with_listeners(db)
 }

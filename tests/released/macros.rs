@@ -110,3 +110,11 @@ struct BeyondTheDriver {
     optional: Option<u64>,
     list: Vec<i64>,
 }
+
+#[test]
+fn sql_file_takes_a_path_from_the_manifest_and_the_holes_of_sql() {
+    let (id, pair, part) = (1, (2, 3), sql!("t"));
+    let query: SqlQuery = sqltag::sql_file!("tests/released/holes.sql", 4, 5, n = 6,);
+    assert_eq!(query.text().trim_end(), "SELECT $1, $2, $3, $4, $5 FROM t");
+    assert_eq!(query.values(), [1, 2, 4, 5, 6].map(Value::new));
+}

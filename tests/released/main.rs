@@ -15,7 +15,10 @@ macro_rules! implements {
     }};
 }
 
+mod borrowed;
 mod client;
+mod columns;
+mod derives;
 mod errors;
 mod exports;
 mod features;
@@ -28,7 +31,9 @@ mod observe;
 mod own_client;
 mod pool;
 mod queries;
+mod ranges;
 mod rows;
+mod scripted;
 mod testing;
 mod values;
 

@@ -9,7 +9,8 @@ use std::time::{Duration, SystemTime};
 
 use sqltag::migrate::{
     Action, Entry, Health, HookContext, InitOptions, LatestOptions, Migration, Migrations,
-    Migrator, Moment, Phase, Progress, Repair, Report, Rollback, State, Status, Step,
+    Migrator, Moment, Phase, Progress, Repair, Report, Rollback, Running, State, Status, Step,
+    VerifyOptions,
 };
 use sqltag::{Client, Error, Pool, Result};
 
@@ -74,6 +75,8 @@ fn migrator() {
     implements!(Migrator: Send + Sync + Unpin);
     let _: fn(&Pool, Migrations) -> Migrator = Migrator::new;
     let _: fn(Migrator, Duration) -> Migrator = Migrator::lock_timeout;
+    let _: fn(Migrator, Duration) -> Migrator = Migrator::table_lock_timeout;
+    let _: fn(Migrator, Duration) -> Migrator = Migrator::wait;
 }
 
 async fn migrator_adopt(this: &Migrator) {
@@ -207,6 +210,7 @@ fn action() {
     let _: Action = Action::Forgotten;
     let _: Action = Action::CreatedDatabase;
     let _: Action = Action::DroppedDatabase;
+    let _: Action = Action::Verified;
 }
 
 #[allow(clippy::extra_unused_lifetimes, reason = "the bounds must hold for any")]
@@ -217,6 +221,10 @@ fn progress<'a>() {
     let _: fn(&'a Step) -> Progress<'a> = Progress::Started;
     let _: fn(&'a Step) -> Progress<'a> = Progress::Finished;
     let _: fn(&'a str) -> Progress<'a> = Progress::Warning;
+    let _: fn(&'a str) -> Progress<'a> = Progress::Connecting;
+    let _: fn(&'a str) -> Progress<'a> = Progress::Blocked;
+    let _: fn(Duration) -> Progress<'a> = Progress::Retrying;
+    let _: fn(&'a Running) -> Progress<'a> = Progress::Running;
 }
 
 fn report() {
@@ -241,6 +249,7 @@ fn migrations() {
     let _: fn() -> Migrations = Migrations::new;
     let _: fn(Migrations, &str) -> Result<Migrations> = Migrations::versions_folder;
     let _: fn(Migrations, Migration) -> Result<Migrations> = Migrations::with;
+    let _: fn(&Migrations) -> bool = Migrations::init_covers_new_steps;
 }
 
 fn migrations_from_dir(folder: impl AsRef<Path>) -> Result<Migrations> {
@@ -298,4 +307,36 @@ fn status() {
 
 fn migrations_names_is_send_and_sync(migrations: &Migrations) -> impl Send + Sync {
     migrations.names()
+}
+
+async fn migrator_adopt_from(this: &Migrator, table: &str) {
+    let _: Result<Report> = send(Migrator::adopt_from(this, table)).await;
+}
+
+async fn migrator_baseline(this: &Migrator, name: &str) {
+    let _: Result<Report> = send(Migrator::baseline(this, name)).await;
+}
+
+async fn migrator_verify(this: &Migrator) {
+    let _: Result<Report> = send(Migrator::verify(this)).await;
+}
+
+async fn migrator_verify_with(this: &Migrator, options: VerifyOptions) {
+    let _: Result<Report> = send(Migrator::verify_with(this, options)).await;
+}
+
+fn verify_options() {
+    implements!(VerifyOptions: Debug + Clone + Default);
+    implements!(VerifyOptions: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe);
+    let _: fn() -> VerifyOptions = VerifyOptions::new;
+    let _: fn(VerifyOptions, bool) -> VerifyOptions = VerifyOptions::throwaway_server;
+}
+
+fn running() {
+    implements!(Running: Debug + Clone);
+    implements!(Running: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe);
+    let _: fn(&Running) -> &str = Running::name;
+    let _: fn(&Running) -> Duration = Running::elapsed;
+    let _: fn(&Running) -> Option<usize> = Running::bytes_done;
+    let _: fn(&Running) -> Option<usize> = Running::bytes_total;
 }

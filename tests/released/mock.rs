@@ -54,6 +54,7 @@ fn expectations() {
     expects!(expect_copy_rows(&str => &str, &Vec<Row> => Vec<Row>) -> u64);
     expects!(expect_copy_in_raw(&SqlQuery => SqlQuery, &Vec<u8> => Vec<u8>) -> u64);
     expects!(expect_copy_out(&SqlQuery => SqlQuery) -> Vec<u8>);
+    expects!(expect_upsert_many(&str => &str, &Vec<Row> => Vec<Row>, &Vec<String> => Vec<String>) -> u64);
 }
 
 fn predicates(db: &mut MockClient, row: Row, rows: Rows) {

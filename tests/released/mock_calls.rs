@@ -117,3 +117,40 @@ async fn transactions_reach_expect_begin_with_their_options() -> Result<()> {
     assert!(outcomes[1].committed());
     Ok(())
 }
+
+/// Expects each call of `call_each_later_method`, once.
+fn expecting_each_later_method() -> MockClient {
+    let (many, conflict) = (eq(vec![row! { a: 1 }]), eq(vec!["a".to_owned()]));
+    let update = sql!(r#"UPDATE "t" SET "a" = {1} WHERE (b > {2})"#);
+    let delete = sql!(r#"DELETE FROM "t" WHERE (b > {2})"#);
+    let mut db = MockClient::new();
+    db.expect_upsert_many().with(eq("t"), many, conflict).once().returning(|_, _, _| Ok(1));
+    db.expect_execute().with(eq(update)).once().returning(|_| Ok(2));
+    db.expect_execute().with(eq(delete)).once().returning(|_| Ok(3));
+    db.expect_query().with(eq(query())).once().returning(|_| Ok(rows()));
+    db.expect_stream().with(eq(query())).once().returning(|_| Ok(rows().into()));
+    db
+}
+
+/// Calls the methods that the second release added.
+async fn call_each_later_method(db: impl Client) -> Result<()> {
+    assert_eq!(db.upsert_many("t", vec![row! { a: 1 }], &["a"]).await?, 1);
+    assert_eq!(db.update_where("t", row! { a: 1 }, sql!("b > {2}")).await?, 2);
+    assert_eq!(db.delete_where("t", sql!("b > {2}")).await?, 3);
+    assert_eq!(db.fetch_optional_scalar::<i32>(query()).await?, Some(7));
+    assert_eq!(db.fetch_stream::<(i32,)>(query()).await?.next().await.unwrap()?, (7,));
+    Ok(())
+}
+
+#[tokio::test]
+async fn each_later_method_reaches_its_expectation_also_through_a_wrapper() -> Result<()> {
+    call_each_later_method(expecting_each_later_method()).await?;
+    call_each_later_method(&expecting_each_later_method()).await?;
+    call_each_later_method(Box::new(expecting_each_later_method())).await?;
+    call_each_later_method(Arc::new(expecting_each_later_method()) as Arc<dyn Client>).await?;
+    call_each_later_method(Hooked::new(expecting_each_later_method())).await?;
+
+    let mut db = MockClient::new();
+    db.expect_transaction(expecting_each_later_method());
+    db.transaction(call_each_later_method).await
+}

@@ -19,6 +19,7 @@ fn notice() {
     let _: fn(&Notice) -> &str = Notice::severity;
     let _: fn(&Notice) -> &str = Notice::code;
     let _: fn(&Notice) -> &str = Notice::message;
+    let _: fn(&Notice) -> Option<&str> = Notice::detail;
 }
 
 #[allow(clippy::extra_unused_lifetimes, reason = "the bounds must hold for any")]

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use futures_util::stream;
 use sqltag::prelude::*;
-use sqltag::{Error, ErrorKind, MockClient, Result, Rows, async_trait};
+use sqltag::{Error, ErrorKind, MockClient, Result, RowStream, Rows, async_trait};
 
 /// Has only the required methods. It notes each call, with the first word of its statement.
 #[derive(Default)]
@@ -139,4 +139,73 @@ async fn a_client_without_raw_copy_refuses_it_and_runs_nothing() {
     let copied_out = db.copy_out(sql!("COPY t TO STDOUT"), &mut Vec::new()).await;
     assert_eq!(copied_out.unwrap_err().kind(), ErrorKind::InvalidQuery);
     assert!(db.calls.lock().unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn every_later_helper_runs_on_the_required_methods_alone() {
+    let (db, row) = (Minimal::default(), || row! { a: 1 });
+    db.reached(db.fetch_optional_scalar::<i32>(sql!("SELECT 1")).await, &["query SELECT"]);
+    db.reached(db.fetch_stream::<Row>(sql!("SELECT 1")).await, &["query SELECT"]);
+    db.reached(db.upsert_many("t", vec![row()], &["a"]).await, &["query INSERT"]);
+    db.reached(db.update_where("t", row(), sql!("b > 2")).await, &["query UPDATE"]);
+    db.reached(db.delete_where("t", sql!("b > 2")).await, &["query DELETE"]);
+}
+
+#[tokio::test]
+async fn the_later_helpers_that_write_reach_a_clients_own_execute() {
+    let (db, row) = (WithExecute(Minimal::default()), || row! { a: 1 });
+    db.0.reached(db.fetch_optional_scalar::<i32>(sql!("SELECT 1")).await, &["query SELECT"]);
+    db.0.reached(db.fetch_stream::<Row>(sql!("SELECT 1")).await, &["query SELECT"]);
+    db.0.reached(db.upsert_many("t", vec![row()], &["a"]).await, &["execute INSERT"]);
+    db.0.reached(db.update_where("t", row(), sql!("b > 2")).await, &["execute UPDATE"]);
+    db.0.reached(db.delete_where("t", sql!("b > 2")).await, &["execute DELETE"]);
+}
+
+/// Has its own version of each method that the second release added, and of `stream`.
+struct WithLaterMethods(Minimal);
+
+#[async_trait]
+impl Client for WithLaterMethods {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        self.0.query(query).await
+    }
+
+    async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
+        self.0.note("stream", &query);
+        Ok(Rows::default().into())
+    }
+
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, _: &[&str]) -> Result<u64> {
+        self.0.calls.lock().unwrap().push(format!("upsert_many {table} {}", rows.len()));
+        Ok(3)
+    }
+
+    async fn update_where(&self, _: &str, _: Row, condition: SqlQuery) -> Result<u64> {
+        self.0.note("update_where", &condition);
+        Ok(3)
+    }
+
+    async fn delete_where(&self, _: &str, condition: SqlQuery) -> Result<u64> {
+        self.0.note("delete_where", &condition);
+        Ok(3)
+    }
+
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        self.0.begin(options).await
+    }
+}
+
+/// Through a reference and a box, which must pass each of them on.
+#[tokio::test]
+async fn a_clients_own_later_methods_get_their_calls_and_no_others() {
+    let (own, row) = (WithLaterMethods(Minimal::default()), || row! { a: 1 });
+    let db = Box::new(&own);
+    own.0.reached(db.fetch_stream::<Row>(sql!("SELECT 1")).await, &["stream SELECT"]);
+    own.0.reached(db.upsert_many("t", vec![row()], &["a"]).await, &["upsert_many t 1"]);
+    own.0.reached(db.update_where("t", row(), sql!("b > 2")).await, &["update_where b"]);
+    own.0.reached(db.delete_where("t", sql!("b > 2")).await, &["delete_where b"]);
+
+    own.0.reached(db.upsert("t", row(), &["a"]).await, &["query INSERT"]);
+    own.0.reached(db.update("t", row(), row()).await, &["query UPDATE"]);
+    own.0.reached(db.delete("t", row()).await, &["query DELETE"]);
 }

@@ -31,6 +31,8 @@ fn config() {
     let _: fn(Config, &str) -> Config = Config::password;
     let _: fn(Config, bool) -> Config = Config::trace_values;
     let _: fn(&Config) -> &str = Config::database_name;
+    let _: fn(Config, Duration) -> Config = Config::statement_lifetime;
+    let _: fn(&Config) -> Vec<String> = Config::hosts;
 }
 
 fn connection() {
@@ -117,4 +119,25 @@ fn pool_status() {
     let _: fn(&PoolStatus) -> usize = PoolStatus::open;
     let _: fn(&PoolStatus) -> usize = PoolStatus::idle;
     let _: fn(&PoolStatus) -> usize = PoolStatus::waiting;
+}
+
+fn config_password_with<F, E>(
+    this: Config,
+    password: impl Fn() -> F + Send + Sync + 'static,
+) -> Config
+where
+    F: Future<Output = Result<String, E>> + Send + 'static,
+    E: Into<Box<dyn std::error::Error + Send + Sync>>,
+{
+    Config::password_with::<F, E>(this, password)
+}
+
+fn config_on_connect<F>(
+    this: Config,
+    setup: impl Fn(Connection) -> F + Send + Sync + 'static,
+) -> Config
+where
+    F: Future<Output = Result<()>> + Send,
+{
+    Config::on_connect::<F>(this, setup)
 }

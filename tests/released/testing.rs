@@ -5,7 +5,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use sqltag::migrate::Migrations;
 use sqltag::testing::{TestDb, TestServer};
-use sqltag::{Pool, Result};
+use sqltag::{Config, Pool, Result};
 
 use crate::send;
 
@@ -14,6 +14,7 @@ fn test_server() {
     implements!(TestServer: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe);
     let _: fn(&TestServer) -> &str = TestServer::url;
     let _: fn(&TestServer) -> u16 = TestServer::port;
+    let _: fn(&TestServer) -> Result<Config> = TestServer::config;
 }
 
 async fn test_server_start() {

@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 use sqltag::types::{FromSql, FromSqlOwned, ToSql};
-use sqltag::{Error, Interval, Json, ToValue, Value};
+use sqltag::{Bindable, Error, Interval, Json, Range, ToValue, Value};
 
 fn json_is_send<T: Send>() {
     implements!(Json<T>: Send);
@@ -168,4 +168,23 @@ fn types_of_features() {
     a_type_that_is_also_read::<time::PrimitiveDateTime>();
     a_type_that_is_also_read::<time::OffsetDateTime>();
     a_type_that_is_also_read::<uuid::Uuid>();
+}
+
+fn bindables<T: ToSql + Clone + Send + Sync + 'static>() {
+    implements!(T: Bindable);
+    implements!(dyn Bindable: Bindable);
+}
+
+fn a_type_that_is_only_bindable<T: Bindable>(value: T) {
+    let _ = (sqltag::sql!("{value}"), sqltag::row! { value });
+}
+
+fn durations_of_features() {
+    binds!(chrono::TimeDelta, time::Duration, jiff::SignedDuration);
+    converts!(chrono::TimeDelta, time::Duration, jiff::SignedDuration);
+}
+
+fn ranges<T: ToSql + FromSqlOwned + Clone + Send + Sync + 'static>() {
+    a_type_that_is_only_written::<Range<T>>();
+    a_type_that_is_also_read::<Range<T>>();
 }

@@ -1,0 +1,1 @@
+SELECT {id}, {pair.0}, {}, {1}, {n} FROM {..part}
