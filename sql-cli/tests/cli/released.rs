@@ -7,7 +7,7 @@ use sqltag::testing::{TestDb, TestServer};
 use crate::project::{Project, Ran};
 
 /// Each command with what it requires, and what else it takes.
-const COMMANDS: [(&str, &[&str]); 12] = [
+const COMMANDS: [(&str, &[&str]); 16] = [
     ("migrate make a", &[]),
     (
         "migrate latest",
@@ -31,9 +31,13 @@ const COMMANDS: [(&str, &[&str]); 12] = [
     ("migrate repair", &["a", "a --applied", "a --pending", "--applied a", "--pending a"]),
     ("migrate adopt", &[]),
     ("check", &[".", "lib.rs", "--json", "--deny-unchecked", "--json --deny-unchecked ."]),
+    ("migrate adopt --from a.b", &[]),
+    ("migrate baseline a", &[]),
+    ("migrate verify", &[]),
+    ("check --message-format json", &[".", "--deny-unchecked"]),
 ];
 
-const GLOBAL_FLAGS: [&str; 8] = [
+const GLOBAL_FLAGS: [&str; 12] = [
     "--database-url a",
     "--dir a",
     "--config sqltag.toml",
@@ -42,6 +46,10 @@ const GLOBAL_FLAGS: [&str; 8] = [
     "--lock-timeout 5",
     "--verbose",
     "-v",
+    "--wait 5",
+    "--wait 0.5",
+    "--table-lock-timeout 5",
+    "--table-lock-timeout 0.5",
 ];
 
 /// The settings file is broken, so a line that is understood ends there, before it can connect.
@@ -100,6 +108,11 @@ fn a_wrong_command_line_exits_with_2() {
         "migrate latest --lock-timeout nonsense",
         "migrate rollback --all --to a",
         "migrate repair a --applied --pending",
+        "migrate adopt --from",
+        "migrate baseline",
+        "migrate latest --wait nonsense",
+        "migrate latest --table-lock-timeout nonsense",
+        "check --message-format nonsense",
     ] {
         project.run(line).ends(2, &[]);
     }
@@ -197,4 +210,97 @@ async fn each_setting_has_its_flag_and_its_variable() -> Result<()> {
         ran.ends(1, &["still held"]);
     }
     Ok(())
+}
+
+/// The path does not exist, so a line that is understood ends there, before it can compile.
+#[test]
+fn check_takes_types_and_the_flags_of_cargo() {
+    let project = Project::new(None, &[]);
+    for flags in [
+        "--message-format human",
+        "--types",
+        "--types --json --deny-unchecked -v",
+        "--types --message-format json",
+        "--types --features a",
+        "--types --features a,b --features=c",
+        "--types --all-features",
+        "--types --no-default-features --features a",
+    ] {
+        project.run(&format!("check {flags} nowhere")).ends(1, &["nowhere"]);
+    }
+}
+
+#[tokio::test]
+async fn adopt_baseline_and_verify_exit_with_the_code_of_each_outcome() -> Result<()> {
+    let test = TestDb::new().await?;
+    let files = [
+        ("migrations/1_a.up.sql", "CREATE TABLE a ()"),
+        ("migrations/1_a.down.sql", "DROP TABLE a"),
+    ];
+    let project = Project::new(Some(test.url()), &files);
+    let verify = format!("migrate verify --database-url {}", test.url());
+    project.run(&verify).ends(0, &[]);
+    project.write("migrations/1_a.down.sql", "SELECT 1");
+    project.run(&verify).ends(1, &["1_a"]);
+
+    project.run("migrate baseline 1_a").ends(1, &[]);
+    test.pool().execute(sql!("CREATE TABLE done AS SELECT '1'::varchar AS version")).await?;
+    project.run("migrate baseline 2_b").ends(1, &[]);
+    project.run("migrate baseline 1_a --table by_hand").ends(0, &["1_a"]);
+    project.run("migrate health --table by_hand").ends(0, &[]);
+
+    project.run("migrate adopt --from other").ends(1, &[]);
+    project.run("migrate adopt --from done").ends(0, &["1_a"]);
+    project.run("migrate health").ends(0, &[]);
+    Ok(())
+}
+
+#[test]
+fn verify_needs_no_server_and_ignores_that_of_the_environment() {
+    let project = Project::new(Some("no URL at all"), &[("migrations/1_a.sql", "")]);
+    project.run("migrate verify").ends(0, &[]);
+}
+
+#[tokio::test]
+async fn each_wait_has_its_flag_and_its_variable_in_seconds() -> Result<()> {
+    let server = TestServer::start().await?;
+    let files = [("migrations/1_a.sql", "ALTER TABLE t ADD n int")];
+    let project = Project::new(Some(server.url()), &files);
+    let by_both = |line: &str, flag: &str, variable: &str| {
+        let by_variable = project.command(line).env(variable, "0.2").output().unwrap();
+        [project.run(&format!("{line} {flag} 0.2")), Ran::from(by_variable)]
+    };
+
+    let pool = Pool::connect(server.url()).await?;
+    pool.execute(sql!("CREATE TABLE t ()")).await?;
+    let reader = pool.begin(TransactionOptions::new()).await?;
+    // A runner that does not give way gets the table in the end, and so fails the test.
+    reader.execute(sql!("SET LOCAL idle_in_transaction_session_timeout = '60s'")).await?;
+    reader.execute(sql!("TABLE t")).await?;
+    let line = "migrate latest --lock-timeout 0";
+    for ran in by_both(line, "--table-lock-timeout", "SQLTAG_TABLE_LOCK_TIMEOUT") {
+        ran.ends(1, &["lock timeout"]);
+    }
+
+    server.stop().await?;
+    for ran in by_both("migrate health", "--wait", "SQLTAG_WAIT") {
+        ran.ends(7, &["still not ready"]);
+    }
+    Ok(())
+}
+
+#[test]
+fn each_form_of_a_line_of_dot_env_keeps_its_meaning() {
+    for (lines, folder) in [
+        ("SQLTAG_DIR=a\nSQLTAG_DIR=b", "a"),
+        ("export SQLTAG_DIR=\"a b\" # a remark", "a b"),
+        ("PART=a\nSQLTAG_DIR=$PART/${PART}", "a/a"),
+        ("SQLTAG_DIR=${SQLTAG_NOT_SET:-a}", "a"),
+        ("SQLTAG_DIR='$PART'", "$PART"),
+        ("a line of another program\nSQLTAG_DIR=a", "a"),
+    ] {
+        let project = Project::new(None, &[(".env", lines)]);
+        project.run("migrate make x").ends(0, &[]);
+        assert!(project.folder.path().join(folder).is_dir(), "{lines}");
+    }
 }
