@@ -14,6 +14,7 @@ mod migrate;
 mod project;
 mod released;
 mod released_files;
+mod released_histories;
 mod released_json;
 #[cfg(unix)]
 mod scratch;

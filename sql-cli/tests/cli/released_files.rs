@@ -38,7 +38,7 @@ fn read(project: &Project, file: &str) -> String {
 }
 
 /// A copy of the fixture's files, and a database that holds its dump.
-async fn restore(fixture: &str) -> Result<(TestDb, Project)> {
+pub async fn restore(fixture: &str) -> Result<(TestDb, Project)> {
     let test = TestDb::new().await?;
     let project = project(fixture, Some(test.url()));
     test.pool().execute(SqlQuery::dangerous_raw(read(&project, "database.sql"))).await?;
@@ -46,7 +46,7 @@ async fn restore(fixture: &str) -> Result<(TestDb, Project)> {
 }
 
 /// Each row as text, without any column that a later release adds.
-async fn history(test: &TestDb) -> Result<Vec<String>> {
+pub async fn history(test: &TestDb) -> Result<Vec<String>> {
     let query = sql!(
         "SELECT (id, version, name, batch, checksum, state, applied_at, duration_ms)::text
          FROM sqltag_migrations ORDER BY id"
@@ -56,7 +56,7 @@ async fn history(test: &TestDb) -> Result<Vec<String>> {
 
 /// Asserts the name, state and batch of every migration, and the current version.
 #[track_caller]
-fn assert_status(project: &Project, current: &str, expected: &[(&str, &str, u32)]) {
+pub fn assert_status(project: &Project, current: &str, expected: &[(&str, &str, u32)]) {
     let status = project.run("migrate status --json").ends(0, &[]).json();
     let entries = status["migrations"].as_array().unwrap().iter();
     let found: Vec<_> = entries.map(|it| [&it["name"], &it["state"], &it["batch"]]).collect();
@@ -65,7 +65,7 @@ fn assert_status(project: &Project, current: &str, expected: &[(&str, &str, u32)
 }
 
 /// The dumps hold the migrations' tables, so a file that ran again would fail.
-async fn assert_healthy_with_nothing_to_run(test: &TestDb, project: &Project) -> Result<()> {
+pub async fn assert_healthy_with_nothing_to_run(test: &TestDb, project: &Project) -> Result<()> {
     let before = history(test).await?;
     project.run("migrate health").ends(0, &[]);
     for line in ["migrate latest", "migrate latest --init", "migrate repair"] {

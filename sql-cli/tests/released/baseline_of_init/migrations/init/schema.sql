@@ -1,0 +1,2 @@
+-- last-step: none
+CREATE TABLE users ();

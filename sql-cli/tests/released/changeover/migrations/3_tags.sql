@@ -1,0 +1,4 @@
+-- +goose Up
+CREATE TABLE tags ();
+-- +goose Down
+DROP TABLE tags;

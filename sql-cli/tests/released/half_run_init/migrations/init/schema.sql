@@ -1,0 +1,4 @@
+-- no-transaction
+-- last-step: 1_users
+CREATE TABLE users ();
+SELECT 1 / 0;

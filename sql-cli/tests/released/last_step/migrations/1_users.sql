@@ -1,0 +1,4 @@
+-- migrate:up
+CREATE TABLE users ();
+-- migrate:down
+DROP TABLE users;

@@ -1,0 +1,3 @@
+-- last-step: 2_urls
+CREATE TABLE users ();
+CREATE TABLE urls ();

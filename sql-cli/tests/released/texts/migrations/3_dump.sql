@@ -1,0 +1,5 @@
+\restrict key
+COPY public.users (name) FROM stdin;
+Ada
+\.
+\unrestrict key

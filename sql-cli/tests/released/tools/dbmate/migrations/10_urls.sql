@@ -1,0 +1,4 @@
+-- migrate:up
+CREATE TABLE urls ();
+-- migrate:down
+DROP TABLE urls;

@@ -1,0 +1,6 @@
+-- migrate:up transaction:false
+CREATE TABLE tags ();
+VACUUM;
+-- migrate:down transaction:false
+DROP TABLE tags;
+VACUUM;

@@ -1,0 +1,4 @@
+-- +goose Up
+CREATE TABLE urls ();
+-- +goose Down
+DROP TABLE urls;

@@ -1,0 +1,4 @@
+-- Up Migration
+CREATE TABLE tags ();
+-- Down Migration
+DROP TABLE tags;

@@ -1,0 +1,4 @@
+-- Up Migration
+CREATE TABLE urls ();
+-- Down Migration
+DROP TABLE urls;

@@ -1,0 +1,4 @@
+-- +migrate Up
+CREATE TABLE users ();
+-- +migrate Down
+DROP TABLE users;

@@ -1,0 +1,4 @@
+-- +migrate Up
+CREATE TABLE urls ();
+-- +migrate Down
+DROP TABLE urls;

@@ -1,0 +1,3 @@
+CREATE TABLE users ();
+---- create above / drop below ----
+DROP TABLE users;

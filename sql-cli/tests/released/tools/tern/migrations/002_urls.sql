@@ -1,0 +1,3 @@
+CREATE TABLE urls ();
+---- create above / drop below ----
+DROP TABLE urls;
