@@ -41,7 +41,10 @@ impl Watchdog {
         }
         system::detach(command.env("LC_ALL", "C"), owner);
         let mut watchdog = Self { shell: command.spawn()?, home, owner };
-        system::create_private(&watchdog.home, owner)?;
+        let made = watchdog.answer()?;
+        if made != "0" {
+            return Err(io::Error::other(made));
+        }
         if watchdog.order("probe").is_err() {
             watchdog.relocate(binaries)?;
         }
@@ -63,12 +66,10 @@ impl Watchdog {
     }
 
     pub(super) fn order(&mut self, order: &str) -> io::Result<()> {
-        let mut status = String::new();
-        if let (Some(input), Some(output)) = (&mut self.shell.stdin, &mut self.shell.stdout) {
+        if let Some(input) = &mut self.shell.stdin {
             input.write_all(format!("{order}\n").as_bytes())?;
-            BufReader::new(output).read_line(&mut status)?;
         }
-        if status.trim() == "0" {
+        if self.answer()? == "0" {
             return Ok(());
         }
         let log = ["order.log", "server.log"]
@@ -76,6 +77,15 @@ impl Watchdog {
             .concat();
         let lines: Vec<_> = log.lines().filter(|line| !line.is_empty()).collect();
         Err(io::Error::other(lines[lines.len().saturating_sub(12)..].join("\n")))
+    }
+
+    /// The shell's next line. It never sends two without an order between them.
+    fn answer(&mut self) -> io::Result<String> {
+        let mut line = String::new();
+        if let Some(output) = &mut self.shell.stdout {
+            BufReader::new(output).read_line(&mut line)?;
+        }
+        Ok(line.trim().into())
     }
 
     /// Writes a file that only the server's user can read.
@@ -104,7 +114,7 @@ impl Drop for Watchdog {
 
 #[cfg(unix)]
 mod system {
-    use std::os::unix::fs::{DirBuilderExt, PermissionsExt, lchown};
+    use std::os::unix::fs::{PermissionsExt, lchown};
     use std::os::unix::process::CommandExt;
 
     use super::{Command, Owner, Path, fs, io};
@@ -141,11 +151,6 @@ mod system {
         owner.map_or(Ok(()), |(user, group)| lchown(path, Some(user), Some(group)))
     }
 
-    pub(super) fn create_private(folder: &Path, owner: Option<Owner>) -> io::Result<()> {
-        fs::DirBuilder::new().mode(0o700).create(folder)?;
-        give(folder, owner)
-    }
-
     pub(super) fn make_private(file: &Path, owner: Option<Owner>) -> io::Result<()> {
         fs::set_permissions(file, fs::Permissions::from_mode(0o600))?;
         give(file, owner)
@@ -178,9 +183,26 @@ mod system {
 
     pub(super) fn detach(_: &mut Command, _: Option<Owner>) {}
 
-    pub(super) fn create_private(_: &Path, _: Option<Owner>) -> io::Result<()> {
+    pub(super) fn make_private(_: &Path, _: Option<Owner>) -> io::Result<()> {
         unprivileged().map(drop)
     }
 
-    pub(super) use {create_private as give_folders, create_private as make_private};
+    pub(super) use make_private as give_folders;
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn a_folder_that_was_there_before_is_not_removed() {
+        let theirs = tempfile::tempdir_in("/tmp").unwrap();
+        fs::set_permissions(&theirs, fs::Permissions::from_mode(0o777)).unwrap();
+        fs::write(theirs.path().join("file"), "kept").unwrap();
+        let started = Watchdog::start(theirs.path().to_str().unwrap(), "/nowhere".as_ref());
+        assert!(started.is_err_and(|error| error.to_string().contains("File exists")));
+        assert_eq!(fs::read_to_string(theirs.path().join("file")).unwrap(), "kept");
+    }
 }

@@ -3,6 +3,10 @@
 home=$1 bin=$2
 trap '' HUP INT TERM PIPE
 
+# It removes only a folder that it has made. Its first line is 0, or why it could not make that.
+mkdir -m 700 "$home" 2>&1 || exit
+echo 0
+
 control() { "$bin/pg_ctl" -D "$home/data" -w -t 120 "$@"; }
 create() { "$bin/initdb" -D "$home/data" --no-sync -U postgres -A scram-sha-256 --pwfile "$home/password" -E UTF8 "$@"; }
 
