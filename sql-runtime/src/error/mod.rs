@@ -294,7 +294,7 @@ impl Error {
     }
 
     /// Forgets the call site, for SQL that was not written there.
-    #[cfg(feature = "migrate")]
+    #[cfg(any(feature = "migrate", feature = "testing"))]
     pub(crate) fn without_location(self) -> Self {
         self.edit(|inner| inner.location = None)
     }

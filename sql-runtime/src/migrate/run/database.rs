@@ -29,14 +29,45 @@ pub(crate) fn advise(error: Error) -> Error {
 
 impl Migrator {
     /// **Drops the database**, ending every session in it. A missing database is no error.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Migration`] if its name is a pooler's alias for another database.
     pub async fn reset(&self) -> Result<Report> {
         let (name, mut log) = (self.pool.config().database_name(), Log::new(self));
         self.wait_for_server().await?;
+        if !self.reaches_its_database().await? {
+            return Ok(log.report);
+        }
         match self.beside(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)")).await {
             Err(error) if is_missing(&error) => {}
-            result => result.map(|()| log.note(name, Action::DroppedDatabase))?,
+            result => result.map(|_| log.note(name, Action::DroppedDatabase))?,
         }
         Ok(log.report)
+    }
+
+    /// `false` if the server has no database of the pool's name. Fails if it has one, and the pool may
+    /// lead to another.
+    async fn reaches_its_database(&self) -> Result<bool> {
+        let config = self.pool.config();
+        let name = config.database_name();
+        self.pool.check_can_log_in()?;
+        let pool = Pool::new(config.clone().min_connections(0));
+        let other = pool.other_database().await;
+        pool.close().await;
+        match other {
+            Ok(None) => Ok(true),
+            Ok(Some(reached)) => Err(RunFault::OtherDatabase { name, reached }.into_error()),
+            // The server keeps this role out of it, or everyone. It can still be dropped.
+            Err(error) if matches!(error.code(), Some("28000" | "42501" | "53300" | "55000")) => {
+                Ok(true)
+            }
+            Err(error) => {
+                let listed =
+                    sql!("SELECT FROM pg_catalog.pg_database WHERE datname = {name}::text::name");
+                if self.beside(listed).await? == 0 { Ok(false) } else { Err(error) }
+            }
+        }
     }
 
     /// Fails only if the server is still away once the wait is over.
@@ -79,7 +110,7 @@ impl Migrator {
             // Another runner was quicker.
             Err(error) if matches!(error.code(), Some("42P04" | "23505")) => Ok(()),
             Err(error) => Err(self.with_right_to_create(error)),
-            Ok(()) => {
+            Ok(_) => {
                 log.note(name, Action::CreatedDatabase);
                 Ok(())
             }
@@ -91,8 +122,8 @@ impl Migrator {
         with_grant(error, || format!("ALTER ROLE {} CREATEDB", role.text()))
     }
 
-    /// Runs a statement from another database of the same server.
-    pub(crate) async fn beside(&self, statement: SqlQuery) -> Result<()> {
+    /// Runs a statement from another database of the same server, and returns its count of rows.
+    pub(crate) async fn beside(&self, statement: SqlQuery) -> Result<u64> {
         self.pool.check_can_log_in()?;
         let config = self.pool.config();
         let connect = |database| Pool::new(config.clone().database(database).min_connections(0));
@@ -104,6 +135,6 @@ impl Migrator {
         }
         let result = pool.execute(statement.timeout(Duration::MAX)).await;
         pool.close().await;
-        result.map(drop).map_err(Error::without_location)
+        result.map_err(Error::without_location)
     }
 }

@@ -6,6 +6,11 @@ use crate::error::{ErrorKind, Fault};
 pub(super) enum RunFault<'a> {
     #[error("the current version `{current}` is no version: write one like `1.2`")]
     MalformedCurrentVersion { current: &'a str },
+    #[error(
+        "the name `{name}` leads to the database `{reached}`, so nothing was dropped: connect to \
+         the server directly, and not through a pooler"
+    )]
+    OtherDatabase { name: &'a str, reached: String },
     #[error("it does not answer")]
     NoAnswer,
 }
@@ -13,7 +18,9 @@ pub(super) enum RunFault<'a> {
 impl Fault for RunFault<'_> {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::MalformedCurrentVersion { .. } => ErrorKind::Migration,
+            Self::MalformedCurrentVersion { .. } | Self::OtherDatabase { .. } => {
+                ErrorKind::Migration
+            }
             Self::NoAnswer => ErrorKind::Unreachable,
         }
     }

@@ -47,11 +47,7 @@ impl Scratch {
     }
 
     async fn enter(&mut self, owns_server: bool) -> Result<()> {
-        let pool = &self.migrator.pool;
-        let reached: String =
-            pool.fetch_scalar(sql!("SELECT pg_catalog.current_database()")).await?;
-        // A pooler may send every name to one database.
-        if reached != pool.config().database_name() {
+        if let Some(reached) = self.migrator.pool.other_database().await? {
             return Err(VerifyFault::OtherDatabase { reached }.into_error());
         }
         if owns_server {

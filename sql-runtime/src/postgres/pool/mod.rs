@@ -1,5 +1,7 @@
 //! The public handles, and the opening and retiring of connections.
 
+#[cfg(any(feature = "migrate", feature = "testing"))]
+mod alias;
 pub(super) mod borrowed;
 pub(super) mod connection;
 mod connections;
