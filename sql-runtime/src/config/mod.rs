@@ -21,6 +21,8 @@ use self::callbacks::{Callback, SetupFn, callback};
 use self::environment::Environment;
 pub(crate) use self::fault::ONLY_UTF8;
 pub(crate) use self::options::{check_encoding, is_utf8};
+#[cfg(feature = "testing")]
+pub(crate) use self::parse::{has_scheme, unquoted};
 #[cfg(feature = "tls")]
 pub(crate) use self::server::Tls;
 pub(crate) use self::server::{Host, Server, SessionTarget, SslMode};

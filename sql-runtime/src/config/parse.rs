@@ -22,7 +22,7 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
         ["postgresql://", "postgres://"].iter().find_map(|s| url.strip_prefix(s))
     {
         read_url(rest, &mut pairs)?;
-    } else if text.split('=').next().is_some_and(|start| start.contains("://")) {
+    } else if has_scheme(text) {
         return Err(ConfigFault::OtherScheme.into_error());
     } else if text.is_empty() || text.contains('=') {
         read_keywords(text, &mut pairs)?;
@@ -47,10 +47,15 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
 }
 
 /// Takes off what pasting adds.
-pub(super) fn unquoted(text: &str) -> &str {
+pub(crate) fn unquoted(text: &str) -> &str {
     let text = text.trim();
     let inside = |quote| text.strip_prefix(quote)?.strip_suffix(quote);
     inside('"').or_else(|| inside('\'')).map_or(text, str::trim)
+}
+
+/// Whether it is a URL. In `key=value` pairs, a value may hold one.
+pub(crate) fn has_scheme(text: &str) -> bool {
+    text.split('=').next().is_some_and(|start| start.contains("://"))
 }
 
 fn read_url(text: &str, pairs: &mut Pairs) -> Result<()> {

@@ -3,10 +3,11 @@
 use std::sync::{OnceLock, mpsc};
 use std::time::Duration;
 
+use super::fault::TestFault;
 use super::{TestServer, random_word, unblocked};
 use crate::client::Client;
-use crate::config::Config;
-use crate::error::Result;
+use crate::config::{Config, has_scheme, unquoted};
+use crate::error::{Fault, Result};
 use crate::fragment::ident;
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
@@ -20,9 +21,7 @@ impl Home {
     fn find() -> Result<&'static Self> {
         static HOME: OnceLock<Result<Home>> = OnceLock::new();
         let found = HOME.get_or_init(|| match std::env::var("SQLTAG_TEST_URL") {
-            Ok(url) if !url.trim().is_empty() => {
-                Ok(Self::Given(url.trim().trim_matches('"').into()))
-            }
+            Ok(url) if !url.trim().is_empty() => Ok(Self::Given(unquoted(&url).into())),
             _ => TestServer::start_blocking().map(Self::Own),
         });
         found.as_ref().map_err(Clone::clone)
@@ -40,7 +39,7 @@ impl Home {
     fn url_of(&self, database: &str) -> String {
         match self {
             Self::Own(server) => server.url_of(database),
-            Self::Given(url) if !url.contains("://") => format!("{url} dbname={database}"),
+            Self::Given(url) if !has_scheme(url) => format!("{url} dbname={database}"),
             Self::Given(url) => {
                 format!("{url}{}dbname={database}", if url.contains('?') { '&' } else { '?' })
             }
@@ -71,6 +70,14 @@ impl Database {
             "CREATE DATABASE {..ident(&database.name)} TEMPLATE {..ident(template)}"
         ))
         .await?;
+        if matches!(home, Home::Given(_)) {
+            let pool = Pool::new(database.config()?.min_connections(0));
+            let other = pool.other_database().await;
+            pool.close().await;
+            if let Some(reached) = other? {
+                return Err(TestFault::OtherDatabase { reached }.into_error());
+            }
+        }
         Ok(database)
     }
 

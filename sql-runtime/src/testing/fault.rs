@@ -29,6 +29,13 @@ pub(super) enum TestFault<'a> {
     StartFailed,
     #[error("cannot control the test server")]
     OrderFailed,
+    #[error(
+        "at SQLTAG_TEST_URL, the name of a new database leads to `{reached}`: connect to the server \
+         directly, and not through a pooler"
+    )]
+    OtherDatabase { reached: String },
+    #[error("cannot write {name}: name a file in the server's data folder, without `..`")]
+    OutsideDataFolder { name: &'a str },
     #[error("cannot write {name}")]
     WriteFailed { name: &'a str },
 }

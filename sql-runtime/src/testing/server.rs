@@ -80,8 +80,11 @@ impl TestServer {
     }
 
     /// Writes a file into its data folder, such as `pg_hba.conf`, `postgresql.auto.conf` or
-    /// `server.key`, so that only the server can read it.
+    /// `server.key`, so that only the server can read it. A name with `..` is refused.
     pub fn write_file(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<()> {
+        if name.split('/').any(|part| part == "..") {
+            return Err(TestFault::OutsideDataFolder { name }.into_error());
+        }
         let watchdog = self.watchdog.lock().unwrap_or_else(PoisonError::into_inner);
         watchdog
             .write(&format!("data/{name}"), contents.as_ref())
