@@ -1,6 +1,7 @@
 //! Writes the files of a new migration.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -15,7 +16,7 @@ use crate::error::{Fault, Result};
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.
 ///
 /// Among diesel's folders or Flyway's files it writes more of those. Where there are releases, it
-/// writes into the newest.
+/// writes into the newest. It never replaces a file.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -51,7 +52,7 @@ pub fn make(folder: impl AsRef<Path>, name: &str) -> Result<[PathBuf; 2]> {
     let paths = files.map(|file| folder.join(file));
     for (path, text) in paths.iter().zip(TEMPLATES) {
         let created = fs::create_dir_all(path.parent().unwrap_or(folder))
-            .and_then(|()| fs::write(path, text));
+            .and_then(|()| File::create_new(path)?.write_all(text.as_bytes()));
         created.map_err(|error| FolderFault::WriteFailed { path }.because_of(error))?;
     }
     Ok(paths)
