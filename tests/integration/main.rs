@@ -42,6 +42,7 @@ mod migration_layouts;
 mod migration_verifying;
 mod migration_waiting;
 mod mock;
+mod not_ours;
 mod numbers;
 mod observers;
 mod own_types;

@@ -30,13 +30,24 @@ impl Bouncer {
 
     /// `more` are lines of settings, which take the place of ours.
     pub async fn with(test: &TestDb, more: &str) -> Self {
+        Self::start(test, "", more).await
+    }
+
+    /// One at which this name, or `*` for every name, leads to the database of `test`.
+    pub async fn with_alias(test: &TestDb, name: &str) -> Self {
+        let [.., port, database] = url_parts(test);
+        Self::start(test, &format!("{name} = host=127.0.0.1 port={port} dbname={database}"), "")
+            .await
+    }
+
+    async fn start(test: &TestDb, alias: &str, more: &str) -> Self {
         let [user, password, _, server_port, _] = url_parts(test);
         let folder = tempfile::tempdir().unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let is_root = folder.path().metadata().unwrap().uid() == 0;
         let settings = format!(
-            "[databases]\n* = host=127.0.0.1 port={server_port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
+            "[databases]\n* = host=127.0.0.1 port={server_port}\n{alias}\n[pgbouncer]\nlisten_addr = 127.0.0.1\n\
              listen_port = {port}\nunix_socket_dir =\nauth_type = scram-sha-256\nauth_file = users\n\
              pool_mode = transaction\nserver_round_robin = 1\ndefault_pool_size = 3\nmax_prepared_statements = 100\n{more}\n{}",
             if is_root { "user = nobody\n" } else { "" }
