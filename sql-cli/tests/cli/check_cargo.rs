@@ -99,11 +99,12 @@ async fn sccache_may_wrap_the_compiler() {
         ("RUSTC_WRAPPER", "sccache".into()),
     ]);
     // sccache caches only what is not incremental.
-    for incremental in ["0", "1"] {
+    for incremental in ["false", "true"] {
         for (ty, code, summary) in [("bool", 1, MISFITS), ("i32", 0, FITS), ("bool", 1, MISFITS)] {
             scratch.write("src/db.rs", &query(ty));
             let mut command = scratch.command("", "");
-            command.envs(sccache.0.clone()).env("CARGO_INCREMENTAL", incremental);
+            command.envs(sccache.0.clone()).env("CARGO_BUILD_INCREMENTAL", incremental);
+            command.env_remove("CARGO_INCREMENTAL");
             // A shell has no `CARGO`, which cargo gives to its tests.
             run(command.env_remove("CARGO")).ends(code, &[summary]);
         }
