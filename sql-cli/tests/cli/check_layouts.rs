@@ -173,6 +173,35 @@ async fn a_crate_that_was_only_a_dependency_is_checked_the_next_time() {
 }
 
 #[tokio::test]
+async fn a_procedural_macro_of_the_workspace_makes_the_code_that_it_always_makes() {
+    let generator = r#"
+        macro_rules! quote { ($($code:tt)*) => { stringify!($($code)*).parse().unwrap() } }
+        #[proc_macro]
+        pub fn map(_: proc_macro::TokenStream) -> proc_macro::TokenStream {
+            assert_eq!(stringify!(map.insert(1, 2)), "map.insert(1, 2)");
+            let text: String = quote!(map.insert(1, 2));
+            assert_eq!(text, "map.insert(1, 2)");
+            quote!(pub type Id = bool;)
+        }"#;
+    let scratch = Scratch::new(&[
+        ("Cargo.toml", "workspace = { members = ['app', 'gen'], resolver = '3' }"),
+        (
+            "app/Cargo.toml",
+            "package = { name = 'app', edition = '2024' }\ndependencies.maker.path = '../gen'",
+        ),
+        ("app/src/lib.rs", &(root("Id") + "maker::map!();")),
+        ("gen/Cargo.toml", "package = { name = 'maker', edition = '2024' }\nlib.proc-macro = true"),
+        ("gen/src/lib.rs", generator),
+    ])
+    .await;
+    scratch.check("", "").ends(1, &[MISFITS]);
+
+    // Only definitions are asked about in another package, so a macro of any name is safe there.
+    scratch.write("gen/src/lib.rs", &generator.replace("quote", "code"));
+    scratch.check("", "app").ends(1, &[MISFITS]);
+}
+
+#[tokio::test]
 async fn a_path_that_climbs_out_of_a_link_means_what_it_means_to_the_compiler() {
     let scratch = with_items("mod db;").await;
     scratch.link("app/src/db", "../../shared/db");

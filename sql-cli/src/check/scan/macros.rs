@@ -48,6 +48,13 @@ impl Scanner<'_> {
                 self.compared(|this| this.tokens(tokens));
                 None
             }
+            // These make code or text of their input, which a probe would change.
+            "quote" | "quote_spanned" | "parse_quote" | "parse_quote_spanned" | "stringify" => {
+                let questions = std::mem::take(&mut self.findings.questions);
+                self.tokens(tokens);
+                self.findings.questions = questions;
+                None
+            }
             "vec"
                 if let Ok(items) =
                     Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) =>

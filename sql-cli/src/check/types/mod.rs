@@ -36,9 +36,9 @@ pub use self::values::{Bound, Settled, settle};
 pub use self::workspace::{Workspace, Workspaces};
 pub use self::wrapper::run_if_wrapper;
 use super::modules::Modules;
-use super::source::{Place, Sources};
+use super::source::{Place, Source, Sources};
 use crate::arguments::Features;
-use crate::files::invalid;
+use crate::files::{invalid, real};
 
 #[derive(Default)]
 pub struct Questions {
@@ -98,9 +98,18 @@ impl Questions {
         plans: Vec<Plan>,
         features: &Features,
     ) -> impl FnOnce() -> Result<Types> + Send + use<> {
+        let package = |source: &Source| source.package.as_deref().map(real);
+        let checked = sources.rust().filter(|it| !it.is_context);
+        let checked: BTreeSet<_> = checked.map(|it| package(it)).collect();
+        let elsewhere = sources.rust().filter(|it| !checked.contains(&package(it)));
+        let elsewhere: BTreeSet<_> = elsewhere.map(|it| it.start).collect();
         let mut probed = BTreeMap::new();
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
+            // No call is followed into another package, so only its definitions matter.
+            if elsewhere.contains(&source.start) && !matches!(form, Form::InImpl { .. }) {
+                continue;
+            }
             let new = || Probed { probes: Vec::new(), is_context: source.is_context };
             let probe = Probe { anchor: source.own(&key.anchor()), key, form };
             probed.entry(source.real.clone()).or_insert_with(new).probes.push(probe);
