@@ -57,9 +57,14 @@ fn is_set(name: &str) -> bool {
 }
 
 impl<'a> Settings<'a> {
-    /// Whether a folder has settings or migrations under their usual names.
+    /// Whether a folder has settings or migrations under their usual names. A module or a crate may
+    /// be called `migrations` too.
     pub fn is_home(folder: &Path) -> bool {
-        [FILE, MIGRATIONS].iter().any(|name| folder.join(name).exists())
+        let migrations = folder.join(MIGRATIONS);
+        let is_code = ["mod.rs", "Cargo.toml"].iter().any(|name| migrations.join(name).exists());
+        let has_steps =
+            || Migrations::from_dir(&migrations).is_ok_and(|it| it.names().next().is_some());
+        folder.join(FILE).exists() || (migrations.exists() && (!is_code || has_steps()))
     }
 
     /// `home` is where `sqltag.toml` and `migrations` are looked for.

@@ -15,7 +15,7 @@ pub fn print<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic<'a>>, success:
     for diagnostic in diagnostics {
         let source = diagnostic.place.0;
         let file = &source.real;
-        let folder = real(&source.package.clone().unwrap_or_default());
+        let folder = real(source.package().unwrap_or(Path::new("")));
         let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
         line["reason"] = "compiler-message".into();
         line["message"] = message(diagnostic, file);

@@ -44,7 +44,7 @@ impl Examined {
 
 /// What `--types` adds.
 pub struct Typed<'a> {
-    pub describer: Describer,
+    pub describer: &'a Describer,
     pub types: &'a Types,
 }
 

@@ -13,6 +13,7 @@ mod judge;
 mod literal;
 mod modules;
 mod nulls;
+mod prepare;
 mod report;
 mod scan;
 mod schema;
@@ -31,13 +32,13 @@ use sqltag::Result;
 use self::judge::{Judge, Typed};
 use self::modules::Modules;
 use self::nulls::Describer;
-use self::scan::Findings;
 use self::scan::follow::Guide;
 use self::scan::follow::functions::Functions;
-use self::source::{Parsed, Sources};
+use self::scan::{Findings, Query};
+use self::source::Sources;
 pub use self::types::run_if_wrapper;
 use self::types::{Types, Workspaces};
-use self::verdict::Verdict;
+use self::verdict::Judged;
 use crate::arguments::{Arguments, Check};
 use crate::dot_env::DotEnv;
 
@@ -50,15 +51,9 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     let mut files = sources.read(&found, options.types)?;
     let mut compiling = None;
     if options.types {
-        let mut first = first_pass(&files, &mut sources);
-        let queries = first.queries.iter().map(|query| &query.place);
-        let plans = first.questions.plans(queries, &sources, &mut workspaces, &mut modules)?;
-        let context = sources.read_context(plans.iter().flat_map(|plan| &plan.sources))?;
-        if !context.is_empty() {
-            files.extend(context);
-            first = first_pass(&files, &mut sources);
-        }
-        let job = first.questions.job(&sources, plans, &options.features);
+        let (questions, plans) =
+            prepare::questions(&mut files, &mut sources, &mut workspaces, &mut modules)?;
+        let job = questions.job(&sources, plans, &options.features);
         compiling = Some(tokio::task::spawn_blocking(job));
     }
 
@@ -72,29 +67,26 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
         types = compiling.await.map_err(sqltag::Error::custom)??;
     }
     let functions = options.types.then(|| Functions::of(&files));
-    let guide = functions.as_ref().map(|functions| Guide { functions, types: &types });
-    let findings = Findings::of(&mut sources, &files, guide);
-
-    let typed = describer.map(|describer| Typed { describer, types: &types });
-    let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;
     let mut verdicts = BTreeMap::new();
-    for query in
-        findings.queries.iter().filter(|it| it.stands_alone() && it.is_asked_about(&sources))
-    {
-        let earlier =
-            verdicts.remove(&query.place.start).map_or(Verdict::Checked, |(_, verdict)| verdict);
-        let mut verdict = judge.verdict(query).await?;
-        if options.types {
-            report::name_whole_query(&sources, &findings, query, &mut verdict);
+    for view in 0..types.views() {
+        types.view = view;
+        let guide = functions.as_ref().map(|functions| Guide { functions, types: &types });
+        let findings = Findings::of(&mut sources, &files, guide);
+        let typed = describer.as_ref().map(|describer| Typed { describer, types: &types });
+        let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;
+        let is_judged = |it: &&Query| it.stands_alone() && it.is_asked_about(&sources);
+        for query in findings.queries.iter().filter(is_judged) {
+            let mut verdict = judge.verdict(query).await?;
+            if options.types {
+                report::name_whole_query(&sources, &findings, query, &mut verdict);
+            }
+            if let Some(Judged { verdict: earlier, .. }) = verdicts.remove(&query.place.start) {
+                verdict = earlier.and(verdict);
+            }
+            let judged = Judged { place: query.place.clone(), opted_out: query.opted_out, verdict };
+            verdicts.insert(query.place.start, judged);
         }
-        verdicts.insert(query.place.start, (query, earlier.and(verdict)));
     }
     let verdicts: Vec<_> = verdicts.into_values().collect();
     Ok(report::print(&sources, &verdicts, options, arguments.verbose))
-}
-
-/// Scans without any type, to learn what to ask the compiler.
-fn first_pass(files: &[Parsed], sources: &mut Sources) -> Findings {
-    let guide = Guide { functions: &Functions::of(files), types: &Types::default() };
-    Findings::of(sources, files, Some(guide))
 }

@@ -29,6 +29,18 @@ enum Name {
     Path { within: PathBuf, path: String, literal: Range<usize> },
     /// `include!(concat!(env!("CARGO_MANIFEST_DIR"), "…"))`, whose `env!` starts at `start`.
     InPackage { path: String, start: usize },
+    /// By a path that a macro puts together.
+    Hidden,
+}
+
+/// Where the modules of a file are.
+#[derive(Clone, Copy)]
+enum Kind {
+    /// Those of `a.rs` are in `a/`.
+    Named,
+    /// Those of a crate's root, a `mod.rs` or a file that a path names are beside it.
+    OwnsFolder,
+    Unknown,
 }
 
 /// The names in each file that has been read.
@@ -39,15 +51,15 @@ impl Modules {
     /// A file of a package, and then all that it leads to.
     pub fn reached_from(&mut self, root: &Path, package: &Path) -> Vec<Module> {
         let (mut reached, mut seen) = (Vec::new(), HashSet::new());
-        let mut waiting = vec![root.to_owned()];
-        while let Some(path) = waiting.pop() {
+        let mut waiting = vec![(root.to_owned(), Kind::Unknown)];
+        while let Some((path, kind)) = waiting.pop() {
             let real = files::real(&path);
             if !real.is_file() || !seen.insert(real.clone()) {
                 continue;
             }
             let read = || names_in(&files::read_rust(&real).unwrap_or_default());
             let names = self.0.entry(real.clone()).or_insert_with(read);
-            waiting.extend(names.iter().filter_map(|name| name.resolve(&path, package)));
+            waiting.extend(names.iter().flat_map(|name| name.candidates(&path, kind, package)));
             reached.push(Module { path, real });
         }
         reached
@@ -60,26 +72,42 @@ impl Name {
         Self::Path { within: within.into(), path, literal }
     }
 
-    fn resolve(&self, file: &Path, package: &Path) -> Option<PathBuf> {
-        let folder = file.parent()?;
-        // The modules of `a.rs` are in `a/`, unless it is a crate's root or was named by a path.
-        let bases = [file.with_extension(""), folder.into()];
-        let candidates = match self {
+    /// The files that it may mean in `file`.
+    fn candidates(&self, file: &Path, kind: Kind, package: &Path) -> Vec<(PathBuf, Kind)> {
+        let (folder, own) = (file.with_file_name(""), file.with_extension(""));
+        let bases = match kind {
+            Kind::Named => vec![own],
+            Kind::OwnsFolder => vec![folder.clone()],
+            Kind::Unknown => vec![own, folder.clone()],
+        };
+        let by_path = |path| (path, Kind::OwnsFolder);
+        match self {
             Self::Module { within, name } => {
-                let files = [format!("{name}.rs"), format!("{name}/mod.rs")];
-                let inside = |base: PathBuf| files.clone().map(|it| base.join(within).join(it));
-                bases.map(inside).concat()
+                // A `#[path]` on an inline module starts beside the file.
+                let beside = Some(&folder).filter(|_| !within.as_os_str().is_empty());
+                let stems = bases.iter().chain(beside).map(|base| base.join(within).join(name));
+                let files = |stem: PathBuf| {
+                    [(stem.with_extension("rs"), Kind::Named), by_path(stem.join("mod.rs"))]
+                };
+                stems.flat_map(files).collect()
             }
             Self::Path { within, path, .. } if within.as_os_str().is_empty() => {
-                vec![folder.join(path)]
+                vec![by_path(folder.join(path))]
             }
             Self::Path { within, path, .. } => {
-                bases.map(|base| base.join(within).join(path)).into()
+                bases.iter().map(|base| by_path(base.join(within).join(path))).collect()
             }
-            Self::InPackage { path, .. } => vec![package.join(path.trim_start_matches('/'))],
-        };
-        candidates.into_iter().find(|candidate| candidate.is_file())
+            Self::InPackage { path, .. } => {
+                vec![by_path(package.join(path.trim_start_matches('/')))]
+            }
+            Self::Hidden => Vec::new(),
+        }
     }
+}
+
+/// Whether a text names a module by a path that a macro puts together.
+pub fn hides_a_path(text: &str) -> bool {
+    names_in(text).iter().any(|name| matches!(name, Name::Hidden))
 }
 
 /// The edits that put a folder in front of each absolute path by which a text names a module.
@@ -117,7 +145,10 @@ fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
     while !rest.is_empty() {
         rest = match rest {
             [Punct(hash), Group(attribute), after @ ..] if hash.as_char() == '#' => {
-                paths.extend(path_attributes(attribute.stream()));
+                let literals = path_attributes(attribute.stream());
+                let is_path = matches!(attribute.stream().into_iter().next(), Some(Ident(it)) if it == "path");
+                names.extend((is_path && literals.is_empty()).then_some(Name::Hidden));
+                paths.extend(literals);
                 after
             }
             [Ident(word), Ident(name), end, after @ ..] if word == "mod" => {
@@ -133,7 +164,8 @@ fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
                 after
             }
             [Ident(word), Punct(_), Group(argument), after @ ..] if word == "include" => {
-                names.extend(included(argument.stream()));
+                let is_built = argument.to_string().contains("\"OUT_DIR\"");
+                names.extend(included(argument.stream()).or((!is_built).then_some(Name::Hidden)));
                 after
             }
             // The parentheses of `pub(crate)` stand between an attribute and its `mod`.

@@ -10,7 +10,7 @@ use sqltag_syntax::line_and_column;
 use super::cargo_format;
 use super::scan::{Findings, Query};
 use super::source::{Place, Source, Sources};
-use super::verdict::{Mistake, Verdict};
+use super::verdict::{Judged, Mistake, Verdict};
 use crate::arguments::{Check, MessageFormat};
 use crate::print::{GREEN, PLAIN, RED};
 
@@ -100,16 +100,11 @@ pub fn name_whole_query(
     }
 }
 
-pub fn print(
-    sources: &Sources,
-    verdicts: &[(&Query, Verdict)],
-    options: &Check,
-    verbose: bool,
-) -> ExitCode {
+pub fn print(sources: &Sources, verdicts: &[Judged], options: &Check, verbose: bool) -> ExitCode {
     let (mut checked, mut failed, mut unchecked) = (0, 0, 0);
     let mut diagnostics = Vec::new();
-    for (query, verdict) in verdicts {
-        match verdict {
+    for query in verdicts {
+        match &query.verdict {
             Verdict::Checked => checked += 1,
             Verdict::Failed(mistakes) => {
                 failed += 1;

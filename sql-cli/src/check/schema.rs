@@ -45,7 +45,5 @@ fn home_above(folder: &Path, workspaces: &mut Workspaces) -> Option<PathBuf> {
     let root = workspaces.of(&package).map_or(package.clone(), |it| it.workspace_root.clone());
     // A member may lie outside of the root.
     let inside = folder.ancestors().filter(|it| it.starts_with(&package) || it.starts_with(&root));
-    // `src/migrations` is a module.
-    let outside_of_src = inside.filter(|it| !it.starts_with(package.join("src")));
-    outside_of_src.chain([&*root]).find(|folder| Settings::is_home(folder)).map(shown)
+    inside.chain([&*root]).find(|folder| Settings::is_home(folder)).map(shown)
 }

@@ -1,47 +1,58 @@
 //! Finds the Rust files that a path stands for.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
-use ignore::WalkBuilder;
+use ignore::{Walk, WalkBuilder};
 use sqltag::Result;
 
 use super::modules::Modules;
-use crate::files::{invalid, real};
+use crate::files::{self, invalid, real};
 
+#[derive(Clone, Default)]
 pub struct RustFile {
-    pub path: PathBuf,
-    /// The folder of the package that compiles it.
-    pub package: Option<PathBuf>,
+    /// It has several if there are links to it. The first is the one that is shown.
+    pub names: Vec<PathBuf>,
+    /// The folders of the packages that compile it.
+    pub packages: Vec<PathBuf>,
+}
+
+impl RustFile {
+    pub fn new(path: PathBuf, package: &Path) -> Self {
+        Self { names: vec![path], packages: vec![package.into()] }
+    }
+
+    pub fn path(&self) -> &Path {
+        self.names.first().map_or(Path::new(""), PathBuf::as_path)
+    }
 }
 
 /// One file, or those of a folder together with the modules that they have elsewhere. What git
-/// ignores and cargo builds is left out, and a file with several names is there once.
+/// ignores and cargo builds is left out.
 ///
 /// `crates` are the roots of more crates that count as a part of `root`.
 pub fn under(root: &Path, crates: Vec<RustFile>, modules: &mut Modules) -> Result<Vec<RustFile>> {
-    let mut found = walk(root, &[])?;
-    found.extend(crates);
-    if found.is_empty() {
+    let mut walked = walk(root, &[])?;
+    walked.extend(crates);
+    if walked.is_empty() {
         return Err(invalid(format!("there is no Rust file under {}", root.display())));
     }
-    keep_one_name(&mut found);
-    let mut packages = packages_of_modules(&found, modules);
-    for file in &mut found {
-        let users = packages.remove(&real(&file.path)).unwrap_or_default();
-        if !users.contains(&file.package) {
-            file.package = users.into_iter().next().unwrap_or(file.package.take());
-        }
+    let mut packages = packages_by_file(&walked, modules);
+    walked.sort_by_key(|file| file.path().is_symlink());
+    let mut found: BTreeMap<PathBuf, RustFile> = BTreeMap::new();
+    for RustFile { names, packages: nearest } in walked {
+        let path = real(&names[0]);
+        let packages = packages.remove(&path).unwrap_or(nearest);
+        found.entry(path).or_insert(RustFile { names: Vec::new(), packages }).names.extend(names);
     }
     if root.is_dir() {
         let root = real(root);
         let is_ignored = |file: &Path| file.starts_with(&root) && is_rust(file);
-        for (file, mut users) in packages.into_iter().filter(|(file, _)| !is_ignored(file)) {
-            found.push(RustFile { path: shown(&file), package: users.swap_remove(0) });
+        for (path, packages) in packages.into_iter().filter(|(path, _)| !is_ignored(path)) {
+            found.insert(path.clone(), RustFile { names: vec![shown(&path)], packages });
         }
     }
-    Ok(found)
+    Ok(found.into_values().collect())
 }
 
 /// `above` has the real paths of the walks that have led here, since links may form a circle.
@@ -50,21 +61,32 @@ fn walk(root: &Path, above: &[PathBuf]) -> Result<Vec<RustFile>> {
         return Ok(Vec::new());
     }
     let above = [above, &[real(root)]].concat();
-    let mut walk = WalkBuilder::new(root);
-    walk.require_git(false).sort_by_file_name(Ord::cmp);
-    walk.filter_entry(|entry| !entry.path().join("CACHEDIR.TAG").exists());
     let mut found = Vec::new();
-    for entry in walk.build() {
+    for entry in entries(root) {
         let entry =
             entry.map_err(|error| invalid(format!("cannot read {}: {error}", root.display())))?;
         let path = entry.path().strip_prefix(".").unwrap_or(entry.path());
         if is_rust(path) && path.is_file() {
-            found.push(RustFile { path: path.into(), package: package_at(path) });
+            found.push(RustFile {
+                names: vec![path.into()],
+                packages: Vec::from_iter(package_at(path)),
+            });
         } else if entry.depth() > 0 && entry.path_is_symlink() && holds_crates(path) {
-            found.extend(self::walk(path, &above)?);
+            found.extend(walk(path, &above)?);
         }
     }
     Ok(found)
+}
+
+fn entries(root: &Path) -> Walk {
+    let mut walk = WalkBuilder::new(root);
+    walk.require_git(false).sort_by_file_name(Ord::cmp);
+    walk.filter_entry(|entry| !entry.path().join("CACHEDIR.TAG").exists()).build()
+}
+
+/// All that is in the folder of a file, or below it, and that git does not ignore.
+pub fn files_beside(file: &Path) -> BTreeSet<PathBuf> {
+    entries(&file.with_file_name("")).flatten().map(|entry| entry.into_path()).collect()
 }
 
 /// Whether cargo looks for crates in it. Any other linked folder is entered only where a module leads.
@@ -74,34 +96,37 @@ fn holds_crates(folder: &Path) -> bool {
         && folder.with_file_name("Cargo.toml").is_file()
 }
 
-/// Of the names of one file, keeps that in the innermost package, and then the one that is no link.
-fn keep_one_name(files: &mut Vec<RustFile>) {
-    let depth = |file: &RustFile| file.package.as_ref().map(|it| real(it).components().count());
-    files.sort_by_cached_key(|file| (Reverse(depth(file)), file.path.is_symlink()));
-    let mut seen = HashSet::new();
-    files.retain(|file| seen.insert(real(&file.path)));
-    files.sort_by(|a, b| a.path.cmp(&b.path));
-}
-
-/// For each file that these lead to, the packages that do so. A module need not lie in its package.
-fn packages_of_modules(
-    files: &[RustFile],
-    modules: &mut Modules,
-) -> BTreeMap<PathBuf, Vec<Option<PathBuf>>> {
+/// By the real path of each of these files and of their modules, the packages that lead to it. A module
+/// need not lie in its package.
+fn packages_by_file(files: &[RustFile], modules: &mut Modules) -> BTreeMap<PathBuf, Vec<PathBuf>> {
     let mut reached = Vec::new();
     for file in files {
-        let package = file.package.clone().unwrap_or_default();
-        let all = modules.reached_from(&file.path, &package).into_iter().skip(1);
-        reached.push((file, Vec::from_iter(all.map(|module| module.real))));
+        let package = file.packages.first().cloned().unwrap_or_default();
+        reached.push((file, modules.reached_from(file.path(), &package)));
     }
-    let named: HashSet<_> = reached.iter().flat_map(|(_, modules)| modules).collect();
-    let mut packages: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for (root, modules) in reached.iter().filter(|(file, _)| !named.contains(&real(&file.path))) {
-        for module in modules {
-            packages.entry(module.clone()).or_default().push(root.package.clone());
+    let named: HashSet<_> =
+        reached.iter().flat_map(|(_, all)| all.iter().skip(1)).map(|it| &it.real).collect();
+    let mut by_file: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for (root, all) in reached.iter().filter(|(file, _)| !named.contains(&real(file.path()))) {
+        for module in all {
+            by_file.entry(module.real.clone()).or_default().extend(root.packages.iter().cloned());
         }
     }
-    packages
+    for (file, packages) in by_file.iter_mut().filter(|(_, packages)| packages.len() > 1) {
+        let mut seen = HashSet::new();
+        packages.retain(|package| seen.insert(real(package)));
+        if packages.len() > 1 {
+            packages.retain(|package| has_package(package));
+            packages.sort_by_key(|package| !file.starts_with(real(package)));
+        }
+    }
+    by_file
+}
+
+/// The manifest of a workspace may have none.
+fn has_package(folder: &Path) -> bool {
+    let manifest = files::read(&folder.join("Cargo.toml")).ok().flatten().unwrap_or_default();
+    manifest.parse::<toml::Table>().is_ok_and(|manifest| manifest.contains_key("package"))
 }
 
 fn is_rust(path: &Path) -> bool {

@@ -15,13 +15,13 @@ pub type Place = Range<usize>;
 
 const OPT_OUT: &str = "sqltag: skip";
 
+#[derive(Clone)]
 pub struct Source {
     /// As it is shown.
     pub path: String,
     /// Absolute, and without links.
     pub real: PathBuf,
-    /// The folder of the package that compiles it.
-    pub package: Option<PathBuf>,
+    pub file: RustFile,
     /// As the compiler sees it: LF line ends, and no byte-order mark.
     pub text: String,
     /// The place of its first byte.
@@ -48,11 +48,11 @@ impl Sources {
     pub fn read(&mut self, files: &[RustFile], wants_all: bool) -> Result<Vec<Parsed>> {
         let mut parsed = Vec::new();
         for file in files {
-            let text = files::read_rust(&file.path)?;
+            let text = files::read_rust(file.path())?;
             self.has_tests |=
                 ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
             if wants_all || text.contains("sql") || text.contains("row!") {
-                parsed.push(self.add_rust(file, text, false));
+                parsed.extend(self.add_rust(file, text, false));
             }
         }
         Ok(parsed)
@@ -65,8 +65,8 @@ impl Sources {
     ) -> Result<Vec<Parsed>> {
         let mut parsed = Vec::new();
         for file in files {
-            if !self.rust.contains_key(&files::real(&file.path)) {
-                parsed.push(self.add_rust(file, files::read_rust(&file.path)?, true));
+            if !self.rust.contains_key(&files::real(file.path())) {
+                parsed.extend(self.add_rust(file, files::read_rust(file.path())?, true));
             }
         }
         Ok(parsed)
@@ -80,30 +80,28 @@ impl Sources {
         &self.files[self.files.partition_point(|source| source.start <= place.start) - 1]
     }
 
-    fn add(
-        &mut self,
-        path: &Path,
-        package: Option<PathBuf>,
-        text: String,
-        is_context: bool,
-    ) -> Rc<Source> {
+    fn add(&mut self, file: RustFile, text: String, is_context: bool) -> Rc<Source> {
         let start = self.files.last().map_or(0, |last| last.start + last.text.len() + 1);
-        let (real, path) = (files::real(path), path.display().to_string());
-        self.files
-            .push_mut(Rc::new(Source { path, real, package, text, start, is_context }))
-            .clone()
+        let (real, path) = (files::real(file.path()), file.path().display().to_string());
+        self.files.push_mut(Rc::new(Source { path, real, file, text, start, is_context })).clone()
     }
 
-    fn add_rust(&mut self, file: &RustFile, text: String, is_context: bool) -> Parsed {
-        let source = self.add(&file.path, file.package.clone(), text, is_context);
+    /// A file with a `sql_file!` is scanned for each of its packages, since the path starts there.
+    fn add_rust(&mut self, file: &RustFile, text: String, is_context: bool) -> Vec<Parsed> {
+        let source = self.add(file.clone(), text, is_context);
         self.rust.insert(source.real.clone(), source.clone());
-        let syntax = source.parse();
-        (source, syntax)
+        let mut parsed = vec![(source.clone(), source.parse())];
+        for index in (1..file.packages.len()).filter(|_| source.text.contains("sql_file")) {
+            let mut same = Source::clone(&source);
+            same.file.packages.swap(0, index);
+            parsed.push((Rc::new(same), source.parse()));
+        }
+        parsed
     }
 
     /// The file that a `sql_file!` in `caller` names.
     pub fn query_file(&mut self, caller: &Source, name: &str) -> Result<Rc<Source>> {
-        let path = caller.package.clone().unwrap_or_default().join(name);
+        let path = caller.package().unwrap_or(Path::new("")).join(name);
         let path = path.strip_prefix(".").unwrap_or(&path);
         if let Some(known) = self.files.iter().find(|source| Path::new(&source.path) == path) {
             return Ok(known.clone());
@@ -115,11 +113,17 @@ impl Sources {
             ))
         };
         let text = files::read(path)?.ok_or_else(missing)?;
-        Ok(self.add(path, caller.package.clone(), text, caller.is_context))
+        let file = RustFile { names: vec![path.into()], packages: caller.file.packages.clone() };
+        Ok(self.add(file, text, caller.is_context))
     }
 }
 
 impl Source {
+    /// The folder of the first package that compiles it.
+    pub fn package(&self) -> Option<&Path> {
+        self.file.packages.first().map(PathBuf::as_path)
+    }
+
     /// A file that `include!` names may be one expression, which is read as a function's body.
     fn parse(&self) -> syn::Result<syn::File> {
         syn::parse_file(&self.text).or_else(|error| {

@@ -2,6 +2,12 @@
 
 use super::source::Place;
 
+pub struct Judged {
+    pub place: Place,
+    pub opted_out: bool,
+    pub verdict: Verdict,
+}
+
 pub enum Verdict {
     Checked,
     Failed(Vec<Mistake>),

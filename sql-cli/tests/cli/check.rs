@@ -150,6 +150,8 @@ fn a_member_finds_the_settings_and_migrations_of_its_workspace() {
     project.run("check shop/crates/api").ends(1, &["no folder shop/crates/api/migrations"]);
 
     project.write("shop/sqltag.toml", "dir = '../migrations'");
+    project.write("shop/crates/migrations/Cargo.toml", "");
+    project.write("shop/crates/api/src/migrations/mod.rs", "");
     project.run("check shop/crates/api").ends(0, &passes);
     let mut inside = project.command("check");
     inside.current_dir(project.folder.path().join("shop/crates/api/src"));
@@ -168,4 +170,16 @@ fn a_module_outside_of_the_path_is_checked_unless_git_ignores_it() {
     project.write("app/src/generated.rs", wrong);
     project.run("check app --dir migrations").ends(1, &["1 failed", "--> shared/db.rs:1"]);
     project.run("check app/src/lib.rs --dir migrations").ends(0, &["0 failed"]);
+}
+
+#[test]
+fn a_shared_module_is_checked_with_the_query_files_of_each_package() {
+    let project =
+        Project::new(None, &[SCHEMA, ("a/Cargo.toml", "[package]"), ("b/Cargo.toml", "[package]")]);
+    project.write("a/src/lib.rs", "mod db;");
+    project.write("b/src/lib.rs", "#[path = \"../../a/src/db.rs\"] mod db;");
+    project.write("a/src/db.rs", "fn f() { sql_file!(\"q.sql\"); }");
+    project.write("a/q.sql", "SELECT name FROM users");
+    project.write("b/q.sql", "SELECT nme FROM users");
+    project.run("check").ends(1, &["0 checked, 1 failed, 0 unchecked", "b/q.sql:1"]);
 }

@@ -110,3 +110,66 @@ async fn sccache_may_wrap_the_compiler() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_file_may_have_the_name_of_a_crate() {
+    let scratch = with_wrong_query().await;
+    scratch.write("app", "#!/bin/sh");
+    scratch.check("", "").ends(1, &[MISFITS]);
+}
+
+#[tokio::test]
+async fn a_test_that_does_not_run_by_default_is_checked() {
+    let targets = "features = { default = ['db'], db = [] }
+                   test = [{ name = 'slow', test = false, required-features = ['db'] }]";
+    let scratch = Scratch::new(&[
+        ("Cargo.toml", &manifest(targets)),
+        ("src/lib.rs", "#[cfg(test)] compile_error!(\"it is never needed\");"),
+        ("tests/slow.rs", &root("bool")),
+    ])
+    .await;
+    scratch.check("", "").ends(1, &[MISFITS]);
+}
+
+#[tokio::test]
+async fn programs_of_one_name_are_told_apart() {
+    let package = |name| format!("package = {{ name = '{name}', edition = '2024' }}\n");
+    let gated = "features.db = []\ntest = [{ name = 'it', required-features = ['db'] }]";
+    let scratch = Scratch::new(&[
+        ("Cargo.toml", "workspace = { members = ['a', 'b'], resolver = '3' }"),
+        ("a/Cargo.toml", &package("a")),
+        ("a/tests/it.rs", &root("bool")),
+        ("b/Cargo.toml", &package("b")),
+        ("b/src/lib.rs", &root("i32")),
+        ("b/tests/it.rs", &root("bool")),
+        (".gitignore", "b/tests"),
+    ])
+    .await;
+    scratch.check("", "").ends(1, &["1 checked, 1 failed, 0 unchecked"]);
+    scratch.write(".gitignore", "");
+    scratch.check("", "").ends(1, &["1 checked, 2 failed, 0 unchecked"]);
+    scratch.write("b/Cargo.toml", &(package("b") + gated));
+    scratch.check("", "").ends(1, &["1 checked, 1 failed, 1 unchecked"]);
+}
+
+#[tokio::test]
+async fn a_crate_of_which_nothing_is_asked_is_not_compiled() {
+    let scratch = with_wrong_query().await;
+    scratch.write("tool/Cargo.toml", &manifest(""));
+    let source = "compile_error!(\"only for Windows\"); fn f() { sql!(\"DELETE FROM books\"); }";
+    scratch.write("tool/src/lib.rs", source);
+    scratch.check("", "").ends(1, &["1 checked, 1 failed, 0 unchecked"]);
+}
+
+#[tokio::test]
+async fn a_crate_may_have_other_paths_for_the_standard_types() {
+    let scratch = with_wrong_query().await;
+    scratch.write("src/lib.rs", &format!("#![no_std]\n{MACRO}mod db;"));
+    scratch.check("", "").ends(1, &[MISFITS]);
+
+    scratch.write("Cargo.toml", &manifest("dependencies.names.path = 'names'"));
+    scratch.write("names/Cargo.toml", "package = { name = 'names', edition = '2024' }");
+    scratch.write("names/src/lib.rs", "pub use std::{option::Option, string::String};");
+    scratch.write("src/lib.rs", &format!("pub use names::*;\n{MACRO}mod db;"));
+    scratch.check("", "").ends(1, &[MISFITS]);
+}

@@ -158,6 +158,12 @@ async fn the_lock_file_is_never_written() {
     check();
     scratch.write("app/Cargo.toml", &manifest("dependencies.base.path = '../base'"));
     check();
+
+    // Cargo writes into its copy, which a tool that saves space may have made one with the user's.
+    let copy = own_folder(&scratch).join("Cargo.lock");
+    fs::remove_file(&copy).unwrap();
+    fs::hard_link(scratch.path("app/Cargo.lock"), copy).unwrap();
+    check();
 }
 
 #[tokio::test]

@@ -243,3 +243,61 @@ async fn a_file_that_is_compiled_past_the_copy_is_an_error() {
     scratch.write("app/src/db.rs", &query("bool"));
     scratch.check("app", "").ends(1, &["src/db.rs", "nothing was checked", "relative path"]);
 }
+
+#[tokio::test]
+async fn a_file_that_is_embedded_by_an_absolute_path_is_no_error() {
+    let items =
+        "const _: &str = include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/src/db.rs\"));";
+    let scratch = with_items(items).await;
+    scratch.write("app/src/db.rs", &query("bool"));
+    scratch.check("app", "").ends(0, &["0 checked, 0 failed, 1 unchecked"]);
+}
+
+#[tokio::test]
+async fn a_shared_file_is_judged_for_each_crate_that_has_it() {
+    let has_it = |ty| format!("{MACRO}type Id = {ty};\n#[path = \"../../shared/db.rs\"] mod db;");
+    let scratch = with_items("").await;
+    scratch.write("shared/db.rs", &query("crate::Id"));
+    scratch.write("other/Cargo.toml", &manifest(""));
+    let roots = ["app/src/lib.rs", "app/tests/it.rs", "other/src/lib.rs"];
+    for wrong in roots {
+        for root in roots {
+            scratch.write(root, &has_it(if root == wrong { "bool" } else { "i32" }));
+        }
+        scratch.check("", "").ends(1, &[MISFITS]);
+    }
+    scratch.write(roots[2], &has_it("i16"));
+    scratch.check("", "").ends(0, &[FITS]);
+}
+
+#[tokio::test]
+async fn a_linked_module_is_found_beside_a_namesake_and_behind_a_macro() {
+    let scratch = with_items("").await;
+    scratch.write("app/tests/api.rs", &format!("{MACRO}mod common;"));
+    scratch.write("app/tests/api/common.rs", "");
+    scratch.link("app/tests/common/mod.rs", "../../shared/db.rs");
+    assert_is_checked(&scratch, "app/shared/db.rs");
+
+    let scratch =
+        with_items("macro_rules! named { ($name:ident) => { mod $name; } } named!(db);").await;
+    scratch.link("app/src/db.rs", "../shared/db.rs");
+    assert_is_checked(&scratch, "app/shared/db.rs");
+}
+
+#[tokio::test]
+async fn a_procedural_macro_may_read_a_file_beside_its_call() {
+    let reader = r#"#[proc_macro]
+        pub fn read(_: proc_macro::TokenStream) -> proc_macro::TokenStream {
+            let caller = proc_macro::Span::call_site().local_file().unwrap();
+            std::fs::read_to_string(caller.with_file_name("parts/id.txt")).unwrap().parse().unwrap()
+        }"#;
+    let scratch = with_items(&format!("reader::read!();\n{}", query("Id"))).await;
+    scratch.write("app/Cargo.toml", &manifest("dependencies.reader.path = '../reader'"));
+    scratch.write("app/src/parts/id.txt", "pub type Id = bool;");
+    scratch.write(
+        "reader/Cargo.toml",
+        "package = { name = 'reader', edition = '2024' }\nlib.proc-macro = true",
+    );
+    scratch.write("reader/src/lib.rs", reader);
+    scratch.check("app", "").ends(1, &[MISFITS]);
+}

@@ -8,7 +8,7 @@ use sqltag::Result;
 
 use super::cargo::{Event, Message, Output};
 use super::copy::{self, FilesByCrate};
-use super::probe::{self, Key, Probed};
+use super::probe::{self, Key, ProbesByFile};
 use super::rust_type::{Crate, RustType};
 use super::wrapper::Report;
 use crate::check::search::shown;
@@ -28,6 +28,8 @@ pub struct Run {
     pub files: FilesByCrate,
     /// The lines that errors point at, by the real path of their file.
     pub error_lines: BTreeMap<PathBuf, Vec<(usize, usize)>>,
+    /// The roots of the crates that did not compile.
+    pub failed: BTreeSet<PathBuf>,
     errors: String,
     /// The roots of the crates that cargo has finished.
     finished: BTreeSet<PathBuf>,
@@ -42,7 +44,7 @@ pub struct Run {
 struct Reader<'a> {
     run: Run,
     copy: &'a Path,
-    files: &'a BTreeMap<PathBuf, Probed>,
+    files: &'a ProbesByFile,
     by_marker: HashMap<String, &'a PathBuf>,
     /// The real path for each name of a file that has been met.
     real_paths: HashMap<PathBuf, Option<PathBuf>>,
@@ -50,7 +52,7 @@ struct Reader<'a> {
 
 impl Run {
     /// `files` are those with probes, by their real paths.
-    pub fn read(output: Output, copy: &Path, files: &BTreeMap<PathBuf, Probed>) -> Self {
+    pub fn read(output: Output, copy: &Path, files: &ProbesByFile) -> Self {
         let by_marker = files.keys().map(|file| (probe::marker(file), file)).collect();
         let mut reader =
             Reader { run: Self::default(), copy, files, by_marker, real_paths: HashMap::new() };
@@ -74,11 +76,13 @@ impl Run {
 
     /// The answers, unless the compiler has failed, or has kept silent about a file that it compiled.
     ///
-    /// `roots` are the crates that have a copy.
+    /// `roots` are the crates that have a copy. The compiler does not tell a file that it compiles from
+    /// one that it embeds, so one that it has read past the copy counts only if the source `hides_a_path`.
     pub fn into_answers<'a>(
         self,
         mut roots: impl Iterator<Item = &'a PathBuf>,
-        files: &BTreeMap<PathBuf, Probed>,
+        files: &ProbesByFile,
+        hides_a_path: impl Fn() -> bool,
     ) -> Result<Answers> {
         if !self.succeeded {
             let errors = self.errors.trim_end();
@@ -95,11 +99,12 @@ impl Run {
                 shown(file).display()
             )));
         }
-        let is_unanswered =
-            |file: &Probed| !file.probes.iter().any(|it| self.answers.contains_key(&it.key));
-        let is_missed =
-            |it: &&PathBuf| files.get(*it).is_some_and(|it| !it.is_context && is_unanswered(it));
-        if let Some(file) = self.uncopied.iter().find(is_missed) {
+        let is_missed = |file: &&PathBuf| {
+            files
+                .get(*file)
+                .is_some_and(|all| !all.iter().any(|it| self.answers.contains_key(&it.key)))
+        };
+        if let Some(file) = self.uncopied.iter().find(is_missed).filter(|_| hides_a_path()) {
             return Err(invalid(format!(
                 "the compiler reads {} by an absolute path, where `--types` cannot ask it for types, so nothing was checked: name the file by a relative path",
                 shown(file).display()
@@ -131,12 +136,11 @@ impl Reader<'_> {
                 continue;
             }
             match span.label.as_deref().and_then(probe::answer) {
-                Some((0, probe::KNOWN_ANSWER)) => {
+                Some((0, ty)) if probe::is_known_answer(ty) => {
                     self.run.answered.insert((seen_in.root.clone(), path));
                 }
                 Some((number @ 1.., ty)) => {
-                    let Some(probe) =
-                        self.files.get(&path).and_then(|it| it.probes.get(number - 1))
+                    let Some(probe) = self.files.get(&path).and_then(|it| it.get(number - 1))
                     else {
                         continue;
                     };
@@ -154,7 +158,10 @@ impl Reader<'_> {
     fn report(&mut self, root: &Path, report: Report) {
         let files = self.run.files.entry(root.into()).or_default();
         let inputs = match report {
-            Report::Failed(inputs) => return files.extend(inputs.files),
+            Report::Failed(inputs) => {
+                self.run.failed.insert(root.into());
+                return files.extend(inputs.files);
+            }
             Report::Compiled(inputs) => inputs,
         };
         for file in inputs.files {

@@ -1,5 +1,6 @@
 //! Runs cargo so that it writes only in the target folder, and reads what it prints.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufRead, BufReader, IsTerminal, Read};
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -40,13 +41,13 @@ pub fn cannot_run(error: io::Error) -> Error {
 #[derive(Deserialize)]
 #[serde(tag = "reason", rename_all = "kebab-case")]
 pub enum Event {
-    CompilerMessage { target: Crate, message: Message },
-    CompilerArtifact { target: Crate },
+    CompilerMessage { target: Unit, message: Message },
+    CompilerArtifact { target: Unit },
     BuildFinished { success: bool },
 }
 
 #[derive(Deserialize)]
-pub struct Crate {
+pub struct Unit {
     pub name: String,
     pub src_path: PathBuf,
 }
@@ -74,48 +75,79 @@ pub struct Output {
     pub said: String,
 }
 
+/// What `cargo check` is to take.
+#[derive(Clone)]
+pub struct Selection {
+    pub workspace: PathBuf,
+    pub target: PathBuf,
+    /// They name the packages and the crates.
+    pub flags: BTreeSet<String>,
+    /// Only cargo knows which features are on, and it refuses a program that lacks some. This has, by
+    /// the name of each program, the flags that then go, and what comes in their place.
+    pub if_refused: BTreeMap<String, Vec<(String, Option<String>)>>,
+}
+
+impl Selection {
+    /// Returns whether cargo has refused a program, which is now left out.
+    fn leave_out_refused(&mut self, said: &str) -> bool {
+        let refusal = said.lines().find(|line| line.contains("requires the features"));
+        let name = refusal.and_then(|line| line.split('`').nth(1));
+        let Some(changes) = name.and_then(|name| self.if_refused.remove(name)) else {
+            return false;
+        };
+        for (flag, instead) in changes {
+            self.flags.remove(&flag);
+            self.flags.extend(instead);
+        }
+        true
+    }
+}
+
 /// `cargo check` of one workspace, through the wrapper.
 pub struct Check<'a> {
     folder: &'a OwnFolder,
-    workspace: &'a Path,
-    target: &'a Path,
-    arguments: &'a [String],
+    selection: Selection,
+    flags: &'a [String],
     wrapper: PathBuf,
     has_own_lock_file: bool,
 }
 
 impl<'a> Check<'a> {
-    pub fn new(
-        folder: &'a OwnFolder,
-        workspace: &'a Path,
-        target: &'a Path,
-        arguments: &'a [String],
-    ) -> Result<Self> {
+    pub fn new(folder: &'a OwnFolder, selection: Selection, flags: &'a [String]) -> Result<Self> {
         let wrapper = wrapper::install(folder).map_err(|it| unwritable(folder.path(), it))?;
-        Ok(Self { folder, workspace, target, arguments, wrapper, has_own_lock_file: false })
+        Ok(Self { folder, selection, flags, wrapper, has_own_lock_file: false })
     }
 
     pub fn run(&mut self) -> Result<Output> {
-        let output = self.command().and_then(collect).map_err(cannot_run)?;
-        let has_built = output.events.iter().any(|it| matches!(it, Event::BuildFinished { .. }));
-        if has_built || self.has_own_lock_file {
-            return Ok(output);
+        loop {
+            let output = self.command().and_then(collect).map_err(cannot_run)?;
+            if output.events.iter().any(|it| matches!(it, Event::BuildFinished { .. })) {
+                return Ok(output);
+            }
+            if self.selection.leave_out_refused(&output.said) {
+                continue;
+            }
+            if self.has_own_lock_file {
+                return Ok(output);
+            }
+            // The user's lock file may be missing or out of date. Any other cause shows again.
+            self.copy_lock_file().map_err(|error| unwritable(self.folder.path(), error))?;
         }
-        // The user's lock file may be missing or out of date. Any other cause shows again.
-        let copied = match fs::read(self.workspace.join(LOCK_FILE)) {
-            Ok(content) => self.folder.write(LOCK_FILE.as_ref(), &content).map(drop),
-            Err(_) => self.folder.remove(LOCK_FILE.as_ref()),
-        };
-        copied.map_err(|error| unwritable(self.folder.path(), error))?;
+    }
+
+    fn copy_lock_file(&mut self) -> io::Result<()> {
         self.has_own_lock_file = true;
-        self.run()
+        // Cargo writes into the file, so even one that is right must not stay: it may be a hard link.
+        self.folder.remove(LOCK_FILE.as_ref())?;
+        let Ok(content) = fs::read(self.selection.workspace.join(LOCK_FILE)) else { return Ok(()) };
+        self.folder.write(LOCK_FILE.as_ref(), &content).map(drop)
     }
 
     fn command(&self) -> io::Result<Command> {
-        let mut command = command(self.workspace);
+        let mut command = command(&self.selection.workspace);
         // Drawing the source of each probe's warning would take a tenth of the time.
         command.args(["check", "--message-format", "json-diagnostic-short", "--color", "never"]);
-        command.arg("--keep-going").args(self.arguments);
+        command.arg("--keep-going").args(&self.selection.flags).args(self.flags);
         command.env("RUSTC_WORKSPACE_WRAPPER", &self.wrapper).stdin(self.folder.share_lock()?);
         if self.has_own_lock_file {
             // Cargo 1.95 moves a lock file only with `RUSTC_BOOTSTRAP`. Build scripts see that
@@ -125,7 +157,7 @@ impl<'a> Check<'a> {
             command.env("RUSTC_BOOTSTRAP", "1").arg("-Zlockfile-path");
             command.env("CARGO_BUILD_BUILD_DIR", spare).arg("--target-dir").arg(spare);
         } else {
-            command.arg("--locked").arg("--target-dir").arg(self.target);
+            command.arg("--locked").arg("--target-dir").arg(&self.selection.target);
         }
         Ok(command)
     }

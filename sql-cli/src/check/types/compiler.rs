@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use sqltag::Result;
 
 use super::answers::{Answers, Run};
-use super::cargo::Check;
+use super::cargo::{Check, Selection};
 use super::copy::{FilesByCrate, SourceCopy, unwritable};
 use super::own_folder::OwnFolder;
 use super::plan::Plan;
-use super::probe::{self, Probed};
-use crate::check::modules;
+use super::probe::{self, ProbesByFile};
+use crate::check::{modules, search};
 use crate::files::real;
 
 /// How often probes that do not compile are taken out, before the error is the user's.
@@ -21,8 +21,7 @@ pub struct Job {
     pub plans: Vec<Plan>,
     /// The text of every Rust source, by its real path.
     pub texts: BTreeMap<PathBuf, String>,
-    /// The probes of those that have any.
-    pub probed: BTreeMap<PathBuf, Probed>,
+    pub probes: ProbesByFile,
     /// The names of the types that are told apart.
     pub names: BTreeSet<String>,
     /// For cargo: the features and the profile.
@@ -41,20 +40,20 @@ impl Job {
     }
 
     fn ask(&self, plan: &Plan) -> Result<Answers> {
-        let folder = OwnFolder::open(&plan.target, &plan.workspace)
-            .map_err(|error| unwritable(&plan.target, error))?;
-        let arguments = [&plan.selection[..], &self.flags].concat();
-        let mut cargo = Check::new(&folder, &plan.workspace, &plan.target, &arguments)?;
+        let Selection { target, workspace, .. } = &plan.selection;
+        let folder =
+            OwnFolder::open(target, workspace).map_err(|error| unwritable(target, error))?;
+        let mut cargo = Check::new(&folder, plan.selection.clone(), &self.flags)?;
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);
         let alone = |root: &PathBuf| (root.clone(), BTreeSet::from([root.clone()]));
         copy.add(&FilesByCrate::from_iter(plan.bystanders.iter().map(alone)));
 
-        let mut probed = self.probed.clone();
+        let mut probed = self.probes.clone();
         let mut texts = self.changed_texts(plan, &probed, &copy.path());
         copy.update(&texts)?;
-        // Each crate may fail once for a file that the copy lacks, and once more as a test.
-        let mut runs_left = TRIES + 2 * plan.crates.len();
+        // Each crate may fail for files that the copy lacks, and once more as a test.
+        let mut runs_left = TRIES + 3 * plan.crates.len();
         let (mut tries_left, mut has_succeeded) = (TRIES, false);
         loop {
             let run = Run::read(cargo.run()?, &copy.path(), &probed);
@@ -66,6 +65,12 @@ impl Job {
             }
             // The compiler may have named new files, and a build script may have written some.
             let mut is_outdated = copy.update(&texts)?;
+            if !is_outdated && !run.succeeded {
+                // A procedural macro may read a file beside its call, and not tell the compiler.
+                let beside = |root: &PathBuf| (root.clone(), search::files_beside(root));
+                copy.add(&run.failed.iter().map(beside).collect());
+                is_outdated = copy.update(&texts)?;
+            }
             if !is_outdated && !run.succeeded && self.remove_failed_probes(&mut probed, &run) {
                 tries_left -= 1;
                 texts = self.changed_texts(plan, &probed, &copy.path());
@@ -75,7 +80,8 @@ impl Job {
             // A build script may write something new at every run.
             let is_restless = run.succeeded && has_succeeded;
             if !is_outdated || is_restless || tries_left == 0 || runs_left == 0 {
-                return run.into_answers(plan.crates.keys(), &probed);
+                let hides_a_path = || self.texts.values().any(|text| modules::hides_a_path(text));
+                return run.into_answers(plan.crates.keys(), &probed, hides_a_path);
             }
             has_succeeded = run.succeeded;
         }
@@ -85,7 +91,7 @@ impl Job {
     fn changed_texts(
         &self,
         plan: &Plan,
-        probed: &BTreeMap<PathBuf, Probed>,
+        probed: &ProbesByFile,
         copy: &Path,
     ) -> BTreeMap<PathBuf, String> {
         let roots: BTreeSet<_> = plan.crates.keys().map(|root| real(root)).collect();
@@ -100,8 +106,8 @@ impl Job {
                 continue;
             }
             let mut edits = modules::with_prefix(text, copy);
-            if let Some(file) = probed.get(path) {
-                edits.extend(probe::edits(path, text, &file.probes));
+            if let Some(probes) = probed.get(path) {
+                edits.extend(probe::edits(path, text, probes));
             }
             let mut new = probe::edited(text, edits);
             if roots.contains(path) {
@@ -115,19 +121,19 @@ impl Job {
     }
 
     /// Takes out the probes on the lines of errors. Returns whether there were any.
-    fn remove_failed_probes(&self, probed: &mut BTreeMap<PathBuf, Probed>, run: &Run) -> bool {
+    fn remove_failed_probes(&self, probed: &mut ProbesByFile, run: &Run) -> bool {
         let mut any = false;
         for (path, errors) in &run.error_lines {
             let Some((file, text)) = probed.get_mut(path).zip(self.texts.get(path)) else {
                 continue;
             };
             let line = |offset: usize| 1 + text[..offset].matches('\n').count();
-            let before = file.probes.len();
-            file.probes.retain(|probe| {
+            let before = file.len();
+            file.retain(|probe| {
                 let (first, last) = (line(probe.anchor.start), line(probe.anchor.end));
                 !errors.iter().any(|&(start, end)| start <= last && first <= end)
             });
-            any |= file.probes.len() < before;
+            any |= file.len() < before;
         }
         any
     }

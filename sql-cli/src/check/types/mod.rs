@@ -12,6 +12,7 @@ mod known;
 mod own_folder;
 mod plan;
 mod probe;
+mod questions;
 mod reads;
 mod rust_type;
 mod stored;
@@ -20,119 +21,49 @@ mod workspace;
 mod wrapper;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
-
-use sqltag::Result;
 
 use self::answers::Answers;
-use self::compiler::Job;
 use self::definitions::{Body, Definition};
-use self::plan::Plan;
+pub use self::plan::Plan;
 pub use self::probe::{Form, IT, Key};
-use self::probe::{Probe, Probed};
+pub use self::questions::{Questions, plans};
 pub use self::reads::{Read, judge_read};
 pub use self::rust_type::RustType;
 pub use self::values::{Bound, Settled, settle};
 pub use self::workspace::{Workspace, Workspaces};
 pub use self::wrapper::run_if_wrapper;
-use super::modules::Modules;
-use super::source::{Place, Source, Sources};
-use crate::arguments::Features;
-use crate::files::{invalid, real};
-
-#[derive(Default)]
-pub struct Questions {
-    pub probes: BTreeMap<Key, Form>,
-    definitions: BTreeMap<Key, Definition>,
-}
 
 #[derive(Default)]
 pub struct Types {
     answers: Answers,
     definitions: Vec<Definition>,
+    /// For a file that several crates have, which of them the types are taken from.
+    pub view: usize,
 }
 
-impl Questions {
-    /// One plan for each workspace that has a question, or one of these queries.
-    pub fn plans<'a>(
-        &self,
-        queries: impl Iterator<Item = &'a Place>,
-        sources: &Sources,
-        workspaces: &mut Workspaces,
-        modules: &mut Modules,
-    ) -> Result<Vec<Plan>> {
-        // A query without a question may be a fragment of one that has some. It needs no crate.
-        let mut files = BTreeMap::new();
-        files.extend(queries.map(|place| (sources.at(place).start, false)));
-        files.extend(self.probes.keys().map(|key| (sources.at(&key.anchor()).start, true)));
-        let mut by_root = BTreeMap::new();
-        for (start, needs_crate) in files {
-            let source = sources.at(&(start..start));
-            let missing = || {
-                invalid(format!(
-                    "`--types` needs a crate, and there is no Cargo.toml above {}",
-                    source.path
-                ))
-            };
-            let workspace = match source
-                .package
-                .as_ref()
-                .ok_or_else(missing)
-                .and_then(|it| workspaces.of(it))
-            {
-                Ok(workspace) => workspace,
-                Err(error) if needs_crate => return Err(error),
-                Err(_) => continue,
-            };
-            let root = workspace.workspace_root.clone();
-            by_root.entry(root).or_insert((workspace, BTreeSet::new())).1.insert(&*source.real);
-        }
-        let plan = |(workspace, files): (Rc<Workspace>, _)| Plan::new(&workspace, &files, modules);
-        Ok(by_root.into_values().filter_map(plan).collect())
-    }
+/// The answers to one probe, by the root of the crate that has given them.
+fn by_crate(answers: &[RustType]) -> Vec<Vec<&RustType>> {
+    let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    answers.iter().for_each(|it| groups.entry(&it.seen_in.root).or_default().push(it));
+    groups.into_values().collect()
+}
 
-    /// What asks the compiler. It takes a while, and needs nothing of this thread.
-    pub fn job(
-        self,
-        sources: &Sources,
-        plans: Vec<Plan>,
-        features: &Features,
-    ) -> impl FnOnce() -> Result<Types> + Send + use<> {
-        let package = |source: &Source| source.package.as_deref().map(real);
-        let checked = sources.rust().filter(|it| !it.is_context);
-        let checked: BTreeSet<_> = checked.map(|it| package(it)).collect();
-        let elsewhere = sources.rust().filter(|it| !checked.contains(&package(it)));
-        let elsewhere: BTreeSet<_> = elsewhere.map(|it| it.start).collect();
-        let mut probed = BTreeMap::new();
-        for (key, form) in self.probes {
-            let source = sources.at(&key.anchor());
-            // No call is followed into another package, so only its definitions matter.
-            if elsewhere.contains(&source.start) && !matches!(form, Form::InImpl { .. }) {
-                continue;
-            }
-            let new = || Probed { probes: Vec::new(), is_context: source.is_context };
-            let probe = Probe { anchor: source.own(&key.anchor()), key, form };
-            probed.entry(source.real.clone()).or_insert_with(new).probes.push(probe);
-        }
-        let definitions: Vec<_> = self.definitions.into_values().collect();
-        let own_names = definitions.iter().map(|definition| definition.name.clone());
-        let profile = sources.has_tests.then(|| "--profile=test".into());
-        let job = Job {
-            plans,
-            texts: sources.rust().map(|it| (it.real.clone(), it.text.clone())).collect(),
-            probed,
-            names: known::names().map(Into::into).chain(own_names).collect(),
-            flags: features.flags().into_iter().chain(profile).collect(),
-        };
-        move || Ok(Types { answers: job.run()?, definitions })
-    }
+fn agree<'a>(answers: impl IntoIterator<Item = &'a RustType>) -> bool {
+    BTreeSet::from_iter(answers.into_iter().map(RustType::to_string)).len() == 1
 }
 
 impl Types {
-    /// `None` if the compiler has not seen the probe, or has seen it with several types.
+    /// How many views it takes to see every type. That is 1 unless crates differ about a file.
+    pub fn views(&self) -> usize {
+        let differing = self.answers.values().filter(|all| all.len() > 1 && !agree(*all));
+        differing.map(|all| by_crate(all).len()).max().unwrap_or(1)
+    }
+
+    /// `None` if the compiler has not seen the probe, or has seen it with several types in one crate.
     pub fn of(&self, key: &Key) -> Option<&RustType> {
-        let (first, others) = self.answers.get(key)?.split_first()?;
-        others.iter().all(|other| other.to_string() == first.to_string()).then_some(first)
+        let groups = by_crate(self.answers.get(key)?);
+        let group = groups.get(self.view.checked_rem(groups.len())?)?;
+        group.first().copied().filter(|_| group.len() == 1 || agree(group.iter().copied()))
     }
 
     /// What a probe of a definition has found in one crate.

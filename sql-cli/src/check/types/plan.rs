@@ -1,82 +1,82 @@
 //! Which crates of a workspace cargo is to check, and which files those have.
 
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
+use super::cargo::Selection;
 use super::copy::FilesByCrate;
 use super::workspace::{Target, Workspace};
 use crate::check::modules::Modules;
 use crate::check::search::{RustFile, shown};
+use crate::check::source::Source;
 
 pub struct Plan {
-    pub workspace: PathBuf,
-    pub target: PathBuf,
-    /// How `cargo check` is told to take the crates.
-    pub selection: Vec<String>,
+    pub selection: Selection,
     /// The chosen crates, and the libraries that they may use, as far as the source shows their files.
     pub crates: FilesByCrate,
     /// The same files, to be scanned for what they define.
     pub sources: Vec<RustFile>,
-    /// The roots of programs that cargo may take along, and that nobody has asked about.
+    /// The roots of the other programs, which cargo may take along for their name or their kind.
     pub bystanders: Vec<PathBuf>,
 }
 
 impl Plan {
-    /// For the files with these real paths. `None` if no crate has any of them.
-    pub fn new(
-        workspace: &Workspace,
-        files: &BTreeSet<&Path>,
-        modules: &mut Modules,
-    ) -> Option<Self> {
+    /// `None` if no crate has any of these files.
+    pub fn new(workspace: &Workspace, files: &[&Source], modules: &mut Modules) -> Option<Self> {
         let mut all = Vec::new();
         for (package, target) in workspace.crates() {
             all.push((package, target, modules.reached_from(&target.src_path, package.folder())));
         }
         // A module that a macro declares is in no such list.
-        let reached: BTreeSet<_> = all.iter().flat_map(|it| &it.2).map(|it| &*it.real).collect();
-        let unreached = files.difference(&reached);
+        let reached: BTreeSet<_> = all.iter().flat_map(|it| &it.2).map(|it| &it.real).collect();
+        let unreached = files.iter().filter(|it| !reached.contains(&it.real));
+        let names = unreached.flat_map(|source| &source.file.names);
         let guessed: BTreeSet<_> =
-            unreached.flat_map(|it| workspace.nearest_crates(it)).map(|it| &it.src_path).collect();
+            names.flat_map(|it| workspace.nearest_crates(it)).map(|it| &it.src_path).collect();
+        let files: BTreeSet<_> = files.iter().map(|source| &source.real).collect();
 
-        let (mut selection, mut takes_others) = (BTreeSet::new(), false);
-        let (mut crates, mut sources, mut others) = (FilesByCrate::new(), Vec::new(), Vec::new());
+        let mut plan = Self {
+            selection: Selection {
+                workspace: workspace.workspace_root.clone(),
+                target: workspace.target_directory.clone(),
+                flags: BTreeSet::new(),
+                if_refused: BTreeMap::new(),
+            },
+            crates: FilesByCrate::new(),
+            sources: Vec::new(),
+            bystanders: Vec::new(),
+        };
         for (package, target, modules) in &all {
             if guessed.contains(&target.src_path)
-                || modules.iter().any(|it| files.contains(&*it.real))
+                || modules.iter().any(|it| files.contains(&it.real))
             {
-                selection.extend([format!("--package={}", package.id), selector(target)]);
-                takes_others |= !target.required_features.is_empty();
+                plan.selection.flags.insert(format!("--package={}", package.id));
+                plan.select(target, workspace);
             } else if target.program_kind().is_some() {
-                others.push(target.src_path.clone());
+                plan.bystanders.push(target.src_path.clone());
                 continue;
             }
             let paths = modules.iter().map(|module| module.path.clone());
-            crates.entry(target.src_path.clone()).or_default().extend(paths);
-            let package = Some(shown(package.folder()));
-            sources.extend(
-                modules
-                    .iter()
-                    .map(|it| RustFile { path: shown(&it.real), package: package.clone() }),
-            );
+            plan.crates.entry(target.src_path.clone()).or_default().extend(paths);
+            let package = shown(package.folder());
+            plan.sources.extend(modules.iter().map(|it| RustFile::new(shown(&it.real), &package)));
         }
-        (!selection.is_empty()).then(|| Self {
-            workspace: workspace.workspace_root.clone(),
-            target: workspace.target_directory.clone(),
-            selection: selection.into_iter().collect(),
-            crates,
-            sources,
-            bystanders: if takes_others { others } else { Vec::new() },
-        })
+        (!plan.selection.flags.is_empty()).then_some(plan)
     }
-}
 
-/// Only cargo knows which features are on. It refuses a program that is named and lacks some, and
-/// passes over one that is asked for with all of its kind.
-fn selector(target: &Target) -> String {
-    match target.program_kind() {
-        None => "--lib".into(),
-        Some(kind) if target.required_features.is_empty() => format!("--{kind}={}", target.name),
-        Some("bench") => "--benches".into(),
-        Some(kind) => format!("--{kind}s"),
+    fn select(&mut self, target: &Target, workspace: &Workspace) {
+        let Some(kind) = target.program_kind() else {
+            self.selection.flags.insert("--lib".into());
+            return;
+        };
+        let flag = format!("--{kind}={}", target.name);
+        self.selection.flags.insert(flag.clone());
+        // A flag takes each program of that name. If cargo refuses one of them, the others are still
+        // there among all of their kind, where it passes over those that lack features.
+        let is_namesake = |it: &Target| it.name == target.name && it.program_kind().is_some();
+        let is_shared = workspace.crates().filter(|(_, it)| is_namesake(it)).count() > 1;
+        let all = if kind == "bench" { "--benches".into() } else { format!("--{kind}s") };
+        let changes = self.selection.if_refused.entry(target.name.clone()).or_default();
+        changes.push((flag, is_shared.then_some(all)));
     }
 }

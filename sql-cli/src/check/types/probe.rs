@@ -4,8 +4,9 @@
 //! code is put into a copy of the file, and adds no line to it.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::check::source::Place;
 use crate::files;
@@ -73,14 +74,8 @@ pub struct Probe {
     pub form: Form,
 }
 
-/// What is asked in one file.
-#[derive(Clone)]
-pub struct Probed {
-    /// They are numbered from 1.
-    pub probes: Vec<Probe>,
-    /// See [`Source::is_context`](crate::check::source::Source::is_context).
-    pub is_context: bool,
-}
+/// By the real path of each file, its probes, which are numbered from 1.
+pub type ProbesByFile = BTreeMap<PathBuf, Vec<Probe>>;
 
 /// The edits that put the probes into a file, and behind them its [`epilogue`].
 pub fn edits(file: &Path, text: &str, probes: &[Probe]) -> Vec<(Range<usize>, String)> {
@@ -116,8 +111,11 @@ pub fn answer(label: &str) -> Option<(usize, &str)> {
     Some((number.parse().ok()?, ty))
 }
 
-/// What a probe whose answer we know must say.
-pub const KNOWN_ANSWER: &str = "std::option::Option<(u8, [i64; 2], std::string::String)>";
+/// Whether it is what the probe of the [`epilogue`] must say. The path is the crate's to choose, as
+/// one without `std` does, but it must be there.
+pub fn is_known_answer(ty: &str) -> bool {
+    ty.ends_with("::Option<(u8, [i64; 2])>")
+}
 
 /// The name of a variable that the copy of this file asks for. The compiler lists it among a crate's
 /// inputs if it has met the file's probes, and not if the file is left out by a `cfg` or read as text.
@@ -129,8 +127,8 @@ pub fn marker(file: &Path) -> String {
 /// answer we know.
 fn epilogue(file: &Path) -> String {
     let marker = format!("let _ = ::core::option_env!({:?});", marker(file));
-    let known = ask(0, "::core::option::Option::<(u8, [i64; 2], __std::string::String)>::None");
-    format!("\nconst _: () = {{ extern crate std as __std; fn known() {{ {marker} {known} }} }};\n")
+    let known = ask(0, "::core::option::Option::<(u8, [i64; 2])>::None");
+    format!("\nconst _: () = {{ fn known() {{ {marker} {known} }} }};\n")
 }
 
 /// The last line of a crate's root. The compiler leaves out the path of a type whose name nothing else

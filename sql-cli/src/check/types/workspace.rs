@@ -31,7 +31,7 @@ pub struct Target {
     pub kind: Vec<String>,
     pub src_path: PathBuf,
     #[serde(default, rename = "required-features")]
-    pub required_features: Vec<String>,
+    required_features: Vec<String>,
     #[serde(flatten)]
     rest: serde_json::Map<String, serde_json::Value>,
 }
@@ -73,8 +73,7 @@ impl Workspaces {
             let is_meant = workspace.workspace_root == folder || real(package.folder()) == folder;
             let root = real(&target.src_path);
             if is_meant && root.is_file() && !root.starts_with(&folder) {
-                let package = Some(shown(package.folder()));
-                roots.push(RustFile { path: shown(&target.src_path), package });
+                roots.push(RustFile::new(shown(&target.src_path), &shown(package.folder())));
             }
         }
         roots
@@ -94,9 +93,10 @@ impl Workspace {
         all.filter(|(_, target)| target.kind != ["custom-build"])
     }
 
-    /// The crates that may have a file, going by its real path alone: the one that it is the root of,
+    /// The crates that may have a file, going by its name alone: the one that it is the root of,
     /// or those whose root is nearest above it.
     pub fn nearest_crates(&self, file: &Path) -> Vec<&Target> {
+        let file = real(&file.with_file_name("")).join(file.file_name().unwrap_or_default());
         let nearness = |target: &Target| {
             if real(&target.src_path) == file {
                 return Some(usize::MAX);

@@ -71,8 +71,7 @@ impl Compiler {
     /// Returns whether it has succeeded.
     fn run(&self, copy: &Path) -> io::Result<bool> {
         let mut command = Command::new(&self.program);
-        let Some((at, root)) = self.root().filter(|(_, it)| copy::inside(copy, it).is_file())
-        else {
+        let Some((at, root)) = self.root(copy) else {
             return Ok(command.args(&self.arguments).status()?.success());
         };
         let others = [&self.arguments[..at], &self.arguments[at + 1..]].concat();
@@ -97,12 +96,12 @@ impl Compiler {
         Ok(succeeded)
     }
 
-    /// Which argument is the crate's root, and its absolute path.
-    fn root(&self) -> Option<(usize, PathBuf)> {
-        let is_root =
-            |it: &OsString| !it.to_string_lossy().starts_with('-') && Path::new(it).is_file();
-        let at = self.arguments.iter().position(is_root)?;
-        Some((at, path::absolute(&self.arguments[at]).ok()?))
+    /// Which argument is the crate's root, and its absolute path. `None` unless that has a copy.
+    fn root(&self, copy: &Path) -> Option<(usize, PathBuf)> {
+        let name = self.arguments.iter().position(|it| it == "--crate-name")? + 1;
+        let others = self.arguments.iter().enumerate().filter(|(at, _)| *at != name);
+        let mut paths = others.filter_map(|(at, it)| Some((at, path::absolute(it).ok()?)));
+        paths.find(|(_, path)| copy::inside(copy, path).is_file())
     }
 
     /// From the list that the compiler has written for cargo.

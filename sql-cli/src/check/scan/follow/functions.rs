@@ -81,7 +81,11 @@ impl<'a> Functions<'a> {
     pub fn of(files: &'a [Parsed]) -> Self {
         let mut functions = Self::default();
         for (source, parsed) in files {
-            parsed.iter().for_each(|parsed| functions.add(source, parsed));
+            if let Ok(parsed) = parsed
+                && !functions.files.contains_key(&source.start)
+            {
+                functions.add(source, parsed);
+            }
         }
         functions
     }
@@ -90,7 +94,7 @@ impl<'a> Functions<'a> {
         let constant =
             |item: &'a Item| if let Item::Const(constant) = item { Some(constant) } else { None };
         let constants = file.items.iter().filter_map(constant).collect();
-        let package = source.package.as_deref().map(real);
+        let package = source.package().map(real);
         let imports = Imports { package, constants, ..Imports::default() };
         let mut collector =
             Collector { functions: self, source, imports, site: Site::of_file(source) };
