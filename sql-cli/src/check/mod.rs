@@ -51,8 +51,13 @@ pub async fn run(arguments: &Arguments, dot_env: &DotEnv, options: &Check) -> Re
     let mut files = sources.read(&found, options.types)?;
     let mut compiling = None;
     if options.types {
-        let (questions, plans) =
-            prepare::questions(&mut files, &mut sources, &mut workspaces, &mut modules)?;
+        let (questions, plans) = prepare::questions(
+            &options.path,
+            &mut files,
+            &mut sources,
+            &mut workspaces,
+            &mut modules,
+        )?;
         let job = questions.job(&sources, plans, &options.features);
         compiling = Some(tokio::task::spawn_blocking(job));
     }

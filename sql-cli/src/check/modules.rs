@@ -29,8 +29,6 @@ enum Name {
     Path { within: PathBuf, path: String, literal: Range<usize> },
     /// `include!(concat!(env!("CARGO_MANIFEST_DIR"), "…"))`, whose `env!` starts at `start`.
     InPackage { path: String, start: usize },
-    /// By a path that a macro puts together.
-    Hidden,
 }
 
 /// Where the modules of a file are.
@@ -100,14 +98,16 @@ impl Name {
             Self::InPackage { path, .. } => {
                 vec![by_path(package.join(path.trim_start_matches('/')))]
             }
-            Self::Hidden => Vec::new(),
         }
     }
 }
 
-/// Whether a text names a module by a path that a macro puts together.
-pub fn hides_a_path(text: &str) -> bool {
-    names_in(text).iter().any(|name| matches!(name, Name::Hidden))
+/// Whether a text seems to take a file of this name as data.
+pub fn embeds(text: &str, file: &Path) -> bool {
+    let name = format!("{}\"", file.file_name().unwrap_or_default().display());
+    let calls =
+        ["include_str!", "include_bytes!"].into_iter().flat_map(|it| text.split(it).skip(1));
+    calls.filter_map(|rest| rest.split(';').next()).any(|argument| argument.contains(&name))
 }
 
 /// The edits that put a folder in front of each absolute path by which a text names a module.
@@ -145,10 +145,7 @@ fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
     while !rest.is_empty() {
         rest = match rest {
             [Punct(hash), Group(attribute), after @ ..] if hash.as_char() == '#' => {
-                let literals = path_attributes(attribute.stream());
-                let is_path = matches!(attribute.stream().into_iter().next(), Some(Ident(it)) if it == "path");
-                names.extend((is_path && literals.is_empty()).then_some(Name::Hidden));
-                paths.extend(literals);
+                paths.extend(path_attributes(attribute.stream()));
                 after
             }
             [Ident(word), Ident(name), end, after @ ..] if word == "mod" => {
@@ -164,8 +161,7 @@ fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
                 after
             }
             [Ident(word), Punct(_), Group(argument), after @ ..] if word == "include" => {
-                let is_built = argument.to_string().contains("\"OUT_DIR\"");
-                names.extend(included(argument.stream()).or((!is_built).then_some(Name::Hidden)));
+                names.extend(included(argument.stream()));
                 after
             }
             // The parentheses of `pub(crate)` stand between an attribute and its `mod`.

@@ -1,6 +1,7 @@
 //! Before `--types` asks the compiler: reads the rest of each crate, and chooses the crates to check.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use sqltag::Result;
 
@@ -10,9 +11,11 @@ use super::scan::follow::Guide;
 use super::scan::follow::functions::Functions;
 use super::source::{Parsed, Sources};
 use super::types::{Plan, Questions, Types, Workspaces, plans};
+use crate::files::real;
 
 /// Adds to `files` those that are read for what they define.
 pub fn questions(
+    path: &Path,
     files: &mut Vec<Parsed>,
     sources: &mut Sources,
     workspaces: &mut Workspaces,
@@ -29,11 +32,12 @@ pub fn questions(
         let mut with_probes: BTreeMap<_, _> =
             questions.probes.keys().map(|it| by_start(it.anchor())).collect();
         with_probes.retain(|start, source| !source.is_context || with_queries.contains_key(start));
-        let compiled = plans(with_probes.values().copied(), workspaces, modules)?;
+        let compiled = plans(&real(path), with_probes.values().copied(), workspaces, modules)?;
 
         // A file that asks nothing need not compile, nor be in a crate.
         with_queries.retain(|start, _| !with_probes.contains_key(start));
-        let only_read = plans(with_queries.into_values(), workspaces, modules).unwrap_or_default();
+        let only_read =
+            plans(&real(path), with_queries.into_values(), workspaces, modules).unwrap_or_default();
         let context =
             sources.read_context(compiled.iter().chain(&only_read).flat_map(|it| &it.sources))?;
         if context.is_empty() {

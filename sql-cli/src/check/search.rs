@@ -35,7 +35,10 @@ pub fn under(root: &Path, crates: Vec<RustFile>, modules: &mut Modules) -> Resul
     let mut walked = walk(root, &[])?;
     walked.extend(crates);
     if walked.is_empty() {
-        return Err(invalid(format!("there is no Rust file under {}", root.display())));
+        return Err(invalid(format!(
+            "there is no Rust file under {}: name a folder or a `.rs` file that git does not ignore",
+            root.display()
+        )));
     }
     let mut packages = packages_by_file(&walked, modules);
     walked.sort_by_key(|file| file.path().is_symlink());

@@ -43,6 +43,10 @@ pub struct Sources {
     pub has_tests: bool,
 }
 
+pub fn may_hold_a_query(text: &str) -> bool {
+    text.contains("sql") || text.contains("row!")
+}
+
 impl Sources {
     /// Reads the files that are to be checked: those that may hold a query, or all of them.
     pub fn read(&mut self, files: &[RustFile], wants_all: bool) -> Result<Vec<Parsed>> {
@@ -51,7 +55,7 @@ impl Sources {
             let text = files::read_rust(file.path())?;
             self.has_tests |=
                 ["cfg(test)", "(test,", "#[test]", "::test"].iter().any(|mark| text.contains(mark));
-            if wants_all || text.contains("sql") || text.contains("row!") {
+            if wants_all || may_hold_a_query(&text) {
                 parsed.extend(self.add_rust(file, text, false));
             }
         }

@@ -173,3 +173,33 @@ async fn a_crate_may_have_other_paths_for_the_standard_types() {
     scratch.write("src/lib.rs", &format!("pub use names::*;\n{MACRO}mod db;"));
     scratch.check("", "").ends(1, &[MISFITS]);
 }
+
+#[tokio::test]
+async fn a_workspace_has_the_features_that_any_member_turns_on() {
+    let package = |name| format!("package = {{ name = '{name}', edition = '2024' }}\n");
+    let by_feature = "#[cfg(feature = \"flag\")] type Id = bool;
+                      #[cfg(not(feature = \"flag\"))] type Id = i32;";
+    let scratch = Scratch::new(&[
+        ("Cargo.toml", "workspace = { members = ['cli', 'store'], resolver = '3' }"),
+        ("store/Cargo.toml", &(package("store") + "features.flag = []")),
+        ("store/src/lib.rs", &(root("Id") + by_feature)),
+        ("cli/src/lib.rs", ""),
+    ])
+    .await;
+    let cli = |rest: &str| {
+        scratch.write(
+            "cli/Cargo.toml",
+            &(package("cli") + "dependencies.store.path = '../store'\n" + rest),
+        );
+    };
+    cli("features.full = ['store/flag']");
+    scratch.check("", "").ends(0, &[FITS]);
+    scratch.check("", "--features full").ends(1, &[MISFITS]);
+    cli("dependencies.store.features = ['flag']");
+    scratch.check("", "").ends(1, &[MISFITS]);
+    scratch.check("", "store").ends(0, &[FITS]);
+
+    // A member without queries that does not compile here is left out, with its features.
+    scratch.write("cli/src/lib.rs", "compile_error!(\"only for Windows\");");
+    scratch.check("", "").ends(0, &[FITS]);
+}

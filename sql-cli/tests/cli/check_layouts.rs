@@ -242,6 +242,21 @@ async fn a_file_that_is_compiled_past_the_copy_is_an_error() {
     .await;
     scratch.write("app/src/db.rs", &query("bool"));
     scratch.check("app", "").ends(1, &["src/db.rs", "nothing was checked", "relative path"]);
+
+    scratch.write(
+        "app/src/lib.rs",
+        &format!("{MACRO}include!(concat!(env!(\"OUT_DIR\"), \"/all.rs\"));"),
+    );
+    scratch.write(
+        "app/build.rs",
+        r##"fn main() {
+            let module = format!("#[path = {:?}] mod db;", std::path::absolute("src/db.rs").unwrap());
+            std::fs::write(std::env::var("OUT_DIR").unwrap() + "/all.rs", module).unwrap();
+        }"##,
+    );
+    scratch.check("app", "").ends(1, &["src/db.rs", "nothing was checked", "`.ignore`"]);
+    scratch.write("app/.ignore", "db.rs");
+    scratch.check("app", "").ends(0, &["0 checked, 0 failed, 0 unchecked"]);
 }
 
 #[tokio::test]

@@ -151,6 +151,24 @@ fn a_part_of_a_workspace_is_checked_with_what_the_rest_defines() {
 }
 
 #[test]
+fn each_checkout_under_the_path_has_its_own_structs() {
+    let main = "use sqltag::prelude::*;
+                pub async fn f(db: &dyn Client) -> sqltag::Result<models::Author> {
+                    db.fetch_one(sql!(\"SELECT id, name, bio FROM authors\")).await
+                }
+                fn main() {}";
+    let project = workspace(&[SAMPLE[0], ("app/src/main.rs", main)]);
+    for file in
+        ["Cargo.toml", "Cargo.lock", "app/Cargo.toml", "app/src/main.rs", "models/Cargo.toml"]
+    {
+        let text = fs::read_to_string(project.folder.path().join(file)).unwrap();
+        project.write(&format!("worktree/{file}"), &text);
+    }
+    project.write("worktree/models/src/lib.rs", &SAMPLE[0].1.replace("Option<String>", "String"));
+    check(&project, "").ends(1, &["1 checked, 1 failed, 0 unchecked", "worktree/app/src/main.rs"]);
+}
+
+#[test]
 fn findings_are_printed_as_cargo_prints_the_compilers() {
     let project = workspace(&[(
         "app/src/main.rs",

@@ -60,7 +60,10 @@ impl Run {
             match event {
                 Event::CompilerMessage { target, message } => {
                     let name = target.name.replace('-', "_");
-                    reader.message(&Arc::new(Crate { name, root: target.src_path }), message);
+                    reader.message(
+                        &Arc::new(Crate { name, root: target.src_path, copy: copy.into() }),
+                        message,
+                    );
                 }
                 Event::CompilerArtifact { target } => {
                     reader.run.finished.insert(target.src_path);
@@ -76,13 +79,13 @@ impl Run {
 
     /// The answers, unless the compiler has failed, or has kept silent about a file that it compiled.
     ///
-    /// `roots` are the crates that have a copy. The compiler does not tell a file that it compiles from
-    /// one that it embeds, so one that it has read past the copy counts only if the source `hides_a_path`.
+    /// `roots` are the crates that have a copy. The compiler lists a file that it embeds as it lists one
+    /// that it compiles, so of those that it has read past the copy, `needs_answers` picks the latter.
     pub fn into_answers<'a>(
         self,
         mut roots: impl Iterator<Item = &'a PathBuf>,
         files: &ProbesByFile,
-        hides_a_path: impl Fn() -> bool,
+        needs_answers: impl Fn(&Path) -> bool,
     ) -> Result<Answers> {
         if !self.succeeded {
             let errors = self.errors.trim_end();
@@ -104,9 +107,9 @@ impl Run {
                 .get(*file)
                 .is_some_and(|all| !all.iter().any(|it| self.answers.contains_key(&it.key)))
         };
-        if let Some(file) = self.uncopied.iter().find(is_missed).filter(|_| hides_a_path()) {
+        if let Some(file) = self.uncopied.iter().filter(is_missed).find(|it| needs_answers(it)) {
             return Err(invalid(format!(
-                "the compiler reads {} by an absolute path, where `--types` cannot ask it for types, so nothing was checked: name the file by a relative path",
+                "the compiler reads {} by an absolute path, where `--types` cannot ask it for types, so nothing was checked: name the file by a relative path, or leave it out in a file `.ignore`",
                 shown(file).display()
             )));
         }

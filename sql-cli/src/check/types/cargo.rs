@@ -82,6 +82,8 @@ pub struct Selection {
     pub target: PathBuf,
     /// They name the packages and the crates.
     pub flags: BTreeSet<String>,
+    /// Flags for more packages, which are there for the features that they turn on in the others.
+    pub for_features: BTreeSet<String>,
     /// Only cargo knows which features are on, and it refuses a program that lacks some. This has, by
     /// the name of each program, the flags that then go, and what comes in their place.
     pub if_refused: BTreeMap<String, Vec<(String, Option<String>)>>,
@@ -131,8 +133,18 @@ impl<'a> Check<'a> {
                 return Ok(output);
             }
             // The user's lock file may be missing or out of date. Any other cause shows again.
+            if output.said.contains("--locked") && io::stderr().is_terminal() {
+                warn!(
+                    "Cargo.lock is missing or out of date, so this builds apart. `cargo check` first is quicker."
+                );
+            }
             self.copy_lock_file().map_err(|error| unwritable(self.folder.path(), error))?;
         }
+    }
+
+    /// Leaves out the packages that are there only for their features. Returns whether there were any.
+    pub fn narrow(&mut self) -> bool {
+        !std::mem::take(&mut self.selection.for_features).is_empty()
     }
 
     fn copy_lock_file(&mut self) -> io::Result<()> {
@@ -147,7 +159,8 @@ impl<'a> Check<'a> {
         let mut command = command(&self.selection.workspace);
         // Drawing the source of each probe's warning would take a tenth of the time.
         command.args(["check", "--message-format", "json-diagnostic-short", "--color", "never"]);
-        command.arg("--keep-going").args(&self.selection.flags).args(self.flags);
+        command.arg("--keep-going").args(self.flags);
+        command.args(&self.selection.flags).args(&self.selection.for_features);
         command.env("RUSTC_WORKSPACE_WRAPPER", &self.wrapper).stdin(self.folder.share_lock()?);
         if self.has_own_lock_file {
             // Cargo 1.95 moves a lock file only with `RUSTC_BOOTSTRAP`. Build scripts see that

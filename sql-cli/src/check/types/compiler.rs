@@ -11,7 +11,7 @@ use super::copy::{FilesByCrate, SourceCopy, unwritable};
 use super::own_folder::OwnFolder;
 use super::plan::Plan;
 use super::probe::{self, ProbesByFile};
-use crate::check::{modules, search};
+use crate::check::{modules, search, source};
 use crate::files::real;
 
 /// How often probes that do not compile are taken out, before the error is the user's.
@@ -64,27 +64,36 @@ impl Job {
                 copy.add(&run.files);
             }
             // The compiler may have named new files, and a build script may have written some.
-            let mut is_outdated = copy.update(&texts)?;
-            if !is_outdated && !run.succeeded {
+            let mut is_worth_a_run = copy.update(&texts)?;
+            if !is_worth_a_run && !run.succeeded {
                 // A procedural macro may read a file beside its call, and not tell the compiler.
                 let beside = |root: &PathBuf| (root.clone(), search::files_beside(root));
                 copy.add(&run.failed.iter().map(beside).collect());
-                is_outdated = copy.update(&texts)?;
+                is_worth_a_run = copy.update(&texts)?;
             }
-            if !is_outdated && !run.succeeded && self.remove_failed_probes(&mut probed, &run) {
+            if !is_worth_a_run && !run.succeeded && self.remove_failed_probes(&mut probed, &run) {
                 tries_left -= 1;
                 texts = self.changed_texts(plan, &probed, &copy.path());
-                is_outdated = copy.update(&texts)?;
+                is_worth_a_run = copy.update(&texts)?;
+            }
+            // A member without queries need not compile on this system.
+            if !is_worth_a_run && !run.succeeded && run.failed.is_disjoint(&plan.chosen) {
+                is_worth_a_run = cargo.narrow();
             }
             runs_left -= 1;
             // A build script may write something new at every run.
             let is_restless = run.succeeded && has_succeeded;
-            if !is_outdated || is_restless || tries_left == 0 || runs_left == 0 {
-                let hides_a_path = || self.texts.values().any(|text| modules::hides_a_path(text));
-                return run.into_answers(plan.crates.keys(), &probed, hides_a_path);
+            if !is_worth_a_run || is_restless || tries_left == 0 || runs_left == 0 {
+                return run
+                    .into_answers(plan.crates.keys(), &probed, |file| self.needs_answers(file));
             }
             has_succeeded = run.succeeded;
         }
+    }
+
+    fn needs_answers(&self, file: &Path) -> bool {
+        self.texts.get(file).is_some_and(|text| source::may_hold_a_query(text))
+            && !self.texts.values().any(|text| modules::embeds(text, file))
     }
 
     /// The files whose copies differ from them, by their real paths.

@@ -32,7 +32,10 @@ pub fn inside(copy: &Path, path: &Path) -> PathBuf {
 }
 
 pub fn unwritable(folder: &Path, error: io::Error) -> Error {
-    invalid(format!("cannot write to {}: {error}", folder.display()))
+    invalid(format!(
+        "cannot write to {}: {error}\n  hint: CARGO_TARGET_DIR can name another target folder",
+        folder.display()
+    ))
 }
 
 impl<'a> SourceCopy<'a> {

@@ -95,7 +95,12 @@ impl Types {
         let matching = |test: &&dyn Fn(&RustType) -> bool| {
             Vec::from_iter(seen.iter().filter(|(_, own)| test(own)))
         };
-        let found = tests.iter().map(matching).find(|found| !found.is_empty())?;
+        let mut found = tests.iter().map(matching).find(|found| !found.is_empty())?;
+        // Another checkout has crates of the same names.
+        let is_near = |own: &RustType| own.seen_in.copy == ty.seen_in.copy;
+        if found.iter().any(|(_, own)| is_near(own)) {
+            found.retain(|(_, own)| is_near(own));
+        }
         let (definition, own) = found[0];
         found
             .iter()

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use cap_fs_ext::DirExt;
@@ -49,7 +49,12 @@ impl OwnFolder {
         let lock =
             handle.open_with(LOCK, OpenOptions::new().read(true).write(true).create(true))?;
         let lock = lock.into_std();
-        lock.lock()?;
+        if lock.try_lock().is_err() {
+            if io::stderr().is_terminal() {
+                warn!("Waiting for another check of this workspace.");
+            }
+            lock.lock()?;
+        }
         Ok(Self { handle, path, lock, spare_target })
     }
 

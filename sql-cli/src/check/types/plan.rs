@@ -1,7 +1,7 @@
 //! Which crates of a workspace cargo is to check, and which files those have.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::cargo::Selection;
 use super::copy::FilesByCrate;
@@ -18,11 +18,18 @@ pub struct Plan {
     pub sources: Vec<RustFile>,
     /// The roots of the other programs, which cargo may take along for their name or their kind.
     pub bystanders: Vec<PathBuf>,
+    /// The roots of the chosen crates.
+    pub chosen: BTreeSet<PathBuf>,
 }
 
 impl Plan {
-    /// `None` if no crate has any of these files.
-    pub fn new(workspace: &Workspace, files: &[&Source], modules: &mut Modules) -> Option<Self> {
+    /// `None` if no crate has any of these files. `path` is the real path that is checked.
+    pub fn new(
+        path: &Path,
+        workspace: &Workspace,
+        files: &[&Source],
+        modules: &mut Modules,
+    ) -> Option<Self> {
         let mut all = Vec::new();
         for (package, target) in workspace.crates() {
             all.push((package, target, modules.reached_from(&target.src_path, package.folder())));
@@ -40,11 +47,13 @@ impl Plan {
                 workspace: workspace.workspace_root.clone(),
                 target: workspace.target_directory.clone(),
                 flags: BTreeSet::new(),
+                for_features: BTreeSet::new(),
                 if_refused: BTreeMap::new(),
             },
             crates: FilesByCrate::new(),
             sources: Vec::new(),
             bystanders: Vec::new(),
+            chosen: BTreeSet::new(),
         };
         for (package, target, modules) in &all {
             if guessed.contains(&target.src_path)
@@ -52,6 +61,7 @@ impl Plan {
             {
                 plan.selection.flags.insert(format!("--package={}", package.id));
                 plan.select(target, workspace);
+                plan.chosen.insert(target.src_path.clone());
             } else if target.program_kind().is_some() {
                 plan.bystanders.push(target.src_path.clone());
                 continue;
@@ -61,7 +71,13 @@ impl Plan {
             let package = shown(package.folder());
             plan.sources.extend(modules.iter().map(|it| RustFile::new(shown(&it.real), &package)));
         }
-        (!plan.selection.flags.is_empty()).then_some(plan)
+        if workspace.workspace_root.starts_with(path) {
+            let members = workspace.workspace_default_members.iter();
+            let flags = members.map(|id| format!("--package={id}"));
+            plan.selection.for_features =
+                flags.filter(|it| !plan.selection.flags.contains(it)).collect();
+        }
+        (!plan.chosen.is_empty()).then_some(plan)
     }
 
     fn select(&mut self, target: &Target, workspace: &Workspace) {

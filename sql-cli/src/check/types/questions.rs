@@ -1,7 +1,7 @@
 //! What is asked of the compiler, and of which crates.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use sqltag::Result;
 
@@ -24,6 +24,7 @@ pub struct Questions {
 
 /// One plan for each workspace that has some of these files.
 pub fn plans<'a>(
+    path: &Path,
     files: impl IntoIterator<Item = &'a Source>,
     workspaces: &mut Workspaces,
     modules: &mut Modules,
@@ -44,7 +45,7 @@ pub fn plans<'a>(
     }
     Ok(by_root
         .values()
-        .filter_map(|(workspace, files)| Plan::new(workspace, files, modules))
+        .filter_map(|(workspace, files)| Plan::new(path, workspace, files, modules))
         .collect())
 }
 

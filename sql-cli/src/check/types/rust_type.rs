@@ -8,6 +8,8 @@ use std::sync::Arc;
 pub struct Crate {
     pub name: String,
     pub root: PathBuf,
+    /// The copy that it was compiled from, which tells its workspace.
+    pub copy: PathBuf,
 }
 
 /// References are left out, since a value is the same behind one.
@@ -144,7 +146,8 @@ mod tests {
 
     #[test]
     fn a_printed_type_is_read() {
-        let krate = Arc::new(Crate { name: "app".into(), root: PathBuf::new() });
+        let krate =
+            Arc::new(Crate { name: "app".into(), root: PathBuf::new(), copy: PathBuf::new() });
         for (printed, read) in [
             ("&'a mut std::option::Option<&[i32; 3]>", "Option<[i32]>"),
             (

@@ -15,6 +15,8 @@ pub struct Workspace {
     pub workspace_root: PathBuf,
     pub target_directory: PathBuf,
     pub packages: Vec<Package>,
+    /// The ids of the packages that `cargo check` takes at the root.
+    pub workspace_default_members: Vec<String>,
 }
 
 #[derive(Deserialize)]
