@@ -78,6 +78,20 @@ async fn a_compiled_file_without_an_answer_is_an_error() {
     }
 }
 
+#[tokio::test]
+async fn cargo_is_asked_once_about_a_package_that_it_cannot_read() {
+    let wrong = "fn f() { sql!(\"SELECT a FROM books\"); sql!(\"SELECT b FROM books\"); }";
+    let scratch = Scratch::new(&[("Cargo.toml", "no manifest"), ("src/lib.rs", wrong)]).await;
+    let (cargo, calls) = (scratch.path("cargo"), scratch.path("calls"));
+    let script = format!("#!/bin/sh\necho $1 >>{calls:?}\nexec {:?} \"$@\"", env!("CARGO"));
+    scratch.write("cargo", &script);
+    fs::set_permissions(&cargo, fs::Permissions::from_mode(0o755)).unwrap();
+    let line = format!("check --message-format json --database-url {}", scratch.database.url());
+    let ran = run(scratch.project.command(&line).env("CARGO", &cargo)).ends(1, &[]);
+    assert_eq!(ran.stdout.matches("compiler-message").count(), 2);
+    assert_eq!(fs::read_to_string(calls).unwrap(), "metadata\n");
+}
+
 /// The variables that give sccache a server and a cache of its own. The server ends with this value.
 struct Sccache(Vec<(&'static str, String)>);
 

@@ -34,7 +34,7 @@ pub fn manifest(rest: &str) -> String {
 
 pub struct Scratch {
     pub project: Project,
-    database: TestDb,
+    pub database: TestDb,
 }
 
 impl Scratch {

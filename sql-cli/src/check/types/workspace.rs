@@ -1,5 +1,6 @@
 //! What cargo knows of a workspace.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -32,37 +33,33 @@ pub struct Target {
     pub name: String,
     pub kind: Vec<String>,
     pub src_path: PathBuf,
+    /// Only printed: `--message-format json` has this list even where cargo leaves it out.
     #[serde(default, rename = "required-features")]
     required_features: Vec<String>,
     #[serde(flatten)]
     rest: serde_json::Map<String, serde_json::Value>,
 }
 
-/// The workspaces that cargo has been asked about.
+/// What cargo has answered, by the real path of each root and each member.
 #[derive(Default)]
-pub struct Workspaces(Vec<Rc<Workspace>>);
+pub struct Workspaces(HashMap<PathBuf, Result<Rc<Workspace>>>);
 
 impl Workspaces {
     /// That of the manifest in this folder.
     pub fn of(&mut self, folder: &Path) -> Result<Rc<Workspace>> {
         let folder = real(folder);
-        let has_it =
-            |it: &&Rc<Workspace>| it.workspace_root == folder || it.package(&folder).is_some();
-        if let Some(known) = self.0.iter().find(has_it) {
-            return Ok(known.clone());
+        if let Some(known) = self.0.get(&folder) {
+            return known.clone();
         }
-        let mut command = cargo::command(&folder);
-        command.args(["metadata", "--no-deps", "--format-version", "1"]);
-        let output = command.output().map_err(cargo::cannot_run)?;
-        let workspace = serde_json::from_slice(&output.stdout).map_err(|_| {
-            let said = String::from_utf8_lossy(&output.stderr);
-            invalid(format!(
-                "cargo cannot read the package in {}:\n{}",
-                folder.display(),
-                said.trim_end()
-            ))
-        })?;
-        Ok(self.0.push_mut(Rc::new(workspace)).clone())
+        let answer = Workspace::read(&folder).map(Rc::new);
+        if let Ok(workspace) = &answer {
+            let members = workspace.packages.iter().map(|package| real(package.folder()));
+            for known in members.chain([workspace.workspace_root.clone()]) {
+                self.0.entry(known).or_insert_with(|| answer.clone());
+            }
+        }
+        self.0.insert(folder, answer.clone());
+        answer
     }
 
     /// The roots of the crates that a folder's manifest stands for, and that do not lie in it.
@@ -83,6 +80,20 @@ impl Workspaces {
 }
 
 impl Workspace {
+    fn read(folder: &Path) -> Result<Self> {
+        let mut command = cargo::command(folder);
+        command.args(["metadata", "--no-deps", "--format-version", "1"]);
+        let output = command.output().map_err(cargo::cannot_run)?;
+        serde_json::from_slice(&output.stdout).map_err(|_| {
+            let said = String::from_utf8_lossy(&output.stderr);
+            invalid(format!(
+                "cargo cannot read the package in {}:\n{}",
+                folder.display(),
+                said.trim_end()
+            ))
+        })
+    }
+
     /// The member whose folder has this real path.
     pub fn package(&self, folder: &Path) -> Option<&Package> {
         self.packages.iter().find(|package| real(package.folder()) == folder)
