@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use crate::analysis::split;
 use crate::lexer::in_word;
-use crate::{Kind, Lexer, SyntaxError, Token, split};
+use crate::{Kind, Lexer, SyntaxError, Token};
 
 /// A `{…}` of a template.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! What a statement does to its connection, as far as its words tell.
 
-use crate::parameters::closing;
+use super::parameters::closing;
 use crate::{Statement, Token};
 
 /// The kind of a statement.

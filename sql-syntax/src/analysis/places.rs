@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use crate::parameters::closing;
+use super::parameters::closing;
 use crate::{Kind, Token, significant};
 
 /// One `$n` of a text.

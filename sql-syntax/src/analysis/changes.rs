@@ -1,6 +1,6 @@
 //! What a statement may change about how later statements are read.
 
-use crate::effect::{explained, makes_temporary, select_into, updates_settings};
+use super::effect::{explained, makes_temporary, select_into, updates_settings};
 use crate::{Kind, Statement, Token, significant};
 
 /// What may be different after a statement, as far as its words tell.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::split::Nesting;
+use super::split::Nesting;
 use crate::{Effect, Kind, Lexer, Statement, SyntaxError, Token};
 
 /// Enough tokens to reach the end of the name in `INSERT INTO schema.table (`.
