@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use sqltag_syntax::{Lexer, Part, Template, statements};
+use sqltag_syntax::{Lexer, Part, Statement, Template, statements};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     for lexer in [Lexer::new(text), Lexer::with_holes(text)] {
@@ -15,11 +15,12 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         assert!(text[statement.start..].starts_with(statement.text));
         assert_eq!(statements(statement.text).map(|again| again.len()), Ok(1));
         let _ = (statement.changes(), statement.client_encoding());
-        let _ = (statement.effect(), sqltag_syntax::misuse(&statement.tokens, |_| true));
+        let _ = (statement.effect(), statement.misuse(|_| true), statement.created_name());
     }
-    let _ = sqltag_syntax::parameters_near(text, text.len() / 2);
-    let _ = (sqltag_syntax::function_arguments(text), sqltag_syntax::called_names(text));
-    for place in sqltag_syntax::places(text) {
+    let (whole, middle) = (Statement::whole(text), text.len() / 2);
+    let _ = (whole.operands(middle), whole.compares_column(middle), whole.is_call_at(middle));
+    let _ = (whole.called_names(), whole.expected_next(), whole.column_of(0));
+    for place in whole.places() {
         assert_eq!(text[place.range].trim_start_matches('$').parse(), Ok(place.value + 1));
     }
     match Template::parse(text) {

@@ -1,6 +1,6 @@
 //! Cuts text into tokens at the places where PostgreSQL does.
 
-use crate::SyntaxError;
+use crate::error::SyntaxError;
 
 /// What a token is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,12 +45,12 @@ impl Token<'_> {
     }
 
     /// Whether it is this keyword, in any case, or this symbol.
-    pub fn is(&self, text: &str) -> bool {
+    pub(crate) fn is(&self, text: &str) -> bool {
         self.text.eq_ignore_ascii_case(text)
     }
 
     /// Whether it is one of these keywords or symbols.
-    pub fn is_any(&self, texts: &[&str]) -> bool {
+    pub(crate) fn is_any(&self, texts: &[&str]) -> bool {
         texts.iter().any(|text| self.is(text))
     }
 
@@ -65,7 +65,7 @@ impl Token<'_> {
     }
 
     /// Whether it is an identifier that the server reads as `name`.
-    pub fn names(&self, name: &str) -> bool {
+    pub(crate) fn names(&self, name: &str) -> bool {
         match self.kind {
             Kind::Word => self.text.bytes().map(|byte| byte.to_ascii_lowercase()).eq(name.bytes()),
             _ => self.name().is_some_and(|own| own == name),
@@ -165,7 +165,7 @@ impl<'a> Iterator for Lexer<'a> {
 }
 
 /// The tokens of plain SQL without space and comments, up to the first error.
-pub fn significant(text: &str) -> impl Iterator<Item = Token<'_>> {
+pub(crate) fn significant(text: &str) -> impl Iterator<Item = Token<'_>> {
     Lexer::new(text).map_while(Result::ok).filter(|token| !token.is_trivia())
 }
 

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use sqltag_syntax::Statement;
+
 use super::source::Place;
 use super::types::Bound;
 
@@ -64,6 +66,10 @@ impl Draft {
         draft
     }
 
+    pub fn words(&self) -> Statement<'_> {
+        Statement::whole(&self.text)
+    }
+
     pub fn holds(&self, place: &Place) -> bool {
         self.places.iter().any(|own| own.start == place.start)
     }
@@ -74,9 +80,8 @@ impl Draft {
 
     /// The place of the word at this byte, or of the last word if there is none.
     pub fn place_of(&self, offset: usize) -> Option<Place> {
-        let tokens: Vec<_> = sqltag_syntax::significant(&self.text).collect();
-        let word = tokens.iter().find(|token| token.end() > offset).or(tokens.last())?;
-        let (first, last) = (self.places.get(word.start)?, self.places.get(word.end() - 1)?);
+        let word = self.words().token_at(offset)?;
+        let (first, last) = (self.places.get(word.start)?, self.places.get(word.end - 1)?);
         Some(first.start..last.end.max(first.end))
     }
 }

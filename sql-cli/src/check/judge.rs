@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use sqltag::{ClientExt, Connection, Result, sql};
-use sqltag_syntax::{Effect, Token, significant, statements};
+use sqltag_syntax::{Statement, mentions, statements};
 
 use super::draft::{Draft, Piece};
 use super::nulls::Describer;
 use super::scan::follow::gaps::{self, Reach, Vocabulary};
 use super::scan::{Findings, Query, Reading};
-use super::server::{Answer, Refusal, ask, is_analysed, is_unknown_function};
+use super::server::{Answer, Refusal, ask, is_unknown_function};
 use super::types::{Types, judge_read, settle};
 use super::value::{Choice, Column, Way};
 use super::verdict::{Mistake, Verdict};
@@ -19,12 +19,6 @@ const FRAGMENT: &str = "it may be a fragment of a query that is put together els
 const MEND_FIELD: &str = "give the field `#[sqltag(rename = \"…\")]`, `#[sqltag(read_only)]` or `#[sqltag(skip)]`, or add the column";
 
 const MEND_GENERATED: &str = "the server fills that column: give the field `#[sqltag(read_only)]`";
-
-/// The words that a statement can start with, besides those of a read or a write.
-const COMMANDS: &[&str] = &[
-    "alter", "analyze", "call", "comment", "create", "do", "drop", "explain", "grant", "lock",
-    "notify", "refresh", "reindex", "revoke", "show", "truncate", "vacuum",
-];
 
 /// What one way of a query comes to.
 #[derive(Default)]
@@ -79,10 +73,9 @@ impl<'a> Judge<'a> {
                 if findings.has_unknown_splices {
                     judge.vocabulary.add(&draft);
                 }
-                statements(&draft.text)
-                    .iter()
-                    .flatten()
-                    .for_each(|statement| judge.note_creation(&statement.tokens));
+                for statement in statements(&draft.text).unwrap_or_default() {
+                    judge.note_creation(&statement);
+                }
             }
         }
         if judge.typed.is_some() {
@@ -92,24 +85,10 @@ impl<'a> Judge<'a> {
         Ok(judge)
     }
 
-    fn note_creation(&mut self, tokens: &[Token<'_>]) {
-        const KINDS: &[&str] =
-            &["table", "view", "function", "procedure", "type", "domain", "schema", "sequence"];
-        const FILLERS: &[&str] = &["if", "not", "exists", "temp", "temporary", "table", "column"];
-        let before_name: &[&str] = match tokens[0].text.to_lowercase().as_str() {
-            "create" => KINDS,
-            "select" => &["into"],
-            "alter" => &["add"],
-            _ => return,
-        };
-        let Some(at) = tokens.iter().position(|token| token.is_any(before_name)) else { return };
-        let name =
-            at + 1 + tokens[at + 1..].iter().take_while(|token| token.is_any(FILLERS)).count();
-        let is_temporary = tokens[..name].iter().any(|token| token.is_any(&["temp", "temporary"]));
-        let parts =
-            if tokens.get(name + 1).is_some_and(|token| token.is(".")) { name + 2 } else { name };
-        let names = if is_temporary { &mut self.temporary } else { &mut self.created };
-        names.extend(tokens.get(parts).and_then(|token| Some(token.name()?.to_string())));
+    fn note_creation(&mut self, statement: &Statement<'_>) {
+        let names =
+            if statement.makes_temporary() { &mut self.temporary } else { &mut self.created };
+        names.extend(statement.created_name());
     }
 
     pub async fn verdict(&self, query: &Query) -> Result<Verdict> {
@@ -179,7 +158,7 @@ impl<'a> Judge<'a> {
         reach: Option<Reach>,
     ) -> Result<Examined> {
         let draft = Draft::of(pieces, |_| None);
-        if !query.is_run && !starts_statement(&draft.text) {
+        if !query.is_run && !draft.words().starts_as_statement() {
             return Ok(Examined::doubt(FRAGMENT));
         }
         let mut typed = Examined::default();
@@ -241,7 +220,7 @@ impl<'a> Judge<'a> {
         found: &mut Examined,
     ) -> Result<bool> {
         let Some(Typed { describer, types }) = &self.typed else { return Ok(false) };
-        if !matches!(statements(&draft.text).as_deref(), Ok([only]) if is_analysed(only)) {
+        if !matches!(statements(&draft.text).as_deref(), Ok([only]) if only.is_analysed()) {
             return Ok(false);
         }
         let settled = settle(describer, draft).await?;
@@ -288,8 +267,7 @@ impl<'a> Judge<'a> {
             Some(FRAGMENT)
         } else if is_syntax {
             None
-        } else if significant(text).any(|token| self.temporary.iter().any(|name| token.names(name)))
-        {
+        } else if self.temporary.iter().any(|name| mentions(text, name).next().is_some()) {
             Some("it uses a temporary table")
         } else if refusal.follows_change
             || (is_missing && names.last().is_some_and(|name| self.created.contains(name)))
@@ -301,15 +279,6 @@ impl<'a> Judge<'a> {
             None
         }
     }
-}
-
-fn starts_statement(text: &str) -> bool {
-    let first = significant(text).find(|token| !token.is("("));
-    // `SET a = 1` and `VALUES (1)` are more often the middle of a statement.
-    first.is_some_and(|first| {
-        let is_query = matches!(Effect::of_single(first.text), Some(Effect::Read | Effect::Write));
-        (is_query && !first.is("values")) || first.is_any(COMMANDS)
-    })
 }
 
 /// Whether the program can come to the mistake that one way has.

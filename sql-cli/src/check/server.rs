@@ -2,9 +2,7 @@
 
 use sqltag::prelude::*;
 use sqltag::{Connection, Error, ErrorKind, Result};
-use sqltag_syntax::{
-    Effect, Statement, char_to_byte, function_arguments, parameters_near, significant, statements,
-};
+use sqltag_syntax::{char_to_byte, statements};
 
 use super::draft::{Draft, Piece};
 use super::source::Place;
@@ -47,15 +45,7 @@ impl Refusal {
 
     /// The parts of the dotted name that the server points at.
     pub fn names(&self) -> Vec<String> {
-        let tokens: Vec<_> =
-            significant(&self.draft.text).skip_while(|token| token.end() <= self.offset).collect();
-        let dots = tokens.iter().skip(1).step_by(2).take_while(|token| token.is(".")).count();
-        tokens
-            .iter()
-            .step_by(2)
-            .take(dots + 1)
-            .filter_map(|token| Some(token.name()?.to_string()))
-            .collect()
+        self.draft.words().name_at(self.offset)
     }
 
     pub fn has_code(&self, codes: &[&str]) -> bool {
@@ -68,7 +58,7 @@ impl Refusal {
     }
 
     fn is_near(&self, parameter: usize) -> bool {
-        parameters_near(&self.draft.text, self.offset).contains(&parameter)
+        self.draft.words().parameters_near(self.offset).contains(&parameter)
     }
 
     fn is_about_types(&self) -> bool {
@@ -79,12 +69,6 @@ impl Refusal {
     }
 }
 
-/// The server looks up the names in these when it prepares them, and in others only when they run.
-pub fn is_analysed(statement: &Statement<'_>) -> bool {
-    matches!(statement.effect(), Effect::Read | Effect::Write)
-        || statement.tokens[0].is_any(&["select", "explain", "call"])
-}
-
 async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
     let Ok(all) = statements(&draft.text) else {
         return Ok(Answer::Undecided("its fragments do not join into SQL"));
@@ -92,7 +76,7 @@ async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
     let mut only_syntax = false;
     for statement in &all {
         match db.verify(SqlQuery::dangerous_raw(statement.text)).await {
-            Ok(()) => only_syntax |= !is_analysed(statement),
+            Ok(()) => only_syntax |= !statement.is_analysed(),
             Err(error)
                 if matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout) =>
             {
@@ -131,7 +115,8 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
         return Ok(Answer::Refused(refusal));
     }
     // The columns of `unnest($1)` come from its type.
-    let may_make_columns = function_arguments(&refusal.draft.text);
+    let arguments = refusal.draft.words().places().into_iter().filter(|place| place.is_argument);
+    let may_make_columns: Vec<_> = arguments.map(|place| place.value).collect();
     let mut turns_on_type = refusal.has_code(&["42P18", "42P08"]);
     let count = refusal.draft.values.len();
     for (chosen, ty) in (0..=count).flat_map(|chosen| TYPES.map(|ty| (chosen, ty))) {
@@ -164,13 +149,11 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
 
 pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
     let names = refusal.names();
-    let mut rest =
-        significant(&refusal.draft.text).skip_while(|token| token.end() <= refusal.offset);
-    let is_call = rest.nth((2 * names.len()).saturating_sub(1)).is_some_and(|token| token.is("("));
+    let is_call = refusal.draft.words().is_call_at(refusal.offset);
     // These read like calls, and are grammar.
     let is_keyword = sql!("SELECT FROM pg_catalog.pg_get_keywords() WHERE word = {names.last()}");
     let is_known = sql!(
         "SELECT FROM pg_catalog.pg_proc WHERE proname = {names.last()} UNION ALL {..is_keyword}"
     );
-    Ok(refusal.has_code(&["42883"]) && is_call && !names.is_empty() && !db.exists(is_known).await?)
+    Ok(refusal.has_code(&["42883"]) && is_call && !db.exists(is_known).await?)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::{FutureExt, TryStreamExt, stream};
-use sqltag_syntax::{Effect, significant, statements};
+use sqltag_syntax::{Effect, Verb, statements};
 use tokio::runtime::Handle;
 
 use super::dispatch::Dispatch;
@@ -46,7 +46,7 @@ impl<C: Client> Dispatch<'_, C> {
     /// Whether a listener's failure would have a write to undo.
     fn needs_transaction(&self, query: &SqlQuery) -> bool {
         let text = query.text();
-        significant(text).next().is_some_and(|first| !first.is("select"))
+        Verb::of(text) != Verb::Select
             && Effect::of_single(text) == Some(Effect::Write)
             && self.kind() != ClientKind::Mock
     }

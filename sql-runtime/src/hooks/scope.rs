@@ -126,11 +126,6 @@ impl Table {
                 return name == self.name && test(schema.as_deref());
             }
         };
-        let (mut schema, mut last) = (None, None);
-        sqltag_syntax::significant(sql).any(|token| {
-            let qualifier =
-                std::mem::replace(&mut schema, last.replace(token).filter(|_| token.is(".")));
-            token.names(&self.name) && test(qualifier.and_then(|word| word.name()).as_deref())
-        })
+        sqltag_syntax::mentions(sql, &self.name).any(|schema| test(schema.as_deref()))
     }
 }

@@ -48,5 +48,5 @@ pub fn embedded(folder: &str, files: &[(&str, &[u8])]) -> Result<Migrations> {
 /// Reads every script as a run and `verify` do before they connect, for the fuzzer.
 #[doc(hidden)]
 pub fn read_scripts(migrations: &Migrations) -> Result<()> {
-    verify::reach::check(migrations, verify::reach::Reach::Database)
+    verify::reach::check(migrations, sqltag_syntax::Reach::Database)
 }

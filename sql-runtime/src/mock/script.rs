@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use parking_lot::Mutex;
-use sqltag_syntax::{Effect, significant};
+use sqltag_syntax::{Clause, Effect, Statement, Verb};
 
 use super::matching::matches;
 use crate::error::Result;
@@ -100,14 +100,15 @@ impl State {
             });
         };
         let Ok(rows) = &mut step.result else { return Ok(step) };
-        let verb =
-            significant(query.text()).next().and_then(|first| first.name()).unwrap_or_default();
-        let has_returning = significant(query.text()).any(|token| token.is("returning"));
-        match verb.as_str() {
-            "insert" | "update" | "delete" if !has_returning => {
+        match Verb::of(query.text()) {
+            Verb::Insert | Verb::Update | Verb::Delete
+                if !Statement::whole(query.text()).has_clause(Clause::Returning) =>
+            {
                 *rows = Rows::default().with_affected(rows.affected())
             }
-            "insert" | "update" | "delete" | "select" if rows.is_empty() && rows.affected() > 0 => {
+            Verb::Insert | Verb::Update | Verb::Delete | Verb::Select
+                if rows.is_empty() && rows.affected() > 0 =>
+            {
                 return Err(Mismatch::LacksRows { actual });
             }
             _ => {}

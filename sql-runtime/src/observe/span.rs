@@ -41,7 +41,7 @@ pub(super) fn open() -> Span {
 
 /// Numbers are signed, since tracing-opentelemetry makes strings of others.
 pub(super) fn record_start(span: &Span, start: &QueryStart, origin: &Origin) {
-    let operation = sqltag_syntax::significant(start.sql()).find_map(|token| token.name());
+    let operation = sqltag_syntax::first_word(start.sql());
     let operation = operation.map(|word| word.to_ascii_uppercase());
     let is_known = !origin.host.is_empty();
     span.record("otel.name", &operation)

@@ -1,6 +1,6 @@
 //! Hints for errors where the server's own words lead the wrong way.
 
-use sqltag_syntax::significant;
+use sqltag_syntax::{Clause, Statement};
 
 use super::SqlQuery;
 use crate::error::Error;
@@ -41,7 +41,7 @@ pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
 
 /// The helper that does this statement's work for any number of rows.
 pub(super) fn bulk_helper(query: &SqlQuery) -> &'static str {
-    if significant(query.text()).any(|token| token.is("conflict")) {
+    if Statement::whole(query.text()).has_clause(Clause::OnConflict) {
         "upsert_many"
     } else {
         "insert_many"

@@ -1,6 +1,6 @@
 //! A helper's write that has a condition in SQL.
 
-use sqltag_syntax::significant;
+use sqltag_syntax::Statement;
 
 use super::SqlQuery;
 use super::fault::QueryFault;
@@ -32,16 +32,12 @@ pub(crate) enum WriteKind {
 pub(crate) fn check_condition(condition: &SqlQuery) -> Result<()> {
     condition.check()?;
     let refuse = |fault: QueryFault<'_>| Err(fault.into_error().at(condition.location()));
-    let (mut depth, mut is_empty) = (0_usize, true);
-    for token in significant(condition.text()) {
-        is_empty &= token.is("(") || token.is(")");
-        if token.is(";") || (token.is(")") && depth == 0) {
-            return refuse(QueryFault::OpenCondition);
-        }
-        depth = depth + usize::from(token.is("(")) - usize::from(token.is(")"));
+    let words = Statement::whole(condition.text());
+    if !words.is_self_contained() {
+        refuse(QueryFault::OpenCondition)
+    } else if words.is_blank() {
+        refuse(QueryFault::EmptyCondition)
+    } else {
+        Ok(())
     }
-    if depth > 0 {
-        return refuse(QueryFault::OpenCondition);
-    }
-    if is_empty { refuse(QueryFault::EmptyCondition) } else { Ok(()) }
 }

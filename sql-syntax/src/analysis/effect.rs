@@ -1,14 +1,19 @@
-//! What a statement does to its connection, as far as its words tell.
+//! What a statement does to its connection, and to how later statements are read.
+//!
+//! All of it is as far as the words tell. A function that the statement calls may do more.
 
-use super::parameters::closing;
-use crate::{Statement, Token};
+use super::outline::closing;
+use super::split::statements;
+use super::statement::Statement;
+use super::verb::Verb;
+use crate::lexer::Kind;
 
 /// The kind of a statement.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effect {
-    /// A query whose words change no rows. A function that it calls still may.
+    /// A query whose words change no rows. It may lock some, and a function that it calls may write.
     Read,
-    /// `INSERT`, `UPDATE`, `DELETE` or `MERGE`, also inside a `WITH`.
+    /// `INSERT`, `UPDATE`, `DELETE` or `MERGE`, also inside a `WITH`; and `SELECT … INTO`.
     Write,
     /// Opens a transaction block.
     Begin,
@@ -35,14 +40,41 @@ pub enum Effect {
 impl Effect {
     /// The effect of a text that is one statement, and `None` for any other.
     pub fn of_single(text: &str) -> Option<Self> {
-        match crate::statements(text).ok()?.as_slice() {
+        match statements(text).ok()?.as_slice() {
             [only] => Some(only.effect()),
             _ => None,
         }
     }
 }
 
-const TEMPORARY: &[&str] = &["temp", "temporary"];
+/// What may be different after a statement.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Changes {
+    /// The role, the search path, or another of the server's own settings.
+    pub settings: bool,
+    /// The session's temporary tables, which hide others of the same name, or other state of its own.
+    pub temporary: bool,
+    /// Tables, types or rights, for every session.
+    pub schema: bool,
+}
+
+impl Changes {
+    /// Whether anything may be different.
+    #[inline]
+    pub fn any(self) -> bool {
+        self.settings || self.temporary || self.schema
+    }
+
+    /// The changes of two statements together.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            settings: self.settings || other.settings,
+            temporary: self.temporary || other.temporary,
+            schema: self.schema || other.schema,
+        }
+    }
+}
 
 const SESSION_LOCKS: &[&str] = &[
     "pg_advisory_lock",
@@ -51,132 +83,165 @@ const SESSION_LOCKS: &[&str] = &[
     "pg_try_advisory_lock_shared",
 ];
 
+/// Words in the body of a `DO`, besides those locks. What an `EXECUTE` runs, no word tells.
+const LEAVES_STATE: &[&str] =
+    &["execute", "hold", "listen", "pg_temp", "set", "set_config", "temp", "temporary"];
+const CHANGES_SCHEMA: &[&str] =
+    &["alter", "call", "create", "drop", "execute", "grant", "perform", "revoke"];
+
 impl Statement<'_> {
-    /// What the statement does.
+    /// What it does.
     pub fn effect(&self) -> Effect {
-        match explained(&self.tokens) {
-            Some(inner) if effect(inner) == Effect::Session => Effect::Session,
-            Some(_) => Effect::Utility,
-            None => effect(&self.tokens),
+        let verb = self.verb();
+        match verb {
+            _ if self.leaves_state() => Effect::Session,
+            _ if verb.writes_rows() || (verb.is_query() && self.has_write()) => Effect::Write,
+            _ if verb.is_query() => Effect::Read,
+            Verb::Begin => Effect::Begin,
+            Verb::Commit | Verb::Rollback if self.is(1, &["prepared"]) => Effect::Utility,
+            Verb::Rollback if self.is(1, &["to"]) || self.is(2, &["to"]) => Effect::Savepoint,
+            Verb::Commit | Verb::Rollback if self.has_pair("and", "chain") => Effect::Savepoint,
+            Verb::Commit | Verb::Rollback => Effect::End,
+            Verb::Prepare if self.is(1, &["transaction"]) => Effect::End,
+            Verb::Savepoint => Effect::Savepoint,
+            Verb::Listen => Effect::Listen,
+            Verb::Set if self.sets_locally() => Effect::Local,
+            Verb::Discard if self.is(1, &["all"]) => Effect::Prepared,
+            Verb::Set | Verb::Reset | Verb::Discard => Effect::Session,
+            Verb::Prepare | Verb::Deallocate => Effect::Prepared,
+            Verb::Copy if self.has_pair("to", "stdout") => Effect::CopyOut,
+            Verb::Copy if self.has_pair("from", "stdin") => Effect::CopyIn,
+            _ => Effect::Utility,
         }
     }
-}
 
-fn effect(tokens: &[Token<'_>]) -> Effect {
-    let at = |index: usize, words: &[&str]| tokens.get(index).is_some_and(|t| t.is_any(words));
-    let pair = |a: &str, b: &str| tokens.windows(2).any(|w| w[0].is(a) && w[1].is(b));
-    let first = tokens.first().map(|token| token.text.to_ascii_lowercase());
-    match first.as_deref().unwrap_or_default() {
-        "select" | "values" | "table" | "with" | "(" => query_effect(tokens),
-        "insert" | "update" | "delete" | "merge" | "call" if leaves_state(tokens) => {
-            Effect::Session
+    /// What it may change for later statements.
+    pub fn changes(&self) -> Changes {
+        let start = self.outline().executed;
+        let verb = self.verb_at(start);
+        if verb == Verb::Do {
+            return Changes {
+                settings: true,
+                temporary: self.quotes_word(LEAVES_STATE) || self.quotes_word(SESSION_LOCKS),
+                schema: self.quotes_word(CHANGES_SCHEMA),
+            };
         }
-        "insert" | "update" | "delete" | "merge" => Effect::Write,
-        "begin" | "start" => Effect::Begin,
-        "commit" | "rollback" if at(1, &["prepared"]) => Effect::Utility,
-        "rollback" if at(1, &["to"]) || at(2, &["to"]) => Effect::Savepoint,
-        "commit" | "end" | "rollback" | "abort" if pair("and", "chain") => Effect::Savepoint,
-        "commit" | "end" | "rollback" | "abort" => Effect::End,
-        "prepare" if at(1, &["transaction"]) => Effect::End,
-        "savepoint" | "release" => Effect::Savepoint,
-        "listen" | "unlisten" => Effect::Listen,
-        "set" if at(1, &["local", "transaction", "constraints"]) && !at(2, &["."]) => Effect::Local,
-        "discard" if at(1, &["all"]) => Effect::Prepared,
-        "set" | "reset" | "discard" => Effect::Session,
-        "prepare" | "deallocate" => Effect::Prepared,
-        "declare" if pair("with", "hold") => Effect::Session,
-        "create" if pair("commit", "drop") => Effect::Utility,
-        "create" if makes_temporary(tokens) => Effect::Session,
-        "create" if at(1, &["table", "unlogged", "materialized"]) && runs_query(tokens) => {
-            if leaves_state(tokens) {
-                Effect::Session
-            } else {
-                Effect::Utility
+        let is_temporary = self.makes_temporary();
+        Changes {
+            settings: match verb {
+                // A name with a dot is the program's own setting, which the server does not read.
+                Verb::Set | Verb::Reset => !self.is(2, &["."]) && !self.is(3, &["."]),
+                Verb::Call | Verb::Discard | Verb::Execute => true,
+                _ => {
+                    self.calls_of(&["set_config"]).any(|call| !self.names_own_setting(call))
+                        || self.updates_settings()
+                }
+            },
+            temporary: is_temporary || matches!(verb, Verb::Discard | Verb::Deallocate),
+            schema: match verb {
+                Verb::Alter | Verb::Drop | Verb::Grant | Verb::Import | Verb::Revoke => true,
+                Verb::Commit => self.is(1, &["prepared"]),
+                Verb::Create => !is_temporary && !self.is(start + 1, &["index", "unique"]),
+                _ => !is_temporary && self.outline().into.is_some(),
+            },
+        }
+    }
+
+    /// Whether the server looks up its names when it prepares it, and not only when it runs.
+    pub fn is_analysed(&self) -> bool {
+        matches!(self.effect(), Effect::Read | Effect::Write)
+            || matches!(self.verb(), Verb::Select | Verb::Explain | Verb::Call)
+    }
+
+    /// Whether a constant such as `'now'` may stand for the time at which it is prepared.
+    pub fn names_the_time(&self) -> bool {
+        self.quotes_word(&["now", "today", "tomorrow", "yesterday"])
+    }
+
+    fn has_write(&self) -> bool {
+        let outline = self.outline();
+        outline.into.is_some() || outline.nested.iter().any(|(verb, _)| verb.writes_rows())
+    }
+
+    fn sets_locally(&self) -> bool {
+        self.is(1, &["local", "transaction", "constraints"]) && !self.is(2, &["."])
+    }
+
+    /// Whether it leaves a lock, a setting, a cursor or a temporary table behind its transaction.
+    fn leaves_state(&self) -> bool {
+        let start = self.outline().executed;
+        let runs_query = match self.verb_at(start) {
+            Verb::Declare => return self.has_pair("with", "hold"),
+            Verb::Create if self.has_pair("commit", "drop") => return false,
+            Verb::Create if self.makes_temporary() => return true,
+            Verb::Create => {
+                self.is(start + 1, &["table", "unlogged", "materialized"])
+                    && !self.outline().nested.is_empty()
             }
-        }
-        "copy" if pair("to", "stdout") => Effect::CopyOut,
-        "copy" if pair("from", "stdin") => Effect::CopyIn,
-        _ => Effect::Utility,
+            verb => verb.is_query() || verb.writes_rows() || verb == Verb::Call,
+        };
+        runs_query
+            && (self.calls_of(SESSION_LOCKS).next().is_some()
+                || self.calls_of(&["set_config"]).any(|call| !self.last_argument_is_true(call))
+                || self.makes_temporary()
+                || self.updates_settings())
     }
-}
 
-/// The statement that an `EXPLAIN ANALYZE` runs.
-pub(crate) fn explained<'a, 'b>(tokens: &'a [Token<'b>]) -> Option<&'a [Token<'b>]> {
-    const ANALYZE: &[&str] = &["analyze", "analyse"];
-    let (_, rest) = tokens.split_first().filter(|(first, _)| first.is("explain"))?;
-    let length = match rest.first()? {
-        open if open.is("(") => closing(rest, 0)? + 1,
-        _ => rest.iter().take_while(|token| token.is_any(ANALYZE) || token.is("verbose")).count(),
-    };
-    let (options, statement) = rest.split_at(length);
-    options.iter().any(|option| option.is_any(ANALYZE)).then_some(statement)
-}
-
-fn runs_query(create: &[Token<'_>]) -> bool {
-    create.iter().any(|token| token.is("select"))
-}
-
-/// The words behind the `INTO` of a `SELECT … INTO`.
-pub(crate) fn select_into<'a, 'b>(tokens: &'a [Token<'b>]) -> Option<&'a [Token<'b>]> {
-    let is_into =
-        |w: &[Token<'_>]| w[1].is("into") && !w[0].is_any(&["insert", "merge", "as", "."]);
-    tokens.windows(2).position(is_into).map(|at| &tokens[at + 2..])
-}
-
-/// Whether it makes a table, or anything else, in the session's temporary schema.
-pub(crate) fn makes_temporary(tokens: &[Token<'_>]) -> bool {
-    let made = match tokens.split_first() {
-        Some((first, rest)) if first.is("create") => rest,
-        _ => select_into(tokens).unwrap_or_default(),
-    };
-    let skipped = made.iter().take_while(|word| word.is_any(&["or", "replace", "local", "global"]));
-    let made = &made[skipped.count()..];
-    // `SELECT * INTO temp FROM t` makes a table of that name.
-    let by_keyword =
-        matches!(made, [word, next, ..] if word.is_any(TEMPORARY) && !next.is_any(&["from", "."]));
-    let name = made.iter().take_while(|word| !word.is_any(&["(", "as", "on", "from"]));
-    by_keyword || name.zip(made.iter().skip(1)).any(|(a, b)| a.names("pg_temp") && b.is("."))
-}
-
-pub(crate) fn updates_settings(tokens: &[Token<'_>]) -> bool {
-    let is_prefix = |word: &&Token<'_>| word.is_any(&["only", "."]) || word.names("pg_catalog");
-    (0..tokens.len()).filter(|&index| tokens[index].is("update")).any(|index| {
-        let table = tokens[index + 1..].iter().find(|word| !is_prefix(word));
-        table.is_some_and(|table| table.names("pg_settings"))
-    })
-}
-
-fn leaves_state(query: &[Token<'_>]) -> bool {
-    let calls_for_session = |(index, pair): (usize, &[Token<'_>])| {
-        pair[1].is("(")
-            && (SESSION_LOCKS.iter().any(|lock| pair[0].names(lock))
-                || (pair[0].names("set_config") && !last_argument_is_true(&query[index + 1..])))
-    };
-    query.windows(2).enumerate().any(calls_for_session)
-        || makes_temporary(query)
-        || updates_settings(query)
-}
-
-fn query_effect(tokens: &[Token<'_>]) -> Effect {
-    let writes = |w: &[Token<'_>]| {
-        w[0].is("into") || (w[0].is_any(&["(", ")"]) && w[1].is_any(&["update", "delete"]))
-    };
-    if leaves_state(tokens) {
-        Effect::Session
-    } else if tokens.windows(2).any(writes) {
-        Effect::Write
-    } else {
-        Effect::Read
+    /// Whether it makes a table, or anything else, in the session's temporary schema.
+    pub fn makes_temporary(&self) -> bool {
+        let outline = self.outline();
+        let creates = self.verb_at(outline.executed) == Verb::Create;
+        let Some(keyword) = creates.then_some(outline.executed).or(outline.into) else {
+            return false;
+        };
+        let start = self.skip(keyword + 1, &["or", "replace", "local", "global"]);
+        // `SELECT * INTO temp FROM t` makes a table of that name.
+        let by_keyword = self.is(start, &["temp", "temporary"])
+            && self.tokens.get(start + 1).is_some_and(|next| !next.is_any(&["from", "."]));
+        let mut name =
+            (start..self.tokens.len()).take_while(|&at| !self.is(at, &["(", "as", "on", "from"]));
+        by_keyword || name.any(|at| self.tokens[at].names("pg_temp") && self.is(at + 1, &["."]))
     }
-}
 
-fn last_argument_is_true(call: &[Token<'_>]) -> bool {
-    closing(call, 0).is_some_and(|end| call[end - 1].is("true"))
+    fn updates_settings(&self) -> bool {
+        self.outline().nested.iter().any(|&(verb, start)| {
+            verb == Verb::Update
+                && match &self.path(self.skip(start + 1, &["only", "("]))[..] {
+                    [table] => table == "pg_settings",
+                    [.., schema, table] => schema == "pg_catalog" && table == "pg_settings",
+                    [] => false,
+                }
+        })
+    }
+
+    /// Where it calls one of these functions, as the index of the name.
+    fn calls_of(&self, functions: &[&str]) -> impl Iterator<Item = usize> {
+        let calls = self.outline().calls.iter().copied();
+        calls.filter(move |&at| functions.iter().any(|name| self.tokens[at].names(name)))
+    }
+
+    fn names_own_setting(&self, call: usize) -> bool {
+        let name = self.tokens.get(call + 2);
+        name.is_some_and(|name| name.kind == Kind::String && name.text.contains('.'))
+    }
+
+    fn last_argument_is_true(&self, call: usize) -> bool {
+        closing(&self.tokens, call + 1).is_some_and(|end| self.is_after(end, &["true"]))
+    }
+
+    /// Whether any string constant holds one of these words.
+    fn quotes_word(&self, words: &[&str]) -> bool {
+        let strings = self.tokens.iter().filter(|token| token.kind == Kind::String);
+        let mut all =
+            strings.flat_map(|it| it.text.split(|c: char| !c.is_alphabetic() && c != '_'));
+        all.any(|word| words.iter().any(|wanted| word.eq_ignore_ascii_case(wanted)))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::Effect::{self, *};
+    use super::{Changes, statements};
 
     #[test]
     fn statements_are_told_apart() {
@@ -187,6 +252,13 @@ mod tests {
             ("SELECT pg_advisory_xact_lock(1)", Read),
             ("WITH d AS (DELETE FROM t RETURNING 1) SELECT 1", Write),
             ("WITH a AS (SELECT 1) UPDATE t SET x = 1", Write),
+            ("WITH RECURSIVE a AS (SELECT 1) CYCLE x SET y USING z DELETE FROM t", Write),
+            (
+                "WITH RECURSIVE a AS (SELECT 1) SEARCH DEPTH FIRST BY x SET y UPDATE t SET x = 1",
+                Write,
+            ),
+            ("SELECT (update), f(a) delete, 1 AS into, t.into FROM t", Read),
+            ("SELECT insert INTO u FROM t", Write),
             ("/* c */ start transaction", Begin),
             ("ROLLBACK AND NO CHAIN", End),
             ("ROLLBACK WORK TO s", Savepoint),
@@ -215,6 +287,26 @@ mod tests {
             ("COPY (SELECT 1) TO STDOUT", CopyOut),
         ] {
             assert_eq!(Effect::of_single(sql), Some(effect), "{sql}");
+        }
+    }
+
+    #[test]
+    fn changes_are_told_apart() {
+        for (sql, settings, temporary, schema) in [
+            ("SET LOCAL ROLE a", true, false, false),
+            ("SET LOCAL app.user = 1", false, false, false),
+            ("SELECT set_config('app.user', $1, true)", false, false, false),
+            ("SELECT set_config($1, $2, true)", true, false, false),
+            ("DO 'BEGIN CREATE TEMP TABLE t (); END'", true, true, true),
+            ("DO $$ BEGIN RAISE NOTICE 'a'; END $$", true, false, false),
+            ("CREATE TEMP TABLE t ()", false, true, false),
+            ("EXPLAIN ANALYZE SELECT 1 INTO t", false, false, true),
+            ("CREATE UNIQUE INDEX ON t (a)", false, false, false),
+            ("INSERT INTO t VALUES (1)", false, false, false),
+            ("ALTER TABLE t ALTER a TYPE text", false, false, true),
+        ] {
+            let changes = statements(sql).unwrap()[0].changes();
+            assert_eq!(changes, Changes { settings, temporary, schema }, "{sql}");
         }
     }
 }

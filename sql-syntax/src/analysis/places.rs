@@ -1,13 +1,11 @@
-//! Each place of a `$n` in a statement, and what its words say about it.
-//!
-//! There is no grammar here, only the keywords that start a clause. The server has the last word:
-//! whoever uses these places must be ready for it to refuse the statement that results.
+//! Each place of a `$n` in a statement, and what the words around it say.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
-use super::parameters::closing;
-use crate::{Kind, Token, significant};
+use super::outline::{Clause, Context, closing};
+use super::statement::Statement;
+use crate::lexer::{Kind, Token};
 
 /// One `$n` of a text.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -20,55 +18,13 @@ pub struct Place {
     pub fills_column: bool,
     /// Whether it is all that an `IS NULL` tests, which tells the server no type.
     pub is_null_test: bool,
+    /// Whether it is a whole argument of a function.
+    pub is_argument: bool,
     /// Places of one group are to be one parameter. They stand in an expression that is repeated
     /// in `GROUP BY`, `DISTINCT ON` or `ORDER BY`, or in one column of a `VALUES` list.
     pub group: usize,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-enum Clause {
-    #[default]
-    Other,
-    /// The select list, `HAVING` and `WINDOW`, which may repeat the keys.
-    Output,
-    /// `GROUP BY`, `DISTINCT ON` and `ORDER BY`.
-    Keys,
-    Values,
-    Assignments,
-}
-
-/// What is known at one token.
-#[derive(Debug, Clone, Copy, Default)]
-struct Context {
-    clause: Clause,
-    /// The tokens that began this clause, and its query.
-    clause_start: usize,
-    query: usize,
-    /// How many brackets have been opened in the clause, and the last of them.
-    depth: usize,
-    open: usize,
-    /// The commas so far inside that bracket.
-    commas: usize,
-    /// The first `=` since the clause's last comma.
-    equals: Option<usize>,
-    /// Whether the clause gives an `INSERT` its rows.
-    is_inserted: bool,
-    /// Whether an `INSERT` has yet to be given its rows.
-    awaits_rows: bool,
-}
-
-const AFTER_OUTPUT: &[&str] = &[
-    "from",
-    "where",
-    "limit",
-    "offset",
-    "fetch",
-    "for",
-    "returning",
-    "union",
-    "intersect",
-    "except",
-];
 /// The words that go on with an expression, where any other would be its alias.
 const OPERATOR_WORDS: &[&str] = &[
     "and", "at", "between", "collate", "ilike", "in", "is", "isnull", "like", "not", "notnull",
@@ -78,113 +34,66 @@ const BEFORE_EXPRESSION: &[&str] = &[
     "(", ")", ",", "[", "all", "by", "case", "distinct", "else", "having", "select", "then", "when",
 ];
 
-/// The places of one statement, in order.
-pub fn places(text: &str) -> Vec<Place> {
-    let tokens: Vec<_> = significant(text).collect();
-    let words = Words { contexts: contexts(&tokens), tokens };
-    let combined = words.combined_queries();
-    let mut groups = words.groups_by_column();
-    words.join_keys(&mut groups);
-    let place = |(index, token): (usize, &Token<'_>)| {
-        Some(Place {
-            range: token.start..token.end(),
-            value: token.parameter()?,
-            fills_column: words
-                .fills_column(index, combined.contains(&words.contexts[index].query)),
-            is_null_test: words.is_null_test(index),
-            group: groups[index],
-        })
-    };
-    words.tokens.iter().enumerate().filter_map(place).collect()
+/// These read like calls, and only pass the types of their arguments on.
+const PASS_TYPES_ON: &[&str] = &["nullif", "greatest", "least", "row"];
+
+/// Whether the clause may repeat a key.
+fn is_output(clause: Clause) -> bool {
+    matches!(clause, Clause::Select | Clause::Having | Clause::Window)
 }
 
-/// The name of the first column that a value is written to, for a message.
-pub fn column_of(text: &str, value: usize) -> Option<String> {
-    let tokens: Vec<_> = significant(text).collect();
-    let words = Words { contexts: contexts(&tokens), tokens };
-    let mut places =
-        (0..words.tokens.len()).filter(|&at| words.tokens[at].parameter() == Some(value));
-    places.find_map(|at| words.column(at).filter(|_| words.fills_column(at, true)))
+fn is_keys(clause: Clause) -> bool {
+    matches!(clause, Clause::GroupBy | Clause::DistinctOn | Clause::OrderBy)
 }
 
-fn contexts(tokens: &[Token<'_>]) -> Vec<Context> {
-    let mut outer = Vec::new();
-    let mut now = Context::default();
-    let mut all = Vec::with_capacity(tokens.len());
-    for (index, token) in tokens.iter().enumerate() {
-        let after = |words: &[&str]| index > 0 && tokens[index - 1].is_any(words);
-        let before = |words: &[&str]| tokens.get(index + 1).is_some_and(|it| it.is_any(words));
-        let begin = |clause| Context {
-            clause,
-            clause_start: index,
-            query: now.query,
-            awaits_rows: now.awaits_rows,
-            ..Context::default()
-        };
-        let gives_rows = |clause| Context {
-            query: index,
-            is_inserted: now.awaits_rows,
-            awaits_rows: false,
-            ..begin(clause)
-        };
-        if token.is_any(&["(", "["]) {
-            let holds_rows = now.awaits_rows
-                && before(&["select", "values", "with", "("])
-                && !after(&["as", "materialized"]);
-            outer.push(Context { awaits_rows: now.awaits_rows && !holds_rows, ..now });
-            now = if after(&["on"]) && index > 1 && tokens[index - 2].is("distinct") {
-                begin(Clause::Keys)
-            } else {
-                Context { depth: now.depth + 1, open: index, commas: 0, ..now }
-            };
-            now.awaits_rows = holds_rows;
-        } else if token.is_any(&[")", "]"]) {
-            now = outer.pop().unwrap_or_default();
-        } else if token.is(",") {
-            now.commas += 1;
-            now.equals = now.equals.filter(|_| now.depth > 0);
-        } else if token.is("=") && now.depth == 0 {
-            now.equals.get_or_insert(index);
-        } else if after(&[".", "as"]) && !token.is("select") {
-            // A name, whatever it looks like.
-        } else if token.is("select") {
-            now = gives_rows(Clause::Output);
-        } else if token.is("values") && before(&["("]) {
-            now = gives_rows(Clause::Values);
-        } else if token.is_any(&["insert", "update"]) && !before(&["=", ","]) {
-            now = Context { awaits_rows: token.is("insert"), ..begin(Clause::Other) };
-        } else if now.depth > 0 {
-            // As in `extract(day FROM t)`, or a window's `ORDER BY`.
-        } else if token.is("set") && now.clause == Clause::Other && index > 0 {
-            now = begin(Clause::Assignments);
-        } else if token.is("distinct") && after(&["select"]) {
-            now.is_inserted = false;
-        } else if token.is("by") && after(&["group", "order"]) {
-            now = begin(Clause::Keys);
-        } else if token.is_any(&["having", "window"]) {
-            now = begin(Clause::Output);
-        } else if (token.is_any(AFTER_OUTPUT) && !after(&["distinct"]))
-            || (token.is("conflict") && after(&["on"]))
-        {
-            now = Context { awaits_rows: false, ..begin(Clause::Other) };
+impl Statement<'_> {
+    /// The places of its parameters, in order.
+    pub fn places(&self) -> Vec<Place> {
+        if !self.tokens.iter().any(|token| token.kind == Kind::Parameter) {
+            return Vec::new();
         }
-        all.push(now);
+        let combined = self.combined_queries();
+        let mut groups = self.groups_by_column();
+        self.join_keys(&mut groups);
+        let place = |(index, token): (usize, &Token<'_>)| {
+            Some(Place {
+                range: token.start..token.end(),
+                value: token.parameter()?,
+                fills_column: self
+                    .fills_column(index, combined.contains(&self.contexts()[index].query)),
+                is_null_test: self.is_null_test(index),
+                is_argument: self.is_argument(index),
+                group: groups[index],
+            })
+        };
+        self.tokens.iter().enumerate().filter_map(place).collect()
     }
-    all
-}
 
-struct Words<'a> {
-    tokens: Vec<Token<'a>>,
-    contexts: Vec<Context>,
-}
-
-impl Words<'_> {
-    fn is(&self, index: usize, words: &[&str]) -> bool {
-        self.tokens.get(index).is_some_and(|token| token.is_any(words))
+    /// The name of the first column that a value is written to, for a message.
+    pub fn column_of(&self, value: usize) -> Option<String> {
+        let mut places =
+            (0..self.tokens.len()).filter(|&at| self.tokens[at].parameter() == Some(value));
+        places.find_map(|at| self.column(at).filter(|_| self.fills_column(at, true)))
     }
 
-    fn is_after(&self, index: usize, words: &[&str]) -> bool {
-        index > 0 && self.is(index - 1, words)
+    fn contexts(&self) -> &[Context] {
+        &self.outline().contexts
+    }
+
+    fn is_argument(&self, index: usize) -> bool {
+        let context = self.contexts()[index];
+        let Some(name) = context.open.checked_sub(1).filter(|_| context.depth > 0) else {
+            return false;
+        };
+        self.is_after(index, &["(", ","])
+            && self.is(index + 1, &[",", ")"])
+            && self.outline().calls.binary_search(&name).is_ok()
+            && !self.is(name, PASS_TYPES_ON)
+    }
+
+    fn starts_item(&self, index: usize) -> bool {
+        self.is_after(index, &["select", ","])
+            || (self.is_after(index, &["all"]) && self.is_after(index - 1, &["select"]))
     }
 
     fn ends_item(&self, index: usize) -> bool {
@@ -199,10 +108,10 @@ impl Words<'_> {
         let (mut first, mut last) = (index, index);
         loop {
             let is_row =
-                self.contexts[last].clause == Clause::Values && self.contexts[last].depth == 1;
+                self.contexts()[last].clause == Clause::Values && self.contexts()[last].depth == 1;
             let is_wrapped = self.is_after(first, &["("])
                 && self.is(last + 1, &[")"])
-                && self.is_after(first - 1, &["(", ",", "=", "select"]);
+                && (self.is_after(first - 1, &["(", "="]) || self.starts_item(first - 1));
             if is_row || !is_wrapped {
                 return (first, last);
             }
@@ -211,13 +120,13 @@ impl Words<'_> {
     }
 
     fn is_whole_in_parentheses(&self, (first, last): (usize, usize)) -> bool {
-        self.contexts[last].depth == 1
+        self.contexts()[last].depth == 1
             && self.is_after(first, &["(", ","])
             && self.is(last + 1, &[",", ")"])
     }
 
     fn is_cell(&self, extent: (usize, usize)) -> bool {
-        let context = self.contexts[extent.1];
+        let context = self.contexts()[extent.1];
         context.clause == Clause::Values
             && self.is_whole_in_parentheses(extent)
             && self.is_after(context.open, &["values", ","])
@@ -237,16 +146,16 @@ impl Words<'_> {
         let is_in_parentheses =
             |at: usize| self.is(at - 1, &[")"]) && self.is(at + 1, &["(", "all", "select"]);
         let queries = |at: usize| [at, if is_in_parentheses(at) { at - 2 } else { at }];
-        operators.flat_map(queries).map(|at| self.contexts[at].query).collect()
+        operators.flat_map(queries).map(|at| self.contexts()[at].query).collect()
     }
 
     /// `combines` is for a `UNION`, which gives its columns a type before the `INSERT` does.
     fn fills_column(&self, index: usize, combines: bool) -> bool {
         let (first, last) = self.extent(index);
-        let context = self.contexts[last];
-        let is_selected = context.clause == Clause::Output
+        let context = self.contexts()[last];
+        let is_selected = context.clause == Clause::Select
             && context.depth == 0
-            && self.is_after(first, &["select", ","])
+            && self.starts_item(first)
             && self.ends_item(last);
         self.is_assigned((first, last))
             || (context.is_inserted && (self.is_cell((first, last)) || (is_selected && !combines)))
@@ -254,8 +163,8 @@ impl Words<'_> {
 
     /// `SET a = $1`, `SET (a, b) = ($1, $2)`, or `SET a = coalesce($1, a)`.
     fn is_assigned(&self, (first, last): (usize, usize)) -> bool {
-        let context = self.contexts[last];
-        let (Clause::Assignments, Some(equals)) = (context.clause, context.equals) else {
+        let context = self.contexts()[last];
+        let (Clause::Set, Some(equals)) = (context.clause, context.equals) else {
             return false;
         };
         if context.depth == 0 {
@@ -279,13 +188,13 @@ impl Words<'_> {
 
     /// The column that the parameter at this token is written to, where the words name it.
     fn column(&self, index: usize) -> Option<String> {
-        let context = self.contexts[index];
-        if context.clause == Clause::Assignments {
+        let context = self.contexts()[index];
+        if context.clause == Clause::Set {
             return self.tokens.get(context.equals?.checked_sub(1)?)?.name();
         }
         // The list of columns ends right before `VALUES`.
         let end = context.clause_start.checked_sub(1).filter(|_| self.is_cell((index, index)))?;
-        let open = self.contexts.get(end.checked_sub(1)?)?.open;
+        let open = self.contexts().get(end.checked_sub(1)?)?.open;
         self.tokens[..end]
             .get(open + 1 + 2 * context.commas)
             .filter(|_| self.is(end, &[")"]))?
@@ -297,7 +206,7 @@ impl Words<'_> {
         let mut firsts = HashMap::new();
         let group = |index: usize| match self.tokens[index].parameter() {
             Some(value) if self.is_cell((index, index)) => {
-                let context = self.contexts[index];
+                let context = self.contexts()[index];
                 *firsts.entry((context.clause_start, context.commas, value)).or_insert(index)
             }
             _ => index,
@@ -312,21 +221,22 @@ impl Words<'_> {
             return;
         }
         let mut starts: HashMap<usize, Vec<usize>> = HashMap::new();
-        for (index, context) in self.contexts.iter().enumerate() {
-            if matches!(context.clause, Clause::Output | Clause::Keys)
+        for (index, context) in self.contexts().iter().enumerate() {
+            if (is_output(context.clause) || is_keys(context.clause))
                 && !self.is_after(index, &["."])
             {
                 starts.entry(context.query).or_default().push(index);
             }
         }
         for key in keys {
-            let query = self.contexts[key.start].query;
+            let query = self.contexts()[key.start].query;
             let words = &self.tokens[key.clone()];
             let is_call =
                 closing(words, 1) == Some(words.len() - 1) && self.is(key.start + 1, &["("]);
             let may_repeat = |&start: &usize| {
-                let context = self.contexts[start];
-                let is_item = self.is_after(start, &["select", "by", ","]) && context.depth == 0;
+                let context = self.contexts()[start];
+                let is_item = (self.starts_item(start) || self.is_after(start, &["by"]))
+                    && context.depth == 0;
                 // In `a * b / $1`, the words `b / $1` are no expression of their own.
                 let is_whole = self.is_after(start, BEFORE_EXPRESSION)
                     && (self.ends_item(start + words.len() - 1)
@@ -355,12 +265,12 @@ impl Words<'_> {
         let mut index = 0;
         while index < self.tokens.len() {
             let start = index;
-            while self.contexts.get(index).is_some_and(|it| it.clause == Clause::Keys) {
+            while self.contexts().get(index).is_some_and(|it| is_keys(it.clause)) {
                 if self.is(index, &["(", "["]) && index > start {
-                    let depth = self.contexts[index - 1].depth;
-                    let query = self.contexts[index - 1].query;
+                    let depth = self.contexts()[index - 1].depth;
+                    let query = self.contexts()[index - 1].query;
                     let inside = |it: &&Context| it.query != query || it.depth > depth;
-                    index += self.contexts[index..].iter().take_while(inside).count();
+                    index += self.contexts()[index..].iter().take_while(inside).count();
                 } else if self.is(index, BETWEEN_KEYS) {
                     break;
                 }
@@ -379,6 +289,18 @@ impl Words<'_> {
 mod tests {
     use super::*;
 
+    fn places(sql: &str) -> Vec<Place> {
+        Statement::whole(sql).places()
+    }
+
+    #[test]
+    fn an_argument_is_all_that_a_function_gets_in_its_position() {
+        let sql = "INSERT INTO t VALUES ($1, to_jsonb($2), f($1 + 1, coalesce($1), $2), a IN ($1))";
+        for place in places(sql) {
+            assert_eq!(place.is_argument, place.value == 1, "{}", &sql[..place.range.end]);
+        }
+    }
+
     #[test]
     fn a_column_is_filled_only_by_a_whole_item() {
         // `$1` fills a column, and `$2` does not.
@@ -387,6 +309,10 @@ mod tests {
             "INSERT INTO t VALUES ($1, ARRAY[$2, $2], (SELECT $2)) ON CONFLICT (a, b) DO UPDATE SET a = $1",
             "INSERT INTO t SELECT $1, $1 AS a, $2::int FROM (VALUES ($2)) v WHERE a IN ($2, $2)",
             "INSERT INTO t WITH a AS (SELECT $2) SELECT $1 FROM a",
+            "INSERT INTO t SELECT ALL $1, a = ALL ($2), $1",
+            "INSERT INTO t SELECT ALL ($1)",
+            "INSERT INTO t SELECT update, insert + 1, $1 FROM u",
+            "EXPLAIN ANALYZE UPDATE t SET a = $1 WHERE a = $2",
             "INSERT INTO t SELECT DISTINCT a, $2",
             "INSERT INTO t SELECT $2 UNION SELECT $2",
             "UPDATE t SET a = $1, b = a = $2, c = $2 IS NULL, d[$2] = $1 WHERE a = $2",

@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
+use super::effect::Effect;
 use super::split::Nesting;
-use crate::{Effect, Kind, Lexer, Statement, SyntaxError, Token};
+use super::statement::Statement;
+use crate::error::SyntaxError;
+use crate::lexer::{Kind, Lexer, Token, significant};
 
 /// Enough tokens to reach the end of the name in `INSERT INTO schema.table (`.
 const TOKENS_OF_A_WRITE: usize = 8;
 
 /// A part of a file of SQL.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone)]
 pub enum Piece<'a> {
     /// A `--` comment with nothing before it on its line. It comes before the statement it is in.
     Comment(Token<'a>),
@@ -117,7 +120,7 @@ impl<'a> Pieces<'a> {
         let tokens = std::mem::take(&mut self.tokens);
         let Some(&first) = tokens.first() else { return Ok(None) };
         let text = &self.text[first.start..self.end];
-        let statement = Statement { text, start: first.start, tokens };
+        let statement = Statement::new(text, first.start, tokens);
         Ok(Some(if self.is_write {
             Piece::Write(statement)
         } else if first.is("copy") && statement.effect() == Effect::CopyIn {
@@ -131,7 +134,7 @@ impl<'a> Pieces<'a> {
     fn read_data(&mut self, copy: usize, behind: usize) -> Result<Range<usize>, SyntaxError> {
         let mut lines = self.text[behind..].split_inclusive('\n');
         let rest_of_line = lines.next().unwrap_or_default();
-        if crate::significant(rest_of_line).next().is_some() {
+        if significant(rest_of_line).next().is_some() {
             let message = "the data of `COPY … FROM stdin` starts on the next line: move this away";
             return Err(SyntaxError::new(behind, message));
         }

@@ -1,17 +1,8 @@
 //! Finds the ends of statements.
 
-use crate::{Lexer, SyntaxError, Token};
-
-/// One statement of a text, without its semicolon and the comments around it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Statement<'a> {
-    /// Its text.
-    pub text: &'a str,
-    /// Its first byte in the whole text.
-    pub start: usize,
-    /// Its tokens without space and comments. Never empty.
-    pub tokens: Vec<Token<'a>>,
-}
+use super::statement::Statement;
+use crate::error::SyntaxError;
+use crate::lexer::{Lexer, Token, significant};
 
 /// Splits plain SQL into its statements, leaving out empty ones.
 pub fn statements(text: &str) -> Result<Vec<Statement<'_>>, SyntaxError> {
@@ -19,12 +10,17 @@ pub fn statements(text: &str) -> Result<Vec<Statement<'_>>, SyntaxError> {
     Ok(split(text, &tokens))
 }
 
+/// The byte at which the first statement of a text starts. It reads no further.
+pub fn first_statement(text: &str) -> Option<usize> {
+    significant(text).find(|token| !token.is(";")).map(|token| token.start)
+}
+
 pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> {
     let mut found = Vec::new();
     let mut finish = |tokens: Vec<Token<'a>>| {
         if let (Some(first), Some(last)) = (tokens.first(), tokens.last()) {
             let (start, text) = (first.start, &text[first.start..last.end()]);
-            found.push(Statement { text, start, tokens });
+            found.push(Statement::new(text, start, tokens));
         }
     };
     let mut tokens: Vec<Token<'a>> = Vec::new();
@@ -42,7 +38,7 @@ pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> 
 
 /// What is open at a place in a statement, and keeps a semicolon from ending it.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Nesting {
+pub(super) struct Nesting {
     parentheses: usize,
     in_body: bool,
 }
@@ -50,7 +46,7 @@ pub(crate) struct Nesting {
 impl Nesting {
     /// Follows the token that comes after those `before` it in its statement.
     #[inline]
-    pub(crate) fn ends_statement(&mut self, token: &Token<'_>, before: &[Token<'_>]) -> bool {
+    pub(super) fn ends_statement(&mut self, token: &Token<'_>, before: &[Token<'_>]) -> bool {
         let after = |texts: &[&str]| before.last().is_some_and(|last| last.is_any(texts));
         if token.is("(") {
             self.parentheses += 1;

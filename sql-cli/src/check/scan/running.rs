@@ -1,6 +1,7 @@
 //! The calls of a client's methods.
 
 use proc_macro2::Span;
+use sqltag_syntax::Effect;
 use syn::visit::Visit;
 use syn::{Expr, Ident};
 
@@ -177,7 +178,7 @@ impl Scanner<'_> {
 fn is_transaction_word(query: &Expr) -> bool {
     let Expr::Macro(query) = query else { return false };
     query.mac.parse_body::<syn::LitStr>().is_ok_and(|text| {
-        ["begin", "commit", "rollback"].contains(&text.value().to_lowercase().as_str())
+        matches!(Effect::of_single(&text.value()), Some(Effect::Begin | Effect::End))
     })
 }
 

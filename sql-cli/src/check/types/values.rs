@@ -5,7 +5,7 @@ use std::rc::Rc;
 use sqltag::__private::{Description, labels_of, numbered, sql_name};
 use sqltag::types::{Kind, Type};
 use sqltag::{Error, Result, Value};
-use sqltag_syntax::{char_to_byte, parameters_near};
+use sqltag_syntax::char_to_byte;
 
 use super::stored::{MEND_LABELS, Stored};
 use crate::check::draft::Draft;
@@ -128,7 +128,7 @@ async fn blame(
 ) -> Result<Option<(usize, Option<Type>)>> {
     let about_types = ["42883", "42804", "42846", "42725", "42809", "42P08", "42P18"];
     let near =
-        error.position().map(|at| parameters_near(&draft.text, char_to_byte(&draft.text, at)));
+        error.position().map(|at| draft.words().parameters_near(char_to_byte(&draft.text, at)));
     let near = near.filter(|near| !near.is_empty()).unwrap_or((0..samples.len()).collect());
     // A value of an unknown type may be all that is amiss.
     let is_open = |index: &usize| samples.get(*index).is_none_or(Value::is_null);

@@ -1,7 +1,5 @@
 //! Empty tables for migrations that name their first tool's history, as in a trigger on every table.
 
-use sqltag_syntax::{Statement, significant};
-
 use crate::client::{Client, ClientExt};
 use crate::error::Result;
 use crate::migrate::folder::migration::Migration;
@@ -39,8 +37,8 @@ pub(crate) async fn create_for(db: &dyn Client, steps: &[&Migration]) -> Result<
         let scripts = steps.iter().filter_map(|step| step.script());
         let scripts = scripts.filter(|script| script.source().text().contains(table));
         let naming: Vec<_> =
-            scripts.flat_map(Script::statements).filter(|it| names(it, table)).collect();
-        if naming.is_empty() || naming.iter().any(|statement| makes(statement, table)) {
+            scripts.flat_map(Script::statements).filter(|it| it.needs_table(table)).collect();
+        if naming.is_empty() || naming.iter().any(|statement| statement.defines_table(table)) {
             continue;
         }
         if db.fetch_scalar(sql!("SELECT pg_catalog.to_regclass({table}::text) IS NULL")).await? {
@@ -49,26 +47,4 @@ pub(crate) async fn create_for(db: &dyn Client, steps: &[&Migration]) -> Result<
         }
     }
     Ok(())
-}
-
-/// In a string too, which may be the body of a `DO`. One that asks whether the table is there can
-/// do without it, and must get the true answer.
-fn names(statement: &Statement<'_>, table: &str) -> bool {
-    const ASKING: [&str; 4] = ["to_regclass", "pg_tables", "pg_class", "information_schema"];
-    statement.text.contains(table)
-        && significant(statement.text).any(|it| it.text.contains(table))
-        && !ASKING.iter().any(|word| statement.text.to_lowercase().contains(word))
-}
-
-/// Whether it gives the table a shape of its own.
-fn makes(statement: &Statement<'_>, table: &str) -> bool {
-    match &statement.tokens[..] {
-        [create, kind, rest @ ..] if create.is("create") && kind.is("table") => rest
-            .iter()
-            .take_while(|it| !it.is_any(&["(", "as"]))
-            .last()
-            .is_some_and(|name| name.names(table)),
-        [.., rename, to, name] => rename.is("rename") && to.is("to") && name.names(table),
-        _ => false,
-    }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use sqltag_syntax::Reach;
+
 use super::fault::CommandFault;
 use super::options::{InitOptions, VerifyOptions};
 use crate::client::Client;
@@ -16,7 +18,7 @@ use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
-use crate::migrate::verify::reach::{self, Reach};
+use crate::migrate::verify::reach;
 use crate::migrate::verify::schema::Schema;
 use crate::migrate::verify::scratch::Scratch;
 use crate::query::SqlQuery;

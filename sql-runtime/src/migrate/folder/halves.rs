@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use sqltag_syntax::{Kind, Lexer, Token, significant};
+use sqltag_syntax::{Kind, Lexer, Token, first_statement, pieces};
 
 use super::fault::ScriptFault;
 use super::formats::format::{Format, Marker};
@@ -50,8 +50,7 @@ impl Half {
     /// Where its first statement starts.
     fn first_sql(&self, source: &Source) -> Option<usize> {
         self.sections.iter().find_map(|Section { range, .. }| {
-            let mut tokens = significant(&source.text()[range.clone()]);
-            Some(range.start + tokens.find(|token| !token.is(";"))?.start)
+            Some(range.start + first_statement(&source.text()[range.clone()])?)
         })
     }
 
@@ -62,11 +61,8 @@ impl Half {
     /// Whether its first statement takes something away, as that of a way down mostly does.
     fn removes(&self, source: &Source) -> bool {
         let Some(start) = self.first_sql(source) else { return false };
-        let mut words = significant(&source.text()[start..]).take_while(|token| !token.is(";"));
-        words.next().is_some_and(|first| {
-            first.is_any(&["drop", "delete", "truncate", "revoke"])
-                || (first.is("alter") && words.any(|word| word.is("drop")))
-        })
+        let mut all = pieces(source.text(), start..source.text().len()).map_while(Result::ok);
+        all.find_map(|piece| Some(piece.statement()?.removes())).unwrap_or(false)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use sqltag_syntax::{Effect, Piece, Statement, Token, pieces};
+use sqltag_syntax::{Effect, Piece, Statement, Token, Verb, pieces};
 
 use super::fault::ScriptFault;
 use super::halves::{Half, Section};
@@ -101,7 +101,8 @@ impl Script {
                 return Err(self.source.refuse(statement.start + at, ScriptFault::NulCharacter));
             }
             last_start = Some(statement.start);
-            all_refuse_transaction = all_refuse_transaction && refuses_transaction(statement);
+            // golang-migrate and Flyway run a file of such statements outside a transaction, unasked.
+            all_refuse_transaction = all_refuse_transaction && statement.refuses_transaction();
             if is_control(&piece) {
                 controls.push(statement.clone());
             }
@@ -109,8 +110,8 @@ impl Script {
         // One `BEGIN … COMMIT` to the file's end is what we do anyway, with the history row inside.
         let is_wrapped = matches!(&controls[..], [begin, commit]
             if Some(commit.start) == last_start
-                && is_plain(begin, &["begin", "start"])
-                && is_plain(commit, &["commit", "end"]));
+                && begin.is_bare(Verb::Begin)
+                && commit.is_bare(Verb::Commit));
         let opted_out = half.opted_out || (last_start.is_some() && all_refuse_transaction);
         Ok(Outline {
             in_transaction: !opted_out && (is_wrapped || controls.is_empty()),
@@ -122,16 +123,4 @@ impl Script {
 /// Whether it begins or ends a transaction.
 pub(crate) fn is_control(piece: &Piece<'_>) -> bool {
     matches!(piece, Piece::Statement(it) if matches!(it.effect(), Effect::Begin | Effect::End))
-}
-
-fn is_plain(control: &Statement<'_>, first: &[&str]) -> bool {
-    control.tokens[0].is_any(first)
-        && control.tokens[1..].iter().all(|token| token.is_any(&["work", "transaction"]))
-}
-
-/// golang-migrate and Flyway run a file of such statements outside a transaction, unasked.
-fn refuses_transaction(statement: &Statement<'_>) -> bool {
-    let first = &statement.tokens[0];
-    let is_concurrent = statement.tokens.iter().any(|token| token.is("concurrently"));
-    first.is("vacuum") || (is_concurrent && first.is_any(&["create", "drop", "reindex", "alter"]))
 }

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use sqltag_syntax::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::session::Run;
@@ -48,10 +47,7 @@ impl Run<'_> {
         if self.migrator.table_lock_timeout.is_none() {
             return;
         }
-        let sets_limit = |it: &Statement<'_>| {
-            it.tokens[0].is("set") && it.tokens.iter().take(3).any(|word| word.is("lock_timeout"))
-        };
-        if let Some(statement) = script.statements().find(sets_limit) {
+        if let Some(statement) = script.statements().find(|it| it.sets("lock_timeout")) {
             self.log.warn(format!(
                 "{}: this `lock_timeout` takes the place of the limit for table locks: remove it to keep that",
                 script.source().place(statement.start)

@@ -4,7 +4,6 @@
 //! change a table or a setting, by its words or by a function that it calls.
 
 use futures_util::future::{join, join_all};
-use sqltag_syntax::called_names;
 
 use super::limit::Limit;
 use super::sent::known_and_plain;
@@ -26,7 +25,6 @@ struct NewStatement<'a> {
     index: usize,
     query: &'a SqlQuery,
     analysis: Analysis,
-    calls: Vec<String>,
 }
 
 /// Adds statements to the cache. Returns how many of the queries it has dealt with.
@@ -47,7 +45,7 @@ pub(super) async fn prepare_ahead(
         replies.map_err(|error| session.note_failure(error.with_outcome_unknown(false)))?;
 
     for (new, prepared) in new.iter().zip(statements) {
-        let changes = functions.changes(&new.calls);
+        let changes = functions.changes(&new.analysis.calls);
         if let Some(prepared) = prepared {
             session.keep(new.query, prepared.with_calls(changes).into());
         }
@@ -82,7 +80,7 @@ fn survey<'a>(
             let Some(analysis) = Analysis::of(query).ok().filter(can_go_ahead) else {
                 return (new, index);
             };
-            new.push(NewStatement { index, query, analysis, calls: called_names(query.text()) });
+            new.push(NewStatement { index, query, analysis });
         }
     }
     (new, most)
@@ -94,7 +92,7 @@ async fn send_all(
     new: &[NewStatement<'_>],
 ) -> Result<(Vec<Option<Prepared>>, Functions)> {
     let (client, guarded) = (preparer.client, preparer.in_transaction);
-    let names: Vec<_> = new.iter().flat_map(|new| &new.calls).cloned().collect();
+    let names: Vec<_> = new.iter().flat_map(|new| &new.analysis.calls).cloned().collect();
     let functions = send_now(Functions::look_up(client, &names, guarded));
     // In a transaction, a statement that cannot be prepared yet must do no harm.
     let if_guarded = async |sql| if guarded { command(client, sql).await } else { Ok(()) };

@@ -2,8 +2,6 @@
 
 use std::pin::pin;
 
-use sqltag_syntax::called_names;
-
 use super::by_hand::Control;
 use super::limit::Limit;
 use super::preparing::prepare_and_keep;
@@ -88,7 +86,7 @@ async fn run_new(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> R
     }
     session.start_statement(query);
     let result = if as_script {
-        analysis.changes.settings |= !called_names(query.text()).is_empty();
+        analysis.changes.settings |= !analysis.calls.is_empty();
         let client = session.client();
         let request = script(&client, query.text(), analysis.effects.len());
         let count = session.request_with_changes(analysis.changes, limit, request).await;

@@ -1,6 +1,6 @@
 //! What the words of a query say about it.
 
-use sqltag_syntax::{Changes, Effect, Statement, misuse, names_the_time, statements};
+use sqltag_syntax::{Changes, Effect, Place, Statement, Verb, statements};
 
 use super::fault::Refusal;
 use crate::config::is_utf8;
@@ -25,6 +25,10 @@ pub(crate) struct Analysis {
     pub(crate) changes: Changes,
     /// Whether it may hold the time of its preparing, as `'now'` does.
     pub(crate) names_the_time: bool,
+    /// The names that may be those of functions that it calls.
+    pub(crate) calls: Vec<String>,
+    /// The places of the query's values.
+    pub(super) places: Vec<Place>,
 }
 
 impl Analysis {
@@ -38,7 +42,7 @@ impl Analysis {
         match all.as_slice() {
             [only] => {
                 let is_list = |index: usize| values.get(index).is_some_and(|value| value.is_list());
-                if let Some(found) = misuse(&only.tokens, is_list) {
+                if let Some(found) = only.misuse(is_list) {
                     return Err(refuse(Refusal::Malformed(found.message), found.offset));
                 }
             }
@@ -53,11 +57,14 @@ impl Analysis {
             }
         }
         let effects: Vec<_> = all.iter().map(Statement::effect).collect();
+        let places = all.iter().flat_map(Statement::places);
         Ok(Self {
             changes: all.iter().map(Statement::changes).fold(Changes::default(), Changes::and),
-            names_the_time: all.iter().any(|statement| names_the_time(&statement.tokens)),
+            names_the_time: all.iter().any(Statement::names_the_time),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             endings: all.iter().zip(&effects).filter_map(ending).collect(),
+            calls: all.iter().flat_map(Statement::called_names).collect(),
+            places: places.filter(|place| place.value < values.len()).collect(),
             effects,
         })
     }
@@ -81,10 +88,10 @@ fn ending((statement, effect): (&Statement<'_>, &Effect)) -> Option<Ending> {
     if !matches!(effect, Effect::End | Effect::Savepoint) {
         return None;
     }
-    match statement.tokens[0].name()?.as_str() {
-        "commit" | "end" => Some(Ending::Commit),
-        "prepare" => Some(Ending::Prepare),
-        "rollback" | "abort" => Some(Ending::Rollback),
+    match statement.verb() {
+        Verb::Commit => Some(Ending::Commit),
+        Verb::Prepare => Some(Ending::Prepare),
+        Verb::Rollback => Some(Ending::Rollback),
         _ => None,
     }
 }

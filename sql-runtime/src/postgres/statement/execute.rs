@@ -6,7 +6,6 @@ use std::task::{Context, Poll, Waker};
 
 use futures_util::{StreamExt, TryStreamExt};
 use postgres_types::Type;
-use sqltag_syntax::column_of;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
 
@@ -43,7 +42,8 @@ pub(crate) async fn bind(
             Some(&SqlState::ADMIN_SHUTDOWN | &SqlState::IDLE_SESSION_TIMEOUT)
         );
         let unsendable = error.source().and_then(|source| source.downcast_ref::<Unsendable>());
-        let column = unsendable.and_then(|value| column_of(query.text(), value.index()));
+        let words = sqltag_syntax::Statement::whole(query.text());
+        let column = unsendable.and_then(|value| words.column_of(value.index()));
         let mut error = translate(&error).before_bind();
         if let Some(column) = column {
             error = error.context(format_args!("column `{column}`"));

@@ -4,7 +4,7 @@
 //! to infer. Where that fails, the error tells which parameter to try the other way.
 
 use postgres_types::Type;
-use sqltag_syntax::{char_to_byte, function_arguments, operands, parameters_near};
+use sqltag_syntax::char_to_byte;
 use tokio_postgres::error::SqlState;
 
 use super::parameters::Parameters;
@@ -146,15 +146,15 @@ impl<'a> Guesses<'a> {
     ///
     /// `located` is the parameter that an error without a position is known to be about.
     pub(super) fn adjust(&mut self, error: &Error, located: Option<usize>) -> bool {
-        let text = self.parameters.text();
+        let words = self.parameters.words();
         let known = |indexes: Vec<usize>| -> Vec<usize> {
             indexes.into_iter().filter(|&index| index < self.declared.len()).collect()
         };
-        let offset = error.position().map(|position| char_to_byte(text, position));
-        let near = known(offset.map_or(Vec::from_iter(located), |at| parameters_near(text, at)));
-        let operands = known(offset.map(|at| operands(text, at)).unwrap_or_default());
+        let offset = error.position().map(|position| char_to_byte(words.text, position));
+        let near = known(offset.map_or(Vec::from_iter(located), |at| words.parameters_near(at)));
+        let operands = known(offset.map(|at| words.operands(at)).unwrap_or_default());
         let named = known(named_parameter(error).into_iter().collect());
-        let arguments = known(function_arguments(text));
+        let arguments = self.all_where(|index| self.parameters.slots()[index].is_argument);
         let all = self.all_where(|_| true);
         let is_no_string = |&index: &usize| !is_text(self.value(index).ty());
         let near_no_strings = near.iter().copied().filter(is_no_string).collect();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use postgres_types::Type;
-use sqltag_syntax::{Place, char_to_byte, compares_column, function_arguments, places};
+use sqltag_syntax::{Place, char_to_byte};
 use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
@@ -31,6 +31,7 @@ pub(super) struct Negotiation<'a, 'b> {
     pub(super) query: &'a SqlQuery,
     /// The query's text, with whatever is put around it.
     pub(super) text: &'a str,
+    pub(super) places: &'a [Place],
     pub(super) is_utc: bool,
 }
 
@@ -42,13 +43,12 @@ impl Negotiation<'_, '_> {
         {
             return Ok((statement, terms.clone()));
         }
-        let mut apart = places(self.text);
-        apart.retain(|place| place.value < self.query.values().len());
-        let error = match self.with_places(&apart).await {
+        let apart = self.places;
+        let error = match self.with_places(apart).await {
             Ok(settled) => return Ok(settled),
             Err(error) => error,
         };
-        let groups = repeated_groups(&apart);
+        let groups = repeated_groups(apart);
         if groups.is_empty() || !(is_type_error(&error) || is_grouping_error(&error)) {
             return Err(error);
         }
@@ -67,7 +67,7 @@ impl Negotiation<'_, '_> {
             let set_apart = |(place, own): (&Place, &Place)| {
                 if own.group == group { own } else { place }.clone()
             };
-            let tried: Vec<_> = places.iter().zip(&apart).map(set_apart).collect();
+            let tried: Vec<_> = places.iter().zip(apart).map(set_apart).collect();
             if let Some(better) = unless_refused(self.with_places(&tried).await)? {
                 (settled, places) = (better, tried);
             }
@@ -109,9 +109,10 @@ impl Negotiation<'_, '_> {
 
         // A guess for the sake of one parameter must not change another's type. So each is taken
         // back if the statement can do without it, in halves, since most can.
-        let arguments: BTreeSet<_> = function_arguments(parameters.text()).into_iter().collect();
-        let (mut likely, others): (Vec<_>, Vec<_>) =
-            guesses.doubtful(statement.params()).into_iter().partition(|it| arguments.contains(it));
+        let (mut likely, others): (Vec<_>, Vec<_>) = guesses
+            .doubtful(statement.params())
+            .into_iter()
+            .partition(|&index| parameters.slots()[index].is_argument);
         // Rows and rows of `to_jsonb($1)` all need theirs, and each would take a round trip.
         likely.truncate(MOST_DOUBTFUL_ARGUMENTS);
         let mut doubts = vec![likely, others];
@@ -227,9 +228,9 @@ impl Negotiation<'_, '_> {
             other => return other.map(|_| false),
         };
         // Only a column is known to hold UTC. `LOCALTIMESTAMP` does not.
-        let is_comparison = error
-            .position()
-            .is_some_and(|position| compares_column(text, char_to_byte(text, position)));
+        let is_comparison = error.position().is_some_and(|position| {
+            parameters.words().compares_column(char_to_byte(text, position))
+        });
         // Types have the same names in every language.
         let names = |name| error.message().contains(name);
         Ok((is_comparison || state_of(&error) == Some(SqlState::DATATYPE_MISMATCH))

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use sqltag_syntax::{Place, char_to_byte};
+use sqltag_syntax::{Place, Statement, char_to_byte};
 
 use super::fault::Refusal;
 use crate::error::{Error, Fault, Result};
@@ -20,6 +20,8 @@ pub(super) struct Slot {
     pub(super) value: usize,
     pub(super) fills_column: bool,
     pub(super) is_null_test: bool,
+    /// Whether any of its places is a whole argument of a function.
+    pub(super) is_argument: bool,
 }
 
 /// A text whose repeated `$n` are numbered anew, from behind the query's last.
@@ -35,14 +37,24 @@ impl Parameters {
     /// One parameter for each group of places.
     fn numbered(written: &str, places: &[Place], values: usize) -> Self {
         let mut slots: Vec<_> = (0..values)
-            .map(|value| Slot { value, fills_column: false, is_null_test: false })
+            .map(|value| Slot {
+                value,
+                fills_column: false,
+                is_null_test: false,
+                is_argument: false,
+            })
             .collect();
         let mut has_place = vec![false; values];
         let mut numbers = HashMap::new();
         let (mut text, mut copied, mut growth) = (String::new(), 0, Vec::new());
-        for place in places.iter().filter(|place| place.value < values) {
+        for place in places {
             let index = *numbers.entry((place.value, place.group)).or_insert_with(|| {
-                let slot = Slot { value: place.value, fills_column: true, is_null_test: true };
+                let slot = Slot {
+                    value: place.value,
+                    fills_column: true,
+                    is_null_test: true,
+                    is_argument: false,
+                };
                 if std::mem::replace(&mut has_place[place.value], true) {
                     slots.push(slot);
                     return slots.len() - 1;
@@ -52,6 +64,7 @@ impl Parameters {
             });
             slots[index].fills_column &= place.fills_column;
             slots[index].is_null_test &= place.is_null_test;
+            slots[index].is_argument |= place.is_argument;
             if index != place.value {
                 text.push_str(&written[copied..place.range.start]);
                 let start = text.len();
@@ -88,6 +101,11 @@ impl Parameters {
 
     pub(super) fn text(&self) -> &str {
         &self.text
+    }
+
+    /// Reads the text again, to find what an error of the server points at.
+    pub(super) fn words(&self) -> Statement<'_> {
+        Statement::whole(&self.text)
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use futures_util::future::join;
-use sqltag_syntax::{Effect, called_names, places};
+use sqltag_syntax::{Effect, Place};
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
@@ -35,11 +35,18 @@ impl Wrap<'_> {
     }
 }
 
-fn text<'a>(query: &'a SqlQuery, wrap: Option<Wrap<'_>>) -> Cow<'a, str> {
-    match wrap {
-        Some(wrap) => [wrap.before, &query.text()[..wrap.end], wrap.after].concat().into(),
-        None => query.text().into(),
+/// The text to prepare, and the places of the values in it.
+fn wrapped<'a>(
+    query: &'a SqlQuery,
+    analysis: &Analysis,
+    wrap: Option<Wrap<'_>>,
+) -> (Cow<'a, str>, Vec<Place>) {
+    let mut places = analysis.places.clone();
+    let Some(Wrap { before, end, after }) = wrap else { return (query.text().into(), places) };
+    for Place { range, .. } in &mut places {
+        *range = range.start + before.len()..range.end + before.len();
     }
+    ([before, &query.text()[..end], after].concat().into(), places)
 }
 
 /// What a statement is prepared on, and under.
@@ -64,15 +71,16 @@ impl Preparer<'_> {
         wrap: Option<Wrap<'_>>,
         outdated: Option<&Prepared>,
     ) -> Result<Prepared> {
-        let names = called_names(query.text());
+        let (text, places) = wrapped(query, analysis, wrap);
         let (functions, settled) = join(
-            Functions::look_up(self.client, &names, self.in_transaction),
-            self.negotiate(query, &text(query, wrap), outdated.map(Prepared::terms)),
+            Functions::look_up(self.client, &analysis.calls, self.in_transaction),
+            self.negotiate(query, &text, &places, outdated.map(Prepared::terms)),
         )
         .await;
         let prefix = wrap.map_or(0, |wrap| wrap.before.len());
         let (statement, terms) = settled.map_err(|error| error.without_prefix(prefix))?;
-        Ok(Prepared::new(statement, terms, query, analysis).with_calls(functions.changes(&names)))
+        Ok(Prepared::new(statement, terms, query, analysis)
+            .with_calls(functions.changes(&analysis.calls)))
     }
 
     /// Finds out whether the query can be prepared, and as what.
@@ -81,7 +89,8 @@ impl Preparer<'_> {
         query: &SqlQuery,
         analysis: &Analysis,
     ) -> Result<Description> {
-        let (statement, terms) = self.negotiate(query, query.text(), None).await?;
+        let (statement, terms) =
+            self.negotiate(query, query.text(), &analysis.places, None).await?;
         Ok(Description::of(&Prepared::new(statement, terms, query, analysis), query))
     }
 
@@ -89,6 +98,7 @@ impl Preparer<'_> {
         &self,
         query: &SqlQuery,
         text: &str,
+        places: &[Place],
         earlier: Option<&Terms>,
     ) -> Result<(Statement, Terms)> {
         let can_try_again = !self.in_transaction || !query.values().is_empty();
@@ -100,7 +110,7 @@ impl Preparer<'_> {
         };
         let mut attempts = Attempts::new(self.client, tag, savepoint);
         let mut negotiation =
-            Negotiation { attempts: &mut attempts, query, text, is_utc: self.is_utc };
+            Negotiation { attempts: &mut attempts, query, text, places, is_utc: self.is_utc };
         let settled = match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
             // Only a pooler has an old statement under a new name.
             Err(error) if self.shared_tag.is_some() && is_left_over(&error, self.client) => {
@@ -123,8 +133,8 @@ impl Preparer<'_> {
         query: &SqlQuery,
         analysis: &Analysis,
     ) -> Option<Prepared> {
-        let text = text(query, Wrap::first_row(query, analysis));
-        let parameters = Parameters::new(&text, &places(&text), query.values()).ok()?;
+        let (text, places) = wrapped(query, analysis, Wrap::first_row(query, analysis));
+        let parameters = Parameters::new(&text, &places, query.values()).ok()?;
         let mut guesses = Guesses::new(query, &parameters);
         let declared = guesses.declared().to_vec();
         let mut attempts = Attempts::new(self.client, self.shared_tag?, Savepoint::NotNeeded);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use sqltag_syntax::significant;
+use sqltag_syntax::{Clause, Expected, Statement};
 
 use crate::check::draft::{Draft, Piece};
 
@@ -18,36 +18,6 @@ pub enum Reach {
     /// Also a `WITH`.
     Start,
 }
-
-const CONDITION_CLAUSES: &[&str] = &["where", "having", "by", "limit", "offset"];
-const OTHER_CLAUSES: &[&str] = &[
-    "with",
-    "select",
-    "from",
-    "join",
-    "on",
-    "into",
-    "update",
-    "set",
-    "values",
-    "returning",
-    "using",
-];
-const BEFORE_OPERAND: &[&str] = &[
-    "where",
-    "having",
-    "on",
-    "and",
-    "or",
-    "not",
-    "when",
-    "then",
-    "else",
-    "select",
-    "returning",
-    "limit",
-    "offset",
-];
 
 /// The pieces with something harmless for each gap. `None` if there is no gap.
 pub fn fill(pieces: &[Piece]) -> Option<(Vec<Piece>, Reach)> {
@@ -65,39 +35,26 @@ pub fn fill(pieces: &[Piece]) -> Option<(Vec<Piece>, Reach)> {
 }
 
 fn stand_in(before: &str) -> (&'static str, Reach) {
-    let tokens: Vec<_> = significant(before).collect();
-    // The last clause in each open parenthesis.
-    let mut clauses = vec![None];
-    for token in &tokens {
-        if token.is("(") {
-            clauses.push(clauses.last().copied().flatten());
-        } else if token.is(")") && clauses.len() > 1 {
-            clauses.pop();
-        } else if token.is_any(CONDITION_CLAUSES) || token.is_any(OTHER_CLAUSES) {
-            clauses.pop();
-            clauses.push(Some(token));
-        }
-    }
-    let (Some(Some(clause)), [.., second_last, last]) = (clauses.last(), &tokens[..]) else {
-        let is_select = tokens.last().is_some_and(|token| token.is("select"));
-        return if is_select { ("NULL", Reach::Anything) } else { ("", Reach::Start) };
+    let before = Statement::whole(before);
+    let reach = match before.last_clause() {
+        Clause::None | Clause::With => Reach::Start,
+        Clause::Where
+        | Clause::GroupBy
+        | Clause::Having
+        | Clause::Window
+        | Clause::OrderBy
+        | Clause::Limit => Reach::Condition,
+        Clause::From | Clause::OnConflict => Reach::Join,
+        _ => Reach::Anything,
     };
-    let reach = match () {
-        () if clause.is("with") => Reach::Start,
-        () if clause.is_any(CONDITION_CLAUSES) => Reach::Condition,
-        () if clause.is_any(&["from", "join", "on"]) => Reach::Join,
-        () => Reach::Anything,
-    };
-    let is_operator = last.kind == sqltag_syntax::Kind::Symbol && !last.is_any(&[")", "]", "*"]);
-    match () {
-        () if last.is("(") && second_last.is_any(&["exists", "as", "from", "join", "lateral"]) => {
-            ("SELECT", if reach == Reach::Condition { reach } else { reach.max(Reach::Anything) })
-        }
-        () if last.is_any(&["from", "join"]) => ("(SELECT)  AS \"?\"", Reach::Anything),
+    match before.expected_next() {
+        Expected::Query if reach == Reach::Condition => ("SELECT", reach),
+        Expected::Query => ("SELECT", reach.max(Reach::Anything)),
+        Expected::Table => ("(SELECT)  AS \"?\"", Reach::Anything),
         // A constant is no key to sort by.
-        () if last.is("by") || (clause.is("by") && last.is(",")) => ("(SELECT 1)", reach),
-        () if last.is_any(BEFORE_OPERAND) || is_operator => ("NULL", reach),
-        () => ("", reach),
+        Expected::Key => ("(SELECT 1)", reach),
+        Expected::Operand => ("NULL", reach),
+        Expected::Nothing => ("", reach),
     }
 }
 
@@ -112,8 +69,8 @@ pub struct Vocabulary {
 
 impl Vocabulary {
     pub fn add(&mut self, draft: &Draft) {
-        for token in significant(&draft.text) {
-            if let Some((name, place)) = token.name().zip(draft.place_at(token.start)) {
+        for (name, offset) in Statement::whole(&draft.text).names() {
+            if let Some(place) = draft.place_at(offset) {
                 self.written.entry(name).or_default().insert(place.start);
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! It takes any comment that starts with those words, and people write such remarks for no tool.
 
-use sqltag_syntax::{Token, significant};
+use sqltag_syntax::{Token, first_statement};
 
 use super::format::{Format, Marker, Order, words};
 
@@ -34,7 +34,7 @@ pub(super) fn without_remarks(
         let next_up = found[at + 1..].iter().find(|(_, marker)| *marker == Marker::UP);
         let below = &text[line.end()..next_up.map_or(text.len(), |(line, _)| line.start)];
         (*marker == Marker::DOWN || (*marker == Marker::DoubtfulDown && !has_down_file))
-            && significant(below).any(|token| !token.is(";"))
+            && first_statement(below).is_some()
     };
     let Some(down) = (0..found.len()).find(|&at| starts_down(at)) else { return found.clear() };
     let first_up = found.iter().position(|(_, marker)| *marker == Marker::UP);

@@ -1,0 +1,96 @@
+//! The tables and other objects that a statement names, makes or removes.
+
+use super::statement::Statement;
+use super::verb::Verb;
+use crate::lexer::significant;
+
+/// The kinds of object that a query can name.
+const KINDS: &[&str] =
+    &["table", "view", "function", "procedure", "type", "domain", "schema", "sequence"];
+
+/// For each mention of this name outside strings and comments, the name before its dot.
+pub fn mentions<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = Option<String>> {
+    let (mut schema, mut last) = (None, None);
+    significant(text).filter_map(move |token| {
+        let qualifier =
+            std::mem::replace(&mut schema, last.replace(token).filter(|_| token.is(".")));
+        token.names(name).then(|| qualifier.and_then(|word| word.name()))
+    })
+}
+
+impl Statement<'_> {
+    /// Each name and keyword as the server reads it, with its offset.
+    pub fn names(&self) -> impl Iterator<Item = (String, usize)> {
+        self.tokens.iter().filter_map(|token| Some((token.name()?, token.start)))
+    }
+
+    /// The name, without its schema, of the object that it creates or the column that it adds.
+    pub fn created_name(&self) -> Option<String> {
+        const BEFORE_NAME: &[&str] =
+            &["if", "not", "exists", "temp", "temporary", "table", "column"];
+        let find = |words| self.tokens.iter().position(|token| token.is_any(words));
+        let keyword = match self.verb() {
+            Verb::Create => find(KINDS),
+            Verb::Alter => find(&["add"]),
+            _ => self.outline().into,
+        };
+        self.path(self.skip(keyword? + 1, BEFORE_NAME)).pop()
+    }
+
+    /// Whether it is a `CREATE TABLE` of this name in any schema, or renames something to it.
+    pub fn defines_table(&self, name: &str) -> bool {
+        if self.starts_with(&["create", "table"]) {
+            return self.created_name().is_some_and(|created| created == name);
+        }
+        matches!(&self.tokens[..], [.., rename, to, new]
+            if rename.is("rename") && to.is("to") && new.names(name))
+    }
+
+    /// Whether it may use this table, also in a string, which may be the body of a `DO`.
+    /// One that asks the catalog whether the table is there can do without it.
+    pub fn needs_table(&self, name: &str) -> bool {
+        const ASKING: [&str; 4] = ["to_regclass", "pg_tables", "pg_class", "information_schema"];
+        // By the text, since a write in a file has only its first tokens.
+        self.text.contains(name)
+            && significant(self.text).any(|token| token.text.contains(name))
+            && !ASKING.iter().any(|word| self.text.to_lowercase().contains(word))
+    }
+
+    /// Whether it takes away rows, rights, an object or a part of one.
+    pub fn removes(&self) -> bool {
+        match self.verb() {
+            Verb::Drop | Verb::Delete | Verb::Truncate | Verb::Revoke => true,
+            Verb::Alter => self.tokens.iter().any(|token| token.is("drop")),
+            _ => false,
+        }
+    }
+
+    /// Whether it is the `CREATE TABLE` that pg_dump writes for this table.
+    pub fn starts_dump_of(&self, schema: &str, table: &str) -> bool {
+        self.starts_with(&["create", "table"]) && self.path(2) == [schema, table]
+    }
+
+    /// Whether pg_dump writes it to make or fill this table, its schema or the sequence of its `id`.
+    pub fn is_in_dump_of(&self, schema: &str, table: &str) -> bool {
+        let name = |index| self.skip(index, &["if", "exists", "only"]);
+        match self.verb() {
+            Verb::Create | Verb::Alter | Verb::Drop if self.is(1, &["table"]) => {
+                self.path(name(2)) == [schema, table]
+            }
+            Verb::Create | Verb::Drop if self.is(1, &["schema"]) => {
+                matches!(&self.tokens[name(2)..], [only] if only.names(schema))
+            }
+            Verb::Insert => self.path(2) == [schema, table],
+            Verb::Copy => self.path(1) == [schema, table],
+            _ if self.starts_with(&["select", "pg_catalog", ".", "setval", "("]) => {
+                let sequence = self.tokens.get(5).map(|token| token.text.replace('"', ""));
+                sequence == Some(format!("'{schema}.{table}_id_seq'"))
+            }
+            _ => false,
+        }
+    }
+
+    fn starts_with(&self, words: &[&str]) -> bool {
+        words.iter().enumerate().all(|(index, word)| self.is(index, &[word]))
+    }
+}

@@ -1,0 +1,90 @@
+//! What stands at the byte that an error of the server points at.
+
+use std::ops::Range;
+
+use super::outline::closing;
+use super::statement::Statement;
+use crate::lexer::{Kind, Token};
+
+impl Statement<'_> {
+    /// The bytes of the token at this byte, or of the last token if there is none.
+    pub fn token_at(&self, offset: usize) -> Option<Range<usize>> {
+        let token = self.tokens.get(self.index_at(offset)).or(self.tokens.last())?;
+        Some(token.start..token.end())
+    }
+
+    /// The parts of the dotted name that starts at this byte.
+    pub fn name_at(&self, offset: usize) -> Vec<String> {
+        self.path(self.index_at(offset))
+    }
+
+    /// Whether a name starts at this byte, and a parenthesis follows it.
+    pub fn is_call_at(&self, offset: usize) -> bool {
+        let parts = self.name_at(offset).len();
+        parts > 0 && self.is(self.index_at(offset) + 2 * parts - 1, &["("])
+    }
+
+    /// The parameters that the function call or the operator at this byte works on.
+    pub fn parameters_near(&self, offset: usize) -> Vec<usize> {
+        self.operation(offset).iter().filter_map(Token::parameter).collect()
+    }
+
+    /// The same, without those that stand in a call or a subquery further inside.
+    pub fn operands(&self, offset: usize) -> Vec<usize> {
+        let mut depth = 0;
+        let is_outermost = |token: &&Token<'_>| {
+            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+            depth <= 1
+        };
+        self.operation(offset).iter().filter(is_outermost).filter_map(Token::parameter).collect()
+    }
+
+    /// Whether the comparison at this byte has nothing but a column on one side.
+    pub fn compares_column(&self, offset: usize) -> bool {
+        let (before, after) = self.tokens.split_at(self.index_at(offset));
+        let is_comparison = |token: &Token<'_>| token.is_any(&["<", ">", "=", "!", "between"]);
+        let is_clock = |token: &Token<'_>| token.is_any(&["localtimestamp", "current_date"]);
+        let is_column = |side: &[&Token<'_>]| {
+            let mut rest = side.iter().skip(1).step_by(2).skip_while(|token| token.is("."));
+            side.first().is_some_and(|name| name.name().is_some() && !name.is("interval"))
+                && rest
+                    .next()
+                    .is_none_or(|it| it.kind != Kind::Symbol || it.is_any(&["(", ")", ",", ";"]))
+        };
+        let left: Vec<_> = before.iter().rev().take(7).collect();
+        let right: Vec<_> = after.iter().skip_while(|token| is_comparison(token)).take(7).collect();
+        let calls = right.get(1).is_some_and(|it| it.is("("));
+        after.first().is_some_and(is_comparison)
+            && !left.first().into_iter().chain(right.first()).any(|token| is_clock(token))
+            && (is_column(&left) || (is_column(&right) && !calls))
+    }
+
+    /// The tokens of the function call or the operator at this byte.
+    fn operation(&self, offset: usize) -> &[Token<'_>] {
+        let (tokens, at) = (&self.tokens, self.index_at(offset));
+        let Some(first) = tokens.get(at) else { return &[] };
+        let is_operator = |t: &Token<'_>| t.kind == Kind::Symbol && !t.is_any(&["(", ")", ","]);
+        let is_name = |t: &Token<'_>| matches!(t.kind, Kind::Word | Kind::QuotedName) || t.is(".");
+        let operator = is_operator(first);
+        let length =
+            tokens[at..].iter().take_while(|t| if operator { is_operator(t) } else { is_name(t) });
+        let mut next = at + length.count();
+        next += usize::from(operator && self.is(next, &["any", "all"]));
+        let end = if self.is(next, &["("]) { closing(tokens, next).unwrap_or(next) } else { next };
+        let start = if operator { at.saturating_sub(1) } else { at };
+        &tokens[start..tokens.len().min(end + 1)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn neighbours_are_those_of_the_call_or_operator() {
+        let sql = "SELECT $1, s.f($2, g($3)), $4 && $5, $6";
+        let statement = Statement::whole(sql);
+        assert_eq!(statement.parameters_near(sql.find("s.f").unwrap()), [1, 2]);
+        assert_eq!(statement.parameters_near(sql.find("&&").unwrap()), [3, 4]);
+    }
+}
