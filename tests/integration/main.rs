@@ -50,6 +50,7 @@ mod pgbouncer;
 mod places;
 mod pool;
 mod ranges;
+mod reads_and_writes;
 mod recipes;
 mod round_trips;
 mod routes;
