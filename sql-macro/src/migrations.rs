@@ -41,5 +41,25 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
 
 fn build_script_watches(package: &Path, folder: &str) -> bool {
     let line = format!("rerun-if-changed={}\"", folder.trim_end_matches('/'));
-    fs::read_to_string(package.join("build.rs")).is_ok_and(|script| script.contains(&line))
+    let manifest = fs::read_to_string(package.join("Cargo.toml")).unwrap_or_default();
+    let script = fs::read_to_string(package.join(build_script(&manifest)));
+    script.is_ok_and(|script| script.contains(&line))
+}
+
+/// The path that the manifest's `build` key gives, or else cargo's default.
+fn build_script(manifest: &str) -> &str {
+    let keys = manifest.lines().filter_map(|line| line.split_once('='));
+    let mut values = keys.filter(|(key, _)| key.trim() == "build").map(|(_, value)| value);
+    values.find_map(|value| value.split(['"', '\'']).nth(1)).unwrap_or("build.rs")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::build_script;
+
+    #[test]
+    fn the_build_script_is_the_one_that_the_manifest_names() {
+        assert_eq!(build_script("[package]\nbuild = \"tools/main.rs\" # ours"), "tools/main.rs");
+        assert_eq!(build_script("[package]\n# build = 'old.rs'\nbuild = true"), "build.rs");
+    }
 }
