@@ -8,13 +8,14 @@ use sqltag::testing::TestDb;
 /// A database with the tables at the top of the cookbook.
 async fn example_database() -> TestDb {
     let (_, rest) = include_str!("../../docs/cookbook.md").split_once("```sql").unwrap();
-    crate::fixture::database(SqlQuery::dangerous_raw(rest.split_once("```").unwrap().0)).await
+    crate::support::fixture::database(SqlQuery::dangerous_raw(rest.split_once("```").unwrap().0))
+        .await
 }
 
 include!(concat!(env!("OUT_DIR"), "/snippets.rs"));
 
 mod guide {
-    use crate::process::{as_child, child};
+    use crate::support::process::{as_child, child};
 
     include!(concat!(env!("OUT_DIR"), "/guide.rs"));
 

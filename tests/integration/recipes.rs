@@ -6,8 +6,8 @@ use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{Error, ErrorKind, Hooked, Result};
 
-use crate::expect::{Fails, without_hanging};
-use crate::fixture::{begin, count, database, pool_of_one};
+use crate::support::expect::{Fails, without_hanging};
+use crate::support::fixture::{begin, count, database, pool_of_one};
 
 include!(concat!(env!("OUT_DIR"), "/recipes.rs"));
 

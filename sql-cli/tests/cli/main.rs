@@ -18,7 +18,7 @@ mod released_histories;
 mod released_json;
 #[cfg(unix)]
 mod scratch;
-#[path = "../../../tests/integration/seeds.rs"]
+#[path = "../../../tests/integration/support/seeds.rs"]
 mod seeds;
 mod settings;
 mod snapshot;

@@ -1,0 +1,153 @@
+//! What is special to a pool that the program already has.
+
+use std::time::Duration;
+
+use sqltag::deadpool_postgres::{self, Hook, Manager};
+use sqltag::migrate::{Migrations, Migrator};
+use sqltag::prelude::*;
+use sqltag::tokio_postgres::NoTls;
+use sqltag::{Borrowed, ErrorKind, Result};
+
+use crate::support::expect::{Fails, without_hanging};
+use crate::support::fixture::{
+    backend, begin, config, count, deadpool, end_backend, numbers, stored, tenants,
+};
+
+async fn run(pool: &deadpool_postgres::Pool, sql: &str) {
+    pool.get().await.unwrap().batch_execute(sql).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_connection_goes_back_as_it_came_or_not_at_all() -> Result<()> {
+    let test = numbers().await;
+    let theirs = deadpool_postgres::Pool::builder(Manager::new(test.url().parse().unwrap(), NoTls))
+        .max_size(1)
+        .post_create(Hook::async_fn(|client, _| {
+            Box::pin(async {
+                client
+                    .batch_execute("SET work_mem = '7MB'")
+                    .await
+                    .map_err(deadpool_postgres::HookError::Backend)
+            })
+        }))
+        .build()
+        .unwrap();
+    let db = Pool::from_deadpool(theirs.clone());
+    let their_view = async || {
+        let query = sql!(
+            "SELECT pg_backend_pid(), current_setting('work_mem'), current_setting('DateStyle')"
+        );
+        Borrowed::new(&theirs.get().await.unwrap()).fetch_one::<(i32, String, String)>(query).await
+    };
+    let before = their_view().await?;
+    db.query(sql!("SELECT 1 / 0")).await.fails(ErrorKind::Database, &[]);
+    let tx = begin(&db).await;
+    tx.execute(sql!("SET LOCAL work_mem = '9MB'; SET LOCAL DateStyle = German")).await?;
+    tx.commit().await?;
+    begin(&db).await.insert("t", row! { n: 1 }).await?;
+    assert_eq!(their_view().await?, before);
+
+    test.pool()
+        .execute(sql!(
+            "CREATE FUNCTION f() RETURNS text LANGUAGE plpgsql
+             AS $$ BEGIN RETURN set_config('DateStyle', 'German', false); END $$"
+        ))
+        .await?;
+    for change in [sql!("SET work_mem = '9MB'"), sql!("SELECT f()")] {
+        db.transaction(|tx| async move { tx.execute(change).await }).await?;
+        let after = their_view().await?;
+        assert_eq!((&after.1, &after.2), (&before.1, &before.2));
+    }
+    assert_eq!(count(&db, "t").await, 0);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_connection_that_the_program_left_unfit_is_passed_over() -> Result<()> {
+    let test = numbers().await;
+    let theirs = deadpool(test.url(), 1);
+    let db = Pool::from_deadpool(theirs.clone());
+    for (n, left) in [(1, "BEGIN"), (2, "SET client_encoding = LATIN1"), (3, "DISCARD ALL")] {
+        run(&theirs, left).await;
+        db.insert("t", row! { n }).await?;
+        assert_eq!(count(test.pool(), "t").await, i64::from(n));
+    }
+    end_backend(&test, backend(&db).await).await;
+    assert_eq!(stored(&db).await, [1, 2, 3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn statements_are_kept_for_the_settings_that_they_were_prepared_under() -> Result<()> {
+    let test = tenants().await;
+    let theirs = deadpool(test.url(), 1);
+    let db = Pool::from_deadpool(theirs.clone());
+    for (role, expected) in [("sqltag_a", "1"), ("sqltag_b", "01"), ("sqltag_a", "1")] {
+        run(&theirs, &format!("SET ROLE {role}")).await;
+        let echo = sql!("INSERT INTO t (v) VALUES ({\"01\"}) RETURNING v::text");
+        assert_eq!(db.fetch_scalar::<String>(echo).await?, expected);
+    }
+    let kept = sql!("SELECT count(*) FROM pg_prepared_statements WHERE statement LIKE 'INSERT%'");
+    assert_eq!(db.fetch_scalar::<i64>(kept).await?, 2);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_commit_by_hand_of_a_failed_transaction_is_an_error() -> Result<()> {
+    let test = numbers().await;
+    let connection = Pool::from_deadpool(deadpool(test.url(), 1)).acquire().await?;
+    connection.execute(sql!("BEGIN; INSERT INTO t VALUES (1)")).await?;
+    connection.execute(sql!("COMMIT")).await?;
+    connection.execute(sql!("BEGIN; INSERT INTO t VALUES (2); SELECT 1 / 0")).await.unwrap_err();
+    connection.execute(sql!("COMMIT")).await.fails(ErrorKind::RolledBack, &[]);
+    assert_eq!(stored(&connection).await, [1]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_pools_failures_have_our_kinds() -> Result<()> {
+    let test = numbers().await;
+    let theirs = deadpool(test.url(), 1);
+    let impatient = config(&test).acquire_timeout(Duration::from_millis(100));
+    let db = Pool::from_deadpool_with(theirs.clone(), impatient);
+    let held = theirs.get().await.unwrap();
+    without_hanging(db.ping()).await.fails(ErrorKind::Timeout, &["size is 1", "`max_size`"]);
+    assert_eq!((db.status().max(), db.status().open(), db.status().idle()), (1, 1, 0));
+    drop(held);
+    without_hanging(db.close()).await;
+    db.ping().await.fails(ErrorKind::Closed, &[]);
+
+    let db = Pool::from_deadpool(theirs.clone());
+    db.ping().await?;
+    theirs.close();
+    db.ping().await.fails(ErrorKind::Closed, &["program's pool"]);
+    let missing = Pool::from_deadpool(deadpool(&format!("{}_missing", test.url()), 1));
+    missing.ping().await.fails(ErrorKind::Rejected, &["does not exist"]);
+
+    let server = sqltag::testing::TestServer::start().await?;
+    server.stop().await?;
+    let with_setup = config(&test).on_connect(async |_| Ok(()));
+    let ignoring = Pool::from_deadpool_with(deadpool(test.url(), 1), with_setup);
+    ignoring.ping().await.fails(ErrorKind::InvalidConfig, &["`post_create`"]);
+    Pool::from_deadpool(deadpool(server.url(), 1)).ping().await.fails(ErrorKind::Unreachable, &[]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn what_needs_a_login_of_its_own_needs_a_config() -> Result<()> {
+    let test = numbers().await;
+    let db = Pool::from_deadpool(deadpool(test.url(), 2));
+    let migrator =
+        Migrator::new(&db, Migrations::from_files([("1_a.sql", "INSERT INTO t VALUES (1)")])?);
+    assert_eq!(migrator.latest().await?.warnings(), [""; 0]);
+    for result in [
+        db.listen(["c"]).await.map(drop),
+        migrator.reset().await.map(drop),
+        migrator.verify().await.map(drop),
+    ] {
+        result.fails(ErrorKind::InvalidConfig, &["from_deadpool_with"]);
+    }
+    drop(Pool::from_deadpool_with(deadpool(test.url(), 1), config(&test)).listen(["c"]).await?);
+    assert_eq!(stored(&db).await, [1]);
+    Ok(())
+}

@@ -1,0 +1,10 @@
+//! From a connection string to a session.
+
+mod certificate_cases;
+mod certificates;
+mod connection_strings;
+mod failover;
+mod login_callbacks;
+mod pgbouncer;
+mod slow_logins;
+mod tls;

@@ -1,0 +1,6 @@
+//! Dropped futures, timeouts and lost connections.
+
+mod cancellation;
+mod drop_at_each_poll;
+mod transactions_under_faults;
+mod writes_under_faults;

@@ -1,0 +1,11 @@
+//! The migrator, and the folders that it reads.
+
+mod adopting;
+mod commands;
+mod dumps;
+mod files;
+mod history;
+mod other_tools_folders;
+mod up_and_down_in_one_file;
+mod verifying;
+mod waiting;

@@ -1,0 +1,9 @@
+//! What the tests share.
+
+pub mod expect;
+pub mod fixture;
+pub mod lockstep;
+pub mod pgbouncer;
+pub mod process;
+pub mod proxy;
+pub mod seeds;

@@ -1,0 +1,350 @@
+//! Every way to write a value stores the same thing, or refuses it.
+
+use std::net::IpAddr;
+use std::ops::Bound;
+use std::time::{Duration, SystemTime};
+
+use fastrand::Rng;
+use postgres_derive::{FromSql, ToSql};
+use rust_decimal::Decimal;
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+use sqltag::{ErrorKind, Interval, Range, Result, Value};
+
+use crate::support::expect::Fails;
+use crate::support::fixture::{begin, config, count, database};
+use crate::support::seeds::{pick, seeds};
+
+#[derive(Debug, Clone, Copy)]
+enum Route {
+    HoleInValues,
+    HoleInSelect,
+    HoleInSet,
+    HoleInParentheses,
+    Insert,
+    Update,
+    Upsert,
+    Many(usize),
+    UpsertMany(usize),
+    Copy,
+}
+
+const ROUTES: [Route; 13] = [
+    Route::Insert,
+    Route::HoleInValues,
+    Route::HoleInSelect,
+    Route::HoleInSet,
+    Route::HoleInParentheses,
+    Route::Update,
+    Route::Upsert,
+    Route::Many(1),
+    Route::Many(2),
+    Route::Many(20),
+    Route::UpsertMany(1),
+    Route::UpsertMany(20),
+    Route::Copy,
+];
+
+#[derive(Debug, Clone, ToSql, FromSql)]
+#[postgres(name = "mood", rename_all = "lowercase")]
+enum Mood {
+    Glad,
+}
+
+#[derive(Debug, Clone, Copy, SqlType)]
+#[sqltag(rename_all = "lowercase")]
+enum Feeling {
+    Glad,
+    #[sqltag(rename = "7")]
+    Seven,
+    Unheard,
+}
+
+#[derive(SqlType)]
+struct Count(u64);
+
+#[derive(SqlType)]
+struct Word(String);
+
+const SCALARS: &str = "bool;int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;text;\
+    varchar(4);char(4);name;\"char\";citext;bytea;uuid;date;time;timetz;timestamp;timestamp(0);\
+    timestamptz;interval;interval minute;json;jsonb;xml;inet;cidr;bit(3);int4range;int8range;numrange;\
+    daterange;tsrange;tstzrange;mood;positive;code";
+
+fn column_types() -> Vec<String> {
+    SCALARS.split(';').flat_map(|ty| [ty.to_owned(), format!("{ty}[]")]).collect()
+}
+
+/// A table for each column type, which is named after it, and a pool that is not on UTC.
+async fn tables() -> Result<(TestDb, Pool)> {
+    let test = database(sql!(
+        "CREATE EXTENSION citext; CREATE TYPE mood AS ENUM ('glad', '7');
+         CREATE DOMAIN positive AS int CHECK (VALUE > 0); CREATE DOMAIN code AS varchar(3)"
+    ))
+    .await;
+    for ty in column_types() {
+        let (table, ty) = (fragment::ident(table_for(&ty)), SqlQuery::dangerous_raw(ty));
+        test.pool().execute(sql!("CREATE TABLE {..table} (id int PRIMARY KEY, v {..ty})")).await?;
+    }
+    let pool = Pool::new(config(&test).max_connections(1).setting("TimeZone", "Asia/Tokyo"));
+    Ok((test, pool))
+}
+
+fn table_for(ty: &str) -> String {
+    format!("of {}", ty.replace('"', "'"))
+}
+
+async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<()> {
+    let name = fragment::ident(table);
+    if matches!(route, Route::HoleInSet | Route::Update | Route::UpsertMany(_)) {
+        db.execute(sql!("INSERT INTO {..name} VALUES (0)")).await?;
+    }
+    let by_hand = match route {
+        Route::HoleInValues => sql!("INSERT INTO {..name} VALUES (0, {v})"),
+        Route::HoleInSelect => sql!("INSERT INTO {..name} SELECT 0, {v}"),
+        Route::HoleInSet => sql!("UPDATE {..name} SET v = {v} WHERE id = 0"),
+        Route::HoleInParentheses => sql!("INSERT INTO {..name} (id, v) (SELECT 0, ({v}) alias)"),
+        Route::Insert => return db.insert(table, row! { id: 0, v }).await.map(drop),
+        Route::Update => return db.update(table, row! { v }, row! { id: 0 }).await.map(drop),
+        Route::Upsert => return db.upsert(table, row! { id: 0, v }, &["id"]).await.map(drop),
+        Route::Many(rows) => {
+            let rows = (0..rows).map(|id| row! { id, v }).collect();
+            return db.insert_many(table, rows).await.map(drop);
+        }
+        Route::UpsertMany(rows) => {
+            let rows = (0..rows).map(|id| row! { id, v }).collect();
+            return db.upsert_many(table, rows, &["id"]).await.map(drop);
+        }
+        Route::Copy => {
+            // The first row chooses a format, which the second may not fit.
+            let rows = [row! { id: 1, v: None }, row! { id: 0, v }];
+            return db.copy_in(table, rows).await.map(drop);
+        }
+    };
+    db.execute(by_hand).await.map(drop)
+}
+
+/// What all routes store, as the server prints it. `None` if all refuse.
+async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
+    let table = table_for(ty);
+    let read =
+        sql!("SELECT coalesce(v::text, 'NULL') FROM {..} WHERE id = 0", fragment::ident(&table));
+    let mut results = Vec::new();
+    for route in ROUTES {
+        let tx = begin(pool).await;
+        let stored = match write(&tx, route, &table, value.clone()).await {
+            Ok(()) => Ok(tx.fetch_scalar::<String>(read.clone()).await.unwrap()),
+            Err(error) => Err(error),
+        };
+        assert!(!stored.as_ref().is_err_and(|error| error.is_unavailable()), "{stored:?}");
+        results.push((route, stored));
+        tx.rollback().await.unwrap();
+    }
+    let first = results[0].1.clone().ok();
+    let all_agree = results.iter().all(|(_, stored)| stored.clone().ok() == first);
+    assert!(all_agree, "{value:?} into {ty}: {results:#?}");
+    first
+}
+
+fn of(hole: SqlQuery) -> Value {
+    hole.values()[0].clone()
+}
+
+#[tokio::test]
+async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    let instant = |hours: u64| SystemTime::UNIX_EPOCH + Duration::from_secs(hours * 3600);
+    let evening = chrono::NaiveDate::default().and_hms_opt(20, 0, 0).unwrap();
+    for (value, ty, stored) in [
+        (sql!("{instant(20)}"), "date", None),
+        (sql!("{instant(24)}"), "date", Some("1970-01-02")),
+        (sql!("{instant(20)}"), "time", None),
+        (sql!("{instant(20)}"), "timestamp", Some("1970-01-01 20:00:00")),
+        (sql!("{[instant(20)]}"), "timestamp[]", Some("{\"1970-01-01 20:00:00\"}")),
+        (sql!("{evening}"), "date", None),
+        (sql!("{0.1_f32}"), "float8", Some("0.10000000149011612")),
+        (sql!("{0.1_f64}"), "float4", Some("0.1")),
+        (sql!("{0.123_456_789_f64}"), "float4", None),
+        (sql!("{16_777_217_i32}"), "float4", None),
+        (sql!("{1.5}"), "int4", None),
+        (sql!("{2.0}"), "int4", Some("2")),
+        (sql!("{vec![1.5]}"), "int4[]", None),
+        (sql!("{Decimal::new(15, 1)}"), "int8", None),
+        (sql!("{Decimal::new(20, 1)}"), "int8", Some("2")),
+        (sql!("{vec![1_234_567.5_f32]}"), "numeric[]", Some("{1234567.5}")),
+        (sql!("{0.1 + 0.2}"), "numeric", Some("0.30000000000000004")),
+        (sql!("{-1}"), "oid", None),
+        (sql!("{101}"), "interval", None),
+        (sql!("{101}"), "bit(3)", None),
+        (sql!("{Vec::<String>::new()}"), "jsonb", None),
+        (sql!("{Duration::from_secs(90_000)}"), "time", None),
+        (sql!("{}", "abc"), "\"char\"", None),
+        (sql!("{}", "n".repeat(64)), "name", None),
+        (sql!("{None::<i32>}"), "date", Some("NULL")),
+        (sql!("{1e20}"), "text", Some("1e+20")),
+    ] {
+        assert_eq!(
+            agreed(&pool, ty, &of(value.clone())).await.as_deref(),
+            stored,
+            "{value:?} {ty}"
+        );
+    }
+    let lossy = pool.insert("of date", row! { id: 0, v: instant(20) }).await;
+    lossy.fails(ErrorKind::InvalidQuery, &["column `v`", "`date`", "cast"]);
+    let fraction = pool.update("of int4", row! { v: 1.5 }, row! { id: 0 }).await;
+    fraction.fails(ErrorKind::Database, &["integer", "1.5"]);
+    let grouped = sql!(r#"INSERT INTO "of int4" SELECT {0}, {1.5} GROUP BY 1, 2"#);
+    pool.execute(grouped).await.fails(ErrorKind::Database, &["integer", "1.5"]);
+    let partial = sql!(r#"UPDATE "of int4" SET v = coalesce({Some(1.5)}, v)"#);
+    pool.execute(partial).await.fails(ErrorKind::Database, &["integer", "1.5"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_value_that_is_grouped_by_is_not_rounded() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    pool.execute(sql!("CREATE TABLE g (s text, b bool, i int, n numeric, j int)")).await?;
+    let insert = |i: f64, j: f64| {
+        sql!("INSERT INTO g SELECT {2.5}, {true}, {i}, {0.1 + 0.2}, {j} GROUP BY 1, 2, 4, 5")
+    };
+    pool.execute(insert(1.5, 2.0)).await.fails(ErrorKind::Database, &["integer", "1.5"]);
+    pool.execute(insert(1.0, 2.5)).await.fails(ErrorKind::Database, &["integer", "2.5"]);
+    pool.execute(insert(1.0, 2.0)).await?;
+    let stored: String = pool.fetch_scalar(sql!("SELECT g::text FROM g")).await?;
+    assert_eq!(stored, "(2.5,t,1,0.30000000000000004,2)");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_copy_of_values_that_only_the_server_can_convert_is_whole_or_nothing() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    let row = |id: i32| {
+        if id % 1500 < 9 {
+            row! { id, v: "1" }
+        } else {
+            row! { id, v: id }
+        }
+    };
+    let twice = (0..4000).chain([20]).map(row);
+    pool.copy_in("of money", twice).await.fails(ErrorKind::UniqueViolation, &[]);
+    assert_eq!(count(&pool, "of money").await, 0);
+    assert_eq!(pool.copy_in("of money", (0..4000).map(row)).await?, 4000);
+    assert_eq!(count(&pool, "of money").await, 4000);
+    Ok(())
+}
+
+/// One value of this type, NULL, or a list.
+macro_rules! in_any_shape {
+    ($random:expr, $make:expr) => {{
+        let (one, other) = ($make, $make);
+        of(match $random.u8(..10) {
+            0 => sql!("{Some(one).filter(|_| false)}"),
+            1 => sql!("{[one][..0]}"),
+            2 | 3 => sql!("{vec![Some(one), None, Some(other)]}"),
+            _ => sql!("{one}"),
+        })
+    }};
+}
+
+fn any_range<T>(random: &mut Rng, make: impl Fn(&mut Rng) -> T) -> Range<T> {
+    let bound = |random: &mut Rng| match random.u8(..3) {
+        0 => Bound::Included(make(random)),
+        1 => Bound::Excluded(make(random)),
+        _ => Bound::Unbounded,
+    };
+    if random.u8(..8) == 0 { Range::empty() } else { Range::new(bound(random), bound(random)) }
+}
+
+/// A value, and column types that it is likely to be meant for.
+fn any_value(random: &mut Rng) -> (Value, &'static str) {
+    const NUMBERS: &str =
+        "int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;positive;text";
+    const TIMES: &str = "date;time;timetz;timestamp;timestamp(0);timestamptz;interval;text";
+    const RANGES: &str = "int4range;int8range;numrange;daterange;tsrange;tstzrange;text";
+    let feelings = [Feeling::Glad, Feeling::Seven, Feeling::Unheard];
+    let integer = |random: &mut Rng| random.i64(..) >> random.u32(..64);
+    let float = |random: &mut Rng| match random.u8(..4) {
+        0 => pick(random, &[f64::NAN, f64::INFINITY, -0.0, 1e300, 5e-324, 16_777_217.0]),
+        1 => f64::from_bits(random.u64(..)),
+        _ => f64::from(random.i32(-99_999..99_999)) / pick(random, &[1.0, 8.0, 1000.0]),
+    };
+    let micros = |random: &mut Rng| {
+        random.i64(-30_000..30_000) * pick(random, &[1, 1_000_001, 3_600_000_000, 86_400_000_000])
+    };
+    let instant =
+        |random: &mut Rng| chrono::DateTime::from_timestamp_micros(micros(random)).unwrap();
+    let text = |random: &mut Rng| {
+        let texts = "|007|7|1.50| 1 |-1|101|t|glad|GLAD|abcde|ab   |é|NULL|\\N|\\.|a\tb\n|\\x00ff|\"a\"|\
+            {1,2}|{abcde}|{\"a\": 1}|[1,3)|<a/>|1:30|2024-02-29|2024-02-29 23:30:00.5+01|1 day|\
+            192.0.2.1/24|00000000-0000-0000-0000-000000000001";
+        pick(random, &texts.split('|').collect::<Vec<_>>())
+    };
+    let json = [serde_json::json!({ "b": 1, "a": [] }), 1.5.into(), "glad".into(), ().into()];
+    let addresses = ["192.0.2.1", "::1"].map(|text| text.parse::<IpAddr>().unwrap());
+    match random.u8(..31) {
+        0 => (in_any_shape!(random, random.i16(..)), NUMBERS),
+        1 => (in_any_shape!(random, i32::try_from(integer(random) >> 32).unwrap()), NUMBERS),
+        2 => (in_any_shape!(random, integer(random)), NUMBERS),
+        3 => (of(sql!("{random.u128(..) >> random.u32(..128)}")), NUMBERS),
+        4 => (in_any_shape!(random, float(random).to_string().parse::<f32>().unwrap()), NUMBERS),
+        5 => (in_any_shape!(random, float(random)), NUMBERS),
+        6 => (in_any_shape!(random, Decimal::new(integer(random), random.u32(..4))), NUMBERS),
+        7 => (in_any_shape!(random, instant(random)), TIMES),
+        8 => (in_any_shape!(random, instant(random).naive_utc()), TIMES),
+        9 => (in_any_shape!(random, instant(random).date_naive()), TIMES),
+        10 => (in_any_shape!(random, instant(random).time()), TIMES),
+        11 => {
+            let part = |random: &mut Rng| pick(random, &[0, 0, 0, -1, 14]);
+            (
+                in_any_shape!(random, Interval::new(part(random), part(random), micros(random))),
+                TIMES,
+            )
+        }
+        12 => (in_any_shape!(random, random.bool()), "bool;text;int4;citext;jsonb"),
+        13 => (in_any_shape!(random, pick(random, &json)), "json;jsonb;text;mood"),
+        14 => (in_any_shape!(random, pick(random, &addresses)), "inet;cidr;text"),
+        15 => (in_any_shape!(random, uuid::Uuid::from_u128(random.u128(..))), "uuid;text;code"),
+        16 => (of(sql!("{text(random).as_bytes()}")), "bytea;text"),
+        17 => (in_any_shape!(random, Mood::Glad), "mood;text"),
+        18 => (in_any_shape!(random, pick(random, &feelings)), "mood;text;code;int4;citext"),
+        19 => (in_any_shape!(random, Count(integer(random).unsigned_abs())), NUMBERS),
+        20 => (in_any_shape!(random, Word(text(random).into())), SCALARS),
+        21 => (in_any_shape!(random, chrono::TimeDelta::microseconds(micros(random))), TIMES),
+        22 => (in_any_shape!(random, time::Duration::microseconds(micros(random))), TIMES),
+        23 => (in_any_shape!(random, jiff::SignedDuration::from_micros(micros(random))), TIMES),
+        24 => (in_any_shape!(random, any_range(random, integer)), RANGES),
+        25 => (in_any_shape!(random, any_range(random, |random| random.i16(-3..3))), RANGES),
+        26 => (in_any_shape!(random, any_range(random, float)), RANGES),
+        27 => (in_any_shape!(random, any_range(random, instant)), RANGES),
+        28 => (
+            in_any_shape!(random, any_range(random, |random| instant(random).date_naive())),
+            RANGES,
+        ),
+        _ => (in_any_shape!(random, text(random)), SCALARS),
+    }
+}
+
+#[tokio::test]
+async fn any_value_into_any_column_by_every_route() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    let (mut cases, mut stored) = (0, 0);
+    for seed in seeds(600) {
+        let random = &mut Rng::with_seed(seed);
+        let (value, likely) = any_value(random);
+        let mut ty = pick(random, &column_types());
+        if random.u8(..4) > 0 {
+            let brackets =
+                if ["{", "[Some"].iter().any(|start| format!("{value:?}").starts_with(start)) {
+                    "[]"
+                } else {
+                    ""
+                };
+            ty = format!("{}{brackets}", pick(random, &likely.split(';').collect::<Vec<_>>()));
+        }
+        cases += 1;
+        stored += u32::from(agreed(&pool, &ty, &value).await.is_some());
+    }
+    println!("routes: {cases} cases, of which {stored} were stored and the rest refused");
+    assert!(stored > cases / 4 && stored < cases);
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! The helpers that write rows, and COPY.
+
+mod copy;
+mod helpers;
+mod upsert_many;
