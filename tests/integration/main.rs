@@ -4,13 +4,11 @@ mod support;
 
 mod clients;
 mod connecting;
-mod docs;
 mod events;
 mod faults;
 mod migrations;
 mod pool;
 mod queries;
-mod recipes;
 mod testing;
 mod values;
 mod writes;

@@ -217,15 +217,16 @@ fn a_compiler_that_tells_no_types_is_an_error() {
 
 #[test]
 fn the_guide_and_the_readme_show_what_is_really_printed() {
-    let (guide, readme) =
-        (include_str!("../../../docs/guide.md"), include_str!("../../../README.md"));
-    let blocks = |page: &'static str, fence: &str| -> Vec<&str> {
+    fn blocks<'a>(page: &'a str, fence: &str) -> Vec<&'a str> {
         page.split(&format!("```{fence}\n"))
             .skip(1)
             .filter_map(|rest| rest.split("```").next())
             .collect()
-    };
+    }
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    // Read at run time, so that an edit of a page does not rebuild these tests.
+    let page = |path| fs::read_to_string(root.join(path)).unwrap();
+    let (guide, readme) = (&page("docs/guide.md"), &page("README.md"));
     let manifest = format!(
         "package = {{ name = 'todo', edition = '2024' }}
          dependencies.sqltag = {{ path = {:?}, default-features = false, features = ['migrate', 'mock', 'testing'] }}

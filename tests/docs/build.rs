@@ -10,11 +10,11 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=README.md");
-    println!("cargo::rerun-if-changed=docs");
-    println!("cargo::rerun-if-changed=examples/shortener/migrations");
-    let mut pages = vec![PathBuf::from("README.md")];
-    for entry in fs::read_dir("docs")? {
+    println!("cargo::rerun-if-changed=../../README.md");
+    println!("cargo::rerun-if-changed=../../docs");
+    println!("cargo::rerun-if-changed=../../examples/shortener/migrations");
+    let mut pages = vec![PathBuf::from("../../README.md")];
+    for entry in fs::read_dir("../../docs")? {
         pages.push(entry?.path());
     }
     let out = PathBuf::from(env::var("OUT_DIR")?);
@@ -26,8 +26,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             write_guide(&fs::read_to_string(path)?, &out)?;
             continue;
         }
+        // The paths in a snippet start at the root of the repository.
         let text = fs::read_to_string(path)?
-            .replace(r#"!("migrations")"#, r#"!("examples/shortener/migrations")"#);
+            .replace(r#"!("migrations")"#, r#"!("../../examples/shortener/migrations")"#)
+            .replace(r#"sql_file!(""#, r#"sql_file!("../../"#);
         let mut lines = text.lines().zip(1..);
         while let Some((fence, line)) = lines.find(|(text, _)| text.starts_with("```rust")) {
             let code: Vec<_> =

@@ -12,7 +12,7 @@ use crate::support::fixture::{begin, count, database, pool_of_one};
 include!(concat!(env!("OUT_DIR"), "/recipes.rs"));
 
 async fn notes() -> TestDb {
-    let (_, rest) = include_str!("../../docs/events.md").split_once("```sql").unwrap();
+    let (_, rest) = include_str!("../../../docs/events.md").split_once("```sql").unwrap();
     database(SqlQuery::dangerous_raw(rest.split_once("```").unwrap().0)).await
 }
 

@@ -1,1 +1,0 @@
-//! The integration tests and examples of sqltag live in `tests/` and `examples/`.
