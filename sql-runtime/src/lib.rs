@@ -188,8 +188,7 @@ pub use self::query::{SqlQuery, fragment};
 pub use self::row::{ColumnIndex, FromRow, Row, Rows, ToRow};
 #[cfg(feature = "serde_json")]
 pub use self::value::Json;
-pub use self::value::hole::Bindable;
-pub use self::value::{FromColumn, Interval, Range, Reading, ToValue, Value};
+pub use self::value::{Bindable, FromColumn, Interval, Range, Reading, ToValue, Value};
 
 /// The driver's traits for types of your own. They are those of the `postgres-types` crate.
 pub mod types {
@@ -222,12 +221,9 @@ pub mod __private {
     pub use crate::query::template::{File, Mark, Template, numbered, query, splice};
     pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::{NullRow, Plan, RowBuilder, field};
-    pub use crate::value::hole::hole;
-    pub use crate::value::labels::{Labels, labels_of};
-    pub use crate::value::native::Native;
-    pub use crate::value::newtype;
-    pub use crate::value::to_value::NotOwned;
-    pub use crate::value::{can_read, sql_name};
+    pub use crate::value::{
+        Labels, Native, NotOwned, can_read, hole, labels_of, newtype, sql_name,
+    };
     use crate::{Row, Value};
 
     #[track_caller]

@@ -3,7 +3,7 @@
 use postgres_types::Kind;
 
 use crate::error::{ErrorKind, Fault};
-use crate::value::{Unreadable, Value, base_type, labels};
+use crate::value::{Unreadable, Value, base_type, listing};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReadFault<'a> {
@@ -71,7 +71,7 @@ impl<'a> FailedRead<'a> {
         match why {
             Unreadable::Null => ReadFault::Null { read: self },
             _ if is_nested => ReadFault::Dimensions { read: self },
-            Unreadable::WrongType => match labels::listing(ty) {
+            Unreadable::WrongType => match listing(ty) {
                 Some(labels) => ReadFault::NotTheEnum { read: self, labels },
                 None if matches!(ty.kind(), Kind::Range(_)) && !is_read_as("Range") => {
                     ReadFault::NotARange { read: self }

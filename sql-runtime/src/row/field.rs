@@ -65,7 +65,7 @@ mod json {
 
     use super::{Result, Row, Value, type_name};
     use crate::value::Json;
-    use crate::value::native::Native;
+    use crate::value::Native;
 
     /// The derive cannot see an `Option` behind an alias.
     fn is_option<T>() -> bool {

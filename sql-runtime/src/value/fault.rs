@@ -4,9 +4,11 @@ use postgres_types::Type;
 
 use crate::error::{ErrorKind, Fault};
 
+pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
 /// The reason that an invalid value holds, or that a parameter gives the driver.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ValueFault<'a> {
+pub(crate) enum ValueFault<'a> {
     #[error(
         "it holds a NUL character, which PostgreSQL text cannot: remove it, or store bytes in a \
          `bytea`"
@@ -55,7 +57,7 @@ pub(super) enum ValueFault<'a> {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum IntervalFault {
+pub(crate) enum IntervalFault {
     #[error("it is too long for an `interval`")]
     TooLong,
     #[error("an interval that is negative or has months is no `Duration`: read it as `Interval`")]

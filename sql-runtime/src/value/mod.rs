@@ -1,223 +1,31 @@
 //! Values on their way to and from the server.
 
-mod array;
-mod bind;
-mod column;
-mod convert;
-mod decode;
-mod duration;
 mod fault;
-mod foreign;
-mod from_column;
-pub(crate) mod hole;
-mod interval;
+mod from_rust;
+mod repr;
+mod to_rust;
+mod to_server;
+mod types;
+mod wire;
+
+pub use self::from_rust::hole::{Bindable, hole};
+pub use self::from_rust::labels::Labels;
+pub use self::from_rust::native::Native;
+pub use self::from_rust::to_value::{NotOwned, ToValue};
+pub use self::repr::Value;
+pub(crate) use self::to_rust::decode::{Unreadable, decode};
+pub use self::to_rust::from_column::{FromColumn, Reading, Reads, can_read};
+pub use self::to_rust::newtype;
+pub(crate) use self::to_server::column::{Encoded, Unfit};
+pub(crate) use self::to_server::parameter::{Parameter, Unsendable};
 #[cfg(feature = "serde_json")]
-mod json;
-pub(crate) mod labels;
-pub(crate) mod native;
-pub mod newtype;
-mod numeric;
-mod parameter;
-mod range;
-mod range_format;
-mod text;
-pub(crate) mod to_value;
-
-use std::fmt;
-use std::sync::Arc;
-
-use postgres_types::{FromSql, Kind, ToSql, Type};
-
-pub(crate) use self::array::{ArrayWriter, array_of, element_or_self};
-pub use self::bind::sql_name;
-pub(crate) use self::bind::{base_type, is_number, is_text};
-pub(crate) use self::column::{Encoded, Unfit};
-pub(crate) use self::decode::{Unreadable, decode};
-use self::fault::ValueFault;
-use self::foreign::Opaque;
-pub use self::from_column::{FromColumn, Reading, Reads, can_read};
-pub use self::interval::Interval;
-#[cfg(feature = "serde_json")]
-pub use self::json::Json;
-pub(crate) use self::parameter::{Parameter, Unsendable};
-pub use self::range::Range;
+pub use self::types::json::Json;
+pub use self::types::range::Range;
+pub(crate) use self::wire::array::ArrayWriter;
+pub use self::wire::interval::Interval;
+pub(crate) use self::wire::sql_type::{
+    array_of, base_type, element_or_self, is_number, is_text, listing,
+};
+pub use self::wire::sql_type::{labels_of, sql_name};
 #[cfg(any(feature = "migrate", feature = "testing"))]
-pub(crate) use self::text::hex;
-pub use self::to_value::ToValue;
-
-type BoxError = Box<dyn std::error::Error + Send + Sync>;
-
-/// One value of any type: what a `{hole}` binds, and what a column of a [`Row`](crate::Row) holds.
-///
-/// It is needed by name only to keep values of different types together, or to pass a column on
-/// without knowing its type.
-///
-/// ```
-/// use sqltag::{Value, fragment, row};
-///
-/// let id: Value = row! { id: 7 }.get("id")?;
-/// let list = fragment::list([id, Value::new("seven"), Value::NULL]);
-/// assert_eq!(format!("{:?}", list.values()), r#"[7, "seven", NULL]"#);
-/// # Ok::<(), sqltag::Error>(())
-/// ```
-#[derive(Clone)]
-pub struct Value {
-    ty: Type,
-    data: Data,
-}
-
-const INLINE: usize = 22;
-
-/// Bytes are in the binary wire format of the value's type.
-#[derive(Clone)]
-enum Data {
-    Null,
-    Inline(u8, [u8; INLINE]),
-    Shared(Arc<[u8]>),
-    /// A value that can be encoded only once the server has named its type.
-    Opaque(Arc<dyn Opaque>),
-    /// Why the value cannot be sent.
-    Invalid(Arc<str>),
-}
-
-impl Value {
-    /// SQL NULL, of whatever type its place calls for.
-    pub const NULL: Self = Self::null(Type::UNKNOWN);
-
-    /// Takes a copy of a Rust value.
-    pub fn new<Via>(value: impl ToValue<Via>) -> Self {
-        value.to_value()
-    }
-
-    /// Whether it is NULL.
-    pub fn is_null(&self) -> bool {
-        matches!(self.data, Data::Null)
-    }
-
-    const fn null(ty: Type) -> Self {
-        Self { ty, data: Data::Null }
-    }
-
-    #[inline]
-    pub(crate) fn from_wire(ty: Type, bytes: &[u8]) -> Self {
-        let data = match u8::try_from(bytes.len()) {
-            Ok(length) if bytes.len() <= INLINE => {
-                let mut inline = [0; INLINE];
-                inline[..bytes.len()].copy_from_slice(bytes);
-                Data::Inline(length, inline)
-            }
-            _ => Data::Shared(bytes.into()),
-        };
-        Self { ty, data }
-    }
-
-    pub(crate) fn from_column(ty: &Type, raw: Option<&[u8]>) -> Self {
-        raw.map_or_else(|| Self::null(ty.clone()), |raw| Self::from_wire(ty.clone(), raw))
-    }
-
-    #[inline]
-    fn text(bytes: &[u8]) -> Self {
-        if bytes.contains(&0) {
-            return Self::invalid(ValueFault::NulInText);
-        }
-        Self::from_wire(Type::TEXT, bytes)
-    }
-
-    pub(crate) fn invalid(reason: impl fmt::Display) -> Self {
-        Self { ty: Type::UNKNOWN, data: Data::Invalid(reason.to_string().into()) }
-    }
-
-    pub(crate) fn ty(&self) -> &Type {
-        &self.ty
-    }
-
-    /// Its wire bytes, unless it is NULL or not encoded yet.
-    #[inline]
-    pub(crate) fn bytes(&self) -> Option<&[u8]> {
-        match &self.data {
-            Data::Inline(length, bytes) => bytes.get(..usize::from(*length)),
-            Data::Shared(bytes) => Some(bytes),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub(crate) fn size(&self) -> usize {
-        self.bytes().map_or(0, <[u8]>::len)
-    }
-
-    /// Why it cannot be sent.
-    #[inline]
-    pub(crate) fn fault(&self) -> Option<&str> {
-        match &self.data {
-            Data::Invalid(reason) => Some(reason),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn is_list(&self) -> bool {
-        match &self.data {
-            Data::Opaque(opaque) => opaque.type_name().starts_with("alloc::vec::Vec<"),
-            _ => matches!(self.ty.kind(), Kind::Array(_)),
-        }
-    }
-
-    /// The value as the server would print it, for the types whose format is known here.
-    pub(crate) fn to_text(&self) -> Option<String> {
-        text::render(&self.ty, self.bytes()?)
-    }
-}
-
-/// Numbers are equal by value, so `5_i32` matches `5_i64` in a mock's expectation.
-impl PartialEq for Value {
-    fn eq(&self, other: &Self) -> bool {
-        match (&self.data, &other.data) {
-            (Data::Null, Data::Null) => true,
-            (Data::Invalid(a), Data::Invalid(b)) => a == b,
-            (Data::Opaque(a), Data::Opaque(b)) => {
-                a.type_name() == b.type_name() && format!("{a:?}") == format!("{b:?}")
-            }
-            _ if self.bytes().is_none() => false,
-            _ if self.ty == other.ty => self.bytes() == other.bytes(),
-            _ => {
-                let (a, b) = (array::element_or_self(&self.ty), array::element_or_self(&other.ty));
-                let (a, b) =
-                    range_format::element(a).zip(range_format::element(b)).unwrap_or((a, b));
-                let alike = (is_number(a) && is_number(b)) || (is_text(a) && is_text(b));
-                alike && self.to_text() == other.to_text()
-            }
-        }
-    }
-}
-
-impl fmt::Debug for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.data, self.to_text()) {
-            (Data::Null, _) => f.write_str("NULL"),
-            (Data::Opaque(opaque), _) => opaque.fmt(f),
-            (Data::Invalid(reason), _) => write!(f, "<invalid: {reason}>"),
-            (_, Some(text)) if is_text(&self.ty) => text.fmt(f),
-            (_, Some(text)) => f.write_str(&text),
-            (_, None) => write!(f, "<{} of {} bytes>", self.ty.name(), self.size()),
-        }
-    }
-}
-
-impl FromSql<'_> for Value {
-    fn from_sql(ty: &Type, raw: &[u8]) -> Result<Self, BoxError> {
-        Ok(Self::from_column(ty, Some(raw)))
-    }
-
-    fn from_sql_null(ty: &Type) -> Result<Self, BoxError> {
-        Ok(Self::from_column(ty, None))
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-}
-
-/// A type of the user's, or of another crate, that a value can keep a copy of.
-pub trait Foreign: ToSql + Clone + Send + Sync + 'static {}
-
-impl<T: ToSql + Clone + Send + Sync + 'static> Foreign for T {}
+pub(crate) use self::wire::text::hex;

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use postgres_types::FromSqlOwned;
 
+use super::foreign::Foreign;
 use super::native::Native;
-use super::{Foreign, Value};
+use crate::value::repr::Value;
 
 /// What [`Row::set`](crate::Row::set), [`fragment::list`](crate::fragment::list) and
 /// [`Value::new`] take: numbers, strings, any type that is `ToSql + FromSql + Clone`, and
@@ -27,6 +28,13 @@ use super::{Foreign, Value};
 pub trait ToValue<Via> {
     #[doc(hidden)]
     fn to_value(&self) -> Value;
+}
+
+impl Value {
+    /// Takes a copy of a Rust value.
+    pub fn new<Via>(value: impl ToValue<Via>) -> Self {
+        value.to_value()
+    }
 }
 
 pub struct ViaDriver;

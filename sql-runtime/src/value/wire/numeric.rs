@@ -1,13 +1,15 @@
-//! `numeric` between its wire format and decimal text.
+//! Numbers: integers, and `numeric` between its wire format and decimal text.
 //!
-//! The format is four 16-bit words (digit count, weight, sign, scale), then digits in base 10,000.
+//! That format is four 16-bit words (digit count, weight, sign, scale), then digits in base 10,000.
 
 use std::fmt::Write;
+
+use postgres_types::Type;
 
 const NEGATIVE: u16 = 0x4000;
 const SPECIAL: [(u16, &str); 3] = [(0xC000, "NaN"), (0xD000, "Infinity"), (0xF000, "-Infinity")];
 
-pub(super) fn to_text(raw: &[u8]) -> Option<String> {
+pub(crate) fn to_text(raw: &[u8]) -> Option<String> {
     let words: Vec<u16> = raw.as_chunks().0.iter().map(|pair| u16::from_be_bytes(*pair)).collect();
     let [_, weight, sign, scale, digits @ ..] = words.as_slice() else { return None };
     if let Some((_, name)) = SPECIAL.iter().find(|(code, _)| code == sign) {
@@ -34,7 +36,7 @@ pub(super) fn to_text(raw: &[u8]) -> Option<String> {
 }
 
 /// Takes plain decimal text, without an exponent.
-pub(super) fn from_text(text: &str) -> Option<Vec<u8>> {
+pub(crate) fn from_text(text: &str) -> Option<Vec<u8>> {
     let encode = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect();
     if let Some((code, _)) = SPECIAL.iter().find(|(_, name)| *name == text) {
         return Some(encode(&[0, 0, *code, 0]));
@@ -57,8 +59,19 @@ pub(super) fn from_text(text: &str) -> Option<Vec<u8>> {
 }
 
 /// The same number without zeros at the end of its fraction.
-pub(super) fn trimmed(text: &str) -> &str {
+pub(crate) fn trimmed(text: &str) -> &str {
     if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
+}
+
+#[inline]
+pub(crate) fn integer(ty: &Type, raw: &[u8]) -> Option<i64> {
+    match *ty {
+        Type::INT2 => Some(i16::from_be_bytes(raw.try_into().ok()?).into()),
+        Type::INT4 => Some(i32::from_be_bytes(raw.try_into().ok()?).into()),
+        Type::INT8 => Some(i64::from_be_bytes(raw.try_into().ok()?)),
+        Type::OID => Some(u32::from_be_bytes(raw.try_into().ok()?).into()),
+        _ => None,
+    }
 }
 
 #[cfg(test)]

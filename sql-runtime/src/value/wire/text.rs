@@ -5,14 +5,15 @@ use std::net::IpAddr;
 
 use postgres_types::{FromSql, Kind, Type};
 
-use super::{Interval, array, base_type, convert, is_text, numeric, range_format};
-
-pub(super) const MICROS_PER_DAY: i64 = 86_400_000_000;
+use super::interval::Interval;
+use super::sql_type::{base_type, is_number, is_text};
+use super::time::{clock, date, timestamp};
+use super::{array, numeric, range_format};
 
 /// `None` for a type whose format is not known here, and for malformed bytes.
-pub(super) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
+pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
     let ty = base_type(ty);
-    if let Some(integer) = convert::integer(ty, raw) {
+    if let Some(integer) = numeric::integer(ty, raw) {
         return Some(integer.to_string());
     }
     let utf8 = |bytes| str::from_utf8(bytes).ok().map(str::to_owned);
@@ -61,7 +62,7 @@ pub(super) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
     }
 }
 
-pub(super) fn is_single_address(inet: &[u8]) -> bool {
+pub(crate) fn is_single_address(inet: &[u8]) -> bool {
     matches!(inet, [_, 32, _, 4, ..] | [_, 128, _, 16, ..])
 }
 
@@ -85,49 +86,5 @@ fn list(element: &Type, raw: &[u8]) -> Option<String> {
         });
     }
     let text = String::from_utf8(array::literal(&items)).ok()?;
-    Some(if super::is_number(element) { text.replace('"', "") } else { text })
-}
-
-pub(super) fn clock(micros: u64) -> String {
-    let seconds = micros / 1_000_000;
-    let (hours, minutes) = (seconds / 3600, seconds / 60 % 60);
-    let text = format!("{hours:02}:{minutes:02}:{:02}.{:06}", seconds % 60, micros % 1_000_000);
-    numeric::trimmed(&text).to_owned()
-}
-
-fn timestamp(micros: i64, zone: &str) -> String {
-    match micros {
-        i64::MAX => "infinity".into(),
-        i64::MIN => "-infinity".into(),
-        _ => {
-            let time = clock(micros.rem_euclid(MICROS_PER_DAY).unsigned_abs());
-            date(micros.div_euclid(MICROS_PER_DAY), &format!(" {time}{zone}"))
-        }
-    }
-}
-
-/// The date that is `days` after 2000-01-01, with `time` before its era.
-fn date(days: i64, time: &str) -> String {
-    // Years are counted from 1 March, so that a leap day is the last of its year.
-    let mut day = days - 60;
-    let mut year = 2000 + 400 * day.div_euclid(146_097);
-    day = day.rem_euclid(146_097);
-    for (length, years, most) in [(36_524, 100, 3), (1461, 4, 24), (365, 1, 3)] {
-        let whole = (day / length).min(most);
-        year += whole * years;
-        day -= whole * length;
-    }
-    let mut month = 3;
-    for length in [31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 31] {
-        if day < length {
-            break;
-        }
-        day -= length;
-        month += 1;
-    }
-    if month > 12 {
-        (year, month) = (year + 1, month - 12);
-    }
-    let (year, era) = if year > 0 { (year, "") } else { (1 - year, " BC") };
-    format!("{year:04}-{month:02}-{:02}{time}{era}", day + 1)
+    Some(if is_number(element) { text.replace('"', "") } else { text })
 }

@@ -6,10 +6,9 @@ use std::time::Duration;
 use bytes::{BufMut, BytesMut};
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 
-use super::BoxError;
-use super::fault::IntervalFault;
-use super::text::{MICROS_PER_DAY, clock};
+use super::time::{MICROS_PER_DAY, clock};
 use crate::error::{Error, Fault};
+use crate::value::fault::{BoxError, IntervalFault};
 
 /// An `interval`: months, days and microseconds, which the server keeps apart.
 ///

@@ -4,7 +4,8 @@ use std::ops::Bound;
 
 use postgres_types::{Kind, Type};
 
-use super::{array, base_type, is_number};
+use super::array;
+use super::sql_type::{base_type, is_number};
 
 const EMPTY: u8 = 1;
 /// The flags of the start. Each of the end's is the next bit.
@@ -12,9 +13,9 @@ const INCLUDED: u8 = 2;
 const UNBOUNDED: u8 = 8;
 
 /// `None` is the empty range.
-pub(super) type Bounds<T> = Option<(Bound<T>, Bound<T>)>;
+pub(crate) type Bounds<T> = Option<(Bound<T>, Bound<T>)>;
 
-pub(super) fn element(ty: &Type) -> Option<&Type> {
+pub(crate) fn element(ty: &Type) -> Option<&Type> {
     match ty.kind() {
         Kind::Range(element) => Some(element),
         _ => None,
@@ -23,7 +24,7 @@ pub(super) fn element(ty: &Type) -> Option<&Type> {
 
 /// Whether bounds of one type enclose the same in another. Between two whole numbers or two days
 /// there is nothing, so `(1.0, 2.0)` is no range of integers.
-pub(super) fn is_convertible(from: &Type, to: &Type) -> bool {
+pub(crate) fn is_convertible(from: &Type, to: &Type) -> bool {
     let (from, to) = (base_type(from), base_type(to));
     let is_whole = |ty: &Type| matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8);
     from == to
@@ -31,7 +32,7 @@ pub(super) fn is_convertible(from: &Type, to: &Type) -> bool {
         || (*from == Type::TIMESTAMPTZ && *to == Type::TIMESTAMP)
 }
 
-pub(super) fn try_map<T, U, E>(
+pub(crate) fn try_map<T, U, E>(
     bounds: Bounds<T>,
     convert: impl Fn(T) -> Result<U, E>,
 ) -> Result<Bounds<U>, E> {
@@ -46,7 +47,7 @@ pub(super) fn try_map<T, U, E>(
 }
 
 /// `None` if it is malformed.
-pub(super) fn read(raw: &[u8]) -> Option<Bounds<&[u8]>> {
+pub(crate) fn read(raw: &[u8]) -> Option<Bounds<&[u8]>> {
     let (&flags, mut rest) = raw.split_first()?;
     if flags & EMPTY != 0 {
         return Some(None);
@@ -63,7 +64,7 @@ pub(super) fn read(raw: &[u8]) -> Option<Bounds<&[u8]>> {
     Some(Some((bound(0)?, bound(1)?)))
 }
 
-pub(super) fn write(bounds: Bounds<impl AsRef<[u8]>>) -> Vec<u8> {
+pub(crate) fn write(bounds: Bounds<impl AsRef<[u8]>>) -> Vec<u8> {
     let Some((start, end)) = bounds else { return vec![EMPTY] };
     let mut bytes = vec![0];
     for (side, bound) in [(0, start), (1, end)] {
@@ -82,7 +83,7 @@ pub(super) fn write(bounds: Bounds<impl AsRef<[u8]>>) -> Vec<u8> {
 }
 
 /// A range as text, from its bounds as text.
-pub(super) fn literal(bounds: Bounds<String>) -> String {
+pub(crate) fn literal(bounds: Bounds<String>) -> String {
     let Some((start, end)) = bounds else { return "empty".into() };
     let text = |bound: &Bound<String>| match bound {
         Bound::Included(text) | Bound::Excluded(text) => {

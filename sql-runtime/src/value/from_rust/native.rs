@@ -8,8 +8,11 @@ use std::time::SystemTime;
 
 use postgres_types::Type;
 
-use super::fault::ValueFault;
-use super::{Interval, Value, array, numeric};
+use crate::value::fault::ValueFault;
+use crate::value::repr::Value;
+use crate::value::wire::interval::Interval;
+use crate::value::wire::numeric;
+use crate::value::wire::sql_type::list_type;
 
 /// A type whose encoding this crate knows, whatever it borrows.
 #[allow(missing_docs, reason = "only the derive names it")]
@@ -27,7 +30,7 @@ pub trait Native {
     }
 
     fn null_list() -> Value {
-        array::list_type(&Self::null().ty).map_or(Value::NULL, Value::null)
+        list_type(&Self::null().ty).map_or(Value::NULL, Value::null)
     }
 }
 

@@ -4,12 +4,14 @@ use std::time::Duration;
 
 use postgres_types::Type;
 
-use super::fault::IntervalFault;
-use super::from_column::{Indirect, IndirectElement};
-use super::native::Native;
-use super::text::MICROS_PER_DAY;
-use super::to_value::NotOwned;
-use super::{Interval, Unreadable, Value};
+use crate::value::fault::IntervalFault;
+use crate::value::from_rust::native::Native;
+use crate::value::from_rust::to_value::NotOwned;
+use crate::value::repr::Value;
+use crate::value::to_rust::decode::Unreadable;
+use crate::value::to_rust::from_column::{Indirect, IndirectElement};
+use crate::value::wire::interval::Interval;
+use crate::value::wire::time::MICROS_PER_DAY;
 
 /// Drops what is finer than a microsecond.
 fn to_value(nanoseconds: i128) -> Value {

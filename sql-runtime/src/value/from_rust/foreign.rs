@@ -1,30 +1,21 @@
 //! Values of `ToSql` types that this crate does not know by name.
 
 use std::any::Any;
-use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bytes::BytesMut;
 use postgres_types::{Format, IsNull, Kind, ToSql, Type};
 
-use super::array::{self, BUILT_IN};
-use super::fault::ValueFault;
-use super::{Data, Foreign, Value, array_of, convert};
+use crate::value::fault::ValueFault;
+use crate::value::repr::{Data, Opaque, Value};
+use crate::value::wire::sql_type::{BUILT_IN, array_of, element_or_self};
+use crate::value::wire::{array, convert};
 
-pub(super) trait Opaque: Debug + Send + Sync {
-    fn sql(&self) -> &dyn ToSql;
+/// A type of the user's, or of another crate, that a value can keep a copy of.
+pub trait Foreign: ToSql + Clone + Send + Sync + 'static {}
 
-    /// The type, or the base of the domain, that the value can be encoded as.
-    fn accepted<'a>(&self, ty: &'a Type) -> Option<&'a Type>;
-
-    fn fallback_type(&self) -> Option<Type>;
-
-    /// The value as itself and in an `Option`, for a built row to hand back.
-    fn copies(&self) -> Vec<Box<dyn Any>>;
-
-    fn type_name(&self) -> &'static str;
-}
+impl<T: ToSql + Clone + Send + Sync + 'static> Foreign for T {}
 
 impl<T: Foreign> Opaque for T {
     fn sql(&self) -> &dyn ToSql {
@@ -62,7 +53,7 @@ fn own_type<T: ToSql>() -> Option<&'static Type> {
     let first = accepted.next()?;
     let is_twin = |other: &Type| {
         matches!(
-            (array::element_or_self(first), array::element_or_self(other)),
+            (element_or_self(first), element_or_self(other)),
             (&Type::TIMESTAMPTZ, &Type::TIMESTAMP)
                 | (&Type::TSTZ_RANGE, &Type::TS_RANGE)
                 | (&Type::JSONB, &Type::JSON)
@@ -73,7 +64,7 @@ fn own_type<T: ToSql>() -> Option<&'static Type> {
 }
 
 impl Value {
-    pub(super) fn foreign<T: Foreign>(value: &T) -> Self {
+    pub(crate) fn foreign<T: Foreign>(value: &T) -> Self {
         match own_type::<T>() {
             Some(ty) if matches!(value.encode_format(ty), Format::Binary) => {
                 Self::encoded(value, ty).with_labels_of(value)
@@ -83,7 +74,7 @@ impl Value {
         }
     }
 
-    pub(super) fn encoded(value: &impl ToSql, ty: &Type) -> Self {
+    pub(crate) fn encoded(value: &impl ToSql, ty: &Type) -> Self {
         let mut out = BytesMut::new();
         // Some date types panic on a value at the edge of their range.
         match catch_unwind(AssertUnwindSafe(|| value.to_sql(ty, &mut out))) {
@@ -97,7 +88,7 @@ impl Value {
     /// The value that a hole makes of the same Rust type: the driver takes a `u32` for an
     /// `oid` and an `i8` for a `"char"`, and lets NUL through.
     fn normalised(ty: &Type, raw: Option<&[u8]>) -> Self {
-        let element = array::element_or_self(ty);
+        let element = element_or_self(ty);
         let number = match *element {
             Type::OID => &Type::INT8,
             Type::CHAR => &Type::INT2,

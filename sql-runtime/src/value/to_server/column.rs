@@ -5,13 +5,15 @@ use std::fmt::Display;
 
 use postgres_types::{FromSql, Kind, Type};
 
-use super::bind::{has_same_format, is_json, sql_name};
-use super::fault::ValueFault;
-use super::text::{self, MICROS_PER_DAY};
-use super::{
-    ArrayWriter, BoxError, Data, Interval, Value, array, base_type, convert, is_number, is_text,
-    numeric, range_format,
+use crate::value::fault::{BoxError, ValueFault};
+use crate::value::repr::{Data, Value};
+use crate::value::wire::array::{self, ArrayWriter};
+use crate::value::wire::interval::Interval;
+use crate::value::wire::sql_type::{
+    base_type, element_or_self, has_same_format, is_json, is_number, is_text, sql_name,
 };
+use crate::value::wire::time::MICROS_PER_DAY;
+use crate::value::wire::{convert, numeric, range_format, text};
 
 /// The most bytes in a `name`.
 const LONGEST_NAME: usize = 63;
@@ -69,13 +71,13 @@ impl Value {
     /// Whether it is sure that such a column takes it. Of a string, only the server can tell.
     pub(crate) fn fits_column(&self, column: &Type) -> bool {
         match self.to_column(column) {
-            Ok(Encoded::Text(_)) => !is_number(array::element_or_self(&self.ty)),
+            Ok(Encoded::Text(_)) => !is_number(element_or_self(&self.ty)),
             encoded => encoded.is_ok() || matches!(self.data, Data::Opaque(_)),
         }
     }
 
     /// Its bytes as the bound of a range of `element`.
-    pub(super) fn to_bound(&self, element: &Type) -> Result<Vec<u8>, BoxError> {
+    pub(crate) fn to_bound(&self, element: &Type) -> Result<Vec<u8>, BoxError> {
         if let Some(why) = self.fault() {
             return Err(why.into());
         }
@@ -91,7 +93,7 @@ impl Value {
         self.lossy(column).to_string()
     }
 
-    pub(super) fn lossy(&self, column: &Type) -> ValueFault<'static> {
+    pub(crate) fn lossy(&self, column: &Type) -> ValueFault<'static> {
         ValueFault::Lossy { own: self.type_name(), column: sql_name(column) }
     }
 }

@@ -2,7 +2,9 @@
 
 use postgres_types::{FromSql, Type};
 
-use super::{BoxError, FromColumn, decode};
+use super::decode::decode;
+use super::from_column::FromColumn;
+use crate::value::fault::BoxError;
 
 /// Whether a `T` is read from this type as it is. What needs converting is converted before.
 pub fn accepts<T: FromColumn<Via>, Via>(ty: &Type) -> bool {

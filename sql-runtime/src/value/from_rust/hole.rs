@@ -5,8 +5,9 @@
 
 use std::ops::Deref;
 
+use super::foreign::Foreign;
 use super::native::Native;
-use super::{Foreign, Value};
+use crate::value::repr::Value;
 
 /// The start of the chain.
 #[inline]

@@ -8,12 +8,10 @@ use std::sync::{LazyLock, OnceLock};
 use bytes::BytesMut;
 use postgres_types::{IsNull, Kind, ToSql, Type};
 
-use super::bind::sql_name;
-use super::fault::ValueFault;
-use super::{BoxError, Value, array, base_type, element_or_self, is_text};
-
-/// No server has a schema whose name is empty.
-const NO_SCHEMA: &str = "";
+use crate::value::fault::{BoxError, ValueFault};
+use crate::value::repr::Value;
+use crate::value::wire::array;
+use crate::value::wire::sql_type::{is_labelled, is_text, labelled, labels_of, list_of, listing};
 
 /// The labels of a Rust enum, in the order of its variants.
 #[derive(Debug)]
@@ -27,35 +25,6 @@ pub struct Labels {
 #[derive(Debug, thiserror::Error)]
 #[error("only sqltag asks for this")]
 struct OwnType(Type);
-
-fn labelled(name: &str, labels: &[&str]) -> Type {
-    let labels = labels.iter().map(|&label| label.into()).collect();
-    Type::new(name.into(), Type::TEXT.oid(), Kind::Enum(labels), NO_SCHEMA.into())
-}
-
-/// Whether it is the type of a Rust enum, or of a list of one.
-pub(super) fn is_labelled(ty: &Type) -> bool {
-    ty.schema() == NO_SCHEMA
-}
-
-pub(super) fn list_of(element: &Type) -> Type {
-    let kind = Kind::Array(element.clone());
-    Type::new(element.name().into(), Type::TEXT_ARRAY.oid(), kind, NO_SCHEMA.into())
-}
-
-/// The labels of an enum, also where it is inside an array or a domain.
-pub fn labels_of(ty: &Type) -> Option<&[String]> {
-    match base_type(element_or_self(base_type(ty))).kind() {
-        Kind::Enum(labels) => Some(labels),
-        _ => None,
-    }
-}
-
-/// "`Mood` has `glad`, `sad`"
-pub(crate) fn listing(ty: &Type) -> Option<String> {
-    let labels: Vec<_> = labels_of(ty)?.iter().map(|label| format!("`{label}`")).collect();
-    Some(format!("`{}` has {}", sql_name(element_or_self(ty)), labels.join(", ")))
-}
 
 #[allow(missing_docs, reason = "only the derive calls these")]
 impl Labels {
@@ -104,7 +73,7 @@ impl Labels {
 
 impl Value {
     /// Gives text the type of the enum that `source` is or holds, if that derives `SqlType`.
-    pub(super) fn with_labels_of<T: ToSql>(self, source: &T) -> Self {
+    pub(crate) fn with_labels_of<T: ToSql>(self, source: &T) -> Self {
         static QUESTION: LazyLock<Type> = LazyLock::new(|| labelled("question", &[]));
         static LIST_QUESTION: LazyLock<Type> = LazyLock::new(|| list_of(&QUESTION));
         let question = match self.ty {

@@ -2,10 +2,12 @@
 
 use postgres_types::{Kind, Type};
 
-use super::{ArrayWriter, array, base_type, is_number, is_text, numeric, text};
+use super::array::{self, ArrayWriter};
+use super::sql_type::{base_type, is_number, is_text};
+use super::{numeric, text};
 
 /// The types that a value of `ty` can become, best first.
-pub(super) fn targets(ty: &Type) -> &'static [Type] {
+pub(crate) fn targets(ty: &Type) -> &'static [Type] {
     static NUMBERS: [Type; 9] = [
         Type::INT8,
         Type::INT4,
@@ -30,19 +32,8 @@ pub(super) fn targets(ty: &Type) -> &'static [Type] {
     }
 }
 
-#[inline]
-pub(super) fn integer(ty: &Type, raw: &[u8]) -> Option<i64> {
-    match *ty {
-        Type::INT2 => Some(i16::from_be_bytes(raw.try_into().ok()?).into()),
-        Type::INT4 => Some(i32::from_be_bytes(raw.try_into().ok()?).into()),
-        Type::INT8 => Some(i64::from_be_bytes(raw.try_into().ok()?)),
-        Type::OID => Some(u32::from_be_bytes(raw.try_into().ok()?).into()),
-        _ => None,
-    }
-}
-
 /// The bytes of the same value as `target`, or `None` if it does not fit.
-pub(super) fn recode(ty: &Type, raw: &[u8], target: &Type) -> Option<Vec<u8>> {
+pub(crate) fn recode(ty: &Type, raw: &[u8], target: &Type) -> Option<Vec<u8>> {
     let ty = base_type(ty);
     if ty == target {
         return Some(raw.to_vec());
@@ -58,7 +49,7 @@ pub(super) fn recode(ty: &Type, raw: &[u8], target: &Type) -> Option<Vec<u8>> {
         return Some(writer.finish());
     }
     let decimal = || text::render(ty, raw);
-    let whole = || match (integer(ty, raw), ty) {
+    let whole = || match (numeric::integer(ty, raw), ty) {
         (Some(integer), _) => Some(integer),
         (None, &Type::CHAR) => Some(raw.first()?.cast_signed().into()),
         (None, &Type::NUMERIC) => numeric::trimmed(&decimal()?).parse().ok(),

@@ -4,8 +4,9 @@ use std::str::FromStr;
 
 use postgres_types::{FromSql, FromSqlOwned, Type, accepts};
 
-use super::decode::can_decode;
-use super::{BoxError, Unreadable, convert, numeric};
+use super::decode::{Unreadable, can_decode};
+use crate::value::fault::BoxError;
+use crate::value::wire::numeric;
 
 /// A type that one column can be read as:
 ///
@@ -162,7 +163,7 @@ impl FromSql<'_> for Number {
     fn from_sql(ty: &Type, raw: &[u8]) -> Result<Self, BoxError> {
         let number = match *ty {
             Type::NUMERIC => numeric::to_text(raw).map(Self::Decimal),
-            _ => convert::integer(ty, raw).map(Self::Integer),
+            _ => numeric::integer(ty, raw).map(Self::Integer),
         };
         Ok(number.ok_or(Unreadable::DoesNotFit)?)
     }

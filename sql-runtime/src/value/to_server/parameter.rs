@@ -5,10 +5,11 @@ use std::fmt::{self, Write};
 use bytes::BytesMut;
 use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
 
-use super::bind::sql_name;
 use super::column::{Encoded, Unfit};
-use super::fault::ValueFault;
-use super::{BoxError, Data, Value, convert, is_number, labels};
+use crate::value::fault::{BoxError, ValueFault};
+use crate::value::repr::{Data, Value};
+use crate::value::wire::numeric;
+use crate::value::wire::sql_type::{is_number, listing, sql_name};
 
 pub(crate) struct Parameter<'a> {
     value: &'a Value,
@@ -42,7 +43,7 @@ impl<'a> Parameter<'a> {
 
     fn encode(&self, ty: &Type) -> Result<Encoded<'a>, ValueFault<'static>> {
         let value = self.value;
-        let mismatch = || match (&value.data, labels::listing(ty)) {
+        let mismatch = || match (&value.data, listing(ty)) {
             (Data::Opaque(_), Some(database)) => {
                 ValueFault::OtherEnum { own: value.type_name(), database }
             }
@@ -96,7 +97,7 @@ impl ToSql for Parameter<'_> {
                 return Ok(IsNull::No);
             }
             (_, Some(raw)) if self.fills_column && matches!(*ty, Type::INT4 | Type::INT8) => {
-                if let Some(integer) = convert::integer(&value.ty, raw) {
+                if let Some(integer) = numeric::integer(&value.ty, raw) {
                     write!(out, "{integer}")?;
                     return Ok(IsNull::No);
                 }

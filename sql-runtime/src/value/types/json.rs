@@ -6,8 +6,9 @@ use bytes::BytesMut;
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 use serde::{Deserialize, Serialize};
 
-use super::native::Native;
-use super::{BoxError, Value};
+use crate::value::fault::BoxError;
+use crate::value::from_rust::native::Native;
+use crate::value::repr::Value;
 
 /// Stores any serde type in a `json` or `jsonb` column, and reads it back.
 ///

@@ -4,8 +4,11 @@ use std::any::{Any, type_name};
 
 use postgres_types::{FromSqlOwned, Kind, Type};
 
-use super::text::{self, MICROS_PER_DAY};
-use super::{BoxError, Data, Value, array, array_of, base_type, convert, numeric};
+use crate::value::fault::BoxError;
+use crate::value::repr::{Data, Value};
+use crate::value::wire::sql_type::{array_of, base_type, sql_name};
+use crate::value::wire::time::MICROS_PER_DAY;
+use crate::value::wire::{array, convert, numeric, text};
 
 /// Why a value cannot be read as some Rust type.
 #[derive(Debug, thiserror::Error)]
@@ -45,7 +48,7 @@ fn refused(error: BoxError) -> Unreadable {
 }
 
 /// Whether any value of this type can be read as a `T`.
-pub(super) fn can_decode<T: FromSqlOwned>(ty: &Type) -> bool {
+pub(crate) fn can_decode<T: FromSqlOwned>(ty: &Type) -> bool {
     T::accepts(ty) || T::accepts(base_type(ty)) || target::<T>(base_type(ty)).is_some()
 }
 
@@ -125,7 +128,7 @@ impl Value {
     pub(crate) fn type_name(&self) -> String {
         match &self.data {
             Data::Opaque(opaque) => opaque.type_name().to_owned(),
-            _ => super::bind::sql_name(&self.ty),
+            _ => sql_name(&self.ty),
         }
     }
 }

@@ -5,61 +5,11 @@ use std::borrow::Cow;
 use bytes::BytesMut;
 use postgres_types::{Format, IsNull, Kind, Type};
 
-use super::array::element_or_self;
-use super::{Data, Value, convert, labels, range_format};
-
-pub(crate) fn base_type(mut ty: &Type) -> &Type {
-    while let Kind::Domain(base) = ty.kind() {
-        ty = base;
-    }
-    ty
-}
-
-pub(crate) fn is_number(ty: &Type) -> bool {
-    matches!(
-        *ty,
-        Type::INT2
-            | Type::INT4
-            | Type::INT8
-            | Type::OID
-            | Type::FLOAT4
-            | Type::FLOAT8
-            | Type::NUMERIC
-    )
-}
-
-/// Whether the type's wire format is its text.
-pub(crate) fn is_text(ty: &Type) -> bool {
-    matches!(*ty, Type::TEXT | Type::VARCHAR | Type::BPCHAR | Type::NAME | Type::UNKNOWN)
-        || matches!(ty.kind(), Kind::Enum(_))
-        || ty.name() == "citext"
-}
-
-pub(super) fn is_json(ty: &Type) -> bool {
-    matches!(*ty, Type::JSON | Type::JSONB)
-}
-
-/// Whether the bytes of one base type are also those of the same value in another.
-pub(super) fn has_same_format(ty: &Type, other: &Type) -> bool {
-    (is_text(ty) && is_text(other))
-        || (*ty == Type::TIMESTAMPTZ && *other == Type::TIMESTAMP)
-        || (*ty == Type::TSTZ_RANGE && *other == Type::TS_RANGE)
-        || (ty.name() == other.name() && (ty.oid() == other.oid() || *ty.kind() == Kind::Simple))
-}
-
-/// The name that people write for a type.
-pub fn sql_name(ty: &Type) -> String {
-    match (ty, ty.kind()) {
-        (_, Kind::Array(element)) => format!("{}[]", sql_name(element)),
-        (&Type::INT2, _) => "smallint".into(),
-        (&Type::INT4, _) => "integer".into(),
-        (&Type::INT8, _) => "bigint".into(),
-        (&Type::FLOAT4, _) => "real".into(),
-        (&Type::FLOAT8, _) => "double precision".into(),
-        (&Type::BOOL, _) => "boolean".into(),
-        _ => ty.name().into(),
-    }
-}
+use crate::value::repr::{Data, Value};
+use crate::value::wire::sql_type::{
+    base_type, element_or_self, has_same_format, is_json, is_labelled, is_number, is_text,
+};
+use crate::value::wire::{convert, range_format};
 
 impl Value {
     /// Whether its type is left for the server to infer.
@@ -87,9 +37,7 @@ impl Value {
         match &self.data {
             Data::Opaque(opaque) => opaque.fallback_type().unwrap_or(Type::TEXT),
             _ if self.ty == Type::UNKNOWN => Type::TEXT,
-            _ if labels::is_labelled(&self.ty) => {
-                Type::from_oid(self.ty.oid()).unwrap_or(Type::TEXT)
-            }
+            _ if is_labelled(&self.ty) => Type::from_oid(self.ty.oid()).unwrap_or(Type::TEXT),
             _ => self.ty.clone(),
         }
     }
@@ -135,7 +83,7 @@ impl Value {
 
     /// Its bytes in the binary format of `target`, if they can be made without the server.
     #[inline]
-    pub(super) fn to_binary(&self, target: &Type) -> Option<Cow<'_, [u8]>> {
+    pub(crate) fn to_binary(&self, target: &Type) -> Option<Cow<'_, [u8]>> {
         if self.ty == *target {
             return self.bytes().map(Cow::Borrowed);
         }
@@ -157,7 +105,7 @@ impl Value {
     }
 
     /// Its text, for the server to parse.
-    pub(super) fn to_text_bytes(&self) -> Option<Cow<'_, [u8]>> {
+    pub(crate) fn to_text_bytes(&self) -> Option<Cow<'_, [u8]>> {
         if is_text(&self.ty) {
             return self.bytes().map(Cow::Borrowed);
         }

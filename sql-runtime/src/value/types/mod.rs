@@ -1,0 +1,6 @@
+//! Rust types that are written and read in a way of their own.
+
+pub(crate) mod duration;
+#[cfg(feature = "serde_json")]
+pub(crate) mod json;
+pub(crate) mod range;

@@ -1,0 +1,73 @@
+//! The wire format of one-dimensional arrays.
+
+use postgres_types::Type;
+
+/// Builds an array an element at a time.
+pub(crate) struct ArrayWriter {
+    bytes: Vec<u8>,
+    length: i32,
+}
+
+impl ArrayWriter {
+    pub(crate) fn new(element: &Type) -> Self {
+        // One dimension, the NULL flag, the element type, the length, and the lower bound.
+        let header = [1, 0, element.oid(), 0, 1];
+        Self { bytes: header.iter().flat_map(|word| word.to_be_bytes()).collect(), length: 0 }
+    }
+
+    /// Lengths that overflow are far past the size at which a query is refused.
+    #[inline]
+    pub(crate) fn push(&mut self, element: Option<&[u8]>) {
+        self.length = self.length.saturating_add(1);
+        let size = element.map_or(-1, |bytes| i32::try_from(bytes.len()).unwrap_or(i32::MAX));
+        self.bytes.extend_from_slice(&size.to_be_bytes());
+        match element {
+            Some(bytes) => self.bytes.extend_from_slice(bytes),
+            None => self.bytes[7] = 1,
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> Vec<u8> {
+        self.bytes[12..16].copy_from_slice(&self.length.to_be_bytes());
+        self.bytes
+    }
+}
+
+/// The elements of an array, or `None` if it has several dimensions or is malformed.
+pub(crate) fn elements(mut raw: &[u8]) -> Option<Vec<Option<&[u8]>>> {
+    fn word(raw: &mut &[u8]) -> Option<i32> {
+        Some(i32::from_be_bytes(raw.split_off(..4)?.try_into().ok()?))
+    }
+    let dimensions = word(&mut raw)?;
+    raw = raw.get(if dimensions == 0 { 8 } else { 16 }..).filter(|_| dimensions <= 1)?;
+    let mut found = Vec::new();
+    while !raw.is_empty() {
+        found.push(match usize::try_from(word(&mut raw)?) {
+            Ok(size) => Some(raw.split_off(..size)?),
+            Err(_) => None,
+        });
+    }
+    Some(found)
+}
+
+/// Whether an array of at most one dimension is numbered as a list is.
+pub(crate) fn starts_at_one(raw: &[u8]) -> bool {
+    raw.get(16..20).is_none_or(|lower_bound| lower_bound == 1_i32.to_be_bytes())
+}
+
+/// An element of an array, or a bound of a range, in quotes.
+pub(crate) fn quoted(text: &[u8]) -> Vec<u8> {
+    let escaped = text
+        .iter()
+        .flat_map(|&byte| b"\\\"".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+    [b'"'].into_iter().chain(escaped).chain([b'"']).collect()
+}
+
+/// An array as text, from its elements as text.
+pub(crate) fn literal(elements: &[Option<impl AsRef<[u8]>>]) -> Vec<u8> {
+    let texts: Vec<_> = elements
+        .iter()
+        .map(|element| element.as_ref().map_or(b"NULL".to_vec(), |text| quoted(text.as_ref())))
+        .collect();
+    [b"{", &texts.join(&b',')[..], b"}"].concat()
+}
