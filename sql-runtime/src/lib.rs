@@ -218,8 +218,9 @@ pub mod __private {
     #[cfg(feature = "migrate")]
     pub use crate::migrate::{embedded, read_scripts};
     pub use crate::postgres::{DescribedColumn, DescribedParameter, Description};
-    pub use crate::query::template::{File, Mark, Template, numbered, query, splice};
-    pub use crate::row::early::{MaybeSendVec, NotSend, VecOf};
+    pub use crate::query::mark::{File, Mark};
+    pub use crate::query::template::{Template, numbered, query, splice};
+    pub use crate::row::send_vec::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::{NullRow, Plan, RowBuilder, field};
     pub use crate::value::{
         Labels, Native, NotOwned, can_read, hole, labels_of, newtype, sql_name,

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::fault::ConfigFault;
+use super::keys::Pairs;
 use super::keys::{self, HONOURED, REFUSED};
-use super::parse::{self, Pairs};
+use super::parse;
 use crate::error::{Fault, Result};
 
 /// The variables of the official container image.

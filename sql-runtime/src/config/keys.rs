@@ -1,8 +1,11 @@
 //! The keys of a connection string: libpq's, and other tools' spellings of them.
 
+use std::collections::BTreeMap;
+
 use super::fault::ConfigFault;
-use super::parse::Pairs;
 use crate::error::{Fault, Result};
+
+pub(super) type Pairs = BTreeMap<String, String>;
 
 /// The keys that are honoured, each with its environment variable.
 pub(super) const HONOURED: &[(&str, &str)] = &[

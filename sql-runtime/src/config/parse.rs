@@ -2,15 +2,11 @@
 //!
 //! No message quotes the string: a stray character may have moved a password anywhere in it.
 
-use std::collections::BTreeMap;
-
 use percent_encoding::percent_decode_str;
 
 use super::fault::ConfigFault;
-use super::keys;
+use super::keys::{self, Pairs};
 use crate::error::{Fault, Result};
-
-pub(super) type Pairs = BTreeMap<String, String>;
 
 pub(super) fn pairs(text: &str) -> Result<Pairs> {
     let text = unquoted(text);

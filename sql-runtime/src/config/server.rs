@@ -10,8 +10,8 @@ use tokio_postgres::config::ChannelBinding;
 use super::callbacks::{Callback, PasswordFn};
 use super::environment::Environment;
 use super::fault::ConfigFault;
+use super::keys::Pairs;
 use super::keys::SETTINGS;
-use super::parse::Pairs;
 use super::passfile;
 use crate::error::{Fault, Result};
 

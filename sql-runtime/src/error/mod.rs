@@ -1,6 +1,7 @@
 //! The one error type.
 
 mod display;
+mod excerpt;
 mod fault;
 mod kind;
 
@@ -278,7 +279,7 @@ impl Error {
         self.edit(|inner| {
             inner.server.position =
                 Some(text[..text.floor_char_boundary(offset)].chars().count() + 1);
-            inner.excerpt = Some(display::excerpt(text, offset));
+            inner.excerpt = Some(excerpt::excerpt(text, offset));
         })
     }
 

@@ -29,6 +29,7 @@
 //! ```
 
 mod events;
+mod origin;
 mod relay;
 mod span;
 mod transaction_span;
@@ -40,9 +41,10 @@ use std::time::Duration;
 pub use self::events::{
     Notice, QueryEnd, QueryOutcome, QueryStart, TransactionEnd, TransactionOutcome,
 };
+pub(crate) use self::origin::Origin;
 pub(crate) use self::relay::{Reporter, Reports, relay};
 pub(crate) use self::transaction_span::TransactionSpan;
-pub(crate) use self::watch::{Observers, Origin, Started, Watch};
+pub(crate) use self::watch::{Observers, Started, Watch};
 
 /// Is told what a [`Pool`](crate::Pool) does. Attach one with [`Pool::observe`](crate::Pool::observe).
 ///

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tracing::Span;
 
-use super::{Observer, QueryEnd, QueryOutcome, QueryStart, span};
+use super::{Observer, Origin, QueryEnd, QueryOutcome, QueryStart, span};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 
@@ -44,24 +44,6 @@ fn tell(list: Option<&List>, event: impl Fn(&dyn Observer)) {
     for observer in list.into_iter().flat_map(|list| list.iter()) {
         // The panic hook has reported it, and the connection must not suffer for it.
         let _ = catch_unwind(AssertUnwindSafe(|| event(&**observer)));
-    }
-}
-
-/// The connection that a statement runs on.
-pub(crate) struct Origin {
-    pub(crate) connection_id: u64,
-    pub(crate) database: String,
-    pub(crate) host: String,
-    pub(crate) port: u16,
-    pub(crate) trace_values: bool,
-}
-
-impl Origin {
-    /// A new connection, with a number of its own, and no word of where it leads.
-    pub(crate) fn unknown(trace_values: bool) -> Self {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        let connection_id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        Self { connection_id, database: String::new(), host: String::new(), port: 0, trace_values }
     }
 }
 

@@ -1,7 +1,5 @@
 //! Hints for errors where the server's own words lead the wrong way.
 
-use sqltag_syntax::{Clause, Statement};
-
 use super::SqlQuery;
 use crate::error::Error;
 
@@ -36,14 +34,5 @@ pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
         ("42883", _) if is_helper && error.message().contains("[]") => Some(LIST_IN_FILTER),
         ("42883", _) if error.message().contains("set_config(") => Some(SETTING_IS_TEXT),
         _ => None,
-    }
-}
-
-/// The helper that does this statement's work for any number of rows.
-pub(super) fn bulk_helper(query: &SqlQuery) -> &'static str {
-    if Statement::whole(query.text()).has_clause(Clause::OnConflict) {
-        "upsert_many"
-    } else {
-        "insert_many"
     }
 }

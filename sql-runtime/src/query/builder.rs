@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::fault::QueryFault;
 use super::flatten::push_placeholder;
-use super::template::Mark;
+use super::mark::Mark;
 use super::{ConditionalWrite, Node, SqlQuery, check_condition, check_name, table_path};
 use crate::error::{CallSite, Error, Fault};
 use crate::row::{Column, Row};

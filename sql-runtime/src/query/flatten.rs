@@ -1,25 +1,13 @@
 //! Joins a tree of fragments into one text, numbering its values.
 
 use std::collections::HashMap;
-use std::ops::Range;
 
 use hashlink::DefaultHashBuilder;
 use smallvec::SmallVec;
 use sqltag_syntax::may_fuse;
 
-use super::template::File;
-use super::{Node, Values};
+use super::{Flat, MAX_MESSAGE, Node, SqlQuery};
 use crate::value::Value;
-
-#[derive(Default)]
-pub(super) struct Flat {
-    pub(super) text: String,
-    pub(super) values: Values,
-    /// Where the text of each secret node stands.
-    pub(super) secrets: Vec<Range<usize>>,
-    /// Where each stretch of a file's text stands, and where it starts in its own template.
-    pub(super) from_files: Vec<(Range<usize>, &'static File, usize)>,
-}
 
 /// A node that is partly written.
 struct Visit<'a> {
@@ -28,7 +16,16 @@ struct Visit<'a> {
     written: usize,
 }
 
-pub(super) fn flatten(root: &Node) -> Flat {
+impl SqlQuery {
+    #[inline]
+    pub(super) fn flat(&self) -> Option<&Flat> {
+        let node = &*self.node;
+        let spliced = !node.children.is_empty() && node.size <= MAX_MESSAGE;
+        spliced.then(|| node.flat.get_or_init(|| flatten(node)))
+    }
+}
+
+fn flatten(root: &Node) -> Flat {
     let mut flat = Flat { text: String::with_capacity(root.size + 8), ..Flat::default() };
     let mut numbers = Numbers::default();
     let mut parents = SmallVec::<[Visit<'_>; 4]>::new();

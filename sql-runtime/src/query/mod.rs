@@ -2,12 +2,14 @@
 
 mod advice;
 mod builder;
+mod call_site;
+mod condition;
 mod fault;
 mod flatten;
 pub mod fragment;
+pub(crate) mod mark;
 mod name;
 pub(crate) mod template;
-mod write;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -17,15 +19,15 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use smallvec::SmallVec;
-use sqltag_syntax::{Kind, Lexer};
+use sqltag_syntax::{Clause, Kind, Lexer, Statement};
 
 pub(crate) use self::builder::Builder;
+pub(crate) use self::condition::check_condition;
 use self::fault::{QueryFault, SpliceFault};
-use self::flatten::Flat;
+use self::mark::{File, Mark};
 pub(crate) use self::name::{check_name, table_path};
-use self::template::{File, Mark};
-pub(crate) use self::write::{ConditionalWrite, WriteKind, check_condition};
 use crate::error::{CallSite, Error, Fault, Result};
+use crate::row::Row;
 use crate::row::early::EarlyRows;
 use crate::value::Value;
 
@@ -97,6 +99,38 @@ struct Node {
     holds_write: bool,
     error: Option<Error>,
     flat: OnceLock<Flat>,
+}
+
+/// A tree of nodes as one text.
+#[derive(Default)]
+struct Flat {
+    text: String,
+    values: Values,
+    /// Where the text of each secret node stands.
+    secrets: Vec<Range<usize>>,
+    /// Where each stretch of a file's text stands, and where it starts in its own template.
+    from_files: Vec<(Range<usize>, &'static File, usize)>,
+}
+
+/// It travels inside its statement. So a `Hooked` knows it for a write, whatever other clients the
+/// statement has passed through as an `execute` or a `query`.
+#[derive(Debug, Clone)]
+pub(crate) struct ConditionalWrite {
+    pub(crate) table: String,
+    pub(crate) kind: WriteKind,
+    pub(crate) row: Row,
+    pub(crate) filter: Row,
+    /// All of them must hold, and the filter too.
+    pub(crate) conditions: Vec<SqlQuery>,
+    pub(crate) with_rows: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum WriteKind {
+    Update,
+    Delete,
+    Upsert { conflict: Vec<String> },
+    UpsertMany { conflict: Vec<String>, rows: Vec<Row> },
 }
 
 impl SqlQuery {
@@ -195,13 +229,6 @@ impl SqlQuery {
         Self::from_node(node).written_at(None)
     }
 
-    #[inline]
-    fn flat(&self) -> Option<&Flat> {
-        let node = &*self.node;
-        let spliced = !node.children.is_empty() && node.size <= MAX_MESSAGE;
-        spliced.then(|| node.flat.get_or_init(|| flatten::flatten(node)))
-    }
-
     /// The mistake that the query carries, or the limit that it passes.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
@@ -210,10 +237,8 @@ impl SqlQuery {
         }
         let values = self.values();
         if values.len() > MAX_PARAMETERS {
-            let fault = QueryFault::TooManyValues {
-                count: values.len(),
-                helper: advice::bulk_helper(self),
-            };
+            let fault =
+                QueryFault::TooManyValues { count: values.len(), helper: self.bulk_helper() };
             return Err(fault.into_error().at(self.location));
         }
         if values.iter().map(Value::size).sum::<usize>() > MAX_MESSAGE {
@@ -222,69 +247,13 @@ impl SqlQuery {
         Ok(())
     }
 
-    /// Where each [`fragment::literal`] stands in the text.
-    fn secrets(&self) -> impl DoubleEndedIterator<Item = Range<usize>> {
-        let whole = self.node.secret.then(|| 0..self.text().len());
-        whole
-            .into_iter()
-            .chain(self.flat().into_iter().flat_map(|flat| flat.secrets.iter().cloned()))
-    }
-
-    /// The text with every literal starred out, for errors and logs.
-    pub(crate) fn masked_text(&self) -> Cow<'_, str> {
-        let mut text = Cow::Borrowed(self.text());
-        for range in self.secrets().rev() {
-            let stars = stars(&text[range.clone()]);
-            text.to_mut().replace_range(range, &stars);
+    /// The helper that does this statement's work for any number of rows.
+    fn bulk_helper(&self) -> &'static str {
+        if Statement::whole(self.text()).has_clause(Clause::OnConflict) {
+            "upsert_many"
+        } else {
+            "insert_many"
         }
-        text
-    }
-
-    /// The server quotes a literal as it is written, or what it holds.
-    fn masked_message(&self, message: &str) -> String {
-        self.secrets().fold(message.to_owned(), |message, range| {
-            let written = &self.text()[range];
-            let inside = written.trim_start_matches('E').get(1..).unwrap_or_default();
-            let held = inside
-                .strip_suffix('\'')
-                .unwrap_or(inside)
-                .replace("''", "'")
-                .replace("\\\\", "\\");
-            let message = message.replace(written, &stars(written));
-            message.replace(&format!("\"{held}\""), &format!("\"{}\"", stars(&held)))
-        })
-    }
-
-    /// Adds the call site and the place in the SQL to an error of this query.
-    pub(crate) fn with_call_site(&self, mut error: Error) -> Error {
-        if error.code().is_some() && self.secrets().next().is_some() {
-            let message = self.masked_message(error.message());
-            error = error.with_message(message);
-        }
-        if let Some(advice) = advice::on(self, &error) {
-            error = error.with_hint(advice);
-        }
-        let error = match error.position() {
-            Some(position) if error.location().is_none() => {
-                self.pointing(error, sqltag_syntax::char_to_byte(self.text(), position))
-            }
-            _ => error,
-        };
-        error.at(self.location)
-    }
-
-    /// Shows the place at this byte of the text, and names its line if it comes from a file.
-    pub(crate) fn pointing(&self, error: Error, offset: usize) -> Error {
-        let in_file = match self.flat() {
-            None => self.node.file.map(|file| file.place(offset)),
-            Some(flat) => flat.from_files.iter().find_map(|(range, file, own_start)| {
-                range.contains(&offset).then(|| file.place(own_start + offset - range.start))
-            }),
-        };
-        // A star takes fewer bytes than the character that it hides may.
-        let position = self.text()[..self.text().floor_char_boundary(offset)].chars().count() + 1;
-        let masked = self.masked_text();
-        error.pointing(&masked, sqltag_syntax::char_to_byte(&masked, position)).in_file(in_file)
     }
 
     pub(crate) fn written_at(self, location: Option<CallSite>) -> Self {
@@ -337,10 +306,6 @@ impl SqlQuery {
     pub(crate) fn is_first_row_only(&self) -> bool {
         self.first_row_only
     }
-}
-
-fn stars(secret: &str) -> String {
-    "*".repeat(secret.chars().count())
 }
 
 // Takes the tree apart in a loop: recursion would overflow the stack on deep nesting.

@@ -5,10 +5,11 @@ mod builder;
 pub(crate) mod early;
 mod fault;
 pub mod field;
-mod mapping;
-mod plan;
+mod from_row;
 mod read;
 mod rows;
+pub(crate) mod send_vec;
+mod to_row;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -17,10 +18,10 @@ use std::sync::Arc;
 
 pub(crate) use self::batch::{Batch, Packed};
 pub use self::builder::{NullRow, RowBuilder};
-pub use self::mapping::{FromRow, ToRow};
-pub use self::plan::Plan;
+pub use self::from_row::{FromRow, Plan};
 pub use self::read::ColumnIndex;
 pub use self::rows::Rows;
+pub use self::to_row::ToRow;
 use crate::error::CallSite;
 use crate::value::{ToValue, Value};
 

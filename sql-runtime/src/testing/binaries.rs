@@ -1,14 +1,13 @@
 //! Finds PostgreSQL's programs.
 
 use std::env;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use super::fault::TestFault;
 use super::fetch;
+use super::installation::{OLDEST, output, usable};
 use crate::error::{Fault, Result};
-
-const OLDEST: u32 = 14;
 
 /// Folders whose entries are one installation each, and the way from one to its programs.
 const INSTALLATIONS: [(&str, &str); 5] = [
@@ -39,22 +38,4 @@ fn newest_installed() -> Option<(u32, PathBuf)> {
         entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix))
     });
     folders.filter_map(|entry| usable(&entry.path().join("bin"))).max()
-}
-
-/// The major version, and the folder that the programs really are in.
-pub(super) fn usable(folder: &Path) -> Option<(u32, PathBuf)> {
-    let folder = folder.join("initdb").canonicalize().ok()?.parent()?.to_owned();
-    let version = output(Command::new(folder.join("postgres")).arg("-V"))?;
-    let major = version
-        .split(|c: char| !c.is_ascii_digit())
-        .find(|digits| !digits.is_empty())?
-        .parse()
-        .ok()?;
-    (major >= OLDEST && folder.join("pg_ctl").is_file()).then_some((major, folder))
-}
-
-/// What a program prints, if it runs and succeeds.
-pub(super) fn output(command: &mut Command) -> Option<String> {
-    let output = command.output().ok().filter(|output| output.status.success())?;
-    String::from_utf8(output.stdout).ok()
 }

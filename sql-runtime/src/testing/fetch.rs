@@ -8,8 +8,8 @@ use std::{env, fs, io};
 
 use sha2::{Digest, Sha256, Sha512};
 
-use super::binaries::usable;
 use super::fault::{FetchFault, TestFault};
+use super::installation::usable;
 use crate::error::{Fault, Result};
 use crate::value::hex;
 

@@ -15,77 +15,17 @@ mod binaries;
 mod database;
 mod fault;
 mod fetch;
+mod installation;
 mod server;
 #[cfg(feature = "migrate")]
 mod template;
+mod test_db;
 mod watchdog;
 
-use std::fmt;
-
-use self::database::Database;
 use self::fault::TestFault;
 pub use self::server::TestServer;
+pub use self::test_db::TestDb;
 use crate::error::{Fault, Result};
-use crate::postgres::Pool;
-
-/// A database of its own for one test. It is dropped with this value.
-///
-/// ```
-/// use sqltag::{prelude::*, testing::TestDb};
-///
-/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
-/// let test = TestDb::new().await?;
-/// assert!(!test.pool().exists(sql!("SELECT FROM pg_tables WHERE schemaname = 'public'")).await?);
-/// # Ok(()) }
-/// ```
-pub struct TestDb {
-    pool: Pool,
-    database: Database,
-    #[cfg(feature = "migrate")]
-    template: Option<std::sync::Arc<Database>>,
-}
-
-impl TestDb {
-    /// An empty database.
-    pub async fn new() -> Result<Self> {
-        Self::open(Database::create("template0").await?)
-    }
-
-    /// A database with every migration applied. Each set is applied once, into a template that
-    /// later calls copy.
-    #[cfg(feature = "migrate")]
-    pub async fn with_migrations(migrations: crate::migrate::Migrations) -> Result<Self> {
-        let template = template::of(migrations).await?;
-        let mut test = Self::open(Database::create(template.name()).await?)?;
-        test.template = Some(template);
-        Ok(test)
-    }
-
-    /// A pool with the default settings, except that it opens no connection ahead of need.
-    pub fn pool(&self) -> &Pool {
-        &self.pool
-    }
-
-    /// Its connection string, password included, for a pool with other settings or another program.
-    pub fn url(&self) -> &str {
-        self.database.url()
-    }
-
-    fn open(database: Database) -> Result<Self> {
-        Ok(Self {
-            pool: Pool::new(database.config()?.min_connections(0)),
-            database,
-            #[cfg(feature = "migrate")]
-            template: None,
-        })
-    }
-}
-
-impl fmt::Debug for TestDb {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TestDb").field("config", self.pool.config()).finish_non_exhaustive()
-    }
-}
 
 /// 32 hexadecimal digits that nobody can guess.
 fn random_word() -> Result<String> {

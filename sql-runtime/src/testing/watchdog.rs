@@ -118,8 +118,8 @@ mod system {
     use std::os::unix::process::CommandExt;
 
     use super::{Command, Owner, Path, fs, io};
-    use crate::testing::binaries::output;
     use crate::testing::fault::LaunchFault;
+    use crate::testing::installation::output;
 
     pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
         if !rustix::process::geteuid().is_root() {

@@ -1,11 +1,102 @@
-//! The positions of a struct's columns, found once for all rows of a result.
+//! Rows as structs and tuples. The positions of a struct's columns are found once for all rows of a result.
 
+use postgres_types::FromSqlOwned;
 use smallvec::SmallVec;
 
 use super::fault::ReadFault;
 use super::read::{ColumnIndex, without_paths};
-use super::{FromRow, Repr, Row};
+use super::send_vec::MaybeSendVec;
+use super::{Repr, Row};
 use crate::error::{Fault, Result};
+
+/// A type that can be read from a [`Row`]: a derived struct by name, or a tuple by position.
+///
+/// | Attribute | On | Meaning |
+/// |---|---|---|
+/// | `rename_all = "camelCase"` | struct | The case of every column's name |
+/// | `rename = "name"` | field | The column's name |
+/// | `default` | field | `Default::default()` when the column is missing |
+/// | `skip` | field | Never read; always the default |
+/// | `flatten` | field | A nested `FromRow`, read from the same row. An `Option` of one is `None` when all of its columns are NULL |
+/// | `prefix = "author_"` | field | With `flatten`: what the names of the nested columns start with |
+/// | `try_from = "String"` | field | Reads that type, and converts it with `TryFrom` |
+/// | `json` | field | Reads a `json` or `jsonb` column with serde. Needs the feature `serde_json` |
+/// | `read_only` | field | Read here, and left out by [`ToRow`] |
+///
+/// A field may be any [`FromColumn`](crate::FromColumn) type. An element of a tuple must be a
+/// `FromSql`, which leaves out durations and the unsigned integers other than `u32`.
+///
+/// ```
+/// use sqltag::{FromRow, row};
+///
+/// #[derive(FromRow)]
+/// struct Url {
+///     id: u64,
+///     #[sqltag(rename = "url")]
+///     target: String,
+///     #[sqltag(default)]
+///     visits: i32,
+/// }
+///
+/// let url = Url::from_row(&row! { id: 1, url: "https://example.com" })?;
+/// assert_eq!((url.id, url.target.len(), url.visits), (1, 19, 0));
+/// # Ok::<(), sqltag::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be read from a row",
+    label = "not a row",
+    note = "for one column, use `fetch_scalar`, `fetch_optional_scalar` or `fetch_column`, or a tuple of one, as in `(i64,)`",
+    note = "for several, add `#[derive(FromRow)]` to a struct",
+    note = "a tuple cannot hold `u8`, `u16`, `u64`, `usize` or a duration, and a struct can"
+)]
+pub trait FromRow: Sized {
+    /// Reads one row. Columns that the type does not name are ignored.
+    fn from_row(row: &Row) -> Result<Self>;
+
+    #[doc(hidden)]
+    fn __locate(row: &Row, plan: &mut Plan) -> Result<()> {
+        plan.locate_by_hand(row, std::any::type_name::<Self>())
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    fn __read(row: &Row, plan: &mut Plan) -> Result<Self> {
+        Self::from_row(plan.prefixed_part(row).as_ref().unwrap_or(row))
+    }
+
+    #[doc(hidden)]
+    fn __send_vec<'a>() -> MaybeSendVec<'a, Self>
+    where
+        Self: 'a,
+    {
+        None
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl FromRow for Row {
+    fn from_row(row: &Row) -> Result<Self> {
+        Ok(row.clone())
+    }
+}
+
+macro_rules! tuples {
+    ([$($done:tt)*]) => {};
+    ([$($name:ident $index:tt)*] $next:ident $position:tt $($rest:tt)*) => {
+        #[diagnostic::do_not_recommend]
+        impl<$($name: FromSqlOwned + 'static,)* $next: FromSqlOwned + 'static> FromRow
+            for ($($name,)* $next,)
+        {
+            #[inline]
+            fn from_row(row: &Row) -> Result<Self> {
+                Ok(($(row.read($index)?,)* row.read($position)?,))
+            }
+        }
+        tuples!([$($name $index)* $next $position] $($rest)*);
+    };
+}
+
+tuples!([] A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
@@ -90,7 +181,7 @@ impl Plan {
     }
 
     #[inline]
-    pub(super) fn locate_by_hand(&mut self, row: &Row, rust: &str) -> Result<()> {
+    fn locate_by_hand(&mut self, row: &Row, rust: &str) -> Result<()> {
         if !self.prefix.is_empty() {
             self.locate_prefixed(row);
         } else if self.is_in_option {
@@ -140,7 +231,7 @@ impl Plan {
 
     /// What a type with its own `from_row` reads, if not the whole row.
     #[inline]
-    pub(super) fn prefixed_part(&mut self, row: &Row) -> Option<Row> {
+    fn prefixed_part(&mut self, row: &Row) -> Option<Row> {
         let Step::Prefixed { columns, prefix } = self.step()? else { return None };
         let all = row.columns();
         let own = (0..columns).filter_map(|_| {
