@@ -1,72 +1,15 @@
-//! The handle of a transaction, whoever runs it.
+//! What the handle of a transaction does, whoever runs it.
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use async_trait::async_trait;
 use futures_util::TryStreamExt;
-use futures_util::future::BoxFuture;
 
 use super::fault::ClientFault;
-use super::{Client, ClientInfo, RowStream, forward_client};
+use super::interface::{AfterCommit, Driver, Shared};
+use super::{Client, ClientInfo, RowStream, Transaction, forward_client};
 use crate::error::{Error, Fault, Result};
-
-/// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
-#[async_trait]
-pub(crate) trait Driver: Send + Sync {
-    fn client(&self) -> &dyn Client;
-
-    /// The client that the transaction was begun on, for work after its commit.
-    fn origin(&self) -> Arc<dyn Client>;
-
-    async fn commit(&self) -> Result<()>;
-
-    async fn rollback(&self) -> Result<()>;
-
-    /// Rolls back without waiting. Does nothing once the transaction has ended.
-    fn abandon(&self);
-}
-
-/// Work that waits for the outermost commit.
-pub(crate) type AfterCommit = Box<dyn FnOnce(Arc<dyn Client>) -> BoxFuture<'static, ()> + Send>;
-
-/// An open transaction, or a savepoint in one. It is a [`Client`], and a cheap handle to clone.
-///
-/// It is rolled back when its last handle is dropped without a commit. Once it has ended, every
-/// use of a handle is an error. [`ClientExt::transaction`](crate::ClientExt::transaction) does
-/// the beginning and ending for you.
-///
-/// ```
-/// # use sqltag::prelude::*;
-/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
-/// # let test = sqltag::testing::TestDb::new().await?;
-/// # let db = test.pool();
-/// # db.execute(sql!("CREATE TABLE urls (url text)")).await?;
-/// let tx = db.begin(TransactionOptions::new()).await?;
-/// tx.insert("urls", row! { url: "https://example.com" }).await?;
-/// assert!(!db.exists(sql!("SELECT FROM urls")).await?);
-/// tx.commit().await?;
-/// assert!(db.exists(sql!("SELECT FROM urls")).await?);
-/// # Ok(()) }
-/// ```
-#[derive(Clone)]
-#[must_use = "a transaction that is dropped is rolled back"]
-pub struct Transaction(Arc<Shared>);
-
-struct Shared {
-    driver: Box<dyn Driver>,
-    savepoint: bool,
-    parent: OnceLock<Transaction>,
-    ended: AtomicBool,
-    /// Why it may only be rolled back, though no statement has failed.
-    forbidden_commit: OnceLock<Error>,
-    /// The result of its commit, once there has been one.
-    commit: OnceLock<Result<()>>,
-    /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
-    saw_retryable: AtomicBool,
-    after_commit: Mutex<Vec<AfterCommit>>,
-}
 
 impl Transaction {
     /// Stores the work, or for a savepoint, hands it to the enclosing transaction.

@@ -1,0 +1,489 @@
+//! `Client`, and the types that it names and that name it.
+
+use std::any::Any;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use futures_util::future::BoxFuture;
+use futures_util::{Stream, TryStreamExt};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::upsert::{self, Part, Target};
+use super::{ClientFault, RowStream, Serving, TransactionOptions, statements};
+use crate::error::{Error, Fault, Result};
+use crate::query::{SqlQuery, WriteKind};
+use crate::row::{Row, Rows};
+
+/// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
+/// [`Borrowed`](crate::Borrowed), [`Hooked`](crate::Hooked) and `MockClient` all do, so a function that takes `&dyn Client`
+/// works with each.
+///
+/// [`ClientExt`](crate::ClientExt) adds the generic methods, such as `fetch_all` and `transaction`. To implement
+/// the trait yourself, put [`#[async_trait]`](crate::async_trait) on the `impl`; only `query`
+/// and `begin` are required.
+///
+/// A statement takes one round trip, and one more the first time that a connection sees it.
+/// On one connection, statements run in the order of their first poll. In a transaction, those
+/// that are awaited together share their round trips.
+///
+/// A statement goes on whether or not its future is polled. If the future is dropped, a quick
+/// statement still finishes, and may be stored. A slow one is cancelled within a second.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let db = test.pool();
+/// db.execute(sql!("CREATE TABLE urls (id serial PRIMARY KEY, url text)")).await?;
+/// let stored = db.insert("urls", row! { url: "https://example.com" }).await?;
+/// let id: i32 = stored.get("id")?;
+/// assert_eq!(db.query(sql!("SELECT * FROM urls WHERE id = {id}")).await?[0], stored);
+/// assert_eq!(db.delete("urls", row! { id }).await?, 1);
+/// # Ok(()) }
+/// ```
+// The compiler quotes a method's line when an argument has the wrong type, so the comments on
+// those lines are part of that message.
+#[async_trait]
+pub trait Client: Send + Sync {
+    /// Runs one statement and returns all of its rows.
+    ///
+    /// # Errors
+    ///
+    /// The server's error, whose [`kind`](Error::kind) and [`code`](Error::code) tell which it is. Besides:
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if the query is refused before it is sent,
+    /// [`Unreachable`](crate::ErrorKind::Unreachable) or [`Rejected`](crate::ErrorKind::Rejected) if there is
+    /// no connection, [`Timeout`](crate::ErrorKind::Timeout), and
+    /// [`ConnectionLost`](crate::ErrorKind::ConnectionLost). Every other method can fail in these ways too.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let rows = db.query(sql!("SELECT n FROM generate_series(1, {}) n", 3)).await?;
+    /// assert_eq!((rows.len(), rows[2].get::<i32>("n")?), (3, 3));
+    /// let error = db.query(sql!("SELECT 1 / 0")).await.unwrap_err();
+    /// assert_eq!(error.code(), Some("22012"));
+    /// # Ok(()) }
+    /// ```
+    async fn query(&self, query: SqlQuery) -> Result<Rows>; // Write sql!("a literal").
+
+    /// Runs a statement and returns the number of rows that it affected.
+    ///
+    /// A query without values may hold several statements. They run as one transaction, and
+    /// their counts are added up.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE t (n int); INSERT INTO t VALUES (1), (2), (3)")).await?;
+    /// assert_eq!(db.execute(sql!("DELETE FROM t WHERE n > {}", 1)).await?, 2);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn execute(&self, query: SqlQuery) -> Result<u64> { // Write sql!("a literal").
+        Ok(self.query(query).await?.affected())
+    }
+
+    /// Runs one statement and hands out its rows as they are read, in constant memory.
+    ///
+    /// The stream holds a connection until it ends or is dropped. In a transaction it reads
+    /// through a cursor, so other statements can run between its rows.
+    ///
+    /// # Errors
+    ///
+    /// An error can also come after some rows, as the stream's last item.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let mut rows = db.stream(sql!("SELECT n FROM generate_series(1, 100) n")).await?;
+    /// let mut sum = 0;
+    /// while let Some(row) = rows.next().await {
+    ///     sum += row?.get::<i32>("n")?;
+    /// }
+    /// assert_eq!(sum, 5050);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn stream(&self, query: SqlQuery) -> Result<RowStream> { // Write sql!("a literal").
+        Ok(self.query(query).await?.into())
+    }
+
+    /// Sends statements on one connection without waiting for replies, and returns each one's
+    /// result in order. The outer error means that none was sent.
+    ///
+    /// Each commits by itself, unless the client is a transaction. Statements that are new to
+    /// the connection are prepared together, in one more round trip. Only one that comes after a
+    /// possible change of a table or a setting waits for its turn.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// let queries = [2, 0, 5].map(|n| sql!("SELECT 10 / {n}"));
+    /// let results = db.pipeline(queries.into()).await?;
+    /// assert!(results[0].is_ok() && results[1].is_err() && results[2].is_ok());
+    /// # Ok(()) }
+    /// ```
+    async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
+        let mut results = Vec::with_capacity(queries.len());
+        for query in queries {
+            results.push(self.query(query).await);
+        }
+        Ok(results)
+    }
+
+    /// Inserts a row and returns it as stored, with its defaults filled in.
+    ///
+    /// `table` is read as [`fragment::table`](crate::fragment::table) reads it.
+    ///
+    /// # Errors
+    ///
+    /// A broken constraint has a kind of its own, such as
+    /// [`UniqueViolation`](crate::ErrorKind::UniqueViolation). It is [`NotFound`](crate::ErrorKind::NotFound)
+    /// if a trigger skips the row.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users (id serial, name text UNIQUE)")).await?;
+    /// let stored = db.insert("users", row! { name: "Ada" }).await?;
+    /// assert_eq!(stored, row! { id: 1, name: "Ada" });
+    /// let error = db.insert("users", row! { name: "Ada" }).await.unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::UniqueViolation);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn insert(&self, table: &str, row: Row) -> Result<Row> { // Write row! { … } or value.to_row().
+        statements::stored(table, self.query(statements::insert(table, row)?).await?)
+    }
+
+    /// Inserts any number of rows, all or none, and returns their count.
+    ///
+    /// Columns are matched by name, and one that a row lacks gets its default.
+    ///
+    /// # Errors
+    ///
+    /// That of the first row that cannot be stored. No row is stored then.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users (name text, admin bool DEFAULT false)")).await?;
+    /// let rows = vec![row! { name: "Ada", admin: true }, row! { name: "Grace" }];
+    /// assert_eq!(db.insert_many("users", rows).await?, 2);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> { // Collect each value.to_row().
+        Ok(statements::insert_in_batches(self, table, rows, false).await?.affected())
+    }
+
+    /// Like [`insert_many`](Self::insert_many), and returns the rows as stored.
+    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
+        statements::insert_in_batches(self, table, rows, true).await
+    }
+
+    /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
+    /// of that one. Returns the stored row.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `conflict` is empty, and the server's error if no
+    /// unique index has just those columns.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE stock (item text PRIMARY KEY, amount int)")).await?;
+    /// db.upsert("stock", row! { item: "nail", amount: 1 }, &["item"]).await?;
+    /// let stored = db.upsert("stock", row! { item: "nail", amount: 50 }, &["item"]).await?;
+    /// assert_eq!(stored.get::<i32>("amount")?, 50);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> { // Write row! { … } or value.to_row().
+        statements::stored(table, self.query(statements::upsert(table, row, conflict)?).await?)
+    }
+
+    /// Upserts any number of rows, all or none, and returns their count.
+    ///
+    /// Each row is written as [`upsert`](Self::upsert) would write it, so a stored row keeps the columns
+    /// that the new one lacks. Rows go in order, and a row whose columns differ from those of the one
+    /// before starts another statement.
+    ///
+    /// # Errors
+    ///
+    /// If two rows have the same key, none is written, and the error's [`code`](Error::code) is `21000`.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE stock (item text PRIMARY KEY, amount int)")).await?;
+    /// db.insert("stock", row! { item: "nail", amount: 1 }).await?;
+    /// let rows = vec![row! { item: "nail", amount: 50 }, row! { item: "screw", amount: 20 }];
+    /// assert_eq!(db.upsert_many("stock", rows, &["item"]).await?, 2);
+    /// assert_eq!(db.fetch_scalar::<i64>(sql!("SELECT sum(amount) FROM stock")).await?, 70);
+    /// # Ok(()) }
+    /// ```
+    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
+        let target = Target { table, conflict: &upsert::owned(conflict) };
+        let parts = vec![Part { rows, conditions: Vec::new() }];
+        Ok(upsert::upsert_parts(&self, target, parts, false).await?.affected())
+    }
+
+    /// Sets columns in the rows that match `filter`, and returns their count.
+    ///
+    /// The filter is read as [`fragment::matches`](crate::fragment::matches) reads it.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `set` or `filter` is empty. That no row matches is
+    /// no error: the count is 0.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users AS SELECT 1 AS id, 'Ada' AS name")).await?;
+    /// assert_eq!(db.update("users", row! { name: "Grace" }, row! { id: 1 }).await?, 1);
+    /// assert_eq!(db.update("users", row! { name: "Grace" }, row! { id: 2 }).await?, 0);
+    /// # Ok(()) }
+    /// ```
+    #[rustfmt::skip]
+    async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> { // Write row! { … } or value.to_row().
+        self.execute(statements::update(table, set, filter, false)?).await
+    }
+
+    /// Like [`update`](Self::update), and returns the rows as they now are.
+    async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
+        self.query(statements::update(table, set, filter, true)?).await
+    }
+
+    /// Sets columns in the rows that meet any condition, and returns their count. Unlike a
+    /// hand-written `UPDATE`, it fires the [write events](crate::hooks). An empty condition is refused.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE urls AS SELECT generate_series(1, 5) AS id, false AS old")).await?;
+    /// assert_eq!(db.update_where("urls", row! { old: true }, sql!("id < {}", 3)).await?, 2);
+    /// assert_eq!(db.delete_where("urls", sql!("old OR id = ANY({})", vec![5, 6])).await?, 3);
+    /// # Ok(()) }
+    /// ```
+    async fn update_where(&self, table: &str, set: Row, condition: SqlQuery) -> Result<u64> {
+        self.execute(statements::with_condition(table, WriteKind::Update, set, condition)?).await
+    }
+
+    /// Deletes the rows that meet any condition, as [`update_where`](Self::update_where) updates them.
+    async fn delete_where(&self, table: &str, condition: SqlQuery) -> Result<u64> {
+        self.execute(statements::with_condition(table, WriteKind::Delete, Row::none(), condition)?)
+            .await
+    }
+
+    /// Deletes the rows that match `filter`, and returns their count.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `filter` is empty, since that would match every row.
+    ///
+    /// ```
+    /// # use sqltag::{ErrorKind, prelude::*};
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE users AS SELECT generate_series(1, 3) AS id")).await?;
+    /// assert_eq!(db.delete("users", row! { id: 2 }).await?, 1);
+    /// assert_eq!(db.delete("users", row! {}).await.unwrap_err().kind(), ErrorKind::InvalidQuery);
+    /// # Ok(()) }
+    /// ```
+    async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
+        self.execute(statements::delete(table, filter, false)?).await
+    }
+
+    /// Like [`delete`](Self::delete), and returns the rows as they last were.
+    async fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows> {
+        self.query(statements::delete(table, filter, true)?).await
+    }
+
+    /// Begins a transaction, or inside one, a savepoint. One round trip.
+    /// [`Transaction`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if a savepoint asks for a mode that its
+    /// transaction lacks.
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction>;
+
+    /// What [`copy_in`](crate::ClientExt::copy_in) and [`copy_in_stream`](crate::ClientExt::copy_in_stream) stand on. Call those.
+    async fn copy_rows(
+        &self,
+        table: &str,
+        rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
+    ) -> Result<u64> {
+        self.insert_many(table, rows.try_collect().await?).await
+    }
+
+    /// Runs a `COPY … FROM STDIN` on the bytes of `data`, all or nothing. Returns the row count.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE t (a int, b text)")).await?;
+    /// let csv = "1,one\n2,two\n";
+    /// db.copy_in_raw(sql!("COPY t FROM STDIN (FORMAT csv)"), &mut csv.as_bytes()).await?;
+    ///
+    /// let mut out = Vec::new();
+    /// db.copy_out(sql!("COPY t TO STDOUT (FORMAT csv)"), &mut out).await?;
+    /// assert_eq!(out, csv.as_bytes());
+    /// # Ok(()) }
+    /// ```
+    async fn copy_in_raw(
+        &self,
+        query: SqlQuery,
+        data: &mut (dyn AsyncRead + Send + Unpin),
+    ) -> Result<u64> {
+        let _ = data;
+        Err(no_copy(&query))
+    }
+
+    /// Runs a `COPY … TO STDOUT`, and writes its bytes to `out`. Returns how many bytes.
+    async fn copy_out(
+        &self,
+        query: SqlQuery,
+        out: &mut (dyn AsyncWrite + Send + Unpin),
+    ) -> Result<u64> {
+        let _ = out;
+        Err(no_copy(&query))
+    }
+
+    /// Like `begin`, for a caller that polls what comes with the transaction. Only a client that
+    /// says it is borrowed is asked.
+    #[doc(hidden)]
+    async fn __begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)> {
+        Ok((self.begin(options).await?, Serving::default()))
+    }
+
+    #[doc(hidden)]
+    fn __client_info(&self) -> ClientInfo<'_> {
+        ClientInfo::default()
+    }
+}
+
+fn no_copy(query: &SqlQuery) -> Error {
+    query.with_call_site(ClientFault::NoCopy.into_error())
+}
+
+/// What hooks need to know of the client that they wrap. The default knows nothing.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ClientInfo<'a> {
+    /// The innermost transaction that statements run in.
+    pub(crate) transaction: Option<&'a Transaction>,
+    pub(crate) kind: ClientKind,
+    /// For a session, how long a statement may take.
+    pub(crate) statement_timeout: Duration,
+    /// Whether it has no `begin`, and only a transaction can tell whether the program has one open.
+    pub(crate) is_borrowed: bool,
+    /// Whether statements run in a transaction of the program's, whose end we do not learn of.
+    pub(crate) in_foreign_transaction: bool,
+    /// Whether it, or a client under it, has listeners for writes.
+    pub(crate) hears_writes: bool,
+    /// On the client that a listener is given, all that its `Hooked` has.
+    pub(crate) listeners: Option<&'a (dyn Any + Send + Sync)>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum ClientKind {
+    #[default]
+    Unknown,
+    Pool,
+    /// Every statement shares one connection.
+    Session,
+    Mock,
+}
+
+impl ClientInfo<'_> {
+    pub(crate) fn of(kind: ClientKind) -> Self {
+        Self { kind, ..Self::default() }
+    }
+}
+
+/// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
+#[async_trait]
+pub(crate) trait Driver: Send + Sync {
+    fn client(&self) -> &dyn Client;
+
+    /// The client that the transaction was begun on, for work after its commit.
+    fn origin(&self) -> Arc<dyn Client>;
+
+    async fn commit(&self) -> Result<()>;
+
+    async fn rollback(&self) -> Result<()>;
+
+    /// Rolls back without waiting. Does nothing once the transaction has ended.
+    fn abandon(&self);
+}
+
+/// Work that waits for the outermost commit.
+pub(crate) type AfterCommit = Box<dyn FnOnce(Arc<dyn Client>) -> BoxFuture<'static, ()> + Send>;
+
+/// An open transaction, or a savepoint in one. It is a [`Client`], and a cheap handle to clone.
+///
+/// It is rolled back when its last handle is dropped without a commit. Once it has ended, every
+/// use of a handle is an error. [`ClientExt::transaction`](crate::ClientExt::transaction) does
+/// the beginning and ending for you.
+///
+/// ```
+/// # use sqltag::prelude::*;
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let db = test.pool();
+/// # db.execute(sql!("CREATE TABLE urls (url text)")).await?;
+/// let tx = db.begin(TransactionOptions::new()).await?;
+/// tx.insert("urls", row! { url: "https://example.com" }).await?;
+/// assert!(!db.exists(sql!("SELECT FROM urls")).await?);
+/// tx.commit().await?;
+/// assert!(db.exists(sql!("SELECT FROM urls")).await?);
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+#[must_use = "a transaction that is dropped is rolled back"]
+pub struct Transaction(pub(super) Arc<Shared>);
+
+pub(super) struct Shared {
+    pub(super) driver: Box<dyn Driver>,
+    pub(super) savepoint: bool,
+    pub(super) parent: OnceLock<Transaction>,
+    pub(super) ended: AtomicBool,
+    /// Why it may only be rolled back, though no statement has failed.
+    pub(super) forbidden_commit: OnceLock<Error>,
+    /// The result of its commit, once there has been one.
+    pub(super) commit: OnceLock<Result<()>>,
+    /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
+    pub(super) saw_retryable: AtomicBool,
+    pub(super) after_commit: Mutex<Vec<AfterCommit>>,
+}
