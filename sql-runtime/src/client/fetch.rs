@@ -3,17 +3,11 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
+use super::Client;
 use super::fault::ClientFault;
-use super::{Client, ClientKind};
 use crate::error::{CallSite, Fault, Result};
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::early::EarlyRows;
-use crate::row::{FromRow, Plan, Row, Rows};
-
-/// A client of the user's own may look at every row, so only ours are told to leave some out.
-fn is_ours<C: Client + ?Sized>(db: &C) -> bool {
-    matches!(db.__client_info().kind, ClientKind::Pool | ClientKind::Session)
-}
+use crate::query::SqlQuery;
+use crate::row::{EarlyRows, FromRow, KeptRows, Plan, Row, Rows};
 
 pub(super) fn read_each<T>(rows: Rows, read: impl FnMut(&Row) -> Result<T>) -> Result<Vec<T>> {
     let mut all = Vec::new();
@@ -27,12 +21,12 @@ pub(super) async fn fetch_all<C: Client + ?Sized, T: FromRow>(
     query: SqlQuery,
 ) -> Result<Vec<T>> {
     let mut plan = Plan::default();
-    let Some(mut all) = T::__send_vec().filter(|_| is_ours(db)) else {
+    let Some(mut all) = T::__send_vec() else {
         return fetch(db, query, |rows| read_each(rows, |row| plan.read(row))).await;
     };
     let location = query.location();
     let early = EarlyRows::default();
-    let mut result = db.query(query.keeping(KeptRows::Early(early.clone())));
+    let mut result = db.__query_keeping(query, KeptRows::Early(early.clone()));
     // After a row that cannot be read, the statement still runs to its end.
     let mut read_so_far = Ok(());
     let last = poll_fn(|cx| {
@@ -66,16 +60,15 @@ pub(super) async fn fetch_single<C: Client + ?Sized, T>(
     query: SqlQuery,
     read: impl FnOnce(Option<&Row>) -> Result<T>,
 ) -> Result<T> {
-    let is_ours = is_ours(db);
-    let query = if is_ours { query.keeping(KeptRows::Two) } else { query };
-    fetch(db, query, |rows| match rows.count() {
+    let location = query.location();
+    let rows = db.__query_keeping(query, KeptRows::Two).await?;
+    let only = match rows.count() {
         0 | 1 => read(rows.into_first().as_ref()),
-        2 if is_ours => {
-            Err(ClientFault::TooManyRows { count: rows.affected().max(2) }.into_error())
-        }
+        // The others may only have been counted.
+        2 => Err(ClientFault::TooManyRows { count: rows.affected().max(2) }.into_error()),
         count => Err(ClientFault::TooManyRows { count: count as u64 }.into_error()),
-    })
-    .await
+    };
+    only.map_err(|error| error.at(location))
 }
 
 pub(super) fn required(row: Option<&Row>) -> Result<&Row> {

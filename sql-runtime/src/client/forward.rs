@@ -25,6 +25,7 @@ macro_rules! forward_client {
         $crate::client::forward_client! {
             @methods [$($generics)*] $outer, $this, $target, $client_info, $result, $after;
             query(query: $crate::SqlQuery) -> $crate::Rows;
+            __query_keeping(query: $crate::SqlQuery, kept: $crate::row::KeptRows) -> $crate::Rows;
             execute(query: $crate::SqlQuery) -> u64;
             stream(query: $crate::SqlQuery) -> $crate::RowStream, |$stream| $after_stream;
             pipeline(queries: Vec<$crate::SqlQuery>) -> Vec<$crate::Result<$crate::Rows>>,

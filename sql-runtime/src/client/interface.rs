@@ -14,7 +14,7 @@ use super::upsert::{self, Part, Target};
 use super::{ClientFault, RowStream, Serving, TransactionOptions, statements};
 use crate::error::{Error, Fault, Result};
 use crate::query::{SqlQuery, WriteKind};
-use crate::row::{Row, Rows};
+use crate::row::{KeptRows, Row, Rows};
 
 /// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
 /// [`Borrowed`](crate::Borrowed), [`Hooked`](crate::Hooked) and `MockClient` all do, so a function that takes `&dyn Client`
@@ -376,6 +376,13 @@ pub trait Client: Send + Sync {
     ) -> Result<u64> {
         let _ = out;
         Err(no_copy(&query))
+    }
+
+    /// `query`, for a caller that has no use for some rows, or takes them as they come. It only saves
+    /// time and memory, so a client of the user's own gets `query`, and sees every row.
+    #[doc(hidden)]
+    async fn __query_keeping(&self, query: SqlQuery, _kept: KeptRows) -> Result<Rows> {
+        self.query(query).await
     }
 
     /// Like `begin`, for a caller that polls what comes with the transaction. Only a client that

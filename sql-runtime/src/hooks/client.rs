@@ -20,7 +20,7 @@ use crate::client::{
 };
 use crate::error::{Fault, Result};
 use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
-use crate::row::{Row, Rows};
+use crate::row::{KeptRows, Row, Rows};
 
 /// How many rows of a `copy_in` go into one insert, where listeners must see them.
 const COPY_BATCH: usize = 4096;
@@ -87,6 +87,17 @@ impl<C: Client> Hooked<C> {
         .await
     }
 
+    async fn query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
+        if self.listeners.is_empty() {
+            return self.inner.__query_keeping(query, kept).await;
+        }
+        if let Some(write) = query.conditional_write() {
+            return Box::pin(self.write_conditional(write)).await;
+        }
+        self.fetching(query, |dispatch, query| async move { dispatch.fetch(query, kept).await })
+            .await
+    }
+
     /// Has `run` carry out the query as the listeners leave it.
     async fn fetching<'a, T, F>(
         &'a self,
@@ -109,13 +120,11 @@ fn stored(rows: Rows) -> Result<Row> {
 #[async_trait]
 impl<C: Client> Client for Hooked<C> {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        if self.listeners.is_empty() {
-            return self.inner.query(query).await;
-        }
-        if let Some(write) = query.conditional_write() {
-            return Box::pin(self.write_conditional(write)).await;
-        }
-        self.fetching(query, |dispatch, query| async move { dispatch.fetch(query).await }).await
+        self.query_keeping(query, KeptRows::All).await
+    }
+
+    async fn __query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
+        self.query_keeping(query, kept).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {

@@ -14,8 +14,8 @@ use super::scope::Subject;
 use super::{Committed, Fetched, Fetching};
 use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
 use crate::error::{Fault, Result};
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::{Row, Rows};
+use crate::query::SqlQuery;
+use crate::row::{KeptRows, Row, Rows};
 
 impl<C: Client> Dispatch<'_, C> {
     /// The query as the listeners leave it, and those that its success uses up.
@@ -26,7 +26,7 @@ impl<C: Client> Dispatch<'_, C> {
         let mut spent = Spent::default();
         if self.listeners.has::<Fetching>() {
             query.check()?;
-            let event = Fetching { query: query.clone().keeping(KeptRows::All), cancelled: false };
+            let event = Fetching { query: query.clone(), cancelled: false };
             let fired = self.listeners.fire(event, self.inner, &mut spent);
             let event = self.with_listeners(query.time_limit(), fired).await;
             let event = event.map_err(|error| error.at(query.location()))?;
@@ -52,13 +52,13 @@ impl<C: Client> Dispatch<'_, C> {
     }
 
     /// Runs a query that has been through [`fetching`](Self::fetching).
-    pub(super) async fn fetch(&self, query: SqlQuery) -> Result<Rows> {
+    pub(super) async fn fetch(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
         let timeout = query.time_limit();
         if !self.is_heard(&query) {
-            return self.beside_others(timeout, self.inner.query(query)).await;
+            return self.beside_others(timeout, self.inner.__query_keeping(query, kept)).await;
         }
         // A listener may drop the first row, and keep a later one.
-        let query = query.with_first_row_only(false).keeping(KeptRows::All);
+        let query = query.with_first_row_only(false);
         if !self.needs_transaction(&query) {
             let read = async {
                 let rows = self.inner.query(query.clone()).await?;
@@ -100,7 +100,7 @@ impl<C: Client> Dispatch<'_, C> {
                     self.with_listeners(None, fetched(&self.listeners, rows, query, self.inner))
                         .await
                 }
-                Ok((query, None)) => self.fetch(query).await,
+                Ok((query, None)) => self.fetch(query, KeptRows::All).await,
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),
             });
         }
@@ -122,7 +122,7 @@ impl<C: Client> Dispatch<'_, C> {
         if Effect::of_single(query.text()) != Some(Effect::Read)
             || self.inner.__client_info().is_borrowed
         {
-            return Ok(self.fetch(query).await?.into());
+            return Ok(self.fetch(query, KeptRows::All).await?.into());
         }
         let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {
             Some(tx) => {

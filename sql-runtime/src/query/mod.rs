@@ -28,7 +28,6 @@ use self::mark::{File, Mark};
 pub(crate) use self::name::{check_name, table_path};
 use crate::error::{CallSite, Error, Fault, Result};
 use crate::row::Row;
-use crate::row::early::EarlyRows;
 use crate::value::Value;
 
 /// The protocol counts parameters in 16 bits.
@@ -59,18 +58,6 @@ pub struct SqlQuery {
     timeout: Option<Duration>,
     /// Whether the caller looks at no row past the first.
     first_row_only: bool,
-    kept_rows: KeptRows,
-}
-
-/// How many rows of a result the caller has use for. The others are only counted.
-#[derive(Clone)]
-pub(crate) enum KeptRows {
-    All,
-    /// All, of which the result holds only the last batch.
-    Early(EarlyRows),
-    /// Enough to tell one row from several.
-    Two,
-    None,
 }
 
 /// Most queries have few values, which then need no allocation of their own.
@@ -218,7 +205,6 @@ impl SqlQuery {
             location: Some(location),
             timeout: None,
             first_row_only: false,
-            kept_rows: KeptRows::All,
         }
     }
 
@@ -266,27 +252,11 @@ impl SqlQuery {
 
     /// Takes over what the caller asked of the query that this one stands in for.
     pub(crate) fn in_place_of(self, other: &Self) -> Self {
-        let kept_rows = other.kept_rows.clone();
-        Self {
-            timeout: self.timeout.or(other.timeout),
-            location: other.location,
-            kept_rows,
-            ..self
-        }
+        Self { timeout: self.timeout.or(other.timeout), location: other.location, ..self }
     }
 
     pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
         Self { first_row_only, ..self }
-    }
-
-    #[inline]
-    pub(crate) fn keeping(self, kept_rows: KeptRows) -> Self {
-        Self { kept_rows, ..self }
-    }
-
-    #[inline]
-    pub(crate) fn kept_rows(&self) -> &KeptRows {
-        &self.kept_rows
     }
 
     /// How many of its first values a helper has bound for columns. Those of its conditions follow.

@@ -2,10 +2,10 @@
 
 mod batch;
 mod builder;
-pub(crate) mod early;
 mod fault;
 pub mod field;
 mod from_row;
+mod kept;
 mod read;
 mod rows;
 pub(crate) mod send_vec;
@@ -19,6 +19,7 @@ use std::sync::Arc;
 pub(crate) use self::batch::{Batch, Packed};
 pub use self::builder::{NullRow, RowBuilder};
 pub use self::from_row::{FromRow, Plan};
+pub(crate) use self::kept::{EarlyRows, KeptRows};
 pub use self::read::ColumnIndex;
 pub use self::rows::Rows;
 pub use self::to_row::ToRow;

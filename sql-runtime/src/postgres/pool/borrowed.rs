@@ -18,7 +18,7 @@ use crate::postgres::session::nesting::HandleId;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::start::{self, Hosted};
 use crate::query::SqlQuery;
-use crate::row::{Row, Rows};
+use crate::row::{KeptRows, Row, Rows};
 
 /// It keeps no statement: between any two, the program may change what they mean.
 static SHARED: LazyLock<Arc<Shared>> =
@@ -129,6 +129,11 @@ impl Client for Borrowed<'_> {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
         let (db, serving) = self.session_for(&query).await?;
         serving.until(db.query(query)).await
+    }
+
+    async fn __query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
+        let (db, serving) = self.session_for(&query).await?;
+        serving.until(db.__query_keeping(query, kept)).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {

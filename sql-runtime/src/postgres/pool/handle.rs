@@ -32,8 +32,8 @@ use crate::postgres::session::pipeline::pipeline;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::submit::{Submit, run_job};
 use crate::postgres::session::{stream, transaction};
-use crate::query::{Builder, KeptRows, SqlQuery};
-use crate::row::{Row, Rows};
+use crate::query::{Builder, SqlQuery};
+use crate::row::{KeptRows, Row, Rows};
 
 /// Connections to one database. It is a [`Client`], and cheap to clone.
 ///
@@ -195,7 +195,7 @@ impl Pool {
     /// The answer has as long as a login has: the [`connect_timeout`](Config::connect_timeout).
     pub async fn ping(&self) -> Result<()> {
         let limit = Limit::each(self.config().server.connect_timeout);
-        self.run(SqlQuery::internal("SELECT 1").keeping(KeptRows::None), limit).await.map(drop)
+        self.run(SqlQuery::internal("SELECT 1"), KeptRows::None, limit).await.map(drop)
     }
 
     /// How many connections there are, and how many callers wait.
@@ -266,9 +266,10 @@ impl Pool {
     }
 
     #[inline]
-    async fn run(&self, query: SqlQuery, limit: Limit) -> Result<Rows> {
+    async fn run(&self, query: SqlQuery, kept: KeptRows, limit: Limit) -> Result<Rows> {
         query.check()?;
-        let attempt = || async { self.0.submit(Work::Statement(query.clone()), limit)?.await };
+        let attempt =
+            || async { self.0.submit(Work::Statement(query.clone(), kept.clone()), limit)?.await };
         let result = self.on_live_connection(attempt).await;
         self.reported(result, || query.clone()).map_err(|error| query.with_call_site(error))
     }
@@ -284,12 +285,17 @@ impl Pool {
 impl Client for Pool {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
         let limit = Limit::of(&query);
-        self.run(query, limit).await
+        self.run(query, KeptRows::All, limit).await
+    }
+
+    async fn __query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
+        let limit = Limit::of(&query);
+        self.run(query, kept, limit).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
         let limit = Limit::of(&query);
-        Ok(self.run(query.keeping(KeptRows::None), limit).await?.affected())
+        Ok(self.run(query, KeptRows::None, limit).await?.affected())
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {

@@ -25,8 +25,8 @@ use crate::postgres::session::pipeline::pipeline;
 use crate::postgres::session::submit::{Submit, run_job};
 use crate::postgres::session::transaction::begin;
 use crate::postgres::statement::analysis::Analysis;
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::{Row, Rows};
+use crate::query::SqlQuery;
+use crate::row::{KeptRows, Row, Rows};
 
 pub(super) struct LeasedClient {
     lease: Lease,
@@ -52,11 +52,11 @@ impl LeasedClient {
     }
 
     #[inline]
-    async fn run(&self, query: SqlQuery) -> Result<Rows> {
+    async fn run(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
         query.check()?;
         let location = query.location();
         let limit = Limit::of(&query);
-        let answer = async { self.lease.submit(Work::Statement(query), limit)?.await };
+        let answer = async { self.lease.submit(Work::Statement(query, kept), limit)?.await };
         answer.await.map_err(|error| error.at(location))
     }
 }
@@ -64,11 +64,15 @@ impl LeasedClient {
 #[async_trait]
 impl Client for LeasedClient {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        self.run(query).await
+        self.run(query, KeptRows::All).await
+    }
+
+    async fn __query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
+        self.run(query, kept).await
     }
 
     async fn execute(&self, query: SqlQuery) -> Result<u64> {
-        Ok(self.run(query.keeping(KeptRows::None)).await?.affected())
+        Ok(self.run(query, KeptRows::None).await?.affected())
     }
 
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
@@ -76,7 +80,7 @@ impl Client for LeasedClient {
         let analysis = Analysis::of(&query)?;
         if analysis.effects != [sqltag_syntax::Effect::Read] {
             // No cursor can write. The server holds the whole result of a write anyway.
-            return Ok(self.run(query).await?.into());
+            return Ok(self.run(query, KeptRows::All).await?.into());
         }
         let location = query.location();
         let stream = cursor::open(&self.lease, self.is_transaction, query, analysis);

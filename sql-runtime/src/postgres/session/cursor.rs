@@ -20,7 +20,7 @@ use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepare::Wrap;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
-use crate::row::Rows;
+use crate::row::{KeptRows, Rows};
 
 /// A query that is read through a cursor. Observers see the query, and none of the statements here.
 pub(crate) struct Cursor {
@@ -71,7 +71,7 @@ impl Cursor {
         let _ = self.changes.set(prepared.changes());
         session.note_changes(prepared.changes(), None);
         let both = async {
-            let declared = execute(&client, &prepared, query);
+            let declared = execute(&client, &prepared, query, &KeptRows::All);
             let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
             declared.and(locks_rows)
         };
@@ -85,7 +85,10 @@ impl Cursor {
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
         let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
         let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
-        session.backend().request(*limit, execute(&client, &prepared, query)).await?;
+        session
+            .backend()
+            .request(*limit, execute(&client, &prepared, query, &KeptRows::All))
+            .await?;
         let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
         session.backend().command(*limit, &read_all).await
     }
@@ -110,7 +113,11 @@ impl Cursor {
             Ok(prepared) => {
                 let changes = self.changes.get().copied().unwrap_or_default();
                 session
-                    .request_with_changes(changes, self.limit, execute(&client, &prepared, &fetch))
+                    .request_with_changes(
+                        changes,
+                        self.limit,
+                        execute(&client, &prepared, &fetch, &KeptRows::All),
+                    )
                     .await
             }
             Err(error) => Err(error),

@@ -16,7 +16,7 @@ use super::state::Session;
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
-use crate::row::Rows;
+use crate::row::{KeptRows, Rows};
 
 pub(crate) struct Request {
     pub(crate) work: Work,
@@ -26,7 +26,7 @@ pub(crate) struct Request {
 }
 
 pub(crate) enum Work {
-    Statement(SqlQuery),
+    Statement(SqlQuery, KeptRows),
     /// Anything of several steps. It has the session to itself until it is done.
     Job(Job),
     Commit(HandleId),

@@ -14,14 +14,14 @@ use super::backend::Wait;
 use super::caller::Caller;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::limit::Limit;
-use super::run::{forget_if_outdated, run};
+use super::run::{forget_if_outdated, run_keeping};
 use super::sent::{Sent, known_and_plain};
 use super::state::Session;
 use crate::error::Result;
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
-use crate::row::Rows;
+use crate::row::{KeptRows, Rows};
 
 /// The statements behind the one whose reply comes next.
 struct Followers<'c> {
@@ -36,11 +36,12 @@ pub(super) async fn run_with_followers(
     session: &mut Session<'_>,
     inbox: &Inbox,
     query: &SqlQuery,
+    kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
     let Some(prepared) = known_and_plain(session, query) else {
-        return Box::pin(run(session, query, limit)).await;
+        return Box::pin(run_keeping(session, query, kept, limit)).await;
     };
     session.start_statement(query);
     let mut followers = Followers {
@@ -49,12 +50,12 @@ pub(super) async fn run_with_followers(
         last_deadline: limit.deadline(),
     };
     let mut result = if prepared.changes().any() {
-        let mut first = Box::new(Sent::new(session, query.clone(), prepared, limit));
+        let mut first = Box::new(Sent::new(session, query.clone(), kept.clone(), prepared, limit));
         followers.send_during(session, inbox, |session, cx| first.poll_result(session, cx)).await
     } else {
         // The same, without an allocation.
         let client = session.client();
-        let mut reply = pin!(execute(&client, &prepared, query));
+        let mut reply = pin!(execute(&client, &prepared, query, kept));
         let mut wait = Wait::new(limit);
         let result = followers.send_during(session, inbox, |session, cx| {
             session.backend().poll_reply(&mut wait, reply.as_mut(), cx)
@@ -90,13 +91,13 @@ impl<'c> Followers<'c> {
     }
 
     fn send_more(&mut self, session: &mut Session<'c>, inbox: &Inbox) {
-        while let Some((request, (query, prepared))) =
+        while let Some((request, (query, kept, prepared))) =
             inbox.pop_if(|request| self.ready_to_follow(session, request))
         {
             session.report_start(Some(&request.caller), || query.clone());
             self.last = prepared.clone();
             self.last_deadline = request.limit.deadline();
-            let sent = Sent::new(session, query, prepared, request.limit);
+            let sent = Sent::new(session, query, kept, prepared, request.limit);
             self.sent.push_back((sent, request.caller));
         }
     }
@@ -105,8 +106,9 @@ impl<'c> Followers<'c> {
         &self,
         session: &mut Session<'_>,
         request: &Request,
-    ) -> Option<(SqlQuery, Arc<Prepared>)> {
-        let (Work::Statement(query), Access::Innermost(handle)) = (&request.work, request.access)
+    ) -> Option<(SqlQuery, KeptRows, Arc<Prepared>)> {
+        let (Work::Statement(query, kept), Access::Innermost(handle)) =
+            (&request.work, request.access)
         else {
             return None;
         };
@@ -124,6 +126,6 @@ impl<'c> Followers<'c> {
             return None;
         }
         let prepared = known_and_plain(session, query)?;
-        self.last.may_be_followed_by(&prepared).then(|| (query.clone(), prepared))
+        self.last.may_be_followed_by(&prepared).then(|| (query.clone(), kept.clone(), prepared))
     }
 }

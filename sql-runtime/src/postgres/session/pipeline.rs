@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::postgres::statement::admit::Place;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
-use crate::row::Rows;
+use crate::row::{KeptRows, Rows};
 
 /// The outer error means that none of them has run.
 pub(crate) async fn pipeline(
@@ -93,7 +93,13 @@ async fn send_together(
     let mut all_sent = Vec::with_capacity(known.len());
     for (query, prepared) in queries.iter().zip(known) {
         session.start_statement(query);
-        all_sent.push(Sent::new(session, query.clone(), prepared.clone(), Limit::of(query)));
+        all_sent.push(Sent::new(
+            session,
+            query.clone(),
+            KeptRows::All,
+            prepared.clone(),
+            Limit::of(query),
+        ));
     }
     let mut results = Vec::with_capacity(all_sent.len());
     for mut sent in all_sent {

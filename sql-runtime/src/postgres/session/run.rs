@@ -12,25 +12,34 @@ use crate::postgres::statement::description::Description;
 use crate::postgres::statement::execute::{execute, script};
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
 use crate::postgres::statement::prepared::Prepared;
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::Rows;
+use crate::query::SqlQuery;
+use crate::row::{KeptRows, Rows};
 
 pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
+    run_keeping(session, query, &KeptRows::All, limit).await
+}
+
+pub(super) async fn run_keeping(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+    kept: &KeptRows,
+    limit: Limit,
+) -> Result<Rows> {
     session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
     let Some(prepared) = session.known(query) else {
-        return Box::pin(run_new(session, query, limit)).await;
+        return Box::pin(run_new(session, query, kept, limit)).await;
     };
     session.admit(&[prepared.effect()]).map_err(|error| query.with_call_site(error))?;
     session.start_statement(query);
     let client = session.client();
     let result = if prepared.changes().any() {
-        Box::pin(execute_with_changes(session, &prepared, query, limit)).await
+        Box::pin(execute_with_changes(session, &prepared, query, kept, limit)).await
     } else {
-        session.backend().wait(limit, pin!(execute(&client, &prepared, query))).await
+        session.backend().wait(limit, pin!(execute(&client, &prepared, query, kept))).await
     };
     let result = match result {
         Err(error) if error.is_before_bind() => {
-            Box::pin(run_again(session, query, limit, error)).await
+            Box::pin(run_again(session, query, kept, limit, error)).await
         }
         result => result,
     };
@@ -41,6 +50,7 @@ pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limi
 async fn run_again(
     session: &mut Session<'_>,
     query: &SqlQuery,
+    kept: &KeptRows,
     limit: Limit,
     error: Error,
 ) -> Result<Rows> {
@@ -48,7 +58,7 @@ async fn run_again(
     if session.in_transaction() || !(error.is_retryable() || may_be_misparsed(query, &error)) {
         return Err(error);
     }
-    prepare_and_execute(session, query, &Analysis::of(query)?, limit).await
+    prepare_and_execute(session, query, &Analysis::of(query)?, kept, limit).await
 }
 
 /// Looks at the error of a cached statement. If that is outdated, the error comes back retryable.
@@ -70,12 +80,16 @@ pub(super) fn forget_if_outdated(
     error
 }
 
-async fn run_new(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
+async fn run_new(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+    kept: &KeptRows,
+    limit: Limit,
+) -> Result<Rows> {
     let mut analysis = Analysis::of(query)?;
     // The simple protocol takes several statements, and runs them as one transaction.
-    let as_script = !analysis.is_plain()
-        && query.values().is_empty()
-        && matches!(query.kept_rows(), KeptRows::None);
+    let as_script =
+        !analysis.is_plain() && query.values().is_empty() && matches!(kept, KeptRows::None);
     if !as_script {
         analysis.single().map_err(|error| query.with_call_site(error))?;
     }
@@ -92,7 +106,7 @@ async fn run_new(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> R
         let count = session.request_with_changes(analysis.changes, limit, request).await;
         count.map(|count| Rows::default().with_affected(count))
     } else {
-        prepare_and_execute(session, query, &analysis, limit).await
+        prepare_and_execute(session, query, &analysis, kept, limit).await
     };
     match control {
         Some(control) => control.after(session, query, result).await,
@@ -104,17 +118,18 @@ async fn prepare_and_execute(
     session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
+    kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
     let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-    match execute_with_changes(session, &prepared, query, limit).await {
+    match execute_with_changes(session, &prepared, query, kept, limit).await {
         Err(error) if has_old_type(&error) && session.would_keep(query, analysis) => {
             let error = session.note_outdated(error);
             if session.in_transaction() {
                 return Err(error);
             }
             let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-            execute_with_changes(session, &prepared, query, limit).await
+            execute_with_changes(session, &prepared, query, kept, limit).await
         }
         result => result,
     }
@@ -124,10 +139,13 @@ async fn execute_with_changes(
     session: &mut Session<'_>,
     prepared: &Prepared,
     query: &SqlQuery,
+    kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
     let client = session.client();
-    session.request_with_changes(prepared.changes(), limit, execute(&client, prepared, query)).await
+    session
+        .request_with_changes(prepared.changes(), limit, execute(&client, prepared, query, kept))
+        .await
 }
 
 /// Sends a statement that is known to only read or write rows, in one round trip.

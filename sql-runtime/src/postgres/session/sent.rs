@@ -18,7 +18,7 @@ use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
 use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
-use crate::row::Rows;
+use crate::row::{KeptRows, Rows};
 
 /// The prepared statement of a query that may be sent that way: it only reads or writes rows.
 #[inline]
@@ -41,6 +41,7 @@ impl<'c> Sent<'c> {
     pub(super) fn new(
         session: &Session<'c>,
         query: SqlQuery,
+        kept: KeptRows,
         prepared: Arc<Prepared>,
         limit: Limit,
     ) -> Self {
@@ -49,7 +50,7 @@ impl<'c> Sent<'c> {
         let probe = session.probe(changes).map(Arc::new);
         let (sent, sent_probe) = (query.clone(), probe.clone());
         let mut reply = async move {
-            let request = pin!(execute(&client, &prepared, &sent));
+            let request = pin!(execute(&client, &prepared, &sent, &kept));
             match sent_probe {
                 Some(probe) => Box::pin(probe.around(&client, request)).await,
                 None => request.await,

@@ -15,7 +15,7 @@ use super::inbox::{Access, Inbox, Request, Work};
 use super::joined::run_with_followers;
 use super::limit::Limit;
 use super::link::Link;
-use super::run::run;
+use super::run::run_keeping;
 use super::state::{Cleanup, Session};
 use super::transaction::{commit, roll_back};
 use crate::error::{Fault, Result};
@@ -146,10 +146,10 @@ impl<'c, O: Owner> Worker<'c, O> {
             (_, Access::Open(handle)) => session.nesting().check_open(handle)?,
         }
         match work {
-            Work::Statement(query) if session.nesting().place() == Place::Transaction => {
-                run_with_followers(session, &self.inbox, &query, limit).await
+            Work::Statement(query, kept) if session.nesting().place() == Place::Transaction => {
+                run_with_followers(session, &self.inbox, &query, &kept, limit).await
             }
-            Work::Statement(query) => run(session, &query, limit).await,
+            Work::Statement(query, kept) => run_keeping(session, &query, &kept, limit).await,
             Work::Job(job) => job(session, &self.inbox).await,
             Work::Commit(handle) => commit(session, handle).await.map(|()| Rows::default()),
             Work::End(handle) => {

@@ -12,9 +12,8 @@ use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
 use super::prepared::Prepared;
 use crate::error::{Error, Result};
 use crate::postgres::socket::failure::{state_of, translate};
-use crate::query::{KeptRows, SqlQuery};
-use crate::row::early::EarlyRows;
-use crate::row::{Batch, Packed, Rows};
+use crate::query::SqlQuery;
+use crate::row::{Batch, EarlyRows, KeptRows, Packed, Rows};
 use crate::value::{Unsendable, base_type, element_or_self};
 
 /// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
@@ -101,9 +100,10 @@ pub(crate) async fn execute(
     client: &Client,
     prepared: &Prepared,
     query: &SqlQuery,
+    kept: &KeptRows,
 ) -> Result<Rows> {
     let mut stream = pin!(bind(client, prepared, query).await?);
-    let (kept, early) = match query.kept_rows() {
+    let (kept, early) = match kept {
         KeptRows::All => (u64::MAX, None),
         KeptRows::Early(early) => (u64::MAX, Some(early)),
         KeptRows::Two => (2, None),

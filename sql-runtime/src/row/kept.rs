@@ -1,4 +1,4 @@
-//! Lets a caller decode the first rows of a large result while the server is sending the rest.
+//! Lets a caller leave out rows of a result, or decode the first while the server is sending the rest.
 
 use std::sync::Arc;
 use std::task::Waker;
@@ -7,10 +7,21 @@ use parking_lot::Mutex;
 
 use super::{Batch, Rows};
 
+/// How many rows of a result the caller has use for. The others are only counted.
+#[derive(Clone)]
+pub enum KeptRows {
+    All,
+    /// All, of which the result holds only the last batch.
+    Early(EarlyRows),
+    /// Enough to tell one row from several.
+    Two,
+    None,
+}
+
 /// Batches that are handed over ahead of their statement's result. The connection never waits for
 /// them to be taken.
 #[derive(Clone, Default)]
-pub(crate) struct EarlyRows(Arc<Mutex<(Rows, Option<Waker>)>>);
+pub struct EarlyRows(Arc<Mutex<(Rows, Option<Waker>)>>);
 
 impl EarlyRows {
     pub(crate) fn push(&self, batch: Batch) {
