@@ -42,6 +42,7 @@
 //! | Hear `NOTIFY` | [`Pool::listen`] |
 //! | Tell failures apart | [`Error`], [`ErrorKind`] |
 //! | Change or stop operations | [`Hooked`], [`hooks`] |
+//! | Wrap a client in one of your own | [`Capabilities`] |
 //! | Time and log them | [`observe`] |
 //! | Change the schema | The module `migrate` |
 //! | Test | The modules `mock`, without a database, and `testing`, with one |
@@ -171,8 +172,8 @@ pub use sqltag_macro::{FromRow, ToRow};
 pub use tokio_postgres;
 
 pub use self::client::{
-    Client, ClientExt, IntoQuery, IsolationLevel, RowStream, Transaction, TransactionOptions,
-    TypedStream,
+    Capabilities, Client, ClientExt, IntoQuery, IsolationLevel, RowStream, Transaction,
+    TransactionOptions, TypedStream,
 };
 pub use self::config::Config;
 pub use self::error::{Error, ErrorKind, Result};

@@ -348,14 +348,15 @@ pub trait ClientExt: Client {
 
 impl<C: Client + ?Sized> ClientExt for C {}
 
-async fn begin<C: Client + ?Sized>(
+/// A transaction on any client, also on one that has no `begin`.
+pub(crate) async fn begin<C: Client + ?Sized>(
     db: &C,
     options: TransactionOptions,
 ) -> Result<(Transaction, Serving<'_>)> {
-    if db.__client_info().is_borrowed {
-        return db.__begin_served(options).await;
+    match db.capabilities().served_begin {
+        Some(client) => client.begin_served(options).await,
+        None => Ok((db.begin(options).await?, Serving::default())),
     }
-    Ok((db.begin(options).await?, Serving::default()))
 }
 
 async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>

@@ -6,9 +6,10 @@ use super::Client;
 
 /// `$target` is the client to call. The long form can look at each result on its way back.
 macro_rules! forward_client {
-    ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, client_info: $client_info:expr) => {
+    ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr) => {
         $crate::client::forward_client!(
-            [$($generics)*] $outer, |$this| $target, client_info: $client_info,
+            [$($generics)*] $outer, |$this| $target,
+            capabilities: $crate::Client::capabilities($target),
             after: |result| result,
             stream: |stream| stream,
             pipeline: |results| results,
@@ -16,14 +17,14 @@ macro_rules! forward_client {
         );
     };
     (
-        [$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, client_info: $client_info:expr,
+        [$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, capabilities: $capabilities:expr,
         after: |$result:ident| $after:expr,
         stream: |$stream:ident| $after_stream:expr,
         pipeline: |$results:ident| $after_pipeline:expr,
         begin: |$begun:ident| $after_begin:expr
     ) => {
         $crate::client::forward_client! {
-            @methods [$($generics)*] $outer, $this, $target, $client_info, $result, $after;
+            @methods [$($generics)*] $outer, $this, $target, $capabilities, $result, $after;
             query(query: $crate::SqlQuery) -> $crate::Rows;
             __query_keeping(query: $crate::SqlQuery, kept: $crate::row::KeptRows) -> $crate::Rows;
             execute(query: $crate::SqlQuery) -> u64;
@@ -57,7 +58,7 @@ macro_rules! forward_client {
         }
     };
     (
-        @methods [$($generics:tt)*] $outer:ty, $this:ident, $target:expr, $client_info:expr,
+        @methods [$($generics:tt)*] $outer:ty, $this:ident, $target:expr, $capabilities:expr,
         $result:ident, $after:expr;
         $($method:ident($($argument:ident: $ty:ty),*) -> $output:ty $(, |$ok:ident| $map:expr)?;)*
     ) => {
@@ -70,17 +71,9 @@ macro_rules! forward_client {
                 $after
             })*
 
-            async fn __begin_served<'s>(
-                &'s self,
-                options: $crate::TransactionOptions,
-            ) -> $crate::Result<($crate::Transaction, $crate::client::Serving<'s>)> {
+            fn capabilities(&self) -> $crate::Capabilities<'_> {
                 let $this = self;
-                $crate::Client::__begin_served($target, options).await
-            }
-
-            fn __client_info(&self) -> $crate::client::ClientInfo<'_> {
-                let $this = self;
-                $client_info
+                $capabilities
             }
         }
     };
@@ -88,6 +81,6 @@ macro_rules! forward_client {
 
 pub(crate) use forward_client;
 
-forward_client!([C: Client + ?Sized] &C, |this| *this, client_info: C::__client_info(this));
-forward_client!([C: Client + ?Sized] Box<C>, |this| &**this, client_info: C::__client_info(this));
-forward_client!([C: Client + ?Sized] Arc<C>, |this| &**this, client_info: C::__client_info(this));
+forward_client!([C: Client + ?Sized] &C, |this| *this);
+forward_client!([C: Client + ?Sized] Box<C>, |this| &**this);
+forward_client!([C: Client + ?Sized] Arc<C>, |this| &**this);

@@ -1,6 +1,5 @@
 //! `Client`, and the types that it names and that name it.
 
-use std::any::Any;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
@@ -385,19 +384,11 @@ pub trait Client: Send + Sync {
         self.query(query).await
     }
 
-    /// Like `begin`, for a caller that polls what comes with the transaction. Only a client that
-    /// says it is borrowed is asked.
-    #[doc(hidden)]
-    async fn __begin_served<'s>(
-        &'s self,
-        options: TransactionOptions,
-    ) -> Result<(Transaction, Serving<'s>)> {
-        Ok((self.begin(options).await?, Serving::default()))
-    }
-
-    #[doc(hidden)]
-    fn __client_info(&self) -> ClientInfo<'_> {
-        ClientInfo::default()
+    /// What this client can do and where its statements run, which hooks and helpers go by.
+    ///
+    /// A client that wraps another returns those of the one that it wraps. [`Capabilities`] has an example.
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::default()
     }
 }
 
@@ -405,38 +396,97 @@ fn no_copy(query: &SqlQuery) -> Error {
     query.with_call_site(ClientFault::NoCopy.into_error())
 }
 
-/// What hooks need to know of the client that they wrap. The default knows nothing.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct ClientInfo<'a> {
-    /// The innermost transaction that statements run in.
-    pub(crate) transaction: Option<&'a Transaction>,
-    pub(crate) kind: ClientKind,
-    /// For a session, how long a statement may take.
-    pub(crate) statement_timeout: Duration,
-    /// Whether it has no `begin`, and only a transaction can tell whether the program has one open.
-    pub(crate) is_borrowed: bool,
-    /// Whether statements run in a transaction of the program's, whose end we do not learn of.
-    pub(crate) in_foreign_transaction: bool,
-    /// Whether it, or a client under it, has listeners for writes.
-    pub(crate) hears_writes: bool,
-    /// On the client that a listener is given, all that its `Hooked` has.
-    pub(crate) listeners: Option<&'a (dyn Any + Send + Sync)>,
+/// What a [`Client`] can do, and where its statements run.
+///
+/// A wrapper of your own passes it on from [`Client::capabilities`]. A [`Hooked`](crate::Hooked) around
+/// the wrapper then knows of the transaction under it, and a `Hooked` inside it hears each helper
+/// as a write. The default is that of a client of which nothing is known.
+///
+/// ```
+/// use sqltag::{Capabilities, Hooked, Result, Rows, prelude::*};
+///
+/// struct Logged<C>(C);
+///
+/// #[sqltag::async_trait]
+/// impl<C: Client> Client for Logged<C> {
+///     async fn query(&self, query: SqlQuery) -> Result<Rows> {
+///         println!("{}", query.text());
+///         self.0.query(query).await
+///     }
+///
+///     async fn execute(&self, query: SqlQuery) -> Result<u64> {
+///         println!("{}", query.text());
+///         self.0.execute(query).await
+///     }
+///
+///     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+///         self.0.begin(options).await
+///     }
+///
+///     fn capabilities(&self) -> Capabilities<'_> {
+///         self.0.capabilities()
+///     }
+/// }
+///
+/// # #[tokio::main] async fn main() -> Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let pool = test.pool();
+/// # pool.execute(sql!("CREATE TABLE users (name text)")).await?;
+/// let db = Logged(Hooked::new(pool).on_inserting("users", |event| {
+///     event.row_mut().set("name", "Grace");
+///     Ok(())
+/// }));
+/// assert_eq!(db.insert("users", row! { name: "Ada" }).await?, row! { name: "Grace" });
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Default)]
+pub struct Capabilities<'a> {
+    pub(crate) extra_statements: ExtraStatements,
+    pub(crate) transaction: InTransaction<'a>,
+    /// If all of its callers share one connection, how long a statement may keep that.
+    pub(crate) shared_connection: Option<Duration>,
+    /// What is heard by listeners in it or under it.
+    pub(crate) heard: Heard,
+    /// Where `transaction` begins, for a client that has no `begin`.
+    pub(crate) served_begin: Option<&'a dyn ServedBegin>,
 }
 
+/// Which statements a client may be sent that its caller has not asked for, `BEGIN` among them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum ClientKind {
+pub(crate) enum ExtraStatements {
+    /// A mock expects only its test's calls.
+    None,
+    /// A client of the user's own may be a test's too.
+    #[default]
+    Essential,
+    Any,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) enum InTransaction<'a> {
+    /// Only a transaction that is begun on it can tell.
     #[default]
     Unknown,
-    Pool,
-    /// Every statement shares one connection.
-    Session,
-    Mock,
+    No,
+    /// The innermost one.
+    Yes(&'a Transaction),
 }
 
-impl ClientInfo<'_> {
-    pub(crate) fn of(kind: ClientKind) -> Self {
-        Self { kind, ..Self::default() }
-    }
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Heard {
+    #[default]
+    Nothing,
+    Queries,
+    Writes,
+}
+
+/// Begins a transaction that works only while its caller polls what comes with it.
+#[async_trait]
+pub(crate) trait ServedBegin: Sync {
+    async fn begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)>;
 }
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.

@@ -1,5 +1,6 @@
 //! The interface of everything that runs queries.
 
+mod capabilities;
 mod ext;
 mod fault;
 mod fetch;
@@ -13,11 +14,12 @@ mod transaction;
 mod typed_stream;
 pub(crate) mod upsert;
 
+pub(crate) use self::ext::begin;
 pub use self::ext::{ClientExt, IntoQuery};
 pub(crate) use self::fault::ClientFault;
 pub(crate) use self::forward::forward_client;
-pub use self::interface::{Client, ClientInfo, Transaction};
-pub(crate) use self::interface::{ClientKind, Driver};
+pub use self::interface::{Capabilities, Client, Transaction};
+pub(crate) use self::interface::{Driver, ExtraStatements, Heard, InTransaction, ServedBegin};
 pub use self::options::{IsolationLevel, TransactionOptions};
 pub(crate) use self::serving::Serving;
 pub use self::stream::RowStream;

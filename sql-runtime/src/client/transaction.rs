@@ -8,7 +8,7 @@ use futures_util::TryStreamExt;
 
 use super::fault::ClientFault;
 use super::interface::{AfterCommit, Driver, Shared};
-use super::{Client, ClientInfo, RowStream, Transaction, forward_client};
+use super::{Capabilities, Client, InTransaction, RowStream, Transaction, forward_client};
 use crate::error::{Error, Fault, Result};
 
 impl Transaction {
@@ -80,6 +80,11 @@ impl Transaction {
         self.0.savepoint || self.0.parent.get().is_some()
     }
 
+    /// Whether it is inside a transaction that was not begun through a `Client`, whose end is never learnt.
+    pub(crate) fn is_inside_foreign(&self) -> bool {
+        self.0.parent.get().map_or(self.0.savepoint, Self::is_inside_foreign)
+    }
+
     pub(crate) fn origin(&self) -> Arc<dyn Client> {
         self.0.driver.origin()
     }
@@ -132,9 +137,9 @@ impl Transaction {
 
 forward_client!(
     [] Transaction, |this| this.open()?,
-    client_info: {
-        let inner = this.0.driver.client().__client_info();
-        ClientInfo { transaction: inner.transaction.or(Some(this)), ..inner }
+    capabilities: {
+        let inner = this.0.driver.client().capabilities();
+        Capabilities { transaction: InTransaction::Yes(inner.transaction().unwrap_or(this)), ..inner }
     },
     after: |result| this.noted(result),
     stream: |stream| {

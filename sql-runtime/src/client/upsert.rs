@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::fault::ClientFault;
 use super::statements::{conditional, in_batches};
 use super::transaction::FailOnDrop;
-use super::{Client, ClientExt, ClientKind};
+use super::{Client, ClientExt};
 use crate::error::{Error, Fault, Result};
 use crate::query::{Builder, ConditionalWrite, SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
@@ -139,11 +139,11 @@ pub(crate) async fn upsert_parts(
     with_rows: bool,
 ) -> Result<Rows> {
     target.check()?;
-    let info = db.__client_info();
+    let can = db.capabilities();
     let is_restricted = parts.iter().any(|part| !part.conditions.is_empty());
     let parts: Vec<_> = parts.into_iter().flat_map(Part::by_statement).collect();
     let count: usize = parts.iter().map(|part| part.rows.len()).sum();
-    let compares_keys = parts.len() > 1 && info.kind != ClientKind::Mock;
+    let compares_keys = parts.len() > 1 && can.allows_extra_statements();
     let with_rows = with_rows || compares_keys;
     let statements = parts.into_iter().map(|part| target.statement(part, with_rows));
     let statements = statements.collect::<Result<Vec<_>>>()?;
@@ -167,11 +167,11 @@ pub(crate) async fn upsert_parts(
         }
         Ok(all)
     };
-    if info.kind == ClientKind::Mock || !(compares_keys || is_restricted) {
+    if !(compares_keys || (is_restricted && can.allows_extra_statements())) {
         return run(db).await;
     }
     // A savepoint would shut out the transaction's other callers, so it fails as a whole.
-    let Some(tx) = info.transaction else {
+    let Some(tx) = can.transaction() else {
         return db.transaction(|tx| async move { run(&tx).await }).await;
     };
     let unfinished = FailOnDrop::new(Some(tx), || ClientFault::UpsertDropped.into_error());

@@ -15,8 +15,8 @@ use super::write::Write;
 use crate::client::statements::{check_filter, check_update};
 use crate::client::upsert::owned;
 use crate::client::{
-    Client, ClientExt, ClientInfo, ClientKind, Driver, RowStream, Serving, Transaction,
-    TransactionOptions,
+    Capabilities, Client, ClientExt, Driver, RowStream, ServedBegin, Serving, Transaction,
+    TransactionOptions, begin,
 };
 use crate::error::{Fault, Result};
 use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
@@ -211,15 +211,6 @@ impl<C: Client> Client for Hooked<C> {
         Ok(self.hooked(self.dispatch()?.beside_others(None, self.inner.begin(options)).await?))
     }
 
-    async fn __begin_served<'s>(
-        &'s self,
-        options: TransactionOptions,
-    ) -> Result<(Transaction, Serving<'s>)> {
-        let (inner, serving) =
-            self.dispatch()?.beside_others(None, self.inner.__begin_served(options)).await?;
-        Ok((self.hooked(inner), serving))
-    }
-
     async fn copy_rows(
         &self,
         table: &str,
@@ -229,7 +220,7 @@ impl<C: Client> Client for Hooked<C> {
         if !dispatch.hears_inserts(table) {
             return self.inner.copy_rows(table, rows).await;
         }
-        if dispatch.kind() == ClientKind::Mock {
+        if !self.capabilities().allows_extra_statements() {
             return self.insert_many(table, rows.try_collect().await?).await;
         }
         self.transaction(|tx| async move {
@@ -260,9 +251,25 @@ impl<C: Client> Client for Hooked<C> {
         self.fetching(query, |_, query| self.inner.copy_out(query, out)).await
     }
 
-    fn __client_info(&self) -> ClientInfo<'_> {
-        let inner = self.inner.__client_info();
-        ClientInfo { hears_writes: inner.hears_writes || self.listeners.hear_writes(), ..inner }
+    fn capabilities(&self) -> Capabilities<'_> {
+        let inner = self.inner.capabilities();
+        Capabilities {
+            heard: inner.heard.max(self.listeners.heard()),
+            served_begin: inner.served_begin.and(Some(self)),
+            ..inner
+        }
+    }
+}
+
+#[async_trait]
+impl<C: Client> ServedBegin for Hooked<C> {
+    async fn begin_served<'s>(
+        &'s self,
+        options: TransactionOptions,
+    ) -> Result<(Transaction, Serving<'s>)> {
+        let (inner, serving) =
+            self.dispatch()?.beside_others(None, begin(&self.inner, options)).await?;
+        Ok((self.hooked(inner), serving))
     }
 }
 

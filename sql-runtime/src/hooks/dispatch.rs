@@ -9,7 +9,7 @@ use super::Hooked;
 use super::gate::Gate;
 use super::listeners::Listeners;
 use super::scope::{DEFAULT_SCHEMA, Subject};
-use crate::client::{Client, ClientExt, ClientKind};
+use crate::client::{Client, ClientExt, ExtraStatements};
 use crate::error::Result;
 use crate::sql;
 
@@ -34,11 +34,10 @@ impl<C: Client> Hooked<C> {
     pub(super) async fn dispatch_for(&self, subjects: &[Subject<'_>]) -> Result<Dispatch<'_, C>> {
         let mut dispatch = self.dispatch()?;
         let mut doubts = self.listeners.doubts(subjects);
-        // A test's own client expects no such question, so it is asked only where it must be.
-        doubts.retain(|(schema, _)| match dispatch.kind() {
-            ClientKind::Pool | ClientKind::Session => true,
-            ClientKind::Unknown => schema != DEFAULT_SCHEMA,
-            ClientKind::Mock => false,
+        doubts.retain(|(schema, _)| match self.inner.capabilities().extra_statements {
+            ExtraStatements::Any => true,
+            ExtraStatements::Essential => schema != DEFAULT_SCHEMA,
+            ExtraStatements::None => false,
         });
         if !doubts.is_empty() {
             let names: Vec<_> = doubts.into_iter().map(|(_, name)| name).collect();
@@ -55,16 +54,14 @@ impl<C: Client> Hooked<C> {
 }
 
 impl<C: Client> Dispatch<'_, C> {
-    pub(super) fn kind(&self) -> ClientKind {
-        self.inner.__client_info().kind
-    }
-
     /// How long a query with this `timeout` of its own waits at the gate. `None`
     /// if callers cannot get in each other's way.
     fn gate_limit(&self, timeout: Option<Duration>) -> Option<Duration> {
-        let info = (self.listeners.may_undo || self.listeners.may_await)
-            .then(|| self.inner.__client_info())?;
-        (info.kind == ClientKind::Session).then_some(timeout.unwrap_or(info.statement_timeout))
+        if !self.listeners.may_undo && !self.listeners.may_await {
+            return None;
+        }
+        let statement_timeout = self.inner.capabilities().shared_connection?;
+        Some(timeout.unwrap_or(statement_timeout))
     }
 
     /// Runs work that opens a savepoint, beside which nothing else can run on its connection.

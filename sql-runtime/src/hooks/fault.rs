@@ -19,7 +19,7 @@ pub(super) enum HookFault<'a> {
     TransactionByHand,
     #[error(
         "`{table}` has `on_committed` listeners, which cannot learn of the commit of a borrowed \
-         transaction, so nothing was written: begin the outermost one with `transaction`, or write without hooks"
+         transaction or a hand-written BEGIN, so nothing was written: begin the outermost one with `transaction`, or write without hooks"
     )]
     UnseenCommit { table: &'a str },
     #[error("a call with listeners has kept this connection to itself for {limit:?}")]
@@ -52,9 +52,9 @@ pub(super) enum HookFault<'a> {
     #[error("the rows of the write to `{table}` are needed: give `finish` those of `RETURNING *`")]
     FinishedWithoutRows { table: &'a str },
     #[error(
-        "`with_listeners` takes the very client that a listener is given: call it first, and begin any transaction on its result"
+        "`with_listeners` works only while a listener runs: call it there, on the client that the listener is given"
     )]
-    NoListenersClient,
+    OutsideListener,
     #[error(
         "a listener has finished the write to `{table}`, which would get past the listeners of the \
          `Hooked` underneath: add it to the innermost one"
@@ -66,9 +66,9 @@ pub(super) enum HookFault<'a> {
     )]
     HiddenWrite,
     #[error(
-        "listeners have set each other off {depth} deep: let one of them write without `with_listeners`"
+        "hook recursion limit exceeded: `with_listeners` is nested {depth} deep: let one listener write without it"
     )]
-    TooDeep { depth: usize },
+    RecursionLimit { depth: usize },
     #[error(
         "a listener has called the hooked client that it is running on, which waits for that \
          listener: use the client that the listener is given, or `with_listeners` on that"

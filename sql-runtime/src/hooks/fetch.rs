@@ -12,7 +12,7 @@ use super::listeners::Listeners;
 use super::once::Spent;
 use super::scope::Subject;
 use super::{Committed, Fetched, Fetching};
-use crate::client::{Client, ClientExt, ClientKind, RowStream, Transaction, TransactionOptions};
+use crate::client::{Client, ClientExt, Heard, RowStream, Transaction, TransactionOptions};
 use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Row, Rows};
@@ -20,7 +20,7 @@ use crate::row::{KeptRows, Row, Rows};
 impl<C: Client> Dispatch<'_, C> {
     /// The query as the listeners leave it, and those that its success uses up.
     pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<(SqlQuery, Spent)> {
-        if query.holds_write() && self.listeners.hear_writes() {
+        if query.holds_write() && self.listeners.heard() == Heard::Writes {
             return Err(query.with_call_site(HookFault::HiddenWrite.into_error()));
         }
         let mut spent = Spent::default();
@@ -48,7 +48,7 @@ impl<C: Client> Dispatch<'_, C> {
         let text = query.text();
         Verb::of(text) != Verb::Select
             && Effect::of_single(text) == Some(Effect::Write)
-            && self.kind() != ClientKind::Mock
+            && self.inner.capabilities().allows_extra_statements()
     }
 
     /// Runs a query that has been through [`fetching`](Self::fetching).
@@ -66,7 +66,7 @@ impl<C: Client> Dispatch<'_, C> {
             };
             return self.with_listeners(timeout, read).await;
         }
-        let listeners = &**self.listeners;
+        let listeners = &*self.listeners;
         let write = self.inner.transaction(|tx| async move {
             fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
         });
@@ -115,16 +115,15 @@ impl<C: Client> Dispatch<'_, C> {
         if !self.is_heard(&query) {
             return self.beside_others(timeout, self.inner.stream(query)).await;
         }
-        if self.kind() == ClientKind::Mock {
+        let can = self.inner.capabilities();
+        if !can.allows_extra_statements() {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
             return Ok(fetched(&self.listeners, rows.into(), query, self.inner).await?.into());
         }
-        if Effect::of_single(query.text()) != Some(Effect::Read)
-            || self.inner.__client_info().is_borrowed
-        {
+        if Effect::of_single(query.text()) != Some(Effect::Read) || can.served_begin.is_some() {
             return Ok(self.fetch(query, KeptRows::All).await?.into());
         }
-        let (tx, own, rows) = match self.inner.__client_info().transaction.cloned() {
+        let (tx, own, rows) = match can.transaction().cloned() {
             Some(tx) => {
                 (tx, false, self.beside_others(timeout, self.inner.stream(query.clone())).await?)
             }
@@ -153,7 +152,7 @@ fn controls_transaction(sql: &str) -> bool {
 }
 
 async fn fetched(
-    listeners: &Listeners,
+    listeners: &Arc<Listeners>,
     rows: Rows,
     query: SqlQuery,
     db: &dyn Client,

@@ -4,17 +4,57 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use async_trait::async_trait;
 use futures_util::FutureExt;
 
 use super::closure;
 use super::events::*;
 use super::fault::HookFault;
 use super::once::Spent;
-use super::own_writes::Quiet;
-use super::scope::{DEFAULT_SCHEMA, Subject, Table};
-use super::{Hook, Scope};
-use crate::client::Client;
+use super::scope::{DEFAULT_SCHEMA, Scope, Subject, Table};
+use crate::client::{Client, Heard};
 use crate::error::{Error, Fault, Result};
+
+tokio::task_local! {
+    /// While a listener that awaits is being polled, all the listeners of its `Hooked`.
+    pub(super) static RUNNING: Arc<Listeners>;
+}
+
+/// A listener that awaits, as a type of its own. Add one with [`Hooked::on`](super::Hooked::on). For a closure, see
+/// [`Hooked::on_async`](super::Hooked::on_async).
+///
+/// ```
+/// use sqltag::hooks::{Hook, Hooked, Inserting};
+/// use sqltag::{Error, prelude::*};
+///
+/// struct UniqueEmail;
+///
+/// #[sqltag::async_trait]
+/// impl Hook<Inserting> for UniqueEmail {
+///     async fn call(&self, event: &mut Inserting, db: &dyn Client) -> sqltag::Result<()> {
+///         let email: String = event.row().get("email")?;
+///         match db.exists(sql!("SELECT FROM users WHERE email = {email}")).await? {
+///             true => Err(Error::custom("that address is taken")),
+///             false => Ok(()),
+///         }
+///     }
+/// }
+///
+/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+/// # let test = sqltag::testing::TestDb::new().await?;
+/// # let pool = test.pool();
+/// # pool.execute(sql!("CREATE TABLE users (email text)")).await?;
+/// let db = Hooked::new(pool).on("users", UniqueEmail);
+/// db.insert("users", row! { email: "ada@example.com" }).await?;
+/// assert!(db.insert("users", row! { email: "ada@example.com" }).await.is_err());
+/// # Ok(()) }
+/// ```
+#[async_trait]
+pub trait Hook<E: Event>: Send + Sync + 'static {
+    /// Handles one event. `db` runs inside the write's transaction, and fires none of this client's
+    /// listeners, unless [`with_listeners`](super::with_listeners) is asked. An error ends the operation and undoes its write.
+    async fn call(&self, event: &mut E, db: &dyn Client) -> Result<()>;
+}
 
 /// One of the events of this module.
 pub trait Event: Kept + Send + Sized + 'static {}
@@ -159,8 +199,12 @@ impl Listeners {
         Self { depth: self.depth + 1, ..self.with_schemas(Vec::new()) }
     }
 
-    pub(super) fn hear_writes(&self) -> bool {
-        self.count > self.fetching.len() + self.fetched.len()
+    pub(super) fn heard(&self) -> Heard {
+        match self.count {
+            0 => Heard::Nothing,
+            count if count == self.fetching.len() + self.fetched.len() => Heard::Queries,
+            _ => Heard::Writes,
+        }
     }
 
     pub(super) fn has<E: Event>(&self) -> bool {
@@ -194,22 +238,23 @@ impl Listeners {
     }
 
     async fn call<E: Event>(
-        &self,
+        self: &Arc<Self>,
         listener: &Listener<E>,
         event: &mut E,
         db: &dyn Client,
     ) -> Result<()> {
-        let db = Quiet { db, listeners: self };
         match &listener.call {
             Call::Closure(closure) => closure(event),
-            Call::Async(closure) => closure(event, &db).await,
-            Call::Hook(hook) => hook.call(event, &db).await,
+            Call::Async(closure) => {
+                RUNNING.scope(self.clone(), async { closure(event, db).await }).await
+            }
+            Call::Hook(hook) => RUNNING.scope(self.clone(), hook.call(event, db)).await,
         }
     }
 
     /// A listener that fires once and stops the work stays used up: it has had its effect.
     pub(super) async fn fire<E: Event>(
-        &self,
+        self: &Arc<Self>,
         mut event: E,
         db: &dyn Client,
         spent: &mut Spent,
@@ -239,7 +284,7 @@ impl Listeners {
     }
 
     /// Every listener runs, whatever became of those before it.
-    pub(super) async fn fire_committed(&self, mut event: Committed, db: &dyn Client) {
+    pub(super) async fn fire_committed(self: &Arc<Self>, mut event: Committed, db: &dyn Client) {
         for listener in &self.committed {
             if !self.claims(listener, &event) {
                 continue;

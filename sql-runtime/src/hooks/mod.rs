@@ -46,7 +46,7 @@ mod gate;
 mod listeners;
 mod old_rows;
 mod once;
-mod own_writes;
+mod recursion;
 mod scope;
 mod send;
 mod upsert_many;
@@ -56,57 +56,19 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-
 pub use self::closure::AsyncListener;
 pub use self::events::{
     Committed, Deleted, Deleting, Fetched, Fetching, Inserted, Inserting, Operation, Saved, Saving,
     Updated, Updating,
 };
 use self::gate::Gate;
-pub use self::listeners::Event;
 use self::listeners::{Call, Listeners};
-pub use self::own_writes::with_listeners;
+pub use self::listeners::{Event, Hook};
+pub use self::recursion::with_listeners;
 pub use self::scope::Scope;
 use crate::client::Client;
 use crate::error::Result;
 use crate::postgres::{Connection, Pool};
-
-/// A listener that awaits, as a type of its own. Add one with [`Hooked::on`]. For a closure, see
-/// [`Hooked::on_async`].
-///
-/// ```
-/// use sqltag::hooks::{Hook, Hooked, Inserting};
-/// use sqltag::{Error, prelude::*};
-///
-/// struct UniqueEmail;
-///
-/// #[sqltag::async_trait]
-/// impl Hook<Inserting> for UniqueEmail {
-///     async fn call(&self, event: &mut Inserting, db: &dyn Client) -> sqltag::Result<()> {
-///         let email: String = event.row().get("email")?;
-///         match db.exists(sql!("SELECT FROM users WHERE email = {email}")).await? {
-///             true => Err(Error::custom("that address is taken")),
-///             false => Ok(()),
-///         }
-///     }
-/// }
-///
-/// # #[tokio::main] async fn main() -> sqltag::Result<()> {
-/// # let test = sqltag::testing::TestDb::new().await?;
-/// # let pool = test.pool();
-/// # pool.execute(sql!("CREATE TABLE users (email text)")).await?;
-/// let db = Hooked::new(pool).on("users", UniqueEmail);
-/// db.insert("users", row! { email: "ada@example.com" }).await?;
-/// assert!(db.insert("users", row! { email: "ada@example.com" }).await.is_err());
-/// # Ok(()) }
-/// ```
-#[async_trait]
-pub trait Hook<E: Event>: Send + Sync + 'static {
-    /// Handles one event. `db` runs inside the write's transaction, and fires none of this client's
-    /// listeners, unless [`with_listeners`] is asked. An error ends the operation and undoes its write.
-    async fn call(&self, event: &mut E, db: &dyn Client) -> Result<()>;
-}
 
 /// A [`Client`] with listeners. See [the module](self) for the events.
 ///

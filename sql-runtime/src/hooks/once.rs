@@ -23,7 +23,7 @@ impl Spent {
         if self.0.is_empty() {
             return;
         }
-        match db.__client_info().transaction {
+        match db.capabilities().transaction() {
             None => self.0.clear(),
             Some(tx) => tx.after_commit(Box::new(move |_| {
                 let mut spent = self;

@@ -3,7 +3,7 @@
 use super::events::{Before, Operation};
 use super::fault::HookFault;
 use super::old_rows::{OldRows, Sought};
-use crate::client::{Client, ClientFault, statements};
+use crate::client::{Client, ClientFault, Heard, statements};
 use crate::error::{Fault, Result};
 use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
 use crate::row::{Row, Rows};
@@ -18,7 +18,7 @@ pub(super) async fn send(
     db: &dyn Client,
 ) -> Result<(Rows, Option<OldRows>)> {
     if !write.finished.is_empty() {
-        if db.__client_info().hears_writes {
+        if db.capabilities().heard == Heard::Writes {
             return Err(HookFault::FinishedAboveListeners { table: &write.table }.into_error());
         }
         return finished(write, with_rows).map(|rows| (rows, None));

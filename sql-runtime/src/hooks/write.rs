@@ -12,7 +12,7 @@ use super::scope::Subject;
 use super::send::send;
 use super::upsert_many::send_upserts;
 use crate::client::upsert::Target;
-use crate::client::{Client, ClientExt, ClientKind, FailOnDrop};
+use crate::client::{Client, ClientExt, FailOnDrop, InTransaction, Transaction};
 use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::{Row, Rows};
@@ -75,10 +75,10 @@ impl<C: Client> Dispatch<'_, C> {
             old: Vec::new(),
         };
 
-        let info = self.inner.__client_info();
-        // Of these, only a transaction begun on them can tell whether it is inside another.
-        let is_opaque = info.kind == ClientKind::Unknown || info.is_borrowed;
-        if info.kind != ClientKind::Mock && (awaits_before || may_fail || (announced && is_opaque))
+        let can = self.inner.capabilities();
+        let may_be_nested = matches!(can.transaction, InTransaction::Unknown);
+        if can.allows_extra_statements()
+            && (awaits_before || may_fail || (announced && may_be_nested))
         {
             let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
             Box::pin(self.alone(None, write)).await
@@ -100,11 +100,10 @@ impl<C: Client> Dispatch<'_, C> {
 
 impl Passage<'_> {
     async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
-        let info = db.__client_info();
-        if self.announced && info.in_foreign_transaction {
+        let tx = db.capabilities().transaction();
+        if self.announced && tx.is_some_and(Transaction::is_inside_foreign) {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
         }
-        let tx = info.transaction;
         // A write goes on when its future is dropped, and its transaction must not commit it unheard.
         let unheard =
             FailOnDrop::new(tx.filter(|_| self.announced), || HookFault::WriteDropped.into_error());
@@ -177,7 +176,7 @@ impl Passage<'_> {
             _ => listeners.fire(Inserting(event), db, spent).await?.0,
         };
         // Only a listener that may fail the write can look at old rows.
-        event.old_key.take_if(|_| !self.may_fail || db.__client_info().kind == ClientKind::Mock);
+        event.old_key.take_if(|_| !self.may_fail || !db.capabilities().allows_extra_statements());
         Ok(event)
     }
 

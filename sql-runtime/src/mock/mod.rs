@@ -40,7 +40,7 @@ pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
 use crate::client::upsert::{Target, owned};
 use crate::client::{
-    Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions, statements,
+    Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions, statements,
 };
 use crate::error::{Error, Fault, Result};
 use crate::query::SqlQuery;
@@ -179,8 +179,8 @@ impl Client for MockClient {
         Ok(bytes.len() as u64)
     }
 
-    fn __client_info(&self) -> ClientInfo<'_> {
-        ClientInfo::of(ClientKind::Mock)
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::of_mock()
     }
 }
 

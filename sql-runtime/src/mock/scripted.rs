@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use super::fault::MockFault;
 use super::script::{Script, Step};
 use crate::client::{
-    Client, ClientInfo, ClientKind, Driver, Transaction, TransactionOptions, forward_client,
+    Capabilities, Client, Driver, Transaction, TransactionOptions, forward_client,
 };
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::query::SqlQuery;
@@ -86,7 +86,7 @@ impl ScriptedClient {
     }
 }
 
-forward_client!([] ScriptedClient, |this| &this.0, client_info: Client::__client_info(&this.0));
+forward_client!([] ScriptedClient, |this| &this.0);
 
 impl Drop for ScriptedClient {
     fn drop(&mut self) {
@@ -173,8 +173,8 @@ impl Client for Player {
         Ok(bytes.len() as u64)
     }
 
-    fn __client_info(&self) -> ClientInfo<'_> {
-        ClientInfo::of(ClientKind::Mock)
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::of_mock()
     }
 }
 

@@ -10,7 +10,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use super::fault::PoolFault;
 use super::lease::Lease;
 use super::leased_client::LeasedClient;
-use crate::client::{Client, ClientInfo, ClientKind, Serving, Transaction, TransactionOptions};
+use crate::client::{
+    Capabilities, Client, InTransaction, ServedBegin, Serving, Transaction, TransactionOptions,
+};
 use crate::config::Config;
 use crate::error::{Fault, Result};
 use crate::postgres::session::limit::Limit;
@@ -111,10 +113,9 @@ impl<'a> Borrowed<'a> {
     /// A session for one call. Calls share nothing, so one that is not polled holds no other up.
     pub(super) async fn session(self, limit: Limit) -> Result<(LeasedClient, Serving<'a>)> {
         let handle = HandleId::new();
-        let Hosted { inbox, in_transaction, worker } =
-            start::borrowed(self.0, handle, &SHARED, limit).await?;
+        let Hosted { inbox, worker } = start::borrowed(self.0, handle, &SHARED, limit).await?;
         let lease = Lease::new(&SHARED, &inbox, handle);
-        let client = LeasedClient::borrowed(lease.clone(), in_transaction);
+        let client = LeasedClient::new(lease.clone());
         Ok((client, Serving::new(worker, move || lease.end())))
     }
 
@@ -192,7 +193,18 @@ impl Client for Borrowed<'_> {
         serving.until(db.copy_out(query, out)).await
     }
 
-    async fn __begin_served<'s>(
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities {
+            transaction: InTransaction::Unknown,
+            served_begin: Some(self),
+            ..Capabilities::of_server(Some(SHARED.config().statement_timeout))
+        }
+    }
+}
+
+#[async_trait]
+impl ServedBegin for Borrowed<'_> {
+    async fn begin_served<'s>(
         &'s self,
         options: TransactionOptions,
     ) -> Result<(Transaction, Serving<'s>)> {
@@ -201,11 +213,6 @@ impl Client for Borrowed<'_> {
             Ok(tx) => Ok((tx, serving)),
             Err(error) => serving.until(async { Err(error) }).await,
         }
-    }
-
-    fn __client_info(&self) -> ClientInfo<'_> {
-        let statement_timeout = SHARED.config().statement_timeout;
-        ClientInfo { statement_timeout, is_borrowed: true, ..ClientInfo::of(ClientKind::Session) }
     }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 
 use super::leased_client::LeasedClient;
-use crate::client::{Client, forward_client};
+use crate::client::forward_client;
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::describe;
@@ -96,7 +96,7 @@ impl Connection {
     }
 }
 
-forward_client!([] Connection, |this| &this.0, client_info: Client::__client_info(&this.0));
+forward_client!([] Connection, |this| &this.0);
 
 impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -15,7 +15,7 @@ use super::leased_client::{LeasedClient, LeasedTransaction};
 use super::listen::Listener;
 use super::loans::Loans;
 use super::status::PoolStatus;
-use crate::client::{Client, ClientInfo, ClientKind, RowStream, Transaction, TransactionOptions};
+use crate::client::{Capabilities, Client, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
 use crate::error::{ErrorKind, Result};
 use crate::observe::{Observer, TransactionSpan};
@@ -383,8 +383,8 @@ impl Client for Pool {
         self.reported(copy_out(&*self.0, query.clone(), out).await, || query)
     }
 
-    fn __client_info(&self) -> ClientInfo<'_> {
-        ClientInfo::of(ClientKind::Pool)
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::of_server(None)
     }
 }
 

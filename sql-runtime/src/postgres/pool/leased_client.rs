@@ -8,9 +8,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::cursor;
 use super::lease::{Begun, Lease};
-use crate::client::{
-    Client, ClientInfo, ClientKind, Driver, RowStream, Transaction, TransactionOptions,
-};
+use crate::client::{Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions};
 use crate::error::Result;
 use crate::observe::TransactionSpan;
 use crate::postgres::bulk::copy_in::copy_in_raw;
@@ -33,18 +31,12 @@ pub(super) struct LeasedClient {
     /// The pool that a transaction was begun on. `None` on a `Connection`.
     pool: Option<Arc<dyn Client>>,
     is_transaction: bool,
-    /// Whether it runs inside a transaction of the program's, whose end we do not learn of.
-    in_foreign_transaction: bool,
 }
 
 impl LeasedClient {
-    /// The client of a `Connection`.
+    /// The client of a `Connection`, or of one call on a borrowed one.
     pub(super) fn new(lease: Lease) -> Self {
-        Self::borrowed(lease, false)
-    }
-
-    pub(super) fn borrowed(lease: Lease, in_foreign_transaction: bool) -> Self {
-        Self { lease, pool: None, is_transaction: false, in_foreign_transaction }
+        Self { lease, pool: None, is_transaction: false }
     }
 
     pub(super) fn lease(&self) -> &Lease {
@@ -116,12 +108,8 @@ impl Client for LeasedClient {
         });
         let is_savepoint =
             scope.await.inspect_err(|error| begun.end_span(Err(error)))? != Scope::Transaction;
-        let client = Self {
-            lease: begun.lease().clone(),
-            pool: self.pool.clone(),
-            is_transaction: true,
-            ..*self
-        };
+        let client =
+            Self { lease: begun.lease().clone(), pool: self.pool.clone(), is_transaction: true };
         Ok(Transaction::new(LeasedTransaction { client, begun }, is_savepoint))
     }
 
@@ -149,14 +137,8 @@ impl Client for LeasedClient {
         copy_out(&self.lease.reserve_for_copy()?, query, out).await
     }
 
-    fn __client_info(&self) -> ClientInfo<'_> {
-        let statement_timeout = self.lease.statement_timeout();
-        let in_foreign_transaction = self.in_foreign_transaction;
-        ClientInfo {
-            statement_timeout,
-            in_foreign_transaction,
-            ..ClientInfo::of(ClientKind::Session)
-        }
+    fn capabilities(&self) -> Capabilities<'_> {
+        Capabilities::of_server(Some(self.lease.statement_timeout()))
     }
 }
 

@@ -91,19 +91,12 @@ pub(crate) async fn borrowed<'c>(
     let origin = Arc::new(Origin::unknown(shared.config().trace_values));
     let mut session = Session::new(backend, shared.clone(), origin, shared.new_cache());
     host.run(in_turn(client, session.borrow(handle, limit))).await?;
-    let in_transaction = session.in_transaction();
     let work = Worker::new(Program, session, inbox.clone()).checked_out().work();
-    Ok(Hosted {
-        inbox,
-        in_transaction,
-        worker: async move { host.run(in_turn(client, work)).await }.boxed(),
-    })
+    Ok(Hosted { inbox, worker: async move { host.run(in_turn(client, work)).await }.boxed() })
 }
 
 pub(crate) struct Hosted<'c> {
     pub(crate) inbox: Arc<Inbox>,
-    /// Whether the program has a transaction open.
-    pub(crate) in_transaction: bool,
     pub(crate) worker: BoxFuture<'c, ()>,
 }
 

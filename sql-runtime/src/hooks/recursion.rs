@@ -1,26 +1,14 @@
-//! The client that a listener is given, and the way from it to one that fires listeners.
+//! Lets a listener's own writes fire listeners.
 
 use std::sync::Arc;
 
 use super::Hooked;
 use super::fault::HookFault;
-use super::listeners::Listeners;
-use crate::client::{Client, ClientInfo, forward_client};
+use super::listeners::RUNNING;
+use crate::client::Client;
 use crate::error::{Fault, Result};
 
-/// How deep listeners may set each other off.
-const DEEPEST: usize = 8;
-
-/// It fires nothing, and knows whose listener has it.
-pub(super) struct Quiet<'a> {
-    pub(super) db: &'a dyn Client,
-    pub(super) listeners: &'a Listeners,
-}
-
-forward_client!(
-    [] Quiet<'_>, |this| this.db,
-    client_info: ClientInfo { listeners: Some(this.listeners), ..this.db.__client_info() }
-);
+const RECURSION_LIMIT: usize = 8;
 
 /// Turns the client that a listener is given into one that fires the same listeners, so that others
 /// hear its writes.
@@ -47,12 +35,11 @@ forward_client!(
 ///
 /// # Errors
 ///
-/// If `db` is not the client of a listener, or listeners have set each other off eight deep.
+/// If it is called outside a listener, or is nested more than eight deep.
 pub fn with_listeners(db: &dyn Client) -> Result<Hooked<&dyn Client>> {
-    let listeners = db.__client_info().listeners.and_then(|any| any.downcast_ref::<Listeners>());
-    let listeners = listeners.ok_or_else(|| HookFault::NoListenersClient.into_error())?;
-    if listeners.depth() >= DEEPEST {
-        return Err(HookFault::TooDeep { depth: DEEPEST }.into_error());
+    let listeners = RUNNING.try_get().map_err(|_| HookFault::OutsideListener.into_error())?;
+    if listeners.depth() >= RECURSION_LIMIT {
+        return Err(HookFault::RecursionLimit { depth: RECURSION_LIMIT }.into_error());
     }
     Ok(Hooked { inner: db, listeners: Arc::new(listeners.one_deeper()), gate: Arc::default() })
 }
