@@ -9,10 +9,10 @@ use futures_util::future::BoxFuture;
 use futures_util::{Stream, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::upsert::{self, Part, Target};
-use super::{ClientFault, RowStream, Serving, TransactionOptions, statements};
+use super::statements::stored;
+use super::{ClientFault, RowStream, Serving, TransactionOptions};
 use crate::error::{Error, Fault, Result};
-use crate::query::{SqlQuery, WriteKind};
+use crate::query::{SqlQuery, Write};
 use crate::row::{KeptRows, Row, Rows};
 
 /// Runs queries. [`Pool`](crate::Pool), [`Connection`](crate::Connection), [`Transaction`],
@@ -164,7 +164,7 @@ pub trait Client: Send + Sync {
     /// ```
     #[rustfmt::skip]
     async fn insert(&self, table: &str, row: Row) -> Result<Row> { // Write row! { … } or value.to_row().
-        statements::stored(table, self.query(statements::insert(table, row)?).await?)
+        stored(table, Write::insert(table, row).send_as_sql(&self).await?)
     }
 
     /// Inserts any number of rows, all or none, and returns their count.
@@ -187,12 +187,12 @@ pub trait Client: Send + Sync {
     /// ```
     #[rustfmt::skip]
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> { // Collect each value.to_row().
-        Ok(statements::insert_in_batches(self, table, rows, false).await?.affected())
+        Ok(Write::insert_many(table, rows).send_as_sql(&self).await?.affected())
     }
 
     /// Like [`insert_many`](Self::insert_many), and returns the rows as stored.
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        statements::insert_in_batches(self, table, rows, true).await
+        Write::insert_many(table, rows).with_rows().send_as_sql(&self).await
     }
 
     /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
@@ -216,7 +216,7 @@ pub trait Client: Send + Sync {
     /// ```
     #[rustfmt::skip]
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> { // Write row! { … } or value.to_row().
-        statements::stored(table, self.query(statements::upsert(table, row, conflict)?).await?)
+        stored(table, Write::upsert(table, row, conflict).send_as_sql(&self).await?)
     }
 
     /// Upserts any number of rows, all or none, and returns their count.
@@ -242,9 +242,7 @@ pub trait Client: Send + Sync {
     /// # Ok(()) }
     /// ```
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        let target = Target { table, conflict: &upsert::owned(conflict) };
-        let parts = vec![Part { rows, conditions: Vec::new() }];
-        Ok(upsert::upsert_parts(&self, target, parts, false).await?.affected())
+        Ok(Write::upsert_many(table, rows, conflict).send_as_sql(&self).await?.affected())
     }
 
     /// Sets columns in the rows that match `filter`, and returns their count.
@@ -268,12 +266,12 @@ pub trait Client: Send + Sync {
     /// ```
     #[rustfmt::skip]
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> { // Write row! { … } or value.to_row().
-        self.execute(statements::update(table, set, filter, false)?).await
+        Ok(Write::update(table, set, filter).send_as_sql(&self).await?.affected())
     }
 
     /// Like [`update`](Self::update), and returns the rows as they now are.
     async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
-        self.query(statements::update(table, set, filter, true)?).await
+        Write::update(table, set, filter).with_rows().send_as_sql(&self).await
     }
 
     /// Sets columns in the rows that meet any condition, and returns their count. Unlike a
@@ -290,13 +288,14 @@ pub trait Client: Send + Sync {
     /// # Ok(()) }
     /// ```
     async fn update_where(&self, table: &str, set: Row, condition: SqlQuery) -> Result<u64> {
-        self.execute(statements::with_condition(table, WriteKind::Update, set, condition)?).await
+        let write = Write::update(table, set, Row::none()).with_condition(condition);
+        Ok(write.send_as_sql(&self).await?.affected())
     }
 
     /// Deletes the rows that meet any condition, as [`update_where`](Self::update_where) updates them.
     async fn delete_where(&self, table: &str, condition: SqlQuery) -> Result<u64> {
-        self.execute(statements::with_condition(table, WriteKind::Delete, Row::none(), condition)?)
-            .await
+        let write = Write::delete(table, Row::none()).with_condition(condition);
+        Ok(write.send_as_sql(&self).await?.affected())
     }
 
     /// Deletes the rows that match `filter`, and returns their count.
@@ -316,12 +315,12 @@ pub trait Client: Send + Sync {
     /// # Ok(()) }
     /// ```
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
-        self.execute(statements::delete(table, filter, false)?).await
+        Ok(Write::delete(table, filter).send_as_sql(&self).await?.affected())
     }
 
     /// Like [`delete`](Self::delete), and returns the rows as they last were.
     async fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows> {
-        self.query(statements::delete(table, filter, true)?).await
+        Write::delete(table, filter).with_rows().send_as_sql(&self).await
     }
 
     /// Begins a transaction, or inside one, a savepoint. One round trip.

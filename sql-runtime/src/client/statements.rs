@@ -1,12 +1,12 @@
 //! The statements of the helpers.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use super::fault::ClientFault;
-use super::upsert::{Target, owned};
-use super::{Client, ClientExt};
+use super::upsert::{Target, by_columns, owned};
 use crate::error::{Fault, Result};
-use crate::query::{Builder, ConditionalWrite, SqlQuery, WriteKind, check_condition, table_path};
+use crate::query::{Builder, Operation, SqlQuery, Write, check_condition, table_path};
 use crate::row::{Row, Rows};
 
 /// The size at which a bulk insert starts another statement, to bound memory on both sides.
@@ -15,34 +15,148 @@ pub(crate) const BATCH_BYTES: usize = 32 << 20;
 /// The server plans a longer `VALUES` list more slowly than two short ones.
 const BATCH_CELLS: usize = 8192;
 
+impl Write {
+    fn new(table: &str, operation: Operation) -> Self {
+        Self {
+            table: table.into(),
+            operation,
+            row: Row::none(),
+            rows: None,
+            filter: Row::none(),
+            conditions: Vec::new(),
+            conflict: Vec::new(),
+            with_rows: false,
+            timeout: None,
+        }
+    }
+
+    pub(crate) fn insert(table: &str, row: Row) -> Self {
+        Self { row, ..Self::new(table, Operation::Insert) }.with_rows()
+    }
+
+    pub(crate) fn insert_many(table: &str, rows: Vec<Row>) -> Self {
+        Self { rows: Some(rows), ..Self::new(table, Operation::Insert) }
+    }
+
+    pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Self {
+        Self { row, conflict: owned(conflict), ..Self::new(table, Operation::Upsert) }.with_rows()
+    }
+
+    pub(crate) fn upsert_many(table: &str, rows: Vec<Row>, conflict: &[&str]) -> Self {
+        Self { rows: Some(rows), conflict: owned(conflict), ..Self::new(table, Operation::Upsert) }
+    }
+
+    pub(crate) fn update(table: &str, set: Row, filter: Row) -> Self {
+        Self { row: set, filter, ..Self::new(table, Operation::Update) }
+    }
+
+    pub(crate) fn delete(table: &str, filter: Row) -> Self {
+        Self { filter, ..Self::new(table, Operation::Delete) }
+    }
+
+    pub(crate) fn with_rows(self) -> Self {
+        Self { with_rows: true, ..self }
+    }
+
+    pub(crate) fn with_condition(mut self, condition: SqlQuery) -> Self {
+        self.conditions.push(condition);
+        self
+    }
+
+    pub(crate) fn target(&self) -> Target<'_> {
+        Target { table: &self.table, conflict: &self.conflict }
+    }
+
+    /// Whether its caller gets one row, or else an error.
+    pub(crate) fn returns_one_row(&self) -> bool {
+        matches!(self.operation, Operation::Insert | Operation::Upsert)
+            && self.rows.is_none()
+            && self.conditions.is_empty()
+    }
+
+    /// A condition's timeout is that of the statement.
+    pub(crate) fn time_limit(&self) -> Option<Duration> {
+        self.timeout.or_else(|| self.conditions.iter().find_map(SqlQuery::time_limit))
+    }
+
+    /// Refuses a malformed condition, and an update or a delete that has nothing to set or to go by.
+    pub(crate) fn check(&self) -> Result<()> {
+        let Self { table, row, filter, conditions, .. } = self;
+        conditions.iter().try_for_each(check_condition)?;
+        let helper = match self.operation {
+            Operation::Insert | Operation::Upsert => return Ok(()),
+            Operation::Update if row.is_empty() => {
+                return Err(ClientFault::NothingToSet { table }.into_error().at(row.location()));
+            }
+            Operation::Update => "update",
+            Operation::Delete => "delete",
+        };
+        if filter.is_empty() && conditions.is_empty() {
+            return Err(ClientFault::EmptyFilter { helper, table }
+                .into_error()
+                .at(filter.location()));
+        }
+        Ok(())
+    }
+
+    /// As one statement. `may_be_heard` says whether it may reach a `Hooked`, which must then know
+    /// it for this write.
+    pub(crate) fn statement(self, may_be_heard: bool) -> Result<SqlQuery> {
+        self.check()?;
+        let limit = self.time_limit();
+        let mut out = Builder::new("");
+        out.standing_for(may_be_heard.then(|| self.clone()));
+        let Self { table, operation, row, rows, filter, conditions, conflict, with_rows, .. } =
+            self;
+        let first = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row);
+        let location = first
+            .location()
+            .or(filter.location())
+            .or(conditions.first().and_then(SqlQuery::location));
+        match operation {
+            Operation::Insert => insert_into(&mut out, &table, row, rows),
+            Operation::Upsert => {
+                let (target, model) =
+                    (Target { table: &table, conflict: &conflict }, first.clone());
+                target.check().map_err(|error| error.at(location))?;
+                on_conflict(insert_into(&mut out, &table, row, rows), target, &model, &conditions)
+            }
+            Operation::Update => {
+                out.sql("UPDATE ").table(&table).sql(" SET ").assignments(row);
+                out.sql(" WHERE ").narrowed(filter, &conditions)
+            }
+            Operation::Delete => {
+                out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
+            }
+        };
+        Ok(out.sql(returning(with_rows)).finish_at(location)?.with_time_limit(limit))
+    }
+
+    /// A write of many rows as several, each of which fits one statement.
+    pub(crate) fn in_batches(mut self) -> Vec<Self> {
+        let rows = self.rows.take().unwrap_or_default();
+        let groups =
+            if self.operation == Operation::Upsert { by_columns(rows) } else { vec![rows] };
+        let batches = groups.into_iter().flat_map(in_batches);
+        batches.map(|rows| Self { rows: Some(rows), ..self.clone() }).collect()
+    }
+}
+
+fn insert_into<'a>(
+    out: &'a mut Builder,
+    table: &str,
+    row: Row,
+    rows: Option<Vec<Row>>,
+) -> &'a mut Builder {
+    out.sql("INSERT INTO ").table(table).sql(" ");
+    match rows {
+        Some(rows) => out.rows(rows),
+        None => out.row(row),
+    }
+}
+
 pub(crate) fn returning(wanted: bool) -> &'static str {
     if wanted { " RETURNING *" } else { "" }
-}
-
-pub(crate) fn insert(table: &str, row: Row) -> Result<SqlQuery> {
-    let location = row.location();
-    Builder::new("INSERT INTO ")
-        .table(table)
-        .sql(" ")
-        .row(row)
-        .sql(returning(true))
-        .finish_at(location)
-}
-
-pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Result<SqlQuery> {
-    let location = row.location();
-    let target = Target { table, conflict: &owned(conflict) };
-    upsert_start(target, row, &[]).sql(returning(true)).finish_at(location)
-}
-
-fn upsert_start(target: Target<'_>, row: Row, conditions: &[SqlQuery]) -> Builder {
-    let mut out = Builder::new("INSERT INTO ");
-    if let Err(error) = target.check() {
-        out.fail(error);
-    }
-    out.table(target.table).sql(" ").row(row.clone());
-    on_conflict(&mut out, target, &row, conditions);
-    out
 }
 
 /// What follows the rows of an upsert, which have the columns of `model`.
@@ -67,100 +181,6 @@ pub(crate) fn on_conflict<'a>(
     let name = table_path(table).ok().and_then(|mut path| path.pop()).unwrap_or_default();
     out.sql(" WHERE (SELECT ").narrowed(Row::none(), conditions);
     out.sql(" FROM (SELECT ").ident(&name).sql(".*) AS ").ident(&name).sql(")")
-}
-
-/// A condition's timeout is that of the statement.
-pub(crate) fn conditional(write: ConditionalWrite) -> Result<SqlQuery> {
-    check_conditional(&write)?;
-    let ConditionalWrite { table, kind, row, filter, conditions, with_rows } = write.clone();
-    let row = match &kind {
-        WriteKind::UpsertMany { rows, .. } => rows.first().cloned().unwrap_or(row),
-        _ => row,
-    };
-    let location =
-        row.location().or(filter.location()).or(conditions.first().and_then(SqlQuery::location));
-    let mut out = Builder::new("");
-    match kind {
-        WriteKind::Update => out
-            .sql("UPDATE ")
-            .table(&table)
-            .sql(" SET ")
-            .assignments(row)
-            .sql(" WHERE ")
-            .narrowed(filter, &conditions),
-        WriteKind::Delete => {
-            out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
-        }
-        WriteKind::Upsert { conflict } => {
-            out = upsert_start(Target { table: &table, conflict: &conflict }, row, &conditions);
-            &mut out
-        }
-        WriteKind::UpsertMany { conflict, rows } => {
-            out.sql("INSERT INTO ").table(&table).sql(" ").rows(rows);
-            on_conflict(&mut out, Target { table: &table, conflict: &conflict }, &row, &conditions)
-        }
-    };
-    let statement = out.sql(returning(with_rows)).carrying(write).finish_at(location)?;
-    let limit = conditions.iter().find_map(SqlQuery::time_limit);
-    Ok(limit.into_iter().fold(statement, SqlQuery::timeout))
-}
-
-pub(crate) fn check_conditional(write: &ConditionalWrite) -> Result<()> {
-    let ConditionalWrite { table, row, filter, conditions, .. } = write;
-    conditions.iter().try_for_each(check_condition)?;
-    match write.kind {
-        WriteKind::Update if row.is_empty() || conditions.is_empty() => {
-            check_update(table, row, filter)
-        }
-        WriteKind::Delete if conditions.is_empty() => check_filter("delete", table, filter),
-        _ => Ok(()),
-    }
-}
-
-pub(crate) fn with_condition(
-    table: &str,
-    kind: WriteKind,
-    row: Row,
-    condition: SqlQuery,
-) -> Result<SqlQuery> {
-    let (table, conditions) = (table.into(), vec![condition]);
-    conditional(ConditionalWrite {
-        table,
-        kind,
-        row,
-        filter: Row::none(),
-        conditions,
-        with_rows: false,
-    })
-}
-
-pub(crate) fn update(table: &str, set: Row, filter: Row, with_rows: bool) -> Result<SqlQuery> {
-    check_update(table, &set, &filter)?;
-    let location = set.location().or(filter.location());
-    let mut out = Builder::new("UPDATE ");
-    out.table(table).sql(" SET ").assignments(set).sql(" WHERE ").conditions(filter);
-    out.sql(returning(with_rows)).finish_at(location)
-}
-
-pub(crate) fn delete(table: &str, filter: Row, with_rows: bool) -> Result<SqlQuery> {
-    check_filter("delete", table, &filter)?;
-    let location = filter.location();
-    let mut out = Builder::new("DELETE FROM ");
-    out.table(table).sql(" WHERE ").conditions(filter).sql(returning(with_rows)).finish_at(location)
-}
-
-pub(crate) fn check_update(table: &str, set: &Row, filter: &Row) -> Result<()> {
-    if set.is_empty() {
-        return Err(ClientFault::NothingToSet { table }.into_error().at(set.location()));
-    }
-    check_filter("update", table, filter)
-}
-
-pub(crate) fn check_filter(helper: &str, table: &str, filter: &Row) -> Result<()> {
-    if !filter.is_empty() {
-        return Ok(());
-    }
-    Err(ClientFault::EmptyFilter { helper, table }.into_error().at(filter.location()))
 }
 
 pub(crate) fn stored(table: &str, rows: Rows) -> Result<Row> {
@@ -191,36 +211,7 @@ pub(crate) fn insert_values(table: &str, rows: Vec<Row>) -> Builder {
 }
 
 /// `INSERT … VALUES` statements for all of the rows.
-pub(crate) fn values_batches(
-    table: &str,
-    rows: Vec<Row>,
-    with_rows: bool,
-) -> Result<Vec<SqlQuery>> {
-    let location = rows.first().and_then(Row::location);
-    let statement = |rows| insert_values(table, rows).sql(returning(with_rows)).finish_at(location);
-    in_batches(rows).into_iter().map(statement).collect()
-}
-
-/// `insert_many` on nothing but `query` and `begin`.
-pub(super) async fn insert_in_batches<C: Client + ?Sized>(
-    db: &C,
-    table: &str,
-    rows: Vec<Row>,
-    with_rows: bool,
-) -> Result<Rows> {
-    let mut batches = values_batches(table, rows, with_rows)?;
-    if batches.len() <= 1 {
-        return match batches.pop() {
-            Some(only) => db.query(only).await,
-            None => Ok(Rows::default()),
-        };
-    }
-    db.transaction(|tx| async move {
-        let mut all = Rows::default();
-        for batch in batches {
-            all.append(tx.query(batch).await?);
-        }
-        Ok(all)
-    })
-    .await
+pub(crate) fn values_batches(table: &str, rows: Vec<Row>) -> Result<Vec<SqlQuery>> {
+    let batches = Write::insert_many(table, rows).in_batches();
+    batches.into_iter().map(|batch| batch.statement(false)).collect()
 }

@@ -1,14 +1,11 @@
-//! `upsert_many`.
+//! The key of an upsert.
 
 use std::collections::HashSet;
 
 use super::fault::ClientFault;
-use super::statements::{conditional, in_batches};
-use super::transaction::FailOnDrop;
-use super::{Client, ClientExt};
 use crate::error::{Error, Fault, Result};
-use crate::query::{Builder, ConditionalWrite, SqlQuery, WriteKind};
-use crate::row::{Row, Rows};
+use crate::query::{Builder, SqlQuery};
+use crate::row::Row;
 
 const CARDINALITY_VIOLATION: &str = "21000";
 
@@ -17,12 +14,6 @@ const CARDINALITY_VIOLATION: &str = "21000";
 pub(crate) struct Target<'a> {
     pub(crate) table: &'a str,
     pub(crate) conflict: &'a [String],
-}
-
-/// Rows, and what a stored row must meet for one of them to change it.
-pub(crate) struct Part {
-    pub(crate) rows: Vec<Row>,
-    pub(crate) conditions: Vec<SqlQuery>,
 }
 
 pub(crate) fn owned(names: &[&str]) -> Vec<String> {
@@ -68,18 +59,6 @@ impl Target<'_> {
         }
         error
     }
-
-    /// A `VALUES` list, which a `Hooked` underneath knows for a write.
-    fn statement(self, Part { rows, conditions }: Part, with_rows: bool) -> Result<SqlQuery> {
-        conditional(ConditionalWrite {
-            table: self.table.into(),
-            kind: WriteKind::UpsertMany { conflict: self.conflict.to_vec(), rows },
-            row: Row::none(),
-            filter: Row::none(),
-            conditions,
-            with_rows,
-        })
-    }
 }
 
 /// Finds a key that comes again in a later statement, which the server would take for an update.
@@ -121,69 +100,5 @@ impl<'a> Keys<'a> {
 
     pub(crate) fn answer(&self, found: u64) -> Result<()> {
         if found == 1 { Err(self.target.repeated_key()) } else { Ok(()) }
-    }
-
-    pub(crate) async fn ask(&self, db: &dyn Client) -> Result<()> {
-        match self.question() {
-            Some(question) => self.answer(db.execute(question).await?),
-            None => Ok(()),
-        }
-    }
-}
-
-/// `upsert_many` on nothing but `query`, `execute` and `begin`.
-pub(crate) async fn upsert_parts(
-    db: &dyn Client,
-    target: Target<'_>,
-    parts: Vec<Part>,
-    with_rows: bool,
-) -> Result<Rows> {
-    target.check()?;
-    let can = db.capabilities();
-    let is_restricted = parts.iter().any(|part| !part.conditions.is_empty());
-    let parts: Vec<_> = parts.into_iter().flat_map(Part::by_statement).collect();
-    let count: usize = parts.iter().map(|part| part.rows.len()).sum();
-    let compares_keys = parts.len() > 1 && can.allows_extra_statements();
-    let with_rows = with_rows || compares_keys;
-    let statements = parts.into_iter().map(|part| target.statement(part, with_rows));
-    let statements = statements.collect::<Result<Vec<_>>>()?;
-    let run = async |db: &dyn Client| {
-        let mut all = Rows::default();
-        for statement in statements {
-            let rows = if with_rows {
-                db.query(statement).await
-            } else {
-                db.execute(statement).await.map(|count| Rows::default().with_affected(count))
-            };
-            all.append(rows.map_err(|error| target.in_our_words(error))?);
-        }
-        if is_restricted && all.affected() < count as u64 {
-            return Err(ClientFault::UpsertRestricted { table: target.table }.into_error());
-        }
-        if compares_keys {
-            let mut keys = Keys::new(target);
-            keys.add(&all)?;
-            keys.ask(db).await?;
-        }
-        Ok(all)
-    };
-    if !(compares_keys || (is_restricted && can.allows_extra_statements())) {
-        return run(db).await;
-    }
-    // A savepoint would shut out the transaction's other callers, so it fails as a whole.
-    let Some(tx) = can.transaction() else {
-        return db.transaction(|tx| async move { run(&tx).await }).await;
-    };
-    let unfinished = FailOnDrop::new(Some(tx), || ClientFault::UpsertDropped.into_error());
-    let result = run(db).await.inspect_err(|error| tx.forbid_commit(error.clone()));
-    unfinished.disarm();
-    result
-}
-
-impl Part {
-    fn by_statement(self) -> impl Iterator<Item = Self> {
-        let Self { rows, conditions } = self;
-        let batches = by_columns(rows).into_iter().flat_map(in_batches);
-        batches.map(move |rows| Self { rows, conditions: conditions.clone() })
     }
 }

@@ -8,18 +8,14 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::Hooked;
 use super::dispatch::Dispatch;
-use super::events::{Before, Operation};
-use super::fault::HookFault;
 use super::scope::Subject;
-use super::write::Write;
-use crate::client::statements::{check_filter, check_update};
-use crate::client::upsert::owned;
+use crate::client::statements::stored;
 use crate::client::{
     Capabilities, Client, ClientExt, Driver, RowStream, ServedBegin, Serving, Transaction,
     TransactionOptions, begin,
 };
-use crate::error::{Fault, Result};
-use crate::query::{ConditionalWrite, SqlQuery, WriteKind};
+use crate::error::Result;
+use crate::query::{SqlQuery, Write};
 use crate::row::{KeptRows, Row, Rows};
 
 /// How many rows of a `copy_in` go into one insert, where listeners must see them.
@@ -34,65 +30,22 @@ impl<C: Client> Hooked<C> {
         )
     }
 
-    async fn write(&self, write: Before, with_rows: bool) -> Result<Rows> {
-        let table = write.table.clone();
-        let dispatch = self.dispatch_for(&[Subject::Table(&table)]).await?;
-        dispatch.write(&table, Write::One(Box::new(write)), with_rows).await
-    }
-
-    async fn write_many(&self, table: &str, write: Write, with_rows: bool) -> Result<Rows> {
-        let dispatch = self.dispatch_for(&[Subject::Table(table)]).await?;
-        dispatch.write(table, write, with_rows).await
-    }
-
-    // The caller's own filter is checked: one that a listener narrows would still match too much.
-    async fn hooked_update(
-        &self,
-        table: &str,
-        set: Row,
-        filter: Row,
-        with_rows: bool,
-    ) -> Result<Rows> {
-        check_update(table, &set, &filter)?;
-        self.write(Before::new(table, Operation::Update, set, filter), with_rows).await
-    }
-
-    async fn hooked_delete(&self, table: &str, filter: Row, with_rows: bool) -> Result<Rows> {
-        check_filter("delete", table, &filter)?;
-        self.write(Before::new(table, Operation::Delete, Row::none(), filter), with_rows).await
-    }
-
-    /// `update_where` and `delete_where` come this way, and so does what another `Hooked` has restricted.
-    async fn write_conditional(&self, write: &ConditionalWrite) -> Result<Rows> {
-        let ConditionalWrite { table, kind, row, filter, conditions, with_rows } = write.clone();
-        let (operation, conflict) = match kind {
-            WriteKind::Update => (Operation::Update, Vec::new()),
-            WriteKind::Delete => (Operation::Delete, Vec::new()),
-            WriteKind::Upsert { conflict } => (Operation::Upsert, conflict),
-            WriteKind::UpsertMany { conflict, rows } => {
-                return self
-                    .write_many(&table, Write::Upserts { rows, conflict, conditions }, with_rows)
-                    .await;
-            }
-        };
-        self.write(
-            Before {
-                conditions,
-                has_own_condition: true,
-                conflict,
-                ..Before::new(&table, operation, row, filter)
-            },
-            with_rows,
-        )
-        .await
+    async fn write(&self, write: Write) -> Result<Rows> {
+        if self.listeners.is_empty() {
+            return write.call_helper(&self.inner).await;
+        }
+        // The caller's own filter is checked: one that a listener narrows would still match too much.
+        write.check()?;
+        let dispatch = self.dispatch_for(&[Subject::Table(&write.table)]).await?;
+        Box::pin(dispatch.write(write)).await
     }
 
     async fn query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
         if self.listeners.is_empty() {
             return self.inner.__query_keeping(query, kept).await;
         }
-        if let Some(write) = query.conditional_write() {
-            return Box::pin(self.write_conditional(write)).await;
+        if let Some(write) = query.write() {
+            return self.write(write).await;
         }
         self.fetching(query, |dispatch, query| async move { dispatch.fetch(query, kept).await })
             .await
@@ -113,10 +66,6 @@ impl<C: Client> Hooked<C> {
     }
 }
 
-fn stored(rows: Rows) -> Result<Row> {
-    rows.into_iter().next().ok_or_else(|| HookFault::RowRemoved.into_error())
-}
-
 #[async_trait]
 impl<C: Client> Client for Hooked<C> {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
@@ -131,8 +80,8 @@ impl<C: Client> Client for Hooked<C> {
         if self.listeners.is_empty() {
             return self.inner.execute(query).await;
         }
-        if let Some(write) = query.conditional_write() {
-            return Ok(Box::pin(self.write_conditional(write)).await?.affected());
+        if let Some(write) = query.write() {
+            return Ok(self.write(write).await?.affected());
         }
         self.fetching(query, |dispatch, query| async move {
             dispatch.beside_others(query.time_limit(), self.inner.execute(query)).await
@@ -151,60 +100,39 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn insert(&self, table: &str, row: Row) -> Result<Row> {
-        if self.listeners.is_empty() {
-            return self.inner.insert(table, row).await;
-        }
-        stored(self.write(Before::new(table, Operation::Insert, row, Row::none()), true).await?)
+        stored(table, self.write(Write::insert(table, row)).await?)
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        if self.listeners.is_empty() {
-            return self.inner.insert_many(table, rows).await;
-        }
-        Ok(self.write_many(table, Write::Many(rows), false).await?.affected())
+        Ok(self.write(Write::insert_many(table, rows)).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.write_many(table, Write::Many(rows), true).await
+        self.write(Write::insert_many(table, rows).with_rows()).await
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
-        if self.listeners.is_empty() {
-            return self.inner.upsert(table, row, conflict).await;
-        }
-        let conflict = owned(conflict);
-        let write = Before { conflict, ..Before::new(table, Operation::Upsert, row, Row::none()) };
-        stored(self.write(write, true).await?)
+        stored(table, self.write(Write::upsert(table, row, conflict)).await?)
     }
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        if self.listeners.is_empty() {
-            return self.inner.upsert_many(table, rows, conflict).await;
-        }
-        let write = Write::Upserts { rows, conflict: owned(conflict), conditions: Vec::new() };
-        Ok(self.write_many(table, write, false).await?.affected())
+        Ok(self.write(Write::upsert_many(table, rows, conflict)).await?.affected())
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
-        if self.listeners.is_empty() {
-            return self.inner.update(table, set, filter).await;
-        }
-        Ok(self.hooked_update(table, set, filter, false).await?.affected())
+        Ok(self.write(Write::update(table, set, filter)).await?.affected())
     }
 
     async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
-        self.hooked_update(table, set, filter, true).await
+        self.write(Write::update(table, set, filter).with_rows()).await
     }
 
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
-        if self.listeners.is_empty() {
-            return self.inner.delete(table, filter).await;
-        }
-        Ok(self.hooked_delete(table, filter, false).await?.affected())
+        Ok(self.write(Write::delete(table, filter)).await?.affected())
     }
 
     async fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows> {
-        self.hooked_delete(table, filter, true).await
+        self.write(Write::delete(table, filter).with_rows()).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

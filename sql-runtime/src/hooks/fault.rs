@@ -61,8 +61,8 @@ pub(super) enum HookFault<'a> {
     )]
     FinishedAboveListeners { table: &'a str },
     #[error(
-        "the statement of an `update_where` or `delete_where` was put into other SQL, where no write \
-         listener can hear it: in a `Client` of your own, forward those two methods"
+        "the statement of a helper, such as `update_where`, was put into other SQL, where no write \
+         listener can hear it: in a `Client` of your own, forward the helpers' methods"
     )]
     HiddenWrite,
     #[error(

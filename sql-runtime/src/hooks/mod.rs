@@ -49,7 +49,6 @@ mod once;
 mod recursion;
 mod scope;
 mod send;
-mod upsert_many;
 mod write;
 
 use std::borrow::Borrow;

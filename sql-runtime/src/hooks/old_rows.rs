@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::fault::HookFault;
 use crate::client::Client;
 use crate::error::{Fault, Result};
-use crate::query::{Builder, SqlQuery};
+use crate::query::{Builder, SqlQuery, Write};
 use crate::row::Row;
 use crate::value::Value;
 
@@ -21,34 +21,27 @@ pub(super) struct OldRows {
     only_these: SqlQuery,
 }
 
-/// The rows that a write is about.
-pub(super) struct Sought<'a> {
-    pub(super) table: &'a str,
-    pub(super) filter: Row,
-    pub(super) conditions: &'a [SqlQuery],
-    pub(super) key: &'a [String],
-    /// What the write sets.
-    pub(super) set: &'a Row,
-    /// Whether to know the rows again by where they are stored, which needs no other condition.
-    pub(super) by_place: bool,
-}
-
 impl OldRows {
-    /// `db` must be in a transaction, which keeps the locks.
-    pub(super) async fn lock(db: &dyn Client, sought: Sought<'_>) -> Result<Self> {
-        let Sought { table, filter, conditions, key, set, by_place } = sought;
+    /// Reads and locks the rows that `update` is about. `db` must be in a transaction, which keeps the locks.
+    ///
+    /// With `by_ctid`, they are known again by where they are stored, which needs no other condition.
+    pub(super) async fn lock(
+        db: &dyn Client,
+        update: &Write,
+        key: &[String],
+        by_ctid: bool,
+    ) -> Result<Self> {
+        let Write { table, row: set, filter, conditions, .. } = update;
         let mut out = Builder::new("SELECT *, ");
         out.fail_if(key.is_empty(), HookFault::NoKey { table });
-        identity(&mut out, key, by_place).sql(" AS ").ident(IDENTITY);
+        identity(&mut out, key, by_ctid).sql(" AS ").ident(IDENTITY);
         out.sql(" FROM ")
             .table(table)
             .sql(" WHERE ")
-            .narrowed(filter, conditions)
+            .narrowed(filter.clone(), conditions)
             .sql(" FOR NO KEY UPDATE");
-        let limit = conditions.iter().find_map(SqlQuery::time_limit);
-        let found = db
-            .query(limit.into_iter().fold(out.finish_at(set.location())?, SqlQuery::timeout))
-            .await?;
+        let found =
+            db.query(out.finish_at(set.location())?.with_time_limit(update.time_limit())).await?;
 
         let lasting_key: Vec<_> = key.iter().filter(|name| !set.contains(name)).cloned().collect();
         let (mut rows, mut identities) = (HashMap::new(), Vec::<String>::new());
@@ -61,13 +54,13 @@ impl OldRows {
             }
         }
         let mut out = Builder::new("");
-        if by_place {
+        if by_ctid {
             // By this alone the server finds the rows without a scan.
-            let places: Vec<_> =
+            let ctids: Vec<_> =
                 identities.iter().filter_map(|it| Some(it.split_once(' ')?.1.to_owned())).collect();
-            out.sql("ctid = ANY(").value("places", Value::new(places)).sql("::text[]::tid[]) AND ");
+            out.sql("ctid = ANY(").value("ctids", Value::new(ctids)).sql("::text[]::tid[]) AND ");
         }
-        identity(&mut out, key, by_place).sql(" IN (SELECT pg_catalog.unnest(");
+        identity(&mut out, key, by_ctid).sql(" IN (SELECT pg_catalog.unnest(");
         let only_these = out.value("rows", Value::new(identities)).sql("::text[]))").finish();
         Ok(Self { lasting_key, rows, only_these })
     }
@@ -86,9 +79,9 @@ impl OldRows {
     }
 }
 
-/// A row as text. One that is locked stays in its place.
-fn identity<'a>(out: &'a mut Builder, key: &[String], by_place: bool) -> &'a mut Builder {
-    if by_place {
+/// A row as text. One that is locked keeps its `ctid`.
+fn identity<'a>(out: &'a mut Builder, key: &[String], by_ctid: bool) -> &'a mut Builder {
+    if by_ctid {
         out.sql("(tableoid::text || ' ' || ctid::text)")
     } else {
         out.sql("ROW(").idents(key).sql(")::text")

@@ -9,30 +9,20 @@ use super::listeners::Listeners;
 use super::old_rows::OldRows;
 use super::once::Spent;
 use super::scope::Subject;
-use super::send::send;
-use super::upsert_many::send_upserts;
-use crate::client::upsert::Target;
+use super::send::{send, send_upserts};
 use crate::client::{Client, ClientExt, FailOnDrop, InTransaction, Transaction};
 use crate::error::{Fault, Result};
-use crate::query::SqlQuery;
-use crate::row::{Row, Rows};
-
-/// A call of a helper.
-pub(super) enum Write {
-    One(Box<Before>),
-    Many(Vec<Row>),
-    Upserts { rows: Vec<Row>, conflict: Vec<String>, conditions: Vec<SqlQuery> },
-}
+use crate::query::Write;
+use crate::row::Rows;
 
 /// One write on its way through the listeners.
-struct Passage<'a> {
+struct HookedWrite<'a> {
     listeners: &'a Arc<Listeners>,
     table: &'a str,
     operation: Operation,
-    /// Whether anyone looks at the rows that it affects.
-    with_rows: bool,
     /// Whether a listener hears it between its statement and its commit.
     may_fail: bool,
+    /// Whether an `on_committed` listener hears it.
     announced: bool,
     spent: Spent,
     /// One entry for a whole update, and one for each row of an upsert.
@@ -40,13 +30,9 @@ struct Passage<'a> {
 }
 
 impl<C: Client> Dispatch<'_, C> {
-    pub(super) async fn write(&self, table: &str, write: Write, with_rows: bool) -> Result<Rows> {
+    pub(super) async fn write(&self, mut write: Write) -> Result<Rows> {
+        let (table, operation) = (&*write.table.clone(), write.operation);
         let (listeners, subject) = (&*self.listeners, Subject::Table(table));
-        let operation = match &write {
-            Write::One(before) => before.operation,
-            Write::Many(_) => Operation::Insert,
-            Write::Upserts { .. } => Operation::Upsert,
-        };
         let (mut awaits_before, mut may_fail) = match operation {
             Operation::Insert | Operation::Upsert => {
                 (listeners.await_at::<Inserting>(subject), listeners.hear::<Inserted>(subject))
@@ -63,12 +49,12 @@ impl<C: Client> Dispatch<'_, C> {
             may_fail |= listeners.hear::<Saved>(subject);
         }
         let announced = listeners.hear::<Committed>(subject);
-        let with_rows = with_rows || may_fail || announced;
-        let passage = Passage {
+        let returns_one_row = write.returns_one_row();
+        write.with_rows |= may_fail || announced;
+        let hooked = HookedWrite {
             listeners,
             table,
             operation,
-            with_rows,
             may_fail,
             announced,
             spent: Spent::default(),
@@ -77,14 +63,18 @@ impl<C: Client> Dispatch<'_, C> {
 
         let can = self.inner.capabilities();
         let may_be_nested = matches!(can.transaction, InTransaction::Unknown);
-        if can.allows_extra_statements()
+        let rows = if can.allows_extra_statements()
             && (awaits_before || may_fail || (announced && may_be_nested))
         {
-            let write = self.inner.transaction(|tx| async move { passage.run(write, &tx).await });
-            Box::pin(self.alone(None, write)).await
+            let write = self.inner.transaction(|tx| async move { hooked.run(write, &tx).await });
+            Box::pin(self.alone(None, write)).await?
         } else {
-            self.with_listeners(None, passage.run(write, self.inner)).await
+            self.with_listeners(None, hooked.run(write, self.inner)).await?
+        };
+        if returns_one_row && rows.is_empty() {
+            return Err(HookFault::RowRemoved.into_error());
         }
+        Ok(rows)
     }
 
     /// Whether any listener would miss rows that went in through `COPY`.
@@ -98,7 +88,7 @@ impl<C: Client> Dispatch<'_, C> {
     }
 }
 
-impl Passage<'_> {
+impl HookedWrite<'_> {
     async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         let tx = db.capabilities().transaction();
         if self.announced && tx.is_some_and(Transaction::is_inside_foreign) {
@@ -127,46 +117,30 @@ impl Passage<'_> {
         Ok(rows)
     }
 
-    async fn send(&mut self, write: Write, db: &dyn Client) -> Result<Rows> {
-        match write {
-            Write::One(before) => {
-                let before = self.fire_before(*before, db).await?;
-                let (rows, old) = send(before, self.with_rows, db).await?;
-                self.old.push(old.map(Arc::new));
-                Ok(rows)
+    async fn send(&mut self, mut write: Write, db: &dyn Client) -> Result<Rows> {
+        let Some(mut rows) = write.rows.take() else {
+            let (rows, old) = send(self.fire_before(write, db).await?, db).await?;
+            self.old.push(old.map(Arc::new));
+            return Ok(rows);
+        };
+        if self.operation == Operation::Insert {
+            for row in &mut rows {
+                let one = Write { row: std::mem::take(row), ..write.clone() };
+                *row = self.fire_before(one, db).await?.write.row;
             }
-            Write::Many(mut rows) => {
-                for row in &mut rows {
-                    let before =
-                        Before::new(self.table, self.operation, std::mem::take(row), Row::none());
-                    *row = self.fire_before(before, db).await?.row;
-                }
-                if self.with_rows {
-                    return db.insert_many_returning(self.table, rows).await;
-                }
-                Ok(Rows::default().with_affected(db.insert_many(self.table, rows).await?))
-            }
-            Write::Upserts { rows, conflict, conditions } => {
-                let mut writes = Vec::with_capacity(rows.len());
-                for row in rows {
-                    let before = Before {
-                        conflict: conflict.clone(),
-                        conditions: conditions.clone(),
-                        ..Before::new(self.table, self.operation, row, Row::none())
-                    };
-                    writes.push(self.fire_before(before, db).await?);
-                }
-                let target = Target { table: self.table, conflict: &conflict };
-                let (rows, old) =
-                    Box::pin(send_upserts(target, writes, self.with_rows, db)).await?;
-                self.old = old;
-                Ok(rows)
-            }
+            return Write { rows: Some(rows), ..write }.call_helper(db).await;
         }
+        let mut each = Vec::with_capacity(rows.len());
+        for row in rows {
+            each.push(self.fire_before(Write { row, ..write.clone() }, db).await?);
+        }
+        let (rows, old) = Box::pin(send_upserts(write, each, db)).await?;
+        self.old = old;
+        Ok(rows)
     }
 
-    async fn fire_before(&mut self, event: Before, db: &dyn Client) -> Result<Before> {
-        let (listeners, spent) = (self.listeners, &mut self.spent);
+    async fn fire_before(&mut self, write: Write, db: &dyn Client) -> Result<Before> {
+        let (event, listeners, spent) = (Before::new(write), self.listeners, &mut self.spent);
         if self.operation == Operation::Delete {
             return Ok(listeners.fire(Deleting(event), db, spent).await?.0);
         }

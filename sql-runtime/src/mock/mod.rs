@@ -1,4 +1,4 @@
-//! Clients for unit tests. A [`ScriptedClient`] expects statements, and a [`MockClient`], which stands
+//! Clients for unit tests. A [`ScriptedClient`] expects and a [`MockClient`], which stands
 //! on [mockall], expects calls.
 //!
 //! On a `MockClient`, each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call
@@ -38,12 +38,11 @@ use self::generated::Client as Calls;
 pub use self::generated::MockClient;
 pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
+use crate::client::statements::values_batches;
 use crate::client::upsert::{Target, owned};
-use crate::client::{
-    Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions, statements,
-};
+use crate::client::{Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions};
 use crate::error::{Error, Fault, Result};
-use crate::query::SqlQuery;
+use crate::query::{SqlQuery, Write};
 use crate::row::{Row, Rows};
 
 #[allow(missing_docs, reason = "mockall documents few of the items that it generates")]
@@ -79,6 +78,11 @@ fn checked(query: SqlQuery) -> Result<SqlQuery> {
     query.check().map(|()| query)
 }
 
+/// A mock refuses what a real client would refuse before it sends anything.
+fn check(write: Write) -> Result<()> {
+    write.statement(false).map(drop)
+}
+
 #[async_trait]
 impl Client for MockClient {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
@@ -99,50 +103,50 @@ impl Client for MockClient {
     }
 
     async fn insert(&self, table: &str, row: Row) -> Result<Row> {
-        statements::insert(table, row.clone()).and_then(|_| Calls::insert(self, table, row))
+        check(Write::insert(table, row.clone()))?;
+        Calls::insert(self, table, row)
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        statements::values_batches(table, rows.clone(), false)?;
+        values_batches(table, rows.clone())?;
         Calls::insert_many(self, table, rows)
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        statements::values_batches(table, rows.clone(), true)?;
+        values_batches(table, rows.clone())?;
         Calls::insert_many_returning(self, table, rows)
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
-        let names = owned(conflict);
-        statements::upsert(table, row.clone(), conflict)
-            .and_then(|_| Calls::upsert(self, table, row, names))
+        check(Write::upsert(table, row.clone(), conflict))?;
+        Calls::upsert(self, table, row, owned(conflict))
     }
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let conflict = owned(conflict);
         Target { table, conflict: &conflict }.check()?;
-        statements::values_batches(table, rows.clone(), false)?;
+        values_batches(table, rows.clone())?;
         Calls::upsert_many(self, table, rows, conflict)
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
-        statements::update(table, set.clone(), filter.clone(), false)
-            .and_then(|_| Calls::update(self, table, set, filter))
+        check(Write::update(table, set.clone(), filter.clone()))?;
+        Calls::update(self, table, set, filter)
     }
 
     async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
-        statements::update(table, set.clone(), filter.clone(), true)
-            .and_then(|_| Calls::update_returning(self, table, set, filter))
+        check(Write::update(table, set.clone(), filter.clone()))?;
+        Calls::update_returning(self, table, set, filter)
     }
 
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {
-        statements::delete(table, filter.clone(), false)
-            .and_then(|_| Calls::delete(self, table, filter))
+        check(Write::delete(table, filter.clone()))?;
+        Calls::delete(self, table, filter)
     }
 
     async fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows> {
-        statements::delete(table, filter.clone(), true)
-            .and_then(|_| Calls::delete_returning(self, table, filter))
+        check(Write::delete(table, filter.clone()))?;
+        Calls::delete_returning(self, table, filter)
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::fault::QueryFault;
 use super::flatten::push_placeholder;
 use super::mark::Mark;
-use super::{ConditionalWrite, Node, SqlQuery, check_condition, check_name, table_path};
+use super::{Node, SqlQuery, Write, check_condition, check_name, table_path};
 use crate::error::{CallSite, Error, Fault};
 use crate::row::{Column, Row};
 use crate::value::Value;
@@ -126,9 +126,9 @@ impl Builder {
         })
     }
 
-    pub(crate) fn carrying(&mut self, write: ConditionalWrite) -> &mut Self {
-        self.node.write = Some(Box::new(write));
-        self.node.holds_write = true;
+    pub(crate) fn standing_for(&mut self, write: Option<Write>) -> &mut Self {
+        self.node.holds_write = write.is_some();
+        self.node.write = write.map(Box::new);
         self
     }
 

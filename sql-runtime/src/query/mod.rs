@@ -9,6 +9,7 @@ mod flatten;
 pub mod fragment;
 pub(crate) mod mark;
 mod name;
+mod operation;
 pub(crate) mod template;
 
 use std::borrow::Cow;
@@ -26,6 +27,7 @@ pub(crate) use self::condition::check_condition;
 use self::fault::{QueryFault, SpliceFault};
 use self::mark::{File, Mark};
 pub(crate) use self::name::{check_name, table_path};
+pub use self::operation::Operation;
 use crate::error::{CallSite, Error, Fault, Result};
 use crate::row::Row;
 use crate::value::Value;
@@ -81,7 +83,8 @@ struct Node {
     for_columns: bool,
     /// Why this text cannot stand inside another.
     unspliceable: Option<SpliceFault>,
-    write: Option<Box<ConditionalWrite>>,
+    /// The call that this is the statement of, for a `Hooked` that it reaches through a wrapper.
+    write: Option<Box<Write>>,
     /// Whether it or one of its splices has a `write`.
     holds_write: bool,
     error: Option<Error>,
@@ -99,25 +102,22 @@ struct Flat {
     from_files: Vec<(Range<usize>, &'static File, usize)>,
 }
 
-/// It travels inside its statement. So a `Hooked` knows it for a write, whatever other clients the
-/// statement has passed through as an `execute` or a `query`.
+/// A call of a helper. What its operation does not have is empty.
 #[derive(Debug, Clone)]
-pub(crate) struct ConditionalWrite {
+pub(crate) struct Write {
     pub(crate) table: String,
-    pub(crate) kind: WriteKind,
+    pub(crate) operation: Operation,
     pub(crate) row: Row,
+    /// Those of `insert_many` or `upsert_many`, in place of `row`.
+    pub(crate) rows: Option<Vec<Row>>,
     pub(crate) filter: Row,
     /// All of them must hold, and the filter too.
     pub(crate) conditions: Vec<SqlQuery>,
+    pub(crate) conflict: Vec<String>,
+    /// Whether the rows as written are wanted, and not only their count.
     pub(crate) with_rows: bool,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) enum WriteKind {
-    Update,
-    Delete,
-    Upsert { conflict: Vec<String> },
-    UpsertMany { conflict: Vec<String>, rows: Vec<Row> },
+    /// One that a wrapper has given its statement.
+    pub(crate) timeout: Option<Duration>,
 }
 
 impl SqlQuery {
@@ -246,6 +246,10 @@ impl SqlQuery {
         Self { location, ..self }
     }
 
+    pub(crate) fn with_time_limit(self, timeout: Option<Duration>) -> Self {
+        Self { timeout, ..self }
+    }
+
     pub(crate) fn time_limit(&self) -> Option<Duration> {
         self.timeout
     }
@@ -264,9 +268,11 @@ impl SqlQuery {
         if self.node.for_columns { self.node.values.len() } else { 0 }
     }
 
+    /// The call of a helper that it stands for, if it says so.
     #[inline]
-    pub(crate) fn conditional_write(&self) -> Option<&ConditionalWrite> {
-        self.node.write.as_deref()
+    pub(crate) fn write(&self) -> Option<Write> {
+        let write = self.node.write.as_deref()?;
+        Some(Write { timeout: self.timeout, ..write.clone() })
     }
 
     pub(crate) fn holds_write(&self) -> bool {

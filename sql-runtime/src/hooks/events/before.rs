@@ -3,22 +3,17 @@
 use postgres_types::Type;
 
 use super::Operation;
-use crate::query::{Builder, SqlQuery};
+use crate::query::{Builder, SqlQuery, Write};
 use crate::row::{Row, Rows};
 use crate::value::Value;
 
-/// A write before its statement. What the operation does not have is empty.
+/// A write before its statement, of one row if it is an insert or an upsert.
 #[derive(Debug)]
 pub(in crate::hooks) struct Before {
-    pub(in crate::hooks) table: String,
-    pub(in crate::hooks) operation: Operation,
-    pub(in crate::hooks) row: Row,
-    pub(in crate::hooks) filter: Row,
-    /// The caller's, and those of `restrict`.
-    pub(in crate::hooks) conditions: Vec<SqlQuery>,
-    /// Whether the caller has given one.
+    /// Its conditions are the caller's, and those of `restrict`.
+    pub(in crate::hooks) write: Write,
+    /// Whether the caller has given a condition.
     pub(in crate::hooks) has_own_condition: bool,
-    pub(in crate::hooks) conflict: Vec<String>,
     pub(in crate::hooks) cancelled: bool,
     /// `Some` if a listener wants the rows as they were.
     pub(in crate::hooks) old_key: Option<Vec<String>>,
@@ -27,15 +22,10 @@ pub(in crate::hooks) struct Before {
 }
 
 impl Before {
-    pub(in crate::hooks) fn new(table: &str, operation: Operation, row: Row, filter: Row) -> Self {
+    pub(in crate::hooks) fn new(write: Write) -> Self {
         Self {
-            table: table.into(),
-            operation,
-            row,
-            filter,
-            conditions: Vec::new(),
-            has_own_condition: false,
-            conflict: Vec::new(),
+            has_own_condition: !write.conditions.is_empty(),
+            write,
             cancelled: false,
             old_key: None,
             finished: Vec::new(),
@@ -44,12 +34,12 @@ impl Before {
 
     /// What the rows that it may change are equal to. `None` if it changes none, or cannot tell.
     pub(in crate::hooks) fn sought(&self) -> Option<Row> {
-        match self.operation {
+        match self.write.operation {
             Operation::Insert => None,
-            Operation::Update | Operation::Delete => Some(self.filter.clone()),
+            Operation::Update | Operation::Delete => Some(self.write.filter.clone()),
             Operation::Upsert => {
-                let mut row = self.row.clone();
-                self.conflict.iter().map(|name| Some((name, row.remove(name)?))).collect()
+                let mut row = self.write.row.clone();
+                self.write.conflict.iter().map(|name| Some((name, row.remove(name)?))).collect()
             }
         }
     }
@@ -57,15 +47,22 @@ impl Before {
     pub(in crate::hooks) fn condition(&self) -> SqlQuery {
         match self.sought() {
             Some(filter) => Builder::new("(")
-                .narrowed(floats_as_text(filter), &self.conditions)
+                .narrowed(floats_as_text(filter), &self.write.conditions)
                 .sql(")")
                 .finish(),
             None => SqlQuery::internal("FALSE"),
         }
     }
 
+    /// An insert changes no stored row, so no condition is about it.
+    fn restrict(&mut self, condition: SqlQuery) {
+        if self.write.operation != Operation::Insert {
+            self.write.conditions.push(condition);
+        }
+    }
+
     fn finish(&mut self, rows: Rows) {
-        self.finished.push((rows, self.row.clone(), self.condition()));
+        self.finished.push((rows, self.write.row.clone(), self.condition()));
     }
 
     fn keep_old_rows(&mut self, key: &[&str]) {
@@ -93,27 +90,27 @@ pub struct Saving(pub(in crate::hooks) Before);
 impl Saving {
     /// The table, as the caller wrote it.
     pub fn table(&self) -> &str {
-        &self.0.table
+        &self.0.write.table
     }
 
     /// The helper that was called.
     pub fn operation(&self) -> Operation {
-        self.0.operation
+        self.0.write.operation
     }
 
     /// The values to write.
     pub fn row(&self) -> &Row {
-        &self.0.row
+        &self.0.write.row
     }
 
     /// The values to write, to change.
     pub fn row_mut(&mut self) -> &mut Row {
-        &mut self.0.row
+        &mut self.0.write.row
     }
 
     /// The filter of an `update`, and else empty. See also [`condition`](Self::condition).
     pub fn filter(&self) -> &Row {
-        &self.0.filter
+        &self.0.write.filter
     }
 
     /// The stored rows that it would change, as SQL. For an upsert that is the row that it conflicts
@@ -125,7 +122,7 @@ impl Saving {
     /// Leaves out of an update the rows that do not meet `condition`. An upsert that conflicts with such a
     /// row is [`Vetoed`](crate::ErrorKind::Vetoed). An insert changes no stored row, and is not affected.
     pub fn restrict(&mut self, condition: SqlQuery) {
-        self.0.conditions.push(condition);
+        self.0.restrict(condition);
     }
 
     /// Reads and locks the rows before they are changed, for [`Saved::old_row`](super::Saved::old_row).
@@ -149,28 +146,28 @@ pub struct Inserting(pub(in crate::hooks) Before);
 impl Inserting {
     /// The table, as the caller wrote it.
     pub fn table(&self) -> &str {
-        &self.0.table
+        &self.0.write.table
     }
 
     /// The helper that was called.
     pub fn operation(&self) -> Operation {
-        self.0.operation
+        self.0.write.operation
     }
 
     /// The values to write.
     pub fn row(&self) -> &Row {
-        &self.0.row
+        &self.0.write.row
     }
 
     /// The values to write, to change.
     pub fn row_mut(&mut self) -> &mut Row {
-        &mut self.0.row
+        &mut self.0.write.row
     }
 
     /// An upsert that conflicts with a stored row that does not meet `condition` leaves that alone, and is
     /// [`Vetoed`](crate::ErrorKind::Vetoed). An insert is not affected.
     pub fn restrict(&mut self, condition: SqlQuery) {
-        self.0.conditions.push(condition);
+        self.0.restrict(condition);
     }
 
     /// Stops the operation: later listeners and the statement do not run, and the caller gets
@@ -187,22 +184,22 @@ pub struct Updating(pub(in crate::hooks) Before);
 impl Updating {
     /// The table, as the caller wrote it.
     pub fn table(&self) -> &str {
-        &self.0.table
+        &self.0.write.table
     }
 
     /// The values to write.
     pub fn row(&self) -> &Row {
-        &self.0.row
+        &self.0.write.row
     }
 
     /// The values to write, to change.
     pub fn row_mut(&mut self) -> &mut Row {
-        &mut self.0.row
+        &mut self.0.write.row
     }
 
     /// The filter. That of `update_where` is empty: see [`condition`](Self::condition).
     pub fn filter(&self) -> &Row {
-        &self.0.filter
+        &self.0.write.filter
     }
 
     /// The filter, to change. What is added narrows `update_where` too.
@@ -210,7 +207,7 @@ impl Updating {
     /// **Setting a column replaces what the caller asked for**: a call for tenant 2 becomes one for all of
     /// tenant 1. To narrow, use [`restrict`](Self::restrict).
     pub fn filter_mut(&mut self) -> &mut Row {
-        &mut self.0.filter
+        &mut self.0.write.filter
     }
 
     /// The rows that it is about, as SQL: the filter, the caller's condition, and each restriction so far.
@@ -220,7 +217,7 @@ impl Updating {
 
     /// Leaves out the rows that do not meet `condition`.
     pub fn restrict(&mut self, condition: SqlQuery) {
-        self.0.conditions.push(condition);
+        self.0.restrict(condition);
     }
 
     /// Reads and locks the rows before they are changed, for [`Updated::old_row`](super::Updated::old_row).
@@ -252,12 +249,12 @@ pub struct Deleting(pub(in crate::hooks) Before);
 impl Deleting {
     /// The table, as the caller wrote it.
     pub fn table(&self) -> &str {
-        &self.0.table
+        &self.0.write.table
     }
 
     /// The filter. That of `delete_where` is empty: see [`condition`](Self::condition).
     pub fn filter(&self) -> &Row {
-        &self.0.filter
+        &self.0.write.filter
     }
 
     /// The filter, to change. What is added narrows `delete_where` too.
@@ -265,7 +262,7 @@ impl Deleting {
     /// **Setting a column replaces what the caller asked for**: a call for tenant 2 becomes one for all of
     /// tenant 1. To narrow, use [`restrict`](Self::restrict).
     pub fn filter_mut(&mut self) -> &mut Row {
-        &mut self.0.filter
+        &mut self.0.write.filter
     }
 
     /// The rows that it is about, as SQL: the filter, the caller's condition, and each restriction so far.
@@ -275,7 +272,7 @@ impl Deleting {
 
     /// Leaves out the rows that do not meet `condition`.
     pub fn restrict(&mut self, condition: SqlQuery) {
-        self.0.conditions.push(condition);
+        self.0.restrict(condition);
     }
 
     /// Says that the listener has done the work itself. No statement runs, and `rows` and their count are

@@ -171,7 +171,7 @@ async fn copy_all(
                     let Some(Piece::Insert(rows)) = demand.next().await? else {
                         return Err(dropped());
                     };
-                    for batch in values_batches(table, rows, false)? {
+                    for batch in values_batches(table, rows)? {
                         batch.check()?;
                         total += run(session, &batch, Limit::DEFAULT).await?.affected();
                     }
