@@ -5,6 +5,7 @@ use std::time::Duration;
 use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
 use sqltag::prelude::*;
+use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
 
 use crate::queries::warm_against_new_connections::compare_with_new_connections;
