@@ -6,3 +6,4 @@ mod every_client;
 mod mock_client;
 mod scripted_client;
 mod transactions;
+mod wrappers;
