@@ -7,10 +7,10 @@ use std::time::Duration;
 use serde::Deserialize;
 use sqltag::migrate::{Migrations, Migrator};
 use sqltag::{Config, Pool, Result};
+use sqltag_check::{invalid, read};
 
 use crate::arguments::Arguments;
 use crate::dot_env::DotEnv;
-use crate::files::{invalid, read};
 
 const FILE: &str = "sqltag.toml";
 const MIGRATIONS: &str = "migrations";

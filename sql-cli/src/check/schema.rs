@@ -1,16 +1,14 @@
 //! The database that the queries are held against.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use sqltag::migrate::LatestOptions;
 use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
+use sqltag_check::{Check, invalid};
 
-use super::search::{package_at, shown};
-use super::types::Workspaces;
 use crate::arguments::Arguments;
 use crate::dot_env::DotEnv;
-use crate::files::{invalid, real};
 use crate::settings::Settings;
 
 /// The database that has the schema, and what keeps it alive if it is a throwaway one.
@@ -18,12 +16,15 @@ pub async fn database(
     arguments: &Arguments,
     dot_env: &DotEnv,
     path: &Path,
-    workspaces: &mut Workspaces,
+    check: &mut Check,
 ) -> Result<(Pool, Option<TestDb>)> {
     let folder = path.ancestors().find(|folder| !folder.is_file()).unwrap_or(path);
     let is_named = arguments.database_url.is_some() || arguments.dir.is_some();
-    let above =
-        if is_named || Settings::is_home(folder) { None } else { home_above(folder, workspaces) };
+    let above = if is_named || Settings::is_home(folder) {
+        None
+    } else {
+        check.nearest_folder(folder, Settings::is_home)
+    };
     let settings = Settings::load(arguments, dot_env, above.as_deref().unwrap_or(folder))?;
     if arguments.database_url.is_some() {
         return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
@@ -37,13 +38,4 @@ pub async fn database(
     let throwaway = TestDb::new().await?;
     settings.migrator(throwaway.pool())?.latest_with(LatestOptions::new().init(true)).await?;
     Ok((throwaway.pool().clone(), Some(throwaway)))
-}
-
-/// The nearest folder with settings or migrations, up to the root of the workspace and no further.
-fn home_above(folder: &Path, workspaces: &mut Workspaces) -> Option<PathBuf> {
-    let (folder, package) = (real(folder), real(&package_at(folder)?));
-    let root = workspaces.of(&package).map_or(package.clone(), |it| it.workspace_root.clone());
-    // A member may lie outside of the root.
-    let inside = folder.ancestors().filter(|it| it.starts_with(&package) || it.starts_with(&root));
-    inside.chain([&*root]).find(|folder| Settings::is_home(folder)).map(shown)
 }

@@ -7,9 +7,9 @@ mod tests;
 use std::env;
 
 use sqltag::Result;
+use sqltag_check::{invalid, read_lossily};
 
 use self::parse::{Fault, Variables};
-use crate::files::{self, invalid};
 
 /// The variables that the file has added to the environment, and those that it failed to.
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub struct DotEnv(Variables);
 impl DotEnv {
     /// Adds them to the environment of the process, which must have no other thread yet.
     pub fn load() -> Result<Self> {
-        let text = files::read_lossily(".env".as_ref())?.unwrap_or_default();
+        let text = read_lossily(".env".as_ref())?.unwrap_or_default();
         let variables = parse::parse(&text, &|name| env::var(name).ok());
         // Only dotenvy may set a variable without `unsafe`.
         dotenvy::from_read(written_plainly(&variables).as_bytes())

@@ -10,11 +10,11 @@ use sqltag::migrate::{
 };
 use sqltag::testing::TestServer;
 use sqltag::{Pool, Result};
+use sqltag_check::invalid;
 
 use self::progress::{Server, clear_running, progress, warning};
 use crate::arguments::{Arguments, Migrate};
 use crate::dot_env::DotEnv;
-use crate::files::invalid;
 use crate::print::{GREEN, PLAIN};
 use crate::settings::Settings;
 

@@ -1,0 +1,101 @@
+//! Gets the tree of a statement from the server.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use sqltag::__private::Description;
+use sqltag::observe::{Notice, Observer};
+use sqltag::prelude::*;
+use sqltag::{Connection, Result};
+
+use super::catalog::Catalog;
+use super::null::Null;
+use super::scope::{Context, Given, output, outputs};
+use super::tree::Tree;
+use crate::source::files::invalid;
+
+/// A connection that is told the tree of each statement.
+pub struct Describer {
+    db: Connection,
+    printed: Printed,
+    catalog: Catalog,
+}
+
+#[derive(Clone, Default)]
+struct Printed(Arc<Mutex<Vec<String>>>);
+
+impl Printed {
+    fn take(&self) -> Vec<String> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Observer for Printed {
+    fn notice(&self, notice: &Notice) {
+        if notice.message().starts_with("rewritten parse tree") {
+            self.0
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .extend(notice.detail().map(Into::into));
+        }
+    }
+}
+
+/// A prepared statement, whose columns can be asked about.
+pub struct Described<'a> {
+    pub description: Description,
+    /// `Nothing` if the server has printed none that has these columns.
+    tree: Tree,
+    catalog: &'a Catalog,
+}
+
+impl Describer {
+    pub async fn new(pool: &Pool) -> Result<Self> {
+        let (db, printed) = (pool.acquire().await?, Printed::default());
+        let catalog = Catalog::load(&db).await?;
+        pool.observe(printed.clone());
+        db.execute(sql!("SET debug_print_rewritten = on; SET debug_pretty_print = off; SET client_min_messages = log")).await?;
+        let describer = Self { db, printed, catalog };
+        // A server that prints something else must not let every query pass.
+        let sample =
+            describer.describe(sql!("SELECT count(*), max(oid) FROM pg_catalog.pg_am")).await?;
+        if [0, 1].map(|column| sample.null(column, None, &[])) != [Null::Cannot, Null::Can] {
+            return Err(invalid(
+                "this server does not print a query's tree as PostgreSQL 14 to 18 do, so NULL cannot be \
+                 checked: use one of those, with no pooler in between, or leave out `--types`",
+            ));
+        }
+        Ok(describer)
+    }
+
+    pub async fn describe(&self, query: SqlQuery) -> Result<Described<'_>> {
+        self.printed.take();
+        let description = self.db.__describe(query).await?;
+        // The driver may have prepared statements of its own since, to look up types.
+        let is_meant = |query: &Tree| {
+            let names = outputs(query).into_iter().map(|entry| entry.field("resname").word());
+            query.is("canSetTag", "true")
+                && names.eq(description.columns.iter().map(|column| &column.name))
+        };
+        let mut printed = self.printed.take().into_iter().rev().map(|text| Tree::parse(&text));
+        let tree = printed.find_map(|all| match all {
+            Tree::List(queries) => queries.into_iter().find(is_meant),
+            _ => None,
+        });
+        Ok(Described { description, tree: tree.unwrap_or(Tree::Nothing), catalog: &self.catalog })
+    }
+}
+
+impl Described<'_> {
+    /// Whether a column can be NULL, in the rows in which the column `beside` is not.
+    /// `values` says the same of each value of the query.
+    pub fn null(&self, column: usize, beside: Option<usize>, values: &[Null]) -> Null {
+        let of_value = |index: usize| values.get(index).copied().unwrap_or(Null::Unknown);
+        let parameters: Vec<_> =
+            self.description.parameters.iter().map(|it| of_value(it.value)).collect();
+        let number = |index: usize| i64::try_from(index + 1).unwrap_or_default();
+        let given =
+            Given { not_null: beside.into_iter().map(number).collect(), doubtful: Vec::new() };
+        let context = Context { catalog: self.catalog, parameters: &parameters };
+        output(&context, None, &self.tree, number(column), &given)
+    }
+}

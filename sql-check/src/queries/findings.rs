@@ -1,0 +1,74 @@
+//! The queries that have been found.
+
+use std::collections::BTreeSet;
+
+use super::draft::Piece;
+use super::shape::{Column, Way};
+use crate::source::sources::{Place, Sources};
+use crate::types::questions::Questions;
+use crate::types::read::Read;
+
+#[derive(Default)]
+pub struct Findings {
+    pub queries: Vec<Query>,
+    /// The functions whose results may go into a splice that could not be followed.
+    pub spliced_functions: BTreeSet<String>,
+    pub has_unknown_splices: bool,
+    pub questions: Questions,
+    /// The functions that were read in the place of a call, by where they are defined.
+    pub(super) followed: BTreeSet<usize>,
+    /// Numbers the calls and loops that are followed.
+    pub(super) calls: usize,
+}
+
+/// A `sql!`, or a call of a helper.
+pub struct Query {
+    pub place: Place,
+    pub reading: Reading,
+    /// The function that it is written in.
+    pub function: String,
+    pub opted_out: bool,
+    /// The variables that decide whether it is reached.
+    pub guards: BTreeSet<String>,
+    /// Whether it is seen to go to a client.
+    pub is_run: bool,
+    /// Whether it is seen to go into another query.
+    pub is_spliced: bool,
+    /// Whether it may go into another query in a way that could not be followed.
+    pub may_be_spliced: bool,
+    /// Whether it is seen to be compared with another, as what a mock expects is.
+    pub is_compared: bool,
+    /// The calls that read its rows.
+    pub reads: Vec<Read>,
+    /// Why it is not known how its rows are read.
+    pub doubt: Option<&'static str>,
+    /// For a helper, the columns that come from fields.
+    pub fields: Vec<Column>,
+    /// The function whose scan has led here, by where that is defined.
+    pub(super) root: usize,
+}
+
+pub enum Reading {
+    Ways(Vec<Way<Vec<Piece>>>),
+    /// Why its text is not known.
+    Unknown(String),
+    /// Why it does not compile, and where.
+    Malformed(String, Place),
+}
+
+impl Query {
+    /// A fragment is checked as a part of the query that it goes into.
+    pub fn stands_alone(&self) -> bool {
+        self.is_run || !self.is_spliced || matches!(self.reading, Reading::Malformed(..))
+    }
+
+    /// Whether it, or a fragment of it, is written under the path that is checked.
+    pub fn is_asked_about(&self, sources: &Sources) -> bool {
+        let ways = if let Reading::Ways(ways) = &self.reading { &ways[..] } else { &[] };
+        let texts = ways.iter().flat_map(|way| &way.shape).filter_map(|piece| match piece {
+            Piece::Text(_, places) => places.first(),
+            _ => None,
+        });
+        [&self.place].into_iter().chain(texts).any(|place| !sources.at(place).is_context)
+    }
+}

@@ -1,0 +1,9 @@
+//! Finds the queries in the source. Each becomes drafts of SQL, one for every way in which its splices can go.
+
+pub mod draft;
+pub mod findings;
+pub mod fragments;
+pub mod functions;
+pub mod literal;
+pub mod scan;
+pub mod shape;

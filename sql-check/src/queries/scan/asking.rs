@@ -1,0 +1,135 @@
+//! Asks the compiler for the type of an expression. The answer is there on the second pass.
+
+use std::rc::Rc;
+
+use quote::ToTokens;
+use syn::Expr;
+use syn::spanned::Spanned;
+
+use super::Scanner;
+use super::running::ClientCall;
+use crate::queries::shape::{Column, Shape, Ways, only};
+use crate::source::sources::Place;
+use crate::types::probe::{Form, IT, Key};
+use crate::types::read::Read;
+use crate::types::rust_type::RustType;
+use crate::types::stored::Bound;
+
+impl<'a> Scanner<'a> {
+    fn ask(&mut self, anchor: Place, subject: &Place, form: Form) -> Option<&'a RustType> {
+        let types = self.guide?.types;
+        // No code can be put into a string. It can go before the macro, if its names mean the same there.
+        let anchor = match (&self.hole, &form) {
+            (None, _) => anchor,
+            (Some(hole), Form::Beside(_)) if hole.bindings == self.bindings.len() => {
+                hole.invocation.clone()
+            }
+            (Some(_), _) => return None,
+        };
+        let key = Key::new(&anchor, subject);
+        let answer = types.of(&key);
+        self.findings.questions.probes.entry(key).or_insert(form);
+        answer
+    }
+
+    /// The type of what `wrap` makes of an expression, which is a part of `whole`.
+    fn ask_about(
+        &mut self,
+        expression: &Expr,
+        whole: &impl Spanned,
+        wrap: fn(&str) -> String,
+    ) -> Option<&'a RustType> {
+        self.guide?;
+        let place = self.place(expression.span());
+        let is_place = matches!(
+            expression,
+            Expr::Path(_) | Expr::Field(_) | Expr::Index(_) | Expr::Unary(_) | Expr::Paren(_)
+        );
+        if is_place || self.hole.is_some() {
+            let form = Form::Beside(wrap(&expression.to_token_stream().to_string()));
+            self.ask(self.place(whole.span()), &place, form)
+        } else {
+            self.ask(place.clone(), &place, Form::Around(wrap(IT)))
+        }
+    }
+
+    pub(super) fn type_of(
+        &mut self,
+        expression: &Expr,
+        whole: &impl Spanned,
+    ) -> Option<&'a RustType> {
+        self.ask_about(expression, whole, str::to_owned)
+    }
+
+    /// A value of the macro at `invocation`. `None` for one that has no type, and without `--types`.
+    pub(super) fn bound(
+        &mut self,
+        invocation: &Place,
+        subject: &Place,
+        code: &str,
+        label: String,
+    ) -> Option<Rc<Bound>> {
+        if code == "None" {
+            return None;
+        }
+        let ty = self.ask(invocation.clone(), subject, Form::Beside(code.into()));
+        self.bound_of(label, ty)
+    }
+
+    pub(super) fn bound_of(&self, label: String, ty: Option<&RustType>) -> Option<Rc<Bound>> {
+        let types = self.guide?.types;
+        Some(Rc::new(Bound { label, stored: ty.map(|ty| types.stored(ty)) }))
+    }
+
+    /// What the `to_row` of a struct gives.
+    pub(super) fn row_of(&mut self, value: &Expr, whole: &impl Spanned) -> Ways {
+        let ty = self.type_of(value, whole)?;
+        self.columns_of(ty, value)
+    }
+
+    pub(super) fn row_of_items(&mut self, items: &Expr, whole: &impl Spanned) -> Ways {
+        let ty = self.type_of_items(items, whole)?;
+        self.columns_of(ty, items)
+    }
+
+    pub(super) fn type_of_items(
+        &mut self,
+        items: &Expr,
+        whole: &impl Spanned,
+    ) -> Option<&'a RustType> {
+        let first = |items: &str| {
+            format!(
+                "::core::iter::Iterator::next(&mut ::core::iter::IntoIterator::into_iter({items}))"
+            )
+        };
+        self.ask_about(items, whole, first)?.inside("Option")
+    }
+
+    fn columns_of(&self, ty: &RustType, value: &Expr) -> Ways {
+        let place = self.place(value.span());
+        let columns = self.guide?.types.written(ty)?.into_iter().map(|(name, field, stored)| {
+            let bound =
+                Bound { label: format!("`{field}` for column `{name}`"), stored: Some(stored) };
+            Column {
+                name: (name, place.clone()),
+                value: Some(Rc::new(bound)),
+                field: Some(field.into()),
+            }
+        });
+        only(Shape::Row(columns.collect()))
+    }
+
+    pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<&'a RustType> {
+        let whole = self.place(call.span);
+        self.ask(whole.clone(), &whole, Form::Around(IT.into()))
+    }
+
+    /// What a call of a `fetch_*` method reads. The outer `None` means that the compiler has not told.
+    pub(super) fn read(&mut self, call: &ClientCall<'_>) -> Option<Option<Read>> {
+        let future = self.result_type(call)?;
+        let whole = self.place(call.span);
+        let statement = self.statement..self.statement;
+        let lines = self.source.lines_around(&whole).chain(self.source.lines_around(&statement));
+        Some(Read::new(&call.method.to_string(), future, self.place(call.method.span()), lines))
+    }
+}

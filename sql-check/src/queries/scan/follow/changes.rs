@@ -1,0 +1,279 @@
+//! Variables that change.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use syn::visit::{self, Visit};
+use syn::{Expr, ExprMethodCall, UnOp};
+
+use crate::queries::scan::expressions::variable;
+use crate::queries::scan::{Held, Input, MAY_BE_DECIDED, Scanner};
+use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
+
+/// Any other method may change what it is called on.
+const ONLY_READING: [&str; 18] = [
+    "get",
+    "contains",
+    "names",
+    "clone",
+    "as_ref",
+    "as_slice",
+    "iter",
+    "into_iter",
+    "is_empty",
+    "len",
+    "is_some",
+    "is_none",
+    "map",
+    "timeout",
+    "text",
+    "values",
+    "unwrap_or",
+    "unwrap_or_else",
+];
+
+/// What each variable in scope holds.
+pub type Snapshot = Vec<Rc<Held>>;
+
+impl Scanner<'_> {
+    /// The expressions that only `--types` follows. `None` for any other.
+    pub(in crate::queries::scan) fn followed(&mut self, expression: &Expr) -> Option<Ways> {
+        self.guide?;
+        Some(match expression {
+            Expr::Assign(assignment) => {
+                let held = self.held(|this| this.expression(&assignment.right));
+                match changed_variable(&assignment.left) {
+                    Some(name) if !matches!(*assignment.left, Expr::Index(_)) => {
+                        self.assign(&name, held)
+                    }
+                    Some(name) => self.forget(&name),
+                    None => self.visit_expr(&assignment.left),
+                }
+                None
+            }
+            Expr::Reference(reference) if reference.mutability.is_some() => {
+                self.visit_expr(&reference.expr);
+                changed_variable(&reference.expr).iter().for_each(|name| self.forget(name));
+                None
+            }
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
+                self.expression(&unary.expr)
+            }
+            Expr::Await(inner) => self.expression(&inner.base),
+            Expr::Try(inner) => self.question_mark(&inner.expr),
+            Expr::Return(leaving) => {
+                let held = self.held(|this| this.expression(leaving.expr.as_ref()?));
+                self.note_return(held, std::iter::empty());
+                self.has_returned = true;
+                Some(Vec::new())
+            }
+            Expr::ForLoop(looping) => {
+                self.repeated(Some(&looping.expr), Some(&looping.pat), &looping.body)
+            }
+            Expr::While(looping) => self.repeated(Some(&looping.cond), None, &looping.body),
+            Expr::Loop(looping) => self.repeated(None, None, &looping.body),
+            Expr::Closure(_) | Expr::Async(_) => {
+                let before = self.snapshot();
+                self.in_closure(|this| this.scoped(|this| visit::visit_expr(this, expression)));
+                // Nothing shows how often a closure is called.
+                for (binding, before) in self.bindings.iter_mut().zip(before) {
+                    if !Rc::ptr_eq(&binding.held, &before) {
+                        binding.held =
+                            Rc::new(Held { ways: None, inputs: binding.held.inputs.clone() });
+                    }
+                }
+                None
+            }
+            _ => return None,
+        })
+    }
+
+    /// A `return` in there does not leave the function.
+    pub(in crate::queries::scan) fn in_closure<T>(
+        &mut self,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let (count, has_returned) =
+            (self.frames.last().map_or(0, |it| it.returns.len()), self.has_returned);
+        let result = read(self);
+        if let Some(frame) = self.frames.last_mut() {
+            frame.returns.truncate(count);
+        }
+        self.has_returned = has_returned;
+        result
+    }
+
+    /// In a function that returns an `Option`, it may return `None`. An error is no way of a query.
+    fn question_mark(&mut self, operand: &Expr) -> Ways {
+        let held = self.held(|this| this.expression(operand));
+        if self.frames.last().is_some_and(|frame| frame.returns_option) {
+            let absent = Held { ways: only(Shape::Absent), inputs: BTreeSet::new() };
+            self.note_return(absent, held.inputs.iter().filter_map(Input::variable));
+        }
+        without_absent(held.ways)
+    }
+
+    /// A loop counts as running once, or not at all.
+    fn repeated(
+        &mut self,
+        source: Option<&Expr>,
+        pattern: Option<&syn::Pat>,
+        body: &syn::Block,
+    ) -> Ways {
+        let (before, guards) = (self.snapshot(), self.guards.len());
+        let mut inputs = BTreeSet::from([MAY_BE_DECIDED.to_owned()]);
+        self.scoped(|this| {
+            let mut held = this.held(|this| this.expression(source?));
+            inputs.extend(held.inputs.iter().filter_map(Input::variable));
+            held.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+            pattern.into_iter().for_each(|pattern| this.bind(pattern, None, &held.inputs));
+            this.block(body);
+        });
+        self.guards.truncate(guards);
+        self.has_returned = false;
+        self.findings.calls += 1;
+        let condition =
+            Rc::new(Condition { text: format!("#loop {}", self.findings.calls), inputs });
+        let ends = [Some(self.snapshot()), Some(before.clone()).filter(|_| source.is_some())];
+        self.merge(&condition, &before, &ends);
+        None
+    }
+
+    pub(in crate::queries::scan) fn snapshot(&self) -> Snapshot {
+        self.bindings.iter().map(|binding| binding.held.clone()).collect()
+    }
+
+    pub(in crate::queries::scan) fn restore(&mut self, snapshot: &Snapshot) {
+        self.bindings
+            .iter_mut()
+            .zip(snapshot)
+            .for_each(|(binding, held)| binding.held = held.clone());
+    }
+
+    /// Gives each variable what the arms of a condition have left in it. An arm that returns has left nothing.
+    pub(in crate::queries::scan) fn merge(
+        &mut self,
+        condition: &Rc<Condition>,
+        before: &Snapshot,
+        ends: &[Option<Snapshot>],
+    ) {
+        for (index, (binding, before)) in self.bindings.iter_mut().zip(before).enumerate() {
+            let left: Vec<_> = ends.iter().map(|end| end.as_ref().map(|end| &end[index])).collect();
+            binding.held = match left.iter().flatten().collect::<Vec<_>>()[..] {
+                [only] => Rc::clone(only),
+                ref all if all.iter().all(|held| Rc::ptr_eq(held, before)) => before.clone(),
+                ref all => {
+                    let ways = left
+                        .iter()
+                        .map(|held| held.map_or(Some(Vec::new()), |held| held.ways.clone()));
+                    let deciding = condition.inputs.iter().cloned().map(Input::Variable);
+                    let inputs =
+                        all.iter().flat_map(|held| held.inputs.clone()).chain(deciding).collect();
+                    Rc::new(Held { ways: branch(condition, ways.collect()), inputs })
+                }
+            };
+        }
+    }
+
+    pub(in crate::queries::scan) fn assign(&mut self, name: &str, mut held: Held) {
+        // A string can be changed in ways that are not followed.
+        held.ways.take_if(|ways| ways.iter().any(|way| matches!(way.shape, Shape::Text(_))));
+        if let Some(binding) = self.bindings.iter_mut().rfind(|binding| binding.name == name) {
+            binding.held = Rc::new(held);
+        }
+    }
+
+    pub(in crate::queries::scan) fn is_lent(&self, name: &str) -> bool {
+        self.bindings
+            .iter()
+            .rfind(|binding| binding.name == name)
+            .is_some_and(|binding| binding.is_lent)
+    }
+
+    /// What it held may now end up anywhere.
+    fn forget(&mut self, name: &str) {
+        let Some(binding) = self
+            .bindings
+            .iter_mut()
+            .rfind(|it| it.name == name)
+            .filter(|it| it.held.ways.is_some())
+        else {
+            return;
+        };
+        binding.held = Rc::new(Held { ways: None, inputs: binding.held.inputs.clone() });
+    }
+
+    /// Reads a call that changes a variable. Returns whether it is one that is followed.
+    pub(in crate::queries::scan) fn change(&mut self, call: &ExprMethodCall) -> bool {
+        let method = call.method.to_string();
+        let is_mutable = |name: &String| {
+            self.bindings.iter().rfind(|it| it.name == *name).is_some_and(|it| it.is_mutable)
+        };
+        let Some(name) = changed_variable(&call.receiver).filter(is_mutable) else { return false };
+        if self.guide.is_none() || ONLY_READING.contains(&&*method) {
+            return false;
+        }
+        let (row, inputs) = self.traced(|this| this.changed_row(call));
+        if let Some(ways) = row {
+            self.assign(&name, Held { ways, inputs });
+            return true;
+        }
+        let (true, Some(argument)) = (["push", "extend"].contains(&&*method), call.args.first())
+        else {
+            self.forget(&name);
+            return false;
+        };
+        let held = self.held(|this| {
+            let (list, added) = (this.expression(&call.receiver), this.expression(argument));
+            let added = if method == "push" {
+                this.or_gap(added, argument)
+            } else {
+                this.as_list(added, argument)
+            };
+            map(combine([list, added]), |pair| match (&pair[..], &*method) {
+                ([Shape::List(list), item], "push") => {
+                    Some(Shape::List([list, std::slice::from_ref(item)].concat()))
+                }
+                ([Shape::List(list), Shape::List(more)], _) => {
+                    Some(Shape::List([&list[..], more].concat()))
+                }
+                _ => None,
+            })
+        });
+        self.assign(&name, held);
+        true
+    }
+
+    /// In an arm of `if list.is_empty()`, keeps only the ways of the list that lead there.
+    pub(in crate::queries::scan) fn narrow(&mut self, test: &Expr, is_true: bool) {
+        match test {
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Not(_)) => {
+                self.narrow(&unary.expr, !is_true)
+            }
+            Expr::MethodCall(call) if call.method == "is_empty" && self.guide.is_some() => {
+                let name = variable(&call.receiver);
+                let Some(binding) =
+                    self.bindings.iter_mut().rfind(|it| Some(&it.name) == name.as_ref())
+                else {
+                    return;
+                };
+                let mut held = Rc::unwrap_or_clone(binding.held.clone());
+                if let Some(ways) = &mut held.ways {
+                    ways.retain(|way| !matches!(&way.shape, Shape::List(items) if items.is_empty() != is_true));
+                    binding.held = Rc::new(held);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The variable in `x`, `*x` or `x[i]`.
+fn changed_variable(target: &Expr) -> Option<String> {
+    match target {
+        Expr::Path(_) => variable(target),
+        Expr::Unary(unary) => changed_variable(&unary.expr),
+        Expr::Index(index) => changed_variable(&index.expr),
+        _ => None,
+    }
+}

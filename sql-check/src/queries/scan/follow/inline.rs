@@ -1,0 +1,196 @@
+//! Reads a function's body in the place of its call.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use syn::visit::Visit;
+use syn::{Expr, ExprMethodCall, FnArg};
+
+use crate::queries::functions::{Function, Site};
+use crate::queries::scan::expressions::{essence, variable};
+use crate::queries::scan::{Frame, Held, Input, MAY_BE_DECIDED, Scanner};
+use crate::queries::shape::{Condition, Ways, branch};
+
+const DEEPEST: usize = 6;
+
+/// An argument, as its caller sees it.
+struct Argument {
+    held: Held,
+    /// The variable that it is, whose fields are then the callee's too.
+    alias: Option<String>,
+    /// The caller's variable, if the callee can change that.
+    lent: Option<String>,
+}
+
+impl<'a> Scanner<'a> {
+    /// The method that a call means, by the compiler's type for its receiver.
+    pub(in crate::queries::scan) fn own_method(
+        &mut self,
+        call: &ExprMethodCall,
+    ) -> Option<&'a Function<'a>> {
+        let (functions, name) = (self.guide?.functions, call.method.to_string());
+        if !functions.has_method(&self.source, &name) {
+            return None;
+        }
+        let owner = match variable(&call.receiver) {
+            Some(name) if name == "self" => self.site.owner.clone()?,
+            _ => self.type_of(&call.receiver, call)?.pointee().name().to_owned(),
+        };
+        functions.method(&self.source, &owner, &name)
+    }
+
+    /// The function that a path means, unless a variable hides it.
+    pub(in crate::queries::scan) fn own_function(
+        &self,
+        path: &[String],
+    ) -> Option<&'a Function<'a>> {
+        let is_hidden = matches!(path, [name] if self.bindings.iter().any(|it| it.name == *name));
+        self.guide?.functions.resolve(&self.source, &self.site, path).filter(|_| !is_hidden)
+    }
+
+    pub(in crate::queries::scan) fn inline(
+        &mut self,
+        function: &'a Function<'a>,
+        arguments: &[&Expr],
+    ) -> Ways {
+        let id = function.source.place(function.signature.ident.span()).start;
+        if self.frames.len() >= DEEPEST
+            || self.root == id
+            || self.frames.iter().any(|it| it.function == id)
+        {
+            arguments.iter().for_each(|argument| self.visit_expr(argument));
+            return None;
+        }
+        let start = self.inputs.len();
+        let arguments: Vec<_> = arguments.iter().map(|argument| self.argument(argument)).collect();
+        self.findings.followed.insert(id);
+        let returns_option = matches!(&function.signature.output, syn::ReturnType::Type(_, ty) if sqltag_syntax::derive::option_of(ty).is_some());
+        self.findings.calls += 1;
+        self.frames.push(Frame {
+            function: id,
+            number: self.findings.calls,
+            returns_option,
+            returns: Vec::new(),
+            deciding: BTreeSet::new(),
+        });
+
+        let site = Site { owner: function.owner.clone(), modules: function.modules.clone() };
+        let source = std::mem::replace(&mut self.source, function.source.clone());
+        let site = std::mem::replace(&mut self.site, site);
+        let name = std::mem::replace(&mut self.function, function.signature.ident.to_string());
+        let bindings = std::mem::take(&mut self.bindings);
+        let hole = self.hole.take();
+        let (statement, guards, has_returned) =
+            (self.statement, self.guards.len(), self.has_returned);
+        self.statement = id;
+        let (result, changed) = self.read_body(function, &arguments);
+        self.source = source;
+        self.site = site;
+        self.function = name;
+        self.bindings = bindings;
+        self.hole = hole;
+        self.statement = statement;
+        self.guards.truncate(guards);
+        self.has_returned = has_returned;
+
+        for (argument, held) in arguments.iter().zip(changed) {
+            argument.lent.iter().for_each(|name| self.assign(name, held.clone()));
+        }
+        self.inputs.splice(start.., result.inputs);
+        result.ways
+    }
+
+    fn argument(&mut self, expression: &Expr) -> Argument {
+        let lent = match expression {
+            Expr::Reference(reference) if reference.mutability.is_some() => Some(&*reference.expr),
+            _ => Some(expression).filter(|it| variable(it).is_some_and(|name| self.is_lent(&name))),
+        };
+        let lent = lent.filter(|it| matches!(it, Expr::Path(_)));
+        let mut held = self.held(|this| this.expression(lent.unwrap_or(expression)));
+        let is_constant = |name: &String| name.starts_with(char::is_uppercase);
+        let alias = variable(essence(expression))
+            .filter(|name| !is_constant(name))
+            .map(|path| self.full_name(&path));
+        if alias.is_none() {
+            held.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+        }
+        Argument { held, alias, lent: lent.and_then(variable) }
+    }
+
+    /// Its result, and what it leaves in each parameter.
+    fn read_body(
+        &mut self,
+        function: &'a Function<'a>,
+        arguments: &[Argument],
+    ) -> (Held, Vec<Held>) {
+        for constant in
+            self.guide.map_or(&[][..], |guide| guide.functions.constants(function.source))
+        {
+            self.visit_item_const(constant);
+        }
+        let mut positions = Vec::new();
+        for (parameter, argument) in function.signature.inputs.iter().zip(arguments) {
+            let start = self.bindings.len();
+            match parameter {
+                FnArg::Receiver(_) => self.declare("self".into(), argument.held.clone()),
+                FnArg::Typed(typed) => {
+                    self.bind(&typed.pat, argument.held.ways.clone(), &argument.held.inputs)
+                }
+            }
+            let is_lent = matches!(parameter, FnArg::Typed(it) if matches!(&*it.ty, syn::Type::Reference(it) if it.mutability.is_some()));
+            if let [binding] = &mut self.bindings[start..] {
+                binding.alias.clone_from(&argument.alias);
+                binding.is_lent = is_lent;
+                binding.is_mutable |= is_lent;
+            }
+            positions.push(start);
+        }
+        let last = self.held(|this| this.block(function.body));
+        let Some(Frame { number, mut returns, deciding, .. }) = self.frames.pop() else {
+            return Default::default();
+        };
+        let left = |position: usize| {
+            self.bindings
+                .get(position)
+                .filter(|_| returns.is_empty())
+                .map(|it| Rc::unwrap_or_clone(it.held.clone()))
+        };
+        let changed =
+            positions.into_iter().map(|position| left(position).unwrap_or_default()).collect();
+        if returns.is_empty() {
+            return (last, changed);
+        }
+        returns.push(last);
+        let inputs = returns.iter().flat_map(|it| it.inputs.clone()).collect();
+        let condition = Condition { text: format!("#return {number}"), inputs: deciding };
+        (
+            Held {
+                ways: branch(&Rc::new(condition), returns.into_iter().map(|it| it.ways).collect()),
+                inputs,
+            },
+            changed,
+        )
+    }
+
+    /// Notes what a `return` or a `?` gives.
+    pub(in crate::queries::scan) fn note_return(
+        &mut self,
+        held: Held,
+        deciding: impl Iterator<Item = String>,
+    ) {
+        if let Some(frame) = self.frames.last_mut() {
+            frame.deciding.extend(self.guards.iter().cloned().chain(deciding));
+            frame.returns.push(held);
+        }
+    }
+
+    /// A variable or a path of its fields, by a name that means the same in every function.
+    pub(in crate::queries::scan) fn full_name(&self, path: &str) -> String {
+        let Some(frame) = self.frames.last() else { return path.into() };
+        let (name, fields) = path.split_at(path.find('.').unwrap_or(path.len()));
+        match self.bindings.iter().rfind(|it| it.name == name).and_then(|it| it.alias.as_ref()) {
+            Some(alias) => format!("{alias}{fields}"),
+            None => format!("{}#{path}", frame.number),
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Follows the fragments of a query through functions, changing variables and lists, for `--types`.
+
+mod changes;
+mod inline;
+mod lists;
+mod rows;

@@ -1,0 +1,385 @@
+//! Finds the queries of a file, following its variables as far as the source shows them.
+
+mod asking;
+mod calls;
+mod expressions;
+mod follow;
+mod macros;
+mod running;
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use proc_macro2::Span;
+use syn::spanned::Spanned;
+use syn::visit::{self, Visit};
+use syn::{Block, Expr, Item, Pat, Stmt};
+
+use super::findings::{Findings, Query, Reading};
+use super::functions::{Functions, Site, type_name};
+use super::shape::{Shape, Way, Ways, without_absent};
+use crate::source::sources::{Parsed, Place, Source, Sources};
+use crate::types::derives;
+use crate::types::lookup::Types;
+
+/// What an expression is made from.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Input {
+    Query(usize),
+    /// A variable, or a path of fields.
+    Variable(String),
+    Function(String),
+}
+
+impl Input {
+    fn query(&self) -> Option<usize> {
+        if let Self::Query(index) = self { Some(*index) } else { None }
+    }
+
+    fn variable(&self) -> Option<String> {
+        if let Self::Variable(name) = self { Some(name.clone()) } else { None }
+    }
+}
+
+/// A value, and what it is made from.
+#[derive(Clone, Default)]
+pub struct Held {
+    ways: Ways,
+    inputs: BTreeSet<Input>,
+}
+
+#[derive(Default)]
+struct Binding {
+    name: String,
+    held: Rc<Held>,
+    is_mutable: bool,
+    /// Whether it is a `&mut` parameter of a call that is followed.
+    is_lent: bool,
+    /// For a parameter, the caller's variable that it stands for.
+    alias: Option<String>,
+}
+
+/// A hole whose expression is being read.
+struct OpenHole {
+    /// The place of each byte of its text.
+    places: Vec<Place>,
+    /// The outermost macro around it.
+    invocation: Place,
+    /// How many variables are in scope there.
+    bindings: usize,
+}
+
+/// Among the inputs of a condition, it says that the program may never take some arm: a loop may
+/// always run, and a function's argument may be a constant.
+const MAY_BE_DECIDED: &str = "#decided";
+
+/// What the scanner follows fragments by.
+#[derive(Clone, Copy)]
+pub struct Guide<'a> {
+    pub functions: &'a Functions<'a>,
+    /// Empty on the first pass, which collects the questions for the compiler.
+    pub types: &'a Types,
+}
+
+/// A call that is being read.
+struct Frame {
+    /// Where the function is defined.
+    function: usize,
+    /// Sets its variables apart from those of other calls.
+    number: usize,
+    returns_option: bool,
+    /// What each `return` so far gives.
+    returns: Vec<Held>,
+    /// The variables that decide which of them is reached.
+    deciding: BTreeSet<String>,
+}
+
+struct Scanner<'a> {
+    findings: &'a mut Findings,
+    sources: &'a mut Sources,
+    /// `None` without `--types`.
+    guide: Option<Guide<'a>>,
+    source: Rc<Source>,
+    site: Site,
+    bindings: Vec<Binding>,
+    /// The inputs of the expressions that are being read.
+    inputs: Vec<Input>,
+    hole: Option<OpenHole>,
+    function: String,
+    /// Where the function that is being scanned is defined, and the calls that lead from there to here.
+    root: usize,
+    frames: Vec<Frame>,
+    /// Where the innermost statement starts.
+    statement: usize,
+    /// The variables of the conditions that lead here.
+    guards: Vec<String>,
+    /// Whether the arm that is being read has left its function.
+    has_returned: bool,
+}
+
+impl Findings {
+    pub fn of(sources: &mut Sources, files: &[Parsed], guide: Option<Guide<'_>>) -> Self {
+        let mut findings = Self::default();
+        for (source, parsed) in files {
+            let mut scanner = Scanner {
+                findings: &mut findings,
+                sources,
+                guide,
+                source: source.clone(),
+                site: Site::of_file(source),
+                bindings: Vec::new(),
+                inputs: Vec::new(),
+                hole: None,
+                function: String::new(),
+                root: usize::MAX,
+                frames: Vec::new(),
+                statement: source.start,
+                guards: Vec::new(),
+                has_returned: false,
+            };
+            match parsed {
+                Ok(parsed) => scanner.items(&parsed.items),
+                Err(error)
+                    if ["sql!", "sql_file!", "row!"]
+                        .iter()
+                        .any(|name| source.text.contains(name)) =>
+                {
+                    let why = format!("the file does not parse as Rust: {error}");
+                    scanner.record(source.start..source.start, Reading::Unknown(why));
+                }
+                Err(_) => {}
+            }
+        }
+        // A function that is read at its calls has its arguments there, and not when it is read by itself.
+        let Self { queries, followed, .. } = &mut findings;
+        let from_callers: BTreeSet<_> = queries
+            .iter()
+            .filter(|it| !followed.contains(&it.root))
+            .map(|it| it.place.start)
+            .collect();
+        queries.retain(|query| {
+            !followed.contains(&query.root) || !from_callers.contains(&query.place.start)
+        });
+        findings
+    }
+}
+
+impl Scanner<'_> {
+    /// Bytes of the text that is being parsed, as a place.
+    fn locate(&self, range: Place) -> Place {
+        let Some(OpenHole { places, .. }) = &self.hole else {
+            return self.source.start + range.start..self.source.start + range.end;
+        };
+        let (first, last) = (places.get(range.start), places.get(range.end.saturating_sub(1)));
+        first.zip(last).map_or(self.statement..self.statement, |(first, last)| {
+            first.start..last.end.max(first.start)
+        })
+    }
+
+    fn place(&self, span: Span) -> Place {
+        self.locate(span.byte_range())
+    }
+
+    fn record(&mut self, place: Place, reading: Reading) -> &mut Query {
+        let opted_out = [&place, &(self.statement..self.statement)]
+            .iter()
+            .any(|place| self.sources.at(place).opts_out(place));
+        self.inputs.push(Input::Query(self.findings.queries.len()));
+        self.findings.queries.push_mut(Query {
+            place,
+            reading,
+            function: self.function.clone(),
+            opted_out,
+            guards: self.guards.iter().cloned().chain([MAY_BE_DECIDED.into()]).collect(),
+            is_run: false,
+            is_spliced: false,
+            may_be_spliced: false,
+            is_compared: false,
+            reads: Vec::new(),
+            doubt: None,
+            fields: Vec::new(),
+            root: self.root,
+        })
+    }
+
+    fn scoped<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let depth = self.bindings.len();
+        let result = read(self);
+        self.bindings.truncate(depth);
+        result
+    }
+
+    /// What `read` returns, with the inputs of all that it read.
+    fn traced<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> (T, BTreeSet<Input>) {
+        let start = self.inputs.len();
+        (read(self), self.inputs[start..].iter().cloned().collect())
+    }
+
+    fn held(&mut self, read: impl FnOnce(&mut Self) -> Ways) -> Held {
+        let (ways, inputs) = self.traced(read);
+        Held { ways, inputs }
+    }
+
+    fn declare(&mut self, name: String, held: Held) {
+        self.bindings.push(Binding { name, held: Rc::new(held), ..Binding::default() });
+    }
+
+    /// What is inside an `Option` that has these ways. Only `--types` follows that.
+    fn inside(&self, ways: Ways) -> Ways {
+        let is_plain = |way: &Way| !matches!(way.shape, Shape::List(_));
+        without_absent(ways).filter(|ways| self.guide.is_some() && ways.iter().all(is_plain))
+    }
+
+    /// Binds the names of a pattern. Only a plain name keeps its value, and without `--types`, only one
+    /// that never changes.
+    fn bind(&mut self, pattern: &Pat, ways: Ways, inputs: &BTreeSet<Input>) {
+        let (name, ways) = match pattern {
+            Pat::Type(typed) => return self.bind(&typed.pat, ways, inputs),
+            Pat::TupleStruct(some) if some.path.is_ident("Some") && some.elems.len() == 1 => {
+                return self.bind(&some.elems[0], self.inside(ways), inputs);
+            }
+            Pat::Ident(name) => (Some(name), ways),
+            _ => (None, None),
+        };
+        let start = self.bindings.len();
+        self.visit_pat(pattern);
+        let is_fixed = name.is_some_and(|name| name.mutability.is_none());
+        let held =
+            Rc::new(Held { ways: ways.clone().filter(|_| is_fixed), inputs: inputs.clone() });
+        self.bindings[start..].iter_mut().for_each(|binding| binding.held = held.clone());
+        if let Some(name) = name.filter(|_| !is_fixed && self.guide.is_some()) {
+            self.assign(&name.ident.to_string(), Held { ways, inputs: inputs.clone() });
+        }
+    }
+
+    fn items(&mut self, items: &[Item]) {
+        self.scoped(|this| {
+            // A constant may be used above its definition.
+            let (constants, others): (Vec<_>, Vec<_>) =
+                items.iter().partition(|item| matches!(item, Item::Const(_)));
+            constants.into_iter().chain(others).for_each(|item| this.visit_item(item));
+        });
+    }
+
+    fn block(&mut self, block: &Block) -> Ways {
+        self.scoped(|this| block.stmts.iter().fold(None, |_, statement| this.statement(statement)))
+    }
+
+    fn statement(&mut self, statement: &Stmt) -> Ways {
+        let start = self.place(statement.span()).start;
+        let inputs = self.inputs.len();
+        let outer = std::mem::replace(&mut self.statement, start);
+        let ways = match statement {
+            Stmt::Local(local) => {
+                let (ways, inputs) =
+                    self.traced(|this| this.expression(&local.init.as_ref()?.expr));
+                local
+                    .init
+                    .iter()
+                    .flat_map(|init| &init.diverge)
+                    .for_each(|(_, other)| self.visit_expr(other));
+                self.has_returned = false;
+                self.bind(&local.pat, ways, &inputs);
+                None
+            }
+            // No future is thrown away like this, so it is some other `insert`.
+            Stmt::Expr(Expr::MethodCall(call), Some(_)) if self.own_method(call).is_none() => {
+                if !self.change(call) {
+                    visit::visit_expr_method_call(self, call);
+                }
+                None
+            }
+            Stmt::Expr(expression, _) => self.expression(expression),
+            Stmt::Macro(statement) => self.invocation(&statement.mac),
+            Stmt::Item(item) => {
+                self.visit_item(item);
+                None
+            }
+        };
+        self.statement = outer;
+        // Only the last statement is a part of the block's value.
+        if self.guide.is_some() && !matches!(statement, Stmt::Expr(_, None) | Stmt::Macro(_)) {
+            let others: Vec<_> =
+                self.inputs.drain(inputs..).filter(|input| input.query().is_none()).collect();
+            self.inputs.extend(others);
+        }
+        ways
+    }
+
+    fn function(&mut self, signature: &syn::Signature, body: &Block) {
+        let outer = (
+            std::mem::replace(&mut self.function, signature.ident.to_string()),
+            std::mem::take(&mut self.guards),
+        );
+        let id = self.place(signature.ident.span()).start;
+        let root = std::mem::replace(&mut self.root, id);
+        self.in_closure(|this| {
+            this.scoped(|this| {
+                this.visit_signature(signature);
+                this.block(body);
+            });
+        });
+        self.root = root;
+        (self.function, self.guards) = outer;
+    }
+}
+
+/// Walks whatever has no value to follow, on the way to the expressions inside it.
+impl Visit<'_> for Scanner<'_> {
+    fn visit_expr(&mut self, expression: &Expr) {
+        self.expression(expression);
+    }
+
+    fn visit_block(&mut self, block: &Block) {
+        self.block(block);
+    }
+
+    fn visit_macro(&mut self, invocation: &syn::Macro) {
+        self.invocation(invocation);
+    }
+
+    fn visit_pat_ident(&mut self, pattern: &syn::PatIdent) {
+        visit::visit_pat_ident(self, pattern);
+        if pattern.ident != "None" {
+            let (name, is_mutable) = (pattern.ident.to_string(), pattern.mutability.is_some());
+            self.bindings.push(Binding { name, is_mutable, ..Binding::default() });
+        }
+    }
+
+    fn visit_item_const(&mut self, constant: &syn::ItemConst) {
+        let ways = self.expression(&constant.expr);
+        self.declare(constant.ident.to_string(), Held { ways, inputs: BTreeSet::new() });
+    }
+
+    fn visit_item(&mut self, item: &Item) {
+        if let Some(Guide { functions, .. }) = self.guide {
+            let original = |name| functions.original(&self.source, name);
+            derives::note(&mut self.findings.questions, &self.source, item, original);
+        }
+        visit::visit_item(self, item);
+    }
+
+    fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
+        let outer = std::mem::replace(&mut self.site.owner, type_name(&item.self_ty));
+        visit::visit_item_impl(self, item);
+        self.site.owner = outer;
+    }
+
+    fn visit_item_mod(&mut self, module: &syn::ItemMod) {
+        self.site.modules.push(module.ident.to_string());
+        module.content.iter().for_each(|(_, items)| self.items(items));
+        self.site.modules.pop();
+    }
+
+    fn visit_item_fn(&mut self, function: &syn::ItemFn) {
+        self.function(&function.sig, &function.block);
+    }
+
+    fn visit_impl_item_fn(&mut self, function: &syn::ImplItemFn) {
+        self.function(&function.sig, &function.block);
+    }
+
+    fn visit_trait_item_fn(&mut self, function: &syn::TraitItemFn) {
+        function.default.iter().for_each(|body| self.function(&function.sig, body));
+    }
+}

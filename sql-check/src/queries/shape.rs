@@ -1,0 +1,157 @@
+//! What the source shows of an expression's value.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use super::draft::Piece;
+use crate::source::sources::Place;
+use crate::types::stored::Bound;
+
+/// Past this many ways for one query, it is left unchecked.
+const MOST_WAYS: usize = 1024;
+
+/// A string, and where it is written.
+pub type Name = (String, Place);
+
+/// A column of a row.
+#[derive(Clone)]
+pub struct Column {
+    pub name: Name,
+    pub value: Option<Rc<Bound>>,
+    /// The field that it comes from, if the row is a struct's.
+    pub field: Option<Rc<str>>,
+}
+
+#[derive(Clone)]
+pub enum Shape {
+    /// The `None` of an optional value.
+    Absent,
+    Sql(Vec<Piece>),
+    Text(Name),
+    /// The columns of a `row!`, or of a struct's `to_row`.
+    Row(Vec<Column>),
+    List(Vec<Shape>),
+    /// An element of a list that is none of these.
+    Other,
+}
+
+impl Shape {
+    /// Those of a row, or of each row of a list.
+    pub fn columns(&self) -> Vec<&Column> {
+        match self {
+            Self::Row(columns) => columns.iter().collect(),
+            Self::List(rows) => rows.iter().flat_map(Self::columns).collect(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// What an `if`, a `match` or an optional value turns on.
+pub struct Condition {
+    /// Two with the same text go the same way.
+    pub text: String,
+    /// The variables and fields that it comes from.
+    pub inputs: BTreeSet<String>,
+}
+
+/// A condition, and the arm that it takes.
+pub type Choice = (Rc<Condition>, usize);
+
+/// One value, and the choices that lead to it.
+#[derive(Clone)]
+pub struct Way<T = Shape> {
+    pub choices: Vec<Choice>,
+    pub shape: T,
+}
+
+/// Every way in which an expression can go, or `None` if the source does not show that.
+pub type Ways<T = Shape> = Option<Vec<Way<T>>>;
+
+pub fn only<T>(shape: T) -> Ways<T> {
+    Some(vec![Way { choices: Vec::new(), shape }])
+}
+
+pub fn map<T, U>(ways: Ways<T>, mut change: impl FnMut(T) -> Option<U>) -> Ways<U> {
+    ways?
+        .into_iter()
+        .map(|way| Some(Way { choices: way.choices, shape: change(way.shape)? }))
+        .collect()
+}
+
+/// The ways of all arms of one condition.
+pub fn branch(condition: &Rc<Condition>, arms: Vec<Ways>) -> Ways {
+    let mut all = Vec::new();
+    for (arm, ways) in arms.into_iter().enumerate() {
+        for way in ways? {
+            let choices = joined(&[(condition.clone(), arm)], &way.choices);
+            all.extend(choices.map(|choices| Way { choices, ..way }));
+        }
+    }
+    Some(all).filter(|all| all.len() <= MOST_WAYS)
+}
+
+pub fn without_absent(mut ways: Ways) -> Ways {
+    ways.as_mut()?.retain(|way| !matches!(way.shape, Shape::Absent));
+    ways
+}
+
+/// Each combination of the parts' ways in which no condition goes two ways at once.
+pub fn combine(parts: impl IntoIterator<Item = Ways>) -> Ways<Vec<Shape>> {
+    let mut all = only(Vec::new())?;
+    for part in parts {
+        let part = part?;
+        let pairs = all.iter().flat_map(|so_far| part.iter().map(move |next| (so_far, next)));
+        let longer = pairs.filter_map(|(so_far, next)| {
+            let choices = joined(&so_far.choices, &next.choices)?;
+            Some(Way {
+                choices,
+                shape: so_far.shape.iter().chain([&next.shape]).cloned().collect(),
+            })
+        });
+        all = longer.take(MOST_WAYS + 1).collect();
+        if all.len() > MOST_WAYS {
+            return None;
+        }
+    }
+    Some(all)
+}
+
+/// The ways of `optional`, with those of `otherwise` where it is absent.
+pub fn or_else(optional: Ways, otherwise: Ways) -> Ways {
+    map(combine([optional, otherwise]), |pair| {
+        pair.into_iter().reduce(|a, b| if matches!(a, Shape::Absent) { b } else { a })
+    })
+}
+
+fn joined(first: &[Choice], second: &[Choice]) -> Option<Vec<Choice>> {
+    let mut all = first.to_vec();
+    for (condition, arm) in second {
+        match first.iter().find(|(other, _)| other.text == condition.text) {
+            Some((_, other_arm)) if other_arm != arm => return None,
+            Some(_) => {}
+            None => all.push((condition.clone(), *arm)),
+        }
+    }
+    Some(all)
+}
+
+impl<T> Way<T> {
+    pub fn takes(&self, (condition, arm): &Choice) -> bool {
+        self.choices.iter().any(|(own, own_arm)| own.text == condition.text && own_arm == arm)
+    }
+
+    /// Whether its conditions come from different variables, so that they can all hold at once.
+    pub fn is_possible(&self) -> bool {
+        let mut choices = self.choices.iter().enumerate();
+        choices.all(|(at, (a, _))| !self.choices[..at].iter().any(|(b, _)| a.turns_on(&b.inputs)))
+    }
+}
+
+impl Condition {
+    pub fn turns_on(&self, variables: &BTreeSet<String>) -> bool {
+        let within = |a: &str, b: &str| {
+            a.strip_prefix(b).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.inputs.iter().any(|a| variables.iter().any(|b| within(a, b) || within(b, a)))
+    }
+}

@@ -1,0 +1,72 @@
+//! Findings as cargo prints the compiler's messages, which is what editors read.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use sqltag_syntax::line_and_column;
+
+use super::diagnostic::Diagnostic;
+use crate::source::files::real;
+use crate::types::compiler::workspace::{Workspace, Workspaces};
+
+/// A line for each finding, and the one that ends a build.
+pub fn cargo_messages(diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
+    let (mut workspaces, mut lines) = (Workspaces::default(), Vec::new());
+    for diagnostic in diagnostics {
+        let source = diagnostic.place.0;
+        let file = &source.real;
+        let folder = real(source.package().unwrap_or(Path::new("")));
+        let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
+        line["reason"] = "compiler-message".into();
+        line["message"] = message(diagnostic, file);
+        lines.push(line);
+    }
+    let success = !diagnostics.iter().any(Diagnostic::is_error);
+    lines.push(json!({ "reason": "build-finished", "success": success }));
+    lines
+}
+
+/// The package and the crate of a file. One of SQL counts as of its package's first crate.
+fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
+    let manifest = folder.join("Cargo.toml");
+    let found = workspace.and_then(|workspace| {
+        let package = workspace.package(folder)?;
+        let target = workspace.nearest_crates(file).first().copied().or(package.targets.first())?;
+        Some((&package.id, target))
+    });
+    let manifest = manifest.display().to_string();
+    match found {
+        Some((id, target)) => {
+            json!({ "package_id": id, "manifest_path": manifest, "target": target })
+        }
+        None => {
+            let target = json!({ "name": "sqltag", "kind": ["lib"], "crate_types": ["lib"], "src_path": file.display().to_string() });
+            json!({ "package_id": "", "manifest_path": manifest, "target": target })
+        }
+    }
+}
+
+fn message(diagnostic: &Diagnostic<'_>, file: &Path) -> Value {
+    let (source, place) = &diagnostic.place;
+    let bytes = source.own(place);
+    let (line_start, column_start) = line_and_column(&source.text, bytes.start);
+    let (line_end, column_end) = line_and_column(&source.text, bytes.end);
+    let span = json!({
+        "file_name": file.display().to_string(),
+        "byte_start": bytes.start, "byte_end": bytes.end,
+        "line_start": line_start, "line_end": line_end,
+        "column_start": column_start, "column_end": column_end,
+        "is_primary": true, "text": [], "label": null,
+        "suggested_replacement": null, "suggestion_applicability": null, "expansion": null,
+    });
+    let help = |hint| json!({ "message": hint, "code": null, "level": "help", "spans": [], "children": [], "rendered": null });
+    json!({
+        "$message_type": "diagnostic",
+        "message": diagnostic.title(),
+        "code": { "code": diagnostic.code.unwrap_or("sqltag"), "explanation": null },
+        "level": if diagnostic.is_error() { "error" } else { "warning" },
+        "spans": [span],
+        "children": diagnostic.hint.into_iter().map(help).collect::<Vec<_>>(),
+        "rendered": diagnostic.render(false),
+    })
+}

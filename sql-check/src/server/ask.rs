@@ -1,0 +1,159 @@
+//! Asks the server about a draft, without knowing the types of its values.
+
+use sqltag::prelude::*;
+use sqltag::{Connection, Error, ErrorKind, Result};
+use sqltag_syntax::{char_to_byte, statements};
+
+use crate::queries::draft::{Draft, Piece};
+use crate::source::sources::Place;
+
+/// The types that are tried for a parameter, to see whether an error turns on it.
+const TYPES: [&str; 10] = [
+    "int4",
+    "text",
+    "timestamptz",
+    "interval",
+    "float8",
+    "bool",
+    "jsonb",
+    "uuid",
+    "int8[]",
+    "text[]",
+];
+
+const UNTYPED: &str = "it turns on the type of a value, which only the compiler knows";
+
+pub enum Answer {
+    Fine,
+    Undecided(&'static str),
+    Refused(Refusal),
+}
+
+pub struct Refusal {
+    pub error: Error,
+    pub draft: Draft,
+    /// The byte of the draft that the server points at.
+    pub offset: usize,
+    /// Whether an earlier statement of the same text may change the schema.
+    pub follows_change: bool,
+}
+
+impl Refusal {
+    pub fn place(&self) -> Option<Place> {
+        self.draft.place_of(self.offset)
+    }
+
+    /// The parts of the dotted name that the server points at.
+    pub fn names(&self) -> Vec<String> {
+        self.draft.words().name_at(self.offset)
+    }
+
+    pub fn has_code(&self, codes: &[&str]) -> bool {
+        self.error.code().is_some_and(|code| codes.contains(&code))
+    }
+
+    fn is_past(&self, earlier: &Self) -> bool {
+        let start = |refusal: &Self| refusal.place().map(|place| place.start);
+        self.has_code(&["42P18", "42P08"]) || start(self) > start(earlier)
+    }
+
+    fn is_near(&self, parameter: usize) -> bool {
+        self.draft.words().parameters_near(self.offset).contains(&parameter)
+    }
+
+    fn is_about_types(&self) -> bool {
+        self.has_code(&[
+            "42P18", "42P08", "42725", "42883", "42804", "42846", "42809", "42P22", "22P02",
+            "22007",
+        ])
+    }
+}
+
+async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
+    let Ok(all) = statements(&draft.text) else {
+        return Ok(Answer::Undecided("its fragments do not join into SQL"));
+    };
+    let mut only_syntax = false;
+    for statement in &all {
+        match db.verify(SqlQuery::dangerous_raw(statement.text)).await {
+            Ok(()) => only_syntax |= !statement.is_analysed(),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout) =>
+            {
+                return Err(error);
+            }
+            Err(error) => {
+                let offset = statement.start
+                    + error.position().map_or(0, |at| char_to_byte(statement.text, at));
+                return Ok(Answer::Refused(Refusal {
+                    error,
+                    draft,
+                    offset,
+                    follows_change: only_syntax,
+                }));
+            }
+        }
+    }
+    Ok(if only_syntax {
+        Answer::Undecided("the server checks only the syntax of such a statement")
+    } else {
+        Answer::Fine
+    })
+}
+
+/// An error comes back only if no type of a value would mend it.
+pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
+    let refusal = match prepare(db, Draft::of(pieces, |_| None)).await? {
+        Answer::Refused(refusal)
+            if refusal.is_about_types() && !refusal.draft.values.is_empty() =>
+        {
+            refusal
+        }
+        answer => return Ok(answer),
+    };
+    if is_unknown_function(db, &refusal).await? {
+        return Ok(Answer::Refused(refusal));
+    }
+    // The columns of `unnest($1)` come from its type.
+    let arguments = refusal.draft.words().places().into_iter().filter(|place| place.is_argument);
+    let may_make_columns: Vec<_> = arguments.map(|place| place.value).collect();
+    let mut turns_on_type = refusal.has_code(&["42P18", "42P08"]);
+    let count = refusal.draft.values.len();
+    for (chosen, ty) in (0..=count).flat_map(|chosen| TYPES.map(|ty| (chosen, ty))) {
+        let is_cast = |index: usize| index == chosen || chosen == count;
+        match prepare(db, Draft::of(pieces, |index| is_cast(index).then_some(ty))).await? {
+            Answer::Refused(other) if other.has_code(&["42P01"]) => {
+                return Ok(Answer::Refused(other));
+            }
+            Answer::Refused(other)
+                if other.has_code(&["42703"]) && !may_make_columns.iter().copied().any(is_cast) =>
+            {
+                return Ok(Answer::Refused(other));
+            }
+            // The cast has let the server get on, to an error that it has no part in.
+            Answer::Refused(other)
+                if chosen < count && other.is_past(&refusal) && !other.is_near(chosen) =>
+            {
+                turns_on_type = true
+            }
+            // Such a message names the types in play, so it changes with one that matters.
+            Answer::Refused(other) => {
+                turns_on_type |= other.place() == refusal.place()
+                    && other.error.message() != refusal.error.message();
+            }
+            _ => return Ok(Answer::Undecided(UNTYPED)),
+        }
+    }
+    Ok(if turns_on_type { Answer::Undecided(UNTYPED) } else { Answer::Refused(refusal) })
+}
+
+pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
+    let names = refusal.names();
+    let is_call = refusal.draft.words().is_call_at(refusal.offset);
+    // These read like calls, and are grammar.
+    let is_keyword = sql!("SELECT FROM pg_catalog.pg_get_keywords() WHERE word = {names.last()}");
+    let is_known = sql!(
+        "SELECT FROM pg_catalog.pg_proc WHERE proname = {names.last()} UNION ALL {..is_keyword}"
+    );
+    Ok(refusal.has_code(&["42883"]) && is_call && !db.exists(is_known).await?)
+}

@@ -1,0 +1,182 @@
+//! Whether values fit their holes. The library binds a sample of each type, as it would the program's value.
+
+use std::rc::Rc;
+
+use sqltag::__private::{Description, labels_of, numbered, sql_name};
+use sqltag::types::{Kind, Type};
+use sqltag::{Error, Result, Value};
+use sqltag_syntax::char_to_byte;
+
+use crate::nulls::{Described, Describer, Null};
+use crate::queries::draft::Draft;
+use crate::types::stored::{Bound, MEND_LABELS, Stored};
+use crate::verdict::{Mistake, with_article};
+
+/// A draft with its values.
+#[derive(Default)]
+pub struct Settled<'a> {
+    /// `None` if the server takes it with no choice of values.
+    pub described: Option<Described<'a>>,
+    /// Why it does not, if every value's type is known and none is to blame alone.
+    pub refusal: Option<Error>,
+    pub mistakes: Vec<Mistake>,
+    /// Why a value is not checked.
+    pub doubt: Option<String>,
+    /// Whether each value can be NULL.
+    pub nulls: Vec<Null>,
+    /// Whether a value of an unknown type was taken for text, which a column may then wrongly be too.
+    pub guessed_text: bool,
+}
+
+fn stored(bound: &Option<Rc<Bound>>) -> Option<&Stored> {
+    bound.as_ref()?.stored.as_ref()
+}
+
+async fn attempt<'a>(
+    db: &'a Describer,
+    draft: &Draft,
+    samples: &[Value],
+) -> Result<Result<Described<'a>>> {
+    match db.describe(numbered(&draft.text, samples.to_vec())).await {
+        Err(error) if error.is_unavailable() => Err(error),
+        result => Ok(result),
+    }
+}
+
+pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>> {
+    let conversion = |bound| stored(bound)?.conversion.as_ref();
+    let bounds = || draft.values.iter().map(|(_, bound)| bound);
+    let mut samples: Vec<_> =
+        bounds().map(|it| conversion(it).map_or(Value::NULL, |it| it.sample.clone())).collect();
+    let null = |bound| match stored(bound) {
+        Some(Stored { is_optional: true, .. }) => Null::Can,
+        Some(Stored { conversion: Some(_), .. }) => Null::Cannot,
+        _ => Null::Unknown,
+    };
+    let unknown =
+        bounds().flatten().find(|it| it.stored.as_ref().is_none_or(|it| it.conversion.is_none()));
+    let doubt = unknown.map(|bound| match (&bound.label, &bound.stored) {
+        (label, Some(stored)) => {
+            format!(
+                "{label} is {}, whose conversions only its own code knows",
+                with_article(&stored.name)
+            )
+        }
+        (label, None) => format!("the compiler has not told the type of {label}"),
+    });
+    let mut settled = Settled { nulls: bounds().map(null).collect(), doubt, ..Settled::default() };
+
+    // Each value that is to blame is left open, so that the server gets on to the next.
+    let described = loop {
+        let error = match attempt(db, draft, &samples).await? {
+            Ok(described) => break described,
+            Err(error) => error,
+        };
+        let Some((index, expected)) = blame(db, draft, &samples, &error).await? else {
+            let refusal = Some(error).filter(|_| !samples.iter().any(Value::is_null));
+            return Ok(Settled { refusal, ..settled });
+        };
+        settled.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
+        samples[index] = Value::NULL;
+    };
+    for parameter in &described.description.parameters {
+        let Some((place, bound)) = draft.values.get(parameter.value) else { continue };
+        settled.guessed_text |= samples[parameter.value].is_null() && parameter.ty == Type::TEXT;
+        let (Some(label), Some(stored)) = (bound.as_ref().map(|it| &it.label), stored(bound))
+        else {
+            continue;
+        };
+        if let Some(missing) = stored.missing_labels(&parameter.ty) {
+            settled.mistakes.push(Mistake::of_types(
+                place,
+                format!("{label}: {missing}"),
+                MEND_LABELS,
+            ));
+        } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
+            settled.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
+        }
+    }
+    Ok(Settled { described: Some(described), ..settled })
+}
+
+/// A label travels as text, so the server would parse it for any column. Only one with a digit can pass there.
+fn takes_labels(stored: &Stored, ty: &Type) -> bool {
+    let (Some((_, labels)), Some(conversion)) = (&stored.labels, &stored.conversion) else {
+        return true;
+    };
+    let is_built_in = ty.schema() == "pg_catalog" && *ty != Type::BOOL;
+    !is_built_in
+        || labels_of(ty).is_some()
+        || (conversion.reads)(ty)
+        || labels.iter().any(|it| it.contains(char::is_numeric))
+}
+
+/// The value without whose type the server gets past this error, and what it expects in its place.
+async fn blame(
+    db: &Describer,
+    draft: &Draft,
+    samples: &[Value],
+    error: &Error,
+) -> Result<Option<(usize, Option<Type>)>> {
+    let about_types = ["42883", "42804", "42846", "42725", "42809", "42P08", "42P18"];
+    let near =
+        error.position().map(|at| draft.words().parameters_near(char_to_byte(&draft.text, at)));
+    let near = near.filter(|near| !near.is_empty()).unwrap_or((0..samples.len()).collect());
+    // A value of an unknown type may be all that is amiss.
+    let is_open = |index: &usize| samples.get(*index).is_none_or(Value::is_null);
+    if !error.code().is_some_and(|code| about_types.contains(&code)) || near.iter().any(is_open) {
+        return Ok(None);
+    }
+    let type_of = |description: &Description, index| {
+        description.parameters.iter().find(|it| it.value == index).map(|it| it.ty.clone())
+    };
+    for &index in &near {
+        let mut opened = samples.to_vec();
+        opened[index] = Value::NULL;
+        match attempt(db, draft, &opened).await? {
+            Ok(described) => return Ok(Some((index, type_of(&described.description, index)))),
+            Err(other) if other.position() != error.position() => {
+                let all_open = attempt(db, draft, &vec![Value::NULL; samples.len()]).await?;
+                return Ok(Some((
+                    index,
+                    all_open.ok().and_then(|it| type_of(&it.description, index)),
+                )));
+            }
+            Err(_) => {}
+        }
+    }
+    // In `IN ($1, $2)`, each may be wrong by itself.
+    let mut opened = samples.to_vec();
+    near.iter().for_each(|&index| opened[index] = Value::NULL);
+    let described = attempt(db, draft, &opened).await?.ok().filter(|_| error.position().is_some());
+    Ok(near.first().zip(described).map(|(&index, it)| (index, type_of(&it.description, index))))
+}
+
+fn misfit(
+    draft: &Draft,
+    index: usize,
+    expected: Option<&Type>,
+    error: Option<&Error>,
+) -> Option<Mistake> {
+    let (place, bound) = &draft.values[index];
+    let (label, rust) = (&bound.as_ref()?.label, &stored(bound)?.name);
+    let message = match (expected, error) {
+        (Some(ty), _) => format!(
+            "{label} is {}, which does not fit the `{}` that the query has there",
+            with_article(rust),
+            sql_name(ty)
+        ),
+        (None, error) => {
+            format!("{label} is {}, which does not fit: {}", with_article(rust), error?.message())
+        }
+    };
+    let is_list = rust.contains("Vec<") || rust.contains('[');
+    let hint = match expected.map(Type::kind) {
+        Some(Kind::Array(_)) if !is_list => "bind a list, or compare with `=` alone",
+        Some(Kind::Simple | Kind::Enum(_)) if is_list => {
+            "to compare with any of a list, write `= ANY({list})`"
+        }
+        _ => "bind a value of that type, or cast one side in the SQL",
+    };
+    Some(Mistake::of_types(place, message, hint))
+}

@@ -1,0 +1,208 @@
+//! Runs cargo so that it writes only in the target folder, and reads what it prints.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::path::{self, Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs, thread};
+
+use serde::Deserialize;
+use sqltag::{Error, Result};
+
+use super::copy::unwritable;
+use super::own_folder::OwnFolder;
+use super::wrapper::{self, Report};
+use crate::source::files::invalid;
+use crate::stderr;
+
+/// A relative path in one of these starts where the user is, and cargo runs elsewhere.
+const FOLDER_VARIABLES: [&str; 4] =
+    ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR", "CARGO_HOME"];
+
+const LOCK_FILE: &str = "Cargo.lock";
+
+/// Cargo in a folder, whose settings and toolchain it takes.
+pub fn command(folder: &Path) -> Command {
+    let program = env::var_os("CARGO").unwrap_or("cargo".into());
+    let mut command = Command::new(&program);
+    // sccache takes a wrapper for the compiler only if this is set, which cargo does not always do.
+    command.current_dir(folder).env("CARGO", program);
+    for name in FOLDER_VARIABLES {
+        // `{workspace-root}` and the like are cargo's to fill in.
+        let value = env::var_os(name).filter(|it| !it.as_encoded_bytes().starts_with(b"{"));
+        command.envs(value.and_then(|it| Some((name, path::absolute(it).ok()?))));
+    }
+    command
+}
+
+pub fn cannot_run(error: io::Error) -> Error {
+    invalid(format!("`--types` needs cargo, which cannot be run: {error}"))
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "reason", rename_all = "kebab-case")]
+pub enum Event {
+    CompilerMessage { target: Unit, message: Message },
+    CompilerArtifact { target: Unit },
+    BuildFinished { success: bool },
+}
+
+#[derive(Deserialize)]
+pub struct Unit {
+    pub name: String,
+    pub src_path: PathBuf,
+}
+
+#[derive(Deserialize)]
+pub struct Message {
+    pub level: String,
+    pub spans: Vec<Span>,
+    pub rendered: Option<String>,
+    #[serde(rename = "sqltag")]
+    pub report: Option<Report>,
+}
+
+#[derive(Deserialize)]
+pub struct Span {
+    pub file_name: PathBuf,
+    pub line_start: usize,
+    pub line_end: usize,
+    pub label: Option<String>,
+}
+
+pub struct Output {
+    pub events: Vec<Event>,
+    /// What cargo itself has said, less what the user has seen.
+    pub said: String,
+}
+
+/// What `cargo check` is to take.
+#[derive(Clone)]
+pub struct Selection {
+    pub workspace: PathBuf,
+    pub target: PathBuf,
+    /// They name the packages and the crates.
+    pub flags: BTreeSet<String>,
+    /// Flags for more packages, which are there for the features that they turn on in the others.
+    pub for_features: BTreeSet<String>,
+    /// Only cargo knows which features are on, and it refuses a program that lacks some. This has, by
+    /// the name of each program, the flags that then go, and what comes in their place.
+    pub if_refused: BTreeMap<String, Vec<(String, Option<String>)>>,
+}
+
+impl Selection {
+    /// Returns whether cargo has refused a program, which is now left out.
+    fn leave_out_refused(&mut self, said: &str) -> bool {
+        let refusal = said.lines().find(|line| line.contains("requires the features"));
+        let name = refusal.and_then(|line| line.split('`').nth(1));
+        let Some(changes) = name.and_then(|name| self.if_refused.remove(name)) else {
+            return false;
+        };
+        for (flag, instead) in changes {
+            self.flags.remove(&flag);
+            self.flags.extend(instead);
+        }
+        true
+    }
+}
+
+/// `cargo check` of one workspace, through the wrapper.
+pub struct Check<'a> {
+    folder: &'a OwnFolder,
+    selection: Selection,
+    flags: &'a [String],
+    wrapper: PathBuf,
+    has_own_lock_file: bool,
+}
+
+impl<'a> Check<'a> {
+    pub fn new(folder: &'a OwnFolder, selection: Selection, flags: &'a [String]) -> Result<Self> {
+        let wrapper = wrapper::install(folder).map_err(|it| unwritable(folder.path(), it))?;
+        Ok(Self { folder, selection, flags, wrapper, has_own_lock_file: false })
+    }
+
+    pub fn run(&mut self) -> Result<Output> {
+        loop {
+            let output = self.command().and_then(collect).map_err(cannot_run)?;
+            if output.events.iter().any(|it| matches!(it, Event::BuildFinished { .. })) {
+                return Ok(output);
+            }
+            if self.selection.leave_out_refused(&output.said) {
+                continue;
+            }
+            if self.has_own_lock_file {
+                return Ok(output);
+            }
+            // The user's lock file may be missing or out of date. Any other cause shows again.
+            if output.said.contains("--locked") && io::stderr().is_terminal() {
+                stderr::say(
+                    "Cargo.lock is missing or out of date, so this builds apart. `cargo check` first is quicker.",
+                );
+            }
+            self.copy_lock_file().map_err(|error| unwritable(self.folder.path(), error))?;
+        }
+    }
+
+    /// Leaves out the packages that are there only for their features. Returns whether there were any.
+    pub fn narrow(&mut self) -> bool {
+        !std::mem::take(&mut self.selection.for_features).is_empty()
+    }
+
+    fn copy_lock_file(&mut self) -> io::Result<()> {
+        self.has_own_lock_file = true;
+        // Cargo writes into the file, so even one that is right must not stay: it may be a hard link.
+        self.folder.remove(LOCK_FILE.as_ref())?;
+        let Ok(content) = fs::read(self.selection.workspace.join(LOCK_FILE)) else { return Ok(()) };
+        self.folder.write(LOCK_FILE.as_ref(), &content).map(drop)
+    }
+
+    fn command(&self) -> io::Result<Command> {
+        let mut command = command(&self.selection.workspace);
+        // Drawing the source of each probe's warning would take a tenth of the time.
+        command.args(["check", "--message-format", "json-diagnostic-short", "--color", "never"]);
+        command.arg("--keep-going").args(self.flags);
+        command.args(&self.selection.flags).args(&self.selection.for_features);
+        command.env("RUSTC_WORKSPACE_WRAPPER", &self.wrapper).stdin(self.folder.share_lock()?);
+        if self.has_own_lock_file {
+            // Cargo 1.95 moves a lock file only with `RUSTC_BOOTSTRAP`. Build scripts see that
+            // variable, so in the user's target folder it would make their builds stale.
+            let spare = self.folder.spare_target();
+            command.env("CARGO_RESOLVER_LOCKFILE_PATH", self.folder.path().join(LOCK_FILE));
+            command.env("RUSTC_BOOTSTRAP", "1").arg("-Zlockfile-path");
+            command.env("CARGO_BUILD_BUILD_DIR", spare).arg("--target-dir").arg(spare);
+        } else {
+            command.arg("--locked").arg("--target-dir").arg(&self.selection.target);
+        }
+        Ok(command)
+    }
+}
+
+fn collect(mut command: Command) -> io::Result<Output> {
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+    let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
+    let said = thread::spawn(|| stderr.map(show_progress).unwrap_or_default());
+    let events = stdout.into_iter().flat_map(lines).filter_map(|it| serde_json::from_str(&it).ok());
+    let events = events.collect();
+    child.wait()?;
+    Ok(Output { events, said: said.join().unwrap_or_default() })
+}
+
+/// A first run compiles every dependency, and someone who waits for that should see it. An error may
+/// be mended by the next run, so all from there on is only returned.
+fn show_progress(stderr: impl Read) -> String {
+    let (mut is_shown, mut unseen) = (io::stderr().is_terminal(), String::new());
+    for line in lines(stderr) {
+        is_shown &= !line.starts_with("error");
+        if is_shown {
+            stderr::say(line);
+        } else {
+            unseen += &(line + "\n");
+        }
+    }
+    unseen
+}
+
+fn lines(pipe: impl Read) -> impl Iterator<Item = String> {
+    let lines = BufReader::new(pipe).split(b'\n').map_while(Result::ok);
+    lines.map(|line| String::from_utf8_lossy(&line).into_owned())
+}

@@ -1,0 +1,123 @@
+//! The copy of the source that the compiler reads in place of the user's.
+//!
+//! A file's copy is at its absolute path below `copy/`, so a relative path in it means what it did.
+//! Only the files that the compiler reads are copied, and it names those itself.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
+
+use sqltag::{Error, Result};
+
+use super::own_folder::OwnFolder;
+use crate::source::files::{invalid, real};
+
+pub const FOLDER: &str = "copy";
+
+/// Keeps [`FilesByCrate`] from one check to the next, which saves that a run of cargo.
+const LIST: &str = "files.json";
+
+/// By the root of each crate, the files that it reads, as the compiler writes their paths.
+pub type FilesByCrate = BTreeMap<PathBuf, BTreeSet<PathBuf>>;
+
+pub struct SourceCopy<'a> {
+    folder: &'a OwnFolder,
+    files: FilesByCrate,
+}
+
+/// Where the copy of an absolute path is. Each `..` stays.
+pub fn inside(copy: &Path, path: &Path) -> PathBuf {
+    let is_root = |part: &Component<'_>| matches!(part, Component::Prefix(_) | Component::RootDir);
+    copy.join(path.components().skip_while(is_root).collect::<PathBuf>())
+}
+
+pub fn unwritable(folder: &Path, error: io::Error) -> Error {
+    invalid(format!(
+        "cannot write to {}: {error}\n  hint: CARGO_TARGET_DIR can name another target folder",
+        folder.display()
+    ))
+}
+
+impl<'a> SourceCopy<'a> {
+    pub fn open(folder: &'a OwnFolder) -> Self {
+        let list = folder.read(LIST.as_ref()).unwrap_or_default();
+        let mut files: FilesByCrate = serde_json::from_slice(&list).unwrap_or_default();
+        files.retain(|root, _| root.exists());
+        Self { folder, files }
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.folder.path().join(FOLDER)
+    }
+
+    pub fn add(&mut self, files: &FilesByCrate) {
+        for (root, files) in files {
+            self.files.entry(root.clone()).or_default().extend(files.iter().cloned());
+        }
+    }
+
+    /// Takes these for all the files of their crates, and forgets those that the crates had before.
+    pub fn replace(&mut self, files: &FilesByCrate) {
+        self.files.extend(files.clone());
+    }
+
+    /// Brings the copy up to date, and returns whether a file had to be written.
+    ///
+    /// `texts` has what stands in place of some files, by their real paths.
+    pub fn update(&self, texts: &BTreeMap<PathBuf, String>) -> Result<bool> {
+        let (mut folders, mut originals) = (BTreeSet::new(), BTreeMap::new());
+        for file in self.files.values().flatten().filter(|file| file.is_file()) {
+            let (place, original) = (place_of(file, &mut folders), real(file));
+            if let Some(other) =
+                originals.insert(place, original.clone()).filter(|it| *it != original)
+            {
+                // The next check must not inherit a path that the user has mended by then.
+                let _ = self.folder.remove(LIST.as_ref());
+                return Err(invalid(format!(
+                    "`--types` cannot keep two files apart, {} and {}, since a path leads out of a linked folder: write it without `..`",
+                    other.display(),
+                    original.display()
+                )));
+            }
+        }
+        let unwritable = |error| unwritable(self.folder.path(), error);
+        let places = originals.keys().collect();
+        self.folder.lay_out(FOLDER.as_ref(), &folders, &places).map_err(unwritable)?;
+        let mut has_changed = false;
+        for (place, original) in &originals {
+            let content = match texts.get(original) {
+                Some(text) => Ok(text.clone().into_bytes()),
+                None => fs::read(original),
+            };
+            // If a crate still needs a file that cannot be read, the compiler says so.
+            match content {
+                Ok(content) => {
+                    has_changed |= self.folder.write(place, &content).map_err(unwritable)?
+                }
+                Err(_) => self.folder.remove(place).map_err(unwritable)?,
+            }
+        }
+        let list = serde_json::to_vec(&self.files).unwrap_or_default();
+        self.folder.write(LIST.as_ref(), &list).map_err(unwritable)?;
+        Ok(has_changed)
+    }
+}
+
+/// The place of a file's copy in our folder. Adds the folders that its path passes through.
+fn place_of(file: &Path, folders: &mut BTreeSet<PathBuf>) -> PathBuf {
+    let mut place = PathBuf::from(FOLDER);
+    for part in file.components() {
+        let is_top = place == Path::new(FOLDER);
+        if !is_top {
+            folders.insert(place.clone());
+        }
+        match part {
+            Component::Normal(name) => place.push(name),
+            Component::ParentDir if !is_top => {
+                place.pop();
+            }
+            _ => {}
+        }
+    }
+    place
+}

@@ -1,0 +1,41 @@
+//! What is known of a type that derives `FromRow`, `ToRow` or `SqlType`.
+
+use super::probe::Key;
+
+pub struct Definition {
+    pub name: String,
+    /// The probe of the type itself.
+    pub own: Key,
+    pub body: Body,
+}
+
+pub enum Body {
+    Labels(Vec<String>),
+    /// The probe of its field.
+    Newtype(Key),
+    Struct {
+        fields: Vec<Field>,
+        is_read: bool,
+        is_written: bool,
+    },
+}
+
+pub struct Field {
+    pub name: String,
+    pub column: String,
+    /// The probe of the type that it is stored as.
+    pub ty: Key,
+    pub storage: Storage,
+    pub has_default: bool,
+    pub is_read_only: bool,
+    pub skips_none: bool,
+    /// Whether a `#[cfg]` may leave it out.
+    pub is_conditional: bool,
+}
+
+pub enum Storage {
+    Plain,
+    Json,
+    TryFrom,
+    Flatten { prefix: String },
+}

@@ -1,0 +1,154 @@
+//! Finds the types that derive `FromRow`, `ToRow` or `SqlType`.
+
+use quote::ToTokens;
+use sqltag_syntax::derive::{self, Form};
+use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
+use syn::{Attribute, Fields, Generics, Ident, Item, Token, Type};
+
+use super::definitions::{Body, Definition, Field, Storage};
+use super::probe::{self, Key};
+use super::questions::Questions;
+use crate::source::sources::{Place, Source};
+
+/// Adds the probes of one item.
+struct Prober<'a> {
+    questions: &'a mut Questions,
+    source: &'a Source,
+    item: Place,
+    header: String,
+}
+
+/// Notes an item, if it has one of our derives. `original` undoes the renaming of an import.
+pub fn note(
+    questions: &mut Questions,
+    source: &Source,
+    item: &Item,
+    original: impl Fn(String) -> String,
+) {
+    let (attributes, name, generics) = match item {
+        Item::Struct(it) => (&it.attrs, &it.ident, &it.generics),
+        Item::Enum(it) => (&it.attrs, &it.ident, &it.generics),
+        _ => return,
+    };
+    let derived: Vec<_> = derives(attributes).into_iter().map(original).collect();
+    let derives = |name: &str| derived.iter().any(|it| it == name);
+    if !["SqlType", "FromRow", "ToRow"].into_iter().any(derives) || has_conditional_options(item) {
+        return;
+    }
+    let header = header(attributes, name, generics);
+    let mut prober = Prober { questions, source, item: source.place(item.span()), header };
+    let body = match item {
+        Item::Enum(it) => derive::labels(attributes, &it.variants).ok().map(Body::Labels),
+        Item::Struct(it) if derives("SqlType") => it
+            .fields
+            .iter()
+            .next()
+            .map(|field| Body::Newtype(prober.ask(&field.ty, &field.ty, &[]))),
+        Item::Struct(it) => prober.fields(attributes, &it.fields).map(|fields| Body::Struct {
+            fields,
+            is_read: derives("FromRow"),
+            is_written: derives("ToRow"),
+        }),
+        _ => None,
+    };
+    let own = prober.ask(name, &syn::parse_quote!(Self), &[]);
+    if let Some(body) = body {
+        questions.definitions.entry(own.clone()).or_insert(Definition {
+            name: name.to_string(),
+            own,
+            body,
+        });
+    }
+}
+
+impl Prober<'_> {
+    fn ask(&mut self, subject: &impl Spanned, ty: &Type, attributes: &[Attribute]) -> Key {
+        let key = Key::new(&self.item, &self.source.place(subject.span()));
+        let expression = format!("::core::marker::PhantomData::<{}>", ty.to_token_stream());
+        let form = probe::Form::InImpl {
+            header: self.header.clone(),
+            attributes: conditions(attributes),
+            expression,
+        };
+        self.questions.probes.insert(key.clone(), form);
+        key
+    }
+
+    fn fields(&mut self, attributes: &[Attribute], fields: &Fields) -> Option<Vec<Field>> {
+        let Fields::Named(named) = fields else { return None };
+        let mut all = Vec::new();
+        for (field, source) in derive::fields(attributes, named).ok()?.into_iter().zip(&named.named)
+        {
+            let is_optional = derive::option_of(field.ty).is_some();
+            let (storage, stored) = match field.form {
+                _ if field.skip => continue,
+                Form::Plain => (Storage::Plain, field.ty.clone()),
+                Form::Json(_) => (Storage::Json, field.ty.clone()),
+                Form::Flatten(prefix) => (Storage::Flatten { prefix }, field.ty.clone()),
+                Form::TryFrom(stored) if is_optional => {
+                    (Storage::TryFrom, syn::parse_quote!(::core::option::Option<#stored>))
+                }
+                Form::TryFrom(stored) => (Storage::TryFrom, *stored),
+            };
+            all.push(Field {
+                name: field.ident.to_string(),
+                column: field.column,
+                ty: self.ask(field.ident, &stored, &source.attrs),
+                storage,
+                has_default: field.default,
+                is_read_only: field.read_only,
+                skips_none: field.skip_none,
+                is_conditional: !conditions(&source.attrs).is_empty(),
+            });
+        }
+        Some(all)
+    }
+}
+
+/// The names of the derives, but for those that are written as another crate's.
+fn derives(attributes: &[Attribute]) -> Vec<String> {
+    let lists = attributes.iter().filter(|attribute| attribute.path().is_ident("derive"));
+    let paths = lists.filter_map(|list| {
+        list.parse_args_with(Punctuated::<syn::Path, Token![,]>::parse_terminated).ok()
+    });
+    let ours = paths
+        .flatten()
+        .filter(|path| path.segments.len() == 1 || path.segments[0].ident == "sqltag");
+    ours.filter_map(|path| Some(path.segments.last()?.ident.to_string())).collect()
+}
+
+/// Only the compiler knows whether a `#[cfg_attr(…, sqltag(…))]` holds, or a variant's `#[cfg]`.
+fn has_conditional_options(item: &Item) -> bool {
+    let is_conditional = |attribute: &Attribute| {
+        attribute.path().is_ident("cfg_attr")
+            && attribute.to_token_stream().to_string().contains("sqltag (")
+    };
+    match item {
+        Item::Struct(it) => it
+            .attrs
+            .iter()
+            .chain(it.fields.iter().flat_map(|field| &field.attrs))
+            .any(is_conditional),
+        Item::Enum(it) => {
+            let of_variants = || it.variants.iter().flat_map(|variant| &variant.attrs);
+            it.attrs.iter().chain(of_variants()).any(is_conditional)
+                || of_variants().any(|it| it.path().is_ident("cfg"))
+        }
+        _ => false,
+    }
+}
+
+fn conditions(attributes: &[Attribute]) -> String {
+    let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
+    conditions.map(|attribute| attribute.to_token_stream().to_string()).collect()
+}
+
+fn header(attributes: &[Attribute], name: &Ident, generics: &Generics) -> String {
+    let (parameters, arguments, bounds) = generics.split_for_impl();
+    format!(
+        "{} {}",
+        conditions(attributes),
+        quote::quote!(impl #parameters #name #arguments #bounds)
+    )
+}

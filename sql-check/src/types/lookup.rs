@@ -1,0 +1,83 @@
+//! Looks up the compiler's answers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::compiler::answers::Answers;
+use super::definitions::{Body, Definition};
+use super::probe::Key;
+use super::rust_type::RustType;
+#[derive(Default)]
+pub struct Types {
+    pub(super) answers: Answers,
+    pub(super) definitions: Vec<Definition>,
+    /// For a file that several crates have, which of them the types are taken from.
+    pub view: usize,
+}
+
+/// The answers to one probe, by the root of the crate that has given them.
+fn by_crate(answers: &[RustType]) -> Vec<Vec<&RustType>> {
+    let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    answers.iter().for_each(|it| groups.entry(&it.seen_in.root).or_default().push(it));
+    groups.into_values().collect()
+}
+
+fn agree<'a>(answers: impl IntoIterator<Item = &'a RustType>) -> bool {
+    BTreeSet::from_iter(answers.into_iter().map(RustType::to_string)).len() == 1
+}
+
+impl Types {
+    /// How many views it takes to see every type. That is 1 unless crates differ about a file.
+    pub fn views(&self) -> usize {
+        let differing = self.answers.values().filter(|all| all.len() > 1 && !agree(*all));
+        differing.map(|all| by_crate(all).len()).max().unwrap_or(1)
+    }
+
+    /// `None` if the compiler has not seen the probe, or has seen it with several types in one crate.
+    pub fn of(&self, key: &Key) -> Option<&RustType> {
+        let groups = by_crate(self.answers.get(key)?);
+        let group = groups.get(self.view.checked_rem(groups.len())?)?;
+        group.first().copied().filter(|_| group.len() == 1 || agree(group.iter().copied()))
+    }
+
+    /// What a probe of a definition has found in one crate.
+    pub(super) fn declared(&self, key: &Key, beside: &RustType) -> Option<&RustType> {
+        self.answers
+            .get(key)?
+            .iter()
+            .find(|answer| answer.seen_in == beside.seen_in)?
+            .inside("PhantomData")
+    }
+
+    /// The definition of a type, and the type as that sees itself.
+    pub(super) fn definition(&self, ty: &RustType) -> Option<(&Body, &RustType)> {
+        let named = self.definitions.iter().filter(|definition| definition.name == ty.name());
+        let seen = named.flat_map(|definition| {
+            let answers = self.answers.get(&definition.own).into_iter().flatten();
+            answers.filter_map(move |answer| Some((definition, answer.inside("PhantomData")?)))
+        });
+        let seen: Vec<_> = seen.collect();
+        let in_crate = |own: &RustType| format!("{}::{}", own.seen_in.name, own.path);
+        let tests: [&dyn Fn(&RustType) -> bool; 3] = [
+            &|own| own.seen_in == ty.seen_in && own.path == ty.path,
+            &|own| own.seen_in != ty.seen_in && in_crate(own) == ty.path,
+            // Through a re-export.
+            &|own| {
+                own.seen_in != ty.seen_in && ty.path.split("::").next() == Some(&own.seen_in.name)
+            },
+        ];
+        let matching = |test: &&dyn Fn(&RustType) -> bool| {
+            Vec::from_iter(seen.iter().filter(|(_, own)| test(own)))
+        };
+        let mut found = tests.iter().map(matching).find(|found| !found.is_empty())?;
+        // Another checkout has crates of the same names.
+        let is_near = |own: &RustType| own.seen_in.copy == ty.seen_in.copy;
+        if found.iter().any(|(_, own)| is_near(own)) {
+            found.retain(|(_, own)| is_near(own));
+        }
+        let (definition, own) = found[0];
+        found
+            .iter()
+            .all(|(other, _)| other.own == definition.own)
+            .then_some((&definition.body, *own))
+    }
+}

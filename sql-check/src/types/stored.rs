@@ -1,0 +1,204 @@
+//! What a Rust type is to the database: one column, or the columns of a row.
+
+use sqltag::__private::{labels_of, sql_name};
+use sqltag::types::Type;
+
+use super::definitions::{Body, Field, Storage};
+use super::known::{self, Conversion, Conversions};
+use super::lookup::Types;
+use super::rust_type::{RustType, SLICE};
+
+/// A Rust type that stands for one column.
+#[derive(Clone)]
+pub struct Stored {
+    /// As messages name it.
+    pub name: String,
+    pub is_optional: bool,
+    /// Whether it is a field whose `None` leaves its column out.
+    pub skips_none: bool,
+    /// `None` for a type whose conversions only its own code knows.
+    pub conversion: Option<Conversion>,
+    /// The name and the labels of the enum that it is, or is a list of.
+    pub labels: Option<(String, Vec<String>)>,
+}
+
+/// A field of a struct.
+pub enum Member {
+    Column {
+        field: String,
+        column: String,
+        stored: Stored,
+        has_default: bool,
+    },
+    /// A flattened `Option`.
+    Optional(Vec<Member>),
+    /// A flattened type that derives nothing.
+    Unknown(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Direction {
+    Read,
+    Write,
+}
+
+/// What is left of a type without its `Option`s and newtypes.
+struct Core<'a> {
+    ty: RustType,
+    is_optional: bool,
+    labels: Option<&'a [String]>,
+}
+
+/// A value of a query, as the compiler sees it.
+pub struct Bound {
+    /// How messages name it.
+    pub label: String,
+    /// `None` if the compiler has not told.
+    pub stored: Option<Stored>,
+}
+
+impl Stored {
+    /// The message for the variants that the column's enum lacks.
+    pub fn missing_labels(&self, column: &Type) -> Option<String> {
+        let ((name, own), theirs) = self.labels.as_ref().zip(labels_of(column))?;
+        let quoted = |labels: &mut dyn Iterator<Item = &String>| {
+            labels.map(|it| format!("`{it}`")).collect::<Vec<_>>().join(", ")
+        };
+        let missing = quoted(&mut own.iter().filter(|label| !theirs.contains(label)));
+        let (ty, theirs) = (sql_name(column), quoted(&mut theirs.iter()));
+        (!missing.is_empty()).then(|| {
+            format!("`{name}` has a variant with the label {missing}, and `{ty}` has only {theirs}")
+        })
+    }
+}
+
+pub const MEND_LABELS: &str = "add the label with `ALTER TYPE … ADD VALUE`, or mend the variant's with `#[sqltag(rename = \"…\")]` or `rename_all`";
+
+impl Types {
+    fn core(&self, ty: &RustType) -> Core<'_> {
+        let ty = ty.pointee();
+        if let Some(inner) = ty.inside("Option") {
+            return Core { is_optional: true, ..self.core(inner) };
+        }
+        let labels = match self.definition(ty) {
+            Some((Body::Newtype(field), own)) if let Some(inner) = self.declared(field, own) => {
+                return self.core(inner);
+            }
+            Some((Body::Labels(labels), _)) => Some(&labels[..]),
+            _ => None,
+        };
+        Core { ty: ty.clone(), is_optional: false, labels }
+    }
+
+    fn conversions(&self, core: &Core<'_>) -> Option<Conversions> {
+        match &core.ty.arguments[..] {
+            _ if core.labels.is_some() => Some(known::of_enum()),
+            [bound] if core.ty.is("sqltag", "Range") => known::of_range(&self.core(bound).ty),
+            _ => known::conversions(&core.ty),
+        }
+    }
+
+    pub fn stored(&self, ty: &RustType) -> Stored {
+        let outer = self.core(ty);
+        let element = outer.ty.inside("Vec").or(outer
+            .ty
+            .arguments
+            .first()
+            .filter(|_| outer.ty.path == SLICE));
+        let inner = element.map(|element| self.core(element));
+        let conversion = match (&inner, element) {
+            // Only bare bytes are a `bytea`.
+            (Some(inner), Some(element)) if inner.ty.path == "u8" && element.path != "u8" => None,
+            (Some(inner), _) => self.conversions(inner).map(|it| it.list),
+            (None, _) => self.conversions(&outer).map(|it| it.one),
+        };
+        let core = inner.as_ref().unwrap_or(&outer);
+        let labels = core.labels.map(|labels| (core.ty.to_string(), labels.to_vec()));
+        Stored {
+            name: ty.to_string(),
+            is_optional: outer.is_optional,
+            skips_none: false,
+            conversion,
+            labels,
+        }
+    }
+
+    /// The fields of a struct that has the derive for this direction.
+    pub fn members(&self, ty: &RustType, direction: Direction) -> Option<Vec<Member>> {
+        self.members_under(ty.pointee(), direction, "")
+    }
+
+    fn members_under(
+        &self,
+        ty: &RustType,
+        direction: Direction,
+        prefix: &str,
+    ) -> Option<Vec<Member>> {
+        let (Body::Struct { fields, is_read, is_written }, own) = self.definition(ty)? else {
+            return None;
+        };
+        let has_derive = if direction == Direction::Read { is_read } else { is_written };
+        if !has_derive {
+            return None;
+        }
+        let mut members = Vec::new();
+        for field in
+            fields.iter().filter(|field| direction == Direction::Read || !field.is_read_only)
+        {
+            let field_type = match self.declared(&field.ty, own) {
+                Some(declared) => declared.substituted(own, ty),
+                None if field.is_conditional => continue,
+                None => return None,
+            };
+            let Storage::Flatten { prefix: own_prefix } = &field.storage else {
+                members.push(Member::Column {
+                    field: format!("{}::{}", ty.name(), field.name),
+                    column: format!("{prefix}{}", field.column),
+                    stored: self.stored_field(field, &field_type, direction),
+                    has_default: field.has_default,
+                });
+                continue;
+            };
+            let optional = field_type.inside("Option");
+            let nested = optional.unwrap_or(&field_type);
+            match self.members_under(nested, direction, &format!("{prefix}{own_prefix}")) {
+                Some(nested) if optional.is_some() => members.push(Member::Optional(nested)),
+                Some(nested) => members.extend(nested),
+                None => members.push(Member::Unknown(nested.to_string())),
+            }
+        }
+        Some(members)
+    }
+
+    fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> Stored {
+        let stored = Stored { skips_none: field.skips_none, ..self.stored(ty) };
+        match field.storage {
+            Storage::Json => {
+                Stored { name: "Json".into(), conversion: Some(known::of_json().one), ..stored }
+            }
+            // It is converted back only if it can be, so any column may be right.
+            Storage::TryFrom if direction == Direction::Write => {
+                let any = Conversion { sample: sqltag::Value::NULL, reads: |_| true };
+                Stored { conversion: Some(any), labels: None, ..stored }
+            }
+            _ => stored,
+        }
+    }
+
+    /// The columns that a struct's `to_row` has, each with its field.
+    pub fn written(&self, ty: &RustType) -> Option<Vec<(String, String, Stored)>> {
+        fn flat(members: Vec<Member>, is_optional: bool) -> Option<Vec<(String, String, Stored)>> {
+            let each = members.into_iter().map(|member| match member {
+                Member::Column { field, column, stored, .. } => Some(vec![(
+                    column,
+                    field,
+                    Stored { is_optional: is_optional || stored.is_optional, ..stored },
+                )]),
+                Member::Optional(nested) => flat(nested, true),
+                Member::Unknown(_) => None,
+            });
+            Some(each.collect::<Option<Vec<_>>>()?.concat())
+        }
+        flat(self.members(ty, Direction::Write)?, false)
+    }
+}

@@ -1,0 +1,48 @@
+//! What the check has to say of one query.
+
+use crate::source::sources::Place;
+
+pub struct Judged {
+    pub place: Place,
+    pub opted_out: bool,
+    pub verdict: Verdict,
+}
+
+pub enum Verdict {
+    Checked,
+    Failed(Vec<Mistake>),
+    Unchecked(String),
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Mistake {
+    pub place: Place,
+    pub message: String,
+    /// The server's SQLSTATE.
+    pub code: Option<String>,
+    pub hint: Option<String>,
+}
+
+impl Mistake {
+    pub fn of_types(place: &Place, message: String, hint: impl Into<String>) -> Self {
+        Self { place: place.clone(), message, code: None, hint: Some(hint.into()) }
+    }
+}
+
+impl Verdict {
+    /// For a query that is met several times, as one in a function is at each call.
+    pub fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Failed(first), Self::Failed(second)) => Self::Failed([first, second].concat()),
+            (failed @ Self::Failed(_), _) | (_, failed @ Self::Failed(_)) => failed,
+            (Self::Checked, other) | (other, _) => other,
+        }
+    }
+}
+
+/// The name of a type as code, after "a" or "an".
+pub fn with_article(name: &str) -> String {
+    let takes_an = name.starts_with(['a', 'e', 'i', 'o', 'A', 'E', 'I', 'O'])
+        || ["f32", "f64"].contains(&name);
+    format!("{} `{name}`", if takes_an { "an" } else { "a" })
+}
