@@ -1,9 +1,9 @@
 //! What the check has to say of one query.
 
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 pub struct Judged {
-    pub place: Place,
+    pub location: Location,
     pub opted_out: bool,
     pub verdict: Verdict,
 }
@@ -16,7 +16,7 @@ pub enum Verdict {
 
 #[derive(Clone, PartialEq)]
 pub struct Mistake {
-    pub place: Place,
+    pub location: Location,
     pub message: String,
     /// The server's SQLSTATE.
     pub code: Option<String>,
@@ -24,8 +24,8 @@ pub struct Mistake {
 }
 
 impl Mistake {
-    pub fn of_types(place: &Place, message: String, hint: impl Into<String>) -> Self {
-        Self { place: place.clone(), message, code: None, hint: Some(hint.into()) }
+    pub fn of_types(location: &Location, message: String, hint: impl Into<String>) -> Self {
+        Self { location: location.clone(), message, code: None, hint: Some(hint.into()) }
     }
 }
 

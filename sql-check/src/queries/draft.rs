@@ -4,23 +4,23 @@ use std::rc::Rc;
 
 use sqltag_syntax::Statement;
 
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 use crate::types::stored::Bound;
 
 #[derive(Clone)]
-pub enum Piece {
-    /// Text, with a place for each of its bytes.
-    Text(Rc<str>, Rc<[Place]>),
+pub enum Segment {
+    /// Text, with a location for each of its bytes.
+    Text(Rc<str>, Rc<[Location]>),
     /// A bound value. Those with one identity are one parameter.
-    Parameter { identity: Rc<str>, place: Place, bound: Option<Rc<Bound>> },
+    Parameter { identity: Rc<str>, location: Location, bound: Option<Rc<Bound>> },
     /// A splice that cannot be followed.
-    Gap { written: Rc<str>, place: Place },
+    Gap { written: Rc<str>, location: Location },
 }
 
-impl Piece {
-    /// Text that is not in the source as such, and is blamed on one place.
-    pub fn made(text: &str, place: &Place) -> Self {
-        Self::Text(text.into(), vec![place.clone(); text.len()].into())
+impl Segment {
+    /// Text that is not in the source as such, and is blamed on one location.
+    pub fn made(text: &str, location: &Location) -> Self {
+        Self::Text(text.into(), vec![location.clone(); text.len()].into())
     }
 }
 
@@ -28,39 +28,39 @@ impl Piece {
 #[derive(Default)]
 pub struct Draft {
     pub text: String,
-    places: Vec<Place>,
+    locations: Vec<Location>,
     /// For each parameter, where it is first written, and what it is.
-    pub values: Vec<(Place, Option<Rc<Bound>>)>,
+    pub values: Vec<(Location, Option<Rc<Bound>>)>,
 }
 
 impl Draft {
     /// `cast` gives a type to some parameters, by their index.
-    pub fn of(pieces: &[Piece], cast: impl Fn(usize) -> Option<&'static str>) -> Self {
+    pub fn of(segments: &[Segment], cast: impl Fn(usize) -> Option<&'static str>) -> Self {
         let (mut draft, mut seen) = (Self::default(), Vec::new());
-        for piece in pieces {
-            match piece {
-                Piece::Text(text, places) => {
+        for segment in segments {
+            match segment {
+                Segment::Text(text, locations) => {
                     draft.text.push_str(text);
-                    draft.places.extend_from_slice(places);
+                    draft.locations.extend_from_slice(locations);
                 }
-                Piece::Gap { .. } => continue,
-                Piece::Parameter { identity, place, bound } => {
+                Segment::Gap { .. } => continue,
+                Segment::Parameter { identity, location, bound } => {
                     let index =
                         seen.iter().position(|other| *other == identity).unwrap_or(seen.len());
                     if index == seen.len() {
                         seen.push(identity);
-                        draft.values.push((place.clone(), bound.clone()));
+                        draft.values.push((location.clone(), bound.clone()));
                     }
                     let number = index + 1;
                     draft.text += &cast(index)
                         .map_or(format!("${number}"), |ty| format!("(${number}::{ty})"));
-                    draft.places.resize(draft.text.len(), place.clone());
+                    draft.locations.resize(draft.text.len(), location.clone());
                 }
             }
             // It keeps tokens apart, and ends a `--` comment.
-            if let Some(last) = draft.places.last().cloned() {
+            if let Some(last) = draft.locations.last().cloned() {
                 draft.text.push('\n');
-                draft.places.push(last);
+                draft.locations.push(last);
             }
         }
         draft
@@ -70,18 +70,18 @@ impl Draft {
         Statement::whole(&self.text)
     }
 
-    pub fn holds(&self, place: &Place) -> bool {
-        self.places.iter().any(|own| own.start == place.start)
+    pub fn holds(&self, location: &Location) -> bool {
+        self.locations.iter().any(|own| own.start == location.start)
     }
 
-    pub fn place_at(&self, offset: usize) -> Option<&Place> {
-        self.places.get(offset)
+    pub fn location_at(&self, offset: usize) -> Option<&Location> {
+        self.locations.get(offset)
     }
 
-    /// The place of the word at this byte, or of the last word if there is none.
-    pub fn place_of(&self, offset: usize) -> Option<Place> {
+    /// The location of the word at this byte, or of the last word if there is none.
+    pub fn location_of(&self, offset: usize) -> Option<Location> {
         let word = self.words().token_at(offset)?;
-        let (first, last) = (self.places.get(word.start)?, self.places.get(word.end - 1)?);
+        let (first, last) = (self.locations.get(word.start)?, self.locations.get(word.end - 1)?);
         Some(first.start..last.end.max(first.end))
     }
 }

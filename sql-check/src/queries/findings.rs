@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::draft::Piece;
+use super::draft::Segment;
 use super::shape::{Column, Way};
-use crate::source::sources::{Place, Sources};
+use crate::source::sources::{Location, Sources};
 use crate::types::questions::Questions;
 use crate::types::read::Read;
 
@@ -23,8 +23,8 @@ pub struct Findings {
 
 /// A `sql!`, or a call of a helper.
 pub struct Query {
-    pub place: Place,
-    pub reading: Reading,
+    pub location: Location,
+    pub text: QueryText,
     /// The function that it is written in.
     pub function: String,
     pub opted_out: bool,
@@ -48,27 +48,27 @@ pub struct Query {
     pub(super) root: usize,
 }
 
-pub enum Reading {
-    Ways(Vec<Way<Vec<Piece>>>),
+pub enum QueryText {
+    Ways(Vec<Way<Vec<Segment>>>),
     /// Why its text is not known.
     Unknown(String),
     /// Why it does not compile, and where.
-    Malformed(String, Place),
+    Malformed(String, Location),
 }
 
 impl Query {
     /// A fragment is checked as a part of the query that it goes into.
     pub fn stands_alone(&self) -> bool {
-        self.is_run || !self.is_spliced || matches!(self.reading, Reading::Malformed(..))
+        self.is_run || !self.is_spliced || matches!(self.text, QueryText::Malformed(..))
     }
 
     /// Whether it, or a fragment of it, is written under the path that is checked.
     pub fn is_asked_about(&self, sources: &Sources) -> bool {
-        let ways = if let Reading::Ways(ways) = &self.reading { &ways[..] } else { &[] };
-        let texts = ways.iter().flat_map(|way| &way.shape).filter_map(|piece| match piece {
-            Piece::Text(_, places) => places.first(),
+        let ways = if let QueryText::Ways(ways) = &self.text { &ways[..] } else { &[] };
+        let texts = ways.iter().flat_map(|way| &way.shape).filter_map(|segment| match segment {
+            Segment::Text(_, locations) => locations.first(),
             _ => None,
         });
-        [&self.place].into_iter().chain(texts).any(|place| !sources.at(place).is_context)
+        [&self.location].into_iter().chain(texts).any(|location| !sources.at(location).is_context)
     }
 }

@@ -2,55 +2,55 @@
 
 use sqltag::{SqlQuery, fragment};
 
-use super::draft::Piece;
+use super::draft::Segment;
 use super::shape::{Column, Name, Shape};
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 pub const FUNCTIONS: [&str; 11] = [
     "ident", "table", "columns", "list", "values", "set", "matches", "and", "or", "join", "literal",
 ];
 
 /// `None` for a name that the library refuses.
-fn quoted(quote: impl Fn(String) -> SqlQuery, (name, place): &Name) -> Option<Vec<Piece>> {
+fn quoted(quote: impl Fn(String) -> SqlQuery, (name, location): &Name) -> Option<Vec<Segment>> {
     let query = quote(name.clone());
-    (!query.text().is_empty()).then(|| vec![Piece::made(query.text(), place)])
+    (!query.text().is_empty()).then(|| vec![Segment::made(query.text(), location)])
 }
 
 /// Writes SQL whose own words are blamed on a call.
-pub struct Call<'a>(pub &'a Place);
+pub struct Call<'a>(pub &'a Location);
 
 impl Call<'_> {
-    fn sql(&self, text: &str) -> Vec<Piece> {
-        vec![Piece::made(text, self.0)]
+    fn sql(&self, text: &str) -> Vec<Segment> {
+        vec![Segment::made(text, self.0)]
     }
 
-    fn parameter(&self, index: usize) -> Vec<Piece> {
-        vec![Piece::Parameter {
+    fn parameter(&self, index: usize) -> Vec<Segment> {
+        vec![Segment::Parameter {
             identity: format!("{:?} {index}", self.0).into(),
-            place: self.0.clone(),
+            location: self.0.clone(),
             bound: None,
         }]
     }
 
-    fn value(&self, Column { name: (name, place), value, .. }: &Column) -> Vec<Piece> {
-        let identity = format!("{:?} {place:?} {name}", self.0).into();
-        vec![Piece::Parameter { identity, place: place.clone(), bound: value.clone() }]
+    fn value(&self, Column { name: (name, location), value, .. }: &Column) -> Vec<Segment> {
+        let identity = format!("{:?} {location:?} {name}", self.0).into();
+        vec![Segment::Parameter { identity, location: location.clone(), bound: value.clone() }]
     }
 
     fn each(
         &self,
         between: &str,
-        parts: impl Iterator<Item = Option<Vec<Piece>>>,
-    ) -> Option<Vec<Piece>> {
+        parts: impl Iterator<Item = Option<Vec<Segment>>>,
+    ) -> Option<Vec<Segment>> {
         let parts = parts.collect::<Option<Vec<_>>>().filter(|parts| !parts.is_empty())?;
-        Some(parts.join(&Piece::made(between, self.0)))
+        Some(parts.join(&Segment::made(between, self.0)))
     }
 
-    fn columns(&self, names: &[Name]) -> Option<Vec<Piece>> {
+    fn columns(&self, names: &[Name]) -> Option<Vec<Segment>> {
         self.each(",", names.iter().map(|name| quoted(fragment::ident, name)))
     }
 
-    fn values(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+    fn values(&self, columns: &[Column]) -> Option<Vec<Segment>> {
         if columns.is_empty() {
             return Some(self.sql("DEFAULT VALUES"));
         }
@@ -62,16 +62,16 @@ impl Call<'_> {
         )
     }
 
-    fn equals(&self, column: &Column) -> Option<Vec<Piece>> {
+    fn equals(&self, column: &Column) -> Option<Vec<Segment>> {
         Some([quoted(fragment::ident, &column.name)?, self.sql("="), self.value(column)].concat())
     }
 
-    fn set(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+    fn set(&self, columns: &[Column]) -> Option<Vec<Segment>> {
         self.each(",", columns.iter().map(|column| self.equals(column)))
     }
 
     /// A value whose type is not known may be `None`, and that form fits a column of every type.
-    fn matches(&self, columns: &[Column]) -> Option<Vec<Piece>> {
+    fn matches(&self, columns: &[Column]) -> Option<Vec<Segment>> {
         let test = |column: &Column| match column.value.as_ref().and_then(|it| it.stored.as_ref()) {
             Some(_) => self.equals(column),
             None => Some([quoted(fragment::ident, &column.name)?, self.sql("IS NULL")].concat()),
@@ -79,7 +79,7 @@ impl Call<'_> {
         Some([self.sql("("), self.each("AND", columns.iter().map(test))?, self.sql(")")].concat())
     }
 
-    pub fn fragment(&self, function: &str, arguments: &[Shape]) -> Option<Vec<Piece>> {
+    pub fn fragment(&self, function: &str, arguments: &[Shape]) -> Option<Vec<Segment>> {
         match (function, arguments) {
             ("ident", [Shape::Text(name)]) => quoted(fragment::ident, name),
             ("table", [Shape::Text(name)]) => quoted(fragment::table, name),
@@ -107,7 +107,7 @@ impl Call<'_> {
         }
     }
 
-    pub fn helper(&self, method: &str, arguments: &[Shape]) -> Option<Vec<Piece>> {
+    pub fn helper(&self, method: &str, arguments: &[Shape]) -> Option<Vec<Segment>> {
         let [Shape::Text(table), rest @ ..] = arguments else { return None };
         let table = quoted(fragment::table, table)?;
         let insert = |rows| {
@@ -115,9 +115,9 @@ impl Call<'_> {
             // COPY may fill an identity column.
             let keyword = values
                 .iter()
-                .position(|it| matches!(it, Piece::Text(text, _) if &**text == ") VALUES ("));
+                .position(|it| matches!(it, Segment::Text(text, _) if &**text == ") VALUES ("));
             if let Some(at) = keyword.filter(|_| method == "copy_in") {
-                values[at] = Piece::made(") OVERRIDING SYSTEM VALUE VALUES (", self.0);
+                values[at] = Segment::made(") OVERRIDING SYSTEM VALUE VALUES (", self.0);
             }
             Some([self.sql("INSERT INTO"), table.clone(), values].concat())
         };
@@ -169,10 +169,10 @@ fn texts(list: &Shape) -> Option<Vec<Name>> {
         .collect()
 }
 
-fn present(list: &Shape) -> Option<Vec<Vec<Piece>>> {
+fn present(list: &Shape) -> Option<Vec<Vec<Segment>>> {
     let parts = items(list)?.filter(|item| !matches!(item, Shape::Absent));
     parts
-        .map(|item| if let Shape::Sql(pieces) = item { Some(pieces.clone()) } else { None })
+        .map(|item| if let Shape::Sql(segments) = item { Some(segments.clone()) } else { None })
         .collect()
 }
 

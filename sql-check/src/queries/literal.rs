@@ -1,12 +1,12 @@
 //! Finds the bytes of a string's value in the literal that it was written as.
 
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 /// For each byte of the value, the bytes of `written` that stand for its character.
-pub fn places(written: &str) -> Vec<Place> {
+pub fn locations(written: &str) -> Vec<Location> {
     let is_raw = written.starts_with('r');
     let (mut at, end) = (written.find('"').map_or(0, |at| at + 1), written.rfind('"').unwrap_or(0));
-    let mut places = Vec::new();
+    let mut locations = Vec::new();
     while at < end {
         let rest = &written[at..end];
         let (length, size) = match rest.as_bytes() {
@@ -23,10 +23,10 @@ pub fn places(written: &str) -> Vec<Place> {
             [b'\\', ..] if !is_raw => (2, 1),
             _ => rest.chars().next().map_or((1, 1), |c| (c.len_utf8(), c.len_utf8())),
         };
-        places.extend(std::iter::repeat_n(at..at + length, size));
+        locations.extend(std::iter::repeat_n(at..at + length, size));
         at += length;
     }
-    places
+    locations
 }
 
 #[cfg(test)]
@@ -34,7 +34,7 @@ mod tests {
     #[test]
     fn each_byte_has_its_place() {
         let written = "\"a\\n\\x41\\u{e9}\\\n   ß\"";
-        assert_eq!(super::places(written), [1..2, 2..4, 4..8, 8..14, 8..14, 19..21, 19..21]);
-        assert_eq!(super::places(r###"r#"\n""#"###), [3..4, 4..5, 5..6]);
+        assert_eq!(super::locations(written), [1..2, 2..4, 4..8, 8..14, 8..14, 19..21, 19..21]);
+        assert_eq!(super::locations(r###"r#"\n""#"###), [3..4, 4..5, 5..6]);
     }
 }

@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::draft::Piece;
-use crate::source::sources::Place;
+use super::draft::Segment;
+use crate::source::sources::Location;
 use crate::types::stored::Bound;
 
 /// Past this many ways for one query, it is left unchecked.
 const MOST_WAYS: usize = 1024;
 
 /// A string, and where it is written.
-pub type Name = (String, Place);
+pub type Name = (String, Location);
 
 /// A column of a row.
 #[derive(Clone)]
@@ -26,7 +26,7 @@ pub struct Column {
 pub enum Shape {
     /// The `None` of an optional value.
     Absent,
-    Sql(Vec<Piece>),
+    Sql(Vec<Segment>),
     Text(Name),
     /// The columns of a `row!`, or of a struct's `to_row`.
     Row(Vec<Column>),

@@ -13,7 +13,7 @@ use crate::types::compiler::workspace::{Workspace, Workspaces};
 pub fn cargo_messages(diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
     let (mut workspaces, mut lines) = (Workspaces::default(), Vec::new());
     for diagnostic in diagnostics {
-        let source = diagnostic.place.0;
+        let source = diagnostic.location.0;
         let file = &source.real;
         let folder = real(source.package().unwrap_or(Path::new("")));
         let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
@@ -47,8 +47,8 @@ fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
 }
 
 fn message(diagnostic: &Diagnostic<'_>, file: &Path) -> Value {
-    let (source, place) = &diagnostic.place;
-    let bytes = source.own(place);
+    let (source, location) = &diagnostic.location;
+    let bytes = source.own(location);
     let (line_start, column_start) = line_and_column(&source.text, bytes.start);
     let (line_end, column_end) = line_and_column(&source.text, bytes.end);
     let span = json!({

@@ -5,7 +5,7 @@ use serde::Serialize;
 use sqltag_syntax::line_and_column;
 
 use crate::queries::findings::{Findings, Query};
-use crate::source::sources::{Place, Source, Sources};
+use crate::source::sources::{Location, Source, Sources};
 use crate::verdict::{Mistake, Verdict};
 
 /// A mistake, or why a query is not checked. It is serialized as `--json` prints it.
@@ -21,19 +21,19 @@ pub struct Diagnostic<'a> {
     #[serde(skip)]
     is_error: bool,
     #[serde(skip)]
-    pub(super) place: (&'a Source, Place),
+    pub(super) location: (&'a Source, Location),
 }
 
 impl<'a> Diagnostic<'a> {
     pub(super) fn unchecked(
         sources: &'a Sources,
-        place: &Place,
+        location: &Location,
         message: &'a str,
         is_error: bool,
     ) -> Self {
-        let source = sources.at(place);
-        let (line, column) = line_and_column(&source.text, source.own(place).start);
-        let place = (source, place.clone());
+        let source = sources.at(location);
+        let (line, column) = line_and_column(&source.text, source.own(location).start);
+        let location = (source, location.clone());
         Self {
             status: "unchecked",
             file: &source.path,
@@ -43,7 +43,7 @@ impl<'a> Diagnostic<'a> {
             code: None,
             hint: None,
             is_error,
-            place,
+            location,
         }
     }
 
@@ -53,7 +53,7 @@ impl<'a> Diagnostic<'a> {
             status: "failed",
             code,
             hint,
-            ..Self::unchecked(sources, &mistake.place, &mistake.message, true)
+            ..Self::unchecked(sources, &mistake.location, &mistake.message, true)
         }
     }
 
@@ -75,10 +75,10 @@ impl<'a> Diagnostic<'a> {
     /// With its line of the source.
     pub fn render(&self, in_colour: bool) -> String {
         let renderer = if in_colour { Renderer::styled() } else { Renderer::plain() };
-        let (source, place) = &self.place;
-        let lines = source.lines_of(&(place.start..place.start));
-        let place = source.own(place);
-        let marked = place.start - lines.start..place.end.min(lines.end) - lines.start;
+        let (source, location) = &self.location;
+        let lines = source.lines_of(&(location.start..location.start));
+        let location = source.own(location);
+        let marked = location.start - lines.start..location.end.min(lines.end) - lines.start;
         let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
         let title = self
@@ -100,11 +100,11 @@ pub fn name_whole_query(
     let Verdict::Failed(mistakes) = verdict else { return };
     for mistake in mistakes {
         let is_elsewhere = |part: &Query| {
-            part.function != whole.function && part.place.contains(&mistake.place.start)
+            part.function != whole.function && part.location.contains(&mistake.location.start)
         };
         if findings.queries.iter().any(is_elsewhere) {
             let Diagnostic { file, line, .. } =
-                Diagnostic::unchecked(sources, &whole.place, "", false);
+                Diagnostic::unchecked(sources, &whole.location, "", false);
             let note = format!("this is a part of the query at {file}:{line}");
             mistake.hint =
                 Some(mistake.hint.take().map_or(note.clone(), |hint| format!("{hint}\n{note}")));

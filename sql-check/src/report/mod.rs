@@ -54,7 +54,7 @@ impl Report {
                 }
                 Verdict::Unchecked(why) => {
                     let is_error = self.deny_unchecked && !query.opted_out;
-                    all.push(Diagnostic::unchecked(&self.sources, &query.place, why, is_error));
+                    all.push(Diagnostic::unchecked(&self.sources, &query.location, why, is_error));
                 }
             }
         }

@@ -109,12 +109,17 @@ impl Check {
                 if options.types {
                     name_whole_query(&sources, &findings, query, &mut verdict);
                 }
-                if let Some(Judged { verdict: earlier, .. }) = verdicts.remove(&query.place.start) {
+                if let Some(Judged { verdict: earlier, .. }) =
+                    verdicts.remove(&query.location.start)
+                {
                     verdict = earlier.and(verdict);
                 }
-                let judged =
-                    Judged { place: query.place.clone(), opted_out: query.opted_out, verdict };
-                verdicts.insert(query.place.start, judged);
+                let judged = Judged {
+                    location: query.location.clone(),
+                    opted_out: query.opted_out,
+                    verdict,
+                };
+                verdicts.insert(query.location.start, judged);
             }
         }
         Ok(Report::new(sources, verdicts.into_values().collect(), options.deny_unchecked))

@@ -28,10 +28,10 @@ pub fn collect(
     loop {
         let guide = Guide { functions: &Functions::of(files), types: &Types::default() };
         let Findings { queries, questions, .. } = Findings::of(sources, files, Some(guide));
-        let by_start = |place| (sources.at(&place).start, sources.at(&place));
+        let by_start = |location| (sources.at(&location).start, sources.at(&location));
         let queries = queries.iter().filter(|query| query.is_asked_about(sources));
         let mut with_queries: BTreeMap<_, _> =
-            queries.map(|it| by_start(it.place.clone())).collect();
+            queries.map(|it| by_start(it.location.clone())).collect();
         let mut with_probes: BTreeMap<_, _> =
             questions.probes.keys().map(|it| by_start(it.anchor())).collect();
         with_probes.retain(|start, source| !source.is_context || with_queries.contains_key(start));

@@ -4,8 +4,8 @@ use sqltag::prelude::*;
 use sqltag::{Connection, Error, ErrorKind, Result};
 use sqltag_syntax::{char_to_byte, statements};
 
-use crate::queries::draft::{Draft, Piece};
-use crate::source::sources::Place;
+use crate::queries::draft::{Draft, Segment};
+use crate::source::sources::Location;
 
 /// The types that are tried for a parameter, to see whether an error turns on it.
 const TYPES: [&str; 10] = [
@@ -39,8 +39,8 @@ pub struct Refusal {
 }
 
 impl Refusal {
-    pub fn place(&self) -> Option<Place> {
-        self.draft.place_of(self.offset)
+    pub fn location(&self) -> Option<Location> {
+        self.draft.location_of(self.offset)
     }
 
     /// The parts of the dotted name that the server points at.
@@ -53,7 +53,7 @@ impl Refusal {
     }
 
     fn is_past(&self, earlier: &Self) -> bool {
-        let start = |refusal: &Self| refusal.place().map(|place| place.start);
+        let start = |refusal: &Self| refusal.location().map(|location| location.start);
         self.has_code(&["42P18", "42P08"]) || start(self) > start(earlier)
     }
 
@@ -102,8 +102,8 @@ async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
 }
 
 /// An error comes back only if no type of a value would mend it.
-pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
-    let refusal = match prepare(db, Draft::of(pieces, |_| None)).await? {
+pub async fn ask(db: &Connection, segments: &[Segment]) -> Result<Answer> {
+    let refusal = match prepare(db, Draft::of(segments, |_| None)).await? {
         Answer::Refused(refusal)
             if refusal.is_about_types() && !refusal.draft.values.is_empty() =>
         {
@@ -115,13 +115,14 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
         return Ok(Answer::Refused(refusal));
     }
     // The columns of `unnest($1)` come from its type.
-    let arguments = refusal.draft.words().places().into_iter().filter(|place| place.is_argument);
-    let may_make_columns: Vec<_> = arguments.map(|place| place.value).collect();
+    let arguments =
+        refusal.draft.words().places().into_iter().filter(|location| location.is_argument);
+    let may_make_columns: Vec<_> = arguments.map(|location| location.value).collect();
     let mut turns_on_type = refusal.has_code(&["42P18", "42P08"]);
     let count = refusal.draft.values.len();
     for (chosen, ty) in (0..=count).flat_map(|chosen| TYPES.map(|ty| (chosen, ty))) {
         let is_cast = |index: usize| index == chosen || chosen == count;
-        match prepare(db, Draft::of(pieces, |index| is_cast(index).then_some(ty))).await? {
+        match prepare(db, Draft::of(segments, |index| is_cast(index).then_some(ty))).await? {
             Answer::Refused(other) if other.has_code(&["42P01"]) => {
                 return Ok(Answer::Refused(other));
             }
@@ -138,7 +139,7 @@ pub async fn ask(db: &Connection, pieces: &[Piece]) -> Result<Answer> {
             }
             // Such a message names the types in play, so it changes with one that matters.
             Answer::Refused(other) => {
-                turns_on_type |= other.place() == refusal.place()
+                turns_on_type |= other.location() == refusal.location()
                     && other.error.message() != refusal.error.message();
             }
             _ => return Ok(Answer::Undecided(UNTYPED)),

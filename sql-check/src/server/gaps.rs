@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashSet};
 
 use sqltag_syntax::{Clause, Expected, Statement};
 
-use crate::queries::draft::{Draft, Piece};
+use crate::queries::draft::{Draft, Segment};
 
 /// What the unknown parts of a query could add to it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reach {
+pub enum MayAdd {
     /// Only a condition, an order or a limit.
     Condition,
     /// Also a join.
@@ -19,73 +19,75 @@ pub enum Reach {
     Start,
 }
 
-/// The pieces with something harmless for each gap. `None` if there is no gap.
-pub fn fill(pieces: &[Piece]) -> Option<(Vec<Piece>, Reach)> {
-    let (mut filled, mut reach) = (Vec::new(), None);
-    for piece in pieces {
-        let Piece::Gap { place, .. } = piece else {
-            filled.push(piece.clone());
+/// The segments with something harmless for each gap. `None` if there is no gap.
+pub fn fill(segments: &[Segment]) -> Option<(Vec<Segment>, MayAdd)> {
+    let (mut filled, mut may_add) = (Vec::new(), None);
+    for segment in segments {
+        let Segment::Gap { location, .. } = segment else {
+            filled.push(segment.clone());
             continue;
         };
         let (filler, own) = stand_in(&Draft::of(&filled, |_| None).text);
-        reach = reach.max(Some(own));
-        filled.push(Piece::made(filler, place));
+        may_add = may_add.max(Some(own));
+        filled.push(Segment::made(filler, location));
     }
-    reach.map(|reach| (filled, reach))
+    may_add.map(|may_add| (filled, may_add))
 }
 
-fn stand_in(before: &str) -> (&'static str, Reach) {
+fn stand_in(before: &str) -> (&'static str, MayAdd) {
     let before = Statement::whole(before);
-    let reach = match before.last_clause() {
-        Clause::None | Clause::With => Reach::Start,
+    let may_add = match before.last_clause() {
+        Clause::None | Clause::With => MayAdd::Start,
         Clause::Where
         | Clause::GroupBy
         | Clause::Having
         | Clause::Window
         | Clause::OrderBy
-        | Clause::Limit => Reach::Condition,
-        Clause::From | Clause::OnConflict => Reach::Join,
-        _ => Reach::Anything,
+        | Clause::Limit => MayAdd::Condition,
+        Clause::From | Clause::OnConflict => MayAdd::Join,
+        _ => MayAdd::Anything,
     };
     match before.expected_next() {
-        Expected::Query if reach == Reach::Condition => ("SELECT", reach),
-        Expected::Query => ("SELECT", reach.max(Reach::Anything)),
-        Expected::Table => ("(SELECT)  AS \"?\"", Reach::Anything),
+        Expected::Query if may_add == MayAdd::Condition => ("SELECT", may_add),
+        Expected::Query => ("SELECT", may_add.max(MayAdd::Anything)),
+        Expected::Table => ("(SELECT)  AS \"?\"", MayAdd::Anything),
         // A constant is no key to sort by.
-        Expected::Key => ("(SELECT 1)", reach),
-        Expected::Operand => ("NULL", reach),
-        Expected::Nothing => ("", reach),
+        Expected::Key => ("(SELECT 1)", may_add),
+        Expected::Operand => ("NULL", may_add),
+        Expected::Nothing => ("", may_add),
     }
 }
 
 /// The names that something outside of a query could bring into it.
 #[derive(Default)]
-pub struct Vocabulary {
+pub struct KnownNames {
     /// Those of every column in the database.
     pub columns: HashSet<String>,
     /// For each name in any query of the program, where in the source it is written.
     pub written: std::collections::HashMap<String, BTreeSet<usize>>,
 }
 
-impl Vocabulary {
+impl KnownNames {
     pub fn add(&mut self, draft: &Draft) {
         for (name, offset) in Statement::whole(&draft.text).names() {
-            if let Some(place) = draft.place_at(offset) {
-                self.written.entry(name).or_default().insert(place.start);
+            if let Some(location) = draft.location_at(offset) {
+                self.written.entry(name).or_default().insert(location.start);
             }
         }
     }
 
     /// Whether an error about these dotted names stays, whatever the gaps hold.
-    pub fn is_typo(&self, code: &str, names: &[String], reach: Reach) -> bool {
+    pub fn is_typo(&self, code: &str, names: &[String], may_add: MayAdd) -> bool {
         let Some(name) = names.last() else { return false };
-        let is_unheard_of = self.written.get(name).is_none_or(|places| places.len() == 1);
+        let is_unheard_of = self.written.get(name).is_none_or(|locations| locations.len() == 1);
         match code {
             // An alias that is missing is followed by its column.
-            "42P01" if names.len() > 1 => reach == Reach::Condition,
-            "42P01" => reach < Reach::Start || is_unheard_of,
-            "42703" if names.len() > 1 && reach <= Reach::Join => true,
-            "42703" => reach == Reach::Condition || (is_unheard_of && !self.columns.contains(name)),
+            "42P01" if names.len() > 1 => may_add == MayAdd::Condition,
+            "42P01" => may_add < MayAdd::Start || is_unheard_of,
+            "42703" if names.len() > 1 && may_add <= MayAdd::Join => true,
+            "42703" => {
+                may_add == MayAdd::Condition || (is_unheard_of && !self.columns.contains(name))
+            }
             _ => false,
         }
     }

@@ -6,12 +6,12 @@ use sqltag::{ClientExt, Connection, Result, sql};
 use sqltag_syntax::{Statement, mentions, statements};
 
 use super::ask::{Answer, Refusal, ask, is_unknown_function};
-use super::gaps::{self, Reach, Vocabulary};
+use super::gaps::{self, KnownNames, MayAdd};
 use super::reads::judge_read;
-use super::values::settle;
+use super::values::bind_values;
 use crate::nulls::Describer;
-use crate::queries::draft::{Draft, Piece};
-use crate::queries::findings::{Findings, Query, Reading};
+use crate::queries::draft::{Draft, Segment};
+use crate::queries::findings::{Findings, Query, QueryText};
 use crate::queries::shape::{Choice, Column, Way};
 use crate::types::lookup::Types;
 use crate::verdict::{Mistake, Verdict};
@@ -24,7 +24,7 @@ const MEND_GENERATED: &str = "the server fills that column: give the field `#[sq
 
 /// What one way of a query comes to.
 #[derive(Default)]
-struct Examined {
+struct WayVerdict {
     mistakes: Vec<Mistake>,
     /// Why it cannot be decided, or not all of it.
     doubt: Option<String>,
@@ -32,7 +32,7 @@ struct Examined {
     misfit: Option<Mistake>,
 }
 
-impl Examined {
+impl WayVerdict {
     fn doubt(why: &str) -> Self {
         Self { doubt: Some(why.into()), ..Self::default() }
     }
@@ -48,7 +48,7 @@ pub struct Judge<'a> {
     db: Connection,
     findings: &'a Findings,
     typed: Option<Typed<'a>>,
-    vocabulary: Vocabulary,
+    known_names: KnownNames,
     /// The names of what the program creates when it runs.
     created: BTreeSet<String>,
     temporary: BTreeSet<String>,
@@ -64,16 +64,16 @@ impl<'a> Judge<'a> {
             db,
             findings,
             typed,
-            vocabulary: Vocabulary::default(),
+            known_names: KnownNames::default(),
             created: BTreeSet::new(),
             temporary: BTreeSet::from(["pg_temp".into()]),
         };
         for query in &findings.queries {
-            let Reading::Ways(ways) = &query.reading else { continue };
+            let QueryText::Ways(ways) = &query.text else { continue };
             for way in ways {
                 let draft = Draft::of(&way.shape, |_| None);
                 if findings.has_unknown_splices {
-                    judge.vocabulary.add(&draft);
+                    judge.known_names.add(&draft);
                 }
                 for statement in statements(&draft.text).unwrap_or_default() {
                     judge.note_creation(&statement);
@@ -82,7 +82,7 @@ impl<'a> Judge<'a> {
         }
         if judge.typed.is_some() {
             let names = sql!("SELECT DISTINCT attname FROM pg_catalog.pg_attribute");
-            judge.vocabulary.columns.extend(judge.db.fetch_column::<String>(names).await?);
+            judge.known_names.columns.extend(judge.db.fetch_column::<String>(names).await?);
         }
         Ok(judge)
     }
@@ -94,16 +94,16 @@ impl<'a> Judge<'a> {
     }
 
     pub async fn verdict(&self, query: &Query) -> Result<Verdict> {
-        let ways = match &query.reading {
+        let ways = match &query.text {
             _ if query.opted_out => return Ok(Verdict::Unchecked("a comment opts it out".into())),
-            Reading::Ways(ways) => ways,
-            Reading::Unknown(why) => return Ok(Verdict::Unchecked(why.clone())),
-            Reading::Malformed(message, place) => {
+            QueryText::Ways(ways) => ways,
+            QueryText::Unknown(why) => return Ok(Verdict::Unchecked(why.clone())),
+            QueryText::Malformed(message, location) => {
                 let (message, hint) = message
                     .split_once('\n')
                     .map_or((&**message, None), |(a, b)| (a, Some(b.into())));
                 return Ok(Verdict::Failed(vec![Mistake {
-                    place: place.clone(),
+                    location: location.clone(),
                     message: message.into(),
                     code: None,
                     hint,
@@ -130,7 +130,7 @@ impl<'a> Judge<'a> {
                     Some("it fails for a mix of conditions that the program may rule out".into());
             }
         }
-        mistakes.sort_by_key(|mistake| mistake.place.start);
+        mistakes.sort_by_key(|mistake| mistake.location.start);
         Ok(match doubt {
             _ if !mistakes.is_empty() => Verdict::Failed(mistakes),
             Some(why) => Verdict::Unchecked(why),
@@ -138,54 +138,57 @@ impl<'a> Judge<'a> {
         })
     }
 
-    async fn examine(&self, query: &Query, pieces: &[Piece]) -> Result<Examined> {
-        let Some((filled, reach)) = gaps::fill(pieces) else {
-            return self.examine_text(query, pieces, None).await;
+    async fn examine(&self, query: &Query, segments: &[Segment]) -> Result<WayVerdict> {
+        let Some((filled, may_add)) = gaps::fill(segments) else {
+            return self.examine_text(query, segments, None).await;
         };
-        let written = pieces.iter().find_map(|it| {
-            if let Piece::Gap { written, .. } = it { Some(&**written) } else { None }
+        let written = segments.iter().find_map(|it| {
+            if let Segment::Gap { written, .. } = it { Some(&**written) } else { None }
         });
         let why = format!(
             "partly checked: the source does not show what `{{..{}}}` splices",
             written.unwrap_or_default()
         );
-        Ok(Examined { doubt: Some(why), ..self.examine_text(query, &filled, Some(reach)).await? })
+        Ok(WayVerdict {
+            doubt: Some(why),
+            ..self.examine_text(query, &filled, Some(may_add)).await?
+        })
     }
 
-    /// `reach` is that of the gaps that have been filled in.
+    /// `may_add` is that of the gaps that have been filled in.
     async fn examine_text(
         &self,
         query: &Query,
-        pieces: &[Piece],
-        reach: Option<Reach>,
-    ) -> Result<Examined> {
-        let draft = Draft::of(pieces, |_| None);
+        segments: &[Segment],
+        may_add: Option<MayAdd>,
+    ) -> Result<WayVerdict> {
+        let draft = Draft::of(segments, |_| None);
         if !query.is_run && !draft.words().starts_as_statement() {
-            return Ok(Examined::doubt(FRAGMENT));
+            return Ok(WayVerdict::doubt(FRAGMENT));
         }
-        let mut typed = Examined::default();
-        if reach.is_none_or(|reach| reach <= Reach::Join)
-            && self.examine_types(query, &draft, reach, &mut typed).await?
+        let mut typed = WayVerdict::default();
+        if may_add.is_none_or(|may_add| may_add <= MayAdd::Join)
+            && self.examine_types(query, &draft, may_add, &mut typed).await?
         {
             return Ok(typed);
         }
-        let refusal = match ask(&self.db, pieces).await? {
+        let refusal = match ask(&self.db, segments).await? {
             Answer::Fine => {
-                typed.mistakes.extend(typed.misfit.take().filter(|_| reach.is_none()));
+                typed.mistakes.extend(typed.misfit.take().filter(|_| may_add.is_none()));
                 return Ok(typed);
             }
             Answer::Undecided(why) => {
-                return Ok(Examined { doubt: typed.doubt.or(Some(why.into())), ..typed });
+                return Ok(WayVerdict { doubt: typed.doubt.or(Some(why.into())), ..typed });
             }
             Answer::Refused(refusal) => refusal,
         };
         if let Some(why) = self.excuse(query, &refusal) {
-            return Ok(Examined::doubt(why));
+            return Ok(WayVerdict::doubt(why));
         }
         let (error, names) = (&refusal.error, refusal.names());
         let is_typo =
-            |reach| self.vocabulary.is_typo(error.code().unwrap_or_default(), &names, reach);
-        if reach.is_none_or(is_typo) || is_unknown_function(&self.db, &refusal).await? {
+            |may_add| self.known_names.is_typo(error.code().unwrap_or_default(), &names, may_add);
+        if may_add.is_none_or(is_typo) || is_unknown_function(&self.db, &refusal).await? {
             let is_generated = refusal.has_code(&["428C9"]);
             let column = query.fields.iter().find(|Column { name: (name, _), .. }| {
                 names.last() == Some(name)
@@ -196,13 +199,13 @@ impl<'a> Judge<'a> {
             if let Some(field) =
                 field.filter(|_| is_generated && stored.is_some_and(|it| it.skips_none))
             {
-                return Ok(Examined::doubt(&format!(
+                return Ok(WayVerdict::doubt(&format!(
                     "`{field}` is for a generated column, which takes only its `None`"
                 )));
             }
             let mend_field = if is_generated { MEND_GENERATED } else { MEND_FIELD };
             typed.mistakes.push(Mistake {
-                place: refusal.place().unwrap_or(query.place.clone()),
+                location: refusal.location().unwrap_or(query.location.clone()),
                 message: field.map_or(error.message().into(), |field| {
                     format!("`{field}`: {}", error.message())
                 }),
@@ -218,35 +221,35 @@ impl<'a> Judge<'a> {
         &self,
         query: &Query,
         draft: &Draft,
-        reach: Option<Reach>,
-        found: &mut Examined,
+        may_add: Option<MayAdd>,
+        found: &mut WayVerdict,
     ) -> Result<bool> {
         let Some(Typed { describer, types }) = &self.typed else { return Ok(false) };
         if !matches!(statements(&draft.text).as_deref(), Ok([only]) if only.is_analysed()) {
             return Ok(false);
         }
-        let settled = settle(describer, draft).await?;
+        let bound_draft = bind_values(describer, draft).await?;
         for read in &query.reads {
-            let (mistakes, doubt) = judge_read(types, read, &settled, reach.is_some());
+            let (mistakes, doubt) = judge_read(types, read, &bound_draft, may_add.is_some());
             found.mistakes.extend(mistakes);
             found.doubt = found.doubt.take().or(doubt);
         }
         let has_columns =
-            settled.described.as_ref().is_some_and(|it| !it.description.columns.is_empty());
+            bound_draft.described.as_ref().is_some_and(|it| !it.description.columns.is_empty());
         if has_columns && !query.is_run && !query.is_compared {
             found.doubt = Some("the source does not show what reads its rows".into());
         }
-        found.misfit = settled.refusal.map(|error| Mistake {
-            place: query.place.clone(),
+        found.misfit = bound_draft.refusal.map(|error| Mistake {
+            location: query.location.clone(),
             message: error.message().into(),
             code: error.code().map(Into::into),
             hint: error.hint().map(Into::into),
         });
-        let is_taken = settled.described.is_some();
+        let is_taken = bound_draft.described.is_some();
         let unsettled =
             (!is_taken).then(|| "the server does not take it with values of these types".into());
-        found.mistakes.extend(settled.mistakes);
-        found.doubt = settled
+        found.mistakes.extend(bound_draft.mistakes);
+        found.doubt = bound_draft
             .doubt
             .or(found.doubt.take())
             .map(|why| format!("partly checked: {why}"))
@@ -286,9 +289,9 @@ impl<'a> Judge<'a> {
 /// Whether the program can come to the mistake that one way has.
 fn is_reached(
     query: &Query,
-    way: &Way<Vec<Piece>>,
+    way: &Way<Vec<Segment>>,
     mistake: &Mistake,
-    all: &[(&Way<Vec<Piece>>, Vec<Mistake>)],
+    all: &[(&Way<Vec<Segment>>, Vec<Mistake>)],
 ) -> bool {
     let mut others =
         all.iter().filter(|(_, mistakes)| mistakes.is_empty()).map(|(other, _)| *other);
@@ -300,5 +303,6 @@ fn is_reached(
             .choices
             .iter()
             .any(|choice| is_free(choice) && !others.clone().any(|other| other.takes(choice)))
-        || others.all(|other| is_name && !Draft::of(&other.shape, |_| None).holds(&mistake.place))
+        || others
+            .all(|other| is_name && !Draft::of(&other.shape, |_| None).holds(&mistake.location))
 }

@@ -3,7 +3,7 @@
 use sqltag::__private::{DescribedColumn, sql_name};
 use sqltag::types::Type;
 
-use super::values::Settled;
+use super::values::BoundDraft;
 use crate::nulls::{Described, Null};
 use crate::types::lookup::Types;
 use crate::types::read::{ACCEPTING, Read};
@@ -13,7 +13,7 @@ use crate::verdict::{Mistake, with_article};
 
 struct Reader<'a> {
     read: &'a Read,
-    settled: &'a Settled<'a>,
+    bound_draft: &'a BoundDraft<'a>,
     described: &'a Described<'a>,
     /// Whether the query has a part that is not known, which may add a column or rule out a NULL.
     is_partial: bool,
@@ -25,12 +25,12 @@ struct Reader<'a> {
 pub fn judge_read(
     types: &Types,
     read: &Read,
-    settled: &Settled<'_>,
+    bound_draft: &BoundDraft<'_>,
     is_partial: bool,
 ) -> (Vec<Mistake>, Option<String>) {
-    let Some(described) = &settled.described else { return Default::default() };
+    let Some(described) = &bound_draft.described else { return Default::default() };
     let mut reader =
-        Reader { read, settled, described, is_partial, mistakes: Vec::new(), doubt: None };
+        Reader { read, bound_draft, described, is_partial, mistakes: Vec::new(), doubt: None };
     let item = &read.item;
     if read.is_first_column {
         reader.tuple(types, std::slice::from_ref(item));
@@ -55,7 +55,7 @@ impl<'a> Reader<'a> {
     }
 
     fn fail(&mut self, message: String, hint: impl Into<String>) {
-        self.mistakes.push(Mistake::of_types(&self.read.place, message, hint));
+        self.mistakes.push(Mistake::of_types(&self.read.location, message, hint));
     }
 
     fn doubt_fields_of(&mut self, ty: impl std::fmt::Display) {
@@ -146,8 +146,9 @@ impl<'a> Reader<'a> {
             }
             return;
         };
-        let may_be_guessed =
-            self.settled.guessed_text && !is_stored && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
+        let may_be_guessed = self.bound_draft.guessed_text
+            && !is_stored
+            && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
         if !(conversion.reads)(ty) && !may_be_guessed {
             let message = format!(
                 "column `{name}` is {}, which does not fit the `{rust}`{owner}",
@@ -180,7 +181,7 @@ impl<'a> Reader<'a> {
             .accepted
             .as_ref()
             .is_some_and(|names| names.is_empty() || names.contains(name));
-        let can = |beside| self.described.null(index, beside, &self.settled.nulls) == Null::Can;
+        let can = |beside| self.described.null(index, beside, &self.bound_draft.nulls) == Null::Can;
         !is_accepted
             && !self.is_partial
             && can(None)

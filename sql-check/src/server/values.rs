@@ -14,7 +14,7 @@ use crate::verdict::{Mistake, with_article};
 
 /// A draft with its values.
 #[derive(Default)]
-pub struct Settled<'a> {
+pub struct BoundDraft<'a> {
     /// `None` if the server takes it with no choice of values.
     pub described: Option<Described<'a>>,
     /// Why it does not, if every value's type is known and none is to blame alone.
@@ -43,7 +43,7 @@ async fn attempt<'a>(
     }
 }
 
-pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>> {
+pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDraft<'a>> {
     let conversion = |bound| stored(bound)?.conversion.as_ref();
     let bounds = || draft.values.iter().map(|(_, bound)| bound);
     let mut samples: Vec<_> =
@@ -64,7 +64,8 @@ pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>>
         }
         (label, None) => format!("the compiler has not told the type of {label}"),
     });
-    let mut settled = Settled { nulls: bounds().map(null).collect(), doubt, ..Settled::default() };
+    let mut bound_draft =
+        BoundDraft { nulls: bounds().map(null).collect(), doubt, ..BoundDraft::default() };
 
     // Each value that is to blame is left open, so that the server gets on to the next.
     let described = loop {
@@ -74,29 +75,30 @@ pub async fn settle<'a>(db: &'a Describer, draft: &Draft) -> Result<Settled<'a>>
         };
         let Some((index, expected)) = blame(db, draft, &samples, &error).await? else {
             let refusal = Some(error).filter(|_| !samples.iter().any(Value::is_null));
-            return Ok(Settled { refusal, ..settled });
+            return Ok(BoundDraft { refusal, ..bound_draft });
         };
-        settled.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
+        bound_draft.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
         samples[index] = Value::NULL;
     };
     for parameter in &described.description.parameters {
-        let Some((place, bound)) = draft.values.get(parameter.value) else { continue };
-        settled.guessed_text |= samples[parameter.value].is_null() && parameter.ty == Type::TEXT;
+        let Some((location, bound)) = draft.values.get(parameter.value) else { continue };
+        bound_draft.guessed_text |=
+            samples[parameter.value].is_null() && parameter.ty == Type::TEXT;
         let (Some(label), Some(stored)) = (bound.as_ref().map(|it| &it.label), stored(bound))
         else {
             continue;
         };
         if let Some(missing) = stored.missing_labels(&parameter.ty) {
-            settled.mistakes.push(Mistake::of_types(
-                place,
+            bound_draft.mistakes.push(Mistake::of_types(
+                location,
                 format!("{label}: {missing}"),
                 MEND_LABELS,
             ));
         } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
-            settled.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
+            bound_draft.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
         }
     }
-    Ok(Settled { described: Some(described), ..settled })
+    Ok(BoundDraft { described: Some(described), ..bound_draft })
 }
 
 /// A label travels as text, so the server would parse it for any column. Only one with a digit can pass there.
@@ -158,7 +160,7 @@ fn misfit(
     expected: Option<&Type>,
     error: Option<&Error>,
 ) -> Option<Mistake> {
-    let (place, bound) = &draft.values[index];
+    let (location, bound) = &draft.values[index];
     let (label, rust) = (&bound.as_ref()?.label, &stored(bound)?.name);
     let message = match (expected, error) {
         (Some(ty), _) => format!(
@@ -178,5 +180,5 @@ fn misfit(
         }
         _ => "bind a value of that type, or cast one side in the SQL",
     };
-    Some(Mistake::of_types(place, message, hint))
+    Some(Mistake::of_types(location, message, hint))
 }

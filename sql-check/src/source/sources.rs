@@ -10,8 +10,8 @@ use sqltag::Result;
 use super::files::{self, invalid};
 use super::search::RustFile;
 
-/// Bytes of a source. Each source has offsets of its own, so a place also tells its file.
-pub type Place = Range<usize>;
+/// Bytes of a source. Each source has offsets of its own, so a location also tells its file.
+pub type Location = Range<usize>;
 
 const OPT_OUT: &str = "sqltag: skip";
 
@@ -24,7 +24,7 @@ pub struct Source {
     pub file: RustFile,
     /// As the compiler sees it: LF line ends, and no byte-order mark.
     pub text: String,
-    /// The place of its first byte.
+    /// The location of its first byte.
     pub start: usize,
     /// Whether it lies outside of the path that is checked, and is read only for what it defines.
     pub is_context: bool,
@@ -80,8 +80,8 @@ impl Sources {
         self.rust.values()
     }
 
-    pub fn at(&self, place: &Place) -> &Source {
-        &self.files[self.files.partition_point(|source| source.start <= place.start) - 1]
+    pub fn at(&self, location: &Location) -> &Source {
+        &self.files[self.files.partition_point(|source| source.start <= location.start) - 1]
     }
 
     fn add(&mut self, file: RustFile, text: String, is_context: bool) -> Rc<Source> {
@@ -136,30 +136,30 @@ impl Source {
         })
     }
 
-    pub fn place(&self, span: proc_macro2::Span) -> Place {
+    pub fn location(&self, span: proc_macro2::Span) -> Location {
         self.start + span.byte_range().start..self.start + span.byte_range().end
     }
 
-    /// A place as bytes of the text.
-    pub fn own(&self, place: &Place) -> Range<usize> {
-        place.start - self.start..(place.end - self.start).min(self.text.len())
+    /// A location as bytes of the text.
+    pub fn own(&self, location: &Location) -> Range<usize> {
+        location.start - self.start..(location.end - self.start).min(self.text.len())
     }
 
-    /// The bytes of the whole lines that a place touches.
-    pub fn lines_of(&self, place: &Place) -> Range<usize> {
-        let own = self.own(place);
+    /// The bytes of the whole lines that a location touches.
+    pub fn lines_of(&self, location: &Location) -> Range<usize> {
+        let own = self.own(location);
         let start = self.text[..own.start].rfind('\n').map_or(0, |at| at + 1);
         start..self.text[own.end..].find('\n').map_or(self.text.len(), |at| own.end + at)
     }
 
-    /// The lines of a place, and the comments right above them.
-    pub fn lines_around(&self, place: &Place) -> impl Iterator<Item = &str> {
-        let lines = self.lines_of(place);
+    /// The lines of a location, and the comments right above them.
+    pub fn lines_around(&self, location: &Location) -> impl Iterator<Item = &str> {
+        let lines = self.lines_of(location);
         let above = self.text[..lines.start].lines().rev();
         self.text[lines].lines().chain(above.take_while(|line| line.trim_start().starts_with("//")))
     }
 
-    pub fn opts_out(&self, place: &Place) -> bool {
-        self.lines_around(place).any(|line| line.contains(OPT_OUT))
+    pub fn opts_out(&self, location: &Location) -> bool {
+        self.lines_around(location).any(|line| line.contains(OPT_OUT))
     }
 }

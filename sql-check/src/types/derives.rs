@@ -9,13 +9,13 @@ use syn::{Attribute, Fields, Generics, Ident, Item, Token, Type};
 use super::definitions::{Body, Definition, Field, Storage};
 use super::probe::{self, Key};
 use super::questions::Questions;
-use crate::source::sources::{Place, Source};
+use crate::source::sources::{Location, Source};
 
 /// Adds the probes of one item.
 struct Prober<'a> {
     questions: &'a mut Questions,
     source: &'a Source,
-    item: Place,
+    item: Location,
     header: String,
 }
 
@@ -37,7 +37,7 @@ pub fn note(
         return;
     }
     let header = header(attributes, name, generics);
-    let mut prober = Prober { questions, source, item: source.place(item.span()), header };
+    let mut prober = Prober { questions, source, item: source.location(item.span()), header };
     let body = match item {
         Item::Enum(it) => derive::labels(attributes, &it.variants).ok().map(Body::Labels),
         Item::Struct(it) if derives("SqlType") => it
@@ -64,7 +64,7 @@ pub fn note(
 
 impl Prober<'_> {
     fn ask(&mut self, subject: &impl Spanned, ty: &Type, attributes: &[Attribute]) -> Key {
-        let key = Key::new(&self.item, &self.source.place(subject.span()));
+        let key = Key::new(&self.item, &self.source.location(subject.span()));
         let expression = format!("::core::marker::PhantomData::<{}>", ty.to_token_stream());
         let form = probe::Form::InImpl {
             header: self.header.clone(),

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::source::files;
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 /// The name of the value in [`Form::Around`].
 pub const IT: &str = "__sqltag_it";
@@ -19,11 +19,11 @@ pub const IT: &str = "__sqltag_it";
 pub struct Key([usize; 4]);
 
 impl Key {
-    pub fn new(anchor: &Place, subject: &Place) -> Self {
+    pub fn new(anchor: &Location, subject: &Location) -> Self {
         Self([anchor.start, anchor.end, subject.start, subject.end])
     }
 
-    pub fn anchor(&self) -> Place {
+    pub fn anchor(&self) -> Location {
         self.0[0]..self.0[1]
     }
 }

@@ -1,14 +1,14 @@
 //! How the rows of a query are read.
 
 use super::rust_type::RustType;
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 pub const ACCEPTING: &str = "sqltag: not null";
 
 /// A call of a `fetch_*` method.
 #[derive(Clone)]
 pub struct Read {
-    pub place: Place,
+    pub location: Location,
     /// What each row becomes.
     pub item: RustType,
     pub is_first_column: bool,
@@ -21,7 +21,7 @@ impl Read {
     pub fn new<'a>(
         method: &str,
         future: &RustType,
-        place: Place,
+        location: Location,
         lines: impl Iterator<Item = &'a str>,
     ) -> Option<Self> {
         let [output, error] =
@@ -47,6 +47,6 @@ impl Read {
         let accepted = (!comments.is_empty())
             .then(|| names.filter(|name| !name.is_empty()).map(Into::into).collect());
         let is_first_column = method.ends_with("scalar") || method.ends_with("column");
-        Some(Self { place, item: item?.clone(), is_first_column, accepted })
+        Some(Self { location, item: item?.clone(), is_first_column, accepted })
     }
 }

@@ -528,9 +528,9 @@ pub(crate) type AfterCommit = Box<dyn FnOnce(Arc<dyn Client>) -> BoxFuture<'stat
 /// ```
 #[derive(Clone)]
 #[must_use = "a transaction that is dropped is rolled back"]
-pub struct Transaction(pub(super) Arc<Shared>);
+pub struct Transaction(pub(super) Arc<TransactionState>);
 
-pub(super) struct Shared {
+pub(super) struct TransactionState {
     pub(super) driver: Box<dyn Driver>,
     pub(super) savepoint: bool,
     pub(super) parent: OnceLock<Transaction>,

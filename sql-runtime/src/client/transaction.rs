@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use futures_util::TryStreamExt;
 
 use super::fault::ClientFault;
-use super::interface::{AfterCommit, Driver, Shared};
+use super::interface::{AfterCommit, Driver, TransactionState};
 use super::{Capabilities, Client, InTransaction, RowStream, Transaction, forward_client};
 use crate::error::{Error, Fault, Result};
 
@@ -64,7 +64,7 @@ impl Transaction {
     }
 
     pub(crate) fn new(driver: impl Driver + 'static, savepoint: bool) -> Self {
-        Self(Arc::new(Shared {
+        Self(Arc::new(TransactionState {
             driver: Box::new(driver),
             savepoint,
             parent: OnceLock::new(),
@@ -180,7 +180,7 @@ impl Drop for Ending<'_> {
     }
 }
 
-impl Drop for Shared {
+impl Drop for TransactionState {
     fn drop(&mut self) {
         if !*self.ended.get_mut() {
             self.driver.abandon();

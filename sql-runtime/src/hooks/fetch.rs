@@ -134,15 +134,15 @@ impl<C: Client> Dispatch<'_, C> {
                 (tx.clone(), true, tx.stream(query.clone()).await?)
             }
         };
-        let flow = Flow {
+        let stream_state = HookedStream {
             rows,
             ready: Vec::new().into_iter(),
             listeners: Arc::clone(&self.listeners),
             query,
-            own: Keep(own.then(|| tx.clone())),
+            own: CommitOnDrop(own.then(|| tx.clone())),
             tx,
         };
-        Ok(RowStream::new(stream::try_unfold(flow, Flow::next)))
+        Ok(RowStream::new(stream::try_unfold(stream_state, HookedStream::next)))
     }
 }
 
@@ -165,21 +165,21 @@ async fn fetched(
     Ok(if affected == returned { rows } else { rows.with_affected(affected) })
 }
 
-struct Flow {
+struct HookedStream {
     rows: RowStream,
     /// What the listeners made of the last row.
     ready: std::vec::IntoIter<Row>,
     listeners: Arc<Listeners>,
     query: SqlQuery,
     tx: Transaction,
-    own: Keep,
+    own: CommitOnDrop,
 }
 
 /// The stream's own transaction. It commits when the stream is dropped between two rows, so that
 /// what listeners wrote for the rows that were handed out is kept.
-struct Keep(Option<Transaction>);
+struct CommitOnDrop(Option<Transaction>);
 
-impl Drop for Keep {
+impl Drop for CommitOnDrop {
     fn drop(&mut self) {
         if let (Some(tx), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
             // The first poll queues it, ahead of whatever the caller runs next.
@@ -191,7 +191,7 @@ impl Drop for Keep {
     }
 }
 
-impl Flow {
+impl HookedStream {
     async fn next(mut self) -> Result<Option<(Row, Self)>> {
         let own = self.own.0.take();
         loop {

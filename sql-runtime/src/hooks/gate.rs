@@ -32,8 +32,8 @@ struct State {
     waiting: Vec<Waker>,
 }
 
-/// Gives up its place at the gate when it is dropped.
-struct Place<'a> {
+/// Gives up its permit at the gate when it is dropped.
+struct Permit<'a> {
     gate: &'a Gate,
     is_alone: bool,
 }
@@ -45,7 +45,7 @@ impl Gate {
         limit: Duration,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let _place = self.enter(true, limit).await?;
+        let _permit = self.enter(true, limit).await?;
         let mut work = pin!(work);
         poll_fn(|cx| {
             self.0.lock().polled_on = Some(thread::current().id());
@@ -66,11 +66,11 @@ impl Gate {
         let mut has_begun = false;
         loop {
             let entered = self.enter(false, limit).await;
-            let mut place = Some(entered.map_err(|error| error.with_outcome_unknown(has_begun))?);
+            let mut permit = Some(entered.map_err(|error| error.with_outcome_unknown(has_begun))?);
             has_begun = true;
             // `None` if the gate has closed since the last poll.
-            let result = poll_fn(|cx| match place.take().or_else(|| self.try_enter(false).ok()) {
-                Some(_place) => work.as_mut().poll(cx).map(Some),
+            let result = poll_fn(|cx| match permit.take().or_else(|| self.try_enter(false).ok()) {
+                Some(_permit) => work.as_mut().poll(cx).map(Some),
                 None => Poll::Ready(None),
             });
             if let Some(result) = result.await {
@@ -79,10 +79,10 @@ impl Gate {
         }
     }
 
-    async fn enter(&self, is_alone: bool, limit: Duration) -> Result<Place<'_>> {
+    async fn enter(&self, is_alone: bool, limit: Duration) -> Result<Permit<'_>> {
         loop {
             match self.try_enter(is_alone) {
-                Ok(place) => return Ok(place),
+                Ok(permit) => return Ok(permit),
                 Err(_) if self.0.lock().polled_on == Some(thread::current().id()) => {
                     return Err(HookFault::CalledFromListener.into_error());
                 }
@@ -97,7 +97,7 @@ impl Gate {
     }
 
     /// Fails with the count of changes so far.
-    fn try_enter(&self, is_alone: bool) -> Result<Place<'_>, u64> {
+    fn try_enter(&self, is_alone: bool) -> Result<Permit<'_>, u64> {
         let mut state = self.0.lock();
         if state.is_closed || (is_alone && state.passing > 0) {
             return Err(state.changes);
@@ -107,7 +107,7 @@ impl Gate {
         } else {
             state.passing += 1;
         }
-        Ok(Place { gate: self, is_alone })
+        Ok(Permit { gate: self, is_alone })
     }
 
     fn poll_changed(&self, changes: u64, cx: &Context<'_>) -> Poll<()> {
@@ -122,7 +122,7 @@ impl Gate {
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Permit<'_> {
     fn drop(&mut self) {
         let mut state = self.gate.0.lock();
         if self.is_alone {

@@ -57,10 +57,10 @@ pub trait Hook<E: Event>: Send + Sync + 'static {
 }
 
 /// One of the events of this module.
-pub trait Event: Kept + Send + Sized + 'static {}
+pub trait Event: HasListeners + Send + Sized + 'static {}
 
 /// Seals [`Event`].
-pub trait Kept: Sized {
+pub trait HasListeners: Sized {
     const MAY_UNDO: bool;
 
     fn list(listeners: &Listeners) -> &List<Self>;
@@ -107,7 +107,7 @@ macro_rules! events {
 
         $(impl Event for $event {}
 
-        impl Kept for $event {
+        impl HasListeners for $event {
             const MAY_UNDO: bool = $may_undo;
 
             fn list(listeners: &Listeners) -> &List<Self> {

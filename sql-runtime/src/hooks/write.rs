@@ -22,8 +22,7 @@ struct HookedWrite<'a> {
     operation: Operation,
     /// Whether a listener hears it between its statement and its commit.
     may_fail: bool,
-    /// Whether an `on_committed` listener hears it.
-    announced: bool,
+    has_commit_listener: bool,
     spent: Spent,
     /// One entry for a whole update, and one for each row of an upsert.
     old: Vec<Option<Arc<OldRows>>>,
@@ -48,15 +47,15 @@ impl<C: Client> Dispatch<'_, C> {
             awaits_before |= listeners.await_at::<Saving>(subject);
             may_fail |= listeners.hear::<Saved>(subject);
         }
-        let announced = listeners.hear::<Committed>(subject);
+        let has_commit_listener = listeners.hear::<Committed>(subject);
         let returns_one_row = write.returns_one_row();
-        write.with_rows |= may_fail || announced;
+        write.with_rows |= may_fail || has_commit_listener;
         let hooked = HookedWrite {
             listeners,
             table,
             operation,
             may_fail,
-            announced,
+            has_commit_listener,
             spent: Spent::default(),
             old: Vec::new(),
         };
@@ -64,7 +63,7 @@ impl<C: Client> Dispatch<'_, C> {
         let can = self.inner.capabilities();
         let may_be_nested = matches!(can.transaction, InTransaction::Unknown);
         let rows = if can.allows_extra_statements()
-            && (awaits_before || may_fail || (announced && may_be_nested))
+            && (awaits_before || may_fail || (has_commit_listener && may_be_nested))
         {
             let write = self.inner.transaction(|tx| async move { hooked.run(write, &tx).await });
             Box::pin(self.alone(None, write)).await?
@@ -91,17 +90,18 @@ impl<C: Client> Dispatch<'_, C> {
 impl HookedWrite<'_> {
     async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         let tx = db.capabilities().transaction();
-        if self.announced && tx.is_some_and(Transaction::is_inside_foreign) {
+        if self.has_commit_listener && tx.is_some_and(Transaction::is_inside_foreign) {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
         }
         // A write goes on when its future is dropped, and its transaction must not commit it unheard.
-        let unheard =
-            FailOnDrop::new(tx.filter(|_| self.announced), || HookFault::WriteDropped.into_error());
+        let unheard = FailOnDrop::new(tx.filter(|_| self.has_commit_listener), || {
+            HookFault::WriteDropped.into_error()
+        });
         let rows = self.send(write, db).await;
         unheard.disarm();
         let rows = rows?;
-        let stored =
-            (self.announced && !rows.is_empty()).then(|| Committed(self.after(rows.clone())));
+        let stored = (self.has_commit_listener && !rows.is_empty())
+            .then(|| Committed(self.after(rows.clone())));
         let rows = if self.may_fail { self.fire_after(rows, db).await? } else { rows };
         self.spent.keep(db);
         match (stored, tx) {

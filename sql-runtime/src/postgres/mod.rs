@@ -1,5 +1,4 @@
-//! Everything that holds a connection, in five rooms. Each imports only from those after it:
-//! `pool`, `bulk`, `session`, `statement`, `socket`.
+//! Everything that holds a connection.
 
 mod bulk;
 mod pool;

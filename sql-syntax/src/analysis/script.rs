@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::effect::Effect;
-use super::split::Nesting;
+use super::split::Depth;
 use super::statement::Statement;
 use crate::error::SyntaxError;
 use crate::lexer::{Kind, Lexer, Token, significant};
@@ -43,7 +43,7 @@ impl<'a> Piece<'a> {
 pub struct Pieces<'a> {
     text: &'a str,
     lexer: Lexer<'a>,
-    nesting: Nesting,
+    depth: Depth,
     /// The statement so far, and its end.
     tokens: Vec<Token<'a>>,
     end: usize,
@@ -56,7 +56,7 @@ pub fn pieces(text: &str, range: Range<usize>) -> Pieces<'_> {
     Pieces {
         text,
         lexer: Lexer::starting_at(text, range.start),
-        nesting: Nesting::default(),
+        depth: Depth::default(),
         tokens: Vec::new(),
         end: 0,
         is_write: false,
@@ -87,7 +87,7 @@ impl<'a> Pieces<'a> {
                 let text = self.text[token.start..].lines().next().unwrap_or_default();
                 self.go_to(token.start + text.len());
                 return Ok(Some(Piece::Command(Token { text, ..token })));
-            } else if !self.nesting.ends_statement(&token, &self.tokens) {
+            } else if !self.depth.ends_statement(&token, &self.tokens) {
                 self.add(token);
             } else if let Some(piece) = self.finish(token.end())? {
                 return Ok(Some(piece));

@@ -24,9 +24,9 @@ pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> 
         }
     };
     let mut tokens: Vec<Token<'a>> = Vec::new();
-    let mut nesting = Nesting::default();
+    let mut depth = Depth::default();
     for token in all.iter().filter(|token| !token.is_trivia()) {
-        if nesting.ends_statement(token, &tokens) {
+        if depth.ends_statement(token, &tokens) {
             finish(std::mem::take(&mut tokens));
         } else {
             tokens.push(*token);
@@ -38,12 +38,12 @@ pub(crate) fn split<'a>(text: &'a str, all: &[Token<'a>]) -> Vec<Statement<'a>> 
 
 /// What is open at a place in a statement, and keeps a semicolon from ending it.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Nesting {
+pub(super) struct Depth {
     parentheses: usize,
     in_body: bool,
 }
 
-impl Nesting {
+impl Depth {
     /// Follows the token that comes after those `before` it in its statement.
     #[inline]
     pub(super) fn ends_statement(&mut self, token: &Token<'_>, before: &[Token<'_>]) -> bool {

@@ -9,14 +9,14 @@ use syn::spanned::Spanned;
 use super::Scanner;
 use super::running::ClientCall;
 use crate::queries::shape::{Column, Shape, Ways, only};
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 use crate::types::probe::{Form, IT, Key};
 use crate::types::read::Read;
 use crate::types::rust_type::RustType;
 use crate::types::stored::Bound;
 
 impl<'a> Scanner<'a> {
-    fn ask(&mut self, anchor: Place, subject: &Place, form: Form) -> Option<&'a RustType> {
+    fn ask(&mut self, anchor: Location, subject: &Location, form: Form) -> Option<&'a RustType> {
         let types = self.guide?.types;
         // No code can be put into a string. It can go before the macro, if its names mean the same there.
         let anchor = match (&self.hole, &form) {
@@ -40,16 +40,16 @@ impl<'a> Scanner<'a> {
         wrap: fn(&str) -> String,
     ) -> Option<&'a RustType> {
         self.guide?;
-        let place = self.place(expression.span());
+        let location = self.location(expression.span());
         let is_place = matches!(
             expression,
             Expr::Path(_) | Expr::Field(_) | Expr::Index(_) | Expr::Unary(_) | Expr::Paren(_)
         );
         if is_place || self.hole.is_some() {
             let form = Form::Beside(wrap(&expression.to_token_stream().to_string()));
-            self.ask(self.place(whole.span()), &place, form)
+            self.ask(self.location(whole.span()), &location, form)
         } else {
-            self.ask(place.clone(), &place, Form::Around(wrap(IT)))
+            self.ask(location.clone(), &location, Form::Around(wrap(IT)))
         }
     }
 
@@ -64,8 +64,8 @@ impl<'a> Scanner<'a> {
     /// A value of the macro at `invocation`. `None` for one that has no type, and without `--types`.
     pub(super) fn bound(
         &mut self,
-        invocation: &Place,
-        subject: &Place,
+        invocation: &Location,
+        subject: &Location,
         code: &str,
         label: String,
     ) -> Option<Rc<Bound>> {
@@ -106,12 +106,12 @@ impl<'a> Scanner<'a> {
     }
 
     fn columns_of(&self, ty: &RustType, value: &Expr) -> Ways {
-        let place = self.place(value.span());
+        let location = self.location(value.span());
         let columns = self.guide?.types.written(ty)?.into_iter().map(|(name, field, stored)| {
             let bound =
                 Bound { label: format!("`{field}` for column `{name}`"), stored: Some(stored) };
             Column {
-                name: (name, place.clone()),
+                name: (name, location.clone()),
                 value: Some(Rc::new(bound)),
                 field: Some(field.into()),
             }
@@ -120,16 +120,16 @@ impl<'a> Scanner<'a> {
     }
 
     pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<&'a RustType> {
-        let whole = self.place(call.span);
+        let whole = self.location(call.span);
         self.ask(whole.clone(), &whole, Form::Around(IT.into()))
     }
 
     /// What a call of a `fetch_*` method reads. The outer `None` means that the compiler has not told.
     pub(super) fn read(&mut self, call: &ClientCall<'_>) -> Option<Option<Read>> {
         let future = self.result_type(call)?;
-        let whole = self.place(call.span);
+        let whole = self.location(call.span);
         let statement = self.statement..self.statement;
         let lines = self.source.lines_around(&whole).chain(self.source.lines_around(&statement));
-        Some(Read::new(&call.method.to_string(), future, self.place(call.method.span()), lines))
+        Some(Read::new(&call.method.to_string(), future, self.location(call.method.span()), lines))
     }
 }

@@ -5,8 +5,8 @@ use syn::visit::{self, Visit};
 use syn::{Expr, ExprCall, ExprMethodCall};
 
 use super::running::{ClientCall, has_row};
-use super::{Held, Input, Scanner};
-use crate::queries::findings::Reading;
+use super::{Input, Scanner, Tracked};
+use crate::queries::findings::QueryText;
 use crate::queries::fragments::{Call, FUNCTIONS};
 use crate::queries::shape::{Shape, Ways, combine, map, only, or_else, without_absent};
 
@@ -65,9 +65,9 @@ impl Scanner<'_> {
         if follows && let (Some(ways), Some(last)) = (arguments.pop(), call.args.last()) {
             arguments.push(self.fragment_argument(&function, call, last, ways));
         }
-        let place = self.place(call.span());
+        let location = self.location(call.span());
         let ways =
-            map(combine(arguments), |arguments| Call(&place).fragment(&function, &arguments));
+            map(combine(arguments), |arguments| Call(&location).fragment(&function, &arguments));
         if follows
             && ["and", "or", "join"].contains(&&*function)
             && let Some(ways) = &ways
@@ -75,9 +75,9 @@ impl Scanner<'_> {
             // It is a query of its own, which a client may be given, and its parts are not.
             let parts: Vec<_> = self.inputs.drain(start..).collect();
             self.note_splice(parts, true);
-            self.record(place, Reading::Ways(ways.clone()));
+            self.record(location, QueryText::Ways(ways.clone()));
         }
-        map(ways, |pieces| Some(Shape::Sql(pieces)))
+        map(ways, |segments| Some(Shape::Sql(segments)))
     }
 
     pub(super) fn method_call(&mut self, call: &ExprMethodCall) -> Ways {
@@ -137,9 +137,10 @@ impl Scanner<'_> {
             ("map_or" | "map_or_else", [absent, present]) => {
                 self.optional(call, present, Some(absent))
             }
-            ("unwrap_or" | "unwrap_or_else", [absent]) => {
-                or_else(self.expression(&call.receiver), self.result_of(absent, &Held::default()))
-            }
+            ("unwrap_or" | "unwrap_or_else", [absent]) => or_else(
+                self.expression(&call.receiver),
+                self.result_of(absent, &Tracked::default()),
+            ),
             _ => {
                 visit::visit_expr_method_call(self, call);
                 None
@@ -156,7 +157,7 @@ impl Scanner<'_> {
     }
 
     /// The value of an argument, or what it returns if it is a closure, which is given what is in `tested`.
-    fn result_of(&mut self, argument: &Expr, tested: &Held) -> Ways {
+    fn result_of(&mut self, argument: &Expr, tested: &Tracked) -> Ways {
         let Expr::Closure(closure) = argument else { return self.expression(argument) };
         let given = self.inside(tested.ways.clone());
         self.in_closure(|this| {

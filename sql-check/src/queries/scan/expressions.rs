@@ -7,7 +7,7 @@ use quote::ToTokens;
 use syn::visit;
 use syn::{Expr, ExprIf, ExprLit, ExprMatch, Lit};
 
-use super::{Held, Input, Scanner};
+use super::{Input, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only};
 
 impl Scanner<'_> {
@@ -21,7 +21,7 @@ impl Scanner<'_> {
         }
         match expression {
             Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => {
-                only(Shape::Text((text.value(), self.place(text.span()))))
+                only(Shape::Text((text.value(), self.location(text.span()))))
             }
             Expr::Reference(inner) => self.expression(&inner.expr),
             Expr::Paren(inner) => self.expression(&inner.expr),
@@ -34,7 +34,7 @@ impl Scanner<'_> {
             Expr::If(choice) => self.if_else(choice),
             Expr::Match(choice) => self.match_arms(choice),
             Expr::Let(test) => {
-                let Held { ways, inputs } = self.held(|this| this.expression(&test.expr));
+                let Tracked { ways, inputs } = self.tracked(|this| this.expression(&test.expr));
                 self.bind(&test.pat, ways.filter(|_| self.guide.is_some()), &inputs);
                 None
             }
@@ -58,12 +58,13 @@ impl Scanner<'_> {
         let binding =
             self.bindings.iter().rfind(|binding| Some(&*binding.name) == path.split('.').next());
         let whole = binding.filter(|binding| binding.name == path);
-        let ways = whole.and_then(|binding| binding.held.ways.clone());
+        let ways = whole.and_then(|binding| binding.tracked.ways.clone());
         // The fields of one struct are as unrelated as two variables, unless it has come from elsewhere.
         let is_from_elsewhere =
             |binding: &&super::Binding| !self.frames.is_empty() && binding.alias.is_none();
         let made_from = whole.or(binding.filter(is_from_elsewhere));
-        self.inputs.extend(made_from.into_iter().flat_map(|binding| binding.held.inputs.clone()));
+        self.inputs
+            .extend(made_from.into_iter().flat_map(|binding| binding.tracked.inputs.clone()));
         self.inputs.push(Input::Variable(self.full_name(&path)));
         ways
     }
@@ -74,7 +75,7 @@ impl Scanner<'_> {
         test: &Expr,
         forms: &str,
         count: usize,
-        read_arm: impl Fn(&mut Self, usize, &Held) -> Ways,
+        read_arm: impl Fn(&mut Self, usize, &Tracked) -> Ways,
     ) -> Ways {
         let (start, guards, depth) = (self.inputs.len(), self.guards.len(), self.bindings.len());
         let text = match (self.frames.last(), variable(essence(test))) {
@@ -82,7 +83,7 @@ impl Scanner<'_> {
             (Some(_), Some(path)) => self.full_name(&path).replace('.', " . "),
             (Some(frame), None) => format!("{}#{}", frame.number, essence(test).to_token_stream()),
         };
-        let tested = self.held(|this| this.expression(test));
+        let tested = self.tracked(|this| this.expression(test));
         // A query that only decides the choice is no part of its value.
         let inputs: BTreeSet<_> = tested.inputs.iter().filter_map(Input::variable).collect();
         self.inputs.splice(start.., inputs.iter().cloned().map(Input::Variable));

@@ -13,11 +13,11 @@ use syn::{Block, Expr, Ident, LitStr, Macro, Token};
 
 use super::expressions::variable;
 use super::{Input, OpenHole, Scanner};
-use crate::queries::draft::Piece;
-use crate::queries::findings::Reading;
+use crate::queries::draft::Segment;
+use crate::queries::findings::QueryText;
 use crate::queries::literal;
 use crate::queries::shape::{Column, Shape, Ways, combine, map, only};
-use crate::source::sources::Place;
+use crate::source::sources::Location;
 
 /// An argument of `sql!`, with its name if it has one.
 type Argument = (Option<String>, Expr);
@@ -119,14 +119,15 @@ impl Scanner<'_> {
             ))
         };
         let columns = |input: ParseStream<'_>| input.parse_terminated(column, Token![,]);
-        let (whole, mut all) = (self.place(invocation.span()), Vec::new());
+        let (whole, mut all) = (self.location(invocation.span()), Vec::new());
         for ((name, span), value) in columns.parse2(invocation.tokens.clone()).ok()? {
             value.iter().for_each(|value| self.visit_expr(value));
             let code = value
                 .map_or_else(|| format!("r#{name}"), |value| value.to_token_stream().to_string());
-            let place = self.place(span);
-            let value = self.bound(&whole, &place, &code, format!("the value for column `{name}`"));
-            all.push(Column { name: (name, place), value, field: None });
+            let location = self.location(span);
+            let value =
+                self.bound(&whole, &location, &code, format!("the value for column `{name}`"));
+            all.push(Column { name: (name, location), value, field: None });
         }
         only(Shape::Row(all))
     }
@@ -134,60 +135,61 @@ impl Scanner<'_> {
     fn sql(
         &mut self,
         invocation: &Macro,
-        read: fn(&mut Self, &Place, &LitStr, &[Argument]) -> Reading,
+        read: fn(&mut Self, &Location, &LitStr, &[Argument]) -> QueryText,
     ) -> Ways {
-        let place = self.place(invocation.span());
+        let location = self.location(invocation.span());
         // The queries inside it are fragments of this one, and no inputs of what it goes into.
         let start = self.inputs.len();
-        let reading = match arguments.parse2(invocation.tokens.clone()) {
-            Ok((literal, arguments)) => read(self, &place, &literal, &arguments),
-            Err(_) => Reading::Unknown("its arguments come from a macro".into()),
+        let text = match arguments.parse2(invocation.tokens.clone()) {
+            Ok((literal, arguments)) => read(self, &location, &literal, &arguments),
+            Err(_) => QueryText::Unknown("its arguments come from a macro".into()),
         };
         self.inputs.truncate(start);
-        let ways = if let Reading::Ways(ways) = &reading { Some(ways.clone()) } else { None };
-        self.record(place, reading);
-        map(ways, |pieces| Some(Shape::Sql(pieces)))
+        let ways = if let QueryText::Ways(ways) = &text { Some(ways.clone()) } else { None };
+        self.record(location, text);
+        map(ways, |segments| Some(Shape::Sql(segments)))
     }
 
-    fn literal(&mut self, whole: &Place, literal: &LitStr, arguments: &[Argument]) -> Reading {
+    fn literal(&mut self, whole: &Location, literal: &LitStr, arguments: &[Argument]) -> QueryText {
         let (text, start) = (literal.value(), literal.span().byte_range().start);
-        let places = literal::places(&literal.token().to_string()).into_iter();
-        let places: Vec<_> =
-            places.map(|place| self.locate(start + place.start..start + place.end)).collect();
-        if places.len() != text.len() {
-            return Reading::Unknown("its literal cannot be read".into());
+        let locations = literal::locations(&literal.token().to_string()).into_iter();
+        let locations: Vec<_> = locations
+            .map(|location| self.locate(start + location.start..start + location.end))
+            .collect();
+        if locations.len() != text.len() {
+            return QueryText::Unknown("its literal cannot be read".into());
         }
-        self.template(&text, &places, whole, arguments)
+        self.template(&text, &locations, whole, arguments)
     }
 
-    fn file(&mut self, whole: &Place, path: &LitStr, arguments: &[Argument]) -> Reading {
-        let call = self.place(path.span());
+    fn file(&mut self, whole: &Location, path: &LitStr, arguments: &[Argument]) -> QueryText {
+        let call = self.location(path.span());
         let file = match self.sources.query_file(&self.source, &path.value()) {
             Ok(file) => file,
-            Err(error) => return Reading::Malformed(error.message().into(), call),
+            Err(error) => return QueryText::Malformed(error.message().into(), call),
         };
         let of_character = |(at, character): (usize, char)| {
             let (start, size) = (file.start + at, character.len_utf8());
             std::iter::repeat_n(start..start + size, size)
         };
-        let places: Vec<_> = file.text.char_indices().flat_map(of_character).collect();
-        self.template(&file.text, &places, whole, arguments)
+        let locations: Vec<_> = file.text.char_indices().flat_map(of_character).collect();
+        self.template(&file.text, &locations, whole, arguments)
     }
 
-    /// `places` has the place of each byte of the text, and `whole` is that of the macro.
+    /// `locations` has the location of each byte of the text, and `whole` is that of the macro.
     fn template(
         &mut self,
         text: &str,
-        places: &[Place],
-        whole: &Place,
+        locations: &[Location],
+        whole: &Location,
         arguments: &[Argument],
-    ) -> Reading {
+    ) -> QueryText {
         let template = match Template::parse(text) {
             Ok(template) => template,
             Err(error) => {
-                return Reading::Malformed(
+                return QueryText::Malformed(
                     error.message,
-                    places.get(error.offset).cloned().unwrap_or(whole.clone()),
+                    locations.get(error.offset).cloned().unwrap_or(whole.clone()),
                 );
             }
         };
@@ -198,9 +200,9 @@ impl Scanner<'_> {
             let hole = match part {
                 Part::Hole(hole) => hole,
                 Part::Sql(range) => {
-                    parts.push(only(Shape::Sql(vec![Piece::Text(
+                    parts.push(only(Shape::Sql(vec![Segment::Text(
                         text[range.clone()].into(),
-                        places[range].into(),
+                        locations[range].into(),
                     )])));
                     continue;
                 }
@@ -213,13 +215,13 @@ impl Scanner<'_> {
                     .or(arguments.iter().position(|(own, _)| own.as_deref() == Some(name))),
             };
             let argument = argument.filter(|&index| index < given.len());
-            let place = places[hole.range.start].start..places[hole.range.end - 1].end;
+            let location = locations[hole.range.start].start..locations[hole.range.end - 1].end;
             if !hole.splice {
                 let shared = argument
                     .map(|index| index.to_string())
                     .or_else(|| variable(&syn::parse_str(hole.expression).ok()?));
                 let identity =
-                    format!("{whole:?} {}", shared.unwrap_or(format!("{place:?}"))).into();
+                    format!("{whole:?} {}", shared.unwrap_or(format!("{location:?}"))).into();
                 let code = argument.map_or(hole.expression.into(), |index| {
                     arguments[index].1.to_token_stream().to_string()
                 });
@@ -227,13 +229,17 @@ impl Scanner<'_> {
                     "`{{{}}}`",
                     if hole.expression.is_empty() { &code } else { hole.expression }
                 );
-                let bound = self.bound(whole, &place, &code, label);
-                parts.push(only(Shape::Sql(vec![Piece::Parameter { identity, place, bound }])));
+                let bound = self.bound(whole, &location, &code, label);
+                parts.push(only(Shape::Sql(vec![Segment::Parameter {
+                    identity,
+                    location,
+                    bound,
+                }])));
                 continue;
             }
             let (ways, inputs) = match argument {
                 Some(index) => given[index].clone(),
-                None => self.traced(|this| this.hole(&hole, text, places, whole)),
+                None => self.traced(|this| this.hole(&hole, text, locations, whole)),
             };
             let mut ways = ways.filter(|ways| {
                 ways.iter().all(|way| matches!(way.shape, Shape::Sql(_) | Shape::Absent))
@@ -244,7 +250,8 @@ impl Scanner<'_> {
                     arguments[index].1.to_token_stream().to_string()
                 });
                 if self.guide.is_some() {
-                    ways = only(Shape::Sql(vec![Piece::Gap { written: written.into(), place }]));
+                    ways =
+                        only(Shape::Sql(vec![Segment::Gap { written: written.into(), location }]));
                 } else {
                     unknown.get_or_insert(format!(
                         "the source does not show what `{{..{written}}}` splices"
@@ -253,25 +260,31 @@ impl Scanner<'_> {
             }
             parts.push(ways);
         }
-        let pieces = |shape| if let Shape::Sql(pieces) = shape { pieces } else { Vec::new() };
-        match map(combine(parts), |parts| Some(parts.into_iter().flat_map(pieces).collect())) {
-            Some(ways) => Reading::Ways(ways),
+        let segments = |shape| if let Shape::Sql(segments) = shape { segments } else { Vec::new() };
+        match map(combine(parts), |parts| Some(parts.into_iter().flat_map(segments).collect())) {
+            Some(ways) => QueryText::Ways(ways),
             None => {
-                Reading::Unknown(unknown.unwrap_or("its splices combine in too many ways".into()))
+                QueryText::Unknown(unknown.unwrap_or("its splices combine in too many ways".into()))
             }
         }
     }
 
     /// Reads the expression that is written inside a hole.
-    fn hole(&mut self, hole: &Hole<'_>, text: &str, places: &[Place], whole: &Place) -> Ways {
+    fn hole(
+        &mut self,
+        hole: &Hole<'_>,
+        text: &str,
+        locations: &[Location],
+        whole: &Location,
+    ) -> Ways {
         let start = hole.range.start + text[hole.range.clone()].find(hole.expression)?;
         let expression = syn::parse_str(hole.expression).ok()?;
         let (invocation, bindings) = match &self.hole {
             Some(outer) => (outer.invocation.clone(), outer.bindings),
             None => (whole.clone(), self.bindings.len()),
         };
-        let places = places[start..hole.range.end].to_vec();
-        let outer = self.hole.replace(OpenHole { places, invocation, bindings });
+        let locations = locations[start..hole.range.end].to_vec();
+        let outer = self.hole.replace(OpenHole { locations, invocation, bindings });
         let ways = self.expression(&expression);
         self.hole = outer;
         ways

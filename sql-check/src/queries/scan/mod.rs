@@ -15,10 +15,10 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Block, Expr, Item, Pat, Stmt};
 
-use super::findings::{Findings, Query, Reading};
+use super::findings::{Findings, Query, QueryText};
 use super::functions::{Functions, Site, type_name};
 use super::shape::{Shape, Way, Ways, without_absent};
-use crate::source::sources::{Parsed, Place, Source, Sources};
+use crate::source::sources::{Location, Parsed, Source, Sources};
 use crate::types::derives;
 use crate::types::lookup::Types;
 
@@ -43,7 +43,7 @@ impl Input {
 
 /// A value, and what it is made from.
 #[derive(Clone, Default)]
-pub struct Held {
+pub struct Tracked {
     ways: Ways,
     inputs: BTreeSet<Input>,
 }
@@ -51,7 +51,7 @@ pub struct Held {
 #[derive(Default)]
 struct Binding {
     name: String,
-    held: Rc<Held>,
+    tracked: Rc<Tracked>,
     is_mutable: bool,
     /// Whether it is a `&mut` parameter of a call that is followed.
     is_lent: bool,
@@ -61,10 +61,10 @@ struct Binding {
 
 /// A hole whose expression is being read.
 struct OpenHole {
-    /// The place of each byte of its text.
-    places: Vec<Place>,
+    /// The location of each byte of its text.
+    locations: Vec<Location>,
     /// The outermost macro around it.
-    invocation: Place,
+    invocation: Location,
     /// How many variables are in scope there.
     bindings: usize,
 }
@@ -89,7 +89,7 @@ struct Frame {
     number: usize,
     returns_option: bool,
     /// What each `return` so far gives.
-    returns: Vec<Held>,
+    returns: Vec<Tracked>,
     /// The variables that decide which of them is reached.
     deciding: BTreeSet<String>,
 }
@@ -145,7 +145,7 @@ impl Findings {
                         .any(|name| source.text.contains(name)) =>
                 {
                     let why = format!("the file does not parse as Rust: {error}");
-                    scanner.record(source.start..source.start, Reading::Unknown(why));
+                    scanner.record(source.start..source.start, QueryText::Unknown(why));
                 }
                 Err(_) => {}
             }
@@ -155,39 +155,40 @@ impl Findings {
         let from_callers: BTreeSet<_> = queries
             .iter()
             .filter(|it| !followed.contains(&it.root))
-            .map(|it| it.place.start)
+            .map(|it| it.location.start)
             .collect();
         queries.retain(|query| {
-            !followed.contains(&query.root) || !from_callers.contains(&query.place.start)
+            !followed.contains(&query.root) || !from_callers.contains(&query.location.start)
         });
         findings
     }
 }
 
 impl Scanner<'_> {
-    /// Bytes of the text that is being parsed, as a place.
-    fn locate(&self, range: Place) -> Place {
-        let Some(OpenHole { places, .. }) = &self.hole else {
+    /// Bytes of the text that is being parsed, as a location.
+    fn locate(&self, range: Location) -> Location {
+        let Some(OpenHole { locations, .. }) = &self.hole else {
             return self.source.start + range.start..self.source.start + range.end;
         };
-        let (first, last) = (places.get(range.start), places.get(range.end.saturating_sub(1)));
+        let (first, last) =
+            (locations.get(range.start), locations.get(range.end.saturating_sub(1)));
         first.zip(last).map_or(self.statement..self.statement, |(first, last)| {
             first.start..last.end.max(first.start)
         })
     }
 
-    fn place(&self, span: Span) -> Place {
+    fn location(&self, span: Span) -> Location {
         self.locate(span.byte_range())
     }
 
-    fn record(&mut self, place: Place, reading: Reading) -> &mut Query {
-        let opted_out = [&place, &(self.statement..self.statement)]
+    fn record(&mut self, location: Location, text: QueryText) -> &mut Query {
+        let opted_out = [&location, &(self.statement..self.statement)]
             .iter()
-            .any(|place| self.sources.at(place).opts_out(place));
+            .any(|location| self.sources.at(location).opts_out(location));
         self.inputs.push(Input::Query(self.findings.queries.len()));
         self.findings.queries.push_mut(Query {
-            place,
-            reading,
+            location,
+            text,
             function: self.function.clone(),
             opted_out,
             guards: self.guards.iter().cloned().chain([MAY_BE_DECIDED.into()]).collect(),
@@ -215,13 +216,13 @@ impl Scanner<'_> {
         (read(self), self.inputs[start..].iter().cloned().collect())
     }
 
-    fn held(&mut self, read: impl FnOnce(&mut Self) -> Ways) -> Held {
+    fn tracked(&mut self, read: impl FnOnce(&mut Self) -> Ways) -> Tracked {
         let (ways, inputs) = self.traced(read);
-        Held { ways, inputs }
+        Tracked { ways, inputs }
     }
 
-    fn declare(&mut self, name: String, held: Held) {
-        self.bindings.push(Binding { name, held: Rc::new(held), ..Binding::default() });
+    fn declare(&mut self, name: String, tracked: Tracked) {
+        self.bindings.push(Binding { name, tracked: Rc::new(tracked), ..Binding::default() });
     }
 
     /// What is inside an `Option` that has these ways. Only `--types` follows that.
@@ -244,11 +245,11 @@ impl Scanner<'_> {
         let start = self.bindings.len();
         self.visit_pat(pattern);
         let is_fixed = name.is_some_and(|name| name.mutability.is_none());
-        let held =
-            Rc::new(Held { ways: ways.clone().filter(|_| is_fixed), inputs: inputs.clone() });
-        self.bindings[start..].iter_mut().for_each(|binding| binding.held = held.clone());
+        let tracked =
+            Rc::new(Tracked { ways: ways.clone().filter(|_| is_fixed), inputs: inputs.clone() });
+        self.bindings[start..].iter_mut().for_each(|binding| binding.tracked = tracked.clone());
         if let Some(name) = name.filter(|_| !is_fixed && self.guide.is_some()) {
-            self.assign(&name.ident.to_string(), Held { ways, inputs: inputs.clone() });
+            self.assign(&name.ident.to_string(), Tracked { ways, inputs: inputs.clone() });
         }
     }
 
@@ -266,7 +267,7 @@ impl Scanner<'_> {
     }
 
     fn statement(&mut self, statement: &Stmt) -> Ways {
-        let start = self.place(statement.span()).start;
+        let start = self.location(statement.span()).start;
         let inputs = self.inputs.len();
         let outer = std::mem::replace(&mut self.statement, start);
         let ways = match statement {
@@ -311,7 +312,7 @@ impl Scanner<'_> {
             std::mem::replace(&mut self.function, signature.ident.to_string()),
             std::mem::take(&mut self.guards),
         );
-        let id = self.place(signature.ident.span()).start;
+        let id = self.location(signature.ident.span()).start;
         let root = std::mem::replace(&mut self.root, id);
         self.in_closure(|this| {
             this.scoped(|this| {
@@ -348,7 +349,7 @@ impl Visit<'_> for Scanner<'_> {
 
     fn visit_item_const(&mut self, constant: &syn::ItemConst) {
         let ways = self.expression(&constant.expr);
-        self.declare(constant.ident.to_string(), Held { ways, inputs: BTreeSet::new() });
+        self.declare(constant.ident.to_string(), Tracked { ways, inputs: BTreeSet::new() });
     }
 
     fn visit_item(&mut self, item: &Item) {

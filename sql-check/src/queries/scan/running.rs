@@ -6,7 +6,7 @@ use syn::visit::Visit;
 use syn::{Expr, Ident};
 
 use super::{Input, Scanner};
-use crate::queries::findings::Reading;
+use crate::queries::findings::QueryText;
 use crate::queries::fragments::Call;
 use crate::queries::shape::{Shape, combine, map};
 
@@ -97,8 +97,8 @@ impl Scanner<'_> {
         }
         let read = self.read(call);
         if queries.is_empty() && matches!(read, Some(Some(_))) {
-            let unknown = Reading::Unknown("the source does not show which query it runs".into());
-            self.record(self.place(call.method.span()), unknown);
+            let unknown = QueryText::Unknown("the source does not show which query it runs".into());
+            self.record(self.location(call.method.span()), unknown);
             self.inputs.pop();
         }
         // Of several queries, a call that stands under the condition that chose them gets only some.
@@ -143,15 +143,15 @@ impl Scanner<'_> {
         }
         let columns = shapes().flat_map(Shape::columns);
         let fields = columns.filter(|column| column.field.is_some()).cloned().collect();
-        let place = self.place(call.method.span());
-        let ways = map(combine(arguments), |arguments| Call(&place).helper(method, &arguments));
+        let location = self.location(call.method.span());
+        let ways = map(combine(arguments), |arguments| Call(&location).helper(method, &arguments));
         if has_condition {
             self.note_splice(inputs, ways.is_some());
         }
         let unknown = || {
-            Reading::Unknown("its table or one of its rows is not a literal, or is empty".into())
+            QueryText::Unknown("its table or one of its rows is not a literal, or is empty".into())
         };
-        let query = self.record(place, ways.map_or_else(unknown, Reading::Ways));
+        let query = self.record(location, ways.map_or_else(unknown, QueryText::Ways));
         query.is_run = true;
         query.fields = fields;
         if self.guide.is_some() {

@@ -8,7 +8,7 @@ use sqltag::Result;
 
 use super::cargo::{Event, Message, Output};
 use super::copy::{self, FilesByCrate};
-use super::wrapper::Report;
+use super::wrapper::InputsReport;
 use crate::source::files::{invalid, real};
 use crate::source::search::shown;
 use crate::types::probe::{self, Key, ProbesByFile};
@@ -158,14 +158,14 @@ impl Reader<'_> {
         }
     }
 
-    fn report(&mut self, root: &Path, report: Report) {
+    fn report(&mut self, root: &Path, report: InputsReport) {
         let files = self.run.files.entry(root.into()).or_default();
         let inputs = match report {
-            Report::Failed(inputs) => {
+            InputsReport::Failed(inputs) => {
                 self.run.failed.insert(root.into());
                 return files.extend(inputs.files);
             }
-            Report::Compiled(inputs) => inputs,
+            InputsReport::Compiled(inputs) => inputs,
         };
         for file in inputs.files {
             match original(self.copy, &file, root) {

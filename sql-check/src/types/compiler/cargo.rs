@@ -11,7 +11,7 @@ use sqltag::{Error, Result};
 
 use super::copy::unwritable;
 use super::own_folder::OwnFolder;
-use super::wrapper::{self, Report};
+use super::wrapper::{self, InputsReport};
 use crate::source::files::invalid;
 use crate::stderr;
 
@@ -59,7 +59,7 @@ pub struct Message {
     pub spans: Vec<Span>,
     pub rendered: Option<String>,
     #[serde(rename = "sqltag")]
-    pub report: Option<Report>,
+    pub report: Option<InputsReport>,
 }
 
 #[derive(Deserialize)]
@@ -107,7 +107,7 @@ impl Selection {
 }
 
 /// `cargo check` of one workspace, through the wrapper.
-pub struct Check<'a> {
+pub struct CargoCheck<'a> {
     folder: &'a OwnFolder,
     selection: Selection,
     flags: &'a [String],
@@ -115,7 +115,7 @@ pub struct Check<'a> {
     has_own_lock_file: bool,
 }
 
-impl<'a> Check<'a> {
+impl<'a> CargoCheck<'a> {
     pub fn new(folder: &'a OwnFolder, selection: Selection, flags: &'a [String]) -> Result<Self> {
         let wrapper = wrapper::install(folder).map_err(|it| unwritable(folder.path(), it))?;
         Ok(Self { folder, selection, flags, wrapper, has_own_lock_file: false })

@@ -67,9 +67,9 @@ impl<'a> SourceCopy<'a> {
     pub fn update(&self, texts: &BTreeMap<PathBuf, String>) -> Result<bool> {
         let (mut folders, mut originals) = (BTreeSet::new(), BTreeMap::new());
         for file in self.files.values().flatten().filter(|file| file.is_file()) {
-            let (place, original) = (place_of(file, &mut folders), real(file));
+            let (location, original) = (location_of(file, &mut folders), real(file));
             if let Some(other) =
-                originals.insert(place, original.clone()).filter(|it| *it != original)
+                originals.insert(location, original.clone()).filter(|it| *it != original)
             {
                 // The next check must not inherit a path that the user has mended by then.
                 let _ = self.folder.remove(LIST.as_ref());
@@ -81,10 +81,10 @@ impl<'a> SourceCopy<'a> {
             }
         }
         let unwritable = |error| unwritable(self.folder.path(), error);
-        let places = originals.keys().collect();
-        self.folder.lay_out(FOLDER.as_ref(), &folders, &places).map_err(unwritable)?;
+        let locations = originals.keys().collect();
+        self.folder.lay_out(FOLDER.as_ref(), &folders, &locations).map_err(unwritable)?;
         let mut has_changed = false;
-        for (place, original) in &originals {
+        for (location, original) in &originals {
             let content = match texts.get(original) {
                 Some(text) => Ok(text.clone().into_bytes()),
                 None => fs::read(original),
@@ -92,9 +92,9 @@ impl<'a> SourceCopy<'a> {
             // If a crate still needs a file that cannot be read, the compiler says so.
             match content {
                 Ok(content) => {
-                    has_changed |= self.folder.write(place, &content).map_err(unwritable)?
+                    has_changed |= self.folder.write(location, &content).map_err(unwritable)?
                 }
-                Err(_) => self.folder.remove(place).map_err(unwritable)?,
+                Err(_) => self.folder.remove(location).map_err(unwritable)?,
             }
         }
         let list = serde_json::to_vec(&self.files).unwrap_or_default();
@@ -103,21 +103,21 @@ impl<'a> SourceCopy<'a> {
     }
 }
 
-/// The place of a file's copy in our folder. Adds the folders that its path passes through.
-fn place_of(file: &Path, folders: &mut BTreeSet<PathBuf>) -> PathBuf {
-    let mut place = PathBuf::from(FOLDER);
+/// The path of a file's copy in our folder. Adds the folders that its path passes through.
+fn location_of(file: &Path, folders: &mut BTreeSet<PathBuf>) -> PathBuf {
+    let mut location = PathBuf::from(FOLDER);
     for part in file.components() {
-        let is_top = place == Path::new(FOLDER);
+        let is_top = location == Path::new(FOLDER);
         if !is_top {
-            folders.insert(place.clone());
+            folders.insert(location.clone());
         }
         match part {
-            Component::Normal(name) => place.push(name),
+            Component::Normal(name) => location.push(name),
             Component::ParentDir if !is_top => {
-                place.pop();
+                location.pop();
             }
             _ => {}
         }
     }
-    place
+    location
 }

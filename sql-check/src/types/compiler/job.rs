@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use sqltag::Result;
 
 use super::answers::{Answers, Run};
-use super::cargo::{Check, Selection};
+use super::cargo::{CargoCheck, Selection};
 use super::copy::{FilesByCrate, SourceCopy, unwritable};
 use super::own_folder::OwnFolder;
 use super::plan::Plan;
@@ -43,7 +43,7 @@ impl Job {
         let Selection { target, workspace, .. } = &plan.selection;
         let folder =
             OwnFolder::open(target, workspace).map_err(|error| unwritable(target, error))?;
-        let mut cargo = Check::new(&folder, plan.selection.clone(), &self.flags)?;
+        let mut cargo = CargoCheck::new(&folder, plan.selection.clone(), &self.flags)?;
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);
         let alone = |root: &PathBuf| (root.clone(), BTreeSet::from([root.clone()]));

@@ -32,7 +32,7 @@ pub struct Inputs {
 }
 
 #[derive(Deserialize, Serialize)]
-pub enum Report {
+pub enum InputsReport {
     /// The copy has compiled, from these.
     Compiled(Inputs),
     /// It has not. These are the original's, of which the copy may lack some.
@@ -86,9 +86,9 @@ impl Compiler {
         }
         let succeeded = command.status()?.success();
         let report = if succeeded {
-            self.written_inputs().map(Report::Compiled)
+            self.written_inputs().map(InputsReport::Compiled)
         } else {
-            Some(Report::Failed(self.inputs_of(&root, others)?))
+            Some(InputsReport::Failed(self.inputs_of(&root, others)?))
         };
         if let Some(report) = report {
             let message = json!({ "level": "note", "message": "", "rendered": "", "spans": [], "children": [], "sqltag": report });

@@ -186,7 +186,7 @@ impl Run<'_> {
             .contents
             .hooks
             .iter()
-            .try_for_each(|(.., script)| script.outline().map(drop))?;
+            .try_for_each(|(.., script)| script.summary().map(drop))?;
         self.history.create(&self.db).await?;
         stand_in::create_for(&self.db, pending).await?;
         let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };

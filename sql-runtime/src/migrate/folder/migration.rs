@@ -125,7 +125,7 @@ impl Migration {
     /// Fails if the body is a file that cannot run at all.
     pub(crate) fn in_transaction(&self, body: &Body) -> Result<bool> {
         match body {
-            Body::Sql(script) => Ok(script.outline()?.in_transaction),
+            Body::Sql(script) => Ok(script.summary()?.in_transaction),
             Body::Rust { .. } => Ok(!self.no_transaction),
         }
     }

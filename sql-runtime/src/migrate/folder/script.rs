@@ -14,14 +14,14 @@ pub(crate) struct Script {
     source: Arc<Source>,
     /// A fault counts only once the script is to run, so that an applied file stays valid.
     half: Result<Half>,
-    outline: OnceLock<Result<Outline>>,
+    summary: OnceLock<Result<ScriptSummary>>,
     /// What to warn of when it runs.
     cautions: Vec<String>,
 }
 
 /// How a script stands to transactions.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Outline {
+pub(crate) struct ScriptSummary {
     /// If so, it has no `BEGIN` or `COMMIT` but those that ours take the place of.
     pub(crate) in_transaction: bool,
     /// Whether its own last `BEGIN` is still open at its end.
@@ -30,7 +30,7 @@ pub(crate) struct Outline {
 
 impl Script {
     pub(crate) fn new(source: Arc<Source>, half: Result<Half>) -> Self {
-        Self { source, half, outline: OnceLock::new(), cautions: Vec::new() }
+        Self { source, half, summary: OnceLock::new(), cautions: Vec::new() }
     }
 
     pub(crate) fn with_caution(mut self, caution: Option<String>) -> Self {
@@ -86,11 +86,11 @@ impl Script {
     }
 
     /// Fails if the script cannot run at all.
-    pub(crate) fn outline(&self) -> Result<Outline> {
-        self.outline.get_or_init(|| self.read_outline()).clone()
+    pub(crate) fn summary(&self) -> Result<ScriptSummary> {
+        self.summary.get_or_init(|| self.read_outline()).clone()
     }
 
-    fn read_outline(&self) -> Result<Outline> {
+    fn read_outline(&self) -> Result<ScriptSummary> {
         let half = self.half.as_ref().map_err(Clone::clone)?;
         let mut controls = Vec::new();
         let (mut last_start, mut all_refuse_transaction) = (None, true);
@@ -113,7 +113,7 @@ impl Script {
                 && begin.is_bare(Verb::Begin)
                 && commit.is_bare(Verb::Commit));
         let opted_out = half.opted_out || (last_start.is_some() && all_refuse_transaction);
-        Ok(Outline {
+        Ok(ScriptSummary {
             in_transaction: !opted_out && (is_wrapped || controls.is_empty()),
             leaves_open: controls.last().is_some_and(|last| last.effect() == Effect::Begin),
         })

@@ -36,10 +36,10 @@ pub(crate) async fn run_script(
     is_left_out: impl Fn(&Statement<'_>) -> bool,
     position: &Position,
 ) -> Result<()> {
-    let (outline, source) = (script.outline()?, script.source());
+    let (summary, source) = (script.summary()?, script.source());
     for section in script.sections() {
         // In a transaction it makes no difference, and single statements give better errors.
-        if section.is_block && !outline.in_transaction {
+        if section.is_block && !summary.in_transaction {
             let (start, text) = (section.range.start, &source.text()[section.range.clone()]);
             position.set(start);
             let result = db.execute(SqlQuery::dangerous_raw(text)).await;
@@ -49,7 +49,7 @@ pub(crate) async fn run_script(
         for piece in script.pieces(section) {
             let piece = piece?;
             let Some(statement) = piece.statement() else { continue };
-            if is_left_out(statement) || (outline.in_transaction && is_control(&piece)) {
+            if is_left_out(statement) || (summary.in_transaction && is_control(&piece)) {
                 continue;
             }
             position.set(statement.start);
@@ -65,7 +65,7 @@ pub(crate) async fn run_script(
             result.map_err(|error| placed(error, source, statement.start, statement.text))?;
         }
     }
-    if outline.leaves_open {
+    if summary.leaves_open {
         db.execute(SqlQuery::internal("COMMIT")).await?;
     }
     Ok(())

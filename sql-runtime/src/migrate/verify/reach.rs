@@ -21,7 +21,7 @@ pub(crate) fn check(migrations: &Migrations, allowed: Reach) -> Result<()> {
 }
 
 fn check_script(script: &Script, allowed: Reach) -> Result<()> {
-    script.outline()?;
+    script.summary()?;
     for piece in script.sections().iter().flat_map(|section| script.pieces(section)) {
         let piece = piece?;
         let Some(statement) = piece.statement() else { continue };

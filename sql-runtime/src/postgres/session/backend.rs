@@ -346,12 +346,12 @@ impl<'c> Backend<'c> {
             if Box::pin(self.ask(Limit::DEFAULT)).await.is_err() {
                 self.close();
             }
-        } else if !self.wire.is_settled() && self.is_usable() {
+        } else if !self.wire.ready_since_error() && self.is_usable() {
             let client = self.client.clone();
             let wire = self.wire.clone();
             let settled = poll_fn(|cx| {
                 wire.wake_at_error(cx.waker());
-                let is_over = wire.is_settled() || client.is_closed();
+                let is_over = wire.ready_since_error() || client.is_closed();
                 if is_over { Poll::Ready(Ok(())) } else { Poll::Pending }
             });
             let _ = self.wait(Limit::DEFAULT, pin!(settled)).await;

@@ -16,7 +16,7 @@ static CLAIMED: Mutex<Vec<usize>> = Mutex::new(Vec::new());
 /// Polls a session of a borrowed client while no other thread polls one. So nothing comes between a
 /// look at the claim and the statement that follows it, nor between statements that are sent together.
 pub(super) async fn in_turn<T>(client: &Client, session: impl Future<Output = T>) -> T {
-    // Clients that share one only take turns where they need not.
+    // A striped lock: a collision only makes unrelated clients wait.
     static TURNS: [Mutex<()>; 61] = [const { Mutex::new(()) }; 61];
     let turn = &TURNS[ptr::from_ref(client).addr() % TURNS.len()];
     let mut session = pin!(session);

@@ -24,7 +24,7 @@ use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
 /// The statements behind the one whose reply comes next.
-struct Followers<'c> {
+struct InFlight<'c> {
     sent: VecDeque<(Sent<'c>, Caller)>,
     /// The statement that was sent last, and its deadline.
     last: Arc<Prepared>,
@@ -32,7 +32,7 @@ struct Followers<'c> {
 }
 
 /// Runs a statement and those that follow it. The last one's result is left to the worker.
-pub(super) async fn run_with_followers(
+pub(super) async fn run_joined(
     session: &mut Session<'_>,
     inbox: &Inbox,
     query: &SqlQuery,
@@ -44,38 +44,35 @@ pub(super) async fn run_with_followers(
         return Box::pin(run_keeping(session, query, kept, limit)).await;
     };
     session.start_statement(query);
-    let mut followers = Followers {
-        sent: VecDeque::new(),
-        last: prepared.clone(),
-        last_deadline: limit.deadline(),
-    };
+    let mut in_flight =
+        InFlight { sent: VecDeque::new(), last: prepared.clone(), last_deadline: limit.deadline() };
     let mut result = if prepared.changes().any() {
         let mut first = Box::new(Sent::new(session, query.clone(), kept.clone(), prepared, limit));
-        followers.send_during(session, inbox, |session, cx| first.poll_result(session, cx)).await
+        in_flight.fill_during(session, inbox, |session, cx| first.poll_result(session, cx)).await
     } else {
         // The same, without an allocation.
         let client = session.client();
         let mut reply = pin!(execute(&client, &prepared, query, kept));
         let mut wait = Wait::new(limit);
-        let result = followers.send_during(session, inbox, |session, cx| {
+        let result = in_flight.fill_during(session, inbox, |session, cx| {
             session.backend().poll_reply(&mut wait, reply.as_mut(), cx)
         });
         let result = result.await.map_err(|error| forget_if_outdated(session, query, error));
         session.end_statement(query, result)
     };
-    while let Some((mut next, caller)) = followers.sent.pop_front() {
+    while let Some((mut next, caller)) = in_flight.sent.pop_front() {
         session.backend().replace_caller(caller).answer(result);
-        result = followers
-            .send_during(session, inbox, |session, cx| next.poll_result(session, cx))
+        result = in_flight
+            .fill_during(session, inbox, |session, cx| next.poll_result(session, cx))
             .await;
     }
     result
 }
 
-impl<'c> Followers<'c> {
+impl<'c> InFlight<'c> {
     /// Sends the statements that come in while `poll` is pending.
     #[inline]
-    fn send_during<T>(
+    fn fill_during<T>(
         &mut self,
         session: &mut Session<'c>,
         inbox: &Inbox,

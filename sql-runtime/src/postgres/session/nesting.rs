@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::fault::SessionFault;
 use crate::client::{TransactionOptions, ended};
 use crate::error::{Error, Fault, Result};
-use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::admit::RunsOn;
 
 /// Names a `Connection`, a transaction or a savepoint. No other in this process has the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,12 +54,12 @@ impl Nesting {
     }
 
     #[inline]
-    pub(super) fn place(&self) -> Place {
+    pub(super) fn runs_on(&self) -> RunsOn {
         match self.handles.last() {
-            None => Place::Pool,
-            Some((_, Scope::Connection)) => Place::Connection,
-            Some((_, Scope::Borrowed)) => Place::Borrowed,
-            Some(_) => Place::Transaction,
+            None => RunsOn::Pool,
+            Some((_, Scope::Connection)) => RunsOn::Connection,
+            Some((_, Scope::Borrowed)) => RunsOn::Borrowed,
+            Some(_) => RunsOn::Transaction,
         }
     }
 
@@ -129,7 +129,7 @@ impl Nesting {
 
     /// Keeps the transaction, if one of ours is open, from committing. So nothing of the work is stored.
     pub(super) fn mark_failed(&mut self, error: Error) -> Error {
-        if self.transaction.is_none() || self.place() == Place::Borrowed {
+        if self.transaction.is_none() || self.runs_on() == RunsOn::Borrowed {
             return error;
         }
         let error = error.with_outcome_unknown(false);
@@ -145,7 +145,7 @@ impl Nesting {
     /// In a transaction that was opened by hand, the next statement may be the user's `ROLLBACK`.
     #[inline]
     pub(super) fn check_may_run(&self) -> Result<()> {
-        if self.failure.is_some() && self.place() == Place::Transaction {
+        if self.failure.is_some() && self.runs_on() == RunsOn::Transaction {
             return self.check_not_failed();
         }
         Ok(())

@@ -11,7 +11,7 @@ use super::run::run;
 use super::sent::{Sent, known_and_plain};
 use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
-use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
@@ -27,7 +27,7 @@ pub(crate) async fn pipeline(
     let mut looked_at = 0;
     while let Some(next) = queries.get(results.len()) {
         let rest = &queries[results.len()..];
-        let mut known = known_run(session, rest);
+        let mut known = cached_prefix(session, rest);
         if known.len() < rest.len() && looked_at <= results.len() {
             match Box::pin(prepare_ahead(session, rest)).await {
                 Ok(count) => looked_at = results.len() + count,
@@ -37,7 +37,7 @@ pub(crate) async fn pipeline(
                     continue;
                 }
             }
-            known = known_run(session, rest);
+            known = cached_prefix(session, rest);
         }
         if known.is_empty() || session.check_ready(Limit::DEFAULT).is_err() {
             results.push(run(session, next, Limit::of(next)).await);
@@ -57,7 +57,7 @@ pub(crate) async fn pipeline(
 }
 
 /// The prepared statements of the first queries, up to one that must wait for its turn.
-fn known_run(session: &mut Session<'_>, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
+fn cached_prefix(session: &mut Session<'_>, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
     let mut run: Vec<Arc<Prepared>> = Vec::new();
     for query in queries {
         match known_and_plain(session, query) {
@@ -75,7 +75,7 @@ fn known_run(session: &mut Session<'_>, queries: &[SqlQuery]) -> Vec<Arc<Prepare
 fn check_was_alive(session: &mut Session<'_>, results: &[Result<Rows>]) -> Result<()> {
     match results.first() {
         Some(Err(error))
-            if session.nesting().place() == Place::Pool
+            if session.nesting().runs_on() == RunsOn::Pool
                 && error.kind() == ErrorKind::ConnectionLost
                 && !error.is_outcome_unknown() =>
         {

@@ -234,7 +234,7 @@ impl<'c> Session<'c> {
     #[inline]
     pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
         for &effect in effects {
-            admit(effect, self.nesting.place(), effects.len() == 1)?;
+            admit(effect, self.nesting.runs_on(), effects.len() == 1)?;
         }
         for effect in effects {
             match effect {

@@ -164,13 +164,13 @@ impl Task {
         self.signal.wake(READER);
     }
 
-    /// Has the worker polled within a [`TICK`]. Mostly that is seen to already, and costs nothing.
+    /// Schedules a poll of the worker within one [`TICK`]. Free if one is scheduled.
     #[inline]
     pub(super) fn wake_worker_soon(&self) {
         self.signal.look_in_later();
     }
 
-    /// Has the worker polled within a [`TICK`], and no later than `time`.
+    /// Schedules a poll of the worker within one [`TICK`], and no later than `time`.
     pub(super) fn wake_worker_by(&self, time: Instant) {
         self.signal.alarm.ring_by(time.min(Instant::now() + TICK));
     }

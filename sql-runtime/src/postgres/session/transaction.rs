@@ -13,7 +13,7 @@ use crate::error::Error;
 use crate::error::{ErrorKind, Fault, Result};
 use crate::observe::TransactionOutcome;
 use crate::postgres::socket::ask::shown;
-use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::execute::{command, script};
 use crate::query::SqlQuery;
 
@@ -246,7 +246,7 @@ impl Atomic {
     /// Opens a transaction, unless one is open whose commit a failure would rule out.
     pub(crate) async fn begin(session: &mut Session<'_>) -> Result<Self> {
         session.check_ready(Limit::DEFAULT)?;
-        if session.in_transaction() && session.nesting().place() != Place::Borrowed {
+        if session.in_transaction() && session.nesting().runs_on() != RunsOn::Borrowed {
             return Ok(Self(None));
         }
         let handle = HandleId::new();
@@ -256,7 +256,7 @@ impl Atomic {
 
     /// Opens a savepoint if the program's own transaction is open, which a failure must not spoil.
     pub(crate) async fn shield(session: &mut Session<'_>) -> Result<Option<Self>> {
-        if session.in_transaction() && session.nesting().place() == Place::Borrowed {
+        if session.in_transaction() && session.nesting().runs_on() == RunsOn::Borrowed {
             return Box::pin(Self::begin(session)).await.map(Some);
         }
         Ok(None)

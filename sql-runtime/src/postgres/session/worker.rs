@@ -12,14 +12,14 @@ use super::backend::connection_closed;
 use super::caller::Caller;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
-use super::joined::run_with_followers;
+use super::joined::run_joined;
 use super::limit::Limit;
 use super::link::Link;
 use super::run::run_keeping;
 use super::state::{Cleanup, Session};
 use super::transaction::{commit, roll_back};
 use crate::error::{Fault, Result};
-use crate::postgres::statement::admit::Place;
+use crate::postgres::statement::admit::RunsOn;
 use crate::row::Rows;
 
 /// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
@@ -146,8 +146,8 @@ impl<'c, O: Owner> Worker<'c, O> {
             (_, Access::Open(handle)) => session.nesting().check_open(handle)?,
         }
         match work {
-            Work::Statement(query, kept) if session.nesting().place() == Place::Transaction => {
-                run_with_followers(session, &self.inbox, &query, &kept, limit).await
+            Work::Statement(query, kept) if session.nesting().runs_on() == RunsOn::Transaction => {
+                run_joined(session, &self.inbox, &query, &kept, limit).await
             }
             Work::Statement(query, kept) => run_keeping(session, &query, &kept, limit).await,
             Work::Job(job) => job(session, &self.inbox).await,

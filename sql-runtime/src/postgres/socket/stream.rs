@@ -9,7 +9,7 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
-use super::wire::{Tap, Wire};
+use super::wire::{StatusReader, Wire};
 
 pub(crate) trait Io: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 
@@ -22,7 +22,7 @@ pub(crate) struct Socket {
     /// The hash of the server's certificate, for SCRAM's channel binding.
     binding: Option<Vec<u8>>,
     ignores_shutdown: bool,
-    tap: Tap,
+    status_reader: StatusReader,
 }
 
 impl Socket {
@@ -32,7 +32,7 @@ impl Socket {
             is_encrypted: false,
             binding: None,
             ignores_shutdown: false,
-            tap: Tap::default(),
+            status_reader: StatusReader::default(),
         }
     }
 
@@ -51,7 +51,7 @@ impl Socket {
     }
 
     pub(super) fn wire(&self) -> Arc<Wire> {
-        self.tap.wire()
+        self.status_reader.wire()
     }
 }
 
@@ -63,7 +63,7 @@ impl AsyncRead for Socket {
     ) -> Poll<io::Result<()>> {
         let before = buf.filled().len();
         ready!(Pin::new(&mut self.io).poll_read(cx, buf))?;
-        self.tap.read(&buf.filled()[before..]);
+        self.status_reader.read(&buf.filled()[before..]);
         Poll::Ready(Ok(()))
     }
 }

@@ -48,7 +48,7 @@ pub(crate) struct Wire {
     status: AtomicU8,
     errors: AtomicU64,
     /// The count of errors at the last `ReadyForQuery`.
-    settled_errors: AtomicU64,
+    errors_at_ready: AtomicU64,
     failed_transactions: AtomicU64,
     settings: AtomicU64,
     is_utc: AtomicBool,
@@ -69,8 +69,8 @@ impl Wire {
     }
 
     /// Whether the server has been ready since its last error. The driver returns at the error.
-    pub(crate) fn is_settled(&self) -> bool {
-        self.settled_errors.load(Ordering::Acquire) == self.errors()
+    pub(crate) fn ready_since_error(&self) -> bool {
+        self.errors_at_ready.load(Ordering::Acquire) == self.errors()
     }
 
     pub(crate) fn errors(&self) -> u64 {
@@ -130,8 +130,8 @@ impl Wire {
         if self.status.swap(status, Ordering::AcqRel) == FAILED && status == IDLE {
             self.failed_transactions.fetch_add(1, Ordering::AcqRel);
         }
-        if !self.is_settled() {
-            self.settled_errors.store(self.errors(), Ordering::Release);
+        if !self.ready_since_error() {
+            self.errors_at_ready.store(self.errors(), Ordering::Release);
             self.waker.wake();
         }
     }
@@ -139,7 +139,7 @@ impl Wire {
 
 /// Follows the server's bytes, which come cut at any place.
 #[derive(Default)]
-pub(super) struct Tap {
+pub(super) struct StatusReader {
     wire: Arc<Wire>,
     header: [u8; HEADER],
     header_read: usize,
@@ -149,7 +149,7 @@ pub(super) struct Tap {
     settings: BTreeMap<&'static str, Vec<u8>>,
 }
 
-impl Tap {
+impl StatusReader {
     pub(super) fn wire(&self) -> Arc<Wire> {
         self.wire.clone()
     }
@@ -226,7 +226,7 @@ impl Tap {
 
 #[cfg(test)]
 mod tests {
-    use super::Tap;
+    use super::StatusReader;
 
     #[test]
     fn messages_are_followed_wherever_they_are_cut() {
@@ -239,10 +239,13 @@ mod tests {
         ]
         .concat();
         for size in 1..=bytes.len() {
-            let mut tap = Tap::default();
-            bytes.chunks(size).for_each(|chunk| tap.read(chunk));
-            let wire = tap.wire();
-            assert!(wire.is_idle() && wire.is_settled() && wire.has_other_encoding(), "{size}");
+            let mut status_reader = StatusReader::default();
+            bytes.chunks(size).for_each(|chunk| status_reader.read(chunk));
+            let wire = status_reader.wire();
+            assert!(
+                wire.is_idle() && wire.ready_since_error() && wire.has_other_encoding(),
+                "{size}"
+            );
             assert_eq!((wire.errors(), wire.failed_transactions()), (1, 1), "{size}");
         }
     }

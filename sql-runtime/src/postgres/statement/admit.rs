@@ -7,7 +7,7 @@ use crate::error::{Fault, Result};
 
 /// Whose connection a statement runs on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Place {
+pub(crate) enum RunsOn {
     Pool,
     Transaction,
     Connection,
@@ -16,24 +16,24 @@ pub(crate) enum Place {
 }
 
 #[inline]
-pub(crate) fn admit(effect: Effect, place: Place, is_alone: bool) -> Result<()> {
+pub(crate) fn admit(effect: Effect, runs_on: RunsOn, is_alone: bool) -> Result<()> {
     use Effect::{
         Begin, CopyIn, CopyOut, End, Listen, Local, Prepared, Read, Savepoint, Session, Utility,
         Write,
     };
-    let refusal = match (effect, place) {
-        (Local, Place::Pool) if is_alone => Refusal::LocalOnPool,
+    let refusal = match (effect, runs_on) {
+        (Local, RunsOn::Pool) if is_alone => Refusal::LocalOnPool,
         (Read | Write | Utility | Local, _) => return Ok(()),
         (CopyIn, _) => Refusal::CopyWithoutData,
         (CopyOut, _) => Refusal::CopyWithoutWriter,
-        (Begin | End | Savepoint, Place::Borrowed) => Refusal::ControlOnBorrowed,
-        (_, Place::Connection | Place::Borrowed) | (Session | Prepared, Place::Transaction) => {
+        (Begin | End | Savepoint, RunsOn::Borrowed) => Refusal::ControlOnBorrowed,
+        (_, RunsOn::Connection | RunsOn::Borrowed) | (Session | Prepared, RunsOn::Transaction) => {
             return Ok(());
         }
         (Listen, _) => Refusal::Listen,
-        (Begin | End | Savepoint, Place::Pool) => Refusal::ControlOnPool,
-        (Begin | End | Savepoint, Place::Transaction) => Refusal::ControlInTransaction,
-        (Session | Prepared, Place::Pool) => Refusal::StateOnPool,
+        (Begin | End | Savepoint, RunsOn::Pool) => Refusal::ControlOnPool,
+        (Begin | End | Savepoint, RunsOn::Transaction) => Refusal::ControlInTransaction,
+        (Session | Prepared, RunsOn::Pool) => Refusal::StateOnPool,
     };
     Err(refusal.into_error())
 }

@@ -18,9 +18,9 @@ use crate::value::element_or_self;
 /// How many arguments of functions are tried without the type that was guessed for them.
 const MOST_DOUBTFUL_ARGUMENTS: usize = 32;
 
-/// How a query is put to the server.
+/// A statement's parameters, and the types that are declared for them.
 #[derive(Clone)]
-pub(super) struct Terms {
+pub(super) struct Signature {
     pub(super) parameters: Parameters,
     /// `UNKNOWN` leaves a type to the server.
     pub(super) declared: Vec<Type>,
@@ -37,11 +37,14 @@ pub(super) struct Negotiation<'a, 'b> {
 
 impl Negotiation<'_, '_> {
     /// `earlier` are the terms that the query had under an older schema.
-    pub(super) async fn run(&mut self, earlier: Option<&Terms>) -> Result<(Statement, Terms)> {
-        if let Some(terms) = earlier
-            && let Some(statement) = self.repeat(terms).await?
+    pub(super) async fn run(
+        &mut self,
+        earlier: Option<&Signature>,
+    ) -> Result<(Statement, Signature)> {
+        if let Some(signature) = earlier
+            && let Some(statement) = self.repeat(signature).await?
         {
-            return Ok((statement, terms.clone()));
+            return Ok((statement, signature.clone()));
         }
         let apart = self.places;
         let error = match self.with_places(apart).await {
@@ -77,7 +80,7 @@ impl Negotiation<'_, '_> {
 
     /// Tries the terms of an older schema, which spares the server's log the guesses that fail.
     /// It does not if a column's type may have decided on them.
-    async fn repeat(&mut self, terms: &Terms) -> Result<Option<Statement>> {
+    async fn repeat(&mut self, signature: &Signature) -> Result<Option<Statement>> {
         let is_lasting = |(slot, ty): (&Slot, &Type)| {
             let is_instant =
                 *element_or_self(self.query.values()[slot.value].ty()) == Type::TIMESTAMPTZ;
@@ -86,17 +89,17 @@ impl Negotiation<'_, '_> {
                     && !slot.fills_column
                     && (self.is_utc || !is_instant))
         };
-        if !terms.parameters.slots().iter().zip(&terms.declared).all(is_lasting) {
+        if !signature.parameters.slots().iter().zip(&signature.declared).all(is_lasting) {
             return Ok(None);
         }
-        let guesses = Guesses::new(self.query, &terms.parameters);
-        self.try_types(&terms.parameters, &guesses, &terms.declared).await
+        let guesses = Guesses::new(self.query, &signature.parameters);
+        self.try_types(&signature.parameters, &guesses, &signature.declared).await
     }
 
-    async fn with_places(&mut self, places: &[Place]) -> Result<(Statement, Terms)> {
+    async fn with_places(&mut self, places: &[Place]) -> Result<(Statement, Signature)> {
         let parameters = Parameters::new(self.text, places, self.query.values())?;
         match self.settle(&parameters).await {
-            Ok((statement, declared)) => Ok((statement, Terms { parameters, declared })),
+            Ok((statement, declared)) => Ok((statement, Signature { parameters, declared })),
             Err(error) => Err(parameters.as_written(error)),
         }
     }

@@ -11,7 +11,7 @@ use super::attempts::{Attempts, Savepoint, Tag};
 use super::description::Description;
 use super::functions::Functions;
 use super::guesses::Guesses;
-use super::negotiate::{Negotiation, Terms};
+use super::negotiate::{Negotiation, Signature};
 use super::outdated::is_left_over;
 use super::parameters::Parameters;
 use super::prepared::Prepared;
@@ -74,12 +74,12 @@ impl Preparer<'_> {
         let (text, places) = wrapped(query, analysis, wrap);
         let (functions, settled) = join(
             Functions::look_up(self.client, &analysis.calls, self.in_transaction),
-            self.negotiate(query, &text, &places, outdated.map(Prepared::terms)),
+            self.negotiate(query, &text, &places, outdated.map(Prepared::signature)),
         )
         .await;
         let prefix = wrap.map_or(0, |wrap| wrap.before.len());
-        let (statement, terms) = settled.map_err(|error| error.without_prefix(prefix))?;
-        Ok(Prepared::new(statement, terms, query, analysis)
+        let (statement, signature) = settled.map_err(|error| error.without_prefix(prefix))?;
+        Ok(Prepared::new(statement, signature, query, analysis)
             .with_calls(functions.changes(&analysis.calls)))
     }
 
@@ -89,9 +89,9 @@ impl Preparer<'_> {
         query: &SqlQuery,
         analysis: &Analysis,
     ) -> Result<Description> {
-        let (statement, terms) =
+        let (statement, signature) =
             self.negotiate(query, query.text(), &analysis.places, None).await?;
-        Ok(Description::of(&Prepared::new(statement, terms, query, analysis), query))
+        Ok(Description::of(&Prepared::new(statement, signature, query, analysis), query))
     }
 
     async fn negotiate(
@@ -99,8 +99,8 @@ impl Preparer<'_> {
         query: &SqlQuery,
         text: &str,
         places: &[Place],
-        earlier: Option<&Terms>,
-    ) -> Result<(Statement, Terms)> {
+        earlier: Option<&Signature>,
+    ) -> Result<(Statement, Signature)> {
         let can_try_again = !self.in_transaction || !query.values().is_empty();
         let tag = self.shared_tag.unwrap_or_else(Tag::unique);
         let savepoint = match (self.in_transaction && can_try_again, self.is_borrowed) {
@@ -142,7 +142,8 @@ impl Preparer<'_> {
         if guesses.correct(statement.params()) {
             return None;
         }
-        let prepared = Prepared::new(statement, Terms { parameters, declared }, query, analysis);
+        let prepared =
+            Prepared::new(statement, Signature { parameters, declared }, query, analysis);
         prepared.check_parameters().is_ok().then_some(prepared)
     }
 }

@@ -5,14 +5,14 @@ use tokio_postgres::Statement;
 
 use super::analysis::Analysis;
 use super::fault::Refusal;
-use super::negotiate::Terms;
+use super::negotiate::Signature;
 use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::value::{Parameter, is_text};
 
 pub(crate) struct Prepared {
     statement: Statement,
-    terms: Terms,
+    signature: Signature,
     effect: Effect,
     changes: Changes,
     /// The parameters whose columns take only some values of their Rust type.
@@ -22,11 +22,11 @@ pub(crate) struct Prepared {
 impl Prepared {
     pub(super) fn new(
         statement: Statement,
-        terms: Terms,
+        signature: Signature,
         query: &SqlQuery,
         analysis: &Analysis,
     ) -> Self {
-        let slots = terms.parameters.slots().iter().zip(statement.params()).enumerate();
+        let slots = signature.parameters.slots().iter().zip(statement.params()).enumerate();
         let narrow = slots.filter_map(|(index, (slot, ty))| {
             let own = query.values()[slot.value].ty();
             (slot.fills_column && own != ty && !is_text(own)).then_some(index)
@@ -36,7 +36,7 @@ impl Prepared {
             effect: analysis.single().unwrap_or(Effect::Utility),
             changes: analysis.changes,
             statement,
-            terms,
+            signature,
         }
     }
 
@@ -55,8 +55,8 @@ impl Prepared {
         !self.changes.any() || std::ptr::eq(self, next)
     }
 
-    pub(super) fn terms(&self) -> &Terms {
-        &self.terms
+    pub(super) fn signature(&self) -> &Signature {
+        &self.signature
     }
 
     #[inline]
@@ -66,7 +66,7 @@ impl Prepared {
 
     /// The text that the server has.
     pub(crate) fn text(&self) -> &str {
-        self.terms.parameters.text()
+        self.signature.parameters.text()
     }
 
     #[inline]
@@ -87,7 +87,7 @@ impl Prepared {
         query: &'a SqlQuery,
     ) -> impl ExactSizeIterator<Item = Parameter<'a>> {
         let values = query.values();
-        let slots = self.terms.parameters.slots().iter();
+        let slots = self.signature.parameters.slots().iter();
         slots.map(|slot| Parameter::new(&values[slot.value], slot.value, slot.fills_column))
     }
 
@@ -95,13 +95,13 @@ impl Prepared {
     #[inline]
     pub(super) fn takes(&self, query: &SqlQuery) -> bool {
         self.narrow.iter().all(|&index| {
-            let value = &query.values()[self.terms.parameters.slots()[index].value];
+            let value = &query.values()[self.signature.parameters.slots()[index].value];
             value.fits_column(&self.statement.params()[index])
         })
     }
 
     pub(crate) fn check_parameters(&self) -> Result<()> {
-        if self.statement.params().len() == self.terms.parameters.slots().len() {
+        if self.statement.params().len() == self.signature.parameters.slots().len() {
             return Ok(());
         }
         Err(Refusal::NumberedByHand.into_error())

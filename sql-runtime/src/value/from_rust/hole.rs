@@ -41,13 +41,13 @@ impl<T: Native + ?Sized> AsNative<'_, T> {
     }
 }
 
-impl<T: Borrowed> AsTwiceBorrowed<'_, &T> {
+impl<T: BorrowedShape> AsTwiceBorrowed<'_, &T> {
     pub fn bind(&self) -> Value {
         self.0.0.0.copied()
     }
 }
 
-impl<T: Borrowed + ?Sized> AsBorrowed<'_, T> {
+impl<T: BorrowedShape + ?Sized> AsBorrowed<'_, T> {
     pub fn bind(&self) -> Value {
         self.0.0.copied()
     }
@@ -63,13 +63,13 @@ impl<T: ?Sized> AsForeign<'_, T> {
 }
 
 /// A shape that borrows foreign values.
-pub trait Borrowed {
+pub trait BorrowedShape {
     fn copied(&self) -> Value;
 }
 
 macro_rules! borrowed {
     ($([$($generics:tt)*] $shape:ty, |$it:ident| $owned:expr;)*) => {$(
-        impl<T: Foreign, $($generics)*> Borrowed for $shape {
+        impl<T: Foreign, $($generics)*> BorrowedShape for $shape {
             fn copied(&self) -> Value {
                 let $it = self;
                 Value::foreign($owned)

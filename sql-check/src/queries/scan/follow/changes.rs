@@ -7,7 +7,7 @@ use syn::visit::{self, Visit};
 use syn::{Expr, ExprMethodCall, UnOp};
 
 use crate::queries::scan::expressions::variable;
-use crate::queries::scan::{Held, Input, MAY_BE_DECIDED, Scanner};
+use crate::queries::scan::{Input, MAY_BE_DECIDED, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
 /// Any other method may change what it is called on.
@@ -33,7 +33,7 @@ const ONLY_READING: [&str; 18] = [
 ];
 
 /// What each variable in scope holds.
-pub type Snapshot = Vec<Rc<Held>>;
+pub type Snapshot = Vec<Rc<Tracked>>;
 
 impl Scanner<'_> {
     /// The expressions that only `--types` follows. `None` for any other.
@@ -41,10 +41,10 @@ impl Scanner<'_> {
         self.guide?;
         Some(match expression {
             Expr::Assign(assignment) => {
-                let held = self.held(|this| this.expression(&assignment.right));
+                let tracked = self.tracked(|this| this.expression(&assignment.right));
                 match changed_variable(&assignment.left) {
                     Some(name) if !matches!(*assignment.left, Expr::Index(_)) => {
-                        self.assign(&name, held)
+                        self.assign(&name, tracked)
                     }
                     Some(name) => self.forget(&name),
                     None => self.visit_expr(&assignment.left),
@@ -62,8 +62,8 @@ impl Scanner<'_> {
             Expr::Await(inner) => self.expression(&inner.base),
             Expr::Try(inner) => self.question_mark(&inner.expr),
             Expr::Return(leaving) => {
-                let held = self.held(|this| this.expression(leaving.expr.as_ref()?));
-                self.note_return(held, std::iter::empty());
+                let tracked = self.tracked(|this| this.expression(leaving.expr.as_ref()?));
+                self.note_return(tracked, std::iter::empty());
                 self.has_returned = true;
                 Some(Vec::new())
             }
@@ -77,9 +77,9 @@ impl Scanner<'_> {
                 self.in_closure(|this| this.scoped(|this| visit::visit_expr(this, expression)));
                 // Nothing shows how often a closure is called.
                 for (binding, before) in self.bindings.iter_mut().zip(before) {
-                    if !Rc::ptr_eq(&binding.held, &before) {
-                        binding.held =
-                            Rc::new(Held { ways: None, inputs: binding.held.inputs.clone() });
+                    if !Rc::ptr_eq(&binding.tracked, &before) {
+                        binding.tracked =
+                            Rc::new(Tracked { ways: None, inputs: binding.tracked.inputs.clone() });
                     }
                 }
                 None
@@ -105,12 +105,12 @@ impl Scanner<'_> {
 
     /// In a function that returns an `Option`, it may return `None`. An error is no way of a query.
     fn question_mark(&mut self, operand: &Expr) -> Ways {
-        let held = self.held(|this| this.expression(operand));
+        let tracked = self.tracked(|this| this.expression(operand));
         if self.frames.last().is_some_and(|frame| frame.returns_option) {
-            let absent = Held { ways: only(Shape::Absent), inputs: BTreeSet::new() };
-            self.note_return(absent, held.inputs.iter().filter_map(Input::variable));
+            let absent = Tracked { ways: only(Shape::Absent), inputs: BTreeSet::new() };
+            self.note_return(absent, tracked.inputs.iter().filter_map(Input::variable));
         }
-        without_absent(held.ways)
+        without_absent(tracked.ways)
     }
 
     /// A loop counts as running once, or not at all.
@@ -123,10 +123,10 @@ impl Scanner<'_> {
         let (before, guards) = (self.snapshot(), self.guards.len());
         let mut inputs = BTreeSet::from([MAY_BE_DECIDED.to_owned()]);
         self.scoped(|this| {
-            let mut held = this.held(|this| this.expression(source?));
-            inputs.extend(held.inputs.iter().filter_map(Input::variable));
-            held.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
-            pattern.into_iter().for_each(|pattern| this.bind(pattern, None, &held.inputs));
+            let mut tracked = this.tracked(|this| this.expression(source?));
+            inputs.extend(tracked.inputs.iter().filter_map(Input::variable));
+            tracked.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+            pattern.into_iter().for_each(|pattern| this.bind(pattern, None, &tracked.inputs));
             this.block(body);
         });
         self.guards.truncate(guards);
@@ -140,14 +140,14 @@ impl Scanner<'_> {
     }
 
     pub(in crate::queries::scan) fn snapshot(&self) -> Snapshot {
-        self.bindings.iter().map(|binding| binding.held.clone()).collect()
+        self.bindings.iter().map(|binding| binding.tracked.clone()).collect()
     }
 
     pub(in crate::queries::scan) fn restore(&mut self, snapshot: &Snapshot) {
         self.bindings
             .iter_mut()
             .zip(snapshot)
-            .for_each(|(binding, held)| binding.held = held.clone());
+            .for_each(|(binding, tracked)| binding.tracked = tracked.clone());
     }
 
     /// Gives each variable what the arms of a condition have left in it. An arm that returns has left nothing.
@@ -159,27 +159,30 @@ impl Scanner<'_> {
     ) {
         for (index, (binding, before)) in self.bindings.iter_mut().zip(before).enumerate() {
             let left: Vec<_> = ends.iter().map(|end| end.as_ref().map(|end| &end[index])).collect();
-            binding.held = match left.iter().flatten().collect::<Vec<_>>()[..] {
+            binding.tracked = match left.iter().flatten().collect::<Vec<_>>()[..] {
                 [only] => Rc::clone(only),
-                ref all if all.iter().all(|held| Rc::ptr_eq(held, before)) => before.clone(),
+                ref all if all.iter().all(|tracked| Rc::ptr_eq(tracked, before)) => before.clone(),
                 ref all => {
-                    let ways = left
-                        .iter()
-                        .map(|held| held.map_or(Some(Vec::new()), |held| held.ways.clone()));
+                    let ways = left.iter().map(|tracked| {
+                        tracked.map_or(Some(Vec::new()), |tracked| tracked.ways.clone())
+                    });
                     let deciding = condition.inputs.iter().cloned().map(Input::Variable);
-                    let inputs =
-                        all.iter().flat_map(|held| held.inputs.clone()).chain(deciding).collect();
-                    Rc::new(Held { ways: branch(condition, ways.collect()), inputs })
+                    let inputs = all
+                        .iter()
+                        .flat_map(|tracked| tracked.inputs.clone())
+                        .chain(deciding)
+                        .collect();
+                    Rc::new(Tracked { ways: branch(condition, ways.collect()), inputs })
                 }
             };
         }
     }
 
-    pub(in crate::queries::scan) fn assign(&mut self, name: &str, mut held: Held) {
+    pub(in crate::queries::scan) fn assign(&mut self, name: &str, mut tracked: Tracked) {
         // A string can be changed in ways that are not followed.
-        held.ways.take_if(|ways| ways.iter().any(|way| matches!(way.shape, Shape::Text(_))));
+        tracked.ways.take_if(|ways| ways.iter().any(|way| matches!(way.shape, Shape::Text(_))));
         if let Some(binding) = self.bindings.iter_mut().rfind(|binding| binding.name == name) {
-            binding.held = Rc::new(held);
+            binding.tracked = Rc::new(tracked);
         }
     }
 
@@ -196,11 +199,11 @@ impl Scanner<'_> {
             .bindings
             .iter_mut()
             .rfind(|it| it.name == name)
-            .filter(|it| it.held.ways.is_some())
+            .filter(|it| it.tracked.ways.is_some())
         else {
             return;
         };
-        binding.held = Rc::new(Held { ways: None, inputs: binding.held.inputs.clone() });
+        binding.tracked = Rc::new(Tracked { ways: None, inputs: binding.tracked.inputs.clone() });
     }
 
     /// Reads a call that changes a variable. Returns whether it is one that is followed.
@@ -215,7 +218,7 @@ impl Scanner<'_> {
         }
         let (row, inputs) = self.traced(|this| this.changed_row(call));
         if let Some(ways) = row {
-            self.assign(&name, Held { ways, inputs });
+            self.assign(&name, Tracked { ways, inputs });
             return true;
         }
         let (true, Some(argument)) = (["push", "extend"].contains(&&*method), call.args.first())
@@ -223,7 +226,7 @@ impl Scanner<'_> {
             self.forget(&name);
             return false;
         };
-        let held = self.held(|this| {
+        let tracked = self.tracked(|this| {
             let (list, added) = (this.expression(&call.receiver), this.expression(argument));
             let added = if method == "push" {
                 this.or_gap(added, argument)
@@ -240,7 +243,7 @@ impl Scanner<'_> {
                 _ => None,
             })
         });
-        self.assign(&name, held);
+        self.assign(&name, tracked);
         true
     }
 
@@ -257,10 +260,10 @@ impl Scanner<'_> {
                 else {
                     return;
                 };
-                let mut held = Rc::unwrap_or_clone(binding.held.clone());
-                if let Some(ways) = &mut held.ways {
+                let mut tracked = Rc::unwrap_or_clone(binding.tracked.clone());
+                if let Some(ways) = &mut tracked.ways {
                     ways.retain(|way| !matches!(&way.shape, Shape::List(items) if items.is_empty() != is_true));
-                    binding.held = Rc::new(held);
+                    binding.tracked = Rc::new(tracked);
                 }
             }
             _ => {}

@@ -8,14 +8,14 @@ use syn::{Expr, ExprMethodCall, FnArg};
 
 use crate::queries::functions::{Function, Site};
 use crate::queries::scan::expressions::{essence, variable};
-use crate::queries::scan::{Frame, Held, Input, MAY_BE_DECIDED, Scanner};
+use crate::queries::scan::{Frame, Input, MAY_BE_DECIDED, Scanner, Tracked};
 use crate::queries::shape::{Condition, Ways, branch};
 
 const DEEPEST: usize = 6;
 
 /// An argument, as its caller sees it.
 struct Argument {
-    held: Held,
+    tracked: Tracked,
     /// The variable that it is, whose fields are then the callee's too.
     alias: Option<String>,
     /// The caller's variable, if the callee can change that.
@@ -53,7 +53,7 @@ impl<'a> Scanner<'a> {
         function: &'a Function<'a>,
         arguments: &[&Expr],
     ) -> Ways {
-        let id = function.source.place(function.signature.ident.span()).start;
+        let id = function.source.location(function.signature.ident.span()).start;
         if self.frames.len() >= DEEPEST
             || self.root == id
             || self.frames.iter().any(|it| it.function == id)
@@ -93,8 +93,8 @@ impl<'a> Scanner<'a> {
         self.guards.truncate(guards);
         self.has_returned = has_returned;
 
-        for (argument, held) in arguments.iter().zip(changed) {
-            argument.lent.iter().for_each(|name| self.assign(name, held.clone()));
+        for (argument, tracked) in arguments.iter().zip(changed) {
+            argument.lent.iter().for_each(|name| self.assign(name, tracked.clone()));
         }
         self.inputs.splice(start.., result.inputs);
         result.ways
@@ -106,15 +106,15 @@ impl<'a> Scanner<'a> {
             _ => Some(expression).filter(|it| variable(it).is_some_and(|name| self.is_lent(&name))),
         };
         let lent = lent.filter(|it| matches!(it, Expr::Path(_)));
-        let mut held = self.held(|this| this.expression(lent.unwrap_or(expression)));
+        let mut tracked = self.tracked(|this| this.expression(lent.unwrap_or(expression)));
         let is_constant = |name: &String| name.starts_with(char::is_uppercase);
         let alias = variable(essence(expression))
             .filter(|name| !is_constant(name))
             .map(|path| self.full_name(&path));
         if alias.is_none() {
-            held.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+            tracked.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
         }
-        Argument { held, alias, lent: lent.and_then(variable) }
+        Argument { tracked, alias, lent: lent.and_then(variable) }
     }
 
     /// Its result, and what it leaves in each parameter.
@@ -122,7 +122,7 @@ impl<'a> Scanner<'a> {
         &mut self,
         function: &'a Function<'a>,
         arguments: &[Argument],
-    ) -> (Held, Vec<Held>) {
+    ) -> (Tracked, Vec<Tracked>) {
         for constant in
             self.guide.map_or(&[][..], |guide| guide.functions.constants(function.source))
         {
@@ -132,9 +132,9 @@ impl<'a> Scanner<'a> {
         for (parameter, argument) in function.signature.inputs.iter().zip(arguments) {
             let start = self.bindings.len();
             match parameter {
-                FnArg::Receiver(_) => self.declare("self".into(), argument.held.clone()),
+                FnArg::Receiver(_) => self.declare("self".into(), argument.tracked.clone()),
                 FnArg::Typed(typed) => {
-                    self.bind(&typed.pat, argument.held.ways.clone(), &argument.held.inputs)
+                    self.bind(&typed.pat, argument.tracked.ways.clone(), &argument.tracked.inputs)
                 }
             }
             let is_lent = matches!(parameter, FnArg::Typed(it) if matches!(&*it.ty, syn::Type::Reference(it) if it.mutability.is_some()));
@@ -145,7 +145,7 @@ impl<'a> Scanner<'a> {
             }
             positions.push(start);
         }
-        let last = self.held(|this| this.block(function.body));
+        let last = self.tracked(|this| this.block(function.body));
         let Some(Frame { number, mut returns, deciding, .. }) = self.frames.pop() else {
             return Default::default();
         };
@@ -153,7 +153,7 @@ impl<'a> Scanner<'a> {
             self.bindings
                 .get(position)
                 .filter(|_| returns.is_empty())
-                .map(|it| Rc::unwrap_or_clone(it.held.clone()))
+                .map(|it| Rc::unwrap_or_clone(it.tracked.clone()))
         };
         let changed =
             positions.into_iter().map(|position| left(position).unwrap_or_default()).collect();
@@ -164,7 +164,7 @@ impl<'a> Scanner<'a> {
         let inputs = returns.iter().flat_map(|it| it.inputs.clone()).collect();
         let condition = Condition { text: format!("#return {number}"), inputs: deciding };
         (
-            Held {
+            Tracked {
                 ways: branch(&Rc::new(condition), returns.into_iter().map(|it| it.ways).collect()),
                 inputs,
             },
@@ -175,12 +175,12 @@ impl<'a> Scanner<'a> {
     /// Notes what a `return` or a `?` gives.
     pub(in crate::queries::scan) fn note_return(
         &mut self,
-        held: Held,
+        tracked: Tracked,
         deciding: impl Iterator<Item = String>,
     ) {
         if let Some(frame) = self.frames.last_mut() {
             frame.deciding.extend(self.guards.iter().cloned().chain(deciding));
-            frame.returns.push(held);
+            frame.returns.push(tracked);
         }
     }
 

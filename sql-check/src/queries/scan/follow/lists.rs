@@ -4,7 +4,7 @@ use quote::ToTokens;
 use syn::Expr;
 use syn::spanned::Spanned;
 
-use crate::queries::draft::Piece;
+use crate::queries::draft::Segment;
 use crate::queries::scan::Scanner;
 use crate::queries::shape::{Column, Shape, Way, Ways, map, only};
 
@@ -13,7 +13,10 @@ impl Scanner<'_> {
     pub(in crate::queries::scan) fn or_gap(&self, ways: Ways, expression: &Expr) -> Ways {
         ways.or_else(|| {
             let written = expression.to_token_stream().to_string().into();
-            only(Shape::Sql(vec![Piece::Gap { written, place: self.place(expression.span()) }]))
+            only(Shape::Sql(vec![Segment::Gap {
+                written,
+                location: self.location(expression.span()),
+            }]))
         })
     }
 
@@ -43,10 +46,10 @@ impl Scanner<'_> {
 
     /// The values of `fragment::list`, as the columns of a row. Unless they are written out, one stands for all.
     fn listed_values(&mut self, ways: Ways, list: &Expr, call: &impl Spanned) -> Ways {
-        let (ty, place) = (self.type_of_items(list, call), self.place(list.span()));
+        let (ty, location) = (self.type_of_items(list, call), self.location(list.span()));
         let value = self.bound_of("each value of the list".into(), ty);
         let column = |index: usize| Column {
-            name: (index.to_string(), place.clone()),
+            name: (index.to_string(), location.clone()),
             value: value.clone(),
             field: None,
         };
