@@ -129,7 +129,9 @@ impl<'a> Conditions<'a> {
     pub(super) fn add_columns(self, node: &Tree, depth: i64, columns: &mut BTreeSet<Column>) {
         if let Some(column) = own_column(node, depth) {
             columns.extend([column, (column.0, ANY_COLUMN)]);
-            self.alias(column).into_iter().for_each(|alias| self.add_columns(alias, 0, columns));
+            if let Some(alias) = self.alias(column) {
+                self.add_columns(alias, 0, columns);
+            }
         }
         let depth = depth + i64::from(node.kind() == "QUERY");
         node.children().into_iter().for_each(|child| self.add_columns(child, depth, columns));

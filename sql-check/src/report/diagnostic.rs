@@ -81,10 +81,10 @@ impl<'a> Diagnostic<'a> {
         let marked = location.start - lines.start..location.end.min(lines.end) - lines.start;
         let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
-        let title = self
-            .code
-            .into_iter()
-            .fold(level.primary_title(self.title()), |title, code| title.id(code));
+        let mut title = level.primary_title(self.title());
+        if let Some(code) = self.code {
+            title = title.id(code);
+        }
         let group = title.element(snippet.annotation(AnnotationKind::Primary.span(marked)));
         renderer.render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))]) + "\n"
     }

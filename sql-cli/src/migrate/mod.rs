@@ -30,7 +30,9 @@ async fn run_with(
 ) -> Result<ExitCode> {
     let connect = || -> Result<Pool> {
         let database = settings.database()?;
-        database.warning.iter().for_each(|text| warning(text));
+        if let Some(text) = &database.warning {
+            warning(text);
+        }
         if !matches!(command, Migrate::Status { .. } | Migrate::Health) {
             let (name, hosts) =
                 (database.config.database_name(), database.config.hosts().join(", "));

@@ -145,7 +145,7 @@ forward_client!(
     stream: |stream| {
         let shared = Arc::downgrade(&this.0);
         RowStream::new(stream.inspect_err(move |error| {
-            shared.upgrade().into_iter().for_each(|shared| Transaction(shared).note(error));
+            if let Some(shared) = shared.upgrade() { Transaction(shared).note(error); }
         }))
     },
     pipeline: |results| results.into_iter().map(|result| this.noted(result)).collect(),

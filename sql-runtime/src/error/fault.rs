@@ -15,7 +15,10 @@ pub(crate) trait Fault: std::error::Error + Sized {
     #[cold]
     fn into_error(self) -> Error {
         let error = Error::new(self.kind(), self.to_string());
-        self.hint().into_iter().fold(error, Error::with_hint)
+        match self.hint() {
+            Some(hint) => error.with_hint(hint),
+            None => error,
+        }
     }
 
     /// Ends the message with that of `cause`, and keeps `cause` for [`Error::downcast_ref`].

@@ -95,5 +95,7 @@ pub(super) fn record_transaction_end(span: &Span, is_committed: Result<bool, &Er
         Ok(false) | Err(_) => "rolled back",
     };
     span.record("sqltag.outcome", outcome);
-    is_committed.err().into_iter().for_each(|error| record_error(span, error));
+    if let Err(error) = is_committed {
+        record_error(span, error);
+    }
 }

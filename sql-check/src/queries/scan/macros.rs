@@ -121,7 +121,9 @@ impl Scanner<'_> {
         let columns = |input: ParseStream<'_>| input.parse_terminated(column, Token![,]);
         let (whole, mut all) = (self.location(invocation.span()), Vec::new());
         for ((name, span), value) in columns.parse2(invocation.tokens.clone()).ok()? {
-            value.iter().for_each(|value| self.visit_expr(value));
+            if let Some(value) = &value {
+                self.visit_expr(value);
+            }
             let code = value
                 .map_or_else(|| format!("r#{name}"), |value| value.to_token_stream().to_string());
             let location = self.location(span);

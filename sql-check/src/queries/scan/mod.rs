@@ -368,7 +368,9 @@ impl Visit<'_> for Scanner<'_> {
 
     fn visit_item_mod(&mut self, module: &syn::ItemMod) {
         self.site.modules.push(module.ident.to_string());
-        module.content.iter().for_each(|(_, items)| self.items(items));
+        if let Some((_, items)) = &module.content {
+            self.items(items);
+        }
         self.site.modules.pop();
     }
 
@@ -381,6 +383,8 @@ impl Visit<'_> for Scanner<'_> {
     }
 
     fn visit_trait_item_fn(&mut self, function: &syn::TraitItemFn) {
-        function.default.iter().for_each(|body| self.function(&function.sig, body));
+        if let Some(body) = &function.default {
+            self.function(&function.sig, body);
+        }
     }
 }

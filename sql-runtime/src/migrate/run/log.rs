@@ -28,7 +28,9 @@ impl<'a> Log<'a> {
     }
 
     pub(crate) fn warn_if(&mut self, warning: Option<String>) {
-        warning.into_iter().for_each(|warning| self.warn(warning));
+        if let Some(warning) = warning {
+            self.warn(warning);
+        }
     }
 
     pub(crate) fn note(&mut self, name: &str, action: Action) {

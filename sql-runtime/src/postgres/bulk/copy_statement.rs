@@ -14,8 +14,8 @@ use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::transaction::Atomic;
 use crate::postgres::statement::analysis::Analysis;
-use crate::postgres::statement::execute::send_now;
 use crate::postgres::statement::prepare::prepare_afresh;
+use crate::postgres::statement::send::send_now;
 use crate::query::SqlQuery;
 
 /// Refuses any query but one COPY of this form.

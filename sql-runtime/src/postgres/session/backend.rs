@@ -133,8 +133,11 @@ impl<'c> Backend<'c> {
     /// For right before that transaction's end is sent, if it can be.
     #[inline]
     pub(super) fn give_up_claim(&mut self) {
-        if self.claim.is_some() && self.is_usable() {
-            self.claim.take().into_iter().for_each(Claim::give_up);
+        if self.claim.is_some()
+            && self.is_usable()
+            && let Some(claim) = self.claim.take()
+        {
+            claim.give_up();
         }
     }
 
@@ -371,7 +374,9 @@ impl<'c> Backend<'c> {
     pub(crate) fn close(&mut self) {
         if matches!(self.state, State::Open) {
             self.state = State::Closed;
-            self.socket.iter().for_each(|socket| socket.reader.stop());
+            if let Some(socket) = &self.socket {
+                socket.reader.stop();
+            }
         }
     }
 
@@ -395,7 +400,9 @@ impl<'c> Backend<'c> {
         let socket = self.socket.clone();
         background.spawn(async move {
             cancel_until_idle(&client, socket.as_ref().map(|socket| &socket.route)).await;
-            socket.iter().for_each(|socket| socket.reader.stop());
+            if let Some(socket) = &socket {
+                socket.reader.stop();
+            }
         });
     }
 

@@ -4,9 +4,10 @@ use std::future::poll_fn;
 use std::pin::pin;
 use std::ptr;
 
-use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio_postgres::Client;
+
+use crate::postgres::statement::send::send_and_forget;
 
 /// The addresses of the clients that have one open. Each call on a borrowed client has a session of
 /// its own, and the program may borrow one client many times, so only this can keep another call's
@@ -58,8 +59,7 @@ impl<'c> Claim<'c> {
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
         if let Some(undo) = &self.undo {
-            // The driver sends at the first poll.
-            self.client.batch_execute(undo).now_or_never();
+            send_and_forget(self.client, undo);
         }
         CLAIMED.lock().retain(|&address| address != ptr::from_ref(self.client).addr());
     }

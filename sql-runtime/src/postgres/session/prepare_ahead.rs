@@ -11,10 +11,11 @@ use super::state::Session;
 use crate::error::Result;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::execute::{command, send_now};
+use crate::postgres::statement::execute::command;
 use crate::postgres::statement::functions::Functions;
 use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::send::send_now;
 use crate::query::SqlQuery;
 
 /// The most statements to look at in one go.

@@ -74,7 +74,9 @@ impl<'c, O: Owner> Worker<'c, O> {
         self.session.backend().outwait_cancel().await;
         // First, so that this caller's next request finds the connection back in the program's pool.
         drop(self);
-        last.into_iter().for_each(|(caller, result)| caller.answer(result));
+        if let Some((caller, result)) = last {
+            caller.answer(result);
+        }
     }
 
     /// Returns the last answer, if that is yet to be given.

@@ -185,7 +185,10 @@ async fn start(server: &Server, route: &Route, socket: Socket) -> Result<Login> 
     }
     match config.connect_raw(socket, Handshaken).await {
         Ok((client, connection)) => Ok(Login { client: client.into(), connection, route, wire }),
-        Err(error) => Err(password.err().into_iter().fold(refusal(&error), Error::with_hint)),
+        Err(error) => Err(match password {
+            Ok(_) => refusal(&error),
+            Err(why) => refusal(&error).with_hint(why),
+        }),
     }
 }
 

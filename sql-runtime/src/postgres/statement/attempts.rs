@@ -2,11 +2,11 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use futures_util::FutureExt;
 use futures_util::future::join3;
 use postgres_types::Type;
 use tokio_postgres::{Client, Statement};
 
+use super::send::send_and_forget;
 use crate::error::Result;
 use crate::postgres::socket::failure::translate;
 
@@ -89,7 +89,7 @@ impl<'a> Attempts<'a> {
             Savepoint::Failed => UNDO,
             Savepoint::NotNeeded | Savepoint::AroundEach | Savepoint::NotSet => return,
         };
-        // Nobody waits for this. If it failed, so would the next statement and the commit.
-        self.client.batch_execute(sql).now_or_never();
+        // If this failed, so would the next statement and the commit.
+        send_and_forget(self.client, sql);
     }
 }

@@ -2,7 +2,6 @@
 
 use std::error::Error as _;
 use std::pin::{Pin, pin};
-use std::task::{Context, Poll, Waker};
 
 use futures_util::{StreamExt, TryStreamExt};
 use postgres_types::Type;
@@ -15,18 +14,6 @@ use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
 use crate::row::{Batch, EarlyRows, KeptRows, Packed, Rows};
 use crate::value::{Unsendable, base_type, element_or_self};
-
-/// Sends a request now, and leaves its reply for later. The driver sends at the first poll.
-pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output> {
-    let mut request = Box::pin(request);
-    let first_poll = request.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-    async move {
-        match first_poll {
-            Poll::Ready(reply) => reply,
-            Poll::Pending => request.await,
-        }
-    }
-}
 
 /// Sends a statement's values, and waits until the server has bound them.
 pub(crate) async fn bind(

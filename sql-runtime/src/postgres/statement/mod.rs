@@ -14,4 +14,5 @@ pub(super) mod outdated;
 mod parameters;
 pub(super) mod prepare;
 pub(super) mod prepared;
+pub(super) mod send;
 pub(super) mod settings;

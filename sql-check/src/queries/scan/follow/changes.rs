@@ -53,7 +53,9 @@ impl Scanner<'_> {
             }
             Expr::Reference(reference) if reference.mutability.is_some() => {
                 self.visit_expr(&reference.expr);
-                changed_variable(&reference.expr).iter().for_each(|name| self.forget(name));
+                if let Some(name) = changed_variable(&reference.expr) {
+                    self.forget(&name);
+                }
                 None
             }
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
@@ -126,7 +128,9 @@ impl Scanner<'_> {
             let mut tracked = this.tracked(|this| this.expression(source?));
             inputs.extend(tracked.inputs.iter().filter_map(Input::variable));
             tracked.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
-            pattern.into_iter().for_each(|pattern| this.bind(pattern, None, &tracked.inputs));
+            if let Some(pattern) = pattern {
+                this.bind(pattern, None, &tracked.inputs);
+            }
             this.block(body);
         });
         self.guards.truncate(guards);

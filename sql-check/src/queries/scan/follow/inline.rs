@@ -94,7 +94,9 @@ impl<'a> Scanner<'a> {
         self.has_returned = has_returned;
 
         for (argument, tracked) in arguments.iter().zip(changed) {
-            argument.lent.iter().for_each(|name| self.assign(name, tracked.clone()));
+            if let Some(name) = &argument.lent {
+                self.assign(name, tracked.clone());
+            }
         }
         self.inputs.splice(start.., result.inputs);
         result.ways

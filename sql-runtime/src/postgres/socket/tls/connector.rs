@@ -142,7 +142,9 @@ fn own_certificate(
     if signer.public_key().zip(certified).is_some_and(|(own, certified)| *own != *certified) {
         return Err(unusable("sslkey", key, FileFault::WrongKey));
     }
-    trust.into_iter().for_each(|trust| trust.complete(&mut chain));
+    if let Some(trust) = trust {
+        trust.complete(&mut chain);
+    }
     Ok(Some(CertifiedKey::new(chain, signer)))
 }
 
