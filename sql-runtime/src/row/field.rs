@@ -63,13 +63,12 @@ mod json {
     pub use serde::Serialize;
     pub use serde::de::DeserializeOwned;
 
-    use super::{Result, Row, Value, type_name};
-    use crate::value::Json;
-    use crate::value::Native;
+    use super::{Result, Row, Value};
+    use crate::value::{Json, Native, RustType};
 
     /// The derive cannot see an `Option` behind an alias.
     fn is_option<T>() -> bool {
-        type_name::<T>().starts_with("core::option::Option<")
+        RustType::of::<T>().is_option()
     }
 
     pub fn json_value<T: Serialize>(field: &T) -> Value {

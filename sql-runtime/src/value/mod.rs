@@ -3,6 +3,7 @@
 mod fault;
 mod from_rust;
 mod repr;
+mod rust_type;
 mod to_rust;
 mod to_server;
 mod types;
@@ -13,6 +14,8 @@ pub use self::from_rust::labels::Labels;
 pub use self::from_rust::native::Native;
 pub use self::from_rust::to_value::{NotOwned, ToValue};
 pub use self::repr::Value;
+#[cfg(feature = "serde_json")]
+pub(crate) use self::rust_type::RustType;
 pub(crate) use self::to_rust::decode::{Unreadable, decode};
 pub use self::to_rust::from_column::{FromColumn, Reading, Reads, can_read};
 pub use self::to_rust::newtype;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use postgres_types::{FromSql, Kind, ToSql, Type};
 
 use super::fault::{BoxError, ValueFault};
+use super::rust_type::RustType;
 use super::wire::sql_type::{element_or_self, is_number, is_text};
 use super::wire::{range_format, text};
 
@@ -130,7 +131,7 @@ impl Value {
 
     pub(crate) fn is_list(&self) -> bool {
         match &self.data {
-            Data::Opaque(opaque) => opaque.type_name().starts_with("alloc::vec::Vec<"),
+            Data::Opaque(opaque) => RustType(opaque.type_name()).is_vec(),
             _ => matches!(self.ty.kind(), Kind::Array(_)),
         }
     }

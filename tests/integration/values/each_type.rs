@@ -188,3 +188,32 @@ async fn rare_values_read_as_the_server_prints_them() {
     let endless = row! { v: Interval::new(i32::MAX, i32::MAX, i64::MAX) };
     assert_eq!(endless.get::<String>("v").unwrap(), "infinity");
 }
+
+#[tokio::test]
+async fn a_type_of_the_users_is_not_taken_for_one_with_a_similar_name() -> sqltag::Result<()> {
+    use sqltag::types::{FromSql, Type, accepts};
+
+    #[derive(Debug, PartialEq)]
+    struct IpAddrMask(u8);
+
+    impl FromSql<'_> for IpAddrMask {
+        fn from_sql(
+            _: &Type,
+            raw: &[u8],
+        ) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
+            Ok(Self(raw[1]))
+        }
+
+        accepts!(INET);
+    }
+
+    let test = TestDb::new().await?;
+    let row: Row = test
+        .pool()
+        .fetch_one(sql!("SELECT '10.0.0.1/8'::inet a, '{10.0.0.1/8}'::inet[] b"))
+        .await?;
+    assert_eq!(row.get::<IpAddrMask>("a")?, IpAddrMask(8));
+    row.get::<Option<IpAddr>>("a").fails(Conversion, &["does not fit"]);
+    row.get::<[IpAddr; 1]>("b").fails(Conversion, &["does not fit"]);
+    Ok(())
+}

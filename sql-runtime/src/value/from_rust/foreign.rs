@@ -9,6 +9,7 @@ use postgres_types::{Format, IsNull, Kind, ToSql, Type};
 
 use crate::value::fault::ValueFault;
 use crate::value::repr::{Data, Opaque, Value};
+use crate::value::rust_type::RustType;
 use crate::value::wire::sql_type::{BUILT_IN, array_of, element_or_self};
 use crate::value::wire::{array, convert};
 
@@ -111,6 +112,5 @@ impl Value {
 
 /// `Option<T>` cannot be told from `T` by its traits, but it can by its name and its `Debug`.
 fn is_none<T: Foreign>(value: &T) -> bool {
-    std::any::type_name::<T>().starts_with("core::option::Option<")
-        && format!("{value:?}") == "None"
+    RustType::of::<T>().is_option() && format!("{value:?}") == "None"
 }

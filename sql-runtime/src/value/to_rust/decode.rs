@@ -1,11 +1,14 @@
 //! Reads a wire value as a Rust type.
 
-use std::any::{Any, type_name};
+use std::any::Any;
+use std::net::IpAddr;
+use std::time::SystemTime;
 
 use postgres_types::{FromSqlOwned, Kind, Type};
 
 use crate::value::fault::BoxError;
 use crate::value::repr::{Data, Value};
+use crate::value::rust_type::RustType;
 use crate::value::wire::sql_type::{array_of, base_type, sql_name};
 use crate::value::wire::time::MICROS_PER_DAY;
 use crate::value::wire::{array, convert, numeric, text};
@@ -35,7 +38,7 @@ pub(crate) fn decode<T: FromSqlOwned>(ty: &Type, raw: Option<&[u8]>) -> Result<T
 #[inline]
 fn exact<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     let plain = matches!(*ty, Type::INT4 | Type::INT8 | Type::TEXT | Type::VARCHAR | Type::BOOL);
-    if !plain && would_be_altered(ty, raw, type_name::<T>()) {
+    if !plain && would_be_altered(ty, raw, RustType::of::<T>()) {
         return Err(Unreadable::DoesNotFit);
     }
     T::from_sql(ty, raw).map_err(refused)
@@ -76,20 +79,21 @@ fn converted<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
 
 /// The values that a well-known `FromSql` takes without complaint and gets wrong.
 #[inline(never)]
-fn would_be_altered(ty: &Type, raw: &[u8], rust: &str) -> bool {
+fn would_be_altered(ty: &Type, raw: &[u8], rust: RustType) -> bool {
     let micros = || raw.try_into().map_or(0, i64::from_be_bytes);
     match *ty {
         Type::TIME => {
+            let wraps_at_midnight = [("chrono", "NaiveTime"), ("jiff", "Time"), ("time", "Time")];
             micros() >= MICROS_PER_DAY
-                && ["NaiveTime", "time::Time"].iter().any(|name| rust.contains(name))
+                && wraps_at_midnight.iter().any(|(package, name)| rust.holds_named(package, name))
         }
         Type::TIMESTAMP | Type::TIMESTAMPTZ => {
             matches!(micros(), i64::MIN | i64::MAX)
-                && rust.contains("SystemTime")
-                && !rust.contains("Timestamp<")
+                && rust.holds::<SystemTime>()
+                && !rust.holds_named("postgres_types", "Timestamp")
         }
-        Type::INET => !text::is_single_address(raw) && rust.contains("IpAddr"),
-        Type::NUMERIC => rust.contains("rust_decimal") && !fits_decimal(raw),
+        Type::INET => !text::is_single_address(raw) && rust.holds::<IpAddr>(),
+        Type::NUMERIC => rust.holds_named("rust_decimal", "Decimal") && !fits_decimal(raw),
         _ => match ty.kind() {
             Kind::Array(
                 element @ (Type::TIME
