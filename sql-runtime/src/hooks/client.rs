@@ -37,7 +37,7 @@ impl<C: Client> Hooked<C> {
         // The caller's own filter is checked: one that a listener narrows would still match too much.
         write.check()?;
         let dispatch = self.dispatch_for(&[Subject::Table(&write.table)]).await?;
-        Box::pin(dispatch.write(write)).await
+        dispatch.write(write).await
     }
 
     async fn query_keeping(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
+
 use super::dispatch::Dispatch;
 use super::events::*;
 use super::fault::HookFault;
@@ -87,8 +89,13 @@ impl<C: Client> Dispatch<'_, C> {
     }
 }
 
-impl HookedWrite<'_> {
-    async fn run(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
+impl<'a> HookedWrite<'a> {
+    /// Boxed by a plain function, so that its large future is on no stack while listeners recurse.
+    fn run(self, write: Write, db: &'a dyn Client) -> BoxFuture<'a, Result<Rows>> {
+        Box::pin(self.fire_and_send(write, db))
+    }
+
+    async fn fire_and_send(mut self, write: Write, db: &dyn Client) -> Result<Rows> {
         let tx = db.capabilities().transaction();
         if self.has_commit_listener && tx.is_some_and(Transaction::is_inside_foreign) {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
