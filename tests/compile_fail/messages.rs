@@ -2,5 +2,5 @@
 
 #[test]
 fn mistakes_get_a_message_that_names_the_fix() {
-    trybuild::TestCases::new().compile_fail("tests/compile_fail/*.rs");
+    trybuild::TestCases::new().compile_fail("cases/*.rs");
 }
