@@ -22,16 +22,24 @@ const SAMPLE: [(&str, &str); 8] = [
     ("app/src/values.rs", include_str!("../typed/app/values.rs.txt")),
 ];
 
+/// Every crate here has these, so that they are compiled once.
+fn dependencies(root: &Path) -> String {
+    let features = ["chrono", "migrate", "mock", "serde_json", "testing", "uuid"];
+    format!(
+        "[dependencies]
+         sqltag = {{ path = {:?}, default-features = false, features = {features:?} }}
+         tokio = {{ version = '1', features = ['macros', 'rt-multi-thread'] }}\n",
+        root.join("sql-runtime")
+    )
+}
+
 /// A workspace of two crates, on this repository's versions of their dependencies.
 fn workspace(files: &[(&str, &str)]) -> Project {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let package = |name: &str| {
-        let sqltag = format!(
-            "{{ path = {:?}, default-features = false, features = ['chrono', 'serde_json', 'uuid'] }}",
-            root.join("sql-runtime")
-        );
+        let dependencies = dependencies(root);
         format!(
-            "package = {{ name = '{name}', edition = '2024' }}\nfeatures.extra = []\n[dependencies]\nsqltag = {sqltag}\n"
+            "package = {{ name = '{name}', edition = '2024' }}\nfeatures.extra = []\n{dependencies}"
         )
     };
     let others = "models.path = '../models'\nchrono = { version = '*', default-features = false }\nuuid = { version = '*', default-features = false }";
@@ -227,12 +235,8 @@ fn the_guide_and_the_readme_show_what_is_really_printed() {
     // Read at run time, so that an edit of a page does not rebuild these tests.
     let page = |path| fs::read_to_string(root.join(path)).unwrap();
     let (guide, readme) = (&page("docs/guide.md"), &page("README.md"));
-    let manifest = format!(
-        "package = {{ name = 'todo', edition = '2024' }}
-         dependencies.sqltag = {{ path = {:?}, default-features = false, features = ['migrate', 'mock', 'testing'] }}
-         dependencies.tokio = {{ version = '1', features = ['macros', 'rt-multi-thread'] }}",
-        root.join("sql-runtime")
-    );
+    let manifest =
+        format!("package = {{ name = 'todo', edition = '2024' }}\n{}", dependencies(root));
     let project = Project::new(
         None,
         &[("Cargo.toml", &manifest), ("migrations/1_tasks.up.sql", blocks(guide, "sql")[0])],
