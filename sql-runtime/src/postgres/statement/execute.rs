@@ -28,8 +28,9 @@ pub(crate) async fn bind(
             Some(&SqlState::ADMIN_SHUTDOWN | &SqlState::IDLE_SESSION_TIMEOUT)
         );
         let unsendable = error.source().and_then(|source| source.downcast_ref::<Unsendable>());
-        let words = sqltag_syntax::Statement::whole(query.text());
-        let column = unsendable.and_then(|value| words.column_of(value.index()));
+        let column = unsendable.and_then(|value| {
+            sqltag_syntax::Statement::whole(query.text()).column_of(value.index())
+        });
         let mut error = translate(&error).before_bind();
         if let Some(column) = column {
             error = error.context(format_args!("column `{column}`"));
