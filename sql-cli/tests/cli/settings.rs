@@ -2,7 +2,7 @@
 
 use sqltag::testing::TestDb;
 
-use crate::project::Project;
+use crate::support::project::Project;
 
 #[tokio::test]
 async fn flags_beat_the_environment_which_beats_the_files() -> sqltag::Result<()> {

@@ -10,8 +10,8 @@ use sqltag::migrate::{Health, Migration, Migrations, Migrator, Repair, State};
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::Project;
-use crate::released_files::{assert_healthy_with_nothing_to_run, assert_status, history, restore};
+use super::first_release::{assert_healthy_with_nothing_to_run, assert_status, history, restore};
+use crate::support::project::Project;
 
 /// Asserts the name and state of every migration, and that nothing is warned of.
 #[track_caller]

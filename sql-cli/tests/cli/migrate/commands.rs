@@ -1,4 +1,4 @@
-//! `sqltag migrate`.
+//! What the commands of `sqltag migrate` print, and their exit codes.
 
 use std::io::{BufRead, BufReader};
 use std::time::Duration;
@@ -7,7 +7,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 
-use crate::project::{Project, Ran};
+use crate::support::project::{Project, Ran};
 
 #[tokio::test]
 async fn a_project_goes_through_its_whole_life() -> Result<()> {

@@ -1,14 +1,14 @@
-//! `sqltag check`.
+//! `sqltag check` without `--types`.
 
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::{Project, Ran};
+use crate::support::project::{Project, Ran};
 
 const SCHEMA: (&str, &str) =
-    ("migrations/1_shop.sql", include_str!("../sample/migrations/1_shop.sql"));
-const CHECKED: &str = include_str!("../sample/src/checked.rs.txt");
-const UNCHECKED: &str = include_str!("../sample/src/unchecked.rs.txt");
+    ("migrations/1_shop.sql", include_str!("../../sample/migrations/1_shop.sql"));
+const CHECKED: &str = include_str!("../../sample/src/checked.rs.txt");
+const UNCHECKED: &str = include_str!("../../sample/src/unchecked.rs.txt");
 
 /// The sample with its mistakes or without, and the line and column of each.
 fn sample(planted: bool) -> (String, Vec<(usize, usize)>) {

@@ -4,7 +4,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::Project;
+use crate::support::project::Project;
 
 const DBMATE: [(&str, &str); 2] = [
     (

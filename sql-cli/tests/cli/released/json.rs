@@ -7,7 +7,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::{Project, Ran};
+use crate::support::project::{Project, Ran};
 
 /// Stands for any string, where the wording is free to change.
 const TEXT: &str = "(any text)";

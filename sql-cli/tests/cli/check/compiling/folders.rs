@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 
-use crate::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root, run};
-use crate::seeds::{pick, seeds};
-use crate::snapshot::Snapshot;
+use crate::support::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root, run};
+use crate::support::seeds::{pick, seeds};
+use crate::support::snapshot::Snapshot;
 
 /// A workspace, with what a user would be sorry to lose.
 fn write_workspace(scratch: &Scratch, folder: &str, source: &str) {

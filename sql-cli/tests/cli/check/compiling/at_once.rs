@@ -5,9 +5,9 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use crate::project::Ran;
-use crate::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root};
-use crate::snapshot::Snapshot;
+use crate::support::project::Ran;
+use crate::support::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root};
+use crate::support::snapshot::Snapshot;
 
 /// Says that it has started, and holds cargo up until it may go on.
 const BUILD_SCRIPT: &str = r#"fn main() {

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use crate::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root, run};
+use crate::support::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root, run};
 
 /// A crate with a wrong query in `src/db.rs`.
 async fn with_wrong_query() -> Scratch {

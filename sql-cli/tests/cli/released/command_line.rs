@@ -4,7 +4,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 
-use crate::project::{Project, Ran};
+use crate::support::project::{Project, Ran};
 
 /// Each command with what it requires, and what else it takes.
 const COMMANDS: [(&str, &[&str]); 16] = [

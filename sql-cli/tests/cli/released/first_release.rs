@@ -11,8 +11,8 @@ use sqltag::migrate::{Health, Migration, Migrations, Migrator};
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::Project;
-use crate::released::hold_the_lock;
+use super::command_line::hold_the_lock;
+use crate::support::project::Project;
 
 fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();

@@ -6,20 +6,20 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::project::{Project, Ran};
-use crate::snapshot::Snapshot;
+use crate::support::project::{Project, Ran};
+use crate::support::snapshot::Snapshot;
 
 const SCHEMA: (&str, &str) =
-    ("migrations/1_library.sql", include_str!("../typed/migrations/1_library.sql"));
+    ("migrations/1_library.sql", include_str!("../../typed/migrations/1_library.sql"));
 const SAMPLE: [(&str, &str); 8] = [
-    ("models/src/lib.rs", include_str!("../typed/models/lib.rs.txt")),
-    ("app/queries/born.sql", include_str!("../typed/app/queries/born.sql")),
-    ("app/src/main.rs", include_str!("../typed/app/main.rs.txt")),
-    ("app/src/calls.rs", include_str!("../typed/app/calls.rs.txt")),
-    ("app/src/dynamic.rs", include_str!("../typed/app/dynamic.rs.txt")),
-    ("app/src/filters.rs", include_str!("../typed/app/filters.rs.txt")),
-    ("app/src/reads.rs", include_str!("../typed/app/reads.rs.txt")),
-    ("app/src/values.rs", include_str!("../typed/app/values.rs.txt")),
+    ("models/src/lib.rs", include_str!("../../typed/models/lib.rs.txt")),
+    ("app/queries/born.sql", include_str!("../../typed/app/queries/born.sql")),
+    ("app/src/main.rs", include_str!("../../typed/app/main.rs.txt")),
+    ("app/src/calls.rs", include_str!("../../typed/app/calls.rs.txt")),
+    ("app/src/dynamic.rs", include_str!("../../typed/app/dynamic.rs.txt")),
+    ("app/src/filters.rs", include_str!("../../typed/app/filters.rs.txt")),
+    ("app/src/reads.rs", include_str!("../../typed/app/reads.rs.txt")),
+    ("app/src/values.rs", include_str!("../../typed/app/values.rs.txt")),
 ];
 
 /// Every crate here has these, so that they are compiled once.

@@ -7,8 +7,8 @@ use std::process::Command;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 
-use crate::project::{Project, Ran};
-use crate::snapshot::Snapshot;
+use crate::support::project::{Project, Ran};
+use crate::support::snapshot::Snapshot;
 
 /// The check finds `sql!` by its name, and asks the compiler only for the types in its holes.
 pub const MACRO: &str = "macro_rules! sql { ($text:literal) => { $text }; }\n";

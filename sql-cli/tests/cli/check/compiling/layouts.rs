@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root};
+use crate::support::scratch::{FITS, MACRO, MISFITS, Scratch, manifest, query, root};
 
 /// A crate in `app/` whose root has these items, and no query.
 async fn with_items(items: &str) -> Scratch {

@@ -7,7 +7,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 
-use crate::project::{Project, Ran};
+use crate::support::project::{Project, Ran};
 
 /// Reads up to the first line that holds the words. The output ending first is a failure.
 fn read_until(output: &mut impl BufRead, words: &str) {

@@ -1,0 +1,6 @@
+//! How `sqltag check --types` has cargo check a copy of the source. No server version bears on it.
+
+mod at_once;
+mod cargo;
+mod folders;
+mod layouts;

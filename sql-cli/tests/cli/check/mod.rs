@@ -1,0 +1,6 @@
+//! `sqltag check`.
+
+#[cfg(unix)]
+mod compiling;
+mod queries;
+mod types;

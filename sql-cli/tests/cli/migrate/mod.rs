@@ -1,0 +1,5 @@
+//! `sqltag migrate`.
+
+mod commands;
+mod taking_over;
+mod waiting;

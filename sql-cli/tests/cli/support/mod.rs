@@ -1,0 +1,8 @@
+//! What the tests share.
+
+pub mod project;
+#[cfg(unix)]
+pub mod scratch;
+#[path = "../../../../tests/integration/support/seeds.rs"]
+pub mod seeds;
+pub mod snapshot;
