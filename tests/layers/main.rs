@@ -70,6 +70,25 @@ fn no_files_and_no_folders_import_each_other_in_a_circle() {
     }
 }
 
+#[test]
+fn each_file_that_the_page_names_is_there() {
+    let mut paths = Vec::new();
+    for (source, code) in crates() {
+        for module in code.files() {
+            let path = format!("/{source}/{}", module.join("/"));
+            paths.extend([".rs", "/mod.rs"].map(|end| format!("{path}{end}")));
+        }
+    }
+    paths.retain(|path| Path::new(&path[1..]).exists());
+    let page = fs::read_to_string("docs/architecture.md").unwrap();
+    let names = page.split('`').skip(1).step_by(2);
+    let files: Vec<_> = names.filter(|name| name.ends_with(".rs")).collect();
+    assert!(files.len() > 1, "the page has not been read");
+    for file in files {
+        assert!(paths.iter().any(|path| path.ends_with(&format!("/{file}"))), "no file is {file}");
+    }
+}
+
 fn circles_in(files: &[(&str, &str)]) -> Vec<String> {
     let text = |module: &Module| files.iter().find(|(name, _)| *name == module.join("::"));
     circles(&Crate::parse(&|module| text(module).unwrap().1.into()).imports())
