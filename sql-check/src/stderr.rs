@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::Write;
 
-/// A reader that has gone away must not stop the check, so errors are ignored.
+/// Write errors are ignored: a closed pipe must not stop the check.
 pub fn say(line: impl Display) {
     let _ = writeln!(anstream::stderr(), "{line}");
 }

@@ -30,7 +30,8 @@ impl Mistake {
 }
 
 impl Verdict {
-    /// For a query that is met several times, as one in a function is at each call.
+    /// Combines the verdicts of a query that is found several times, such as once for each call of
+    /// its function.
     pub fn and(self, other: Self) -> Self {
         match (self, other) {
             (Self::Failed(first), Self::Failed(second)) => Self::Failed([first, second].concat()),

@@ -9,7 +9,7 @@ use super::null::Null;
 use super::tree::Tree;
 
 pub struct Catalog {
-    /// By table and number, the columns of which the schema says anything.
+    /// The nullability of each column for which the schema settles it, by table and column number.
     columns: HashMap<(i64, i64), Null>,
     /// The tables whose rows a trigger may change on their way in.
     triggered: HashSet<i64>,

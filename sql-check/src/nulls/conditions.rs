@@ -30,7 +30,7 @@ pub(super) enum Known {
 #[derive(Clone, Default)]
 pub(super) struct Facts {
     pub(super) not_null: BTreeSet<Column>,
-    /// The columns that are tested in a way that is not understood here, and may not be NULL either.
+    /// Columns under a test that is not understood here, which may rule NULL out.
     pub(super) doubtful: BTreeSet<Column>,
     pub(super) tested: BTreeSet<Column>,
 }

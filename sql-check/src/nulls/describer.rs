@@ -13,7 +13,7 @@ use super::scope::{Context, Given, output, outputs};
 use super::tree::Tree;
 use crate::source::files::invalid;
 
-/// A connection that is told the tree of each statement.
+/// A connection on which the server prints the parse tree of each statement.
 pub struct Describer {
     db: Connection,
     printed: Printed,
@@ -43,7 +43,7 @@ impl Observer for Printed {
 /// A prepared statement, whose columns can be asked about.
 pub struct Described<'a> {
     pub description: Description,
-    /// `Nothing` if the server has printed none that has these columns.
+    /// `Nothing` if the server printed no tree with these columns.
     tree: Tree,
     catalog: &'a Catalog,
 }
@@ -86,8 +86,8 @@ impl Describer {
 }
 
 impl Described<'_> {
-    /// Whether a column can be NULL, in the rows in which the column `beside` is not.
-    /// `values` says the same of each value of the query.
+    /// Whether `column` can be NULL, in the rows where the column `beside` is not NULL. `values`
+    /// has the nullability of each bound value.
     pub fn null(&self, column: usize, beside: Option<usize>, values: &[Null]) -> Null {
         let of_value = |index: usize| values.get(index).copied().unwrap_or(Null::Unknown);
         let parameters: Vec<_> =

@@ -10,7 +10,8 @@ use super::tree::Tree;
 const BOOLEAN_AND_NUMBER_PREFIXES: [&str; 6] = ["bool", "int2", "int4", "int8", "float4", "float8"];
 const OPERATIONS: [&str; 10] = ["eq", "ne", "lt", "le", "gt", "ge", "pl", "mi", "mul", "div"];
 
-/// Strict, and never NULL but for a NULL argument. That does not hold for all: `->` is strict too.
+/// Functions that return NULL only for a NULL argument. Being strict is not enough: `->` is strict,
+/// and returns NULL for a missing key.
 const TOTAL_FUNCTIONS: [&str; 12] = [
     "abs", "int2", "int4", "int8", "float8", "numeric", "length", "lower", "now", "textcat",
     "texteq", "textne",
@@ -69,7 +70,8 @@ impl Scope<'_> {
         self.context.parameters.get(index).copied().filter(|_| node.is("paramkind", "0"))
     }
 
-    /// That several columns can be NULL does not mean that they can be so together.
+    /// Weakens `Can` to `Unknown` if a condition tests one of the node's columns, or the query has
+    /// a `FULL JOIN`: columns that can each be NULL may never be NULL together.
     fn unless_tested(&self, node: &Tree, null: Null) -> Null {
         let mut columns = BTreeSet::new();
         self.conditions().add_columns(node, 0, &mut columns);
@@ -165,7 +167,8 @@ impl Scope<'_> {
     }
 }
 
-/// Whether it gives all the rows of a `WITH` query or a subquery, which may always be one.
+/// Whether the query only selects, unfiltered, from `WITH` queries or subqueries. Those may always
+/// have a row.
 fn only_passes_on(query: &Tree) -> bool {
     let is_query = |entry: &Tree| entry.is("rtekind", CTE) || entry.is("rtekind", SUBQUERY);
     !query.field("jointree").has("quals") && query.list("rtable").iter().all(is_query)

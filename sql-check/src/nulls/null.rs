@@ -1,6 +1,6 @@
 //! The three answers.
 
-/// In the order of how sure a NULL is.
+/// Ordered by how likely a NULL is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Null {
     Cannot,
@@ -23,7 +23,7 @@ impl Null {
         all.fold(Self::Cannot, Self::or)
     }
 
-    /// For where something that is not understood may rule NULL out.
+    /// Weakens `Can` to `Unknown`, for when something that is not understood may rule NULL out.
     pub(super) fn doubted(self) -> Self {
         self.and(Self::Unknown)
     }

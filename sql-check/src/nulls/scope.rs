@@ -28,7 +28,7 @@ pub(super) struct Context<'a> {
     pub(super) parameters: &'a [Null],
 }
 
-/// What the reader of a query knows of its result, by the numbers of its columns.
+/// What the outer query or the caller knows of a query's result, by column number.
 #[derive(Default)]
 pub(super) struct Given {
     pub(super) not_null: Vec<i64>,
@@ -41,7 +41,8 @@ pub(super) struct Scope<'a> {
     pub(super) query: &'a Tree,
     pub(super) outer: Option<&'a Scope<'a>>,
     pub(super) facts: Facts,
-    /// Whether its reader tests a column that is an aggregate or a subquery.
+    /// Whether the outer query tests a column that is an aggregate, a window function or a
+    /// subquery.
     pub(super) is_tested_outside: bool,
     /// For each relation on the outer side of a join, whether its row can be missing.
     missing: HashMap<i64, Null>,
@@ -76,7 +77,7 @@ pub(super) fn output(
     let mut scope = Scope::new(context, outer, query);
     let null = if query.has("setOperations") {
         let null = scope.set_operation(query.field("setOperations"), number);
-        // What is given may rule out a whole side.
+        // The outer query's conditions may rule out a whole side of the set operation.
         if given.not_null.is_empty() && given.doubtful.is_empty() { null } else { null.doubted() }
     } else if query.has("groupingSets") {
         let null = scope.with_conditions().in_grouping_sets(wanted);
@@ -126,7 +127,8 @@ impl<'a> Scope<'a> {
 
     fn learn_from_reader(&mut self, not_null: &[&Tree], doubtful: &[&Tree]) {
         let conditions = self.conditions();
-        // After a write, the reader's row is not the one that the conditions were about.
+        // `RETURNING` gives the new row, while the statement's own conditions were about the old
+        // row.
         let is_written =
             self.query.is("commandType", UPDATE) || self.query.is("commandType", INSERT);
         for expression in not_null.iter().filter(|_| !is_written) {
@@ -148,7 +150,7 @@ impl<'a> Scope<'a> {
         self
     }
 
-    /// The same where a condition is known to have come out in one way.
+    /// A copy of this scope in which `condition` has the outcome `known`.
     pub(super) fn assuming(&self, condition: &Tree, known: Known) -> Self {
         let mut scope = self.clone();
         if self.is_after_write && !self.query.is("commandType", SELECT) {
@@ -161,7 +163,8 @@ impl<'a> Scope<'a> {
         scope.with_conditions()
     }
 
-    /// A condition that needs a column of the outer side makes the join an inner one.
+    /// Learns the join conditions, and which relations can be missing. A condition that needs a
+    /// column of the nullable side makes an outer join an inner join.
     fn walk_joins(&mut self, node: &Tree) {
         let (left, right) = (node.field("larg"), node.field("rarg"));
         let sides = match node.field("jointype").word() {

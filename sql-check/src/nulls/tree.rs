@@ -4,7 +4,8 @@
 
 use std::iter::Peekable;
 
-/// The name for each byte of a constant that is not zero. The server prints those after its length.
+/// The field name given to each nonzero byte of a constant. The server prints the bytes, unnamed,
+/// after the constant's length.
 const NONZERO_BYTE: &str = "byte";
 
 #[derive(Debug, PartialEq)]

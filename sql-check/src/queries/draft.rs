@@ -11,14 +11,14 @@ use crate::types::stored::Bound;
 pub enum Segment {
     /// Text, with a location for each of its bytes.
     Text(Rc<str>, Rc<[Location]>),
-    /// A bound value. Those with one identity are one parameter.
+    /// A bound value. Segments with the same `identity` share a parameter number.
     Parameter { identity: Rc<str>, location: Location, bound: Option<Rc<Bound>> },
     /// A splice that cannot be followed.
     Gap { written: Rc<str>, location: Location },
 }
 
 impl Segment {
-    /// Text that is not in the source as such, and is blamed on one location.
+    /// Generated text, whose errors are all reported at `location`.
     pub fn made(text: &str, location: &Location) -> Self {
         Self::Text(text.into(), vec![location.clone(); text.len()].into())
     }
@@ -57,7 +57,7 @@ impl Draft {
                     draft.locations.resize(draft.text.len(), location.clone());
                 }
             }
-            // It keeps tokens apart, and ends a `--` comment.
+            // A newline keeps the tokens of two segments apart, and ends a `--` comment.
             if let Some(last) = draft.locations.last().cloned() {
                 draft.text.push('\n');
                 draft.locations.push(last);

@@ -15,7 +15,7 @@ pub struct Findings {
     pub spliced_functions: BTreeSet<String>,
     pub has_unknown_splices: bool,
     pub questions: Questions,
-    /// The functions that were read in the place of a call, by where they are defined.
+    /// The functions that were inlined at a call, by the offset of their definition.
     pub(super) followed: BTreeSet<usize>,
     /// Numbers the calls and loops that are followed.
     pub(super) calls: usize,
@@ -36,7 +36,7 @@ pub struct Query {
     pub is_spliced: bool,
     /// Whether it may go into another query in a way that could not be followed.
     pub may_be_spliced: bool,
-    /// Whether it is seen to be compared with another, as what a mock expects is.
+    /// Whether it is seen to be compared with another query, as a mock's expected query is.
     pub is_compared: bool,
     /// The calls that read its rows.
     pub reads: Vec<Read>,
@@ -44,7 +44,7 @@ pub struct Query {
     pub doubt: Option<&'static str>,
     /// For a helper, the columns that come from fields.
     pub fields: Vec<Column>,
-    /// The function whose scan has led here, by where that is defined.
+    /// The function whose scan found this query, by the offset of its definition.
     pub(super) root: usize,
 }
 

@@ -16,7 +16,7 @@ fn quoted(quote: impl Fn(String) -> SqlQuery, (name, location): &Name) -> Option
     (!query.text().is_empty()).then(|| vec![Segment::made(query.text(), location)])
 }
 
-/// Writes SQL whose own words are blamed on a call.
+/// Generates the SQL of a call. Errors in the generated keywords are reported at this location.
 pub struct Call<'a>(pub &'a Location);
 
 impl Call<'_> {
@@ -70,7 +70,7 @@ impl Call<'_> {
         self.each(",", columns.iter().map(|column| self.equals(column)))
     }
 
-    /// A value whose type is not known may be `None`, and that form fits a column of every type.
+    /// A value of unknown type may be `None`, so it is checked as `IS NULL`, which fits any column.
     fn matches(&self, columns: &[Column]) -> Option<Vec<Segment>> {
         let test = |column: &Column| match column.value.as_ref().and_then(|it| it.stored.as_ref()) {
             Some(_) => self.equals(column),
@@ -123,7 +123,8 @@ impl Call<'_> {
         };
         let parts = match (method, rest) {
             ("insert" | "insert_many" | "copy_in", [rows]) => vec![insert(rows)?],
-            // In `ON CONFLICT` the server would point at the parenthesis, not at the name.
+            // The key is checked in `RETURNING`: in `ON CONFLICT`, the server's error would point
+            // at the parenthesis, not at the name.
             ("upsert" | "upsert_many", [row, conflict]) => {
                 vec![insert(row)?, self.sql("RETURNING"), self.columns(&texts(conflict)?)?]
             }

@@ -122,7 +122,8 @@ impl<'a> Functions<'a> {
         self.by_name.get(name).into_iter().flatten().filter(move |it| package(it.source) == own)
     }
 
-    /// Whether a method of this name is worth the question of what it is called on.
+    /// Whether a method of this name handles queries. Only then is the receiver's type worth asking
+    /// the compiler for.
     pub fn has_method(&self, source: &Source, name: &str) -> bool {
         self.named(source, name).any(|it| it.signature.receiver().is_some() && it.handles_queries())
     }

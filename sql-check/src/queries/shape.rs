@@ -46,9 +46,9 @@ impl Shape {
     }
 }
 
-/// What an `if`, a `match` or an optional value turns on.
+/// The condition of an `if`, a `match` or an optional value.
 pub struct Condition {
-    /// Two with the same text go the same way.
+    /// Conditions with the same text take the same arm.
     pub text: String,
     /// The variables and fields that it comes from.
     pub inputs: BTreeSet<String>,

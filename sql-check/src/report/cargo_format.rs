@@ -26,7 +26,7 @@ pub fn cargo_messages(diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
     lines
 }
 
-/// The package and the crate of a file. One of SQL counts as of its package's first crate.
+/// The package and the crate of a file. An SQL file counts as part of its package's first crate.
 fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
     let manifest = folder.join("Cargo.toml");
     let found = workspace.and_then(|workspace| {

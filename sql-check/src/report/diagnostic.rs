@@ -90,7 +90,8 @@ impl<'a> Diagnostic<'a> {
     }
 }
 
-/// A fragment may be right in one query and wrong in another, so a mistake in one says which is meant.
+/// Adds the whole query's location to each mistake in a fragment from another function, since a
+/// fragment may be right in one query and wrong in another.
 pub fn name_whole_query(
     sources: &Sources,
     findings: &Findings,

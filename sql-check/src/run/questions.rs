@@ -37,7 +37,7 @@ pub fn collect(
         with_probes.retain(|start, source| !source.is_context || with_queries.contains_key(start));
         let compiled = plans(&real(path), with_probes.values().copied(), workspaces, modules)?;
 
-        // A file that asks nothing need not compile, nor be in a crate.
+        // A file without probes need not compile, nor be in a crate.
         with_queries.retain(|start, _| !with_probes.contains_key(start));
         let only_read =
             plans(&real(path), with_queries.into_values(), workspaces, modules).unwrap_or_default();

@@ -7,7 +7,7 @@ use sqltag_syntax::{char_to_byte, statements};
 use crate::queries::draft::{Draft, Segment};
 use crate::source::sources::Location;
 
-/// The types that are tried for a parameter, to see whether an error turns on it.
+/// The types that are tried for a parameter, to see whether an error depends on its type.
 const TYPES: [&str; 10] = [
     "int4",
     "text",
@@ -101,7 +101,8 @@ async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
     })
 }
 
-/// An error comes back only if no type of a value would mend it.
+/// Prepares the draft. The answer is `Refused` only if no choice of parameter types fixes the
+/// error.
 pub async fn ask(db: &Connection, segments: &[Segment]) -> Result<Answer> {
     let refusal = match prepare(db, Draft::of(segments, |_| None)).await? {
         Answer::Refused(refusal)
@@ -131,13 +132,14 @@ pub async fn ask(db: &Connection, segments: &[Segment]) -> Result<Answer> {
             {
                 return Ok(Answer::Refused(other));
             }
-            // The cast has let the server get on, to an error that it has no part in.
+            // The cast got the server past the first error, to an unrelated one.
             Answer::Refused(other)
                 if chosen < count && other.is_past(&refusal) && !other.is_near(chosen) =>
             {
                 turns_on_type = true
             }
-            // Such a message names the types in play, so it changes with one that matters.
+            // A type error names the types involved, so its message changes if this parameter
+            // matters.
             Answer::Refused(other) => {
                 turns_on_type |= other.location() == refusal.location()
                     && other.error.message() != refusal.error.message();
@@ -151,7 +153,7 @@ pub async fn ask(db: &Connection, segments: &[Segment]) -> Result<Answer> {
 pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
     let names = refusal.names();
     let is_call = refusal.draft.words().is_call_at(refusal.offset);
-    // These read like calls, and are grammar.
+    // Keywords such as `coalesce` look like calls, but are not in `pg_proc`.
     let is_keyword = sql!("SELECT FROM pg_catalog.pg_get_keywords() WHERE word = {names.last()}");
     let is_known = sql!(
         "SELECT FROM pg_catalog.pg_proc WHERE proname = {names.last()} UNION ALL {..is_keyword}"

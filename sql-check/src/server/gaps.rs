@@ -81,7 +81,8 @@ impl KnownNames {
         let Some(name) = names.last() else { return false };
         let is_unheard_of = self.written.get(name).is_none_or(|locations| locations.len() == 1);
         match code {
-            // An alias that is missing is followed by its column.
+            // A dotted name is taken for `alias.column`, and a gap that can add a join may define
+            // the alias.
             "42P01" if names.len() > 1 => may_add == MayAdd::Condition,
             "42P01" => may_add < MayAdd::Start || is_unheard_of,
             "42703" if names.len() > 1 && may_add <= MayAdd::Join => true,

@@ -28,7 +28,8 @@ struct WayVerdict {
     mistakes: Vec<Mistake>,
     /// Why it cannot be decided, or not all of it.
     doubt: Option<String>,
-    /// Why it cannot be prepared with values of its types. That counts if it can be without them.
+    /// The error from preparing with typed values. It counts only if the statement prepares with
+    /// untyped values.
     misfit: Option<Mistake>,
 }
 
@@ -216,7 +217,8 @@ impl<'a> Judge<'a> {
         Ok(typed)
     }
 
-    /// Returns whether the server has taken the statement, which leaves nothing to ask about its names.
+    /// Returns whether the server accepted the statement, in which case its names need no more
+    /// checks.
     async fn examine_types(
         &self,
         query: &Query,
@@ -262,7 +264,8 @@ impl<'a> Judge<'a> {
         let (text, names) = (&refusal.draft.text, refusal.names());
         let is_syntax = refusal.error.code().is_none_or(|code| code == "42601");
         let is_missing = refusal.has_code(&["42P01", "42703", "42883", "42704", "3F000"]);
-        // A correlated subquery names a table of the outer one, and a first half ends too early.
+        // Signs of a fragment: a correlated subquery names a table of the outer query, and the
+        // first half of a query fails at its very end.
         let wants_more = (refusal.has_code(&["42P01"]) && names.len() > 1)
             || text[refusal.offset..].trim().is_empty();
         let may_be_fragment = query.may_be_spliced
@@ -286,7 +289,7 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// Whether the program can come to the mistake that one way has.
+/// Whether the program can reach `mistake`, which was found in `way`.
 fn is_reached(
     query: &Query,
     way: &Way<Vec<Segment>>,
@@ -296,7 +299,8 @@ fn is_reached(
     let mut others =
         all.iter().filter(|(_, mistakes)| mistakes.is_empty()).map(|(other, _)| *other);
     let is_free = |(condition, _): &Choice| !condition.turns_on(&query.guards);
-    // A wrong name is wrong wherever it stands, unless it passes in another way.
+    // A wrong name counts even in a way that may be unreachable, unless another way passes with the
+    // same text.
     let is_name = mistake.code.as_ref().is_some_and(|code| code != "42601");
     (way.is_possible() && way.choices.iter().all(is_free))
         || way

@@ -15,16 +15,17 @@ use crate::verdict::{Mistake, with_article};
 /// A draft with its values.
 #[derive(Default)]
 pub struct BoundDraft<'a> {
-    /// `None` if the server takes it with no choice of values.
+    /// `None` if the server refuses the draft even with the blamed values left untyped.
     pub described: Option<Described<'a>>,
-    /// Why it does not, if every value's type is known and none is to blame alone.
+    /// The server's error, if every value's type is known and no single value is to blame.
     pub refusal: Option<Error>,
     pub mistakes: Vec<Mistake>,
     /// Why a value is not checked.
     pub doubt: Option<String>,
     /// Whether each value can be NULL.
     pub nulls: Vec<Null>,
-    /// Whether a value of an unknown type was taken for text, which a column may then wrongly be too.
+    /// Whether a value of unknown type was inferred as `text`. A result column may then wrongly be
+    /// `text` too.
     pub guessed_text: bool,
 }
 
@@ -67,7 +68,7 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
     let mut bound_draft =
         BoundDraft { nulls: bounds().map(null).collect(), doubt, ..BoundDraft::default() };
 
-    // Each value that is to blame is left open, so that the server gets on to the next.
+    // Each blamed value is replaced by an untyped NULL, so that the retry finds the next error.
     let described = loop {
         let error = match attempt(db, draft, &samples).await? {
             Ok(described) => break described,
@@ -101,7 +102,9 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
     Ok(BoundDraft { described: Some(described), ..bound_draft })
 }
 
-/// A label travels as text, so the server would parse it for any column. Only one with a digit can pass there.
+/// Whether an enum's labels can fit a parameter of this type. They are sent as text, so preparing
+/// succeeds for any type, but only a label with a digit could parse as a number, a date or the
+/// like.
 fn takes_labels(stored: &Stored, ty: &Type) -> bool {
     let (Some((_, labels)), Some(conversion)) = (&stored.labels, &stored.conversion) else {
         return true;
@@ -113,7 +116,8 @@ fn takes_labels(stored: &Stored, ty: &Type) -> bool {
         || labels.iter().any(|it| it.contains(char::is_numeric))
 }
 
-/// The value without whose type the server gets past this error, and what it expects in its place.
+/// Finds the value whose type causes `error`, by retrying with each candidate untyped. Returns its
+/// index, and the type that the server expects there.
 async fn blame(
     db: &Describer,
     draft: &Draft,
@@ -124,7 +128,7 @@ async fn blame(
     let near =
         error.position().map(|at| draft.words().parameters_near(char_to_byte(&draft.text, at)));
     let near = near.filter(|near| !near.is_empty()).unwrap_or((0..samples.len()).collect());
-    // A value of an unknown type may be all that is amiss.
+    // A value of unknown type may be the real cause, so no other value is blamed.
     let is_open = |index: &usize| samples.get(*index).is_none_or(Value::is_null);
     if !error.code().is_some_and(|code| about_types.contains(&code)) || near.iter().any(is_open) {
         return Ok(None);

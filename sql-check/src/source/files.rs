@@ -43,7 +43,7 @@ pub fn real(path: &Path) -> PathBuf {
     Path::new(".").join(path).canonicalize().unwrap_or(path.into())
 }
 
-/// Names a path in one word.
+/// A hash of a path, for use in a file's or a variable's name.
 pub fn hash(path: &Path) -> String {
     let mut hasher = DefaultHasher::new();
     path.hash(&mut hasher);

@@ -41,7 +41,7 @@ enum Kind {
     Unknown,
 }
 
-/// The names in each file that has been read.
+/// A cache of the modules that each file names.
 #[derive(Default)]
 pub struct Modules(HashMap<PathBuf, Vec<Name>>);
 

@@ -11,7 +11,7 @@ use super::modules::Modules;
 
 #[derive(Clone, Default)]
 pub struct RustFile {
-    /// It has several if there are links to it. The first is the one that is shown.
+    /// Several if there are symlinks to the file. The first is shown in messages.
     pub names: Vec<PathBuf>,
     /// The folders of the packages that compile it.
     pub packages: Vec<PathBuf>,
@@ -92,15 +92,16 @@ pub fn files_beside(file: &Path) -> BTreeSet<PathBuf> {
     entries(&file.with_file_name("")).flatten().map(|entry| entry.into_path()).collect()
 }
 
-/// Whether cargo looks for crates in it. Any other linked folder is entered only where a module leads.
+/// Whether cargo looks for crates in this folder. Any other symlinked folder is entered only if a
+/// module is in it.
 fn holds_crates(folder: &Path) -> bool {
     ["src", "tests", "examples", "benches"].iter().any(|name| folder.ends_with(name))
         && folder.is_dir()
         && folder.with_file_name("Cargo.toml").is_file()
 }
 
-/// By the real path of each of these files and of their modules, the packages that lead to it. A module
-/// need not lie in its package.
+/// The packages that compile each of these files and their modules, by real path. A module may lie
+/// outside its package's folder.
 fn packages_by_file(files: &[RustFile], modules: &mut Modules) -> BTreeMap<PathBuf, Vec<PathBuf>> {
     let mut reached = Vec::new();
     for file in files {
@@ -126,7 +127,7 @@ fn packages_by_file(files: &[RustFile], modules: &mut Modules) -> BTreeMap<PathB
     by_file
 }
 
-/// The manifest of a workspace may have none.
+/// Whether the folder's manifest has a `[package]`, which a workspace's manifest may lack.
 fn has_package(folder: &Path) -> bool {
     let manifest = files::read(&folder.join("Cargo.toml")).ok().flatten().unwrap_or_default();
     manifest.parse::<toml::Table>().is_ok_and(|manifest| manifest.contains_key("package"))
@@ -145,7 +146,7 @@ pub fn package_at(path: &Path) -> Option<PathBuf> {
     nearest.or_else(|| real(path).ancestors().find(has_manifest).map(Path::to_owned))
 }
 
-/// An absolute path, from the current folder if it lies in that.
+/// The path for messages: relative to the current folder if it lies inside, otherwise absolute.
 pub fn shown(path: &Path) -> PathBuf {
     path.strip_prefix(real(Path::new(""))).unwrap_or(path).into()
 }

@@ -54,7 +54,8 @@ macro_rules! conversions {
     };
 }
 
-/// A type that is only written is read as its nearest kin, which the compiler never lets come up.
+/// `$read` is the type itself, or the nearest readable type for one that can only be written. That
+/// stand-in is never used, since a program that reads such a type does not compile.
 macro_rules! known {
     ($krate:literal $name:literal $read:ty = $sample:expr) => {
         Known { krate: $krate, name: $name, plain: conversions!($read, $sample), range: None }

@@ -10,7 +10,7 @@ use super::rust_type::RustType;
 pub struct Types {
     pub(super) answers: Answers,
     pub(super) definitions: Vec<Definition>,
-    /// For a file that several crates have, which of them the types are taken from.
+    /// Which crate's answers to use, for a file that several crates compile.
     pub view: usize,
 }
 
@@ -48,7 +48,7 @@ impl Types {
             .inside("PhantomData")
     }
 
-    /// The definition of a type, and the type as that sees itself.
+    /// The definition of a type, and its `Self` type as the definition's probe reported it.
     pub(super) fn definition(&self, ty: &RustType) -> Option<(&Body, &RustType)> {
         let named = self.definitions.iter().filter(|definition| definition.name == ty.name());
         let seen = named.flat_map(|definition| {

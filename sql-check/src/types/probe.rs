@@ -111,14 +111,15 @@ pub fn answer(label: &str) -> Option<(usize, &str)> {
     Some((number.parse().ok()?, ty))
 }
 
-/// Whether it is what the probe of the [`epilogue`] must say. The path is the crate's to choose, as
-/// one without `std` does, but it must be there.
+/// Whether `ty` is the expected answer of the [`epilogue`]'s probe. The path varies by crate
+/// (`core` without `std`), but there must be one.
 pub fn is_known_answer(ty: &str) -> bool {
     ty.ends_with("::Option<(u8, [i64; 2])>")
 }
 
-/// The name of a variable that the copy of this file asks for. The compiler lists it among a crate's
-/// inputs if it has met the file's probes, and not if the file is left out by a `cfg` or read as text.
+/// The name of an environment variable that the copy of this file reads. The compiler lists it
+/// among a crate's inputs only if it compiled the file's probes: not if a `cfg` leaves the file
+/// out, or it is included as text.
 pub fn marker(file: &Path) -> String {
     format!("SQLTAG_COMPILED_{}", files::hash(file))
 }
@@ -131,8 +132,8 @@ fn epilogue(file: &Path) -> String {
     format!("\nconst _: () = {{ fn known() {{ {marker} {known} }} }};\n")
 }
 
-/// The last line of a crate's root. The compiler leaves out the path of a type whose name nothing else
-/// has, so each name gets a double.
+/// The last line of a crate's root, which declares a dummy type for each name. The compiler prints
+/// a type's path only if its name is ambiguous.
 pub fn doubles<'a>(names: impl Iterator<Item = &'a str>) -> String {
     let doubles: String = names.map(|name| format!("struct {name};")).collect();
     format!("\nconst _: () = {{ mod doubles {{ {doubles} }} }};\n")

@@ -50,7 +50,7 @@ pub fn plans<'a>(
 }
 
 impl Questions {
-    /// What asks the compiler. It takes a while, and needs nothing of this thread.
+    /// A closure that runs the compiler. It is slow, and can run on another thread.
     pub fn job(
         self,
         sources: &Sources,

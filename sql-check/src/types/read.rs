@@ -12,7 +12,7 @@ pub struct Read {
     /// What each row becomes.
     pub item: RustType,
     pub is_first_column: bool,
-    /// The columns that a comment vouches for. A comment that names none is about all.
+    /// The columns that a `sqltag: not null` comment names. An empty list means all columns.
     pub accepted: Option<Vec<String>>,
 }
 
@@ -38,7 +38,7 @@ impl Read {
         };
         let comments: Vec<_> =
             lines.filter_map(|line| Some(line.split_once(ACCEPTING)?.1)).collect();
-        // Names end where a reason starts.
+        // A `(` or `;` ends the names, and starts the user's explanation.
         let lists =
             comments.iter().map(|comment| comment.split(['(', ';']).next().unwrap_or_default());
         let names = lists

@@ -18,7 +18,8 @@ pub struct RustType {
     /// Its path, [`TUPLE`] or [`SLICE`].
     pub path: String,
     pub arguments: Vec<RustType>,
-    /// The path of a type of this crate does not start with the crate's name.
+    /// The crate whose compilation printed the type. Its own types are printed without a crate
+    /// name.
     pub seen_in: Arc<Crate>,
 }
 

@@ -18,7 +18,8 @@ use crate::types::stored::Bound;
 impl<'a> Scanner<'a> {
     fn ask(&mut self, anchor: Location, subject: &Location, form: Form) -> Option<&'a RustType> {
         let types = self.guide?.types;
-        // No code can be put into a string. It can go before the macro, if its names mean the same there.
+        // A probe cannot go inside a string literal. It can go before the macro instead, if the
+        // hole has declared no variables of its own.
         let anchor = match (&self.hole, &form) {
             (None, _) => anchor,
             (Some(hole), Form::Beside(_)) if hole.bindings == self.bindings.len() => {

@@ -72,7 +72,7 @@ impl Scanner<'_> {
             && ["and", "or", "join"].contains(&&*function)
             && let Some(ways) = &ways
         {
-            // It is a query of its own, which a client may be given, and its parts are not.
+            // The joined fragment counts as a query, since a client may run it. Its parts do not.
             let parts: Vec<_> = self.inputs.drain(start..).collect();
             self.note_splice(parts, true);
             self.record(location, QueryText::Ways(ways.clone()));
@@ -126,7 +126,8 @@ impl Scanner<'_> {
                 let items = self.expression(&call.receiver)?;
                 self.as_list(Some(items), &call.receiver)
             }
-            // Of an iterator, only rows are followed: one stands for any number.
+            // An iterator is followed only if it yields rows. One row stands for any number of
+            // rows.
             ("collect", []) => self
                 .expression(&call.receiver)
                 .filter(|ways| has_row(ways.iter().map(|way| &way.shape))),
@@ -156,7 +157,8 @@ impl Scanner<'_> {
         })
     }
 
-    /// The value of an argument, or what it returns if it is a closure, which is given what is in `tested`.
+    /// The value of `argument`. For a closure, its result when called with the contents of
+    /// `tested`.
     fn result_of(&mut self, argument: &Expr, tested: &Tracked) -> Ways {
         let Expr::Closure(closure) = argument else { return self.expression(argument) };
         let given = self.inside(tested.ways.clone());

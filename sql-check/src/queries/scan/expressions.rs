@@ -59,7 +59,9 @@ impl Scanner<'_> {
             self.bindings.iter().rfind(|binding| Some(&*binding.name) == path.split('.').next());
         let whole = binding.filter(|binding| binding.name == path);
         let ways = whole.and_then(|binding| binding.tracked.ways.clone());
-        // The fields of one struct are as unrelated as two variables, unless it has come from elsewhere.
+        // A field does not inherit its struct's inputs, so two fields are as unrelated as two
+        // variables. The exception is in an inlined call, for a struct that is no variable of the
+        // caller's.
         let is_from_elsewhere =
             |binding: &&super::Binding| !self.frames.is_empty() && binding.alias.is_none();
         let made_from = whole.or(binding.filter(is_from_elsewhere));
@@ -69,7 +71,7 @@ impl Scanner<'_> {
         ways
     }
 
-    /// Reads the expression that a choice turns on, and then each of so many arms, which it guards.
+    /// Reads the condition `test`, and then each of the `count` arms that it guards.
     pub(super) fn choice(
         &mut self,
         test: &Expr,
@@ -102,7 +104,8 @@ impl Scanner<'_> {
         self.has_returned = ends.iter().all(Option::is_none);
         self.merge(&condition, &before, &ends);
         if !arms.iter().any(|ways| ways.as_ref().is_some_and(Vec::is_empty)) {
-            // Otherwise an arm leaves, and what follows is guarded too.
+            // The guards stay if an arm exits early, since the code after it then depends on the
+            // condition.
             self.guards.truncate(guards);
         }
         branch(&condition, arms)
@@ -144,7 +147,8 @@ pub(super) fn variable(expression: &Expr) -> Option<String> {
     }
 }
 
-/// `x` for `x.is_some()`, `let Some(_) = &x` and the like, which all go the way that `x.map(…)` does.
+/// Reduces `x.is_some()`, `let Some(_) = &x` and the like to `x`, so that they count as the same
+/// condition as `x.map(…)`.
 pub(super) fn essence(test: &Expr) -> &Expr {
     const SAME: [&str; 4] = ["is_some", "as_ref", "as_deref", "clone"];
     match test {

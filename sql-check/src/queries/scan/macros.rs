@@ -1,4 +1,4 @@
-//! `sql!`, `row!`, and the macros that they stand in.
+//! `sql!`, `row!`, and other macros that may contain them.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -77,7 +77,7 @@ impl Scanner<'_> {
         if let Ok(stmts) = Block::parse_within.parse2(tokens.clone()) {
             return self.visit_block(&Block { brace_token: Default::default(), stmts });
         }
-        // It has read every token by the time that it fails.
+        // The error can be ignored: the parser fails only after it has read every token.
         let _ = (|input: ParseStream<'_>| self.expressions_among(input)).parse2(tokens);
     }
 
@@ -140,7 +140,8 @@ impl Scanner<'_> {
         read: fn(&mut Self, &Location, &LitStr, &[Argument]) -> QueryText,
     ) -> Ways {
         let location = self.location(invocation.span());
-        // The queries inside it are fragments of this one, and no inputs of what it goes into.
+        // Queries nested in this `sql!` are its fragments, so they are dropped from the inputs of
+        // the surrounding expression.
         let start = self.inputs.len();
         let text = match arguments.parse2(invocation.tokens.clone()) {
             Ok((literal, arguments)) => read(self, &location, &literal, &arguments),

@@ -69,11 +69,11 @@ struct OpenHole {
     bindings: usize,
 }
 
-/// Among the inputs of a condition, it says that the program may never take some arm: a loop may
-/// always run, and a function's argument may be a constant.
+/// A pseudo-variable among a condition's inputs. It marks that the program may never take some arm:
+/// a loop may always run, and a function's argument may be a constant.
 const MAY_BE_DECIDED: &str = "#decided";
 
-/// What the scanner follows fragments by.
+/// The functions and types that the scanner needs to follow fragments, for `--types`.
 #[derive(Clone, Copy)]
 pub struct Guide<'a> {
     pub functions: &'a Functions<'a>,
@@ -81,7 +81,7 @@ pub struct Guide<'a> {
     pub types: &'a Types,
 }
 
-/// A call that is being read.
+/// A call that is being inlined.
 struct Frame {
     /// Where the function is defined.
     function: usize,
@@ -106,7 +106,7 @@ struct Scanner<'a> {
     inputs: Vec<Input>,
     hole: Option<OpenHole>,
     function: String,
-    /// Where the function that is being scanned is defined, and the calls that lead from there to here.
+    /// The offset of the function that is being scanned. `frames` has the calls inlined since.
     root: usize,
     frames: Vec<Frame>,
     /// Where the innermost statement starts.
@@ -150,7 +150,8 @@ impl Findings {
                 Err(_) => {}
             }
         }
-        // A function that is read at its calls has its arguments there, and not when it is read by itself.
+        // A query in an inlined function is also found when that function is scanned alone, with
+        // unknown arguments. Keep only the versions from its callers, if there are any.
         let Self { queries, followed, .. } = &mut findings;
         let from_callers: BTreeSet<_> = queries
             .iter()
@@ -231,8 +232,8 @@ impl Scanner<'_> {
         without_absent(ways).filter(|ways| self.guide.is_some() && ways.iter().all(is_plain))
     }
 
-    /// Binds the names of a pattern. Only a plain name keeps its value, and without `--types`, only one
-    /// that never changes.
+    /// Binds the names of a pattern. Only a plain name keeps its value, and without `--types`, only
+    /// if it is not `mut`.
     fn bind(&mut self, pattern: &Pat, ways: Ways, inputs: &BTreeSet<Input>) {
         let (name, ways) = match pattern {
             Pat::Type(typed) => return self.bind(&typed.pat, ways, inputs),
@@ -283,7 +284,8 @@ impl Scanner<'_> {
                 self.bind(&local.pat, ways, &inputs);
                 None
             }
-            // No future is thrown away like this, so it is some other `insert`.
+            // A client's future would not be dropped unawaited, so this is not a client's method,
+            // even if it is named `insert`.
             Stmt::Expr(Expr::MethodCall(call), Some(_)) if self.own_method(call).is_none() => {
                 if !self.change(call) {
                     visit::visit_expr_method_call(self, call);

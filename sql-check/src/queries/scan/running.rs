@@ -90,7 +90,7 @@ impl Scanner<'_> {
         if self.guide.is_none() {
             return;
         }
-        // Its rows are made from no query.
+        // The call's result is rows, so the queries are dropped from its inputs.
         self.inputs.splice(start.., inputs.iter().filter(|input| input.query().is_none()).cloned());
         if !call.method.to_string().starts_with("fetch_") {
             return;
@@ -101,7 +101,8 @@ impl Scanner<'_> {
             self.record(self.location(call.method.span()), unknown);
             self.inputs.pop();
         }
-        // Of several queries, a call that stands under the condition that chose them gets only some.
+        // If a condition picks among several queries and also guards this call, the call may run
+        // only some of them.
         let guards = self.guards.iter().cloned().collect();
         let mut choices = ways.iter().flatten().flat_map(|way| &way.choices);
         let is_selective =
@@ -159,7 +160,8 @@ impl Scanner<'_> {
         }
     }
 
-    /// Many types have an `insert`. Without the compiler, only a `row!` or a `sql!` shows that it is ours.
+    /// Whether the call is to one of our helpers, since many types have an `insert`. Without the
+    /// compiler's types, only a `row!` or `sql!` argument (`is_shown`) tells.
     fn is_helper(&mut self, method: &str, call: &ClientCall<'_>, is_shown: bool) -> bool {
         let is_generic = method == "copy_in";
         let takes_rows = is_shown
@@ -175,7 +177,7 @@ impl Scanner<'_> {
     }
 }
 
-/// Whether it is how a script lists the start or the end of a transaction.
+/// Whether it is a `BEGIN`, `COMMIT` or the like, as listed for a `ScriptedClient`.
 fn is_transaction_word(query: &Expr) -> bool {
     let Expr::Macro(query) = query else { return false };
     query.mac.parse_body::<syn::LitStr>().is_ok_and(|text| {

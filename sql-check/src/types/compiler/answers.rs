@@ -24,7 +24,8 @@ type FileOfCrate = (PathBuf, PathBuf);
 pub struct Run {
     pub answers: Answers,
     pub succeeded: bool,
-    /// What each crate has read from the copy, or if it failed, what its original reads.
+    /// The files that each crate read from the copy. For a crate that failed, the files that its
+    /// original reads.
     pub files: FilesByCrate,
     /// The lines that errors point at, by the real path of their file.
     pub error_lines: BTreeMap<PathBuf, Vec<(usize, usize)>>,
@@ -33,7 +34,8 @@ pub struct Run {
     errors: String,
     /// The roots of the crates that cargo has finished.
     finished: BTreeSet<PathBuf>,
-    /// The files whose probes the compiler has met, and those whose known answer it has given.
+    /// The files whose probes were compiled. `answered` has those whose probe 0 gave its known
+    /// answer.
     compiled: BTreeSet<FileOfCrate>,
     answered: BTreeSet<FileOfCrate>,
     /// The real paths of the files that were read where they are, and not from the copy.
@@ -77,10 +79,11 @@ impl Run {
         reader.run
     }
 
-    /// The answers, unless the compiler has failed, or has kept silent about a file that it compiled.
+    /// The answers. Fails if the build failed, or if a compiled file gave no answers.
     ///
-    /// `roots` are the crates that have a copy. The compiler lists a file that it embeds as it lists one
-    /// that it compiles, so of those that it has read past the copy, `needs_answers` picks the latter.
+    /// `roots` are the crates that have a copy. The compiler lists embedded and compiled files
+    /// alike, so among the files that were read from outside the copy, `needs_answers` picks the
+    /// compiled ones.
     pub fn into_answers<'a>(
         self,
         mut roots: impl Iterator<Item = &'a PathBuf>,
@@ -177,7 +180,7 @@ impl Reader<'_> {
         self.run.compiled.extend(marked.map(|&file| (root.into(), file.clone())));
     }
 
-    /// That of the file whose copy this is.
+    /// The real path of the original of `name`, which is a file in the copy.
     fn real_path(&mut self, name: &Path, root: &Path) -> Option<PathBuf> {
         let find = || Some(real(&original(self.copy, name, root)?));
         self.real_paths.entry(name.into()).or_insert_with(find).clone()

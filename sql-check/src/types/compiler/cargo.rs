@@ -15,7 +15,7 @@ use super::wrapper::{self, InputsReport};
 use crate::source::files::invalid;
 use crate::stderr;
 
-/// A relative path in one of these starts where the user is, and cargo runs elsewhere.
+/// Relative paths in these variables are made absolute, since cargo runs in another folder.
 const FOLDER_VARIABLES: [&str; 4] =
     ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR", "CARGO_HOME"];
 
@@ -25,7 +25,8 @@ const LOCK_FILE: &str = "Cargo.lock";
 pub fn command(folder: &Path) -> Command {
     let program = env::var_os("CARGO").unwrap_or("cargo".into());
     let mut command = Command::new(&program);
-    // sccache takes a wrapper for the compiler only if this is set, which cargo does not always do.
+    // sccache accepts a wrapper as the compiler only if `CARGO` is set, and cargo does not always
+    // set it.
     command.current_dir(folder).env("CARGO", program);
     for name in FOLDER_VARIABLES {
         // `{workspace-root}` and the like are cargo's to fill in.
@@ -72,7 +73,7 @@ pub struct Span {
 
 pub struct Output {
     pub events: Vec<Event>,
-    /// What cargo itself has said, less what the user has seen.
+    /// Cargo's stderr, without the lines that were already shown to the user.
     pub said: String,
 }
 
@@ -85,8 +86,8 @@ pub struct Selection {
     pub flags: BTreeSet<String>,
     /// Flags for more packages, which are there for the features that they turn on in the others.
     pub for_features: BTreeSet<String>,
-    /// Only cargo knows which features are on, and it refuses a program that lacks some. This has, by
-    /// the name of each program, the flags that then go, and what comes in their place.
+    /// The fallback for when cargo refuses a target that lacks its required features, which only
+    /// cargo can tell. By target name: each flag to remove, and its replacement if any.
     pub if_refused: BTreeMap<String, Vec<(String, Option<String>)>>,
 }
 
@@ -133,7 +134,8 @@ impl<'a> CargoCheck<'a> {
             if self.has_own_lock_file {
                 return Ok(output);
             }
-            // The user's lock file may be missing or out of date. Any other cause shows again.
+            // The user's lock file may be missing or stale, so retry with a copy. Any other error
+            // will recur.
             if output.said.contains("--locked") && io::stderr().is_terminal() {
                 stderr::say(
                     "Cargo.lock is missing or out of date, so this builds apart. `cargo check` first is quicker.",
@@ -150,7 +152,8 @@ impl<'a> CargoCheck<'a> {
 
     fn copy_lock_file(&mut self) -> io::Result<()> {
         self.has_own_lock_file = true;
-        // Cargo writes into the file, so even one that is right must not stay: it may be a hard link.
+        // Cargo writes the file in place, and it may be a hard link, so remove it even if it is
+        // current.
         self.folder.remove(LOCK_FILE.as_ref())?;
         let Ok(content) = fs::read(self.selection.workspace.join(LOCK_FILE)) else { return Ok(()) };
         self.folder.write(LOCK_FILE.as_ref(), &content).map(drop)
@@ -187,8 +190,8 @@ fn collect(mut command: Command) -> io::Result<Output> {
     Ok(Output { events, said: said.join().unwrap_or_default() })
 }
 
-/// A first run compiles every dependency, and someone who waits for that should see it. An error may
-/// be mended by the next run, so all from there on is only returned.
+/// Echoes cargo's progress to a terminal, since a first run compiles every dependency. Returns the
+/// lines not shown. Echoing stops at the first error, which a retry may fix.
 fn show_progress(stderr: impl Read) -> String {
     let (mut is_shown, mut unseen) = (io::stderr().is_terminal(), String::new());
     for line in lines(stderr) {

@@ -14,7 +14,7 @@ use crate::source::files::{invalid, real};
 
 pub const FOLDER: &str = "copy";
 
-/// Keeps [`FilesByCrate`] from one check to the next, which saves that a run of cargo.
+/// Caches [`FilesByCrate`] between checks, which saves the next check a run of cargo.
 const LIST: &str = "files.json";
 
 /// By the root of each crate, the files that it reads, as the compiler writes their paths.
@@ -56,7 +56,7 @@ impl<'a> SourceCopy<'a> {
         }
     }
 
-    /// Takes these for all the files of their crates, and forgets those that the crates had before.
+    /// Replaces the file lists of these crates.
     pub fn replace(&mut self, files: &FilesByCrate) {
         self.files.extend(files.clone());
     }
@@ -71,7 +71,8 @@ impl<'a> SourceCopy<'a> {
             if let Some(other) =
                 originals.insert(location, original.clone()).filter(|it| *it != original)
             {
-                // The next check must not inherit a path that the user has mended by then.
+                // Drop the cached list, or the next check would fail on this path even after it is
+                // fixed.
                 let _ = self.folder.remove(LIST.as_ref());
                 return Err(invalid(format!(
                     "`--types` cannot keep two files apart, {} and {}, since a path leads out of a linked folder: write it without `..`",

@@ -14,7 +14,8 @@ use crate::source::files::real;
 use crate::source::{modules, search, sources};
 use crate::types::probe::{self, ProbesByFile};
 
-/// How often probes that do not compile are taken out, before the error is the user's.
+/// How many times probes that fail to compile are removed, before the error is reported as the
+/// user's.
 const TRIES: usize = 4;
 
 pub struct Job {
@@ -22,7 +23,7 @@ pub struct Job {
     /// The text of every Rust source, by its real path.
     pub texts: BTreeMap<PathBuf, String>,
     pub probes: ProbesByFile,
-    /// The names of the types that are told apart.
+    /// The type names that the compiler must print with their paths. See `probe::doubles`.
     pub names: BTreeSet<String>,
     /// For cargo: the features and the profile.
     pub flags: Vec<String>,
@@ -81,7 +82,8 @@ impl Job {
                 is_worth_a_run = cargo.narrow();
             }
             runs_left -= 1;
-            // A build script may write something new at every run.
+            // Stop at the second success in a row: a build script may write something new at every
+            // run.
             let is_restless = run.succeeded && has_succeeded;
             if !is_worth_a_run || is_restless || tries_left == 0 || runs_left == 0 {
                 return run
@@ -96,7 +98,7 @@ impl Job {
             && !self.texts.values().any(|text| modules::embeds(text, file))
     }
 
-    /// The files whose copies differ from them, by their real paths.
+    /// The text of each copy that differs from its original, by the original's real path.
     fn changed_texts(
         &self,
         plan: &Plan,
@@ -105,7 +107,8 @@ impl Job {
     ) -> BTreeMap<PathBuf, String> {
         let roots: BTreeSet<_> = plan.crates.keys().map(|root| real(root)).collect();
         let mut changed = BTreeMap::new();
-        // A program that was not asked about must neither cost time nor fail the check.
+        // Stub out the programs that are not checked, so that they neither cost time nor fail the
+        // check.
         changed.extend(plan.bystanders.iter().map(|root| (real(root), "fn main() {}".into())));
         for file in plan.crates.values().flatten() {
             changed.remove(&real(file));

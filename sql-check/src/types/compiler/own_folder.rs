@@ -27,7 +27,7 @@ pub struct OwnFolder {
 }
 
 impl OwnFolder {
-    /// Makes it if need be, and waits until no other check has it.
+    /// Creates the folder if needed, and waits for its lock.
     pub fn open(target: &Path, workspace: &Path) -> io::Result<Self> {
         let is_new = !target.exists();
         fs::create_dir_all(target)?;
@@ -68,7 +68,8 @@ impl OwnFolder {
         &self.spare_target
     }
 
-    /// A process that has this open keeps other checks out, also when this one is killed.
+    /// A handle on the lock for a child process, which keeps other checks out even if this process
+    /// is killed.
     pub fn share_lock(&self) -> io::Result<File> {
         self.lock.try_clone()
     }
@@ -79,7 +80,8 @@ impl OwnFolder {
         self.handle.read(file).ok()
     }
 
-    /// Returns whether the file has changed. One that is right keeps its date, which cargo goes by.
+    /// Returns whether the file has changed. An unchanged file keeps its mtime, so cargo does not
+    /// rebuild.
     pub fn write(&self, file: &Path, content: &[u8]) -> io::Result<bool> {
         if self.read(file).is_some_and(|old| old == content) {
             return Ok(false);
@@ -115,7 +117,7 @@ impl OwnFolder {
         Ok(())
     }
 
-    /// Gives a program a second name here, or where that is not possible, copies it.
+    /// Hard-links a program into this folder, or copies it if that fails.
     pub fn add_program(&self, program: &Path, name: &Path) -> io::Result<()> {
         let original = program.metadata()?;
         if let Ok(found) = self.handle.symlink_metadata(name)
@@ -148,7 +150,8 @@ fn enter(parent: &Dir, path: &Path) -> io::Result<Dir> {
     })
 }
 
-/// Keeps backups and the search for sources out. Cargo tags only the folders that it has made itself.
+/// Adds a `CACHEDIR.TAG`, so that backups and our search for sources skip the folder. Cargo tags
+/// only the folders that it has made itself.
 fn tag(folder: &Dir) -> io::Result<()> {
     let signature = b"Signature: 8a477f597d28d172789f06886806bc55\n";
     unless_there(create(folder, "CACHEDIR.TAG".as_ref(), signature))

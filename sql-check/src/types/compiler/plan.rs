@@ -16,7 +16,8 @@ pub struct Plan {
     pub crates: FilesByCrate,
     /// The same files, to be scanned for what they define.
     pub sources: Vec<RustFile>,
-    /// The roots of the other programs, which cargo may take along for their name or their kind.
+    /// The roots of the other programs, which cargo may also build because they match a flag by
+    /// name or kind.
     pub bystanders: Vec<PathBuf>,
     /// The roots of the chosen crates.
     pub chosen: BTreeSet<PathBuf>,
@@ -87,8 +88,8 @@ impl Plan {
         };
         let flag = format!("--{kind}={}", target.name);
         self.selection.flags.insert(flag.clone());
-        // A flag takes each program of that name. If cargo refuses one of them, the others are still
-        // there among all of their kind, where it passes over those that lack features.
+        // `--bin=NAME` and the like select every target of that name. If cargo refuses one, fall
+        // back to `--bins` to keep the others: there cargo skips the targets that lack features.
         let is_namesake = |it: &Target| it.name == target.name && it.program_kind().is_some();
         let is_shared = workspace.crates().filter(|(_, it)| is_namesake(it)).count() > 1;
         let all = if kind == "bench" { "--benches".into() } else { format!("--{kind}s") };

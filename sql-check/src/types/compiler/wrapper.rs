@@ -1,11 +1,11 @@
-//! This program between cargo and the compiler, where it swaps a crate for its copy.
+//! This program as `RUSTC_WORKSPACE_WRAPPER`: it has rustc compile a crate's copy instead.
 //!
-//! Cargo calls a workspace wrapper only for the workspace's own crates, and keeps their results apart
-//! by the wrapper's path. So dependencies are shared with the user's `cargo check`, that stays fresh,
-//! and two checkouts with one target folder do not get each other's results.
+//! Cargo calls a workspace wrapper only for the workspace's own crates, and keys their results by
+//! the wrapper's path. So dependencies are shared with the user's `cargo check`, the user's builds
+//! stay fresh, and two checkouts with one target folder do not get each other's results.
 //!
-//! It writes no file. What it has to tell goes out among the compiler's messages, which cargo
-//! repeats for a crate that is fresh.
+//! The wrapper writes no file. It reports through a compiler message, which cargo replays for a
+//! crate that is fresh.
 
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
@@ -23,7 +23,7 @@ const NAME: &str = "sqltag-wrapper";
 
 const FLAGS: [&str; 4] = ["--cap-lints", "allow", "--force-warn", "dropping_references"];
 
-/// What a crate is made from, as the compiler lists it for `make`.
+/// A crate's inputs, from the compiler's dep-info file.
 #[derive(Default, Deserialize, Serialize)]
 pub struct Inputs {
     pub files: Vec<PathBuf>,
@@ -33,9 +33,9 @@ pub struct Inputs {
 
 #[derive(Deserialize, Serialize)]
 pub enum InputsReport {
-    /// The copy has compiled, from these.
+    /// The copy compiled, from these inputs.
     Compiled(Inputs),
-    /// It has not. These are the original's, of which the copy may lack some.
+    /// The copy did not compile. These are the original's inputs, some of which the copy may lack.
     Failed(Inputs),
 }
 
@@ -76,11 +76,11 @@ impl Compiler {
             return Ok(command.args(&self.arguments).status()?.success());
         };
         let others = [&self.arguments[..at], &self.arguments[at + 1..]].concat();
-        // Of two `--cap-lints` the first holds, and of two prefixes the last. So the user's flags
-        // neither hide a probe's warning nor rename its file.
+        // rustc takes the first `--cap-lints` and the last matching `--remap-path-prefix`. In this
+        // order, the user's flags neither hide a probe's warning nor rename its file.
         command.args(FLAGS).arg(copy::inside(copy, &root)).args(&others);
         command.arg(format!("--remap-path-prefix={0}={0}", copy.display()));
-        // It keeps long types whole, and may be given only once.
+        // `--verbose` keeps rustc from shortening long types, and may be given only once.
         if !others.iter().any(|it| it == "--verbose" || it == "-v") {
             command.arg("--verbose");
         }
@@ -115,7 +115,7 @@ impl Compiler {
         Some(Inputs::parse(&list))
     }
 
-    /// Asks for the list alone, which takes only the expansion of macros.
+    /// Runs the compiler for the dep-info alone, which needs only macro expansion.
     fn inputs_of(&self, root: &Path, mut others: Vec<OsString>) -> io::Result<Inputs> {
         others.retain(|it| !it.to_string_lossy().starts_with("--emit="));
         let mut command = Command::new(&self.program);

@@ -10,7 +10,7 @@ use crate::queries::scan::expressions::variable;
 use crate::queries::scan::{Input, MAY_BE_DECIDED, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
-/// Any other method may change what it is called on.
+/// Methods that do not change their receiver. Any other method may.
 const ONLY_READING: [&str; 18] = [
     "get",
     "contains",
@@ -77,7 +77,8 @@ impl Scanner<'_> {
             Expr::Closure(_) | Expr::Async(_) => {
                 let before = self.snapshot();
                 self.in_closure(|this| this.scoped(|this| visit::visit_expr(this, expression)));
-                // Nothing shows how often a closure is called.
+                // A closure may run any number of times, so the variables that it changes become
+                // unknown.
                 for (binding, before) in self.bindings.iter_mut().zip(before) {
                     if !Rc::ptr_eq(&binding.tracked, &before) {
                         binding.tracked =
@@ -90,7 +91,8 @@ impl Scanner<'_> {
         })
     }
 
-    /// A `return` in there does not leave the function.
+    /// Runs `read` on the body of a closure, where a `return` does not leave the enclosing
+    /// function.
     pub(in crate::queries::scan) fn in_closure<T>(
         &mut self,
         read: impl FnOnce(&mut Self) -> T,
@@ -105,7 +107,8 @@ impl Scanner<'_> {
         result
     }
 
-    /// In a function that returns an `Option`, it may return `None`. An error is no way of a query.
+    /// Reads `operand?`, which may return `None` from a function that returns an `Option`. An early
+    /// `Err` builds no query, so it is ignored.
     fn question_mark(&mut self, operand: &Expr) -> Ways {
         let tracked = self.tracked(|this| this.expression(operand));
         if self.frames.last().is_some_and(|frame| frame.returns_option) {
@@ -154,7 +157,8 @@ impl Scanner<'_> {
             .for_each(|(binding, tracked)| binding.tracked = tracked.clone());
     }
 
-    /// Gives each variable what the arms of a condition have left in it. An arm that returns has left nothing.
+    /// Merges each variable's values at the ends of a condition's arms. An arm that returns
+    /// contributes no value.
     pub(in crate::queries::scan) fn merge(
         &mut self,
         condition: &Rc<Condition>,
@@ -197,7 +201,7 @@ impl Scanner<'_> {
             .is_some_and(|binding| binding.is_lent)
     }
 
-    /// What it held may now end up anywhere.
+    /// Marks a variable's value as unknown, after a change that cannot be followed.
     fn forget(&mut self, name: &str) {
         let Some(binding) = self
             .bindings
@@ -210,7 +214,7 @@ impl Scanner<'_> {
         binding.tracked = Rc::new(Tracked { ways: None, inputs: binding.tracked.inputs.clone() });
     }
 
-    /// Reads a call that changes a variable. Returns whether it is one that is followed.
+    /// Reads a call that changes a variable. Returns whether the change could be followed.
     pub(in crate::queries::scan) fn change(&mut self, call: &ExprMethodCall) -> bool {
         let method = call.method.to_string();
         let is_mutable = |name: &String| {

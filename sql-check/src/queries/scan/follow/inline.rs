@@ -16,7 +16,7 @@ const DEEPEST: usize = 6;
 /// An argument, as its caller sees it.
 struct Argument {
     tracked: Tracked,
-    /// The variable that it is, whose fields are then the callee's too.
+    /// The caller's variable, if the argument is one. The callee's field accesses refer to it.
     alias: Option<String>,
     /// The caller's variable, if the callee can change that.
     lent: Option<String>,
@@ -119,7 +119,7 @@ impl<'a> Scanner<'a> {
         Argument { tracked, alias, lent: lent.and_then(variable) }
     }
 
-    /// Its result, and what it leaves in each parameter.
+    /// Returns the function's result, and the final value of each parameter.
     fn read_body(
         &mut self,
         function: &'a Function<'a>,

@@ -44,7 +44,8 @@ impl Scanner<'_> {
         })
     }
 
-    /// The values of `fragment::list`, as the columns of a row. Unless they are written out, one stands for all.
+    /// The values of `fragment::list`, as the columns of a row. A list that is not written out
+    /// counts as having one value.
     fn listed_values(&mut self, ways: Ways, list: &Expr, call: &impl Spanned) -> Ways {
         let (ty, location) = (self.type_of_items(list, call), self.location(list.span()));
         let value = self.bound_of("each value of the list".into(), ty);

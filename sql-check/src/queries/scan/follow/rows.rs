@@ -7,7 +7,7 @@ use crate::queries::scan::expressions::variable;
 use crate::queries::shape::{Column, Shape, Ways, combine, map};
 
 impl Scanner<'_> {
-    /// What a row is after this call of `set`, `merge` or `remove`. The outer `None` is for any other call.
+    /// The row after a call of `set`, `merge` or `remove`. The outer `None` means any other call.
     pub(super) fn changed_row(&mut self, call: &ExprMethodCall) -> Option<Ways> {
         let arguments: Vec<_> = call.args.iter().collect();
         // A row of the new columns, or the name of the one that goes.
