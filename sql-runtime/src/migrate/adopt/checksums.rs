@@ -1,4 +1,4 @@
-//! Holds the files against the checksums that their first tool has stored.
+//! Compares the files with the checksums that the previous tool stored.
 
 use sha2::{Digest, Sha256, Sha384};
 

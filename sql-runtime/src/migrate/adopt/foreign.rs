@@ -17,11 +17,11 @@ pub(crate) struct Foreign {
     pub(crate) batch: Option<u32>,
     pub(crate) applied_at: Option<SystemTime>,
     pub(crate) is_finished: bool,
-    /// Whether the row also stands for every step before it.
+    /// Whether the row means that every earlier step is applied too.
     pub(crate) covers_earlier: bool,
 }
 
-/// A table that has rows.
+/// Another tool's history table, with at least one row.
 pub(crate) struct ForeignHistory {
     pub(crate) tool: &'static Tool,
     pub(crate) table: String,
@@ -64,7 +64,8 @@ pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<For
     Ok(found)
 }
 
-/// `columns` are names, each with whether it holds numbers. Flyway's include all those of sqlx.
+/// The tool whose table has these columns, each given as its name and whether it is numeric. The
+/// last match wins, since Flyway's columns include all those of sqlx.
 fn owner(columns: &[(&str, bool)]) -> Option<&'static Tool> {
     TOOLS.iter().rfind(|tool| has_shape(&tool.columns, columns))
 }
@@ -93,7 +94,8 @@ async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<Forei
 }
 
 impl ForeignHistory {
-    /// Rails and others have a table like dbmate's, and may only share the database.
+    /// Whether this history may be for these steps. Rails and others have a table like dbmate's and
+    /// may only share the database, so such a table must name one of the steps.
     pub(super) fn may_be_about(&self, steps: &[Migration]) -> bool {
         let is_step = |row: &Foreign| {
             steps.iter().any(|step| version::number(&step.digits()) == version::number(&row.name))

@@ -12,7 +12,8 @@ use crate::migrate::history::table::History;
 use crate::migrate::report::wording::listed;
 use crate::sql;
 
-/// Fails where another tool's history has steps that ours lacks. Returns a warning if one may have.
+/// Fails if another tool's history has steps that ours lacks. Returns a warning if a table outside
+/// the search path may be such a history.
 pub(crate) async fn refuse_foreign(
     db: &dyn Client,
     history: &History,
@@ -34,11 +35,11 @@ pub(crate) fn adopted_table(history: &History) -> Option<&str> {
     history.get(ADOPTED).map(|record| record.name.as_str()).filter(|&name| name != BASELINE)
 }
 
-/// During a changeover, the old tool may run once more.
+/// Fails if the old tool has applied a step since the adoption, as it may during a changeover.
 async fn refuse_late_steps(db: &dyn Client, history: &History, steps: &[Migration]) -> Result<()> {
     let unknown: Vec<_> = steps.iter().filter(|step| !history.has_known(&step.key())).collect();
     let Some(table) = adopted_table(history).filter(|_| !unknown.is_empty()) else { return Ok(()) };
-    // The table has served its purpose, and may be gone, changed or locked away.
+    // Errors are ignored: after the adoption, the table may be dropped, changed or unreadable.
     for other in find(db, Some(table)).await.unwrap_or_default() {
         let theirs = records(&other, steps).unwrap_or_default();
         let late = unknown.iter().filter(|step| theirs.iter().any(|it| it.version == step.key()));

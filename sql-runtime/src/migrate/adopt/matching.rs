@@ -44,7 +44,7 @@ pub(crate) fn records(history: &ForeignHistory, steps: &[Migration]) -> Result<V
     Ok(records)
 }
 
-/// The steps before one that stands for them.
+/// The steps that a `covers_earlier` row marks as applied, besides its own.
 fn earlier<'a>(row: &Foreign, record: &Record, steps: &'a [Migration]) -> Result<&'a [Migration]> {
     if let Some(at) = steps.iter().position(|step| step.key() == record.version) {
         return Ok(&steps[..at]);
@@ -60,7 +60,8 @@ fn earlier<'a>(row: &Foreign, record: &Record, steps: &'a [Migration]) -> Result
     Err(AdoptFault::UnknownVersion { version: &row.name }.into_error())
 }
 
-/// The row of the step with that version, or else one without a file.
+/// Our record for a foreign row: that of the step with its version, or else a record without a
+/// file.
 fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
     let (name, state) = (row.name.as_str(), if row.is_finished { APPLIED } else { HALF_RUN });
     let (release, file) = match parts(name) {
@@ -78,7 +79,8 @@ fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
         let words = version::split(step.parts().1).map(|(_, words)| words);
         !description.is_empty() && !row.covers_earlier && words == Some(description)
     };
-    // Each release counts from 1, so outside it the number alone tells nothing.
+    // Each release numbers its steps from 1, so a step outside any release must match by
+    // description too.
     let has_version = |step: &&Migration| {
         version::number(&step.digits()) == version::number(&digits)
             && (release.is_none() || step.parts().0.is_some() || has_words(step))

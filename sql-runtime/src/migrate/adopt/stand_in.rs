@@ -1,4 +1,5 @@
-//! Empty tables for migrations that name their first tool's history, as in a trigger on every table.
+//! Creates empty copies of other tools' history tables, for migrations that refer to them, such as
+//! one that puts a trigger on every table.
 
 use crate::client::{Client, ClientExt};
 use crate::error::Result;

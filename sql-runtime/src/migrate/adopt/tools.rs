@@ -56,7 +56,8 @@ pub(crate) static TOOLS: [Tool; 13] = [
         name: "goose",
         tables: &["goose_db_version"],
         columns: Columns::Include(&["version_id", "is_applied"]),
-        // Its older releases add a row for each way down too.
+        // Older releases of goose also add a row for each rollback, so the newest row of a version
+        // counts.
         rows: "SELECT version_id::text, NULL, tstamp, true, false
                FROM (SELECT DISTINCT ON (version_id) * FROM history ORDER BY version_id, id DESC) AS newest
                WHERE is_applied AND version_id > 0 ORDER BY id",

@@ -79,7 +79,8 @@ impl Run<'_> {
         let mut new = records(chosen, self.migrator.steps())?;
         new.retain(|record| !self.history.has_known(&record.version));
         if !is_first {
-            // What has no file now was adopted before, and may have been forgotten on purpose.
+            // A row without a file was adopted the first time, and may have been removed since on
+            // purpose.
             new.retain(|record| record.checksum.is_some());
             for (record, batch) in new.iter_mut().zip(self.history.next_batch()..) {
                 record.batch = batch;
@@ -119,12 +120,14 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// A project that has changed its tool before keeps the old table. It names fewer of the files.
+    /// The history that matches the most files. A project that has switched tools before still has
+    /// the older tool's table, which matches fewer.
     fn best_of<'h>(&self, found: &'h [ForeignHistory]) -> Option<&'h ForeignHistory> {
         let files_named = |history: &&ForeignHistory| match records(history, self.migrator.steps())
         {
             Ok(records) => records.iter().filter(|record| record.checksum.is_some()).count(),
-            // Its fault must not be passed over in favour of a history that is out of date.
+            // Count every row, so that this error is reported instead of adopting an outdated
+            // history.
             Err(_) => history.rows.len(),
         };
         found.iter().rev().max_by_key(files_named)

@@ -152,7 +152,8 @@ impl Migrator {
     }
 }
 
-/// Also refuses files that cannot run, and an atomic run that could not be undone.
+/// Whether every step can run in a transaction. Fails for a file that cannot run, and for an atomic
+/// run that could not be undone.
 fn fits_one_transaction(pending: &[&Migration], atomic: bool) -> Result<bool> {
     let mut outside = Vec::new();
     for step in pending {
@@ -232,7 +233,8 @@ impl Run<'_> {
         self.end(own, result).await
     }
 
-    /// Only what this run has applied in full is undone. The error that stopped it is the one to show.
+    /// Reverts the steps that this run has fully applied. A failure here is only a warning, so that
+    /// the caller sees the error that stopped the run.
     async fn undo_run(&mut self, pending: &[&Migration]) {
         let applied =
             |step: &&&Migration| self.log.report.steps.iter().any(|done| done.name == step.name);

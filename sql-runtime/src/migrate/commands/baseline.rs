@@ -55,7 +55,8 @@ impl Run<'_> {
         let mut records = Vec::new();
         let mut sets_aside = false;
         if self.history.records.is_empty() {
-            // One that cannot be read is set aside all the same.
+            // Errors are ignored: the baseline also overrides a foreign history that cannot be
+            // read.
             let others = find(&self.db, None).await.unwrap_or_default();
             sets_aside = !others.is_empty();
             for other in &others {
@@ -88,7 +89,7 @@ impl Run<'_> {
 
     /// Whether the database has nothing of its own, besides an empty history.
     async fn is_empty(&self) -> Result<bool> {
-        // The server's own objects have lower numbers.
+        // PostgreSQL's `FirstNormalObjectId`: built-in objects have lower OIDs.
         const FIRST_OWN: u32 = 16_384;
         let has_own = sql!(
             "SELECT FROM pg_catalog.pg_depend d, pg_catalog.to_regclass({self.history.table()}::text) AS history

@@ -50,7 +50,8 @@ impl Migrator {
                 return Ok(status.entries);
             }
         }
-        // The command line never has a step in Rust, which would run again once it is forgotten.
+        // A step in Rust always looks missing to the command line, and would run again if its row
+        // were removed. So it is repaired only by name.
         status
             .entries
             .retain(|entry| is_by_name || entry.state != State::Missing || !entry.is_rust());

@@ -73,7 +73,7 @@ impl Migrator {
     async fn undo(&self, choose: impl FnOnce(&[Record]) -> Result<Vec<Record>>) -> Result<Report> {
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
-            // An edited file may go: down, edit, up is how a migration gets written.
+            // An edited file may be reverted: down, edit, up is how a migration gets written.
             let status = self.survey(&run.history);
             status.refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
             refuse_foreign(&run.db, &run.history, self.steps()).await?;

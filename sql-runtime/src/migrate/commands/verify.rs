@@ -103,9 +103,10 @@ enum Start<'a> {
 enum End {
     /// All steps are applied, and this is their schema.
     Done(Schema),
-    /// A fault has left the database in doubt. A new one goes on from this step.
+    /// A failure has left the database in an unknown state. Continue at step `next` in a new
+    /// database.
     Spoilt { next: usize },
-    /// There is no way past a step.
+    /// A step or `init/` has failed, so the later steps cannot be tried.
     Stuck,
 }
 
@@ -206,7 +207,8 @@ impl Trial<'_> {
         if self.differ(&scratch.schema(run).await?, before, &what) {
             return Ok(false);
         }
-        // In real use, the second way up has a session of its own.
+        // In real use the second `up` runs in a new session, without the first one's temporary
+        // tables.
         run.db.execute(SqlQuery::internal("DISCARD TEMP")).await?;
         if self.failed(run.step(step, UP).await, &format!("`{name}` fails after its `down`"))? {
             return Ok(false);
@@ -215,7 +217,8 @@ impl Trial<'_> {
         Ok(!self.differ(&scratch.schema(run).await?, after, &what))
     }
 
-    /// Notes the error as a fault, unless it says nothing about the files.
+    /// Records an error as a finding, and returns whether there was one. A connection error says
+    /// nothing about the files, so it is passed on.
     fn failed(&mut self, result: Result<()>, what: &str) -> Result<bool> {
         let Err(error) = result else { return Ok(false) };
         if matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Unreachable) {

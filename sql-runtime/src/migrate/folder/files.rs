@@ -11,7 +11,7 @@ use crate::error::Result;
 pub(crate) struct Folder {
     /// The folder's own path, which messages put first.
     label: String,
-    /// A file that is no text is an error only once it is needed.
+    /// A file that cannot be decoded is an error only when it is used.
     files: BTreeMap<String, Result<Arc<Source>>>,
 }
 

@@ -173,7 +173,7 @@ impl<'a> Divider<'a> {
             .map_or(Ok(()), |start| Err(self.source.refuse(start, ScriptFault::BlockNotEnded)))
     }
 
-    /// Refuses a way down that may be a remark, if it matters whether it is one.
+    /// Refuses a down marker that may be an ordinary comment, unless no SQL follows it.
     fn check_down_is_meant(&self) -> Result<()> {
         let source = self.source;
         let Some((line, down)) = &self.down else { return Ok(()) };
@@ -202,7 +202,8 @@ impl<'a> Divider<'a> {
             return Err(source.refuse(start, ScriptFault::StraySql));
         }
         self.check_down_is_meant()?;
-        // The top of a file speaks for both halves, unless it is the way up itself.
+        // An opt-out above the first marker applies to both halves. With no up marker, that text is
+        // the up half, and the opt-out applies only to it.
         let opted_out = self.opted_out || (self.up.is_some() && self.top.opted_out);
         let finished = |half: Half| Half { opted_out: half.opted_out || opted_out, ..half };
         let may_be_empty = !format.empty_down_is_none;

@@ -110,7 +110,8 @@ impl<'a> Layout<'a> {
         self.contents.ignored.push((self.folder.shown(path), why));
     }
 
-    /// Flyway looks into every folder. Beside `init/` or steps of another form, such a folder is an archive.
+    /// Flyway searches subfolders, so its files there count as steps. They are ignored as an
+    /// archive if there are steps of another form, or only `init/` besides.
     fn place_nested(&mut self) {
         let (init, others): (Vec<_>, Vec<_>) = self
             .pairs

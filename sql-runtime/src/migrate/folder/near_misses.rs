@@ -1,4 +1,4 @@
-//! Comments that look like the start of a way down, and are no marker that we follow.
+//! Comments that look like a down marker, but belong to no supported format.
 
 use sqltag_syntax::{Piece, pieces};
 
@@ -8,16 +8,18 @@ use super::halves::Half;
 use super::source::Source;
 use crate::error::Result;
 
-/// The letters of lines that hardly mean anything else. Play writes `!Downs`, and MyBatis `//@UNDO`.
+/// Comments, reduced to their letters, that almost surely start a down section. Play writes
+/// `!Downs`, and MyBatis `//@UNDO`.
 const HEADINGS: [&str; 6] = ["down", "downs", "@undo", "migratedown", "migrationdown", "downgrade"];
 
-/// Those that a way up may well have.
+/// Comments that may start a down section, but are also plausible in an `up`.
 const DOUBTFUL: [&str; 3] = ["undo", "rollback", "revert"];
 
 /// A longer comment is no heading.
 const LONGEST: usize = 200;
 
-/// Refuses a way up that seems to go on into its way down, or where that is in doubt, gives a warning.
+/// Refuses an `up` that seems to include its down section, or returns a warning if that is in
+/// doubt.
 pub(crate) fn check(source: &Source, up: &Half) -> Result<Option<String>> {
     let text = source.text();
     let mut suspects = Vec::new();
@@ -69,7 +71,7 @@ fn is_heading(comment: &str) -> bool {
     HEADINGS.contains(&letters.as_str()) || DOUBTFUL.contains(&letters.as_str())
 }
 
-/// Where those comments start, and where the statements do.
+/// The offsets of the whole-line comments between statements, and the offsets of the statements.
 fn comments_between_statements(source: &Source, half: &Half) -> (Vec<usize>, Vec<usize>) {
     let (mut comments, mut statements) = (Vec::new(), Vec::new());
     let all = half.sections.iter().flat_map(|it| pieces(source.text(), it.range.clone()));

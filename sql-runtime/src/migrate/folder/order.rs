@@ -12,7 +12,8 @@ const TIMESTAMP: usize = 14;
 /// The length of a time in milliseconds since 1970.
 const MILLISECONDS: usize = 13;
 
-/// Where a step goes. Numbers have any length, so each is its length and its digits.
+/// A step's sort key. A version number may be too long for an integer, so each is compared by
+/// length and then by digits.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Rank {
     release: Release,
@@ -67,7 +68,8 @@ impl Ranking {
 
     pub(crate) fn sort(self, steps: &mut [Migration]) {
         steps.sort_by_cached_key(|step| self.rank(&step.name, step.is_folder));
-        // These change places only with each other, so that a new file of ours still comes last.
+        // Steps that sort by name only swap places with each other, so that a new file of ours
+        // still comes last.
         let places: Vec<_> =
             (0..steps.len()).filter(|&at| steps[at].order == Order::Name).collect();
         let mut by_name: Vec<_> = places.iter().map(|&at| steps[at].clone()).collect();

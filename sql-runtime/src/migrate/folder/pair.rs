@@ -56,7 +56,8 @@ impl<'a> Pair<'a> {
         let up = self.file(folder, up_path, is_flyway)?;
         let down_file = down_path.map(|path| self.file(folder, path, is_flyway)).transpose()?;
         let has_down_file = down_file.is_some();
-        // A `down` as `make` left it would report a change as undone, and leave it there.
+        // Ignore a `down` that is still `make`'s template: it would report the change as undone
+        // without undoing it.
         let down_file = down_file.filter(|down| !down.is(TEMPLATES[1]) || up.is(TEMPLATES[0]));
 
         let (format, up_half, down_half) = match divide(&up.source, has_down_file) {
@@ -140,7 +141,7 @@ impl File {
     }
 }
 
-/// A `down` file is all way down, under whatever heading.
+/// The whole of a `down` file runs, whatever markers it has. Fails if it holds both directions.
 fn all_down(file: &Source) -> Result<Half> {
     match divide(file, true) {
         Ok(Halves { format: Some(format), up, down: Some(down), names_up })
@@ -164,7 +165,8 @@ fn opts_out(folder: &Folder, file: &str) -> Result<bool> {
     Ok(!runs_in_one.ok_or_else(|| FolderFault::NotABoolean { path }.into_error())?)
 }
 
-/// tern takes every file of its folder for a template, also one without its markers.
+/// Refuses Go templates in every step if any has tern's markers, since tern expands all the files
+/// of its folder.
 pub(crate) fn refuse_templates(steps: &mut [Migration]) {
     if !steps.iter().any(|step| step.format.is_some_and(tern::is_tern)) {
         return;

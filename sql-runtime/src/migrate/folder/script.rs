@@ -12,17 +12,19 @@ use crate::error::{Fault, Result};
 #[derive(Debug)]
 pub(crate) struct Script {
     source: Arc<Source>,
-    /// A fault counts only once the script is to run, so that an applied file stays valid.
+    /// An error here is reported only when the script is to run, so that an applied file stays
+    /// valid.
     half: Result<Half>,
     summary: OnceLock<Result<ScriptSummary>>,
     /// What to warn of when it runs.
     cautions: Vec<String>,
 }
 
-/// How a script stands to transactions.
+/// How a script uses transactions.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ScriptSummary {
-    /// If so, it has no `BEGIN` or `COMMIT` but those that ours take the place of.
+    /// Whether it runs in our transaction, which then replaces its own `BEGIN` and `COMMIT`, if
+    /// any.
     pub(crate) in_transaction: bool,
     /// Whether its own last `BEGIN` is still open at its end.
     pub(crate) leaves_open: bool,
@@ -107,7 +109,8 @@ impl Script {
                 controls.push(statement.clone());
             }
         }
-        // One `BEGIN … COMMIT` to the file's end is what we do anyway, with the history row inside.
+        // A single `BEGIN … COMMIT` that ends the file is replaced by our transaction, which also
+        // covers the history row.
         let is_wrapped = matches!(&controls[..], [begin, commit]
             if Some(commit.start) == last_start
                 && begin.is_bare(Verb::Begin)

@@ -13,7 +13,8 @@ pub(crate) struct Source {
     path: String,
     /// UTF-8 without a byte-order mark. Line ends are LF, unless the file mixes them.
     text: String,
-    /// A CRLF in such a file is data, as in a dump of a string that holds one.
+    /// Whether the file has both LF and CRLF. A CRLF is then data, as in a dumped string that holds
+    /// one.
     mixes_line_ends: bool,
     checksum: OnceLock<String>,
 }

@@ -11,7 +11,7 @@ pub(crate) struct Stray {
     path: String,
 }
 
-/// What a folder may hold while it has no step yet.
+/// Whether this is a file such as a README, which a folder without steps may hold.
 fn is_furniture(path: &str) -> bool {
     let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
     name.starts_with("readme")

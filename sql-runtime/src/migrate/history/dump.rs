@@ -11,7 +11,8 @@ pub(crate) struct TableDump {
 }
 
 impl TableDump {
-    /// `None` unless the script creates the table. One that only changes it means to.
+    /// `None` unless the script creates the table. A script that only changes the table is taken to
+    /// do so on purpose.
     pub(crate) fn find(script: &Script, schema: &str, name: &str) -> Option<Self> {
         let creates = script.source().text().contains(name)
             && script.statements().any(|statement| statement.starts_dump_of(schema, name));

@@ -29,9 +29,9 @@ pub struct Entry {
     pub(crate) name: String,
     pub(crate) state: State,
     pub(crate) record: Option<Record>,
-    /// Whether it is missing since it comes after every step of the set.
+    /// Whether it has no file and sorts after every step of the set, as after a later release.
     pub(crate) is_newer: bool,
-    /// Whether it was applied by a release that ran a two-part file from top to bottom.
+    /// Whether an earlier sqltag applied it by running both the up and the down half of its file.
     pub(crate) ran_both_halves: bool,
 }
 
@@ -70,7 +70,7 @@ impl Entry {
         self.record.as_ref().is_some_and(|record| record.checksum.as_deref() == Some(RUST))
     }
 
-    /// Its row, if that has another description and so may be of another migration.
+    /// Its history row, if the row has another description and so may belong to another migration.
     fn namesake(&self) -> Option<&Record> {
         let description = |name| version::split(parts(name).1).map(|(_, words)| words);
         let record = self.record.as_ref().filter(|record| record.checksum.is_some())?;
@@ -108,7 +108,7 @@ impl Entry {
         if self.is_replaced() {
             return Some(self.problem().to_string());
         }
-        // Code has no checksum that would tell a new name from another step.
+        // A step in Rust has no checksum, so a rename cannot be told from a different step.
         let Record { version, name: old, .. } = self.namesake().filter(|_| self.is_rust())?;
         Some(format!(
             "version {version} was applied as `{old}`: if `{name}` is another step, renumber it"

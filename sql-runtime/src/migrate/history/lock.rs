@@ -1,7 +1,7 @@
-//! The advisory lock that keeps runners apart.
+//! The advisory lock that keeps migration runners apart.
 //!
-//! It belongs to the runner's session. Behind a pooler that session may go to another client, lock
-//! and all, so there the lock belongs to a transaction on a second connection.
+//! It is normally a session lock. A pooler may hand the session, with its lock, to another client,
+//! so behind a pooler a transaction on a second connection holds the lock.
 
 use std::pin::pin;
 use std::time::{Duration, Instant};
@@ -19,12 +19,13 @@ use crate::{SqlQuery, sql};
 /// "sqltag" in ASCII. Runners of every release must agree on it.
 const KEY: i64 = 0x7371_6c74_6167;
 
-/// How long a pooler may take to serve a second connection, before we take it to have only one.
+/// The timeout for getting a second server connection from a pooler, after which we assume that it
+/// has only one.
 const PATIENCE: Duration = Duration::from_secs(3);
 
 pub(crate) struct Lock {
     keeper: Keeper,
-    /// The runner's server process, unless it has been seen to change or to be shared.
+    /// The runner's backend PID. `None` if a pooler was seen to switch or share the backend.
     process_id: Option<i32>,
 }
 
@@ -44,10 +45,11 @@ impl Lock {
     ) -> Result<Self> {
         let process_id = process_id(db).await?;
         let mut lock = Self { keeper: Keeper::Nobody, process_id: Some(process_id) };
-        // A pooler makes up the number that it announces at the login.
+        // A pooler announces a made-up PID at login.
         let is_direct = db.announced_process_id().await? == process_id;
         let (started, mut told) = (Instant::now(), None);
-        // A session that waited in a statement would deadlock with `CREATE INDEX CONCURRENTLY`.
+        // Poll for the lock: a session blocked in `pg_advisory_lock` would deadlock with the
+        // holder's `CREATE INDEX CONCURRENTLY`.
         loop {
             let is_settled =
                 if is_direct { lock.try_on(db).await? } else { lock.try_beside(db, side).await? };
@@ -67,8 +69,8 @@ impl Lock {
     }
 
     async fn try_on(&mut self, db: &Connection) -> Result<bool> {
-        // Without it the server would run a killed runner's statement to its end, lock held.
-        // Some systems do not have it.
+        // Without this setting, a killed runner's statement would run to its end and keep the lock.
+        // Some platforms do not support it, so an error is ignored.
         let _ = db.execute(sql!("SET client_connection_check_interval = 500")).await;
         let is_ours =
             db.fetch_scalar(sql!("SELECT pg_catalog.pg_try_advisory_lock({KEY})")).await?;
@@ -78,9 +80,11 @@ impl Lock {
         Ok(is_ours)
     }
 
-    /// False if another runner has the lock. With one server connection, we go on without it.
+    /// Tries the lock on a second connection. Returns false if another runner has it. If the pooler
+    /// has only one server connection, returns true without the lock.
     async fn try_beside(&mut self, db: &Connection, side: &Pool) -> Result<bool> {
-        // A pooler that is only busy serves those who wait in turn, and so the second connection first.
+        // A busy pooler serves its queue in order, so it would serve the second connection before
+        // this later query. If only this query is answered, there is no second connection.
         let only_ours_is_served = async {
             sleep(PATIENCE).await;
             process_id(db).await?;
@@ -133,7 +137,7 @@ impl Lock {
     }
 
     pub(crate) async fn release(self, db: &Connection) {
-        // A connection that cannot do this is closed, which frees the lock too.
+        // Errors are ignored: a connection that cannot unlock is closed, which frees the lock too.
         let _ = match self.keeper {
             Keeper::Session => {
                 db.execute(sql!("SELECT pg_catalog.pg_advisory_unlock({KEY})")).await
@@ -156,8 +160,8 @@ async fn try_in_transaction(side: &Pool) -> Result<(Connection, i32, bool)> {
     let attempt =
         sql!("SELECT pg_catalog.pg_backend_pid(), pg_catalog.pg_try_advisory_xact_lock({KEY})");
     let (process_id, is_ours) = keeper.fetch_one(attempt).await?;
-    // As a statement without a portal, it also drops the snapshot of the one before.
-    // `CREATE INDEX CONCURRENTLY` would wait for that.
+    // This runs without a portal, which also drops the previous statement's snapshot.
+    // `CREATE INDEX CONCURRENTLY` would wait for that snapshot.
     let no_timeouts = "SELECT pg_catalog.set_config(name, '0', true) FROM pg_catalog.pg_settings
                        WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout')";
     keeper.execute_unread(SqlQuery::internal(no_timeouts)).await?;

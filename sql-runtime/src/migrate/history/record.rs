@@ -9,7 +9,7 @@ use crate::row::Row;
 /// The `version` of the row which says that `init` has finished.
 pub(crate) const INIT: &str = "init";
 
-/// The `version` of the row which says that another tool's table is no longer the truth.
+/// The `version` of the row which says that our history has replaced another tool's.
 pub(crate) const ADOPTED: &str = "init:adopted";
 
 /// The `name` of that row where no table was adopted.

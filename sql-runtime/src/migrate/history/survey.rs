@@ -108,7 +108,8 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
     entry
 }
 
-/// A later release has applied all of our steps too. Without that, the histories have parted.
+/// Marks the missing entries that come from a later release. That needs all of our steps to be
+/// applied: otherwise the histories have diverged.
 fn mark_newer(entries: &mut [Entry], steps: &[Migration], history: &History) {
     let is_all_applied = steps.iter().all(|step| history.get(&step.key()).is_some());
     let Some(last) = steps.last().filter(|_| is_all_applied) else { return };

@@ -129,7 +129,7 @@ impl History {
         Ok(())
     }
 
-    /// Writes a row, whatever another runner has done to it.
+    /// Writes a row, overwriting any change by another runner.
     pub(crate) async fn put(&mut self, db: &dyn Client, record: Record) -> Result<()> {
         let written = db.upsert(self.table.text(), record.to_row(), &["version"]).await;
         written.map_err(|error| self.with_access(error))?;
@@ -137,7 +137,8 @@ impl History {
         Ok(())
     }
 
-    /// Writes a row only if it is still as it was read. So even with no lock, no step commits twice.
+    /// Writes a row only if it is unchanged since it was read (compare-and-swap). So even without
+    /// the lock, no step commits twice.
     pub(crate) async fn claim(&mut self, db: &dyn Client, record: Record) -> Result<()> {
         let Record { version, name, batch, checksum, state, applied_at, duration_ms } = &record;
         let claim = match self.get(version) {
@@ -183,7 +184,7 @@ impl History {
         }
     }
 
-    /// Notes of a two-part file that its way down has not run behind its way up.
+    /// Records that only the up half of a two-part file has run. See `Entry::ran_both_halves`.
     pub(crate) async fn note_up_half(&mut self, db: &dyn Client, step: &Migration) -> Result<()> {
         if !step.has_two_halves || self.ran_up_half_alone(step) {
             return Ok(());
@@ -239,8 +240,9 @@ impl History {
     }
 }
 
-/// A migration may have moved the database's search path away from the history. A path that the
-/// connection names is meant to have a history of its own.
+/// Fails if the history table exists off the search path, as after a migration has changed the
+/// database's or the role's path. A path that the connection sets is meant to have a history of its
+/// own.
 async fn refuse_lost(db: &dyn Client, name: &str) -> Result<()> {
     let elsewhere = sql!(
         "SELECT schemaname FROM pg_catalog.pg_tables, pg_catalog.pg_settings

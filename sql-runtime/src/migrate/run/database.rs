@@ -46,8 +46,8 @@ impl Migrator {
         Ok(log.report)
     }
 
-    /// `false` if the server has no database of the pool's name. Fails if it has one, and the pool may
-    /// lead to another.
+    /// Whether the pool's database exists. Fails if the pool leads to another database, as a
+    /// pooler's alias does, or if that cannot be ruled out.
     async fn reaches_its_database(&self) -> Result<bool> {
         let config = self.pool.config();
         let name = config.database_name();
@@ -58,7 +58,7 @@ impl Migrator {
         match other {
             Ok(None) => Ok(true),
             Ok(Some(reached)) => Err(RunFault::OtherDatabase { name, reached }.into_error()),
-            // The server keeps this role out of it, or everyone. It can still be dropped.
+            // The database refuses this role, or all connections. It can still be dropped.
             Err(error) if matches!(error.code(), Some("28000" | "42501" | "53300" | "55000")) => {
                 Ok(true)
             }
@@ -70,7 +70,8 @@ impl Migrator {
         }
     }
 
-    /// Fails only if the server is still away once the wait is over.
+    /// Retries until the server answers. Fails only if it is still unreachable when `wait` has
+    /// passed.
     pub(crate) async fn wait_for_server(&self) -> Result<()> {
         if self.wait.is_zero() {
             return Ok(());

@@ -29,7 +29,7 @@ pub struct Migrator {
     pub(crate) lock_timeout: Duration,
     pub(crate) table_lock_timeout: Option<Duration>,
     pub(crate) wait: Duration,
-    /// Whether its database is thrown away, so that no advice on mending it applies.
+    /// Whether it runs on a scratch database of `verify`, where hints on repairing do not apply.
     pub(crate) is_trial: bool,
     current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,

@@ -1,4 +1,5 @@
-//! Steps that give way when a table is locked, so that other sessions do not queue behind them.
+//! Retries a step with backoff when it times out on a table lock, so that other sessions do not
+//! queue behind it.
 
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use crate::query::SqlQuery;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
-/// The attempts at one transaction.
+/// The backoff state for retrying one transaction.
 pub(crate) struct Attempts {
     started: Instant,
     pause: Duration,
@@ -26,7 +27,7 @@ impl Attempts {
 }
 
 impl Run<'_> {
-    /// Sets the limit for the open transaction.
+    /// Sets `lock_timeout` for the open transaction.
     pub(super) async fn limit_table_locks(&mut self, name: &str) -> Result<()> {
         let Some(limit) = self.migrator.table_lock_timeout else { return Ok(()) };
         if !self.is_in_transaction() {
@@ -42,7 +43,8 @@ impl Run<'_> {
         self.db.execute(set).await.map(drop)
     }
 
-    /// Every dump of pg_dump sets one.
+    /// Warns if the script sets `lock_timeout` itself, which overrides ours. Every pg_dump output
+    /// does.
     pub(super) fn warn_of_own_limit(&mut self, script: &Script) {
         if self.migrator.table_lock_timeout.is_none() {
             return;
@@ -55,7 +57,8 @@ impl Run<'_> {
         }
     }
 
-    /// Pauses if the transaction that ended in this error is to be tried again, and else fails.
+    /// Sleeps before a retry if `error` is a lock timeout and time is left. Otherwise returns the
+    /// error.
     pub(crate) async fn pause_or_fail(&self, attempts: &mut Attempts, error: Error) -> Result<()> {
         let is_locked = error.code() == Some(SqlState::LOCK_NOT_AVAILABLE.code());
         let Some(limit) = self.migrator.table_lock_timeout.filter(|_| is_locked) else {

@@ -38,7 +38,8 @@ pub(crate) async fn run_script(
 ) -> Result<()> {
     let (summary, source) = (script.summary()?, script.source());
     for section in script.sections() {
-        // In a transaction it makes no difference, and single statements give better errors.
+        // A block is sent as one query only outside a transaction. Inside one, splitting it makes
+        // no difference and gives better errors.
         if section.is_block && !summary.in_transaction {
             let (start, text) = (section.range.start, &source.text()[section.range.clone()]);
             position.set(start);
@@ -71,7 +72,7 @@ pub(crate) async fn run_script(
     Ok(())
 }
 
-/// Points into the file, for the error of the text `sent`, which starts at `start`.
+/// Adds the file position to a server error for the text `sent`, which starts at byte `start`.
 fn placed(mut error: Error, source: &Source, start: usize, sent: &str) -> Error {
     let offset = start + error.position().map_or(0, |position| char_to_byte(sent, position));
     if error.routine() == Some("PreventInTransactionBlock") {

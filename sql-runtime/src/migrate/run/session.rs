@@ -1,4 +1,4 @@
-//! One command's hold on the database.
+//! One command's connection, lock and transaction.
 
 use std::sync::Arc;
 use std::time::Duration;

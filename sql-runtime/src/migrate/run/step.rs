@@ -105,7 +105,8 @@ impl Run<'_> {
             return self.history.remove(&self.db, &migration.key()).await;
         };
         self.history.note_up_half(&self.db, migration).await?;
-        // A claim at the start would keep a file from starting with `SET TRANSACTION`.
+        // The row is claimed last: an earlier write would keep a file from starting with
+        // `SET TRANSACTION`.
         let record = Record::of(migration, batch, APPLIED).lasting(started.elapsed());
         if self.is_in_transaction() {
             self.history.claim(&self.db, record).await?;
@@ -163,7 +164,8 @@ impl Run<'_> {
     }
 }
 
-/// What brings the session back to how it is now, after a file that sets a role or a search path.
+/// A query that restores the session's current settings, to run after a file that may set a role or
+/// a search path.
 async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
     let settings: Vec<(String, String)> = db
         .fetch_all(sql!(

@@ -22,7 +22,7 @@ const INTERVAL: Duration = Duration::from_millis(500);
 
 pub(crate) struct Watcher<'a> {
     migrator: &'a Migrator,
-    /// It connects only once it is asked.
+    /// The pool for looking up blockers. It connects at its first use.
     side: Pool,
     process_id: Option<i32>,
     position: Position,
@@ -78,7 +78,8 @@ impl<'a> Watcher<'a> {
         }
     }
 
-    /// It ends at an error, as when the server has no connection to spare. The step goes on.
+    /// Polls for the sessions that block the step. An error, such as no spare connection, ends the
+    /// polling but not the step.
     async fn tell_blockers(&self) -> Result<()> {
         let Some(process_id) = self.process_id else { return Ok(()) };
         let within_limit = self.migrator.table_lock_timeout.map_or(INTERVAL, |limit| limit / 3);

@@ -16,7 +16,7 @@ const MOST_SHOWN: usize = 20;
 pub(crate) struct Schema(BTreeMap<String, Object>);
 
 struct Object {
-    /// The name of the object that it goes away with.
+    /// The object that this one is a part of and is dropped with, such as a column's table.
     whole: Option<String>,
     definition: String,
 }
@@ -60,7 +60,7 @@ impl Schema {
         (!lines.is_empty()).then(|| format!("\n    {}", lines.join("\n    ")))
     }
 
-    /// Without the parts of an object that is itself one of them.
+    /// The objects that `other` lacks. If a whole object is lacking, its parts are not listed.
     fn names_not_in<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a String> {
         let is_lone = |name: &String| self.0.contains_key(name) && !other.0.contains_key(name);
         let is_shown = move |name, object: &Object| {

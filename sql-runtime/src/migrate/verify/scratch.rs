@@ -62,7 +62,8 @@ impl Scratch {
         read.await.map_err(|error| error.without_location().context("cannot read the schema"))
     }
 
-    /// Drops it, and with it the roles that its steps made, which would be in the next one's way.
+    /// Drops the database, and the roles that its steps created, which would clash in the next
+    /// scratch database.
     pub(crate) async fn remove(self) -> Result<()> {
         let mut new_roles = Vec::new();
         if let Some(before) = &self.roles_before {

@@ -1,4 +1,4 @@
-//! What a tool's file has to say for us to read that tool's migrations.
+//! What a module of `formats/` must define for us to read its tool's migrations.
 
 use crate::migrate::folder::fault::MarkerFault;
 
@@ -13,13 +13,13 @@ pub(crate) enum Marker {
     },
     /// It starts the way down for its tool, but may well be a remark.
     DoubtfulDown,
-    /// The half that it stands in runs outside a transaction.
+    /// The half that contains this marker runs outside a transaction.
     HalfOutsideTransaction,
     FileOutsideTransaction,
-    /// What follows is sent as one, up to the block's end.
+    /// The SQL up to `BlockEnd` is sent as one query.
     BlockStart,
     BlockEnd,
-    /// It asks for what is done anyway.
+    /// The marker asks for the default behaviour, and is ignored.
     Needless,
     /// It cannot be honoured.
     Refused(MarkerFault),

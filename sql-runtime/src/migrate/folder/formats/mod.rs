@@ -15,7 +15,7 @@ use super::fault::ScriptFault;
 use super::source::Source;
 use crate::error::Result;
 
-/// The tools whose markers nobody writes by chance.
+/// The tools whose markers cannot be mistaken for ordinary comments.
 const FORMATS: [&Format; 4] =
     [&dbmate::FORMAT, &goose::FORMAT, &sql_migrate::FORMAT, &tern::FORMAT];
 
@@ -56,12 +56,12 @@ pub(crate) fn markers(source: &Source, has_down_file: bool) -> Result<Option<Mar
     }
 }
 
-/// Whether the comment would do so for some tool, if it had a line to itself.
+/// Whether the comment would be some tool's down marker, if it had a line to itself.
 pub(crate) fn starts_way_down(comment: &str) -> bool {
     FORMATS.iter().any(|format| matches!((format.marker)(comment), Some(Marker::Down { .. })))
 }
 
-/// Looks without lexing, so that a large seed costs little to list.
+/// A quick test without lexing, so that a large seed file is cheap to list.
 fn may_have_marker(mut text: &str) -> bool {
     /// A line is read for this many bytes, which any marker fits into.
     const LONGEST: usize = 300;

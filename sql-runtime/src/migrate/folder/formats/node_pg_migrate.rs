@@ -1,6 +1,7 @@
 //! node-pg-migrate's SQL files: `-- Up Migration` and `-- Down Migration`.
 //!
-//! It takes any comment that starts with those words, and people write such remarks for no tool.
+//! That tool accepts any comment that starts with those words, but people also write them as
+//! ordinary comments.
 
 use sqltag_syntax::{Token, first_statement};
 
@@ -23,7 +24,8 @@ fn marker(comment: &str) -> Option<Marker> {
     }
 }
 
-/// Keeps the markers only if a way down with SQL in it is among them.
+/// Drops the markers that are only ordinary comments: all of them, unless a down marker has SQL
+/// below it.
 pub(super) fn without_remarks(
     found: &mut Vec<(Token<'_>, Marker)>,
     text: &str,
