@@ -7,7 +7,7 @@ pub const RED: Style = AnsiColor::Red.on_default().bold();
 pub const YELLOW: Style = AnsiColor::Yellow.on_default().bold();
 pub const PLAIN: Reset = Reset;
 
-/// A reader that has gone away must not stop a migration, so errors are ignored.
+/// Write errors are ignored: a closed pipe must not stop a migration.
 macro_rules! print_to {
     ($stream:ident, $($format:tt)*) => {{
         use std::io::Write;

@@ -15,7 +15,8 @@ use crate::dot_env::DotEnv;
 const FILE: &str = "sqltag.toml";
 const MIGRATIONS: &str = "migrations";
 
-/// The variables that say where a database is. A user or a password alone only fills a gap.
+/// The variables that select a database. A user or a password alone does not: it only supplies a
+/// default.
 const PLACES: [&str; 6] =
     ["DATABASE_URL", "POSTGRES_HOST", "POSTGRES_DB", "PGHOST", "PGHOSTADDR", "PGDATABASE"];
 
@@ -48,7 +49,7 @@ pub struct Database {
     pub config: Config,
     /// Where it was named, such as `DATABASE_URL in .env`.
     pub origin: String,
-    /// What to say if the file of `--config` names another.
+    /// A warning if the `--config` file names another database, which is ignored.
     pub warning: Option<String>,
 }
 

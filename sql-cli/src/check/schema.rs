@@ -1,4 +1,4 @@
-//! The database that the queries are held against.
+//! The database that the queries are checked against.
 
 use std::path::Path;
 

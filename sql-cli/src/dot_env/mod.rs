@@ -20,7 +20,7 @@ impl DotEnv {
     pub fn load() -> Result<Self> {
         let text = read_lossily(".env".as_ref())?.unwrap_or_default();
         let variables = parse::parse(&text, &|name| env::var(name).ok());
-        // Only dotenvy may set a variable without `unsafe`.
+        // Goes through dotenvy, since `env::set_var` would need `unsafe` here.
         dotenvy::from_read(written_plainly(&variables).as_bytes())
             .map_err(|_| invalid(".env: its variables cannot be set"))?;
         Ok(Self(variables))

@@ -1,8 +1,8 @@
-//! The syntax of `.env`. Other programs read the file too, so a fault belongs to one variable.
+//! Parses `.env`. Other programs read the file too, so a syntax error fails only its own variable.
 
 use std::collections::BTreeMap;
 
-/// Each line can double the length of a value.
+/// A limit in bytes, since each line can double a value's length by expanding variables.
 const LONGEST_VALUE: usize = 100_000;
 
 /// How many `${NAME:-default}` may stand inside one another.
@@ -17,7 +17,8 @@ pub struct Fault {
 
 pub type Variables = BTreeMap<String, Result<String, Fault>>;
 
-/// The variables that the text sets. One that is set already, `outside` or further up, stays so.
+/// The variables that the text sets. One that is already set, in `outside` or by an earlier line,
+/// keeps its value.
 pub fn parse(text: &str, outside: &dyn Fn(&str) -> Option<String>) -> Variables {
     let mut variables = Variables::new();
     let (mut rest, mut line) = (text, 1);
@@ -54,7 +55,8 @@ fn entry<'a>(
     };
     let written = first_line[head.len() + 1..].trim_start();
     let start = first_line.len() - written.len();
-    // The apostrophe of `O'Brien` must not take the next lines with it.
+    // Only a value that starts with a quote may span lines, so that the apostrophe of `O'Brien`
+    // does not swallow the next ones.
     let end = if written.starts_with(['"', '\'']) { text.len() } else { first_line.len() };
     let mut reader = Reader { rest: &text[start..end], line, look_up, fault: None };
     match reader.value() {
@@ -84,7 +86,7 @@ struct Reader<'a> {
     rest: &'a str,
     line: usize,
     look_up: LookUp<'a>,
-    /// The first fault of any other kind.
+    /// The first error that does not stop the parsing, such as an unset variable.
     fault: Option<Fault>,
 }
 

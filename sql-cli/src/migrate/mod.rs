@@ -94,7 +94,8 @@ fn make(settings: &Settings<'_>, name: &str) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// The database of the environment may be one in use, so only the flag names a server.
+/// Uses a throwaway server unless `--database-url` is given, since the environment's database may
+/// be in use.
 async fn verify(arguments: &Arguments, settings: &Settings<'_>) -> Result<Report> {
     let mut server = None;
     let config = if arguments.database_url.is_some() {

@@ -49,7 +49,7 @@ pub fn progress(progress: Progress<'_>) {
         }
         Progress::Started(step) => ("Applying", step.name().into()),
         Progress::Finished(step) => finished(step),
-        // `status --json` waits too, and its output holds nothing else.
+        // To stderr, since `status --json` waits too, and its stdout must hold only JSON.
         Progress::Connecting(why) => {
             return warn!("{GREEN}{:>10}{PLAIN} for the database: {why}", "Waiting");
         }
@@ -76,7 +76,7 @@ fn finished(step: &Step) -> (&'static str, String) {
     }
 }
 
-/// The line leaves the step's name out, since one that wraps cannot be erased.
+/// Shows the progress line. It omits the step's name, since a line that wraps cannot be erased.
 fn show_running(running: &Running) {
     let mut terminal = std::io::stderr();
     if !terminal.is_terminal() || std::env::var_os("TERM").is_some_and(|name| name == "dumb") {
