@@ -25,9 +25,9 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
         let path = root.join(name).display().to_string();
         quote!((#name, ::core::include_bytes!(#path) as &[u8]))
     });
-    // A macro cannot ask cargo to watch a folder, so a new file would go unseen. Unless a
-    // build script watches it, depend on a variable that cargo sets for rustc alone:
-    // cargo then never takes the crate for fresh.
+    // A macro cannot ask cargo to watch a folder, so a new file would go unseen. Unless a build
+    // script watches the folder, depend on a variable that cargo sets only for rustc: cargo then
+    // rebuilds the crate every time.
     let stay_fresh = (!build_script_watches(&package, &folder.value())).then(|| {
         quote!(
             const _: ::core::option::Option<&str> = ::core::option_env!("CARGO_MAKEFLAGS");

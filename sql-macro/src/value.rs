@@ -14,8 +14,8 @@ pub(crate) fn bind(expression: &Expr) -> TokenStream {
     bind_reference(&borrow(expression), expression.span())
 }
 
-/// Errors point at `place`. They count as the macro's, or the compiler would put its advice to
-/// borrow in the place of ours.
+/// Binds a borrowed value, with errors pointing at `place`. The span has the macro's hygiene, or
+/// the compiler would replace our message with its own advice to borrow.
 pub(crate) fn bind_reference(reference: &TokenStream, place: Span) -> TokenStream {
     quote_spanned!(Span::call_site().located_at(place)=> ::sqltag::__private::hole(#reference).bind())
 }

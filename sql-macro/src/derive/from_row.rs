@@ -85,7 +85,8 @@ fn read_column(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
     let ty = field.ty;
     let mut read = |stored: &Type| {
         bound(generics, stored, quote!(::sqltag::types::FromSqlOwned + 'static));
-        // An error points at the last argument, so that has the type's place.
+        // The compiler reports an error at the last argument, so that argument gets the span of the
+        // field's type.
         let column = Ident::new("__column", Span::call_site().located_at(stored.span()));
         let row = quote!(__row);
         quote_spanned!(stored.span()=> #row.get::<#stored>(#column)?)

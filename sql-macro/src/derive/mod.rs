@@ -31,8 +31,8 @@ fn fields<'a>(input: &'a DeriveInput, derive: &str) -> syn::Result<Vec<Field<'a>
     Ok(fields)
 }
 
-/// Adds a bound for a field whose type names a type parameter. Other fields go
-/// without, since they may be filled by more than one trait.
+/// Adds a bound for a field whose type names a type parameter. Other fields get no bound, since any
+/// of several traits may serve to convert them.
 fn bound(generics: &mut Generics, ty: &Type, traits: TokenStream) {
     fn mentions(tokens: TokenStream, generics: &Generics) -> bool {
         tokens.into_iter().any(|tree| match tree {

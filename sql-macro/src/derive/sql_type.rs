@@ -1,6 +1,6 @@
 //! `#[derive(SqlType)]`.
 //!
-//! A bound under `for<'__a>` does not have to hold: where it does not, its `impl` is left out.
+//! A bound under `for<'__a>` may be false without a compile error. Its `impl` then does not apply.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};

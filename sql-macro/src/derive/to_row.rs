@@ -12,12 +12,12 @@ use crate::value::bind_reference;
 pub(crate) fn to_row(tokens: TokenStream) -> syn::Result<TokenStream> {
     let input: DeriveInput = syn::parse2(tokens)?;
     let mut generics = input.generics.clone();
-    // Its bounds do not have to hold: `for<'__a>` keeps the compiler from insisting on them.
+    // The bounds of the `NullRow` impl may be false: under `for<'__a>`, that is no compile error.
     let mut null_generics = input.generics.clone();
     let (mut pushes, mut nulls) = (Vec::new(), Vec::new());
     for field in fields(&input, "ToRow")?.iter().filter(|field| !field.skip && !field.read_only) {
         let Field { ident, ty, column, .. } = field;
-        // With the span of its type, which is where an error then points.
+        // It has the span of the field's type, so that errors point there.
         let local = quote_spanned!(ty.span()=> __field);
         let push = if let Form::Flatten(prefix) = &field.form {
             let nested = option_of(ty).unwrap_or(ty);

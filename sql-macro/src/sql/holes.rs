@@ -81,7 +81,8 @@ impl<'a> Holes<'a> {
         Ok(index)
     }
 
-    /// A message for each `{1}` that may be meant as a number: its argument is used without it.
+    /// A warning for each `{1}` that may be meant as the number 1, because another hole already
+    /// uses that argument.
     pub(super) fn warnings(&self) -> Vec<String> {
         let message = |&index: &usize| {
             let argument = self.input.arguments[index].expression.to_token_stream();
