@@ -234,7 +234,7 @@ fn quoted(bytes: &[u8], backslashes: bool) -> Option<usize> {
     }
 }
 
-/// A string that goes on after a line break keeps the escapes of its first part.
+/// The length of an `E'…'` string. A continuation after a line break takes backslash escapes too.
 fn escape_string(bytes: &[u8]) -> Option<usize> {
     let mut at = 1;
     loop {

@@ -83,7 +83,8 @@ const SESSION_LOCKS: &[&str] = &[
     "pg_try_advisory_lock_shared",
 ];
 
-/// Words in the body of a `DO`, besides those locks. What an `EXECUTE` runs, no word tells.
+/// Words in the body of a `DO` that may leave state on the session, besides `SESSION_LOCKS`.
+/// `execute` is here because the SQL that it runs is unknown.
 const LEAVES_STATE: &[&str] =
     &["execute", "hold", "listen", "pg_temp", "set", "set_config", "temp", "temporary"];
 const CHANGES_SCHEMA: &[&str] =
@@ -167,7 +168,8 @@ impl Statement<'_> {
         self.is(1, &["local", "transaction", "constraints"]) && !self.is(2, &["."])
     }
 
-    /// Whether it leaves a lock, a setting, a cursor or a temporary table behind its transaction.
+    /// Whether it leaves a lock, a setting, a cursor or a temporary table that outlives its
+    /// transaction.
     fn leaves_state(&self) -> bool {
         let start = self.outline().executed;
         let runs_query = match self.verb_at(start) {

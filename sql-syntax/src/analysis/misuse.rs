@@ -57,7 +57,8 @@ impl Statement<'_> {
         let next = self.tokens.get(index + if is_cast { 4 } else { 1 });
         self.outline().contexts[index].innermost() == (Clause::OrderBy, 0)
             && self.is_after(index, &["by", ","])
-            // A direction in a second hole is the same mistake twice.
+            // In `ORDER BY $1 $2`, the second parameter is meant as the direction, which is the
+            // same mistake.
             && next.is_none_or(|next| next.is_any(AFTER_SORT_KEY) || next.kind == Kind::Parameter)
     }
 }

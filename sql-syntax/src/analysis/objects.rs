@@ -50,7 +50,7 @@ impl Statement<'_> {
     /// One that asks the catalog whether the table is there can do without it.
     pub fn needs_table(&self, name: &str) -> bool {
         const ASKING: [&str; 4] = ["to_regclass", "pg_tables", "pg_class", "information_schema"];
-        // By the text, since a write in a file has only its first tokens.
+        // Searches the text, since a `Piece::Write` keeps only its first tokens.
         self.text.contains(name)
             && significant(self.text).any(|token| token.text.contains(name))
             && !ASKING.iter().any(|word| self.text.to_lowercase().contains(word))

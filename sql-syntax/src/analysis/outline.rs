@@ -1,7 +1,7 @@
 //! The one pass over a statement's tokens, which finds its clauses, nested statements and calls.
 //!
-//! There is no grammar here, only the keywords that start a clause. The server has the last word:
-//! whoever acts on an outline must be ready for it to refuse the statement.
+//! There is no grammar here, only the keywords that start a clause. So an outline can be made of
+//! invalid SQL, and its user must expect the server to refuse the statement.
 
 use super::verb::Verb;
 use crate::lexer::{Kind, Token};
@@ -101,7 +101,7 @@ const NOT_CALLS: &[&str] = &[
     "in", "join", "not", "on", "or", "over", "select", "using", "values", "where",
 ];
 
-/// What a name follows in the list of a `WITH`, with its `SEARCH` and `CYCLE`.
+/// The tokens that come right before a name in a `WITH` list, including its `SEARCH` and `CYCLE`.
 const BEFORE_NAME_IN_WITH: &[&str] = &["with", "recursive", ",", "by", "cycle", "set", "using"];
 
 const WRITES: &[&str] = &["insert", "update", "delete", "merge"];
@@ -194,7 +194,8 @@ impl Reader<'_> {
         self.index += 1;
     }
 
-    /// Whether the token so far back is one of these keywords or symbols, and no name.
+    /// Whether the token `back` places earlier is one of these keywords or symbols, and is not used
+    /// as a name.
     fn follows(&self, back: usize, words: &[&str]) -> bool {
         self.index
             .checked_sub(back)
@@ -299,7 +300,8 @@ impl Reader<'_> {
         }
     }
 
-    /// The words of a write are not reserved, so only their position tells them from names.
+    /// Whether a write can start here. `INSERT` and the like are not reserved words, so only their
+    /// position tells them from names.
     fn may_start_write(&self) -> bool {
         let is_body_in_with = self.now.clause == Clause::With
             && self.follows(1, &["("])
@@ -319,7 +321,8 @@ impl Reader<'_> {
         (is_update || is_insert) && self.now.depth == 0 && self.follows(1, &["then", "do"])
     }
 
-    /// As against `WITH TIME ZONE`, `WITH ORDINALITY AS t` or `WITH CHECK (…)`.
+    /// Whether this `WITH` starts a list of queries, unlike `WITH TIME ZONE`,
+    /// `WITH ORDINALITY AS t` or `WITH CHECK (…)`.
     fn starts_with_list(&self) -> bool {
         self.index == self.explained
             || self.follows(1, &["(", ";"])

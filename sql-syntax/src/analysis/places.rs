@@ -25,7 +25,7 @@ pub struct Place {
     pub group: usize,
 }
 
-/// The words that go on with an expression, where any other would be its alias.
+/// The words that continue an expression. Any other word after an expression is its alias.
 const OPERATOR_WORDS: &[&str] = &[
     "and", "at", "between", "collate", "ilike", "in", "is", "isnull", "like", "not", "notnull",
     "operator", "or", "similar",
@@ -37,7 +37,7 @@ const BEFORE_EXPRESSION: &[&str] = &[
 /// These read like calls, and only pass the types of their arguments on.
 const PASS_TYPES_ON: &[&str] = &["nullif", "greatest", "least", "row"];
 
-/// Whether the clause may repeat a key.
+/// Whether the clause may repeat an expression of `GROUP BY`, `DISTINCT ON` or `ORDER BY`.
 fn is_output(clause: Clause) -> bool {
     matches!(clause, Clause::Select | Clause::Having | Clause::Window)
 }
@@ -149,7 +149,8 @@ impl Statement<'_> {
         operators.flat_map(queries).map(|at| self.contexts()[at].query).collect()
     }
 
-    /// `combines` is for a `UNION`, which gives its columns a type before the `INSERT` does.
+    /// Whether the parameter is a column's whole value. `combines` says that its query is in a
+    /// `UNION` or the like, which types the columns before the `INSERT` does.
     fn fills_column(&self, index: usize, combines: bool) -> bool {
         let (first, last) = self.extent(index);
         let context = self.contexts()[last];
@@ -214,7 +215,8 @@ impl Statement<'_> {
         (0..self.tokens.len()).map(group).collect()
     }
 
-    /// Gives each repeat of a key the groups of that key.
+    /// Where a grouping or sorting expression is repeated, puts the parameters of the repeat in the
+    /// same groups as the original's.
     fn join_keys(&self, groups: &mut [usize]) {
         let keys = self.keys();
         if keys.is_empty() {

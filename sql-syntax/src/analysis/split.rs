@@ -44,7 +44,8 @@ pub(super) struct Depth {
 }
 
 impl Depth {
-    /// Follows the token that comes after those `before` it in its statement.
+    /// Updates the nesting for `token`, and returns whether it ends the statement. `before` has the
+    /// statement's earlier tokens.
     #[inline]
     pub(super) fn ends_statement(&mut self, token: &Token<'_>, before: &[Token<'_>]) -> bool {
         let after = |texts: &[&str]| before.last().is_some_and(|last| last.is_any(texts));

@@ -17,7 +17,7 @@ pub struct Statement<'a> {
     pub start: usize,
     /// Without space and comments.
     pub(super) tokens: Vec<Token<'a>>,
-    /// Made at the first question that needs it. Most statements of a migration get none.
+    /// Computed on first use. Most statements of a migration never need it.
     outline: OnceLock<Outline>,
 }
 
