@@ -176,7 +176,8 @@ impl Types {
             Storage::Json => {
                 Stored { name: "Json".into(), conversion: Some(known::of_json().one), ..stored }
             }
-            // It is converted back only if it can be, so any column may be right.
+            // A write converts the field only if it has a `TryInto` for the stored type. That is
+            // not known here, so any column is accepted.
             Storage::TryFrom if direction == Direction::Write => {
                 let any = Conversion { sample: sqltag::Value::NULL, reads: |_| true };
                 Stored { conversion: Some(any), labels: None, ..stored }
