@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::interface::{Capabilities, ExtraStatements, InTransaction, Transaction};
 
 impl<'a> Capabilities<'a> {
-    /// Those of a client that reaches a server.
+    /// The capabilities of a client that talks to a real server.
     pub(crate) fn of_server(shared_connection: Option<Duration>) -> Self {
         Self {
             extra_statements: ExtraStatements::Any,

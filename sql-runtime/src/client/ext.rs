@@ -348,7 +348,7 @@ pub trait ClientExt: Client {
 
 impl<C: Client + ?Sized> ClientExt for C {}
 
-/// A transaction on any client, also on one that has no `begin`.
+/// Begins a transaction on any client, including a borrowed client, whose `begin` is an error.
 pub(crate) async fn begin<C: Client + ?Sized>(
     db: &C,
     options: TransactionOptions,
@@ -382,9 +382,10 @@ where
     }
 }
 
-/// The user's own error type hides its cause, so there the transaction's record decides.
+/// A user's error type hides its cause, so for such a type the transaction's `saw_retryable` flag
+/// decides.
 fn may_retry(tx: &Transaction, error: &dyn Any) -> bool {
-    // Whatever went before, work that may be stored is never run again.
+    // Never retry work that may have been committed, whatever errors came earlier.
     let is_undone =
         tx.commit_result().is_none_or(|result| result.is_err_and(|error| error.is_retryable()));
     !tx.is_nested()

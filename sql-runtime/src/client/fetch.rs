@@ -64,7 +64,7 @@ pub(super) async fn fetch_single<C: Client + ?Sized, T>(
     let rows = db.__query_keeping(query, KeptRows::Two).await?;
     let only = match rows.count() {
         0 | 1 => read(rows.into_first().as_ref()),
-        // The others may only have been counted.
+        // Rows after the second may have been counted and not kept.
         2 => Err(ClientFault::TooManyRows { count: rows.affected().max(2) }.into_error()),
         count => Err(ClientFault::TooManyRows { count: count as u64 }.into_error()),
     };

@@ -442,20 +442,21 @@ fn no_copy(query: &SqlQuery) -> Error {
 pub struct Capabilities<'a> {
     pub(crate) extra_statements: ExtraStatements,
     pub(crate) transaction: InTransaction<'a>,
-    /// If all of its callers share one connection, how long a statement may keep that.
+    /// The statement timeout, if all of the client's callers share one connection.
     pub(crate) shared_connection: Option<Duration>,
-    /// What is heard by listeners in it or under it.
+    /// What the listeners of this client, or of a client that it wraps, listen to.
     pub(crate) heard: Heard,
     /// Where `transaction` begins, for a client that has no `begin`.
     pub(crate) served_begin: Option<&'a dyn ServedBegin>,
 }
 
-/// Which statements a client may be sent that its caller has not asked for, `BEGIN` among them.
+/// Which statements we may send to a client beyond those that its caller asked for, such as
+/// `BEGIN`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum ExtraStatements {
     /// A mock expects only its test's calls.
     None,
-    /// A client of the user's own may be a test's too.
+    /// Only those needed for correctness: a user's own client may be a test double too.
     #[default]
     Essential,
     Any,
@@ -463,7 +464,7 @@ pub(crate) enum ExtraStatements {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) enum InTransaction<'a> {
-    /// Only a transaction that is begun on it can tell.
+    /// Only beginning a transaction on the client shows whether one is open already.
     #[default]
     Unknown,
     No,
@@ -479,7 +480,7 @@ pub(crate) enum Heard {
     Writes,
 }
 
-/// Begins a transaction that works only while its caller polls what comes with it.
+/// Begins a transaction that makes progress only while the caller polls the returned `Serving`.
 #[async_trait]
 pub(crate) trait ServedBegin: Sync {
     async fn begin_served<'s>(
@@ -535,11 +536,11 @@ pub(super) struct TransactionState {
     pub(super) savepoint: bool,
     pub(super) parent: OnceLock<Transaction>,
     pub(super) ended: AtomicBool,
-    /// Why it may only be rolled back, though no statement has failed.
+    /// Set if the transaction must roll back although no statement has failed: the reason why.
     pub(super) forbidden_commit: OnceLock<Error>,
     /// The result of its commit, once there has been one.
     pub(super) commit: OnceLock<Result<()>>,
-    /// Whether a statement here, or in a savepoint of this, failed in a way that a retry may mend.
+    /// Whether a statement of this transaction, or of a savepoint in it, had a retryable error.
     pub(super) saw_retryable: AtomicBool,
     pub(super) after_commit: Mutex<Vec<AfterCommit>>,
 }

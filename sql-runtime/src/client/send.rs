@@ -10,7 +10,8 @@ use crate::query::{Operation, SqlQuery, Write};
 use crate::row::Rows;
 
 impl Write {
-    /// Calls the helper that it came from, or where that has no argument for a part of it, sends its SQL.
+    /// Calls the matching helper of `db`. Sends SQL instead if that helper cannot express the
+    /// write: it has conditions or a timeout, or is an `upsert_many` that must return rows.
     pub(crate) async fn call_helper(self, db: &dyn Client) -> Result<Rows> {
         let is_bulk_upsert = self.operation == Operation::Upsert && self.rows.is_some();
         if !self.conditions.is_empty()
@@ -40,7 +41,8 @@ impl Write {
         }
     }
 
-    /// Uses nothing but `query`, `execute` and `begin`. The helpers' default bodies are this.
+    /// Sends the write through `query`, `execute` and `begin` alone. The helpers' default bodies
+    /// call this.
     pub(crate) async fn send_as_sql(self, db: &dyn Client) -> Result<Rows> {
         match (self.operation, &self.rows) {
             (_, None) => {
@@ -57,7 +59,8 @@ impl Write {
     }
 
     fn statement_for(self, db: &dyn Client) -> Result<SqlQuery> {
-        // These two are heard even through a wrapper that keeps its capabilities to itself.
+        // A write with conditions and an `upsert_many` always carry their `Write`, so that
+        // listeners hear them even through a wrapper that does not forward `capabilities`.
         let is_always_heard = !self.conditions.is_empty()
             || (self.operation == Operation::Upsert && self.rows.is_some());
         self.statement(is_always_heard || db.capabilities().heard != Heard::Nothing)
@@ -91,7 +94,7 @@ async fn insert_batches(db: &dyn Client, batches: Vec<Write>) -> Result<Rows> {
     .await
 }
 
-/// One `upsert_many`, all or none, whose parts differ in their conditions.
+/// Runs one `upsert_many` atomically. Each of `parts` has its own conditions.
 pub(crate) async fn upsert_all(
     db: &dyn Client,
     target: Target<'_>,
@@ -126,7 +129,8 @@ pub(crate) async fn upsert_all(
     if !(compares_keys || (is_restricted && can.allows_extra_statements())) {
         return run_all(db).await;
     }
-    // A savepoint would shut out the transaction's other callers, so it fails as a whole.
+    // A savepoint would block the transaction's other callers. So inside a transaction there is
+    // none, and a failure dooms the whole transaction.
     let Some(tx) = can.transaction() else {
         return db.transaction(|tx| async move { run_all(&tx).await }).await;
     };

@@ -1,4 +1,4 @@
-//! The work of a borrowed connection, which no task can do for it.
+//! Polls the worker of a borrowed connection from the caller's future, since no task can own it.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -6,12 +6,13 @@ use std::task::Poll;
 
 use futures_util::future::BoxFuture;
 
-/// While it is polled, the handles of that connection get their answers. The default does nothing.
+/// The worker of a borrowed connection. Requests on that connection are answered only while this is
+/// polled. The default has no worker.
 #[derive(Default)]
 pub struct Serving<'a> {
     /// `None` once it has ended.
     worker: Option<BoxFuture<'a, ()>>,
-    /// Has the worker end, after what has been asked of it.
+    /// Tells the worker to stop after the requests that are already queued.
     stop: Option<Box<dyn FnOnce() + Send>>,
 }
 
@@ -32,7 +33,8 @@ impl<'a> Serving<'a> {
         .await
     }
 
-    /// Serves during `work`, and then until the connection is the program's again.
+    /// Polls the worker during `work`, then stops it and waits until it has released the
+    /// connection.
     pub(crate) async fn until<T>(mut self, work: impl Future<Output = T>) -> T {
         let output = self.during(work).await;
         if let (Some(worker), Some(stop)) = (self.worker, self.stop) {

@@ -74,12 +74,13 @@ impl Write {
             && self.conditions.is_empty()
     }
 
-    /// A condition's timeout is that of the statement.
+    /// The write's own timeout, or else the first that one of its conditions has.
     pub(crate) fn time_limit(&self) -> Option<Duration> {
         self.timeout.or_else(|| self.conditions.iter().find_map(SqlQuery::time_limit))
     }
 
-    /// Refuses a malformed condition, and an update or a delete that has nothing to set or to go by.
+    /// Refuses a malformed condition, an update with nothing to set, and an update or a delete with
+    /// neither a filter nor a condition.
     pub(crate) fn check(&self) -> Result<()> {
         let Self { table, row, filter, conditions, .. } = self;
         conditions.iter().try_for_each(check_condition)?;
@@ -99,8 +100,8 @@ impl Write {
         Ok(())
     }
 
-    /// As one statement. `may_be_heard` says whether it may reach a `Hooked`, which must then know
-    /// it for this write.
+    /// Builds the write as one statement. With `may_be_heard`, the statement carries this `Write`,
+    /// so that a `Hooked` further down fires write events for it.
     pub(crate) fn statement(self, may_be_heard: bool) -> Result<SqlQuery> {
         self.check()?;
         let limit = self.time_limit();

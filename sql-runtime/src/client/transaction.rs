@@ -32,7 +32,8 @@ impl Transaction {
             parent.queue().extend(waiting);
             return Ok(());
         }
-        // Each learns of the commit before any can be dropped at an await.
+        // Call every callback before awaiting any, so that each learns of the commit even if this
+        // future is dropped midway.
         let work: Vec<_> = waiting.into_iter().map(|work| work(self.0.driver.origin())).collect();
         for work in work {
             work.await;
@@ -80,7 +81,8 @@ impl Transaction {
         self.0.savepoint || self.0.parent.get().is_some()
     }
 
-    /// Whether it is inside a transaction that was not begun through a `Client`, whose end is never learnt.
+    /// Whether an enclosing transaction was not begun through a `Client`, so that we never see its
+    /// commit.
     pub(crate) fn is_inside_foreign(&self) -> bool {
         self.0.parent.get().map_or(self.0.savepoint, Self::is_inside_foreign)
     }
@@ -174,7 +176,7 @@ struct Ending<'a>(&'a Transaction);
 impl Drop for Ending<'_> {
     fn drop(&mut self) {
         self.0.0.driver.abandon();
-        // What waits for a commit learns that there is none.
+        // Dropping the after-commit callbacks tells them that no commit is coming.
         let waiting = std::mem::take(&mut *self.0.queue());
         drop(waiting);
     }

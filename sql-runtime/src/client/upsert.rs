@@ -20,8 +20,9 @@ pub(crate) fn owned(names: &[&str]) -> Vec<String> {
     names.iter().map(|&name| name.into()).collect()
 }
 
-/// A statement sets the same columns in all of its rows, and a row must leave alone those that it lacks.
-/// The order stays, since a row may refer to an earlier one.
+/// Groups consecutive rows that have the same columns. A statement sets the same columns in all of
+/// its rows, and a row must not overwrite those that it lacks. The order is kept, since a row may
+/// refer to an earlier row.
 pub(crate) fn by_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
     let is_like = |row: &Row, model: &Row| {
         row.names().eq(model.names())
@@ -50,7 +51,7 @@ impl Target<'_> {
         Error::database(CARDINALITY_VIOLATION, fault.to_string())
     }
 
-    /// Within one statement, the server finds a repeated key itself.
+    /// Rewords the server's error for a key that is repeated within one statement.
     pub(crate) fn in_our_words(self, error: Error) -> Error {
         if error.code() == Some(CARDINALITY_VIOLATION)
             && error.routine() == Some("ExecOnConflictUpdate")
@@ -61,8 +62,8 @@ impl Target<'_> {
     }
 }
 
-/// Finds a key that comes again in a later statement, which the server would take for an update.
-/// It goes by the keys as they are stored, so what the server holds equal is equal here.
+/// Detects a key that is repeated in a later statement, which the server would treat as an update.
+/// It compares the keys as stored, so that equality is the server's.
 pub(crate) struct Keys<'a> {
     target: Target<'a>,
     seen: HashSet<Vec<Option<Vec<u8>>>>,
@@ -89,7 +90,8 @@ impl<'a> Keys<'a> {
         Ok(())
     }
 
-    /// Whether NULLs are the same is up to the index. If they are, this finds just one row.
+    /// The query to run if a key with a NULL was repeated. The index decides whether NULLs are
+    /// equal: if they are, the query finds only one row, and the key is a duplicate.
     pub(crate) fn question(&self) -> Option<SqlQuery> {
         let mut row = self.repeated_with_null.clone()?;
         let key = self.target.conflict.iter().filter_map(|name| Some((name, row.remove(name)?)));
