@@ -34,7 +34,8 @@ impl<C: Client> Hooked<C> {
         if self.listeners.is_empty() {
             return write.call_helper(&self.inner).await;
         }
-        // The caller's own filter is checked: one that a listener narrows would still match too much.
+        // Check the caller's filter before listeners run: an empty filter that a listener has
+        // narrowed would still match too much.
         write.check()?;
         let dispatch = self.dispatch_for(&[Subject::Table(&write.table)]).await?;
         dispatch.write(write).await
@@ -51,7 +52,7 @@ impl<C: Client> Hooked<C> {
             .await
     }
 
-    /// Has `run` carry out the query as the listeners leave it.
+    /// Fires `Fetching`, then passes the query, with the listeners' changes, to `run`.
     async fn fetching<'a, T, F>(
         &'a self,
         query: SqlQuery,

@@ -23,7 +23,8 @@ where
 pub(super) type Boxed<E> =
     dyn for<'a> Fn(&'a mut E, &'a dyn Client) -> BoxFuture<'a, Result<()>> + Send + Sync;
 
-/// Each call uses up a clone: the future of a closure that lends out what it holds cannot be named.
+/// Clones the closure for each call: a future that borrows from its closure has a type that cannot
+/// be named.
 pub(super) fn boxed<E: 'static, L>(listener: L) -> Box<Boxed<E>>
 where
     L: for<'a> AsyncListener<'a, E> + Clone + Send + Sync + 'static,

@@ -30,7 +30,8 @@ impl<C: Client> Hooked<C> {
         })
     }
 
-    /// Where only one of a scope and a call names the schema, the server tells what the other means.
+    /// For a call about these subjects. If a scope names a table's schema and the call does not, or
+    /// the reverse, asks the server which schema the search path gives.
     pub(super) async fn dispatch_for(&self, subjects: &[Subject<'_>]) -> Result<Dispatch<'_, C>> {
         let mut dispatch = self.dispatch()?;
         let mut doubts = self.listeners.doubts(subjects);
@@ -54,8 +55,8 @@ impl<C: Client> Hooked<C> {
 }
 
 impl<C: Client> Dispatch<'_, C> {
-    /// How long a query with this `timeout` of its own waits at the gate. `None`
-    /// if callers cannot get in each other's way.
+    /// The timeout for waiting at the gate: the query's own, or else the statement timeout. `None`
+    /// if the gate is not needed, since callers cannot interfere with each other.
     fn gate_limit(&self, timeout: Option<Duration>) -> Option<Duration> {
         if !self.listeners.may_undo && !self.listeners.may_await {
             return None;
@@ -64,7 +65,7 @@ impl<C: Client> Dispatch<'_, C> {
         Some(timeout.unwrap_or(statement_timeout))
     }
 
-    /// Runs work that opens a savepoint, beside which nothing else can run on its connection.
+    /// Runs work that opens a savepoint, with exclusive use of the connection.
     pub(super) async fn alone<T>(
         &self,
         timeout: Option<Duration>,
@@ -76,7 +77,8 @@ impl<C: Client> Dispatch<'_, C> {
         }
     }
 
-    /// Runs work that fires listeners. One that awaits may open a savepoint of its own.
+    /// Runs work that fires listeners. An async listener may open a savepoint, so it needs
+    /// exclusive use of the connection.
     pub(super) async fn with_listeners<T>(
         &self,
         timeout: Option<Duration>,

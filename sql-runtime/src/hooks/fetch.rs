@@ -18,7 +18,8 @@ use crate::query::SqlQuery;
 use crate::row::{KeptRows, Row, Rows};
 
 impl<C: Client> Dispatch<'_, C> {
-    /// The query as the listeners leave it, and those that its success uses up.
+    /// Fires `Fetching`. Returns the query with the listeners' changes, and the `once` listeners
+    /// that are used up if the query succeeds.
     pub(super) async fn fetching(&self, mut query: SqlQuery) -> Result<(SqlQuery, Spent)> {
         if query.holds_write() && self.listeners.heard() == Heard::Writes {
             return Err(query.with_call_site(HookFault::HiddenWrite.into_error()));
@@ -167,7 +168,7 @@ async fn fetched(
 
 struct HookedStream {
     rows: RowStream,
-    /// What the listeners made of the last row.
+    /// The listeners' output for the last row, not yet handed out.
     ready: std::vec::IntoIter<Row>,
     listeners: Arc<Listeners>,
     query: SqlQuery,
@@ -182,7 +183,7 @@ struct CommitOnDrop(Option<Transaction>);
 impl Drop for CommitOnDrop {
     fn drop(&mut self) {
         if let (Some(tx), Ok(runtime)) = (self.0.take(), Handle::try_current()) {
-            // The first poll queues it, ahead of whatever the caller runs next.
+            // The first poll queues the commit, ahead of whatever the caller runs next.
             let mut commit = tx.commit().boxed();
             if (&mut commit).now_or_never().is_none() {
                 runtime.spawn(commit);

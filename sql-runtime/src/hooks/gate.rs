@@ -1,9 +1,9 @@
 //! Lets callers share a connection with work that may open a savepoint: a write that a listener
 //! can undo, or a listener that awaits.
 //!
-//! While a savepoint is open, nothing else can run on its connection. Such work closes the gate.
-//! Other work is not polled until the gate opens, and holds nothing between its polls, so a query
-//! that nobody polls keeps no one waiting.
+//! The gate is a read-write lock. While a savepoint is open, nothing else can run on its
+//! connection, so such work closes the gate: the exclusive lock. Other work takes the shared lock
+//! for one poll at a time, so a query that nobody polls blocks no one.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -23,11 +23,11 @@ pub(super) struct Gate(Mutex<State>);
 #[derive(Default)]
 struct State {
     is_closed: bool,
-    /// The thread that is inside the work that has closed it. A call from there would wait for itself.
+    /// The thread that is polling the lock's exclusive holder. A call from there would deadlock.
     polled_on: Option<ThreadId>,
-    /// How many futures are being polled at this moment, on any thread.
+    /// How many shared permits are held: one for each poll in progress, on any thread.
     passing: usize,
-    /// Counts the times that the gate has come free.
+    /// Counts released permits, so that a waiter can tell when to retry.
     changes: u64,
     waiting: Vec<Waker>,
 }
@@ -39,7 +39,8 @@ struct Permit<'a> {
 }
 
 impl Gate {
-    /// Runs work that opens a savepoint. `limit` bounds the wait for any one other such work.
+    /// Runs work that opens a savepoint, under the exclusive lock. The timeout `limit` restarts
+    /// whenever another holder releases the lock.
     pub(super) async fn alone<T>(
         &self,
         limit: Duration,
@@ -96,7 +97,7 @@ impl Gate {
         }
     }
 
-    /// Fails with the count of changes so far.
+    /// If the lock is taken, returns the current `changes` for `poll_changed`.
     fn try_enter(&self, is_alone: bool) -> Result<Permit<'_>, u64> {
         let mut state = self.0.lock();
         if state.is_closed || (is_alone && state.passing > 0) {
@@ -131,7 +132,7 @@ impl Drop for Permit<'_> {
             state.passing -= 1;
         }
         state.changes += 1;
-        // All of them, since the first may never be polled again.
+        // Wake every waiter, since the first may never be polled again.
         let waiting = std::mem::take(&mut state.waiting);
         drop(state);
         waiting.into_iter().for_each(Waker::wake);

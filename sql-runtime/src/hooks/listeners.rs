@@ -16,7 +16,7 @@ use crate::client::{Client, Heard};
 use crate::error::{Error, Fault, Result};
 
 tokio::task_local! {
-    /// While a listener that awaits is being polled, all the listeners of its `Hooked`.
+    /// All listeners of a `Hooked`, set while one of its async listeners is being polled.
     pub(super) static RUNNING: Arc<Listeners>;
 }
 
@@ -92,16 +92,16 @@ macro_rules! events {
         #[derive(Clone, Default)]
         pub struct Listeners {
             $($list: List<$event>,)*
-            /// Whether any runs after a statement, and so can fail a write that has been made.
+            /// Whether any listener runs after a statement, so that its error must undo a write.
             pub(super) may_undo: bool,
-            /// Whether any awaits, and so may run statements of its own.
+            /// Whether any listener is async, and so may run statements of its own.
             pub(super) may_await: bool,
             count: usize,
-            /// Those of the scopes.
+            /// The tables that the listeners' scopes name.
             tables: Vec<Table>,
             /// For one call: tables, each with the schema in which the search path finds it.
             schemas: Vec<(String, String)>,
-            /// How many listeners are under way further out.
+            /// The recursion depth: how many calls of `with_listeners` are nested.
             depth: usize,
         }
 
@@ -166,7 +166,8 @@ impl Listeners {
         malformed.map_or(Ok(()), |why| Err(HookFault::MalformedScope(why).into_error()))
     }
 
-    /// The schemas and names of tables that the subjects may mean, depending on the search path.
+    /// The schema and name of each scoped table that the subjects may or may not mean, depending on
+    /// the search path.
     pub(super) fn doubts(&self, subjects: &[Subject<'_>]) -> Vec<(String, String)> {
         let mut doubts = Vec::new();
         for &subject in subjects {
@@ -224,14 +225,14 @@ impl Listeners {
         E::list(self).iter().any(|listener| self.hears(listener, subject))
     }
 
-    /// Whether one that awaits hears it.
+    /// Whether an async listener is in scope for `subject`.
     pub(super) fn await_at<E: Event>(&self, subject: Subject<'_>) -> bool {
         E::list(self)
             .iter()
             .any(|it| !matches!(it.call, Call::Closure(_)) && self.hears(it, subject))
     }
 
-    /// Whether it fires now, which uses up one that fires once.
+    /// Whether `listener` fires for this event. If so, a `once` listener is marked as spent.
     fn claims<E: Event>(&self, listener: &Listener<E>, event: &E) -> bool {
         self.hears(listener, event.subject())
             && !(listener.scope.once && listener.spent.swap(true, Ordering::Relaxed))
@@ -252,7 +253,8 @@ impl Listeners {
         }
     }
 
-    /// A listener that fires once and stops the work stays used up: it has had its effect.
+    /// Calls the listeners in order, up to the first error or veto. A `once` listener that stops
+    /// the operation stays spent: it has had its effect.
     pub(super) async fn fire<E: Event>(
         self: &Arc<Self>,
         mut event: E,
@@ -271,7 +273,7 @@ impl Listeners {
                 result = Err(vetoed(event.subject()));
             }
             if let Err(error) = result {
-                // One that awaits may only be passing on the server's conflict.
+                // An async listener may only be passing on the server's retryable error.
                 let is_own_doing =
                     matches!(listener.call, Call::Closure(_)) || !error.is_retryable();
                 if listener.scope.once && is_own_doing {
@@ -283,7 +285,7 @@ impl Listeners {
         Ok(event)
     }
 
-    /// Every listener runs, whatever became of those before it.
+    /// Calls every listener, even if an earlier one fails or panics.
     pub(super) async fn fire_committed(self: &Arc<Self>, mut event: Committed, db: &dyn Client) {
         for listener in &self.committed {
             if !self.claims(listener, &event) {

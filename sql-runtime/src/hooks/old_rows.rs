@@ -14,8 +14,8 @@ const IDENTITY: &str = "sqltag_identity";
 
 #[derive(Debug)]
 pub(super) struct OldRows {
-    /// The key, less the columns that the write sets. It gives all rows the same value there, so
-    /// the rest still tells them apart.
+    /// The key columns that the write does not set. Those that it sets get the same value in every
+    /// row, so the rest still tell the rows apart.
     lasting_key: Vec<String>,
     rows: HashMap<Vec<Option<Vec<u8>>>, Row>,
     only_these: SqlQuery,
@@ -24,7 +24,7 @@ pub(super) struct OldRows {
 impl OldRows {
     /// Reads and locks the rows that `update` is about. `db` must be in a transaction, which keeps the locks.
     ///
-    /// With `by_ctid`, they are known again by where they are stored, which needs no other condition.
+    /// With `by_ctid`, the rows are identified by `ctid`, so the write needs no other condition.
     pub(super) async fn lock(
         db: &dyn Client,
         update: &Write,
@@ -55,7 +55,7 @@ impl OldRows {
         }
         let mut out = Builder::new("");
         if by_ctid {
-            // By this alone the server finds the rows without a scan.
+            // Only this form of the condition lets the server find the rows without a scan.
             let ctids: Vec<_> =
                 identities.iter().filter_map(|it| Some(it.split_once(' ')?.1.to_owned())).collect();
             out.sql("ctid = ANY(").value("ctids", Value::new(ctids)).sql("::text[]::tid[]) AND ");
@@ -65,7 +65,8 @@ impl OldRows {
         Ok(Self { lasting_key, rows, only_these })
     }
 
-    /// Keeps the write from rows that have come since, whose old values nobody has read.
+    /// A condition that limits the write to the locked rows. Rows that have come to match since
+    /// then have no old values here.
     pub(super) fn only_these(&self) -> SqlQuery {
         self.only_these.clone()
     }
@@ -79,7 +80,7 @@ impl OldRows {
     }
 }
 
-/// A row as text. One that is locked keeps its `ctid`.
+/// Writes the SQL for a row's identity as text. A locked row keeps its `ctid`.
 fn identity<'a>(out: &'a mut Builder, key: &[String], by_ctid: bool) -> &'a mut Builder {
     if by_ctid {
         out.sql("(tableoid::text || ' ' || ctid::text)")

@@ -1,11 +1,11 @@
-//! A listener that fires once is used up only by work that stays.
+//! A `once` listener is used up only by an operation that succeeds and is committed.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::client::Client;
 
-/// The listeners that one call has used up. Dropping it gives them back.
+/// The `once` listeners that one call has used up. Dropping this re-arms them.
 #[derive(Default)]
 pub(super) struct Spent(Vec<Arc<AtomicBool>>);
 
@@ -18,7 +18,8 @@ impl Spent {
         self.0.pop();
     }
 
-    /// For when the call has succeeded. In a transaction, the commit has the last word.
+    /// Keeps the listeners spent after a successful call: at once, or in a transaction, at its
+    /// commit.
     pub(super) fn keep(mut self, db: &dyn Client) {
         if self.0.is_empty() {
             return;

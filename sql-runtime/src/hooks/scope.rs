@@ -89,18 +89,19 @@ impl Table {
         &self.name
     }
 
-    /// Why the name is none.
+    /// Why the table's name is invalid, if it is.
     pub(super) fn malformed(&self) -> Option<&str> {
         self.malformed.as_deref()
     }
 
-    /// `found` is the schema in which the search path finds a table of this name.
+    /// Whether `subject` names this table. `found` is the schema that the search path gives for it.
     pub(super) fn is(&self, subject: Subject<'_>, found: &str) -> bool {
         let own = self.schema.as_deref().unwrap_or(found);
         self.any_mention(subject, |schema| schema.unwrap_or(found) == own)
     }
 
-    /// The schema that one of the two names, if the subject may be this table by the search path.
+    /// If only the search path can tell whether `subject` is this table, the schema that either the
+    /// scope or the subject names.
     pub(super) fn doubt(&self, subject: Subject<'_>) -> Option<String> {
         let mut named = None;
         let is_sure = self.any_mention(subject, |schema| {
@@ -113,7 +114,7 @@ impl Table {
         named.filter(|_| !is_sure)
     }
 
-    /// Shows `test` the schema of each place where the subject has this name, until it says yes.
+    /// Whether `test` accepts the schema of any mention of this table's name in `subject`.
     fn any_mention(
         &self,
         subject: Subject<'_>,

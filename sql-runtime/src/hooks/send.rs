@@ -11,7 +11,7 @@ use crate::error::{Fault, Result};
 use crate::query::{SqlQuery, Write};
 use crate::row::{Row, Rows};
 
-/// How often an upsert looks for its old row, while others insert and delete that.
+/// How many times an upsert looks for its old row while other sessions insert and delete it.
 const UPSERT_TRIES: usize = 5;
 
 /// Returns the result, and the old rows if a listener has asked for them.
@@ -32,7 +32,7 @@ pub(super) async fn send(mut event: Before, db: &dyn Client) -> Result<(Rows, Op
             write.check()?;
             let old = Box::pin(OldRows::lock(db, &write, &key, has_own_condition)).await?;
             write.timeout = write.time_limit();
-            // The caller's may give other rows a second time, as one with `LIMIT` does.
+            // Evaluated again, the caller's condition may match other rows, as with `LIMIT`.
             if has_own_condition {
                 write.conditions.clear();
             }
@@ -42,8 +42,8 @@ pub(super) async fn send(mut event: Before, db: &dyn Client) -> Result<(Rows, Op
     }
 }
 
-/// `whole` is the call without its rows, and `each` has those. If a listener has asked for old
-/// rows, there is an entry for each row beside the result.
+/// Sends an `upsert_many`. `whole` is the call without its rows, and `each` has one event for each
+/// row. If a listener has asked for old rows, also returns an entry for each row.
 pub(super) async fn send_upserts(
     whole: Write,
     each: Vec<Before>,
@@ -124,7 +124,7 @@ async fn upsert_with_old_row(
     Err(HookFault::OldRowUnseen { table }.into_error())
 }
 
-/// The result that a listener has given.
+/// The result that a listener gave to `finish`. Fails if the write was changed after that.
 fn finished(mut event: Before) -> Result<Rows> {
     let (Write { table, with_rows, .. }, condition) = (&event.write, event.condition());
     match event.finished.pop() {

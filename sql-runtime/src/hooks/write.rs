@@ -22,7 +22,7 @@ struct HookedWrite<'a> {
     listeners: &'a Arc<Listeners>,
     table: &'a str,
     operation: Operation,
-    /// Whether a listener hears it between its statement and its commit.
+    /// Whether a listener runs between the statement and the commit, and so can fail the write.
     may_fail: bool,
     has_commit_listener: bool,
     spent: Spent,
@@ -100,7 +100,8 @@ impl<'a> HookedWrite<'a> {
         if self.has_commit_listener && tx.is_some_and(Transaction::is_inside_foreign) {
             return Err(HookFault::UnseenCommit { table: self.table }.into_error());
         }
-        // A write goes on when its future is dropped, and its transaction must not commit it unheard.
+        // A write goes on when its future is dropped. The transaction must then not commit, since
+        // `on_committed` would never fire for that write.
         let unheard = FailOnDrop::new(tx.filter(|_| self.has_commit_listener), || {
             HookFault::WriteDropped.into_error()
         });
@@ -156,7 +157,7 @@ impl<'a> HookedWrite<'a> {
             Operation::Update => listeners.fire(Updating(event), db, spent).await?.0,
             _ => listeners.fire(Inserting(event), db, spent).await?.0,
         };
-        // Only a listener that may fail the write can look at old rows.
+        // Only listeners that run between the statement and the commit can read old rows.
         event.old_key.take_if(|_| !self.may_fail || !db.capabilities().allows_extra_statements());
         Ok(event)
     }

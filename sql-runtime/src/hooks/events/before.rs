@@ -10,14 +10,14 @@ use crate::value::Value;
 /// A write before its statement, of one row if it is an insert or an upsert.
 #[derive(Debug)]
 pub(in crate::hooks) struct Before {
-    /// Its conditions are the caller's, and those of `restrict`.
+    /// Its conditions are the caller's, plus those that listeners add with `restrict`.
     pub(in crate::hooks) write: Write,
     /// Whether the caller has given a condition.
     pub(in crate::hooks) has_own_condition: bool,
     pub(in crate::hooks) cancelled: bool,
     /// `Some` if a listener wants the rows as they were.
     pub(in crate::hooks) old_key: Option<Vec<String>>,
-    /// Each result of `finish`, with the write as it stood then.
+    /// For each call of `finish`: its rows, and the write's row and condition at that time.
     pub(in crate::hooks) finished: Vec<(Rows, Row, SqlQuery)>,
 }
 
@@ -32,7 +32,8 @@ impl Before {
         }
     }
 
-    /// What the rows that it may change are equal to. `None` if it changes none, or cannot tell.
+    /// The equality filter for the stored rows that the write may change. `None` for an insert, and
+    /// for an upsert whose row lacks a conflict column.
     pub(in crate::hooks) fn sought(&self) -> Option<Row> {
         match self.write.operation {
             Operation::Insert => None,
@@ -54,7 +55,7 @@ impl Before {
         }
     }
 
-    /// An insert changes no stored row, so no condition is about it.
+    /// Ignored for an insert, which changes no stored row.
     fn restrict(&mut self, condition: SqlQuery) {
         if self.write.operation != Operation::Insert {
             self.write.conditions.push(condition);
@@ -70,7 +71,8 @@ impl Before {
     }
 }
 
-/// In the user's own SQL a float is a `double precision`, and would miss the `real` that a helper finds.
+/// Binds floats as text. In the user's own SQL a float is a `double precision`, and would not equal
+/// a `real` that the helper's filter matches.
 fn floats_as_text(filter: Row) -> Row {
     let as_text = |value: Value| match (value.ty(), value.to_text()) {
         (&Type::FLOAT4 | &Type::FLOAT8, Some(text)) => Value::new(text),
