@@ -25,7 +25,7 @@ impl SqlQuery {
         text
     }
 
-    /// The server quotes a literal as it is written, or what it holds.
+    /// Masks literals in a message of the server, which quotes either their SQL or their contents.
     fn masked_message(&self, message: &str) -> String {
         self.secrets().fold(message.to_owned(), |message, range| {
             let written = &self.text()[range];
@@ -58,7 +58,7 @@ impl SqlQuery {
         error.at(self.location)
     }
 
-    /// Shows the place at this byte of the text, and names its line if it comes from a file.
+    /// Adds an excerpt that points at byte `offset`, and for a `sql_file!`, the file and line.
     pub(crate) fn pointing(&self, error: Error, offset: usize) -> Error {
         let in_file = match self.flat() {
             None => self.node.file.map(|file| file.place(offset)),
@@ -66,7 +66,7 @@ impl SqlQuery {
                 range.contains(&offset).then(|| file.place(own_start + offset - range.start))
             }),
         };
-        // A star takes fewer bytes than the character that it hides may.
+        // Go by characters: a star may be fewer bytes than the character that it masks.
         let position = self.text()[..self.text().floor_char_boundary(offset)].chars().count() + 1;
         let masked = self.masked_text();
         error.pointing(&masked, sqltag_syntax::char_to_byte(&masked, position)).in_file(in_file)

@@ -6,7 +6,7 @@ use super::SqlQuery;
 use super::fault::QueryFault;
 use crate::error::{Fault, Result};
 
-/// Fails unless parentheses around it keep it apart from other conditions.
+/// Refuses a condition that is empty, or that could break out of the parentheses around it.
 pub(crate) fn check_condition(condition: &SqlQuery) -> Result<()> {
     condition.check()?;
     let refuse = |fault: QueryFault<'_>| Err(fault.into_error().at(condition.location()));

@@ -48,7 +48,7 @@ fn flatten(root: &Node) -> Flat {
             (at_seam, in_comment) = (false, false);
         }
         if let Some(file) = node.file {
-            // With the first byte of what follows, which may be its placeholder.
+            // The range includes the first byte of a placeholder that follows the piece.
             let start = flat.text.len();
             flat.from_files.push((
                 start..start + piece.len() + usize::from(binds),

@@ -83,7 +83,7 @@ struct Node {
     for_columns: bool,
     /// Why this text cannot stand inside another.
     unspliceable: Option<SpliceFault>,
-    /// The call that this is the statement of, for a `Hooked` that it reaches through a wrapper.
+    /// The helper call that built this statement, for a `Hooked` that is behind a wrapper.
     write: Option<Box<Write>>,
     /// Whether it or one of its splices has a `write`.
     holds_write: bool,
@@ -108,7 +108,7 @@ pub(crate) struct Write {
     pub(crate) table: String,
     pub(crate) operation: Operation,
     pub(crate) row: Row,
-    /// Those of `insert_many` or `upsert_many`, in place of `row`.
+    /// The rows of `insert_many` or `upsert_many`, in place of `row`.
     pub(crate) rows: Option<Vec<Row>>,
     pub(crate) filter: Row,
     /// All of them must hold, and the filter too.
@@ -116,7 +116,7 @@ pub(crate) struct Write {
     pub(crate) conflict: Vec<String>,
     /// Whether the rows as written are wanted, and not only their count.
     pub(crate) with_rows: bool,
-    /// One that a wrapper has given its statement.
+    /// A timeout that a wrapper has set on the write's statement.
     pub(crate) timeout: Option<Duration>,
 }
 
@@ -183,7 +183,7 @@ impl SqlQuery {
     fn from_node(mut node: Node) -> Self {
         let location = Location::caller();
         node.size = node.text.len() + 1;
-        // By its marks, since one fragment may be spliced in several places.
+        // Iterate over marks and not children, since one fragment may be spliced in several places.
         let splices = node.marks.iter().filter(|mark| mark.is_splice());
         for child in splices.filter_map(|mark| node.children.get(mark.index)?.as_ref()) {
             node.size = node.size.saturating_add(child.node.size);
@@ -215,7 +215,7 @@ impl SqlQuery {
         Self::from_node(node).written_at(None)
     }
 
-    /// The mistake that the query carries, or the limit that it passes.
+    /// Fails if building the query failed, or if it exceeds a limit of the protocol.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         if let Some(error) = &self.node.error {
@@ -254,7 +254,7 @@ impl SqlQuery {
         self.timeout
     }
 
-    /// Takes over what the caller asked of the query that this one stands in for.
+    /// Inherits the call site of `other`, which this query replaces, and its timeout as a default.
     pub(crate) fn in_place_of(self, other: &Self) -> Self {
         Self { timeout: self.timeout.or(other.timeout), location: other.location, ..self }
     }
@@ -268,7 +268,7 @@ impl SqlQuery {
         if self.node.for_columns { self.node.values.len() } else { 0 }
     }
 
-    /// The call of a helper that it stands for, if it says so.
+    /// The helper call that built this statement, if the statement carries it.
     #[inline]
     pub(crate) fn write(&self) -> Option<Write> {
         let write = self.node.write.as_deref()?;
