@@ -3,10 +3,11 @@
 use postgres_types::{FromSql, Type};
 use tokio_postgres::{Column, Statement};
 
-/// A batch is freed as a whole, so this is about the most that one row keeps alive.
+/// The byte limit of a batch. A batch is freed as a whole, so this is also about the most memory
+/// that one row keeps alive.
 const FULL: usize = 16 << 10;
 
-/// Marks the end of a value that is NULL. No message of the protocol is long enough to reach it.
+/// The bit that marks NULL in `ends`. No message of the protocol is long enough to set it.
 const NULL: u32 = 1 << 31;
 
 /// One or more rows of one statement.
@@ -64,7 +65,7 @@ impl Packed {
         Self { statement: statement.clone(), bytes: Vec::new(), ends: vec![0], rows: 0 }
     }
 
-    /// An empty one with room for as much as this one holds.
+    /// An empty batch with the capacity for as much as this batch holds.
     pub(crate) fn another(&self) -> Self {
         let mut another = Self::new(&self.statement);
         another.bytes.reserve_exact(self.bytes.len().min(FULL) + FULL / 64);
@@ -96,7 +97,7 @@ impl Packed {
         let index = row * columns.len() + column;
         let end = self.ends[index + 1];
         let start = self.ends[index] & !NULL;
-        // The end of a NULL is past the last byte.
+        // For a NULL, `end` has the `NULL` bit and is out of range, so `get` returns `None`.
         let bytes = self.bytes.get(start as usize..end as usize);
         (columns[column].type_(), bytes)
     }

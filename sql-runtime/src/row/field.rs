@@ -40,7 +40,8 @@ impl<'a, Stored, T> Deref for Converted<'a, Stored, T> {
 }
 
 impl<Stored, T: TryInto<Stored, Error: Display>> Converted<'_, Stored, T> {
-    /// A missing `Clone` is an error here, and must not make the field go unconverted.
+    /// `Clone` bounds the method and not the impl, so that a missing `Clone` is a compile error and
+    /// does not fall back to `Unconverted`.
     pub fn convert(&self) -> Result<Stored, Value>
     where
         T: Clone,
@@ -89,7 +90,7 @@ mod json {
         row.get(column).map(|Json(field)| field)
     }
 
-    /// JSON's `null` is `None` too, unless a `T` can be that.
+    /// JSON's `null` is `None` too, unless `T` can be deserialized from it.
     pub fn read_optional_json<T: DeserializeOwned + 'static>(
         row: &Row,
         column: usize,

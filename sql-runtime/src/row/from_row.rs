@@ -107,7 +107,8 @@ enum Step {
     Optional(u32),
     /// A type with its own `from_row` gets the whole row.
     WholeRow,
-    /// It gets the columns of the next steps, with so many bytes taken off the start of their names.
+    /// A type with its own `from_row` gets the columns of the next `columns` steps, with `prefix`
+    /// bytes cut from the start of their names.
     Prefixed {
         columns: u16,
         prefix: u16,
@@ -119,16 +120,17 @@ enum Step {
 pub struct Plan {
     steps: SmallVec<[Step; 16]>,
     next: usize,
-    /// The address of the description that `steps` came from; 0 for none.
+    /// The cache key of `steps`: the address of the statement's column list, or 0 for none.
     shape: usize,
-    /// Those of the flattened fields that are being located, joined.
+    /// The joined prefixes of the flattened fields that are being located.
     prefix: String,
     is_in_option: bool,
 }
 
 #[allow(missing_docs, reason = "only the derive calls these")]
 impl Plan {
-    /// The statement of each row must outlive the plan's use, or an address could be used twice.
+    /// Each row's statement must stay alive while the plan is used, or another statement could
+    /// reuse the address in `shape`.
     #[inline]
     pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {
         let shape = match &row.0 {

@@ -11,9 +11,9 @@ use super::{Batch, Rows};
 #[derive(Clone)]
 pub enum KeptRows {
     All,
-    /// All, of which the result holds only the last batch.
+    /// All rows. Full batches go to the `EarlyRows`, and the result holds only the last batch.
     Early(EarlyRows),
-    /// Enough to tell one row from several.
+    /// The first two rows, which is enough to tell one row from several.
     Two,
     None,
 }
@@ -34,7 +34,7 @@ impl EarlyRows {
         }
     }
 
-    /// Takes those that are there, and has `waker` woken at the next.
+    /// Takes the buffered rows, and registers `waker` for the next batch.
     pub(crate) fn take(&self, waker: &Waker) -> Rows {
         std::mem::replace(&mut *self.0.lock(), (Rows::default(), Some(waker.clone()))).0
     }

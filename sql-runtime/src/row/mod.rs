@@ -120,7 +120,7 @@ impl Row {
         Self(Repr::Built(columns, Some(Location::caller())))
     }
 
-    /// An empty one that was written nowhere.
+    /// An empty row without a call site.
     pub(crate) fn none() -> Self {
         Self(Repr::Built(Vec::new(), None))
     }
@@ -188,7 +188,7 @@ impl Row {
         result
     }
 
-    /// Sets every column of that name, so that a hook that masks one leaves no twin behind.
+    /// Sets every column of that name, so that a hook that masks a column masks its duplicates too.
     fn put(&mut self, (name, value): Column) {
         self.edit(|columns| {
             let mut found = false;

@@ -61,7 +61,7 @@ impl Rows {
 }
 
 impl Rows {
-    /// Adds one or more rows from the server, and counts them. Nobody has looked at those before them.
+    /// Adds a batch from the server, and counts its rows. `rows` must not have been built yet.
     #[inline]
     pub(crate) fn push_batch(&mut self, batch: Batch) {
         self.affected += batch.len() as u64;
@@ -73,7 +73,7 @@ impl Rows {
         self.edit().append(&mut more.into_vec());
     }
 
-    /// How many rows it holds, which costs less than asking the slice.
+    /// The number of rows. Unlike `len`, this does not unpack the batches.
     #[inline]
     pub(crate) fn count(&self) -> usize {
         self.rows.get().map_or_else(|| self.batches.iter().map(|batch| batch.len()).sum(), Vec::len)
@@ -87,8 +87,8 @@ impl Rows {
         }
     }
 
-    /// Reads every row, and frees each batch once it is read. The result grows as they go, so
-    /// that the two never take their full size together.
+    /// Decodes every row into `all`, and frees each batch once it is read. `all` grows in steps, so
+    /// that the raw and the decoded rows are never both at their full size.
     #[inline]
     pub(crate) fn read_into<T>(
         self,
