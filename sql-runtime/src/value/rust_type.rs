@@ -1,7 +1,7 @@
-//! What is told of a Rust type by its path. Nothing else goes by a type's name.
+//! Inspects a Rust type by its `type_name`. No other code depends on a type's name.
 //!
-//! A `TypeId` does not see inside an `Option<Vec<T>>`, and there is none at hand for the type of a
-//! crate whose feature is off. Nor can a trait of ours be asked of every `FromSql`.
+//! A `TypeId` cannot see inside an `Option<Vec<T>>`, and is not available for the type of a crate
+//! whose feature is off. Nor can we require a trait of ours of every `FromSql` type.
 
 use std::any::type_name;
 
@@ -35,7 +35,7 @@ impl RustType {
         })
     }
 
-    /// The first is empty unless the type itself is a path, and not a reference or an array.
+    /// The paths in the type's name. The first is empty for a reference or an array.
     fn paths(self) -> impl Iterator<Item = &'static str> {
         self.0.split(['<', '>', '[', ']', '(', ')', ',', ';', '&', ' '])
     }

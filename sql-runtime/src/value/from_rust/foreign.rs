@@ -86,8 +86,8 @@ impl Value {
         }
     }
 
-    /// The value that a hole makes of the same Rust type: the driver takes a `u32` for an
-    /// `oid` and an `i8` for a `"char"`, and lets NUL through.
+    /// Makes the driver's encoding match that of `Native`: the driver encodes a `u32` as an `oid`
+    /// and an `i8` as a `"char"`, and lets NUL through.
     fn normalised(ty: &Type, raw: Option<&[u8]>) -> Self {
         let element = element_or_self(ty);
         let number = match *element {

@@ -21,7 +21,8 @@ pub struct Labels {
     ty: OnceLock<Type>,
 }
 
-/// How an enum that is known only as a `ToSql` tells its type.
+/// Carries an enum's type out of `to_sql` as an error, for `with_labels_of`, which sees only a
+/// `ToSql`.
 #[derive(Debug, thiserror::Error)]
 #[error("only sqltag asks for this")]
 struct OwnType(Type);
@@ -93,8 +94,8 @@ impl Value {
         }
     }
 
-    /// Whether it holds a variant that the column's enum did not have when the driver last looked.
-    /// A label may have been added since, so only the server can refuse it.
+    /// Whether the value has a label that the driver's cached copy of the column's enum lacks. The
+    /// label may have been added since, so only the server can refuse it.
     pub(crate) fn has_unknown_label(&self, column: &Type) -> bool {
         let (Some(known), Some(raw)) = (labels_of(column), self.bytes()) else { return false };
         let is_unknown = |raw: &[u8]| known.iter().all(|label| label.as_bytes() != raw);

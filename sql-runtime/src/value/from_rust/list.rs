@@ -14,7 +14,8 @@ impl Value {
         self.bytes().is_some_and(|raw| elements(raw).is_none())
     }
 
-    /// For a list of wide integers, of which the first of `rest` fits no `bigint`.
+    /// Rebuilds an array as `numeric[]`, because the first of `rest` does not fit a `bigint`.
+    /// `bigints` is the array so far.
     fn wide_array(bigints: &[u8], rest: Vec<Self>) -> Self {
         let first =
             elements(bigints).into_iter().flatten().map(|raw| Self::from_column(&Type::INT8, raw));

@@ -46,7 +46,7 @@ fn exact<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
 
 #[cold]
 fn refused(error: BoxError) -> Unreadable {
-    // A newtype or a range passes on what it has met inside.
+    // A newtype or a range returns the `Unreadable` of its inner value, boxed.
     error.downcast().map_or_else(|error| Unreadable::Other(error.to_string()), |own| *own)
 }
 

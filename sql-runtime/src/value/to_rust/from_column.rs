@@ -107,7 +107,7 @@ pub trait Indirect: Sized + 'static {
     fn convert(carrier: Self::Carrier) -> Result<Self, Unreadable>;
 }
 
-/// All but `u8`, whose `Vec` is the driver's `bytea`.
+/// An `Indirect` type that can be a `Vec`'s element: all but `u8`, since `Vec<u8>` is `bytea`.
 pub trait IndirectElement: Indirect {}
 
 impl<T: Indirect> Indirect for Option<T> {

@@ -58,7 +58,7 @@ impl Value {
             }
         }
         match &self.data {
-            // With no type of its own to fall back on, the error at binding says more.
+            // With no fallback type to declare, accept it here: the error at binding says more.
             Data::Opaque(opaque) => {
                 opaque.accepted(target).is_some() || opaque.fallback_type().is_none()
             }
@@ -71,8 +71,8 @@ impl Value {
         matches!(&self.data, Data::Opaque(opaque) if opaque.accepted(target).is_none())
     }
 
-    /// Tells apart the values that may be prepared for in different ways: by their type, or for a
-    /// type of the user's, by where its name is.
+    /// The value's part of the statement cache's key: its type's OID, or for a type of the user's,
+    /// the address of its type name.
     #[inline]
     pub(crate) fn kind(&self) -> usize {
         match &self.data {

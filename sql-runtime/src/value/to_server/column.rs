@@ -60,7 +60,7 @@ impl Value {
         }
     }
 
-    /// Whether it can do without a cast of the server's, and so without its own type declared.
+    /// Whether the column takes the value without a server-side cast, which needs a declared type.
     pub(crate) fn suits_column(&self, column: &Type) -> bool {
         match &self.data {
             Data::Opaque(_) => self.suits(column),
@@ -68,7 +68,8 @@ impl Value {
         }
     }
 
-    /// Whether it is sure that such a column takes it. Of a string, only the server can tell.
+    /// Whether the value fits such a column, as far as we can tell. Only the server can check a
+    /// string.
     pub(crate) fn fits_column(&self, column: &Type) -> bool {
         match self.to_column(column) {
             Ok(Encoded::Text(_)) => !is_number(element_or_self(&self.ty)),
@@ -112,7 +113,7 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
         Type::INT2 | Type::INT4 | Type::INT8 | Type::NUMERIC | Type::BOOL | Type::UUID
     );
     match (ty, column) {
-        // The server cuts these without a word.
+        // The server silently truncates these types.
         (_, &Type::NAME) if is_text(ty) && raw.len() > LONGEST_NAME => Err(Unfit::Lossy),
         (_, &Type::CHAR)
             if is_text(ty)

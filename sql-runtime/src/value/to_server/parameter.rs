@@ -32,8 +32,9 @@ impl<'a> Parameter<'a> {
         self.value
     }
 
-    /// A pooler may prepare a statement again unasked, and the column may have changed by then.
-    /// The bytes of an integer would pass for a float's or a date's, but its digits would not.
+    /// Whether to send the value as text. A pooler may prepare a statement again unasked, after the
+    /// column's type has changed. An integer's bytes would then be misread as a float or a date,
+    /// but its text would not.
     #[inline]
     fn goes_to_column_as_text(&self) -> bool {
         let ty = &self.value.ty;

@@ -15,7 +15,7 @@ impl ArrayWriter {
         Self { bytes: header.iter().flat_map(|word| word.to_be_bytes()).collect(), length: 0 }
     }
 
-    /// Lengths that overflow are far past the size at which a query is refused.
+    /// Lengths saturate: a query is refused as too large long before they overflow.
     #[inline]
     pub(crate) fn push(&mut self, element: Option<&[u8]>) {
         self.length = self.length.saturating_add(1);
@@ -50,7 +50,7 @@ pub(crate) fn elements(mut raw: &[u8]) -> Option<Vec<Option<&[u8]>>> {
     Some(found)
 }
 
-/// Whether an array of at most one dimension is numbered as a list is.
+/// Whether the lower bound is 1, for an array of at most one dimension.
 pub(crate) fn starts_at_one(raw: &[u8]) -> bool {
     raw.get(16..20).is_none_or(|lower_bound| lower_bound == 1_i32.to_be_bytes())
 }

@@ -8,7 +8,7 @@ use super::array;
 use super::sql_type::{base_type, is_number};
 
 const EMPTY: u8 = 1;
-/// The flags of the start. Each of the end's is the next bit.
+/// The flags of the lower bound. Those of the upper bound are each one bit higher.
 const INCLUDED: u8 = 2;
 const UNBOUNDED: u8 = 8;
 
@@ -22,8 +22,8 @@ pub(crate) fn element(ty: &Type) -> Option<&Type> {
     }
 }
 
-/// Whether bounds of one type enclose the same in another. Between two whole numbers or two days
-/// there is nothing, so `(1.0, 2.0)` is no range of integers.
+/// Whether a range keeps its meaning when its bounds change type. Integers and dates are discrete,
+/// so `(1.0, 2.0)` cannot become a range of integers.
 pub(crate) fn is_convertible(from: &Type, to: &Type) -> bool {
     let (from, to) = (base_type(from), base_type(to));
     let is_whole = |ty: &Type| matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8);

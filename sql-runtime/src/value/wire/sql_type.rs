@@ -2,7 +2,7 @@
 
 use postgres_types::{Kind, Type};
 
-/// No server has a schema whose name is empty.
+/// Marks the type that `labelled` makes for a Rust enum. No real schema has an empty name.
 const NO_SCHEMA: &str = "";
 
 pub(crate) fn base_type(mut ty: &Type) -> &Type {
