@@ -56,7 +56,7 @@ impl Script {
         state.steps.push_back(step);
     }
 
-    /// Whether it lists a `BEGIN`, `COMMIT` or `ROLLBACK`, and so must list all.
+    /// Whether the script lists a `BEGIN`, `COMMIT` or `ROLLBACK`, and so must list all of them.
     pub(super) fn has_transactions(&self) -> bool {
         self.0.lock().has_transactions
     }

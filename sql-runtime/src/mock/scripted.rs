@@ -109,7 +109,7 @@ struct Player {
     /// How many transactions it is inside of.
     depth: usize,
     has_ended: AtomicBool,
-    /// The error since which a transaction can only be rolled back.
+    /// The error that aborted this transaction, which can then only be rolled back.
     failure: Mutex<Option<Error>>,
 }
 
@@ -201,7 +201,8 @@ impl Driver for Player {
         Ok(())
     }
 
-    /// It may run in a destructor, so a mismatch is left for the client's own to report.
+    /// This may run in a destructor, so it does not panic: dropping the `ScriptedClient` reports
+    /// any mismatch.
     fn abandon(&self) {
         if self.has_ended.swap(true, Ordering::AcqRel) {
             return;
