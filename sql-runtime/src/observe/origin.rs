@@ -12,7 +12,7 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
-    /// A new connection, with a number of its own, and no word of where it leads.
+    /// An origin with a new connection id, and no database, host or port.
     pub(crate) fn unknown(trace_values: bool) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let connection_id = NEXT_ID.fetch_add(1, Ordering::Relaxed);

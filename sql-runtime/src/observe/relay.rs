@@ -27,7 +27,7 @@ enum Event {
 #[derive(Default)]
 struct Watches {
     oldest: Option<Watch>,
-    /// Only a pipeline has any.
+    /// Empty except in a pipeline.
     later: VecDeque<Watch>,
 }
 
@@ -74,7 +74,7 @@ struct State {
 }
 
 impl Relay {
-    /// `None` if nobody is looking.
+    /// `None` if there is no observer and no enabled span.
     #[inline]
     fn new(
         observers: &Arc<Observers>,
@@ -87,12 +87,12 @@ impl Relay {
         })
     }
 
-    /// For when the caller leaves before the answer.
+    /// Called when the caller is dropped before the answer. Reports its statements as dropped.
     #[cold]
     fn take_over(&self, mut watches: Watches) {
         let mut state = self.state.lock();
         state.events.drain(..).for_each(|event| watches.tell(self, event));
-        // Blanks stay behind, for the ends that are yet to come.
+        // Leave empty watches in the queue, to absorb the `End` events that are yet to come.
         watches.iter_mut().for_each(|watch| *watch = Watch::default());
         state.watches = Some(watches);
     }
@@ -157,7 +157,7 @@ impl Reporter {
 }
 
 impl Reports {
-    /// Tells the observers what has happened, and has `waker` woken when there is more.
+    /// Delivers the queued events to the observers, and registers `waker` for the next event.
     #[inline]
     pub(crate) fn deliver(&mut self, waker: Option<&Waker>) {
         if let Some(relay) = &self.relay {
@@ -176,7 +176,7 @@ impl Reports {
         self.relay = None;
     }
 
-    /// Takes over the statement that started last. A stream knows better when it ends.
+    /// Takes the watch of the latest statement, so that a stream can report its own end.
     pub(crate) fn take_watch(&mut self) -> Watch {
         self.deliver(None);
         self.watches.iter_mut().last().map(std::mem::take).unwrap_or_default().of_stream()

@@ -20,7 +20,7 @@ impl TransactionSpan {
         Self((!span.is_disabled()).then(|| Arc::new(Mutex::new(span))))
     }
 
-    /// `None` if nobody is looking, and after its end.
+    /// `None` if the span is disabled or has ended.
     #[inline]
     pub(crate) fn get(&self) -> Option<Span> {
         Some(self.0.as_ref()?.lock().clone()).filter(|span| !span.is_disabled())

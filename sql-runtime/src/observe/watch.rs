@@ -42,7 +42,7 @@ impl Observers {
 
 fn tell(list: Option<&List>, event: impl Fn(&dyn Observer)) {
     for observer in list.into_iter().flat_map(|list| list.iter()) {
-        // The panic hook has reported it, and the connection must not suffer for it.
+        // The panic hook has reported an observer's panic, which must not break the connection.
         let _ = catch_unwind(AssertUnwindSafe(|| event(&**observer)));
     }
 }
@@ -61,7 +61,7 @@ pub(crate) struct Started {
 pub(crate) struct Watch(Option<Box<Watched>>);
 
 struct Watched {
-    /// Those who saw the start; one added later sees no end.
+    /// The observers that saw the start. An observer that is added later sees no end.
     observers: Option<List>,
     span: Span,
     start: QueryStart,
@@ -71,7 +71,8 @@ struct Watched {
 }
 
 impl Watch {
-    /// Whether anyone may be looking, which is worth asking before building a query to show.
+    /// Whether there is an observer or an enabled span. Check this before building a query to
+    /// report.
     #[inline]
     pub(crate) fn is_wanted(observers: &Observers) -> bool {
         observers.any.load(Ordering::Acquire)
