@@ -16,7 +16,7 @@ pub(crate) type PasswordFn =
 pub(crate) type SetupFn =
     dyn for<'c> Fn(&'c tokio_postgres::Client) -> BoxFuture<'c, Result<()>> + Send + Sync;
 
-/// A panic in one only fails its login, so a `Config` that holds one is still unwind safe.
+/// A callback's panic only fails that login, so a `Config` with a callback is still unwind safe.
 pub(crate) type Callback<F> = Arc<AssertUnwindSafe<Box<F>>>;
 
 pub(crate) fn callback<F: ?Sized>(function: Box<F>) -> Callback<F> {

@@ -51,7 +51,8 @@ const KERBEROS: &str =
 const OAUTH: &str = "OAuth is not supported; log in with a password or a certificate";
 const SCRAM_KEYS: &str = "log in with the password itself";
 
-/// libpq's other keys: the variable, the values that ask for what is done anyway, and the advice.
+/// libpq's unsupported keys, each with its variable, the values that are accepted because they
+/// change nothing, and the advice.
 pub(super) const REFUSED: &[(&str, &str, &[&str], &str)] = &[
     (
         "client_encoding",
@@ -95,7 +96,7 @@ const ALIASES: &[(&str, &str)] = &[
     ("ssl-mode", "sslmode"),
 ];
 
-/// Other tools' keys that are spelled another way here.
+/// Other tools' keys that are refused, each with advice on what to use instead.
 const FOREIGN: &[(&str, &str)] = &[
     (
         "pgbouncer",
@@ -123,12 +124,12 @@ pub(super) fn is_known(key: &str) -> bool {
 pub(super) fn insert(pairs: &mut Pairs, key: &str, value: String) -> Result<()> {
     let refuse = |advice| Err(ConfigFault::UnsupportedKey { key, advice }.into_error());
     let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
-    // libpq reads it as an `sslmode`, in its place among the others.
+    // libpq treats `requiressl=1` as an `sslmode`, so its order among the keys matters.
     let key = if key == "requiressl" && value == "1" { "ssl" } else { key };
     if HONOURED.iter().any(|(own, _)| *own == key) {
         pairs.insert(key.into(), value);
     } else if key == "ssl" {
-        // It must not weaken an `sslmode` that stands before it.
+        // `ssl=true` must not weaken an earlier `sslmode`.
         let verifies = pairs.get("sslmode").is_some_and(|mode| mode.starts_with("verify"));
         match value.as_str() {
             "true" | "1" | "require" if verifies => {}
@@ -143,7 +144,7 @@ pub(super) fn insert(pairs: &mut Pairs, key: &str, value: String) -> Result<()> 
         if !value.is_empty() && !harmless.contains(&value.to_lowercase().as_str()) {
             return refuse(advice);
         }
-        // Its presence still keeps the environment's value out.
+        // Keep the key, so that its environment variable is not read.
         pairs.insert(key.into(), value);
     } else {
         let advice = FOREIGN.iter().find(|(own, _)| *own == key).map(|(_, advice)| *advice);

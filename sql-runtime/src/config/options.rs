@@ -33,7 +33,7 @@ fn words(options: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Refuses another encoding, which the driver would overrule without a word.
+/// Refuses a `client_encoding` other than UTF-8, which the driver would silently override.
 pub(crate) fn check_encoding(options: &str) -> Result<()> {
     for (name, value) in words(options).filter_map(|word| word.split_once('=')) {
         let name = name.strip_prefix("--").or(name.strip_prefix("-c")).unwrap_or(name);

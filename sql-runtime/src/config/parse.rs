@@ -27,7 +27,7 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
     } else {
         pairs.insert("dbname".into(), text.into());
     }
-    // These are shown in errors, and a host is looked up.
+    // A password must not end up in these values: errors show them, and a host goes to DNS.
     for key in ["host", "user", "dbname"] {
         if pairs.get(key).is_some_and(|value| {
             value.contains("://") || value.to_lowercase().contains("password=")
@@ -42,7 +42,7 @@ pub(super) fn pairs(text: &str) -> Result<Pairs> {
     Ok(pairs)
 }
 
-/// Takes off what pasting adds.
+/// Trims whitespace and one pair of surrounding quotes, which copy and paste often adds.
 pub(crate) fn unquoted(text: &str) -> &str {
     let text = text.trim();
     let inside = |quote| text.strip_prefix(quote)?.strip_suffix(quote);

@@ -119,7 +119,7 @@ impl Tls {
 }
 
 impl Server {
-    /// It has no host, so no login gets anywhere.
+    /// A server without hosts, so every login fails.
     pub(super) fn none() -> Self {
         Self {
             hosts: Vec::new(),
@@ -337,7 +337,7 @@ impl Values {
                 return Err(fault.into_error());
             }
         }
-        // A file that is named must be there. One in the default place counts only if it is.
+        // A file that the user names must exist. A default file is used only if it exists.
         let file = |key, name| {
             self.text(key)
                 .map(PathBuf::from)
