@@ -49,7 +49,8 @@ struct Inner {
     retryable: bool,
     /// Whether the server had yet to accept the statement's values.
     before_bind: bool,
-    /// How long its work waited for the connection that it never got, until observers know of that.
+    /// How long the request waited for a connection that it never got. Cleared once observers have
+    /// been told.
     unserved: Option<Duration>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
 }
@@ -303,7 +304,7 @@ impl Error {
 
 impl StdError for Error {
     fn source(&self) -> Option<&(dyn StdError + 'static)> {
-        // The cause's own message is part of ours, so the chain goes on behind it.
+        // Our message includes the cause's, so skip the cause and return its source.
         self.0.source.as_deref()?.source()
     }
 }
