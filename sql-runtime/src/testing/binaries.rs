@@ -9,7 +9,7 @@ use super::fetch;
 use super::installation::{OLDEST, output, usable};
 use crate::error::{Fault, Result};
 
-/// Folders whose entries are one installation each, and the way from one to its programs.
+/// Folders that hold installations, each with the prefix of those installations' names.
 const INSTALLATIONS: [(&str, &str); 5] = [
     ("/usr/lib/postgresql", ""),
     ("/usr", "pgsql-"),

@@ -114,7 +114,8 @@ impl Drop for Database {
             }
         });
         if !self.ends_with_process() {
-            // Not for ever: the server waits for a login that this very thread may have left half done.
+            // With a timeout: `DROP DATABASE` waits for a half-finished login, which may be blocked
+            // on this very thread.
             let _ = waiting.recv_timeout(Duration::from_secs(5));
         }
     }

@@ -102,13 +102,14 @@ fn fetch() -> io::Result<PathBuf> {
     }
 }
 
-/// Entries of it are removed, so a relative path does not count: that could lead into a project.
+/// The cache folder. We delete entries in it, so a relative path is ignored: it could lead into a
+/// project.
 fn cache_folder(given: Option<OsString>, home: Option<PathBuf>) -> Option<PathBuf> {
     let folders = [given.map(PathBuf::from), home.map(|home| home.join(".cache"))];
     Some(folders.into_iter().flatten().find(|folder| folder.is_absolute())?.join("sqltag"))
 }
 
-/// Holds the cache until the file is dropped. The file is never emptied, since it may be a link.
+/// Locks the cache until the file is dropped. The file is never truncated: it may be a symlink.
 fn lock(cache: &Path) -> io::Result<fs::File> {
     fs::create_dir_all(cache)?;
     let file = fs::File::options().append(true).create(true).open(cache.join("lock"))?;

@@ -11,7 +11,7 @@ use super::{binaries, random_word, unblocked};
 use crate::config::Config;
 use crate::error::{Fault, Result};
 
-/// Quick, and with nothing outside its folder.
+/// Settings that make the server fast, and keep all of its files inside its folder.
 const SETTINGS: &str = "
 listen_addresses = '127.0.0.1'
 unix_socket_directories = ''
@@ -157,7 +157,7 @@ fn configure(watchdog: &Watchdog, settings: &str) -> io::Result<()> {
     watchdog.write(file, (fs::read_to_string(watchdog.home.join(file))? + settings).as_bytes())
 }
 
-/// The port is below those that systems hand to clients, so it stays free while the server is stopped.
+/// Starts the server on a port below the ephemeral range, which stays free while it is stopped.
 fn listen(watchdog: &mut Watchdog) -> io::Result<u16> {
     let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
     let port = std::iter::repeat_with(|| fastrand::u16(10_000..32_000)).take(100).find(is_free);

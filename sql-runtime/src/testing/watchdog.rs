@@ -51,7 +51,7 @@ impl Watchdog {
         Ok(watchdog)
     }
 
-    /// Brings an installation out of a folder that only root may enter.
+    /// Links or copies an installation into `home`, from a folder that only root may enter.
     fn relocate(&mut self, binaries: &Path) -> io::Result<()> {
         let depth = if binaries.ends_with(super::fetch::WHEEL_PROGRAMS) { 3 } else { 1 };
         let installation = binaries.ancestors().nth(depth).unwrap_or(binaries);
@@ -107,7 +107,7 @@ pub(super) fn copy(from: &Path, to: &Path, flags: &str) -> io::Result<()> {
 
 impl Drop for Watchdog {
     fn drop(&mut self) {
-        // Waiting closes its input first.
+        // `wait` first closes the shell's stdin, which makes it clean up and exit.
         let _ = self.shell.wait();
     }
 }
@@ -139,7 +139,7 @@ mod system {
         mode(folder) & 0o002 != 0 && folder.ancestors().all(|folder| mode(folder) & 0o001 != 0)
     }
 
-    /// In a group of its own, it outlives a signal to all of the tests' processes.
+    /// In its own process group, the shell survives a signal to the tests' process group.
     pub(super) fn detach(command: &mut Command, owner: Option<Owner>) {
         command.process_group(0);
         if let Some((user, group)) = owner {
@@ -156,7 +156,7 @@ mod system {
         give(file, owner)
     }
 
-    /// The files may be hard links to the originals, so they keep their owner.
+    /// Changes the owner of folders only, since the files may be hard links to the originals.
     pub(super) fn give_folders(folder: &Path, owner: Option<Owner>) -> io::Result<()> {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
