@@ -1,4 +1,4 @@
-//! Finds out whether a database's name leads to that database.
+//! Detects a pooler that maps a database's name to another database.
 
 use super::handle::Pool;
 use crate::client::ClientExt;

@@ -22,7 +22,8 @@ use crate::postgres::session::start::{self, Hosted};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Row, Rows};
 
-/// It keeps no statement: between any two, the program may change what they mean.
+/// The statement cache is off: between any two calls, the program may change what a statement
+/// means.
 static SHARED: LazyLock<Arc<Shared>> =
     LazyLock::new(|| Shared::new(Config::without_server().statement_cache(0)));
 
@@ -110,7 +111,7 @@ impl<'a> Borrowed<'a> {
         Self(client.driver())
     }
 
-    /// A session for one call. Calls share nothing, so one that is not polled holds no other up.
+    /// A session for one call. Calls share nothing, so a call that is not polled blocks no other.
     pub(super) async fn session(self, limit: Limit) -> Result<(LeasedClient, Serving<'a>)> {
         let handle = HandleId::new();
         let Hosted { inbox, worker } = start::borrowed(self.0, handle, &SHARED, limit).await?;

@@ -30,21 +30,22 @@ const AT_ONCE: Access = Access::Pool { waited: Duration::ZERO };
 pub(super) struct Connections {
     shared: Arc<Shared>,
     state: Mutex<State>,
-    /// Rings when a waiter's or a connection's time may be up.
+    /// The timer that wakes `maintain`, when a waiter or a connection may have timed out.
     alarm: Arc<Alarm>,
 }
 
 #[derive(Default)]
 struct State {
-    /// Since when no prepared statement has been outdated for its age.
+    /// When the statement caches were last invalidated for their age.
     statements_since: Option<Instant>,
-    /// The number of each connection, in use or idle.
+    /// The id of each connection, in use or idle.
     open: Vec<u64>,
-    /// The last goes out first: it has the warmest cache, and the others get to stay idle.
+    /// A stack: the most recently used has the warmest cache, and the others can time out.
     idle: Vec<Idle>,
     waiters: Waiters,
     logins: usize,
-    /// From when the minimum may be made up. `None` until a login ends, and after a refused one.
+    /// The earliest time to open connections up to the minimum. `None` until a login ends, and
+    /// after a refused login.
     next_top_up: Option<Instant>,
     /// `Some` once the pool has been used.
     background: Option<&'static Handle>,
@@ -126,7 +127,8 @@ impl Connections {
         }
     }
 
-    /// Another program may have changed the schema, so statements are outdated from time to time.
+    /// Invalidates the statement caches once per `statement_lifetime`, since another program may
+    /// have changed the schema.
     fn renew_statements(&self, now: Instant, state: &mut State) {
         let lifetime = self.shared.config().statement_lifetime;
         let since = state.statements_since.get_or_insert(now);
@@ -142,7 +144,7 @@ impl Connections {
         self.log_in_up_to(state.waiters.len().min(room), state);
     }
 
-    /// Has this many logins under way. Each finishes and joins the pool, whoever still waits.
+    /// Starts logins until `logins` are under way. Each joins the pool even if its waiter has left.
     fn log_in_up_to(self: &Arc<Self>, logins: usize, state: &mut State) {
         let Some(background) = state.background.filter(|_| !state.is_closed) else { return };
         while state.logins < logins {
@@ -165,7 +167,7 @@ impl Connections {
         let now = Instant::now();
         let mut state = self.state.lock();
         state.logins -= 1;
-        // Wrong settings stay wrong, and a server may lock out a user who keeps trying.
+        // No retry after a refusal: wrong settings stay wrong, and a server may lock the user out.
         let may_work = login.as_ref().err().is_none_or(Error::is_unavailable);
         state.next_top_up = may_work.then(|| state.next_top_up.unwrap_or(now));
         match login {
@@ -180,7 +182,8 @@ impl Connections {
                 self.put_to_use(state, id, &inbox, end_of_life, now);
             }
             Err(error) => {
-                // Whoever came later deserves a login of their own: the server may be back.
+                // Fail only a waiter that was queued before this login began. A later waiter gets a
+                // new login, since the server may be back.
                 let waiter = state.waiters.pop_if_waiting_since(began);
                 self.log_in_for_waiters(&mut state);
                 drop(state);

@@ -25,7 +25,8 @@ struct Open {
     lease: Lease,
     /// The transaction that was begun for this stream alone.
     own: Option<Begun>,
-    /// A transaction that was begun by hand may be over, and its cursor with it.
+    /// Whether to close the cursor on drop. Not in a hand-written transaction, which may have ended
+    /// and taken the cursor with it.
     must_close: bool,
     location: Option<CallSite>,
     watch: Watch,

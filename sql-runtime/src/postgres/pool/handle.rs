@@ -113,7 +113,8 @@ impl Pool {
         crate::postgres::socket::connect::check_has_host(&self.config().server)
     }
 
-    /// A pool for the same database whose connections this one's callers do not hold up, if it can be.
+    /// A pool for the same database that does not wait for this pool's callers. With deadpool, the
+    /// two still share their connections.
     #[cfg(feature = "migrate")]
     pub(crate) fn side_pool(&self) -> Self {
         let config = self.config().clone();
@@ -244,7 +245,8 @@ impl Pool {
         }
     }
 
-    /// Tries other connections for as long as one had died unnoticed, and nothing ran on it.
+    /// Retries on another connection while the connection turns out to be dead and nothing ran on
+    /// it.
     #[inline]
     async fn on_live_connection<T, F>(&self, mut attempt: impl FnMut() -> F) -> Result<T>
     where
@@ -274,7 +276,8 @@ impl Pool {
         self.reported(result, || query.clone()).map_err(|error| query.with_call_site(error))
     }
 
-    /// Work that has got no connection has had no events yet. `query` stands for it in them.
+    /// Reports to observers a request that failed without getting a connection, and so has had no
+    /// events. `query` is the statement that those events show.
     #[inline]
     fn reported<T>(&self, result: Result<T>, query: impl FnOnce() -> SqlQuery) -> Result<T> {
         result.map_err(|error| self.shared().report_if_unserved(error, query))
@@ -388,7 +391,7 @@ impl Client for Pool {
     }
 }
 
-/// The start of a statement that is written only once there is a connection.
+/// What observers see of a bulk statement that got no connection, and so was never built.
 fn on_table(verb: &'static str, table: &str) -> SqlQuery {
     Builder::new(verb).table(table).finish().written_at(None)
 }

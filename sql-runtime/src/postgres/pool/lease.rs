@@ -28,7 +28,7 @@ use crate::postgres::session::worker::CLEANUP_LIMIT;
 pub(super) struct Lease {
     connection: Arc<Leased>,
     handle: HandleId,
-    /// That of the transaction that the handle is, or is inside of.
+    /// The span of the transaction that this handle is, or is inside of.
     span: TransactionSpan,
 }
 
@@ -81,8 +81,8 @@ impl Lease {
         }
     }
 
-    /// A handle that is yet to be begun. Made first, so that a dropped caller still ends it.
-    /// `span` is for a transaction of its own, and not a savepoint.
+    /// A handle for a transaction or savepoint, made before `BEGIN` is sent so that dropping the
+    /// caller still ends it. `span` is `Some` for a transaction, and `None` for a savepoint.
     pub(super) fn new_inner_handle(&self, span: Option<TransactionSpan>) -> Begun {
         let owns_span = span.is_some();
         let span = span.unwrap_or_else(|| self.span.clone());
@@ -108,8 +108,8 @@ impl Lease {
         Beside(self)
     }
 
-    /// Refuses other work for as long as it lives. A COPY's source may read from this very
-    /// connection, and the two would wait for each other.
+    /// Refuses other work on the connection until the result is dropped. A COPY's source may read
+    /// from this same connection, which would deadlock.
     pub(super) fn reserve_for_copy(&self) -> Result<impl Submit> {
         if self.connection.is_copying.swap(true, Ordering::AcqRel) {
             return Err(PoolFault::CopyUnderWay.into_error());
@@ -231,7 +231,7 @@ impl Begun {
     pub(super) async fn roll_back(&self) {
         let Lease { connection, handle, span } = &self.lease;
         if connection.is_copying.load(Ordering::Acquire) {
-            // The COPY may be waiting for this very caller.
+            // Waiting could deadlock: the COPY may be waiting for this caller.
             return self.abandon();
         }
         let answer = connection.submit(
@@ -270,7 +270,8 @@ impl Begun {
     }
 }
 
-/// For a commit whose future is dropped. After an answer, the span has ended already.
+/// Ends the span with an unknown outcome if a commit's future is dropped. After an answer, the span
+/// has ended already.
 struct InDoubt<'a>(&'a Begun);
 
 impl Drop for InDoubt<'_> {

@@ -27,10 +27,10 @@ use crate::row::Rows;
 /// Past this many unread notifications, the rest wait in the server's queue.
 const BUFFERED: usize = 1024;
 
-/// The connection is probed this often, since a peer that is gone sends nothing either.
+/// The keepalive interval: without a probe, a dead peer looks like a quiet one.
 const PROBE_EVERY: Duration = Duration::from_secs(15);
 
-/// It ends with its connection, and dropping it closes that.
+/// The channel ends when the connection does, and dropping it closes the connection.
 pub(super) type Notifications = mpsc::Receiver<Notification>;
 
 struct Subscriber {

@@ -35,13 +35,13 @@ pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
     shared: Arc<Shared>,
     kept: Mutex<Vec<Kept>>,
-    /// Since when no prepared statement has been outdated for its age.
+    /// When the statement caches were last invalidated for their age.
     statements_since: Mutex<Instant>,
 }
 
 /// What we keep of a connection while the program has it.
 struct Kept {
-    /// It is that connection's alone, and goes away with it.
+    /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
     marker: Weak<StatementCache>,
     origin: Arc<Origin>,
     cache: Cache,
@@ -128,8 +128,8 @@ impl Loans {
         }
     }
 
-    /// Passes over connections that are dead, or on which the program has left a transaction open.
-    /// Work that ran in that would report success, and never be committed.
+    /// Takes a connection, skipping those that are dead or that the program has left in a
+    /// transaction. Work in such a transaction would report success, and never be committed.
     async fn take(&self) -> Result<(Arc<Loan>, Weak<StatementCache>, Arc<Wire>)> {
         let mut failure = connection_closed();
         for _ in 0..=self.pool.status().max_size {

@@ -1,4 +1,4 @@
-//! The setting that hands a `Connection` to the program, which `config` is too low to name.
+//! `Config::on_connect`. It is here since it names `Connection`, which `config` may not import.
 
 use std::sync::Arc;
 

@@ -23,7 +23,7 @@ impl Waiter {
         Self { request, since: Instant::now(), runtime: Handle::try_current().ok() }
     }
 
-    /// When it gives up, if it has so much patience.
+    /// The waiter's deadline: the earlier of the timeout `patience` and the request's own deadline.
     pub(super) fn end(&self, patience: Duration) -> Option<Instant> {
         [self.since.checked_add(patience), self.request.limit.deadline()]
             .into_iter()
@@ -58,7 +58,7 @@ pub(super) struct Waiters(VecDeque<Waiter>);
 /// What [`Waiters::take_overdue`] found.
 #[derive(Default)]
 pub(super) struct Overdue {
-    /// Those for whom a login was under way.
+    /// The waiters for which a login was under way.
     pub(super) during_login: Vec<Waiter>,
     pub(super) others: Vec<Waiter>,
     pub(super) next_end: Option<Instant>,
@@ -74,7 +74,7 @@ impl Waiters {
         self.0.pop_front()
     }
 
-    /// The first, if it was waiting at that time.
+    /// Pops the first waiter, if it was already queued at `time`.
     pub(super) fn pop_if_waiting_since(&mut self, time: Instant) -> Option<Waiter> {
         self.0.pop_front_if(|waiter| waiter.since <= time)
     }
@@ -83,7 +83,7 @@ impl Waiters {
         self.0.len()
     }
 
-    /// How many have a caller.
+    /// How many waiters still have a caller.
     pub(super) fn count_wanted(&self) -> usize {
         self.0.iter().filter(|waiter| !waiter.request.caller.has_left()).count()
     }
@@ -92,8 +92,9 @@ impl Waiters {
         std::mem::take(&mut self.0)
     }
 
-    /// Takes those whose time is up or whose caller has left. Each login will serve one of the
-    /// first, who wait for as long as that takes, since a login has a limit of its own.
+    /// Removes the waiters that have timed out or whose caller has left. The timeout `patience`
+    /// does not apply to the first `logins` waiters: a login is under way for each, and has its own
+    /// timeout.
     pub(super) fn take_overdue(
         &mut self,
         logins: usize,
