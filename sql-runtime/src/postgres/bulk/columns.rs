@@ -11,8 +11,8 @@ use crate::query::{Builder, SqlQuery};
 use crate::row::Column;
 use crate::value::Value;
 
-/// A statement that is prepared and never run, to learn the types of a table's columns. They are
-/// never cached, since they must be today's.
+/// A statement that is prepared and never run, to learn the types of a table's columns. The types
+/// are never cached, since they must be current.
 pub(super) fn probe(table: &str, names: &[&str], location: Option<CallSite>) -> Result<SqlQuery> {
     let mut probe = Builder::new("INSERT INTO ");
     probe.table(table).sql(" (").idents(names).sql(") OVERRIDING SYSTEM VALUE VALUES (");

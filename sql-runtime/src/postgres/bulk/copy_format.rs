@@ -57,7 +57,8 @@ impl Format {
     }
 }
 
-/// An unknown label goes by `INSERT`, whose error can name the Rust enum's labels.
+/// `None` for an unknown enum label: the row then goes by `INSERT`, whose error can list the Rust
+/// enum's labels.
 #[inline]
 fn encode<'a>(value: &'a Value, ty: &Type) -> Option<Encoded<'a>> {
     if value.ty() != ty && value.has_unknown_label(ty) {
@@ -111,7 +112,8 @@ fn write_text(row: &[Column], types: &[Type], out: &mut BytesMut) -> Option<()> 
     Some(())
 }
 
-/// Whether an interval, or any in an array, may end in a number that a column's fields give a unit.
+/// Whether an interval, or any in an array, may end in a number without a unit. COPY would take the
+/// unit from the column's type, as in `interval minute`.
 fn lacks_unit(text: &[u8]) -> bool {
     text.split(|&byte| byte == b',').any(|interval| {
         let word = interval.rsplit(|byte| b" {}\"".contains(byte)).find(|word| !word.is_empty());

@@ -63,8 +63,8 @@ pub(super) async fn copy_in(
 ) -> Result<Rows> {
     session.start_statement(query);
     let mut result = async { send(session, &statement?, limit, chunks).await }.await;
-    // A COPY that fails before it reads can leave a spare "ready" message, which would answer the
-    // next statement. In step, the aborted transaction must refuse this.
+    // A COPY that fails before it reads can leave an extra `ReadyForQuery`, which would answer the
+    // next statement. If replies are still in sync, this probe fails as "transaction is aborted".
     if result.is_err() && session.backend().is_usable() {
         let probe = session.backend().command(Limit::DEFAULT, "SELECT").await;
         if !probe.is_err_and(|error| state_of(&error) == Some(SqlState::IN_FAILED_SQL_TRANSACTION))

@@ -69,7 +69,7 @@ async fn write_all(
     out.flush().await.map(|()| size)
 }
 
-/// The answer's count is that of the bytes.
+/// Runs the COPY on the connection's task. The result's `affected` is the number of bytes.
 async fn serve(
     session: &mut Session<'_>,
     query: &SqlQuery,

@@ -159,7 +159,7 @@ async fn copy_all(
             let [probe, binary, text] = statements(table, &model, location)?;
             let (begun, [types, as_binary, as_text]) =
                 begin_and_prepare(session, [&probe, &binary, &text], Limit::DEFAULT).await?;
-            // Only the first has begun anything.
+            // Keep the first `Atomic`: later calls find the transaction open, and begin nothing.
             atomic.get_or_insert(begun);
             let types = column_types(session, &probe, types)?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
@@ -198,7 +198,7 @@ async fn copy_all(
     }
 }
 
-/// The probe for the columns' types, and the COPY in each format, since the types decide on that.
+/// The probe for the columns' types, and the COPY in both formats, since the types decide which.
 fn statements(table: &str, model: &[Column], location: Option<CallSite>) -> Result<[SqlQuery; 3]> {
     if model.is_empty() {
         return Err(CopyFault::NoColumns { table }.into_error().at(location));

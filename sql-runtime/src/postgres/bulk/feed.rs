@@ -11,7 +11,7 @@ use super::fault::CopyFault;
 use crate::error::{Error, Fault, Result};
 use crate::postgres::session::caller::Answer;
 
-/// `None` ends the data. A channel that closes without it has lost its caller.
+/// `Ok(None)` ends the data. If the channel closes before that, the caller has been dropped.
 type Message<T> = Result<Option<T>>;
 
 pub(super) fn feed<T>() -> (Supply<T>, Demand<T>) {

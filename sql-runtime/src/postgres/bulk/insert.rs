@@ -22,7 +22,7 @@ use crate::value::{ArrayWriter, Encoded, Value, array_of, base_type};
 /// Below this many rows, a `VALUES` list is quicker than asking for the columns' types.
 const FEW: usize = 16;
 
-/// How one column travels.
+/// How one column is sent.
 struct Carrier<'a> {
     column: &'a Type,
     /// Whether the array holds text for the server to parse, and not the column's own type.
@@ -49,7 +49,8 @@ pub(crate) async fn insert_many(
     .await
 }
 
-/// Runs work whose failure must not spoil a transaction that is the program's own.
+/// Runs `work`, in a savepoint if the program's own transaction is open on a borrowed connection,
+/// so that a failure does not abort that transaction.
 pub(super) async fn submit_shielded<W>(target: &impl Submit, work: W) -> Result<Rows>
 where
     W: for<'a, 'b> FnOnce(&'a mut Session<'b>) -> BoxFuture<'a, Result<Rows>> + Send + 'static,
@@ -68,7 +69,7 @@ where
     target.submit(work, Limit::DEFAULT)?.await
 }
 
-/// Statements that insert the rows, to each of which more SQL can be added.
+/// The `INSERT` statements for the rows, unfinished so that the caller can append clauses.
 pub(super) async fn starts(
     session: &mut Session<'_>,
     table: &str,
@@ -154,7 +155,7 @@ fn pack(
         let mut size = 0;
         while let Some(row) = rest.next_if(|_| size < BATCH_BYTES) {
             for (column, (carrier, (_, value))) in carriers.iter().zip(row.iter()).enumerate() {
-                // There the error can name the Rust enum's labels.
+                // With a `VALUES` list, the error can list the Rust enum's labels.
                 if carrier.is_text && value.has_unknown_label(carrier.column) {
                     return Err(Setback::NeedsValuesList);
                 }
@@ -204,7 +205,8 @@ fn statement(
 ) -> Builder {
     let mut out = Builder::new("INSERT INTO ");
     out.table(table).sql(" (").idents(names).sql(") SELECT ");
-    // In the select list, the server unpacks the arrays in step. In `FROM`, it would store each first.
+    // In the select list, `unnest` streams the arrays side by side. In `FROM`, the server would
+    // materialize each first.
     out.each(", ", arrays.into_iter().zip(carriers), |out, (array, carrier)| {
         let ty = array_of(carrier.element()).unwrap_or(&Type::TEXT_ARRAY);
         out.sql("pg_catalog.unnest(").value("rows", Value::from_wire(ty.clone(), &array.finish()));

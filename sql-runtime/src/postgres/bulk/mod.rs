@@ -1,7 +1,7 @@
 //! `insert_many` and COPY.
 //!
-//! The driver returns from a COPY before the server has committed it, and would miss an error
-//! there. So each COPY runs in a transaction, whose own commit tells.
+//! The driver returns from a COPY before the server has committed it, and would miss an error at
+//! that commit. So each COPY runs in a transaction, whose `COMMIT` reports the error.
 
 mod columns;
 mod copy_format;
