@@ -23,7 +23,7 @@ pub(crate) struct Analysis {
     pub(crate) end: usize,
     pub(crate) endings: Vec<Ending>,
     pub(crate) changes: Changes,
-    /// Whether it may hold the time of its preparing, as `'now'` does.
+    /// Whether it may have a constant such as `'now'`, which is fixed when it is prepared.
     pub(crate) names_the_time: bool,
     /// The names that may be those of functions that it calls.
     pub(crate) calls: Vec<String>,

@@ -1,4 +1,4 @@
-//! Tries to prepare a statement, in such a way that a try that fails does no harm.
+//! Attempts at preparing a statement, such that a failed attempt does not abort the transaction.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -12,14 +12,14 @@ use crate::postgres::socket::failure::translate;
 
 const UNDO: &str = "ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare";
 
-/// Goes in a comment behind a statement. A pooler gives a text that it has seen the statement that
-/// it prepared back then, for whichever client, so statements that may differ need different tags.
+/// A number that is appended to a statement as a comment. A pooler caches prepared statements by
+/// their text, across clients, so statements that may differ need different tags.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tag(pub(super) u64);
 
 impl Tag {
     pub(crate) fn unique() -> Self {
-        // A program may have seeded the thread's own generator, and each process alike.
+        // Not `fastrand`: a program may have given it the same seed in every process.
         Self(RandomState::new().hash_one(()))
     }
 
@@ -32,8 +32,8 @@ impl Tag {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Savepoint {
     NotNeeded,
-    /// One is sent together with each try and its undoing, since on a borrowed connection other
-    /// statements may come between two tries, or the next try never.
+    /// Each attempt is sent together with its own savepoint and rollback. On a borrowed connection,
+    /// other statements may come between two attempts, or the next attempt may never come.
     AroundEach,
     NotSet,
     Set,
@@ -82,7 +82,7 @@ impl<'a> Attempts<'a> {
         result
     }
 
-    /// Lets the transaction go on. Without this, a last try that failed leaves it aborted.
+    /// Releases the savepoint. Without this, a failed last attempt leaves the transaction aborted.
     pub(super) fn succeed(self) {
         let sql = match self.savepoint {
             Savepoint::Set => "RELEASE sqltag_prepare",

@@ -16,16 +16,16 @@ use super::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::value::Value;
 
-/// A longer text is seldom seen twice, and its plan is large.
+/// The longest text that is cached. A longer text is seldom seen twice, and its plan is large.
 const LONGEST: usize = 32 << 10;
 
 /// Dropping an entry closes its statement on the server, once no row refers to it.
 pub(crate) struct Cache {
     entries: LruCache<u64, Entry>,
     hasher: DefaultHashBuilder,
-    /// The pool's number for the schema, when this last caught up.
+    /// The pool's schema version at the last `catch_up`.
     schema: u64,
-    /// 0 while its tags are those of the pool's other connections.
+    /// Mixed into tags. 0 while they are the same as on the pool's other connections.
     salt: u64,
 }
 
@@ -101,7 +101,8 @@ impl Cache {
         self.entries.insert(self.key(query, context), entry);
     }
 
-    /// For a statement that is to be kept. A pooler may share it among the pool's connections.
+    /// The tag for a statement that will be cached. A pooler may share that statement among the
+    /// pool's connections.
     pub(crate) fn tag(&self, context: u64) -> Tag {
         Tag(self.schema ^ context ^ self.salt)
     }
@@ -111,7 +112,8 @@ impl Cache {
         first.text() == second.text() && shape(first).eq(shape(second))
     }
 
-    /// Forgets a statement that may be outdated, and sees to it that no pooler gives it back.
+    /// Evicts a statement that may be stale, and changes the salt so that a pooler prepares it
+    /// anew.
     #[cold]
     pub(crate) fn remove(&mut self, query: &SqlQuery, context: u64) {
         self.entries.remove(&self.key(query, context));

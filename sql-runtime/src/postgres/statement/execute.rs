@@ -22,7 +22,7 @@ pub(crate) async fn bind(
     query: &SqlQuery,
 ) -> Result<RowStream> {
     client.query_raw(prepared.statement(), prepared.parameters(query)).await.map_err(|error| {
-        // A server that ends the session says so in order, so nothing has run.
+        // The server sends these errors in order with its replies, so the statement has not run.
         let was_ended = matches!(
             error.code(),
             Some(&SqlState::ADMIN_SHUTDOWN | &SqlState::IDLE_SESSION_TIMEOUT)
@@ -42,7 +42,7 @@ pub(crate) async fn bind(
     })
 }
 
-/// The server names only the label that its enum lacks.
+/// Adds both enums' labels to the error, since the server names only the missing label.
 #[cold]
 fn with_labels(error: Error, prepared: &Prepared, query: &SqlQuery) -> Error {
     let values = prepared.parameters(query).map(|parameter| parameter.value());
@@ -58,7 +58,8 @@ pub(crate) async fn next_row(mut rows: Pin<&mut RowStream>) -> Result<Option<tok
     rows.try_next().await.map_err(|error| failure(&error, &rows))
 }
 
-/// The commit comes after the statement's count, and a cancel may land on either side of it.
+/// Translates an error. The commit comes after the row count, so a cancel after the count may have
+/// come before or after the commit, and the outcome is unknown.
 #[cold]
 fn failure(error: &tokio_postgres::Error, rows: &RowStream) -> Error {
     let error = translate(error);
@@ -68,7 +69,7 @@ fn failure(error: &tokio_postgres::Error, rows: &RowStream) -> Error {
     error
 }
 
-/// The server names only the type that it cannot send.
+/// Adds the column's name to the error, since the server names only the type that it cannot send.
 #[cold]
 fn with_column(error: Error, prepared: &Prepared) -> Error {
     let mut columns = prepared.statement().columns().iter();
@@ -127,7 +128,8 @@ pub(crate) async fn script(client: &Client, sql: &str, statements: usize) -> Res
                 completed += 1;
             }
             Ok(_) => {}
-            // Here the commit comes before the last count, so this cancel has undone nothing.
+            // In the simple protocol the commit comes before the last count, so this cancel came
+            // too late to undo anything.
             Err(error)
                 if completed == statements && error.code() == Some(&SqlState::QUERY_CANCELED) =>
             {

@@ -7,21 +7,22 @@ use postgres_types::Type;
 use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
-/// Those that are volatile, not built in, and not written in C. The fixed numbers are `pg_catalog`'s
-/// and those of the languages `internal` and `c`. The cast cuts a long name as the parser does.
+/// Finds the functions that are volatile, not built in, and not written in C. The OIDs are those of
+/// `pg_catalog` and of the languages `internal` and `c`. The cast truncates a long name as the
+/// parser does.
 const LOOKUP: &str = "SELECT name, pg_catalog.bool_or(prosrc ~* $2) \
     FROM pg_catalog.unnest($1) AS name JOIN pg_catalog.pg_proc ON proname = name::pg_catalog.name \
     WHERE provolatile = 'v' AND pronamespace <> 11 AND prolang NOT IN (12, 13) GROUP BY name";
 
 const MAKES_TEMPORARY: &str = r"(create|replace|into|local|global)\s+temp(orary)?\s|pg_temp\.";
 
-/// The functions that may change something, and whether their words make a temporary table.
+/// The functions that may change a setting, and whether each one's source makes a temporary table.
 #[derive(Default)]
 pub(crate) struct Functions(HashMap<String, bool>);
 
 impl Functions {
-    /// Looks in every schema. If the server will not say, all of `names` may change a setting.
-    /// Everything is sent at the first poll.
+    /// Looks in every schema. If the lookup fails, assumes that all of `names` may change a
+    /// setting. Everything is sent at the first poll.
     pub(crate) async fn look_up(client: &Client, names: &[String], in_transaction: bool) -> Self {
         if names.is_empty() {
             return Self::default();

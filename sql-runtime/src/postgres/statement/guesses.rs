@@ -13,7 +13,7 @@ use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
 use crate::value::{Value, element_or_self, is_number, is_text};
 
-/// Why a parameter is declared as it is. Each only moves down this list, so the guessing ends.
+/// Why a parameter is declared or not. A parameter only moves down this list, so guessing ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Reason {
     FirstChoice,
@@ -23,9 +23,9 @@ enum Reason {
     Guessed,
     /// Left to the server again, since the guess did harm.
     Retracted,
-    /// Declared, since the server has named it or inferred a type that it cannot be.
+    /// Declared, since an error named the parameter, or the inferred type does not suit its value.
     Needed,
-    /// Declared as what the same value is in another place.
+    /// Declared with the type that the same value has in another place.
     Copied,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Guesses<'a> {
         if self.parameters.slots()[index].is_null_test {
             return value.fallback_type();
         }
-        // A helper's filter finds the `real` that the same float was stored as.
+        // Leave a float in a helper's filter undeclared, so that it matches a `real` column.
         let is_filter_float = self.parameters.slots()[index].value
             < self.query.values_for_columns()
             && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
@@ -86,13 +86,15 @@ impl<'a> Guesses<'a> {
             .all(|(index, ty)| self.suits(index, ty))
     }
 
-    /// Declares what cannot be sent as the server has it. Returns whether there is anything new to try.
+    /// Declares each parameter whose value cannot be sent as the type that the server inferred.
+    /// Returns whether there is anything new to try.
     pub(super) fn correct(&mut self, settled: &[Type]) -> bool {
         let slots = self.parameters.slots();
         let mut any = false;
         for (index, ty) in settled.iter().enumerate().take(slots.len()) {
             let value = self.value(index);
-            // Such a value has no type to declare, so `{mood} IS NULL OR m = {mood}` borrows one.
+            // A user's type has no SQL type to declare, so copy it from another place of the value,
+            // as in `{mood} IS NULL OR m = {mood}`.
             if value.is_foreign_to(ty) && self.reasons[index] != Reason::Copied {
                 let mut elsewhere =
                     slots.iter().zip(settled).filter(|(slot, _)| slot.value == slots[index].value);
@@ -198,7 +200,8 @@ impl<'a> Guesses<'a> {
                 continue;
             }
             let value = self.value(index);
-            // A `bigint` that was released has failed once, and `date + n` or `jsonb -> n` takes less.
+            // This number has already failed as a `bigint`, and `date + n` or `jsonb -> n` takes an
+            // `integer`.
             let narrowed = self.reasons[index] == Reason::Released && *value.ty() == Type::INT8;
             self.declared[index] = if narrowed { Type::INT4 } else { value.fallback_type() };
             (self.reasons[index], any) = (reason, true);
@@ -206,8 +209,9 @@ impl<'a> Guesses<'a> {
         any
     }
 
-    /// `INSERT … SELECT $1 GROUP BY 1` takes its parameter for text, and the error names the
-    /// column's type. Where the value's own was declared, the server would round it.
+    /// Declares a parameter with its column's type, read from the error. In
+    /// `INSERT … SELECT $1 GROUP BY 1`, the server infers text. If we declared the value's own
+    /// type, the server would round the value.
     fn declare_as_column(&mut self, near: &[usize], error: &Error) -> bool {
         let is_open = |index: &&usize| self.open_columns().contains(index);
         let Some(&index) = near.first().filter(is_open) else { return false };
@@ -227,7 +231,8 @@ impl<'a> Guesses<'a> {
         true
     }
 
-    /// No function takes a `bigint` for an `integer`, so let the function choose the width.
+    /// Undeclares numbers, so that the function chooses their width: the server does not cast a
+    /// `bigint` argument to `integer` by itself.
     fn release_numbers(&mut self, near: &[usize]) -> bool {
         let is_declared_number = |ty: &Type| is_number(element_or_self(ty));
         self.leave_to_server(near, Reason::FirstChoice, is_declared_number, Reason::Released)
@@ -254,7 +259,7 @@ impl<'a> Guesses<'a> {
     }
 }
 
-/// The `$n` of a message, which is there in every language.
+/// The index of the `$n` in an error's message, which every translation keeps.
 fn named_parameter(error: &Error) -> Option<usize> {
     let digits = error.message().split_once('$')?.1.split(|c: char| !c.is_ascii_digit()).next()?;
     digits.parse::<usize>().ok()?.checked_sub(1)

@@ -36,7 +36,7 @@ pub(super) struct Negotiation<'a, 'b> {
 }
 
 impl Negotiation<'_, '_> {
-    /// `earlier` are the terms that the query had under an older schema.
+    /// `earlier` is the query's signature under an older schema.
     pub(super) async fn run(
         &mut self,
         earlier: Option<&Signature>,
@@ -56,8 +56,8 @@ impl Negotiation<'_, '_> {
             return Err(error);
         }
 
-        // Some places must be one parameter, and their words did not show it. So start with all
-        // of them as one, and set apart each that can stand alone.
+        // Some places must share a parameter, and the lexer could not tell. So start with one
+        // parameter for each value, and split off each group of places that the server accepts.
         let mut places: Vec<_> =
             apart.iter().map(|place| Place { group: SHARED, ..place.clone() }).collect();
         let mut settled = match self.with_places(&places).await {
@@ -78,8 +78,8 @@ impl Negotiation<'_, '_> {
         Ok(settled)
     }
 
-    /// Tries the terms of an older schema, which spares the server's log the guesses that fail.
-    /// It does not if a column's type may have decided on them.
+    /// Tries the signature from an older schema, which keeps failed guesses out of the server's
+    /// log. Skipped if the signature may depend on a column's type.
     async fn repeat(&mut self, signature: &Signature) -> Result<Option<Statement>> {
         let is_lasting = |(slot, ty): (&Slot, &Type)| {
             let is_instant =
@@ -110,13 +110,13 @@ impl Negotiation<'_, '_> {
         let mut statement = self.guess(parameters, &mut guesses).await?;
         let mut declared = guesses.declared().to_vec();
 
-        // A guess for the sake of one parameter must not change another's type. So each is taken
-        // back if the statement can do without it, in halves, since most can.
+        // A guess that was made for one parameter must not change another's type. So take back each
+        // guess that the statement can do without. Most are not needed, so bisect.
         let (mut likely, others): (Vec<_>, Vec<_>) = guesses
             .doubtful(statement.params())
             .into_iter()
             .partition(|&index| parameters.slots()[index].is_argument);
-        // Rows and rows of `to_jsonb($1)` all need theirs, and each would take a round trip.
+        // In many rows of `to_jsonb($1)` every guess is needed, and each check costs a round trip.
         likely.truncate(MOST_DOUBTFUL_ARGUMENTS);
         let mut doubts = vec![likely, others];
         while let Some(doubtful) = doubts.pop() {
@@ -155,7 +155,7 @@ impl Negotiation<'_, '_> {
         parameters: &Parameters,
         guesses: &mut Guesses<'_>,
     ) -> Result<Statement> {
-        // The error that our own guesses must not hide.
+        // The first real error, which is reported in place of type errors that our guesses cause.
         let mut original: Option<Error> = None;
         loop {
             let error = match self.attempts.prepare(parameters.text(), guesses.declared()).await {
@@ -191,7 +191,7 @@ impl Negotiation<'_, '_> {
         }
         for index in guesses.open_columns().into_iter().rev() {
             let mut probe = guesses.declared().to_vec();
-            // It can be grouped by, and is not likely to be the column's.
+            // A `tid` can be grouped by, and is unlikely to be the column's type.
             probe[index] = Type::TID;
             match self.attempts.prepare(parameters.text(), &probe).await {
                 Err(other) if !is_refusal(&other) => return Err(other),
@@ -214,8 +214,8 @@ impl Negotiation<'_, '_> {
 
     /// Whether a declared instant ends up in a `timestamp` column, or is compared with one.
     ///
-    /// The server casts between the two types without a word. A `time` goes through the same
-    /// arithmetic, but has no such cast, so the error names the type that it has met.
+    /// The server casts between the two types silently. So this probes with a `time`, which has the
+    /// same arithmetic but no such cast: the error then names the other type.
     async fn meets_timestamp(
         &mut self,
         parameters: &Parameters,
@@ -242,7 +242,7 @@ impl Negotiation<'_, '_> {
     }
 }
 
-/// The groups of the values that have several.
+/// The groups of places of each value that has more than one group.
 fn repeated_groups(places: &[Place]) -> BTreeSet<usize> {
     let mut by_value: HashMap<usize, BTreeSet<usize>> = HashMap::new();
     for place in places {
@@ -251,7 +251,7 @@ fn repeated_groups(places: &[Place]) -> BTreeSet<usize> {
     by_value.into_values().filter(|groups| groups.len() > 1).flatten().collect()
 }
 
-/// Whether the server has read the statement and will not have it, as against a timeout, say.
+/// Whether the server has rejected the statement itself, as opposed to, say, a timeout.
 fn is_refusal(error: &Error) -> bool {
     error.code().is_some_and(|code| ["42", "22", "0A"].iter().any(|class| code.starts_with(class)))
 }

@@ -11,8 +11,8 @@ use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
 use crate::value::Value;
 
-/// A number for the schema, which all connections of a pool share. It starts at random, so that
-/// the tags that are made from it are no other pool's.
+/// The schema version, which all connections of a pool share. It starts at random, so that the tags
+/// made from it differ from those of other pools.
 pub(crate) struct SchemaChanges(AtomicU64);
 
 impl SchemaChanges {
@@ -37,15 +37,15 @@ pub(crate) fn columns_changed(error: &Error) -> bool {
         && error.routine() == Some("RevalidateCachedQuery")
 }
 
-/// Whether a statement that could not be prepared may be one that a pooler has kept from before.
+/// Whether a failure to prepare may come from a stale statement in a pooler's cache.
 pub(super) fn is_left_over(error: &Error, client: &Client) -> bool {
-    // The driver takes it for a fault of the protocol if a parameter's type has been dropped.
+    // If a parameter's type has been dropped, the driver reports a protocol error.
     let lacks_type =
         error.kind() == ErrorKind::ConnectionLost && error.code().is_none() && !client.is_closed();
     lacks_type || is_outdated(error)
 }
 
-/// The same for a statement that was prepared just now, and could not be bound.
+/// Whether a failure to bind a newly prepared statement may come from a pooler's stale copy.
 pub(crate) fn has_old_type(error: &Error) -> bool {
     error.is_before_bind()
         && matches!(state_of(error), Some(SqlState::DATATYPE_MISMATCH | SqlState::INTERNAL_ERROR))

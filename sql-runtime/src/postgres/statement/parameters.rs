@@ -29,7 +29,8 @@ pub(super) struct Slot {
 pub(super) struct Parameters {
     text: String,
     slots: Vec<Slot>,
-    /// For each new number, its end in the text, and how much longer it is than the one before.
+    /// For each renumbered `$n`: its end in `text`, and how many bytes longer it is than the
+    /// original.
     growth: Vec<(usize, usize)>,
 }
 
@@ -77,7 +78,8 @@ impl Parameters {
         Self { text, slots, growth }
     }
 
-    /// Where there would be too many, values whose type is declared share one after all.
+    /// One parameter for each group of places. If that exceeds the protocol's limits, the places of
+    /// a value with a declared type share one parameter.
     pub(super) fn new(written: &str, places: &[Place], values: &[Value]) -> Result<Self> {
         let fits = |all: &Self| {
             let size = all.slots.iter().map(|slot| values[slot.value].size()).sum::<usize>();

@@ -49,10 +49,10 @@ fn wrapped<'a>(
     ([before, &query.text()[..end], after].concat().into(), places)
 }
 
-/// What a statement is prepared on, and under.
+/// The connection that a statement is prepared on, and its state.
 pub(crate) struct Preparer<'a> {
     pub(crate) client: &'a Client,
-    /// `None` for a statement that must be no other connection's.
+    /// `None` if a pooler must not share the statement with another connection.
     pub(crate) shared_tag: Option<Tag>,
     pub(crate) in_transaction: bool,
     pub(crate) is_borrowed: bool,
@@ -112,7 +112,8 @@ impl Preparer<'_> {
         let mut negotiation =
             Negotiation { attempts: &mut attempts, query, text, places, is_utc: self.is_utc };
         let settled = match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
-            // Only a pooler has an old statement under a new name.
+            // A pooler may have answered from its cache with a stale statement. A new tag avoids
+            // that.
             Err(error) if self.shared_tag.is_some() && is_left_over(&error, self.client) => {
                 if !can_try_again {
                     return Err(error);
@@ -148,7 +149,7 @@ impl Preparer<'_> {
     }
 }
 
-/// Prepares a text as it is, by today's schema, with every type left to the server.
+/// Prepares a text as it is, bypassing every cache, with every type left to the server.
 pub(crate) async fn prepare_afresh(client: &Client, query: &SqlQuery) -> Result<Statement> {
     Attempts::new(client, Tag::unique(), Savepoint::NotNeeded).prepare(query.text(), &[]).await
 }

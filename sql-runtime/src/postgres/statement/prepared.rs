@@ -91,7 +91,8 @@ impl Prepared {
         slots.map(|slot| Parameter::new(&values[slot.value], slot.value, slot.fills_column))
     }
 
-    /// Whether the query's values fit their columns as they were. If not, those may have changed.
+    /// Whether the query's values fit the column types seen at preparing. If not, those types may
+    /// have changed.
     #[inline]
     pub(super) fn takes(&self, query: &SqlQuery) -> bool {
         self.narrow.iter().all(|&index| {

@@ -15,7 +15,8 @@ const SHOW: &str = "SHOW search_path; SHOW role; SHOW array_nulls; SHOW lc_monet
 /// Hashes of the settings around one statement. They share its round trip.
 pub(crate) struct SettingsProbe {
     asks_before: bool,
-    /// That of a foreign connection, whose reports we do not hear: it is asked for those too.
+    /// Set for a foreign connection. We cannot see the settings that the server reports there, so
+    /// the probe asks for those too.
     foreign: Option<Arc<Wire>>,
     before: OnceLock<u64>,
     after: OnceLock<u64>,
