@@ -1,4 +1,4 @@
-//! Asks a foreign connection for what we read off the socket of our own.
+//! Queries a foreign connection for the state that our own connections read off their sockets.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -44,8 +44,8 @@ pub(crate) async fn settings(client: &Client, wire: &Wire, before: &str) -> Resu
 
 /// Tells `wire` whether a transaction is open, and returns a hash of the settings. One round trip.
 ///
-/// A local setting outlasts its message only in a transaction. A `SELECT` would take that
-/// transaction's snapshot, perhaps ahead of a `LOCK TABLE`.
+/// It probes with `SET LOCAL`, which outlasts its message only inside a transaction. A `SELECT`
+/// would take that transaction's snapshot, perhaps ahead of a `LOCK TABLE`.
 pub(crate) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
     let set = settings(client, wire, "SET LOCAL sqltag.in_transaction = on; ");
     let (settings, kept) = join(set, shown(client, "SHOW sqltag.in_transaction")).await;

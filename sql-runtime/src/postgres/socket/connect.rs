@@ -42,7 +42,7 @@ pub(crate) async fn connect(mut server: Server) -> Result<Login> {
     search(&server).await
 }
 
-/// Waits for one of the program's functions.
+/// Awaits one of the program's callbacks, with a timeout, and catches its panic.
 pub(crate) async fn call<T>(
     function: &'static str,
     limit: Duration,
@@ -130,7 +130,7 @@ async fn log_in(server: &Server, host: &Host, address: Option<SocketAddr>) -> Re
     let route = |with_tls: bool| if with_tls { plain.secured(server) } else { Ok(plain.clone()) };
     let first_route = route(mode != SslMode::Allow)?;
     let socket = first_route.open(Some(server)).await;
-    // What only we cannot encrypt must not go in the clear without a word.
+    // No silent fallback to plain text if TLS failed only for a feature that we lack.
     let may_go_plain = socket
         .as_ref()
         .map_or_else(|error| error.kind() != io::ErrorKind::Unsupported, Socket::is_encrypted);
@@ -154,7 +154,7 @@ async fn open(server: &Server, route: &Route) -> Result<Socket> {
 fn not_opened(error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::InvalidData => LoginFault::Tls(error).into_error(),
-        // The system's own errors have a number.
+        // Ours has no OS error code, unlike an `Unsupported` from the system.
         io::ErrorKind::Unsupported if error.raw_os_error().is_none() => {
             LoginFault::Tls(error).into_error()
         }

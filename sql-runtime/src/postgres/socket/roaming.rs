@@ -1,7 +1,7 @@
 //! A socket that works on whichever runtime polls it.
 //!
-//! A tokio socket hears of its data through the runtime that it was made on, so it goes deaf when
-//! that runtime ends or sits idle.
+//! A tokio socket is registered with the I/O driver of the runtime that made it, so it gets no
+//! wakeups once that runtime ends or sits idle.
 
 use std::io;
 use std::pin::Pin;
@@ -32,7 +32,8 @@ pub(super) struct Roaming<S> {
     /// `None` after a move that failed.
     stream: Option<S>,
     runtime: runtime::Id,
-    /// The last one that polled it. Whoever moves to another runtime must come with a new waker.
+    /// The waker of the last poll. The runtime is checked only when the waker changes, so a task
+    /// that moves to another runtime must poll with a new waker.
     waker: Waker,
 }
 
@@ -80,7 +81,7 @@ impl<S: Stream> AsyncWrite for Roaming<S> {
         self.here(cx)?.poll_write(cx, buf)
     }
 
-    /// A socket holds nothing back.
+    /// A socket has no write buffer to flush.
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         Poll::Ready(Ok(()))
     }

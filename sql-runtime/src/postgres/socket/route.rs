@@ -37,7 +37,7 @@ impl Route {
         }
     }
 
-    /// The same way with TLS, in a build that has it.
+    /// This route with TLS, if the `tls` feature is on.
     #[cfg_attr(not(feature = "tls"), allow(unused_variables))]
     pub(super) fn secured(&self, server: &Server) -> Result<Self> {
         Ok(Self {
@@ -47,7 +47,7 @@ impl Route {
         })
     }
 
-    /// The same way, held to the choice of TLS that `socket` came to.
+    /// This route, with TLS required if `socket` is encrypted, and off if it is not.
     #[cfg_attr(not(feature = "tls"), allow(unused_variables))]
     pub(super) fn pinned_to(self, socket: &Socket) -> Self {
         Self {
@@ -98,7 +98,7 @@ impl Route {
     }
 }
 
-/// The same for a foreign connection, whose way only the driver knows.
+/// Sends a cancel request for a foreign connection, whose address only the driver knows.
 pub(crate) async fn send_cancel_by_driver(token: &CancelToken) {
     let _plain = token.cancel_query(tokio_postgres::NoTls).await;
     #[cfg(feature = "tls")]

@@ -42,7 +42,7 @@ const SETTINGS: &[&str] = &[
     "standard_conforming_strings",
 ];
 
-/// What has been read from one connection so far. Of a foreign one, what it said when it was asked.
+/// The state read from one connection so far. For a foreign connection, the result of `ask`.
 #[derive(Default)]
 pub(crate) struct Wire {
     status: AtomicU8,
@@ -98,13 +98,13 @@ impl Wire {
         self.has_other_encoding.load(Ordering::Acquire)
     }
 
-    /// The one that was announced at the login.
+    /// The server's process id, from `BackendKeyData` at the login.
     #[cfg(feature = "migrate")]
     pub(crate) fn process_id(&self) -> i32 {
         self.process_id.load(Ordering::Acquire)
     }
 
-    /// Wakes `waker` at the next error, or when that is settled.
+    /// Wakes `waker` at the next error, or at the first `ReadyForQuery` after an error.
     pub(crate) fn wake_at_error(&self, waker: &Waker) {
         self.waker.register(waker);
     }
@@ -137,7 +137,7 @@ impl Wire {
     }
 }
 
-/// Follows the server's bytes, which come cut at any place.
+/// Parses the server's messages incrementally: a read may end anywhere in a message.
 #[derive(Default)]
 pub(super) struct StatusReader {
     wire: Arc<Wire>,

@@ -114,8 +114,8 @@ impl Trust {
         if !is_root && own.fields.version != Version::V1 {
             return self.check_by_webpki(own, sent, methods, now);
         }
-        // The server's manual makes two kinds that webpki does not take: one that is its own root,
-        // and one of version 1.
+        // PostgreSQL's manual shows how to make two kinds of certificate that webpki refuses: one
+        // that is its own root, and one of version 1.
         if is_root {
             roles::check(&[own], now)?;
         } else {
@@ -140,7 +140,7 @@ impl Trust {
         let revocation = lists.as_deref().map(RevocationOptionsBuilder::new).transpose();
         let revocation = revocation.map_err(|_| Flaw::NoList)?.map(RevocationOptionsBuilder::build);
 
-        // webpki goes on to other paths, and would then tell only that there is none.
+        // Keep our reason: webpki goes on to other paths, and then reports only `UnknownIssuer`.
         let rejection = Cell::new(None);
         let check_path = |path: &VerifiedPath<'_>| {
             let root =

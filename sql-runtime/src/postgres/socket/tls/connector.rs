@@ -71,7 +71,7 @@ impl Connector {
         })
     }
 
-    /// The same, and never in the clear.
+    /// This connector, with no fallback to plain text.
     pub(crate) fn required(self) -> Self {
         Self { optional: false, ..self }
     }
@@ -106,7 +106,7 @@ impl Connector {
         host: &str,
         address: IpAddr,
     ) -> io::Result<Socket> {
-        // This name is only announced. The verifier has its own.
+        // This name is only for SNI. The verifier checks its own copy of the host's name.
         let name = ServerName::try_from(host.to_owned()).unwrap_or_else(|_| address.into());
         let stream =
             TlsConnector::from(self.config.clone()).connect(name, tcp).await.map_err(explained)?;
@@ -122,7 +122,7 @@ impl Connector {
     }
 }
 
-/// Unparsed, since rustls would turn a version 1 certificate down.
+/// Loads the client certificate. rustls gets it unparsed, since it would refuse version 1.
 fn own_certificate(
     settings: &Tls,
     provider: &CryptoProvider,

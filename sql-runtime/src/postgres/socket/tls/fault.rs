@@ -50,7 +50,7 @@ pub(super) enum FileFault {
     OtherList(String),
 }
 
-/// What psql turns down too.
+/// A defect of a certificate for which psql refuses the server too.
 #[derive(Debug, Clone, thiserror::Error)]
 pub(super) enum Flaw {
     #[error("the server's certificate leads to no self-signed root in `sslrootcert`")]
@@ -87,7 +87,8 @@ pub(super) enum Flaw {
     OtherName(String),
 }
 
-/// What psql may take. Falling back to plain text here would give up what psql encrypts.
+/// What we do not support and psql may accept. There is no fallback to plain text after these,
+/// since psql would have encrypted the connection.
 #[derive(Debug, Clone, thiserror::Error)]
 pub(super) enum Unsupported {
     #[error(

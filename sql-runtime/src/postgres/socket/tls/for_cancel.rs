@@ -10,8 +10,8 @@ use crate::config::Tls;
 use crate::error::Result;
 use crate::postgres::socket::stream::Socket;
 
-/// We lack the program's roots, so it checks nothing. The request holds no password, and goes to
-/// that connection's own address.
+/// A connector that verifies no certificate, since we lack the program's roots. A cancel request
+/// holds no password, and goes to the connection's own address.
 #[derive(Clone)]
 pub(crate) struct ForCancel {
     connector: Connector,

@@ -15,8 +15,8 @@ use super::fault::{FileFault, Flaw, Rejection};
 use super::files::{Parsed, read_all, unusable};
 use crate::error::Result;
 
-/// Each with the seconds in which it holds, the newest first. webpki takes an authority's first
-/// list, whatever its date, and OpenSSL the newest that holds.
+/// Each revocation list with its validity period in Unix seconds, newest first. webpki uses an
+/// authority's first list whatever its dates, and OpenSSL the newest that is valid.
 #[derive(Debug)]
 pub(super) struct Lists(Vec<(Range<u64>, CertRevocationList<'static>)>);
 
@@ -52,7 +52,8 @@ impl Lists {
             .collect()
     }
 
-    /// OpenSSL looks for a root in its own list. webpki has verified that list for the rest of the chain.
+    /// Checks the root against its own revocation list, as OpenSSL does. webpki has verified that
+    /// list for the rest of the chain.
     pub(super) fn check_root(&self, root: &Parsed, now: UnixTime) -> Result<(), Rejection> {
         if root.fields.get::<KeyUsage>()?.is_some_and(|(_, usage)| !usage.crl_sign()) {
             return Err(Flaw::AuthorityLacks("cRLSign").into());

@@ -53,8 +53,8 @@ impl ServerCertVerifier for Verifier {
         }
     }
 
-    /// By the bare key, since rustls does not parse a certificate of version 1, or with an unknown
-    /// critical extension, which matters only where the chain is checked.
+    /// Verifies with the bare public key. rustls cannot parse a certificate of version 1, or with
+    /// an unknown critical extension, and those matter only where the chain is checked.
     fn verify_tls12_signature(
         &self,
         message: &[u8],
