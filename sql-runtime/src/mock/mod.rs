@@ -1,4 +1,4 @@
-//! Clients for unit tests. A [`ScriptedClient`] expects and a [`MockClient`], which stands
+//! Clients for unit tests. A [`ScriptedClient`] expects statements, and a [`MockClient`], which stands
 //! on [mockall], expects calls.
 //!
 //! On a `MockClient`, each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call

@@ -21,7 +21,7 @@ use crate::error::{Fault, Result};
 /// | `prefix = "author_"` | field | With `flatten`: what the names of the nested columns start with |
 /// | `try_from = "String"` | field | Reads that type, and converts it with `TryFrom` |
 /// | `json` | field | Reads a `json` or `jsonb` column with serde. Needs the feature `serde_json` |
-/// | `read_only` | field | Read here, and left out by [`ToRow`] |
+/// | `read_only` | field | Read here, and left out by [`ToRow`](crate::ToRow) |
 ///
 /// A field may be any [`FromColumn`](crate::FromColumn) type. An element of a tuple must be a
 /// `FromSql`, which leaves out durations and the unsigned integers other than `u32`.

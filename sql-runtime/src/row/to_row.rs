@@ -4,7 +4,7 @@ use super::Row;
 
 /// A type that can become a [`Row`], for `insert` and the other helpers.
 ///
-/// The derive takes the attributes of [`FromRow`], and one more.
+/// The derive takes the attributes of [`FromRow`](crate::FromRow), and one more.
 ///
 /// - With `skip_none`, on a field or on the struct, a `None` leaves its column out: an insert then
 ///   uses the column's default, and an update leaves it as it is.

@@ -15,7 +15,7 @@ use crate::postgres::statement::description::Description;
 use crate::query::SqlQuery;
 
 /// One connection of a pool, for work that needs session state: `SET`, temporary tables,
-/// advisory locks. It is a [`Client`].
+/// advisory locks. It is a [`Client`](crate::Client).
 ///
 /// When it is dropped, any open transaction is rolled back and the session is reset before
 /// another caller gets it. A statement that has to be cancelled closes it for good: one that times
