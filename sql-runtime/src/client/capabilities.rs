@@ -41,6 +41,7 @@ impl fmt::Debug for Capabilities<'_> {
             .field("transaction", &self.transaction)
             .field("shared_connection", &self.shared_connection)
             .field("heard", &self.heard)
+            .field("given_to_listener", &self.given_to_listener)
             .finish_non_exhaustive()
     }
 }

@@ -9,7 +9,12 @@ macro_rules! forward_client {
     ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr) => {
         $crate::client::forward_client!(
             [$($generics)*] $outer, |$this| $target,
-            capabilities: $crate::Client::capabilities($target),
+            capabilities: $crate::Client::capabilities($target)
+        );
+    };
+    ([$($generics:tt)*] $outer:ty, |$this:ident| $target:expr, capabilities: $capabilities:expr) => {
+        $crate::client::forward_client!(
+            [$($generics)*] $outer, |$this| $target, capabilities: $capabilities,
             after: |result| result,
             stream: |stream| stream,
             pipeline: |results| results,

@@ -446,6 +446,8 @@ pub struct Capabilities<'a> {
     pub(crate) shared_connection: Option<Duration>,
     /// What the listeners of this client, or of a client that it wraps, listen to.
     pub(crate) heard: Heard,
+    /// Whether a listener was given this client, so that `with_listeners` may take it.
+    pub(crate) given_to_listener: bool,
     /// Where `transaction` begins, for a client that has no `begin`.
     pub(crate) served_begin: Option<&'a dyn ServedBegin>,
 }

@@ -184,6 +184,8 @@ impl<C: Client> Client for Hooked<C> {
         let inner = self.inner.capabilities();
         Capabilities {
             heard: inner.heard.max(self.listeners.heard()),
+            // A result of `with_listeners` fires them already.
+            given_to_listener: inner.given_to_listener && self.listeners.depth() == 0,
             served_begin: inner.served_begin.and(Some(self)),
             ..inner
         }

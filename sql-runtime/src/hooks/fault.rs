@@ -52,9 +52,9 @@ pub(super) enum HookFault<'a> {
     #[error("the rows of the write to `{table}` are needed: give `finish` those of `RETURNING *`")]
     FinishedWithoutRows { table: &'a str },
     #[error(
-        "`with_listeners` works only while a listener runs: call it there, on the client that the listener is given"
+        "`with_listeners` takes the client that a listener is given: call it first, and begin any transaction on its result"
     )]
-    OutsideListener,
+    NotListenersClient,
     #[error(
         "a listener has finished the write to `{table}`, which would get past the listeners of the \
          `Hooked` underneath: add it to the innermost one"

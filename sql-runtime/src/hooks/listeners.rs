@@ -12,13 +12,21 @@ use super::events::*;
 use super::fault::HookFault;
 use super::once::Spent;
 use super::scope::{DEFAULT_SCHEMA, Scope, Subject, Table};
-use crate::client::{Client, Heard};
+use crate::client::{Capabilities, Client, Heard, forward_client};
 use crate::error::{Error, Fault, Result};
 
 tokio::task_local! {
     /// All listeners of a `Hooked`, set while one of its async listeners is being polled.
     pub(super) static RUNNING: Arc<Listeners>;
 }
+
+/// The client that a listener is given.
+struct ListenerClient<'a>(&'a dyn Client);
+
+forward_client!(
+    [] ListenerClient<'_>, |this| this.0,
+    capabilities: Capabilities { given_to_listener: true, ..this.0.capabilities() }
+);
 
 /// A listener that awaits, as a type of its own. Add one with [`Hooked::on`](super::Hooked::on). For a closure, see
 /// [`Hooked::on_async`](super::Hooked::on_async).
@@ -244,6 +252,7 @@ impl Listeners {
         event: &mut E,
         db: &dyn Client,
     ) -> Result<()> {
+        let db = &ListenerClient(db);
         match &listener.call {
             Call::Closure(closure) => closure(event),
             Call::Async(closure) => {

@@ -35,9 +35,11 @@ const RECURSION_LIMIT: usize = 8;
 ///
 /// # Errors
 ///
-/// If it is called outside a listener, or is nested more than eight deep.
+/// If `db` is not the client that a listener was given, nor a wrapper of it. Also if it is nested
+/// more than eight deep.
 pub fn with_listeners(db: &dyn Client) -> Result<Hooked<&dyn Client>> {
-    let listeners = RUNNING.try_get().map_err(|_| HookFault::OutsideListener.into_error())?;
+    let running = RUNNING.try_get().ok().filter(|_| db.capabilities().given_to_listener);
+    let listeners = running.ok_or_else(|| HookFault::NotListenersClient.into_error())?;
     if listeners.depth() >= RECURSION_LIMIT {
         return Err(HookFault::RecursionLimit { depth: RECURSION_LIMIT }.into_error());
     }

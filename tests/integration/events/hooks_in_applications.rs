@@ -116,6 +116,22 @@ async fn a_listener_can_have_its_own_writes_heard() -> Result<()> {
 }
 
 #[tokio::test]
+async fn with_listeners_refuses_a_client_that_would_fire_twice_or_leave_the_transaction() {
+    let test = two_tables().await;
+    let pool = test.pool().clone();
+    let db = Hooked::new(test.pool()).on_async("t", async move |_: &mut Inserted, db| {
+        let heard = with_listeners(db)?;
+        let tx = heard.begin(TransactionOptions::new()).await?;
+        for other in [&tx as &dyn Client, &heard, &pool] {
+            with_listeners(other).map(drop).fails(ErrorKind::InvalidQuery, &["listener is given"]);
+        }
+        tx.commit().await?;
+        Err(Error::custom("all were refused"))
+    });
+    db.insert("t", row! { n: 1 }).await.fails(ErrorKind::Custom, &["all were refused"]);
+}
+
+#[tokio::test]
 async fn a_panic_after_the_commit_reaches_nobody() -> Result<()> {
     let (test, calls) = (numbers().await, Calls::default());
     let db = Hooked::new(test.pool())
