@@ -14,10 +14,9 @@ impl Write {
     /// write: it has conditions or a timeout, or is an `upsert_many` that must return rows.
     pub(crate) async fn call_helper(self, db: &dyn Client) -> Result<Rows> {
         let is_bulk_upsert = self.operation == Operation::Upsert && self.rows.is_some();
-        if !self.conditions.is_empty()
-            || self.timeout.is_some()
-            || (is_bulk_upsert && self.with_rows)
-        {
+        // A mock has nothing to wait for, and its test expects the helper.
+        let has_timeout = self.timeout.is_some() && db.capabilities().allows_extra_statements();
+        if !self.conditions.is_empty() || has_timeout || (is_bulk_upsert && self.with_rows) {
             let (table, returns_one_row) = (self.table.clone(), self.returns_one_row());
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
@@ -59,9 +58,10 @@ impl Write {
     }
 
     fn statement_for(self, db: &dyn Client) -> Result<SqlQuery> {
-        // A write with conditions and an `upsert_many` always carry their `Write`, so that
-        // listeners hear them even through a wrapper that does not forward `capabilities`.
+        // What `call_helper` sends as SQL always carries its `Write`, so that listeners hear it
+        // even through a wrapper that forwards the helpers and not `capabilities`.
         let is_always_heard = !self.conditions.is_empty()
+            || self.timeout.is_some()
             || (self.operation == Operation::Upsert && self.rows.is_some());
         self.statement(is_always_heard || db.capabilities().heard != Heard::Nothing)
     }

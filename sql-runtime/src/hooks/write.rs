@@ -62,15 +62,15 @@ impl<C: Client> Dispatch<'_, C> {
             old: Vec::new(),
         };
 
-        let can = self.inner.capabilities();
+        let (can, timeout) = (self.inner.capabilities(), write.timeout);
         let may_be_nested = matches!(can.transaction, InTransaction::Unknown);
         let rows = if can.allows_extra_statements()
             && (awaits_before || may_fail || (has_commit_listener && may_be_nested))
         {
             let write = self.inner.transaction(|tx| async move { hooked.run(write, &tx).await });
-            Box::pin(self.alone(None, write)).await?
+            Box::pin(self.alone(timeout, write)).await?
         } else {
-            self.with_listeners(None, hooked.run(write, self.inner)).await?
+            self.with_listeners(timeout, hooked.run(write, self.inner)).await?
         };
         if returns_one_row && rows.is_empty() {
             return Err(HookFault::RowRemoved.into_error());

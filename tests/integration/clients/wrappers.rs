@@ -19,7 +19,10 @@ struct Wrapper<C>(C, Option<Duration>);
 
 impl<C> Wrapper<C> {
     fn changed(&self, query: SqlQuery) -> SqlQuery {
-        self.1.into_iter().fold(query, SqlQuery::timeout)
+        match self.1 {
+            Some(limit) => query.timeout(limit),
+            None => query,
+        }
     }
 }
 
@@ -39,6 +42,24 @@ impl<C: Client> Client for Wrapper<C> {
 
     fn capabilities(&self) -> Capabilities<'_> {
         self.0.capabilities()
+    }
+}
+
+/// Forwards `insert`, and keeps its capabilities to itself.
+struct Opaque<C>(C);
+
+#[sqltag::async_trait]
+impl<C: Client> Client for Opaque<C> {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        self.0.query(query).await
+    }
+
+    async fn insert(&self, table: &str, row: Row) -> Result<Row> {
+        self.0.insert(table, row).await
+    }
+
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        self.0.begin(options).await
     }
 }
 
@@ -268,6 +289,26 @@ async fn a_wrappers_timeout_holds_for_a_write_that_listeners_hear() -> Result<()
     })
     .await;
     assert_eq!(log.take(), ["saving"; 3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_wrappers_timeout_hides_no_write_from_listeners_further_in() {
+    let (test, log) = (tables().await, Log::default());
+    let inner = Hooked::new(test.pool()).on_inserting("t", |_| Err(Error::custom("refused")));
+    let outer = Hooked::new(Opaque(inner)).on_saving("t", log.listener("saving"));
+    let db = Wrapper(outer, Some(Duration::from_secs(60)));
+    db.insert("t", row! { n: 1 }).await.fails(ErrorKind::Custom, &["refused"]);
+    assert_eq!((count(&db, "t").await, log.take().len()), (1, 1));
+}
+
+#[tokio::test]
+async fn a_wrappers_timeout_sends_a_mock_no_other_call() -> Result<()> {
+    let (mut mock, log) = (MockClient::new(), Log::default());
+    mock.expect_upsert_many().once().returning(|_, rows, _| Ok(rows.len() as u64));
+    let hooked = Hooked::new(mock).on_saving("t", log.listener("saving"));
+    let db = Wrapper(hooked, Some(Duration::from_secs(60)));
+    assert_eq!(db.upsert_many("t", vec![row! { n: 1 }, row! { n: 2 }], &["n"]).await?, 2);
     Ok(())
 }
 
