@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use futures_util::{Stream, StreamExt, stream};
 
+use super::begin::begin;
 use super::fetch::{fetch, fetch_all, fetch_single, read_each, required};
-use super::{Client, Serving, Transaction, TransactionOptions, TypedStream};
+use super::{Client, Transaction, TransactionOptions, TypedStream};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{FromRow, ToRow};
@@ -347,17 +348,6 @@ pub trait ClientExt: Client {
 }
 
 impl<C: Client + ?Sized> ClientExt for C {}
-
-/// Begins a transaction on any client, including a borrowed client, whose `begin` is an error.
-pub(crate) async fn begin<C: Client + ?Sized>(
-    db: &C,
-    options: TransactionOptions,
-) -> Result<(Transaction, Serving<'_>)> {
-    match db.capabilities().served_begin {
-        Some(client) => client.begin_served(options).await,
-        None => Ok((db.begin(options).await?, Serving::default())),
-    }
-}
 
 async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>
 where

@@ -448,8 +448,8 @@ pub struct Capabilities<'a> {
     pub(crate) heard: Heard,
     /// Whether a listener was given this client, so that `with_listeners` may take it.
     pub(crate) given_to_listener: bool,
-    /// Where `transaction` begins, for a client that has no `begin`.
-    pub(crate) served_begin: Option<&'a dyn ServedBegin>,
+    /// The connection under the client, if no task can run it.
+    pub(crate) borrowed: Option<&'a dyn BorrowedConnection>,
 }
 
 /// Which statements we may send to a client beyond those that its caller asked for, such as
@@ -482,13 +482,11 @@ pub(crate) enum Heard {
     Writes,
 }
 
-/// Begins a transaction that makes progress only while the caller polls the returned `Serving`.
+/// A connection that works only while its caller polls it.
 #[async_trait]
-pub(crate) trait ServedBegin: Sync {
-    async fn begin_served<'s>(
-        &'s self,
-        options: TransactionOptions,
-    ) -> Result<(Transaction, Serving<'s>)>;
+pub(crate) trait BorrowedConnection: Sync {
+    /// A session that makes progress while the `Serving` is polled.
+    async fn start_session<'s>(&'s self) -> Result<(Box<dyn Client>, Serving<'s>)>;
 }
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.

@@ -1,5 +1,6 @@
 //! The interface of everything that runs queries.
 
+mod begin;
 mod capabilities;
 mod ext;
 mod fault;
@@ -15,12 +16,14 @@ mod transaction;
 mod typed_stream;
 pub(crate) mod upsert;
 
-pub(crate) use self::ext::begin;
+pub(crate) use self::begin::offered_session;
 pub use self::ext::{ClientExt, IntoQuery};
 pub(crate) use self::fault::ClientFault;
 pub(crate) use self::forward::forward_client;
+pub(crate) use self::interface::{
+    BorrowedConnection, Driver, ExtraStatements, Heard, InTransaction,
+};
 pub use self::interface::{Capabilities, Client, Transaction};
-pub(crate) use self::interface::{Driver, ExtraStatements, Heard, InTransaction, ServedBegin};
 pub use self::options::{IsolationLevel, TransactionOptions};
 pub(crate) use self::send::upsert_all;
 pub(crate) use self::serving::Serving;

@@ -11,8 +11,7 @@ use super::dispatch::Dispatch;
 use super::scope::Subject;
 use crate::client::statements::stored;
 use crate::client::{
-    Capabilities, Client, ClientExt, Driver, RowStream, ServedBegin, Serving, Transaction,
-    TransactionOptions, begin,
+    Capabilities, Client, ClientExt, Driver, RowStream, Transaction, TransactionOptions,
 };
 use crate::error::Result;
 use crate::query::{SqlQuery, Write};
@@ -186,21 +185,8 @@ impl<C: Client> Client for Hooked<C> {
             heard: inner.heard.max(self.listeners.heard()),
             // A result of `with_listeners` fires them already.
             given_to_listener: inner.given_to_listener && self.listeners.depth() == 0,
-            served_begin: inner.served_begin.and(Some(self)),
             ..inner
         }
-    }
-}
-
-#[async_trait]
-impl<C: Client> ServedBegin for Hooked<C> {
-    async fn begin_served<'s>(
-        &'s self,
-        options: TransactionOptions,
-    ) -> Result<(Transaction, Serving<'s>)> {
-        let (inner, serving) =
-            self.dispatch()?.beside_others(None, begin(&self.inner, options)).await?;
-        Ok((self.hooked(inner), serving))
     }
 }
 

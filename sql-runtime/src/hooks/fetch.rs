@@ -121,7 +121,7 @@ impl<C: Client> Dispatch<'_, C> {
             let rows: Vec<Row> = self.inner.stream(query.clone()).await?.try_collect().await?;
             return Ok(fetched(&self.listeners, rows.into(), query, self.inner).await?.into());
         }
-        if Effect::of_single(query.text()) != Some(Effect::Read) || can.served_begin.is_some() {
+        if Effect::of_single(query.text()) != Some(Effect::Read) || can.borrowed.is_some() {
             return Ok(self.fetch(query, KeptRows::All).await?.into());
         }
         let (tx, own, rows) = match can.transaction().cloned() {

@@ -63,6 +63,26 @@ impl<C: Client> Client for Opaque<C> {
     }
 }
 
+/// Runs a statement at the start of each transaction.
+struct Prologue<C>(C, SqlQuery);
+
+#[sqltag::async_trait]
+impl<C: Client> Client for Prologue<C> {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        self.0.query(query).await
+    }
+
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        let tx = self.0.begin(options).await?;
+        tx.execute(self.1.clone()).await?;
+        Ok(tx)
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        self.0.capabilities()
+    }
+}
+
 /// Where the wrapper stands, as seen from the `Hooked`.
 #[derive(Debug, Clone, Copy)]
 enum Position {
@@ -310,6 +330,55 @@ async fn a_wrappers_timeout_sends_a_mock_no_other_call() -> Result<()> {
     let db = Wrapper(hooked, Some(Duration::from_secs(60)));
     assert_eq!(db.upsert_many("t", vec![row! { n: 1 }, row! { n: 2 }], &["n"]).await?, 2);
     Ok(())
+}
+
+#[tokio::test]
+async fn a_wrappers_begin_runs_for_each_transaction_on_every_client() -> Result<()> {
+    let test = tables().await;
+    let (driver, connection) = (driver(&test).await, test.pool().acquire().await?);
+    let tenant = || sql!("SELECT coalesce(current_setting('app.tenant', true), '')");
+    for client in [test.pool() as &dyn Client, &connection, &Borrowed::new(&driver)] {
+        let db = Prologue(Hooked::new(client), sql!("SET LOCAL app.tenant = '7'"));
+        let read = |tx: Transaction| async move { tx.fetch_scalar::<String>(tenant()).await };
+        assert_eq!(db.transaction(read).await?, "7");
+
+        // The transaction that a listener needs is begun through the wrapper too.
+        let db = Hooked::new(db).on_async("t", async move |_: &mut Deleted, db| {
+            Err(Error::custom(format!("tenant {}", db.fetch_scalar::<String>(tenant()).await?)))
+        });
+        db.delete("t", row! { n: 100 }).await.fails(ErrorKind::Custom, &["tenant 7"]);
+
+        let failing = Prologue(client, sql!("SET LOCAL app.tenant = '7'; SELECT 1 / 0"));
+        failing.transaction(read).await.fails(ErrorKind::Database, &["division by zero"]);
+        assert_eq!(client.fetch_scalar::<String>(tenant()).await?, "");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_wrapper_cannot_begin_on_one_borrowed_client_in_the_name_of_another() {
+    struct Mixed<'a>(Borrowed<'a>, Borrowed<'a>);
+
+    #[sqltag::async_trait]
+    impl Client for Mixed<'_> {
+        async fn query(&self, query: SqlQuery) -> Result<Rows> {
+            self.0.query(query).await
+        }
+
+        async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+            self.0.begin(options).await
+        }
+
+        fn capabilities(&self) -> Capabilities<'_> {
+            self.1.capabilities()
+        }
+    }
+
+    let test = tables().await;
+    let (one, other) = (driver(&test).await, driver(&test).await);
+    let db = Mixed(Borrowed::new(&one), Borrowed::new(&other));
+    let begun: Result<()> = db.transaction(|_| async { Ok(()) }).await;
+    begun.fails(ErrorKind::InvalidQuery, &["no `begin`"]);
 }
 
 #[tokio::test]

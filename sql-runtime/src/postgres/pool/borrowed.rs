@@ -11,7 +11,8 @@ use super::fault::PoolFault;
 use super::lease::Lease;
 use super::leased_client::LeasedClient;
 use crate::client::{
-    Capabilities, Client, InTransaction, ServedBegin, Serving, Transaction, TransactionOptions,
+    BorrowedConnection, Capabilities, Client, InTransaction, Serving, Transaction,
+    TransactionOptions, offered_session,
 };
 use crate::config::Config;
 use crate::error::{Fault, Result};
@@ -163,8 +164,11 @@ impl Client for Borrowed<'_> {
         serving.until(db.upsert_many(table, rows, conflict)).await
     }
 
-    async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
-        Err(PoolFault::BeginOnBorrowed.into_error())
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        match offered_session(self).await {
+            Some(session) => session?.begin(options).await,
+            None => Err(PoolFault::BeginOnBorrowed.into_error()),
+        }
     }
 
     async fn copy_rows(
@@ -197,23 +201,17 @@ impl Client for Borrowed<'_> {
     fn capabilities(&self) -> Capabilities<'_> {
         Capabilities {
             transaction: InTransaction::Unknown,
-            served_begin: Some(self),
+            borrowed: Some(self),
             ..Capabilities::of_server(Some(SHARED.config().statement_timeout))
         }
     }
 }
 
 #[async_trait]
-impl ServedBegin for Borrowed<'_> {
-    async fn begin_served<'s>(
-        &'s self,
-        options: TransactionOptions,
-    ) -> Result<(Transaction, Serving<'s>)> {
-        let (db, mut serving) = self.session(Limit::DEFAULT).await?;
-        match serving.during(db.begin(options)).await {
-            Ok(tx) => Ok((tx, serving)),
-            Err(error) => serving.until(async { Err(error) }).await,
-        }
+impl BorrowedConnection for Borrowed<'_> {
+    async fn start_session<'s>(&'s self) -> Result<(Box<dyn Client>, Serving<'s>)> {
+        let (db, serving) = self.session(Limit::DEFAULT).await?;
+        Ok((Box::new(db), serving))
     }
 }
 
