@@ -47,6 +47,10 @@ impl<'a> Statement<'a> {
 
     /// The clause that it breaks off in.
     pub fn last_clause(&self) -> Clause {
+        // The outline knows this keyword from a name only by the rows behind it.
+        if self.is_after(self.tokens.len(), &["values"]) {
+            return Clause::Values;
+        }
         self.outline().contexts.last().map_or(Clause::None, |context| context.innermost().0)
     }
 
@@ -60,7 +64,9 @@ impl<'a> Statement<'a> {
         let is_in_keys = matches!(clause, Clause::GroupBy | Clause::OrderBy);
         if last.is("(") && self.is_after(end - 1, &["exists", "as", "from", "join", "lateral"]) {
             Expected::Query
-        } else if last.is_any(&["from", "join"]) && clause == Clause::From {
+        } else if (last.is_any(&["from", "join"]) && clause == Clause::From)
+            || (last.is_any(&["update", "only"]) && clause == Clause::Target)
+        {
             Expected::Table
         } else if last.is("by") || (is_in_keys && last.is(",")) {
             Expected::Key
