@@ -148,8 +148,7 @@ impl<C: Client> Dispatch<'_, C> {
 }
 
 fn controls_transaction(sql: &str) -> bool {
-    let is_control = |effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
-    statements(sql).is_ok_and(|all| all.iter().any(|statement| is_control(statement.effect())))
+    statements(sql).is_ok_and(|all| all.iter().any(|it| it.transaction_control().is_some()))
 }
 
 async fn fetched(

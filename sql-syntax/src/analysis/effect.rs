@@ -93,18 +93,14 @@ const CHANGES_SCHEMA: &[&str] =
 impl Statement<'_> {
     /// What it does.
     pub fn effect(&self) -> Effect {
+        if let Some(control) = self.transaction_control() {
+            return control;
+        }
         let verb = self.verb();
         match verb {
             _ if self.leaves_state() => Effect::Session,
             _ if verb.writes_rows() || (verb.is_query() && self.has_write()) => Effect::Write,
             _ if verb.is_query() => Effect::Read,
-            Verb::Begin => Effect::Begin,
-            Verb::Commit | Verb::Rollback if self.is(1, &["prepared"]) => Effect::Utility,
-            Verb::Rollback if self.is(1, &["to"]) || self.is(2, &["to"]) => Effect::Savepoint,
-            Verb::Commit | Verb::Rollback if self.has_pair("and", "chain") => Effect::Savepoint,
-            Verb::Commit | Verb::Rollback => Effect::End,
-            Verb::Prepare if self.is(1, &["transaction"]) => Effect::End,
-            Verb::Savepoint => Effect::Savepoint,
             Verb::Listen => Effect::Listen,
             Verb::Set if self.sets_locally() => Effect::Local,
             Verb::Discard if self.is(1, &["all"]) => Effect::Prepared,
@@ -114,6 +110,20 @@ impl Statement<'_> {
             Verb::Copy if self.has_pair("from", "stdin") => Effect::CopyIn,
             _ => Effect::Utility,
         }
+    }
+
+    /// Its effect, if that is `Begin`, `End` or `Savepoint`. This needs no outline.
+    pub fn transaction_control(&self) -> Option<Effect> {
+        Some(match self.verb() {
+            Verb::Begin => Effect::Begin,
+            Verb::Commit | Verb::Rollback if self.is(1, &["prepared"]) => return None,
+            Verb::Rollback if self.is(1, &["to"]) || self.is(2, &["to"]) => Effect::Savepoint,
+            Verb::Commit | Verb::Rollback if self.has_pair("and", "chain") => Effect::Savepoint,
+            Verb::Commit | Verb::Rollback => Effect::End,
+            Verb::Prepare if self.is(1, &["transaction"]) => Effect::End,
+            Verb::Savepoint => Effect::Savepoint,
+            _ => return None,
+        })
     }
 
     /// What it may change for later statements.

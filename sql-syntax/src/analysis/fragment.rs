@@ -51,7 +51,7 @@ impl<'a> Statement<'a> {
         if self.is_after(self.tokens.len(), &["values"]) {
             return Clause::Values;
         }
-        self.outline().contexts.last().map_or(Clause::None, |context| context.innermost().0)
+        self.outline().last_clause
     }
 
     /// What has to follow its last token.

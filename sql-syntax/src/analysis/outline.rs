@@ -66,8 +66,6 @@ pub(super) struct Context {
     pub(super) is_inserted: bool,
     /// Whether an `INSERT` has yet to be given its rows.
     awaits_rows: bool,
-    /// Whether the token is a name, whatever keyword it looks like.
-    is_name: bool,
 }
 
 impl Context {
@@ -83,8 +81,13 @@ impl Context {
 /// The structure of a statement. Its numbers are indexes of tokens.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Outline {
-    /// One for each token.
+    /// One for each token. Only the questions about parameters need them, so a statement without
+    /// any has none: it may be a migration's 100 MB.
     pub(super) contexts: Vec<Context>,
+    /// The clauses that it has, each once.
+    pub(super) clauses: Vec<Clause>,
+    /// The nearest clause at its last token.
+    pub(super) last_clause: Clause,
     /// Each query and write in it, itself included, and where that starts.
     pub(super) nested: Vec<(Verb, usize)>,
     /// The names that may be those of called functions.
@@ -117,16 +120,17 @@ impl Outline {
             explained,
             now: Context::default(),
             outer: Vec::new(),
-            outline: Self {
-                contexts: Vec::with_capacity(tokens.len()),
-                executed: if is_run { explained } else { 0 },
-                ..Self::default()
-            },
+            names: Vec::with_capacity(tokens.len()),
+            outline: Self { executed: if is_run { explained } else { 0 }, ..Self::default() },
         };
+        let has_parameter = tokens.iter().any(|token| token.kind == Kind::Parameter);
         while reader.index < tokens.len() {
             reader.read_token();
+            if has_parameter {
+                reader.outline.contexts.push(reader.now);
+            }
         }
-        reader.outline
+        Self { last_clause: reader.now.innermost().0, ..reader.outline }
     }
 }
 
@@ -166,6 +170,8 @@ struct Reader<'a> {
     now: Context,
     /// The context to go back to, for each open bracket.
     outer: Vec<Context>,
+    /// For each token so far, whether it is a name, whatever keyword it looks like.
+    names: Vec<bool>,
     outline: Outline,
 }
 
@@ -190,7 +196,10 @@ impl Reader<'_> {
         if self.is_call() {
             self.outline.calls.push(self.index);
         }
-        self.outline.contexts.push(Context { is_name, ..self.now });
+        if !self.outline.clauses.contains(&self.now.clause) {
+            self.outline.clauses.push(self.now.clause);
+        }
+        self.names.push(is_name);
         self.index += 1;
     }
 
@@ -199,7 +208,7 @@ impl Reader<'_> {
     fn follows(&self, back: usize, words: &[&str]) -> bool {
         self.index
             .checked_sub(back)
-            .is_some_and(|at| self.tokens[at].is_any(words) && !self.outline.contexts[at].is_name)
+            .is_some_and(|at| self.tokens[at].is_any(words) && !self.names[at])
     }
 
     fn precedes(&self, ahead: usize, words: &[&str]) -> bool {
@@ -402,7 +411,7 @@ mod tests {
             ("INSERT INTO t VALUES (1) ON CONFLICT (a) DO UPDATE SET a", Clause::Set),
             ("SELECT 1 ORDER BY a; ALTER TABLE t", Clause::None),
         ] {
-            assert_eq!(outline(sql).contexts.last().unwrap().innermost().0, expected, "{sql}");
+            assert_eq!(outline(sql).last_clause, expected, "{sql}");
         }
     }
 }

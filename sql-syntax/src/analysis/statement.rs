@@ -39,7 +39,7 @@ impl<'a> Statement<'a> {
 
     /// Whether it, or a statement nested in it, has this clause.
     pub fn has_clause(&self, clause: Clause) -> bool {
-        self.outline().contexts.iter().any(|context| context.clause == clause)
+        self.outline().clauses.contains(&clause)
     }
 
     /// The names that may be those of functions that it calls, except in `pg_catalog`.

@@ -125,5 +125,6 @@ impl Script {
 
 /// Whether it begins or ends a transaction.
 pub(crate) fn is_control(piece: &Piece<'_>) -> bool {
-    matches!(piece, Piece::Statement(it) if matches!(it.effect(), Effect::Begin | Effect::End))
+    let control = piece.statement().and_then(Statement::transaction_control);
+    matches!(control, Some(Effect::Begin | Effect::End))
 }
