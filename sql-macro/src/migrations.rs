@@ -28,13 +28,13 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
     // A macro cannot ask cargo to watch a folder, so a new file would go unseen. Unless a build
     // script watches the folder, depend on a variable that cargo sets only for rustc: cargo then
     // rebuilds the crate every time.
-    let stay_fresh = (!build_script_watches(&package, &folder.value())).then(|| {
+    let force_rebuild = (!build_script_watches(&package, &folder.value())).then(|| {
         quote!(
             const _: ::core::option::Option<&str> = ::core::option_env!("CARGO_MAKEFLAGS");
         )
     });
     Ok(quote!({
-        #stay_fresh
+        #force_rebuild
         ::sqltag::__private::embedded(#folder, &[#(#entries),*])
     }))
 }

@@ -19,7 +19,7 @@ const IN_SUBQUERY: &str = "2";
 
 /// What is known of an expression's value.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Known {
+pub(super) enum Outcome {
     True,
     False,
     NotTrue,
@@ -43,7 +43,7 @@ pub(super) struct Conditions<'a> {
 }
 
 impl<'a> Conditions<'a> {
-    pub(super) fn learn(self, facts: &mut Facts, expression: &Tree, known: Known) {
+    pub(super) fn learn(self, facts: &mut Facts, expression: &Tree, known: Outcome) {
         facts.not_null.extend(self.not_null(expression, known));
         self.add_doubtful(expression, &mut facts.doubtful);
         self.add_columns(expression, 0, &mut facts.tested);
@@ -56,7 +56,7 @@ impl<'a> Conditions<'a> {
         Some(entry.field(list).item(number))
     }
 
-    fn not_null(self, node: &Tree, known: Known) -> BTreeSet<Column> {
+    fn not_null(self, node: &Tree, known: Outcome) -> BTreeSet<Column> {
         let of_all =
             |nodes: &[Tree], known| nodes.iter().flat_map(|it| self.not_null(it, known)).collect();
         let of_each = |nodes: &[Tree], known| {
@@ -65,41 +65,43 @@ impl<'a> Conditions<'a> {
         };
         let (arguments, argument) = (node.list("args"), node.field("arg"));
         match (node.kind(), node.field("boolop").word(), known) {
-            ("BOOL", "and", Known::True) | ("BOOL", "or", Known::False | Known::NotTrue) => {
+            ("BOOL", "and", Outcome::True) | ("BOOL", "or", Outcome::False | Outcome::NotTrue) => {
                 of_all(arguments, known)
             }
-            ("BOOL", "or", Known::True) | ("BOOL", "and", Known::False | Known::NotTrue) => {
+            ("BOOL", "or", Outcome::True) | ("BOOL", "and", Outcome::False | Outcome::NotTrue) => {
                 of_each(arguments, known)
             }
-            ("BOOL", "not", Known::True) => of_all(arguments, Known::False),
-            ("BOOL", "not", Known::False) => of_all(arguments, Known::True),
-            ("NULLTEST", _, Known::True) if node.is("nulltesttype", IS_NOT_NULL) => {
-                self.not_null(argument, Known::NotNull)
+            ("BOOL", "not", Outcome::True) => of_all(arguments, Outcome::False),
+            ("BOOL", "not", Outcome::False) => of_all(arguments, Outcome::True),
+            ("NULLTEST", _, Outcome::True) if node.is("nulltesttype", IS_NOT_NULL) => {
+                self.not_null(argument, Outcome::NotNull)
             }
-            ("NULLTEST", _, Known::False | Known::NotTrue) if node.is("nulltesttype", IS_NULL) => {
-                self.not_null(argument, Known::NotNull)
+            ("NULLTEST", _, Outcome::False | Outcome::NotTrue)
+                if node.is("nulltesttype", IS_NULL) =>
+            {
+                self.not_null(argument, Outcome::NotNull)
             }
-            ("BOOLEANTEST", _, Known::True) if node.is("booltesttype", IS_TRUE) => {
-                self.not_null(argument, Known::True)
+            ("BOOLEANTEST", _, Outcome::True) if node.is("booltesttype", IS_TRUE) => {
+                self.not_null(argument, Outcome::True)
             }
-            ("BOOLEANTEST", _, Known::True) if node.is("booltesttype", IS_FALSE) => {
-                self.not_null(argument, Known::False)
+            ("BOOLEANTEST", _, Outcome::True) if node.is("booltesttype", IS_FALSE) => {
+                self.not_null(argument, Outcome::False)
             }
-            ("SCALARARRAYOP", _, Known::True) if self.is_strict_any(node) => {
-                of_all(arguments, Known::NotNull)
+            ("SCALARARRAYOP", _, Outcome::True) if self.is_strict_any(node) => {
+                of_all(arguments, Outcome::NotNull)
             }
-            ("SUBLINK", _, Known::True) if node.is("subLinkType", IN_SUBQUERY) => {
-                self.not_null(node.field("testexpr"), Known::True)
+            ("SUBLINK", _, Outcome::True) if node.is("subLinkType", IN_SUBQUERY) => {
+                self.not_null(node.field("testexpr"), Outcome::True)
             }
-            (_, _, Known::NotTrue) => BTreeSet::new(),
+            (_, _, Outcome::NotTrue) => BTreeSet::new(),
             ("VAR", ..) => match own_column(node, 0) {
                 Some(column) if let Some(alias) = self.alias(column) => {
-                    &self.not_null(alias, Known::NotNull) | &[column].into()
+                    &self.not_null(alias, Outcome::NotNull) | &[column].into()
                 }
                 Some(column) => [column, (column.0, ANY_COLUMN)].into(),
                 None => BTreeSet::new(),
             },
-            _ => of_all(self.catalog.strict_operands(node).unwrap_or_default(), Known::NotNull),
+            _ => of_all(self.catalog.strict_operands(node).unwrap_or_default(), Outcome::NotNull),
         }
     }
 

@@ -9,7 +9,7 @@ use sqltag::{Connection, Result};
 
 use super::catalog::Catalog;
 use super::null::Null;
-use super::scope::{Context, Given, output, outputs};
+use super::scope::{Context, OuterFacts, output, outputs};
 use super::tree::Tree;
 use crate::source::files::invalid;
 
@@ -94,7 +94,7 @@ impl Described<'_> {
             self.description.parameters.iter().map(|it| of_value(it.value)).collect();
         let number = |index: usize| i64::try_from(index + 1).unwrap_or_default();
         let given =
-            Given { not_null: beside.into_iter().map(number).collect(), doubtful: Vec::new() };
+            OuterFacts { not_null: beside.into_iter().map(number).collect(), doubtful: Vec::new() };
         let context = Context { catalog: self.catalog, parameters: &parameters };
         output(&context, None, &self.tree, number(column), &given)
     }

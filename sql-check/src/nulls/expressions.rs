@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::conditions::{ANY_COLUMN, Known};
+use super::conditions::{ANY_COLUMN, Outcome};
 use super::null::Null;
-use super::scope::{CTE, FULL_JOIN, Given, SUBQUERY, Scope, has_one_row, output};
+use super::scope::{CTE, FULL_JOIN, OuterFacts, SUBQUERY, Scope, has_one_row, output};
 use super::tree::Tree;
 
 const BOOLEAN_AND_NUMBER_PREFIXES: [&str; 6] = ["bool", "int2", "int4", "int8", "float4", "float8"];
@@ -109,9 +109,10 @@ impl Scope<'_> {
         self.conditions().add_columns(node.field("arg"), 0, &mut scope.facts.doubtful);
         let mut null = Null::Cannot;
         for arm in arms {
-            null = null
-                .or(scope.assuming(arm.field("expr"), Known::True).expression(arm.field("result")));
-            scope = scope.assuming(arm.field("expr"), Known::NotTrue);
+            null = null.or(scope
+                .assuming(arm.field("expr"), Outcome::True)
+                .expression(arm.field("result")));
+            scope = scope.assuming(arm.field("expr"), Outcome::NotTrue);
         }
         // Without an `ELSE`, several arms may well cover every case.
         let may_be_unreached =
@@ -129,7 +130,7 @@ impl Scope<'_> {
             // `EXISTS (…)` and `ARRAY(…)`.
             "0" | "6" => Null::Cannot,
             "4" if has_one_row(query) => {
-                output(self.context, Some(self), query, 1, &Given::default())
+                output(self.context, Some(self), query, 1, &OuterFacts::default())
             }
             "4" if only_passes_on(query) => Null::Unknown,
             "4" => Null::Can,

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::catalog::Catalog;
-use super::conditions::{ANY_COLUMN, Column, Conditions, Facts, Known};
+use super::conditions::{ANY_COLUMN, Column, Conditions, Facts, Outcome};
 use super::null::Null;
 use super::tree::Tree;
 
@@ -30,7 +30,7 @@ pub(super) struct Context<'a> {
 
 /// What the outer query or the caller knows of a query's result, by column number.
 #[derive(Default)]
-pub(super) struct Given {
+pub(super) struct OuterFacts {
     pub(super) not_null: Vec<i64>,
     pub(super) doubtful: Vec<i64>,
 }
@@ -66,7 +66,7 @@ pub(super) fn output(
     outer: Option<&Scope<'_>>,
     query: &Tree,
     number: i64,
-    given: &Given,
+    given: &OuterFacts,
 ) -> Null {
     let entries = outputs(query);
     let entry = |number: i64| entries.iter().find(|entry| entry.number("resno") == Some(number));
@@ -132,7 +132,7 @@ impl<'a> Scope<'a> {
         let is_written =
             self.query.is("commandType", UPDATE) || self.query.is("commandType", INSERT);
         for expression in not_null.iter().filter(|_| !is_written) {
-            conditions.learn(&mut self.facts, expression, Known::NotNull);
+            conditions.learn(&mut self.facts, expression, Outcome::NotNull);
         }
         for expression in doubtful.iter().chain(not_null.iter().filter(|_| is_written)) {
             conditions.add_columns(expression, 0, &mut self.facts.doubtful);
@@ -144,14 +144,14 @@ impl<'a> Scope<'a> {
     /// Adds what `WHERE`, `HAVING` and the joins say.
     pub(super) fn with_conditions(mut self) -> Self {
         if !self.query.has("groupingSets") {
-            self.conditions().learn(&mut self.facts, self.query.field("havingQual"), Known::True);
+            self.conditions().learn(&mut self.facts, self.query.field("havingQual"), Outcome::True);
         }
         self.walk_joins(self.query.field("jointree"));
         self
     }
 
     /// A copy of this scope in which `condition` has the outcome `known`.
-    pub(super) fn assuming(&self, condition: &Tree, known: Known) -> Self {
+    pub(super) fn assuming(&self, condition: &Tree, known: Outcome) -> Self {
         let mut scope = self.clone();
         if self.is_after_write && !self.query.is("commandType", SELECT) {
             self.conditions().add_columns(condition, 0, &mut scope.facts.doubtful);
@@ -179,7 +179,7 @@ impl<'a> Scope<'a> {
         let sides =
             sides.map(|(side, is_outer)| (side, is_outer && !has_any(side, &self.facts.not_null)));
         if sides.iter().all(|(_, may_be_missing)| !may_be_missing) {
-            self.conditions().learn(&mut self.facts, node.field("quals"), Known::True);
+            self.conditions().learn(&mut self.facts, node.field("quals"), Outcome::True);
         }
         for (side, may_be_missing) in sides {
             if may_be_missing {
@@ -233,7 +233,7 @@ impl<'a> Scope<'a> {
                 .collect()
         };
         let given =
-            Given { not_null: own(&self.facts.not_null), doubtful: own(&self.facts.doubtful) };
+            OuterFacts { not_null: own(&self.facts.not_null), doubtful: own(&self.facts.doubtful) };
         match entry.field("rtekind").word() {
             // The whole row, or a system column.
             TABLE | SUBQUERY if number <= 0 => Null::Cannot,

@@ -5,14 +5,14 @@ use std::rc::Rc;
 use sqltag_syntax::Statement;
 
 use crate::source::sources::Location;
-use crate::types::stored::Bound;
+use crate::types::stored::BoundValue;
 
 #[derive(Clone)]
 pub enum Segment {
     /// Text, with a location for each of its bytes.
     Text(Rc<str>, Rc<[Location]>),
     /// A bound value. Segments with the same `identity` share a parameter number.
-    Parameter { identity: Rc<str>, location: Location, bound: Option<Rc<Bound>> },
+    Parameter { identity: Rc<str>, location: Location, bound: Option<Rc<BoundValue>> },
     /// A splice that cannot be followed.
     Gap { written: Rc<str>, location: Location },
 }
@@ -30,7 +30,7 @@ pub struct Draft {
     pub text: String,
     locations: Vec<Location>,
     /// For each parameter, where it is first written, and what it is.
-    pub values: Vec<(Location, Option<Rc<Bound>>)>,
+    pub values: Vec<(Location, Option<Rc<BoundValue>>)>,
 }
 
 impl Draft {

@@ -3,7 +3,7 @@
 use sqltag::{SqlQuery, fragment};
 
 use super::draft::Segment;
-use super::shape::{Column, Name, Shape};
+use super::shape::{Column, Shape, StringLiteral};
 use crate::source::sources::Location;
 
 pub const FUNCTIONS: [&str; 11] = [
@@ -11,7 +11,10 @@ pub const FUNCTIONS: [&str; 11] = [
 ];
 
 /// `None` for a name that the library refuses.
-fn quoted(quote: impl Fn(String) -> SqlQuery, (name, location): &Name) -> Option<Vec<Segment>> {
+fn quoted(
+    quote: impl Fn(String) -> SqlQuery,
+    (name, location): &StringLiteral,
+) -> Option<Vec<Segment>> {
     let query = quote(name.clone());
     (!query.text().is_empty()).then(|| vec![Segment::made(query.text(), location)])
 }
@@ -46,7 +49,7 @@ impl Call<'_> {
         Some(parts.join(&Segment::made(between, self.0)))
     }
 
-    fn columns(&self, names: &[Name]) -> Option<Vec<Segment>> {
+    fn columns(&self, names: &[StringLiteral]) -> Option<Vec<Segment>> {
         self.each(",", names.iter().map(|name| quoted(fragment::ident, name)))
     }
 
@@ -164,7 +167,7 @@ fn items(list: &Shape) -> Option<impl Iterator<Item = &Shape>> {
     if let Shape::List(items) = list { Some(items.iter()) } else { None }
 }
 
-fn texts(list: &Shape) -> Option<Vec<Name>> {
+fn texts(list: &Shape) -> Option<Vec<StringLiteral>> {
     items(list)?
         .map(|item| if let Shape::Text(name) = item { Some(name.clone()) } else { None })
         .collect()

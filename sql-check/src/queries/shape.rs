@@ -5,19 +5,19 @@ use std::rc::Rc;
 
 use super::draft::Segment;
 use crate::source::sources::Location;
-use crate::types::stored::Bound;
+use crate::types::stored::BoundValue;
 
 /// Past this many ways for one query, it is left unchecked.
 const MOST_WAYS: usize = 1024;
 
 /// A string, and where it is written.
-pub type Name = (String, Location);
+pub type StringLiteral = (String, Location);
 
 /// A column of a row.
 #[derive(Clone)]
 pub struct Column {
-    pub name: Name,
-    pub value: Option<Rc<Bound>>,
+    pub name: StringLiteral,
+    pub value: Option<Rc<BoundValue>>,
     /// The field that it comes from, if the row is a struct's.
     pub field: Option<Rc<str>>,
 }
@@ -27,7 +27,7 @@ pub enum Shape {
     /// The `None` of an optional value.
     Absent,
     Sql(Vec<Segment>),
-    Text(Name),
+    Text(StringLiteral),
     /// The columns of a `row!`, or of a struct's `to_row`.
     Row(Vec<Column>),
     List(Vec<Shape>),

@@ -11,7 +11,7 @@ use tokio::task::JoinHandle;
 use crate::nulls::Describer;
 use crate::queries::findings::{Findings, Query};
 use crate::queries::functions::Functions;
-use crate::queries::scan::Guide;
+use crate::queries::scan::TypeContext;
 use crate::report::Report;
 use crate::report::diagnostic::name_whole_query;
 use crate::server::judge::{Judge, Typed};
@@ -99,7 +99,8 @@ impl Check {
         let mut verdicts = BTreeMap::new();
         for view in 0..types.views() {
             types.view = view;
-            let guide = functions.as_ref().map(|functions| Guide { functions, types: &types });
+            let guide =
+                functions.as_ref().map(|functions| TypeContext { functions, types: &types });
             let findings = Findings::of(&mut sources, &files, guide);
             let typed = describer.as_ref().map(|describer| Typed { describer, types: &types });
             let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;

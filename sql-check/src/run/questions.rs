@@ -7,7 +7,7 @@ use sqltag::Result;
 
 use crate::queries::findings::Findings;
 use crate::queries::functions::Functions;
-use crate::queries::scan::Guide;
+use crate::queries::scan::TypeContext;
 use crate::source::files::real;
 use crate::source::modules::Modules;
 use crate::source::sources::{Parsed, Sources};
@@ -26,7 +26,7 @@ pub fn collect(
 ) -> Result<(Questions, Vec<Plan>)> {
     // A new file may show that a query is a fragment of another, whose crates are then needed too.
     loop {
-        let guide = Guide { functions: &Functions::of(files), types: &Types::default() };
+        let guide = TypeContext { functions: &Functions::of(files), types: &Types::default() };
         let Findings { queries, questions, .. } = Findings::of(sources, files, Some(guide));
         let by_start = |location| (sources.at(&location).start, sources.at(&location));
         let queries = queries.iter().filter(|query| query.is_asked_about(sources));

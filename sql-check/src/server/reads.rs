@@ -8,7 +8,7 @@ use crate::nulls::{Described, Null};
 use crate::types::lookup::Types;
 use crate::types::read::{ACCEPTING, Read};
 use crate::types::rust_type::{RustType, TUPLE};
-use crate::types::stored::{Direction, MEND_LABELS, Member, Stored};
+use crate::types::stored::{ColumnRustType, Direction, MEND_LABELS, Member};
 use crate::verdict::{Mistake, with_article};
 
 struct Reader<'a> {
@@ -135,7 +135,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn column(&mut self, index: usize, stored: &Stored, owner: &str, group: Option<&[usize]>) {
+    fn column(
+        &mut self,
+        index: usize,
+        stored: &ColumnRustType,
+        owner: &str,
+        group: Option<&[usize]>,
+    ) {
         let DescribedColumn { name, ty, is_stored } = &self.columns()[index];
         let (sql, rust) = (sql_name(ty), &stored.name);
         let Some(conversion) = &stored.conversion else {

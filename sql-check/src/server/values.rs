@@ -9,7 +9,7 @@ use sqltag_syntax::char_to_byte;
 
 use crate::nulls::{Described, Describer, Null};
 use crate::queries::draft::Draft;
-use crate::types::stored::{Bound, MEND_LABELS, Stored};
+use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS};
 use crate::verdict::{Mistake, with_article};
 
 /// A draft with its values.
@@ -29,7 +29,7 @@ pub struct BoundDraft<'a> {
     pub guessed_text: bool,
 }
 
-fn stored(bound: &Option<Rc<Bound>>) -> Option<&Stored> {
+fn stored(bound: &Option<Rc<BoundValue>>) -> Option<&ColumnRustType> {
     bound.as_ref()?.stored.as_ref()
 }
 
@@ -50,8 +50,8 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
     let mut samples: Vec<_> =
         bounds().map(|it| conversion(it).map_or(Value::NULL, |it| it.sample.clone())).collect();
     let null = |bound| match stored(bound) {
-        Some(Stored { is_optional: true, .. }) => Null::Can,
-        Some(Stored { conversion: Some(_), .. }) => Null::Cannot,
+        Some(ColumnRustType { is_optional: true, .. }) => Null::Can,
+        Some(ColumnRustType { conversion: Some(_), .. }) => Null::Cannot,
         _ => Null::Unknown,
     };
     let unknown =
@@ -105,7 +105,7 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
 /// Whether an enum's labels can fit a parameter of this type. They are sent as text, so preparing
 /// succeeds for any type, but only a label with a digit could parse as a number, a date or the
 /// like.
-fn takes_labels(stored: &Stored, ty: &Type) -> bool {
+fn takes_labels(stored: &ColumnRustType, ty: &Type) -> bool {
     let (Some((_, labels)), Some(conversion)) = (&stored.labels, &stored.conversion) else {
         return true;
     };

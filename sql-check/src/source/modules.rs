@@ -22,7 +22,7 @@ pub struct Module {
 }
 
 /// How a file names another. `within` is the folder of the inline modules around the name.
-enum Name {
+enum FileReference {
     /// `mod name;`
     Module { within: PathBuf, name: String },
     /// `#[path = "…"]` or `include!("…")`.
@@ -43,7 +43,7 @@ enum Kind {
 
 /// A cache of the modules that each file names.
 #[derive(Default)]
-pub struct Modules(HashMap<PathBuf, Vec<Name>>);
+pub struct Modules(HashMap<PathBuf, Vec<FileReference>>);
 
 impl Modules {
     /// A file of a package, and then all that it leads to.
@@ -64,7 +64,7 @@ impl Modules {
     }
 }
 
-impl Name {
+impl FileReference {
     fn path(within: &Path, literal: &LitStr) -> Self {
         let (path, literal) = (literal.value(), literal.span().byte_range());
         Self::Path { within: within.into(), path, literal }
@@ -118,16 +118,16 @@ pub fn with_prefix(text: &str, folder: &Path) -> Vec<(Range<usize>, String)> {
     }
     let folder = folder.display().to_string();
     let edit = |name| match name {
-        Name::Path { path, literal, .. } if path.starts_with('/') => {
+        FileReference::Path { path, literal, .. } if path.starts_with('/') => {
             Some((literal, format!("{:?}", format!("{folder}{path}"))))
         }
-        Name::InPackage { start, .. } => Some((start..start, format!("{folder:?}, "))),
+        FileReference::InPackage { start, .. } => Some((start..start, format!("{folder:?}, "))),
         _ => None,
     };
     names_in(text).into_iter().filter_map(edit).collect()
 }
 
-fn names_in(text: &str) -> Vec<Name> {
+fn names_in(text: &str) -> Vec<FileReference> {
     let mut names = Vec::new();
     if text.contains("mod") || text.contains("include!") {
         collect(text.parse().unwrap_or_default(), Path::new(""), &mut names);
@@ -135,7 +135,7 @@ fn names_in(text: &str) -> Vec<Name> {
     names
 }
 
-fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
+fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<FileReference>) {
     use TokenTree::{Group, Ident, Punct};
 
     let tokens = Vec::from_iter(tokens);
@@ -154,8 +154,8 @@ fn collect(tokens: TokenStream, within: &Path, names: &mut Vec<Name>) {
                     let folder = paths.first().map_or(name, LitStr::value);
                     collect(body.stream(), &within.join(folder), names);
                 } else {
-                    names.extend(paths.iter().map(|path| Name::path(within, path)));
-                    names.push(Name::Module { within: within.into(), name });
+                    names.extend(paths.iter().map(|path| FileReference::path(within, path)));
+                    names.push(FileReference::Module { within: within.into(), name });
                 }
                 paths.clear();
                 after
@@ -191,19 +191,20 @@ fn path_attributes(attribute: TokenStream) -> Vec<LitStr> {
     tokens.split(is_comma).flat_map(of_one).collect()
 }
 
-fn included(argument: TokenStream) -> Option<Name> {
+fn included(argument: TokenStream) -> Option<FileReference> {
     use TokenTree::{Group, Ident};
 
     let parts = match &Vec::from_iter(argument)[..] {
         [Ident(word), _, Group(parts), ..] if word == "concat" => Vec::from_iter(parts.stream()),
-        [literal, ..] => return Some(Name::path(Path::new(""), &string(literal)?)),
+        [literal, ..] => return Some(FileReference::path(Path::new(""), &string(literal)?)),
         [] => return None,
     };
     let [Ident(word), _, Group(variable), rest @ ..] = &parts[..] else { return None };
     let variable = string(&variable.stream().into_iter().next()?)?.value();
     let path = rest.iter().filter_map(string).map(|part| part.value()).collect();
     let start = word.span().byte_range().start;
-    (word == "env" && variable == PACKAGE_VARIABLE).then_some(Name::InPackage { path, start })
+    (word == "env" && variable == PACKAGE_VARIABLE)
+        .then_some(FileReference::InPackage { path, start })
 }
 
 fn string(token: &TokenTree) -> Option<LitStr> {

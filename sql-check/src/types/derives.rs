@@ -66,7 +66,7 @@ impl Prober<'_> {
     fn ask(&mut self, subject: &impl Spanned, ty: &Type, attributes: &[Attribute]) -> Key {
         let key = Key::new(&self.item, &self.source.location(subject.span()));
         let expression = format!("::core::marker::PhantomData::<{}>", ty.to_token_stream());
-        let form = probe::Form::InImpl {
+        let form = probe::Placement::InImpl {
             header: self.header.clone(),
             attributes: conditions(attributes),
             expression,

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use crate::source::files;
 use crate::source::sources::Location;
 
-/// The name of the value in [`Form::Around`].
+/// The name of the value in [`Placement::Around`].
 pub const IT: &str = "__sqltag_it";
 
 /// Names a probe: where it is put, and what it is about.
@@ -30,7 +30,7 @@ impl Key {
 
 /// How a probe stands to its anchor. Each has the expression whose type is wanted.
 #[derive(Clone)]
-pub enum Form {
+pub enum Placement {
     /// Before an expression, in a branch that is never taken, so that it moves nothing.
     Beside(String),
     /// On the value of an expression, whose type may come from how it is used.
@@ -43,7 +43,7 @@ pub fn ask(number: usize, expression: &str) -> String {
     format!("::core::mem::drop(&([(); {number}], &({expression})));")
 }
 
-impl Form {
+impl Placement {
     fn code(&self, number: usize) -> (String, String) {
         let unreached =
             |expression| format!("if false {{ {} loop {{}} }}", ask(number, expression));
@@ -71,7 +71,7 @@ pub struct Probe {
     pub key: Key,
     /// The bytes of the file that it is put at.
     pub anchor: Range<usize>,
-    pub form: Form,
+    pub form: Placement,
 }
 
 /// By the real path of each file, its probes, which are numbered from 1.
@@ -134,7 +134,7 @@ fn epilogue(file: &Path) -> String {
 
 /// The last line of a crate's root, which declares a dummy type for each name. The compiler prints
 /// a type's path only if its name is ambiguous.
-pub fn doubles<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let doubles: String = names.map(|name| format!("struct {name};")).collect();
-    format!("\nconst _: () = {{ mod doubles {{ {doubles} }} }};\n")
+pub fn dummy_types<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let structs: String = names.map(|name| format!("struct {name};")).collect();
+    format!("\nconst _: () = {{ mod doubles {{ {structs} }} }};\n")
 }

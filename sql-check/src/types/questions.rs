@@ -11,14 +11,14 @@ use super::compiler::workspace::Workspaces;
 use super::definitions::Definition;
 use super::known;
 use super::lookup::Types;
-use super::probe::{Form, Key, Probe};
+use super::probe::{Key, Placement, Probe};
 use crate::source::files::{invalid, real};
 use crate::source::modules::Modules;
 use crate::source::sources::{Source, Sources};
 
 #[derive(Default)]
 pub struct Questions {
-    pub probes: BTreeMap<Key, Form>,
+    pub probes: BTreeMap<Key, Placement>,
     pub(super) definitions: BTreeMap<Key, Definition>,
 }
 
@@ -66,7 +66,7 @@ impl Questions {
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
             // No call is followed into another package, so only its definitions matter.
-            if !elsewhere.contains(&source.start) || matches!(form, Form::InImpl { .. }) {
+            if !elsewhere.contains(&source.start) || matches!(form, Placement::InImpl { .. }) {
                 let probe = Probe { anchor: source.own(&key.anchor()), key, form };
                 probes.entry(source.real.clone()).or_default().push(probe);
             }

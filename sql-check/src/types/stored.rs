@@ -10,7 +10,7 @@ use super::rust_type::{RustType, SLICE};
 
 /// A Rust type that stands for one column.
 #[derive(Clone)]
-pub struct Stored {
+pub struct ColumnRustType {
     /// As messages name it.
     pub name: String,
     pub is_optional: bool,
@@ -27,7 +27,7 @@ pub enum Member {
     Column {
         field: String,
         column: String,
-        stored: Stored,
+        stored: ColumnRustType,
         has_default: bool,
     },
     /// A flattened `Option`.
@@ -50,14 +50,14 @@ struct Core<'a> {
 }
 
 /// A value of a query, as the compiler sees it.
-pub struct Bound {
+pub struct BoundValue {
     /// How messages name it.
     pub label: String,
     /// `None` if the compiler has not told.
-    pub stored: Option<Stored>,
+    pub stored: Option<ColumnRustType>,
 }
 
-impl Stored {
+impl ColumnRustType {
     /// The message for the variants that the column's enum lacks.
     pub fn missing_labels(&self, column: &Type) -> Option<String> {
         let ((name, own), theirs) = self.labels.as_ref().zip(labels_of(column))?;
@@ -98,7 +98,7 @@ impl Types {
         }
     }
 
-    pub fn stored(&self, ty: &RustType) -> Stored {
+    pub fn stored(&self, ty: &RustType) -> ColumnRustType {
         let outer = self.core(ty);
         let element = outer.ty.inside("Vec").or(outer
             .ty
@@ -114,7 +114,7 @@ impl Types {
         };
         let core = inner.as_ref().unwrap_or(&outer);
         let labels = core.labels.map(|labels| (core.ty.to_string(), labels.to_vec()));
-        Stored {
+        ColumnRustType {
             name: ty.to_string(),
             is_optional: outer.is_optional,
             skips_none: false,
@@ -170,30 +170,35 @@ impl Types {
         Some(members)
     }
 
-    fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> Stored {
-        let stored = Stored { skips_none: field.skips_none, ..self.stored(ty) };
+    fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> ColumnRustType {
+        let stored = ColumnRustType { skips_none: field.skips_none, ..self.stored(ty) };
         match field.storage {
-            Storage::Json => {
-                Stored { name: "Json".into(), conversion: Some(known::of_json().one), ..stored }
-            }
+            Storage::Json => ColumnRustType {
+                name: "Json".into(),
+                conversion: Some(known::of_json().one),
+                ..stored
+            },
             // A write converts the field only if it has a `TryInto` for the stored type. That is
             // not known here, so any column is accepted.
             Storage::TryFrom if direction == Direction::Write => {
                 let any = Conversion { sample: sqltag::Value::NULL, reads: |_| true };
-                Stored { conversion: Some(any), labels: None, ..stored }
+                ColumnRustType { conversion: Some(any), labels: None, ..stored }
             }
             _ => stored,
         }
     }
 
     /// The columns that a struct's `to_row` has, each with its field.
-    pub fn written(&self, ty: &RustType) -> Option<Vec<(String, String, Stored)>> {
-        fn flat(members: Vec<Member>, is_optional: bool) -> Option<Vec<(String, String, Stored)>> {
+    pub fn written(&self, ty: &RustType) -> Option<Vec<(String, String, ColumnRustType)>> {
+        fn flat(
+            members: Vec<Member>,
+            is_optional: bool,
+        ) -> Option<Vec<(String, String, ColumnRustType)>> {
             let each = members.into_iter().map(|member| match member {
                 Member::Column { field, column, stored, .. } => Some(vec![(
                     column,
                     field,
-                    Stored { is_optional: is_optional || stored.is_optional, ..stored },
+                    ColumnRustType { is_optional: is_optional || stored.is_optional, ..stored },
                 )]),
                 Member::Optional(nested) => flat(nested, true),
                 Member::Unknown(_) => None,

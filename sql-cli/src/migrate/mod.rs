@@ -12,7 +12,7 @@ use sqltag::testing::TestServer;
 use sqltag::{Pool, Result};
 use sqltag_check::invalid;
 
-use self::progress::{Server, clear_running, progress, warning};
+use self::progress::{NoticePrinter, clear_running, progress, warning};
 use crate::arguments::{Arguments, Migrate};
 use crate::dot_env::DotEnv;
 use crate::print::{GREEN, PLAIN};
@@ -39,7 +39,7 @@ async fn run_with(
             warn!("{GREEN}{:>10}{PLAIN} {name} at {hosts}, from {}", "Database", database.origin);
         }
         let pool = Pool::new(database.config.min_connections(0));
-        pool.observe(Server { verbose: arguments.verbose });
+        pool.observe(NoticePrinter { verbose: arguments.verbose });
         Ok(pool)
     };
     let migrator = || settings.migrator(&connect()?).map(|migrator| migrator.on_progress(progress));

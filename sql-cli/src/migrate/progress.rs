@@ -12,11 +12,11 @@ use crate::print::{GREEN, PLAIN, YELLOW};
 static SHOWS_RUNNING: AtomicBool = AtomicBool::new(false);
 
 /// Shows the server's warnings, and if verbose, its notices and every statement.
-pub struct Server {
+pub struct NoticePrinter {
     pub verbose: bool,
 }
 
-impl Observer for Server {
+impl Observer for NoticePrinter {
     fn query_start(&self, start: &QueryStart) {
         if self.verbose {
             clear_running();

@@ -10,7 +10,7 @@ use syn::Expr;
 use super::input::Input;
 
 /// An expression that is evaluated once, however many holes show it.
-pub(super) struct Source {
+pub(super) struct HoleExpression {
     pub(super) expression: Expr,
     pub(super) splice: bool,
     /// How errors name it.
@@ -29,7 +29,7 @@ enum Identity {
 
 pub(super) struct Holes<'a> {
     input: &'a Input,
-    sources: Vec<Source>,
+    sources: Vec<HoleExpression>,
     next_unnamed: usize,
     /// The arguments that a hole such as `{1}` shows, and those that `{}` or a name does.
     by_number: BTreeSet<usize>,
@@ -77,7 +77,7 @@ impl<'a> Holes<'a> {
             "" => expression.to_token_stream().to_string(),
             written => written.to_owned(),
         };
-        self.sources.push(Source { expression, splice: hole.splice, label, identity });
+        self.sources.push(HoleExpression { expression, splice: hole.splice, label, identity });
         Ok(index)
     }
 
@@ -94,7 +94,7 @@ impl<'a> Holes<'a> {
         self.by_number.intersection(&self.by_other_hole).map(message).collect()
     }
 
-    pub(super) fn finish(self) -> syn::Result<Vec<Source>> {
+    pub(super) fn finish(self) -> syn::Result<Vec<HoleExpression>> {
         for (index, argument) in self.input.arguments.iter().enumerate() {
             if !self.sources.iter().any(|source| source.identity == Identity::Argument(index)) {
                 let name = argument.name.as_deref().unwrap_or_default();

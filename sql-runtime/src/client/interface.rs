@@ -491,7 +491,7 @@ pub(crate) trait BorrowedConnection: Sync {
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.
 #[async_trait]
-pub(crate) trait Driver: Send + Sync {
+pub(crate) trait TransactionBackend: Send + Sync {
     fn client(&self) -> &dyn Client;
 
     /// The client that the transaction was begun on, for work after its commit.
@@ -532,7 +532,7 @@ pub(crate) type AfterCommit = Box<dyn FnOnce(Arc<dyn Client>) -> BoxFuture<'stat
 pub struct Transaction(pub(super) Arc<TransactionState>);
 
 pub(super) struct TransactionState {
-    pub(super) driver: Box<dyn Driver>,
+    pub(super) backend: Box<dyn TransactionBackend>,
     pub(super) savepoint: bool,
     pub(super) parent: OnceLock<Transaction>,
     pub(super) ended: AtomicBool,

@@ -21,7 +21,7 @@ pub use self::ext::{ClientExt, IntoQuery};
 pub(crate) use self::fault::ClientFault;
 pub(crate) use self::forward::forward_client;
 pub(crate) use self::interface::{
-    BorrowedConnection, Driver, ExtraStatements, Heard, InTransaction,
+    BorrowedConnection, ExtraStatements, Heard, InTransaction, TransactionBackend,
 };
 pub use self::interface::{Capabilities, Client, Transaction};
 pub use self::options::{IsolationLevel, TransactionOptions};

@@ -3,7 +3,7 @@
 use super::fault::ClientFault;
 use super::statements::stored;
 use super::transaction::FailOnDrop;
-use super::upsert::{Keys, Target};
+use super::upsert::{ConflictTarget, DuplicateKeyCheck};
 use super::{Client, ClientExt, Heard};
 use crate::error::{Fault, Result};
 use crate::query::{Operation, SqlQuery, Write};
@@ -51,7 +51,7 @@ impl Write {
             (Operation::Insert, Some(_)) => Box::pin(insert_batches(db, self.in_batches())).await,
             (_, Some(_)) => {
                 let (table, conflict) = (self.table.clone(), self.conflict.clone());
-                let target = Target { table: &table, conflict: &conflict };
+                let target = ConflictTarget { table: &table, conflict: &conflict };
                 Box::pin(upsert_all(db, target, vec![self])).await
             }
         }
@@ -97,7 +97,7 @@ async fn insert_batches(db: &dyn Client, batches: Vec<Write>) -> Result<Rows> {
 /// Runs one `upsert_many` atomically. Each of `parts` has its own conditions.
 pub(crate) async fn upsert_all(
     db: &dyn Client,
-    target: Target<'_>,
+    target: ConflictTarget<'_>,
     parts: Vec<Write>,
 ) -> Result<Rows> {
     target.check()?;
@@ -120,7 +120,7 @@ pub(crate) async fn upsert_all(
             return Err(ClientFault::UpsertRestricted { table: target.table }.into_error());
         }
         if compares_keys {
-            let mut keys = Keys::new(target);
+            let mut keys = DuplicateKeyCheck::new(target);
             keys.add(&all)?;
             keys.ask(db).await?;
         }
@@ -140,10 +140,10 @@ pub(crate) async fn upsert_all(
     result
 }
 
-impl Keys<'_> {
+impl DuplicateKeyCheck<'_> {
     pub(crate) async fn ask(&self, db: &dyn Client) -> Result<()> {
-        match self.question() {
-            Some(question) => self.answer(db.execute(question).await?),
+        match self.null_key_query() {
+            Some(null_key_query) => self.check_count(db.execute(null_key_query).await?),
             None => Ok(()),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use super::fault::ClientFault;
-use super::upsert::{Target, by_columns, owned};
+use super::upsert::{ConflictTarget, by_columns, owned};
 use crate::error::{Fault, Result};
 use crate::query::{Builder, Operation, SqlQuery, Write, check_condition, table_path};
 use crate::row::{Row, Rows};
@@ -63,8 +63,8 @@ impl Write {
         self
     }
 
-    pub(crate) fn target(&self) -> Target<'_> {
-        Target { table: &self.table, conflict: &self.conflict }
+    pub(crate) fn target(&self) -> ConflictTarget<'_> {
+        ConflictTarget { table: &self.table, conflict: &self.conflict }
     }
 
     /// Whether its caller gets one row, or else an error.
@@ -118,7 +118,7 @@ impl Write {
             Operation::Insert => insert_into(&mut out, &table, row, rows),
             Operation::Upsert => {
                 let (target, model) =
-                    (Target { table: &table, conflict: &conflict }, first.clone());
+                    (ConflictTarget { table: &table, conflict: &conflict }, first.clone());
                 target.check().map_err(|error| error.at(location))?;
                 on_conflict(insert_into(&mut out, &table, row, rows), target, &model, &conditions)
             }
@@ -163,7 +163,7 @@ pub(crate) fn returning(wanted: bool) -> &'static str {
 /// What follows the rows of an upsert, which have the columns of `model`.
 pub(crate) fn on_conflict<'a>(
     out: &'a mut Builder,
-    Target { table, conflict }: Target<'_>,
+    ConflictTarget { table, conflict }: ConflictTarget<'_>,
     model: &Row,
     conditions: &[SqlQuery],
 ) -> &'a mut Builder {

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use futures_util::TryStreamExt;
 
 use super::fault::ClientFault;
-use super::interface::{AfterCommit, Driver, TransactionState};
+use super::interface::{AfterCommit, TransactionBackend, TransactionState};
 use super::{Capabilities, Client, InTransaction, RowStream, Transaction, forward_client};
 use crate::error::{Error, Fault, Result};
 
@@ -22,8 +22,8 @@ impl Transaction {
     pub async fn commit(self) -> Result<()> {
         let ending = self.ending()?;
         let result = match self.0.forbidden_commit.get() {
-            None => self.noted(self.0.driver.commit().await),
-            Some(error) => self.0.driver.rollback().await.and(Err(error.clone())),
+            None => self.noted(self.0.backend.commit().await),
+            Some(error) => self.0.backend.rollback().await.and(Err(error.clone())),
         };
         self.0.commit.get_or_init(|| result).clone()?;
         let waiting = std::mem::take(&mut *self.queue());
@@ -34,7 +34,7 @@ impl Transaction {
         }
         // Call every callback before awaiting any, so that each learns of the commit even if this
         // future is dropped midway.
-        let work: Vec<_> = waiting.into_iter().map(|work| work(self.0.driver.origin())).collect();
+        let work: Vec<_> = waiting.into_iter().map(|work| work(self.0.backend.origin())).collect();
         for work in work {
             work.await;
         }
@@ -61,12 +61,12 @@ impl Transaction {
     /// ```
     pub async fn rollback(self) -> Result<()> {
         let _ending = self.ending()?;
-        self.0.driver.rollback().await
+        self.0.backend.rollback().await
     }
 
-    pub(crate) fn new(driver: impl Driver + 'static, savepoint: bool) -> Self {
+    pub(crate) fn new(backend: impl TransactionBackend + 'static, savepoint: bool) -> Self {
         Self(Arc::new(TransactionState {
-            driver: Box::new(driver),
+            backend: Box::new(backend),
             savepoint,
             parent: OnceLock::new(),
             ended: AtomicBool::new(false),
@@ -88,7 +88,7 @@ impl Transaction {
     }
 
     pub(crate) fn origin(&self) -> Arc<dyn Client> {
-        self.0.driver.origin()
+        self.0.backend.origin()
     }
 
     pub(crate) fn after_commit(&self, work: AfterCommit) {
@@ -116,12 +116,16 @@ impl Transaction {
         self.0.after_commit.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn ending(&self) -> Result<Ending<'_>> {
-        if self.0.ended.swap(true, Ordering::AcqRel) { Err(ended()) } else { Ok(Ending(self)) }
+    fn ending(&self) -> Result<EndGuard<'_>> {
+        if self.0.ended.swap(true, Ordering::AcqRel) { Err(ended()) } else { Ok(EndGuard(self)) }
     }
 
     fn open(&self) -> Result<&dyn Client> {
-        if self.0.ended.load(Ordering::Acquire) { Err(ended()) } else { Ok(self.0.driver.client()) }
+        if self.0.ended.load(Ordering::Acquire) {
+            Err(ended())
+        } else {
+            Ok(self.0.backend.client())
+        }
     }
 
     fn note(&self, error: &Error) {
@@ -140,7 +144,7 @@ impl Transaction {
 forward_client!(
     [] Transaction, |this| this.open()?,
     capabilities: {
-        let inner = this.0.driver.client().capabilities();
+        let inner = this.0.backend.client().capabilities();
         Capabilities { transaction: InTransaction::Yes(inner.transaction().unwrap_or(this)), ..inner }
     },
     after: |result| this.noted(result),
@@ -171,11 +175,11 @@ impl Drop for Guard<'_> {
 }
 
 /// The right to end a transaction. If the commit or rollback does not finish, this abandons it.
-struct Ending<'a>(&'a Transaction);
+struct EndGuard<'a>(&'a Transaction);
 
-impl Drop for Ending<'_> {
+impl Drop for EndGuard<'_> {
     fn drop(&mut self) {
-        self.0.0.driver.abandon();
+        self.0.0.backend.abandon();
         // Dropping the after-commit callbacks tells them that no commit is coming.
         let waiting = std::mem::take(&mut *self.0.queue());
         drop(waiting);
@@ -185,7 +189,7 @@ impl Drop for Ending<'_> {
 impl Drop for TransactionState {
     fn drop(&mut self) {
         if !*self.ended.get_mut() {
-            self.driver.abandon();
+            self.backend.abandon();
         }
     }
 }

@@ -11,7 +11,7 @@ const CARDINALITY_VIOLATION: &str = "21000";
 
 /// The table of an upsert, and the columns of its key.
 #[derive(Clone, Copy)]
-pub(crate) struct Target<'a> {
+pub(crate) struct ConflictTarget<'a> {
     pub(crate) table: &'a str,
     pub(crate) conflict: &'a [String],
 }
@@ -38,7 +38,7 @@ pub(crate) fn by_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
     groups
 }
 
-impl Target<'_> {
+impl ConflictTarget<'_> {
     pub(crate) fn check(self) -> Result<()> {
         if self.conflict.is_empty() {
             return Err(ClientFault::NoConflictColumn { table: self.table }.into_error());
@@ -64,14 +64,14 @@ impl Target<'_> {
 
 /// Detects a key that is repeated in a later statement, which the server would treat as an update.
 /// It compares the keys as stored, so that equality is the server's.
-pub(crate) struct Keys<'a> {
-    target: Target<'a>,
+pub(crate) struct DuplicateKeyCheck<'a> {
+    target: ConflictTarget<'a>,
     seen: HashSet<Vec<Option<Vec<u8>>>>,
     repeated_with_null: Option<Row>,
 }
 
-impl<'a> Keys<'a> {
-    pub(crate) fn new(target: Target<'a>) -> Self {
+impl<'a> DuplicateKeyCheck<'a> {
+    pub(crate) fn new(target: ConflictTarget<'a>) -> Self {
         Self { target, seen: HashSet::new(), repeated_with_null: None }
     }
 
@@ -92,7 +92,7 @@ impl<'a> Keys<'a> {
 
     /// The query to run if a key with a NULL was repeated. The index decides whether NULLs are
     /// equal: if they are, the query finds only one row, and the key is a duplicate.
-    pub(crate) fn question(&self) -> Option<SqlQuery> {
+    pub(crate) fn null_key_query(&self) -> Option<SqlQuery> {
         let mut row = self.repeated_with_null.clone()?;
         let key = self.target.conflict.iter().filter_map(|name| Some((name, row.remove(name)?)));
         let mut out = Builder::new("SELECT FROM ");
@@ -100,7 +100,7 @@ impl<'a> Keys<'a> {
         Some(out.finish().written_at(None))
     }
 
-    pub(crate) fn answer(&self, found: u64) -> Result<()> {
+    pub(crate) fn check_count(&self, found: u64) -> Result<()> {
         if found == 1 { Err(self.target.repeated_key()) } else { Ok(()) }
     }
 }

@@ -11,7 +11,7 @@ use super::dispatch::Dispatch;
 use super::scope::Subject;
 use crate::client::statements::stored;
 use crate::client::{
-    Capabilities, Client, ClientExt, Driver, RowStream, Transaction, TransactionOptions,
+    Capabilities, Client, ClientExt, RowStream, Transaction, TransactionBackend, TransactionOptions,
 };
 use crate::error::Result;
 use crate::query::{SqlQuery, Write};
@@ -84,7 +84,7 @@ impl<C: Client> Client for Hooked<C> {
             return Ok(self.write(write).await?.affected());
         }
         self.fetching(query, |dispatch, query| async move {
-            dispatch.beside_others(query.time_limit(), self.inner.execute(query)).await
+            dispatch.shared(query.time_limit(), self.inner.execute(query)).await
         })
         .await
     }
@@ -136,7 +136,7 @@ impl<C: Client> Client for Hooked<C> {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        Ok(self.hooked(self.dispatch()?.beside_others(None, self.inner.begin(options)).await?))
+        Ok(self.hooked(self.dispatch()?.shared(None, self.inner.begin(options)).await?))
     }
 
     async fn copy_rows(
@@ -191,7 +191,7 @@ impl<C: Client> Client for Hooked<C> {
 }
 
 #[async_trait]
-impl Driver for Hooked<Transaction> {
+impl TransactionBackend for Hooked<Transaction> {
     fn client(&self) -> &dyn Client {
         self
     }

@@ -34,20 +34,20 @@ impl<C: Client> Hooked<C> {
     /// the reverse, asks the server which schema the search path gives.
     pub(super) async fn dispatch_for(&self, subjects: &[Subject<'_>]) -> Result<Dispatch<'_, C>> {
         let mut dispatch = self.dispatch()?;
-        let mut doubts = self.listeners.doubts(subjects);
-        doubts.retain(|(schema, _)| match self.inner.capabilities().extra_statements {
+        let mut ambiguous_tables = self.listeners.ambiguous_tables(subjects);
+        ambiguous_tables.retain(|(schema, _)| match self.inner.capabilities().extra_statements {
             ExtraStatements::Any => true,
             ExtraStatements::Essential => schema != DEFAULT_SCHEMA,
             ExtraStatements::None => false,
         });
-        if !doubts.is_empty() {
-            let names: Vec<_> = doubts.into_iter().map(|(_, name)| name).collect();
+        if !ambiguous_tables.is_empty() {
+            let names: Vec<_> = ambiguous_tables.into_iter().map(|(_, name)| name).collect();
             let found = self.inner.fetch_all(sql!(
                 "SELECT relname::text, nspname::text
                  FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
                  WHERE relname = ANY({names}::name[]) AND pg_catalog.pg_table_is_visible(c.oid)"
             ));
-            let schemas = Box::pin(dispatch.beside_others(None, found)).await?;
+            let schemas = Box::pin(dispatch.shared(None, found)).await?;
             dispatch.listeners = Cow::Owned(Arc::new(self.listeners.with_schemas(schemas)));
         }
         Ok(dispatch)
@@ -66,41 +66,41 @@ impl<C: Client> Dispatch<'_, C> {
     }
 
     /// Runs work that opens a savepoint, with exclusive use of the connection.
-    pub(super) async fn alone<T>(
+    pub(super) async fn exclusive<T>(
         &self,
         timeout: Option<Duration>,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         match self.gate_limit(timeout) {
-            Some(limit) => self.gate.alone(limit, work).await,
+            Some(limit) => self.gate.exclusive(limit, work).await,
             None => work.await,
         }
     }
 
     /// Runs work that fires listeners. An async listener may open a savepoint, so it needs
     /// exclusive use of the connection.
-    pub(super) async fn with_listeners<T>(
+    pub(super) async fn firing<T>(
         &self,
         timeout: Option<Duration>,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let work = pin!(work);
         if self.listeners.may_await {
-            self.alone(timeout, work).await
+            self.exclusive(timeout, work).await
         } else {
-            self.beside_others(timeout, work).await
+            self.shared(timeout, work).await
         }
     }
 
     /// Runs work that opens no savepoint, while no other caller has one open.
-    pub(super) async fn beside_others<T>(
+    pub(super) async fn shared<T>(
         &self,
         timeout: Option<Duration>,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let work = pin!(work);
         match self.gate_limit(timeout) {
-            Some(limit) => Box::pin(self.gate.beside_others(limit, work)).await,
+            Some(limit) => Box::pin(self.gate.shared(limit, work)).await,
             None => work.await,
         }
     }

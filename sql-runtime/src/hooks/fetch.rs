@@ -29,7 +29,7 @@ impl<C: Client> Dispatch<'_, C> {
             query.check()?;
             let event = Fetching { query: query.clone(), cancelled: false };
             let fired = self.listeners.fire(event, self.inner, &mut spent);
-            let event = self.with_listeners(query.time_limit(), fired).await;
+            let event = self.firing(query.time_limit(), fired).await;
             let event = event.map_err(|error| error.at(query.location()))?;
             query = event.query.in_place_of(&query);
         }
@@ -56,7 +56,7 @@ impl<C: Client> Dispatch<'_, C> {
     pub(super) async fn fetch(&self, query: SqlQuery, kept: KeptRows) -> Result<Rows> {
         let timeout = query.time_limit();
         if !self.is_heard(&query) {
-            return self.beside_others(timeout, self.inner.__query_keeping(query, kept)).await;
+            return self.shared(timeout, self.inner.__query_keeping(query, kept)).await;
         }
         // A listener may drop the first row, and keep a later one.
         let query = query.with_first_row_only(false);
@@ -65,13 +65,13 @@ impl<C: Client> Dispatch<'_, C> {
                 let rows = self.inner.query(query.clone()).await?;
                 fetched(&self.listeners, rows, query, self.inner).await
             };
-            return self.with_listeners(timeout, read).await;
+            return self.firing(timeout, read).await;
         }
         let listeners = &*self.listeners;
         let write = self.inner.transaction(|tx| async move {
             fetched(listeners, tx.query(query.clone()).await?, query, &tx).await
         });
-        Box::pin(self.alone(timeout, write)).await
+        Box::pin(self.exclusive(timeout, write)).await
     }
 
     pub(super) async fn fetch_many(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
@@ -92,14 +92,13 @@ impl<C: Client> Dispatch<'_, C> {
         let mut replies = Vec::new().into_iter();
         if !one_by_one {
             let together = self.inner.pipeline(admitted.iter().flatten().cloned().collect());
-            replies = self.beside_others(None, together).await?.into_iter();
+            replies = self.shared(None, together).await?.into_iter();
         }
         let mut results = Vec::with_capacity(admitted.len());
         for query in admitted {
             results.push(match query.map(|query| (query, replies.next())) {
                 Ok((query, Some(Ok(rows)))) => {
-                    self.with_listeners(None, fetched(&self.listeners, rows, query, self.inner))
-                        .await
+                    self.firing(None, fetched(&self.listeners, rows, query, self.inner)).await
                 }
                 Ok((query, None)) => self.fetch(query, KeptRows::All).await,
                 Ok((_, Some(Err(error)))) | Err(error) => Err(error),
@@ -114,7 +113,7 @@ impl<C: Client> Dispatch<'_, C> {
     pub(super) async fn fetch_stream(&self, query: SqlQuery) -> Result<RowStream> {
         let timeout = query.time_limit();
         if !self.is_heard(&query) {
-            return self.beside_others(timeout, self.inner.stream(query)).await;
+            return self.shared(timeout, self.inner.stream(query)).await;
         }
         let can = self.inner.capabilities();
         if !can.allows_extra_statements() {
@@ -125,13 +124,9 @@ impl<C: Client> Dispatch<'_, C> {
             return Ok(self.fetch(query, KeptRows::All).await?.into());
         }
         let (tx, own, rows) = match can.transaction().cloned() {
-            Some(tx) => {
-                (tx, false, self.beside_others(timeout, self.inner.stream(query.clone())).await?)
-            }
+            Some(tx) => (tx, false, self.shared(timeout, self.inner.stream(query.clone())).await?),
             None => {
-                let tx = self
-                    .beside_others(timeout, self.inner.begin(TransactionOptions::new()))
-                    .await?;
+                let tx = self.shared(timeout, self.inner.begin(TransactionOptions::new())).await?;
                 (tx.clone(), true, tx.stream(query.clone()).await?)
             }
         };

@@ -41,7 +41,7 @@ struct Permit<'a> {
 impl Gate {
     /// Runs work that opens a savepoint, under the exclusive lock. The timeout `limit` restarts
     /// whenever another holder releases the lock.
-    pub(super) async fn alone<T>(
+    pub(super) async fn exclusive<T>(
         &self,
         limit: Duration,
         work: impl Future<Output = Result<T>>,
@@ -58,7 +58,7 @@ impl Gate {
     }
 
     /// Runs work that leaves no savepoint open between its polls.
-    pub(super) async fn beside_others<T>(
+    pub(super) async fn shared<T>(
         &self,
         limit: Duration,
         work: impl Future<Output = Result<T>>,

@@ -87,9 +87,9 @@ pub(super) enum Call<E> {
 }
 
 type Closure<E> = dyn Fn(&mut E) -> Result<()> + Send + Sync;
-type List<E> = Vec<Arc<Listener<E>>>;
+type List<E> = Vec<Arc<Registration<E>>>;
 
-pub struct Listener<E> {
+pub struct Registration<E> {
     scope: Scope,
     spent: Arc<AtomicBool>,
     call: Call<E>,
@@ -160,7 +160,7 @@ impl Listeners {
         self.may_await |= !matches!(call, Call::Closure(_));
         self.count += 1;
         self.tables.extend(scope.table.clone());
-        E::list_mut(self).push(Arc::new(Listener { scope, spent: Arc::default(), call }));
+        E::list_mut(self).push(Arc::new(Registration { scope, spent: Arc::default(), call }));
     }
 
     #[inline]
@@ -176,11 +176,13 @@ impl Listeners {
 
     /// The schema and name of each scoped table that the subjects may or may not mean, depending on
     /// the search path.
-    pub(super) fn doubts(&self, subjects: &[Subject<'_>]) -> Vec<(String, String)> {
-        let mut doubts = Vec::new();
+    pub(super) fn ambiguous_tables(&self, subjects: &[Subject<'_>]) -> Vec<(String, String)> {
+        let mut ambiguous_tables = Vec::new();
         for &subject in subjects {
             let mut note = |table: &Table| {
-                doubts.extend(table.doubt(subject).map(|schema| (schema, table.name().into())))
+                ambiguous_tables.extend(
+                    table.ambiguous_schema(subject).map(|schema| (schema, table.name().into())),
+                )
             };
             match subject {
                 Subject::Table(_) => self.tables.iter().for_each(note),
@@ -193,7 +195,7 @@ impl Listeners {
                 }
             }
         }
-        doubts
+        ambiguous_tables
     }
 
     pub(super) fn with_schemas(&self, schemas: Vec<(String, String)>) -> Self {
@@ -220,7 +222,7 @@ impl Listeners {
         !E::list(self).is_empty()
     }
 
-    fn hears<E>(&self, listener: &Listener<E>, subject: Subject<'_>) -> bool {
+    fn hears<E>(&self, listener: &Registration<E>, subject: Subject<'_>) -> bool {
         let concerns = |table: &Table| {
             let found = self.schemas.iter().find(|(name, _)| name == table.name());
             table.is(subject, found.map_or(DEFAULT_SCHEMA, |(_, schema)| schema))
@@ -241,14 +243,14 @@ impl Listeners {
     }
 
     /// Whether `listener` fires for this event. If so, a `once` listener is marked as spent.
-    fn claims<E: Event>(&self, listener: &Listener<E>, event: &E) -> bool {
+    fn claims<E: Event>(&self, listener: &Registration<E>, event: &E) -> bool {
         self.hears(listener, event.subject())
             && !(listener.scope.once && listener.spent.swap(true, Ordering::Relaxed))
     }
 
     async fn call<E: Event>(
         self: &Arc<Self>,
-        listener: &Listener<E>,
+        listener: &Registration<E>,
         event: &mut E,
         db: &dyn Client,
     ) -> Result<()> {

@@ -102,7 +102,7 @@ impl Table {
 
     /// If only the search path can tell whether `subject` is this table, the schema that either the
     /// scope or the subject names.
-    pub(super) fn doubt(&self, subject: Subject<'_>) -> Option<String> {
+    pub(super) fn ambiguous_schema(&self, subject: Subject<'_>) -> Option<String> {
         let mut named = None;
         let is_sure = self.any_mention(subject, |schema| {
             let one = self.schema.as_deref().xor(schema);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::events::{Before, Operation};
 use super::fault::HookFault;
 use super::old_rows::OldRows;
-use crate::client::upsert::Keys;
+use crate::client::upsert::DuplicateKeyCheck;
 use crate::client::{Client, ClientFault, Heard, upsert_all};
 use crate::error::{Fault, Result};
 use crate::query::{SqlQuery, Write};
@@ -76,7 +76,8 @@ async fn upsert_one_by_one(
     each: Vec<Before>,
     db: &dyn Client,
 ) -> Result<(Rows, Vec<Option<Arc<OldRows>>>)> {
-    let (mut all, mut olds, mut keys) = (Rows::default(), Vec::new(), Keys::new(whole.target()));
+    let (mut all, mut olds, mut keys) =
+        (Rows::default(), Vec::new(), DuplicateKeyCheck::new(whole.target()));
     for event in each {
         let (rows, old) = send(event, db).await?;
         keys.add(&rows)?;

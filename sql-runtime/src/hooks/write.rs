@@ -68,9 +68,9 @@ impl<C: Client> Dispatch<'_, C> {
             && (awaits_before || may_fail || (has_commit_listener && may_be_nested))
         {
             let write = self.inner.transaction(|tx| async move { hooked.run(write, &tx).await });
-            Box::pin(self.alone(timeout, write)).await?
+            Box::pin(self.exclusive(timeout, write)).await?
         } else {
-            self.with_listeners(timeout, hooked.run(write, self.inner)).await?
+            self.firing(timeout, hooked.run(write, self.inner)).await?
         };
         if returns_one_row && rows.is_empty() {
             return Err(HookFault::RowRemoved.into_error());

@@ -39,8 +39,10 @@ pub use self::generated::MockClient;
 pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
 use crate::client::statements::values_batches;
-use crate::client::upsert::{Target, owned};
-use crate::client::{Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions};
+use crate::client::upsert::{ConflictTarget, owned};
+use crate::client::{
+    Capabilities, Client, RowStream, Transaction, TransactionBackend, TransactionOptions,
+};
 use crate::error::{Error, Fault, Result};
 use crate::query::{SqlQuery, Write};
 use crate::row::{Row, Rows};
@@ -124,7 +126,7 @@ impl Client for MockClient {
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let conflict = owned(conflict);
-        Target { table, conflict: &conflict }.check()?;
+        ConflictTarget { table, conflict: &conflict }.check()?;
         values_batches(table, rows.clone())?;
         Calls::upsert_many(self, table, rows, conflict)
     }
@@ -206,8 +208,8 @@ impl MockClient {
     /// ```
     pub fn expect_transaction(&mut self, inside: Self) -> MockTransaction {
         let outcome = MockTransaction::default();
-        let driver = MockDriver { inside: Arc::new(inside), outcome: outcome.clone() };
-        self.expect_begin().once().return_once(|_| Ok(Transaction::new(driver, false)));
+        let backend = MockBackend { inside: Arc::new(inside), outcome: outcome.clone() };
+        self.expect_begin().once().return_once(|_| Ok(Transaction::new(backend, false)));
         outcome
     }
 }
@@ -243,13 +245,13 @@ impl MockTransaction {
     }
 }
 
-struct MockDriver {
+struct MockBackend {
     inside: Arc<MockClient>,
     outcome: MockTransaction,
 }
 
 #[async_trait]
-impl Driver for MockDriver {
+impl TransactionBackend for MockBackend {
     fn client(&self) -> &dyn Client {
         &*self.inside
     }

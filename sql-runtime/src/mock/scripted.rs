@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use super::fault::MockFault;
 use super::script::{Script, Step};
 use crate::client::{
-    Capabilities, Client, Driver, Transaction, TransactionOptions, forward_client,
+    Capabilities, Client, Transaction, TransactionBackend, TransactionOptions, forward_client,
 };
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::query::SqlQuery;
@@ -47,7 +47,7 @@ use crate::row::Rows;
 /// ```
 #[derive(Default)]
 #[must_use]
-pub struct ScriptedClient(Player);
+pub struct ScriptedClient(ScriptHandle);
 
 impl ScriptedClient {
     /// One that expects nothing yet.
@@ -104,7 +104,7 @@ impl fmt::Debug for ScriptedClient {
 
 /// The client itself, or one of its transactions.
 #[derive(Default)]
-struct Player {
+struct ScriptHandle {
     script: Arc<Script>,
     /// How many transactions it is inside of.
     depth: usize,
@@ -113,7 +113,7 @@ struct Player {
     failure: Mutex<Option<Error>>,
 }
 
-impl Player {
+impl ScriptHandle {
     fn check_not_failed(&self) -> Result<()> {
         let Some(cause) = self.failure.lock().clone() else { return Ok(()) };
         let error = MockFault::RolledBack(cause.to_string()).into_error();
@@ -140,7 +140,7 @@ impl Player {
 }
 
 #[async_trait]
-impl Client for Player {
+impl Client for ScriptHandle {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
         Ok(self.play(&query)?.0)
     }
@@ -179,7 +179,7 @@ impl Client for Player {
 }
 
 #[async_trait]
-impl Driver for Player {
+impl TransactionBackend for ScriptHandle {
     fn client(&self) -> &dyn Client {
         self
     }

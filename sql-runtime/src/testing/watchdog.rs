@@ -9,13 +9,13 @@ use std::process::{Child, Command, Stdio};
 use std::{env, fs};
 
 /// A user and a group.
-type Owner = (u32, u32);
+type FileOwner = (u32, u32);
 
 pub(super) struct Watchdog {
     shell: Child,
     pub(super) home: PathBuf,
     /// Who the server runs as, if this process is root, which PostgreSQL refuses to be.
-    owner: Option<Owner>,
+    owner: Option<FileOwner>,
 }
 
 impl Watchdog {
@@ -117,11 +117,11 @@ mod system {
     use std::os::unix::fs::{PermissionsExt, lchown};
     use std::os::unix::process::CommandExt;
 
-    use super::{Command, Owner, Path, fs, io};
+    use super::{Command, FileOwner, Path, fs, io};
     use crate::testing::fault::LaunchFault;
     use crate::testing::installation::output;
 
-    pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
+    pub(super) fn unprivileged() -> io::Result<Option<FileOwner>> {
         if !rustix::process::geteuid().is_root() {
             return Ok(None);
         }
@@ -140,24 +140,24 @@ mod system {
     }
 
     /// In its own process group, the shell survives a signal to the tests' process group.
-    pub(super) fn detach(command: &mut Command, owner: Option<Owner>) {
+    pub(super) fn detach(command: &mut Command, owner: Option<FileOwner>) {
         command.process_group(0);
         if let Some((user, group)) = owner {
             command.uid(user).gid(group);
         }
     }
 
-    fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
+    fn give(path: &Path, owner: Option<FileOwner>) -> io::Result<()> {
         owner.map_or(Ok(()), |(user, group)| lchown(path, Some(user), Some(group)))
     }
 
-    pub(super) fn make_private(file: &Path, owner: Option<Owner>) -> io::Result<()> {
+    pub(super) fn make_private(file: &Path, owner: Option<FileOwner>) -> io::Result<()> {
         fs::set_permissions(file, fs::Permissions::from_mode(0o600))?;
         give(file, owner)
     }
 
     /// Changes the owner of folders only, since the files may be hard links to the originals.
-    pub(super) fn give_folders(folder: &Path, owner: Option<Owner>) -> io::Result<()> {
+    pub(super) fn give_folders(folder: &Path, owner: Option<FileOwner>) -> io::Result<()> {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
             if entry.file_type()?.is_dir() {
@@ -170,10 +170,10 @@ mod system {
 
 #[cfg(not(unix))]
 mod system {
-    use super::{Command, Owner, Path, io};
+    use super::{Command, FileOwner, Path, io};
     use crate::testing::fault::LaunchFault;
 
-    pub(super) fn unprivileged() -> io::Result<Option<Owner>> {
+    pub(super) fn unprivileged() -> io::Result<Option<FileOwner>> {
         Err(io::Error::other(LaunchFault::OtherSystem))
     }
 
@@ -181,9 +181,9 @@ mod system {
         false
     }
 
-    pub(super) fn detach(_: &mut Command, _: Option<Owner>) {}
+    pub(super) fn detach(_: &mut Command, _: Option<FileOwner>) {}
 
-    pub(super) fn make_private(_: &Path, _: Option<Owner>) -> io::Result<()> {
+    pub(super) fn make_private(_: &Path, _: Option<FileOwner>) -> io::Result<()> {
         unprivileged().map(drop)
     }
 

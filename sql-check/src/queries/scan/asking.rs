@@ -10,19 +10,24 @@ use super::Scanner;
 use super::running::ClientCall;
 use crate::queries::shape::{Column, Shape, Ways, only};
 use crate::source::sources::Location;
-use crate::types::probe::{Form, IT, Key};
+use crate::types::probe::{IT, Key, Placement};
 use crate::types::read::Read;
 use crate::types::rust_type::RustType;
-use crate::types::stored::Bound;
+use crate::types::stored::BoundValue;
 
 impl<'a> Scanner<'a> {
-    fn ask(&mut self, anchor: Location, subject: &Location, form: Form) -> Option<&'a RustType> {
+    fn ask(
+        &mut self,
+        anchor: Location,
+        subject: &Location,
+        form: Placement,
+    ) -> Option<&'a RustType> {
         let types = self.guide?.types;
         // A probe cannot go inside a string literal. It can go before the macro instead, if the
         // hole has declared no variables of its own.
         let anchor = match (&self.hole, &form) {
             (None, _) => anchor,
-            (Some(hole), Form::Beside(_)) if hole.bindings == self.bindings.len() => {
+            (Some(hole), Placement::Beside(_)) if hole.bindings == self.bindings.len() => {
                 hole.invocation.clone()
             }
             (Some(_), _) => return None,
@@ -47,10 +52,10 @@ impl<'a> Scanner<'a> {
             Expr::Path(_) | Expr::Field(_) | Expr::Index(_) | Expr::Unary(_) | Expr::Paren(_)
         );
         if is_place || self.hole.is_some() {
-            let form = Form::Beside(wrap(&expression.to_token_stream().to_string()));
+            let form = Placement::Beside(wrap(&expression.to_token_stream().to_string()));
             self.ask(self.location(whole.span()), &location, form)
         } else {
-            self.ask(location.clone(), &location, Form::Around(wrap(IT)))
+            self.ask(location.clone(), &location, Placement::Around(wrap(IT)))
         }
     }
 
@@ -69,17 +74,17 @@ impl<'a> Scanner<'a> {
         subject: &Location,
         code: &str,
         label: String,
-    ) -> Option<Rc<Bound>> {
+    ) -> Option<Rc<BoundValue>> {
         if code == "None" {
             return None;
         }
-        let ty = self.ask(invocation.clone(), subject, Form::Beside(code.into()));
+        let ty = self.ask(invocation.clone(), subject, Placement::Beside(code.into()));
         self.bound_of(label, ty)
     }
 
-    pub(super) fn bound_of(&self, label: String, ty: Option<&RustType>) -> Option<Rc<Bound>> {
+    pub(super) fn bound_of(&self, label: String, ty: Option<&RustType>) -> Option<Rc<BoundValue>> {
         let types = self.guide?.types;
-        Some(Rc::new(Bound { label, stored: ty.map(|ty| types.stored(ty)) }))
+        Some(Rc::new(BoundValue { label, stored: ty.map(|ty| types.stored(ty)) }))
     }
 
     /// What the `to_row` of a struct gives.
@@ -109,8 +114,10 @@ impl<'a> Scanner<'a> {
     fn columns_of(&self, ty: &RustType, value: &Expr) -> Ways {
         let location = self.location(value.span());
         let columns = self.guide?.types.written(ty)?.into_iter().map(|(name, field, stored)| {
-            let bound =
-                Bound { label: format!("`{field}` for column `{name}`"), stored: Some(stored) };
+            let bound = BoundValue {
+                label: format!("`{field}` for column `{name}`"),
+                stored: Some(stored),
+            };
             Column {
                 name: (name, location.clone()),
                 value: Some(Rc::new(bound)),
@@ -122,7 +129,7 @@ impl<'a> Scanner<'a> {
 
     pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<&'a RustType> {
         let whole = self.location(call.span);
-        self.ask(whole.clone(), &whole, Form::Around(IT.into()))
+        self.ask(whole.clone(), &whole, Placement::Around(IT.into()))
     }
 
     /// What a call of a `fetch_*` method reads. The outer `None` means that the compiler has not told.

@@ -71,11 +71,11 @@ struct OpenHole {
 
 /// A pseudo-variable among a condition's inputs. It marks that the program may never take some arm:
 /// a loop may always run, and a function's argument may be a constant.
-const MAY_BE_DECIDED: &str = "#decided";
+const MAY_BE_CONSTANT: &str = "#decided";
 
 /// The functions and types that the scanner needs to follow fragments, for `--types`.
 #[derive(Clone, Copy)]
-pub struct Guide<'a> {
+pub struct TypeContext<'a> {
     pub functions: &'a Functions<'a>,
     /// Empty on the first pass, which collects the questions for the compiler.
     pub types: &'a Types,
@@ -98,7 +98,7 @@ struct Scanner<'a> {
     findings: &'a mut Findings,
     sources: &'a mut Sources,
     /// `None` without `--types`.
-    guide: Option<Guide<'a>>,
+    guide: Option<TypeContext<'a>>,
     source: Rc<Source>,
     site: Site,
     bindings: Vec<Binding>,
@@ -118,7 +118,7 @@ struct Scanner<'a> {
 }
 
 impl Findings {
-    pub fn of(sources: &mut Sources, files: &[Parsed], guide: Option<Guide<'_>>) -> Self {
+    pub fn of(sources: &mut Sources, files: &[Parsed], guide: Option<TypeContext<'_>>) -> Self {
         let mut findings = Self::default();
         for (source, parsed) in files {
             let mut scanner = Scanner {
@@ -192,7 +192,7 @@ impl Scanner<'_> {
             text,
             function: self.function.clone(),
             opted_out,
-            guards: self.guards.iter().cloned().chain([MAY_BE_DECIDED.into()]).collect(),
+            guards: self.guards.iter().cloned().chain([MAY_BE_CONSTANT.into()]).collect(),
             is_run: false,
             is_spliced: false,
             may_be_spliced: false,
@@ -355,7 +355,7 @@ impl Visit<'_> for Scanner<'_> {
     }
 
     fn visit_item(&mut self, item: &Item) {
-        if let Some(Guide { functions, .. }) = self.guide {
+        if let Some(TypeContext { functions, .. }) = self.guide {
             let original = |name| functions.original(&self.source, name);
             derives::note(&mut self.findings.questions, &self.source, item, original);
         }

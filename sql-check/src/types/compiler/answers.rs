@@ -21,7 +21,7 @@ pub type Answers = HashMap<Key, Vec<RustType>>;
 type FileOfCrate = (PathBuf, PathBuf);
 
 #[derive(Default)]
-pub struct Run {
+pub struct CargoResult {
     pub answers: Answers,
     pub succeeded: bool,
     /// The files that each crate read from the copy. For a crate that failed, the files that its
@@ -42,9 +42,9 @@ pub struct Run {
     uncopied: BTreeSet<PathBuf>,
 }
 
-/// Sorts cargo's events into a [`Run`].
+/// Sorts cargo's events into a [`CargoResult`].
 struct Reader<'a> {
-    run: Run,
+    run: CargoResult,
     copy: &'a Path,
     files: &'a ProbesByFile,
     by_marker: HashMap<String, &'a PathBuf>,
@@ -52,7 +52,7 @@ struct Reader<'a> {
     real_paths: HashMap<PathBuf, Option<PathBuf>>,
 }
 
-impl Run {
+impl CargoResult {
     /// `files` are those with probes, by their real paths.
     pub fn read(output: Output, copy: &Path, files: &ProbesByFile) -> Self {
         let by_marker = files.keys().map(|file| (probe::marker(file), file)).collect();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use sqltag::Result;
 
-use super::answers::{Answers, Run};
+use super::answers::{Answers, CargoResult};
 use super::cargo::{CargoCheck, Selection};
 use super::copy::{FilesByCrate, SourceCopy, unwritable};
 use super::own_folder::OwnFolder;
@@ -23,7 +23,7 @@ pub struct Job {
     /// The text of every Rust source, by its real path.
     pub texts: BTreeMap<PathBuf, String>,
     pub probes: ProbesByFile,
-    /// The type names that the compiler must print with their paths. See `probe::doubles`.
+    /// The type names that the compiler must print with their paths. See `probe::dummy_types`.
     pub names: BTreeSet<String>,
     /// For cargo: the features and the profile.
     pub flags: Vec<String>,
@@ -48,7 +48,7 @@ impl Job {
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);
         let alone = |root: &PathBuf| (root.clone(), BTreeSet::from([root.clone()]));
-        copy.add(&FilesByCrate::from_iter(plan.bystanders.iter().map(alone)));
+        copy.add(&FilesByCrate::from_iter(plan.stubbed_targets.iter().map(alone)));
 
         let mut probed = self.probes.clone();
         let mut texts = self.changed_texts(plan, &probed, &copy.path());
@@ -57,7 +57,7 @@ impl Job {
         let mut runs_left = TRIES + 3 * plan.crates.len();
         let (mut tries_left, mut has_succeeded) = (TRIES, false);
         loop {
-            let run = Run::read(cargo.run()?, &copy.path(), &probed);
+            let run = CargoResult::read(cargo.run()?, &copy.path(), &probed);
             if run.succeeded {
                 copy.replace(&run.files);
                 copy.add(&plan.crates);
@@ -109,7 +109,7 @@ impl Job {
         let mut changed = BTreeMap::new();
         // Stub out the programs that are not checked, so that they neither cost time nor fail the
         // check.
-        changed.extend(plan.bystanders.iter().map(|root| (real(root), "fn main() {}".into())));
+        changed.extend(plan.stubbed_targets.iter().map(|root| (real(root), "fn main() {}".into())));
         for file in plan.crates.values().flatten() {
             changed.remove(&real(file));
         }
@@ -123,7 +123,7 @@ impl Job {
             }
             let mut new = probe::edited(text, edits);
             if roots.contains(path) {
-                new += &probe::doubles(self.names.iter().map(String::as_str));
+                new += &probe::dummy_types(self.names.iter().map(String::as_str));
             }
             if new != *text {
                 changed.insert(path.clone(), new);
@@ -133,7 +133,7 @@ impl Job {
     }
 
     /// Takes out the probes on the lines of errors. Returns whether there were any.
-    fn remove_failed_probes(&self, probed: &mut ProbesByFile, run: &Run) -> bool {
+    fn remove_failed_probes(&self, probed: &mut ProbesByFile, run: &CargoResult) -> bool {
         let mut any = false;
         for (path, errors) in &run.error_lines {
             let Some((file, text)) = probed.get_mut(path).zip(self.texts.get(path)) else {

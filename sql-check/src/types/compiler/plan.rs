@@ -18,7 +18,7 @@ pub struct Plan {
     pub sources: Vec<RustFile>,
     /// The roots of the other programs, which cargo may also build because they match a flag by
     /// name or kind.
-    pub bystanders: Vec<PathBuf>,
+    pub stubbed_targets: Vec<PathBuf>,
     /// The roots of the chosen crates.
     pub chosen: BTreeSet<PathBuf>,
 }
@@ -53,7 +53,7 @@ impl Plan {
             },
             crates: FilesByCrate::new(),
             sources: Vec::new(),
-            bystanders: Vec::new(),
+            stubbed_targets: Vec::new(),
             chosen: BTreeSet::new(),
         };
         for (package, target, modules) in &all {
@@ -64,7 +64,7 @@ impl Plan {
                 plan.select(target, workspace);
                 plan.chosen.insert(target.src_path.clone());
             } else if target.program_kind().is_some() {
-                plan.bystanders.push(target.src_path.clone());
+                plan.stubbed_targets.push(target.src_path.clone());
                 continue;
             }
             let paths = modules.iter().map(|module| module.path.clone());

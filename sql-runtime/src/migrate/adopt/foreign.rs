@@ -10,7 +10,7 @@ use crate::migrate::folder::version;
 use crate::{SqlQuery, fragment, sql};
 
 /// A migration that another tool has applied.
-pub(crate) struct Foreign {
+pub(crate) struct OtherToolRow {
     /// As a file would be named, with its release if the tool has releases.
     pub(crate) name: String,
     /// `None` where the tool undoes one step at a time.
@@ -25,7 +25,7 @@ pub(crate) struct Foreign {
 pub(crate) struct ForeignHistory {
     pub(crate) tool: &'static Tool,
     pub(crate) table: String,
-    pub(crate) rows: Vec<Foreign>,
+    pub(crate) rows: Vec<OtherToolRow>,
 }
 
 /// Each tool's history under its usual name, or else the one in `table`.
@@ -80,10 +80,10 @@ fn has_shape(shape: &Columns, columns: &[(&str, bool)]) -> bool {
     }
 }
 
-async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<Foreign>> {
+async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<OtherToolRow>> {
     let query = sql!("WITH history AS (TABLE {..table}) {..SqlQuery::internal(tool.rows)}");
     let rows: Vec<(_, _, _, _, _)> = db.fetch_all(query).await?;
-    let foreign = |(name, batch, applied_at, is_finished, covers_earlier)| Foreign {
+    let foreign = |(name, batch, applied_at, is_finished, covers_earlier)| OtherToolRow {
         name,
         batch,
         applied_at,
@@ -97,7 +97,7 @@ impl ForeignHistory {
     /// Whether this history may be for these steps. Rails and others have a table like dbmate's and
     /// may only share the database, so such a table must name one of the steps.
     pub(super) fn may_be_about(&self, steps: &[Migration]) -> bool {
-        let is_step = |row: &Foreign| {
+        let is_step = |row: &OtherToolRow| {
             steps.iter().any(|step| version::number(&step.digits()) == version::number(&row.name))
         };
         !matches!(self.tool.columns, Columns::TextVersion) || self.rows.iter().any(is_step)

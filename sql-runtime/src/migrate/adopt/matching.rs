@@ -1,7 +1,7 @@
 //! Turns another tool's history into rows of ours.
 
 use super::fault::AdoptFault;
-use super::foreign::{Foreign, ForeignHistory};
+use super::foreign::{ForeignHistory, OtherToolRow};
 use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::{Migration, parts};
 use crate::migrate::folder::order::Ranking;
@@ -45,7 +45,11 @@ pub(crate) fn records(history: &ForeignHistory, steps: &[Migration]) -> Result<V
 }
 
 /// The steps that a `covers_earlier` row marks as applied, besides its own.
-fn earlier<'a>(row: &Foreign, record: &Record, steps: &'a [Migration]) -> Result<&'a [Migration]> {
+fn earlier<'a>(
+    row: &OtherToolRow,
+    record: &Record,
+    steps: &'a [Migration],
+) -> Result<&'a [Migration]> {
     if let Some(at) = steps.iter().position(|step| step.key() == record.version) {
         return Ok(&steps[..at]);
     }
@@ -62,7 +66,7 @@ fn earlier<'a>(row: &Foreign, record: &Record, steps: &'a [Migration]) -> Result
 
 /// Our record for a foreign row: that of the step with its version, or else a record without a
 /// file.
-fn matched(row: &Foreign, steps: &[Migration]) -> Result<Record> {
+fn matched(row: &OtherToolRow, steps: &[Migration]) -> Result<Record> {
     let (name, state) = (row.name.as_str(), if row.is_finished { APPLIED } else { HALF_RUN });
     let (release, file) = match parts(name) {
         (Some(release), file) if Release::parse(release).is_some() => {

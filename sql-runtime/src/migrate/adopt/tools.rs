@@ -7,7 +7,7 @@ pub(crate) struct Tool {
     pub(crate) tables: &'static [&'static str],
     /// The columns that tell it from other tables of that name.
     pub(crate) columns: Columns,
-    /// A query of the table `history`, which gives the fields of `Foreign` in the order applied.
+    /// A query of the table `history`, which gives the fields of `OtherToolRow` in the order applied.
     pub(crate) rows: &'static str,
 }
 

@@ -7,7 +7,7 @@ use crate::migrate::adopt::foreign::{ForeignHistory, find};
 use crate::migrate::adopt::guard::{adopted_table, history_elsewhere};
 use crate::migrate::adopt::matching::records;
 use crate::migrate::adopt::tools::TOOLS;
-use crate::migrate::history::fault::settling;
+use crate::migrate::history::fault::half_run_hint;
 use crate::migrate::history::record::{ADOPTED, APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::run::log::Log;
@@ -98,7 +98,7 @@ impl Run<'_> {
                 let (name, tool) = (&record.name, chosen.tool.name);
                 self.log.warn(format!(
                     "`{name}` failed under {tool}, so it is half-run: {}",
-                    settling(name)
+                    half_run_hint(name)
                 ));
             }
             if record.checksum.is_none() {

@@ -13,7 +13,7 @@ use crate::migrate::report::wording::listed;
 use crate::migrate::run::database::{advise, is_missing};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
-use crate::migrate::run::retry::Attempts;
+use crate::migrate::run::retry::Backoff;
 use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
 
@@ -32,10 +32,10 @@ impl Migrator {
     /// Like [`latest`](Self::latest), with options.
     pub async fn latest_with(&self, options: LatestOptions) -> Result<Report> {
         self.migrations.check_has_steps()?;
-        let cap = if options.force { self.steps().len() } else { self.cap()? };
+        let allowed_steps = if options.force { self.steps().len() } else { self.allowed_steps()? };
         let end = match &options.to {
-            Some(target) => self.within(cap, target)? + 1,
-            None => cap,
+            Some(target) => self.within(allowed_steps, target)? + 1,
+            None => allowed_steps,
         };
         let mut log = Log::new(self);
         if options.dry_run {
@@ -61,14 +61,16 @@ impl Migrator {
 
     /// Applies one migration as a batch of its own: the one named, or else the next.
     pub async fn up(&self, name: Option<&str>) -> Result<Report> {
-        let cap = self.cap()?;
-        let named = name.map(|name| self.within(cap, name)).transpose()?;
+        let allowed_steps = self.allowed_steps()?;
+        let named = name.map(|name| self.within(allowed_steps, name)).transpose()?;
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
             run.log.warn_if(self.check_history(&run.db, &run.history).await?);
             self.needs_init(&run.history, false)?;
             let next = || {
-                self.steps()[..cap].iter().position(|step| run.history.get(&step.key()).is_none())
+                self.steps()[..allowed_steps]
+                    .iter()
+                    .position(|step| run.history.get(&step.key()).is_none())
             };
             let Some(at) = named.or_else(next) else { return Ok(()) };
             let pending = self.pending(&run.history, at..at + 1, &mut run.log);
@@ -82,10 +84,10 @@ impl Migrator {
         run.finish(result).await
     }
 
-    fn within(&self, cap: usize, target: &str) -> Result<usize> {
+    fn within(&self, allowed_steps: usize, target: &str) -> Result<usize> {
         let at = self.migrations.position(target)?;
         let why = || CommandFault::PastCurrentVersion { target }.into_error();
-        if at < cap { Ok(at) } else { Err(why()) }
+        if at < allowed_steps { Ok(at) } else { Err(why()) }
     }
 
     fn needs_init(&self, history: &History, allowed: bool) -> Result<bool> {
@@ -191,7 +193,7 @@ impl Run<'_> {
         self.history.create(&self.db).await?;
         stand_in::create_for(&self.db, pending).await?;
         let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };
-        let (mut attempts, done_before) = (Attempts::new(), self.log.report.steps.len());
+        let (mut attempts, done_before) = (Backoff::new(), self.log.report.steps.len());
         let result = loop {
             match self.apply_once(pending, phase, batch, together).await {
                 Err(error) if together => match self.pause_or_fail(&mut attempts, error).await {

@@ -45,10 +45,12 @@ impl Migrator {
 
     /// How many of the steps `init/` stands for.
     pub(crate) fn covered_by_init(&self) -> Result<usize> {
-        let cap = self.cap()?;
-        let Some((path, name)) = self.migrations.last_step_of_init()? else { return Ok(cap) };
+        let allowed_steps = self.allowed_steps()?;
+        let Some((path, name)) = self.migrations.last_step_of_init()? else {
+            return Ok(allowed_steps);
+        };
         let count = self.migrations.count_through(name).map_err(|error| error.context(path))?;
-        if count > cap {
+        if count > allowed_steps {
             return Err(CommandFault::InitPastCurrentVersion { path, name }.into_error());
         }
         Ok(count)

@@ -75,7 +75,7 @@ impl Migrator {
     }
 
     async fn examine(&self) -> Result<Health> {
-        let due = &self.steps()[..self.cap()?];
+        let due = &self.steps()[..self.allowed_steps()?];
         self.wait_for_server().await?;
         if let Some(holder) = lock::holder(&self.pool).await? {
             return Ok(Health::Locked(holder));

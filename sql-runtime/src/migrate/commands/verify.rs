@@ -105,9 +105,9 @@ enum End {
     Done(Schema),
     /// A failure has left the database in an unknown state. Continue at step `next` in a new
     /// database.
-    Spoilt { next: usize },
+    Restart { next: usize },
     /// A step or `init/` has failed, so the later steps cannot be tried.
-    Stuck,
+    Abort,
 }
 
 struct Trial<'a> {
@@ -132,8 +132,8 @@ impl Trial<'_> {
             let removed = scratch.remove().await;
             match end.and_then(|end| removed.map(|()| end))? {
                 End::Done(schema) => return Ok(Some(schema)),
-                End::Spoilt { next: later } => next = later,
-                End::Stuck => return Ok(None),
+                End::Restart { next: later } => next = later,
+                End::Abort => return Ok(None),
             }
         }
     }
@@ -151,7 +151,7 @@ impl Trial<'_> {
         if let Start::Init { wanted } = start {
             let started = Instant::now();
             if self.failed(run.init(&InitOptions::new()).await, "`init/` fails")? {
-                return Ok(End::Stuck);
+                return Ok(End::Abort);
             }
             if let Some(wanted) = wanted.filter(|_| next == range.start) {
                 let what = "`init/` does not make the schema of the steps that it covers";
@@ -177,11 +177,11 @@ impl Trial<'_> {
                 step.name
             );
             if self.failed(run.step(step, UP).await, &what)? {
-                return Ok(End::Stuck);
+                return Ok(End::Abort);
             }
             let before = std::mem::replace(&mut schema, scratch.schema(run).await?);
             if !self.goes_down_and_up(scratch, run, step, &before, &schema).await? {
-                return Ok(End::Spoilt { next: at + 1 });
+                return Ok(End::Restart { next: at + 1 });
             }
             self.passed(&step.name, started.elapsed());
         }

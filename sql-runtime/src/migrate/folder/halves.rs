@@ -14,7 +14,7 @@ use crate::error::Result;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Half {
     pub(crate) sections: Vec<Section>,
-    pub(crate) opted_out: bool,
+    pub(crate) no_transaction: bool,
 }
 
 /// A stretch of a file, whose end also ends a statement.
@@ -42,7 +42,7 @@ impl Half {
 
     fn add(&mut self, source: &Source, range: Range<usize>, is_block: bool) {
         if !self.has_sql(source) {
-            self.opted_out |= starts_with_opt_out(&source.text()[range.clone()]);
+            self.no_transaction |= starts_with_opt_out(&source.text()[range.clone()]);
         }
         self.sections.push(Section { range, is_block });
     }
@@ -98,7 +98,7 @@ struct Divider<'a> {
     is_in_down: bool,
     is_down_doubtful: bool,
     open_block: Option<usize>,
-    opted_out: bool,
+    no_transaction: bool,
     /// How far the text has been given to a half.
     at: usize,
 }
@@ -113,7 +113,7 @@ impl<'a> Divider<'a> {
             is_in_down: false,
             is_down_doubtful: false,
             open_block: None,
-            opted_out: false,
+            no_transaction: false,
             at: 0,
         }
     }
@@ -133,8 +133,8 @@ impl<'a> Divider<'a> {
         match marker {
             Marker::Refused(fault) => return Err(self.source.refuse(line.start, fault)),
             Marker::Needless => {}
-            Marker::FileOutsideTransaction => self.opted_out = true,
-            Marker::HalfOutsideTransaction => self.current().opted_out = true,
+            Marker::FileOutsideTransaction => self.no_transaction = true,
+            Marker::HalfOutsideTransaction => self.current().no_transaction = true,
             Marker::BlockEnd if self.open_block.is_none() => {
                 return Err(self.source.refuse(line.start, ScriptFault::BlockNotBegun));
             }
@@ -161,7 +161,7 @@ impl<'a> Divider<'a> {
         self.end_section(line.start);
         self.is_in_down = is_down;
         let named = if is_down { &mut self.down } else { &mut self.up };
-        let half = Half { sections: Vec::new(), opted_out: !in_transaction };
+        let half = Half { sections: Vec::new(), no_transaction: !in_transaction };
         if named.replace((line.start, half)).is_some() {
             return Err(self.source.refuse(line.start, ScriptFault::RepeatedDirection));
         }
@@ -204,8 +204,9 @@ impl<'a> Divider<'a> {
         self.check_down_is_meant()?;
         // An opt-out above the first marker applies to both halves. With no up marker, that text is
         // the up half, and the opt-out applies only to it.
-        let opted_out = self.opted_out || (self.up.is_some() && self.top.opted_out);
-        let finished = |half: Half| Half { opted_out: half.opted_out || opted_out, ..half };
+        let no_transaction = self.no_transaction || (self.up.is_some() && self.top.no_transaction);
+        let finished =
+            |half: Half| Half { no_transaction: half.no_transaction || no_transaction, ..half };
         let may_be_empty = !format.empty_down_is_none;
         let down = self.down.map(|(_, half)| half).filter(|it| may_be_empty || it.has_sql(source));
         Ok(Halves {

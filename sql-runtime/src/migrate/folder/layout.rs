@@ -9,7 +9,7 @@ use super::formats::flyway;
 use super::halves::divide;
 use super::hook::{Moment, Phase};
 use super::migration::{Migration, parts};
-use super::pair::{Form, Pair, refuse_templates};
+use super::pair::{Pair, StepLayout, refuse_templates};
 use super::script::Script;
 use super::strays::Stray;
 use super::version::{self, Release};
@@ -84,12 +84,12 @@ impl<'a> Layout<'a> {
         };
         let (name, form, is_down) = match *rest {
             [file] => match without_suffix(file, ".down") {
-                Some(name) => (name, Form::File, true),
-                None => (without_suffix(file, ".up").unwrap_or(file), Form::File, false),
+                Some(name) => (name, StepLayout::File, true),
+                None => (without_suffix(file, ".up").unwrap_or(file), StepLayout::File, false),
             },
-            [name, file] if file.eq_ignore_ascii_case("up") => (name, Form::Diesel, false),
-            [name, file] if file.eq_ignore_ascii_case("down") => (name, Form::Diesel, true),
-            [name, file] if is_prisma(name, file) => (name, Form::Prisma, false),
+            [name, file] if file.eq_ignore_ascii_case("up") => (name, StepLayout::Diesel, false),
+            [name, file] if file.eq_ignore_ascii_case("down") => (name, StepLayout::Diesel, true),
+            [name, file] if is_prisma(name, file) => (name, StepLayout::Prisma, false),
             [.., file]
                 if group.is_empty()
                     && (flyway::split(file).is_some() || flyway::unsupported(file).is_some()) =>
@@ -124,7 +124,7 @@ impl<'a> Layout<'a> {
             && (init.is_empty() || !steps.is_empty());
         for (path, name) in std::mem::take(&mut self.nested) {
             if is_flyway {
-                self.pairs.entry(name.into()).or_default().add(path, Form::File, false);
+                self.pairs.entry(name.into()).or_default().add(path, StepLayout::File, false);
             } else {
                 self.ignore(path, MISPLACED);
             }
@@ -153,7 +153,7 @@ impl<'a> Layout<'a> {
                 );
             };
             let pair = self.pairs.entry(step.clone()).or_default();
-            paths.into_iter().for_each(|path| pair.add(path, Form::File, true));
+            paths.into_iter().for_each(|path| pair.add(path, StepLayout::File, true));
         }
         Ok(())
     }
@@ -164,11 +164,11 @@ impl<'a> Layout<'a> {
     }
 
     fn finish(mut self) -> Result<Contents> {
-        let among_folders = self.pairs.values().any(|pair| pair.form() != Form::File);
+        let among_folders = self.pairs.values().any(|pair| pair.form() != StepLayout::File);
         let mut unnumbered = Vec::new();
         for (name, pair) in std::mem::take(&mut self.pairs) {
             let (release, own) = parts(&name);
-            let is_loose = among_folders && pair.form() == Form::File;
+            let is_loose = among_folders && pair.form() == StepLayout::File;
             if release == Some("init") {
                 self.contents.init.push(pair.migration(self.folder, name)?);
             } else if is_loose && (version::split(own).is_none() || flyway::split(own).is_some()) {

@@ -19,7 +19,7 @@ pub(crate) const TEMPLATES: [&str; 2] = ["-- The change.\n", "-- What undoes the
 
 /// How a step's files lie in the folder.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Form {
+pub(crate) enum StepLayout {
     #[default]
     File,
     /// A folder with an `up.sql`.
@@ -33,16 +33,16 @@ pub(crate) enum Form {
 pub(crate) struct Pair<'a> {
     up: Vec<&'a str>,
     down: Vec<&'a str>,
-    form: Form,
+    form: StepLayout,
 }
 
 impl<'a> Pair<'a> {
-    pub(crate) fn add(&mut self, path: &'a str, form: Form, is_down: bool) {
+    pub(crate) fn add(&mut self, path: &'a str, form: StepLayout, is_down: bool) {
         self.form = self.form.max(form);
         if is_down { &mut self.down } else { &mut self.up }.push(path);
     }
 
-    pub(crate) fn form(&self) -> Form {
+    pub(crate) fn form(&self) -> StepLayout {
         self.form
     }
 
@@ -81,11 +81,11 @@ impl<'a> Pair<'a> {
         let mut migration = Migration::of(name, Body::Sql(Arc::new(up.way_up(up_half))));
         migration.down = down.map(|script| Body::Sql(Arc::new(script)));
         migration.format = format;
-        migration.is_folder = self.form == Form::Diesel;
+        migration.is_folder = self.form == StepLayout::Diesel;
         migration.has_two_halves = has_two_halves;
         migration.order = match format {
-            _ if self.form == Form::Prisma => Order::Name,
-            Some(format) if self.form == Form::File && !is_flyway => format.order,
+            _ if self.form == StepLayout::Prisma => Order::Name,
+            Some(format) if self.form == StepLayout::File && !is_flyway => format.order,
             _ => Order::Number,
         };
         Ok(migration)
@@ -109,17 +109,17 @@ impl<'a> Pair<'a> {
         if is_flyway {
             let options = flyway::Options::read(folder.find(&format!("{path}.conf"))?.as_deref())?;
             let caution = options.caution(&source);
-            return Ok(File { source, opted_out: !options.in_transaction, caution });
+            return Ok(File { source, no_transaction: !options.in_transaction, caution });
         }
-        let opted_out = self.form == Form::Diesel && opts_out(folder, path)?;
-        Ok(File { source, opted_out, caution: None })
+        let no_transaction = self.form == StepLayout::Diesel && opts_out(folder, path)?;
+        Ok(File { source, no_transaction, caution: None })
     }
 }
 
 /// A SQL file, with what the files beside it say.
 struct File {
     source: Arc<Source>,
-    opted_out: bool,
+    no_transaction: bool,
     caution: Option<String>,
 }
 
@@ -136,7 +136,10 @@ impl File {
     }
 
     fn script(&self, half: Result<Half>) -> Script {
-        let half = half.map(|half| Half { opted_out: half.opted_out || self.opted_out, ..half });
+        let half = half.map(|half| Half {
+            no_transaction: half.no_transaction || self.no_transaction,
+            ..half
+        });
         Script::new(self.source.clone(), half).with_caution(self.caution.clone())
     }
 }

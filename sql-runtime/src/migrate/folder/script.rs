@@ -115,9 +115,10 @@ impl Script {
             if Some(commit.start) == last_start
                 && begin.is_bare(Verb::Begin)
                 && commit.is_bare(Verb::Commit));
-        let opted_out = half.opted_out || (last_start.is_some() && all_refuse_transaction);
+        let no_transaction =
+            half.no_transaction || (last_start.is_some() && all_refuse_transaction);
         Ok(ScriptSummary {
-            in_transaction: !opted_out && (is_wrapped || controls.is_empty()),
+            in_transaction: !no_transaction && (is_wrapped || controls.is_empty()),
             leaves_open: controls.last().is_some_and(|last| last.effect() == Effect::Begin),
         })
     }

@@ -12,7 +12,7 @@ pub(crate) struct Stray {
 }
 
 /// Whether this is a file such as a README, which a folder without steps may hold.
-fn is_furniture(path: &str) -> bool {
+fn is_known_non_migration(path: &str) -> bool {
     let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
     name.starts_with("readme")
         || ["migration_lock.toml", "tern.conf", "mod.rs", "thumbs.db", "desktop.ini"]
@@ -21,7 +21,8 @@ fn is_furniture(path: &str) -> bool {
 
 impl Stray {
     pub(crate) fn new(folder: &Folder, path: &str) -> Option<Self> {
-        (!is_furniture(path)).then(|| Self { shown: folder.shown(path), path: path.into() })
+        (!is_known_non_migration(path))
+            .then(|| Self { shown: folder.shown(path), path: path.into() })
     }
 
     pub(crate) fn shown(&self) -> &str {

@@ -63,11 +63,11 @@ pub(super) enum EntryFault<'a> {
          `repair {name}`, after which it runs again if its file comes back"
     )]
     MissingFile { name: &'a str },
-    #[error("`{name}` is half-run: {}", settling(.name))]
+    #[error("`{name}` is half-run: {}", half_run_hint(.name))]
     HalfRun { name: &'a str },
 }
 
-pub(crate) fn settling(name: &str) -> String {
+pub(crate) fn half_run_hint(name: &str) -> String {
     format!(
         "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
     )

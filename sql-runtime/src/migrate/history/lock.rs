@@ -21,15 +21,15 @@ const KEY: i64 = 0x7371_6c74_6167;
 
 /// The timeout for getting a second server connection from a pooler, after which we assume that it
 /// has only one.
-const PATIENCE: Duration = Duration::from_secs(3);
+const SECOND_CONNECTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Lock {
-    keeper: Keeper,
+    keeper: LockScope,
     /// The runner's backend PID. `None` if a pooler was seen to switch or share the backend.
     process_id: Option<i32>,
 }
 
-enum Keeper {
+enum LockScope {
     Session,
     Transaction(Connection),
     Nobody,
@@ -44,7 +44,7 @@ impl Lock {
         tell: impl Fn(Progress<'_>),
     ) -> Result<Self> {
         let process_id = process_id(db).await?;
-        let mut lock = Self { keeper: Keeper::Nobody, process_id: Some(process_id) };
+        let mut lock = Self { keeper: LockScope::Nobody, process_id: Some(process_id) };
         // A pooler announces a made-up PID at login.
         let is_direct = db.announced_process_id().await? == process_id;
         let (started, mut told) = (Instant::now(), None);
@@ -75,7 +75,7 @@ impl Lock {
         let is_ours =
             db.fetch_scalar(sql!("SELECT pg_catalog.pg_try_advisory_lock({KEY})")).await?;
         if is_ours {
-            self.keeper = Keeper::Session;
+            self.keeper = LockScope::Session;
         }
         Ok(is_ours)
     }
@@ -86,9 +86,9 @@ impl Lock {
         // A busy pooler serves its queue in order, so it would serve the second connection before
         // this later query. If only this query is answered, there is no second connection.
         let only_ours_is_served = async {
-            sleep(PATIENCE).await;
+            sleep(SECOND_CONNECTION_TIMEOUT).await;
             process_id(db).await?;
-            sleep(PATIENCE).await;
+            sleep(SECOND_CONNECTION_TIMEOUT).await;
             Ok(true)
         };
         let (keeper, its_process, is_ours) =
@@ -101,9 +101,9 @@ impl Lock {
             return keeper.execute(SqlQuery::internal("ROLLBACK")).await.map(|_| false);
         }
         let mut reply = pin!(process_id(db));
-        let ours = match timeout(PATIENCE, &mut reply).await {
+        let ours = match timeout(SECOND_CONNECTION_TIMEOUT, &mut reply).await {
             Ok(ours) => {
-                self.keeper = Keeper::Transaction(keeper);
+                self.keeper = LockScope::Transaction(keeper);
                 ours?
             }
             Err(_) => {
@@ -122,7 +122,7 @@ impl Lock {
     pub(crate) fn warning(&self) -> Option<String> {
         let mode = if self.process_id.is_none() { " in transaction mode" } else { "" };
         let harm = match self.keeper {
-            Keeper::Nobody => {
+            LockScope::Nobody => {
                 "it has no second connection to spare, so no lock keeps other runners out"
             }
             _ if self.process_id.is_some() => return None,
@@ -139,11 +139,11 @@ impl Lock {
     pub(crate) async fn release(self, db: &Connection) {
         // Errors are ignored: a connection that cannot unlock is closed, which frees the lock too.
         let _ = match self.keeper {
-            Keeper::Session => {
+            LockScope::Session => {
                 db.execute(sql!("SELECT pg_catalog.pg_advisory_unlock({KEY})")).await
             }
-            Keeper::Transaction(keeper) => keeper.execute(SqlQuery::internal("ROLLBACK")).await,
-            Keeper::Nobody => Ok(0),
+            LockScope::Transaction(keeper) => keeper.execute(SqlQuery::internal("ROLLBACK")).await,
+            LockScope::Nobody => Ok(0),
         };
     }
 }

@@ -39,7 +39,10 @@ impl Migrator {
         if !self.reaches_its_database().await? {
             return Ok(log.report);
         }
-        match self.beside(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)")).await {
+        match self
+            .execute_on_maintenance_db(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)"))
+            .await
+        {
             Err(error) if is_missing(&error) => {}
             result => result.map(|_| log.note(name, Action::DroppedDatabase))?,
         }
@@ -65,7 +68,11 @@ impl Migrator {
             Err(error) => {
                 let listed =
                     sql!("SELECT FROM pg_catalog.pg_database WHERE datname = {name}::text::name");
-                if self.beside(listed).await? == 0 { Ok(false) } else { Err(error) }
+                if self.execute_on_maintenance_db(listed).await? == 0 {
+                    Ok(false)
+                } else {
+                    Err(error)
+                }
             }
         }
     }
@@ -107,7 +114,7 @@ impl Migrator {
             Err(error) if is_missing(&error) => {}
             result => return result.map_err(without_own_source),
         }
-        match self.beside(sql!("CREATE DATABASE {..ident(name)}")).await {
+        match self.execute_on_maintenance_db(sql!("CREATE DATABASE {..ident(name)}")).await {
             // Another runner was quicker.
             Err(error) if matches!(error.code(), Some("42P04" | "23505")) => Ok(()),
             Err(error) => Err(self.with_right_to_create(error)),
@@ -124,7 +131,7 @@ impl Migrator {
     }
 
     /// Runs a statement from another database of the same server, and returns its count of rows.
-    pub(crate) async fn beside(&self, statement: SqlQuery) -> Result<u64> {
+    pub(crate) async fn execute_on_maintenance_db(&self, statement: SqlQuery) -> Result<u64> {
         self.pool.check_can_log_in()?;
         let config = self.pool.config();
         let connect = |database| Pool::new(config.clone().database(database).min_connections(0));

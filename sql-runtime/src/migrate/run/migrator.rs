@@ -13,7 +13,7 @@ use crate::migrate::folder::version::{self, Release};
 use crate::migrate::report::outcome::Progress;
 use crate::postgres::Pool;
 
-type Listener = dyn Fn(Progress<'_>) + Send + Sync;
+type ProgressCallback = dyn Fn(Progress<'_>) + Send + Sync;
 
 /// Applies [`Migrations`] to a pool's database. See [the module](crate::migrate) for an example.
 ///
@@ -33,7 +33,7 @@ pub struct Migrator {
     pub(crate) is_trial: bool,
     current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
-    listener: Option<Arc<Listener>>,
+    listener: Option<Arc<ProgressCallback>>,
 }
 
 impl Migrator {
@@ -146,7 +146,7 @@ impl Migrator {
     }
 
     /// How many of the steps the current version takes in.
-    pub(crate) fn cap(&self) -> Result<usize> {
+    pub(crate) fn allowed_steps(&self) -> Result<usize> {
         let (steps, Some(current)) = (self.steps(), &self.current_version) else {
             return Ok(self.steps().len());
         };

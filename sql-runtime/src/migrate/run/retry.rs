@@ -15,12 +15,12 @@ use crate::query::SqlQuery;
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
 /// The backoff state for retrying one transaction.
-pub(crate) struct Attempts {
+pub(crate) struct Backoff {
     started: Instant,
     pause: Duration,
 }
 
-impl Attempts {
+impl Backoff {
     pub(crate) fn new() -> Self {
         Self { started: Instant::now(), pause: Duration::ZERO }
     }
@@ -59,7 +59,7 @@ impl Run<'_> {
 
     /// Sleeps before a retry if `error` is a lock timeout and time is left. Otherwise returns the
     /// error.
-    pub(crate) async fn pause_or_fail(&self, attempts: &mut Attempts, error: Error) -> Result<()> {
+    pub(crate) async fn pause_or_fail(&self, attempts: &mut Backoff, error: Error) -> Result<()> {
         let is_locked = error.code() == Some(SqlState::LOCK_NOT_AVAILABLE.code());
         let Some(limit) = self.migrator.table_lock_timeout.filter(|_| is_locked) else {
             return Err(error);

@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 use sqltag_syntax::Statement;
 use tokio_postgres::error::SqlState;
 
-use super::retry::Attempts;
+use super::retry::Backoff;
 use super::script::run_script;
 use super::session::Run;
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::{Body, Migration};
-use crate::migrate::history::fault::settling;
+use crate::migrate::history::fault::half_run_hint;
 use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Progress, Step};
 use crate::migrate::report::wording::with_grant;
@@ -43,7 +43,7 @@ impl Run<'_> {
             (self.watcher.clone(), body.script().map(|it| it.source().text().len()));
         let may_retry = !self.is_in_transaction() && migration.in_transaction(body)?;
         let attempts = async {
-            let mut attempts = Attempts::new();
+            let mut attempts = Backoff::new();
             loop {
                 match self.attempt(migration, direction, body).await {
                     Err(error) if may_retry => self.pause_or_fail(&mut attempts, error).await?,
@@ -158,7 +158,8 @@ impl Run<'_> {
         if self.migrator.is_trial {
             return error;
         }
-        let advice = format!("it ran outside a transaction, so it is half-run: {}", settling(name));
+        let advice =
+            format!("it ran outside a transaction, so it is half-run: {}", half_run_hint(name));
         let hint = error.hint().map_or(advice.clone(), |hint| format!("{hint}; {advice}"));
         error.with_hint(hint)
     }

@@ -24,7 +24,8 @@ impl Scratch {
     /// Creates it on the server of `migrator`.
     pub(crate) async fn create(migrator: &Migrator, owns_server: bool) -> Result<Self> {
         let name = format!("sqltag_verify_{:032x}", fastrand::u128(..));
-        let created = migrator.beside(sql!("CREATE DATABASE {..ident(&name)}")).await;
+        let created =
+            migrator.execute_on_maintenance_db(sql!("CREATE DATABASE {..ident(&name)}")).await;
         created.map_err(|error| {
             migrator.with_right_to_create(error).context("cannot create a scratch database")
         })?;
@@ -71,14 +72,18 @@ impl Scratch {
             new_roles.retain(|role| !before.contains(role));
         }
         let name = self.migrator.pool.config().database_name();
-        let dropped =
-            self.migrator.beside(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)")).await;
+        let dropped = self
+            .migrator
+            .execute_on_maintenance_db(sql!("DROP DATABASE {..ident(name)} WITH (FORCE)"))
+            .await;
         dropped.map_err(|error| {
             error.context(format_args!("the scratch database `{name}` is left behind"))
         })?;
         for role in &new_roles {
             let role = ident(role);
-            self.migrator.beside(sql!("DROP OWNED BY {..role}; DROP ROLE {..role}")).await?;
+            self.migrator
+                .execute_on_maintenance_db(sql!("DROP OWNED BY {..role}; DROP ROLE {..role}"))
+                .await?;
         }
         Ok(())
     }

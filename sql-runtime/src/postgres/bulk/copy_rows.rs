@@ -17,7 +17,7 @@ use super::copy_format::Format;
 use super::copy_in::{CHUNK, copy_in};
 use super::copy_statement::begin_and_prepare;
 use super::fault::CopyFault;
-use super::feed::{Demand, dropped, feed};
+use super::feed::{FeedReceiver, dropped, feed};
 use crate::client::statements::{BATCH_BYTES, values_batches};
 use crate::error::{CallSite, Fault, Result};
 use crate::postgres::session::backend::connection_closed;
@@ -147,7 +147,7 @@ impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
 async fn copy_all(
     session: &mut Session<'_>,
     table: &str,
-    mut demand: Demand<Piece>,
+    mut demand: FeedReceiver<Piece>,
 ) -> Result<Rows> {
     let mut atomic: Option<Atomic> = None;
     let all = async {

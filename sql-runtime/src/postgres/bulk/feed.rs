@@ -14,19 +14,19 @@ use crate::postgres::session::caller::Answer;
 /// `Ok(None)` ends the data. If the channel closes before that, the caller has been dropped.
 type Message<T> = Result<Option<T>>;
 
-pub(super) fn feed<T>() -> (Supply<T>, Demand<T>) {
+pub(super) fn feed<T>() -> (FeedSender<T>, FeedReceiver<T>) {
     let (sender, receiver) = mpsc::channel(1);
     let (start, started) = oneshot::channel();
-    (Supply { sender, started }, Demand { receiver, start: Some(start) })
+    (FeedSender { sender, started }, FeedReceiver { receiver, start: Some(start) })
 }
 
 /// The caller's end.
-pub(super) struct Supply<T> {
+pub(super) struct FeedSender<T> {
     sender: mpsc::Sender<Message<T>>,
     started: oneshot::Receiver<()>,
 }
 
-impl<T> Supply<T> {
+impl<T> FeedSender<T> {
     /// Passes `source` on until the answer comes, and returns its count. Nothing is taken from the
     /// source before there is a connection for it.
     pub(super) async fn run(
@@ -56,12 +56,12 @@ impl<T> Supply<T> {
 }
 
 /// The connection's end.
-pub(super) struct Demand<T> {
+pub(super) struct FeedReceiver<T> {
     receiver: mpsc::Receiver<Message<T>>,
     start: Option<oneshot::Sender<()>>,
 }
 
-impl<T> Demand<T> {
+impl<T> FeedReceiver<T> {
     pub(super) async fn next(&mut self) -> Message<T> {
         if let Some(start) = self.start.take() {
             let _ = start.send(());

@@ -23,14 +23,14 @@ use crate::value::{ArrayWriter, Encoded, Value, array_of, base_type};
 const FEW: usize = 16;
 
 /// How one column is sent.
-struct Carrier<'a> {
+struct ArrayColumn<'a> {
     column: &'a Type,
     /// Whether the array holds text for the server to parse, and not the column's own type.
     is_text: bool,
 }
 
 /// Why rows cannot be packed as their carriers say.
-enum Setback {
+enum Fallback {
     NeedsText { column: usize },
     NeedsValuesList,
 }
@@ -118,18 +118,18 @@ async fn unnest_batches(
     let Some(rows) = aligned(rows).filter(|rows| rows.len() >= FEW) else { return Ok(None) };
     let names: Vec<&str> = rows[0].iter().map(|(name, _)| &**name).collect();
     let types = ask_for_types(session, &probe(table, &names, location)?).await?;
-    let carrier = |column| Carrier { column, is_text: array_of(column).is_none() };
+    let carrier = |column| ArrayColumn { column, is_text: array_of(column).is_none() };
     let mut carriers: Vec<_> = types.iter().map(base_type).map(carrier).collect();
     // A cast to an array of a domain would cut a long string where an insert refuses it.
-    let cuts = |it: &Carrier<'_>| matches!(it.column.kind(), Kind::Array(element) if base_type(element) != element);
+    let cuts = |it: &ArrayColumn<'_>| matches!(it.column.kind(), Kind::Array(element) if base_type(element) != element);
     if carriers.iter().any(cuts) {
         return Ok(None);
     }
     let batches = loop {
         match pack(&rows, &carriers) {
             Ok(batches) => break batches,
-            Err(Setback::NeedsText { column }) => carriers[column].is_text = true,
-            Err(Setback::NeedsValuesList) => return Ok(None),
+            Err(Fallback::NeedsText { column }) => carriers[column].is_text = true,
+            Err(Fallback::NeedsValuesList) => return Ok(None),
         }
     };
     Ok(Some(
@@ -137,7 +137,7 @@ async fn unnest_batches(
     ))
 }
 
-impl Carrier<'_> {
+impl ArrayColumn<'_> {
     fn element(&self) -> &Type {
         if self.is_text { &Type::TEXT } else { self.column }
     }
@@ -146,8 +146,8 @@ impl Carrier<'_> {
 /// An array for each column, for each statement.
 fn pack(
     rows: &[Cow<'_, [Column]>],
-    carriers: &[Carrier<'_>],
-) -> Result<Vec<Vec<ArrayWriter>>, Setback> {
+    carriers: &[ArrayColumn<'_>],
+) -> Result<Vec<Vec<ArrayWriter>>, Fallback> {
     let mut batches = Vec::new();
     let mut rest = rows.iter().peekable();
     while rest.peek().is_some() {
@@ -157,17 +157,17 @@ fn pack(
             for (column, (carrier, (_, value))) in carriers.iter().zip(row.iter()).enumerate() {
                 // With a `VALUES` list, the error can list the Rust enum's labels.
                 if carrier.is_text && value.has_unknown_label(carrier.column) {
-                    return Err(Setback::NeedsValuesList);
+                    return Err(Fallback::NeedsValuesList);
                 }
                 let encoded =
-                    value.to_column(carrier.column).map_err(|_| Setback::NeedsValuesList)?;
+                    value.to_column(carrier.column).map_err(|_| Fallback::NeedsValuesList)?;
                 let bytes = match encoded {
                     _ if carrier.is_text => {
-                        encoded.into_text(carrier.column).ok_or(Setback::NeedsValuesList)?
+                        encoded.into_text(carrier.column).ok_or(Fallback::NeedsValuesList)?
                     }
                     Encoded::Null => None,
                     Encoded::Binary(bytes) => Some(bytes),
-                    Encoded::Text(_) => return Err(Setback::NeedsText { column }),
+                    Encoded::Text(_) => return Err(Fallback::NeedsText { column }),
                 };
                 size += 4 + bytes.as_ref().map_or(0, |bytes| bytes.len());
                 arrays[column].push(bytes.as_deref());
@@ -200,7 +200,7 @@ fn aligned(rows: &[Row]) -> Option<Vec<Cow<'_, [Column]>>> {
 fn statement(
     table: &str,
     names: &[&str],
-    carriers: &[Carrier<'_>],
+    carriers: &[ArrayColumn<'_>],
     arrays: Vec<ArrayWriter>,
 ) -> Builder {
     let mut out = Builder::new("INSERT INTO ");

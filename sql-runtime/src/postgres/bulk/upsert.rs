@@ -2,7 +2,7 @@
 
 use super::insert::{starts, submit_shielded};
 use crate::client::statements::on_conflict;
-use crate::client::upsert::{Keys, Target, by_columns, owned};
+use crate::client::upsert::{ConflictTarget, DuplicateKeyCheck, by_columns, owned};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
@@ -18,17 +18,21 @@ pub(crate) async fn upsert_many(
     conflict: &[&str],
 ) -> Result<u64> {
     let (table, conflict) = (table.to_owned(), owned(conflict));
-    Target { table: &table, conflict: &conflict }.check()?;
+    ConflictTarget { table: &table, conflict: &conflict }.check()?;
     let done = submit_shielded(connection, move |session| {
         Box::pin(async move {
-            let target = Target { table: &table, conflict: &conflict };
+            let target = ConflictTarget { table: &table, conflict: &conflict };
             upsert(session, target, rows).await.map_err(|error| target.in_our_words(error))
         })
     });
     Ok(done.await?.affected())
 }
 
-async fn upsert(session: &mut Session<'_>, target: Target<'_>, rows: Vec<Row>) -> Result<Rows> {
+async fn upsert(
+    session: &mut Session<'_>,
+    target: ConflictTarget<'_>,
+    rows: Vec<Row>,
+) -> Result<Rows> {
     let location = rows.first().and_then(Row::location);
     let mut batches = Vec::new();
     for rows in by_columns(rows) {
@@ -53,14 +57,14 @@ async fn upsert(session: &mut Session<'_>, target: Target<'_>, rows: Vec<Row>) -
     }
     let atomic = Atomic::begin(session).await?;
     let all = async {
-        let (mut keys, mut count) = (Keys::new(target), 0);
+        let (mut keys, mut count) = (DuplicateKeyCheck::new(target), 0);
         for statement in statements {
             let stored = run(session, &statement, Limit::DEFAULT).await?;
             count += stored.affected();
             keys.add(&stored)?;
         }
-        if let Some(question) = keys.question() {
-            keys.answer(run(session, &question, Limit::DEFAULT).await?.affected())?;
+        if let Some(null_key_query) = keys.null_key_query() {
+            keys.check_count(run(session, &null_key_query, Limit::DEFAULT).await?.affected())?;
         }
         Ok(Rows::default().with_affected(count))
     };

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::{FutureExt, stream};
 
-use super::lease::{Begun, Lease};
+use super::lease::{Lease, RollbackGuard};
 use crate::client::RowStream;
 use crate::error::{CallSite, Result};
 use crate::observe::Watch;
@@ -20,11 +20,11 @@ const BATCH_BYTES: usize = 1 << 20;
 
 const FIRST_BATCH: usize = 32;
 
-struct Open {
+struct CursorStream {
     cursor: Arc<Cursor>,
     lease: Lease,
     /// The transaction that was begun for this stream alone.
-    own: Option<Begun>,
+    own: Option<RollbackGuard>,
     /// Whether to close the cursor on drop. Not in a hand-written transaction, which may have ended
     /// and taken the cursor with it.
     must_close: bool,
@@ -54,9 +54,9 @@ pub(super) async fn open(
     let mut answer = lease.submit(work, cursor.limit())?;
     (&mut answer).await?;
     let own = has_begun.take()?.then_some(own);
-    let open = Open {
+    let open = CursorStream {
         cursor,
-        lease: own.as_ref().map_or(lease, Begun::lease).clone(),
+        lease: own.as_ref().map_or(lease, RollbackGuard::lease).clone(),
         own,
         must_close: is_transaction,
         location,
@@ -64,10 +64,10 @@ pub(super) async fn open(
         rows: Vec::new().into_iter(),
         batch: FIRST_BATCH,
     };
-    Ok(RowStream::new(stream::try_unfold(Box::new(open), Open::next)))
+    Ok(RowStream::new(stream::try_unfold(Box::new(open), CursorStream::next)))
 }
 
-impl Open {
+impl CursorStream {
     async fn next(mut self: Box<Self>) -> Result<Option<(Row, Box<Self>)>> {
         let end = loop {
             if let Some(row) = self.rows.next() {
@@ -101,7 +101,7 @@ impl Open {
     }
 }
 
-impl Drop for Open {
+impl Drop for CursorStream {
     fn drop(&mut self) {
         if self.must_close {
             let cursor = self.cursor.clone();

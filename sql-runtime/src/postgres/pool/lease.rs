@@ -83,11 +83,11 @@ impl Lease {
 
     /// A handle for a transaction or savepoint, made before `BEGIN` is sent so that dropping the
     /// caller still ends it. `span` is `Some` for a transaction, and `None` for a savepoint.
-    pub(super) fn new_inner_handle(&self, span: Option<TransactionSpan>) -> Begun {
+    pub(super) fn new_inner_handle(&self, span: Option<TransactionSpan>) -> RollbackGuard {
         let owns_span = span.is_some();
         let span = span.unwrap_or_else(|| self.span.clone());
         let lease = Self { connection: self.connection.clone(), handle: HandleId::new(), span };
-        Begun { lease, has_ended: AtomicBool::new(false), owns_span }
+        RollbackGuard { lease, has_ended: AtomicBool::new(false), owns_span }
     }
 
     pub(super) fn statement_timeout(&self) -> Duration {
@@ -201,13 +201,13 @@ impl Drop for Copying<'_> {
 }
 
 /// The right to end a transaction or a savepoint. Dropping it rolls back.
-pub(super) struct Begun {
+pub(super) struct RollbackGuard {
     lease: Lease,
     has_ended: AtomicBool,
     owns_span: bool,
 }
 
-impl Begun {
+impl RollbackGuard {
     pub(super) fn new(lease: Lease) -> Self {
         Self { lease, has_ended: AtomicBool::new(false), owns_span: true }
     }
@@ -272,7 +272,7 @@ impl Begun {
 
 /// Ends the span with an unknown outcome if a commit's future is dropped. After an answer, the span
 /// has ended already.
-struct InDoubt<'a>(&'a Begun);
+struct InDoubt<'a>(&'a RollbackGuard);
 
 impl Drop for InDoubt<'_> {
     fn drop(&mut self) {
@@ -282,7 +282,7 @@ impl Drop for InDoubt<'_> {
     }
 }
 
-impl Drop for Begun {
+impl Drop for RollbackGuard {
     fn drop(&mut self) {
         self.abandon();
     }

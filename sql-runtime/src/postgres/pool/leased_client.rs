@@ -7,8 +7,10 @@ use futures_util::{FutureExt, Stream};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::cursor;
-use super::lease::{Begun, Lease};
-use crate::client::{Capabilities, Client, Driver, RowStream, Transaction, TransactionOptions};
+use super::lease::{Lease, RollbackGuard};
+use crate::client::{
+    Capabilities, Client, RowStream, Transaction, TransactionBackend, TransactionOptions,
+};
 use crate::error::Result;
 use crate::observe::TransactionSpan;
 use crate::postgres::bulk::copy_in::copy_in_raw;
@@ -144,7 +146,7 @@ impl Client for LeasedClient {
 
 pub(super) struct LeasedTransaction {
     client: LeasedClient,
-    begun: Begun,
+    begun: RollbackGuard,
 }
 
 impl LeasedTransaction {
@@ -155,12 +157,12 @@ impl LeasedTransaction {
             is_transaction: true,
             ..LeasedClient::new(lease.clone())
         };
-        Transaction::new(Self { client, begun: Begun::new(lease) }, false)
+        Transaction::new(Self { client, begun: RollbackGuard::new(lease) }, false)
     }
 }
 
 #[async_trait]
-impl Driver for LeasedTransaction {
+impl TransactionBackend for LeasedTransaction {
     fn client(&self) -> &dyn Client {
         &self.client
     }

@@ -34,13 +34,13 @@ use crate::postgres::statement::fault::Refusal;
 pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
     shared: Arc<Shared>,
-    kept: Mutex<Vec<Kept>>,
+    kept: Mutex<Vec<SavedCache>>,
     /// When the statement caches were last invalidated for their age.
     statements_since: Mutex<Instant>,
 }
 
 /// What we keep of a connection while the program has it.
-struct Kept {
+struct SavedCache {
     /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
     marker: Weak<StatementCache>,
     origin: Arc<Origin>,
@@ -119,7 +119,7 @@ impl Loans {
             Ok(taken) => taken,
             Err(error) => return waiter.fail(error),
         };
-        let Kept { marker, origin, cache } = self.kept_of(marker);
+        let SavedCache { marker, origin, cache } = self.kept_of(marker);
         let owner = Lender { loans: self.clone(), marker, origin: origin.clone(), _socket: socket };
         let lent = Lent { loan, wire, origin, cache };
         let inbox = start::lent(lent, self.shared.clone(), owner, background);
@@ -152,7 +152,7 @@ impl Loans {
         Err(failure)
     }
 
-    fn kept_of(&self, marker: Weak<StatementCache>) -> Kept {
+    fn kept_of(&self, marker: Weak<StatementCache>) -> SavedCache {
         let config = self.shared.config();
         let mut since = self.statements_since.lock();
         if since.elapsed() >= config.statement_lifetime {
@@ -164,7 +164,7 @@ impl Loans {
         kept.retain(|kept| kept.marker.strong_count() > 0);
         match kept.iter().position(|kept| kept.marker.ptr_eq(&marker)) {
             Some(at) => kept.swap_remove(at),
-            None => Kept {
+            None => SavedCache {
                 marker,
                 origin: Arc::new(Origin::unknown(config.trace_values)),
                 cache: self.shared.new_cache(),
@@ -183,7 +183,7 @@ struct Lender {
 impl Owner for Lender {
     fn release(&self, _: &Arc<Inbox>, session: &mut Session<'_>) -> Next {
         let (marker, origin) = (self.marker.clone(), self.origin.clone());
-        self.loans.kept.lock().push(Kept { marker, origin, cache: session.take_cache() });
+        self.loans.kept.lock().push(SavedCache { marker, origin, cache: session.take_cache() });
         if let Link::Lent(loan) = session.client() {
             loan.mark_clean();
         }

@@ -23,9 +23,9 @@ impl Waiter {
         Self { request, since: Instant::now(), runtime: Handle::try_current().ok() }
     }
 
-    /// The waiter's deadline: the earlier of the timeout `patience` and the request's own deadline.
-    pub(super) fn end(&self, patience: Duration) -> Option<Instant> {
-        [self.since.checked_add(patience), self.request.limit.deadline()]
+    /// The waiter's deadline: the earlier of `acquire_timeout` and the request's own deadline.
+    pub(super) fn end(&self, acquire_timeout: Duration) -> Option<Instant> {
+        [self.since.checked_add(acquire_timeout), self.request.limit.deadline()]
             .into_iter()
             .flatten()
             .min()
@@ -92,19 +92,19 @@ impl Waiters {
         std::mem::take(&mut self.0)
     }
 
-    /// Removes the waiters that have timed out or whose caller has left. The timeout `patience`
+    /// Removes the waiters that have timed out or whose caller has left. `acquire_timeout`
     /// does not apply to the first `logins` waiters: a login is under way for each, and has its own
     /// timeout.
     pub(super) fn take_overdue(
         &mut self,
         logins: usize,
-        patience: Duration,
+        acquire_timeout: Duration,
         now: Instant,
     ) -> Overdue {
         let mut overdue = Overdue::default();
         for waiter in self.take_all() {
             let has_login = self.0.len() < logins;
-            let end = waiter.end(if has_login { Duration::MAX } else { patience });
+            let end = waiter.end(if has_login { Duration::MAX } else { acquire_timeout });
             if !waiter.request.caller.has_left() && end.is_none_or(|end| now < end) {
                 overdue.next_end = [overdue.next_end, end].into_iter().flatten().min();
                 self.0.push_back(waiter);

@@ -7,7 +7,7 @@ use syn::visit::{self, Visit};
 use syn::{Expr, ExprMethodCall, UnOp};
 
 use crate::queries::scan::expressions::variable;
-use crate::queries::scan::{Input, MAY_BE_DECIDED, Scanner, Tracked};
+use crate::queries::scan::{Input, MAY_BE_CONSTANT, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
 /// Methods that do not change their receiver. Any other method may.
@@ -126,11 +126,11 @@ impl Scanner<'_> {
         body: &syn::Block,
     ) -> Ways {
         let (before, guards) = (self.snapshot(), self.guards.len());
-        let mut inputs = BTreeSet::from([MAY_BE_DECIDED.to_owned()]);
+        let mut inputs = BTreeSet::from([MAY_BE_CONSTANT.to_owned()]);
         self.scoped(|this| {
             let mut tracked = this.tracked(|this| this.expression(source?));
             inputs.extend(tracked.inputs.iter().filter_map(Input::variable));
-            tracked.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+            tracked.inputs.insert(Input::Variable(MAY_BE_CONSTANT.into()));
             if let Some(pattern) = pattern {
                 this.bind(pattern, None, &tracked.inputs);
             }

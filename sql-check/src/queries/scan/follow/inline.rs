@@ -8,7 +8,7 @@ use syn::{Expr, ExprMethodCall, FnArg};
 
 use crate::queries::functions::{Function, Site};
 use crate::queries::scan::expressions::{essence, variable};
-use crate::queries::scan::{Frame, Input, MAY_BE_DECIDED, Scanner, Tracked};
+use crate::queries::scan::{Frame, Input, MAY_BE_CONSTANT, Scanner, Tracked};
 use crate::queries::shape::{Condition, Ways, branch};
 
 const DEEPEST: usize = 6;
@@ -114,7 +114,7 @@ impl<'a> Scanner<'a> {
             .filter(|name| !is_constant(name))
             .map(|path| self.full_name(&path));
         if alias.is_none() {
-            tracked.inputs.insert(Input::Variable(MAY_BE_DECIDED.into()));
+            tracked.inputs.insert(Input::Variable(MAY_BE_CONSTANT.into()));
         }
         Argument { tracked, alias, lent: lent.and_then(variable) }
     }
