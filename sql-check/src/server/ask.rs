@@ -21,7 +21,7 @@ const TYPES: [&str; 10] = [
     "text[]",
 ];
 
-const UNTYPED: &str = "it turns on the type of a value, which only the compiler knows";
+const UNTYPED: &str = "it depends on the Rust type of a value, which only the compiler knows";
 
 pub enum Answer {
     Fine,

@@ -282,7 +282,7 @@ impl<'a> Judge<'a> {
         {
             Some("it uses something that the program creates when it runs")
         } else if refusal.has_code(&["42501"]) {
-            Some("this database user may not look at what it uses")
+            Some("this database user lacks a privilege on something that it uses")
         } else {
             None
         }

@@ -25,7 +25,7 @@ pub(crate) enum ClientFault<'a> {
     )]
     RepeatedKey { table: &'a str, key: String },
     #[error(
-        "the upsert into `{table}` conflicts with a row that a hook has ruled out, so nothing was written"
+        "the upsert into `{table}` conflicts with a row that a listener's `restrict` excludes, so nothing was written"
     )]
     UpsertRestricted { table: &'a str },
     #[error("the transaction was rolled back, because an `upsert_many` was dropped before its end")]

@@ -22,7 +22,9 @@ pub(super) enum HookFault<'a> {
          transaction or a hand-written BEGIN, so nothing was written: begin the outermost one with `transaction`, or write without hooks"
     )]
     UnseenCommit { table: &'a str },
-    #[error("a call with listeners has kept this connection to itself for {limit:?}")]
+    #[error(
+        "timed out after {limit:?} waiting for this connection, which a call with listeners has locked"
+    )]
     HeldUp { limit: Duration },
     #[error(
         "the transaction was rolled back, because a write was dropped before `on_committed` \
@@ -45,8 +47,9 @@ pub(super) enum HookFault<'a> {
     )]
     OldRowUnseen { table: &'a str },
     #[error(
-        "a listener has finished the write to `{table}`, which leaves nothing for another to change, \
-         finish or keep old rows of: add the one that calls `finish` last, and without `keep_old_rows`; or put the others on a `Hooked` around this one"
+        "a listener called `finish` on the write to `{table}`, so no listener may change it, finish \
+         it again or use `keep_old_rows`: add the listener that calls `finish` last, or move the \
+         others to an outer `Hooked`"
     )]
     ChangedAfterFinish { table: &'a str },
     #[error("the rows of the write to `{table}` are needed: give `finish` those of `RETURNING *`")]
@@ -56,8 +59,8 @@ pub(super) enum HookFault<'a> {
     )]
     NotListenersClient,
     #[error(
-        "a listener has finished the write to `{table}`, which would get past the listeners of the \
-         `Hooked` underneath: add it to the innermost one"
+        "a listener called `finish` on the write to `{table}`, which would bypass the listeners of \
+         an inner `Hooked`: add that listener to the innermost `Hooked`"
     )]
     FinishedAboveListeners { table: &'a str },
     #[error(

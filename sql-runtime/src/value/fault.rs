@@ -41,7 +41,7 @@ pub(crate) enum ValueFault<'a> {
     NullBound,
     #[error(
         "no variant has the label `{label}`. The Rust enum {rust}, and the database's {database}: \
-         add a variant, or mend one with `#[sqltag(rename = \"…\")]` or `rename_all`"
+         add a variant, or rename one with `#[sqltag(rename = \"…\")]` or `rename_all`"
     )]
     NoVariant { label: String, rust: String, database: String },
     #[error(

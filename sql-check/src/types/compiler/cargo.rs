@@ -138,7 +138,7 @@ impl<'a> CargoCheck<'a> {
             // will recur.
             if output.said.contains("--locked") && io::stderr().is_terminal() {
                 stderr::say(
-                    "Cargo.lock is missing or out of date, so this builds apart. `cargo check` first is quicker.",
+                    "Cargo.lock is missing or out of date, so this builds in a separate folder. `cargo check` first is quicker.",
                 );
             }
             self.copy_lock_file().map_err(|error| unwritable(self.folder.path(), error))?;

@@ -29,11 +29,11 @@ pub(super) enum CommandFault<'a> {
     RanBothHalves { warning: String },
     #[error("there is no `down` for {steps}: write one; nothing was run")]
     NoWayDown { steps: String },
-    #[error("`{name}` is no edited or missing migration: `status` lists those")]
+    #[error("`{name}` is neither an edited nor a missing migration: `status` lists those")]
     NotEditedOrMissing { name: &'a str },
-    #[error("`{name}` is no half-run migration: `status` lists those")]
+    #[error("`{name}` is not a half-run migration: `status` lists those")]
     NotHalfRun { name: &'a str },
-    #[error("the database is empty, so no step is in it: run `latest`")]
+    #[error("the database is empty, so there is nothing to baseline: run `latest`")]
     EmptyDatabase,
     #[error("there is no history to adopt here, but {elsewhere}")]
     HistoryElsewhere { elsewhere: String },

@@ -52,7 +52,7 @@ pub(crate) fn check(source: &Source, up: &Half) -> Result<Option<String>> {
         if is_own_line || starts_way_down(comment) {
             warning.get_or_insert_with(|| {
                 format!(
-                    "{}: this is no marker, so what follows runs too: if that is the way down, \
+                    "{}: this comment is no known marker, so the SQL below it runs too: if that is the way down, \
                      move it to a `.down.sql` file",
                     source.place(start)
                 )

@@ -51,7 +51,7 @@ impl Run<'_> {
         }
         if let Some(statement) = script.statements().find(|it| it.sets("lock_timeout")) {
             self.log.warn(format!(
-                "{}: this `lock_timeout` takes the place of the limit for table locks: remove it to keep that",
+                "{}: this `lock_timeout` overrides the timeout for table locks: remove it to keep that timeout",
                 script.source().place(statement.start)
             ));
         }

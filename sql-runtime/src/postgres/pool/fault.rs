@@ -36,7 +36,8 @@ pub(super) enum PoolFault {
     )]
     BeginOnBorrowed,
     #[error(
-        "each connection of the program's pool comes with a transaction open: end it before handing one back"
+        "every connection taken from the program's pool had a transaction open: commit or roll back \
+         before returning a connection to it"
     )]
     LentInTransaction,
     #[error(

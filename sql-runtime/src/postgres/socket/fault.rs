@@ -8,11 +8,11 @@ use crate::error::{ErrorKind, Fault};
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum LoginFault {
     #[error(
-        "this needs a login of its own, and deadpool does not tell how it logs in: \
+        "this opens a connection of its own, and deadpool does not expose its settings: \
          make the pool with `Pool::from_deadpool_with`"
     )]
     NoHost,
-    #[error("the name has no address")]
+    #[error("the host name resolves to no address")]
     NoAddress,
     #[error("the `password_with` function failed: {0}")]
     PasswordFailed(String),

@@ -10,7 +10,7 @@ pub(crate) enum Refusal<'a> {
     Malformed(&'a str),
     #[error("a query with values must be one statement: run each by itself, in a transaction")]
     ScriptWithValues,
-    #[error("several statements give no one result: run them with `execute`")]
+    #[error("a query with several statements cannot return rows: run it with `execute`")]
     ScriptWithResult,
     #[error("{}", ONLY_UTF8)]
     OtherEncoding,
@@ -43,8 +43,7 @@ pub(crate) enum Refusal<'a> {
     )]
     ControlInTransaction,
     #[error(
-        "on a borrowed client, whose transactions are the program's, and in `on_connect`, SQL cannot \
-         begin or end one: use `transaction`"
+        "SQL cannot begin or end a transaction on the program's borrowed client, or in `on_connect`: use `transaction`"
     )]
     ControlOnBorrowed,
     #[error(

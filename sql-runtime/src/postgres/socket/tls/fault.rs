@@ -62,7 +62,7 @@ pub(super) enum Flaw {
     #[error("a certificate of the server's chain is not yet valid")]
     NotYetValid,
     #[error(
-        "a certificate of the server's chain is signed by one that is no authority (`CA:TRUE`)"
+        "a certificate of the server's chain is signed by a certificate that is not an authority (`CA:TRUE`)"
     )]
     NoAuthority,
     #[error("an authority of the server's certificate lacks the key usage `{0}`")]
@@ -191,7 +191,7 @@ impl From<webpki::Error> for Rejection {
 pub(super) enum NegotiationFault {
     #[error("the server has no TLS, and `sslmode` requires it")]
     NoTls,
-    #[error("what answers there is no PostgreSQL server that is ready")]
+    #[error("unexpected reply to the TLS request: the peer is not PostgreSQL, or is not ready")]
     NoServer,
     #[error(
         "what answers there does not say that it is PostgreSQL, which `sslnegotiation=direct` needs"
