@@ -62,11 +62,14 @@ impl<'a> Statement<'a> {
         };
         let is_operator = last.kind == Kind::Symbol && !last.is_any(&[")", "]", "*"]);
         let is_in_keys = matches!(clause, Clause::GroupBy | Clause::OrderBy);
+        let is_before_table = match clause {
+            Clause::From => last.is_any(&["from", "join", "only", "using"]),
+            Clause::Target => last.is_any(&["update", "into", "only"]),
+            _ => false,
+        };
         if last.is("(") && self.is_after(end - 1, &["exists", "as", "from", "join", "lateral"]) {
             Expected::Query
-        } else if (last.is_any(&["from", "join"]) && clause == Clause::From)
-            || (last.is_any(&["update", "only"]) && clause == Clause::Target)
-        {
+        } else if is_before_table {
             Expected::Table
         } else if last.is("by") || (is_in_keys && last.is(",")) {
             Expected::Key
