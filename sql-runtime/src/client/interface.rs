@@ -485,8 +485,11 @@ pub(crate) enum Heard {
 /// A connection that works only while its caller polls it.
 #[async_trait]
 pub(crate) trait BorrowedConnection: Sync {
+    /// The same for all handles of one connection, and for no other.
+    fn id(&self) -> usize;
+
     /// A session that makes progress while the `Serving` is polled.
-    async fn start_session<'s>(&'s self) -> Result<(Box<dyn Client>, Serving<'s>)>;
+    async fn start_session<'s>(&'s self) -> Result<(Arc<dyn Client>, Serving<'s>)>;
 }
 
 /// What stands behind a [`Transaction`]: a connection, a hooked transaction, or a mock.

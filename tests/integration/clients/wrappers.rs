@@ -13,6 +13,7 @@ use sqltag::{Borrowed, Capabilities, Error, ErrorKind, Hooked, MockClient, Resul
 
 use crate::support::expect::{Fails, without_hanging};
 use crate::support::fixture::{begin, count, database, driver, pool_of_one};
+use crate::support::prologue::Prologue;
 
 /// As the docs show it. It may also give each statement a timeout.
 struct Wrapper<C>(C, Option<Duration>);
@@ -60,26 +61,6 @@ impl<C: Client> Client for Opaque<C> {
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
         self.0.begin(options).await
-    }
-}
-
-/// Runs a statement at the start of each transaction.
-struct Prologue<C>(C, SqlQuery);
-
-#[sqltag::async_trait]
-impl<C: Client> Client for Prologue<C> {
-    async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        self.0.query(query).await
-    }
-
-    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let tx = self.0.begin(options).await?;
-        tx.execute(self.1.clone()).await?;
-        Ok(tx)
-    }
-
-    fn capabilities(&self) -> Capabilities<'_> {
-        self.0.capabilities()
     }
 }
 
@@ -355,30 +336,38 @@ async fn a_wrappers_begin_runs_for_each_transaction_on_every_client() -> Result<
     Ok(())
 }
 
-#[tokio::test]
-async fn a_wrapper_cannot_begin_on_one_borrowed_client_in_the_name_of_another() {
-    struct Mixed<'a>(Borrowed<'a>, Borrowed<'a>);
+/// Begins twice, on a copy of the first client, and has the capabilities of the second.
+struct Restarting<'a>(Borrowed<'a>, Borrowed<'a>);
 
-    #[sqltag::async_trait]
-    impl Client for Mixed<'_> {
-        async fn query(&self, query: SqlQuery) -> Result<Rows> {
-            self.0.query(query).await
-        }
-
-        async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-            self.0.begin(options).await
-        }
-
-        fn capabilities(&self) -> Capabilities<'_> {
-            self.1.capabilities()
-        }
+#[sqltag::async_trait]
+impl Client for Restarting<'_> {
+    async fn query(&self, query: SqlQuery) -> Result<Rows> {
+        self.0.query(query).await
     }
 
+    async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
+        let db = self.0;
+        let first = db.begin(options).await?;
+        first.insert("audit", row! { n: 1 }).await?;
+        first.rollback().await?;
+        db.begin(options).await
+    }
+
+    fn capabilities(&self) -> Capabilities<'_> {
+        self.1.capabilities()
+    }
+}
+
+#[tokio::test]
+async fn a_wrapper_may_begin_again_on_its_borrowed_connection_and_on_no_other() -> Result<()> {
     let test = tables().await;
     let (one, other) = (driver(&test).await, driver(&test).await);
-    let db = Mixed(Borrowed::new(&one), Borrowed::new(&other));
-    let begun: Result<()> = db.transaction(|_| async { Ok(()) }).await;
-    begun.fails(ErrorKind::InvalidQuery, &["no `begin`"]);
+    let insert = |tx: Transaction| async move { tx.insert("audit", row! { n: 2 }).await };
+    let mixed = Restarting(Borrowed::new(&one), Borrowed::new(&other));
+    mixed.transaction(insert).await.fails(ErrorKind::InvalidQuery, &["no `begin`"]);
+    Restarting(Borrowed::new(&one), Borrowed::new(&one)).transaction(insert).await?;
+    assert_eq!(test.pool().fetch_column::<i32>(sql!("TABLE audit")).await?, [2]);
+    Ok(())
 }
 
 #[tokio::test]

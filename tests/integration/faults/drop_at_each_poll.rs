@@ -13,6 +13,7 @@ use crate::support::expect::{eventually, without_hanging};
 use crate::support::fixture::{
     begin, config, count, deadpool, driver, numbers, pool_of_one, sessions,
 };
+use crate::support::prologue::Prologue;
 
 /// Polls a future this many times. Returns its output if it got to finish.
 async fn poll_at_most<T>(mut polls: usize, work: &mut LocalBoxFuture<'_, T>) -> Option<T> {
@@ -230,7 +231,7 @@ async fn sweep_borrowed(rows: i64, operation: impl AsyncFn(&dyn Client) -> Resul
             let stored = take_rows(&test).await - 1;
             assert!(
                 stored == rows || (stored == 0 && result.is_none()),
-                "{stored} after {polls} polls"
+                "{stored} after {polls} polls: {result:?}"
             );
             if let Some(result) = result {
                 result.unwrap();
@@ -248,6 +249,11 @@ async fn work_on_a_borrowed_connection_can_be_dropped_at_any_poll() {
     sweep_borrowed(20, async |db| db.copy_in("t", rows()).await.map(drop)).await;
     sweep_borrowed(0, async |db| {
         db.copy_out(sql!("COPY t TO STDOUT"), &mut Vec::new()).await.map(drop)
+    })
+    .await;
+    sweep_borrowed(2, async |db| {
+        let insert = |tx: Transaction| async move { tx.execute(guessed()).await.map(drop) };
+        Prologue(db, sql!("INSERT INTO t VALUES (1)")).transaction(insert).await
     })
     .await;
     sweep_borrowed(2, async |db| {

@@ -5,5 +5,6 @@ pub mod fixture;
 pub mod lockstep;
 pub mod pgbouncer;
 pub mod process;
+pub mod prologue;
 pub mod proxy;
 pub mod seeds;

@@ -209,9 +209,13 @@ impl Client for Borrowed<'_> {
 
 #[async_trait]
 impl BorrowedConnection for Borrowed<'_> {
-    async fn start_session<'s>(&'s self) -> Result<(Box<dyn Client>, Serving<'s>)> {
+    fn id(&self) -> usize {
+        std::ptr::from_ref(self.0).addr()
+    }
+
+    async fn start_session<'s>(&'s self) -> Result<(Arc<dyn Client>, Serving<'s>)> {
         let (db, serving) = self.session(Limit::DEFAULT).await?;
-        Ok((Box::new(db), serving))
+        Ok((Arc::new(db), serving))
     }
 }
 

@@ -32,7 +32,8 @@ pub(super) enum PoolFault {
     #[error("the program's pool gave no connection: {0}")]
     NotLent(#[source] PoolError),
     #[error(
-        "a `Transaction` could outlive the borrowed client, so there is no `begin` on one: use `transaction`"
+        "a `Transaction` could outlive the borrowed client, so there is no `begin` on one: use \
+         `transaction`, and have any wrapper around the client pass on its `capabilities`"
     )]
     BeginOnBorrowed,
     #[error(
