@@ -48,6 +48,11 @@ impl Write {
                 let with_rows = self.with_rows;
                 run(db, self.statement_for(db)?, with_rows).await
             }
+            // Listeners further in must hear one call, however many statements it takes.
+            _ if self.conditions.is_empty() && db.capabilities().heard == Heard::Writes => {
+                let with_rows = self.with_rows;
+                run(db, self.statements_as_one()?, with_rows).await
+            }
             (Operation::Insert, Some(_)) => Box::pin(insert_batches(db, self.in_batches())).await,
             (_, Some(_)) => {
                 let (table, conflict) = (self.table.clone(), self.conflict.clone());

@@ -133,6 +133,18 @@ impl Write {
         Ok(out.sql(returning(with_rows)).finish_at(location)?.with_time_limit(limit))
     }
 
+    /// The statements of a write of many rows, as one query that carries this `Write`. A `Hooked`
+    /// carries it out. Any other client refuses several statements with values.
+    pub(crate) fn statements_as_one(self) -> Result<SqlQuery> {
+        let limit = self.time_limit();
+        let location = self.rows.iter().flatten().next().and_then(Row::location);
+        let mut out = Builder::new("");
+        out.standing_for(Some(self.clone()));
+        let statements = self.in_batches().into_iter().map(|batch| batch.statement(false));
+        out.each("; ", statements.collect::<Result<Vec<_>>>()?, Builder::splice);
+        Ok(out.finish_at(location)?.with_time_limit(limit))
+    }
+
     /// A write of many rows as several, each of which fits one statement.
     pub(crate) fn in_batches(mut self) -> Vec<Self> {
         let rows = self.rows.take().unwrap_or_default();

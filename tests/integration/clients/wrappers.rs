@@ -277,6 +277,34 @@ async fn what_a_wrapper_leaves_to_the_defaults_is_still_heard() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_write_of_several_statements_is_heard_as_one_call() -> Result<()> {
+    let mut logs = Vec::new();
+    for position in [Position::Nowhere, Position::Around] {
+        let (test, log) = (tables().await, Log::default());
+        let db = arranged(position, test.pool(), |db| {
+            let counts = log.clone();
+            db.on_saving("t", log.listener("saving"))
+                .on_saved("t", log.listener("saved"))
+                .on_committed(Scope::all(), move |event| {
+                    counts.result(Ok(event.rows().len()));
+                    Ok(())
+                })
+        });
+        let uneven = |last| vec![row! { n: 1, note: "a" }, row! { n: last }];
+        assert_eq!(db.upsert_many("t", uneven(2), &["n"]).await?, 2);
+        log.result(db.upsert_many("t", uneven(1), &["n"]).await);
+        // More values than one statement takes.
+        let many: Vec<_> = (0..70_000).map(|n| row! { n }).collect();
+        assert_eq!(db.insert_many("audit", many.clone()).await?, 70_000);
+        assert_eq!(db.insert_many_returning("audit", many).await?.len(), 70_000);
+        logs.push(log.take());
+    }
+    assert_eq!(logs[0][..5], ["saving", "saving", "saved", "saved", "Ok(2)"]);
+    assert_eq!(logs[0], logs[1]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_wrappers_timeout_holds_for_a_write_that_listeners_hear() -> Result<()> {
     let (test, log) = (tables().await, Log::default());
     let hooked = Hooked::new(test.pool()).on_saving("t", log.listener("saving"));
