@@ -21,7 +21,7 @@ use crate::row::{KeptRows, Row, Rows};
 ///
 /// [`ClientExt`](crate::ClientExt) adds the generic methods, such as `fetch_all` and `transaction`. To implement
 /// the trait yourself, put [`#[async_trait]`](crate::async_trait) on the `impl`; only `query`
-/// and `begin` are required.
+/// and `begin` are required. A wrapper around another client also passes on its [`Capabilities`].
 ///
 /// A statement takes one round trip, and one more the first time that a connection sees it.
 /// On one connection, statements run in the order of their first poll. In a transaction, those
