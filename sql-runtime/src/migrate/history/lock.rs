@@ -24,7 +24,7 @@ const KEY: i64 = 0x7371_6c74_6167;
 const SECOND_CONNECTION_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Lock {
-    keeper: LockScope,
+    scope: LockScope,
     /// The runner's backend PID. `None` if a pooler was seen to switch or share the backend.
     process_id: Option<i32>,
 }
@@ -44,7 +44,7 @@ impl Lock {
         tell: impl Fn(Progress<'_>),
     ) -> Result<Self> {
         let process_id = process_id(db).await?;
-        let mut lock = Self { keeper: LockScope::Nobody, process_id: Some(process_id) };
+        let mut lock = Self { scope: LockScope::Nobody, process_id: Some(process_id) };
         // A pooler announces a made-up PID at login.
         let is_direct = db.announced_process_id().await? == process_id;
         let (started, mut told) = (Instant::now(), None);
@@ -75,7 +75,7 @@ impl Lock {
         let is_ours =
             db.fetch_scalar(sql!("SELECT pg_catalog.pg_try_advisory_lock({KEY})")).await?;
         if is_ours {
-            self.keeper = LockScope::Session;
+            self.scope = LockScope::Session;
         }
         Ok(is_ours)
     }
@@ -103,7 +103,7 @@ impl Lock {
         let mut reply = pin!(process_id(db));
         let ours = match timeout(SECOND_CONNECTION_TIMEOUT, &mut reply).await {
             Ok(ours) => {
-                self.keeper = LockScope::Transaction(keeper);
+                self.scope = LockScope::Transaction(keeper);
                 ours?
             }
             Err(_) => {
@@ -121,7 +121,7 @@ impl Lock {
 
     pub(crate) fn warning(&self) -> Option<String> {
         let mode = if self.process_id.is_none() { " in transaction mode" } else { "" };
-        let harm = match self.keeper {
+        let harm = match self.scope {
             LockScope::Nobody => {
                 "it has no second connection to spare, so no lock keeps other runners out"
             }
@@ -138,7 +138,7 @@ impl Lock {
 
     pub(crate) async fn release(self, db: &Connection) {
         // Errors are ignored: a connection that cannot unlock is closed, which frees the lock too.
-        let _ = match self.keeper {
+        let _ = match self.scope {
             LockScope::Session => {
                 db.execute(sql!("SELECT pg_catalog.pg_advisory_unlock({KEY})")).await
             }
