@@ -1,7 +1,11 @@
 //! A history that is ahead of the files, has parted from them, or has yet to begin.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use sqltag::migrate::State::{Applied, Missing, Pending};
 use sqltag::migrate::{Health, LatestOptions, Migration, Migrations, Migrator, Repair, Rollback};
+use sqltag::observe::{Observer, QueryEnd};
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
@@ -129,6 +133,26 @@ async fn a_baseline_records_the_steps_of_a_database_that_was_built_by_hand() -> 
     assert_eq!(states(&set).await, [Applied, Applied, Pending]);
     assert_eq!(set.latest().await?.batch(), Some(3));
     assert_eq!(stored(test.pool()).await, [3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_run_that_cannot_read_the_history_unlocks_before_it_returns() -> Result<()> {
+    #[derive(Default)]
+    struct Unlocks(AtomicUsize);
+
+    impl Observer for Unlocks {
+        fn query_end(&self, end: &QueryEnd<'_>) {
+            let is_unlock = end.query().sql().contains("pg_advisory_unlock(");
+            self.0.fetch_add(is_unlock.into(), Ordering::Relaxed);
+        }
+    }
+
+    // The reset of the connection would unlock too, but only after `health` may have looked.
+    let (test, unlocks) = (numbers().await, Arc::new(Unlocks::default()));
+    test.pool().observe(unlocks.clone());
+    assert!(migrator(&test, &[]).table("t").latest().await.is_err());
+    assert_eq!(unlocks.0.load(Ordering::Relaxed), 1);
     Ok(())
 }
 

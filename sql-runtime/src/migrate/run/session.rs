@@ -45,7 +45,13 @@ impl<'a> Run<'a> {
         let tell = |progress: Progress<'_>| migrator.tell(progress);
         let lock = Lock::take(&db, &side, migrator.lock_timeout, tell).await?;
         log.warn_if(lock.warning());
-        let history = History::read(&db, &migrator.table).await?;
+        let history = match History::read(&db, &migrator.table).await {
+            Ok(history) => history,
+            Err(error) => {
+                lock.release(&db).await;
+                return Err(error);
+            }
+        };
         let watcher = Arc::new(Watcher::new(migrator, side, lock.process_id()));
         Ok(Self {
             migrator,
