@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::catalog::Catalog;
+use super::evaluate::{Evaluated, Evaluator, IS_NOT_NULL, IS_NULL};
 use super::tree::Tree;
 
 /// The number of a relation in its query, and that of its column.
@@ -11,8 +12,6 @@ pub(super) type Column = (i64, i64);
 /// Stands for the relation's row: some column of it is meant.
 pub(super) const ANY_COLUMN: i64 = i64::MIN;
 
-const IS_NULL: &str = "0";
-const IS_NOT_NULL: &str = "1";
 const IS_TRUE: &str = "0";
 const IS_FALSE: &str = "2";
 const IN_SUBQUERY: &str = "2";
@@ -28,11 +27,40 @@ pub(super) enum Outcome {
 
 /// What holds for each row of a query.
 #[derive(Clone, Default)]
-pub(super) struct Facts {
+pub(super) struct Facts<'a> {
     pub(super) not_null: BTreeSet<Column>,
     /// Columns under a test that is not understood here, which may rule NULL out.
     pub(super) doubtful: BTreeSet<Column>,
     pub(super) tested: BTreeSet<Column>,
+    /// Operators whose result is not NULL, such as `data ->> 'key'`.
+    pub(super) not_null_operations: Vec<&'a Tree>,
+    /// The conditions that compare a column with nothing but constants.
+    pub(super) filters: Vec<(Column, Filter<'a>)>,
+}
+
+/// A condition whose every variable is one column. `None` stands for one that has several.
+pub(super) type Filter<'a> = Option<&'a Tree>;
+
+/// What the outer query or the caller knows of a query's result, by column number.
+#[derive(Default)]
+pub(super) struct OuterFacts<'a> {
+    pub(super) not_null: Vec<i64>,
+    pub(super) doubtful: Vec<i64>,
+    pub(super) filters: Vec<(i64, Filter<'a>)>,
+}
+
+impl<'a> Facts<'a> {
+    pub(super) fn for_source(&self, relation: i64) -> OuterFacts<'a> {
+        let own = |columns: &BTreeSet<Column>| {
+            columns.range((relation, 1)..(relation + 1, ANY_COLUMN)).map(|it| it.1).collect()
+        };
+        let filters = self.filters.iter().filter(|(column, _)| column.0 == relation);
+        OuterFacts {
+            not_null: own(&self.not_null),
+            doubtful: own(&self.doubtful),
+            filters: filters.map(|&(column, filter)| (column.1, filter)).collect(),
+        }
+    }
 }
 
 /// Reads the conditions of one query.
@@ -43,10 +71,81 @@ pub(super) struct Conditions<'a> {
 }
 
 impl<'a> Conditions<'a> {
-    pub(super) fn learn(self, facts: &mut Facts, expression: &Tree, known: Outcome) {
+    pub(super) fn learn(self, facts: &mut Facts<'a>, expression: &'a Tree, known: Outcome) {
+        if known == Outcome::True && expression.is("boolop", "and") {
+            return expression.list("args").iter().for_each(|it| self.learn(facts, it, known));
+        }
         facts.not_null.extend(self.not_null(expression, known));
-        self.add_doubtful(expression, &mut facts.doubtful);
-        self.add_columns(expression, 0, &mut facts.tested);
+        let (mut tested, mut doubtful) = (BTreeSet::new(), BTreeSet::new());
+        self.add_columns(expression, 0, &mut tested);
+        self.add_doubtful(expression, &mut doubtful);
+        if known == Outcome::True {
+            doubtful.retain(|&column| match self.if_null(expression, column) {
+                Evaluated::Null | Evaluated::Bool(false) => {
+                    facts.not_null.insert(column);
+                    false
+                }
+                value => ![Evaluated::Bool(true), Evaluated::Free].contains(&value),
+            });
+            self.add_operations(expression, &mut facts.not_null_operations);
+            self.add_filter(expression, &tested, &mut facts.filters);
+        }
+        facts.doubtful.extend(doubtful);
+        facts.tested.extend(tested);
+    }
+
+    /// What a condition comes to in a row where this column is NULL.
+    fn if_null(self, condition: &'a Tree, null: Column) -> Evaluated<'a> {
+        let variable = |node| match own_column(node, 0) {
+            Some(column) if column == null => Evaluated::Null,
+            Some(column) if let Some(alias) = self.alias(column) => self.if_null(alias, null),
+            Some(column) if (column.0, ANY_COLUMN) == null => Evaluated::Null,
+            // The whole row.
+            Some(column) if column == (null.0, 0) => Evaluated::NotUnderstood,
+            _ => Evaluated::Free,
+        };
+        let has_known = |node: &Tree| {
+            let mut columns = BTreeSet::new();
+            self.add_columns(node, 0, &mut columns);
+            columns.contains(&null)
+        };
+        Evaluator { catalog: self.catalog, variable: &variable, has_known: &has_known }
+            .value(condition)
+    }
+
+    /// Adds the operators inside a true condition that cannot be NULL, and give the same result
+    /// wherever they are written.
+    fn add_operations(self, node: &'a Tree, operations: &mut Vec<&'a Tree>) {
+        let is_repeatable = |part: &Tree| match part.kind() {
+            "OP" => !self.catalog.function(part).built_in_name.is_empty(),
+            kind => ["", "VAR", "CONST", "PARAM"].contains(&kind),
+        };
+        let is_test = node.is("nulltesttype", IS_NOT_NULL) && !node.is("argisrow", "true");
+        let mut waiting = vec![if is_test { node.field("arg") } else { node }];
+        while let Some(node) = waiting.pop() {
+            if node.kind() == "OP" && !node.any(&|part| !is_repeatable(part)) {
+                operations.push(node);
+            }
+            waiting.extend(self.catalog.strict_operands(node).unwrap_or_default());
+        }
+    }
+
+    fn add_filter(
+        self,
+        condition: &'a Tree,
+        tested: &BTreeSet<Column>,
+        filters: &mut Vec<(Column, Filter<'a>)>,
+    ) {
+        let is_free = |it: &Tree| {
+            it.kind() == "PARAM" || it.number("varlevelsup").is_some_and(|level| level > 0)
+        };
+        let columns: Vec<_> = tested.iter().filter(|it| it.1 != ANY_COLUMN).collect();
+        // A column of a join stands for one of its sides, or for both.
+        let own: Vec<_> = columns.iter().filter(|it| self.alias(***it).is_none()).collect();
+        if !condition.any(&is_free) && own.windows(2).all(|pair| pair[0].0 == pair[1].0) {
+            let filter = (columns.len() == 1).then_some(condition);
+            filters.extend(own.into_iter().map(|column| (**column, filter)));
+        }
     }
 
     /// What a column stands for, if it is one of a join or a grouping.

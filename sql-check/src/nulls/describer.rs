@@ -8,9 +8,11 @@ use sqltag::prelude::*;
 use sqltag::{Connection, Result};
 
 use super::catalog::Catalog;
-use super::null::Null;
-use super::scope::{Context, OuterFacts, output, outputs};
+use super::conditions::OuterFacts;
+use super::null::{Null, ValueNulls};
+use super::scope::{Context, Scope, output, outputs};
 use super::tree::Tree;
+use super::writes::Unfilled;
 use crate::source::files::invalid;
 
 /// A connection on which the server prints the parse tree of each statement.
@@ -85,17 +87,41 @@ impl Describer {
     }
 }
 
+/// In each method, `values` tells of each bound value, and columns are counted from 0.
 impl Described<'_> {
-    /// Whether `column` can be NULL, in the rows where the column `beside` is not NULL. `values`
-    /// has the nullability of each bound value.
-    pub fn null(&self, column: usize, beside: Option<usize>, values: &[Null]) -> Null {
-        let of_value = |index: usize| values.get(index).copied().unwrap_or(Null::Unknown);
+    /// Whether `column` can be NULL, in the rows where the column `beside` is not NULL.
+    pub fn null(&self, column: usize, beside: Option<usize>, values: &[ValueNulls]) -> Null {
+        let not_null = beside.into_iter().map(number).collect();
+        let given = OuterFacts { not_null, ..OuterFacts::default() };
+        self.in_scope(values, |scope| output(scope, number(column), &given))
+    }
+
+    /// Whether an element of `column` can be NULL. Those of a stored array are taken not to be.
+    pub fn null_element(&self, column: usize, values: &[ValueNulls]) -> Null {
+        self.in_scope(values, |scope| scope.elements_of_output(number(column), Null::Cannot))
+    }
+
+    pub fn unfilled(&self, values: &[ValueNulls]) -> Vec<Unfilled> {
+        self.in_scope(values, |scope| scope.unfilled())
+    }
+
+    /// Whether it has an `ON CONFLICT` that names an index.
+    pub fn has_conflict_target(&self) -> bool {
+        let ctes = self.tree.list("cteList").iter().map(|cte| cte.field("ctequery"));
+        let mut conflicts = ctes.chain([&self.tree]).map(|query| query.field("onConflict"));
+        conflicts
+            .any(|it| it.has("arbiterElems") || it.number("constraint").is_some_and(|it| it > 0))
+    }
+
+    fn in_scope<T>(&self, values: &[ValueNulls], ask: impl FnOnce(Scope<'_>) -> T) -> T {
+        let of_value = |index: usize| values.get(index).copied().unwrap_or(Null::Unknown.into());
         let parameters: Vec<_> =
             self.description.parameters.iter().map(|it| of_value(it.value)).collect();
-        let number = |index: usize| i64::try_from(index + 1).unwrap_or_default();
-        let given =
-            OuterFacts { not_null: beside.into_iter().map(number).collect(), doubtful: Vec::new() };
         let context = Context { catalog: self.catalog, parameters: &parameters };
-        output(&context, None, &self.tree, number(column), &given)
+        ask(Scope::new(&context, None, &self.tree))
     }
+}
+
+fn number(index: usize) -> i64 {
+    i64::try_from(index + 1).unwrap_or_default()
 }

@@ -2,39 +2,46 @@
 
 use std::collections::BTreeSet;
 
-use super::conditions::{ANY_COLUMN, Outcome};
-use super::null::Null;
-use super::scope::{CTE, FULL_JOIN, OuterFacts, SUBQUERY, Scope, has_one_row, output};
+use super::builtins::{COLLECTING, COUNTING, FIELDS_OF_INFINITY, GivesNull, SKIPPING};
+use super::conditions::{ANY_COLUMN, Outcome, OuterFacts, own_column};
+use super::null::{Null, ValueNulls};
+use super::scope::{FULL_JOIN, SELECT, Scope, output};
 use super::tree::Tree;
 
-const BOOLEAN_AND_NUMBER_PREFIXES: [&str; 6] = ["bool", "int2", "int4", "int8", "float4", "float8"];
-const OPERATIONS: [&str; 10] = ["eq", "ne", "lt", "le", "gt", "ge", "pl", "mi", "mul", "div"];
+const EXISTS: &str = "0";
+const ALL_SUBQUERY: &str = "1";
+const ANY_SUBQUERY: &str = "2";
+const SCALAR_SUBQUERY: &str = "4";
+pub(super) const ARRAY_SUBQUERY: &str = "6";
 
-/// Functions that return NULL only for a NULL argument. Being strict is not enough: `->` is strict,
-/// and returns NULL for a missing key.
-const TOTAL_FUNCTIONS: [&str; 12] = [
-    "abs", "int2", "int4", "int8", "float8", "numeric", "length", "lower", "now", "textcat",
-    "texteq", "textne",
-];
+/// The one of `CURRENT_DATE` and its kin that can be NULL.
+const CURRENT_SCHEMA: &str = "14";
 
-const NEVER_NULL: [&str; 7] =
-    ["count", "regr_count", "row_number", "rank", "dense_rank", "percent_rank", "cume_dist"];
+/// The bit of a window's options that says that it has a frame of its own.
+const HAS_FRAME: i64 = 1;
 
-/// The aggregates that pass over NULL, and those that collect it.
-const SKIPPING: [&str; 8] =
-    ["min", "max", "sum", "avg", "string_agg", "bool_and", "bool_or", "every"];
-const COLLECTING: [&str; 5] =
-    ["array_agg", "json_agg", "jsonb_agg", "json_object_agg", "jsonb_object_agg"];
-
-impl Scope<'_> {
-    pub(super) fn expression(&self, node: &Tree) -> Null {
+impl<'a> Scope<'a> {
+    pub(super) fn expression(&self, node: &'a Tree) -> Null {
         let arguments = || node.list("args").iter().map(|argument| self.expression(argument));
         match node.kind() {
             "VAR" => self.variable(node).unwrap_or(Null::Unknown),
             "CONST" if node.is("constisnull", "false") => Null::Cannot,
             "CONST" if node.is("constisnull", "true") => Null::Can,
-            "PARAM" => self.parameter(node).unwrap_or(Null::Unknown),
-            "NULLTEST" | "BOOLEANTEST" | "DISTINCT" | "ROW" => Null::Cannot,
+            "PARAM" => self.parameter(node).map_or(Null::Unknown, |value| value.whole),
+            "NULLTEST" | "BOOLEANTEST" | "DISTINCT" | "ROW" | "NEXTVALUE" | "GROUPINGFUNC"
+            | "FIELDSTORE" => Null::Cannot,
+            "SQLVALUEFUNCTION" if !node.is("op", CURRENT_SCHEMA) => Null::Cannot,
+            "SUBSCRIPTINGREF" if node.has("refassgnexpr") => Null::Cannot,
+            "SCALARARRAYOP" if self.is_total(node) => {
+                let elements = self.elements(node.field("args").item(2), Null::Unknown);
+                Null::of_any(arguments()).or(elements).doubted()
+            }
+            "COALESCE"
+                if node.list("args").iter().filter(|it| it.kind() == "SUBLINK").count() > 1 =>
+            {
+                // One of them may have a row just when the other has none.
+                arguments().fold(Null::Unknown, Null::and)
+            }
             "ARRAY" if node.is("multidims", "false") => Null::Cannot,
             "COALESCE" | "MINMAX" => {
                 self.unless_tested(node, arguments().reduce(Null::and).unwrap_or(Null::Unknown))
@@ -65,9 +72,8 @@ impl Scope<'_> {
         Some(if node.is("varlevelsup", "0") { null } else { null.doubted() })
     }
 
-    fn parameter(&self, node: &Tree) -> Option<Null> {
-        let index = usize::try_from(node.number("paramid")? - 1).ok()?;
-        self.context.parameters.get(index).copied().filter(|_| node.is("paramkind", "0"))
+    pub(super) fn parameter(&self, node: &Tree) -> Option<ValueNulls> {
+        self.context.parameters.get(node.parameter_index()?).copied()
     }
 
     /// Weakens `Can` to `Unknown` if a condition tests one of the node's columns, or the query has
@@ -81,29 +87,71 @@ impl Scope<'_> {
         if is_tested || has_full_join { null.doubted() } else { null }
     }
 
-    fn call(&self, node: &Tree) -> Null {
-        let Some(operands) = self.context.catalog.strict_operands(node) else {
-            return Null::Unknown;
-        };
-        if node.is("funcretset", "true") || node.is("opretset", "true") {
-            return Null::Unknown;
-        }
-        let name = &*self.context.catalog.function(node).built_in_name;
-        let is_arithmetic = BOOLEAN_AND_NUMBER_PREFIXES.iter().any(|prefix| {
-            let operation =
-                name.strip_prefix(prefix).map(|rest| rest.trim_start_matches(['2', '4', '8']));
-            operation.is_some_and(|operation| OPERATIONS.contains(&operation))
-        });
-        // `lower` of an empty range is NULL, and `int4` of a JSON null may be.
-        let has_odd_operand = operands.iter().any(|it| !is_plain_type(it));
-        let is_total = !["OP", "FUNC"].contains(&node.kind())
-            || is_arithmetic
-            || (TOTAL_FUNCTIONS.contains(&name) && !has_odd_operand);
-        let null = Null::of_any(operands.iter().map(|operand| self.expression(operand)));
-        if is_total { null } else { null.or(Null::Unknown) }
+    fn is_total(&self, node: &Tree) -> bool {
+        self.context.catalog.function(node).gives_null == GivesNull::ForNullArgument
     }
 
-    fn case(&self, node: &Tree) -> Null {
+    fn call(&self, node: &'a Tree) -> Null {
+        if node.is("funcretset", "true") || node.is("opretset", "true") {
+            // Of several such calls side by side, the shorter ones are padded with NULL.
+            let is_set = |it: &Tree| it.is("funcretset", "true") || it.is("opretset", "true");
+            let is_other = |it: &Tree| is_set(it) && !std::ptr::eq(it, node);
+            let is_alone = !self.query.field("targetList").any(&is_other);
+            return if is_alone { self.row_of_set(node) } else { Null::Unknown };
+        }
+        let is_returned = self.is_after_write && !self.query.is("commandType", SELECT);
+        if !is_returned && self.facts.not_null_operations.iter().any(|it| it.is_same_as(node)) {
+            return Null::Cannot;
+        }
+        let function = self.context.catalog.function(node);
+        let of_any =
+            |operands: &'a [Tree]| Null::of_any(operands.iter().map(|it| self.expression(it)));
+        let first = node.field("args").item(1);
+        let Some(operands) = self.context.catalog.strict_operands(node) else {
+            return match function.gives_null {
+                // `VARIADIC` takes an array, which may be NULL.
+                _ if node.is("funcvariadic", "true") => Null::Unknown,
+                GivesNull::Never => Null::Cannot,
+                GivesNull::ForNullFirstArgument => self.expression(first),
+                GivesNull::ForNullArgument => of_any(node.list("args")).doubted(),
+                _ => Null::Unknown,
+            };
+        };
+        let takes_infinity = ["extract", "date_part"].contains(&&*function.built_in_name)
+            && first.text().is_some_and(|field| {
+                FIELDS_OF_INFINITY.iter().any(|it| field.eq_ignore_ascii_case(it.as_bytes()))
+            });
+        of_any(operands).or(match function.gives_null {
+            _ if takes_infinity || !["OP", "FUNC"].contains(&node.kind()) => Null::Cannot,
+            GivesNull::ForMissingKey if !is_returned => self.lookup(node),
+            GivesNull::ForMissingKey | GivesNull::InNoRow | GivesNull::Unknown => Null::Unknown,
+            _ => Null::Cannot,
+        })
+    }
+
+    /// Whether a JSON value can lack a key. One that the query builds, that a condition tests, or
+    /// that a check is about may always have it.
+    fn lookup(&self, json: &'a Tree) -> Null {
+        let json = json.without_casts();
+        if self.context.catalog.function(json).gives_null == GivesNull::ForMissingKey {
+            return self.lookup(json.field("args").item(1));
+        }
+        let Some(column) = own_column(json, 0) else { return Null::Unknown };
+        let null = if let Some(alias) = self.conditions().alias(column) {
+            self.lookup(alias)
+        } else if let Some(source) = self.source_query(column.0) {
+            let is_read = source.query.is("commandType", SELECT);
+            let expression = source.output_expression(column.1).filter(|_| is_read);
+            expression.map_or(Null::Unknown, |it| source.with_conditions().lookup(it))
+        } else if self.table_column(column).is_some_and(|it| !it.has_check) {
+            Null::Can
+        } else {
+            Null::Unknown
+        };
+        self.unless_tested(json, null)
+    }
+
+    fn case(&self, node: &'a Tree) -> Null {
         let (arms, otherwise) = (node.list("args"), node.field("defresult"));
         let mut scope = self.clone();
         self.conditions().add_columns(node.field("arg"), 0, &mut scope.facts.doubtful);
@@ -124,28 +172,36 @@ impl Scope<'_> {
         if node.any(&tests_result) { null.doubted() } else { self.unless_tested(node, null) }
     }
 
-    fn subquery(&self, node: &Tree) -> Null {
-        let query = node.field("subselect");
+    fn subquery(&self, node: &'a Tree) -> Null {
+        let inner = Scope::new(self.context, Some(self), node.field("subselect"));
+        let first = || output(inner.clone(), 1, &OuterFacts::default());
+        let test = node.field("testexpr");
         let null = match node.field("subLinkType").word() {
-            // `EXISTS (…)` and `ARRAY(…)`.
-            "0" | "6" => Null::Cannot,
-            "4" if has_one_row(query) => {
-                output(self.context, Some(self), query, 1, &OuterFacts::default())
+            EXISTS | ARRAY_SUBQUERY => Null::Cannot,
+            SCALAR_SUBQUERY => inner.emptiness().or(first()),
+            // The right operand stands for the subquery's column.
+            ANY_SUBQUERY | ALL_SUBQUERY
+                if self.is_total(test) && test.field("args").item(2).kind() == "PARAM" =>
+            {
+                self.expression(test.field("args").item(1)).or(first()).doubted()
             }
-            "4" if only_passes_on(query) => Null::Unknown,
-            "4" => Null::Can,
             _ => Null::Unknown,
         };
-        let is_tested = self.query.field("jointree").any(&|it| it.kind() == "SUBLINK");
+        // A `WITH` query that this one reads too has a row whenever this one has.
+        let is_shared =
+            |name: &Tree| self.query.list("rtable").iter().any(|it| it.field("ctename") == name);
+        let mut sources = inner.query.list("rtable").iter().filter(|it| it.has("ctename"));
+        let is_tested = self.query.field("jointree").any(&|it| it.kind() == "SUBLINK")
+            || sources.any(|it| is_shared(it.field("ctename")));
         if is_tested || self.is_tested_outside { null.doubted() } else { null }
     }
 
-    fn aggregate(&self, node: &Tree) -> Null {
+    fn aggregate(&self, node: &'a Tree) -> Null {
         let name = &*self.context.catalog.function(node).built_in_name;
         let may_have_no_rows = !self.query.has("groupClause")
             || self.query.has("groupingSets")
             || node.has("aggfilter");
-        let null = if NEVER_NULL.contains(&name) {
+        let null = if COUNTING.contains(&name) {
             Null::Cannot
         } else if !SKIPPING.contains(&name) && !COLLECTING.contains(&name) {
             Null::Unknown
@@ -159,48 +215,22 @@ impl Scope<'_> {
         if self.query.has("havingQual") || self.is_tested_outside { null.doubted() } else { null }
     }
 
-    fn window(&self, node: &Tree) -> Null {
+    fn window(&self, node: &'a Tree) -> Null {
+        let mut windows = self.query.list("windowClause").iter();
+        let window = windows.find(|it| it.field("winref") == node.field("winref"));
+        let is_whole = !node.has("aggfilter")
+            && window
+                .and_then(|it| it.number("frameOptions"))
+                .is_some_and(|it| it & HAS_FRAME == 0);
         match &*self.context.catalog.function(node).built_in_name {
-            name if NEVER_NULL.contains(&name) => Null::Cannot,
+            name if COUNTING.contains(&name) => Null::Cannot,
             "lag" | "lead" if node.list("args").len() < 3 && !self.is_tested_outside => Null::Can,
+            // Without a frame of its own, a window has the current row.
+            name if is_whole && COLLECTING.contains(&name) => Null::Cannot,
+            name if is_whole && SKIPPING.contains(&name) => {
+                self.expression(node.field("args").item(1)).doubted()
+            }
             _ => Null::Unknown,
         }
     }
-}
-
-/// Whether the query only selects, unfiltered, from `WITH` queries or subqueries. Those may always
-/// have a row.
-fn only_passes_on(query: &Tree) -> bool {
-    let is_query = |entry: &Tree| entry.is("rtekind", CTE) || entry.is("rtekind", SUBQUERY);
-    !query.field("jointree").has("quals") && query.list("rtable").iter().all(is_query)
-}
-
-/// Whether it is a boolean, a number or text.
-fn is_plain_type(node: &Tree) -> bool {
-    use sqltag::types::Type;
-
-    let fields = [
-        "vartype",
-        "consttype",
-        "paramtype",
-        "opresulttype",
-        "funcresulttype",
-        "resulttype",
-        "aggtype",
-        "coalescetype",
-    ];
-    let ty = fields.iter().find_map(|name| Type::from_oid(node.number(name)?.try_into().ok()?));
-    matches!(
-        ty,
-        Some(
-            Type::BOOL
-                | Type::INT2
-                | Type::INT4
-                | Type::INT8
-                | Type::FLOAT4
-                | Type::FLOAT8
-                | Type::NUMERIC
-                | Type::TEXT
-        )
-    )
 }

@@ -24,7 +24,25 @@ impl Null {
     }
 
     /// Weakens `Can` to `Unknown`, for when something that is not understood may rule NULL out.
-    pub(super) fn doubted(self) -> Self {
+    pub fn doubted(self) -> Self {
         self.and(Self::Unknown)
+    }
+}
+
+/// What the Rust type of a bound value says.
+#[derive(Debug, Clone, Copy)]
+pub struct ValueNulls {
+    pub whole: Null,
+    /// Those of a list.
+    pub elements: Null,
+    /// Whether it is written as `None`.
+    pub is_none: bool,
+    /// Whether it is a field whose `None` leaves its column out.
+    pub skips_none: bool,
+}
+
+impl From<Null> for ValueNulls {
+    fn from(whole: Null) -> Self {
+        Self { whole, elements: Null::Unknown, is_none: false, skips_none: false }
     }
 }

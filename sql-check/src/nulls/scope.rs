@@ -1,21 +1,17 @@
-//! One query: its joins, its conditions, and where its columns come from.
+//! One query: its joins, its conditions, and its result.
 
 use std::collections::{BTreeSet, HashMap};
 
 use super::catalog::Catalog;
-use super::conditions::{ANY_COLUMN, Column, Conditions, Facts, Outcome};
-use super::null::Null;
+use super::conditions::{ANY_COLUMN, Column, Conditions, Facts, Outcome, OuterFacts, own_column};
+use super::evaluate::{Evaluated, Evaluator};
+use super::null::{Null, ValueNulls};
 use super::tree::Tree;
 
-const SELECT: &str = "1";
-const UPDATE: &str = "2";
-const INSERT: &str = "3";
+pub(super) const SELECT: &str = "1";
+pub(super) const UPDATE: &str = "2";
+pub(super) const INSERT: &str = "3";
 const DELETE: &str = "4";
-
-const TABLE: &str = "0";
-pub(super) const SUBQUERY: &str = "1";
-const VALUES: &str = "5";
-pub(super) const CTE: &str = "6";
 
 const INNER_JOIN: &str = "0";
 const LEFT_JOIN: &str = "1";
@@ -25,14 +21,7 @@ const RIGHT_JOIN: &str = "3";
 /// What all queries of one statement share.
 pub(super) struct Context<'a> {
     pub(super) catalog: &'a Catalog,
-    pub(super) parameters: &'a [Null],
-}
-
-/// What the outer query or the caller knows of a query's result, by column number.
-#[derive(Default)]
-pub(super) struct OuterFacts {
-    pub(super) not_null: Vec<i64>,
-    pub(super) doubtful: Vec<i64>,
+    pub(super) parameters: &'a [ValueNulls],
 }
 
 #[derive(Clone)]
@@ -40,14 +29,18 @@ pub(super) struct Scope<'a> {
     pub(super) context: &'a Context<'a>,
     pub(super) query: &'a Tree,
     pub(super) outer: Option<&'a Scope<'a>>,
-    pub(super) facts: Facts,
+    pub(super) facts: Facts<'a>,
     /// Whether the outer query tests a column that is an aggregate, a window function or a
     /// subquery.
     pub(super) is_tested_outside: bool,
     /// For each relation on the outer side of a join, whether its row can be missing.
-    missing: HashMap<i64, Null>,
+    pub(super) missing: HashMap<i64, Null>,
     /// Whether the columns of the written table are those of the row as it is stored.
-    is_after_write: bool,
+    pub(super) is_after_write: bool,
+    /// Whether it is a `WITH` query that refers to itself.
+    pub(super) is_recursive: bool,
+    /// For such a query, the column that is being judged.
+    pub(super) proving: Option<i64>,
 }
 
 /// The entries of a query's result.
@@ -61,46 +54,29 @@ pub(super) fn outputs(query: &Tree) -> Vec<&Tree> {
 }
 
 /// Whether a column of a query's result, counted from 1, can be NULL.
-pub(super) fn output(
-    context: &Context<'_>,
-    outer: Option<&Scope<'_>>,
-    query: &Tree,
-    number: i64,
-    given: &OuterFacts,
-) -> Null {
-    let entries = outputs(query);
-    let entry = |number: i64| entries.iter().find(|entry| entry.number("resno") == Some(number));
-    let Some(wanted) = entry(number) else { return Null::Unknown };
+pub(super) fn output<'a>(mut scope: Scope<'a>, number: i64, given: &OuterFacts<'a>) -> Null {
+    let query = scope.query;
+    let Some(wanted) = scope.output_entry(number) else { return Null::Unknown };
     if given.not_null.contains(&number) {
         return Null::Cannot;
     }
-    let mut scope = Scope::new(context, outer, query);
-    let null = if query.has("setOperations") {
-        let null = scope.set_operation(query.field("setOperations"), number);
-        // The outer query's conditions may rule out a whole side of the set operation.
+    let null = if scope.is_recursive {
+        // The outer conditions do not hold for the rows that lead to the final ones.
+        scope.proving = Some(number);
+        let null = scope.set_operation(query.field("setOperations"), number, &Default::default());
         if given.not_null.is_empty() && given.doubtful.is_empty() { null } else { null.doubted() }
+    } else if query.has("setOperations") {
+        scope.set_operation(query.field("setOperations"), number, given)
     } else if query.has("groupingSets") {
         let null = scope.with_conditions().in_grouping_sets(wanted);
         if given.not_null.is_empty() { null } else { null.doubted() }
     } else {
-        let expressions = |numbers: &'_ [i64]| -> Vec<_> {
-            numbers.iter().filter_map(|&number| Some(entry(number)?.field("expr"))).collect()
-        };
-        scope.learn_from_reader(&expressions(&given.not_null), &expressions(&given.doubtful));
-        Scope { is_after_write: true, ..scope.with_conditions() }.expression(wanted.field("expr"))
+        let passing = scope.passing(given);
+        scope.learn_from_reader(given);
+        let scope = Scope { is_after_write: true, ..scope.with_conditions() };
+        scope.expression(wanted.field("expr")).and(passing)
     };
     if given.doubtful.contains(&number) { null.doubted() } else { null }
-}
-
-/// Whether it gives one row, whatever the tables hold.
-pub(super) fn has_one_row(query: &Tree) -> bool {
-    let tree = query.field("jointree");
-    let may_have_none =
-        ["groupClause", "groupingSets", "havingQual", "limitOffset", "limitCount", "setOperations"];
-    query.is("commandType", SELECT)
-        && query.is("hasTargetSRFs", "false")
-        && !may_have_none.iter().any(|name| query.has(name))
-        && (query.is("hasAggs", "true") || !(tree.has("fromlist") || tree.has("quals")))
 }
 
 impl<'a> Scope<'a> {
@@ -118,15 +94,54 @@ impl<'a> Scope<'a> {
             missing,
             is_tested_outside: false,
             is_after_write: false,
+            is_recursive: false,
+            proving: None,
         }
+    }
+
+    fn output_entry(&self, number: i64) -> Option<&'a Tree> {
+        outputs(self.query).into_iter().find(|entry| entry.number("resno") == Some(number))
+    }
+
+    pub(super) fn output_expression(&self, number: i64) -> Option<&'a Tree> {
+        Some(self.output_entry(number)?.field("expr"))
+    }
+
+    /// Whether the constants of its result can pass the outer query's conditions. Those often pick
+    /// one side of a `UNION` by such a constant.
+    fn passing(&self, given: &OuterFacts<'a>) -> Null {
+        let constant = |number: &i64| {
+            self.output_expression(*number).filter(|it| it.without_casts().kind() == "CONST")
+        };
+        let mut not_null = given.not_null.iter().filter_map(constant);
+        if not_null.any(|it| it.is("constisnull", "true")) {
+            return Null::Cannot;
+        }
+        let mut passing = Null::Can;
+        for (number, filter) in &given.filters {
+            let Some(constant) = constant(number) else { continue };
+            let catalog = self.context.catalog;
+            let (variable, has_known) = (&|_| Evaluated::NotUnderstood, &|_: &Tree| true);
+            let value = Evaluator { catalog, variable, has_known }.value(constant);
+            let evaluator = Evaluator { catalog, variable: &|_| value, has_known };
+            passing = passing.and(match filter.and_then(|it| evaluator.value(it).is_true()) {
+                Some(true) => Null::Can,
+                Some(false) => Null::Cannot,
+                None => Null::Unknown,
+            });
+        }
+        passing
     }
 
     pub(super) fn conditions(&self) -> Conditions<'a> {
         Conditions { catalog: self.context.catalog, query: self.query }
     }
 
-    fn learn_from_reader(&mut self, not_null: &[&Tree], doubtful: &[&Tree]) {
+    fn learn_from_reader(&mut self, given: &OuterFacts<'a>) {
         let conditions = self.conditions();
+        let [not_null, doubtful] = [&given.not_null, &given.doubtful].map(|numbers| {
+            Vec::from_iter(numbers.iter().filter_map(|&it| self.output_expression(it)))
+        });
         // `RETURNING` gives the new row, while the statement's own conditions were about the old
         // row.
         let is_written =
@@ -138,7 +153,15 @@ impl<'a> Scope<'a> {
             conditions.add_columns(expression, 0, &mut self.facts.doubtful);
         }
         let is_computed = |node: &Tree| ["AGGREF", "SUBLINK", "WINDOWFUNC"].contains(&node.kind());
-        self.is_tested_outside = not_null.iter().chain(doubtful).any(|it| it.any(&is_computed));
+        self.is_tested_outside = not_null.iter().chain(&doubtful).any(|it| it.any(&is_computed));
+        for &(number, filter) in given.filters.iter().filter(|_| !is_written) {
+            let Some(expression) = self.output_expression(number) else { continue };
+            let mut columns = BTreeSet::new();
+            conditions.add_columns(expression, 0, &mut columns);
+            let same = own_column(expression, 0);
+            let filters = columns.into_iter().map(|it| (it, filter.filter(|_| Some(it) == same)));
+            self.facts.filters.extend(filters);
+        }
     }
 
     /// Adds what `WHERE`, `HAVING` and the joins say.
@@ -151,8 +174,11 @@ impl<'a> Scope<'a> {
     }
 
     /// A copy of this scope in which `condition` has the outcome `known`.
-    pub(super) fn assuming(&self, condition: &Tree, known: Outcome) -> Self {
+    pub(super) fn assuming(&self, condition: &'a Tree, known: Outcome) -> Self {
         let mut scope = self.clone();
+        if *condition == Tree::Nothing {
+            return scope;
+        }
         if self.is_after_write && !self.query.is("commandType", SELECT) {
             self.conditions().add_columns(condition, 0, &mut scope.facts.doubtful);
             return scope;
@@ -165,7 +191,7 @@ impl<'a> Scope<'a> {
 
     /// Learns the join conditions, and which relations can be missing. A condition that needs a
     /// column of the nullable side makes an outer join an inner join.
-    fn walk_joins(&mut self, node: &Tree) {
+    fn walk_joins(&mut self, node: &'a Tree) {
         let (left, right) = (node.field("larg"), node.field("rarg"));
         let sides = match node.field("jointype").word() {
             "" | INNER_JOIN => [(left, false), (right, false)],
@@ -195,13 +221,13 @@ impl<'a> Scope<'a> {
 
     /// `LEFT JOIN LATERAL (SELECT count(*) …) ON true`
     fn always_matches(&self, join: &Tree) -> bool {
-        let entry = self.entry(join.field("rarg").number("rtindex").unwrap_or(0));
+        let source = join.field("rarg").number("rtindex").and_then(|it| self.source_query(it));
         join.field("rarg").kind() == "RANGETBLREF"
             && join.field("quals").is_true_constant()
-            && has_one_row(entry.field("subquery"))
+            && source.is_some_and(|it| it.emptiness() == Null::Cannot)
     }
 
-    fn entry(&self, relation: i64) -> &'a Tree {
+    pub(super) fn entry(&self, relation: i64) -> &'a Tree {
         self.query.field("rtable").item(relation)
     }
 
@@ -224,93 +250,13 @@ impl<'a> Scope<'a> {
         if is_doubtful { null.doubted() } else { null }
     }
 
-    fn source_column(&self, (relation, number): Column) -> Null {
-        let entry = self.entry(relation);
-        let own = |columns: &BTreeSet<Column>| {
-            columns
-                .range((relation, 1)..(relation + 1, ANY_COLUMN))
-                .map(|column| column.1)
-                .collect()
-        };
-        let given =
-            OuterFacts { not_null: own(&self.facts.not_null), doubtful: own(&self.facts.doubtful) };
-        match entry.field("rtekind").word() {
-            // The whole row, or a system column.
-            TABLE | SUBQUERY if number <= 0 => Null::Cannot,
-            TABLE => self.context.catalog.column(entry.number("relid").unwrap_or(0), number),
-            SUBQUERY => output(self.context, Some(self), entry.field("subquery"), number, &given),
-            VALUES => {
-                let rows = entry.list("values_lists").iter();
-                let null = Null::of_any(rows.map(|row| self.expression(row.item(number))));
-                if self.facts.tested.contains(&(relation, ANY_COLUMN)) {
-                    null.doubted()
-                } else {
-                    null
-                }
-            }
-            CTE if entry.is("self_reference", "false") => {
-                let Some(owner) = self.level(entry.number("ctelevelsup")) else {
-                    return Null::Unknown;
-                };
-                let mut all = owner.query.list("cteList").iter();
-                let Some(cte) = all.find(|cte| cte.field("ctename") == entry.field("ctename"))
-                else {
-                    return Null::Unknown;
-                };
-                output(self.context, Some(owner), cte.field("ctequery"), number, &given)
-            }
-            _ => Null::Unknown,
-        }
-    }
-
     /// The scope that is so many queries further out.
     pub(super) fn level(&self, up: Option<i64>) -> Option<&Self> {
         (0..up?).try_fold(self, |scope, _| scope.outer)
     }
 
-    /// A column of `RETURNING` has what the statement has put there.
-    fn written_column(&self, column: Column) -> Null {
-        let table = self.entry(column.0).number("relid").unwrap_or(0);
-        let stored = self.source_column(column);
-        if stored != Null::Can || self.context.catalog.has_trigger(table) {
-            return stored.doubted();
-        }
-        let before = Self { is_after_write: false, ..self.clone() };
-        let assigned = |list: &[Tree]| {
-            let entry = list
-                .iter()
-                .find(|it| it.number("resno") == Some(column.1) && it.is("resjunk", "false"));
-            entry.map(|entry| before.expression(entry.field("expr")))
-        };
-        let set = assigned(self.query.list("targetList"));
-        let on_conflict = self.query.field("onConflict").list("onConflictSet");
-        if self.query.is("commandType", UPDATE) {
-            set.unwrap_or_else(|| before.column(column))
-        } else if on_conflict.is_empty() {
-            set.unwrap_or(Null::Can)
-        } else {
-            set.unwrap_or(Null::Can).or(assigned(on_conflict).map_or(Null::Can, Null::doubted))
-        }
-    }
-
-    fn set_operation(&self, node: &Tree, number: i64) -> Null {
-        if let Some(relation) = node.number("rtindex") {
-            return self.source_column((relation, number));
-        }
-        let [left, right] =
-            ["larg", "rarg"].map(|side| self.set_operation(node.field(side), number));
-        match node.field("op").word() {
-            // `UNION`, `INTERSECT` and `EXCEPT`.
-            "1" => left.or(right),
-            "2" => left.and(right),
-            "3" if right == Null::Cannot => left,
-            "3" => left.doubted(),
-            _ => Null::Unknown,
-        }
-    }
-
     /// In the rows of totals, what is grouped by is NULL, whatever it is made of.
-    fn in_grouping_sets(&self, entry: &Tree) -> Null {
+    fn in_grouping_sets(&self, entry: &'a Tree) -> Null {
         let is_rolled_up = |set: &Tree| {
             let names_it =
                 |node: &Tree| node.list("content").contains(entry.field("ressortgroupref"));

@@ -4,9 +4,14 @@
 
 use std::iter::Peekable;
 
-/// The field name given to each nonzero byte of a constant. The server prints the bytes, unnamed,
-/// after the constant's length.
-const NONZERO_BYTE: &str = "byte";
+use sqltag::types::Type;
+
+/// The field name given to the bytes of a constant, which the server prints unnamed, as numbers in
+/// square brackets.
+const BYTES: &str = "bytes";
+
+/// The bytes in front of a text, which hold its length.
+const HEADER: usize = 4;
 
 #[derive(Debug, PartialEq)]
 pub enum Tree {
@@ -57,16 +62,16 @@ fn read(tokens: &mut Peekable<impl Iterator<Item = Token>>) -> Option<Tree> {
         }
         Token::Bracket('{') => {
             let Token::Word(kind) = tokens.next()? else { return None };
-            let mut fields = Vec::new();
+            let (mut fields, mut bytes) = (Vec::new(), String::new());
             while tokens.next_if(closes).is_none() {
                 let word = read(tokens)?;
                 match word.word().strip_prefix(':') {
                     Some(name) => fields.push((name.to_owned(), read(tokens)?)),
-                    None if !["[", "]", "0"].contains(&word.word()) => {
-                        fields.push((NONZERO_BYTE.into(), word))
-                    }
-                    None => {}
+                    None => bytes.extend([word.word(), " "]),
                 }
+            }
+            if !bytes.is_empty() {
+                fields.push((BYTES.into(), Tree::Word(bytes)));
             }
             // Some kinds have this ending only from PostgreSQL 16 on.
             Tree::Node(kind.trim_end_matches("EXPR").into(), fields)
@@ -120,9 +125,66 @@ impl Tree {
         index.and_then(|index| self.items().get(index)).unwrap_or(&Self::Nothing)
     }
 
+    /// The expression inside its casts.
+    pub fn without_casts(&self) -> &Self {
+        match self.kind() {
+            "RELABELTYPE" | "COERCEVIAIO" | "COERCETODOMAIN" | "ARRAYCOERCE" => {
+                self.field("arg").without_casts()
+            }
+            // An explicit or an implicit cast.
+            "FUNC" if self.is("funcformat", "1") || self.is("funcformat", "2") => {
+                self.field("args").item(1).without_casts()
+            }
+            _ => self,
+        }
+    }
+
+    /// For a parameter of the statement, its index from 0.
+    pub fn parameter_index(&self) -> Option<usize> {
+        usize::try_from(self.number("paramid")? - 1).ok().filter(|_| self.is("paramkind", "0"))
+    }
+
+    /// Whether it is a constant of this type.
+    pub fn has_type(&self, ty: &Type) -> bool {
+        self.number("consttype") == Some(ty.oid().into())
+    }
+
+    /// A constant as the server holds it. It prints a byte with a sign on some processors.
+    pub fn bytes(&self) -> Vec<u8> {
+        let numbers = self.field(BYTES).word().split(' ').filter_map(|it| it.parse::<i16>().ok());
+        numbers.map(|number| number.to_le_bytes()[0]).collect()
+    }
+
     /// For a node of type `boolean`.
     pub fn is_true_constant(&self) -> bool {
-        self.kind() == "CONST" && self.has(NONZERO_BYTE)
+        self.kind() == "CONST" && self.bytes().iter().any(|&byte| byte != 0)
+    }
+
+    /// The value of a small integer constant. On a big-endian server, only 0 and -1 seem small.
+    pub fn integer(&self) -> Option<i64> {
+        let is_integer = [Type::INT2, Type::INT4, Type::INT8].iter().any(|it| self.has_type(it));
+        let value = i64::from_le_bytes(self.bytes().try_into().ok()?);
+        (is_integer && i32::try_from(value).is_ok()).then_some(value)
+    }
+
+    /// The bytes of a text constant.
+    pub fn text(&self) -> Option<Vec<u8>> {
+        let is_text = self.has_type(&Type::TEXT) || self.has_type(&Type::VARCHAR);
+        Some(self.bytes().get(HEADER..).filter(|_| is_text)?.into())
+    }
+
+    /// Whether two expressions are the same but for where they are written.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::List(a), Self::List(b)) => {
+                a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.is_same_as(b))
+            }
+            (Self::Node(kind, a), Self::Node(other_kind, b)) => {
+                let mut pairs = a.iter().zip(b).filter(|((name, _), _)| name != "location");
+                kind == other_kind && a.len() == b.len() && pairs.all(|(a, b)| a.1.is_same_as(&b.1))
+            }
+            _ => self == other,
+        }
     }
 
     pub fn children(&self) -> Vec<&Self> {

@@ -7,7 +7,7 @@ use sqltag::types::{Kind, Type};
 use sqltag::{Error, Result, Value};
 use sqltag_syntax::char_to_byte;
 
-use crate::nulls::{Described, Describer, Null};
+use crate::nulls::{Described, Describer, Null, ValueNulls};
 use crate::queries::draft::Draft;
 use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS};
 use crate::verdict::{Mistake, with_article};
@@ -23,7 +23,7 @@ pub struct BoundDraft<'a> {
     /// Why a value is not checked.
     pub doubt: Option<String>,
     /// Whether each value can be NULL.
-    pub nulls: Vec<Null>,
+    pub nulls: Vec<ValueNulls>,
     /// Whether a value of unknown type was inferred as `text`. A result column may then wrongly be
     /// `text` too.
     pub guessed_text: bool,
@@ -65,8 +65,11 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
         }
         (label, None) => format!("the compiler has not told the type of {label}"),
     });
-    let mut bound_draft =
-        BoundDraft { nulls: bounds().map(null).collect(), doubt, ..BoundDraft::default() };
+    let mut bound_draft = BoundDraft {
+        nulls: bounds().map(null).map(Into::into).collect(),
+        doubt,
+        ..BoundDraft::default()
+    };
 
     // Each blamed value is replaced by an untyped NULL, so that the retry finds the next error.
     let described = loop {

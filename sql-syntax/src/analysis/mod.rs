@@ -12,6 +12,7 @@ pub(crate) mod outline;
 pub(crate) mod places;
 pub(crate) mod position;
 pub(crate) mod reach;
+pub(crate) mod routine;
 pub(crate) mod script;
 pub(crate) mod split;
 pub(crate) mod statement;

@@ -1,4 +1,4 @@
-//! Random schemas, rows and queries: a column that cannot be NULL never is.
+//! Random schemas, rows and queries: what cannot be NULL never is.
 
 use std::time::Instant;
 
@@ -23,8 +23,7 @@ impl Writer {
     }
 
     fn schema(&mut self) -> String {
-        let mut script =
-            String::from("DROP TABLE IF EXISTS t, u, w CASCADE; DROP VIEW IF EXISTS v;");
+        let mut script = String::from("DROP SCHEMA public CASCADE; CREATE SCHEMA public;");
         for table in ["t", "u", "w"] {
             let required = [(); 3].map(|()| self.random.bool());
             let [a, b, c] = required.map(|it| if it { "int NOT NULL" } else { "int" });
@@ -35,10 +34,30 @@ impl Writer {
                 });
                 script += &format!("INSERT INTO {table} VALUES ({});", values.join(","));
             }
+            if self.random.bool() {
+                script += &format!("INSERT INTO {table} VALUES (9, 1, 1);");
+            }
         }
+        script += "CREATE UNIQUE INDEX ON t ((0)) WHERE a = 9;
+            CREATE FUNCTION f() RETURNS SETOF u LANGUAGE sql AS 'SELECT a, NULL::int, c FROM u';";
         self.has_view = false;
-        script += &format!("CREATE VIEW v AS {}", self.select(1, &[]));
+        let kind = self.pick(&["", "MATERIALIZED"]);
+        script += &format!("CREATE {kind} VIEW v AS {};", self.select(1, &[]));
         self.has_view = true;
+        for name in ["first", "second"].iter().take(self.random.usize(..3)) {
+            let change = self.pick(&[
+                "NEW.b := NULL",
+                "IF NEW.a > 0 THEN NEW.c = NEW.b; END IF",
+                "SELECT 1, NULL INTO NEW.a, NEW.b",
+                "SELECT 1, NULL, 1 INTO NEW",
+                "PERFORM NEW.a",
+            ]);
+            let events = self.pick(&["INSERT", "UPDATE", "INSERT OR UPDATE"]);
+            script += &format!(
+                "CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN {change}; RETURN NEW; END';
+                 CREATE TRIGGER {name} BEFORE {events} ON t FOR EACH ROW EXECUTE FUNCTION {name}();"
+            );
+        }
         script
     }
 
@@ -85,6 +104,15 @@ impl Writer {
             "(select max(s.b) from (Q) s)",
             "(select E)",
             "lower(int4range(E, null))",
+            "(with k as (Q) select (select a from k limit 1))",
+            "(with k as (select max(s.a) a from (Q) s) select (select coalesce(a, E) from k))",
+            "(jsonb_strip_nulls(jsonb_build_object('k', E)) ->> 'k')::int",
+            "(to_jsonb(array[E]) ->> V)::int",
+            "length(concat_ws(E::text, E))",
+            "strpos(format(E::text) || upper(E::text), '1')",
+            "cardinality(array_append(array[E], E))",
+            "extract(year from make_date(2000 + E, 1, 1))::int",
+            "(select n from unnest(array[E, E]) n order by n desc limit 1)",
         ];
         let pattern = self.pick(&patterns[..if depth == 0 { 8 } else { patterns.len() }]);
         self.fill(pattern, depth, names)
@@ -113,6 +141,12 @@ impl Writer {
             "E not in (select s.a from (Q) s)",
             "exists (Q)",
             "(E, E) is null",
+            "coalesce(V, 0) > 0",
+            "coalesce(V, V, 1) in (1, 2)",
+            "coalesce(V::text, '') <> ''",
+            "(V is null or C)",
+            "V not in (1, V)",
+            "V = 1",
         ];
         let pattern = self.pick(&patterns[..if depth == 0 { 6 } else { patterns.len() }]);
         self.fill(pattern, depth, names)
@@ -122,11 +156,25 @@ impl Writer {
     fn from(&mut self, depth: u8, left: &[String]) -> (String, Vec<String>) {
         self.aliases += 1;
         let name = format!("r{}", self.aliases);
-        let source = match self.random.u8(..if depth == 0 { 4 } else { 12 }) {
+        let source = match self.random.u8(..if depth == 0 { 4 } else { 16 }) {
             0 if self.has_view => "v".into(),
             0..4 => self.pick(&["t", "u", "w"]).into(),
             4 | 5 => format!("lateral ({})", self.select(depth - 1, left)),
             6 => "(values (1, null::int, 2), (0, 1, 1))".into(),
+            8 => self
+                .pick(&["f()", "rows from (unnest(array[1]), generate_series(1, 2), abs(1))"])
+                .into(),
+            9 => format!(
+                "(select 1, a, b from ({}) s union all select 2, null, 1)",
+                self.select(0, &[])
+            ),
+            10 => {
+                let (first, names) = (self.select(0, &[]), ["r".into()]);
+                let next = self.fill("E, E, E", 1, &names);
+                format!(
+                    "(with recursive r (a, b, c, n) as (select *, 0 from ({first}) s union all select {next}, n + 1 from r where n < 2) select a, b, c from r)"
+                )
+            }
             7 => {
                 let kind = self.pick(&["", "left", "right", "full"]);
                 format!("(select a, x.b, y.c from t x {kind} join u y using (a))")
@@ -173,10 +221,13 @@ impl Writer {
                     "select {key} a, {b} b, {c} c {rest} group by {grouping}({key}) having {having}"
                 )
             }
-            6 => format!(
-                "select {} {rest}",
-                self.fill("V a, lag(V) over () b, (rank() over ())::int c", 0, &names)
-            ),
+            6 => {
+                let pattern = self.pick(&[
+                    "V a, lag(V) over () b, (rank() over ())::int c",
+                    "V a, max(V) over (order by V) b, min(V) over (rows 1 preceding exclude current row) c",
+                ]);
+                format!("select {} {rest}", self.fill(pattern, 0, &names))
+            }
             7 | 8 => {
                 let operator = self.pick(&["union all", "union", "intersect", "except"]);
                 format!(
@@ -207,9 +258,36 @@ impl Writer {
                 "insert into t (a, c) select a, c from ({}) s {returned}",
                 self.select(1, &[])
             ),
+            3 => {
+                let change = self.fill("E", 1, &["t".into(), "excluded".into()]);
+                let rows = self.pick(&["(9, 1, 1)", "(9, null, 1)", "(9, default, 1), (1, 1, 1)"]);
+                format!(
+                    "insert into t values {rows} on conflict ((0)) where a = 9 do update set b = {change} {returned}"
+                )
+            }
             _ => self.select(3, &[]),
         }
     }
+
+    /// A query of one column, which is an array.
+    fn arrays(&mut self) -> String {
+        let (from, names) = self.from(2, &[]);
+        let pattern = self.pick(&[
+            "array_agg(E)",
+            "array_agg(V) filter (where C)",
+            "coalesce(array_agg(V), array[1])",
+            "array_remove(array_agg(V), null) || max(V)",
+            "array(select s.a from (Q) s)",
+            "(select array_agg(s.b) from (Q) s) || array[E]",
+        ]);
+        let (array, filter) = (self.fill(pattern, 1, &names), self.condition(1, &names));
+        format!("select s.a::bigint[] from (select {array} a from {from} where {filter}) s")
+    }
+}
+
+/// The planner cannot do this `FULL JOIN`, or a write meets the unique index.
+fn is_expected(error: &sqltag::Error) -> bool {
+    matches!(error.code(), Some("0A000" | "23505" | "21000"))
 }
 
 #[tokio::test]
@@ -220,6 +298,7 @@ async fn a_column_that_cannot_be_null_never_is() -> Result<()> {
     let (test, start) = (TestDb::new().await?, Instant::now());
     let db = Pool::new(test.pool().config().clone().setting("jit", "off"));
     let (mut queries, mut cannot, mut can, mut seen_null) = (0, 0, 0, 0);
+    let (mut full_arrays, mut refused) = (0, 0);
     for seed in
         (first..).take_while(|&seed| seed < first + 12 || start.elapsed().as_secs() < seconds)
     {
@@ -227,6 +306,20 @@ async fn a_column_that_cannot_be_null_never_is() -> Result<()> {
         let schema = writer.schema();
         db.execute(SqlQuery::dangerous_raw(&schema)).await?;
         let describer = Describer::new(&Pool::new(db.config().clone())).await?;
+        for _ in 0..15 {
+            let text = writer.arrays();
+            let described = describer.describe(SqlQuery::dangerous_raw(&text)).await?;
+            let query = SqlQuery::dangerous_raw(&text);
+            let arrays = match db.fetch_column::<Option<Vec<Option<i64>>>>(query).await {
+                Err(error) if is_expected(&error) => continue,
+                arrays => arrays?,
+            };
+            if described.null_element(0, &[]) == Null::Cannot {
+                full_arrays += 1;
+                let has_null = arrays.iter().flatten().flatten().any(Option::is_none);
+                assert!(!has_null, "seed {seed}\n{schema}\n{text}");
+            }
+        }
         for _ in 0..60 {
             let text = writer.statement();
             let described = describer.describe(SqlQuery::dangerous_raw(&text)).await?;
@@ -239,8 +332,20 @@ async fn a_column_that_cannot_be_null_never_is() -> Result<()> {
             tx.rollback().await?;
             let rows: Vec<_> = match rows {
                 Ok(rows) => rows.into_iter().map(<[_; 3]>::from).collect(),
-                // A write breaks a constraint, or the planner cannot do this `FULL JOIN`.
-                Err(error) if matches!(error.code(), Some("23502" | "0A000")) => continue,
+                // A trigger's own NULL is not the statement's.
+                Err(error) if error.code() == Some("23502") => {
+                    let is_named = described
+                        .unfilled(&[])
+                        .iter()
+                        .any(|it| Some(&*it.column) == error.column());
+                    assert!(
+                        is_named || schema.contains("TRIGGER"),
+                        "seed {seed}: {error}\n{schema}\n{text}"
+                    );
+                    refused += u32::from(is_named);
+                    continue;
+                }
+                Err(error) if is_expected(&error) => continue,
                 Err(error) => panic!("seed {seed}: {error}\n{text}"),
             };
             queries += 1;
@@ -264,8 +369,10 @@ async fn a_column_that_cannot_be_null_never_is() -> Result<()> {
         }
     }
     println!(
-        "nulls: {queries} queries; of their columns, {cannot} cannot be NULL, {can} can, and {seen_null} were"
+        "nulls: {queries} queries; of their columns, {cannot} cannot be NULL, {can} can, and {seen_null} were; \
+         {full_arrays} arrays cannot hold one; {refused} writes of one were foreseen"
     );
     assert!(cannot > queries / 2 && can > queries / 3 && seen_null > queries / 5);
+    assert!(full_arrays > queries / 30 && refused > 0);
     Ok(())
 }
