@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::outline::closing;
+use super::outline::{Clause, closing};
 use super::statement::Statement;
 use crate::lexer::{Kind, Token};
 
@@ -22,6 +22,24 @@ impl Statement<'_> {
     pub fn is_call_at(&self, offset: usize) -> bool {
         let parts = self.name_at(offset).len();
         parts > 0 && self.is(self.index_at(offset) + 2 * parts - 1, &["("])
+    }
+
+    /// Whether the expression that starts at this byte starts with a column.
+    pub fn is_column_at(&self, offset: usize) -> bool {
+        !self.name_at(offset).is_empty()
+            && !self.is_call_at(offset)
+            && !self.is(self.index_at(offset), &["case"])
+    }
+
+    /// The first byte of the first such clause.
+    pub fn start_of(&self, clause: Clause) -> Option<usize> {
+        let index = self.outline().contexts.iter().position(|context| context.clause == clause)?;
+        Some(self.tokens.get(index)?.start)
+    }
+
+    /// Whether a cast follows the token that ends at this byte.
+    pub fn is_cast_at(&self, end: usize) -> bool {
+        self.is(self.index_at(end), &[":", "as"])
     }
 
     /// The parameters that the function call or the operator at this byte works on.
