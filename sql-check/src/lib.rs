@@ -1,23 +1,33 @@
-//! The query checker of sqltag, which `sqltag check` runs.
+//! The query checker of sqltag.
 //!
-//! It finds each `sql!` in the source, and has a server prepare it. It can also hold Rust's types
-//! against the server's, and tell which columns can be NULL.
-//!
-//! The items here are for the `sqltag` command, and are no stable API.
+//! It finds each `sql!` in the source, and has a server prepare it. It also holds Rust's types
+//! against the server's, and tells which columns can be NULL. [`assert_queries`] runs it as a test,
+//! and `sqltag check` as a command.
 
+mod assertion;
 mod nulls;
 mod queries;
 mod report;
 mod run;
+mod schema;
 mod server;
+mod settings;
 mod source;
 mod stderr;
 mod types;
 mod verdict;
 
-pub use self::report::cargo_format::cargo_messages;
-pub use self::report::diagnostic::Diagnostic;
-pub use self::report::{Counts, Report};
-pub use self::run::{Check, Options};
-pub use self::source::files::{invalid, read, read_lossily};
-pub use self::types::compiler::wrapper::run_if_wrapper;
+pub use self::assertion::assert_queries;
+
+/// What the `sqltag` command is built on. It is no stable API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::report::cargo_format::cargo_messages;
+    pub use crate::report::diagnostic::Diagnostic;
+    pub use crate::report::{Counts, Report};
+    pub use crate::run::{Check, Options, Project};
+    pub use crate::schema::throwaway_database;
+    pub use crate::settings::Settings;
+    pub use crate::source::files::{invalid, read_lossily};
+    pub use crate::types::compiler::wrapper::run_if_wrapper;
+}

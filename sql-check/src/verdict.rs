@@ -1,17 +1,28 @@
 //! What the check has to say of one query.
 
+use std::collections::BTreeSet;
+
 use crate::source::sources::Location;
 
 pub struct Judged {
     pub location: Location,
-    pub opted_out: bool,
     pub verdict: Verdict,
+    /// Whether `--strict` would find more in it.
+    pub is_unproved: bool,
+    /// The comments that have accepted something, by where they start.
+    pub used_comments: BTreeSet<usize>,
 }
 
 pub enum Verdict {
     Checked,
     Failed(Vec<Mistake>),
-    Unchecked(String),
+    Unchecked {
+        why: String,
+        /// Whether a comment accepts that.
+        is_accepted: bool,
+    },
+    /// Only `--strict` takes it for a query.
+    NotCounted,
 }
 
 #[derive(Clone, PartialEq)]
@@ -29,14 +40,28 @@ impl Mistake {
     }
 }
 
-impl Verdict {
+impl Judged {
     /// Combines the verdicts of a query that is found several times, such as once for each call of
     /// its function.
-    pub fn and(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Failed(first), Self::Failed(second)) => Self::Failed([first, second].concat()),
-            (failed @ Self::Failed(_), _) | (_, failed @ Self::Failed(_)) => failed,
-            (Self::Checked, other) | (other, _) => other,
+    pub fn add(&mut self, other: Self) {
+        self.is_unproved |= other.is_unproved;
+        self.used_comments.extend(other.used_comments);
+        match (&mut self.verdict, other.verdict) {
+            (Verdict::Failed(first), Verdict::Failed(second)) => first.extend(second),
+            (own, other) if other.gravity() > own.gravity() => *own = other,
+            _ => {}
+        }
+    }
+}
+
+impl Verdict {
+    fn gravity(&self) -> u8 {
+        match self {
+            Self::NotCounted => 0,
+            Self::Checked => 1,
+            Self::Unchecked { is_accepted: true, .. } => 2,
+            Self::Unchecked { is_accepted: false, .. } => 3,
+            Self::Failed(_) => 4,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 /// Migrations and a query checker for plain PostgreSQL
 #[derive(Parser)]
@@ -179,7 +179,10 @@ pub enum Migrate {
 }
 
 #[derive(Args)]
-#[command(after_help = "The comment `// sqltag: skip` on or above a query opts it out.")]
+#[command(group = ArgGroup::new("compiles").args(["types", "strict"]).multiple(true))]
+#[command(
+    after_help = "These comments accept a finding, on or above its call: `// sqltag: not null COLUMN`, `// sqltag: allow partial (REASON)` and `// sqltag: skip`."
+)]
 pub struct Check {
     /// A crate, a workspace or one file
     #[arg(default_value = ".")]
@@ -187,12 +190,18 @@ pub struct Check {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
-    /// Fail on unchecked queries too, unless they are opted out
+    /// Fail on unchecked queries too, unless a comment accepts that
     #[arg(long)]
     pub deny_unchecked: bool,
-    /// Also check Rust's types and NULL, and follow fragments further. This runs `cargo check`
+    /// Also check Rust's types, NULL and writes, and follow fragments further. This runs `cargo check`
     #[arg(long)]
     pub types: bool,
+    /// --types and --deny-unchecked, and fail on whatever is not proved, such as a NULL that is not ruled out
+    #[arg(long)]
+    pub strict: bool,
+    /// Take the schema from this file of SQL, and not from the migrations
+    #[arg(long, value_name = "FILE")]
+    pub schema: Option<PathBuf>,
     /// `json` prints each finding as cargo prints a compiler message, for an editor
     #[arg(
         long,
@@ -216,13 +225,13 @@ pub enum MessageFormat {
 #[command(next_help_heading = "Features, for --types")]
 pub struct Features {
     /// The features to turn on, with commas between them
-    #[arg(long, value_delimiter = ',', requires = "types")]
+    #[arg(long, value_delimiter = ',', requires = "compiles")]
     pub features: Vec<String>,
     /// Turn on every feature
-    #[arg(long, requires = "types")]
+    #[arg(long, requires = "compiles")]
     pub all_features: bool,
     /// Leave the default features off
-    #[arg(long, requires = "types")]
+    #[arg(long, requires = "compiles")]
     pub no_default_features: bool,
 }
 

@@ -18,7 +18,7 @@ use self::dot_env::DotEnv;
 use self::print::{PLAIN, RED};
 
 fn main() -> ExitCode {
-    if let Some(code) = sqltag_check::run_if_wrapper() {
+    if let Some(code) = sqltag_check::__private::run_if_wrapper() {
         return code;
     }
     // Flags take their defaults from the environment, and `--help` works even if this failed.

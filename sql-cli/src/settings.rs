@@ -1,19 +1,14 @@
 //! Settings from flags, then the environment and `.env`, then `sqltag.toml`.
 
 use std::env;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::Path;
 
-use serde::Deserialize;
-use sqltag::migrate::{Migrations, Migrator};
+use sqltag::migrate::Migrator;
 use sqltag::{Config, Pool, Result};
-use sqltag_check::{invalid, read};
+use sqltag_check::__private::{Settings as File, invalid};
 
 use crate::arguments::Arguments;
 use crate::dot_env::DotEnv;
-
-const FILE: &str = "sqltag.toml";
-const MIGRATIONS: &str = "migrations";
 
 /// The variables that select a database. A user or a password alone does not: it only supplies a
 /// default.
@@ -24,24 +19,11 @@ const PLACES: [&str; 6] =
 const CONTAINER: [&str; 5] =
     ["POSTGRES_HOST", "POSTGRES_PORT", "POSTGRES_USER", "POSTGRES_PASSWORD", "POSTGRES_DB"];
 
-/// `sqltag.toml`. Its format is a promise to users: `docs/migrations.md` gives it.
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct File {
-    database_url: Option<String>,
-    dir: Option<PathBuf>,
-    table: Option<String>,
-    versions_folder: Option<String>,
-    current_version: Option<String>,
-    lock_timeout: Option<u64>,
-}
-
 pub struct Settings<'a> {
     flags: &'a Arguments,
     dot_env: &'a DotEnv,
-    file: File,
-    path: PathBuf,
-    pub dir: PathBuf,
+    /// With what the flags replace in it.
+    pub file: File,
 }
 
 /// The database to work on.
@@ -58,34 +40,15 @@ fn is_set(name: &str) -> bool {
 }
 
 impl<'a> Settings<'a> {
-    /// Whether a folder has settings or migrations under their usual names. A module or a crate may
-    /// be called `migrations` too.
-    pub fn is_home(folder: &Path) -> bool {
-        let migrations = folder.join(MIGRATIONS);
-        let is_code = ["mod.rs", "Cargo.toml"].iter().any(|name| migrations.join(name).exists());
-        let has_steps =
-            || Migrations::from_dir(&migrations).is_ok_and(|it| it.names().next().is_some());
-        folder.join(FILE).exists() || (migrations.exists() && (!is_code || has_steps()))
-    }
-
     /// `home` is where `sqltag.toml` and `migrations` are looked for.
     pub fn load(flags: &'a Arguments, dot_env: &'a DotEnv, home: &Path) -> Result<Self> {
         dot_env.check(|name| name.starts_with("SQLTAG_"))?;
-        let path = flags.config.clone().unwrap_or_else(|| home.join(FILE));
-        let file: File = match read(&path)? {
-            Some(text) => toml::from_str(&text).map_err(|error| {
-                let offset = error.span().map_or(0, |span| span.start);
-                let (line, column) = sqltag_syntax::line_and_column(&text, offset);
-                invalid(format!("{}:{line}:{column}: {}", path.display(), error.message()))
-            })?,
-            None if flags.config.is_some() => {
-                return Err(invalid(format!("there is no settings file {}", path.display())));
-            }
-            None => File::default(),
-        };
-        let from_file = file.dir.as_ref().map(|dir| path.with_file_name("").join(dir));
-        let dir = flags.dir.clone().or(from_file).unwrap_or_else(|| home.join(MIGRATIONS));
-        Ok(Self { flags, dot_env, file, path, dir })
+        let mut file = File::load(flags.config.as_deref(), home)?;
+        file.dir = flags.dir.clone().or(file.dir);
+        file.table = flags.table.clone().or(file.table);
+        file.current_version = flags.current_version.clone().or(file.current_version);
+        file.lock_timeout = flags.lock_timeout.or(file.lock_timeout);
+        Ok(Self { flags, dot_env, file })
     }
 
     pub fn database(&self) -> Result<Database> {
@@ -98,7 +61,8 @@ impl<'a> Settings<'a> {
         self.dot_env.check(|name| {
             name == "DATABASE_URL" || (CONTAINER.contains(&name) && !is_set("DATABASE_URL"))
         })?;
-        let (path, place) = (self.path.display(), PLACES.into_iter().find(|name| is_set(name)));
+        let (path, place) =
+            (self.file.path.display(), PLACES.into_iter().find(|name| is_set(name)));
         let origin = match (place, &self.file.database_url) {
             (None, Some(url)) => return Database::at(url, path.to_string()),
             (None, None) => "the environment".into(),
@@ -111,35 +75,10 @@ impl<'a> Settings<'a> {
         Ok(Database { config: Config::from_env()?, origin, warning })
     }
 
-    pub fn migrations(&self) -> Result<Migrations> {
-        if !self.dir.exists() {
-            return Err(invalid(format!(
-                "there is no folder {}: name the migrations with `--dir`, or start with `sqltag migrate make NAME`",
-                self.dir.display()
-            )));
-        }
-        let migrations = Migrations::from_dir(&self.dir)?;
-        match &self.file.versions_folder {
-            Some(name) => migrations.versions_folder(name),
-            None => Ok(migrations),
-        }
-    }
-
     pub fn migrator(&self, pool: &Pool) -> Result<Migrator> {
-        let Self { flags, file, .. } = self;
-        let mut migrator =
-            Migrator::new(pool, self.migrations()?).wait(flags.wait.unwrap_or_default());
-        if let Some(limit) = flags.table_lock_timeout {
+        let mut migrator = self.file.migrator(pool)?.wait(self.flags.wait.unwrap_or_default());
+        if let Some(limit) = self.flags.table_lock_timeout {
             migrator = migrator.table_lock_timeout(limit);
-        }
-        if let Some(table) = flags.table.as_ref().or(file.table.as_ref()) {
-            migrator = migrator.table(table);
-        }
-        if let Some(version) = flags.current_version.as_ref().or(file.current_version.as_ref()) {
-            migrator = migrator.current_version(version);
-        }
-        if let Some(seconds) = flags.lock_timeout.or(file.lock_timeout) {
-            migrator = migrator.lock_timeout(Duration::from_secs(seconds));
         }
         Ok(migrator)
     }

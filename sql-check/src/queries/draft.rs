@@ -22,6 +22,14 @@ impl Segment {
     pub fn made(text: &str, location: &Location) -> Self {
         Self::Text(text.into(), vec![location.clone(); text.len()].into())
     }
+
+    /// Where in the source it starts.
+    pub fn start(&self) -> Option<usize> {
+        match self {
+            Self::Text(_, locations) => Some(locations.first()?.start),
+            Self::Parameter { location, .. } | Self::Gap { location, .. } => Some(location.start),
+        }
+    }
 }
 
 /// One text for the server.
@@ -76,6 +84,13 @@ impl Draft {
 
     pub fn location_at(&self, offset: usize) -> Option<&Location> {
         self.locations.get(offset)
+    }
+
+    /// Where a name is written: the last time before this byte, or else the first time.
+    pub fn location_of_name(&self, name: &str, before: usize) -> Option<Location> {
+        let words = self.words();
+        let offsets: Vec<_> = words.names().filter(|(own, _)| own == name).map(|it| it.1).collect();
+        self.location_of(*offsets.iter().rfind(|&&at| at < before).or(offsets.first())?)
     }
 
     /// The location of the word at this byte, or of the last word if there is none.

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::draft::Segment;
 use super::shape::{Column, Way};
+use crate::source::comments::{Accepts, Comment};
 use crate::source::sources::{Location, Sources};
 use crate::types::questions::Questions;
 use crate::types::read::Read;
@@ -15,8 +16,15 @@ pub struct Findings {
     pub spliced_functions: BTreeSet<String>,
     pub has_unknown_splices: bool,
     pub questions: Questions,
-    /// The functions that were inlined at a call, by the offset of their definition.
-    pub(super) followed: BTreeSet<usize>,
+    /// The columns that a listener may add to a helper's row. `None` stands for any.
+    pub added_columns: BTreeSet<Option<String>>,
+    /// The comments at code that the compiler has not seen.
+    pub unjudged_comments: Vec<Comment>,
+    /// The functions that may be called in a way that was not followed.
+    pub(super) unfollowed: BTreeSet<usize>,
+    /// The functions that were scanned, each with one that was inlined there. A function is known by
+    /// the offset of its definition.
+    pub(super) followed: BTreeSet<(usize, usize)>,
     /// Numbers the calls and loops that are followed.
     pub(super) calls: usize,
 }
@@ -27,11 +35,18 @@ pub struct Query {
     pub text: QueryText,
     /// The function that it is written in.
     pub function: String,
-    pub opted_out: bool,
+    /// The call of the generic function that it is written in, which it is judged at.
+    pub call: Option<Location>,
+    pub comments: Vec<Comment>,
+    /// The comments at the calls that run it.
+    pub comments_at_run: Vec<Comment>,
     /// The variables that decide whether it is reached.
     pub guards: BTreeSet<String>,
     /// Whether it is seen to go to a client.
     pub is_run: bool,
+    /// Whether the server sends its rows, as it does not for `exists` or `copy_out`.
+    pub sends_rows: bool,
+    pub is_helper: bool,
     /// Whether it is seen to go into another query.
     pub is_spliced: bool,
     /// Whether it may go into another query in a way that could not be followed.
@@ -52,11 +67,21 @@ pub enum QueryText {
     Ways(Vec<Way<Vec<Segment>>>),
     /// Why its text is not known.
     Unknown(String),
+    /// The same, for what only `--strict` counts as a query.
+    Unproved(&'static str),
     /// Why it does not compile, and where.
     Malformed(String, Location),
 }
 
 impl Query {
+    pub fn all_comments(&self) -> impl Iterator<Item = &Comment> {
+        self.comments.iter().chain(&self.comments_at_run)
+    }
+
+    pub fn opts_out(&self) -> impl Iterator<Item = &Comment> {
+        self.comments.iter().filter(|it| it.accepts == Accepts::Anything)
+    }
+
     /// A fragment is checked as a part of the query that it goes into.
     pub fn stands_alone(&self) -> bool {
         self.is_run || !self.is_spliced || matches!(self.text, QueryText::Malformed(..))
@@ -69,6 +94,12 @@ impl Query {
             Segment::Text(_, locations) => locations.first(),
             _ => None,
         });
-        [&self.location].into_iter().chain(texts).any(|location| !sources.at(location).is_context)
+        let reads = self.reads.iter().map(|read| &read.location);
+        [&self.location]
+            .into_iter()
+            .chain(&self.call)
+            .chain(reads)
+            .chain(texts)
+            .any(|location| !sources.at(location).is_context)
     }
 }

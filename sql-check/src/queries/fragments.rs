@@ -35,8 +35,13 @@ impl Call<'_> {
         }]
     }
 
-    fn value(&self, Column { name: (name, location), value, .. }: &Column) -> Vec<Segment> {
-        let identity = format!("{:?} {location:?} {name}", self.0).into();
+    /// `row` tells apart the rows that one `row!` or one struct stands for.
+    fn value(
+        &self,
+        Column { name: (name, location), value, .. }: &Column,
+        row: usize,
+    ) -> Vec<Segment> {
+        let identity = format!("{:?} {location:?} {row} {name}", self.0).into();
         vec![Segment::Parameter { identity, location: location.clone(), bound: value.clone() }]
     }
 
@@ -53,20 +58,34 @@ impl Call<'_> {
         self.each(",", names.iter().map(|name| quoted(fragment::ident, name)))
     }
 
-    fn values(&self, columns: &[Column]) -> Option<Vec<Segment>> {
-        if columns.is_empty() {
-            return Some(self.sql("DEFAULT VALUES"));
+    /// `keyword` stands between the columns and the rows.
+    fn values(&self, rows: &Shape, keyword: &str) -> Option<Vec<Segment>> {
+        let rows = rows_of(rows)?;
+        let names = names_of(&rows);
+        if names.is_empty() {
+            return Some(self.sql(if rows.is_empty() {
+                "SELECT WHERE false"
+            } else {
+                "DEFAULT VALUES"
+            }));
         }
-        let names: Vec<_> = columns.iter().map(|column| column.name.clone()).collect();
-        let values = self.each(",", columns.iter().map(|column| Some(self.value(column))))?;
+        let row = |(index, columns): (usize, &&[Column])| {
+            let cell = |(name, _): &StringLiteral| {
+                let column = columns.iter().find(|column| column.name.0 == *name);
+                Some(column.map_or_else(|| self.sql("DEFAULT"), |column| self.value(column, index)))
+            };
+            Some([self.sql("("), self.each(",", names.iter().map(cell))?, self.sql(")")].concat())
+        };
+        let rows = self.each(",", rows.iter().enumerate().map(row))?;
         Some(
-            [self.sql("("), self.columns(&names)?, self.sql(") VALUES ("), values, self.sql(")")]
-                .concat(),
+            [self.sql("("), self.columns(&names)?, self.sql(")"), self.sql(keyword), rows].concat(),
         )
     }
 
     fn equals(&self, column: &Column) -> Option<Vec<Segment>> {
-        Some([quoted(fragment::ident, &column.name)?, self.sql("="), self.value(column)].concat())
+        Some(
+            [quoted(fragment::ident, &column.name)?, self.sql("="), self.value(column, 0)].concat(),
+        )
     }
 
     fn set(&self, columns: &[Column]) -> Option<Vec<Segment>> {
@@ -92,9 +111,9 @@ impl Call<'_> {
                 self.each(",", (0..items.len()).map(|at| Some(self.parameter(at))))
             }
             ("list", [Shape::Row(values)]) => {
-                self.each(",", values.iter().map(|it| Some(self.value(it))))
+                self.each(",", values.iter().map(|it| Some(self.value(it, 0))))
             }
-            ("values", [rows @ Shape::List(_)]) => self.values(&columns_of(rows)?),
+            ("values", [rows @ Shape::List(_)]) => self.values(rows, "VALUES"),
             ("set", [Shape::Row(names)]) => self.set(names),
             ("matches", [Shape::Row(names)]) => self.matches(names),
             ("and" | "or", [parts]) => {
@@ -110,26 +129,45 @@ impl Call<'_> {
         }
     }
 
-    pub fn helper(&self, method: &str, arguments: &[Shape]) -> Option<Vec<Segment>> {
+    /// `method` is without its `_returning`.
+    pub fn helper(
+        &self,
+        method: &str,
+        returns_rows: bool,
+        arguments: &[Shape],
+    ) -> Option<Vec<Segment>> {
         let [Shape::Text(table), rest @ ..] = arguments else { return None };
         let table = quoted(fragment::table, table)?;
         let insert = |rows| {
-            let mut values = self.values(&columns_of(rows)?)?;
             // COPY may fill an identity column.
-            let keyword = values
-                .iter()
-                .position(|it| matches!(it, Segment::Text(text, _) if &**text == ") VALUES ("));
-            if let Some(at) = keyword.filter(|_| method == "copy_in") {
-                values[at] = Segment::made(") OVERRIDING SYSTEM VALUE VALUES (", self.0);
-            }
-            Some([self.sql("INSERT INTO"), table.clone(), values].concat())
+            let keyword =
+                if method == "copy_in" { "OVERRIDING SYSTEM VALUE VALUES" } else { "VALUES" };
+            Some([self.sql("INSERT INTO"), table.clone(), self.values(rows, keyword)?].concat())
         };
-        let parts = match (method, rest) {
+        let mut parts = match (method, rest) {
             ("insert" | "insert_many" | "copy_in", [rows]) => vec![insert(rows)?],
-            // The key is checked in `RETURNING`: in `ON CONFLICT`, the server's error would point
+            // The key is named first in a `WITH`: in `ON CONFLICT`, the server's error would point
             // at the parenthesis, not at the name.
-            ("upsert" | "upsert_many", [row, conflict]) => {
-                vec![insert(row)?, self.sql("RETURNING"), self.columns(&texts(conflict)?)?]
+            ("upsert" | "upsert_many", [rows, conflict]) => {
+                let key = texts(conflict)?;
+                let given = names_of(&rows_of(rows)?);
+                let mut changed =
+                    Vec::from_iter(given.iter().filter(|it| key.iter().all(|own| own.0 != it.0)));
+                if changed.is_empty() {
+                    changed.extend(key.first());
+                }
+                let changed = changed.into_iter().map(|name| {
+                    let name = quoted(fragment::ident, name)?;
+                    Some([name.clone(), self.sql("= EXCLUDED."), name].concat())
+                });
+                vec![
+                    [self.sql("WITH \"?\" AS (SELECT"), self.columns(&key)?, self.sql("FROM")]
+                        .concat(),
+                    [table.clone(), self.sql(")"), insert(rows)?].concat(),
+                    [self.sql("ON CONFLICT ("), self.columns(&key)?, self.sql(") DO UPDATE SET")]
+                        .concat(),
+                    self.each(",", changed)?,
+                ]
             }
             ("update", [Shape::Row(set), Shape::Row(filter)]) => {
                 vec![
@@ -159,6 +197,7 @@ impl Call<'_> {
             }
             _ => return None,
         };
+        parts.extend(returns_rows.then(|| self.sql("RETURNING *")));
         Some(parts.concat())
     }
 }
@@ -180,18 +219,22 @@ fn present(list: &Shape) -> Option<Vec<Vec<Segment>>> {
         .collect()
 }
 
-/// Every column that a row, or any row of a list, has.
-fn columns_of(rows: &Shape) -> Option<Vec<Column>> {
+/// The columns of a row, or of each row of a list.
+fn rows_of(rows: &Shape) -> Option<Vec<&[Column]>> {
     match rows {
         Shape::Absent => Some(Vec::new()),
-        Shape::Row(names) => Some(names.clone()),
-        _ => items(rows)?.try_fold(Vec::new(), |mut all: Vec<Column>, row| {
-            for column in columns_of(row)? {
-                if all.iter().all(|known| known.name.0 != column.name.0) {
-                    all.push(column);
-                }
-            }
-            Some(all)
-        }),
+        Shape::Row(columns) => Some(vec![columns]),
+        _ => Some(items(rows)?.map(rows_of).collect::<Option<Vec<_>>>()?.concat()),
     }
+}
+
+/// Every column that any of the rows has.
+fn names_of(rows: &[&[Column]]) -> Vec<StringLiteral> {
+    let mut names: Vec<StringLiteral> = Vec::new();
+    for column in rows.iter().copied().flatten() {
+        if names.iter().all(|(known, _)| *known != column.name.0) {
+            names.push(column.name.clone());
+        }
+    }
+    names
 }

@@ -1,14 +1,12 @@
 //! What the source shows of an expression's value.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::rc::Rc;
 
+use super::cover::{self, Candidate, MOST_WAYS};
 use super::draft::Segment;
 use crate::source::sources::Location;
 use crate::types::stored::BoundValue;
-
-/// Past this many ways for one query, it is left unchecked.
-const MOST_WAYS: usize = 1024;
 
 /// A string, and where it is written.
 pub type StringLiteral = (String, Location);
@@ -31,7 +29,11 @@ pub enum Shape {
     /// The columns of a `row!`, or of a struct's `to_row`.
     Row(Vec<Column>),
     List(Vec<Shape>),
-    /// An element of a list that is none of these.
+    /// Each element, with the indexes of the queries that it is made from.
+    Tuple(Vec<(Shape, BTreeSet<usize>)>),
+    /// A row, or rows, that one of the queries with these indexes has returned.
+    Fetched(Vec<usize>),
+    /// An element of a list or a tuple that is none of these.
     Other,
 }
 
@@ -42,6 +44,18 @@ impl Shape {
             Self::Row(columns) => columns.iter().collect(),
             Self::List(rows) => rows.iter().flat_map(Self::columns).collect(),
             _ => Vec::new(),
+        }
+    }
+
+    /// Where each piece of it is written.
+    fn pieces(&self) -> Vec<usize> {
+        match self {
+            Self::Sql(segments) => segments.iter().filter_map(Segment::start).collect(),
+            Self::Text((_, location)) => vec![location.start],
+            Self::Row(columns) => columns.iter().map(|column| column.name.1.start).collect(),
+            Self::List(items) => items.iter().flat_map(Self::pieces).collect(),
+            Self::Tuple(elements) => elements.iter().flat_map(|(it, _)| it.pieces()).collect(),
+            Self::Absent | Self::Fetched(_) | Self::Other => Vec::new(),
         }
     }
 }
@@ -62,19 +76,23 @@ pub type Choice = (Rc<Condition>, usize);
 pub struct Way<T = Shape> {
     pub choices: Vec<Choice>,
     pub shape: T,
+    /// Whether other ways have been left out, since there were too many.
+    is_sample: bool,
 }
 
 /// Every way in which an expression can go, or `None` if the source does not show that.
 pub type Ways<T = Shape> = Option<Vec<Way<T>>>;
 
 pub fn only<T>(shape: T) -> Ways<T> {
-    Some(vec![Way { choices: Vec::new(), shape }])
+    Some(vec![Way { choices: Vec::new(), shape, is_sample: false }])
 }
 
 pub fn map<T, U>(ways: Ways<T>, mut change: impl FnMut(T) -> Option<U>) -> Ways<U> {
     ways?
         .into_iter()
-        .map(|way| Some(Way { choices: way.choices, shape: change(way.shape)? }))
+        .map(|Way { choices, shape, is_sample }| {
+            Some(Way { choices, shape: change(shape)?, is_sample })
+        })
         .collect()
 }
 
@@ -87,7 +105,22 @@ pub fn branch(condition: &Rc<Condition>, arms: Vec<Ways>) -> Ways {
             all.extend(choices.map(|choices| Way { choices, ..way }));
         }
     }
-    Some(all).filter(|all| all.len() <= MOST_WAYS)
+    Some(thinned(all, Shape::pieces))
+}
+
+/// All of the ways if they are few, and otherwise some that cover them.
+fn thinned<T>(mut all: Vec<Way<T>>, pieces: impl Fn(&T) -> Vec<usize>) -> Vec<Way<T>> {
+    if all.len() <= MOST_WAYS {
+        return all;
+    }
+    let candidates = all.iter().map(|way| Candidate {
+        arms: way.choices.iter().map(|(condition, arm)| (&*condition.text, *arm)).collect(),
+        pieces: pieces(&way.shape),
+    });
+    let mut chosen = cover::chosen(&Vec::from_iter(candidates)).into_iter();
+    all.retain(|_| chosen.next().unwrap_or(true));
+    all.iter_mut().for_each(|way| way.is_sample = true);
+    all
 }
 
 pub fn without_absent(mut ways: Ways) -> Ways {
@@ -95,23 +128,35 @@ pub fn without_absent(mut ways: Ways) -> Ways {
     ways
 }
 
-/// Each combination of the parts' ways in which no condition goes two ways at once.
+/// The combinations of the parts' ways in which no condition goes two ways at once.
 pub fn combine(parts: impl IntoIterator<Item = Ways>) -> Ways<Vec<Shape>> {
+    let pieces = |shapes: &Vec<Shape>| Vec::from_iter(shapes.iter().flat_map(Shape::pieces));
     let mut all = only(Vec::new())?;
     for part in parts {
         let part = part?;
+        if let [Way { choices, shape, .. }] = &part[..]
+            && choices.is_empty()
+        {
+            all.iter_mut().for_each(|way| way.shape.push(shape.clone()));
+            continue;
+        }
         let pairs = all.iter().flat_map(|so_far| part.iter().map(move |next| (so_far, next)));
         let longer = pairs.filter_map(|(so_far, next)| {
-            let choices = joined(&so_far.choices, &next.choices)?;
             Some(Way {
-                choices,
+                choices: joined(&so_far.choices, &next.choices)?,
                 shape: so_far.shape.iter().chain([&next.shape]).cloned().collect(),
+                is_sample: so_far.is_sample || next.is_sample,
             })
         });
-        all = longer.take(MOST_WAYS + 1).collect();
-        if all.len() > MOST_WAYS {
-            return None;
+        let longer = thinned(longer.collect(), pieces);
+        // The one way that has some piece may have found no partner among the samples.
+        if all.iter().any(|way| way.is_sample) || part.iter().any(|way| way.is_sample) {
+            let kept: HashSet<_> = longer.iter().flat_map(|way| pieces(&way.shape)).collect();
+            let mut given = (all.iter().flat_map(|way| pieces(&way.shape)))
+                .chain(part.iter().flat_map(|way| way.shape.pieces()));
+            given.all(|piece| kept.contains(&piece)).then_some(())?;
         }
+        all = longer;
     }
     Some(all)
 }

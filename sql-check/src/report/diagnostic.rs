@@ -5,10 +5,11 @@ use serde::Serialize;
 use sqltag_syntax::line_and_column;
 
 use crate::queries::findings::{Findings, Query};
+use crate::source::comments::{Accepts, Comment};
 use crate::source::sources::{Location, Source, Sources};
 use crate::verdict::{Mistake, Verdict};
 
-/// A mistake, or why a query is not checked. It is serialized as `--json` prints it.
+/// A mistake, why a query is not checked, or a comment that accepts nothing. It is serialized as `--json` prints it.
 #[derive(Serialize)]
 pub struct Diagnostic<'a> {
     status: &'static str,
@@ -47,6 +48,12 @@ impl<'a> Diagnostic<'a> {
         }
     }
 
+    /// Names the way out, for a query that fails the check by being unchecked.
+    pub(super) fn with_way_out(self) -> Self {
+        const HINT: &str = "to accept that, write `// sqltag: allow partial (a reason)` here. What can be checked still is";
+        Self { hint: self.is_error.then_some(HINT), ..self }
+    }
+
     pub(super) fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {
         let (code, hint) = (mistake.code.as_deref(), mistake.hint.as_deref());
         Self {
@@ -55,6 +62,29 @@ impl<'a> Diagnostic<'a> {
             hint,
             ..Self::unchecked(sources, &mistake.location, &mistake.message, true)
         }
+    }
+
+    pub(super) fn unused(sources: &'a Sources, comment: &Comment, is_error: bool) -> Self {
+        let (message, hint) = match comment.accepts {
+            Accepts::Nothing => (
+                "this is no comment that sqltag knows",
+                "write `sqltag: not null`, `sqltag: allow partial` or `sqltag: skip`",
+            ),
+            _ => (
+                "this comment accepts nothing",
+                "remove it, or move it to the call that it is about",
+            ),
+        };
+        Self {
+            status: "unused",
+            hint: Some(hint),
+            ..Self::unchecked(sources, &comment.location, message, is_error)
+        }
+    }
+
+    /// Whether it is shown without `--verbose`.
+    pub fn is_notable(&self) -> bool {
+        self.is_error || self.status == "unused"
     }
 
     /// Whether it fails the check.
@@ -68,7 +98,7 @@ impl<'a> Diagnostic<'a> {
     }
 
     pub(super) fn title(&self) -> String {
-        let is_plain = self.status == "failed" || self.message.starts_with("partly checked");
+        let is_plain = self.status != "unchecked" || self.message.starts_with("partly checked");
         format!("{}{}", if is_plain { "" } else { "unchecked: " }, self.message)
     }
 
@@ -91,7 +121,7 @@ impl<'a> Diagnostic<'a> {
 }
 
 /// Adds the whole query's location to each mistake in a fragment from another function, since a
-/// fragment may be right in one query and wrong in another.
+/// fragment may be right in one query and wrong in another. So too for a generic function's call.
 pub fn name_whole_query(
     sources: &Sources,
     findings: &Findings,
@@ -100,13 +130,17 @@ pub fn name_whole_query(
 ) {
     let Verdict::Failed(mistakes) = verdict else { return };
     for mistake in mistakes {
+        let (note, place) = match &whole.call {
+            Some(call) if *call == mistake.location => continue,
+            Some(call) => ("this is for the call", call),
+            None => ("this is a part of the query", &whole.location),
+        };
         let is_elsewhere = |part: &Query| {
             part.function != whole.function && part.location.contains(&mistake.location.start)
         };
-        if findings.queries.iter().any(is_elsewhere) {
-            let Diagnostic { file, line, .. } =
-                Diagnostic::unchecked(sources, &whole.location, "", false);
-            let note = format!("this is a part of the query at {file}:{line}");
+        if whole.call.is_some() || findings.queries.iter().any(is_elsewhere) {
+            let Diagnostic { file, line, .. } = Diagnostic::unchecked(sources, place, "", false);
+            let note = format!("{note} at {file}:{line}");
             mistake.hint =
                 Some(mistake.hint.take().map_or(note.clone(), |hint| format!("{hint}\n{note}")));
         }

@@ -1,6 +1,9 @@
 //! What a check has found, in the forms in which it is shown.
 
+use std::fmt;
+
 use self::diagnostic::Diagnostic;
+use crate::source::comments::Comment;
 use crate::source::sources::Sources;
 use crate::verdict::{Judged, Verdict};
 
@@ -9,12 +12,14 @@ pub mod diagnostic;
 
 /// The verdict on each query.
 pub struct Report {
-    sources: Sources,
-    verdicts: Vec<Judged>,
-    deny_unchecked: bool,
+    pub(crate) sources: Sources,
+    pub(crate) verdicts: Vec<Judged>,
+    pub(crate) unused_comments: Vec<Comment>,
+    pub(crate) deny_unchecked: bool,
+    pub(crate) is_strict: bool,
 }
 
-/// How many queries have got each verdict.
+/// How many queries have got each verdict. It displays as the last line of a report.
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Counts {
     /// Those that fit the schema.
@@ -23,13 +28,11 @@ pub struct Counts {
     pub failed: usize,
     /// Those that could not be decided, or not wholly.
     pub unchecked: usize,
+    /// Those that do not fail, and in which `--strict` would find more.
+    pub unproved: usize,
 }
 
 impl Report {
-    pub(crate) fn new(sources: Sources, verdicts: Vec<Judged>, deny_unchecked: bool) -> Self {
-        Self { sources, verdicts, deny_unchecked }
-    }
-
     /// How many queries have got each verdict.
     pub fn counts(&self) -> Counts {
         let mut counts = Counts::default();
@@ -37,30 +40,57 @@ impl Report {
             match query.verdict {
                 Verdict::Checked => counts.checked += 1,
                 Verdict::Failed(_) => counts.failed += 1,
-                Verdict::Unchecked(_) => counts.unchecked += 1,
+                Verdict::Unchecked { .. } => counts.unchecked += 1,
+                Verdict::NotCounted => {}
             }
+            let has_failed = matches!(query.verdict, Verdict::Failed(_));
+            counts.unproved += usize::from(query.is_unproved && !has_failed);
         }
         counts
     }
 
-    /// The mistakes and the unchecked queries, by file and line.
+    /// The mistakes, the unchecked queries and the unused comments, by file and line.
     pub fn diagnostics(&self) -> Vec<Diagnostic<'_>> {
         let mut all = Vec::new();
         for query in &self.verdicts {
             match &query.verdict {
-                Verdict::Checked => {}
+                Verdict::Checked | Verdict::NotCounted => {}
                 Verdict::Failed(mistakes) => {
                     all.extend(mistakes.iter().map(|it| Diagnostic::failed(&self.sources, it)));
                 }
-                Verdict::Unchecked(why) => {
-                    let is_error = self.deny_unchecked && !query.opted_out;
-                    all.push(Diagnostic::unchecked(&self.sources, &query.location, why, is_error));
+                Verdict::Unchecked { why, is_accepted } => {
+                    let is_error = self.deny_unchecked && !is_accepted;
+                    all.push(
+                        Diagnostic::unchecked(&self.sources, &query.location, why, is_error)
+                            .with_way_out(),
+                    );
                 }
             }
         }
+        let unused = self.unused_comments.iter();
+        all.extend(unused.map(|it| Diagnostic::unused(&self.sources, it, self.is_strict)));
         // A mistake in a fragment is met in every query that it goes into.
-        all.sort_by_key(Diagnostic::key);
+        all.sort_by_key(|found| (found.key(), !found.is_error()));
         all.dedup_by_key(|found| found.key());
         all
+    }
+
+    /// Whether anything fails the check.
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics().iter().any(Diagnostic::is_error)
+    }
+}
+
+impl fmt::Display for Counts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} checked, {} failed, {} unchecked", self.checked, self.failed, self.unchecked)
+    }
+}
+
+impl Counts {
+    /// The line that goes before them, if some are unproved.
+    pub fn note(&self) -> Option<String> {
+        (self.unproved > 0)
+            .then(|| format!("note: {} not proved in full, which `--strict` lists", self.unproved))
     }
 }

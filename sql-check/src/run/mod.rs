@@ -1,44 +1,53 @@
 //! One check, from the files to the report.
 
+mod project;
 mod questions;
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sqltag::{Pool, Result};
 use tokio::task::JoinHandle;
 
+pub use self::project::Project;
 use crate::nulls::Describer;
-use crate::queries::findings::{Findings, Query};
+use crate::queries::findings::Findings;
 use crate::queries::functions::Functions;
 use crate::queries::scan::TypeContext;
 use crate::report::Report;
 use crate::report::diagnostic::name_whole_query;
-use crate::server::judge::{Judge, Typed};
-use crate::source::files::real;
+use crate::server::judge::judge;
+use crate::server::way::{Examiner, Typed};
+use crate::settings::CheckSettings;
+use crate::source::comments::{self, Comment};
 use crate::source::modules::Modules;
-use crate::source::search::{self, package_at, shown};
+use crate::source::search;
 use crate::source::sources::{Parsed, Sources};
 use crate::types::compiler::workspace::Workspaces;
+use crate::types::declared;
 use crate::types::lookup::Types;
+use crate::types::questions::Setup;
 use crate::verdict::Judged;
 
-/// What to check, and how.
-#[derive(Debug)]
+/// How to check. What `[check]` of `sqltag.toml` says is added to it.
+#[derive(Debug, Default)]
 pub struct Options {
-    /// A crate, a workspace or one file.
-    pub path: PathBuf,
     /// Whether to check Rust's types and NULL too, which runs cargo.
     pub types: bool,
+    /// Whether a query that is not checked is an error, unless a comment accepts that.
+    pub deny_unchecked: bool,
+    /// Both of these, and whatever is not proved is an error.
+    pub strict: bool,
     /// The flags that choose cargo's features.
     pub feature_flags: Vec<String>,
-    /// Whether a query that is not checked is an error, unless it is opted out.
-    pub deny_unchecked: bool,
+    /// Whether this program is a test, and not the command.
+    pub is_test: bool,
 }
 
 /// A check that has read its files, and waits for a database.
 pub struct Check {
     options: Options,
+    setup: Setup,
     sources: Sources,
     files: Vec<Parsed>,
     workspaces: Workspaces,
@@ -48,81 +57,86 @@ pub struct Check {
 
 impl Check {
     /// Reads the files, and starts the compiler, so that the schema can be built while that runs.
-    pub fn start(options: Options) -> Result<Self> {
-        let (mut modules, mut workspaces) = (Modules::default(), Workspaces::default());
+    pub fn start(project: Project, mut options: Options, settings: &CheckSettings) -> Result<Self> {
+        options.strict |= settings.strict;
+        options.types |= options.strict;
+        options.deny_unchecked |= options.strict;
+        let mut feature_flags = std::mem::take(&mut options.feature_flags);
+        if feature_flags.is_empty() {
+            feature_flags.extend(settings.features.iter().map(|name| format!("--features={name}")));
+        }
+        let setup = Setup {
+            feature_flags,
+            declared_types: settings.types.clone(),
+            is_test: options.is_test,
+        };
+
+        let (Project { path, mut workspaces }, mut modules) = (project, Modules::default());
         // Only cargo knows where each crate is, and a check without types needs no cargo.
-        let crates =
-            if options.types { workspaces.crates_outside(&options.path) } else { Vec::new() };
-        let found = search::under(&options.path, crates, &mut modules)?;
+        let crates = if options.types { workspaces.crates_outside(&path) } else { Vec::new() };
+        let found = search::under(&path, crates, &mut modules)?;
         let mut sources = Sources::default();
         let mut files = sources.read(&found, options.types)?;
         let mut compiling = None;
         if options.types {
-            let (questions, plans) = questions::collect(
-                &options.path,
-                &mut files,
-                &mut sources,
-                &mut workspaces,
-                &mut modules,
-            )?;
-            let job = questions.job(&sources, plans, &options.feature_flags);
-            compiling = Some(tokio::task::spawn_blocking(job));
+            let (questions, plans) =
+                questions::collect(&path, &mut files, &mut sources, &mut workspaces, &mut modules)?;
+            compiling = Some(tokio::task::spawn_blocking(questions.job(&sources, plans, &setup)));
         }
-        Ok(Self { options, sources, files, workspaces, compiling })
-    }
-
-    /// The nearest folder at or above this one that is wanted, up to the root of the workspace and no further.
-    pub fn nearest_folder(
-        &mut self,
-        folder: &Path,
-        is_wanted: impl Fn(&Path) -> bool,
-    ) -> Option<PathBuf> {
-        let (folder, package) = (real(folder), real(&package_at(folder)?));
-        let root =
-            self.workspaces.of(&package).map_or(package.clone(), |it| it.workspace_root.clone());
-        // A member may lie outside of the root.
-        let inside =
-            folder.ancestors().filter(|it| it.starts_with(&package) || it.starts_with(&root));
-        inside.chain([&*root]).find(|folder| is_wanted(folder)).map(shown)
+        Ok(Self { options, setup, sources, files, workspaces, compiling })
     }
 
     /// Holds each query against the schema of this database.
     pub async fn against(self, pool: &Pool) -> Result<Report> {
-        let Self { options, mut sources, files, compiling, .. } = self;
+        let Self { options, setup, mut sources, files, mut workspaces, compiling } = self;
         let mut describer = None;
         let mut types = Types::default();
         if let Some(compiling) = compiling {
             describer = Some(Describer::new(pool).await?);
+            let declared = declared::resolve(&pool.acquire().await?, &setup.declared_types).await?;
             types = compiling.await.map_err(sqltag::Error::custom)??;
+            types.from_settings = declared;
         }
-        let functions = options.types.then(|| Functions::of(&files));
-        let mut verdicts = BTreeMap::new();
+        let functions = options.types.then(|| Functions::of(&files, &mut workspaces));
+        let mut verdicts: BTreeMap<_, Judged> = BTreeMap::new();
+        // Nobody knows whether these accept anything.
+        let mut unjudged_comments = Vec::new();
         for view in 0..types.views() {
             types.view = view;
             let guide =
                 functions.as_ref().map(|functions| TypeContext { functions, types: &types });
             let findings = Findings::of(&mut sources, &files, guide);
             let typed = describer.as_ref().map(|describer| Typed { describer, types: &types });
-            let judge = Judge::new(pool.acquire().await?, &findings, typed).await?;
-            let is_judged = |it: &&Query| it.stands_alone() && it.is_asked_about(&sources);
-            for query in findings.queries.iter().filter(is_judged) {
-                let mut verdict = judge.verdict(query).await?;
+            let examiner = Examiner::new(pool.acquire().await?, &findings, typed).await?;
+            unjudged_comments.extend(findings.unjudged_comments.iter().cloned());
+            for query in findings.queries.iter().filter(|it| it.stands_alone()) {
+                if !query.is_asked_about(&sources) {
+                    unjudged_comments.extend(query.all_comments().cloned());
+                    continue;
+                }
+                let mut judged = judge(&examiner, query, options.strict).await?;
                 if options.types {
-                    name_whole_query(&sources, &findings, query, &mut verdict);
+                    name_whole_query(&sources, &findings, query, &mut judged.verdict);
                 }
-                if let Some(Judged { verdict: earlier, .. }) =
-                    verdicts.remove(&query.location.start)
-                {
-                    verdict = earlier.and(verdict);
+                match verdicts.entry((judged.location.start, query.location.start)) {
+                    Entry::Occupied(mut earlier) => earlier.get_mut().add(judged),
+                    Entry::Vacant(place) => drop(place.insert(judged)),
                 }
-                let judged = Judged {
-                    location: query.location.clone(),
-                    opted_out: query.opted_out,
-                    verdict,
-                };
-                verdicts.insert(query.location.start, judged);
             }
         }
-        Ok(Report::new(sources, verdicts.into_values().collect(), options.deny_unchecked))
+        let verdicts: Vec<_> = verdicts.into_values().collect();
+        // Without the types, a comment may be needed for what has not been looked at.
+        let judged_files = if options.types { &files[..] } else { &[] };
+        let unused_comments = unused_comments(judged_files, &verdicts, &unjudged_comments);
+        let Options { deny_unchecked, strict: is_strict, .. } = options;
+        Ok(Report { sources, verdicts, unused_comments, deny_unchecked, is_strict })
     }
+}
+
+fn unused_comments(files: &[Parsed], verdicts: &[Judged], unjudged: &[Comment]) -> Vec<Comment> {
+    let used = verdicts.iter().flat_map(|it| it.used_comments.iter().copied());
+    let used: BTreeSet<_> = used.chain(unjudged.iter().map(|it| it.location.start)).collect();
+    let checked = files.iter().filter(|(source, parsed)| !source.is_context && parsed.is_ok());
+    let all = checked.flat_map(|(source, _)| comments::all(source));
+    all.filter(|comment| !used.contains(&comment.location.start)).collect()
 }

@@ -26,7 +26,8 @@ pub fn collect(
 ) -> Result<(Questions, Vec<Plan>)> {
     // A new file may show that a query is a fragment of another, whose crates are then needed too.
     loop {
-        let guide = TypeContext { functions: &Functions::of(files), types: &Types::default() };
+        let guide =
+            TypeContext { functions: &Functions::of(files, workspaces), types: &Types::default() };
         let Findings { queries, questions, .. } = Findings::of(sources, files, Some(guide));
         let by_start = |location| (sources.at(&location).start, sources.at(&location));
         let queries = queries.iter().filter(|query| query.is_asked_about(sources));

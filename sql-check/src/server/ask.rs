@@ -21,7 +21,7 @@ const TYPES: [&str; 10] = [
     "text[]",
 ];
 
-const UNTYPED: &str = "it depends on the Rust type of a value, which only the compiler knows";
+pub const UNTYPED: &str = "it depends on the Rust type of a value, which only the compiler knows";
 
 pub enum Answer {
     Fine,
@@ -69,7 +69,7 @@ impl Refusal {
     }
 }
 
-async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
+pub async fn prepare(db: &Connection, draft: Draft) -> Result<Answer> {
     let Ok(all) = statements(&draft.text) else {
         return Ok(Answer::Undecided("its fragments do not join into SQL"));
     };

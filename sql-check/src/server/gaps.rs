@@ -1,9 +1,12 @@
 //! A query with a splice that cannot be followed: what stands in for that, and which errors still count.
 
 use std::collections::{BTreeSet, HashSet};
+use std::rc::Rc;
 
+use sqltag::{Connection, Result};
 use sqltag_syntax::{Clause, Expected, Statement};
 
+use super::ask::{Answer, prepare};
 use crate::queries::draft::{Draft, Segment};
 
 /// What the unknown parts of a query could add to it.
@@ -19,19 +22,69 @@ pub enum MayAdd {
     Start,
 }
 
-/// The segments with something harmless for each gap. `None` if there is no gap.
-pub fn fill(segments: &[Segment]) -> Option<(Vec<Segment>, MayAdd)> {
-    let (mut filled, mut may_add) = (Vec::new(), None);
-    for segment in segments {
-        let Segment::Gap { location, .. } = segment else {
-            filled.push(segment.clone());
-            continue;
-        };
-        let (filler, own) = stand_in(&Draft::of(&filled, |_| None).text);
-        may_add = may_add.max(Some(own));
-        filled.push(Segment::made(filler, location));
+/// A query with something harmless in each gap.
+pub struct Filled {
+    pub segments: Vec<Segment>,
+    pub may_add: MayAdd,
+    /// Whether `=` stands in for some operator, so that the types around it mean nothing.
+    pub has_operator: bool,
+    /// The expression of the first gap.
+    pub written: Rc<str>,
+}
+
+impl Filled {
+    /// `None` if there is no gap.
+    pub async fn of(db: &Connection, segments: &[Segment]) -> Result<Option<Self>> {
+        let mut operators = BTreeSet::new();
+        loop {
+            let Some((filled, empty_gaps)) = Self::with(segments, &operators) else {
+                return Ok(None);
+            };
+            // A gap that is left empty, with a syntax error right behind it, is between two operands.
+            let Answer::Refused(refusal) =
+                prepare(db, Draft::of(&filled.segments, |_| None)).await?
+            else {
+                return Ok(Some(filled));
+            };
+            let is_before_error = |(_, end): &&(usize, usize)| {
+                refusal.draft.text.get(*end..refusal.offset).is_some_and(|it| it.trim().is_empty())
+            };
+            match empty_gaps.iter().rfind(is_before_error) {
+                Some(&(index, _)) if refusal.has_code(&["42601"]) => operators.insert(index),
+                _ => return Ok(Some(filled)),
+            };
+        }
     }
-    may_add.map(|may_add| (filled, may_add))
+
+    /// Also returns each gap that is left empty: its index, and its offset in the text.
+    fn with(
+        segments: &[Segment],
+        operators: &BTreeSet<usize>,
+    ) -> Option<(Self, Vec<(usize, usize)>)> {
+        let (mut filled, mut may_add, mut first, mut empty_gaps) =
+            (Vec::new(), None, None, Vec::new());
+        for (index, segment) in segments.iter().enumerate() {
+            let Segment::Gap { location, written } = segment else {
+                filled.push(segment.clone());
+                continue;
+            };
+            let before = Draft::of(&filled, |_| None).text;
+            let (mut filler, own) = stand_in(&before);
+            if operators.contains(&index) {
+                filler = "=";
+            } else if filler.is_empty() {
+                empty_gaps.push((index, before.len()));
+            }
+            may_add = may_add.max(Some(own));
+            first.get_or_insert(written.clone());
+            filled.push(Segment::made(filler, location));
+        }
+        let has_operator = !operators.is_empty();
+        Some((
+            Self { segments: filled, may_add: may_add?, has_operator, written: first? },
+            empty_gaps,
+        ))
+    }
 }
 
 fn stand_in(before: &str) -> (&'static str, MayAdd) {

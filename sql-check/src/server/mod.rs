@@ -1,7 +1,10 @@
 //! Asks the server about each draft, and decides which of its errors are certain.
 
 pub mod ask;
+pub mod found;
 pub mod gaps;
 pub mod judge;
 pub mod reads;
 pub mod values;
+pub mod way;
+pub mod writes;

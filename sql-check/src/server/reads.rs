@@ -1,47 +1,108 @@
 //! Whether the columns of a result fit the Rust type that they are read as.
 
-use sqltag::__private::{DescribedColumn, sql_name};
-use sqltag::types::Type;
+use std::collections::HashSet;
 
+use sqltag::__private::{DescribedColumn, sql_name};
+use sqltag::types::{Kind, Type};
+
+use super::found::Found;
 use super::values::BoundDraft;
 use crate::nulls::{Described, Null};
+use crate::queries::findings::Query;
+use crate::source::comments::{Accepts, Comment, NOT_NULL};
 use crate::types::lookup::Types;
-use crate::types::read::{ACCEPTING, Read};
+use crate::types::read::{Columns, Read};
 use crate::types::rust_type::{RustType, TUPLE};
 use crate::types::stored::{ColumnRustType, Direction, MEND_LABELS, Member};
 use crate::verdict::{Mistake, with_article};
 
+const MEND_NO_COLUMNS: &str = "add `RETURNING`, or use `execute`";
+
 struct Reader<'a> {
     read: &'a Read,
+    /// Those at the read and at the query.
+    comments: Vec<&'a Comment>,
     bound_draft: &'a BoundDraft<'a>,
     described: &'a Described<'a>,
     /// Whether the query has a part that is not known, which may add a column or rule out a NULL.
     is_partial: bool,
-    mistakes: Vec<Mistake>,
-    doubt: Option<String>,
+    found: Found,
 }
 
-/// The mistakes of a read, and why a part of it is not checked.
 pub fn judge_read(
     types: &Types,
+    query: &Query,
     read: &Read,
     bound_draft: &BoundDraft<'_>,
     is_partial: bool,
-) -> (Vec<Mistake>, Option<String>) {
-    let Some(described) = &bound_draft.described else { return Default::default() };
+    found: &mut Found,
+) {
+    let Some(described) = &bound_draft.described else { return };
+    let comments = read.comments.iter().chain(&query.comments).collect();
     let mut reader =
-        Reader { read, bound_draft, described, is_partial, mistakes: Vec::new(), doubt: None };
+        Reader { read, comments, bound_draft, described, is_partial, found: Found::default() };
     let item = &read.item;
-    if read.is_first_column {
-        reader.tuple(types, std::slice::from_ref(item));
-    } else if item.path == TUPLE {
-        reader.tuple(types, &item.arguments);
-    } else if let Some(members) = types.members(item, Direction::Read) {
-        reader.members(&members, None);
-    } else if !item.is("sqltag", "Row") {
-        reader.doubt_fields_of(item);
+    match &read.columns {
+        Columns::At(index) => reader.column_at(*index, &types.stored(item)),
+        Columns::Named(name) => reader.named_column(name, &types.stored(item)),
+        Columns::All if item.path == TUPLE => reader.tuple(types, &item.arguments),
+        Columns::All => match types.members(item, Direction::Read) {
+            Some(members) => reader.members(&members, None),
+            None if item.is("sqltag", "Row") => {}
+            None => reader.doubt_fields_of(item),
+        },
     }
-    (reader.mistakes, reader.doubt)
+    let Found { mistakes, unproved, doubt, strict_doubt, used_comments, .. } = reader.found;
+    found.used_comments.extend(used_comments);
+    found.unproved.extend(unproved);
+    if !read.is_of_row {
+        found.mistakes.extend(mistakes);
+        found.doubt = found.doubt.take().or(doubt);
+        found.strict_doubt = found.strict_doubt.take().or(strict_doubt);
+        return;
+    }
+    // This call may be far from the query, so its own comments accept what is found here.
+    let accepting = read
+        .comments
+        .iter()
+        .filter(|it| matches!(it.accepts, Accepts::PartialCheck | Accepts::Anything));
+    let doubt = doubt.or(strict_doubt);
+    if (doubt.is_some() || !mistakes.is_empty()) && !found.is_accepted_by(accepting) {
+        found.unproved.extend(mistakes);
+        found.strict_doubt = found.strict_doubt.take().or(doubt);
+    }
+}
+
+/// Finds the columns that the server can send only as text. The library asks for binary.
+pub fn judge_formats(
+    text_only: &HashSet<u32>,
+    query: &Query,
+    described: &Described<'_>,
+    found: &mut Found,
+) {
+    fn is_text_only(text_only: &HashSet<u32>, ty: &Type) -> bool {
+        match ty.kind() {
+            Kind::Array(inner) | Kind::Domain(inner) | Kind::Range(inner) => {
+                is_text_only(text_only, inner)
+            }
+            Kind::Composite(fields) => fields.iter().any(|it| is_text_only(text_only, it.type_())),
+            _ => text_only.contains(&ty.oid()),
+        }
+    }
+    for DescribedColumn { name, ty, .. } in &described.description.columns {
+        if is_text_only(text_only, ty) {
+            let message = format!(
+                "column `{name}` is {}, which has no binary form",
+                with_article(&sql_name(ty))
+            );
+            let hint = if query.is_helper {
+                "this helper returns each column: use one that returns none, such as `insert_many`, or write the statement in `sql!`"
+            } else {
+                "select it with `::text`"
+            };
+            found.mistakes.push(Mistake::of_types(&query.location, message, hint));
+        }
+    }
 }
 
 fn quoted_if_needed(name: &str) -> String {
@@ -55,11 +116,11 @@ impl<'a> Reader<'a> {
     }
 
     fn fail(&mut self, message: String, hint: impl Into<String>) {
-        self.mistakes.push(Mistake::of_types(&self.read.location, message, hint));
+        self.found.mistakes.push(Mistake::of_types(&self.read.location, message, hint));
     }
 
     fn doubt_fields_of(&mut self, ty: impl std::fmt::Display) {
-        self.doubt = Some(format!(
+        self.found.doubt(format!(
             "it is read as `{ty}`, and the source does not show that deriving `FromRow`"
         ));
     }
@@ -77,9 +138,38 @@ impl<'a> Reader<'a> {
         }
     }
 
+    fn column_at(&mut self, index: usize, stored: &ColumnRustType) {
+        if index < self.columns().len() {
+            self.column(index, stored, "", None);
+        } else if !self.is_partial {
+            let message =
+                format!("`{}` takes column {}, and {}", self.read.item, index + 1, self.listing());
+            let is_empty = self.columns().is_empty();
+            self.fail(
+                message,
+                if is_empty { MEND_NO_COLUMNS } else { "the first column has the index 0" },
+            );
+        }
+    }
+
+    fn named_column(&mut self, name: &str, stored: &ColumnRustType) {
+        match self.positions(name)[..] {
+            [index] => self.column(index, stored, "", None),
+            [] if self.is_partial => {}
+            [] => self.fail(
+                format!("there is no column `{name}`: {}", self.listing()),
+                "select it, or mend the name",
+            ),
+            _ => self.fail(
+                format!("several columns have the name `{name}`"),
+                "give them different names with `AS`",
+            ),
+        }
+    }
+
     fn tuple(&mut self, types: &Types, elements: &[RustType]) {
         let count = self.columns().len();
-        if count == elements.len() || (self.read.is_first_column && count > 0) {
+        if count == elements.len() {
             for (index, element) in elements.iter().enumerate() {
                 self.column(index, &types.stored(element), "", None);
             }
@@ -92,7 +182,7 @@ impl<'a> Reader<'a> {
                 self.listing()
             );
             let hint = if count == 0 {
-                "add `RETURNING`, or use `execute`"
+                MEND_NO_COLUMNS
             } else {
                 "give the tuple one element for each column"
             };
@@ -144,26 +234,34 @@ impl<'a> Reader<'a> {
     ) {
         let DescribedColumn { name, ty, is_stored } = &self.columns()[index];
         let (sql, rust) = (sql_name(ty), &stored.name);
-        let Some(conversion) = &stored.conversion else {
-            if rust != "Value" {
-                self.doubt = Some(format!(
-                    "column `{name}` is read as `{rust}`, whose conversions only its own code knows"
-                ));
-            }
-            return;
-        };
         let may_be_guessed = self.bound_draft.guessed_text
             && !is_stored
             && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
-        if !(conversion.reads)(ty) && !may_be_guessed {
-            let message = format!(
-                "column `{name}` is {}, which does not fit the `{rust}`{owner}",
-                with_article(&sql)
+        match &stored.conversion {
+            None if rust == "Value" => {}
+            None => self.found.doubt(format!(
+                "column `{name}` is read as `{rust}`, whose conversions only its own code knows"
+            )),
+            Some(conversion) if !(conversion.reads)(ty) && !may_be_guessed => {
+                let message = format!(
+                    "column `{name}` is {}, which does not fit the `{rust}`{owner}",
+                    with_article(&sql)
+                );
+                return self.fail(message, "change the Rust type, or cast the column in the query");
+            }
+            Some(_) => {}
+        }
+        if let Some(missing) = stored.missing_labels(ty) {
+            return self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
+        }
+        let unread = stored.unread_labels(ty).join(", ");
+        if !unread.is_empty() {
+            let why = format!(
+                "column `{name}` may have the label {unread}, for which `{rust}` has no variant"
             );
-            self.fail(message, "change the Rust type, or cast the column in the query");
-        } else if let Some(missing) = stored.missing_labels(ty) {
-            self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
-        } else if !stored.is_optional && self.can_be_null(index, group) {
+            self.found.strict_doubt.get_or_insert(why);
+        }
+        if !stored.is_optional && !stored.may_take_null {
             let own_fields = format!(" of `{}::", self.read.item.name());
             let is_flattened =
                 !owner.is_empty() && !owner.starts_with(&own_fields) && group.is_none();
@@ -172,25 +270,45 @@ impl<'a> Reader<'a> {
             } else {
                 ""
             };
-            self.fail(
-                format!("column `{name}` ({sql}) can be NULL, which the `{rust}`{owner} cannot hold"),
-                format!("{whole}read it as `Option<{rust}>`, or use `coalesce`. If it is never NULL here, write `// {ACCEPTING} {name}` at the call"),
+            let mend = format!("{whole}read it as `Option<{rust}>`, or use `coalesce`");
+            let subject = format!("column `{name}` ({sql})");
+            self.null(
+                self.column_null(index, group),
+                name,
+                &subject,
+                &format!("`{rust}`{owner}"),
+                &mend,
             );
+        }
+        if stored.has_optional_elements == Some(false) {
+            let null = self.described.null_element(index, &self.bound_draft.nulls);
+            let mend =
+                "read each element as an `Option`, or use `array_remove(…, NULL)` or a `FILTER`";
+            let subject = format!("an element of column `{name}` ({sql})");
+            self.null(null, name, &subject, &format!("`{rust}`{owner}"), mend);
+        }
+    }
+
+    /// Reports a NULL that is not ruled out, and that `holder` cannot hold.
+    fn null(&mut self, null: Null, column: &str, subject: &str, holder: &str, mend: &str) {
+        let accepting = self.comments.iter().copied().filter(|it| it.accepts_null_in(column));
+        if null == Null::Cannot || self.found.is_accepted_by(accepting) {
+            return;
+        }
+        let hint =
+            format!("{mend}. If it is never NULL here, write `// {NOT_NULL} {column}` at the call");
+        if null == Null::Can && !self.is_partial {
+            self.fail(format!("{subject} can be NULL, which the {holder} cannot hold"), hint);
+        } else {
+            let message = format!("{subject} may be NULL, which the {holder} cannot hold");
+            self.found.unproved.push(Mistake::of_types(&self.read.location, message, hint));
         }
     }
 
     /// A flattened `Option` is read only where one of its columns is not NULL.
-    fn can_be_null(&self, index: usize, group: Option<&[usize]>) -> bool {
-        let name = &self.columns()[index].name;
-        let is_accepted = self
-            .read
-            .accepted
-            .as_ref()
-            .is_some_and(|names| names.is_empty() || names.contains(name));
-        let can = |beside| self.described.null(index, beside, &self.bound_draft.nulls) == Null::Can;
-        !is_accepted
-            && !self.is_partial
-            && can(None)
-            && group.is_none_or(|group| group.iter().any(|&other| can(Some(other))))
+    fn column_null(&self, index: usize, group: Option<&[usize]>) -> Null {
+        let null = |beside| self.described.null(index, beside, &self.bound_draft.nulls);
+        let in_group = |group: &[usize]| group.iter().map(|&other| null(Some(other))).max();
+        null(None).min(group.and_then(in_group).unwrap_or(Null::Can))
     }
 }

@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
-use sqltag::__private::{Description, labels_of, numbered, sql_name};
+use sqltag::__private::{DescribedParameter, Description, labels_of, numbered, sql_name};
 use sqltag::types::{Kind, Type};
 use sqltag::{Error, Result, Value};
 use sqltag_syntax::char_to_byte;
 
+use super::found::Found;
 use crate::nulls::{Described, Describer, Null, ValueNulls};
 use crate::queries::draft::Draft;
 use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS};
@@ -19,9 +20,6 @@ pub struct BoundDraft<'a> {
     pub described: Option<Described<'a>>,
     /// The server's error, if every value's type is known and no single value is to blame.
     pub refusal: Option<Error>,
-    pub mistakes: Vec<Mistake>,
-    /// Why a value is not checked.
-    pub doubt: Option<String>,
     /// Whether each value can be NULL.
     pub nulls: Vec<ValueNulls>,
     /// Whether a value of unknown type was inferred as `text`. A result column may then wrongly be
@@ -44,19 +42,33 @@ async fn attempt<'a>(
     }
 }
 
-pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDraft<'a>> {
+fn nulls(bound: &Option<Rc<BoundValue>>) -> ValueNulls {
+    let null = |is_optional| if is_optional { Null::Can } else { Null::Cannot };
+    let stored = stored(bound);
+    // A bare `None` is the one value that has no type.
+    let is_none = bound.as_ref().is_none_or(|it| it.is_none);
+    let takes_null = stored.is_some_and(|it| it.may_take_null);
+    ValueNulls {
+        whole: null(is_none || stored.is_some_and(|it| it.is_optional))
+            .max(null(takes_null).doubted()),
+        elements: stored.and_then(|it| it.has_optional_elements).map_or(Null::Unknown, null),
+        is_none,
+        skips_none: stored.is_some_and(|it| it.skips_none),
+    }
+}
+
+pub async fn bind_values<'a>(
+    db: &'a Describer,
+    draft: &Draft,
+    found: &mut Found,
+) -> Result<BoundDraft<'a>> {
     let conversion = |bound| stored(bound)?.conversion.as_ref();
     let bounds = || draft.values.iter().map(|(_, bound)| bound);
     let mut samples: Vec<_> =
         bounds().map(|it| conversion(it).map_or(Value::NULL, |it| it.sample.clone())).collect();
-    let null = |bound| match stored(bound) {
-        Some(ColumnRustType { is_optional: true, .. }) => Null::Can,
-        Some(ColumnRustType { conversion: Some(_), .. }) => Null::Cannot,
-        _ => Null::Unknown,
-    };
     let unknown =
         bounds().flatten().find(|it| it.stored.as_ref().is_none_or(|it| it.conversion.is_none()));
-    let doubt = unknown.map(|bound| match (&bound.label, &bound.stored) {
+    found.doubt = unknown.map(|bound| match (&bound.label, &bound.stored) {
         (label, Some(stored)) => {
             format!(
                 "{label} is {}, whose conversions only its own code knows",
@@ -65,11 +77,8 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
         }
         (label, None) => format!("the compiler has not told the type of {label}"),
     });
-    let mut bound_draft = BoundDraft {
-        nulls: bounds().map(null).map(Into::into).collect(),
-        doubt,
-        ..BoundDraft::default()
-    };
+    let mut bound_draft =
+        BoundDraft { nulls: bounds().map(nulls).collect(), ..BoundDraft::default() };
 
     // Each blamed value is replaced by an untyped NULL, so that the retry finds the next error.
     let described = loop {
@@ -78,10 +87,12 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
             Err(error) => error,
         };
         let Some((index, expected)) = blame(db, draft, &samples, &error).await? else {
-            let refusal = Some(error).filter(|_| !samples.iter().any(Value::is_null));
+            let is_as_at_run_time =
+                samples.iter().zip(bounds()).all(|(it, bound)| !it.is_null() || bound.is_none());
+            let refusal = Some(error).filter(|_| is_as_at_run_time);
             return Ok(BoundDraft { refusal, ..bound_draft });
         };
-        bound_draft.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
+        found.mistakes.extend(misfit(draft, index, expected.as_ref(), Some(&error)));
         samples[index] = Value::NULL;
     };
     for parameter in &described.description.parameters {
@@ -93,16 +104,76 @@ pub async fn bind_values<'a>(db: &'a Describer, draft: &Draft) -> Result<BoundDr
             continue;
         };
         if let Some(missing) = stored.missing_labels(&parameter.ty) {
-            bound_draft.mistakes.push(Mistake::of_types(
+            found.mistakes.push(Mistake::of_types(
                 location,
                 format!("{label}: {missing}"),
                 MEND_LABELS,
             ));
         } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
-            bound_draft.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
+            found.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
+        } else if is_parsed_as_number(draft, stored, parameter) {
+            found.strict_doubt.get_or_insert(format!(
+                "{label} is a string, and the query has {} there: bind that type, or write a cast",
+                with_article(&sql_name(&parameter.ty))
+            ));
         }
     }
+    judge_untyped(draft, &described.description, found);
     Ok(BoundDraft { described: Some(described), ..bound_draft })
+}
+
+/// Judges the values whose conversions are known, and whose types the server has chosen.
+fn judge_untyped(draft: &Draft, description: &Description, found: &mut Found) {
+    for (index, (_, bound)) in draft.values.iter().enumerate() {
+        let Some((stored, conversion)) =
+            stored(bound).and_then(|it| Some((it, it.conversion.as_ref()?)))
+        else {
+            continue;
+        };
+        let types = description.parameters.iter().filter(|it| it.value == index).map(|it| &it.ty);
+        // A place that tells no type, as in `{x} IS NULL`, takes that of another.
+        let is_typed_elsewhere = types.clone().any(|ty| (conversion.reads)(ty));
+        let mut wrong = types
+            .filter(|ty| !(conversion.reads)(ty) && !(is_typed_elsewhere && **ty == Type::TEXT));
+        let Some(ty) = wrong.next().filter(|_| conversion.sample.is_null()) else { continue };
+        let Some(mistake) = misfit(draft, index, Some(ty), None) else { continue };
+        if stored.may_be_unconverted {
+            found
+                .strict_doubt
+                .get_or_insert(mistake.message + ", unless the field's own type does");
+        } else {
+            found.mistakes.push(mistake);
+        }
+    }
+}
+
+/// Whether a string goes where a number or a boolean is expected, with no cast to say that this is
+/// meant. The server parses it, so only some values fit.
+fn is_parsed_as_number(
+    draft: &Draft,
+    stored: &ColumnRustType,
+    parameter: &DescribedParameter,
+) -> bool {
+    let parsed = [Type::BOOL, Type::INT2, Type::INT4, Type::INT8, Type::FLOAT4, Type::FLOAT8];
+    let is_string = stored
+        .conversion
+        .as_ref()
+        .is_some_and(|it| (it.reads)(&Type::NAME) && !it.sample.is_null());
+    let is_cast = || {
+        let words = draft.words();
+        words
+            .places()
+            .iter()
+            .any(|it| it.value == parameter.value && words.is_cast_at(it.range.end))
+    };
+    is_string && parsed.contains(&parameter.ty) && !is_cast()
+}
+
+/// For an error that says that a column is given an expression of type `text`: the column's name and
+/// its type. The server has no fields for those.
+pub fn text_for_column(error: &Error) -> Option<(&str, &str)> {
+    let rest = error.message().strip_prefix("column \"")?;
+    rest.strip_suffix(" but expression is of type text")?.split_once("\" is of type ")
 }
 
 /// Whether an enum's labels can fit a parameter of this type. They are sent as text, so preparing
@@ -133,7 +204,11 @@ async fn blame(
     let near = near.filter(|near| !near.is_empty()).unwrap_or((0..samples.len()).collect());
     // A value of unknown type may be the real cause, so no other value is blamed.
     let is_open = |index: &usize| samples.get(*index).is_none_or(Value::is_null);
-    if !error.code().is_some_and(|code| about_types.contains(&code)) || near.iter().any(is_open) {
+    // Without its type, a value would be taken for text there as well.
+    if !error.code().is_some_and(|code| about_types.contains(&code))
+        || near.iter().any(is_open)
+        || text_for_column(error).is_some()
+    {
         return Ok(None);
     }
     let type_of = |description: &Description, index| {

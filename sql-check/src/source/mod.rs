@@ -1,5 +1,6 @@
 //! The files of a project: which there are, and what is in them.
 
+pub mod comments;
 pub mod files;
 pub mod modules;
 pub mod search;

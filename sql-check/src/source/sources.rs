@@ -13,8 +13,6 @@ use super::search::RustFile;
 /// Bytes of a source. Each source has offsets of its own, so a location also tells its file.
 pub type Location = Range<usize>;
 
-const OPT_OUT: &str = "sqltag: skip";
-
 #[derive(Clone)]
 pub struct Source {
     /// As it is shown.
@@ -150,16 +148,5 @@ impl Source {
         let own = self.own(location);
         let start = self.text[..own.start].rfind('\n').map_or(0, |at| at + 1);
         start..self.text[own.end..].find('\n').map_or(self.text.len(), |at| own.end + at)
-    }
-
-    /// The lines of a location, and the comments right above them.
-    pub fn lines_around(&self, location: &Location) -> impl Iterator<Item = &str> {
-        let lines = self.lines_of(location);
-        let above = self.text[..lines.start].lines().rev();
-        self.text[lines].lines().chain(above.take_while(|line| line.trim_start().starts_with("//")))
-    }
-
-    pub fn opts_out(&self, location: &Location) -> bool {
-        self.lines_around(location).any(|line| line.contains(OPT_OUT))
     }
 }

@@ -4,12 +4,16 @@ use quote::ToTokens;
 use sqltag_syntax::derive::{self, Form};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
-use syn::{Attribute, Fields, Generics, Ident, Item, Token, Type};
+use syn::{
+    Attribute, Fields, Generics, Ident, ImplItem, Item, ItemEnum, ItemStruct, Meta, Token, Type,
+};
 
 use super::definitions::{Body, Definition, Field, Storage};
 use super::probe::{self, Key};
 use super::questions::Questions;
 use crate::source::sources::{Location, Source};
+
+const OURS: [&str; 3] = ["SqlType", "FromRow", "ToRow"];
 
 /// Adds the probes of one item.
 struct Prober<'a> {
@@ -26,18 +30,21 @@ pub fn note(
     item: &Item,
     original: impl Fn(String) -> String,
 ) {
+    let (written, active) = (item, with_active_options(item));
+    let item = active.as_ref().unwrap_or(item);
     let (attributes, name, generics) = match item {
+        Item::Impl(it) => return note_taking_null(questions, it),
         Item::Struct(it) => (&it.attrs, &it.ident, &it.generics),
         Item::Enum(it) => (&it.attrs, &it.ident, &it.generics),
         _ => return,
     };
     let derived: Vec<_> = derives(attributes).into_iter().map(original).collect();
     let derives = |name: &str| derived.iter().any(|it| it == name);
-    if !["SqlType", "FromRow", "ToRow"].into_iter().any(derives) || has_conditional_options(item) {
+    if !OURS.into_iter().any(derives) || has_conditional_options(item) {
         return;
     }
     let header = header(attributes, name, generics);
-    let mut prober = Prober { questions, source, item: source.location(item.span()), header };
+    let mut prober = Prober { questions, source, item: source.location(written.span()), header };
     let body = match item {
         Item::Enum(it) => derive::labels(attributes, &it.variants).ok().map(Body::Labels),
         Item::Struct(it) if derives("SqlType") => it
@@ -104,6 +111,55 @@ impl Prober<'_> {
         }
         Some(all)
     }
+}
+
+fn note_taking_null(questions: &mut Questions, item: &syn::ItemImpl) {
+    let is_about_null = |it: &ImplItem| matches!(it, ImplItem::Fn(it) if it.sig.ident == "from_sql_null" || it.sig.ident == "from_sql_nullable");
+    if let Type::Path(ty) = &*item.self_ty
+        && item.items.iter().any(is_about_null)
+    {
+        questions.taking_null.extend(ty.path.segments.last().map(|it| it.ident.to_string()));
+    }
+}
+
+/// For an item that has one of our derives in a `cfg_attr`: the item as it is under that condition.
+/// A query that uses the derive compiles only then.
+fn with_active_options(item: &Item) -> Option<Item> {
+    let (Item::Struct(ItemStruct { attrs, .. }) | Item::Enum(ItemEnum { attrs, .. })) = item else {
+        return None;
+    };
+    let is_ours =
+        |(_, inner): &(Meta, Vec<Attribute>)| derives(inner).iter().any(|it| OURS.contains(&&**it));
+    let (condition, _) = attrs.iter().filter_map(conditional).find(is_ours)?;
+    let condition = condition.to_token_stream().to_string();
+    let expand = |attributes: &mut Vec<Attribute>| {
+        let each = attributes.drain(..).flat_map(|attribute| match conditional(&attribute) {
+            Some((own, inner)) if own.to_token_stream().to_string() == condition => inner,
+            _ => vec![attribute],
+        });
+        *attributes = each.collect();
+    };
+    let mut item = item.clone();
+    match &mut item {
+        Item::Struct(it) => {
+            expand(&mut it.attrs);
+            it.fields.iter_mut().for_each(|field| expand(&mut field.attrs));
+        }
+        Item::Enum(it) => {
+            expand(&mut it.attrs);
+            it.variants.iter_mut().for_each(|variant| expand(&mut variant.attrs));
+        }
+        _ => {}
+    }
+    Some(item)
+}
+
+/// The condition of a `cfg_attr`, and its attributes.
+fn conditional(attribute: &Attribute) -> Option<(Meta, Vec<Attribute>)> {
+    attribute.path().is_ident("cfg_attr").then_some(())?;
+    let all = attribute.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()?;
+    let mut all = all.into_iter();
+    Some((all.next()?, all.map(|meta| Attribute { meta, ..attribute.clone() }).collect()))
 }
 
 /// The names of the derives, but for those that are written as another crate's.

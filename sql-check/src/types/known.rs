@@ -3,7 +3,7 @@
 //! This table says nothing of what fits. A sample is bound, and a reader is asked, as a program's would be.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, SystemTime};
 
 use sqltag::__private::can_read;
@@ -15,8 +15,9 @@ use super::rust_type::RustType;
 /// How one Rust type is written and read.
 #[derive(Clone)]
 pub struct Conversion {
+    /// NULL if the server chooses the type of its parameter, which `reads` then has to take.
     pub sample: Value,
-    pub reads: fn(&Type) -> bool,
+    pub reads: Arc<dyn Fn(&Type) -> bool + Send + Sync>,
 }
 
 /// The conversions of a type, and of a list of it.
@@ -44,11 +45,11 @@ macro_rules! conversions {
         Conversions {
             one: Conversion {
                 sample: sqltag::sql!("{}", $sample).values()[0].clone(),
-                reads: can_read::<$read, _>,
+                reads: Arc::new(can_read::<$read, _>),
             },
             list: Conversion {
                 sample: sqltag::sql!("{}", [$sample]).values()[0].clone(),
-                reads: can_read::<Vec<$read>, _>,
+                reads: Arc::new(can_read::<Vec<$read>, _>),
             },
         }
     };
@@ -155,6 +156,25 @@ pub fn of_range(bound: &RustType) -> Option<Conversions> {
 
 pub fn of_enum() -> Conversions {
     conversions!(AnyEnum, AnyEnum::Label)
+}
+
+pub fn of_bytes() -> Conversions {
+    conversions!(Vec<u8>, vec![1_u8])
+}
+
+/// That of the Rust type which is usual for one of the server's.
+pub fn of_server_type(ty: &Type) -> Option<Conversion> {
+    let name = match *ty {
+        Type::INT2 => "i16",
+        Type::INT4 => "i32",
+        Type::INT8 => "i64",
+        Type::FLOAT4 => "f32",
+        Type::FLOAT8 => "f64",
+        Type::TEXT | Type::VARCHAR => "String",
+        Type::JSON | Type::JSONB => "Json",
+        _ => return None,
+    };
+    Some(KNOWN.iter().find(|known| known.name == name)?.plain.one.clone())
 }
 
 pub fn of_json() -> Conversions {

@@ -3,13 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::compiler::answers::Answers;
+use super::declared::Declared;
 use super::definitions::{Body, Definition};
 use super::probe::Key;
 use super::rust_type::RustType;
+
 #[derive(Default)]
 pub struct Types {
     pub(super) answers: Answers,
     pub(super) definitions: Vec<Definition>,
+    /// The names of the types whose hand-written `FromSql` takes NULL.
+    pub(super) taking_null: BTreeSet<String>,
+    pub from_settings: Vec<Declared>,
     /// Which crate's answers to use, for a file that several crates compile.
     pub view: usize,
 }

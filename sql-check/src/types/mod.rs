@@ -4,6 +4,7 @@
 //! then goes over the source again with the answers.
 
 pub mod compiler;
+pub mod declared;
 pub mod definitions;
 pub mod derives;
 pub mod known;

@@ -35,6 +35,8 @@ pub enum Placement {
     Beside(String),
     /// On the value of an expression, whose type may come from how it is used.
     Around(String),
+    /// As a statement behind the brace that opens a function's body.
+    After(String),
     /// In a method of a type, after the item that defines it.
     InImpl { header: String, attributes: String, expression: String },
 }
@@ -54,6 +56,7 @@ impl Placement {
                 "(match (".into(),
                 format!(") {{ {IT} => {{ {} {IT} }} }})", unreached(expression)),
             ),
+            Self::After(expression) => (String::new(), unreached(expression)),
             Self::InImpl { header, attributes, expression } => {
                 let body = ask(number, expression);
                 (

@@ -8,11 +8,12 @@ use sqltag::Result;
 use super::compiler::job::Job;
 use super::compiler::plan::Plan;
 use super::compiler::workspace::Workspaces;
+use super::declared;
 use super::definitions::Definition;
 use super::known;
 use super::lookup::Types;
 use super::probe::{Key, Placement, Probe};
-use crate::source::files::{invalid, real};
+use crate::source::files::invalid;
 use crate::source::modules::Modules;
 use crate::source::sources::{Source, Sources};
 
@@ -20,6 +21,18 @@ use crate::source::sources::{Source, Sources};
 pub struct Questions {
     pub probes: BTreeMap<Key, Placement>,
     pub(super) definitions: BTreeMap<Key, Definition>,
+    pub(super) taking_null: BTreeSet<String>,
+}
+
+/// What the user has said about the build and its types.
+#[derive(Debug, Default)]
+pub struct Setup {
+    /// The flags that choose cargo's features.
+    pub feature_flags: Vec<String>,
+    /// The server's type for each Rust type that `[check] types` names.
+    pub declared_types: BTreeMap<String, String>,
+    /// Whether this program is a test, and not the command.
+    pub is_test: bool,
 }
 
 /// One plan for each workspace that has some of these files.
@@ -55,32 +68,27 @@ impl Questions {
         self,
         sources: &Sources,
         plans: Vec<Plan>,
-        feature_flags: &[String],
+        setup: &Setup,
     ) -> impl FnOnce() -> Result<Types> + Send + use<> {
-        let package = |source: &Source| source.package().map(real);
-        let checked = sources.rust().filter(|it| !it.is_context);
-        let checked: BTreeSet<_> = checked.map(|it| package(it)).collect();
-        let elsewhere = sources.rust().filter(|it| !checked.contains(&package(it)));
-        let elsewhere: BTreeSet<_> = elsewhere.map(|it| it.start).collect();
         let mut probes: BTreeMap<PathBuf, Vec<Probe>> = BTreeMap::new();
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
-            // No call is followed into another package, so only its definitions matter.
-            if !elsewhere.contains(&source.start) || matches!(form, Placement::InImpl { .. }) {
-                let probe = Probe { anchor: source.own(&key.anchor()), key, form };
-                probes.entry(source.real.clone()).or_default().push(probe);
-            }
+            let probe = Probe { anchor: source.own(&key.anchor()), key, form };
+            probes.entry(source.real.clone()).or_default().push(probe);
         }
         let definitions: Vec<_> = self.definitions.into_values().collect();
         let own_names = definitions.iter().map(|definition| definition.name.clone());
+        let declared_names = setup.declared_types.keys().map(|path| declared::name_of(path).into());
         let profile = sources.has_tests.then(|| "--profile=test".into());
         let job = Job {
             plans,
             texts: sources.rust().map(|it| (it.real.clone(), it.text.clone())).collect(),
             probes,
-            names: known::names().map(Into::into).chain(own_names).collect(),
-            flags: feature_flags.iter().cloned().chain(profile).collect(),
+            names: known::names().map(Into::into).chain(own_names).chain(declared_names).collect(),
+            flags: setup.feature_flags.iter().cloned().chain(profile).collect(),
+            is_test: setup.is_test,
         };
-        move || Ok(Types { answers: job.run()?, definitions, view: 0 })
+        let taking_null = self.taking_null;
+        move || Ok(Types { answers: job.run()?, definitions, taking_null, ..Types::default() })
     }
 }

@@ -1,52 +1,39 @@
 //! How the rows of a query are read.
 
 use super::rust_type::RustType;
+use crate::source::comments::Comment;
 use crate::source::sources::Location;
 
-pub const ACCEPTING: &str = "sqltag: not null";
-
-/// A call of a `fetch_*` method.
+/// A call that turns rows into Rust values.
 #[derive(Clone)]
 pub struct Read {
     pub location: Location,
-    /// What each row becomes.
+    /// What each row, or its one column, becomes.
     pub item: RustType,
-    pub is_first_column: bool,
-    /// The columns that a `sqltag: not null` comment names. An empty list means all columns.
-    pub accepted: Option<Vec<String>>,
+    pub columns: Columns,
+    /// Whether it reads a `Row`. The program may look at that first, or expect the read to fail.
+    pub is_of_row: bool,
+    pub comments: Vec<Comment>,
 }
 
-impl Read {
-    /// From the future that a method returns. `None` if the method is not ours.
-    pub fn new<'a>(
-        method: &str,
-        future: &RustType,
-        location: Location,
-        lines: impl Iterator<Item = &'a str>,
-    ) -> Option<Self> {
-        let [output, error] =
-            &future.arguments.first().filter(|it| it.is("std", "Result"))?.arguments[..]
-        else {
-            return None;
-        };
-        let item = match method {
-            _ if !error.is("sqltag", "Error") => None,
-            "fetch_one" | "fetch_scalar" => Some(output),
-            "fetch_all" | "fetch_column" => output.inside("Vec"),
-            "fetch_optional" | "fetch_optional_scalar" => output.inside("Option"),
-            _ => output.arguments.first().filter(|_| output.is("sqltag", "TypedStream")),
-        };
-        let comments: Vec<_> =
-            lines.filter_map(|line| Some(line.split_once(ACCEPTING)?.1)).collect();
-        // A `(` or `;` ends the names, and starts the user's explanation.
-        let lists =
-            comments.iter().map(|comment| comment.split(['(', ';']).next().unwrap_or_default());
-        let names = lists
-            .flat_map(|list| list.split(','))
-            .map(|name| name.trim_matches([' ', ':', '`', '"']));
-        let accepted = (!comments.is_empty())
-            .then(|| names.filter(|name| !name.is_empty()).map(Into::into).collect());
-        let is_first_column = method.ends_with("scalar") || method.ends_with("column");
-        Some(Self { location, item: item?.clone(), is_first_column, accepted })
-    }
+#[derive(Clone, PartialEq)]
+pub enum Columns {
+    All,
+    /// Counted from 0.
+    At(usize),
+    Named(String),
+}
+
+/// What a method reads, from the type that it returns. `None` if the method is not ours.
+pub fn item_of(method: &str, returned: &RustType) -> Option<RustType> {
+    let result = if method.starts_with("fetch_") { returned.arguments.first()? } else { returned };
+    let [output, error] = &result.arguments[..] else { return None };
+    let item = match method {
+        _ if !result.is("std", "Result") || !error.is("sqltag", "Error") => None,
+        "fetch_one" | "fetch_scalar" | "get" | "from_row" => Some(output),
+        "fetch_all" | "fetch_column" | "decode" => output.inside("Vec"),
+        "fetch_optional" | "fetch_optional_scalar" => output.inside("Option"),
+        _ => output.arguments.first().filter(|_| output.is("sqltag", "TypedStream")),
+    };
+    item.cloned()
 }

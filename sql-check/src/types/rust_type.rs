@@ -1,5 +1,6 @@
 //! A type as the compiler prints it.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -21,7 +22,13 @@ pub struct RustType {
     /// The crate whose compilation printed the type. Its own types are printed without a crate
     /// name.
     pub seen_in: Arc<Crate>,
+    /// Whether it stands for a type that is not known: a type parameter, or an `impl Trait`.
+    pub is_open: bool,
 }
+
+/// What a call gives for each type parameter. `None` if its types disagree.
+#[derive(Default)]
+pub struct TypeArguments(HashMap<String, Option<RustType>>);
 
 pub const TUPLE: &str = "()";
 pub const SLICE: &str = "[]";
@@ -56,9 +63,15 @@ impl RustType {
         // Of `impl Future<Output = T> + Send`, the first trait and its `T` are kept.
         let text = split(text, b'+').first().copied().unwrap_or_default();
         if let Some(rest) =
-            ["&", "mut ", "impl ", "Output = "].iter().find_map(|start| text.strip_prefix(start))
+            ["&", "mut ", "Output = ", "Item = "].iter().find_map(|start| text.strip_prefix(start))
         {
             return Self::parse(rest, seen_in);
+        }
+        if let Some(rest) = ["impl ", "dyn "].iter().find_map(|start| text.strip_prefix(start)) {
+            return Self { is_open: true, ..Self::parse(rest, seen_in) };
+        }
+        if let Some(rest) = text.strip_prefix("(dyn ").and_then(|rest| rest.strip_suffix(')')) {
+            return Self { is_open: true, ..Self::parse(rest, seen_in) };
         }
         if let Some((_, rest)) = text.strip_prefix('\'').and_then(|rest| rest.split_once(' ')) {
             return Self::parse(rest, seen_in);
@@ -79,6 +92,7 @@ impl RustType {
             path: path.into(),
             arguments: types.map(|it| Self::parse(it, seen_in)).collect(),
             seen_in: seen_in.clone(),
+            is_open: path.starts_with('<') && !path.contains('{'),
         }
     }
 
@@ -115,14 +129,63 @@ impl RustType {
             .map_or(self, Self::pointee)
     }
 
-    /// With the type parameters of `generic` replaced by the arguments of `actual`.
-    pub fn substituted(&self, generic: &Self, actual: &Self) -> Self {
-        let mut pairs = generic.arguments.iter().zip(&actual.arguments);
-        if let Some((_, argument)) = pairs.find(|(parameter, _)| parameter.path == self.path) {
+    /// With each type parameter replaced by its argument, or else marked as open.
+    pub fn filled(
+        &self,
+        given: Option<&TypeArguments>,
+        is_parameter: &dyn Fn(&str) -> bool,
+    ) -> Self {
+        let is_open = self.is_open || is_parameter(&self.path);
+        if is_open && let Some(Some(argument)) = given.and_then(|it| it.0.get(&self.path)) {
             return argument.clone();
         }
-        let arguments = self.arguments.iter().map(|it| it.substituted(generic, actual)).collect();
-        Self { arguments, ..self.clone() }
+        let arguments = self.arguments.iter().map(|it| it.filled(given, is_parameter)).collect();
+        Self { path: self.path.clone(), arguments, seen_in: self.seen_in.clone(), is_open }
+    }
+
+    /// With the type parameters of `generic` replaced by the arguments of `actual`.
+    pub fn substituted(&self, generic: &Self, actual: &Self) -> Self {
+        let mut given = TypeArguments::default();
+        for (parameter, argument) in generic.arguments.iter().zip(&actual.arguments) {
+            given.set(&parameter.path, argument);
+        }
+        self.filled(Some(&given), &|name| given.0.contains_key(name))
+    }
+
+    /// What a future gives, or what a stream or an iterator yields.
+    fn yielded(&self) -> &Self {
+        const CARRIERS: [&str; 5] = ["Future", "Stream", "Iterator", "Pin", "Box"];
+        let inner = self.arguments.first().filter(|_| CARRIERS.contains(&self.name()));
+        inner.map_or(self, Self::yielded)
+    }
+}
+
+impl TypeArguments {
+    pub fn set(&mut self, parameter: &str, argument: &RustType) {
+        self.0.insert(parameter.into(), Some(argument.clone()));
+    }
+
+    /// Takes what `actual` has in the place of each parameter of `declared`. Returns whether the two
+    /// are alike otherwise.
+    pub fn learn(
+        &mut self,
+        declared: &RustType,
+        actual: &RustType,
+        is_parameter: &dyn Fn(&str) -> bool,
+    ) -> bool {
+        let (declared, actual) = (declared.yielded(), actual.yielded());
+        if is_parameter(&declared.path) || (declared.is_open && declared.arguments.is_empty()) {
+            let known = self.0.entry(declared.path.clone()).or_insert(Some(actual.clone()));
+            known.take_if(|it| it.pointee().to_string() != actual.pointee().to_string());
+            return true;
+        }
+        // An argument may be coerced: from a smart pointer, or from a `Vec` to a slice.
+        let actual = if declared.name() == actual.name() { actual } else { actual.pointee() };
+        let is_slice = declared.path == SLICE && actual.inside("Vec").is_some();
+        let mut pairs = declared.arguments.iter().zip(&actual.arguments);
+        actual.is_open && declared.path == TUPLE
+            || ((declared.name() == actual.name() || is_slice)
+                && pairs.all(|(declared, actual)| self.learn(declared, actual, is_parameter)))
     }
 }
 

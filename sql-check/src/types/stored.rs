@@ -1,5 +1,7 @@
 //! What a Rust type is to the database: one column, or the columns of a row.
 
+use std::sync::Arc;
+
 use sqltag::__private::{labels_of, sql_name};
 use sqltag::types::Type;
 
@@ -14,6 +16,12 @@ pub struct ColumnRustType {
     /// As messages name it.
     pub name: String,
     pub is_optional: bool,
+    /// For a list, whether its elements are.
+    pub has_optional_elements: Option<bool>,
+    /// Whether it is no `Option`, and may take NULL all the same.
+    pub may_take_null: bool,
+    /// Whether a write may bind the field's own type, in place of the one that it is read through.
+    pub may_be_unconverted: bool,
     /// Whether it is a field whose `None` leaves its column out.
     pub skips_none: bool,
     /// `None` for a type whose conversions only its own code knows.
@@ -55,6 +63,8 @@ pub struct BoundValue {
     pub label: String,
     /// `None` if the compiler has not told.
     pub stored: Option<ColumnRustType>,
+    /// Whether it is written as `None`.
+    pub is_none: bool,
 }
 
 impl ColumnRustType {
@@ -70,9 +80,22 @@ impl ColumnRustType {
             format!("`{name}` has a variant with the label {missing}, and `{ty}` has only {theirs}")
         })
     }
+
+    /// The labels of the column's enum that this one has no variant for.
+    pub fn unread_labels(&self, column: &Type) -> Vec<String> {
+        let Some(((_, own), theirs)) = self.labels.as_ref().zip(labels_of(column)) else {
+            return Vec::new();
+        };
+        theirs.iter().filter(|label| !own.contains(label)).map(|it| format!("`{it}`")).collect()
+    }
 }
 
 pub const MEND_LABELS: &str = "add the label with `ALTER TYPE … ADD VALUE`, or mend the variant's with `#[sqltag(rename = \"…\")]` or `rename_all`";
+
+/// The element of a `Vec`, a slice or an array.
+fn element_of(list: &RustType) -> Option<&RustType> {
+    list.inside("Vec").or(list.arguments.first().filter(|_| list.path == SLICE))
+}
 
 impl Types {
     fn core(&self, ty: &RustType) -> Core<'_> {
@@ -94,29 +117,39 @@ impl Types {
         match &core.ty.arguments[..] {
             _ if core.labels.is_some() => Some(known::of_enum()),
             [bound] if core.ty.is("sqltag", "Range") => known::of_range(&self.core(bound).ty),
-            _ => known::conversions(&core.ty),
+            _ => known::conversions(&core.ty).or_else(|| {
+                Some(self.from_settings.iter().find(|it| it.is(&core.ty))?.conversions())
+            }),
         }
     }
 
     pub fn stored(&self, ty: &RustType) -> ColumnRustType {
         let outer = self.core(ty);
-        let element = outer.ty.inside("Vec").or(outer
-            .ty
-            .arguments
-            .first()
-            .filter(|_| outer.ty.path == SLICE));
+        let element = element_of(&outer.ty);
         let inner = element.map(|element| self.core(element));
         let conversion = match (&inner, element) {
             // Only bare bytes are a `bytea`.
             (Some(inner), Some(element)) if inner.ty.path == "u8" && element.path != "u8" => None,
+            (Some(inner), _) if element_of(&inner.ty).is_some_and(|it| it.path == "u8") => {
+                Some(known::of_bytes().list)
+            }
             (Some(inner), _) => self.conversions(inner).map(|it| it.list),
             (None, _) => self.conversions(&outer).map(|it| it.one),
         };
         let core = inner.as_ref().unwrap_or(&outer);
         let labels = core.labels.map(|labels| (core.ty.to_string(), labels.to_vec()));
+        let takes_null = |Core { ty, .. }: &Core<'_>| {
+            ty.is_open || ty.is("sqltag", "Value") || self.taking_null.contains(ty.name())
+        };
         ColumnRustType {
             name: ty.to_string(),
             is_optional: outer.is_optional,
+            has_optional_elements: inner
+                .as_ref()
+                .filter(|it| it.ty.path != "u8")
+                .map(|it| it.is_optional || takes_null(it)),
+            may_take_null: takes_null(&outer),
+            may_be_unconverted: false,
             skips_none: false,
             conversion,
             labels,
@@ -176,13 +209,16 @@ impl Types {
             Storage::Json => ColumnRustType {
                 name: "Json".into(),
                 conversion: Some(known::of_json().one),
+                has_optional_elements: None,
                 ..stored
             },
             // A write converts the field only if it has a `TryInto` for the stored type. That is
-            // not known here, so any column is accepted.
+            // not known here.
             Storage::TryFrom if direction == Direction::Write => {
-                let any = Conversion { sample: sqltag::Value::NULL, reads: |_| true };
-                ColumnRustType { conversion: Some(any), labels: None, ..stored }
+                let reads = stored.conversion.as_ref().map(|it| it.reads.clone());
+                let reads = reads.unwrap_or(Arc::new(|_| false));
+                let conversion = Some(Conversion { sample: sqltag::Value::NULL, reads });
+                ColumnRustType { conversion, labels: None, may_be_unconverted: true, ..stored }
             }
             _ => stored,
         }

@@ -7,7 +7,7 @@ mod tests;
 use std::env;
 
 use sqltag::Result;
-use sqltag_check::{invalid, read_lossily};
+use sqltag_check::__private::{invalid, read_lossily};
 
 use self::parse::{Fault, Variables};
 

@@ -10,7 +10,7 @@ use sqltag::migrate::{
 };
 use sqltag::testing::TestServer;
 use sqltag::{Pool, Result};
-use sqltag_check::invalid;
+use sqltag_check::__private::invalid;
 
 use self::progress::{NoticePrinter, clear_running, progress, warning};
 use crate::arguments::{Arguments, Migrate};
@@ -82,10 +82,10 @@ async fn run_with(
 }
 
 fn make(settings: &Settings<'_>, name: &str) -> Result<ExitCode> {
-    for path in sqltag::migrate::make(&settings.dir, name)? {
+    for path in sqltag::migrate::make(settings.file.dir(), name)? {
         say!("{GREEN}{:>10}{PLAIN} {}", "Created", path.display());
     }
-    if settings.migrations().is_ok_and(|set| set.init_covers_new_steps()) {
+    if settings.file.migrations().is_ok_and(|set| set.init_covers_new_steps()) {
         warning(
             "a new database takes `init/` in place of this step, and never runs it: make the same \
              change there, or start a file there with the line `-- last-step: NAME`",
@@ -101,7 +101,7 @@ async fn verify(arguments: &Arguments, settings: &Settings<'_>) -> Result<Report
     let config = if arguments.database_url.is_some() {
         settings.database()?.config
     } else {
-        settings.migrations()?;
+        settings.file.migrations()?;
         server.insert(TestServer::start().await?).config()?
     };
     let place =

@@ -49,7 +49,7 @@ impl Writer {
                 "NEW.b := NULL",
                 "IF NEW.a > 0 THEN NEW.c = NEW.b; END IF",
                 "SELECT 1, NULL INTO NEW.a, NEW.b",
-                "SELECT 1, NULL, 1 INTO NEW",
+                "SELECT 1, NULL::int, 1 INTO NEW",
                 "PERFORM NEW.a",
             ]);
             let events = self.pick(&["INSERT", "UPDATE", "INSERT OR UPDATE"]);

@@ -11,17 +11,23 @@ use super::running::ClientCall;
 use crate::queries::shape::{Column, Shape, Ways, only};
 use crate::source::sources::Location;
 use crate::types::probe::{IT, Key, Placement};
-use crate::types::read::Read;
 use crate::types::rust_type::RustType;
 use crate::types::stored::BoundValue;
 
-impl<'a> Scanner<'a> {
-    fn ask(
+/// Whether some code is `None`, with or without a type.
+pub(super) fn is_none(code: &str) -> bool {
+    let code = code.replace(' ', "");
+    code == "None" || (code.starts_with("None::<") && code.ends_with('>') && !code.contains('.'))
+}
+
+impl Scanner<'_> {
+    /// In a generic function that is followed, the answer has the types of its call.
+    pub(super) fn ask(
         &mut self,
         anchor: Location,
         subject: &Location,
         form: Placement,
-    ) -> Option<&'a RustType> {
+    ) -> Option<RustType> {
         let types = self.guide?.types;
         // A probe cannot go inside a string literal. It can go before the macro instead, if the
         // hole has declared no variables of its own.
@@ -35,7 +41,8 @@ impl<'a> Scanner<'a> {
         let key = Key::new(&anchor, subject);
         let answer = types.of(&key);
         self.findings.questions.probes.entry(key).or_insert(form);
-        answer
+        let given = self.frames.last().map(|frame| &frame.types);
+        Some(answer?.filled(given, &|name| self.site.has_parameter(name)))
     }
 
     /// The type of what `wrap` makes of an expression, which is a part of `whole`.
@@ -44,7 +51,7 @@ impl<'a> Scanner<'a> {
         expression: &Expr,
         whole: &impl Spanned,
         wrap: fn(&str) -> String,
-    ) -> Option<&'a RustType> {
+    ) -> Option<RustType> {
         self.guide?;
         let location = self.location(expression.span());
         let is_place = matches!(
@@ -59,11 +66,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    pub(super) fn type_of(
-        &mut self,
-        expression: &Expr,
-        whole: &impl Spanned,
-    ) -> Option<&'a RustType> {
+    pub(super) fn type_of(&mut self, expression: &Expr, whole: &impl Spanned) -> Option<RustType> {
         self.ask_about(expression, whole, str::to_owned)
     }
 
@@ -79,36 +82,37 @@ impl<'a> Scanner<'a> {
             return None;
         }
         let ty = self.ask(invocation.clone(), subject, Placement::Beside(code.into()));
-        self.bound_of(label, ty)
+        self.bound_of(label, ty, is_none(code))
     }
 
-    pub(super) fn bound_of(&self, label: String, ty: Option<&RustType>) -> Option<Rc<BoundValue>> {
+    pub(super) fn bound_of(
+        &self,
+        label: String,
+        ty: Option<RustType>,
+        is_none: bool,
+    ) -> Option<Rc<BoundValue>> {
         let types = self.guide?.types;
-        Some(Rc::new(BoundValue { label, stored: ty.map(|ty| types.stored(ty)) }))
+        Some(Rc::new(BoundValue { label, stored: ty.map(|ty| types.stored(&ty)), is_none }))
     }
 
     /// What the `to_row` of a struct gives.
     pub(super) fn row_of(&mut self, value: &Expr, whole: &impl Spanned) -> Ways {
         let ty = self.type_of(value, whole)?;
-        self.columns_of(ty, value)
+        self.columns_of(&ty, value)
     }
 
     pub(super) fn row_of_items(&mut self, items: &Expr, whole: &impl Spanned) -> Ways {
         let ty = self.type_of_items(items, whole)?;
-        self.columns_of(ty, items)
+        self.columns_of(&ty, items)
     }
 
-    pub(super) fn type_of_items(
-        &mut self,
-        items: &Expr,
-        whole: &impl Spanned,
-    ) -> Option<&'a RustType> {
+    pub(super) fn type_of_items(&mut self, items: &Expr, whole: &impl Spanned) -> Option<RustType> {
         let first = |items: &str| {
             format!(
                 "::core::iter::Iterator::next(&mut ::core::iter::IntoIterator::into_iter({items}))"
             )
         };
-        self.ask_about(items, whole, first)?.inside("Option")
+        self.ask_about(items, whole, first)?.inside("Option").cloned()
     }
 
     fn columns_of(&self, ty: &RustType, value: &Expr) -> Ways {
@@ -117,6 +121,7 @@ impl<'a> Scanner<'a> {
             let bound = BoundValue {
                 label: format!("`{field}` for column `{name}`"),
                 stored: Some(stored),
+                is_none: false,
             };
             Column {
                 name: (name, location.clone()),
@@ -127,17 +132,8 @@ impl<'a> Scanner<'a> {
         only(Shape::Row(columns.collect()))
     }
 
-    pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<&'a RustType> {
+    pub(super) fn result_type(&mut self, call: &ClientCall<'_>) -> Option<RustType> {
         let whole = self.location(call.span);
         self.ask(whole.clone(), &whole, Placement::Around(IT.into()))
-    }
-
-    /// What a call of a `fetch_*` method reads. The outer `None` means that the compiler has not told.
-    pub(super) fn read(&mut self, call: &ClientCall<'_>) -> Option<Option<Read>> {
-        let future = self.result_type(call)?;
-        let whole = self.location(call.span);
-        let statement = self.statement..self.statement;
-        let lines = self.source.lines_around(&whole).chain(self.source.lines_around(&statement));
-        Some(Read::new(&call.method.to_string(), future, self.location(call.method.span()), lines))
     }
 }

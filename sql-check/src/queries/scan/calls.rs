@@ -4,6 +4,7 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprCall, ExprMethodCall};
 
+use super::follow::generics::OwnCall;
 use super::running::{ClientCall, has_row};
 use super::{Input, Scanner, Tracked};
 use crate::queries::findings::QueryText;
@@ -19,17 +20,30 @@ impl Scanner<'_> {
             other => self.expression(other).map(|_| Vec::new()).unwrap_or_default(),
         };
         let given: Vec<_> = call.args.iter().collect();
-        if let Some(function) = self.own_function(&path) {
-            return self.inline(function, &given);
+        if let Some(own_call) = OwnCall::of_function(call) {
+            if let Some(function) = self.own_function(&path, &own_call) {
+                return self.inline(function, &own_call);
+            }
+            let (method, span) = (own_call.name, own_call.span);
+            match given[..] {
+                [receiver] if self.guide.is_some() && method == "from_row" => {
+                    return self.read_row(&ClientCall { method, receiver, args: &[], span });
+                }
+                [_] if self.guide.is_some() && method == "dangerous_raw" => {
+                    self.record_unproved(self.location(span), "its text is made at run time");
+                }
+                _ => {}
+            }
         }
         self.inputs.extend(path.last().cloned().map(Input::Function));
         if let (Expr::Path(function), [.., owner, _], [receiver, args @ ..]) =
             (&*call.func, &path[..], &given[..])
             && ["Client", "ClientExt"].contains(&&**owner)
             && let Some(syn::PathSegment { ident: method, .. }) = function.path.segments.last()
-            && self.client_call(&ClientCall { method, receiver, args, span: call.span() })
+            && let Some(rows) =
+                self.client_call(&ClientCall { method, receiver, args, span: call.span() })
         {
-            return None;
+            return rows;
         }
         match (path.last().map(String::as_str), &given[..]) {
             (Some("to_row"), [value]) if self.guide.is_some() => {
@@ -83,21 +97,25 @@ impl Scanner<'_> {
     pub(super) fn method_call(&mut self, call: &ExprMethodCall) -> Ways {
         let arguments: Vec<_> = call.args.iter().collect();
         if let Some(method) = self.own_method(call) {
-            return self.inline(method, &[&[&*call.receiver], &arguments[..]].concat());
+            return self.inline(method, &OwnCall::of_method(call));
+        }
+        if let Some(rows) = self.row_method(call) {
+            return rows;
         }
         if self.change(call) {
             return None;
         }
         let (method, follows) = (call.method.to_string(), self.guide.is_some());
         self.inputs.push(Input::Function(method.clone()));
-        let (receiver, args, span) = (&*call.receiver, &arguments[..], call.span());
-        if self.client_call(&ClientCall { method: &call.method, receiver, args, span }) {
-            return None;
+        let (receiver, args) = (&*call.receiver, &arguments[..]);
+        if let Some(rows) = self.client_call(&ClientCall::of(call, args)) {
+            return rows;
         }
         match (method.as_str(), args) {
-            ("clone" | "as_ref" | "to_vec" | "to_owned" | "to_string" | "into", []) => {
-                self.expression(&call.receiver)
-            }
+            (
+                "clone" | "as_ref" | "to_vec" | "to_owned" | "to_string" | "into" | "into_query",
+                [],
+            ) => self.expression(&call.receiver),
             ("iter" | "into_iter" | "flatten" | "cloned" | "as_slice", []) if follows => {
                 self.expression(&call.receiver)
             }

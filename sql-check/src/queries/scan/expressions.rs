@@ -13,6 +13,14 @@ use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only};
 impl Scanner<'_> {
     /// Reads an expression once, recording the queries in it.
     pub(super) fn expression(&mut self, expression: &Expr) -> Ways {
+        if let Expr::Field(field) = expression
+            && let Some(ways) = self.tuple_field(field)
+        {
+            return ways;
+        }
+        if let Expr::Path(path) = expression {
+            self.note_function_value(path);
+        }
         if let Some(path) = variable(expression) {
             return self.variable(path);
         }
@@ -28,6 +36,7 @@ impl Scanner<'_> {
             Expr::Group(inner) => self.expression(&inner.expr),
             Expr::Block(inner) => self.block(&inner.block),
             Expr::Array(array) => self.list(&array.elems),
+            Expr::Tuple(tuple) => self.tuple(tuple),
             Expr::Macro(inner) => self.invocation(&inner.mac),
             Expr::Call(call) => self.call(call),
             Expr::MethodCall(call) => self.method_call(call),

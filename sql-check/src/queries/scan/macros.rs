@@ -249,9 +249,8 @@ impl Scanner<'_> {
             });
             self.note_splice(inputs, ways.is_some());
             if ways.is_none() {
-                let written = argument.map_or(hole.expression.into(), |index| {
-                    arguments[index].1.to_token_stream().to_string()
-                });
+                let written = argument
+                    .map_or(hole.expression.into(), |index| self.written(&arguments[index].1));
                 if self.guide.is_some() {
                     ways =
                         only(Shape::Sql(vec![Segment::Gap { written: written.into(), location }]));

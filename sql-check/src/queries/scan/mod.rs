@@ -5,7 +5,9 @@ mod calls;
 mod expressions;
 mod follow;
 mod macros;
+mod reading;
 mod running;
+mod tuples;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -16,11 +18,13 @@ use syn::visit::{self, Visit};
 use syn::{Block, Expr, Item, Pat, Stmt};
 
 use super::findings::{Findings, Query, QueryText};
-use super::functions::{Functions, Site, type_name};
+use super::functions::{Functions, Site};
 use super::shape::{Shape, Way, Ways, without_absent};
+use crate::source::comments::{self, Comment};
 use crate::source::sources::{Location, Parsed, Source, Sources};
 use crate::types::derives;
 use crate::types::lookup::Types;
+use crate::types::rust_type::TypeArguments;
 
 /// What an expression is made from.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -87,6 +91,14 @@ struct Frame {
     function: usize,
     /// Sets its variables apart from those of other calls.
     number: usize,
+    /// The name in the call.
+    call: Location,
+    /// Those at the call.
+    comments: Vec<Comment>,
+    is_generic: bool,
+    types: TypeArguments,
+    /// The index of the first query that is found inside of it.
+    first_query: usize,
     returns_option: bool,
     /// What each `return` so far gives.
     returns: Vec<Tracked>,
@@ -152,20 +164,28 @@ impl Findings {
         }
         // A query in an inlined function is also found when that function is scanned alone, with
         // unknown arguments. Keep only the versions from its callers, if there are any.
-        let Self { queries, followed, .. } = &mut findings;
-        let from_callers: BTreeSet<_> = queries
-            .iter()
-            .filter(|it| !followed.contains(&it.root))
-            .map(|it| it.location.start)
-            .collect();
-        queries.retain(|query| {
-            !followed.contains(&query.root) || !from_callers.contains(&query.location.start)
-        });
+        let Self { queries, followed, unfollowed, .. } = &mut findings;
+        let callees: BTreeSet<_> = followed.iter().map(|(_, callee)| callee).collect();
+        let from_callers = followed.iter().filter(|(root, _)| !callees.contains(root));
+        let covered: BTreeSet<_> = from_callers.map(|(_, callee)| callee).collect();
+        queries.retain(|it| !covered.contains(&it.root) || unfollowed.contains(&it.root));
         findings
     }
 }
 
 impl Scanner<'_> {
+    /// How a message shows an expression: as it is written, on one line, and cut short.
+    fn written(&self, expression: &Expr) -> String {
+        const LONGEST: usize = 40;
+        let location = self.location(expression.span());
+        let source = self.sources.at(&location);
+        let text = source.text.get(source.own(&location)).unwrap_or_default();
+        let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        line.char_indices()
+            .nth(LONGEST)
+            .map_or(line.clone(), |(end, _)| format!("{}…", &line[..end]))
+    }
+
     /// Bytes of the text that is being parsed, as a location.
     fn locate(&self, range: Location) -> Location {
         let Some(OpenHole { locations, .. }) = &self.hole else {
@@ -182,16 +202,31 @@ impl Scanner<'_> {
         self.locate(span.byte_range())
     }
 
+    /// The comments at some code, at its statement, and at the calls that lead to it.
+    fn comments_at(&self, location: &Location) -> Vec<Comment> {
+        let own = [location, &(self.statement..self.statement)];
+        let own = own.into_iter().flat_map(|it| comments::around(self.sources.at(it), it));
+        own.chain(self.frames.last().into_iter().flat_map(|it| it.comments.clone())).collect()
+    }
+
+    /// Notes code that can fail as a query can, and that is not looked into.
+    fn record_unproved(&mut self, location: Location, why: &'static str) {
+        self.record(location, QueryText::Unproved(why)).is_run = true;
+        self.inputs.pop();
+    }
+
     fn record(&mut self, location: Location, text: QueryText) -> &mut Query {
-        let opted_out = [&location, &(self.statement..self.statement)]
-            .iter()
-            .any(|location| self.sources.at(location).opts_out(location));
+        let comments = self.comments_at(&location);
         self.inputs.push(Input::Query(self.findings.queries.len()));
         self.findings.queries.push_mut(Query {
             location,
             text,
             function: self.function.clone(),
-            opted_out,
+            call: None,
+            comments,
+            comments_at_run: Vec::new(),
+            sends_rows: false,
+            is_helper: false,
             guards: self.guards.iter().cloned().chain([MAY_BE_CONSTANT.into()]).collect(),
             is_run: false,
             is_spliced: false,
@@ -239,6 +274,15 @@ impl Scanner<'_> {
             Pat::Type(typed) => return self.bind(&typed.pat, ways, inputs),
             Pat::TupleStruct(some) if some.path.is_ident("Some") && some.elems.len() == 1 => {
                 return self.bind(&some.elems[0], self.inside(ways), inputs);
+            }
+            Pat::Tuple(tuple)
+                if ways.is_some() && !tuple.elems.iter().any(|it| matches!(it, Pat::Rest(_))) =>
+            {
+                for (index, pattern) in tuple.elems.iter().enumerate() {
+                    let element = tuples::element(&ways, inputs, index);
+                    self.bind(pattern, element.ways, &element.inputs);
+                }
+                return;
             }
             Pat::Ident(name) => (Some(name), ways),
             _ => (None, None),
@@ -316,14 +360,22 @@ impl Scanner<'_> {
         );
         let id = self.location(signature.ident.span()).start;
         let root = std::mem::replace(&mut self.root, id);
-        self.in_closure(|this| {
-            this.scoped(|this| {
-                this.visit_signature(signature);
-                this.block(body);
+        self.at(self.site.clone().with(&signature.generics), |this| {
+            this.in_closure(|this| {
+                this.scoped(|this| {
+                    this.visit_signature(signature);
+                    this.block(body);
+                });
             });
         });
         self.root = root;
         (self.function, self.guards) = outer;
+    }
+
+    fn at(&mut self, site: Site, read: impl FnOnce(&mut Self)) {
+        let outer = std::mem::replace(&mut self.site, site);
+        read(self);
+        self.site = outer;
     }
 }
 
@@ -363,9 +415,11 @@ impl Visit<'_> for Scanner<'_> {
     }
 
     fn visit_item_impl(&mut self, item: &syn::ItemImpl) {
-        let outer = std::mem::replace(&mut self.site.owner, type_name(&item.self_ty));
-        visit::visit_item_impl(self, item);
-        self.site.owner = outer;
+        self.at(self.site.in_impl(item), |this| visit::visit_item_impl(this, item));
+    }
+
+    fn visit_item_trait(&mut self, item: &syn::ItemTrait) {
+        self.at(self.site.in_trait(item), |this| visit::visit_item_trait(this, item));
     }
 
     fn visit_item_mod(&mut self, module: &syn::ItemMod) {

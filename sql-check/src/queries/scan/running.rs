@@ -2,13 +2,16 @@
 
 use proc_macro2::Span;
 use sqltag_syntax::Effect;
+use syn::spanned::Spanned;
 use syn::visit::Visit;
-use syn::{Expr, Ident};
+use syn::{Expr, ExprMethodCall, Ident};
 
 use super::{Input, Scanner};
 use crate::queries::findings::QueryText;
 use crate::queries::fragments::Call;
-use crate::queries::shape::{Shape, combine, map};
+use crate::queries::shape::{Shape, Ways, combine, map, only};
+use crate::source::sources::Location;
+use crate::types::read::{Columns, Read, item_of};
 
 const RUNNERS: [&str; 14] = [
     "query",
@@ -50,22 +53,29 @@ pub(super) struct ClientCall<'e> {
     pub span: Span,
 }
 
+impl<'e> ClientCall<'e> {
+    pub fn of(call: &'e ExprMethodCall, args: &'e [&'e Expr]) -> Self {
+        Self { method: &call.method, receiver: &call.receiver, args, span: call.span() }
+    }
+}
+
 impl Scanner<'_> {
-    /// Reads the call if its name and arguments are those of a client's method. Returns whether it has.
-    pub(super) fn client_call(&mut self, call: &ClientCall<'_>) -> bool {
+    /// Reads the call if its name and arguments are those of a client's method, and gives its rows.
+    /// The outer `None` means any other call.
+    pub(super) fn client_call(&mut self, call: &ClientCall<'_>) -> Option<Ways> {
         match (call.method.to_string().trim_end_matches("_returning"), call.args) {
-            (helper, [_, _, ..]) if HELPERS.contains(&helper) => self.helper(helper, call),
-            (runner, [query, ..]) if RUNNERS.contains(&runner) => self.run(call, query),
+            (helper, [_, _, ..]) if HELPERS.contains(&helper) => Some(self.helper(helper, call)),
+            (runner, [query, ..]) if RUNNERS.contains(&runner) => Some(self.run(call, query)),
             (comparing, [query, rest @ ..]) if COMPARING.contains(&comparing) => {
                 self.visit_expr(call.receiver);
                 if !is_transaction_word(query) {
                     self.compared(|this| this.visit_expr(query));
                 }
                 rest.iter().for_each(|argument| self.visit_expr(argument));
+                Some(None)
             }
-            _ => return false,
+            _ => None,
         }
-        true
     }
 
     /// Reads code whose queries are only looked at, so that nothing reads their rows.
@@ -76,30 +86,54 @@ impl Scanner<'_> {
         }
     }
 
-    fn run(&mut self, call: &ClientCall<'_>, query: &Expr) {
+    fn run(&mut self, call: &ClientCall<'_>, query: &Expr) -> Ways {
         self.visit_expr(call.receiver);
-        let start = self.inputs.len();
+        let (start, method) = (self.inputs.len(), call.method.to_string());
         let (ways, inputs) = self.traced(|this| this.expression(query));
         let queries: Vec<_> = inputs
             .iter()
             .filter_map(Input::query)
             .filter(|_| ways.is_some() || matches!(query, Expr::Macro(_)))
             .collect();
-        queries.iter().for_each(|&index| self.findings.queries[index].is_run = true);
+        queries.iter().for_each(|&index| self.note_run(index, call));
         call.args.iter().skip(1).for_each(|argument| self.visit_expr(argument));
-        if self.guide.is_none() {
-            return;
-        }
+        self.guide?;
         // The call's result is rows, so the queries are dropped from its inputs.
         self.inputs.splice(start.., inputs.iter().filter(|input| input.query().is_none()).cloned());
-        if !call.method.to_string().starts_with("fetch_") {
-            return;
-        }
-        let read = self.read(call);
-        if queries.is_empty() && matches!(read, Some(Some(_))) {
+        let gives_rows = match &*method {
+            _ if method.starts_with("fetch_") => self.fetch(call, &queries, &ways),
+            method => ["query", "stream"].contains(&method),
+        };
+        only(Shape::Fetched(queries.clone())).filter(|_| gives_rows && !queries.is_empty())
+    }
+
+    fn note_run(&mut self, index: usize, call: &ClientCall<'_>) {
+        let comments = self.comments_at(&self.location(call.span));
+        let generic_call = self.generic_call().filter(|(_, first)| index >= *first);
+        let query = &mut self.findings.queries[index];
+        query.is_run = true;
+        query.sends_rows |= !["exists", "copy_out"].iter().any(|name| call.method == name);
+        query.comments_at_run.extend(comments);
+        query.call = generic_call.map(|(call, _)| call);
+    }
+
+    /// The call that has chosen the types of the generic code that is being read, and the index of
+    /// the first query inside of it.
+    fn generic_call(&self) -> Option<(Location, usize)> {
+        let frame = self.frames.iter().rev().take_while(|it| it.is_generic).last()?;
+        Some((frame.call.clone(), frame.first_query))
+    }
+
+    /// Notes what a `fetch_*` method reads. Returns whether that is a `Row`.
+    fn fetch(&mut self, call: &ClientCall<'_>, queries: &[usize], ways: &Ways) -> bool {
+        let (method, own) = (call.method.to_string(), self.location(call.method.span()));
+        let returned = self.result_type(call);
+        let item = returned.as_ref().and_then(|it| item_of(&method, it));
+        if queries.is_empty() && item.is_some() {
             let unknown = QueryText::Unknown("the source does not show which query it runs".into());
-            self.record(self.location(call.method.span()), unknown);
+            self.record(self.frames.last().map_or(&own, |it| &it.call).clone(), unknown);
             self.inputs.pop();
+            self.note_run(self.findings.queries.len() - 1, call);
         }
         // If a condition picks among several queries and also guards this call, the call may run
         // only some of them.
@@ -107,32 +141,39 @@ impl Scanner<'_> {
         let mut choices = ways.iter().flatten().flat_map(|way| &way.choices);
         let is_selective =
             queries.len() > 1 && choices.any(|(condition, _)| condition.turns_on(&guards));
-        for index in queries {
+        let is_first_column = method.ends_with("scalar") || method.ends_with("column");
+        for &index in queries {
+            // A mistake is shown where the type is chosen, or else where the query is handed over.
+            let taking =
+                self.frames.iter().find(|it| it.first_query > index).map(|it| it.call.clone());
+            let read = item.clone().map(|item| Read {
+                location: self.generic_call().map(|it| it.0).or(taking).unwrap_or(own.clone()),
+                item,
+                columns: if is_first_column { Columns::At(0) } else { Columns::All },
+                is_of_row: false,
+                comments: self.comments_at(&self.location(call.span)),
+            });
             let query = &mut self.findings.queries[index];
             query.guards.extend(guards.iter().cloned());
-            match &read {
-                _ if is_selective => {
-                    query.doubt = Some("the source does not show which call reads it")
-                }
-                Some(read) => query.reads.extend(read.clone()),
-                None => {
-                    query.doubt = Some(
-                        "the compiler has not seen its call: is it behind a feature or a `cfg`?",
-                    )
-                }
+            if is_selective {
+                query.doubt = Some("the source does not show which call reads it");
+            } else if returned.is_none() {
+                query.doubt =
+                    Some("the compiler has not seen its call: is it behind a feature or a `cfg`?");
+            } else {
+                query.reads.extend(read);
             }
         }
+        item.is_some_and(|it| it.is("sqltag", "Row"))
     }
 
-    fn helper(&mut self, method: &str, call: &ClientCall<'_>) {
+    fn helper(&mut self, method: &str, call: &ClientCall<'_>) -> Ways {
         self.visit_expr(call.receiver);
         let start = self.inputs.len();
         let (mut arguments, inputs): (Vec<_>, _) = self
             .traced(|this| call.args.iter().map(|argument| this.expression(argument)).collect());
         if method == "copy_in" {
-            if self.guide.is_none() {
-                return;
-            }
+            self.guide?;
             let rows = arguments[1].take().or_else(|| self.row_of_items(call.args[1], &call.span));
             arguments[1] = rows.and_then(|rows| self.as_list(Some(rows), call.args[1]));
         }
@@ -140,12 +181,13 @@ impl Scanner<'_> {
         let has_condition =
             method.ends_with("_where") && shapes().any(|shape| matches!(shape, Shape::Sql(_)));
         if !self.is_helper(method, call, has_row(shapes()) || has_condition) {
-            return;
+            return None;
         }
         let columns = shapes().flat_map(Shape::columns);
         let fields = columns.filter(|column| column.field.is_some()).cloned().collect();
         let location = self.location(call.method.span());
-        let ways = map(combine(arguments), |arguments| Call(&location).helper(method, &arguments));
+        let returns_rows = ["insert", "upsert"].contains(&method) || call.method != method;
+        let ways = map(combine(arguments), |it| Call(&location).helper(method, returns_rows, &it));
         if has_condition {
             self.note_splice(inputs, ways.is_some());
         }
@@ -153,11 +195,12 @@ impl Scanner<'_> {
             QueryText::Unknown("its table or one of its rows is not a literal, or is empty".into())
         };
         let query = self.record(location, ways.map_or_else(unknown, QueryText::Ways));
-        query.is_run = true;
-        query.fields = fields;
-        if self.guide.is_some() {
-            self.inputs.truncate(start);
-        }
+        (query.is_helper, query.fields) = (true, fields);
+        let index = self.findings.queries.len() - 1;
+        self.note_run(index, call);
+        self.guide?;
+        self.inputs.truncate(start);
+        only(Shape::Fetched(vec![index])).filter(|_| returns_rows)
     }
 
     /// Whether the call is to one of our helpers, since many types have an `insert`. Without the
@@ -167,7 +210,7 @@ impl Scanner<'_> {
         let takes_rows = is_shown
             || is_generic
             || self.type_of(call.args[1], &call.span).is_some_and(|ty| {
-                ty.inside("Vec").unwrap_or(ty).is("sqltag", "Row") || ty.is("sqltag", "SqlQuery")
+                ty.inside("Vec").unwrap_or(&ty).is("sqltag", "Row") || ty.is("sqltag", "SqlQuery")
             });
         self.result_type(call).map_or(is_shown, |future| {
             takes_rows

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use sqltag::Result;
 
 use super::cargo::{Event, Message, Output};
-use super::copy::{self, FilesByCrate};
-use super::wrapper::InputsReport;
+use super::copy::FilesByCrate;
+use super::inputs::InputsReport;
+use super::wrapper;
 use crate::source::files::{invalid, real};
 use crate::source::search::shown;
 use crate::types::probe::{self, Key, ProbesByFile};
@@ -127,7 +128,7 @@ impl Reader<'_> {
         }
         let is_error = message.level == "error";
         if let Some(text) = message.rendered.filter(|_| is_error) {
-            let here = copy::inside(self.copy, &real(Path::new(""))).join("");
+            let here = wrapper::inside(self.copy, &real(Path::new(""))).join("");
             let text = text.replace(&here.display().to_string(), "");
             self.run.errors += &text.replace(&self.copy.display().to_string(), "");
         }
@@ -163,20 +164,17 @@ impl Reader<'_> {
 
     fn report(&mut self, root: &Path, report: InputsReport) {
         let files = self.run.files.entry(root.into()).or_default();
-        let inputs = match report {
-            InputsReport::Failed(inputs) => {
-                self.run.failed.insert(root.into());
-                return files.extend(inputs.files);
-            }
-            InputsReport::Compiled(inputs) => inputs,
-        };
-        for file in inputs.files {
+        if !report.compiled {
+            self.run.failed.insert(root.into());
+            return files.extend(report.files());
+        }
+        for file in report.files() {
             match original(self.copy, &file, root) {
                 Some(original) => files.insert(original),
                 None => self.run.uncopied.insert(real(&file)),
             };
         }
-        let marked = inputs.variables.iter().filter_map(|name| self.by_marker.get(name));
+        let marked = report.variables().filter_map(|name| self.by_marker.get(name));
         self.run.compiled.extend(marked.map(|&file| (root.into(), file.clone())));
     }
 

@@ -10,14 +10,25 @@ use serde::Deserialize;
 use sqltag::{Error, Result};
 
 use super::copy::unwritable;
+use super::inputs::{InputsReport, install_wrapper};
 use super::own_folder::OwnFolder;
-use super::wrapper::{self, InputsReport};
 use crate::source::files::invalid;
 use crate::stderr;
 
 /// Relative paths in these variables are made absolute, since cargo runs in another folder.
 const FOLDER_VARIABLES: [&str; 4] =
     ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "CARGO_BUILD_BUILD_DIR", "CARGO_HOME"];
+
+/// How the variables start that cargo sets for a program that it runs, such as a test. A build script
+/// may watch them, and would then run again, here and in the user's next build.
+const SET_FOR_A_PROGRAM: [&str; 6] = [
+    "CARGO_PKG_",
+    "CARGO_MANIFEST_",
+    "CARGO_BIN_",
+    "CARGO_CRATE_NAME",
+    "CARGO_PRIMARY_PACKAGE",
+    "OUT_DIR",
+];
 
 const LOCK_FILE: &str = "Cargo.lock";
 
@@ -28,6 +39,11 @@ pub fn command(folder: &Path) -> Command {
     // sccache accepts a wrapper as the compiler only if `CARGO` is set, and cargo does not always
     // set it.
     command.current_dir(folder).env("CARGO", program);
+    for (name, _) in env::vars_os().filter(|_| env::var_os("CARGO_MANIFEST_DIR").is_some()) {
+        if SET_FOR_A_PROGRAM.iter().any(|start| name.to_string_lossy().starts_with(start)) {
+            command.env_remove(name);
+        }
+    }
     for name in FOLDER_VARIABLES {
         // `{workspace-root}` and the like are cargo's to fill in.
         let value = env::var_os(name).filter(|it| !it.as_encoded_bytes().starts_with(b"{"));
@@ -117,8 +133,14 @@ pub struct CargoCheck<'a> {
 }
 
 impl<'a> CargoCheck<'a> {
-    pub fn new(folder: &'a OwnFolder, selection: Selection, flags: &'a [String]) -> Result<Self> {
-        let wrapper = wrapper::install(folder).map_err(|it| unwritable(folder.path(), it))?;
+    pub fn new(
+        folder: &'a OwnFolder,
+        selection: Selection,
+        flags: &'a [String],
+        is_test: bool,
+    ) -> Result<Self> {
+        let wrapper =
+            install_wrapper(folder, is_test).map_err(|it| unwritable(folder.path(), it))?;
         Ok(Self { folder, selection, flags, wrapper, has_own_lock_file: false })
     }
 

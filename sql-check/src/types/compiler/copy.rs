@@ -10,9 +10,8 @@ use std::{fs, io};
 use sqltag::{Error, Result};
 
 use super::own_folder::OwnFolder;
+use super::wrapper::COPY;
 use crate::source::files::{invalid, real};
-
-pub const FOLDER: &str = "copy";
 
 /// Caches [`FilesByCrate`] between checks, which saves the next check a run of cargo.
 const LIST: &str = "files.json";
@@ -23,12 +22,6 @@ pub type FilesByCrate = BTreeMap<PathBuf, BTreeSet<PathBuf>>;
 pub struct SourceCopy<'a> {
     folder: &'a OwnFolder,
     files: FilesByCrate,
-}
-
-/// Where the copy of an absolute path is. Each `..` stays.
-pub fn inside(copy: &Path, path: &Path) -> PathBuf {
-    let is_root = |part: &Component<'_>| matches!(part, Component::Prefix(_) | Component::RootDir);
-    copy.join(path.components().skip_while(is_root).collect::<PathBuf>())
 }
 
 pub fn unwritable(folder: &Path, error: io::Error) -> Error {
@@ -47,7 +40,7 @@ impl<'a> SourceCopy<'a> {
     }
 
     pub fn path(&self) -> PathBuf {
-        self.folder.path().join(FOLDER)
+        self.folder.path().join(COPY)
     }
 
     pub fn add(&mut self, files: &FilesByCrate) {
@@ -83,7 +76,7 @@ impl<'a> SourceCopy<'a> {
         }
         let unwritable = |error| unwritable(self.folder.path(), error);
         let locations = originals.keys().collect();
-        self.folder.lay_out(FOLDER.as_ref(), &folders, &locations).map_err(unwritable)?;
+        self.folder.lay_out(COPY.as_ref(), &folders, &locations).map_err(unwritable)?;
         let mut has_changed = false;
         for (location, original) in &originals {
             let content = match texts.get(original) {
@@ -106,9 +99,9 @@ impl<'a> SourceCopy<'a> {
 
 /// The path of a file's copy in our folder. Adds the folders that its path passes through.
 fn location_of(file: &Path, folders: &mut BTreeSet<PathBuf>) -> PathBuf {
-    let mut location = PathBuf::from(FOLDER);
+    let mut location = PathBuf::from(COPY);
     for part in file.components() {
-        let is_top = location == Path::new(FOLDER);
+        let is_top = location == Path::new(COPY);
         if !is_top {
             folders.insert(location.clone());
         }

@@ -27,6 +27,8 @@ pub struct Job {
     pub names: BTreeSet<String>,
     /// For cargo: the features and the profile.
     pub flags: Vec<String>,
+    /// Whether this program is a test, and not the command.
+    pub is_test: bool,
 }
 
 impl Job {
@@ -41,10 +43,14 @@ impl Job {
     }
 
     fn ask(&self, plan: &Plan) -> Result<Answers> {
-        let Selection { target, workspace, .. } = &plan.selection;
+        let mut selection = plan.selection.clone();
+        if self.is_test {
+            selection.target = target_of_this_program().unwrap_or(selection.target);
+        }
+        let Selection { target, workspace, .. } = &selection;
         let folder =
             OwnFolder::open(target, workspace).map_err(|error| unwritable(target, error))?;
-        let mut cargo = CargoCheck::new(&folder, plan.selection.clone(), &self.flags)?;
+        let mut cargo = CargoCheck::new(&folder, selection, &self.flags, self.is_test)?;
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);
         let alone = |root: &PathBuf| (root.clone(), BTreeSet::from([root.clone()]));
@@ -149,4 +155,10 @@ impl Job {
         }
         any
     }
+}
+
+/// Cargo does not tell a test of `--target-dir`, nor what a relative `CARGO_TARGET_DIR` starts at.
+fn target_of_this_program() -> Option<PathBuf> {
+    let program = std::env::current_exe().ok()?;
+    program.ancestors().find(|folder| folder.join(".rustc_info.json").is_file()).map(Into::into)
 }

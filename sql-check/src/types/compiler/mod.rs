@@ -3,6 +3,7 @@
 pub mod answers;
 pub mod cargo;
 pub mod copy;
+pub mod inputs;
 pub mod job;
 pub mod own_folder;
 pub mod plan;

@@ -25,6 +25,23 @@ pub struct Package {
     pub id: String,
     pub manifest_path: PathBuf,
     pub targets: Vec<Target>,
+    dependencies: Vec<Dependency>,
+}
+
+#[derive(Deserialize)]
+struct Dependency {
+    rename: Option<String>,
+    path: Option<PathBuf>,
+}
+
+/// A library of the workspace, as one package sees it.
+pub struct Library {
+    /// What that package's code calls it.
+    pub name: String,
+    /// What the compiler calls it.
+    pub crate_name: String,
+    /// The real path of its folder.
+    pub package: PathBuf,
 }
 
 /// One crate of a package.
@@ -97,6 +114,22 @@ impl Workspace {
     /// The member whose folder has this real path.
     pub fn package(&self, folder: &Path) -> Option<&Package> {
         self.packages.iter().find(|package| real(package.folder()) == folder)
+    }
+
+    /// The package's own library, and those of the members that it depends on.
+    pub fn libraries_of(&self, folder: &Path) -> Vec<Library> {
+        let library = |package: PathBuf, rename: Option<&String>| {
+            let mut targets = self.package(&package)?.targets.iter();
+            let target =
+                targets.find(|it| it.program_kind().is_none() && it.kind != ["custom-build"])?;
+            let [name, crate_name] =
+                [rename.unwrap_or(&target.name), &target.name].map(|it| it.replace('-', "_"));
+            Some(Library { name, crate_name, package })
+        };
+        let dependencies = self.package(folder).into_iter().flat_map(|it| &it.dependencies);
+        let used =
+            dependencies.filter_map(|it| library(real(it.path.as_ref()?), it.rename.as_ref()));
+        used.chain(library(folder.into(), None)).collect()
     }
 
     /// All but build scripts.

@@ -7,6 +7,7 @@ use syn::visit::{self, Visit};
 use syn::{Expr, ExprMethodCall, UnOp};
 
 use crate::queries::scan::expressions::variable;
+use crate::queries::scan::reading::only_fetched;
 use crate::queries::scan::{Input, MAY_BE_CONSTANT, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
@@ -60,6 +61,11 @@ impl Scanner<'_> {
             }
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
                 self.expression(&unary.expr)
+            }
+            Expr::Index(index) => {
+                let rows = self.expression(&index.expr);
+                self.visit_expr(&index.index);
+                only_fetched(rows)
             }
             Expr::Await(inner) => self.expression(&inner.base),
             Expr::Try(inner) => self.question_mark(&inner.expr),
@@ -132,7 +138,7 @@ impl Scanner<'_> {
             inputs.extend(tracked.inputs.iter().filter_map(Input::variable));
             tracked.inputs.insert(Input::Variable(MAY_BE_CONSTANT.into()));
             if let Some(pattern) = pattern {
-                this.bind(pattern, None, &tracked.inputs);
+                this.bind(pattern, only_fetched(tracked.ways), &tracked.inputs);
             }
             this.block(body);
         });
@@ -216,6 +222,7 @@ impl Scanner<'_> {
 
     /// Reads a call that changes a variable. Returns whether the change could be followed.
     pub(in crate::queries::scan) fn change(&mut self, call: &ExprMethodCall) -> bool {
+        self.note_added_column(call);
         let method = call.method.to_string();
         let is_mutable = |name: &String| {
             self.bindings.iter().rfind(|it| it.name == *name).is_some_and(|it| it.is_mutable)

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use syn::visit::Visit;
-use syn::{Expr, ExprMethodCall, FnArg};
+use syn::{Expr, ExprMethodCall, ExprPath, FnArg};
 
-use crate::queries::functions::{Function, Site};
+use super::generics::OwnCall;
+use crate::queries::functions::Function;
 use crate::queries::scan::expressions::{essence, variable};
 use crate::queries::scan::{Frame, Input, MAY_BE_CONSTANT, Scanner, Tracked};
 use crate::queries::shape::{Condition, Ways, branch};
@@ -29,54 +30,110 @@ impl<'a> Scanner<'a> {
         call: &ExprMethodCall,
     ) -> Option<&'a Function<'a>> {
         let (functions, name) = (self.guide?.functions, call.method.to_string());
-        if !functions.has_method(&self.source, &name) {
-            return None;
+        let mut candidates = functions.candidates(&self.source, &name);
+        candidates.retain(|it| {
+            it.signature.receiver().is_some() && it.signature.inputs.len() == call.args.len() + 1
+        });
+        let own_call = OwnCall::of_method(call);
+        // The first pass cannot tell which it is, and has to ask about each.
+        for function in &candidates {
+            self.type_arguments(function, &own_call);
         }
+        candidates.first()?;
+        let of_trait = self.trait_function(&own_call);
         let owner = match variable(&call.receiver) {
-            Some(name) if name == "self" => self.site.owner.clone()?,
-            _ => self.type_of(&call.receiver, call)?.pointee().name().to_owned(),
+            Some(name) if name == "self" => self.site.owner.clone(),
+            _ => self.type_of(&call.receiver, call).map(|it| it.pointee().path.clone()),
         };
-        functions.method(&self.source, &owner, &name)
+        let found =
+            owner.as_ref().and_then(|it| functions.method(&self.source, it, &name)).or(of_trait);
+        if found.is_none() && owner.is_none() {
+            self.note_unfollowed(candidates);
+        }
+        found
     }
 
     /// The function that a path means, unless a variable hides it.
     pub(in crate::queries::scan) fn own_function(
-        &self,
+        &mut self,
         path: &[String],
+        call: &OwnCall<'_>,
     ) -> Option<&'a Function<'a>> {
-        let is_hidden = matches!(path, [name] if self.bindings.iter().any(|it| it.name == *name));
-        self.guide?.functions.resolve(&self.source, &self.site, path).filter(|_| !is_hidden)
+        let functions = self.guide?.functions;
+        if matches!(path, [name] if self.bindings.iter().any(|it| it.name == *name)) {
+            return None;
+        }
+        let found = functions.resolve(&self.source, &self.site, path);
+        if matches!(path, [.., outer, _] if outer.starts_with(char::is_uppercase)) {
+            return found.or_else(|| self.trait_function(call));
+        }
+        if found.is_none() {
+            let mut candidates = functions.candidates(&self.source, path.last()?);
+            candidates.retain(|it| {
+                it.site.owner.is_none() && it.signature.inputs.len() == call.arguments.len()
+            });
+            self.note_unfollowed(candidates);
+        }
+        found
+    }
+
+    fn trait_function(&mut self, call: &OwnCall<'_>) -> Option<&'a Function<'a>> {
+        let function = self.guide?.functions.of_trait(&self.source, &call.name.to_string());
+        let function = function.filter(|it| it.signature.inputs.len() == call.arguments.len())?;
+        self.type_arguments(function, call);
+        self.returns_alike(function, call).then_some(function)
+    }
+
+    /// A function that is handed to other code is called with types that are not seen.
+    pub(in crate::queries::scan) fn note_function_value(&mut self, value: &ExprPath) {
+        let Some(guide) = self.guide else { return };
+        let path: Vec<_> = value.path.segments.iter().map(|it| it.ident.to_string()).collect();
+        if !matches!(&path[..], [name] if self.bindings.iter().any(|it| it.name == *name)) {
+            self.note_unfollowed(guide.functions.resolve(&self.source, &self.site, &path));
+            self.note_unseen_read(value);
+        }
+    }
+
+    /// The queries of a generic function are then judged by themselves too. A call that hands a
+    /// query to it needs no such care, since that query is not seen to be run.
+    fn note_unfollowed(&mut self, functions: impl IntoIterator<Item = &'a Function<'a>>) {
+        let generic = functions.into_iter().filter(|it| it.is_generic && !it.takes_query);
+        self.findings.unfollowed.extend(generic.map(Function::id));
     }
 
     pub(in crate::queries::scan) fn inline(
         &mut self,
         function: &'a Function<'a>,
-        arguments: &[&Expr],
+        call: &OwnCall<'_>,
     ) -> Ways {
-        let id = function.source.location(function.signature.ident.span()).start;
-        if self.frames.len() >= DEEPEST
-            || self.root == id
-            || self.frames.iter().any(|it| it.function == id)
-        {
+        let (id, arguments) = (function.id(), &call.arguments);
+        let is_recursive = self.root == id || self.frames.iter().any(|it| it.function == id);
+        if is_recursive || self.frames.len() >= DEEPEST {
+            self.note_unfollowed(Some(function).filter(|_| !is_recursive));
             arguments.iter().for_each(|argument| self.visit_expr(argument));
             return None;
         }
+        let types = self.type_arguments(function, call);
         let start = self.inputs.len();
         let arguments: Vec<_> = arguments.iter().map(|argument| self.argument(argument)).collect();
-        self.findings.followed.insert(id);
+        self.findings.followed.insert((self.root, id));
         let returns_option = matches!(&function.signature.output, syn::ReturnType::Type(_, ty) if sqltag_syntax::derive::option_of(ty).is_some());
         self.findings.calls += 1;
         self.frames.push(Frame {
             function: id,
+            call: self.location(call.name.span()),
+            comments: self.comments_at(&self.location(call.span)),
+            is_generic: function.is_generic,
+            types,
+            first_query: self.findings.queries.len(),
             number: self.findings.calls,
             returns_option,
             returns: Vec::new(),
             deciding: BTreeSet::new(),
         });
 
-        let site = Site { owner: function.owner.clone(), modules: function.modules.clone() };
         let source = std::mem::replace(&mut self.source, function.source.clone());
-        let site = std::mem::replace(&mut self.site, site);
+        let site = std::mem::replace(&mut self.site, function.site.clone());
         let name = std::mem::replace(&mut self.function, function.signature.ident.to_string());
         let bindings = std::mem::take(&mut self.bindings);
         let hole = self.hole.take();

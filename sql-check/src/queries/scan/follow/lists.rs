@@ -1,6 +1,5 @@
 //! Lists and rows that are not written out, as arguments of the `fragment` functions and the helpers.
 
-use quote::ToTokens;
 use syn::Expr;
 use syn::spanned::Spanned;
 
@@ -12,7 +11,7 @@ impl Scanner<'_> {
     /// A fragment that is not followed is a gap.
     pub(in crate::queries::scan) fn or_gap(&self, ways: Ways, expression: &Expr) -> Ways {
         ways.or_else(|| {
-            let written = expression.to_token_stream().to_string().into();
+            let written = self.written(expression).into();
             only(Shape::Sql(vec![Segment::Gap {
                 written,
                 location: self.location(expression.span()),
@@ -48,7 +47,7 @@ impl Scanner<'_> {
     /// counts as having one value.
     fn listed_values(&mut self, ways: Ways, list: &Expr, call: &impl Spanned) -> Ways {
         let (ty, location) = (self.type_of_items(list, call), self.location(list.span()));
-        let value = self.bound_of("each value of the list".into(), ty);
+        let value = self.bound_of("each value of the list".into(), ty, false);
         let column = |index: usize| Column {
             name: (index.to_string(), location.clone()),
             value: value.clone(),

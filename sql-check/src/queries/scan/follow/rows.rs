@@ -1,8 +1,10 @@
 //! Rows that are changed after they were made.
 
-use syn::{Expr, ExprMethodCall};
+use quote::ToTokens;
+use syn::{Expr, ExprLit, ExprMethodCall, Lit};
 
 use crate::queries::scan::Scanner;
+use crate::queries::scan::asking::is_none;
 use crate::queries::scan::expressions::variable;
 use crate::queries::shape::{Column, Shape, Ways, combine, map};
 
@@ -33,6 +35,23 @@ impl Scanner<'_> {
         }))
     }
 
+    /// Notes a change to a row that the source does not show. That may be a listener's, which
+    /// gives each helper's row a column.
+    pub(super) fn note_added_column(&mut self, call: &ExprMethodCall) {
+        let name = variable(&call.receiver);
+        let binding = self.bindings.iter().rfind(|it| Some(&it.name) == name.as_ref());
+        let mut ways = binding.iter().flat_map(|it| it.tracked.ways.iter().flatten());
+        if ways.any(|way| matches!(way.shape, Shape::Row(_))) {
+            return;
+        }
+        let column = match (call.method.to_string().as_str(), call.args.len(), call.args.first()) {
+            ("set", 2, Some(Expr::Lit(ExprLit { lit: Lit::Str(name), .. }))) => Some(name.value()),
+            ("set", 2, _) | ("merge", 1, _) if self.source.text.contains("row_mut") => None,
+            _ => return,
+        };
+        self.findings.added_columns.insert(column);
+    }
+
     /// A row of one column.
     fn named_value(&mut self, name: &Expr, value: &Expr, call: &ExprMethodCall) -> Ways {
         self.expression(value);
@@ -41,7 +60,9 @@ impl Scanner<'_> {
         map(self.expression(name), |name| {
             let Shape::Text(name) = name else { return None };
             let label = format!("the value for column `{}`", name.0);
-            let value = ty.and_then(|ty| self.bound_of(label, ty));
+            let value = ty.clone().and_then(|ty| {
+                self.bound_of(label, ty, is_none(&value.to_token_stream().to_string()))
+            });
             Some(Shape::Row(vec![Column { name, value, field: None }]))
         })
     }

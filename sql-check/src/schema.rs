@@ -1,0 +1,116 @@
+//! Builds the schema in a throwaway database, from the migrations or from one file of SQL.
+
+use std::path::Path;
+
+use sqltag::migrate::LatestOptions;
+use sqltag::testing::TestDb;
+use sqltag::{Client, Error, Result, SqlQuery};
+use sqltag_syntax::{Piece, Reach, char_to_byte, line_and_column, pieces};
+
+use crate::settings::Settings;
+use crate::source::files::{invalid, read};
+
+const NO_EXTENSION: &str = "the throwaway server lacks this extension. Install it there, set SQLTAG_PG_BIN to the \
+    `bin` folder of a PostgreSQL that has it, or set SQLTAG_TEST_URL to such a server. `--database-url` checks \
+    against a database that has the schema already";
+
+const NO_ROLE: &str = "the throwaway server has none of your roles. Create the role earlier in the SQL, or set \
+    SQLTAG_TEST_URL to a server that has it. `pg_dump --no-owner --no-privileges` leaves roles out, and \
+    `--database-url` checks against a database that has the schema already";
+
+/// A database that has the schema, and that is dropped with this value.
+pub async fn throwaway_database(settings: &Settings) -> Result<TestDb> {
+    if let Some(path) = &settings.check.schema {
+        let missing = || {
+            invalid(format!(
+                "there is no file {}: `--schema` names one file of SQL, and `--dir` a folder of migrations",
+                path.display()
+            ))
+        };
+        let text = read(path)?.ok_or_else(missing)?;
+        let database = TestDb::new().await?;
+        run_file(&database, path, &text).await?;
+        return Ok(database);
+    }
+    let dir = settings.dir();
+    if dir.is_file() {
+        return Err(invalid(format!(
+            "{0} is a file, and no folder of migrations: use `--schema {0}`, or `schema` under `[check]` in sqltag.toml",
+            dir.display()
+        )));
+    }
+    if !dir.exists() {
+        return Err(invalid(format!(
+            "there is no folder {}, and so no schema: name the migrations with `--dir`, a file of SQL with `--schema`, \
+             or a database with `--database-url`. In sqltag.toml, those are `dir`, and `schema` under `[check]`",
+            dir.display()
+        )));
+    }
+    let database = TestDb::new().await?;
+    let applied =
+        settings.migrator(database.pool())?.latest_with(LatestOptions::new().init(true)).await;
+    applied.map_err(|error| match way_out(&error) {
+        Some(hint) => invalid(format!("{error}\n  hint: {hint}")),
+        None => error,
+    })?;
+    Ok(database)
+}
+
+/// Runs each statement by itself, as psql would. The rows of a `COPY` are no part of a schema.
+async fn run_file(database: &TestDb, path: &Path, text: &str) -> Result<()> {
+    let fault = |offset, why: &str| {
+        let (line, column) = line_and_column(text, offset);
+        invalid(format!("{}:{line}:{column}: {why}", path.display()))
+    };
+    let all = pieces(text, 0..text.len()).collect::<Result<Vec<_>, _>>();
+    let all = all.map_err(|error| fault(error.offset, &error.message))?;
+    let is_shared_server = std::env::var_os("SQLTAG_TEST_URL").is_some_and(|url| !url.is_empty());
+    let furthest = if is_shared_server { Reach::Database } else { Reach::Server };
+    for piece in &all {
+        match piece {
+            // pg_dump writes these two around a dump.
+            Piece::Command(command)
+                if !matches!(
+                    command.text.split(' ').next(),
+                    Some("\\restrict" | "\\unrestrict")
+                ) =>
+            {
+                return Err(fault(
+                    command.start,
+                    "only psql knows this command: remove it, or dump without `--create`",
+                ));
+            }
+            _ if piece.reach() > furthest => {
+                return Err(fault(
+                    piece.statement().map_or(0, |it| it.start),
+                    "this would reach outside of the throwaway database, so nothing was run: remove it, or use `--database-url`. \
+                     Roles can be made only if SQLTAG_TEST_URL is not set",
+                ));
+            }
+            _ => {}
+        }
+    }
+    // What the file sets, such as an empty search path, ends with this connection.
+    let pool = sqltag::Pool::new(database.pool().config().clone());
+    let db = pool.acquire().await?;
+    db.set_statement_timeout(std::time::Duration::MAX).await?;
+    for piece in &all {
+        let (Piece::Write(statement) | Piece::Statement(statement)) = piece else { continue };
+        if let Err(error) = db.execute(SqlQuery::dangerous_raw(statement.text)).await {
+            let offset =
+                statement.start + error.position().map_or(0, |at| char_to_byte(statement.text, at));
+            let hint = way_out(&error).or(error.hint()).map(|it| format!("\n  hint: {it}"));
+            return Err(fault(offset, &format!("{}{}", error.message(), hint.unwrap_or_default())));
+        }
+    }
+    Ok(())
+}
+
+/// For an error that comes from what a new server lacks.
+fn way_out(error: &Error) -> Option<&'static str> {
+    match error.code()? {
+        "0A000" | "58P01" if error.message().contains("extension") => Some(NO_EXTENSION),
+        "42704" | "22023" if error.message().contains("role ") => Some(NO_ROLE),
+        _ => None,
+    }
+}

@@ -1,0 +1,34 @@
+//! What has been found in one way of a query.
+
+use std::collections::BTreeSet;
+
+use crate::source::comments::Comment;
+use crate::verdict::Mistake;
+
+#[derive(Default)]
+pub struct Found {
+    pub mistakes: Vec<Mistake>,
+    /// Mistakes of writes, which are only unproved in a way that the program may never take.
+    pub mistakes_of_writes: Vec<Mistake>,
+    /// What may fail, and is a mistake only under `--strict`.
+    pub unproved: Vec<Mistake>,
+    /// Why it cannot be decided, or not all of it.
+    pub doubt: Option<String>,
+    /// The same, for what only `--strict` asks.
+    pub strict_doubt: Option<String>,
+    /// The comments that have accepted something, by where they start.
+    pub used_comments: BTreeSet<usize>,
+}
+
+impl Found {
+    pub fn doubt(&mut self, why: impl Into<String>) {
+        self.doubt.get_or_insert(why.into());
+    }
+
+    /// Whether there is any such comment. They count as used.
+    pub fn is_accepted_by<'a>(&mut self, comments: impl Iterator<Item = &'a Comment>) -> bool {
+        let starts: Vec<_> = comments.map(|comment| comment.location.start).collect();
+        self.used_comments.extend(&starts);
+        !starts.is_empty()
+    }
+}

@@ -1,0 +1,131 @@
+//! Whether a write gives each required column a value, and has an index for its `ON CONFLICT`.
+
+use sqltag::{Client, Connection, Result, SqlQuery, fragment};
+use sqltag_syntax::Clause;
+
+use super::found::Found;
+use super::values::BoundDraft;
+use crate::nulls::{Cause, Described, Unfilled};
+use crate::queries::draft::Draft;
+use crate::queries::findings::{Findings, Query};
+use crate::source::comments::NOT_NULL;
+use crate::verdict::Mistake;
+
+const MEND_CONFLICT: &str =
+    "name just the columns of a unique index, and the condition of a partial one; or add the index";
+
+pub struct Writer<'a> {
+    pub findings: &'a Findings,
+    pub query: &'a Query,
+    pub draft: &'a Draft,
+    pub bound_draft: &'a BoundDraft<'a>,
+    pub described: &'a Described<'a>,
+}
+
+impl Writer<'_> {
+    pub fn judge_columns(&self, found: &mut Found) {
+        for unfilled in self.described.unfilled(&self.bound_draft.nulls) {
+            let column = &unfilled.column;
+            let added = &self.findings.added_columns;
+            let filler = if unfilled.trigger_may_fill {
+                Some("a trigger")
+            } else if self.query.is_helper
+                && (added.contains(&None) || added.contains(&Some(column.clone())))
+            {
+                Some("a listener")
+            } else {
+                None
+            };
+            if found
+                .is_accepted_by(self.query.all_comments().filter(|it| it.accepts_null_in(column)))
+            {
+                continue;
+            }
+            let mistake = self.mistake(&unfilled, filler);
+            if filler.is_none() && unfilled.cause <= Cause::Null {
+                found.mistakes_of_writes.push(mistake);
+            } else {
+                found.unproved.push(mistake);
+            }
+        }
+    }
+
+    fn mistake(&self, unfilled: &Unfilled, filler: Option<&str>) -> Mistake {
+        let Unfilled { table, column, cause, parameter, .. } = unfilled;
+        let parameter = parameter.and_then(|it| self.described.description.parameters.get(it));
+        let value = parameter.and_then(|it| self.draft.values.get(it.value));
+        let label = value.and_then(|(_, bound)| Some(&*bound.as_ref()?.label));
+        let (what, mend) = match cause {
+            Cause::Omitted => {
+                ("has no default, and is left out".into(), "give it a value, or a default")
+            }
+            Cause::Null => {
+                ("is given NULL".into(), "give it a value; for its default, leave it out")
+            }
+            Cause::MayBeOmitted => (
+                format!(
+                    "has no default, and is left out when {} is `None`",
+                    label.unwrap_or("its value")
+                ),
+                "give it a default, or the field a type that is no `Option`",
+            ),
+            Cause::MayBeNull => (
+                format!("{} may be NULL", label.unwrap_or("its value")),
+                "bind what is no `Option`, or use `coalesce`",
+            ),
+        };
+        let joint = if *cause == Cause::MayBeNull { "," } else { "" };
+        let accept = format!("write `// {NOT_NULL} {column}` at the call");
+        let hint = match filler {
+            Some(filler) => format!("{filler} may fill it. If that is always so, {accept}"),
+            None if *cause <= Cause::Null => format!("{mend}. If other code fills it, {accept}"),
+            None => format!("{mend}. If it is never NULL here, {accept}"),
+        };
+        let written =
+            || self.draft.location_of_name(column, 0).filter(|_| *cause != Cause::Omitted);
+        let location = value.map(|it| it.0.clone()).or_else(written);
+        Mistake {
+            location: location.unwrap_or(self.query.location.clone()),
+            message: format!("column `{column}` of `{table}` is NOT NULL{joint} and {what}"),
+            code: Some("23502".into()),
+            hint: Some(hint),
+        }
+    }
+
+    /// Only the planner looks for the index, so this has the statement explained, which runs nothing.
+    /// Each value is a NULL of its type: the index has to serve whatever the values are.
+    pub async fn judge_conflict(&self, db: &Connection, found: &mut Found) -> Result<()> {
+        if !self.described.has_conflict_target() {
+            return Ok(());
+        }
+        let mut text = self.draft.text.clone();
+        for place in self.draft.words().places().into_iter().rev() {
+            let mut parameters = self.described.description.parameters.iter();
+            let Some(parameter) = parameters.find(|it| it.value == place.value) else { continue };
+            let [schema, name] = [parameter.ty.schema(), parameter.ty.name()].map(fragment::ident);
+            text.replace_range(place.range, &format!("(NULL::{}.{})", schema.text(), name.text()));
+        }
+        let Err(error) = db.execute(SqlQuery::dangerous_raw(format!("EXPLAIN {text}"))).await
+        else {
+            return Ok(());
+        };
+        let clause = self.draft.words().start_of(Clause::OnConflict);
+        let location = clause.and_then(|offset| self.draft.location_of(offset));
+        match error.code() {
+            _ if error.is_unavailable() => return Err(error),
+            Some("42P10" | "42809") => found.mistakes_of_writes.push(Mistake {
+                location: location.unwrap_or(self.query.location.clone()),
+                message: error.message().into(),
+                code: error.code().map(Into::into),
+                hint: Some(MEND_CONFLICT.into()),
+            }),
+            // Privileges are checked after the plan is made.
+            Some("42501") => {}
+            _ => {
+                let why = format!("the server cannot plan its `ON CONFLICT`: {}", error.message());
+                found.strict_doubt.get_or_insert(why);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! The comments by which a program accepts a finding.
+
+use std::ops::Range;
+
+use proc_macro2::{TokenStream, TokenTree};
+
+use super::sources::{Location, Source};
+
+const MARK: &str = "sqltag: ";
+pub const SKIP: &str = "sqltag: skip";
+pub const NOT_NULL: &str = "sqltag: not null";
+pub const ALLOW_PARTIAL: &str = "sqltag: allow partial";
+
+#[derive(Clone)]
+pub struct Comment {
+    /// From its mark to the end of its line.
+    pub location: Location,
+    pub accepts: Accepts,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Accepts {
+    Anything,
+    PartialCheck,
+    /// The columns that it names. None at all means each column.
+    Null(Vec<String>),
+    /// It is none of ours, though it starts like one.
+    Nothing,
+}
+
+impl Comment {
+    fn parse(text: &str, start: usize) -> Self {
+        let accepts = if text.starts_with(SKIP) {
+            Accepts::Anything
+        } else if text.starts_with(ALLOW_PARTIAL) {
+            Accepts::PartialCheck
+        } else if let Some(rest) = text.strip_prefix(NOT_NULL) {
+            // A `(` or `;` ends the names, and starts the user's explanation.
+            let names = rest.split(['(', ';']).next().unwrap_or_default().split(',');
+            let names = names.map(|name| name.trim_matches([' ', ':', '`', '"']));
+            Accepts::Null(names.filter(|name| !name.is_empty()).map(Into::into).collect())
+        } else {
+            Accepts::Nothing
+        };
+        Self { location: start..start + text.len(), accepts }
+    }
+
+    pub fn accepts_null_in(&self, column: &str) -> bool {
+        matches!(&self.accepts, Accepts::Null(names) if names.is_empty() || names.iter().any(|it| it == column))
+    }
+}
+
+/// Those on the lines of a location, and in the comments right above them.
+pub fn around(source: &Source, location: &Location) -> Vec<Comment> {
+    let lines = source.lines_of(location);
+    let above = source.text[..lines.start].split_inclusive('\n').rev();
+    let above = above.take_while(|line| line.trim_start().starts_with("//"));
+    within(source, lines.start - above.map(str::len).sum::<usize>()..lines.end)
+}
+
+/// Those of a file that are comments of Rust, and start with the mark. Text in a string or in
+/// rustdoc may only look like one.
+pub fn all(source: &Source) -> Vec<Comment> {
+    let mut comments = within(source, 0..source.text.len());
+    comments.retain(|it| {
+        source.text[..it.location.start - source.start].trim_end_matches(' ').ends_with("//")
+    });
+    if !comments.is_empty() {
+        let mut literals = Vec::new();
+        add_literals(source.text.parse().unwrap_or_default(), &mut literals);
+        comments.retain(|it| {
+            !literals.iter().any(|bytes| bytes.contains(&(it.location.start - source.start)))
+        });
+    }
+    comments
+}
+
+fn within(source: &Source, bytes: Range<usize>) -> Vec<Comment> {
+    let text = &source.text[bytes.clone()];
+    let comment = |(at, _)| {
+        let line: &str = text[at..].lines().next().unwrap_or_default();
+        Comment::parse(line.trim_end(), source.start + bytes.start + at)
+    };
+    text.match_indices(MARK).map(comment).collect()
+}
+
+fn add_literals(tokens: TokenStream, literals: &mut Vec<Range<usize>>) {
+    for token in tokens {
+        match token {
+            TokenTree::Group(group) => add_literals(group.stream(), literals),
+            TokenTree::Literal(literal) => literals.push(literal.span().byte_range()),
+            TokenTree::Ident(_) | TokenTree::Punct(_) => {}
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Puts the wrapper into the check's folder, and reads what it reports.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde::Deserialize;
+
+use super::own_folder::OwnFolder;
+use super::wrapper::NAME;
+
+/// What the wrapper tells of one crate.
+#[derive(Deserialize)]
+pub struct InputsReport {
+    /// If the copy did not compile, the list is that of the original, and may have files that the
+    /// copy lacks.
+    pub compiled: bool,
+    /// Where the compiler has run.
+    folder: PathBuf,
+    /// The compiler's dep-info file.
+    list: String,
+}
+
+impl InputsReport {
+    /// Each file has a rule with nothing after its colon.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        let rules = self.list.lines().filter(|line| !line.starts_with("# env-dep:"));
+        let names = rules.filter_map(|line| line.strip_suffix(':'));
+        names.map(|name| self.folder.join(name.replace("\\ ", " ")).components().collect())
+    }
+
+    /// The environment variables that the crate has asked for.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        self.list.lines().filter_map(|line| line.strip_prefix("# env-dep:")?.split('=').next())
+    }
+}
+
+/// Returns the wrapper's path. The command is its own wrapper. A test cannot be, since its `main`
+/// is not ours, so there the same source is compiled by itself.
+pub fn install_wrapper(folder: &OwnFolder, is_test: bool) -> io::Result<PathBuf> {
+    let program =
+        if is_test { compile(folder)? } else { std::env::current_exe()?.canonicalize()? };
+    let name = Path::new(NAME).with_extension(std::env::consts::EXE_EXTENSION);
+    folder.add_program(&program, &name)?;
+    Ok(folder.path().join(name))
+}
+
+fn compile(folder: &OwnFolder) -> io::Result<PathBuf> {
+    let main = "fn main() -> ExitCode { run_if_wrapper().unwrap_or(ExitCode::FAILURE) }";
+    let text = format!("{}\n{main}\n", include_str!("wrapper.rs"));
+    let (source, program) = (
+        Path::new("wrapper.rs"),
+        Path::new("wrapper").with_extension(std::env::consts::EXE_EXTENSION),
+    );
+    // The source is there only beside a whole program that was made from it.
+    if folder.read(source).is_none_or(|old| old != text.as_bytes())
+        || folder.read(&program).is_none()
+    {
+        let new = Path::new("new_wrapper.rs");
+        folder.remove(source)?;
+        folder.remove(&program)?;
+        folder.write(new, text.as_bytes())?;
+        let mut rustc = Command::new(std::env::var_os("RUSTC").unwrap_or("rustc".into()));
+        rustc
+            .arg("--edition=2024")
+            .arg(folder.path().join(new))
+            .arg("-o")
+            .arg(folder.path().join(&program));
+        let output = rustc.output()?;
+        if !output.status.success() {
+            return Err(io::Error::other(String::from_utf8_lossy(&output.stderr)));
+        }
+        folder.write(source, text.as_bytes())?;
+    }
+    Ok(folder.path().join(program))
+}

@@ -1,0 +1,81 @@
+//! `sqltag check`.
+
+use std::process::ExitCode;
+
+use serde_json::json;
+use sqltag::{Pool, Result};
+use sqltag_check::__private::{
+    Check, Counts, Options, Project, Report, cargo_messages, invalid, throwaway_database,
+};
+
+use crate::arguments::{self, Arguments, MessageFormat};
+use crate::dot_env::DotEnv;
+use crate::print::{GREEN, PLAIN, RED};
+use crate::settings::Settings;
+
+pub async fn run(
+    arguments: &Arguments,
+    dot_env: &DotEnv,
+    flags: &arguments::Check,
+) -> Result<ExitCode> {
+    let mut project = Project::at(&flags.path);
+    let settings = settings(arguments, dot_env, flags, &mut project)?;
+    let options = Options {
+        types: flags.types,
+        deny_unchecked: flags.deny_unchecked,
+        strict: flags.strict,
+        feature_flags: flags.features.flags(),
+        is_test: false,
+    };
+    let check = Check::start(project, options, &settings.file.check)?;
+    let report = if arguments.database_url.is_some() {
+        check.against(&Pool::new(settings.database()?.config.min_connections(0))).await?
+    } else {
+        check.against(throwaway_database(&settings.file).await?.pool()).await?
+    };
+    Ok(print(&report, flags, arguments.verbose))
+}
+
+fn settings<'a>(
+    arguments: &'a Arguments,
+    dot_env: &'a DotEnv,
+    flags: &arguments::Check,
+    project: &mut Project,
+) -> Result<Settings<'a>> {
+    if flags.schema.is_some() && arguments.database_url.is_some() {
+        return Err(invalid("`--schema` and `--database-url` each name a schema: give only one"));
+    }
+    let mut settings = Settings::load(arguments, dot_env, &project.home())?;
+    if arguments.dir.is_some() {
+        // The settings further up are those of other migrations, and say only how to check.
+        let mut own = Settings::load(arguments, dot_env, &project.folder())?;
+        own.file.check = settings.file.check;
+        own.file.check.schema = None;
+        settings = own;
+    }
+    settings.file.check.schema = flags.schema.clone().or(settings.file.check.schema);
+    Ok(settings)
+}
+
+fn print(report: &Report, flags: &arguments::Check, verbose: bool) -> ExitCode {
+    let (counts, is_bad) = (report.counts(), report.has_errors());
+    let mut diagnostics = report.diagnostics();
+    let count = diagnostics.len();
+    diagnostics.retain(|found| found.is_notable() || verbose || flags.json);
+    if flags.message_format == MessageFormat::Json {
+        cargo_messages(&diagnostics).iter().for_each(|line| say!("{line}"));
+    } else if flags.json {
+        let Counts { checked, failed, unchecked, unproved } = counts;
+        say!(
+            "{:#}",
+            json!({ "checked": checked, "failed": failed, "unchecked": unchecked, "unproved": unproved, "diagnostics": diagnostics })
+        );
+    } else {
+        diagnostics.iter().for_each(|found| warn!("{}", found.render(true)));
+        counts.note().into_iter().for_each(|note| warn!("{note}"));
+        let colour = if is_bad { RED } else { GREEN };
+        let advice = if diagnostics.len() < count { " (-v lists them)" } else { "" };
+        say!("{colour}{counts}{PLAIN}{advice}");
+    }
+    ExitCode::from(u8::from(is_bad))
+}
