@@ -2,5 +2,6 @@
 
 #[cfg(unix)]
 mod compiling;
+mod gate;
 mod queries;
 mod types;

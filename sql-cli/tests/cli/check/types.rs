@@ -1,6 +1,5 @@
 //! `sqltag check --types`, on a workspace that cargo really checks.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
@@ -8,6 +7,7 @@ use serde_json::Value;
 
 use crate::support::project::{Project, Ran};
 use crate::support::snapshot::Snapshot;
+use crate::support::typed::{self, assert_marks, check, dependencies};
 
 const SCHEMA: (&str, &str) =
     ("migrations/1_library.sql", include_str!("../../typed/migrations/1_library.sql"));
@@ -22,40 +22,8 @@ const SAMPLE: [(&str, &str); 8] = [
     ("app/src/values.rs", include_str!("../../typed/app/values.rs.txt")),
 ];
 
-/// Every crate here has these, so that they are compiled once.
-fn dependencies(root: &Path) -> String {
-    let features = ["chrono", "migrate", "mock", "serde_json", "testing", "uuid"];
-    format!(
-        "[dependencies]
-         sqltag = {{ path = {:?}, default-features = false, features = {features:?} }}
-         tokio = {{ version = '1', features = ['macros', 'rt-multi-thread'] }}\n",
-        root.join("sql-runtime")
-    )
-}
-
-/// A workspace of two crates, on this repository's versions of their dependencies.
 fn workspace(files: &[(&str, &str)]) -> Project {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
-    let package = |name: &str| {
-        let dependencies = dependencies(root);
-        format!(
-            "package = {{ name = '{name}', edition = '2024' }}\nfeatures.extra = []\n{dependencies}"
-        )
-    };
-    let others = "models.path = '../models'\nchrono = { version = '*', default-features = false }\nuuid = { version = '*', default-features = false }";
-    let project = Project::new(None, &[SCHEMA, ("models/src/lib.rs", "")]);
-    project.write("Cargo.toml", "workspace = { members = ['app', 'models'], resolver = '3' }");
-    project.write("Cargo.lock", &fs::read_to_string(root.join("Cargo.lock")).unwrap());
-    project.write("models/Cargo.toml", &package("models"));
-    project.write("app/Cargo.toml", &(package("app") + others));
-    files.iter().for_each(|(path, text)| project.write(path, text));
-    project
-}
-
-fn check(project: &Project, flags: &str) -> Ran {
-    let mut command = project.command(format!("check --types {flags}").trim_end());
-    command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("types"));
-    command.env("CARGO_NET_OFFLINE", "true").output().unwrap().into()
+    typed::workspace(&[&[SCHEMA], files].concat())
 }
 
 fn one_function(body: &str) -> String {
@@ -71,35 +39,7 @@ fn each_mistake_is_found_at_its_line_and_nothing_else_is() {
     let report = check(&project, "--json").ends(1, &["diagnostics"]).json();
     before.assert_holds();
 
-    let mut marks = BTreeMap::new();
-    for (file, text) in SAMPLE {
-        for (line, number) in text.lines().zip(1..).filter(|(line, _)| !line.starts_with("//")) {
-            for (mark, status) in [("//~", "failed"), ("--~", "failed"), ("//?", "unchecked")] {
-                marks.extend(
-                    line.split_once(mark).map(|(_, words)| ((file, number), (status, words))),
-                );
-            }
-        }
-    }
-    let (mut wrong, mut seen) = (Vec::new(), BTreeSet::new());
-    for found in report["diagnostics"].as_array().unwrap() {
-        let place = (found["file"].as_str().unwrap(), found["line"].as_u64().unwrap());
-        let text = format!("{} {}", found["message"].as_str().unwrap(), found["hint"]);
-        let is_expected = |(status, words): &(&str, &str)| {
-            found["status"] == *status && words.split('|').all(|word| text.contains(word.trim()))
-        };
-        if !marks.get(&place).is_some_and(is_expected) {
-            wrong.push(format!("{place:?} {}: {text}", found["status"]));
-        }
-        seen.insert(place);
-    }
-    wrong.extend(
-        marks
-            .iter()
-            .filter(|(place, _)| !seen.contains(place))
-            .map(|missed| format!("missed {missed:?}")),
-    );
-    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+    assert_marks(&report, &SAMPLE, &[("//~", "failed"), ("--~", "failed"), ("//?", "unchecked")]);
 
     check(&project, "--features extra").ends(1, &["`{false}` is a `bool`"]);
 }

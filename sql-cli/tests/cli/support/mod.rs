@@ -6,3 +6,4 @@ pub mod scratch;
 #[path = "../../../../tests/integration/support/seeds.rs"]
 pub mod seeds;
 pub mod snapshot;
+pub mod typed;

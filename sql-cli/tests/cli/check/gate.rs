@@ -1,0 +1,104 @@
+//! What `--types` and `--strict` find, and how comments accept it.
+
+use crate::support::typed::{assert_marks, check, run, workspace};
+
+const SETTINGS: [(&str, &str); 2] = [
+    ("schema.sql", include_str!("../../gate/schema.sql")),
+    ("sqltag.toml", include_str!("../../gate/sqltag.toml")),
+];
+const SAMPLE: [(&str, &str); 9] = [
+    ("models/src/lib.rs", include_str!("../../gate/models.rs.txt")),
+    ("app/src/main.rs", include_str!("../../gate/main.rs.txt")),
+    ("app/src/comments.rs", include_str!("../../gate/comments.rs.txt")),
+    ("app/src/dynamic.rs", include_str!("../../gate/dynamic.rs.txt")),
+    ("app/src/nulls.rs", include_str!("../../gate/nulls.rs.txt")),
+    ("app/src/rows.rs", include_str!("../../gate/rows.rs.txt")),
+    ("app/src/types.rs", include_str!("../../gate/types.rs.txt")),
+    ("app/src/wrappers.rs", include_str!("../../gate/wrappers.rs.txt")),
+    ("app/src/writes.rs", include_str!("../../gate/writes.rs.txt")),
+];
+const MARKS: [(&str, &str); 5] = [
+    ("//~", "failed"),
+    ("--~", "failed"),
+    ("//?", "unchecked"),
+    ("//+", "unchecked"),
+    ("//=", "unused"),
+];
+
+fn main_with(body: &str) -> String {
+    format!(
+        "use sqltag::prelude::*;\npub async fn f(db: &dyn Client) -> sqltag::Result<i32> {{\n{body}\n}}\nfn main() {{}}"
+    )
+}
+
+#[test]
+fn each_mode_finds_what_is_marked_for_it_and_nothing_else() {
+    let project = workspace(&[&SETTINGS[..], &SAMPLE].concat());
+    assert_marks(&check(&project, "--json").ends(1, &["diagnostics"]).json(), &SAMPLE, &MARKS);
+
+    let strict = run(project.command("check --strict --json")).ends(1, &["\"unproved\": 0"]).json();
+    assert_marks(&strict, &SAMPLE, &[&MARKS[..], &[("//^", "failed unchecked")]].concat());
+
+    // A member alone follows its calls into the others.
+    let part = check(&project, "--json app").ends(1, &["diagnostics"]).json();
+    assert_marks(&part, &SAMPLE, &MARKS);
+}
+
+#[test]
+fn what_is_only_unproved_fails_only_under_strict() {
+    let project = workspace(&SETTINGS);
+    let unproved = "db.fetch_scalar(sql!(\"SELECT secret()\")).await";
+    let partial = "db.execute(sql!(\"TRUNCATE runs\")).await.map(|_| 0)";
+    let plain = "db.fetch_scalar(sql!(\"SELECT 1\")).await";
+    for (comment, code, lenient, strict) in [
+        ("", unproved, (0, "1 not proved"), (1, "may be NULL")),
+        ("not null secret", unproved, (0, "1 checked"), (0, "1 checked")),
+        ("allow partial (DDL)", unproved, (0, "accepts nothing"), (1, "may be NULL")),
+        ("", partial, (1, "allow partial"), (1, "allow partial")),
+        ("allow partial (DDL)", partial, (0, "1 unchecked"), (0, "1 unchecked")),
+        ("not null", plain, (0, "warning: this comment"), (1, "error: this comment")),
+    ] {
+        let comment =
+            if comment.is_empty() { String::new() } else { format!("// sqltag: {comment}") };
+        project.write("app/src/main.rs", &main_with(&format!("{comment}\n{code}")));
+        check(&project, "--deny-unchecked").ends(lenient.0, &[lenient.1]);
+        run(project.command("check --strict")).ends(strict.0, &[strict.1]);
+    }
+    // The names alone do not tell whether a comment is needed.
+    assert_eq!(project.run("check").ends(0, &["1 checked"]).stderr, "");
+}
+
+#[test]
+fn the_settings_say_how_to_check() {
+    let behind_a_feature = "#[cfg(feature = \"extra\")] db.fetch_scalar::<i32>(sql!(\"SELECT secret()\")).await?; Ok(0)";
+    let project = workspace(&[SETTINGS[0], ("app/src/main.rs", &main_with(behind_a_feature))]);
+    for (settings, words) in [
+        ("strict = true", "behind a feature"),
+        ("strict = true\nfeatures = ['app/extra']", "may be NULL"),
+        (
+            "strict = true\ntypes.'a::B' = 'nothing'",
+            "\"a::B\" = \"nothing\": the schema has no such type",
+        ),
+        ("strict = true\ntypes.'B<C>' = 'text'", "by its path alone"),
+        ("strikt = true", "sqltag.toml:3:1: unknown field `strikt`"),
+    ] {
+        project.write("sqltag.toml", &format!("[check]\nschema = 'schema.sql'\n{settings}"));
+        run(project.command("check app")).ends(1, &[words]);
+    }
+}
+
+#[test]
+fn each_call_of_a_wrapper_counts_and_its_body_does_not() {
+    let calls = "page::<(i32,)>(db, sql!(\"SELECT 1\")).await?; page::<(i32,)>(db, sql!(\"SELECT 2\")).await?;
+                 all::<(i32,)>(db, sql!(\"SELECT 3\")).await?; Ok(0)";
+    let wrappers = "
+        async fn page<T: FromRow>(db: &dyn Client, q: SqlQuery) -> sqltag::Result<Vec<T>> {
+            all(db, sql!(\"{..q} LIMIT 1\")).await
+        }
+        async fn all<T: FromRow>(db: &dyn Client, q: SqlQuery) -> sqltag::Result<Vec<T>> {
+            db.fetch_all(q).await
+        }";
+    let project = workspace(&SETTINGS);
+    project.write("app/src/main.rs", &(main_with(calls) + wrappers));
+    run(project.command("check --strict")).ends(0, &["3 checked, 0 failed, 0 unchecked"]);
+}
