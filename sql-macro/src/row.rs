@@ -5,6 +5,7 @@ use quote::{format_ident, quote};
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
 use syn::{Expr, Ident, LitStr, Token};
 
 use crate::value;
@@ -43,7 +44,7 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
             return Err(syn::Error::new(name.span(), message));
         }
         let local = format_ident!("column{index}", span = Span::mixed_site());
-        let value = value::bind(value);
+        let value = value::bind(value, value.span());
         lets.push(quote!(let #local = #value;));
         pairs.push(quote!((#name, #local)));
     }

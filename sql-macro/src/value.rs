@@ -3,15 +3,14 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Expr;
-use syn::spanned::Spanned;
 
 /// An expression of type `sqltag::Value` that only borrows `expression`.
-pub(crate) fn bind(expression: &Expr) -> TokenStream {
+pub(crate) fn bind(expression: &Expr, place: Span) -> TokenStream {
     // A bare `None` has no type to infer, and needs none.
     if matches!(expression, Expr::Path(path) if path.path.is_ident("None")) {
         return quote!(::sqltag::Value::NULL);
     }
-    bind_reference(&borrow(expression), expression.span())
+    bind_reference(&borrow(expression, place), place)
 }
 
 /// Binds a borrowed value, with errors pointing at `place`. The span has the macro's hygiene, or
@@ -21,10 +20,10 @@ pub(crate) fn bind_reference(reference: &TokenStream, place: Span) -> TokenStrea
 }
 
 /// `&expression`, with the parentheses that it may need kept out of the user's lints.
-pub(crate) fn borrow(expression: &Expr) -> TokenStream {
+pub(crate) fn borrow(expression: &Expr, place: Span) -> TokenStream {
     match expression {
         Expr::Path(_) | Expr::Field(_) | Expr::Lit(_) | Expr::Call(_) | Expr::MethodCall(_) => {
-            quote_spanned!(expression.span()=> &#expression)
+            quote_spanned!(place=> &#expression)
         }
         _ => quote!(&(#expression)),
     }

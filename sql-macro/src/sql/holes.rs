@@ -6,12 +6,15 @@ use proc_macro2::{Group, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use sqltag_syntax::Hole;
 use syn::Expr;
+use syn::spanned::Spanned;
 
 use super::input::Input;
 
 /// An expression that is evaluated once, however many holes show it.
 pub(super) struct HoleExpression {
     pub(super) expression: Expr,
+    /// Where an error about its type is shown.
+    pub(super) span: Span,
     pub(super) splice: bool,
     /// How errors name it.
     pub(super) label: String,
@@ -77,7 +80,17 @@ impl<'a> Holes<'a> {
             "" => expression.to_token_stream().to_string(),
             written => written.to_owned(),
         };
-        self.sources.push(HoleExpression { expression, splice: hole.splice, label, identity });
+        let span = match identity {
+            Identity::Argument(_) => expression.span(),
+            _ => self.input.literal.span(),
+        };
+        self.sources.push(HoleExpression {
+            expression,
+            span,
+            splice: hole.splice,
+            label,
+            identity,
+        });
         Ok(index)
     }
 
@@ -130,11 +143,18 @@ impl<'a> Holes<'a> {
         Ok(Some(index))
     }
 
+    /// The compiler takes a name's span for its text, and suggests replacing all of it when the name
+    /// has a typo. With this empty span, no suggestion can remove the query.
+    fn start_of_literal(&self) -> Span {
+        self.input.literal.span().unwrap().start().into()
+    }
+
     fn parse(&self, hole: &Hole<'_>) -> syn::Result<Expr> {
         let tokens = syn::parse_str::<TokenStream>(hole.expression);
         // With the literal's span, names resolve where the literal was written, as in `format!`.
-        let parsed =
-            tokens.and_then(|tokens| syn::parse2(respan(tokens, self.input.literal.span())));
+        let parsed = tokens.and_then(|tokens| {
+            syn::parse2(respan(tokens, self.input.literal.span(), self.start_of_literal()))
+        });
         parsed.map_err(|_| {
             let message =
                 "a hole holds one Rust expression and no format options, as in `{user.id}`";
@@ -154,12 +174,12 @@ fn is_place(expression: &Expr) -> bool {
     }
 }
 
-fn respan(tokens: TokenStream, span: Span) -> TokenStream {
+fn respan(tokens: TokenStream, span: Span, of_name: Span) -> TokenStream {
     let each = |mut tree: TokenTree| {
         if let TokenTree::Group(group) = &tree {
-            tree = Group::new(group.delimiter(), respan(group.stream(), span)).into();
+            tree = Group::new(group.delimiter(), respan(group.stream(), span, of_name)).into();
         }
-        tree.set_span(span);
+        tree.set_span(if matches!(tree, TokenTree::Ident(_)) { of_name } else { span });
         tree
     };
     tokens.into_iter().map(each).collect()

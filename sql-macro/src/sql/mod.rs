@@ -7,7 +7,6 @@ mod input;
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use sqltag_syntax::{Part, Template};
-use syn::spanned::Spanned;
 
 use self::holes::Holes;
 use self::input::Input;
@@ -70,12 +69,12 @@ fn query(input: &Input) -> syn::Result<TokenStream> {
         let local = format_ident!("hole{position}", span = Span::mixed_site());
         let built = if source.splice {
             splices.push(local.clone());
-            let reference = value::borrow(&source.expression);
-            quote_spanned!(source.expression.span()=> ::sqltag::__private::splice(#reference))
+            let reference = value::borrow(&source.expression, source.span);
+            quote_spanned!(source.span=> ::sqltag::__private::splice(#reference))
         } else {
             values.push(local.clone());
             names.push(source.label);
-            value::bind(&source.expression)
+            value::bind(&source.expression, source.span)
         };
         // A statement each, so that no borrow or temporary lives across a later `.await`.
         lets.push(quote!(let #local = #built;));
