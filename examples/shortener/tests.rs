@@ -79,8 +79,13 @@ async fn urls_are_stored_visited_and_listed() -> Result<()> {
     assert_eq!(test.pool().fetch_column::<i64>(sql!("SELECT url_id FROM visits")).await?.len(), 1);
 
     for (query, expected) in [
-        ("page=1", &["c02", "c01", "c00"][..]),
-        ("sort=code&page=1", &["c20", "c21", "c22"]),
+        ("after=c03", &["c02", "c01", "c00"][..]),
+        ("sort=code&after=c19", &["c20", "c21", "c22"]),
+        ("sort=code&reverse=true&after=c02", &["c01", "c00"]),
+        ("sort=visits&after=c03", &["c02", "c00"]),
+        ("least_visits=1&redirect=temporary", &["c01"]),
+        ("owner=ada&most_visits=0", &["c00"]),
+        ("after=none", &[]),
         ("owner=ada&sort=visits", &["c01", "c00"]),
         ("owner=ada&contains=/0", &["c00"]),
         ("contains=%25", &[]),
@@ -102,7 +107,7 @@ async fn a_listing_shows_the_kind_of_redirect_and_the_last_visit() -> Result<()>
     assert_eq!(get(&app, "/urls").await.1[0]["last_visit"], Value::Null);
     let visit = Request::get("/to/a").header("referer", "https://example.org");
     assert_eq!(send(&app, visit.body(Body::empty()).unwrap()).await.0, 308);
-    let listed = &get(&app, "/urls").await.1[0];
+    let listed = &get(&app, "/urls?referrer=https://example.org").await.1[0];
     assert_eq!(listed["redirect"], "permanent");
     assert_eq!(listed["last_visit"]["referrer"], "https://example.org");
     Ok(())

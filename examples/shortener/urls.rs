@@ -58,8 +58,14 @@ pub struct NewUrl {
 pub struct Listing {
     owner: Option<String>,
     contains: Option<String>,
+    redirect: Option<Redirection>,
+    least_visits: Option<u64>,
+    most_visits: Option<u64>,
+    referrer: Option<String>,
     sort: Sort,
-    page: u32,
+    reverse: bool,
+    /// The cursor: the code of the last URL of the page before.
+    after: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -100,22 +106,36 @@ pub async fn create(db: &dyn Client, new: NewUrl) -> Result<Url> {
 }
 
 pub async fn list(db: &dyn Client, listing: Listing) -> Result<Vec<ListedUrl>> {
+    let (key, is_descending) = match listing.sort {
+        Sort::Newest => (sql!("id"), true),
+        Sort::Code => (sql!("code"), false),
+        Sort::Visits => (sql!("visits"), true),
+    };
+    let (beyond, direction) = if is_descending != listing.reverse {
+        (sql!("<"), sql!("DESC"))
+    } else {
+        (sql!(">"), sql!("ASC"))
+    };
     let filter = fragment::and([
         listing.owner.map(|owner| sql!("owner = {owner}")),
         listing.contains.map(|text| sql!("strpos(url, {text}) > 0")),
+        listing.redirect.map(|redirect| sql!("redirect = {redirect}")),
+        listing.least_visits.map(|least| sql!("visits >= {least}")),
+        listing.most_visits.map(|most| sql!("visits <= {most}")),
+        listing
+            .referrer
+            .map(|from| sql!("id IN (SELECT url_id FROM visits WHERE referrer = {from})")),
+        // The id breaks ties, so that no URL is on two pages or on none.
+        listing.after.map(|code| {
+            sql!("({..key}, id) {..beyond} (SELECT {..key}, id FROM urls WHERE code = {code})")
+        }),
     ]);
-    let order = match listing.sort {
-        Sort::Newest => sql!("id DESC"),
-        Sort::Code => sql!("code"),
-        Sort::Visits => sql!("visits DESC, id"),
-    };
-    let skipped = u64::from(listing.page) * PAGE;
     db.fetch_all(sql!(
         "SELECT urls.*, last.at AS last_at, last.referrer AS last_referrer
          FROM urls LEFT JOIN LATERAL (
              SELECT at, referrer FROM visits WHERE url_id = urls.id ORDER BY at DESC LIMIT 1
          ) AS last ON true
-         WHERE {..filter} ORDER BY {..order} LIMIT {PAGE} OFFSET {skipped}"
+         WHERE {..filter} ORDER BY {..key} {..direction}, id {..direction} LIMIT {PAGE}"
     ))
     .await
 }
