@@ -22,7 +22,6 @@ pub use self::assertion::assert_queries;
 /// What the `sqltag` command is built on. It is no stable API.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::report::cargo_format::cargo_messages;
     pub use crate::report::diagnostic::Diagnostic;
     pub use crate::report::{Counts, Report};
     pub use crate::run::{Check, Options, Project};

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use serde_json::json;
 use sqltag::{Pool, Result};
 use sqltag_check::__private::{
-    Check, Counts, Options, Project, Report, cargo_messages, invalid, throwaway_database,
+    Check, Counts, Options, Project, Report, invalid, throwaway_database,
 };
 
 use crate::arguments::{self, Arguments, MessageFormat};
@@ -63,7 +63,7 @@ fn print(report: &Report, flags: &arguments::Check, verbose: bool) -> ExitCode {
     let count = diagnostics.len();
     diagnostics.retain(|found| found.is_notable() || verbose || flags.json);
     if flags.message_format == MessageFormat::Json {
-        cargo_messages(&diagnostics).iter().for_each(|line| say!("{line}"));
+        report.cargo_messages(&diagnostics).iter().for_each(|line| say!("{line}"));
     } else if flags.json {
         let Counts { checked, failed, unchecked, unproved } = counts;
         say!(

@@ -10,8 +10,8 @@ use crate::source::files::real;
 use crate::types::compiler::workspace::{Workspace, Workspaces};
 
 /// A line for each finding, and the one that ends a build.
-pub fn cargo_messages(diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
-    let (mut workspaces, mut lines) = (Workspaces::default(), Vec::new());
+pub fn messages(mut workspaces: Workspaces, diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
+    let mut lines = Vec::new();
     for diagnostic in diagnostics {
         let source = diagnostic.location.0;
         let file = &source.real;

@@ -5,6 +5,7 @@ use std::fmt;
 use self::diagnostic::Diagnostic;
 use crate::source::comments::Comment;
 use crate::source::sources::Sources;
+use crate::types::compiler::workspace::Workspaces;
 use crate::verdict::{Judged, Verdict};
 
 pub mod cargo_format;
@@ -13,6 +14,7 @@ pub mod diagnostic;
 /// The verdict on each query.
 pub struct Report {
     pub(crate) sources: Sources,
+    pub(crate) workspaces: Workspaces,
     pub(crate) verdicts: Vec<Judged>,
     pub(crate) unused_comments: Vec<Comment>,
     pub(crate) deny_unchecked: bool,
@@ -73,6 +75,11 @@ impl Report {
         all.sort_by_key(|found| (found.key(), !found.is_error()));
         all.dedup_by_key(|found| found.key());
         all
+    }
+
+    /// Some of its diagnostics, as cargo prints the compiler's messages.
+    pub fn cargo_messages(&self, diagnostics: &[Diagnostic<'_>]) -> Vec<serde_json::Value> {
+        cargo_format::messages(self.workspaces.clone(), diagnostics)
     }
 
     /// Whether anything fails the check.

@@ -129,7 +129,7 @@ impl Check {
         let judged_files = if options.types { &files[..] } else { &[] };
         let unused_comments = unused_comments(judged_files, &verdicts, &unjudged_comments);
         let Options { deny_unchecked, strict: is_strict, .. } = options;
-        Ok(Report { sources, verdicts, unused_comments, deny_unchecked, is_strict })
+        Ok(Report { sources, workspaces, verdicts, unused_comments, deny_unchecked, is_strict })
     }
 }
 

@@ -13,7 +13,7 @@ use super::definitions::Definition;
 use super::known;
 use super::lookup::Types;
 use super::probe::{Key, Placement, Probe};
-use crate::source::files::invalid;
+use crate::source::files::{invalid, real};
 use crate::source::modules::Modules;
 use crate::source::sources::{Source, Sources};
 
@@ -70,11 +70,22 @@ impl Questions {
         plans: Vec<Plan>,
         setup: &Setup,
     ) -> impl FnOnce() -> Result<Types> + Send + use<> {
+        let package = |source: &Source| source.package().map(real);
+        let checked = sources.rust().filter(|it| !it.is_context);
+        let checked: BTreeSet<_> = checked.map(|it| package(it)).collect();
+        // In another package, a call is followed only into code that names something of ours.
+        let names_ours =
+            |text: &str| ["sql", "Sql", "row!", "Row"].iter().any(|it| text.contains(it));
+        let unrelated =
+            sources.rust().filter(|it| !names_ours(&it.text) && !checked.contains(&package(it)));
+        let unrelated: BTreeSet<_> = unrelated.map(|it| it.start).collect();
         let mut probes: BTreeMap<PathBuf, Vec<Probe>> = BTreeMap::new();
         for (key, form) in self.probes {
             let source = sources.at(&key.anchor());
-            let probe = Probe { anchor: source.own(&key.anchor()), key, form };
-            probes.entry(source.real.clone()).or_default().push(probe);
+            if !unrelated.contains(&source.start) {
+                let probe = Probe { anchor: source.own(&key.anchor()), key, form };
+                probes.entry(source.real.clone()).or_default().push(probe);
+            }
         }
         let definitions: Vec<_> = self.definitions.into_values().collect();
         let own_names = definitions.iter().map(|definition| definition.name.clone());

@@ -278,11 +278,7 @@ impl Scanner<'_> {
             Pat::Tuple(tuple)
                 if ways.is_some() && !tuple.elems.iter().any(|it| matches!(it, Pat::Rest(_))) =>
             {
-                for (index, pattern) in tuple.elems.iter().enumerate() {
-                    let element = tuples::element(&ways, inputs, index);
-                    self.bind(pattern, element.ways, &element.inputs);
-                }
-                return;
+                return self.bind_tuple(tuple, &ways, inputs);
             }
             Pat::Ident(name) => (Some(name), ways),
             _ => (None, None),

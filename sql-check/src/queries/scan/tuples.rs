@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use syn::{Expr, ExprField, ExprTuple, Member};
+use syn::{Expr, ExprField, ExprTuple, Member, PatTuple};
 
 use super::expressions::variable;
 use super::{Input, Scanner, Tracked};
@@ -19,6 +19,13 @@ impl Scanner<'_> {
         map(combine(parts), |shapes| {
             Some(Shape::Tuple(shapes.into_iter().zip(queries.clone()).collect()))
         })
+    }
+
+    pub(super) fn bind_tuple(&mut self, tuple: &PatTuple, ways: &Ways, inputs: &BTreeSet<Input>) {
+        for (index, pattern) in tuple.elems.iter().enumerate() {
+            let element = element(ways, inputs, index);
+            self.bind(pattern, element.ways, &element.inputs);
+        }
     }
 
     /// Reads `pair.0`. The outer `None` means that it is no element of a tuple that is followed.
@@ -41,7 +48,7 @@ impl Scanner<'_> {
 }
 
 /// One element of a tuple, without the queries of the others.
-pub(super) fn element(tuple: &Ways, inputs: &BTreeSet<Input>, index: usize) -> Tracked {
+fn element(tuple: &Ways, inputs: &BTreeSet<Input>, index: usize) -> Tracked {
     let mut queries = BTreeSet::new();
     let ways = map(tuple.clone(), |shape| {
         let Shape::Tuple(elements) = shape else { return None };

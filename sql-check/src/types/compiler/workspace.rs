@@ -58,7 +58,7 @@ pub struct Target {
 }
 
 /// What cargo has answered, by the real path of each root and each member.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Workspaces(HashMap<PathBuf, Result<Rc<Workspace>>>);
 
 impl Workspaces {

@@ -196,7 +196,7 @@ async fn a_procedural_macro_of_the_workspace_makes_the_code_that_it_always_makes
     .await;
     scratch.check("", "").ends(1, &[MISFITS]);
 
-    // Only definitions are asked about in another package, so a macro of any name is safe there.
+    // Nothing is asked of another package that has no part in a query, so any macro is safe there.
     scratch.write("gen/src/lib.rs", &generator.replace("quote", "code"));
     scratch.check("", "app").ends(1, &[MISFITS]);
 }
