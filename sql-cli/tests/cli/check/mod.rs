@@ -3,5 +3,7 @@
 #[cfg(unix)]
 mod compiling;
 mod gate;
+mod planted;
 mod queries;
+mod schema;
 mod types;
