@@ -60,6 +60,8 @@ fn write_guide(text: &str, out: &Path) -> io::Result<()> {
     let folder = out.join("guide_migrations");
     fs::create_dir_all(&folder)?;
     fs::write(folder.join("1_tasks.up.sql"), blocks("```sql"))?;
-    let program = blocks("```rust").replace(r#"!("migrations")"#, &format!("!({folder:?})"));
+    let program = blocks("```rust\n").replace(r#"!("migrations")"#, &format!("!({folder:?})"));
+    // The check needs a project of its own, which `scripts/test-guide` makes.
+    let program = program + &blocks("```rust,no_run").replace("#[test]", "");
     fs::write(out.join("guide.rs"), program)
 }
