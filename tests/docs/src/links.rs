@@ -18,7 +18,7 @@ fn every_link_between_pages_leads_somewhere() {
                     .trim_start_matches(['#', ' '])
                     .to_lowercase()
                     .replace(' ', "-")
-                    .replace(['`', '/', '\'', ','], "")
+                    .replace(['`', '/', '\'', ',', '.'], "")
             };
             let mut anchors = target.lines().filter(|line| line.starts_with('#')).map(to_anchor);
             assert!(anchor.is_empty() || anchors.any(|own| own == anchor), "{page:?}: {link}");
