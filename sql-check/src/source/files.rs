@@ -43,10 +43,10 @@ pub fn real(path: &Path) -> PathBuf {
     Path::new(".").join(path).canonicalize().unwrap_or(path.into())
 }
 
-/// A hash of a path, for use in a file's or a variable's name.
-pub fn hash(path: &Path) -> String {
+/// A hash, for use in a file's or a variable's name.
+pub fn hash(value: &(impl Hash + ?Sized)) -> String {
     let mut hasher = DefaultHasher::new();
-    path.hash(&mut hasher);
+    value.hash(&mut hasher);
     format!("{:016x}", hasher.finish())
 }
 

@@ -1,5 +1,6 @@
 //! Puts the wrapper into the check's folder, and reads what it reports.
 
+use std::env::{self, consts::EXE_EXTENSION};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -8,6 +9,9 @@ use serde::Deserialize;
 
 use super::own_folder::OwnFolder;
 use super::wrapper::NAME;
+use crate::source::files::hash;
+
+const SOURCE: &str = include_str!("wrapper.rs");
 
 /// What the wrapper tells of one crate.
 #[derive(Deserialize)]
@@ -38,39 +42,29 @@ impl InputsReport {
 /// Returns the wrapper's path. The command is its own wrapper. A test cannot be, since its `main`
 /// is not ours, so there the same source is compiled by itself.
 pub fn install_wrapper(folder: &OwnFolder, is_test: bool) -> io::Result<PathBuf> {
-    let program =
-        if is_test { compile(folder)? } else { std::env::current_exe()?.canonicalize()? };
-    let name = Path::new(NAME).with_extension(std::env::consts::EXE_EXTENSION);
-    folder.add_program(&program, &name)?;
+    // Cargo replays a report while the wrapper's path is the same, so each version has its own.
+    let name = Path::new(&format!("{NAME}-{}", hash(SOURCE))).with_extension(EXE_EXTENSION);
+    if !is_test {
+        folder.add_program(&env::current_exe()?.canonicalize()?, &name)?;
+    } else if !folder.has(&name) {
+        folder.add_program(&compile(folder)?, &name)?;
+    }
     Ok(folder.path().join(name))
 }
 
 fn compile(folder: &OwnFolder) -> io::Result<PathBuf> {
     let main = "fn main() -> ExitCode { run_if_wrapper().unwrap_or(ExitCode::FAILURE) }";
-    let text = format!("{}\n{main}\n", include_str!("wrapper.rs"));
-    let (source, program) = (
-        Path::new("wrapper.rs"),
-        Path::new("wrapper").with_extension(std::env::consts::EXE_EXTENSION),
-    );
-    // The source is there only beside a whole program that was made from it.
-    if folder.read(source).is_none_or(|old| old != text.as_bytes())
-        || folder.read(&program).is_none()
-    {
-        let new = Path::new("new_wrapper.rs");
-        folder.remove(source)?;
-        folder.remove(&program)?;
-        folder.write(new, text.as_bytes())?;
-        let mut rustc = Command::new(std::env::var_os("RUSTC").unwrap_or("rustc".into()));
-        rustc
-            .arg("--edition=2024")
-            .arg(folder.path().join(new))
-            .arg("-o")
-            .arg(folder.path().join(&program));
-        let output = rustc.output()?;
-        if !output.status.success() {
-            return Err(io::Error::other(String::from_utf8_lossy(&output.stderr)));
-        }
-        folder.write(source, text.as_bytes())?;
+    let (source, program) =
+        (Path::new("wrapper.rs"), Path::new("wrapper").with_extension(EXE_EXTENSION));
+    folder.write(source, format!("{SOURCE}\n{main}\n").as_bytes())?;
+    // The compiler would write through a link.
+    folder.remove(&program)?;
+    let program = folder.path().join(program);
+    let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
+    rustc.arg("--edition=2024").arg(folder.path().join(source)).arg("-o").arg(&program);
+    let output = rustc.output()?;
+    if !output.status.success() {
+        return Err(io::Error::other(String::from_utf8_lossy(&output.stderr)));
     }
-    Ok(folder.path().join(program))
+    Ok(program)
 }

@@ -74,10 +74,14 @@ impl OwnFolder {
         self.lock.try_clone()
     }
 
+    /// Whether it is there as a plain file.
+    pub fn has(&self, file: &Path) -> bool {
+        self.handle.symlink_metadata(file).is_ok_and(|found| found.is_file())
+    }
+
     /// `None` unless it is a plain file.
     pub fn read(&self, file: &Path) -> Option<Vec<u8>> {
-        self.handle.symlink_metadata(file).ok().filter(|found| found.is_file())?;
-        self.handle.read(file).ok()
+        self.has(file).then(|| self.handle.read(file).ok())?
     }
 
     /// Returns whether the file has changed. An unchanged file keeps its mtime, so cargo does not

@@ -13,6 +13,7 @@ use std::path::{self, Component, Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::{env, fs};
 
+/// How its file's name starts.
 pub const NAME: &str = "sqltag-wrapper";
 
 /// The folder of the copy, beside the wrapper.
@@ -30,7 +31,7 @@ pub fn inside(copy: &Path, path: &Path) -> PathBuf {
 pub fn run_if_wrapper() -> Option<ExitCode> {
     let mut arguments = env::args_os();
     let own = PathBuf::from(arguments.next()?);
-    own.file_stem().filter(|name| *name == NAME)?;
+    own.file_stem()?.to_str().filter(|name| name.starts_with(NAME))?;
     let compiler = Compiler { program: arguments.next()?, arguments: arguments.collect() };
     Some(match compiler.run(&own.with_file_name(COPY)) {
         Ok(true) => ExitCode::SUCCESS,

@@ -51,7 +51,7 @@ async fn a_test_gives_the_commands_report_and_leaves_the_build_fresh() {
     let before = scratch.snapshot().without_open();
     test().ends(0, &[FITS, "1 passed"]);
     before.assert_holds();
-    assert!(!run(&mut cargo).ends(0, &[]).stderr.contains("other"));
+    assert!(!run(&mut cargo).ends(0, &[]).stderr.contains(" v0."));
 
     scratch.write("db/src/lib.rs", &root("bool"));
     let mut command =
