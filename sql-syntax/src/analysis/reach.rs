@@ -71,7 +71,8 @@ fn reach_of_statement(tokens: &[Token<'_>]) -> Reach {
     let follows = |words: &[&str], test: fn(&Token<'_>) -> bool| {
         tokens.windows(2).any(|pair| pair[0].is_any(words) && test(&pair[1]))
     };
-    let is_outside = (verb == Verb::Create && object.is_any(&["server", "subscription"]))
+    let is_outside = (verb == Verb::Create
+        && object.is_any(&["server", "subscription", "tablespace"]))
         || (verb == Verb::Copy
             && (follows(&["to", "from"], |next| next.is("program"))
                 || follows(&["to"], |next| next.kind == Kind::String)));

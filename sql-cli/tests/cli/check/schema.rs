@@ -47,6 +47,7 @@ fn a_fault_in_the_file_is_named_with_its_place() {
     for (text, words) in [
         ("SELECT 1;\nCREATE TABLE t (a txet);", ["schema.sql:2:19", "\"txet\""]),
         ("SELECT 1;\nSELECT 'open", ["schema.sql:2:8", ""]),
+        ("CREATE TABLESPACE a LOCATION '/nowhere'", ["schema.sql:1:1", "nothing was run"]),
         ("\\connect app\nSELECT 1", ["schema.sql:1:1", "only psql"]),
     ] {
         project.write("schema.sql", text);
