@@ -44,6 +44,8 @@ pub(super) struct TableColumn {
     pub(super) name: String,
     /// Whether a write must give it a value.
     pub(super) refuses_null: bool,
+    /// Whether one of its table's partitions does.
+    pub(super) part_refuses_null: bool,
     pub(super) has_default: bool,
     /// Whether a check is about this column alone.
     pub(super) has_check: bool,
@@ -61,6 +63,8 @@ struct Trigger {
     event: Event,
     /// `None` if it may assign any.
     columns: Option<BTreeSet<String>>,
+    /// Whether it may keep the row from being stored, as one does that stores it elsewhere.
+    may_skip: bool,
 }
 
 pub(super) struct Function {
@@ -147,6 +151,10 @@ impl Table {
         self.triggers.iter().any(|trigger| trigger.event == event)
     }
 
+    pub(super) fn trigger_skips(&self, event: Event) -> bool {
+        self.triggers.iter().any(|trigger| trigger.event == event && trigger.may_skip)
+    }
+
     pub(super) fn trigger_assigns(&self, event: Event, column: &TableColumn) -> bool {
         let mut fired = self.triggers.iter().filter(|trigger| trigger.event == event);
         fired.any(|it| it.columns.as_ref().is_none_or(|names| names.contains(&column.name)))
@@ -177,6 +185,10 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
             "WITH RECURSIVE required (oid) AS (
                  SELECT oid FROM pg_catalog.pg_type WHERE typnotnull
                  UNION SELECT t.oid FROM pg_catalog.pg_type t JOIN required r ON r.oid = t.typbasetype
+             ), required_in_part (attrelid, attname) AS (
+                 SELECT inhparent, attname FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_attribute ON attrelid = inhrelid
+                 WHERE attnotnull AND attnum > 0 AND attgenerated = ''
+                 UNION SELECT inhparent, attname FROM pg_catalog.pg_inherits JOIN required_in_part ON attrelid = inhrelid
              ), checks AS (
                  SELECT conrelid, conkey[1] AS attnum, bool_or(contype = 'c') AS has_check,
                         bool_or(conbin::text LIKE '%:nulltesttype 1%') AS tests_null,
@@ -185,6 +197,7 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              )
              SELECT c.oid, c.relname AS table, a.attnum AS number, a.attname AS name,
                     (a.attnotnull OR r.oid IS NOT NULL) AND a.attgenerated = '' AS refuses_null,
+                    c.relkind = 'p' AND (c.oid, a.attname) IN (TABLE required_in_part) AS part_refuses_null,
                     a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL AS has_default,
                     k.has_check IS TRUE OR t.typtype = 'd' AS has_check,
                     CASE WHEN a.attnotnull THEN CASE WHEN k.is_unproved IS NOT TRUE THEN false END
@@ -235,9 +248,10 @@ async fn triggers(db: &dyn Client) -> Result<Vec<(i64, Trigger)>> {
             }
             _ => None,
         };
+        let may_skip = Statement::whole(&body).returns_null();
         for (event, fires) in [(Event::Insert, on_insert), (Event::Update, on_update)] {
             if fires {
-                triggers.push((table, Trigger { event, columns: columns.clone() }));
+                triggers.push((table, Trigger { event, columns: columns.clone(), may_skip }));
             }
         }
     }

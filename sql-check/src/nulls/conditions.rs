@@ -123,7 +123,9 @@ impl<'a> Conditions<'a> {
         let is_test = node.is("nulltesttype", IS_NOT_NULL) && !node.is("argisrow", "true");
         let mut waiting = vec![if is_test { node.field("arg") } else { node }];
         while let Some(node) = waiting.pop() {
-            if node.kind() == "OP" && !node.any(&|part| !is_repeatable(part)) {
+            // Without a column of this query, it can stand beside an aggregate of no rows.
+            let has_column = node.any(&|part| own_column(part, 0).is_some());
+            if node.kind() == "OP" && has_column && !node.any(&|part| !is_repeatable(part)) {
                 operations.push(node);
             }
             waiting.extend(self.catalog.strict_operands(node).unwrap_or_default());

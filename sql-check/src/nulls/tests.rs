@@ -61,6 +61,7 @@ const CASES: &str = r#"
     ? SELECT coalesce(x, y) FROM a WHERE x IS NOT NULL OR y IS NOT NULL
     -++- SELECT count(*), max(id), array_agg(id), coalesce(sum(x), 0) FROM a
     -+-+ SELECT max(id), max(x), array_agg(x), sum(id) FILTER (WHERE x > 0) FROM a GROUP BY y
+    ? SELECT (SELECT count(*) + (x - y) FROM b WHERE id > x - y) FROM a
     -? SELECT y, max(x) FROM a GROUP BY y HAVING y > 0 AND max(x) > 0
     +- SELECT id, count(*) FROM a GROUP BY ROLLUP (id)
     +--- SELECT (SELECT id FROM b LIMIT 1), (SELECT count(*) FROM b), EXISTS (TABLE b), ARRAY(SELECT z FROM b)

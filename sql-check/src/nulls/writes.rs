@@ -18,6 +18,8 @@ pub struct Unfilled {
     /// The index of the parameter that it gets.
     pub parameter: Option<usize>,
     pub trigger_may_fill: bool,
+    /// Whether only some of the table's partitions refuse NULL there.
+    pub is_only_in_part: bool,
 }
 
 /// The certain ones come first.
@@ -63,12 +65,12 @@ impl<'a> Scope<'a> {
         all
     }
 
-    /// `INSERT … SELECT … WHERE false`
+    /// `INSERT … SELECT WHERE false`, which stands for an empty list of rows.
     fn inserts_nothing(&self) -> bool {
-        self.query.list("rtable").iter().any(|entry| {
-            let condition = entry.field("subquery").field("jointree").field("quals");
-            condition.kind() == "CONST" && !condition.is_true_constant()
-        })
+        let source = self.query.field("jointree").field("fromlist").item(1).number("rtindex");
+        let rows = self.entry(source.unwrap_or(0)).field("subquery");
+        let condition = rows.field("jointree").field("quals");
+        !rows.has("targetList") && condition.kind() == "CONST" && !condition.is_true_constant()
     }
 
     /// `action` is a statement, or an action of a `MERGE`.
@@ -93,10 +95,17 @@ impl<'a> Scope<'a> {
                 column: column.name.clone(),
                 cause,
                 parameter,
-                trigger_may_fill: table.trigger_assigns(event, column),
+                trigger_may_fill: table.trigger_assigns(event, column)
+                    || table.trigger_skips(event),
+                is_only_in_part: !column.refuses_null,
             })
         };
-        table.columns.iter().filter(|(_, it)| it.refuses_null).filter_map(unfilled).collect()
+        table
+            .columns
+            .iter()
+            .filter(|(_, it)| it.refuses_null || it.part_refuses_null)
+            .filter_map(unfilled)
+            .collect()
     }
 
     fn cause(

@@ -27,22 +27,22 @@ impl Writer<'_> {
         for unfilled in self.described.unfilled(&self.bound_draft.nulls) {
             let column = &unfilled.column;
             let added = &self.findings.added_columns;
-            let filler = if unfilled.trigger_may_fill {
-                Some("a trigger")
+            let excuse = if unfilled.trigger_may_fill {
+                Some("a trigger may fill it")
             } else if self.query.is_helper
                 && (added.contains(&None) || added.contains(&Some(column.clone())))
             {
-                Some("a listener")
+                Some("a listener may fill it")
             } else {
-                None
+                unfilled.is_only_in_part.then_some("the row may go to a partition that allows NULL")
             };
             if found
                 .is_accepted_by(self.query.all_comments().filter(|it| it.accepts_null_in(column)))
             {
                 continue;
             }
-            let mistake = self.mistake(&unfilled, filler);
-            if filler.is_none() && unfilled.cause <= Cause::Null {
+            let mistake = self.mistake(&unfilled, excuse);
+            if excuse.is_none() && unfilled.cause <= Cause::Null {
                 found.mistakes_of_writes.push(mistake);
             } else {
                 found.unproved.push(mistake);
@@ -50,7 +50,7 @@ impl Writer<'_> {
         }
     }
 
-    fn mistake(&self, unfilled: &Unfilled, filler: Option<&str>) -> Mistake {
+    fn mistake(&self, unfilled: &Unfilled, excuse: Option<&str>) -> Mistake {
         let Unfilled { table, column, cause, parameter, .. } = unfilled;
         let parameter = parameter.and_then(|it| self.described.description.parameters.get(it));
         let value = parameter.and_then(|it| self.draft.values.get(it.value));
@@ -71,13 +71,17 @@ impl Writer<'_> {
             ),
             Cause::MayBeNull => (
                 format!("{} may be NULL", label.unwrap_or("its value")),
-                "bind what is no `Option`, or use `coalesce`",
+                if label.is_some() {
+                    "bind what is no `Option`, or use `coalesce`"
+                } else {
+                    "use `coalesce`"
+                },
             ),
         };
         let joint = if *cause == Cause::MayBeNull { "," } else { "" };
         let accept = format!("write `// {NOT_NULL} {column}` at the call");
-        let hint = match filler {
-            Some(filler) => format!("{filler} may fill it. If that is always so, {accept}"),
+        let hint = match excuse {
+            Some(excuse) => format!("{excuse}. If that is always so, {accept}"),
             None if *cause <= Cause::Null => format!("{mend}. If other code fills it, {accept}"),
             None => format!("{mend}. If it is never NULL here, {accept}"),
         };

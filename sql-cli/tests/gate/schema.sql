@@ -30,3 +30,11 @@ BEGIN NEW.slug := lower(NEW.title); RETURN NEW; END $$;
 CREATE TRIGGER slug BEFORE INSERT ON pages FOR EACH ROW EXECUTE FUNCTION slug();
 
 CREATE TABLE grants (id int, rights aclitem[]);
+
+CREATE TABLE log (id int, at timestamptz NOT NULL);
+CREATE FUNCTION route() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN INSERT INTO grants VALUES (NEW.id); RETURN NULL; END $$;
+CREATE TRIGGER route BEFORE INSERT ON log FOR EACH ROW EXECUTE FUNCTION route();
+
+CREATE TABLE parted (kind int, size int) PARTITION BY LIST (kind);
+CREATE TABLE part PARTITION OF parted (size NOT NULL) FOR VALUES IN (1);

@@ -27,6 +27,11 @@ impl Statement<'_> {
         Some(columns)
     }
 
+    /// For the body of a function in PL/pgSQL, whether it has a `RETURN NULL`.
+    pub fn returns_null(&self) -> bool {
+        self.has_pair("return", "null")
+    }
+
     fn may_be_assigned(&self, at: usize) -> bool {
         // The function's name may stand in front.
         let start = if self.is_after(at, &["."]) { at.saturating_sub(2) } else { at };
