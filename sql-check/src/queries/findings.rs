@@ -20,11 +20,11 @@ pub struct Findings {
     pub added_columns: BTreeSet<Option<String>>,
     /// The comments at code that the compiler has not seen.
     pub unjudged_comments: Vec<Comment>,
-    /// The functions that may be called in a way that was not followed.
-    pub(super) unfollowed: BTreeSet<usize>,
     /// The functions that were scanned, each with one that was inlined there. A function is known by
     /// the offset of its definition.
     pub(super) followed: BTreeSet<(usize, usize)>,
+    /// The same, with each generic function that it may call in a way that was not followed.
+    pub(super) unfollowed: BTreeSet<(usize, usize)>,
     /// Numbers the calls and loops that are followed.
     pub(super) calls: usize,
 }

@@ -99,7 +99,11 @@ impl Scanner<'_> {
             match input.parse()? {
                 TokenTree::Group(group) => self.tokens(group.stream()),
                 TokenTree::Punct(mark) => is_continued = "$.".contains(mark.as_char()),
-                _ => is_continued &= input.peek(syn::token::Paren),
+                TokenTree::Ident(word) => {
+                    self.note_word(&word.to_string());
+                    is_continued &= input.peek(syn::token::Paren);
+                }
+                TokenTree::Literal(_) => is_continued &= input.peek(syn::token::Paren),
             }
         }
         Ok(())
@@ -232,6 +236,12 @@ impl Scanner<'_> {
                     "`{{{}}}`",
                     if hole.expression.is_empty() { &code } else { hole.expression }
                 );
+                if self.guide.is_some() && hole.expression.contains(".get::<") {
+                    self.record_unproved(
+                        location.clone(),
+                        "a row is read inside a hole, where that is not checked",
+                    );
+                }
                 let bound = self.bound(whole, &location, &code, label);
                 parts.push(only(Shape::Sql(vec![Segment::Parameter {
                     identity,

@@ -168,7 +168,9 @@ impl Findings {
         let callees: BTreeSet<_> = followed.iter().map(|(_, callee)| callee).collect();
         let from_callers = followed.iter().filter(|(root, _)| !callees.contains(root));
         let covered: BTreeSet<_> = from_callers.map(|(_, callee)| callee).collect();
-        queries.retain(|it| !covered.contains(&it.root) || unfollowed.contains(&it.root));
+        let in_doubt = unfollowed.iter().filter(|(root, _)| !covered.contains(root));
+        let in_doubt: BTreeSet<_> = in_doubt.map(|(_, callee)| callee).collect();
+        queries.retain(|it| !covered.contains(&it.root) || in_doubt.contains(&it.root));
         findings
     }
 }

@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::visit::Visit;
 use syn::{Expr, ExprMethodCall, Ident};
 
-use super::{Input, Scanner};
+use super::{Input, MAY_BE_CONSTANT, Scanner};
 use crate::queries::findings::QueryText;
 use crate::queries::fragments::Call;
 use crate::queries::shape::{Shape, Ways, combine, map, only};
@@ -66,6 +66,13 @@ impl Scanner<'_> {
         match (call.method.to_string().trim_end_matches("_returning"), call.args) {
             (helper, [_, _, ..]) if HELPERS.contains(&helper) => Some(self.helper(helper, call)),
             (runner, [query, ..]) if RUNNERS.contains(&runner) => Some(self.run(call, query)),
+            ("copy_in_stream" | "copy_rows", [_, _, ..]) if self.guide.is_some() => {
+                self.record_unproved(
+                    self.location(call.method.span()),
+                    "the columns of these rows are not checked",
+                );
+                None
+            }
             (comparing, [query, rest @ ..]) if COMPARING.contains(&comparing) => {
                 self.visit_expr(call.receiver);
                 if !is_transaction_word(query) {
@@ -137,7 +144,8 @@ impl Scanner<'_> {
         }
         // If a condition picks among several queries and also guards this call, the call may run
         // only some of them.
-        let guards = self.guards.iter().cloned().collect();
+        let constant = self.generic_call().map(|_| MAY_BE_CONSTANT.to_owned());
+        let guards = self.guards.iter().cloned().chain(constant).collect();
         let mut choices = ways.iter().flatten().flat_map(|way| &way.choices);
         let is_selective =
             queries.len() > 1 && choices.any(|(condition, _)| condition.turns_on(&guards));

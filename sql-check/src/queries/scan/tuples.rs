@@ -31,10 +31,9 @@ impl Scanner<'_> {
     /// Reads `pair.0`. The outer `None` means that it is no element of a tuple that is followed.
     pub(super) fn tuple_field(&mut self, field: &ExprField) -> Option<Ways> {
         let Member::Unnamed(index) = &field.member else { return None };
-        // An assignment to an element is not followed.
         let is_followed = |name: String| {
             let binding = self.bindings.iter().rfind(|it| it.name == name);
-            binding.is_some_and(|it| !it.is_mutable && it.tracked.ways.is_some())
+            binding.is_some_and(|it| it.tracked.ways.is_some())
         };
         if !variable(&field.base).map_or(!matches!(*field.base, Expr::Field(_)), is_followed) {
             return None;

@@ -193,8 +193,10 @@ impl Scanner<'_> {
     }
 
     pub(in crate::queries::scan) fn assign(&mut self, name: &str, mut tracked: Tracked) {
-        // A string can be changed in ways that are not followed.
-        tracked.ways.take_if(|ways| ways.iter().any(|way| matches!(way.shape, Shape::Text(_))));
+        // A string or a tuple can be changed in ways that are not followed.
+        tracked.ways.take_if(|ways| {
+            ways.iter().any(|way| matches!(way.shape, Shape::Text(_) | Shape::Tuple(_)))
+        });
         if let Some(binding) = self.bindings.iter_mut().rfind(|binding| binding.name == name) {
             binding.tracked = Rc::new(tracked);
         }

@@ -41,13 +41,17 @@ impl<'a> Scanner<'a> {
         }
         candidates.first()?;
         let of_trait = self.trait_function(&own_call);
-        let owner = match variable(&call.receiver) {
-            Some(name) if name == "self" => self.site.owner.clone(),
-            _ => self.type_of(&call.receiver, call).map(|it| it.pointee().path.clone()),
+        // A type that is not known may be any that has such a method.
+        let (owner, is_open) = match variable(&call.receiver) {
+            Some(name) if name == "self" => {
+                (self.site.owner.clone(), self.site.trait_name.is_some())
+            }
+            _ => self
+                .type_of(&call.receiver, call)
+                .map_or((None, true), |ty| (Some(ty.pointee().path.clone()), ty.pointee().is_open)),
         };
-        let found =
-            owner.as_ref().and_then(|it| functions.method(&self.source, it, &name)).or(of_trait);
-        if found.is_none() && owner.is_none() {
+        let found = owner.and_then(|it| functions.method(&self.source, &it, &name)).or(of_trait);
+        if found.is_none() && is_open {
             self.note_unfollowed(candidates);
         }
         found
@@ -63,14 +67,17 @@ impl<'a> Scanner<'a> {
         if matches!(path, [name] if self.bindings.iter().any(|it| it.name == *name)) {
             return None;
         }
-        let found = functions.resolve(&self.source, &self.site, path);
-        if matches!(path, [.., outer, _] if outer.starts_with(char::is_uppercase)) {
-            return found.or_else(|| self.trait_function(call));
+        let mut found = functions.resolve(&self.source, &self.site, path);
+        let is_of_type = matches!(path, [.., outer, _] if outer.starts_with(char::is_uppercase));
+        if found.is_none() && is_of_type {
+            found = self.trait_function(call);
         }
         if found.is_none() {
             let mut candidates = functions.candidates(&self.source, path.last()?);
             candidates.retain(|it| {
-                it.site.owner.is_none() && it.signature.inputs.len() == call.arguments.len()
+                let is_alike =
+                    if is_of_type { it.site.trait_name.is_some() } else { it.site.owner.is_none() };
+                is_alike && it.signature.inputs.len() == call.arguments.len()
             });
             self.note_unfollowed(candidates);
         }
@@ -94,11 +101,18 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// A word in a macro's input, which may be a call once the macro is expanded.
+    pub(in crate::queries::scan) fn note_word(&mut self, word: &str) {
+        if let Some(guide) = self.guide {
+            self.note_unfollowed(guide.functions.candidates(&self.source, word));
+        }
+    }
+
     /// The queries of a generic function are then judged by themselves too. A call that hands a
     /// query to it needs no such care, since that query is not seen to be run.
     fn note_unfollowed(&mut self, functions: impl IntoIterator<Item = &'a Function<'a>>) {
         let generic = functions.into_iter().filter(|it| it.is_generic && !it.takes_query);
-        self.findings.unfollowed.extend(generic.map(Function::id));
+        self.findings.unfollowed.extend(generic.map(|it| (self.root, it.id())));
     }
 
     pub(in crate::queries::scan) fn inline(
