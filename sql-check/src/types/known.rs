@@ -138,8 +138,19 @@ const CONTAINERS: [&str; 14] = [
     "SqlQuery",
 ];
 
+/// What listeners are given.
+#[rustfmt::skip]
+pub const EVENTS: [&str; 10] = [
+    "Saving", "Inserting", "Updating", "Deleting", "Saved", "Inserted", "Updated", "Deleted", "Committed", "Fetched",
+];
+
 pub fn names() -> impl Iterator<Item = &'static str> {
-    KNOWN.iter().filter(|known| !known.krate.is_empty()).map(|known| known.name).chain(CONTAINERS)
+    KNOWN
+        .iter()
+        .filter(|known| !known.krate.is_empty())
+        .map(|known| known.name)
+        .chain(CONTAINERS)
+        .chain(EVENTS)
 }
 
 fn find(ty: &RustType) -> Option<&'static Known> {

@@ -91,6 +91,10 @@ impl<'a> Functions<'a> {
         self.files.get(&source.start).map_or(&[], |file| &file.constants)
     }
 
+    pub fn is_in_package_with_queries(&self, source: &Source) -> bool {
+        self.libraries.contains_key(self.package(source))
+    }
+
     fn package(&self, source: &Source) -> &Path {
         self.files.get(&source.start).map_or(Path::new(""), |file| &file.package)
     }

@@ -433,6 +433,13 @@ impl Visit<'_> for Scanner<'_> {
     }
 
     fn visit_impl_item_fn(&mut self, function: &syn::ImplItemFn) {
+        // A client of the program's own may add columns, as a listener does.
+        let name = function.sig.ident.to_string();
+        if self.site.trait_name.as_deref() == Some("Client")
+            && ["insert", "upsert", "update", "copy_rows"].iter().any(|it| name.starts_with(it))
+        {
+            self.findings.added_columns.insert(None);
+        }
         self.function(&function.sig, &function.block);
     }
 

@@ -7,6 +7,7 @@ use super::Scanner;
 use super::expressions::variable;
 use super::running::ClientCall;
 use crate::queries::shape::{Shape, Ways, only};
+use crate::types::known::EVENTS;
 use crate::types::read::{Columns, Read, item_of};
 
 /// Methods whose result has the rows of their receiver, or one of them.
@@ -32,7 +33,13 @@ impl Scanner<'_> {
             ("get", [_]) | ("decode", []) => Some(self.read_row(&as_client)),
             (method, []) if OF_EVENT.contains(&method) => {
                 self.visit_expr(&call.receiver);
-                Some(only(Shape::Fetched(Vec::new())))
+                let ty = self.type_of(&call.receiver, call);
+                let is_event =
+                    ty.as_ref().map(|ty| EVENTS.iter().any(|name| ty.is("sqltag", name)));
+                if method == "row_mut" && is_event != Some(false) {
+                    self.findings.added_columns.insert(None);
+                }
+                Some(only(Shape::Fetched(Vec::new())).filter(|_| is_event == Some(true)))
             }
             (method, _) if PASSING.contains(&method) => {
                 let is_fetched = variable(&call.receiver).is_none_or(|name| {
@@ -54,7 +61,7 @@ impl Scanner<'_> {
         let row = self.expression(call.receiver);
         call.args.iter().for_each(|argument| self.visit_expr(argument));
         let is_own = row.iter().flatten().any(|way| matches!(way.shape, Shape::Row(_)));
-        let may_be_ours = self.source.text.contains("sql") || self.source.text.contains("Row");
+        let may_be_ours = self.guide?.functions.is_in_package_with_queries(&self.source);
         // The queries that are read with a hand-written `FromRow` are only partly checked already.
         if is_own || !may_be_ours || self.function == "from_row" {
             return None;

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::cargo::Selection;
 use super::copy::FilesByCrate;
 use super::workspace::{Target, Workspace};
-use crate::source::modules::Modules;
+use crate::source::files::read_rust;
+use crate::source::modules::{Module, Modules};
 use crate::source::search::{RustFile, shown};
 use crate::source::sources::Source;
 
@@ -57,6 +58,8 @@ impl Plan {
             chosen: BTreeSet::new(),
         };
         for (package, target, modules) in &all {
+            let file =
+                |module: &Module| RustFile::new(shown(&module.real), &shown(package.folder()));
             if guessed.contains(&target.src_path)
                 || modules.iter().any(|it| files.contains(&it.real))
             {
@@ -65,12 +68,15 @@ impl Plan {
                 plan.chosen.insert(target.src_path.clone());
             } else if target.program_kind().is_some() {
                 plan.stubbed_targets.push(target.src_path.clone());
+                // Its listeners may fill the columns that a library's insert leaves out.
+                let has_listener =
+                    |it: &&Module| read_rust(&it.real).is_ok_and(|it| it.contains("row_mut"));
+                plan.sources.extend(modules.iter().filter(has_listener).map(file));
                 continue;
             }
             let paths = modules.iter().map(|module| module.path.clone());
             plan.crates.entry(target.src_path.clone()).or_default().extend(paths);
-            let package = shown(package.folder());
-            plan.sources.extend(modules.iter().map(|it| RustFile::new(shown(&it.real), &package)));
+            plan.sources.extend(modules.iter().map(file));
         }
         if workspace.workspace_root.starts_with(path) {
             let members = workspace.workspace_default_members.iter();

@@ -102,3 +102,26 @@ fn each_call_of_a_wrapper_counts_and_its_body_does_not() {
     project.write("app/src/main.rs", &(main_with(calls) + wrappers));
     run(project.command("check --strict")).ends(0, &["3 checked, 0 failed, 0 unchecked"]);
 }
+
+#[test]
+fn a_column_that_other_code_may_fill_is_only_unproved() {
+    let insert = "pub async fn add(db: &dyn sqltag::Client) { let _ = db.insert(\"jobs\", sqltag::row! {}).await; }";
+    let project = workspace(&[
+        SETTINGS[0],
+        ("sqltag.toml", "check.schema = 'schema.sql'"),
+        ("models/src/lib.rs", insert),
+    ]);
+    for (change, code, words) in [
+        ("event.row_mut().set(\"note\", 1)", 1, "is left out"),
+        ("event.row_mut().set(\"name\", 1)", 0, "1 not proved"),
+        ("stamp(event.row_mut())", 0, "1 not proved"),
+    ] {
+        let main = format!(
+            "fn stamp(_: &mut sqltag::Row) {{}}
+             fn main() {{ |db: sqltag::Pool| sqltag::Hooked::new(db).on_saving(\"jobs\", |event| Ok({change})); }}"
+        );
+        project.write("app/src/main.rs", &main);
+        check(&project, "--deny-unchecked").ends(code, &[words]);
+        check(&project, "--deny-unchecked models").ends(code, &[words]);
+    }
+}

@@ -224,7 +224,9 @@ impl Scanner<'_> {
 
     /// Reads a call that changes a variable. Returns whether the change could be followed.
     pub(in crate::queries::scan) fn change(&mut self, call: &ExprMethodCall) -> bool {
-        self.note_added_column(call);
+        if self.added_column(call) {
+            return true;
+        }
         let method = call.method.to_string();
         let is_mutable = |name: &String| {
             self.bindings.iter().rfind(|it| it.name == *name).is_some_and(|it| it.is_mutable)

@@ -1,6 +1,7 @@
 //! Rows that are changed after they were made.
 
 use quote::ToTokens;
+use syn::visit::Visit;
 use syn::{Expr, ExprLit, ExprMethodCall, Lit};
 
 use crate::queries::scan::Scanner;
@@ -35,21 +36,19 @@ impl Scanner<'_> {
         }))
     }
 
-    /// Notes a change to a row that the source does not show. That may be a listener's, which
-    /// gives each helper's row a column.
-    pub(super) fn note_added_column(&mut self, call: &ExprMethodCall) {
-        let name = variable(&call.receiver);
-        let binding = self.bindings.iter().rfind(|it| Some(&it.name) == name.as_ref());
-        let mut ways = binding.iter().flat_map(|it| it.tracked.ways.iter().flatten());
-        if ways.any(|way| matches!(way.shape, Shape::Row(_))) {
-            return;
-        }
-        let column = match (call.method.to_string().as_str(), call.args.len(), call.args.first()) {
-            ("set", 2, Some(Expr::Lit(ExprLit { lit: Lit::Str(name), .. }))) => Some(name.value()),
-            ("set", 2, _) | ("merge", 1, _) if self.source.text.contains("row_mut") => None,
-            _ => return,
+    /// Reads a listener's `event.row_mut().set("name", …)`, which may give each helper's row that
+    /// column. Any other use of `row_mut` may give it any. Returns whether it is such a call.
+    pub(super) fn added_column(&mut self, call: &ExprMethodCall) -> bool {
+        let is_of_event = matches!(&*call.receiver, Expr::MethodCall(it) if it.method == "row_mut");
+        let Some(Expr::Lit(ExprLit { lit: Lit::Str(name), .. })) = call.args.first() else {
+            return false;
         };
-        self.findings.added_columns.insert(column);
+        if !is_of_event || !["set", "remove"].iter().any(|name| call.method == name) {
+            return false;
+        }
+        self.findings.added_columns.extend((call.method == "set").then(|| Some(name.value())));
+        call.args.iter().for_each(|argument| self.visit_expr(argument));
+        true
     }
 
     /// A row of one column.
