@@ -150,6 +150,30 @@ pub async fn ask(db: &Connection, segments: &[Segment]) -> Result<Answer> {
     Ok(if turns_on_type { Answer::Undecided(UNTYPED) } else { Answer::Refused(refusal) })
 }
 
+/// Looks up the tables of a `TRUNCATE` or the like. `None` for any other draft.
+pub async fn look_up_tables(db: &Connection, segments: &[Segment]) -> Result<Option<Answer>> {
+    let draft = Draft::of(segments, |_| None);
+    let tables = match statements(&draft.text).as_deref() {
+        Ok([only]) => only.listed_tables(),
+        _ => None,
+    };
+    let Some(tables) = tables else { return Ok(None) };
+    for name in tables {
+        match db
+            .verify(SqlQuery::dangerous_raw(format!("TABLE {}", &draft.text[name.clone()])))
+            .await
+        {
+            Ok(()) => {}
+            Err(error) if error.is_unavailable() => return Err(error),
+            Err(error) => {
+                let refusal = Refusal { error, draft, offset: name.start, follows_change: false };
+                return Ok(Some(Answer::Refused(refusal)));
+            }
+        }
+    }
+    Ok(Some(Answer::Fine))
+}
+
 pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<bool> {
     let names = refusal.names();
     let is_call = refusal.draft.words().is_call_at(refusal.offset);

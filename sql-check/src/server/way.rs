@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashSet};
 use sqltag::{ClientExt, Connection, Error, Result, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
-use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function};
+use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
 use super::reads::{judge_formats, judge_read};
@@ -131,7 +131,11 @@ impl<'a> Examiner<'a> {
         if matches!(with_types, WithTypes::Taken) {
             return Ok(true);
         }
-        let refusal = match (ask(&self.db, segments).await?, with_types) {
+        let mut answer = ask(&self.db, segments).await?;
+        if self.typed.is_some() && matches!(answer, Answer::Undecided(_)) {
+            answer = look_up_tables(&self.db, segments).await?.unwrap_or(answer);
+        }
+        let refusal = match (answer, with_types) {
             (Answer::Refused(refusal), _) => refusal,
             (Answer::Fine | Answer::Undecided(UNTYPED), WithTypes::Refused(error))
                 if filled.is_none() =>
@@ -165,8 +169,11 @@ impl<'a> Examiner<'a> {
         found: &mut Found,
     ) -> Result<WithTypes> {
         let Some(Typed { describer, types }) = &self.typed else { return Ok(WithTypes::Undecided) };
-        if !matches!(statements(&draft.text).as_deref(), Ok([only]) if only.is_analysed()) {
+        let all = statements(&draft.text).unwrap_or_default();
+        if all.len() > 1 {
             found.strict_doubt = Some("of several statements, only the names are checked".into());
+        }
+        if !matches!(&all[..], [only] if only.is_analysed()) {
             return Ok(WithTypes::Undecided);
         }
         let mut bound_draft = bind_values(describer, draft, found).await?;

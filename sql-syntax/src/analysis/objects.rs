@@ -1,5 +1,7 @@
 //! The tables and other objects that a statement names, makes or removes.
 
+use std::ops::Range;
+
 use super::statement::Statement;
 use super::verb::Verb;
 use crate::lexer::significant;
@@ -54,6 +56,21 @@ impl Statement<'_> {
         self.text.contains(name)
             && significant(self.text).any(|token| token.text.contains(name))
             && !ASKING.iter().any(|word| self.text.to_lowercase().contains(word))
+    }
+
+    /// For a statement that only names tables, and that the server does not look into before it
+    /// runs: the bytes of each name.
+    pub fn listed_tables(&self) -> Option<Vec<Range<usize>>> {
+        self.is(0, &["truncate", "lock", "refresh"]).then_some(())?;
+        let (mut tables, mut at) = (Vec::new(), 0);
+        while at == 0 || self.is(at, &[","]) {
+            let first =
+                self.skip(at + 1, &["table", "only", "materialized", "view", "concurrently"]);
+            let last = first + (2 * self.path(first).len()).checked_sub(2)?;
+            tables.push(self.tokens[first].start..self.tokens[last].end());
+            at = self.skip(last + 1, &["*"]);
+        }
+        Some(tables)
     }
 
     /// Whether it takes away rows, rights, an object or a part of one.

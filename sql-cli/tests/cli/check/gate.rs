@@ -48,7 +48,7 @@ fn each_mode_finds_what_is_marked_for_it_and_nothing_else() {
 fn what_is_only_unproved_fails_only_under_strict() {
     let project = workspace(&SETTINGS);
     let unproved = "db.fetch_scalar(sql!(\"SELECT secret()\")).await";
-    let partial = "db.execute(sql!(\"TRUNCATE runs\")).await.map(|_| 0)";
+    let partial = "db.execute(sql!(\"DROP TABLE runs\")).await.map(|_| 0)";
     let plain = "db.fetch_scalar(sql!(\"SELECT 1\")).await";
     for (comment, code, lenient, strict) in [
         ("", unproved, (0, "1 not proved"), (1, "may be NULL")),
