@@ -39,13 +39,15 @@ pub struct Settings {
 }
 
 /// The table `[check]`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CheckSettings {
     pub(crate) strict: bool,
     /// A file of SQL, in place of the migrations.
     pub schema: Option<PathBuf>,
     pub(crate) features: Vec<String>,
+    /// The functions that give no NULL.
+    pub(crate) never_null: Vec<String>,
     pub(crate) types: BTreeMap<String, String>,
 }
 

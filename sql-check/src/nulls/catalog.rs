@@ -68,8 +68,8 @@ struct Trigger {
 }
 
 pub(super) struct Function {
-    /// Empty unless it is PostgreSQL's own.
-    pub(super) built_in_name: String,
+    name: String,
+    is_built_in: bool,
     /// Whether any NULL argument makes its result NULL.
     pub(super) is_strict: bool,
     pub(super) gives_null: GivesNull,
@@ -90,6 +90,12 @@ impl Catalog {
             functions: functions(db).await?,
             row_types: db.fetch_column::<i64>(row_types).await?.into_iter().collect(),
         })
+    }
+
+    /// Takes each function of this name to give no NULL. Returns whether there is any.
+    pub(super) fn trust(&mut self, name: &str) -> bool {
+        let named = self.functions.values_mut().filter(|it| it.name == name);
+        named.map(|it| it.gives_null = GivesNull::Never).count() > 0
     }
 
     pub(super) fn is_row_type(&self, oid: Option<i64>) -> bool {
@@ -118,7 +124,8 @@ impl Catalog {
 
     pub(super) fn function_by_oid(&self, oid: i64) -> &Function {
         static UNKNOWN: Function = Function {
-            built_in_name: String::new(),
+            name: String::new(),
+            is_built_in: false,
             is_strict: false,
             gives_null: GivesNull::Unknown,
             rows_of: None,
@@ -143,6 +150,13 @@ impl Catalog {
             | "NAMEDARG" => Some(std::slice::from_ref(node.field("arg"))),
             _ => None,
         }
+    }
+}
+
+impl Function {
+    /// Empty unless it is PostgreSQL's own.
+    pub(super) fn built_in_name(&self) -> &str {
+        if self.is_built_in { &self.name } else { "" }
     }
 }
 
@@ -293,23 +307,24 @@ async fn functions(db: &dyn Client) -> Result<HashMap<i64, Function>> {
          JOIN pg_catalog.pg_amop ON amopopr = o.oid
          JOIN pg_catalog.pg_am m ON m.oid = amopmethod AND amname = 'btree'"
     );
-    let listed: Vec<(i64, String, bool, Vec<u32>, bool, i64, Option<String>)> = db
+    let listed: Vec<(i64, String, bool, bool, Vec<u32>, bool, i64, Option<String>)> = db
         .fetch_all(sql!(
             "WITH odd AS (SELECT oid FROM pg_catalog.pg_type WHERE typcategory = 'G' OR typname = 'jsonpath')
-             SELECT p.oid, CASE WHEN pronamespace = 'pg_catalog'::regnamespace THEN proname ELSE '' END,
+             SELECT p.oid, proname, pronamespace = 'pg_catalog'::regnamespace,
                     proisstrict, proargtypes::oid[], proisstrict AND p.oid IN ({..total}), typrelid,
                     CASE WHEN typrelid <> 0 THEN coalesce(pg_catalog.pg_get_function_sqlbody(p.oid), prosrc) END
              FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_type t ON t.oid = prorettype"
         ))
         .await?;
     let mut functions = HashMap::new();
-    for (oid, built_in_name, is_strict, arguments, is_total, table, body) in listed {
-        let gives_null = match builtins::gives_null(&built_in_name, &arguments) {
-            GivesNull::Unknown if is_total => GivesNull::ForNullArgument,
-            known => known,
-        };
+    for (oid, name, is_built_in, is_strict, arguments, is_total, table, body) in listed {
+        let gives_null =
+            match builtins::gives_null(if is_built_in { &name } else { "" }, &arguments) {
+                GivesNull::Unknown if is_total => GivesNull::ForNullArgument,
+                known => known,
+            };
         let rows_of = body.map(|body| (table, Statement::whole(&body).tested_names()));
-        functions.insert(oid, Function { built_in_name, is_strict, gives_null, rows_of });
+        functions.insert(oid, Function { name, is_built_in, is_strict, gives_null, rows_of });
     }
     Ok(functions)
 }

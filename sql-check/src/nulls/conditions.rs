@@ -117,7 +117,7 @@ impl<'a> Conditions<'a> {
     /// wherever they are written.
     fn add_operations(self, node: &'a Tree, operations: &mut Vec<&'a Tree>) {
         let is_repeatable = |part: &Tree| match part.kind() {
-            "OP" => !self.catalog.function(part).built_in_name.is_empty(),
+            "OP" => !self.catalog.function(part).built_in_name().is_empty(),
             kind => ["", "VAR", "CONST", "PARAM"].contains(&kind),
         };
         let is_test = node.is("nulltesttype", IS_NOT_NULL) && !node.is("argisrow", "true");

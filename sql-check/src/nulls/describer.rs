@@ -69,6 +69,16 @@ impl Describer {
         Ok(describer)
     }
 
+    /// Takes the functions of these names to give no NULL.
+    pub fn trust(&mut self, functions: &[String]) -> Result<()> {
+        match functions.iter().find(|name| !self.catalog.trust(name)) {
+            Some(name) => Err(invalid(format!(
+                "`[check] never_null` of sqltag.toml has \"{name}\", and the schema has no such function: write its name alone"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     pub async fn describe(&self, query: SqlQuery) -> Result<Described<'_>> {
         self.printed.take();
         let description = self.db.__describe(query).await?;

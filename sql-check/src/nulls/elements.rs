@@ -16,7 +16,7 @@ impl<'a> Scope<'a> {
         let of_all =
             |nodes: &'a [Tree]| Null::of_any(nodes.iter().map(|it| self.elements(it, stored)));
         let (first, second) = (node.field("args").item(1), node.field("args").item(2));
-        match (node.kind(), &*self.context.catalog.function(node).built_in_name) {
+        match (node.kind(), self.context.catalog.function(node).built_in_name()) {
             ("VAR", _) => self.elements_of_column(node, stored).unwrap_or(Null::Unknown),
             ("PARAM", _) => self.parameter(node).map_or(Null::Unknown, |it| it.elements),
             ("CONST", _) => {

@@ -120,7 +120,7 @@ impl<'a> Evaluator<'a, '_> {
     /// The value of a node that is NULL if any of its operands is.
     fn strict(&self, node: &Tree, operands: &[Evaluated<'a>]) -> Evaluated<'a> {
         let function = self.catalog.function(node);
-        let name = &*function.built_in_name;
+        let name = function.built_in_name();
         let exact = match *operands {
             [Evaluated::Constant(left), Evaluated::Constant(right)] => {
                 compare(name, node, left, right).map(Evaluated::Bool)

@@ -117,7 +117,7 @@ impl<'a> Scope<'a> {
                 _ => Null::Unknown,
             };
         };
-        let takes_infinity = ["extract", "date_part"].contains(&&*function.built_in_name)
+        let takes_infinity = ["extract", "date_part"].contains(&function.built_in_name())
             && first.text().is_some_and(|field| {
                 FIELDS_OF_INFINITY.iter().any(|it| field.eq_ignore_ascii_case(it.as_bytes()))
             });
@@ -197,7 +197,7 @@ impl<'a> Scope<'a> {
     }
 
     fn aggregate(&self, node: &'a Tree) -> Null {
-        let name = &*self.context.catalog.function(node).built_in_name;
+        let name = self.context.catalog.function(node).built_in_name();
         let may_have_no_rows = !self.query.has("groupClause")
             || self.query.has("groupingSets")
             || node.has("aggfilter");
@@ -222,7 +222,7 @@ impl<'a> Scope<'a> {
             && window
                 .and_then(|it| it.number("frameOptions"))
                 .is_some_and(|it| it & HAS_FRAME == 0);
-        match &*self.context.catalog.function(node).built_in_name {
+        match self.context.catalog.function(node).built_in_name() {
             name if COUNTING.contains(&name) => Null::Cannot,
             "lag" | "lead" if node.list("args").len() < 3 && !self.is_tested_outside => Null::Can,
             // Without a frame of its own, a window has the current row.

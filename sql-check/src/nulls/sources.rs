@@ -106,7 +106,7 @@ impl<'a> Scope<'a> {
         let Some((table, tested)) = &self.context.catalog.function(call).rows_of else {
             // The fields of an array's rows may be NULL, even if no row is.
             let is_expanded = self.context.catalog.is_row_type(call.number("funcresulttype"));
-            let is_unnest = self.context.catalog.function(call).built_in_name == "unnest";
+            let is_unnest = self.context.catalog.function(call).built_in_name() == "unnest";
             return if is_unnest && is_expanded { Null::Unknown } else { self.row_of_set(call) };
         };
         // A function's rows have the table's columns, and are not held to its constraints.
@@ -121,7 +121,7 @@ impl<'a> Scope<'a> {
     /// A value of a function that returns a set.
     pub(super) fn row_of_set(&self, call: &'a Tree) -> Null {
         let function = self.context.catalog.function(call);
-        match &*function.built_in_name {
+        match function.built_in_name() {
             _ if function.gives_null == GivesNull::InNoRow => Null::Cannot,
             "unnest" => self.elements(call.field("args").item(1), Null::Unknown).doubted(),
             _ => Null::Unknown,

@@ -47,7 +47,7 @@ pub struct Options {
 /// A check that has read its files, and waits for a database.
 pub struct Check {
     options: Options,
-    setup: Setup,
+    settings: CheckSettings,
     sources: Sources,
     files: Vec<Parsed>,
     workspaces: Workspaces,
@@ -67,7 +67,7 @@ impl Check {
         }
         let setup = Setup {
             feature_flags,
-            declared_types: settings.types.clone(),
+            declared_types: settings.types.keys().cloned().collect(),
             is_test: options.is_test,
         };
 
@@ -83,17 +83,17 @@ impl Check {
                 questions::collect(&path, &mut files, &mut sources, &mut workspaces, &mut modules)?;
             compiling = Some(tokio::task::spawn_blocking(questions.job(&sources, plans, &setup)));
         }
-        Ok(Self { options, setup, sources, files, workspaces, compiling })
+        Ok(Self { options, settings: settings.clone(), sources, files, workspaces, compiling })
     }
 
     /// Holds each query against the schema of this database.
     pub async fn against(self, pool: &Pool) -> Result<Report> {
-        let Self { options, setup, mut sources, files, mut workspaces, compiling } = self;
+        let Self { options, settings, mut sources, files, mut workspaces, compiling } = self;
         let mut describer = None;
         let mut types = Types::default();
         if let Some(compiling) = compiling {
-            describer = Some(Describer::new(pool).await?);
-            let declared = declared::resolve(&pool.acquire().await?, &setup.declared_types).await?;
+            describer.insert(Describer::new(pool).await?).trust(&settings.never_null)?;
+            let declared = declared::resolve(&pool.acquire().await?, &settings.types).await?;
             types = compiling.await.map_err(sqltag::Error::custom)??;
             types.from_settings = declared;
         }

@@ -29,8 +29,8 @@ pub struct Questions {
 pub struct Setup {
     /// The flags that choose cargo's features.
     pub feature_flags: Vec<String>,
-    /// The server's type for each Rust type that `[check] types` names.
-    pub declared_types: BTreeMap<String, String>,
+    /// The paths of the Rust types that `[check] types` names.
+    pub declared_types: Vec<String>,
     /// Whether this program is a test, and not the command.
     pub is_test: bool,
 }
@@ -89,7 +89,7 @@ impl Questions {
         }
         let definitions: Vec<_> = self.definitions.into_values().collect();
         let own_names = definitions.iter().map(|definition| definition.name.clone());
-        let declared_names = setup.declared_types.keys().map(|path| declared::name_of(path).into());
+        let declared_names = setup.declared_types.iter().map(|path| declared::name_of(path).into());
         let profile = sources.has_tests.then(|| "--profile=test".into());
         let job = Job {
             plans,

@@ -80,6 +80,7 @@ fn the_settings_say_how_to_check() {
             "\"a::B\" = \"nothing\": the schema has no such type",
         ),
         ("strict = true\ntypes.'B<C>' = 'text'", "by its path alone"),
+        ("strict = true\nnever_null = ['nothing']", "no such function"),
         ("strikt = true", "sqltag.toml:3:1: unknown field `strikt`"),
     ] {
         project.write("sqltag.toml", &format!("[check]\nschema = 'schema.sql'\n{settings}"));
