@@ -237,15 +237,26 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
 
 /// A write to a table also fires the triggers of its partitions and children.
 async fn triggers(db: &dyn Client) -> Result<Vec<(i64, Trigger)>> {
+    #[derive(FromRow)]
+    struct Listed {
+        written: i64,
+        on_insert: bool,
+        on_update: bool,
+        lanname: String,
+        proname: String,
+        prosrc: String,
+        tgargs: Vec<u8>,
+    }
     // The bits are `FOR EACH ROW` (1), `BEFORE` (2), `INSERT` (4) and `UPDATE` (16). An update that
     // moves a row inserts it into another partition.
-    let listed: Vec<(i64, bool, bool, String, String, String, Vec<u8>)> = db
+    let listed: Vec<Listed> = db
         .fetch_all(sql!(
             "WITH RECURSIVE fired (written, trigger) AS (
                  SELECT tgrelid, oid FROM pg_catalog.pg_trigger WHERE tgtype & 3 = 3 AND tgenabled <> 'D'
                  UNION SELECT inhparent, trigger FROM fired JOIN pg_catalog.pg_inherits ON inhrelid = written
              )
-             SELECT written, tgtype & 4 > 0, tgtype & 16 > 0 OR (tgtype & 4 > 0 AND written <> tgrelid),
+             SELECT written, tgtype & 4 > 0 AS on_insert,
+                    tgtype & 16 > 0 OR (tgtype & 4 > 0 AND written <> tgrelid) AS on_update,
                     lanname, proname, prosrc, tgargs
              FROM fired
              JOIN pg_catalog.pg_trigger t ON t.oid = trigger
@@ -254,18 +265,18 @@ async fn triggers(db: &dyn Client) -> Result<Vec<(i64, Trigger)>> {
         ))
         .await?;
     let mut triggers = Vec::new();
-    for (table, on_insert, on_update, language, function, body, arguments) in listed {
-        let columns = match &*language {
-            "plpgsql" => Statement::whole(&body).assigned_columns(),
-            "c" | "internal" if ASSIGNING_ARGUMENTS.contains(&&*function) => {
-                Some(String::from_utf8_lossy(&arguments).split('\0').map(Into::into).collect())
+    for Listed { written, on_insert, on_update, lanname, proname, prosrc, tgargs } in listed {
+        let columns = match &*lanname {
+            "plpgsql" => Statement::whole(&prosrc).assigned_columns(),
+            "c" | "internal" if ASSIGNING_ARGUMENTS.contains(&&*proname) => {
+                Some(String::from_utf8_lossy(&tgargs).split('\0').map(Into::into).collect())
             }
             _ => None,
         };
-        let may_skip = Statement::whole(&body).returns_null();
+        let may_skip = Statement::whole(&prosrc).returns_null();
         for (event, fires) in [(Event::Insert, on_insert), (Event::Update, on_update)] {
             if fires {
-                triggers.push((table, Trigger { event, columns: columns.clone(), may_skip }));
+                triggers.push((written, Trigger { event, columns: columns.clone(), may_skip }));
             }
         }
     }
@@ -293,6 +304,17 @@ async fn definitions(db: &dyn Client) -> Result<HashMap<i64, Tree>> {
 }
 
 async fn functions(db: &dyn Client) -> Result<HashMap<i64, Function>> {
+    #[derive(FromRow)]
+    struct Listed {
+        oid: i64,
+        name: String,
+        is_built_in: bool,
+        is_strict: bool,
+        arguments: Vec<u32>,
+        is_total: bool,
+        table: i64,
+        body: Option<String>,
+    }
     // Besides the operators that are listed: casts, but for those that give NULL for a JSON null or
     // an infinite time, and whatever a B-tree compares with.
     let total = sql!(
@@ -307,17 +329,18 @@ async fn functions(db: &dyn Client) -> Result<HashMap<i64, Function>> {
          JOIN pg_catalog.pg_amop ON amopopr = o.oid
          JOIN pg_catalog.pg_am m ON m.oid = amopmethod AND amname = 'btree'"
     );
-    let listed: Vec<(i64, String, bool, bool, Vec<u32>, bool, i64, Option<String>)> = db
+    let listed: Vec<Listed> = db
         .fetch_all(sql!(
             "WITH odd AS (SELECT oid FROM pg_catalog.pg_type WHERE typcategory = 'G' OR typname = 'jsonpath')
-             SELECT p.oid, proname, pronamespace = 'pg_catalog'::regnamespace,
-                    proisstrict, proargtypes::oid[], proisstrict AND p.oid IN ({..total}), typrelid,
-                    CASE WHEN typrelid <> 0 THEN coalesce(pg_catalog.pg_get_function_sqlbody(p.oid), prosrc) END
+             SELECT p.oid, proname AS name, pronamespace = 'pg_catalog'::regnamespace AS is_built_in,
+                    proisstrict AS is_strict, proargtypes::oid[] AS arguments,
+                    proisstrict AND p.oid IN ({..total}) AS is_total, typrelid AS table,
+                    CASE WHEN typrelid <> 0 THEN coalesce(pg_catalog.pg_get_function_sqlbody(p.oid), prosrc) END AS body
              FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_type t ON t.oid = prorettype"
         ))
         .await?;
     let mut functions = HashMap::new();
-    for (oid, name, is_built_in, is_strict, arguments, is_total, table, body) in listed {
+    for Listed { oid, name, is_built_in, is_strict, arguments, is_total, table, body } in listed {
         let gives_null =
             match builtins::gives_null(if is_built_in { &name } else { "" }, &arguments) {
                 GivesNull::Unknown if is_total => GivesNull::ForNullArgument,

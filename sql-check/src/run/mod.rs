@@ -98,6 +98,7 @@ impl Check {
             types.from_settings = declared;
         }
         let functions = options.types.then(|| Functions::of(&files, &mut workspaces));
+        types.rename(|path| functions.as_ref()?.origin(path));
         let mut verdicts: BTreeMap<_, Judged> = BTreeMap::new();
         // Nobody knows whether these accept anything.
         let mut unjudged_comments = Vec::new();

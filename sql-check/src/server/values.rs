@@ -134,7 +134,7 @@ fn judge_untyped(draft: &Draft, description: &Description, found: &mut Found) {
         // A place that tells no type, as in `{x} IS NULL`, takes that of another.
         let is_typed_elsewhere = types.clone().any(|ty| (conversion.reads)(ty));
         let mut wrong = types
-            .filter(|ty| !(conversion.reads)(ty) && !(is_typed_elsewhere && **ty == Type::TEXT));
+            .filter(|ty| !((conversion.reads)(ty) || (is_typed_elsewhere && **ty == Type::TEXT)));
         let Some(ty) = wrong.next().filter(|_| conversion.sample.is_null()) else { continue };
         let Some(mistake) = misfit(draft, index, Some(ty), None) else { continue };
         if stored.may_be_unconverted {

@@ -153,6 +153,13 @@ pub fn names() -> impl Iterator<Item = &'static str> {
         .chain(EVENTS)
 }
 
+/// Whether this crate has a type of this name that the checker goes by.
+pub fn is_of_crate(krate: &str, name: &str) -> bool {
+    let ours = ["Range", "Error", "Row", "TypedStream", "SqlQuery"];
+    KNOWN.iter().any(|known| (known.krate, known.name) == (krate, name))
+        || (krate == "sqltag" && (ours.contains(&name) || EVENTS.contains(&name)))
+}
+
 fn find(ty: &RustType) -> Option<&'static Known> {
     KNOWN.iter().find(|known| ty.is(known.krate, known.name))
 }

@@ -31,6 +31,18 @@ fn agree<'a>(answers: impl IntoIterator<Item = &'a RustType>) -> bool {
 }
 
 impl Types {
+    /// Gives each type the path that `origin` has for it, if it has any.
+    pub fn rename(&mut self, origin: impl Fn(&str) -> Option<String>) {
+        let mut renamed: BTreeMap<String, Option<String>> = BTreeMap::new();
+        let mut waiting: Vec<_> = self.answers.values_mut().flatten().collect();
+        while let Some(RustType { path, arguments, .. }) = waiting.pop() {
+            if let Some(origin) = renamed.entry(path.clone()).or_insert_with(|| origin(path)) {
+                path.clone_from(origin);
+            }
+            waiting.extend(arguments);
+        }
+    }
+
     /// How many views it takes to see every type. That is 1 unless crates differ about a file.
     pub fn views(&self) -> usize {
         let differing = self.answers.values().filter(|all| all.len() > 1 && !agree(*all));

@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use syn::visit::{self, Visit};
-use syn::{Block, Item, Signature, UseTree};
+use syn::{Block, Item, Signature, UseTree, Visibility};
 
 pub use self::function::{Function, Site, mentions};
 use crate::source::files::real;
 use crate::source::sources::{Parsed, Source, may_hold_a_query};
 use crate::types::compiler::workspace::{Library, Workspaces};
+use crate::types::known;
 
 /// How many re-exports in a row are followed.
 const MOST_REEXPORTS: usize = 4;
@@ -32,12 +33,21 @@ pub struct Functions<'a> {
     by_name: HashMap<String, Vec<Function<'a>>>,
     /// By the start of the file.
     files: HashMap<usize, Imports<'a>>,
-    /// By its package and its name there, the module and the path of each import.
-    imported: HashMap<(PathBuf, String), Vec<(String, Vec<String>)>>,
+    /// By its package and its name there, each import. A glob has the name `*`.
+    imported: HashMap<(PathBuf, String), Vec<Import>>,
+    /// The types and the modules that each package defines.
+    defined: HashSet<(PathBuf, String)>,
     /// For each package, the libraries of its workspace that it can name.
     libraries: HashMap<PathBuf, Vec<Library>>,
     /// The names of the traits that the source defines.
     traits: HashSet<String>,
+}
+
+struct Import {
+    /// The module that has it.
+    module: String,
+    path: Vec<String>,
+    is_public: bool,
 }
 
 struct Collector<'a, 'f> {
@@ -181,6 +191,43 @@ impl<'a> Functions<'a> {
         }
     }
 
+    /// The compiler may print a type by the path at which a library of the workspace re-exports it.
+    /// This gives its path in the crate that defines it.
+    pub fn origin(&self, printed: &str) -> Option<String> {
+        let mut path: Vec<String> = printed.split("::").map(Into::into).collect();
+        for _ in 0..MOST_REEXPORTS {
+            let Some(next) = self.reexported(&path) else { break };
+            path = next;
+        }
+        Some(path.join("::")).filter(|origin| origin != printed)
+    }
+
+    fn reexported(&self, path: &[String]) -> Option<Vec<String>> {
+        let [krate, .., name] = path else { return None };
+        let package =
+            &self.libraries.values().flatten().find(|it| it.crate_name == *krate)?.package;
+        let defines = |name: &str| self.defined.contains(&(package.clone(), name.into()));
+        let is_foreign = |it: &&Import| {
+            let root = it.path.first().map_or("self", String::as_str);
+            it.is_public && !defines(root) && !["crate", "self", "super"].contains(&root)
+        };
+        let imports = |name: &str| {
+            self.imported
+                .get(&(package.clone(), name.into()))
+                .into_iter()
+                .flatten()
+                .filter(is_foreign)
+        };
+        // Beside a type of the library's own by that name, only the module tells them apart.
+        let module = if path.len() == 2 { "src" } else { &path[path.len() - 2] };
+        if let Some(import) = imports(name).find(|it| !defines(name) || it.module == module) {
+            return Some(import.path.clone());
+        }
+        let has_it = |it: &&Import| known::is_of_crate(&it.path[0], name);
+        let glob = imports("*").find(has_it).filter(|_| !defines(name))?;
+        Some(vec![glob.path[0].clone(), name.clone()])
+    }
+
     /// The function outside of any `impl` that a path names in a package.
     fn free_function(
         &self,
@@ -208,14 +255,12 @@ impl<'a> Functions<'a> {
             return one(source, only.into_iter());
         }
         let imports = self.imported.get(&(package.to_owned(), name.clone())).into_iter().flatten();
-        let mut imports =
-            imports.filter(|(module, it)| it != path && (is_anywhere || module == outer));
-        match imports.next() {
-            Some((_, next))
-                if reexports < MOST_REEXPORTS
-                    && imports
-                        .all(|(_, it)| it.ends_with(&next[next.len().saturating_sub(2)..])) =>
-            {
+        let imports = imports.filter(|it| it.path != path && (is_anywhere || it.module == *outer));
+        let mut paths = imports.map(|it| &it.path);
+        match paths.next() {
+            Some(next) if reexports < MOST_REEXPORTS => {
+                let end = &next[next.len().saturating_sub(2)..];
+                paths.all(|other| other.ends_with(end)).then_some(())?;
                 self.free_function(source, package, next, reexports + 1)
             }
             // Through a glob of the library's.
@@ -243,20 +288,25 @@ impl<'a> Collector<'a, '_> {
         self.functions.by_name.entry(signature.ident.to_string()).or_default().push(function);
     }
 
-    fn import(&mut self, tree: &UseTree, prefix: &[String]) {
+    fn import(&mut self, tree: &UseTree, prefix: &[String], is_public: bool) {
         let longer = |ident: &syn::Ident| {
             if ident == "self" { prefix.to_vec() } else { [prefix, &[ident.to_string()]].concat() }
         };
         let (name, path) = match tree {
             UseTree::Path(path) => {
-                return self.import(&path.tree, &[prefix, &[path.ident.to_string()]].concat());
+                return self.import(
+                    &path.tree,
+                    &[prefix, &[path.ident.to_string()]].concat(),
+                    is_public,
+                );
             }
             UseTree::Group(group) => {
-                return group.items.iter().for_each(|item| self.import(item, prefix));
+                return group.items.iter().for_each(|item| self.import(item, prefix, is_public));
             }
             UseTree::Glob(_) => {
                 let is_theirs = prefix.first().is_some_and(|it| it != "sqltag");
-                return self.imports.globs.extend(is_theirs.then(|| prefix.to_vec()));
+                self.imports.globs.extend(is_theirs.then(|| prefix.to_vec()));
+                ("*".into(), prefix.to_vec())
             }
             UseTree::Name(name) => {
                 (longer(&name.ident).pop().unwrap_or_default(), longer(&name.ident))
@@ -265,7 +315,11 @@ impl<'a> Collector<'a, '_> {
         };
         let module = self.site.modules.last().cloned().unwrap_or_default();
         let key = (self.imports.package.clone(), name.clone());
-        self.functions.imported.entry(key).or_default().push((module, path.clone()));
+        self.functions.imported.entry(key).or_default().push(Import {
+            module,
+            path: path.clone(),
+            is_public,
+        });
         self.imports.paths.insert(name, path);
     }
 
@@ -278,7 +332,20 @@ impl<'a> Collector<'a, '_> {
 
 impl<'a> Visit<'a> for Collector<'a, '_> {
     fn visit_item_use(&mut self, item: &'a syn::ItemUse) {
-        self.import(&item.tree, &[]);
+        self.import(&item.tree, &[], matches!(item.vis, Visibility::Public(_)));
+    }
+
+    fn visit_item(&mut self, item: &'a Item) {
+        let name = match item {
+            Item::Struct(it) => Some(&it.ident),
+            Item::Enum(it) => Some(&it.ident),
+            Item::Mod(it) => Some(&it.ident),
+            _ => None,
+        };
+        self.functions
+            .defined
+            .extend(name.map(|it| (self.imports.package.clone(), it.to_string())));
+        visit::visit_item(self, item);
     }
 
     fn visit_item_mod(&mut self, module: &'a syn::ItemMod) {

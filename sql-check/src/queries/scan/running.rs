@@ -142,6 +142,12 @@ impl Scanner<'_> {
             self.inputs.pop();
             self.note_run(self.findings.queries.len() - 1, call);
         }
+        if !queries.is_empty() && returned.is_some() && item.is_none() {
+            self.record_unproved(
+                own.clone(),
+                "this method is not seen to be sqltag's, so what it reads is not checked",
+            );
+        }
         // If a condition picks among several queries and also guards this call, the call may run
         // only some of them.
         let constant = self.generic_call().map(|_| MAY_BE_CONSTANT.to_owned());

@@ -126,3 +126,29 @@ fn a_column_that_other_code_may_fill_is_only_unproved() {
         check(&project, "--deny-unchecked models").ends(code, &[words]);
     }
 }
+
+#[test]
+fn a_type_is_known_through_the_re_export_of_another_member() {
+    let main = "use models::Row as _;
+        use sqltag::prelude::*;
+        pub async fn f(db: &dyn Client, row: Row) -> sqltag::Result<(std::time::Duration, Row)> {
+            db.insert(\"jobs\", row).await?; //? not a literal
+            let at = db.fetch_scalar(sql!(\"SELECT at FROM jobs\")).await?; //~ `timestamptz` | `Duration`
+            Ok((at, db.fetch_one(sql!(\"TABLE jobs\")).await?))
+        }
+        fn main() {}";
+    let project = workspace(&[SETTINGS[0], SETTINGS[1], ("app/src/main.rs", main)]);
+    for library in [
+        "pub use sqltag::{Error, Row}; pub use std::time::Duration;",
+        "pub use sqltag::prelude::*; pub use std::time::*; pub use sqltag::Error as Failure;",
+        "pub use inner::*; mod inner { pub use sqltag::{Error, Row}; pub use std::time::Duration; }",
+        "pub use sqltag::Row; pub mod grid { pub struct Row; }",
+    ] {
+        project.write("models/src/lib.rs", library);
+        assert_marks(
+            &check(&project, "--strict --json").json(),
+            &[("app/src/main.rs", main)],
+            &MARKS,
+        );
+    }
+}
