@@ -52,6 +52,10 @@ impl<'a> Scope<'a> {
                     _ => inner.elements_of_output(1, stored),
                 }
             }
+            // Arrays are collected into one with another dimension.
+            ("AGGREF", _) if node.field("aggargtypes").item(2) == node.field("aggtype") => {
+                Null::Unknown
+            }
             ("AGGREF", "array_agg") if node.is("agglevelsup", "0") => {
                 let rows = self.assuming(node.field("aggfilter"), Outcome::True);
                 let null = rows.expression(first.field("expr"));

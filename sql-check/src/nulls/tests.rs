@@ -107,6 +107,7 @@ const ELEMENTS: &str = "
     +-- SELECT array_agg(b.id), array_agg(b.a) FILTER (WHERE b.id IS NOT NULL), array_remove(array_agg(z), NULL) FROM a LEFT JOIN b ON true
     +-+ SELECT ARRAY(SELECT z FROM b), ARRAY[id], ARRAY[id, x]::bigint[] FROM a
     +- SELECT coalesce(xs, '{}'), (SELECT array_agg(id) FROM b) FROM (SELECT array_agg(x) AS xs FROM a) s
+    ? SELECT array_agg(tags) FROM docs
     -+? SELECT tags, '{NULL}'::int[], regexp_match(note, '(a)?') FROM docs";
 
 #[tokio::test]

@@ -120,9 +120,7 @@ impl<'a> Reader<'a> {
     }
 
     fn doubt_fields_of(&mut self, ty: impl std::fmt::Display) {
-        self.found.doubt(format!(
-            "it is read as `{ty}`, and the source does not show that deriving `FromRow`"
-        ));
+        self.found.doubt(format!("it is read as `{ty}`, which is not seen to derive `FromRow`"));
     }
 
     fn listing(&self) -> String {
@@ -253,6 +251,12 @@ impl<'a> Reader<'a> {
         }
         if let Some(missing) = stored.missing_labels(ty) {
             return self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
+        }
+        if stored.has_labels_for_other(ty) {
+            self.found.strict_doubt.get_or_insert(format!(
+                "column `{name}` is {}, and `{rust}` takes only its labels",
+                with_article(&sql)
+            ));
         }
         let unread = stored.unread_labels(ty).join(", ");
         if !unread.is_empty() {

@@ -75,7 +75,7 @@ pub async fn bind_values<'a>(
                 with_article(&stored.name)
             )
         }
-        (label, None) => format!("the compiler has not told the type of {label}"),
+        (label, None) => format!("the compiler has not told the type of {label}: is it behind a `cfg`, or in a closure inside a hole?"),
     });
     let mut bound_draft =
         BoundDraft { nulls: bounds().map(nulls).collect(), ..BoundDraft::default() };
@@ -111,9 +111,9 @@ pub async fn bind_values<'a>(
             ));
         } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
             found.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
-        } else if is_parsed_as_number(draft, stored, parameter) {
+        } else if is_parsed_as_other(draft, stored, parameter) {
             found.strict_doubt.get_or_insert(format!(
-                "{label} is a string, and the query has {} there: bind that type, or write a cast",
+                "{label} is sent as text, and the query has {} there: bind that type, or write a cast",
                 with_article(&sql_name(&parameter.ty))
             ));
         }
@@ -147,18 +147,25 @@ fn judge_untyped(draft: &Draft, description: &Description, found: &mut Found) {
     }
 }
 
-/// Whether a string goes where a number or a boolean is expected, with no cast to say that this is
-/// meant. The server parses it, so only some values fit.
-fn is_parsed_as_number(
+/// Whether text goes where few texts fit, with no cast to say that this is meant: a string for a
+/// number, a boolean or a list, or an enum for what is no text.
+fn is_parsed_as_other(
     draft: &Draft,
     stored: &ColumnRustType,
     parameter: &DescribedParameter,
 ) -> bool {
+    let Some(conversion) = stored.conversion.as_ref().filter(|it| !it.sample.is_null()) else {
+        return false;
+    };
     let parsed = [Type::BOOL, Type::INT2, Type::INT4, Type::INT8, Type::FLOAT4, Type::FLOAT8];
-    let is_string = stored
-        .conversion
-        .as_ref()
-        .is_some_and(|it| (it.reads)(&Type::NAME) && !it.sample.is_null());
+    let is_string = (conversion.reads)(&Type::NAME);
+    let is_parsed = match parameter.ty.kind() {
+        _ if stored.has_labels_for_other(&parameter.ty) => true,
+        Kind::Array(element) => {
+            is_string || ((conversion.reads)(&Type::NAME_ARRAY) && parsed.contains(element))
+        }
+        _ => is_string && parsed.contains(&parameter.ty),
+    };
     let is_cast = || {
         let words = draft.words();
         words
@@ -166,7 +173,7 @@ fn is_parsed_as_number(
             .iter()
             .any(|it| it.value == parameter.value && words.is_cast_at(it.range.end))
     };
-    is_string && parsed.contains(&parameter.ty) && !is_cast()
+    is_parsed && !is_cast()
 }
 
 /// For an error that says that a column is given an expression of type `text`: the column's name and

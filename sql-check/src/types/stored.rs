@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sqltag::__private::{labels_of, sql_name};
-use sqltag::types::Type;
+use sqltag::types::{Kind, Type};
 
 use super::definitions::{Body, Field, Storage};
 use super::known::{self, Conversion, Conversions};
@@ -79,6 +79,14 @@ impl ColumnRustType {
         (!missing.is_empty()).then(|| {
             format!("`{name}` has a variant with the label {missing}, and `{ty}` has only {theirs}")
         })
+    }
+
+    /// Whether it is an enum, and the server's type is neither one nor text. Its labels then have to be
+    /// values of that type.
+    pub fn has_labels_for_other(&self, column: &Type) -> bool {
+        let element = if let Kind::Array(element) = column.kind() { element } else { column };
+        let is_text = [Type::TEXT, Type::VARCHAR, Type::BPCHAR, Type::NAME].contains(element);
+        self.labels.is_some() && element.schema() == "pg_catalog" && !is_text
     }
 
     /// The labels of the column's enum that this one has no variant for.
@@ -204,7 +212,10 @@ impl Types {
     }
 
     fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> ColumnRustType {
-        let stored = ColumnRustType { skips_none: field.skips_none, ..self.stored(ty) };
+        // Only the outer `None` is left out.
+        let has_inner_none = ty.inside("Option").is_some_and(|inner| self.core(inner).is_optional);
+        let stored =
+            ColumnRustType { skips_none: field.skips_none && !has_inner_none, ..self.stored(ty) };
         match field.storage {
             Storage::Json => ColumnRustType {
                 name: "Json".into(),
@@ -234,7 +245,11 @@ impl Types {
                 Member::Column { field, column, stored, .. } => Some(vec![(
                     column,
                     field,
-                    ColumnRustType { is_optional: is_optional || stored.is_optional, ..stored },
+                    ColumnRustType {
+                        is_optional: is_optional || stored.is_optional,
+                        skips_none: !is_optional && stored.skips_none,
+                        ..stored
+                    },
                 )]),
                 Member::Optional(nested) => flat(nested, true),
                 Member::Unknown(_) => None,

@@ -82,7 +82,17 @@ impl Scanner<'_> {
             return None;
         }
         let ty = self.ask(invocation.clone(), subject, Placement::Beside(code.into()));
-        self.bound_of(label, ty, is_none(code))
+        let is_some = code.starts_with("Some")
+            && syn::parse_str::<syn::ExprCall>(code)
+                .is_ok_and(|it| it.func.to_token_stream().to_string() == "Some");
+        let mut bound = self.bound_of(label, ty.clone(), is_none(code))?;
+        let inner = ty.as_ref().and_then(|it| it.inside("Option")).filter(|_| is_some);
+        if let Some((inner, stored)) =
+            inner.zip(Rc::get_mut(&mut bound).and_then(|it| it.stored.as_mut()))
+        {
+            stored.is_optional = self.guide?.types.stored(inner).is_optional;
+        }
+        Some(bound)
     }
 
     pub(super) fn bound_of(

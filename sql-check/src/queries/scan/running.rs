@@ -206,7 +206,7 @@ impl Scanner<'_> {
             self.note_splice(inputs, ways.is_some());
         }
         let unknown = || {
-            QueryText::Unknown("its table or one of its rows is not a literal, or is empty".into())
+            QueryText::Unknown("its table or one of its rows is not a literal, is changed in a way that is not followed, or may be empty".into())
         };
         let query = self.record(location, ways.map_or_else(unknown, QueryText::Ways));
         (query.is_helper, query.fields) = (true, fields);
