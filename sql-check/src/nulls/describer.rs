@@ -10,7 +10,7 @@ use sqltag::{Connection, Result};
 use super::catalog::Catalog;
 use super::conditions::OuterFacts;
 use super::null::{Null, ValueNulls};
-use super::scope::{Context, Scope, output, outputs};
+use super::scope::{Context, FULL_JOIN, Scope, output, outputs};
 use super::tree::Tree;
 use super::writes::Unfilled;
 use crate::source::files::invalid;
@@ -115,12 +115,17 @@ impl Described<'_> {
         self.in_scope(values, |scope| scope.unfilled())
     }
 
-    /// Whether it has an `ON CONFLICT` that names an index.
-    pub fn has_conflict_target(&self) -> bool {
-        let ctes = self.tree.list("cteList").iter().map(|cte| cte.field("ctequery"));
-        let mut conflicts = ctes.chain([&self.tree]).map(|query| query.field("onConflict"));
-        conflicts
-            .any(|it| it.has("arbiterElems") || it.number("constraint").is_some_and(|it| it > 0))
+    /// Whether it has something that only the planner can refuse: an `ON CONFLICT` that names an
+    /// index, a lock on rows, a `FULL JOIN`, or a write to a materialized view.
+    pub fn needs_plan(&self) -> bool {
+        self.tree.any(&|node| {
+            let written = node.field("rtable").item(node.number("resultRelation").unwrap_or(0));
+            node.has("arbiterElems")
+                || (node.kind() == "ONCONFLICT" && !node.is("constraint", "0"))
+                || node.has("rowMarks")
+                || node.is("jointype", FULL_JOIN)
+                || written.is("relkind", "m")
+        })
     }
 
     fn in_scope<T>(&self, values: &[ValueNulls], ask: impl FnOnce(Scope<'_>) -> T) -> T {

@@ -204,7 +204,7 @@ impl<'a> Examiner<'a> {
             };
             writer.judge_columns(found);
             if !is_partial {
-                writer.judge_conflict(&self.db, found).await?;
+                writer.judge_plan(&self.db, found).await?;
             }
         }
         found.doubt = found.doubt.take().map(|why| format!("partly checked: {why}"));

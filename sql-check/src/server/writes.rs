@@ -1,4 +1,4 @@
-//! Whether a write gives each required column a value, and has an index for its `ON CONFLICT`.
+//! Whether a write gives each required column a value, and whether a statement can be planned.
 
 use sqltag::{Client, Connection, Result, SqlQuery, fragment};
 use sqltag_syntax::Clause;
@@ -96,10 +96,10 @@ impl Writer<'_> {
         }
     }
 
-    /// Only the planner looks for the index, so this has the statement explained, which runs nothing.
-    /// Each value is a NULL of its type: the index has to serve whatever the values are.
-    pub async fn judge_conflict(&self, db: &Connection, found: &mut Found) -> Result<()> {
-        if !self.described.has_conflict_target() {
+    /// Has the statement explained, which runs nothing. The plan has to serve whatever the values
+    /// are, so each becomes an expression of its type that the planner cannot work out.
+    pub async fn judge_plan(&self, db: &Connection, found: &mut Found) -> Result<()> {
+        if !self.described.needs_plan() {
             return Ok(());
         }
         let mut text = self.draft.text.clone();
@@ -107,7 +107,14 @@ impl Writer<'_> {
             let mut parameters = self.described.description.parameters.iter();
             let Some(parameter) = parameters.find(|it| it.value == place.value) else { continue };
             let [schema, name] = [parameter.ty.schema(), parameter.ty.name()].map(fragment::ident);
-            text.replace_range(place.range, &format!("(NULL::{}.{})", schema.text(), name.text()));
+            text.replace_range(
+                place.range,
+                &format!(
+                    "(pg_catalog.current_setting('sqltag.unset', true)::{}.{})",
+                    schema.text(),
+                    name.text()
+                ),
+            );
         }
         let Err(error) = db.execute(SqlQuery::dangerous_raw(format!("EXPLAIN {text}"))).await
         else {
@@ -117,16 +124,19 @@ impl Writer<'_> {
         let location = clause.and_then(|offset| self.draft.location_of(offset));
         match error.code() {
             _ if error.is_unavailable() => return Err(error),
-            Some("42P10" | "42809") => found.mistakes_of_writes.push(Mistake {
+            Some("42P10" | "42809" | "0A000") => found.mistakes_of_writes.push(Mistake {
                 location: location.unwrap_or(self.query.location.clone()),
                 message: error.message().into(),
                 code: error.code().map(Into::into),
-                hint: Some(MEND_CONFLICT.into()),
+                hint: (error.code() == Some("42P10"))
+                    .then_some(MEND_CONFLICT)
+                    .or(error.hint())
+                    .map(Into::into),
             }),
             // Privileges are checked after the plan is made.
             Some("42501") => {}
             _ => {
-                let why = format!("the server cannot plan its `ON CONFLICT`: {}", error.message());
+                let why = format!("the server cannot plan it: {}", error.message());
                 found.strict_doubt.get_or_insert(why);
             }
         }
