@@ -70,6 +70,10 @@ impl<'a> Diagnostic<'a> {
                 "this is no comment that sqltag knows",
                 "write `sqltag: not null`, `sqltag: allow partial` or `sqltag: skip`",
             ),
+            Accepts::Null(ref names) if !names.is_empty() => (
+                "this comment accepts nothing",
+                "remove it, or mend it: name each column as the result or the table does, and put a reason in parentheses",
+            ),
             _ => (
                 "this comment accepts nothing",
                 "remove it, or move it to the call that it is about",

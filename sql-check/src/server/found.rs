@@ -27,8 +27,13 @@ impl Found {
 
     /// Whether there is any such comment. They count as used.
     pub fn is_accepted_by<'a>(&mut self, comments: impl Iterator<Item = &'a Comment>) -> bool {
-        let starts: Vec<_> = comments.map(|comment| comment.location.start).collect();
-        self.used_comments.extend(&starts);
-        !starts.is_empty()
+        let mut comments = comments.peekable();
+        let is_accepted = comments.peek().is_some();
+        self.mark_used(comments);
+        is_accepted
+    }
+
+    pub fn mark_used<'a>(&mut self, comments: impl Iterator<Item = &'a Comment>) {
+        self.used_comments.extend(comments.map(|comment| comment.location.start));
     }
 }

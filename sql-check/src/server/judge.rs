@@ -7,7 +7,7 @@ use super::way::Examiner;
 use crate::queries::draft::{Draft, Segment};
 use crate::queries::findings::{Query, QueryText};
 use crate::queries::shape::{Choice, Way};
-use crate::source::comments::Accepts;
+use crate::source::comments::{Accepts, NOT_NULL};
 use crate::verdict::{Judged, Mistake, Verdict};
 
 /// With `is_strict`, what is not proved counts against the query.
@@ -15,16 +15,18 @@ pub async fn judge(examiner: &Examiner<'_>, query: &Query, is_strict: bool) -> R
     let mut found = examine(examiner, query).await?;
     let is_clean = found.mistakes.is_empty() && found.doubt.is_none();
     // Of a query that is not settled, nobody knows which comments it will need.
-    if !is_clean {
-        found.is_accepted_by(
-            query.all_comments().filter(|it| matches!(it.accepts, Accepts::Null(_))),
-        );
+    let is_about_null = |it: &Mistake| {
+        it.code.as_deref() == Some("23502")
+            || it.hint.as_ref().is_some_and(|it| it.contains(NOT_NULL))
+    };
+    if found.doubt.is_some() || !found.mistakes.iter().all(is_about_null) {
+        found.mark_used(query.all_comments().filter(|it| matches!(it.accepts, Accepts::Null(_))));
     }
     let is_proved = is_clean && found.strict_doubt.is_none();
     let partial = query.all_comments().filter(|it| it.accepts == Accepts::PartialCheck);
     let is_accepted = !is_proved && found.is_accepted_by(partial);
     if !is_proved || !found.unproved.is_empty() {
-        found.is_accepted_by(query.opts_out());
+        found.mark_used(query.opts_out());
     }
 
     let Found { mut mistakes, unproved, mut doubt, strict_doubt, used_comments, .. } = found;

@@ -36,17 +36,14 @@ impl Writer<'_> {
             } else {
                 unfilled.is_only_in_part.then_some("the row may go to a partition that allows NULL")
             };
-            if found
-                .is_accepted_by(self.query.all_comments().filter(|it| it.accepts_null_in(column)))
-            {
+            let is_certain = excuse.is_none() && unfilled.cause <= Cause::Null;
+            // A listener in another project's crate may fill a helper's row.
+            let accepting = self.query.all_comments().filter(|it| it.accepts_null_in(column));
+            if (!is_certain || self.query.is_helper) && found.is_accepted_by(accepting) {
                 continue;
             }
-            let mistake = self.mistake(&unfilled, excuse);
-            if excuse.is_none() && unfilled.cause <= Cause::Null {
-                found.mistakes_of_writes.push(mistake);
-            } else {
-                found.unproved.push(mistake);
-            }
+            let list = if is_certain { &mut found.mistakes_of_writes } else { &mut found.unproved };
+            list.push(self.mistake(&unfilled, excuse));
         }
     }
 
@@ -82,7 +79,17 @@ impl Writer<'_> {
         let accept = format!("write `// {NOT_NULL} {column}` at the call");
         let hint = match excuse {
             Some(excuse) => format!("{excuse}. If that is always so, {accept}"),
-            None if *cause <= Cause::Null => format!("{mend}. If other code fills it, {accept}"),
+            None if *cause <= Cause::Null && self.query.is_helper => {
+                format!("{mend}. If a listener fills it, {accept}")
+            }
+            None if *cause <= Cause::Null => mend.into(),
+            None if label.is_none()
+                && self.draft.words().called_names().contains(&"unnest".into()) =>
+            {
+                format!(
+                    "`unnest` pads the shorter of several lists with NULL. If it is never NULL here, {accept}"
+                )
+            }
             None => format!("{mend}. If it is never NULL here, {accept}"),
         };
         let written =
