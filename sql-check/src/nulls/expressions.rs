@@ -216,6 +216,11 @@ impl<'a> Scope<'a> {
     }
 
     fn window(&self, node: &'a Tree) -> Null {
+        // What is known of the current row does not hold for the others.
+        let of_any_row = || {
+            let rows = Scope::new(self.context, self.outer, self.query).with_conditions();
+            Null::of_any(node.list("args").iter().map(|it| rows.expression(it)))
+        };
         let mut windows = self.query.list("windowClause").iter();
         let window = windows.find(|it| it.field("winref") == node.field("winref"));
         let is_whole = !node.has("aggfilter")
@@ -225,6 +230,9 @@ impl<'a> Scope<'a> {
         match self.context.catalog.function(node).built_in_name() {
             name if COUNTING.contains(&name) => Null::Cannot,
             "lag" | "lead" if node.list("args").len() < 3 && !self.is_tested_outside => Null::Can,
+            "ntile" => of_any_row().doubted(),
+            "lag" | "lead" if node.list("args").len() == 3 => of_any_row().doubted(),
+            "first_value" | "last_value" if is_whole => of_any_row().doubted(),
             // Without a frame of its own, a window has the current row.
             name if is_whole && COLLECTING.contains(&name) => Null::Cannot,
             name if is_whole && SKIPPING.contains(&name) => {

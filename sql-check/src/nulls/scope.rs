@@ -234,7 +234,7 @@ impl<'a> Scope<'a> {
     pub(super) fn column(&self, column: Column) -> Null {
         let is_written =
             self.is_after_write && self.query.number("resultRelation") == Some(column.0);
-        if is_written && !self.query.is("commandType", DELETE) {
+        if is_written && column.1 > 0 && !self.query.is("commandType", DELETE) {
             let null = self.written_column(column);
             return if self.facts.doubtful.contains(&column) { null.doubted() } else { null };
         }

@@ -81,6 +81,8 @@ const CASES: &str = r#"
     -+-+ SELECT coalesce(x, id), coalesce(x, y), greatest(x, id), nullif(id, 0) FROM a
     --+? SELECT CASE WHEN x IS NULL THEN 0 ELSE x END, CASE WHEN x > 0 THEN x ELSE 0 END, CASE WHEN id > 0 THEN 1 END, CASE id WHEN 1 THEN 1 WHEN 2 THEN 2 END FROM a
     -+-? SELECT row_number() OVER (), lag(id) OVER (), sum(id) OVER (ORDER BY id), sum(id) OVER (ROWS 1 PRECEDING EXCLUDE CURRENT ROW) FROM a
+    ---? SELECT ntile(4) OVER (), lag(id, 1, 0) OVER (), first_value(id) OVER (), first_value(x) OVER () FROM a
+    - INSERT INTO a VALUES (1) ON CONFLICT (id) DO UPDATE SET x = 1 RETURNING xmax = 0
     + SELECT n FROM (SELECT id, id AS n FROM a UNION ALL SELECT id, NULL FROM b) u WHERE id > 0
     + SELECT n FROM (SELECT id, id AS n FROM a UNION ALL SELECT 1, NULL) u WHERE id > 0
     - SELECT n FROM (SELECT * FROM (SELECT 'a' AS k, id AS n FROM a UNION SELECT 'b', NULL) u) v WHERE k = 'a'

@@ -223,6 +223,7 @@ impl Writer {
             }
             6 => {
                 let pattern = self.pick(&[
+                    "V a, lag(V, 1, V) over () b, first_value(V) over (order by V) c",
                     "V a, lag(V) over () b, (rank() over ())::int c",
                     "V a, max(V) over (order by V) b, min(V) over (rows 1 preceding exclude current row) c",
                 ]);

@@ -178,6 +178,9 @@ impl Scanner<'_> {
     /// The value of `argument`. For a closure, its result when called with the contents of
     /// `tested`.
     fn result_of(&mut self, argument: &Expr, tested: &Tracked) -> Ways {
+        if matches!(argument, Expr::Path(function) if self.row_function(function, &tested.ways)) {
+            return None;
+        }
         let Expr::Closure(closure) = argument else { return self.expression(argument) };
         let given = self.inside(tested.ways.clone());
         self.in_closure(|this| {

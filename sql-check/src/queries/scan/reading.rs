@@ -1,14 +1,19 @@
 //! What the program reads from a `Row`: `get`, `from_row` and `decode`.
 
+use syn::spanned::Spanned;
 use syn::visit::Visit;
-use syn::{Expr, ExprLit, ExprMethodCall, Lit};
+use syn::{Expr, ExprLit, ExprMethodCall, ExprPath, Lit};
 
 use super::Scanner;
 use super::expressions::variable;
 use super::running::ClientCall;
 use crate::queries::shape::{Shape, Ways, only};
+use crate::source::comments::Comment;
+use crate::source::sources::Location;
 use crate::types::known::EVENTS;
+use crate::types::probe::Placement;
 use crate::types::read::{Columns, Read, item_of};
+use crate::types::rust_type::RustType;
 
 /// Methods whose result has the rows of their receiver, or one of them.
 #[rustfmt::skip]
@@ -83,8 +88,19 @@ impl Scanner<'_> {
             }
             _ => None,
         };
-        match (fetched(&row), columns) {
-            (Some(queries), Some(columns)) => {
+        self.note_read(&row, location, columns.map(|it| (it, item)), comments);
+        None
+    }
+
+    fn note_read(
+        &mut self,
+        rows: &Ways,
+        location: Location,
+        read: Option<(Columns, RustType)>,
+        comments: Vec<Comment>,
+    ) {
+        match (fetched(rows), read) {
+            (Some(queries), Some((columns, item))) => {
                 let read = Read { location, item, columns, is_of_row: true, comments };
                 queries
                     .into_iter()
@@ -93,15 +109,24 @@ impl Scanner<'_> {
             (Some(queries), None) if queries.is_empty() => {}
             _ => self.record_unproved(location, UNKNOWN_ROW),
         }
-        None
     }
 
-    /// `T::from_row` as a function's argument.
-    pub(super) fn note_unseen_read(&mut self, path: &syn::ExprPath) {
-        let name = path.path.segments.last().filter(|it| it.ident == "from_row");
-        if let Some(name) = name.filter(|_| self.function != "from_row") {
-            self.record_unproved(self.location(name.ident.span()), UNKNOWN_ROW);
+    /// Reads `T::from_row` as a function that is called with these rows. Returns whether it is that.
+    pub(super) fn row_function(&mut self, function: &ExprPath, rows: &Ways) -> bool {
+        let mut segments = Vec::from_iter(&function.path.segments);
+        let Some(name) = segments.pop().filter(|it| it.ident == "from_row") else { return false };
+        if self.guide.is_none() || self.function == "from_row" {
+            return true;
         }
+        let (whole, location) = (self.location(function.span()), self.location(name.ident.span()));
+        let mut item = None;
+        if segments.last().is_some_and(|it| it.ident != "FromRow") {
+            let ty = quote::quote!(::core::marker::PhantomData::<#(#segments)::*>);
+            item = self.ask(whole.clone(), &location, Placement::Beside(ty.to_string()));
+        }
+        let read = item.and_then(|it| Some((Columns::All, it.inside("PhantomData")?.clone())));
+        self.note_read(rows, location, read, self.comments_at(&whole));
+        true
     }
 }
 

@@ -97,7 +97,7 @@ impl<'a> Scanner<'a> {
         let path: Vec<_> = value.path.segments.iter().map(|it| it.ident.to_string()).collect();
         if !matches!(&path[..], [name] if self.bindings.iter().any(|it| it.name == *name)) {
             self.note_unfollowed(guide.functions.resolve(&self.source, &self.site, &path));
-            self.note_unseen_read(value);
+            self.row_function(value, &None);
         }
     }
 
