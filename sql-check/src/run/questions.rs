@@ -26,9 +26,10 @@ pub fn collect(
 ) -> Result<(Questions, Vec<Plan>)> {
     // A new file may show that a query is a fragment of another, whose crates are then needed too.
     loop {
-        let guide =
-            TypeContext { functions: &Functions::of(files, workspaces), types: &Types::default() };
-        let Findings { queries, questions, .. } = Findings::of(sources, files, Some(guide));
+        let functions = Functions::of(files, workspaces);
+        let guide = TypeContext { functions: &functions, types: &Types::default() };
+        let Findings { queries, mut questions, .. } = Findings::of(sources, files, Some(guide));
+        questions.new_names.extend(functions.new_names().cloned());
         let by_start = |location| (sources.at(&location).start, sources.at(&location));
         let queries = queries.iter().filter(|query| query.is_asked_about(sources));
         let mut with_queries: BTreeMap<_, _> =

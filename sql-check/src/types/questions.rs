@@ -21,6 +21,8 @@ use crate::source::sources::{Source, Sources};
 pub struct Questions {
     pub probes: BTreeMap<Key, Placement>,
     pub(super) definitions: BTreeMap<Key, Definition>,
+    /// The compiler would print a type by such a name alone, if no other type had it.
+    pub new_names: BTreeSet<String>,
     pub(super) taking_null: BTreeSet<String>,
 }
 
@@ -95,7 +97,12 @@ impl Questions {
             plans,
             texts: sources.rust().map(|it| (it.real.clone(), it.text.clone())).collect(),
             probes,
-            names: known::names().map(Into::into).chain(own_names).chain(declared_names).collect(),
+            names: known::names()
+                .map(Into::into)
+                .chain(own_names)
+                .chain(declared_names)
+                .chain(self.new_names)
+                .collect(),
             flags: setup.feature_flags.iter().cloned().chain(profile).collect(),
             is_test: setup.is_test,
         };

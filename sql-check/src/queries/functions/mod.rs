@@ -202,6 +202,16 @@ impl<'a> Functions<'a> {
         Some(path.join("::")).filter(|origin| origin != printed)
     }
 
+    /// The names under which the source re-exports something of another name.
+    pub fn new_names(&self) -> impl Iterator<Item = &String> {
+        let is_renamed = |name: &String, it: &Import| it.is_public && it.path.last() != Some(name);
+        let named =
+            self.imported.iter().filter(|((_, name), _)| name.starts_with(char::is_uppercase));
+        named
+            .filter(move |((_, name), all)| all.iter().any(|it| is_renamed(name, it)))
+            .map(|it| &it.0.1)
+    }
+
     fn reexported(&self, path: &[String]) -> Option<Vec<String>> {
         let [krate, .., name] = path else { return None };
         let package =
