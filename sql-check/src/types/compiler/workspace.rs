@@ -116,7 +116,8 @@ impl Workspace {
         self.packages.iter().find(|package| real(package.folder()) == folder)
     }
 
-    /// The package's own library, and those of the members that it depends on.
+    /// The package's own library, and those of the members that it depends on. sqltag is known
+    /// by its names, also where it is a member.
     pub fn libraries_of(&self, folder: &Path) -> Vec<Library> {
         let library = |package: PathBuf, rename: Option<&String>| {
             let mut targets = self.package(&package)?.targets.iter();
@@ -129,7 +130,7 @@ impl Workspace {
         let dependencies = self.package(folder).into_iter().flat_map(|it| &it.dependencies);
         let used =
             dependencies.filter_map(|it| library(real(it.path.as_ref()?), it.rename.as_ref()));
-        used.chain(library(folder.into(), None)).collect()
+        used.chain(library(folder.into(), None)).filter(|it| it.crate_name != "sqltag").collect()
     }
 
     /// All but build scripts.
