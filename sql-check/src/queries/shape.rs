@@ -77,7 +77,7 @@ pub struct Way<T = Shape> {
     pub choices: Vec<Choice>,
     pub shape: T,
     /// Whether other ways have been left out, since there were too many.
-    is_sample: bool,
+    pub is_sample: bool,
 }
 
 /// Every way in which an expression can go, or `None` if the source does not show that.
@@ -198,5 +198,40 @@ impl Condition {
             a.strip_prefix(b).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         };
         self.inputs.iter().any(|a| variables.iter().any(|b| within(a, b) || within(b, a)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Its arms are the texts that start at `10 * number` and after.
+    fn part(number: usize, arms: usize) -> Ways {
+        let condition = Rc::new(Condition { text: number.to_string(), inputs: BTreeSet::new() });
+        let arm = |arm| only(Shape::Text((String::new(), 10 * number + arm..usize::MAX)));
+        branch(&condition, (0..arms).map(arm).collect())
+    }
+
+    #[test]
+    fn many_parts_are_covered_with_each_pair_in_few_ways() {
+        for count in [3, 8, 11, 30, 70] {
+            // One part has five arms, and the first three come twice.
+            let arms = |number| if number == 2 { 5 } else { 2 };
+            let numbers = (0..count).chain(0..3);
+            let ways = combine(numbers.map(|number| part(number, arms(number)))).unwrap();
+            assert!(ways.len() <= MOST_WAYS.max(2 * count + 12), "{} ways", ways.len());
+            let mut pairs = HashSet::new();
+            for way in &ways {
+                let pieces = Vec::from_iter(way.shape.iter().flat_map(Shape::pieces));
+                assert_eq!(pieces[..3], pieces[count..]);
+                pairs.extend(pieces.iter().flat_map(|&a| pieces.iter().map(move |&b| (a, b))));
+            }
+            let all = Vec::from_iter((0..count).flat_map(|it| 10 * it..10 * it + arms(it)));
+            for &a in &all {
+                for &b in all.iter().filter(|&&b| b / 10 != a / 10) {
+                    assert!(pairs.contains(&(a, b)), "of {count} parts, no way has {a} and {b}");
+                }
+            }
+        }
     }
 }

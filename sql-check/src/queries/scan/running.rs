@@ -1,5 +1,7 @@
 //! The calls of a client's methods.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::Span;
 use sqltag_syntax::Effect;
 use syn::spanned::Spanned;
@@ -102,16 +104,43 @@ impl Scanner<'_> {
             .filter_map(Input::query)
             .filter(|_| ways.is_some() || matches!(query, Expr::Macro(_)))
             .collect();
+        // If a condition picks among several queries and also guards this call, the call may run
+        // only some of them.
+        let guards = self.guards_of_call();
+        let mut choices = ways.iter().flatten().flat_map(|way| &way.choices);
+        let is_selective =
+            queries.len() > 1 && choices.any(|(condition, _)| condition.turns_on(&guards));
+        let queries = self.as_one(&queries, ways, query).map_or(queries, |index| vec![index]);
         queries.iter().for_each(|&index| self.note_run(index, call));
         call.args.iter().skip(1).for_each(|argument| self.visit_expr(argument));
         self.guide?;
         // The call's result is rows, so the queries are dropped from its inputs.
         self.inputs.splice(start.., inputs.iter().filter(|input| input.query().is_none()).cloned());
         let gives_rows = match &*method {
-            _ if method.starts_with("fetch_") => self.fetch(call, &queries, &ways),
+            _ if method.starts_with("fetch_") => self.fetch(call, &queries, is_selective),
             method => ["query", "stream"].contains(&method),
         };
         only(Shape::Fetched(queries.clone())).filter(|_| gives_rows && !queries.is_empty())
+    }
+
+    fn guards_of_call(&self) -> BTreeSet<String> {
+        let constant = self.generic_call().map(|_| MAY_BE_CONSTANT.to_owned());
+        self.guards.iter().cloned().chain(constant).collect()
+    }
+
+    /// A query that grows by `query = sql!("{..query} …")` may be run after each step. Past a few
+    /// steps, they count as one query, so that each is not covered by itself. Returns its index.
+    fn as_one(&mut self, steps: &[usize], ways: Ways, whole: &Expr) -> Option<usize> {
+        let ways = ways.filter(|ways| steps.len() > 1 && ways.iter().any(|way| way.is_sample));
+        let ways = map(
+            ways,
+            |shape| if let Shape::Sql(segments) = shape { Some(segments) } else { None },
+        )?;
+        self.note_splice(steps.iter().copied().map(Input::Query), true);
+        let comments: Vec<_> =
+            steps.iter().flat_map(|&it| self.findings.queries[it].comments.clone()).collect();
+        self.record(self.location(whole.span()), QueryText::Ways(ways)).comments.extend(comments);
+        Some(self.findings.queries.len() - 1)
     }
 
     fn note_run(&mut self, index: usize, call: &ClientCall<'_>) {
@@ -132,7 +161,7 @@ impl Scanner<'_> {
     }
 
     /// Notes what a `fetch_*` method reads. Returns whether that is a `Row`.
-    fn fetch(&mut self, call: &ClientCall<'_>, queries: &[usize], ways: &Ways) -> bool {
+    fn fetch(&mut self, call: &ClientCall<'_>, queries: &[usize], is_selective: bool) -> bool {
         let (method, own) = (call.method.to_string(), self.location(call.method.span()));
         let returned = self.result_type(call);
         let item = returned.as_ref().and_then(|it| item_of(&method, it));
@@ -148,13 +177,7 @@ impl Scanner<'_> {
                 "this method is not seen to be sqltag's, so what it reads is not checked",
             );
         }
-        // If a condition picks among several queries and also guards this call, the call may run
-        // only some of them.
-        let constant = self.generic_call().map(|_| MAY_BE_CONSTANT.to_owned());
-        let guards = self.guards.iter().cloned().chain(constant).collect();
-        let mut choices = ways.iter().flatten().flat_map(|way| &way.choices);
-        let is_selective =
-            queries.len() > 1 && choices.any(|(condition, _)| condition.turns_on(&guards));
+        let guards = self.guards_of_call();
         let is_first_column = method.ends_with("scalar") || method.ends_with("column");
         for &index in queries {
             // A mistake is shown where the type is chosen, or else where the query is handed over.

@@ -152,3 +152,26 @@ fn a_type_is_known_through_the_re_export_of_another_member() {
         );
     }
 }
+
+#[test]
+fn a_query_that_grows_in_many_steps_is_covered_once() {
+    let project = workspace(&[("schema.sql", "CREATE TABLE t (n int)")]);
+    let program = |count: usize, wrong: usize| {
+        let step = |at| {
+            let column = if at == wrong { "m" } else { "n" };
+            format!("if let Some(n) = it.{at} {{ q = sql!(\"{{..q}} AND {column} <> {{n}}\"); }}\n")
+        };
+        let (types, steps) =
+            ("Option<i32>,".repeat(count), String::from_iter((0..count).map(step)));
+        format!(
+            "use sqltag::prelude::*; fn main() {{}}
+             pub async fn f(db: &dyn Client, it: ({types})) -> sqltag::Result<u64> {{
+                 let mut q = sql!(\"DELETE FROM t WHERE true\"); {steps} db.execute(q).await }}"
+        )
+    };
+    let flags = "--strict --schema schema.sql";
+    project.write("app/src/main.rs", &program(30, 17));
+    check(&project, flags).ends(1, &["0 checked, 1 failed", "\"m\"", "main.rs:20"]);
+    project.write("app/src/main.rs", &program(30, 30));
+    check(&project, flags).ends(0, &["1 checked, 0 failed, 0 unchecked"]);
+}
