@@ -39,7 +39,7 @@ impl Writer {
             }
         }
         script += "CREATE UNIQUE INDEX ON t ((0)) WHERE a = 9;
-            CREATE FUNCTION f() RETURNS SETOF u LANGUAGE sql AS 'SELECT a, NULL::int, c FROM u';";
+            CREATE FUNCTION f() RETURNS SETOF u LANGUAGE sql AS 'SELECT a, NULL::int, c FROM public.u';";
         self.has_view = false;
         let kind = self.pick(&["", "MATERIALIZED"]);
         script += &format!("CREATE {kind} VIEW v AS {};", self.select(1, &[]));
