@@ -1,19 +1,15 @@
 //! The functions of the scanned source, and which of them a call means.
 
+mod collect;
 mod function;
+mod reexports;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
-
-use syn::visit::{self, Visit};
-use syn::{Block, Item, Signature, UseTree, Visibility};
 
 pub use self::function::{Function, Site, mentions};
-use crate::source::files::real;
-use crate::source::sources::{Parsed, Source, may_hold_a_query};
-use crate::types::compiler::workspace::{Library, Workspaces};
-use crate::types::known;
+use crate::source::sources::Source;
+use crate::types::compiler::workspace::Library;
 
 /// How many re-exports in a row are followed.
 const MOST_REEXPORTS: usize = 4;
@@ -50,44 +46,7 @@ struct Import {
     is_public: bool,
 }
 
-struct Collector<'a, 'f> {
-    functions: &'f mut Functions<'a>,
-    source: &'a Rc<Source>,
-    imports: Imports<'a>,
-    site: Site,
-}
-
 impl<'a> Functions<'a> {
-    pub fn of(files: &'a [Parsed], workspaces: &mut Workspaces) -> Self {
-        let mut functions = Self::default();
-        for (source, parsed) in files {
-            if let Ok(parsed) = parsed
-                && !functions.files.contains_key(&source.start)
-            {
-                functions.add(source, parsed, workspaces);
-            }
-        }
-        functions
-    }
-
-    fn add(&mut self, source: &'a Rc<Source>, file: &'a syn::File, workspaces: &mut Workspaces) {
-        let constant =
-            |item: &'a Item| if let Item::Const(constant) = item { Some(constant) } else { None };
-        let constants = file.items.iter().filter_map(constant).collect();
-        let package = source.package().map(real).unwrap_or_default();
-        if source.package().is_some() && may_hold_a_query(&source.text) {
-            self.libraries.entry(package.clone()).or_insert_with(|| {
-                workspaces.of(&package).map(|it| it.libraries_of(&package)).unwrap_or_default()
-            });
-        }
-        let imports = Imports { package, constants, ..Imports::default() };
-        let mut collector =
-            Collector { functions: self, source, imports, site: Site::of_file(source) };
-        collector.visit_file(file);
-        let imports = collector.imports;
-        self.files.insert(source.start, imports);
-    }
-
     /// The name that something has where it is defined.
     pub fn original(&self, source: &Source, name: String) -> String {
         self.files
@@ -191,53 +150,6 @@ impl<'a> Functions<'a> {
         }
     }
 
-    /// The compiler may print a type by the path at which a library of the workspace re-exports it.
-    /// This gives its path in the crate that defines it.
-    pub fn origin(&self, printed: &str) -> Option<String> {
-        let mut path: Vec<String> = printed.split("::").map(Into::into).collect();
-        for _ in 0..MOST_REEXPORTS {
-            let Some(next) = self.reexported(&path) else { break };
-            path = next;
-        }
-        Some(path.join("::")).filter(|origin| origin != printed)
-    }
-
-    /// The names under which the source re-exports something of another name.
-    pub fn new_names(&self) -> impl Iterator<Item = &String> {
-        let is_renamed = |name: &String, it: &Import| it.is_public && it.path.last() != Some(name);
-        let named =
-            self.imported.iter().filter(|((_, name), _)| name.starts_with(char::is_uppercase));
-        named
-            .filter(move |((_, name), all)| all.iter().any(|it| is_renamed(name, it)))
-            .map(|it| &it.0.1)
-    }
-
-    fn reexported(&self, path: &[String]) -> Option<Vec<String>> {
-        let [krate, .., name] = path else { return None };
-        let package =
-            &self.libraries.values().flatten().find(|it| it.crate_name == *krate)?.package;
-        let defines = |name: &str| self.defined.contains(&(package.clone(), name.into()));
-        let is_foreign = |it: &&Import| {
-            let root = it.path.first().map_or("self", String::as_str);
-            it.is_public && !defines(root) && !["crate", "self", "super"].contains(&root)
-        };
-        let imports = |name: &str| {
-            self.imported
-                .get(&(package.clone(), name.into()))
-                .into_iter()
-                .flatten()
-                .filter(is_foreign)
-        };
-        // Beside a type of the library's own by that name, only the module tells them apart.
-        let module = if path.len() == 2 { "src" } else { &path[path.len() - 2] };
-        if let Some(import) = imports(name).find(|it| !defines(name) || it.module == module) {
-            return Some(import.path.clone());
-        }
-        let has_it = |it: &&Import| known::is_of_crate(&it.path[0], name);
-        let glob = imports("*").find(has_it).filter(|_| !defines(name))?;
-        Some(vec![glob.path[0].clone(), name.clone()])
-    }
-
     /// The function outside of any `impl` that a path names in a package.
     fn free_function(
         &self,
@@ -290,103 +202,4 @@ fn one<'f, 'a>(
         all.retain(|it| it.source.start == source.start);
     }
     all.pop().filter(|only| all.is_empty() && only.handles_queries)
-}
-
-impl<'a> Collector<'a, '_> {
-    fn add(&mut self, signature: &'a Signature, body: &'a Block, site: Site) {
-        let function = Function::new(self.source, signature, body, site.with(&signature.generics));
-        self.functions.by_name.entry(signature.ident.to_string()).or_default().push(function);
-    }
-
-    fn import(&mut self, tree: &UseTree, prefix: &[String], is_public: bool) {
-        let longer = |ident: &syn::Ident| {
-            if ident == "self" { prefix.to_vec() } else { [prefix, &[ident.to_string()]].concat() }
-        };
-        let (name, path) = match tree {
-            UseTree::Path(path) => {
-                return self.import(
-                    &path.tree,
-                    &[prefix, &[path.ident.to_string()]].concat(),
-                    is_public,
-                );
-            }
-            UseTree::Group(group) => {
-                return group.items.iter().for_each(|item| self.import(item, prefix, is_public));
-            }
-            UseTree::Glob(_) => {
-                let is_theirs = prefix.first().is_some_and(|it| it != "sqltag");
-                self.imports.globs.extend(is_theirs.then(|| prefix.to_vec()));
-                ("*".into(), prefix.to_vec())
-            }
-            UseTree::Name(name) => {
-                (longer(&name.ident).pop().unwrap_or_default(), longer(&name.ident))
-            }
-            UseTree::Rename(rename) => (rename.rename.to_string(), longer(&rename.ident)),
-        };
-        let module = self.site.modules.last().cloned().unwrap_or_default();
-        let key = (self.imports.package.clone(), name.clone());
-        self.functions.imported.entry(key).or_default().push(Import {
-            module,
-            path: path.clone(),
-            is_public,
-        });
-        self.imports.paths.insert(name, path);
-    }
-
-    fn at(&mut self, site: Site, visit: impl FnOnce(&mut Self)) {
-        let outer = std::mem::replace(&mut self.site, site);
-        visit(self);
-        self.site = outer;
-    }
-}
-
-impl<'a> Visit<'a> for Collector<'a, '_> {
-    fn visit_item_use(&mut self, item: &'a syn::ItemUse) {
-        self.import(&item.tree, &[], matches!(item.vis, Visibility::Public(_)));
-    }
-
-    fn visit_item(&mut self, item: &'a Item) {
-        let name = match item {
-            Item::Struct(it) => Some(&it.ident),
-            Item::Enum(it) => Some(&it.ident),
-            Item::Mod(it) => Some(&it.ident),
-            _ => None,
-        };
-        self.functions
-            .defined
-            .extend(name.map(|it| (self.imports.package.clone(), it.to_string())));
-        visit::visit_item(self, item);
-    }
-
-    fn visit_item_mod(&mut self, module: &'a syn::ItemMod) {
-        self.site.modules.push(module.ident.to_string());
-        visit::visit_item_mod(self, module);
-        self.site.modules.pop();
-    }
-
-    fn visit_item_impl(&mut self, item: &'a syn::ItemImpl) {
-        self.at(self.site.in_impl(item), |this| visit::visit_item_impl(this, item));
-    }
-
-    fn visit_item_trait(&mut self, item: &'a syn::ItemTrait) {
-        self.functions.traits.insert(item.ident.to_string());
-        self.at(self.site.in_trait(item), |this| visit::visit_item_trait(this, item));
-    }
-
-    fn visit_item_fn(&mut self, function: &'a syn::ItemFn) {
-        self.add(&function.sig, &function.block, self.site.in_item());
-        visit::visit_item_fn(self, function);
-    }
-
-    fn visit_impl_item_fn(&mut self, function: &'a syn::ImplItemFn) {
-        self.add(&function.sig, &function.block, self.site.clone());
-        visit::visit_impl_item_fn(self, function);
-    }
-
-    fn visit_trait_item_fn(&mut self, function: &'a syn::TraitItemFn) {
-        if let Some(body) = &function.default {
-            self.add(&function.sig, body, self.site.clone());
-        }
-        visit::visit_trait_item_fn(self, function);
-    }
 }
