@@ -16,7 +16,7 @@ pub fn read(path: &Path) -> Result<Option<String>> {
     read_with(path, sqltag_syntax::decode)
 }
 
-/// Like [`read`], with U+FFFD for each stray byte of another encoding.
+/// The text of a file, with U+FFFD for each stray byte of another encoding. `None` if there is none.
 pub fn read_lossily(path: &Path) -> Result<Option<String>> {
     read_with(path, |bytes| match sqltag_syntax::decode(bytes) {
         Err(_) if !bytes.contains(&0) => {
