@@ -62,10 +62,9 @@ impl Report {
                 }
                 Verdict::Unchecked { why, is_accepted } => {
                     let is_error = self.deny_unchecked && !is_accepted;
-                    all.push(
-                        Diagnostic::unchecked(&self.sources, &query.location, why, is_error)
-                            .with_way_out(),
-                    );
+                    let found =
+                        Diagnostic::unchecked(&self.sources, &query.location, why, is_error);
+                    all.push(if self.is_strict { found.with_way_out() } else { found });
                 }
             }
         }

@@ -54,7 +54,7 @@ fn what_is_only_unproved_fails_only_under_strict() {
         ("", unproved, (0, "1 not proved"), (1, "may be NULL")),
         ("not null secret", unproved, (0, "1 checked"), (0, "1 checked")),
         ("allow partial (DDL)", unproved, (0, "accepts nothing"), (1, "may be NULL")),
-        ("", partial, (1, "allow partial"), (1, "allow partial")),
+        ("", partial, (1, "only the syntax"), (1, "allow partial")),
         ("allow partial (DDL)", partial, (0, "1 unchecked"), (0, "1 unchecked")),
         ("not null", plain, (0, "warning: this comment"), (1, "error: this comment")),
     ] {
