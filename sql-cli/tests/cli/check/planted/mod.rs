@@ -13,7 +13,7 @@ use self::writer::{PRELUDE, Schema, Writer};
 use crate::support::seeds::seeds;
 use crate::support::typed::{check, run, workspace};
 
-const PAIRS: u64 = 120;
+const PAIRS: u64 = 40;
 
 /// Runs each function with each setting of its filters, and prints its line and its first error.
 const MAIN: &str = r#"

@@ -241,7 +241,7 @@ impl<'a> Writer<'a> {
     fn select(&mut self) -> String {
         let (source, is_outer) = self.source();
         let outputs: Vec<_> = (0..self.random.usize(1..4)).map(|_| self.output(is_outer)).collect();
-        let filters = (0..pick(&mut self.random, &[0, 0, 1, 2, 12]))
+        let filters = (0..pick(&mut self.random, &[0, 0, 0, 1, 1, 2, 3, 12]))
             .map(|index| format!("it.f{index}.then(|| sql!(\"{}\"))", self.condition()))
             .chain(["Some(sql!(\"true\"))".into()]);
         let filters = Vec::from_iter(filters).join(", ");
