@@ -169,7 +169,13 @@ impl<'a> Scope<'a> {
         if !self.query.has("groupingSets") {
             self.conditions().learn(&mut self.facts, self.query.field("havingQual"), Outcome::True);
         }
-        self.walk_joins(self.query.field("jointree"));
+        let joins = self.query.field("jointree");
+        if self.query.has("mergeActionList") {
+            // Its own condition leaves no row of the source out.
+            joins.list("fromlist").iter().for_each(|source| self.walk_joins(source));
+        } else {
+            self.walk_joins(joins);
+        }
         self
     }
 

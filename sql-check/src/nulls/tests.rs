@@ -2,6 +2,7 @@
 
 mod builtins;
 mod random;
+mod writes;
 
 use sqltag::Result;
 use sqltag::prelude::*;

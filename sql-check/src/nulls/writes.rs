@@ -7,8 +7,8 @@ use super::scope::{INSERT, Scope, UPDATE};
 use super::sources::VALUES;
 use super::tree::Tree;
 
-/// A `MERGE`'s `WHEN NOT MATCHED BY SOURCE`, where each column of the source is NULL.
-const WITHOUT_SOURCE: &str = "1";
+/// A `MERGE`'s `WHEN MATCHED`, from PostgreSQL 17 on.
+const WHEN_MATCHED: &str = "0";
 
 /// A column that refuses NULL, and that a statement is not seen to give a value.
 pub struct Unfilled {
@@ -54,15 +54,21 @@ impl<'a> Scope<'a> {
         all.extend(scope.unfilled_by(query));
         all.extend(on_conflict.unfilled_in(conflict.list("onConflictSet"), Event::Update));
         for action in query.list("mergeActionList") {
-            let mut scope = scope.assuming(action.field("qual"), Outcome::True);
-            if action.is("matchKind", WITHOUT_SOURCE) {
-                let others = (1..).take(query.list("rtable").len());
-                let others = others.filter(|&it| Some(it) != query.number("resultRelation"));
-                scope.missing.extend(others.map(|relation| (relation, Null::Unknown)));
-            }
-            all.extend(scope.unfilled_by(action));
+            all.extend(scope.in_merge_action(action).unfilled_by(action));
         }
         all
+    }
+
+    /// The `ON` of a `MERGE` holds only for the rows that match. Before PostgreSQL 17, it stands
+    /// where a `WHERE` would.
+    fn in_merge_action(&self, action: &'a Tree) -> Self {
+        let scope = self.assuming(action.field("qual"), Outcome::True);
+        if !action.is("matched", "true") && !action.is("matchKind", WHEN_MATCHED) {
+            return scope;
+        }
+        scope
+            .assuming(self.query.field("jointree").field("quals"), Outcome::True)
+            .assuming(self.query.field("mergeJoinCondition"), Outcome::True)
     }
 
     /// `INSERT … SELECT WHERE false`, which stands for an empty list of rows.
