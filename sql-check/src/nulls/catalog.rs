@@ -44,12 +44,13 @@ pub(super) struct TableColumn {
     pub(super) name: String,
     /// Whether a write must give it a value.
     pub(super) refuses_null: bool,
-    /// Whether one of its table's partitions does.
+    /// Whether a partition or a child of its table does.
     pub(super) part_refuses_null: bool,
     pub(super) has_default: bool,
     /// Whether a check is about this column alone.
     pub(super) has_check: bool,
-    /// `None` if a domain, a check or a generation expression may rule NULL out.
+    /// `None` if a domain, a check or a generation expression may rule NULL out, or if its
+    /// `NOT NULL` is not seen to hold for every row.
     is_nullable: Option<bool>,
 }
 
@@ -199,10 +200,10 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
             "WITH RECURSIVE required (oid) AS (
                  SELECT oid FROM pg_catalog.pg_type WHERE typnotnull
                  UNION SELECT t.oid FROM pg_catalog.pg_type t JOIN required r ON r.oid = t.typbasetype
-             ), required_in_part (attrelid, attname) AS (
-                 SELECT inhparent, attname FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_attribute ON attrelid = inhrelid
-                 WHERE attnotnull AND attnum > 0 AND attgenerated = ''
-                 UNION SELECT inhparent, attname FROM pg_catalog.pg_inherits JOIN required_in_part ON attrelid = inhrelid
+             ), in_part (attrelid, attname, attnotnull) AS (
+                 SELECT inhparent, attname, attnotnull
+                 FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_attribute ON attrelid = inhrelid WHERE attnum > 0
+                 UNION SELECT inhparent, attname, attnotnull FROM pg_catalog.pg_inherits JOIN in_part ON attrelid = inhrelid
              ), checks AS (
                  SELECT conrelid, conkey[1] AS attnum, bool_or(contype = 'c') AS has_check,
                         bool_or(conbin::text LIKE '%:nulltesttype 1%') AS tests_null,
@@ -211,10 +212,11 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              )
              SELECT c.oid, c.relname AS table, a.attnum AS number, a.attname AS name,
                     (a.attnotnull OR r.oid IS NOT NULL) AND a.attgenerated = '' AS refuses_null,
-                    c.relkind = 'p' AND (c.oid, a.attname) IN (TABLE required_in_part) AS part_refuses_null,
+                    (c.oid, a.attname, true) IN (TABLE in_part) AND a.attgenerated = '' AS part_refuses_null,
                     a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL AS has_default,
                     k.has_check IS TRUE OR t.typtype = 'd' AS has_check,
-                    CASE WHEN a.attnotnull THEN CASE WHEN k.is_unproved IS NOT TRUE THEN false END
+                    CASE WHEN a.attnotnull THEN
+                             CASE WHEN k.is_unproved IS NOT TRUE AND (c.oid, a.attname, false) NOT IN (TABLE in_part) THEN false END
                          WHEN r.oid IS NULL AND a.attgenerated = '' AND k.tests_null IS NOT TRUE AND t.oid NOT IN (
                              SELECT contypid FROM pg_catalog.pg_constraint WHERE conbin::text LIKE '%:nulltesttype 1%'
                          ) THEN true

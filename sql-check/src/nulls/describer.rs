@@ -12,7 +12,7 @@ use super::conditions::OuterFacts;
 use super::null::{Null, ValueNulls};
 use super::scope::{Context, FULL_JOIN, Scope, output, outputs};
 use super::tree::Tree;
-use super::writes::Unfilled;
+use super::writes::{Cause, Unfilled};
 use crate::source::files::invalid;
 
 /// A connection on which the server prints the parse tree of each statement.
@@ -47,6 +47,8 @@ pub struct Described<'a> {
     pub description: Description,
     /// `Nothing` if the server printed no tree with these columns.
     tree: Tree,
+    /// The statements that rules add to it, or put in its place.
+    of_rules: Vec<Tree>,
     catalog: &'a Catalog,
 }
 
@@ -88,12 +90,16 @@ impl Describer {
             query.is("canSetTag", "true")
                 && names.eq(description.columns.iter().map(|column| &column.name))
         };
+        let is_of_rule = |query: &Tree| query.number("querySource").is_some_and(|it| it != 0);
         let mut printed = self.printed.take().into_iter().rev().map(|text| Tree::parse(&text));
-        let tree = printed.find_map(|all| match all {
-            Tree::List(queries) => queries.into_iter().find(is_meant),
+        let queries = printed.find_map(|all| match all {
+            Tree::List(all) if all.iter().any(|it| is_meant(it) || is_of_rule(it)) => Some(all),
             _ => None,
         });
-        Ok(Described { description, tree: tree.unwrap_or(Tree::Nothing), catalog: &self.catalog })
+        let mut of_rules = queries.unwrap_or_default();
+        let tree =
+            of_rules.iter().position(is_meant).map_or(Tree::Nothing, |at| of_rules.remove(at));
+        Ok(Described { description, tree, of_rules, catalog: &self.catalog })
     }
 }
 
@@ -103,16 +109,23 @@ impl Described<'_> {
     pub fn null(&self, column: usize, beside: Option<usize>, values: &[ValueNulls]) -> Null {
         let not_null = beside.into_iter().map(number).collect();
         let given = OuterFacts { not_null, ..OuterFacts::default() };
-        self.in_scope(values, |scope| output(scope, number(column), &given))
+        self.in_scope(&self.tree, values, |scope| output(scope, number(column), &given))
     }
 
     /// Whether an element of `column` can be NULL. Those of a stored array are taken not to be.
     pub fn null_element(&self, column: usize, values: &[ValueNulls]) -> Null {
-        self.in_scope(values, |scope| scope.elements_of_output(number(column), Null::Cannot))
+        self.in_scope(&self.tree, values, |scope| {
+            scope.elements_of_output(number(column), Null::Cannot)
+        })
     }
 
     pub fn unfilled(&self, values: &[ValueNulls]) -> Vec<Unfilled> {
-        self.in_scope(values, |scope| scope.unfilled())
+        let unfilled = |query| self.in_scope(query, values, |scope| scope.unfilled());
+        let mut all = unfilled(&self.tree);
+        // A rule may have a condition, so nothing that it writes is certain.
+        let of_rules = self.of_rules.iter().flat_map(unfilled);
+        all.extend(of_rules.map(|it| Unfilled { cause: Cause::MayBeNull, ..it }));
+        all
     }
 
     /// Whether it has something that only the planner can refuse: an `ON CONFLICT` that names an
@@ -128,12 +141,17 @@ impl Described<'_> {
         })
     }
 
-    fn in_scope<T>(&self, values: &[ValueNulls], ask: impl FnOnce(Scope<'_>) -> T) -> T {
+    fn in_scope<T>(
+        &self,
+        query: &Tree,
+        values: &[ValueNulls],
+        ask: impl FnOnce(Scope<'_>) -> T,
+    ) -> T {
         let of_value = |index: usize| values.get(index).copied().unwrap_or(Null::Unknown.into());
         let parameters: Vec<_> =
             self.description.parameters.iter().map(|it| of_value(it.value)).collect();
         let context = Context { catalog: self.catalog, parameters: &parameters };
-        ask(Scope::new(&context, None, &self.tree))
+        ask(Scope::new(&context, None, query))
     }
 }
 

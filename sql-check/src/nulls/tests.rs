@@ -25,6 +25,9 @@ const SCHEMA: &str = "
     CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.z := 1; RETURN NEW; END';
     CREATE TRIGGER fill BEFORE INSERT ON filled FOR EACH ROW EXECUTE FUNCTION fill();
     CREATE TRIGGER touch BEFORE UPDATE ON filled FOR EACH ROW EXECUTE FUNCTION touch();
+    CREATE TABLE parent (x int, y int NOT NULL);
+    CREATE TABLE child () INHERITS (parent);
+    ALTER TABLE ONLY parent ALTER x SET NOT NULL;
     CREATE TABLE parted (y int, z int) PARTITION BY LIST (y);
     CREATE TABLE part PARTITION OF parted DEFAULT;
     CREATE TRIGGER touch BEFORE INSERT ON part FOR EACH ROW EXECUTE FUNCTION touch();";
@@ -34,6 +37,7 @@ const CASES: &str = r#"
     -+ SELECT id, x FROM a
     ??++ SELECT * FROM odd
     -+- TABLE stored
+    ?- TABLE parent
     ?+?- SELECT id, x, y, ordinality FROM every_a() WITH ORDINALITY
     --? SELECT n, e, t FROM docs, generate_series(1, 2) n, jsonb_array_elements(j) e, unnest(tags) t
     -+ SELECT a.id, b.id FROM a LEFT JOIN b ON b.a = a.id

@@ -18,7 +18,7 @@ pub struct Unfilled {
     /// The index of the parameter that it gets.
     pub parameter: Option<usize>,
     pub trigger_may_fill: bool,
-    /// Whether only some of the table's partitions refuse NULL there.
+    /// Whether only some partitions or children of the table refuse NULL there.
     pub is_only_in_part: bool,
 }
 
@@ -34,9 +34,12 @@ pub enum Cause {
 }
 
 impl<'a> Scope<'a> {
+    fn written_entry(&self) -> &'a Tree {
+        self.entry(self.query.number("resultRelation").unwrap_or(0))
+    }
+
     pub(super) fn written_table(&self) -> Option<&'a Table> {
-        let entry = self.entry(self.query.number("resultRelation")?);
-        self.context.catalog.table(entry.number("relid")?)
+        self.context.catalog.table(self.written_entry().number("relid")?)
     }
 
     /// Those of the statement and of its `WITH` queries.
@@ -106,10 +109,14 @@ impl<'a> Scope<'a> {
                 is_only_in_part: !column.refuses_null,
             })
         };
+        // Only a partitioned table passes an insert on.
+        let written = self.written_entry();
+        let reaches_parts =
+            written.is("relkind", "p") || (event == Event::Update && written.is("inh", "true"));
         table
             .columns
             .iter()
-            .filter(|(_, it)| it.refuses_null || it.part_refuses_null)
+            .filter(|(_, it)| it.refuses_null || (reaches_parts && it.part_refuses_null))
             .filter_map(unfilled)
             .collect()
     }

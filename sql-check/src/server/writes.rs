@@ -34,7 +34,9 @@ impl Writer<'_> {
             {
                 Some("a listener may fill it")
             } else {
-                unfilled.is_only_in_part.then_some("the row may go to a partition that allows NULL")
+                unfilled
+                    .is_only_in_part
+                    .then_some("the row may be in a partition or a child table that allows NULL")
             };
             let is_certain = excuse.is_none() && unfilled.cause <= Cause::Null;
             // A listener in another project's crate may fill a helper's row.

@@ -15,6 +15,14 @@ const SCHEMA: &str = "
     CREATE TABLE t (id int PRIMARY KEY, n int NOT NULL, list int[] NOT NULL DEFAULT '{}', pair pair NOT NULL DEFAULT (1, 1), spare int);
     CREATE VIEW positive AS SELECT id, n, spare FROM t WHERE spare > 0;
     INSERT INTO t VALUES (1, 1), (3, 3);
+    CREATE TABLE logged (n int);
+    CREATE RULE log AS ON INSERT TO logged DO ALSO INSERT INTO t VALUES (8, new.n);
+    CREATE TABLE redirected AS SELECT maybe AS n FROM source;
+    CREATE RULE keep AS ON DELETE TO redirected DO INSTEAD UPDATE t SET n = old.n;
+    CREATE RULE redirect AS ON INSERT TO redirected DO INSTEAD INSERT INTO t VALUES (8, new.n);
+    CREATE TABLE parent (n int);
+    CREATE TABLE child (n int NOT NULL) INHERITS (parent);
+    INSERT INTO child VALUES (1);
     CREATE TABLE typed (id int, d required);
     CREATE TABLE texts (id int NOT NULL, body text, words tsvector NOT NULL);
     CREATE TRIGGER fill BEFORE INSERT ON texts FOR EACH ROW
@@ -33,6 +41,37 @@ const CASES: &str = "
     14 ! UPDATE t SET n = DEFAULT
     14 ? UPDATE t SET (n) = (SELECT sure FROM source WHERE source.id = t.id)
     14 ? UPDATE t SET n = sure FROM (VALUES (9)) v LEFT JOIN source ON source.id = column1
+    14 ? UPDATE t SET n = spare WHERE spare IS NOT NULL OR id = 1
+    14 - UPDATE t SET n = spare WHERE spare > 0
+    14 ? UPDATE t SET n = spare, spare = 1
+    14 - UPDATE positive SET n = spare
+    14 ? INSERT INTO positive SELECT id + 10, maybe, 1 FROM source
+    14 ? INSERT INTO t VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET n = t.spare
+    14 ? INSERT INTO t VALUES (1, 1) ON CONFLICT (id) WHERE spare > 0 DO UPDATE SET n = t.spare
+    14 ? INSERT INTO t VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET n = excluded.spare
+    14 ? INSERT INTO t (id, n, spare) VALUES (1, 1, 1) ON CONFLICT (id) DO UPDATE SET n = t.spare WHERE excluded.spare > 0
+    14 - INSERT INTO t VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET n = t.spare WHERE t.spare > 0
+    14 ! INSERT INTO t VALUES (1, NULL) ON CONFLICT DO NOTHING
+    14 ! INSERT INTO t VALUES (8, 1), (9, DEFAULT)
+    14 ? INSERT INTO t SELECT 8, 1 UNION ALL SELECT 9, NULL
+    14 ? INSERT INTO t SELECT 8, max(sure) FROM source WHERE sure > 5
+    14 ? INSERT INTO t SELECT 8, sure FROM source WHERE id = 1 GROUP BY ROLLUP (sure) ORDER BY sure DESC LIMIT 1
+    14 ? INSERT INTO t SELECT generate_series(8, 9), generate_series(1, 1)
+    14 ? INSERT INTO t VALUES (generate_series(8, 9), generate_series(1, 1))
+    14 ? INSERT INTO t VALUES (8, (SELECT sure FROM source WHERE id = 9))
+    14 ? WITH u AS (UPDATE t SET spare = NULL WHERE id = 1 RETURNING spare) INSERT INTO t SELECT 8, spare FROM u
+    14 ? WITH d AS (DELETE FROM source RETURNING id, maybe) INSERT INTO t SELECT id + 10, maybe FROM d
+    14 ? INSERT INTO logged SELECT maybe FROM source
+    14 - INSERT INTO logged VALUES (1)
+    14 ? INSERT INTO logged VALUES (NULL)
+    14 ? DELETE FROM redirected
+    14 ? INSERT INTO redirected SELECT maybe FROM source
+    14 ? UPDATE parent SET n = nullif(n, 1)
+    14 ? UPDATE parent SET n = NULL
+    14 - UPDATE ONLY parent SET n = NULL
+    14 - INSERT INTO parent VALUES (NULL)
+    15 ? MERGE INTO parent USING source ON n = id WHEN MATCHED THEN UPDATE SET n = maybe
+    15 - MERGE INTO parent USING source ON n = id WHEN NOT MATCHED THEN INSERT VALUES (maybe)
     14 ! INSERT INTO typed (id) VALUES (1)
     14 ? INSERT INTO typed SELECT id, maybe FROM source
     14 - INSERT INTO typed SELECT id, sure FROM source
@@ -63,7 +102,7 @@ const CASES: &str = "
     17 ! WITH m AS (MERGE INTO t USING source s ON s.id = t.id WHEN NOT MATCHED THEN INSERT (id) VALUES (s.id)) SELECT";
 
 fn is_certain(unfilled: &Unfilled) -> bool {
-    unfilled.cause <= Cause::Null && !unfilled.trigger_may_fill
+    unfilled.cause <= Cause::Null && !unfilled.trigger_may_fill && !unfilled.is_only_in_part
 }
 
 #[tokio::test]
