@@ -204,6 +204,9 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
                  SELECT inhparent, attname, attnotnull
                  FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_attribute ON attrelid = inhrelid WHERE attnum > 0
                  UNION SELECT inhparent, attname, attnotnull FROM pg_catalog.pg_inherits JOIN in_part ON attrelid = inhrelid
+             ), parts AS (
+                 SELECT attrelid, attname, bool_or(attnotnull) AS some_require, bool_and(attnotnull) AS all_require
+                 FROM in_part GROUP BY 1, 2
              ), checks AS (
                  SELECT conrelid, conkey[1] AS attnum, bool_or(contype = 'c') AS has_check,
                         bool_or(conbin::text LIKE '%:nulltesttype 1%') AS tests_null,
@@ -212,11 +215,10 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              )
              SELECT c.oid, c.relname AS table, a.attnum AS number, a.attname AS name,
                     (a.attnotnull OR r.oid IS NOT NULL) AND a.attgenerated = '' AS refuses_null,
-                    (c.oid, a.attname, true) IN (TABLE in_part) AND a.attgenerated = '' AS part_refuses_null,
+                    p.some_require IS TRUE AND a.attgenerated = '' AS part_refuses_null,
                     a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL AS has_default,
                     k.has_check IS TRUE OR t.typtype = 'd' AS has_check,
-                    CASE WHEN a.attnotnull THEN
-                             CASE WHEN k.is_unproved IS NOT TRUE AND (c.oid, a.attname, false) NOT IN (TABLE in_part) THEN false END
+                    CASE WHEN a.attnotnull THEN CASE WHEN k.is_unproved IS NOT TRUE AND p.all_require IS NOT FALSE THEN false END
                          WHEN r.oid IS NULL AND a.attgenerated = '' AND k.tests_null IS NOT TRUE AND t.oid NOT IN (
                              SELECT contypid FROM pg_catalog.pg_constraint WHERE conbin::text LIKE '%:nulltesttype 1%'
                          ) THEN true
@@ -225,6 +227,7 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              JOIN pg_catalog.pg_class c ON c.oid = a.attrelid
              JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
              LEFT JOIN required r ON r.oid = t.oid
+             LEFT JOIN parts p ON p.attrelid = c.oid AND p.attname = a.attname
              LEFT JOIN checks k ON k.conrelid = c.oid AND k.attnum = a.attnum
              WHERE c.relkind IN ('r', 'p') AND a.attnum > 0"
         ))
