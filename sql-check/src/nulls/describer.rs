@@ -45,7 +45,7 @@ impl Observer for Printed {
 /// A prepared statement, whose columns can be asked about.
 pub struct Described<'a> {
     pub description: Description,
-    /// `Nothing` if the server printed no tree with these columns.
+    /// `Nothing` if the server printed no tree that is seen to be its own.
     tree: Tree,
     /// The statements that rules add to it, or put in its place.
     of_rules: Vec<Tree>,
@@ -84,11 +84,13 @@ impl Describer {
     pub async fn describe(&self, query: SqlQuery) -> Result<Described<'_>> {
         self.printed.take();
         let description = self.db.__describe(query).await?;
-        // The driver may have prepared statements of its own since, to look up types.
+        // The driver may have prepared statements of its own since, to look up types. They only read.
         let is_meant = |query: &Tree| {
             let names = outputs(query).into_iter().map(|entry| entry.field("resname").word());
+            let writes = query.number("resultRelation").is_some_and(|it| it != 0)
+                || query.is("hasModifyingCTE", "true");
             query.is("canSetTag", "true")
-                && names.eq(description.columns.iter().map(|column| &column.name))
+                && (writes || names.eq(description.columns.iter().map(|column| &column.name)))
         };
         let is_of_rule = |query: &Tree| query.number("querySource").is_some_and(|it| it != 0);
         let mut printed = self.printed.take().into_iter().rev().map(|text| Tree::parse(&text));

@@ -39,6 +39,8 @@ const CASES: &str = "
     14 - INSERT INTO t (id, n, list[1], pair.a) VALUES (2, 2, NULL, NULL)
     14 ! UPDATE t SET (id, n) = (id, NULL)
     14 ! UPDATE t SET n = DEFAULT
+    14 ! UPDATE t SET n = NULL RETURNING *, t, id + 1
+    14 ! UPDATE t SET n = NULL RETURNING id AS \"a {b} (c)\", id AS \"<>\", id AS \"1\", id AS \":é\", id AS \"a  \\\"\"\"
     14 ? UPDATE t SET (n) = (SELECT sure FROM source WHERE source.id = t.id)
     14 ? UPDATE t SET n = sure FROM (VALUES (9)) v LEFT JOIN source ON source.id = column1
     14 ? UPDATE t SET n = spare WHERE spare IS NOT NULL OR id = 1
@@ -99,6 +101,11 @@ const CASES: &str = "
     17 - MERGE INTO positive p USING source s ON s.id = p.id WHEN MATCHED THEN UPDATE SET n = spare
     17 ? MERGE INTO t USING (SELECT 1 AS id) s ON s.id = t.id WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = 1 WHEN NOT MATCHED THEN INSERT VALUES (s.id, 1) WHEN MATCHED THEN UPDATE SET n = nullif(s.id, 1)
     17 - MERGE INTO t USING source s ON s.id = t.id WHEN NOT MATCHED BY SOURCE THEN UPDATE SET n = n + 1
+    17 ! MERGE INTO t USING source s ON s.id = t.id WHEN NOT MATCHED THEN INSERT (id) VALUES (s.id) RETURNING t.id
+    17 ? MERGE INTO t USING source s ON s.id = t.id WHEN MATCHED THEN UPDATE SET n = maybe RETURNING merge_action(), *
+    17 - MERGE INTO t USING source s ON s.id = t.id WHEN MATCHED THEN UPDATE SET n = sure RETURNING n
+    17 ? WITH m AS (MERGE INTO source s USING t ON s.id = t.id WHEN NOT MATCHED BY SOURCE THEN DELETE RETURNING t.n) INSERT INTO t SELECT 8, n FROM m
+    18 ! UPDATE t SET n = NULL RETURNING old.n, new.n
     17 ! WITH m AS (MERGE INTO t USING source s ON s.id = t.id WHEN NOT MATCHED THEN INSERT (id) VALUES (s.id)) SELECT";
 
 fn is_certain(unfilled: &Unfilled) -> bool {
@@ -140,5 +147,28 @@ async fn a_proved_write_succeeds_and_a_refused_one_fails() -> Result<()> {
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+    Ok(())
+}
+
+/// The server wraps the tree that it prints, also inside a name.
+#[tokio::test]
+async fn a_write_is_judged_whatever_its_columns_are_called() -> Result<()> {
+    let test = TestDb::new().await?;
+    test.pool().execute(sql!("CREATE TABLE t (n int NOT NULL)")).await?;
+    let describer = Describer::new(&Pool::new(test.pool().config().clone())).await?;
+    let mut missed = Vec::new();
+    for piece in ["a ", " ", "a  ", "\n", "a\t", "\\ ", "é ", "(", "\\", "\"\""] {
+        for count in [1, 2, 5, 10, 20, 40, 70] {
+            let name = piece.repeat(count);
+            let update = format!(r#"UPDATE t SET n = NULL RETURNING n AS "{name}""#);
+            for text in [format!("WITH u AS ({update}) TABLE u"), update] {
+                let described = describer.describe(SqlQuery::dangerous_raw(&text)).await?;
+                if described.unfilled(&[]).is_empty() {
+                    missed.push(text);
+                }
+            }
+        }
+    }
+    assert!(missed.is_empty(), "{missed:?}");
     Ok(())
 }
