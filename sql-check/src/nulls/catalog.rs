@@ -305,7 +305,20 @@ async fn definitions(db: &dyn Client) -> Result<HashMap<i64, Tree>> {
         Tree::List(mut queries) => Some((view, queries.pop()?)),
         _ => None,
     };
-    Ok(listed.into_iter().filter_map(only_query).collect())
+    // A view can be replaced by one that uses itself. Such a ring, and what uses it, is left out.
+    let mut waiting: HashMap<_, _> = listed.into_iter().filter_map(only_query).collect();
+    let mut definitions = HashMap::new();
+    loop {
+        let views: HashSet<i64> = waiting.keys().copied().collect();
+        let is_waiting = |entry: &Tree| {
+            entry.is("inFromCl", "true")
+                && entry.number("relid").is_some_and(|it| views.contains(&it))
+        };
+        definitions.extend(waiting.extract_if(|_, query| !query.any(&is_waiting)));
+        if waiting.len() == views.len() {
+            return Ok(definitions);
+        }
+    }
 }
 
 async fn functions(db: &dyn Client) -> Result<HashMap<i64, Function>> {

@@ -18,6 +18,9 @@ const SCHEMA: &str = "
     CREATE TABLE odd (d required, c int CHECK (c IS NOT NULL), p int CHECK (p > 0), \"a :b {\" int);
     CREATE VIEW ab AS SELECT a.id, b.id AS b, b.a, z FROM a LEFT JOIN b ON b.a = a.id;
     CREATE MATERIALIZED VIEW stored AS SELECT id, b, id + 1 AS next FROM ab;
+    CREATE VIEW ring AS SELECT 1 AS n;
+    CREATE MATERIALIZED VIEW stored_ring AS TABLE ring;
+    CREATE OR REPLACE VIEW ring AS TABLE stored_ring;
     CREATE FUNCTION every_a() RETURNS SETOF a LANGUAGE sql AS 'SELECT id, x, y, made FROM a WHERE y > 0';
     CREATE TABLE docs (j jsonb NOT NULL, keyed jsonb NOT NULL CHECK (keyed ? 'k'), note text, tags text[] NOT NULL);
     CREATE TABLE filled (x int, y int, z int, n int NOT NULL);
@@ -37,6 +40,7 @@ const CASES: &str = r#"
     -+ SELECT id, x FROM a
     ??++ SELECT * FROM odd
     -+- TABLE stored
+    ? TABLE ring
     ?- TABLE parent
     ?+?- SELECT id, x, y, ordinality FROM every_a() WITH ORDINALITY
     --? SELECT n, e, t FROM docs, generate_series(1, 2) n, jsonb_array_elements(j) e, unnest(tags) t
