@@ -18,6 +18,26 @@ const SHARED_CATALOGS: [&str; 7] = [
     "pg_parameter_acl",
 ];
 
+/// How the names start of the functions that reach past their database.
+const FUNCTIONS: [(&str, Reach); 16] = [
+    ("dblink", Reach::Elsewhere),
+    ("lo_export", Reach::Elsewhere),
+    ("pg_file_rename", Reach::Elsewhere),
+    ("pg_file_unlink", Reach::Elsewhere),
+    ("pg_file_write", Reach::Elsewhere),
+    ("pg_cancel_backend", Reach::Server),
+    ("pg_copy_logical_replication_slot", Reach::Server),
+    ("pg_copy_physical_replication_slot", Reach::Server),
+    ("pg_create_logical_replication_slot", Reach::Server),
+    ("pg_create_physical_replication_slot", Reach::Server),
+    ("pg_drop_replication_slot", Reach::Server),
+    ("pg_replication_origin_advance", Reach::Server),
+    ("pg_replication_origin_create", Reach::Server),
+    ("pg_replication_origin_drop", Reach::Server),
+    ("pg_replication_slot_advance", Reach::Server),
+    ("pg_terminate_backend", Reach::Server),
+];
+
 /// How deep SQL in strings is followed: the body of a `DO`, and what that hands to `EXECUTE`.
 const DEEPEST_STRING: usize = 4;
 
@@ -37,8 +57,9 @@ impl Piece<'_> {
     pub fn reach(&self) -> Reach {
         match self {
             Self::Comment(_) | Self::Command(_) => Reach::Database,
-            Self::Write(write) if calls_dblink(significant(write.text)) => Reach::Elsewhere,
-            Self::Write(write) => reach_of_statement(&write.tokens),
+            Self::Write(write) => {
+                reach_of_calls(significant(write.text)).max(reach_of_statement(&write.tokens))
+            }
             Self::Copy(statement, _) | Self::Statement(statement) => reach_of(&statement.tokens, 0),
         }
     }
@@ -48,8 +69,7 @@ impl Piece<'_> {
 fn reach_of(tokens: &[Token<'_>], depth: usize) -> Reach {
     let is_routine = tokens.iter().take(4).any(|it| it.is_any(&["do", "function", "procedure"]));
     let is_code = is_routine || depth > 0;
-    let mut reach =
-        if calls_dblink(tokens.iter().copied()) { Reach::Elsewhere } else { Reach::Database };
+    let mut reach = reach_of_calls(tokens.iter().copied());
     for (at, token) in tokens.iter().enumerate() {
         let follows_end =
             || tokens[at - 1].is_any(&[";", "begin", "atomic", "then", "else", "loop"]);
@@ -95,17 +115,19 @@ fn reach_of_statement(tokens: &[Token<'_>]) -> Reach {
     }
 }
 
-fn calls_dblink<'a>(mut tokens: impl Iterator<Item = Token<'a>>) -> bool {
-    let mut follows_name = false;
-    tokens.any(|token| {
-        let is_call = follows_name && token.is("(");
-        follows_name = token
-            .text
-            .trim_start_matches('"')
-            .get(..6)
-            .is_some_and(|start| start.eq_ignore_ascii_case("dblink"));
-        is_call
-    })
+fn reach_of_calls<'a>(tokens: impl Iterator<Item = Token<'a>>) -> Reach {
+    let (mut furthest, mut previous) = (Reach::Database, "");
+    for token in tokens {
+        if token.is("(") {
+            let name = previous.trim_start_matches('"');
+            let called = FUNCTIONS.iter().find(|(start, _)| {
+                name.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start))
+            });
+            furthest = called.map_or(furthest, |(_, reach)| furthest.max(*reach));
+        }
+        previous = token.text;
+    }
+    furthest
 }
 
 /// What a string holds, as far as finding its statements needs.

@@ -48,6 +48,7 @@ fn a_fault_in_the_file_is_named_with_its_place() {
         ("SELECT 1;\nCREATE TABLE t (a txet);", ["schema.sql:2:19", "\"txet\""]),
         ("SELECT 1;\nSELECT 'open", ["schema.sql:2:8", ""]),
         ("CREATE TABLESPACE a LOCATION '/nowhere'", ["schema.sql:1:1", "nothing was run"]),
+        ("SELECT pg_catalog.lo_export(1, '/nowhere/a')", ["schema.sql:1:1", "nothing was run"]),
         ("\\connect app\nSELECT 1", ["schema.sql:1:1", "only psql"]),
     ] {
         project.write("schema.sql", text);
@@ -77,7 +78,13 @@ async fn a_file_changes_nothing_else_on_a_server_of_the_users() -> sqltag::Resul
     let pool = Pool::new(server.config()?);
     pool.execute(sql!("CREATE DATABASE app")).await?;
     let project = Project::new(None, &[CODE]);
-    for text in ["DROP DATABASE app", "ALTER DATABASE app RENAME TO other", "CREATE ROLE made"] {
+    for text in [
+        "DROP DATABASE app",
+        "ALTER DATABASE app RENAME TO other",
+        "CREATE ROLE made",
+        "SELECT pg_drop_replication_slot('standby')",
+        "DO 'BEGIN PERFORM pg_terminate_backend(0); END'",
+    ] {
         project.write("schema.sql", &format!("{DUMP}{text}"));
         let mut command = project.command("check --schema schema.sql");
         let ran = Ran::from(command.env("SQLTAG_TEST_URL", server.url()).output().unwrap());
