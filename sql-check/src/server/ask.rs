@@ -2,9 +2,10 @@
 
 use sqltag::prelude::*;
 use sqltag::{Connection, Error, ErrorKind, Result};
-use sqltag_syntax::{char_to_byte, statements};
+use sqltag_syntax::{ListedTables, char_to_byte, statements};
 
 use crate::queries::draft::{Draft, Segment};
+use crate::source::files::invalid;
 use crate::source::sources::Location;
 
 /// The types that are tried for a parameter, to see whether an error depends on its type.
@@ -157,19 +158,22 @@ pub async fn look_up_tables(db: &Connection, segments: &[Segment]) -> Result<Opt
         Ok([only]) => only.listed_tables(),
         _ => None,
     };
-    let Some(tables) = tables else { return Ok(None) };
-    for name in tables {
-        match db
-            .verify(SqlQuery::dangerous_raw(format!("TABLE {}", &draft.text[name.clone()])))
-            .await
-        {
-            Ok(()) => {}
+    let Some(ListedTables { names, relkinds, wanted }) = tables else { return Ok(None) };
+    for range in names {
+        let name = &draft.text[range.clone()];
+        let kind = sql!(
+            "SELECT relkind::text FROM pg_catalog.pg_class WHERE oid = {name}::text::regclass"
+        );
+        let error = match db.fetch_scalar::<String>(kind).await {
+            Ok(kind) if relkinds.contains(&kind) => continue,
+            Ok(_) => invalid(format!("`{name}` is not {wanted}")),
             Err(error) if error.is_unavailable() => return Err(error),
-            Err(error) => {
-                let refusal = Refusal { error, draft, offset: name.start, follows_change: false };
-                return Ok(Some(Answer::Refused(refusal)));
-            }
-        }
+            // A name that only the parser can read, such as one with a comment in it.
+            Err(error) if error.code() == Some("42602") => return Ok(None),
+            Err(error) => error,
+        };
+        let refusal = Refusal { error, draft, offset: range.start, follows_change: false };
+        return Ok(Some(Answer::Refused(refusal)));
     }
     Ok(Some(Answer::Fine))
 }

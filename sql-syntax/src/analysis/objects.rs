@@ -10,6 +10,23 @@ use crate::lexer::significant;
 const KINDS: &[&str] =
     &["table", "view", "function", "procedure", "type", "domain", "schema", "sequence"];
 
+/// The statements that only name tables, each with its `relkinds` and `wanted`.
+const LISTING_VERBS: [(&str, &str, &str); 3] = [
+    ("truncate", "rpf", "a table"),
+    ("lock", "rpv", "a table or a view"),
+    ("refresh", "m", "a materialized view"),
+];
+
+/// What a `TRUNCATE` or the like works on.
+pub struct ListedTables {
+    /// The bytes of each name.
+    pub names: Vec<Range<usize>>,
+    /// The values of `pg_class.relkind` that it takes.
+    pub relkinds: &'static str,
+    /// The same, in words.
+    pub wanted: &'static str,
+}
+
 /// For each mention of this name outside strings and comments, the name before its dot.
 pub fn mentions<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = Option<String>> {
     let (mut schema, mut last) = (None, None);
@@ -59,9 +76,10 @@ impl Statement<'_> {
     }
 
     /// For a statement that only names tables, and that the server does not look into before it
-    /// runs: the bytes of each name.
-    pub fn listed_tables(&self) -> Option<Vec<Range<usize>>> {
-        self.is(0, &["truncate", "lock", "refresh"]).then_some(())?;
+    /// runs.
+    pub fn listed_tables(&self) -> Option<ListedTables> {
+        let mut verbs = LISTING_VERBS.iter();
+        let &(_, relkinds, wanted) = verbs.find(|(verb, ..)| self.is(0, &[verb]))?;
         let (mut tables, mut at) = (Vec::new(), 0);
         while at == 0 || self.is(at, &[","]) {
             let first =
@@ -70,7 +88,7 @@ impl Statement<'_> {
             tables.push(self.tokens[first].start..self.tokens[last].end());
             at = self.skip(last + 1, &["*"]);
         }
-        Some(tables)
+        Some(ListedTables { names: tables, relkinds, wanted })
     }
 
     /// Whether it takes away rows, rights, an object or a part of one.
