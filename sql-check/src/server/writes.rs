@@ -1,7 +1,7 @@
 //! Whether a write gives each required column a value, and whether a statement can be planned.
 
-use sqltag::{Client, Connection, Result, SqlQuery, fragment};
-use sqltag_syntax::Clause;
+use sqltag::{Client, Connection, Result, SqlQuery, TransactionOptions, fragment};
+use sqltag_syntax::{Clause, Statement};
 
 use super::found::Found;
 use super::values::BoundDraft;
@@ -105,16 +105,16 @@ impl Writer<'_> {
         }
     }
 
-    /// Has the statement explained, which runs nothing. The plan has to serve whatever the values
+    /// Has the statement explained, which does not run it. The plan has to serve whatever the values
     /// are, so each becomes an expression of its type that the planner cannot work out.
     pub async fn judge_plan(&self, db: &Connection, found: &mut Found) -> Result<()> {
         if !self.described.needs_plan() {
             return Ok(());
         }
-        let mut text = self.draft.text.clone();
-        for place in self.draft.words().places().into_iter().rev() {
-            let mut parameters = self.described.description.parameters.iter();
-            let Some(parameter) = parameters.find(|it| it.value == place.value) else { continue };
+        let description = &self.described.description;
+        let mut text = description.text.clone();
+        for place in Statement::whole(&description.text).places().into_iter().rev() {
+            let Some(parameter) = description.parameters.get(place.value) else { continue };
             let [schema, name] = [parameter.ty.schema(), parameter.ty.name()].map(fragment::ident);
             text.replace_range(
                 place.range,
@@ -125,10 +125,11 @@ impl Writer<'_> {
                 ),
             );
         }
-        let Err(error) = db.execute(SqlQuery::dangerous_raw(format!("EXPLAIN {text}"))).await
-        else {
-            return Ok(());
-        };
+        // The planner calls functions that claim to change nothing, and some do.
+        let transaction = db.begin(TransactionOptions::new().read_only(true)).await?;
+        let planned = transaction.execute(SqlQuery::dangerous_raw(format!("EXPLAIN {text}"))).await;
+        transaction.rollback().await?;
+        let Err(error) = planned else { return Ok(()) };
         let clause = self.draft.words().start_of(Clause::OnConflict);
         let location = clause.and_then(|offset| self.draft.location_of(offset));
         match error.code() {

@@ -100,15 +100,24 @@ async fn a_file_changes_nothing_else_on_a_server_of_the_users() -> sqltag::Resul
 async fn explaining_a_conflict_target_runs_nothing() -> sqltag::Result<()> {
     use crate::support::scratch::{MACRO, Scratch, manifest};
 
-    let code = "pub fn f() { sql!(\"INSERT INTO books VALUES (nextval('n')) ON CONFLICT (id) DO NOTHING\"); }";
+    let code = "pub fn f() { sql!(\"INSERT INTO books VALUES (nextval('n') + next()) ON CONFLICT (id) DO NOTHING\"); }";
     let scratch =
         Scratch::new(&[("Cargo.toml", &manifest("")), ("src/lib.rs", &format!("{MACRO}{code}"))])
             .await;
     let db = &scratch.database;
-    db.pool().execute(sql!("CREATE SEQUENCE n")).await?;
+    db.pool()
+        .execute(sql!("CREATE SEQUENCE n; CREATE FUNCTION next() RETURNS bigint RETURN 1"))
+        .await?;
     scratch.check("", "").ends(1, &["no unique"]);
     db.pool().execute(sql!("CREATE UNIQUE INDEX ON books (id)")).await?;
     scratch.check("", "").ends(0, &PASSES);
+    // The planner itself calls a function that claims to change nothing.
+    db.pool()
+        .execute(sql!(
+            "CREATE OR REPLACE FUNCTION next() RETURNS bigint IMMUTABLE RETURN nextval('n')"
+        ))
+        .await?;
+    scratch.check("", "").ends(0, &["1 not proved"]);
     assert!(
         !db.pool().exists(sql!("SELECT FROM books UNION SELECT FROM n WHERE is_called")).await?
     );

@@ -9,6 +9,8 @@ use crate::query::SqlQuery;
 /// A query as the library and the server have settled it.
 #[derive(Debug, Clone)]
 pub struct Description {
+    /// The text that the server has, in which each `$n` is one of `parameters`.
+    pub text: String,
     /// In the order of their numbers. A value with several places has several.
     pub parameters: Vec<DescribedParameter>,
     /// The columns of its result.
@@ -50,6 +52,10 @@ impl Description {
             ty: column.type_().clone(),
             is_stored: column.table_oid().is_some(),
         });
-        Self { parameters: parameters.collect(), columns: columns.collect() }
+        Self {
+            text: prepared.text().into(),
+            parameters: parameters.collect(),
+            columns: columns.collect(),
+        }
     }
 }
