@@ -42,7 +42,7 @@ pub struct Settings {
 #[derive(Debug, Default, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CheckSettings {
-    pub(crate) strict: bool,
+    pub strict: bool,
     /// A file of SQL, in place of the migrations.
     pub schema: Option<PathBuf>,
     pub(crate) features: Vec<String>,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 
 /// Migrations and a query checker for plain PostgreSQL
 #[derive(Parser)]
@@ -179,7 +179,6 @@ pub enum Migrate {
 }
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("compiles").args(["types", "strict"]).multiple(true))]
 #[command(
     after_help = "These comments accept a finding, on or above its call: `// sqltag: not null COLUMN`, `// sqltag: allow partial (REASON)` and `// sqltag: skip`."
 )]
@@ -225,13 +224,13 @@ pub enum MessageFormat {
 #[command(next_help_heading = "Features, for --types")]
 pub struct Features {
     /// The features to turn on, with commas between them
-    #[arg(long, value_delimiter = ',', requires = "compiles")]
+    #[arg(long, value_delimiter = ',')]
     pub features: Vec<String>,
     /// Turn on every feature
-    #[arg(long, requires = "compiles")]
+    #[arg(long)]
     pub all_features: bool,
     /// Leave the default features off
-    #[arg(long, requires = "compiles")]
+    #[arg(long)]
     pub no_default_features: bool,
 }
 

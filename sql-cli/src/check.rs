@@ -27,6 +27,13 @@ pub async fn run(
         feature_flags: flags.features.flags(),
         is_test: false,
     };
+    let compiles = options.types || options.strict || settings.file.check.strict;
+    if !compiles && !options.feature_flags.is_empty() {
+        warn!(
+            "{RED}error{PLAIN}: features count only for a check that compiles: add `--types` or `--strict`"
+        );
+        return Ok(ExitCode::from(2));
+    }
     let check = Check::start(project, options, &settings.file.check)?;
     let report = if arguments.database_url.is_some() {
         check.against(&Pool::new(settings.database()?.config.min_connections(0))).await?

@@ -62,7 +62,7 @@ impl Check {
         options.types |= options.strict;
         options.deny_unchecked |= options.strict;
         let mut feature_flags = std::mem::take(&mut options.feature_flags);
-        if feature_flags.is_empty() {
+        if !feature_flags.iter().any(|flag| flag.starts_with("--features=")) {
             feature_flags.extend(settings.features.iter().map(|name| format!("--features={name}")));
         }
         let setup = Setup {

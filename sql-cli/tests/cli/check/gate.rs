@@ -86,6 +86,14 @@ fn the_settings_say_how_to_check() {
         project.write("sqltag.toml", &format!("[check]\nschema = 'schema.sql'\n{settings}"));
         run(project.command("check app")).ends(1, &[words]);
     }
+    for (settings, flag, code, words) in [
+        ("strict = true", "--features app/extra", 1, "may be NULL"),
+        ("strict = true\nfeatures = ['app/extra']", "--no-default-features", 1, "may be NULL"),
+        ("", "--all-features", 2, "--types"),
+    ] {
+        project.write("sqltag.toml", &format!("[check]\nschema = 'schema.sql'\n{settings}"));
+        run(project.command(&format!("check app {flag}"))).ends(code, &[words]);
+    }
 }
 
 #[test]
