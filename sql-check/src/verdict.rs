@@ -4,6 +4,9 @@ use std::collections::BTreeSet;
 
 use crate::source::sources::Location;
 
+/// Ends the reason for a type that the settings could name.
+pub const OWN_CONVERSIONS: &str = "whose conversions only its own code knows";
+
 pub struct Judged {
     pub location: Location,
     pub verdict: Verdict,

@@ -7,7 +7,7 @@ use sqltag_syntax::line_and_column;
 use crate::queries::findings::{Findings, Query};
 use crate::source::comments::{Accepts, Comment};
 use crate::source::sources::{Location, Source, Sources};
-use crate::verdict::{Mistake, Verdict};
+use crate::verdict::{Mistake, OWN_CONVERSIONS, Verdict};
 
 /// A mistake, why a query is not checked, or a comment that accepts nothing. It is serialized as `--json` prints it.
 #[derive(Serialize)]
@@ -51,7 +51,9 @@ impl<'a> Diagnostic<'a> {
     /// Names the way out, for a query that fails the check by being unchecked.
     pub(super) fn with_way_out(self) -> Self {
         const HINT: &str = "to accept that, write `// sqltag: allow partial (a reason)` here. What can be checked still is";
-        Self { hint: self.is_error.then_some(HINT), ..self }
+        const FOR_TYPE: &str = "name its SQL type once, under `[check.types]` in sqltag.toml; or write `// sqltag: allow partial (a reason)` here";
+        let hint = if self.message.ends_with(OWN_CONVERSIONS) { FOR_TYPE } else { HINT };
+        Self { hint: self.is_error.then_some(hint), ..self }
     }
 
     pub(super) fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {

@@ -14,7 +14,7 @@ use crate::types::lookup::Types;
 use crate::types::read::{Columns, Read};
 use crate::types::rust_type::{RustType, TUPLE};
 use crate::types::stored::{ColumnRustType, Direction, MEND_LABELS, Member};
-use crate::verdict::{Mistake, with_article};
+use crate::verdict::{Mistake, OWN_CONVERSIONS, with_article};
 
 const MEND_NO_COLUMNS: &str = "add `RETURNING`, or use `execute`";
 
@@ -237,9 +237,9 @@ impl<'a> Reader<'a> {
             && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
         match &stored.conversion {
             None if rust == "Value" => {}
-            None => self.found.doubt(format!(
-                "column `{name}` is read as `{rust}`, whose conversions only its own code knows"
-            )),
+            None => {
+                self.found.doubt(format!("column `{name}` is read as `{rust}`, {OWN_CONVERSIONS}"))
+            }
             Some(conversion) if !(conversion.reads)(ty) && !may_be_guessed => {
                 let message = format!(
                     "column `{name}` is {}, which does not fit the `{rust}`{owner}",

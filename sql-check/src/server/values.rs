@@ -11,7 +11,7 @@ use super::found::Found;
 use crate::nulls::{Described, Describer, Null, ValueNulls};
 use crate::queries::draft::Draft;
 use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS};
-use crate::verdict::{Mistake, with_article};
+use crate::verdict::{Mistake, OWN_CONVERSIONS, with_article};
 
 /// A draft with its values.
 #[derive(Default)]
@@ -71,7 +71,7 @@ pub async fn bind_values<'a>(
     found.doubt = unknown.map(|bound| match (&bound.label, &bound.stored) {
         (label, Some(stored)) => {
             format!(
-                "{label} is {}, whose conversions only its own code knows",
+                "{label} is {}, {OWN_CONVERSIONS}",
                 with_article(&stored.name)
             )
         }

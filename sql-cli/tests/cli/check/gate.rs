@@ -49,6 +49,7 @@ fn what_is_only_unproved_fails_only_under_strict() {
     let project = workspace(&SETTINGS);
     let unproved = "db.fetch_scalar(sql!(\"SELECT secret()\")).await";
     let partial = "db.execute(sql!(\"DROP TABLE runs\")).await.map(|_| 0)";
+    let foreign = "db.execute(sql!(\"SELECT {Id(1)}::int\")).await?; macro_rules! id { ($n:ident) => { #[derive(Debug, Clone, SqlType)] struct $n(i32); } } id!(Id); Ok(0)";
     let plain = "db.fetch_scalar(sql!(\"SELECT 1\")).await";
     for (comment, code, lenient, strict) in [
         ("", unproved, (0, "1 not proved"), (1, "may be NULL")),
@@ -56,6 +57,7 @@ fn what_is_only_unproved_fails_only_under_strict() {
         ("allow partial (DDL)", unproved, (0, "accepts nothing"), (1, "may be NULL")),
         ("", partial, (1, "only the syntax"), (1, "allow partial")),
         ("allow partial (DDL)", partial, (0, "1 unchecked"), (0, "1 unchecked")),
+        ("", foreign, (1, "only its own code"), (1, "[check.types]")),
         ("not null", plain, (0, "warning: this comment"), (1, "error: this comment")),
     ] {
         let comment =
