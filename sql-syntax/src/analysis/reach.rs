@@ -18,9 +18,8 @@ const SHARED_CATALOGS: [&str; 7] = [
     "pg_parameter_acl",
 ];
 
-/// How the names start of the functions that reach past their database.
-const FUNCTIONS: [(&str, Reach); 16] = [
-    ("dblink", Reach::Elsewhere),
+/// The functions that reach past their database, besides dblink's.
+const FUNCTIONS: [(&str, Reach); 15] = [
     ("lo_export", Reach::Elsewhere),
     ("pg_file_rename", Reach::Elsewhere),
     ("pg_file_unlink", Reach::Elsewhere),
@@ -119,15 +118,19 @@ fn reach_of_calls<'a>(tokens: impl Iterator<Item = Token<'a>>) -> Reach {
     let (mut furthest, mut previous) = (Reach::Database, "");
     for token in tokens {
         if token.is("(") {
-            let name = previous.trim_start_matches('"');
-            let called = FUNCTIONS.iter().find(|(start, _)| {
-                name.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start))
-            });
-            furthest = called.map_or(furthest, |(_, reach)| furthest.max(*reach));
+            furthest = furthest.max(reach_of_function(previous.trim_matches('"')));
         }
         previous = token.text;
     }
     furthest
+}
+
+fn reach_of_function(name: &str) -> Reach {
+    if name.get(..6).is_some_and(|start| start.eq_ignore_ascii_case("dblink")) {
+        return Reach::Elsewhere;
+    }
+    let listed = FUNCTIONS.iter().find(|(listed, _)| name.eq_ignore_ascii_case(listed));
+    listed.map_or(Reach::Database, |(_, reach)| *reach)
 }
 
 /// What a string holds, as far as finding its statements needs.

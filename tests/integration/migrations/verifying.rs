@@ -265,7 +265,7 @@ async fn the_server_is_left_as_it_was() -> Result<()> {
     }
     let harmless = "CREATE TABLE u (role text, \"user\" text); ALTER TABLE u DROP role;
                     INSERT INTO u VALUES ('drop role app'); COMMENT ON TABLE u IS 'create user';
-                    GRANT SELECT ON u TO app";
+                    GRANT SELECT ON u TO app; CREATE TABLE lo_exports (n int)";
     assert_eq!(names(&set(&[("1_a.sql", harmless)]).verify().await?), ["1_a"]);
 
     let throwaway = || VerifyOptions::new().throwaway_server(true);
@@ -273,6 +273,7 @@ async fn the_server_is_left_as_it_was() -> Result<()> {
         "CREATE SERVER s FOREIGN DATA WRAPPER none",
         "INSERT INTO t SELECT 1, 2, 3, dblink_exec('')",
         "COPY t TO PROGRAM 'true'",
+        "SELECT \"lo_export\"(0, '')",
     ] {
         let refused = set(&[("1_a.sql", statement)]).verify_with(throwaway()).await;
         refused.fails(ErrorKind::Migration, &["1_a.sql:1:1", "outside the server"]);
