@@ -75,6 +75,7 @@ pub mod observe;
 mod postgres;
 mod query;
 mod row;
+mod task;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod value;

@@ -12,15 +12,16 @@ use super::fault::PoolFault;
 use super::status::PoolStatus;
 use super::waiters::{Waiter, Waiters};
 use crate::error::{Error, Fault, Result};
-use crate::postgres::session::alarm::Alarm;
 use crate::postgres::session::backend::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
+use crate::postgres::session::start;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::worker::{Next, Owner};
-use crate::postgres::session::{background, start};
+use crate::task::alarm::Alarm;
+use crate::task::background;
 
 /// The shortest time between two rounds of logins that no caller has asked for.
 const TOP_UP_EVERY: Duration = Duration::from_secs(5);

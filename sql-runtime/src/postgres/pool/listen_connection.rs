@@ -14,7 +14,6 @@ use super::fault::PoolFault;
 use crate::error::{Fault, Result};
 use crate::observe::Started;
 use crate::postgres::session::backend::connection_closed;
-use crate::postgres::session::background;
 use crate::postgres::session::caller::Caller;
 use crate::postgres::session::reader::tell_notice;
 use crate::postgres::session::shared::{OpenSocket, Shared};
@@ -23,6 +22,7 @@ use crate::postgres::socket::stream::Socket;
 use crate::postgres::statement::execute::command;
 use crate::query::SqlQuery;
 use crate::row::Rows;
+use crate::task::background;
 
 /// Past this many unread notifications, the rest wait in the server's queue.
 const BUFFERED: usize = 1024;

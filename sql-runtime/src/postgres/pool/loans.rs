@@ -16,7 +16,6 @@ use super::waiters::Waiter;
 use crate::error::{Fault, Result};
 use crate::observe::Origin;
 use crate::postgres::session::backend::connection_closed;
-use crate::postgres::session::background;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
@@ -30,6 +29,7 @@ use crate::postgres::socket::connect::refusal;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::fault::Refusal;
+use crate::task::background;
 
 pub(super) struct Loans {
     pool: deadpool_postgres::Pool,

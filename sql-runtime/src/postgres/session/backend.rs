@@ -19,7 +19,6 @@ use super::fault::SessionFault;
 use super::limit::Limit;
 use super::link::Link;
 use super::reader::Reader;
-use super::task::{TICK, Task};
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::postgres::socket::ask;
 use crate::postgres::socket::failure::state_of;
@@ -27,6 +26,7 @@ use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::execute::command;
 use crate::postgres::statement::fault::Refusal;
+use crate::task::pair::{TICK, Task};
 
 /// How long work may go on after its caller was seen to have left.
 const WITHOUT_CALLER: Duration = TICK;

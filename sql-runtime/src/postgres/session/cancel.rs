@@ -11,8 +11,8 @@ use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 use tokio_postgres::{CancelToken, Client};
 
-use super::task::TICK;
 use crate::postgres::socket::route::{Route, send_cancel_by_driver};
+use crate::task::pair::TICK;
 
 /// How long to go on asking a server to cancel.
 const CANCEL_FOR: Duration = Duration::from_secs(5);

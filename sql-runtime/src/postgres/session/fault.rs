@@ -8,10 +8,6 @@ use crate::error::{ErrorKind, Fault};
 pub(crate) enum SessionFault {
     #[error("the pool is closed")]
     PoolClosed,
-    #[error("cannot start the pool's thread")]
-    NoThread,
-    #[error("cannot run a login")]
-    NoLogin,
     #[error("the connection is closed: it broke, or the server ended it")]
     ConnectionClosed,
     #[error("the connection was closed to cancel an earlier statement: {0}")]
@@ -64,7 +60,6 @@ impl Fault for SessionFault {
                 ErrorKind::ConnectionLost
             }
             Self::EndedByProgram => ErrorKind::CommitUnknown,
-            Self::NoThread | Self::NoLogin => ErrorKind::Io,
             Self::TimedOut(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
             Self::NotInnermost | Self::Claimed | Self::SavepointWithModes => {
                 ErrorKind::InvalidQuery

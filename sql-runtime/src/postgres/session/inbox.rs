@@ -13,10 +13,10 @@ use super::caller::Caller;
 use super::limit::Limit;
 use super::nesting::HandleId;
 use super::state::Session;
-use super::task::Task;
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
+use crate::task::pair::Task;
 
 pub(crate) struct Request {
     pub(crate) work: Work,

@@ -4,9 +4,7 @@
 //! carries it out on the session's `state`, and waits for the server through the `backend`.
 //! So a caller that is dropped or never polled again holds nothing up.
 
-pub(super) mod alarm;
 pub(super) mod backend;
-pub(super) mod background;
 mod by_hand;
 pub(super) mod caller;
 mod cancel;
@@ -30,6 +28,5 @@ pub(super) mod start;
 pub(super) mod state;
 pub(super) mod stream;
 pub(super) mod submit;
-mod task;
 pub(super) mod transaction;
 pub(super) mod worker;

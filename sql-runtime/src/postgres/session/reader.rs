@@ -8,9 +8,9 @@ use std::task::{Poll, ready};
 use tokio_postgres::error::DbError;
 use tokio_postgres::{AsyncMessage, Connection};
 
-use super::task::Task;
 use crate::observe::{Notice, Observers};
 use crate::postgres::socket::stream::Socket;
+use crate::task::pair::Task;
 
 pub(super) struct Reader {
     task: Arc<Task>,

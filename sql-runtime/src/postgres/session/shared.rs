@@ -9,7 +9,6 @@ use futures_util::future::{Either, select};
 use tokio::sync::watch;
 use tokio_postgres::Client;
 
-use super::background;
 use super::cancel::cancel_until_idle;
 use super::fault::SessionFault;
 use crate::config::Config;
@@ -20,6 +19,7 @@ use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::outdated::SchemaChanges;
 use crate::query::SqlQuery;
+use crate::task::background;
 
 pub(crate) struct Shared {
     config: Config,

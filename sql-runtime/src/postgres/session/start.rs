@@ -7,7 +7,6 @@ use futures_util::future::BoxFuture;
 use tokio::runtime::Handle;
 
 use super::backend::{Backend, OwnSocket};
-use super::background;
 use super::claim::in_turn;
 use super::inbox::Inbox;
 use super::limit::Limit;
@@ -16,13 +15,14 @@ use super::nesting::HandleId;
 use super::reader::Reader;
 use super::shared::{OpenSocket, Shared};
 use super::state::Session;
-use super::task::Task;
 use super::worker::{Next, Owner, Worker};
 use crate::error::Result;
 use crate::observe::Origin;
 use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::cache::Cache;
+use crate::task::background;
+use crate::task::pair::Task;
 
 /// Starts the task of a new connection.
 pub(crate) fn own(

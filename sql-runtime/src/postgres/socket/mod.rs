@@ -4,7 +4,6 @@ pub(super) mod ask;
 pub(super) mod connect;
 pub(super) mod failure;
 pub(super) mod fault;
-mod roaming;
 pub(super) mod route;
 pub(super) mod stream;
 #[cfg(feature = "tls")]

@@ -8,12 +8,12 @@ use tokio::io::{AsyncReadExt, BufReader};
 use tokio::net::TcpStream;
 use tokio_postgres::CancelToken;
 
-use super::roaming::{Roaming, Stream};
 use super::stream::{Handshaken, Socket};
 #[cfg(feature = "tls")]
 use super::tls::connector::Connector;
 use crate::config::{Host, Server};
 use crate::error::Result;
+use crate::task::socket::{Roaming, Stream};
 
 /// The driver reads 8 KB at a time, which takes a large result many more system calls.
 const READ_BUFFER: usize = 64 << 10;

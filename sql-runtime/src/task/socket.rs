@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::runtime::{self, Handle};
 
-pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Sized {
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Sized {
     fn move_to_current_runtime(self) -> io::Result<Self>;
 }
 
@@ -28,7 +28,7 @@ impl Stream for tokio::net::UnixStream {
     }
 }
 
-pub(super) struct Roaming<S> {
+pub(crate) struct Roaming<S> {
     /// `None` after a move that failed.
     stream: Option<S>,
     runtime: runtime::Id,
@@ -38,7 +38,7 @@ pub(super) struct Roaming<S> {
 }
 
 impl<S: Stream> Roaming<S> {
-    pub(super) fn new(stream: S) -> Self {
+    pub(crate) fn new(stream: S) -> Self {
         Self { stream: Some(stream), runtime: Handle::current().id(), waker: Waker::noop().clone() }
     }
 

@@ -22,7 +22,7 @@ impl Alarm {
     }
 
     #[inline]
-    pub(super) fn is_set(&self) -> bool {
+    pub(crate) fn is_set(&self) -> bool {
         self.due.load(Ordering::SeqCst) != NEVER
     }
 

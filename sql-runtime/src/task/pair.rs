@@ -19,7 +19,7 @@ use tokio::runtime::{self, Handle};
 use super::alarm::Alarm;
 
 /// How often a task that has work to do is looked in on.
-pub(super) const TICK: Duration = Duration::from_millis(250);
+pub(crate) const TICK: Duration = Duration::from_millis(250);
 
 /// How long a runtime may then take to poll it.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -32,7 +32,7 @@ const READER: u8 = 1;
 const WORKER: u8 = 2;
 const POLLING: u8 = 4;
 
-pub(super) struct Task {
+pub(crate) struct Task {
     /// `None` once both have ended, or one has panicked.
     futures: Mutex<Option<Box<[Part; 2]>>>,
     /// Where it runs, and how often it has moved.
@@ -92,12 +92,12 @@ impl Wake for PartWaker {
 }
 
 impl Task {
-    pub(super) fn new(background: &'static Handle) -> Arc<Self> {
+    pub(crate) fn new(background: &'static Handle) -> Arc<Self> {
         Self::build(background, false)
     }
 
     /// One whose worker is polled as part of a caller's future.
-    pub(super) fn for_caller(background: &'static Handle) -> (Arc<Self>, Host) {
+    pub(crate) fn for_caller(background: &'static Handle) -> (Arc<Self>, Host) {
         let task = Self::build(background, true);
         background.spawn(task.clone().keep_going());
         (task.clone(), Host(task))
@@ -123,7 +123,7 @@ impl Task {
     }
 
     /// Neither future may use a runtime's timers. The worker is also polled when the reader ends.
-    pub(super) fn start(
+    pub(crate) fn start(
         self: &Arc<Self>,
         reader: BoxFuture<'static, ()>,
         worker: BoxFuture<'static, ()>,
@@ -134,19 +134,19 @@ impl Task {
         self.background.spawn(self.clone().keep_going());
     }
 
-    pub(super) fn background(&self) -> &'static Handle {
+    pub(crate) fn background(&self) -> &'static Handle {
         self.background
     }
 
     #[inline]
-    pub(super) fn wake_worker(&self) {
+    pub(crate) fn wake_worker(&self) {
         self.signal.wake(WORKER);
     }
 
     /// Gives the task one turn on this thread, which is one of its runtime's. That sends a request
     /// without a trip through the scheduler. The caller is not needed afterwards.
     #[inline]
-    pub(super) fn run_worker_now(&self) {
+    pub(crate) fn run_worker_now(&self) {
         let Some(mut futures) = self.futures.try_lock() else { return self.wake_worker() };
         let Some(parts) =
             futures.as_mut().filter(|_| self.arrivals.load(SeqCst) == self.moves.load(SeqCst))
@@ -160,24 +160,24 @@ impl Task {
     }
 
     #[inline]
-    pub(super) fn wake_reader(&self) {
+    pub(crate) fn wake_reader(&self) {
         self.signal.wake(READER);
     }
 
     /// Schedules a poll of the worker within one [`TICK`]. Free if one is scheduled.
     #[inline]
-    pub(super) fn wake_worker_soon(&self) {
+    pub(crate) fn wake_worker_soon(&self) {
         self.signal.look_in_later();
     }
 
     /// Schedules a poll of the worker within one [`TICK`], and no later than `time`.
-    pub(super) fn wake_worker_by(&self, time: Instant) {
+    pub(crate) fn wake_worker_by(&self, time: Instant) {
         self.signal.alarm.ring_by(time.min(Instant::now() + TICK));
     }
 
     /// Returns whether that is a move.
     #[inline]
-    pub(super) fn move_to(self: &Arc<Self>, runtime: &Handle) -> bool {
+    pub(crate) fn move_to(self: &Arc<Self>, runtime: &Handle) -> bool {
         let mut current = self.runtime.lock();
         if current.replace(runtime.id()) == Some(runtime.id()) || self.is_hosted {
             return false;
@@ -257,10 +257,10 @@ impl Task {
 }
 
 /// Passes a task's wakes on to the caller that polls its worker.
-pub(super) struct Host(Arc<Task>);
+pub(crate) struct Host(Arc<Task>);
 
 impl Host {
-    pub(super) async fn run<T>(&self, worker: impl Future<Output = T>) -> T {
+    pub(crate) async fn run<T>(&self, worker: impl Future<Output = T>) -> T {
         let mut worker = pin!(worker);
         poll_fn(|cx| {
             self.0.signal.runner.lock().clone_from(cx.waker());

@@ -8,7 +8,7 @@ use std::thread;
 use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle};
 
-use super::fault::SessionFault;
+use super::fault::TaskFault;
 use crate::error::{Fault, Result};
 
 /// The thread's runtime. The first call starts it, and it never ends.
@@ -19,7 +19,7 @@ pub(crate) fn runtime() -> Result<&'static Handle> {
     if let Some(runtime) = RUNTIME.get() {
         return Ok(runtime);
     }
-    let runtime = start().map_err(|error| SessionFault::NoThread.because_of(error))?;
+    let runtime = start().map_err(|error| TaskFault::NoThread.because_of(error))?;
     Ok(RUNTIME.get_or_init(|| runtime))
 }
 
@@ -42,11 +42,11 @@ fn start() -> io::Result<Handle> {
 
 /// Runs a future on a thread of its own. A login reads files and hashes a password, which would
 /// hold up every timer.
-pub(super) async fn on_own_thread<T: Send + 'static>(
+pub(crate) async fn on_own_thread<T: Send + 'static>(
     work: impl Future<Output = Result<T>> + Send + 'static,
 ) -> Result<T> {
     let runtime = runtime()?;
     // tokio panics if the system has no thread to spare, and the outer task catches that.
     let thread = runtime.spawn(async { runtime.spawn_blocking(|| runtime.block_on(work)).await });
-    thread.await.flatten().map_err(|error| SessionFault::NoLogin.because_of(error.into()))?
+    thread.await.flatten().map_err(|error| TaskFault::NoLogin.because_of(error.into()))?
 }
