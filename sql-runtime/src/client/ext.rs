@@ -12,6 +12,7 @@ use super::{Client, Transaction, TransactionOptions, TypedStream};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{FromRow, ToRow};
+use crate::task::sleep;
 use crate::value::{Reading, Reads};
 
 /// A [`SqlQuery`], or a reference to one.
@@ -307,7 +308,10 @@ pub trait ClientExt: Client {
                     Err(error) if attempt < options.retries && may_retry(&tx, &error) => {}
                     result => return result,
                 }
-                tokio::time::sleep(backoff(attempt)).await;
+                // A mock has no other transaction to wait for, and its test may have paused the clock.
+                if self.capabilities().allows_extra_statements() {
+                    sleep(backoff(attempt)).await;
+                }
                 attempt += 1;
             }
         }

@@ -12,10 +12,10 @@ use std::thread::{self, ThreadId};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::time::timeout;
 
 use super::fault::HookFault;
 use crate::error::{Fault, Result};
+use crate::task::timeout;
 
 #[derive(Default)]
 pub(super) struct Gate(Mutex<State>);

@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
-use tokio::time::timeout_at;
+
+use super::threads::timeout;
 
 const NEVER: u64 = u64::MAX;
 
@@ -22,7 +23,7 @@ impl Alarm {
     }
 
     #[inline]
-    pub(crate) fn is_set(&self) -> bool {
+    pub(super) fn is_set(&self) -> bool {
         self.due.load(Ordering::SeqCst) != NEVER
     }
 
@@ -36,14 +37,17 @@ impl Alarm {
         }
     }
 
-    /// Waits until it rings. One task calls this, on the background runtime.
+    /// Waits until it rings. Only one task may call this.
     pub(crate) async fn rung(&self) {
         loop {
             let brought_forward = self.brought_forward.notified();
             let due = self.due.load(Ordering::SeqCst);
             match self.made.checked_add(Duration::from_nanos(due)).filter(|_| due != NEVER) {
                 Some(time) => {
-                    if timeout_at(time.into(), brought_forward).await.is_err() {
+                    if timeout(time.saturating_duration_since(Instant::now()), brought_forward)
+                        .await
+                        .is_err()
+                    {
                         return self.due.store(NEVER, Ordering::SeqCst);
                     }
                 }

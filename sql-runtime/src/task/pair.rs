@@ -1,85 +1,153 @@
-//! Runs a connection's two futures as one task: the reader, which moves bytes, and the worker.
+//! Runs two futures as one task: a reader, which moves bytes, and a worker, which keeps time.
 //!
 //! The task runs on the runtime of its latest caller, so that a reply crosses no thread. If that
-//! runtime ends or stops polling it, the task moves to the background runtime.
+//! runtime ends or stops polling it, the task moves to the background.
 
 use std::future::poll_fn;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
-use parking_lot::Mutex;
+use futures_util::task::AtomicWaker;
 use tokio::runtime::{self, Handle};
 
 use super::alarm::Alarm;
+use super::threads::Threads;
+use super::turns::{Job, READER, Turns, Unfinished, WORKER};
 
-/// How often a task that has work to do is looked in on.
+/// How often a task that has work to do is checked on.
 pub(crate) const TICK: Duration = Duration::from_millis(250);
 
 /// How long a runtime may then take to poll it.
 const PATIENCE: Duration = Duration::from_millis(50);
 
-/// How often the two futures take turns before other tasks get theirs.
-const TURNS: usize = 32;
-
-// The bits of `Signal::state`: who was woken, and whether the task is being polled.
-const READER: u8 = 1;
-const WORKER: u8 = 2;
-const POLLING: u8 = 4;
-
 pub(crate) struct Task {
-    /// `None` once both have ended, or one has panicked.
-    futures: Mutex<Option<Box<[Part; 2]>>>,
-    /// Where it runs, and how often it has moved.
-    runtime: Mutex<Option<runtime::Id>>,
-    moves: AtomicU64,
-    /// The count of moves when a runner last began to poll it.
-    arrivals: AtomicU64,
-    signal: Arc<Signal>,
-    was_polled: AtomicBool,
-    has_ended: AtomicBool,
-    background: &'static Handle,
-    /// Whether a [`Host`] polls the worker, so that no runtime does.
+    turns: Turns<runtime::Id>,
+    /// If it is set, it rings within a [`TICK`].
+    alarm: Arc<Alarm>,
+    /// The caller that polls the worker, if the task is never started.
+    host: AtomicWaker,
+    threads: &'static Threads,
     is_hosted: bool,
 }
 
-struct Part {
-    bit: u8,
-    future: Option<BoxFuture<'static, ()>>,
-    waker: Waker,
-}
+impl Task {
+    /// With `is_hosted`, its worker is to be polled through [`host`](Self::host), and not started.
+    pub(crate) fn new(threads: &'static Threads, is_hosted: bool) -> Arc<Self> {
+        let (turns, alarm, host) = (Turns::new(), Arc::new(Alarm::new()), AtomicWaker::new());
+        let task = Arc::new(Self { turns, alarm, host, threads, is_hosted });
+        threads.timers.spawn(watch(Arc::downgrade(&task), task.alarm.clone()));
+        task
+    }
 
-struct Signal {
-    state: AtomicU8,
-    runner: Mutex<Waker>,
-    /// If it is set, it rings within a [`TICK`].
-    alarm: Alarm,
-}
+    /// Neither future may use the timers of its runtime, which may have none.
+    pub(crate) fn start(self: &Arc<Self>, reader: Job, worker: Job, runtime: &Handle) {
+        self.turns.start(reader, worker);
+        self.move_to(runtime);
+    }
 
-impl Signal {
-    /// A wake that one future causes in the other costs no trip through the scheduler.
+    /// Polls a worker that cannot be spawned, as a part of the caller's future.
+    pub(crate) async fn host<T>(&self, worker: impl Future<Output = T>) -> T {
+        let mut worker = pin!(worker);
+        poll_fn(|cx| {
+            self.host.register(cx.waker());
+            worker.as_mut().poll(cx)
+        })
+        .await
+    }
+
+    pub(crate) fn threads(&self) -> &'static Threads {
+        self.threads
+    }
+
     #[inline]
-    fn wake(&self, part: u8) {
-        if self.state.fetch_or(part, SeqCst) & POLLING == 0 {
-            self.runner.lock().wake_by_ref();
-            self.look_in_later();
+    fn wake(&self, bit: u8) {
+        if self.is_hosted {
+            self.host.wake();
+        } else if self.turns.wake(bit) {
+            self.wake_worker_soon();
         }
     }
 
     #[inline]
-    fn look_in_later(&self) {
+    pub(crate) fn wake_worker(&self) {
+        self.wake(WORKER);
+    }
+
+    pub(crate) fn wake_reader(&self) {
+        self.wake(READER);
+    }
+
+    /// Gives the task one turn on this thread, which is one of its runtime's. That saves a trip
+    /// through the scheduler. The caller is not needed afterwards.
+    #[inline]
+    pub(crate) fn run_worker_now(&self) {
+        if self.is_hosted {
+            self.host.wake();
+        } else if let Err(Unfinished) = self.turns.run_worker() {
+            self.wake_worker_soon();
+        }
+    }
+
+    /// Schedules a poll of the worker within one [`TICK`]. Free if one is scheduled.
+    #[inline]
+    pub(crate) fn wake_worker_soon(&self) {
         if !self.alarm.is_set() {
             self.alarm.ring_by(Instant::now() + TICK);
         }
     }
+
+    /// Schedules a poll of the worker within one [`TICK`], and no later than `time`.
+    pub(crate) fn wake_worker_by(&self, time: Instant) {
+        self.alarm.ring_by(time.min(Instant::now() + TICK));
+    }
+
+    #[inline]
+    pub(crate) fn move_to(self: &Arc<Self>, runtime: &Handle) {
+        if !self.is_hosted
+            && let Some(number) = self.turns.move_to(runtime.id())
+        {
+            let runner = Runner { task: self.clone(), number };
+            if runtime.id() == self.threads.background().id() {
+                self.threads.spawn(runner).detach();
+            } else {
+                runtime.spawn(runner);
+                self.wake_worker_soon();
+            }
+        }
+    }
 }
 
-struct PartWaker(Arc<Signal>, u8);
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.alarm.ring_by(Instant::now());
+    }
+}
+
+/// Wakes the worker when its alarm rings, and moves the task if nobody polls it then.
+async fn watch(task: Weak<Task>, alarm: Arc<Alarm>) {
+    loop {
+        alarm.rung().await;
+        let Some(task) = task.upgrade() else { return };
+        let before = task.turns.turns_taken();
+        task.host.wake();
+        if task.turns.wake(WORKER) {
+            task.threads.after(PATIENCE, move || {
+                let now = task.turns.turns_taken();
+                if now.is_some() && now == before {
+                    task.move_to(task.threads.background());
+                } else if before.is_none() {
+                    // A turn ended between the two looks, so the count tells nothing.
+                    task.wake_worker_soon();
+                }
+            });
+        }
+    }
+}
+
+/// The waker of one of the two futures.
+struct PartWaker(Arc<Task>, u8);
 
 impl Wake for PartWaker {
     fn wake(self: Arc<Self>) {
@@ -91,235 +159,28 @@ impl Wake for PartWaker {
     }
 }
 
-impl Task {
-    pub(crate) fn new(background: &'static Handle) -> Arc<Self> {
-        Self::build(background, false)
-    }
-
-    /// One whose worker is polled as part of a caller's future.
-    pub(crate) fn for_caller(background: &'static Handle) -> (Arc<Self>, Host) {
-        let task = Self::build(background, true);
-        background.spawn(task.clone().keep_going());
-        (task.clone(), Host(task))
-    }
-
-    fn build(background: &'static Handle, is_hosted: bool) -> Arc<Self> {
-        let signal = Signal {
-            state: AtomicU8::new(0),
-            runner: Mutex::new(Waker::noop().clone()),
-            alarm: Alarm::new(),
-        };
-        Arc::new(Self {
-            futures: Mutex::default(),
-            runtime: Mutex::default(),
-            moves: AtomicU64::new(0),
-            arrivals: AtomicU64::new(0),
-            signal: Arc::new(signal),
-            was_polled: AtomicBool::new(false),
-            has_ended: AtomicBool::new(false),
-            background,
-            is_hosted,
-        })
-    }
-
-    /// Neither future may use a runtime's timers. The worker is also polled when the reader ends.
-    pub(crate) fn start(
-        self: &Arc<Self>,
-        reader: BoxFuture<'static, ()>,
-        worker: BoxFuture<'static, ()>,
-    ) {
-        let part = |bit, future| Part { bit, future: Some(future), waker: Waker::noop().clone() };
-        *self.futures.lock() = Some(Box::new([part(READER, reader), part(WORKER, worker)]));
-        self.move_to(self.background);
-        self.background.spawn(self.clone().keep_going());
-    }
-
-    pub(crate) fn background(&self) -> &'static Handle {
-        self.background
-    }
-
-    #[inline]
-    pub(crate) fn wake_worker(&self) {
-        self.signal.wake(WORKER);
-    }
-
-    /// Gives the task one turn on this thread, which is one of its runtime's. That sends a request
-    /// without a trip through the scheduler. The caller is not needed afterwards.
-    #[inline]
-    pub(crate) fn run_worker_now(&self) {
-        let Some(mut futures) = self.futures.try_lock() else { return self.wake_worker() };
-        let Some(parts) =
-            futures.as_mut().filter(|_| self.arrivals.load(SeqCst) == self.moves.load(SeqCst))
-        else {
-            return self.wake_worker();
-        };
-        if !self.take_turn(parts, WORKER) {
-            *futures = None;
-            self.wake_worker();
-        }
-    }
-
-    #[inline]
-    pub(crate) fn wake_reader(&self) {
-        self.signal.wake(READER);
-    }
-
-    /// Schedules a poll of the worker within one [`TICK`]. Free if one is scheduled.
-    #[inline]
-    pub(crate) fn wake_worker_soon(&self) {
-        self.signal.look_in_later();
-    }
-
-    /// Schedules a poll of the worker within one [`TICK`], and no later than `time`.
-    pub(crate) fn wake_worker_by(&self, time: Instant) {
-        self.signal.alarm.ring_by(time.min(Instant::now() + TICK));
-    }
-
-    /// Returns whether that is a move.
-    #[inline]
-    pub(crate) fn move_to(self: &Arc<Self>, runtime: &Handle) -> bool {
-        let mut current = self.runtime.lock();
-        if current.replace(runtime.id()) == Some(runtime.id()) || self.is_hosted {
-            return false;
-        }
-        let moves = self.moves.fetch_add(1, SeqCst) + 1;
-        let runner = Runner { task: self.clone(), moves };
-        // A runtime that is shutting down drops the runner at once, which takes this lock.
-        drop(current);
-        runtime.spawn(runner);
-        self.signal.look_in_later();
-        true
-    }
-
-    /// Wakes the worker when its alarm rings, and sees to it that someone polls it then.
-    async fn keep_going(self: Arc<Self>) {
-        loop {
-            self.signal.alarm.rung().await;
-            if self.has_ended.load(SeqCst) {
-                return;
-            }
-            self.was_polled.store(false, SeqCst);
-            self.signal.state.fetch_or(WORKER, SeqCst);
-            self.signal.runner.lock().wake_by_ref();
-            let task = self.clone();
-            self.background.spawn(async move {
-                tokio::time::sleep(PATIENCE).await;
-                if !task.was_polled.load(SeqCst) {
-                    task.move_to(task.background);
-                }
-            });
-        }
-    }
-
-    /// Returns whether the task goes on. After a panic it does not, and dropping its futures
-    /// answers their callers.
-    fn take_turn(&self, parts: &mut [Part; 2], first: u8) -> bool {
-        let polled = catch_unwind(AssertUnwindSafe(|| self.poll_parts(parts, first)));
-        if polled.is_err() {
-            self.signal.state.store(0, SeqCst);
-        }
-        polled.is_ok() && parts.iter().any(|part| part.future.is_some())
-    }
-
-    /// Polls `first` and whichever future was woken, until neither is.
-    fn poll_parts(&self, parts: &mut [Part; 2], mut first: u8) {
-        let state = &self.signal.state;
-        for _ in 0..TURNS {
-            let woken = state.swap(POLLING, SeqCst) | std::mem::take(&mut first);
-            for part in parts.iter_mut().filter(|part| woken & part.bit != 0) {
-                if let Some(future) = &mut part.future
-                    && future.as_mut().poll(&mut Context::from_waker(&part.waker)).is_ready()
-                {
-                    part.future = None;
-                    state.fetch_or(WORKER, SeqCst);
-                }
-            }
-            if state.load(SeqCst) == POLLING
-                && state.compare_exchange(POLLING, 0, SeqCst, SeqCst).is_ok()
-            {
-                return;
-            }
-        }
-        state.fetch_and(!POLLING, SeqCst);
-        self.signal.wake(0);
-    }
-
-    /// Settles in on a runtime. The runner before gets to end, and new wakers tell the socket.
-    #[cold]
-    fn arrive(&self, parts: &mut [Part; 2], runner: &Waker) {
-        let before = std::mem::replace(&mut *self.signal.runner.lock(), runner.clone());
-        before.wake();
-        for part in parts {
-            part.waker = Arc::new(PartWaker(self.signal.clone(), part.bit)).into();
-        }
-        self.signal.state.fetch_or(READER | WORKER, SeqCst);
-    }
-}
-
-/// Passes a task's wakes on to the caller that polls its worker.
-pub(crate) struct Host(Arc<Task>);
-
-impl Host {
-    pub(crate) async fn run<T>(&self, worker: impl Future<Output = T>) -> T {
-        let mut worker = pin!(worker);
-        poll_fn(|cx| {
-            self.0.signal.runner.lock().clone_from(cx.waker());
-            worker.as_mut().poll(cx)
-        })
-        .await
-    }
-}
-
-impl Drop for Host {
-    fn drop(&mut self) {
-        self.0.has_ended.store(true, SeqCst);
-        self.0.signal.alarm.ring_by(Instant::now());
-    }
-}
-
 /// The task as one runtime sees it. It ends when the task moves on.
 struct Runner {
     task: Arc<Task>,
-    moves: u64,
-}
-
-impl Runner {
-    fn is_current(&self) -> bool {
-        self.task.moves.load(SeqCst) == self.moves
-    }
+    number: u64,
 }
 
 impl Future for Runner {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let task = &*self.task;
-        let mut futures = task.futures.lock();
-        if !self.is_current() {
-            return Poll::Ready(());
-        }
-        task.was_polled.store(true, Release);
-        if let Some(parts) = &mut *futures {
-            if task.arrivals.load(SeqCst) != self.moves {
-                task.arrivals.store(self.moves, SeqCst);
-                task.arrive(parts, cx.waker());
-            }
-            if task.take_turn(parts, 0) {
-                return Poll::Pending;
-            }
-        }
-        *futures = None;
-        task.has_ended.store(true, SeqCst);
-        task.signal.alarm.ring_by(Instant::now());
-        Poll::Ready(())
+        let waker_for = |bit| Waker::from(Arc::new(PartWaker(self.task.clone(), bit)));
+        self.task.turns.poll(self.number, cx.waker(), waker_for).unwrap_or_else(|Unfinished| {
+            self.task.wake_worker_soon();
+            Poll::Pending
+        })
     }
 }
 
 impl Drop for Runner {
     fn drop(&mut self) {
-        if !self.task.has_ended.load(SeqCst) && self.is_current() {
-            *self.task.runtime.lock() = None;
-            self.task.move_to(self.task.background);
+        if self.task.turns.leave(self.number) {
+            self.task.move_to(self.task.threads.background());
         }
     }
 }

@@ -11,24 +11,24 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::runtime::{self, Handle};
 
-pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Sized {
+pub(crate) trait Movable: AsyncRead + AsyncWrite + Unpin + Sized {
     fn move_to_current_runtime(self) -> io::Result<Self>;
 }
 
-impl Stream for TcpStream {
+impl Movable for TcpStream {
     fn move_to_current_runtime(self) -> io::Result<Self> {
         Self::from_std(self.into_std()?)
     }
 }
 
 #[cfg(unix)]
-impl Stream for tokio::net::UnixStream {
+impl Movable for tokio::net::UnixStream {
     fn move_to_current_runtime(self) -> io::Result<Self> {
         Self::from_std(self.into_std()?)
     }
 }
 
-pub(crate) struct Roaming<S> {
+pub(crate) struct MovableSocket<S> {
     /// `None` after a move that failed.
     stream: Option<S>,
     runtime: runtime::Id,
@@ -37,7 +37,7 @@ pub(crate) struct Roaming<S> {
     waker: Waker,
 }
 
-impl<S: Stream> Roaming<S> {
+impl<S: Movable> MovableSocket<S> {
     pub(crate) fn new(stream: S) -> Self {
         Self { stream: Some(stream), runtime: Handle::current().id(), waker: Waker::noop().clone() }
     }
@@ -62,7 +62,7 @@ impl<S: Stream> Roaming<S> {
     }
 }
 
-impl<S: Stream> AsyncRead for Roaming<S> {
+impl<S: Movable> AsyncRead for MovableSocket<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -72,7 +72,7 @@ impl<S: Stream> AsyncRead for Roaming<S> {
     }
 }
 
-impl<S: Stream> AsyncWrite for Roaming<S> {
+impl<S: Movable> AsyncWrite for MovableSocket<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,

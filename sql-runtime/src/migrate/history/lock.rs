@@ -7,13 +7,13 @@ use std::pin::pin;
 use std::time::{Duration, Instant};
 
 use futures_util::future::{Either, select};
-use tokio::time::{sleep, timeout};
 
 use super::fault::HistoryFault;
 use crate::client::{Client, ClientExt};
 use crate::error::{Fault, Result};
 use crate::migrate::report::outcome::Progress;
 use crate::postgres::{Connection, Pool};
+use crate::task::{sleep, timeout};
 use crate::{SqlQuery, sql};
 
 /// "sqltag" in ASCII. Runners of every release must agree on it.

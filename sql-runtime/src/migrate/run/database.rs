@@ -2,8 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use tokio::time::{sleep, timeout};
-
 use super::fault::RunFault;
 use super::log::Log;
 use super::migrator::Migrator;
@@ -13,6 +11,7 @@ use crate::fragment::ident;
 use crate::migrate::report::outcome::{Action, Progress, Report};
 use crate::migrate::report::wording::{with_grant, without_own_source};
 use crate::postgres::Pool;
+use crate::task::{sleep, timeout};
 use crate::{SqlQuery, sql};
 
 pub(crate) fn is_missing(error: &Error) -> bool {

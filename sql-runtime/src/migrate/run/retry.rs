@@ -75,7 +75,7 @@ impl Run<'_> {
         let shortest = limit.max(Duration::from_millis(100));
         attempts.pause = (attempts.pause * 2).max(shortest).min(LONGEST_PAUSE).min(left);
         self.migrator.tell(Progress::Retrying(attempts.pause));
-        tokio::time::sleep(attempts.pause).await;
+        crate::task::sleep(attempts.pause).await;
         Ok(())
     }
 }

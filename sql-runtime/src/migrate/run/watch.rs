@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::{Either, join, select};
 use parking_lot::Mutex;
-use tokio::time::sleep;
 
 use super::migrator::Migrator;
 use super::script::Position;
@@ -16,6 +15,7 @@ use crate::migrate::history::lock::session_in_words;
 use crate::migrate::report::outcome::{Progress, Running};
 use crate::postgres::Pool;
 use crate::sql;
+use crate::task::sleep;
 
 /// A step that ends sooner is not watched at all.
 const INTERVAL: Duration = Duration::from_millis(500);

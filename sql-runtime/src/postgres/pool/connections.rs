@@ -6,7 +6,6 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
 
 use super::fault::PoolFault;
 use super::status::PoolStatus;
@@ -20,8 +19,8 @@ use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
 use crate::postgres::session::start;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::worker::{Next, Owner};
-use crate::task::alarm::Alarm;
-use crate::task::background;
+use crate::task::Alarm;
+use crate::task::Threads;
 
 /// The shortest time between two rounds of logins that no caller has asked for.
 const TOP_UP_EVERY: Duration = Duration::from_secs(5);
@@ -49,7 +48,7 @@ struct State {
     /// after a refused login.
     next_top_up: Option<Instant>,
     /// `Some` once the pool has been used.
-    background: Option<&'static Handle>,
+    background: Option<&'static Threads>,
     is_closed: bool,
 }
 
@@ -89,8 +88,8 @@ impl Connections {
             }
             let Some(idle) = state.idle.pop() else {
                 if state.background.is_none() {
-                    let background = background::runtime()?;
-                    background.spawn(maintain(Arc::downgrade(self), self.alarm.clone()));
+                    let background = Threads::get()?;
+                    background.spawn(maintain(Arc::downgrade(self), self.alarm.clone())).detach();
                     self.renew_statements(Instant::now(), &mut state);
                     state.background = Some(background);
                 }
@@ -150,11 +149,9 @@ impl Connections {
         let Some(background) = state.background.filter(|_| !state.is_closed) else { return };
         while state.logins < logins {
             state.logins += 1;
-            background.spawn(self.clone().log_in(
-                self.shared.open_socket(),
-                Instant::now(),
-                background,
-            ));
+            background
+                .spawn(self.clone().log_in(self.shared.open_socket(), Instant::now(), background))
+                .detach();
         }
     }
 
@@ -162,7 +159,7 @@ impl Connections {
         self: Arc<Self>,
         socket: OpenSocket,
         began: Instant,
-        background: &'static Handle,
+        background: &'static Threads,
     ) {
         let login = self.shared.log_in(&socket).await;
         let now = Instant::now();
@@ -226,7 +223,7 @@ impl Connections {
             limit: Limit::DEFAULT,
             caller: Caller::default(),
         };
-        drop(inbox.push_from(background::runtime().ok(), close));
+        drop(inbox.push_from(Threads::get().ok().map(Threads::background), close));
     }
 
     /// Ends waits that are overdue.
@@ -299,7 +296,7 @@ impl Connections {
     }
 }
 
-/// Runs on the background runtime until the pool is closed.
+/// Runs in the background until the pool is closed.
 async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
     loop {
         alarm.rung().await;

@@ -1,4 +1,4 @@
-//! A listener's connection. It lives on the background runtime, and runs nothing after `LISTEN`.
+//! A listener's connection. It lives in the background, and runs nothing after `LISTEN`.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::{Either, select};
 use tokio::sync::mpsc;
-use tokio::time::{sleep, timeout};
 use tokio_postgres::{AsyncMessage, Client, Connection, Notification};
 
 use super::fault::PoolFault;
@@ -22,7 +21,8 @@ use crate::postgres::socket::stream::Socket;
 use crate::postgres::statement::execute::command;
 use crate::query::SqlQuery;
 use crate::row::Rows;
-use crate::task::background;
+use crate::task::Threads;
+use crate::task::{sleep, timeout};
 
 /// Past this many unread notifications, the rest wait in the server's queue.
 const BUFFERED: usize = 1024;
@@ -49,7 +49,7 @@ pub(super) async fn subscribe(
     let (caller, answer) = Caller::new(shared.observers());
     let subscriber =
         Subscriber { shared: shared.clone(), subscription: subscription.clone(), sender };
-    background::runtime()?.spawn(subscriber.run(shared.open_socket(), pause, caller));
+    Threads::get()?.spawn(subscriber.run(shared.open_socket(), pause, caller)).detach();
     answer.await.map(|_| receiver)
 }
 

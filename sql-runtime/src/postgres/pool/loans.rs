@@ -8,7 +8,6 @@ use deadpool_postgres::{PoolError, StatementCache};
 use futures_util::future::{Either, pending, select};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
-use tokio::time::sleep_until;
 
 use super::fault::PoolFault;
 use super::status::PoolStatus;
@@ -29,7 +28,7 @@ use crate::postgres::socket::connect::refusal;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::fault::Refusal;
-use crate::task::background;
+use crate::task::Threads;
 
 pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
@@ -84,12 +83,12 @@ impl Loans {
         if !self.shared.config().setups.is_empty() {
             return Err(PoolFault::SetupOnDeadpool.into_error());
         }
-        let background = background::runtime()?;
+        let background = Threads::get()?;
         let (caller, answer) = Caller::new(self.shared.observers());
         let access = Access::Pool { waited: Default::default() };
         let waiter = Waiter::new(Request { work, access, limit, caller });
         // A new connection stays on the runtime that opens it, which should be the program's.
-        let runtime = Handle::try_current().unwrap_or_else(|_| background.clone());
+        let runtime = Handle::try_current().unwrap_or_else(|_| background.background().clone());
         runtime.spawn(self.clone().serve(waiter, self.shared.open_socket(), background));
         Ok(answer)
     }
@@ -98,14 +97,11 @@ impl Loans {
         self: Arc<Self>,
         waiter: Waiter,
         socket: OpenSocket,
-        background: &'static Handle,
+        background: &'static Threads,
     ) {
         let end = waiter.end(self.shared.config().acquire_timeout);
-        // The caller's runtime may have no timers.
-        let timer = end.map(|end| {
-            let _timers = background.enter();
-            sleep_until(end.into())
-        });
+        let timer =
+            end.map(|end| crate::task::sleep(end.saturating_duration_since(Instant::now())));
         let overdue = timer.map_or(Either::Right(pending()), Either::Left);
         let taken = match select(pin!(socket.until_pool_closes(self.take())), pin!(overdue)).await {
             Either::Left((taken, _)) => taken.flatten(),

@@ -9,7 +9,6 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use tokio::time::sleep;
 use tokio_postgres::error::SqlState;
 
 use super::caller::Caller;
@@ -26,7 +25,7 @@ use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::execute::command;
 use crate::postgres::statement::fault::Refusal;
-use crate::task::pair::{TICK, Task};
+use crate::task::{TICK, Task};
 
 /// How long work may go on after its caller was seen to have left.
 const WITHOUT_CALLER: Duration = TICK;
@@ -386,7 +385,7 @@ impl<'c> Backend<'c> {
             return;
         }
         self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
-        let background = self.task.background();
+        let background = self.task.threads();
         let client: Link<'static> = match self.client.clone() {
             Link::Own(client) => Link::Own(client),
             Link::Lent(loan) => Link::Lent(loan),
@@ -398,12 +397,14 @@ impl<'c> Backend<'c> {
             }
         };
         let socket = self.socket.clone();
-        background.spawn(async move {
-            cancel_until_idle(&client, socket.as_ref().map(|socket| &socket.route)).await;
-            if let Some(socket) = &socket {
-                socket.reader.stop();
-            }
-        });
+        background
+            .spawn(async move {
+                cancel_until_idle(&client, socket.as_ref().map(|socket| &socket.route)).await;
+                if let Some(socket) = &socket {
+                    socket.reader.stop();
+                }
+            })
+            .detach();
     }
 
     /// Waits until the program can go on with a borrowed connection.
@@ -433,10 +434,7 @@ impl<'c> Backend<'c> {
 impl Drop for Backend<'_> {
     fn drop(&mut self) {
         if let (State::Open, Some(OwnSocket { reader, .. })) = (&self.state, self.socket.take()) {
-            self.task.background().spawn(async move {
-                sleep(GOODBYE).await;
-                reader.stop();
-            });
+            self.task.threads().after(GOODBYE, move || reader.stop());
         }
     }
 }

@@ -3,16 +3,14 @@
 use std::pin::pin;
 use std::time::Duration;
 
+use async_task::FallibleTask;
 use futures_util::FutureExt;
 use futures_util::future::select;
-use tokio::runtime::Handle;
 use tokio::sync::oneshot;
-use tokio::task::JoinHandle;
-use tokio::time::{sleep, timeout};
 use tokio_postgres::{CancelToken, Client};
 
 use crate::postgres::socket::route::{Route, send_cancel_by_driver};
-use crate::task::pair::TICK;
+use crate::task::{TICK, Threads, sleep, timeout};
 
 /// How long to go on asking a server to cancel.
 const CANCEL_FOR: Duration = Duration::from_secs(5);
@@ -45,11 +43,11 @@ async fn send(token: &CancelToken, route: Option<&Route>) {
 /// The requests for a connection that the program goes on with. Dropping it stops them.
 pub(super) struct Cancelling {
     go_on: Option<oneshot::Sender<()>>,
-    sender: JoinHandle<()>,
+    sender: FallibleTask<()>,
 }
 
 impl Cancelling {
-    pub(super) fn start(token: CancelToken, background: &Handle) -> Self {
+    pub(super) fn start(token: CancelToken, background: &'static Threads) -> Self {
         let (go_on, mut stopped) = oneshot::channel();
         let sender = background.spawn(async move {
             while (&mut stopped).now_or_never().is_none() {
@@ -67,12 +65,6 @@ impl Cancelling {
     /// Waits until no request can hit a later statement.
     pub(super) async fn outwait(mut self) {
         self.stop();
-        let _ = (&mut self.sender).await;
-    }
-}
-
-impl Drop for Cancelling {
-    fn drop(&mut self) {
-        self.sender.abort();
+        self.sender.await;
     }
 }

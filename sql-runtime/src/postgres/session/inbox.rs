@@ -16,7 +16,7 @@ use super::state::Session;
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
-use crate::task::pair::Task;
+use crate::task::Task;
 
 pub(crate) struct Request {
     pub(crate) work: Work,
@@ -90,9 +90,11 @@ impl Inbox {
             Added::No(request) => return Some(request),
         };
         let runtime = Handle::try_current();
-        let has_moved = runtime.as_ref().is_ok_and(|runtime| self.task.move_to(runtime));
+        if let Ok(runtime) = &runtime {
+            self.task.move_to(runtime);
+        }
         // Requests that find the worker busy are better sent together, in its own turn.
-        if was_awaited && runtime.is_ok() && !has_moved {
+        if was_awaited && runtime.is_ok() {
             self.task.run_worker_now();
         } else {
             self.task.wake_worker();

@@ -10,7 +10,7 @@ use tokio_postgres::{AsyncMessage, Connection};
 
 use crate::observe::{Notice, Observers};
 use crate::postgres::socket::stream::Socket;
-use crate::task::pair::Task;
+use crate::task::Task;
 
 pub(super) struct Reader {
     task: Arc<Task>,
@@ -38,6 +38,9 @@ impl Reader {
                             self.saw_unconfirmed_commit.store(true, Ordering::Release);
                         }
                         tell_notice(observers, connection_id, &notice);
+                        // Observers may be slow, and the worker has a limit to watch.
+                        cx.waker().wake_by_ref();
+                        return Poll::Pending;
                     }
                     Some(Ok(_)) => {}
                     Some(Err(_)) | None => break,

@@ -19,7 +19,7 @@ use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::outdated::SchemaChanges;
 use crate::query::SqlQuery;
-use crate::task::background;
+use crate::task::Threads;
 
 pub(crate) struct Shared {
     config: Config,
@@ -97,12 +97,12 @@ impl Shared {
         OpenSocket(self.is_closed.subscribe())
     }
 
-    /// Opens a connection. Once begun, only closing the pool stops that.
+    /// Opens a connection. It calls the program's functions, so it must run in the background.
     pub(crate) async fn log_in(&self, socket: &OpenSocket) -> Result<Login> {
-        let (config, socket) = (self.config.clone(), socket.clone());
-        let login = async move {
+        let config = &self.config;
+        let login = async {
             let mut login = connect(config.server.clone()).await?;
-            match select(pin!(set_up(&config, &login.client)), &mut login.connection).await {
+            match select(pin!(set_up(config, &login.client)), &mut login.connection).await {
                 Either::Left((Ok(()), _)) => {}
                 Either::Left((Err(error), connection)) => {
                     // A statement that waits for a lock would outlive its socket.
@@ -114,7 +114,7 @@ impl Shared {
             }
             Ok(login)
         };
-        background::on_own_thread(async move { socket.until_pool_closes(login).await? }).await
+        socket.until_pool_closes(login).await?
     }
 
     /// Runs the program's `on_connect` on a connection that has been reset. Returns whether it has one.
@@ -123,8 +123,8 @@ impl Shared {
             return Ok(false);
         }
         let config = self.config.clone();
-        background::on_own_thread(async move { set_up(&config, &client).await.map(|()| true) })
-            .await
+        let done = Threads::get()?.spawn(async move { set_up(&config, &client).await });
+        done.await.unwrap_or_else(|| Err(SessionFault::Unanswered.into_error())).map(|()| true)
     }
 
     /// Gives a new connection its number, and says where it leads.

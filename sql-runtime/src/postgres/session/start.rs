@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tokio::runtime::Handle;
 
 use super::backend::{Backend, OwnSocket};
 use super::claim::in_turn;
@@ -21,8 +20,8 @@ use crate::observe::Origin;
 use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::cache::Cache;
-use crate::task::background;
-use crate::task::pair::Task;
+use crate::task::Task;
+use crate::task::Threads;
 
 /// Starts the task of a new connection.
 pub(crate) fn own(
@@ -31,10 +30,10 @@ pub(crate) fn own(
     origin: Arc<Origin>,
     shared: Arc<Shared>,
     owner: impl Owner,
-    background: &'static Handle,
+    background: &'static Threads,
 ) -> Arc<Inbox> {
     let Login { client, connection, route, wire } = login;
-    let task = Task::new(background);
+    let task = Task::new(background, false);
     let inbox = Inbox::new(task.clone());
     let reader = Reader::new(task.clone());
     let read = {
@@ -50,7 +49,11 @@ pub(crate) fn own(
         Backend::new(Link::Own(client), wire, Some(OwnSocket { route, reader }), task.clone());
     let cache = shared.new_cache();
     let session = Session::new(backend, shared, origin, cache);
-    task.start(read.boxed(), Worker::new(owner, session, inbox.clone()).work().boxed());
+    task.start(
+        read.boxed(),
+        Worker::new(owner, session, inbox.clone()).work().boxed(),
+        background.background(),
+    );
     inbox
 }
 
@@ -67,13 +70,17 @@ pub(crate) fn lent(
     Lent { loan, wire, origin, cache }: Lent,
     shared: Arc<Shared>,
     owner: impl Owner,
-    background: &'static Handle,
+    background: &'static Threads,
 ) -> Arc<Inbox> {
-    let task = Task::new(background);
+    let task = Task::new(background, false);
     let inbox = Inbox::new(task.clone());
     let backend = Backend::new(Link::Lent(loan), wire, None, task.clone());
     let session = Session::new(backend, shared, origin, cache);
-    task.start(async {}.boxed(), Worker::new(owner, session, inbox.clone()).work().boxed());
+    task.start(
+        async {}.boxed(),
+        Worker::new(owner, session, inbox.clone()).work().boxed(),
+        background.background(),
+    );
     inbox
 }
 
@@ -85,14 +92,15 @@ pub(crate) async fn borrowed<'c>(
     shared: &Arc<Shared>,
     limit: Limit,
 ) -> Result<Hosted<'c>> {
-    let (task, host) = Task::for_caller(background::runtime()?);
+    let task = Task::new(Threads::get()?, true);
+    let host = task.clone();
     let inbox = Inbox::new(task.clone());
     let backend = Backend::new(Link::Borrowed(client), Arc::default(), None, task);
     let origin = Arc::new(Origin::unknown(shared.config().trace_values));
     let mut session = Session::new(backend, shared.clone(), origin, shared.new_cache());
-    host.run(in_turn(client, session.borrow(handle, limit))).await?;
+    host.host(in_turn(client, session.borrow(handle, limit))).await?;
     let work = Worker::new(Program, session, inbox.clone()).checked_out().work();
-    Ok(Hosted { inbox, worker: async move { host.run(in_turn(client, work)).await }.boxed() })
+    Ok(Hosted { inbox, worker: async move { host.host(in_turn(client, work)).await }.boxed() })
 }
 
 pub(crate) struct Hosted<'c> {

@@ -172,7 +172,10 @@ impl<'c, O: Owner> Worker<'c, O> {
         let (Ok(()), Link::Own(client)) = (reset.await, self.session.client()) else {
             return false;
         };
-        match self.session.shared().set_up_again(client).await {
+        // Waiting through the backend keeps the reader going, even if its runtime falls idle.
+        let shared = self.session.shared().clone();
+        let setup = pin!(shared.set_up_again(client));
+        match self.session.backend().wait(Limit::each(Duration::MAX), setup).await {
             // The function may have set something else this time.
             Ok(true) => drop(self.session.take_cache()),
             Ok(false) => {}

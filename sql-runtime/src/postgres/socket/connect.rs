@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
-use tokio::time::timeout;
 use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
 
@@ -20,6 +19,7 @@ use super::stream::{Handshaken, Socket};
 use super::wire::Wire;
 use crate::config::{Host, Server, SessionTarget, SslMode, check_encoding};
 use crate::error::{Error, ErrorKind, Fault, Result};
+use crate::task::timeout;
 
 /// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
 pub(crate) struct Login {

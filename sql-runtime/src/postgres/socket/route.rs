@@ -13,7 +13,7 @@ use super::stream::{Handshaken, Socket};
 use super::tls::connector::Connector;
 use crate::config::{Host, Server};
 use crate::error::Result;
-use crate::task::socket::{Roaming, Stream};
+use crate::task::{Movable, MovableSocket};
 
 /// The driver reads 8 KB at a time, which takes a large result many more system calls.
 const READ_BUFFER: usize = 64 << 10;
@@ -109,8 +109,8 @@ pub(crate) async fn send_cancel_by_driver(token: &CancelToken) {
     }
 }
 
-fn buffered<S: Stream>(stream: S) -> BufReader<Roaming<S>> {
-    BufReader::with_capacity(READ_BUFFER, Roaming::new(stream))
+fn buffered<S: Movable>(stream: S) -> BufReader<MovableSocket<S>> {
+    BufReader::with_capacity(READ_BUFFER, MovableSocket::new(stream))
 }
 
 fn tune(socket: &SockRef<'_>, server: &Server) -> io::Result<()> {
