@@ -16,7 +16,7 @@ use crate::sql;
 pub(super) struct Dispatch<'a, C> {
     pub(super) inner: &'a C,
     pub(super) listeners: Cow<'a, Arc<Listeners>>,
-    gate: &'a Gate,
+    gate: &'a Arc<Gate>,
 }
 
 impl<C: Client> Hooked<C> {

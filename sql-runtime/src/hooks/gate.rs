@@ -5,17 +5,23 @@
 //! connection, so such work closes the gate: the exclusive lock. Other work takes the shared lock
 //! for one poll at a time, so a query that nobody polls blocks no one.
 
+use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 use std::thread::{self, ThreadId};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::fault::HookFault;
 use crate::error::{Fault, Result};
-use crate::task::timeout;
+use crate::task::{Threads, timeout};
+
+/// How long a waiter that was woken has to take its turn, before the next is woken too. It may never
+/// be polled again.
+const TURN_TAKEN_WITHIN: Duration = Duration::from_millis(2);
 
 #[derive(Default)]
 pub(super) struct Gate(Mutex<State>);
@@ -27,14 +33,21 @@ struct State {
     polled_on: Option<ThreadId>,
     /// How many shared permits are held: one for each poll in progress, on any thread.
     passing: usize,
-    /// Counts released permits, so that a waiter can tell when to retry.
-    changes: u64,
-    waiting: Vec<Waker>,
+    /// The waiters that have not been woken, by the order in which they came.
+    waiting: BTreeMap<u64, Waker>,
+    last_ticket: u64,
+    /// When a permit was last given up while others waited.
+    released_at: Option<Instant>,
+    /// Whether a timer is about to wake the next waiter.
+    has_timer: bool,
 }
+
+/// A waiter's place in the queue.
+struct Ticket<'a>(&'a Gate, u64);
 
 /// Gives up its permit at the gate when it is dropped.
 struct Permit<'a> {
-    gate: &'a Gate,
+    gate: &'a Arc<Gate>,
     is_alone: bool,
 }
 
@@ -42,7 +55,7 @@ impl Gate {
     /// Runs work that opens a savepoint, under the exclusive lock. The timeout `limit` restarts
     /// whenever another holder releases the lock.
     pub(super) async fn exclusive<T>(
-        &self,
+        self: &Arc<Self>,
         limit: Duration,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
@@ -59,7 +72,7 @@ impl Gate {
 
     /// Runs work that leaves no savepoint open between its polls.
     pub(super) async fn shared<T>(
-        &self,
+        self: &Arc<Self>,
         limit: Duration,
         work: impl Future<Output = Result<T>>,
     ) -> Result<T> {
@@ -70,9 +83,12 @@ impl Gate {
             let mut permit = Some(entered.map_err(|error| error.with_outcome_unknown(has_begun))?);
             has_begun = true;
             // `None` if the gate has closed since the last poll.
-            let result = poll_fn(|cx| match permit.take().or_else(|| self.try_enter(false).ok()) {
-                Some(_permit) => work.as_mut().poll(cx).map(Some),
-                None => Poll::Ready(None),
+            let result = poll_fn(|cx| {
+                let permit = permit.take().or_else(|| self.try_enter(false, &mut self.0.lock()));
+                match permit {
+                    Some(_permit) => work.as_mut().poll(cx).map(Some),
+                    None => Poll::Ready(None),
+                }
             });
             if let Some(result) = result.await {
                 return result;
@@ -80,46 +96,83 @@ impl Gate {
         }
     }
 
-    async fn enter(&self, is_alone: bool, limit: Duration) -> Result<Permit<'_>> {
-        loop {
-            match self.try_enter(is_alone) {
-                Ok(permit) => return Ok(permit),
-                Err(_) if self.0.lock().polled_on == Some(thread::current().id()) => {
-                    return Err(HookFault::CalledFromListener.into_error());
-                }
-                Err(changes) => {
-                    let changed = poll_fn(|cx| self.poll_changed(changes, cx));
-                    timeout(limit, changed)
-                        .await
-                        .map_err(|_| HookFault::HeldUp { limit }.into_error())?;
-                }
+    async fn enter(self: &Arc<Self>, is_alone: bool, limit: Duration) -> Result<Permit<'_>> {
+        let ticket = {
+            let mut state = self.0.lock();
+            if let Some(permit) = self.try_enter(is_alone, &mut state) {
+                return Ok(permit);
             }
+            if state.polled_on == Some(thread::current().id()) {
+                return Err(HookFault::CalledFromListener.into_error());
+            }
+            state.last_ticket += 1;
+            Ticket(self, state.last_ticket)
+        };
+        let mut left = limit;
+        while !left.is_zero() {
+            let turn = poll_fn(|cx| self.poll_enter(is_alone, &ticket, cx));
+            if let Ok(permit) = timeout(left, turn).await {
+                return Ok(permit);
+            }
+            let released_at = self.0.lock().released_at;
+            left = released_at.map_or(Duration::ZERO, |at| limit.saturating_sub(at.elapsed()));
         }
+        Err(HookFault::HeldUp { limit }.into_error())
     }
 
-    /// If the lock is taken, returns the current `changes` for `poll_changed`.
-    fn try_enter(&self, is_alone: bool) -> Result<Permit<'_>, u64> {
-        let mut state = self.0.lock();
+    fn try_enter(self: &Arc<Self>, is_alone: bool, state: &mut State) -> Option<Permit<'_>> {
         if state.is_closed || (is_alone && state.passing > 0) {
-            return Err(state.changes);
+            return None;
         }
         if is_alone {
             state.is_closed = true;
         } else {
             state.passing += 1;
         }
-        Ok(Permit { gate: self, is_alone })
+        Some(Permit { gate: self, is_alone })
     }
 
-    fn poll_changed(&self, changes: u64, cx: &Context<'_>) -> Poll<()> {
+    fn poll_enter(
+        self: &Arc<Self>,
+        is_alone: bool,
+        ticket: &Ticket<'_>,
+        cx: &Context<'_>,
+    ) -> Poll<Permit<'_>> {
         let mut state = self.0.lock();
-        if state.changes != changes {
-            return Poll::Ready(());
+        match self.try_enter(is_alone, &mut state) {
+            Some(permit) => Poll::Ready(permit),
+            None => {
+                state.waiting.insert(ticket.1, cx.waker().clone());
+                Poll::Pending
+            }
         }
-        if !state.waiting.last().is_some_and(|last| last.will_wake(cx.waker())) {
-            state.waiting.push(cx.waker().clone());
+    }
+
+    /// Wakes only the first waiter, since waking all at each turn takes quadratic time.
+    fn wake_next(self: &Arc<Self>, mut state: MutexGuard<'_, State>) {
+        let Some((_, first)) = state.waiting.pop_first() else { return };
+        state.released_at = Some(Instant::now());
+        if !state.has_timer
+            && let Ok(threads) = Threads::get()
+        {
+            state.has_timer = true;
+            let gate = self.clone();
+            threads.after(TURN_TAKEN_WITHIN, move || {
+                let mut state = gate.0.lock();
+                state.has_timer = false;
+                if !state.is_closed {
+                    gate.wake_next(state);
+                }
+            });
         }
-        Poll::Pending
+        drop(state);
+        first.wake();
+    }
+}
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        self.0.0.lock().waiting.remove(&self.1);
     }
 }
 
@@ -131,10 +184,6 @@ impl Drop for Permit<'_> {
         } else {
             state.passing -= 1;
         }
-        state.changes += 1;
-        // Wake every waiter, since the first may never be polled again.
-        let waiting = std::mem::take(&mut state.waiting);
-        drop(state);
-        waiting.into_iter().for_each(Waker::wake);
+        self.gate.wake_next(state);
     }
 }
