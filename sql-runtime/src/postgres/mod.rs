@@ -1,6 +1,7 @@
 //! Everything that holds a connection.
 
 mod bulk;
+mod link;
 mod pool;
 mod session;
 mod socket;

@@ -103,6 +103,26 @@ impl Task {
         self.alarm.ring_by(time.min(Instant::now() + TICK));
     }
 
+    /// For the worker: waits for `work`, and gives up at `end`, even if its runtime has stopped.
+    pub(crate) async fn wait_until<T>(
+        &self,
+        end: Option<Instant>,
+        work: impl Future<Output = T>,
+    ) -> Option<T> {
+        let mut work = pin!(work);
+        poll_fn(|cx| {
+            let poll = work.as_mut().poll(cx).map(Some);
+            match end {
+                _ if poll.is_ready() => {}
+                Some(end) if end <= Instant::now() => return Poll::Ready(None),
+                Some(end) => self.wake_worker_by(end),
+                None => self.wake_worker_soon(),
+            }
+            poll
+        })
+        .await
+    }
+
     #[inline]
     pub(crate) fn move_to(self: &Arc<Self>, runtime: &Handle) {
         if !self.is_hosted

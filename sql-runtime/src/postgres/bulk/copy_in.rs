@@ -69,10 +69,9 @@ pub(super) async fn copy_in(
         let probe = session.backend().command(Limit::DEFAULT, "SELECT").await;
         if !probe.is_err_and(|error| state_of(&error) == Some(SqlState::IN_FAILED_SQL_TRANSACTION))
         {
-            session.backend().close_out_of_step().await;
-            if session.backend().is_borrowed() {
-                result =
-                    result.map_err(|error| error.context("the driver has closed the connection"));
+            session.backend().close();
+            if let Err(error) = result {
+                result = Err(session.client().close_out_of_step(error).await);
             }
         }
     }
@@ -88,7 +87,7 @@ async fn send(
 ) -> Result<u64> {
     let client = session.client();
     let backend = session.backend();
-    let wire = backend.wire().clone();
+    let wire = client.wire();
     let errors_before = wire.errors();
     let ours = |error| translate(&error);
     let mut sink = pin!(backend.request(limit, client.copy_in(statement).map_err(ours)).await?);

@@ -20,7 +20,7 @@ use super::fault::CopyFault;
 use super::feed::{FeedReceiver, dropped, feed};
 use crate::client::statements::{BATCH_BYTES, values_batches};
 use crate::error::{CallSite, Fault, Result};
-use crate::postgres::session::backend::connection_closed;
+use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
 use crate::postgres::session::state::Session;

@@ -9,13 +9,13 @@ use tokio_postgres::Statement;
 
 use super::fault::CopyFault;
 use crate::error::{Fault, Result};
-use crate::postgres::session::backend::connection_closed;
+use crate::postgres::link::fault::connection_closed;
+use crate::postgres::link::send::send_now;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::transaction::Atomic;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::prepare::prepare_afresh;
-use crate::postgres::statement::send::send_now;
 use crate::query::SqlQuery;
 
 /// Refuses any query but one COPY of this form.

@@ -1,6 +1,7 @@
 //! A `Client` on a connection that the program keeps.
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::sync::{Arc, LazyLock};
 
 use async_trait::async_trait;
@@ -16,12 +17,17 @@ use crate::client::{
 };
 use crate::config::Config;
 use crate::error::{Fault, Result};
+use crate::observe::Origin;
+use crate::postgres::link::borrowed::{BorrowedLink, in_turn};
+use crate::postgres::session::inbox::Inbox;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::nesting::HandleId;
 use crate::postgres::session::shared::Shared;
-use crate::postgres::session::start::{self, Hosted};
+use crate::postgres::session::state::Session;
+use crate::postgres::session::worker::Worker;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Row, Rows};
+use crate::task::{Task, Threads};
 
 /// The statement cache is off: between any two calls, the program may change what a statement
 /// means.
@@ -115,7 +121,17 @@ impl<'a> Borrowed<'a> {
     /// A session for one call. Calls share nothing, so a call that is not polled blocks no other.
     pub(super) async fn session(self, limit: Limit) -> Result<(LeasedClient, Serving<'a>)> {
         let handle = HandleId::new();
-        let Hosted { inbox, worker } = start::borrowed(self.0, handle, &SHARED, limit).await?;
+        let threads = Threads::get()?;
+        let (link, task) = (BorrowedLink::new(self.0, threads), Task::new(threads, true));
+        let origin = Arc::new(Origin::unknown(SHARED.config().trace_values));
+        let mut session =
+            Session::new(link, task.clone(), SHARED.clone(), origin, SHARED.new_cache());
+        task.host(in_turn(self.0, session.borrow(handle, limit))).await?;
+        // No task can hold the client, so the caller polls the worker, which ends with the handle.
+        let inbox = Inbox::new(task.clone());
+        let work =
+            Worker::new(session, inbox.clone(), Box::new(|_, _| ControlFlow::Break(()))).work();
+        let worker = Box::pin(async move { task.host(in_turn(self.0, work)).await });
         let lease = Lease::new(&SHARED, &inbox, handle);
         let client = LeasedClient::new(lease.clone());
         Ok((client, Serving::new(worker, move || lease.end())))

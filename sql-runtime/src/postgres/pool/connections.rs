@@ -2,6 +2,7 @@
 //!
 //! Dropping a request may call back into the pool, so none is dropped while the state is locked.
 
+use std::ops::ControlFlow;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -11,15 +12,18 @@ use super::fault::PoolFault;
 use super::status::PoolStatus;
 use super::waiters::{Waiter, Waiters};
 use crate::error::{Error, Fault, Result};
-use crate::postgres::session::backend::connection_closed;
+use crate::observe::Origin;
+use crate::postgres::link::fault::connection_closed;
+use crate::postgres::link::own::OwnLink;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
-use crate::postgres::session::start;
 use crate::postgres::session::state::Session;
-use crate::postgres::session::worker::{Next, Owner};
+use crate::postgres::session::worker::Worker;
+use crate::postgres::socket::connect::Login;
 use crate::task::Alarm;
+use crate::task::Task;
 use crate::task::Threads;
 
 /// The shortest time between two rounds of logins that no caller has asked for.
@@ -175,8 +179,7 @@ impl Connections {
                 let end_of_life = now.checked_add(self.shared.config().max_lifetime);
                 let member = Member { connections: self.clone(), id, end_of_life };
                 state.open.push(id);
-                let inbox =
-                    start::own(login, socket, origin, self.shared.clone(), member, background);
+                let inbox = member.start(login, socket, origin, background);
                 self.put_to_use(state, id, &inbox, end_of_life, now);
             }
             Err(error) => {
@@ -319,9 +322,37 @@ struct Member {
     end_of_life: Option<Instant>,
 }
 
-impl Owner for Member {
+impl Member {
+    /// Starts the connection's task.
+    fn start(
+        self,
+        login: Login,
+        socket: OpenSocket,
+        origin: Arc<Origin>,
+        threads: &'static Threads,
+    ) -> Arc<Inbox> {
+        let (shared, task) = (self.connections.shared.clone(), Task::new(threads, false));
+        let (link, reader) = OwnLink::new(login, task.clone(), self.id, shared.observers().clone());
+        let (inbox, cache) = (Inbox::new(task.clone()), shared.new_cache());
+        let session = Session::new(Arc::new(link), task.clone(), shared, origin, cache);
+        let worker = Worker::new(
+            session,
+            inbox.clone(),
+            Box::new(move |inbox, _| {
+                self.release(inbox);
+                ControlFlow::Continue(())
+            }),
+        );
+        let reader = async move {
+            reader.await;
+            drop(socket);
+        };
+        task.start(Box::pin(reader), Box::pin(worker.work()), threads.background());
+        inbox
+    }
+
     #[inline]
-    fn release(&self, inbox: &Arc<Inbox>, _: &mut Session<'_>) -> Next {
+    fn release(&self, inbox: &Arc<Inbox>) {
         let now = Instant::now();
         if self.end_of_life.is_some_and(|end| end <= now) {
             self.connections.retire(inbox);
@@ -329,7 +360,6 @@ impl Owner for Member {
             let state = self.connections.state.lock();
             self.connections.put_to_use(state, self.id, inbox, self.end_of_life, now);
         }
-        Next::Wait
     }
 }
 

@@ -37,11 +37,6 @@ pub(super) enum PoolFault {
     )]
     BeginOnBorrowed,
     #[error(
-        "every connection taken from the program's pool had a transaction open: commit or roll back \
-         before returning a connection to it"
-    )]
-    LentInTransaction,
-    #[error(
         "the program's pool, whose size is {size}, gave no connection that answered within {waited:.1?}"
     )]
     NotLentInTime { waited: Duration, size: usize },
@@ -66,7 +61,7 @@ impl Fault for PoolFault {
             Self::NotLent(PoolError::NoRuntimeSpecified) | Self::SetupOnDeadpool => {
                 ErrorKind::InvalidConfig
             }
-            Self::NotLent(_) | Self::LentInTransaction => ErrorKind::Rejected,
+            Self::NotLent(_) => ErrorKind::Rejected,
         }
     }
 

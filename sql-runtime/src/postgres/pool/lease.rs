@@ -13,7 +13,7 @@ use super::fault::PoolFault;
 use crate::client::ended;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, TransactionSpan};
-use crate::postgres::session::backend::connection_closed;
+use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;

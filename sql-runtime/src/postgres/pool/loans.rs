@@ -1,11 +1,10 @@
 //! Takes connections from a pool of deadpool's, one for each caller.
 
-use std::pin::pin;
+use std::ops::ControlFlow;
 use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use deadpool_postgres::{PoolError, StatementCache};
-use futures_util::future::{Either, pending, select};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
@@ -14,21 +13,19 @@ use super::status::PoolStatus;
 use super::waiters::Waiter;
 use crate::error::{Fault, Result};
 use crate::observe::Origin;
-use crate::postgres::session::backend::connection_closed;
+use crate::postgres::link::Link;
+use crate::postgres::link::deadpool::Loan;
+use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::link::{Link, Loan};
 use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
-use crate::postgres::session::start::{self, Lent};
 use crate::postgres::session::state::Session;
-use crate::postgres::session::worker::{Next, Owner};
-use crate::postgres::socket::ask;
+use crate::postgres::session::worker::Worker;
 use crate::postgres::socket::connect::refusal;
-use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::fault::Refusal;
-use crate::task::Threads;
+use crate::task::{Task, Threads};
 
 pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
@@ -83,65 +80,55 @@ impl Loans {
         if !self.shared.config().setups.is_empty() {
             return Err(PoolFault::SetupOnDeadpool.into_error());
         }
-        let background = Threads::get()?;
+        let task = Task::new(Threads::get()?, false);
         let (caller, answer) = Caller::new(self.shared.observers());
         let access = Access::Pool { waited: Default::default() };
         let waiter = Waiter::new(Request { work, access, limit, caller });
         // A new connection stays on the runtime that opens it, which should be the program's.
-        let runtime = Handle::try_current().unwrap_or_else(|_| background.background().clone());
-        runtime.spawn(self.clone().serve(waiter, self.shared.open_socket(), background));
+        let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());
+        let serve = self.clone().serve(waiter, self.shared.open_socket(), task.clone());
+        // The program's pool reads the socket.
+        task.start(Box::pin(async {}), Box::pin(serve), &runtime);
         Ok(answer)
     }
 
-    async fn serve(
-        self: Arc<Self>,
-        waiter: Waiter,
-        socket: OpenSocket,
-        background: &'static Threads,
-    ) {
+    async fn serve(self: Arc<Self>, waiter: Waiter, socket: OpenSocket, task: Arc<Task>) {
         let end = waiter.end(self.shared.config().acquire_timeout);
-        let timer =
-            end.map(|end| crate::task::sleep(end.saturating_duration_since(Instant::now())));
-        let overdue = timer.map_or(Either::Right(pending()), Either::Left);
-        let taken = match select(pin!(socket.until_pool_closes(self.take())), pin!(overdue)).await {
-            Either::Left((taken, _)) => taken.flatten(),
-            Either::Right(_) => {
-                Err(PoolFault::NotLentInTime { waited: waiter.waited(), size: self.status().max() }
-                    .into_error())
+        let take = socket.until_pool_closes(self.take(task.threads()));
+        let (loan, saved) = match task.wait_until(end, take).await.map(Result::flatten) {
+            Some(Ok(taken)) => taken,
+            Some(Err(error)) => return waiter.fail(error),
+            None => {
+                let (waited, size) = (waiter.waited(), self.status().max());
+                return waiter.fail(PoolFault::NotLentInTime { waited, size }.into_error());
             }
         };
-        let (loan, marker, wire) = match taken {
-            Ok((loan, ..)) if waiter.has_left() => return loan.mark_clean(),
-            Ok(taken) => taken,
-            Err(error) => return waiter.fail(error),
+        let SavedCache { marker, origin, cache } = saved;
+        let inbox = Inbox::new(task.clone());
+        let session = Session::new(loan.clone(), task, self.shared.clone(), origin.clone(), cache);
+        let release = move |_: &Arc<Inbox>, session: &mut Session<'_>| {
+            let (marker, origin) = (marker.clone(), origin.clone());
+            self.kept.lock().push(SavedCache { marker, origin, cache: session.take_cache() });
+            loan.mark_clean();
+            ControlFlow::Break(())
         };
-        let SavedCache { marker, origin, cache } = self.kept_of(marker);
-        let owner = Lender { loans: self.clone(), marker, origin: origin.clone(), _socket: socket };
-        let lent = Lent { loan, wire, origin, cache };
-        let inbox = start::lent(lent, self.shared.clone(), owner, background);
-        if let Some(refused) = waiter.give_to(&inbox, Instant::now()) {
-            refused.caller.answer(Err(connection_closed()));
-        }
+        drop(inbox.push_from(None, waiter.into_request(Instant::now())));
+        Worker::new(session, inbox, Box::new(release)).work().await;
     }
 
-    /// Takes a connection, skipping those that are dead or that the program has left in a
-    /// transaction. Work in such a transaction would report success, and never be committed.
-    async fn take(&self) -> Result<(Arc<Loan>, Weak<StatementCache>, Arc<Wire>)> {
+    /// Takes a connection, skipping those that are dead or that the program has left unfit.
+    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, SavedCache)> {
         let mut failure = connection_closed();
         for _ in 0..=self.pool.status().max_size {
             let object = self.pool.get().await.map_err(|error| match error {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),
             })?;
-            let marker = Arc::downgrade(&object.statement_cache);
-            let (loan, wire) = (Loan::new(object), Arc::<Wire>::default());
-            failure = match ask::status(&loan, &wire).await {
-                Ok(_) if wire.has_other_encoding() => Refusal::OtherEncoding.into_error(),
-                Ok(_) if !wire.is_idle() => PoolFault::LentInTransaction.into_error(),
-                Ok(settings) => {
-                    wire.saw_settings(settings);
-                    return Ok((loan, marker, wire));
-                }
+            let saved = self.kept_of(Arc::downgrade(&object.statement_cache));
+            let loan = Loan::new(object, threads);
+            failure = match loan.check().await {
+                _ if loan.wire().has_other_encoding() => Refusal::OtherEncoding.into_error(),
+                Ok(()) => return Ok((loan, saved)),
                 Err(error) => error,
             };
         }
@@ -166,23 +153,5 @@ impl Loans {
                 cache: self.shared.new_cache(),
             },
         }
-    }
-}
-
-struct Lender {
-    loans: Arc<Loans>,
-    marker: Weak<StatementCache>,
-    origin: Arc<Origin>,
-    _socket: OpenSocket,
-}
-
-impl Owner for Lender {
-    fn release(&self, _: &Arc<Inbox>, session: &mut Session<'_>) -> Next {
-        let (marker, origin) = (self.marker.clone(), self.origin.clone());
-        self.loans.kept.lock().push(SavedCache { marker, origin, cache: session.take_cache() });
-        if let Link::Lent(loan) = session.client() {
-            loan.mark_clean();
-        }
-        Next::End
     }
 }

@@ -31,10 +31,6 @@ impl Waiter {
             .min()
     }
 
-    pub(super) fn has_left(&self) -> bool {
-        self.request.caller.has_left()
-    }
-
     pub(super) fn waited(&self) -> Duration {
         self.since.elapsed()
     }
@@ -42,8 +38,13 @@ impl Waiter {
     /// The request comes back if the connection is gone.
     #[must_use]
     pub(super) fn give_to(mut self, inbox: &Inbox, now: Instant) -> Option<Request> {
-        self.request.access = Access::Pool { waited: now.saturating_duration_since(self.since) };
-        inbox.push_from(self.runtime.as_ref(), self.request)
+        let runtime = self.runtime.take();
+        inbox.push_from(runtime.as_ref(), self.into_request(now))
+    }
+
+    pub(super) fn into_request(self, now: Instant) -> Request {
+        let waited = now.saturating_duration_since(self.since);
+        Request { access: Access::Pool { waited }, ..self.request }
     }
 
     pub(super) fn fail(self, error: Error) {

@@ -12,18 +12,14 @@ use std::time::{Duration, Instant};
 use tokio_postgres::error::SqlState;
 
 use super::caller::Caller;
-use super::cancel::{Cancelling, cancel_until_idle};
-use super::claim::Claim;
 use super::fault::SessionFault;
 use super::limit::Limit;
-use super::link::Link;
-use super::reader::Reader;
 use crate::error::{Error, ErrorKind, Fault, Result};
-use crate::postgres::socket::ask;
+use crate::postgres::link::Link;
+use crate::postgres::link::fault::connection_closed;
+use crate::postgres::link::send::command;
 use crate::postgres::socket::failure::state_of;
-use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
-use crate::postgres::statement::execute::command;
 use crate::postgres::statement::fault::Refusal;
 use crate::task::{TICK, Task};
 
@@ -36,29 +32,14 @@ const AFTER_CANCEL: Duration = Duration::from_millis(500);
 /// A limit of this length may run over by a tick.
 const LONG_LIMIT: Duration = Duration::from_secs(5);
 
-/// How long a goodbye to the server may take.
-const GOODBYE: Duration = Duration::from_secs(1);
-
 pub(crate) struct Backend<'c> {
-    client: Link<'c>,
-    /// `None` on a foreign connection.
-    socket: Option<OwnSocket>,
-    wire: Arc<Wire>,
+    link: Arc<dyn Link + 'c>,
     task: Arc<Task>,
     state: State,
     statement_timeout: Duration,
     /// Whose request is being carried out.
     caller: Caller,
     unwanted_since: Option<Instant>,
-    /// These two are for a borrowed connection.
-    claim: Option<Claim<'c>>,
-    cancelling: Option<Cancelling>,
-}
-
-#[derive(Clone)]
-pub(super) struct OwnSocket {
-    pub(super) route: Route,
-    pub(super) reader: Arc<Reader>,
 }
 
 enum State {
@@ -81,73 +62,33 @@ impl Wait {
     }
 }
 
-pub(crate) fn connection_closed() -> Error {
-    SessionFault::ConnectionClosed.into_error()
-}
-
 impl<'c> Backend<'c> {
-    pub(super) fn new(
-        client: Link<'c>,
-        wire: Arc<Wire>,
-        socket: Option<OwnSocket>,
-        task: Arc<Task>,
-    ) -> Self {
+    pub(super) fn new(link: Arc<dyn Link + 'c>, task: Arc<Task>) -> Self {
         Self {
-            client,
-            socket,
-            wire,
+            link,
             task,
             state: State::Open,
             statement_timeout: Duration::MAX,
             caller: Caller::default(),
             unwanted_since: None,
-            claim: None,
-            cancelling: None,
         }
     }
 
     #[inline]
-    pub(crate) fn is_foreign(&self) -> bool {
-        self.socket.is_none()
+    pub(crate) fn link(&self) -> &Arc<dyn Link + 'c> {
+        &self.link
     }
 
     #[inline]
-    pub(crate) fn is_borrowed(&self) -> bool {
-        matches!(self.client, Link::Borrowed(_))
+    pub(crate) fn wire(&self) -> &Wire {
+        self.link.wire()
     }
 
-    /// For right before our outermost transaction begins. `undo` gives the SQL that rolls it back.
-    #[inline]
-    pub(super) fn claim(&mut self, undo: impl FnOnce() -> String) -> Result<()> {
-        if let (Link::Borrowed(client), None) = (&self.client, &self.claim) {
-            let client = *client;
-            self.check_open(Limit::DEFAULT)?;
-            self.claim = Some(
-                Claim::take(client, undo()).ok_or_else(|| SessionFault::Claimed.into_error())?,
-            );
+    /// For right before the end of our outermost transaction is sent, if it can be.
+    pub(super) fn give_up_claim(&self) {
+        if self.is_usable() {
+            self.link.give_up_claim();
         }
-        Ok(())
-    }
-
-    /// For right before that transaction's end is sent, if it can be.
-    #[inline]
-    pub(super) fn give_up_claim(&mut self) {
-        if self.claim.is_some()
-            && self.is_usable()
-            && let Some(claim) = self.claim.take()
-        {
-            claim.give_up();
-        }
-    }
-
-    #[inline]
-    pub(crate) fn client(&self) -> &Link<'c> {
-        &self.client
-    }
-
-    #[inline]
-    pub(crate) fn wire(&self) -> &Arc<Wire> {
-        &self.wire
     }
 
     #[inline]
@@ -168,7 +109,7 @@ impl<'c> Backend<'c> {
 
     #[inline]
     pub(crate) fn is_usable(&self) -> bool {
-        matches!(self.state, State::Open) && !self.client.is_closed()
+        matches!(self.state, State::Open) && !self.link.is_closed()
     }
 
     pub(super) fn was_cancelled(&self) -> bool {
@@ -182,18 +123,8 @@ impl<'c> Backend<'c> {
             return Err(limit.exceeded());
         }
         match &self.state {
-            State::Open
-                if self.is_borrowed() && self.claim.is_none() && Claim::is_taken(&self.client) =>
-            {
-                Err(SessionFault::Claimed.into_error())
-            }
-            State::Open if !self.client.is_closed() => Ok(()),
-            State::Cancelled { why, .. } if self.is_borrowed() => {
-                Err(SessionFault::GivenUp(why.message().into()).into_error())
-            }
-            State::Cancelled { why, .. } => {
-                Err(SessionFault::ClosedByCancel(why.message().into()).into_error())
-            }
+            State::Open if !self.link.is_closed() => self.link.check_is_free(),
+            State::Cancelled { why, .. } => Err(self.link.after_cancel(why.message().into())),
             _ => Err(connection_closed()),
         }
     }
@@ -210,7 +141,7 @@ impl<'c> Backend<'c> {
 
     /// Runs SQL of our own that returns nothing, and that observers do not see.
     pub(crate) async fn command(&mut self, limit: Limit, sql: &str) -> Result<()> {
-        let client = self.client.clone();
+        let client = self.link.clone();
         self.request(limit, command(&client, sql)).await
     }
 
@@ -260,17 +191,15 @@ impl<'c> Backend<'c> {
     #[inline]
     fn check_success(&mut self) -> Result<()> {
         if let State::Cancelled { why, .. } = &self.state {
-            self.cancelling.iter_mut().for_each(Cancelling::stop);
+            self.link.stop_cancelling();
             return Err(why.clone().with_outcome_unknown(true));
         }
-        if self.wire.has_other_encoding() {
+        if self.wire().has_other_encoding() {
             self.close();
-            let error = Refusal::OtherEncoding.into_error();
-            let error =
-                if self.is_borrowed() { error } else { error.context("the connection was closed") };
-            return Err(error.with_outcome_unknown(self.wire.is_idle()));
+            let error = Refusal::OtherEncoding.into_error().context("the connection is given up");
+            return Err(error.with_outcome_unknown(self.wire().is_idle()));
         }
-        if self.socket.as_ref().is_some_and(|socket| socket.reader.saw_unconfirmed_commit()) {
+        if self.wire().has_unconfirmed_commit() {
             self.close();
             return Err(SessionFault::UnconfirmedCommit.into_error().with_outcome_unknown(true));
         }
@@ -281,7 +210,7 @@ impl<'c> Backend<'c> {
     fn explain(&mut self, error: Error) -> Error {
         let is_unknown = error.is_outcome_unknown();
         if let State::Cancelled { why, .. } = &self.state {
-            self.cancelling.iter_mut().for_each(Cancelling::stop);
+            self.link.stop_cancelling();
             if is_unknown || state_of(&error) == Some(SqlState::QUERY_CANCELED) {
                 return why.clone().with_outcome_unknown(is_unknown);
             }
@@ -342,99 +271,34 @@ impl<'c> Backend<'c> {
         .await
     }
 
+    /// Has the wire learn the state of the server's transaction, after the last statement.
+    pub(super) async fn update_status(&mut self, limit: Limit) -> Result<()> {
+        let link = self.link.clone();
+        let updated = self.request(limit, link.update_status()).await;
+        updated.map_err(|error| error.with_outcome_unknown(false))
+    }
+
     /// Whether the server has a transaction open, after the last statement.
     pub(super) async fn is_in_transaction(&mut self) -> bool {
-        if self.is_foreign() {
-            if Box::pin(self.ask(Limit::DEFAULT)).await.is_err() {
-                self.close();
-            }
-        } else if !self.wire.ready_since_error() && self.is_usable() {
-            let client = self.client.clone();
-            let wire = self.wire.clone();
-            let settled = poll_fn(|cx| {
-                wire.wake_at_error(cx.waker());
-                let is_over = wire.ready_since_error() || client.is_closed();
-                if is_over { Poll::Ready(Ok(())) } else { Poll::Pending }
-            });
-            let _ = self.wait(Limit::DEFAULT, pin!(settled)).await;
+        if self.update_status(Limit::DEFAULT).await.is_err() {
+            self.close();
         }
-        self.is_usable() && !self.wire.is_idle()
+        self.is_usable() && !self.wire().is_idle()
     }
 
-    /// Asks a foreign connection whether a transaction is open, and returns a hash of its settings.
-    pub(super) async fn ask(&mut self, limit: Limit) -> Result<u64> {
-        let (client, wire) = (self.client.clone(), self.wire.clone());
-        self.request(limit, ask::status(&client, &wire))
-            .await
-            .map_err(|error| error.with_outcome_unknown(false))
-    }
-
-    /// Closes a connection on which nothing runs. A borrowed one is only left alone from here on.
+    /// Gives up a connection on which nothing runs.
     pub(crate) fn close(&mut self) {
         if matches!(self.state, State::Open) {
             self.state = State::Closed;
-            if let Some(socket) = &self.socket {
-                socket.reader.stop();
-            }
+            self.link.close();
         }
     }
 
-    /// Stops whatever runs, and then closes the connection. It needs no place in the pool.
+    /// Stops whatever runs, and gives up the connection.
     pub(super) fn cancel(&mut self, why: Error) {
-        if !matches!(self.state, State::Open) {
-            return;
-        }
-        self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
-        let background = self.task.threads();
-        let client: Link<'static> = match self.client.clone() {
-            Link::Own(client) => Link::Own(client),
-            Link::Lent(loan) => Link::Lent(loan),
-            // Our first question is still waiting, so what runs is the program's.
-            Link::Borrowed(_) if !self.wire.has_status() => return,
-            Link::Borrowed(client) => {
-                self.cancelling = Some(Cancelling::start(client.cancel_token(), background));
-                return;
-            }
-        };
-        let socket = self.socket.clone();
-        background
-            .spawn(async move {
-                cancel_until_idle(&client, socket.as_ref().map(|socket| &socket.route)).await;
-                if let Some(socket) = &socket {
-                    socket.reader.stop();
-                }
-            })
-            .detach();
-    }
-
-    /// Waits until the program can go on with a borrowed connection.
-    pub(super) async fn outwait_cancel(&mut self) {
-        if let Some(cancelling) = self.cancelling.take() {
-            cancelling.outwait().await;
-        }
-    }
-
-    /// Ends a connection whose replies have got out of step with its requests. The driver does that
-    /// by itself at a reply that nothing waits for, so on a borrowed one, this sends nothing until then.
-    pub(crate) async fn close_out_of_step(&mut self) {
-        self.close();
-        let give_up = Instant::now() + GOODBYE;
-        poll_fn(|_| {
-            if !self.is_borrowed() || self.client.is_closed() || Instant::now() > give_up {
-                return Poll::Ready(());
-            }
-            self.task.wake_worker_soon();
-            Poll::Pending
-        })
-        .await;
-    }
-}
-
-/// The driver says goodbye once its `Client` is gone, which a server that stalls must not hold up.
-impl Drop for Backend<'_> {
-    fn drop(&mut self) {
-        if let (State::Open, Some(OwnSocket { reader, .. })) = (&self.state, self.socket.take()) {
-            self.task.threads().after(GOODBYE, move || reader.stop());
+        if matches!(self.state, State::Open) {
+            self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
+            self.link.clone().cancel();
         }
     }
 }

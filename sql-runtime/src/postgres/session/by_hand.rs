@@ -38,9 +38,9 @@ impl Control {
             roll_back_transaction(session, Limit::DEFAULT).await;
             return Err(error);
         }
-        if session.backend().is_foreign() && session.in_transaction() {
+        if session.in_transaction() {
             // So that the wire counts a transaction that has failed.
-            session.backend().ask(Limit::DEFAULT).await?;
+            session.backend().update_status(Limit::DEFAULT).await?;
         }
         if !session.in_transaction() && analysis.effects.contains(&Effect::Begin) {
             session.nesting().open_transaction(None);

@@ -3,9 +3,28 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use futures_util::future::join3;
 use sqltag_syntax::Changes;
 
-use crate::postgres::statement::settings::SettingsProbe;
+use crate::postgres::link::Link;
+
+/// Hashes of the settings around one statement. `None` if the server was not asked, or did not say.
+#[derive(Default, Clone, Copy)]
+pub(crate) struct Shown {
+    before: Option<u64>,
+    after: Option<u64>,
+}
+
+/// Asks for the settings in the round trip of `request`, which must send all at its first poll.
+pub(super) async fn with_settings<T>(
+    link: &dyn Link,
+    asks_before: bool,
+    request: impl Future<Output = T>,
+) -> (T, Shown) {
+    let before = async { if asks_before { link.settings().await.ok() } else { None } };
+    let (before, reply, after) = join3(before, request, link.settings()).await;
+    (reply, Shown { before, after: after.ok() })
+}
 
 /// The settings that the server tells only when it is asked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,24 +71,19 @@ impl Context {
         self.key(reported) == Some(self.reported_at_login)
     }
 
-    /// Whether a probe must first find out what the settings were at the login.
+    /// Whether a statement must first find out what the settings were at the login.
     pub(super) fn lacks_login_settings(&self) -> bool {
         self.settings == Settings::AsAtLogin && self.shown_at_login.is_none()
     }
 
     /// Notes a statement that has run, or may have.
-    pub(super) fn note(
-        &mut self,
-        mut changes: Changes,
-        probe: Option<&SettingsProbe>,
-        in_transaction: bool,
-    ) {
+    pub(super) fn note(&mut self, mut changes: Changes, shown: Shown, in_transaction: bool) {
         if changes.settings {
             let before = self.settings;
             if self.lacks_login_settings() {
-                self.shown_at_login = probe.and_then(SettingsProbe::before);
+                self.shown_at_login = shown.before;
             }
-            self.settings = match probe.and_then(SettingsProbe::after) {
+            self.settings = match shown.after {
                 Some(shown) if Some(shown) == self.shown_at_login => Settings::AsAtLogin,
                 Some(shown) => Settings::Other(shown),
                 None => Settings::Unknown,

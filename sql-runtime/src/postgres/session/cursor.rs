@@ -69,7 +69,7 @@ impl Cursor {
         let wrap = Wrap { before: &before, end: analysis.end, after: "" };
         let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
         let _ = self.changes.set(prepared.changes());
-        session.note_changes(prepared.changes(), None);
+        session.note_changes(prepared.changes(), Default::default());
         let both = async {
             let declared = execute(&client, &prepared, query, &KeptRows::All);
             let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;

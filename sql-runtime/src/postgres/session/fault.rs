@@ -8,10 +8,6 @@ use crate::error::{ErrorKind, Fault};
 pub(crate) enum SessionFault {
     #[error("the pool is closed")]
     PoolClosed,
-    #[error("the connection is closed: it broke, or the server ended it")]
-    ConnectionClosed,
-    #[error("the connection was closed to cancel an earlier statement: {0}")]
-    ClosedByCancel(String),
     #[error("the connection's task ended without an answer")]
     Unanswered,
     #[error("the statement was stopped after {0:?}")]
@@ -28,18 +24,6 @@ pub(crate) enum SessionFault {
     )]
     NotInnermost,
     #[error(
-        "another call has a transaction open on this borrowed client, as `transaction`, \
-         `insert_many` and COPY do: use that transaction's handle, or let the call end first"
-    )]
-    Claimed,
-    #[error(
-        "the transaction was ended by a statement that went through the driver, so any part of its \
-         work may be stored: keep `COMMIT` and `ROLLBACK` out of what runs inside `transaction`"
-    )]
-    EndedByProgram,
-    #[error("an earlier statement of this call was cancelled, so its work is rolled back: {0}")]
-    GivenUp(String),
-    #[error(
         "a nested transaction is a savepoint, which cannot have modes of its own: \
          set the isolation level and `read_only` on the outermost transaction"
     )]
@@ -48,26 +32,16 @@ pub(crate) enum SessionFault {
     CanOnlyRollBack(String),
     #[error("the transaction was rolled back, because of an earlier error: {0}")]
     RolledBack(String),
-    #[error("the transaction was rolled back, because a statement in it had failed")]
-    RolledBackByServer,
 }
 
 impl Fault for SessionFault {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::PoolClosed | Self::PassedOver => ErrorKind::Closed,
-            Self::ConnectionClosed | Self::ClosedByCancel(_) | Self::Unanswered | Self::Dropped => {
-                ErrorKind::ConnectionLost
-            }
-            Self::EndedByProgram => ErrorKind::CommitUnknown,
+            Self::Unanswered | Self::Dropped => ErrorKind::ConnectionLost,
             Self::TimedOut(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
-            Self::NotInnermost | Self::Claimed | Self::SavepointWithModes => {
-                ErrorKind::InvalidQuery
-            }
-            Self::CanOnlyRollBack(_)
-            | Self::GivenUp(_)
-            | Self::RolledBack(_)
-            | Self::RolledBackByServer => ErrorKind::RolledBack,
+            Self::NotInnermost | Self::SavepointWithModes => ErrorKind::InvalidQuery,
+            Self::CanOnlyRollBack(_) | Self::RolledBack(_) => ErrorKind::RolledBack,
         }
     }
 

@@ -77,7 +77,7 @@ enum Added {
 }
 
 impl Inbox {
-    pub(super) fn new(task: Arc<Task>) -> Arc<Self> {
+    pub(crate) fn new(task: Arc<Task>) -> Arc<Self> {
         Arc::new(Self { queue: Mutex::default(), has_deadline: AtomicBool::new(false), task })
     }
 

@@ -11,11 +11,9 @@ use super::state::Session;
 use crate::error::Result;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::execute::command;
 use crate::postgres::statement::functions::Functions;
 use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
-use crate::postgres::statement::send::send_now;
 use crate::query::SqlQuery;
 
 /// The most statements to look at in one go.
@@ -92,17 +90,9 @@ async fn send_all(
     preparer: &Preparer<'_>,
     new: &[NewStatement<'_>],
 ) -> Result<(Vec<Option<Prepared>>, Functions)> {
-    let (client, guarded) = (preparer.client, preparer.in_transaction);
     let names: Vec<_> = new.iter().flat_map(|new| &new.analysis.calls).cloned().collect();
-    let functions = send_now(Functions::look_up(client, &names, guarded));
-    // In a transaction, a statement that cannot be prepared yet must do no harm.
-    let if_guarded = async |sql| if guarded { command(client, sql).await } else { Ok(()) };
-    let before = send_now(if_guarded("SAVEPOINT sqltag_prepare"));
-    let statements: Vec<_> =
-        new.iter().map(|new| send_now(preparer.prepare_once(new.query, &new.analysis))).collect();
-    let after = send_now(if_guarded("ROLLBACK TO sqltag_prepare; RELEASE sqltag_prepare"));
-    let ((before, after), (functions, statements)) =
-        join(join(before, after), join(functions, join_all(statements))).await;
-    before.and(after)?;
+    let functions = Functions::look_up(preparer.client, &names, preparer.in_transaction);
+    let statements = new.iter().map(|new| preparer.prepare_once(new.query, &new.analysis));
+    let (functions, statements) = join(functions, join_all(statements)).await;
     Ok((statements, functions))
 }

@@ -7,9 +7,10 @@ use super::limit::Limit;
 use super::preparing::prepare_and_keep;
 use super::state::Session;
 use crate::error::{Error, ErrorKind, Result};
+use crate::postgres::link::send::script;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
-use crate::postgres::statement::execute::{execute, script};
+use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
@@ -160,7 +161,10 @@ pub(crate) async fn execute_unread(
     let client = session.client();
     let count = session.backend().request(limit, script(&client, query.text(), 1)).await;
     // Nothing has looked for the functions that it calls.
-    session.note_changes(sqltag_syntax::Changes { settings: true, ..Default::default() }, None);
+    session.note_changes(
+        sqltag_syntax::Changes { settings: true, ..Default::default() },
+        Default::default(),
+    );
     session.end_statement(query, count.map(|count| Rows::default().with_affected(count)))
 }
 

@@ -10,13 +10,13 @@ use futures_util::future::BoxFuture;
 use sqltag_syntax::Changes;
 
 use super::backend::Wait;
+use super::context::{Shown, with_settings};
 use super::limit::Limit;
 use super::run::forget_if_outdated;
 use super::state::Session;
 use crate::error::{ErrorKind, Result};
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
-use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
@@ -34,7 +34,7 @@ pub(super) struct Sent<'c> {
     reply: BoxFuture<'c, Result<Rows>>,
     wait: Wait,
     changes: Changes,
-    probe: Option<Arc<SettingsProbe>>,
+    probe: Arc<std::sync::OnceLock<Shown>>,
 }
 
 impl<'c> Sent<'c> {
@@ -47,14 +47,17 @@ impl<'c> Sent<'c> {
     ) -> Self {
         let client = session.client();
         let changes = prepared.changes();
-        let probe = session.probe(changes).map(Arc::new);
+        let probe = Arc::<std::sync::OnceLock<Shown>>::default();
+        let asks_before = session.context().lacks_login_settings();
         let (sent, sent_probe) = (query.clone(), probe.clone());
         let mut reply = async move {
             let request = pin!(execute(&client, &prepared, &sent, &kept));
-            match sent_probe {
-                Some(probe) => Box::pin(probe.around(&client, request)).await,
-                None => request.await,
+            if !changes.settings {
+                return request.await;
             }
+            let (result, shown) = Box::pin(with_settings(&*client, asks_before, request)).await;
+            let _ = sent_probe.set(shown);
+            result
         }
         .boxed();
         // The driver sends at the first poll.
@@ -71,7 +74,7 @@ impl<'c> Sent<'c> {
         cx: &mut Context<'_>,
     ) -> Poll<Result<Rows>> {
         session.backend().poll_reply(&mut self.wait, self.reply.as_mut(), cx).map(|result| {
-            session.note_changes(self.changes, self.probe.as_deref());
+            session.note_changes(self.changes, self.probe.get().copied().unwrap_or_default());
             let result = result.map_err(|error| match session.nesting().check_may_run() {
                 // It fails as it would have if it had waited for its turn.
                 Err(rolled_back) if error.kind() != ErrorKind::InvalidQuery => rolled_back,

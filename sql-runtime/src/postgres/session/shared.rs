@@ -9,11 +9,11 @@ use futures_util::future::{Either, select};
 use tokio::sync::watch;
 use tokio_postgres::Client;
 
-use super::cancel::cancel_until_idle;
 use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Origin, Started, Watch};
+use crate::postgres::link::cancel::cancel_until_idle;
 use crate::postgres::socket::connect::{Login, call, connect};
 use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;

@@ -9,24 +9,24 @@ use tokio_postgres::error::SqlState;
 
 use super::backend::Backend;
 use super::caller::Caller;
-use super::context::Context;
+use super::context::{Context, Shown, with_settings};
 use super::limit::Limit;
-use super::link::Link;
 use super::nesting::{HandleId, Nesting, Scope};
 use super::shared::Shared;
 use crate::config::SessionTarget;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
+use crate::postgres::link::Link;
+use crate::postgres::link::send::command;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::execute::command;
 use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
-use crate::postgres::statement::settings::SettingsProbe;
 use crate::query::SqlQuery;
 use crate::row::Rows;
+use crate::task::Task;
 
 pub(crate) struct Session<'c> {
     backend: Backend<'c>,
@@ -49,12 +49,14 @@ pub(super) enum Cleanup {
 }
 
 impl<'c> Session<'c> {
-    pub(super) fn new(
-        backend: Backend<'c>,
+    pub(crate) fn new(
+        link: Arc<dyn Link + 'c>,
+        task: Arc<Task>,
         shared: Arc<Shared>,
         origin: Arc<Origin>,
         cache: Cache,
     ) -> Self {
+        let backend = Backend::new(link, task);
         Self {
             context: Context::at_login(backend.wire().settings()),
             backend,
@@ -73,8 +75,8 @@ impl<'c> Session<'c> {
     }
 
     #[inline]
-    pub(crate) fn client(&self) -> Link<'c> {
-        self.backend.client().clone()
+    pub(crate) fn client(&self) -> Arc<dyn Link + 'c> {
+        self.backend.link().clone()
     }
 
     #[inline]
@@ -108,9 +110,9 @@ impl<'c> Session<'c> {
     }
 
     /// Opens the outermost handle on a borrowed client, inside the program's transaction if it has one.
-    pub(super) async fn borrow(&mut self, handle: HandleId, limit: Limit) -> Result<()> {
+    pub(crate) async fn borrow(&mut self, handle: HandleId, limit: Limit) -> Result<()> {
         self.check_out(Duration::ZERO);
-        self.backend.ask(limit).await?;
+        self.backend.update_status(limit).await?;
         if !self.backend.wire().is_idle() {
             self.nesting.open_transaction(None);
         }
@@ -131,10 +133,6 @@ impl<'c> Session<'c> {
         if !self.context.is_as_at_login(self.backend.wire().settings()) {
             cleanup = cleanup.max(Cleanup::Reset);
         }
-        // A reset would also clear what the program has set on its connection.
-        if cleanup == Cleanup::Reset && self.backend.is_foreign() {
-            cleanup = Cleanup::Close;
-        }
         let is_sound = self.backend.is_usable() && self.backend.wire().is_idle();
         if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }
     }
@@ -149,18 +147,9 @@ impl<'c> Session<'c> {
         &self.context
     }
 
-    /// For a statement with these changes to run inside of.
-    #[inline]
-    pub(super) fn probe(&self, changes: Changes) -> Option<SettingsProbe> {
-        changes.settings.then(|| {
-            let foreign = self.backend.is_foreign().then(|| self.backend.wire().clone());
-            SettingsProbe::new(self.context.lacks_login_settings(), foreign)
-        })
-    }
-
     /// Notes a statement that has run, or may have.
-    pub(super) fn note_changes(&mut self, changes: Changes, probe: Option<&SettingsProbe>) {
-        self.context.note(changes, probe, self.in_transaction());
+    pub(super) fn note_changes(&mut self, changes: Changes, shown: Shown) {
+        self.context.note(changes, shown, self.in_transaction());
         if changes.schema {
             self.shared.schema_changes().add_one();
         }
@@ -178,14 +167,18 @@ impl<'c> Session<'c> {
         if !changes.any() {
             return self.backend.request(limit, request).await;
         }
-        let (client, probe) = (self.client(), self.probe(changes));
-        let result = match &probe {
-            Some(probe) => {
-                Box::pin(self.backend.request(limit, probe.around(&client, request))).await
+        let (link, asks_before, mut shown) =
+            (self.client(), self.context.lacks_login_settings(), Shown::default());
+        let request = async {
+            if !changes.settings {
+                return request.await;
             }
-            None => self.backend.request(limit, request).await,
+            let result;
+            (result, shown) = with_settings(&*link, asks_before, request).await;
+            result
         };
-        self.note_changes(changes, probe.as_ref());
+        let result = Box::pin(self.backend.request(limit, request)).await;
+        self.note_changes(changes, shown);
         result
     }
 
@@ -197,7 +190,7 @@ impl<'c> Session<'c> {
     /// The query's statement, if it has been prepared under the same settings and schema.
     #[inline]
     pub(super) fn known(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
-        self.cache.catch_up(self.shared.schema_changes(), self.backend.client());
+        self.cache.catch_up(self.shared.schema_changes(), self.backend.link());
         self.cache.get(query, self.context_key()?)
     }
 
@@ -256,7 +249,6 @@ impl<'c> Session<'c> {
             client,
             shared_tag: self.context_key().filter(|_| keeps).map(|context| self.cache.tag(context)),
             in_transaction: self.in_transaction(),
-            is_borrowed: self.backend.is_borrowed(),
             is_utc: self.backend.wire().is_utc(),
         }
     }

@@ -80,7 +80,7 @@ async fn serve(
     };
     let _ = sender.try_send(Rows::default());
     let result = pass_on(session, prepared.statement(), pin!(rows), limit, &sender).await;
-    session.note_changes(prepared.changes(), None);
+    session.note_changes(prepared.changes(), Default::default());
     result
         .map(|()| Rows::default())
         .map_err(|error| session.note_failure(query.with_call_site(error)))

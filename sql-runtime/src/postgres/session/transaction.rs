@@ -1,8 +1,6 @@
 //! Begins and ends transactions and savepoints.
 
-use futures_util::future::join;
 use sqltag_syntax::Changes;
-use tokio_postgres::Client;
 
 use super::fault::SessionFault;
 use super::limit::Limit;
@@ -12,9 +10,9 @@ use crate::client::TransactionOptions;
 use crate::error::Error;
 use crate::error::{ErrorKind, Fault, Result};
 use crate::observe::TransactionOutcome;
-use crate::postgres::socket::ask::shown;
+use crate::postgres::link::fault::LinkFault;
+use crate::postgres::link::send::shown;
 use crate::postgres::statement::admit::RunsOn;
-use crate::postgres::statement::execute::{command, script};
 use crate::query::SqlQuery;
 
 /// Opens a transaction, or a savepoint in the one that is open.
@@ -26,12 +24,9 @@ pub(crate) async fn begin(
     let scope = if session.in_transaction() {
         Box::pin(begin_savepoint(session, options)).await?
     } else {
-        session.backend().claim(|| "ROLLBACK".into())?;
+        claim(session, "ROLLBACK")?;
         session.nesting().open_transaction(Some(options));
-        let mut sql = options.begin_statement();
-        if session.backend().is_borrowed() {
-            sql += "; SET LOCAL sqltag.began = on";
-        }
+        let sql = options.begin_statement() + session.backend().link().after_begin();
         // No statement is run behind it: if it failed, that would commit by itself.
         if let Err(error) = session.own_statement(&sql, Changes::default(), Limit::DEFAULT).await {
             session.end_transaction(TransactionOutcome::RolledBack);
@@ -55,7 +50,7 @@ async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions)
     // Also in a transaction that was begun by hand: a rollback to here would clear its failure.
     session.nesting().check_not_failed()?;
     let number = session.nesting().depth();
-    session.backend().claim(|| undo(number))?;
+    claim(session, &undo(number))?;
     let result = session
         .own_statement(&format!("SAVEPOINT sqltag_{number}"), Changes::default(), Limit::DEFAULT)
         .await;
@@ -63,6 +58,12 @@ async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions)
         before_end(session, number);
     }
     result.map(|()| Scope::Savepoint(number)).map_err(|error| session.note_failure(error))
+}
+
+fn claim(session: &mut Session<'_>, undo: &str) -> Result<()> {
+    let backend = session.backend();
+    // Otherwise `BEGIN` is not sent, and there is nothing to undo.
+    if backend.is_usable() { backend.link().claim(undo) } else { Ok(()) }
 }
 
 fn undo(savepoint: usize) -> String {
@@ -115,30 +116,13 @@ pub(super) async fn commit(session: &mut Session<'_>, handle: HandleId) -> Resul
 }
 
 async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
-    if session.backend().is_borrowed() {
-        Box::pin(check_is_still_ours(session)).await?;
-    }
     session.backend().check_open(Limit::DEFAULT)?;
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.client();
-    let failed_before = session.backend().wire().failed_transactions();
     let changes = session.context().changed_in_transaction();
-    session.backend().give_up_claim();
-    let result = if session.backend().is_foreign() {
-        let result = Box::pin(session.request_with_changes(
-            changes,
-            Limit::DEFAULT,
-            commit_foreign(&client),
-        ))
-        .await;
-        result.map_err(|error| in_doubt_if_unanswered(session, error))
-    } else {
-        let result = session
-            .request_with_changes(changes, Limit::DEFAULT, script(&client, "COMMIT", 1))
-            .await;
-        judge_commit(session, failed_before, result).await
-    };
-    session.report_end(result.as_ref().copied());
+    let result = session.request_with_changes(changes, Limit::DEFAULT, client.commit()).await;
+    let result = result.map_err(|error| in_doubt_if_unanswered(session, error));
+    session.report_end(result.as_ref().map(|()| 0));
     match &result {
         Ok(_) => session.end_transaction(TransactionOutcome::Committed),
         Err(error) if error.is_outcome_unknown() => {
@@ -150,29 +134,7 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
             }
         }
     }
-    result.map(drop)
-}
-
-/// The program's own statements may have ended it, and begun another that is not ours to commit.
-async fn check_is_still_ours(session: &mut Session<'_>) -> Result<()> {
-    let client = session.client();
-    // An error is left for the commit to meet.
-    let began =
-        session.backend().request(Limit::DEFAULT, shown(&client, "SHOW sqltag.began")).await;
-    if began.is_ok_and(|began| began != ["on"]) {
-        session.backend().give_up_claim();
-        session.end_transaction(TransactionOutcome::Unknown);
-        return Err(SessionFault::EndedByProgram.into_error());
-    }
-    Ok(())
-}
-
-/// Only a statement before the `COMMIT` can tell that the transaction has failed.
-async fn commit_foreign(client: &Client) -> Result<u64> {
-    let (sound, committed) =
-        join(command(client, "SHOW transaction_isolation"), script(client, "COMMIT", 1)).await;
-    let count = committed?;
-    sound.map(|()| count).map_err(|_| SessionFault::RolledBackByServer.into_error())
+    result
 }
 
 /// Looks closely at the result of a commit. `failed_before` is the wire's count from before it.
@@ -187,7 +149,7 @@ pub(super) async fn judge_commit<T>(
             // In a transaction that has failed, `COMMIT` reports success, and rolls back.
             backend.is_in_transaction().await;
             if backend.wire().failed_transactions() != failed_before {
-                return Err(SessionFault::RolledBackByServer.into_error());
+                return Err(LinkFault::RolledBackByServer.into_error());
             }
             Ok(value)
         }
@@ -196,7 +158,8 @@ pub(super) async fn judge_commit<T>(
 }
 
 fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
-    if !error.is_outcome_unknown() && !session.backend().was_cancelled() {
+    let is_answered = !error.is_outcome_unknown() && !session.backend().was_cancelled();
+    if is_answered || error.kind() == ErrorKind::CommitUnknown {
         return error;
     }
     let error = error.with_kind(ErrorKind::CommitUnknown).with_outcome_unknown(true);

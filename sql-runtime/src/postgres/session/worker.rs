@@ -1,6 +1,7 @@
 //! Takes a connection's requests one by one, and hands the connection back clean or not at all.
 
 use std::future::poll_fn;
+use std::ops::ControlFlow;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::Poll;
@@ -8,17 +9,16 @@ use std::time::Duration;
 
 use sqltag_syntax::Changes;
 
-use super::backend::connection_closed;
 use super::caller::Caller;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::joined::run_joined;
 use super::limit::Limit;
-use super::link::Link;
 use super::run::run_keeping;
 use super::state::{Cleanup, Session};
 use super::transaction::{commit, roll_back};
 use crate::error::{Fault, Result};
+use crate::postgres::link::fault::connection_closed;
 use crate::postgres::statement::admit::RunsOn;
 use crate::row::Rows;
 
@@ -29,38 +29,24 @@ const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; R
 /// How long a reset, or a rollback that nobody waits for, may take.
 pub(crate) const CLEANUP_LIMIT: Duration = Duration::from_secs(10);
 
-/// Whom a connection belongs to. It is dropped when the connection is of no more use.
-pub(crate) trait Owner: Send + 'static {
-    /// The connection is clean, and free for another caller.
-    fn release(&self, inbox: &Arc<Inbox>, session: &mut Session<'_>) -> Next;
-}
+/// Is called when the connection is clean, and free for another caller, and says whether the worker
+/// goes on. It is dropped when the connection is of no more use.
+pub(crate) type Release<'c> =
+    Box<dyn FnMut(&Arc<Inbox>, &mut Session<'_>) -> ControlFlow<()> + Send + 'c>;
 
-/// What a worker does once its connection is released.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Next {
-    Wait,
-    End,
-}
-
-pub(super) struct Worker<'c, O> {
-    owner: O,
+pub(crate) struct Worker<'c> {
+    release: Release<'c>,
     session: Session<'c>,
     inbox: Arc<Inbox>,
     is_checked_out: bool,
 }
 
-impl<'c, O: Owner> Worker<'c, O> {
-    pub(super) fn new(owner: O, session: Session<'c>, inbox: Arc<Inbox>) -> Self {
-        Self { owner, session, inbox, is_checked_out: false }
+impl<'c> Worker<'c> {
+    pub(crate) fn new(mut session: Session<'c>, inbox: Arc<Inbox>, release: Release<'c>) -> Self {
+        Self { release, is_checked_out: session.nesting().has_handles(), session, inbox }
     }
 
-    /// For a session that has a handle open from the start.
-    pub(super) fn checked_out(mut self) -> Self {
-        self.is_checked_out = true;
-        self
-    }
-
-    pub(super) async fn work(mut self) {
+    pub(crate) async fn work(mut self) {
         let inbox = self.inbox.clone();
         let last = {
             let mut serving = pin!(self.serve_all());
@@ -71,7 +57,7 @@ impl<'c, O: Owner> Worker<'c, O> {
             })
             .await
         };
-        self.session.backend().outwait_cancel().await;
+        self.session.client().hand_back().await;
         // First, so that this caller's next request finds the connection back in the program's pool.
         drop(self);
         if let Some((caller, result)) = last {
@@ -106,8 +92,7 @@ impl<'c, O: Owner> Worker<'c, O> {
             self.is_checked_out = false;
             let cleanup = self.session.check_in();
             // First, so that this caller's next request finds the connection free.
-            if cleanup == Cleanup::None
-                && self.owner.release(&self.inbox, &mut self.session) == Next::End
+            if cleanup == Cleanup::None && (self.release)(&self.inbox, &mut self.session).is_break()
             {
                 return Some((caller, result));
             }
@@ -165,13 +150,14 @@ impl<'c, O: Owner> Worker<'c, O> {
 
     /// Clears what the last caller has left on the session. Returns whether that worked.
     async fn reset(&mut self) -> bool {
+        let Some(client) = self.session.client().for_reset() else { return false };
         let nobody = Caller::nobody(self.session.shared().observers(), None);
         self.session.backend().replace_caller(nobody);
         let reset =
             self.session.own_statement(RESET, Changes::default(), Limit::each(CLEANUP_LIMIT));
-        let (Ok(()), Link::Own(client)) = (reset.await, self.session.client()) else {
+        if reset.await.is_err() {
             return false;
-        };
+        }
         // Waiting through the backend keeps the reader going, even if its runtime falls idle.
         let shared = self.session.shared().clone();
         let setup = pin!(shared.set_up_again(client));
@@ -185,12 +171,11 @@ impl<'c, O: Owner> Worker<'c, O> {
             }
         }
         self.session.note_reset();
-        self.owner.release(&self.inbox, &mut self.session);
-        true
+        (self.release)(&self.inbox, &mut self.session).is_continue()
     }
 }
 
-impl<O> Drop for Worker<'_, O> {
+impl Drop for Worker<'_> {
     fn drop(&mut self) {
         for request in self.inbox.close() {
             request.caller.answer(Err(connection_closed()));

@@ -1,6 +1,5 @@
 //! Hosts, TLS, certificates and the login.
 
-pub(super) mod ask;
 pub(super) mod connect;
 pub(super) mod failure;
 pub(super) mod fault;

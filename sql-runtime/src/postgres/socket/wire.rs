@@ -23,7 +23,7 @@ const HEADER: usize = 5;
 /// The body of a `ReadyForQuery`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
-pub(super) enum Status {
+pub(crate) enum Status {
     Idle = b'I',
     InTransaction = b'T',
     Failed = b'E',
@@ -42,7 +42,7 @@ const SETTINGS: &[&str] = &[
     "standard_conforming_strings",
 ];
 
-/// The state read from one connection so far. For a foreign connection, the result of `ask`.
+/// The state read from one connection so far. For a foreign connection, what it has answered.
 #[derive(Default)]
 pub(crate) struct Wire {
     status: AtomicU8,
@@ -53,6 +53,7 @@ pub(crate) struct Wire {
     settings: AtomicU64,
     is_utc: AtomicBool,
     has_other_encoding: AtomicBool,
+    has_unconfirmed_commit: AtomicBool,
     process_id: AtomicI32,
     waker: AtomicWaker,
 }
@@ -98,6 +99,16 @@ impl Wire {
         self.has_other_encoding.load(Ordering::Acquire)
     }
 
+    /// A cancel ends the wait for a synchronous standby with only a warning, and then success.
+    #[inline]
+    pub(crate) fn has_unconfirmed_commit(&self) -> bool {
+        self.has_unconfirmed_commit.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn saw_unconfirmed_commit(&self) {
+        self.has_unconfirmed_commit.store(true, Ordering::Release);
+    }
+
     /// The server's process id, from `BackendKeyData` at the login.
     #[cfg(feature = "migrate")]
     pub(crate) fn process_id(&self) -> i32 {
@@ -113,11 +124,11 @@ impl Wire {
         self.settings.store(hash, Ordering::Release);
     }
 
-    pub(super) fn saw_other_encoding(&self) {
+    pub(crate) fn saw_other_encoding(&self) {
         self.has_other_encoding.store(true, Ordering::Release);
     }
 
-    pub(super) fn saw_status(&self, status: Status) {
+    pub(crate) fn saw_status(&self, status: Status) {
         self.saw_ready(status as u8);
     }
 

@@ -6,7 +6,7 @@ use std::pin::{Pin, pin};
 use futures_util::{StreamExt, TryStreamExt};
 use postgres_types::Type;
 use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, RowStream, SimpleQueryMessage, Statement};
+use tokio_postgres::{Client, RowStream, Statement};
 
 use super::prepared::Prepared;
 use crate::error::{Error, Result};
@@ -109,36 +109,6 @@ pub(crate) async fn execute(
     }
     // The reply to `SHOW` or `EXPLAIN` has no count.
     Ok(rows.finish().with_affected(stream.rows_affected().unwrap_or(0).max(count)))
-}
-
-/// Runs SQL of our own that returns nothing.
-pub(crate) async fn command(client: &Client, sql: &str) -> Result<()> {
-    client.batch_execute(sql).await.map_err(|error| translate(&error))
-}
-
-/// Runs so many statements by the simple protocol, and adds up their counts.
-pub(crate) async fn script(client: &Client, sql: &str, statements: usize) -> Result<u64> {
-    let mut replies = pin!(client.simple_query_raw(sql).await.map_err(|error| translate(&error))?);
-    let mut affected = 0_u64;
-    let mut completed = 0;
-    while let Some(reply) = replies.next().await {
-        match reply {
-            Ok(SimpleQueryMessage::CommandComplete(count)) => {
-                affected = affected.saturating_add(count);
-                completed += 1;
-            }
-            Ok(_) => {}
-            // In the simple protocol the commit comes before the last count, so this cancel came
-            // too late to undo anything.
-            Err(error)
-                if completed == statements && error.code() == Some(&SqlState::QUERY_CANCELED) =>
-            {
-                break;
-            }
-            Err(error) => return Err(translate(&error)),
-        }
-    }
-    Ok(affected)
 }
 
 /// Turns the driver's rows into ours.

@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use futures_util::future::join3;
-use postgres_types::Type;
+use postgres_types::{ToSql, Type};
 use sqltag_syntax::Changes;
 use tokio_postgres::Client;
+
+use super::savepoint::in_savepoint;
 
 /// Finds the functions that are volatile, not built in, and not written in C. The OIDs are those of
 /// `pg_catalog` and of the languages `internal` and `c`. The cast truncates a long name as the
@@ -27,14 +28,9 @@ impl Functions {
         if names.is_empty() {
             return Self::default();
         }
-        let guard = async |sql| in_transaction && client.batch_execute(sql).await.is_ok();
-        let (_, rows, _) = join3(
-            guard("SAVEPOINT sqltag_lookup"),
-            client
-                .query_typed(LOOKUP, &[(&names, Type::TEXT_ARRAY), (&MAKES_TEMPORARY, Type::TEXT)]),
-            guard("ROLLBACK TO sqltag_lookup; RELEASE sqltag_lookup"),
-        )
-        .await;
+        let values: [(&(dyn ToSql + Sync), _); 2] =
+            [(&names, Type::TEXT_ARRAY), (&MAKES_TEMPORARY, Type::TEXT)];
+        let rows = in_savepoint(client, in_transaction, client.query_typed(LOOKUP, &values)).await;
         let found = rows.and_then(|rows| {
             rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
         });

@@ -14,5 +14,4 @@ pub(super) mod outdated;
 mod parameters;
 pub(super) mod prepare;
 pub(super) mod prepared;
-pub(super) mod send;
-pub(super) mod settings;
+mod savepoint;

@@ -26,8 +26,8 @@ pub(super) struct Signature {
     pub(super) declared: Vec<Type>,
 }
 
-pub(super) struct Negotiation<'a, 'b> {
-    pub(super) attempts: &'a mut Attempts<'b>,
+pub(super) struct Negotiation<'a> {
+    pub(super) attempts: Attempts<'a>,
     pub(super) query: &'a SqlQuery,
     /// The query's text, with whatever is put around it.
     pub(super) text: &'a str,
@@ -35,12 +35,9 @@ pub(super) struct Negotiation<'a, 'b> {
     pub(super) is_utc: bool,
 }
 
-impl Negotiation<'_, '_> {
+impl Negotiation<'_> {
     /// `earlier` is the query's signature under an older schema.
-    pub(super) async fn run(
-        &mut self,
-        earlier: Option<&Signature>,
-    ) -> Result<(Statement, Signature)> {
+    pub(super) async fn run(&self, earlier: Option<&Signature>) -> Result<(Statement, Signature)> {
         if let Some(signature) = earlier
             && let Some(statement) = self.repeat(signature).await?
         {
@@ -80,7 +77,7 @@ impl Negotiation<'_, '_> {
 
     /// Tries the signature from an older schema, which keeps failed guesses out of the server's
     /// log. Skipped if the signature may depend on a column's type.
-    async fn repeat(&mut self, signature: &Signature) -> Result<Option<Statement>> {
+    async fn repeat(&self, signature: &Signature) -> Result<Option<Statement>> {
         let is_lasting = |(slot, ty): (&Slot, &Type)| {
             let is_instant =
                 *element_or_self(self.query.values()[slot.value].ty()) == Type::TIMESTAMPTZ;
@@ -96,7 +93,7 @@ impl Negotiation<'_, '_> {
         self.try_types(&signature.parameters, &guesses, &signature.declared).await
     }
 
-    async fn with_places(&mut self, places: &[Place]) -> Result<(Statement, Signature)> {
+    async fn with_places(&self, places: &[Place]) -> Result<(Statement, Signature)> {
         let parameters = Parameters::new(self.text, places, self.query.values())?;
         match self.settle(&parameters).await {
             Ok((statement, declared)) => Ok((statement, Signature { parameters, declared })),
@@ -104,7 +101,7 @@ impl Negotiation<'_, '_> {
         }
     }
 
-    async fn settle(&mut self, parameters: &Parameters) -> Result<(Statement, Vec<Type>)> {
+    async fn settle(&self, parameters: &Parameters) -> Result<(Statement, Vec<Type>)> {
         let mut guesses = Guesses::new(self.query, parameters);
         let first_try = guesses.declared().to_vec();
         let mut statement = self.guess(parameters, &mut guesses).await?;
@@ -150,11 +147,7 @@ impl Negotiation<'_, '_> {
         Ok((statement, declared))
     }
 
-    async fn guess(
-        &mut self,
-        parameters: &Parameters,
-        guesses: &mut Guesses<'_>,
-    ) -> Result<Statement> {
+    async fn guess(&self, parameters: &Parameters, guesses: &mut Guesses<'_>) -> Result<Statement> {
         // The first real error, which is reported in place of type errors that our guesses cause.
         let mut original: Option<Error> = None;
         loop {
@@ -178,7 +171,7 @@ impl Negotiation<'_, '_> {
     ///
     /// Columns are checked in order, so it is the last one whose type makes a difference to the error.
     async fn locate(
-        &mut self,
+        &self,
         parameters: &Parameters,
         guesses: &Guesses<'_>,
         error: &Error,
@@ -203,7 +196,7 @@ impl Negotiation<'_, '_> {
     }
 
     async fn try_types(
-        &mut self,
+        &self,
         parameters: &Parameters,
         guesses: &Guesses<'_>,
         types: &[Type],
@@ -217,7 +210,7 @@ impl Negotiation<'_, '_> {
     /// The server casts between the two types silently. So this probes with a `time`, which has the
     /// same arithmetic but no such cast: the error then names the other type.
     async fn meets_timestamp(
-        &mut self,
+        &self,
         parameters: &Parameters,
         declared: &[Type],
         index: usize,

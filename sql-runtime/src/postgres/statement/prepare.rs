@@ -7,7 +7,7 @@ use sqltag_syntax::{Effect, Place};
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
-use super::attempts::{Attempts, Savepoint, Tag};
+use super::attempts::{Attempts, Tag};
 use super::description::Description;
 use super::functions::Functions;
 use super::guesses::Guesses;
@@ -55,13 +55,12 @@ pub(crate) struct Preparer<'a> {
     /// `None` if a pooler must not share the statement with another connection.
     pub(crate) shared_tag: Option<Tag>,
     pub(crate) in_transaction: bool,
-    pub(crate) is_borrowed: bool,
     pub(crate) is_utc: bool,
 }
 
 impl Preparer<'_> {
-    /// Takes one round trip, and one more for each guess at a parameter's type. A failure leaves a
-    /// transaction aborted, as that of any statement does.
+    /// Takes one round trip, and one more for each guess at a parameter's type. With values, a
+    /// failure does not abort the server's transaction.
     ///
     /// `outdated` is the same query's statement for an older schema.
     pub(crate) async fn prepare(
@@ -103,28 +102,22 @@ impl Preparer<'_> {
     ) -> Result<(Statement, Signature)> {
         let can_try_again = !self.in_transaction || !query.values().is_empty();
         let tag = self.shared_tag.unwrap_or_else(Tag::unique);
-        let savepoint = match (self.in_transaction && can_try_again, self.is_borrowed) {
-            (false, _) => Savepoint::NotNeeded,
-            (true, false) => Savepoint::NotSet,
-            (true, true) => Savepoint::AroundEach,
-        };
-        let mut attempts = Attempts::new(self.client, tag, savepoint);
-        let mut negotiation =
-            Negotiation { attempts: &mut attempts, query, text, places, is_utc: self.is_utc };
-        let settled = match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
+        let needs_savepoint = self.in_transaction && can_try_again;
+        let attempts = Attempts { client: self.client, tag, needs_savepoint };
+        let mut negotiation = Negotiation { attempts, query, text, places, is_utc: self.is_utc };
+        match negotiation.run(earlier.filter(|_| !query.values().is_empty())).await {
             // A pooler may have answered from its cache with a stale statement. A new tag avoids
             // that.
-            Err(error) if self.shared_tag.is_some() && is_left_over(&error, self.client) => {
-                if !can_try_again {
-                    return Err(error);
-                }
-                negotiation.attempts.renew_tag();
-                Box::pin(negotiation.run(None)).await?
+            Err(error)
+                if can_try_again
+                    && self.shared_tag.is_some()
+                    && is_left_over(&error, self.client) =>
+            {
+                negotiation.attempts.tag = Tag::unique();
+                Box::pin(negotiation.run(None)).await
             }
-            settled => settled?,
-        };
-        attempts.succeed();
-        Ok(settled)
+            settled => settled,
+        }
     }
 
     /// Makes only the first guess at the types, so that other requests can be sent behind it.
@@ -138,7 +131,8 @@ impl Preparer<'_> {
         let parameters = Parameters::new(&text, &places, query.values()).ok()?;
         let mut guesses = Guesses::new(query, &parameters);
         let declared = guesses.declared().to_vec();
-        let mut attempts = Attempts::new(self.client, self.shared_tag?, Savepoint::NotNeeded);
+        let (tag, needs_savepoint) = (self.shared_tag?, self.in_transaction);
+        let attempts = Attempts { client: self.client, tag, needs_savepoint };
         let statement = attempts.prepare(parameters.text(), &declared).await.ok()?;
         if guesses.correct(statement.params()) {
             return None;
@@ -151,5 +145,5 @@ impl Preparer<'_> {
 
 /// Prepares a text as it is, bypassing every cache, with every type left to the server.
 pub(crate) async fn prepare_afresh(client: &Client, query: &SqlQuery) -> Result<Statement> {
-    Attempts::new(client, Tag::unique(), Savepoint::NotNeeded).prepare(query.text(), &[]).await
+    Attempts { client, tag: Tag::unique(), needs_savepoint: false }.prepare(query.text(), &[]).await
 }

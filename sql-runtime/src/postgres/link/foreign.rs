@@ -3,13 +3,15 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use futures_util::future::join;
+use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, SimpleQueryMessage};
 
-use super::failure::{state_of, translate};
-use super::wire::{Status, Wire};
+use super::fault::LinkFault;
+use super::send::{command, script, shown};
 use crate::config::is_utf8;
-use crate::error::Result;
+use crate::error::{Fault, Result};
+use crate::postgres::socket::failure::state_of;
+use crate::postgres::socket::wire::{Status, Wire};
 
 /// Every setting that bears on how a statement is read. The encoding comes last.
 const SHOW_ALL: &str = "SHOW DateStyle; SHOW IntervalStyle; SHOW TimeZone; SHOW search_path; \
@@ -17,24 +19,14 @@ const SHOW_ALL: &str = "SHOW DateStyle; SHOW IntervalStyle; SHOW TimeZone; SHOW 
     SHOW lc_monetary; SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption; \
     SHOW client_encoding";
 
-/// The first column of each row that the statements give.
-pub(crate) async fn shown(client: &Client, sql: &str) -> Result<Vec<String>> {
-    let replies = client.simple_query(sql).await.map_err(|error| translate(&error))?;
-    let value = |reply: &SimpleQueryMessage| match reply {
-        SimpleQueryMessage::Row(row) => Some(row.try_get(0).ok()??.to_owned()),
-        _ => None,
-    };
-    Ok(replies.iter().filter_map(value).collect())
-}
-
-pub(crate) fn hash_of(settings: &[String]) -> u64 {
+pub(super) fn hash_of(settings: &[String]) -> u64 {
     let mut hasher = DefaultHasher::new();
     settings.hash(&mut hasher);
     hasher.finish()
 }
 
 /// A hash of the settings. `before` is SQL to run in the same message.
-pub(crate) async fn settings(client: &Client, wire: &Wire, before: &str) -> Result<u64> {
+pub(super) async fn settings(client: &Client, wire: &Wire, before: &str) -> Result<u64> {
     let settings = shown(client, &[before, SHOW_ALL].concat()).await?;
     if !settings.last().is_some_and(|encoding| is_utf8(encoding)) {
         wire.saw_other_encoding();
@@ -46,7 +38,7 @@ pub(crate) async fn settings(client: &Client, wire: &Wire, before: &str) -> Resu
 ///
 /// It probes with `SET LOCAL`, which outlasts its message only inside a transaction. A `SELECT`
 /// would take that transaction's snapshot, perhaps ahead of a `LOCK TABLE`.
-pub(crate) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
+pub(super) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
     let set = settings(client, wire, "SET LOCAL sqltag.in_transaction = on; ");
     let (settings, kept) = join(set, shown(client, "SHOW sqltag.in_transaction")).await;
     let status = match kept {
@@ -61,4 +53,12 @@ pub(crate) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
     };
     wire.saw_status(status);
     if status == Status::Failed { Ok(0) } else { settings }
+}
+
+/// Only a statement before the `COMMIT` can tell that the transaction has failed.
+pub(super) async fn commit(client: &Client) -> Result<()> {
+    let (sound, committed) =
+        join(command(client, "SHOW transaction_isolation"), script(client, "COMMIT", 1)).await;
+    committed?;
+    sound.map_err(|_| LinkFault::RolledBackByServer.into_error())
 }
