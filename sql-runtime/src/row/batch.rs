@@ -1,7 +1,9 @@
 //! Rows from the server, packed side by side.
 
+use std::sync::Arc;
+
 use postgres_types::{FromSql, Type};
-use tokio_postgres::{Column, Statement};
+use smallvec::{SmallVec, smallvec};
 
 /// The byte limit of a batch. A batch is freed as a whole, so this is also about the most memory
 /// that one row keeps alive.
@@ -10,67 +12,32 @@ const FULL: usize = 16 << 10;
 /// The bit that marks NULL in `ends`. No message of the protocol is long enough to set it.
 const NULL: u32 = 1 << 31;
 
-/// One or more rows of one statement.
-pub(crate) enum Batch {
-    /// Most results are one row, which is not worth packing.
-    Single(tokio_postgres::Row),
-    Packed(Packed),
+/// The name and the type of each column of a result.
+pub(crate) type Columns = Arc<[(Box<str>, Type)]>;
+
+/// The values of one or more rows of one statement, in their wire format. They are copied, since a
+/// row of the driver's keeps its whole read buffer alive, and its statement open.
+pub(crate) struct Batch {
+    columns: Columns,
+    bytes: Vec<u8>,
+    /// A zero, and then where in `bytes` each value ends, row after row.
+    ends: SmallVec<[u32; 12]>,
+    rows: usize,
 }
 
 impl Batch {
     #[inline]
-    pub(super) fn len(&self) -> usize {
-        match self {
-            Self::Single(_) => 1,
-            Self::Packed(packed) => packed.rows,
-        }
-    }
-
-    #[inline]
-    pub(super) fn columns(&self) -> &[Column] {
-        match self {
-            Self::Single(row) => row.columns(),
-            Self::Packed(packed) => packed.statement.columns(),
-        }
-    }
-
-    /// The type of one value, and its bytes or `None` for NULL.
-    #[inline]
-    pub(super) fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
-        match self {
-            Self::Single(row) => single_value(row, column),
-            Self::Packed(packed) => packed.value(row, column),
-        }
-    }
-
-    /// About how many bytes one row's values take.
-    pub(super) fn size_of_row(&self, row: usize) -> usize {
-        let size = |column| 4 + self.value(row, column).1.map_or(0, <[u8]>::len);
-        (0..self.columns().len()).map(size).sum()
-    }
-}
-
-/// The values of some rows, in their wire format. The driver's rows take an allocation each, and
-/// several times the room of their values.
-pub(crate) struct Packed {
-    statement: Statement,
-    bytes: Vec<u8>,
-    /// A zero, and then where in `bytes` each value ends, row after row.
-    ends: Vec<u32>,
-    rows: usize,
-}
-
-impl Packed {
-    pub(crate) fn new(statement: &Statement) -> Self {
-        Self { statement: statement.clone(), bytes: Vec::new(), ends: vec![0], rows: 0 }
+    pub(crate) fn new(columns: &Columns, first: &tokio_postgres::Row) -> Self {
+        let bytes = Vec::with_capacity(first.raw_size_bytes());
+        Self { columns: columns.clone(), bytes, ends: smallvec![0], rows: 0 }
     }
 
     /// An empty batch with the capacity for as much as this batch holds.
     pub(crate) fn another(&self) -> Self {
-        let mut another = Self::new(&self.statement);
-        another.bytes.reserve_exact(self.bytes.len().min(FULL) + FULL / 64);
-        another.ends.reserve_exact(self.ends.len() + self.ends.len() / 16);
-        another
+        let bytes = Vec::with_capacity(self.bytes.len().min(FULL) + FULL / 64);
+        let mut ends = SmallVec::with_capacity(self.ends.len() + self.ends.len() / 16);
+        ends.push(0);
+        Self { columns: self.columns.clone(), bytes, ends, rows: 0 }
     }
 
     #[inline]
@@ -80,7 +47,7 @@ impl Packed {
 
     #[inline]
     pub(crate) fn push(&mut self, row: &tokio_postgres::Row) {
-        for column in 0..self.statement.columns().len() {
+        for column in 0..self.columns.len() {
             let value = raw(row, column);
             if let Some(bytes) = value {
                 self.bytes.extend_from_slice(bytes);
@@ -92,20 +59,29 @@ impl Packed {
     }
 
     #[inline]
-    fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
-        let columns = self.statement.columns();
-        let index = row * columns.len() + column;
-        let end = self.ends[index + 1];
-        let start = self.ends[index] & !NULL;
-        // For a NULL, `end` has the `NULL` bit and is out of range, so `get` returns `None`.
-        let bytes = self.bytes.get(start as usize..end as usize);
-        (columns[column].type_(), bytes)
+    pub(super) fn len(&self) -> usize {
+        self.rows
     }
-}
 
-#[inline(never)]
-fn single_value(row: &tokio_postgres::Row, column: usize) -> (&Type, Option<&[u8]>) {
-    (row.columns()[column].type_(), raw(row, column))
+    #[inline]
+    pub(super) fn columns(&self) -> &[(Box<str>, Type)] {
+        &self.columns
+    }
+
+    /// The type of one value, and its bytes or `None` for NULL.
+    #[inline]
+    pub(super) fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
+        let (ends, index) = (&*self.ends, row * self.columns.len() + column);
+        let (start, end) = (ends[index] & !NULL, ends[index + 1]);
+        // For a NULL, `end` has the `NULL` bit and is out of range, so `get` returns `None`.
+        (&self.columns[column].1, self.bytes.get(start as usize..end as usize))
+    }
+
+    /// About how many bytes one row's values take.
+    pub(super) fn size_of_row(&self, row: usize) -> usize {
+        let size = |column| 4 + self.value(row, column).1.map_or(0, <[u8]>::len);
+        (0..self.columns.len()).map(size).sum()
+    }
 }
 
 #[inline]

@@ -129,7 +129,7 @@ pub struct Plan {
 
 #[allow(missing_docs, reason = "only the derive calls these")]
 impl Plan {
-    /// Each row's statement must stay alive while the plan is used, or another statement could
+    /// Each row's columns must stay alive while the plan is used, or those of another result could
     /// reuse the address in `shape`.
     #[inline]
     pub fn read<T: FromRow>(&mut self, row: &Row) -> Result<T> {

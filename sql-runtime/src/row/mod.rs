@@ -16,7 +16,7 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-pub(crate) use self::batch::{Batch, Packed};
+pub(crate) use self::batch::{Batch, Columns};
 pub use self::builder::{NullRow, RowBuilder};
 pub use self::from_row::{FromRow, Plan};
 pub(crate) use self::kept::{EarlyRows, KeptRows};
@@ -153,7 +153,7 @@ impl Row {
     #[inline]
     fn name(&self, index: usize) -> &str {
         match &self.0 {
-            Repr::Server(batch, _) => batch.columns()[index].name(),
+            Repr::Server(batch, _) => &batch.columns()[index].0,
             Repr::Built(columns, _) => &columns[index].0,
         }
     }
@@ -163,9 +163,9 @@ impl Row {
         match &self.0 {
             Repr::Built(columns, _) => Cow::Borrowed(columns),
             Repr::Server(batch, row) => (batch.columns().iter().enumerate())
-                .map(|(index, column)| {
-                    let value = Value::from_column(column.type_(), batch.value(*row, index).1);
-                    (column.name().to_owned().into(), value)
+                .map(|(index, (name, ty))| {
+                    let value = Value::from_column(ty, batch.value(*row, index).1);
+                    (name.to_string().into(), value)
                 })
                 .collect(),
         }

@@ -107,9 +107,7 @@ impl Row {
             Ok(found)
         }
         match &self.0 {
-            Repr::Server(batch, _) => {
-                only(batch.columns().iter().map(|column| column.name()), name)
-            }
+            Repr::Server(batch, _) => only(batch.columns().iter().map(|(own, _)| &**own), name),
             Repr::Built(columns, _) => only(columns.iter().map(|(own, _)| &**own), name),
         }
     }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, stream};
 use tokio::sync::mpsc;
-use tokio_postgres::Statement;
 
 use super::caller::Answer;
 use super::limit::Limit;
@@ -79,7 +78,7 @@ async fn serve(
         Err(error) => return session.end_statement(query, Err(error)),
     };
     let _ = sender.try_send(Rows::default());
-    let result = pass_on(session, prepared.statement(), pin!(rows), limit, &sender).await;
+    let result = pass_on(session, &prepared, pin!(rows), limit, &sender).await;
     session.note_changes(prepared.changes(), Default::default());
     result
         .map(|()| Rows::default())
@@ -113,7 +112,7 @@ async fn start(
 
 async fn pass_on(
     session: &mut Session<'_>,
-    statement: &Statement,
+    statement: &Prepared,
     mut rows: Pin<&mut tokio_postgres::RowStream>,
     limit: Limit,
     sender: &mpsc::Sender<Rows>,

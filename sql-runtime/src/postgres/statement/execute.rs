@@ -6,13 +6,13 @@ use std::pin::{Pin, pin};
 use futures_util::{StreamExt, TryStreamExt};
 use postgres_types::Type;
 use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, RowStream, Statement};
+use tokio_postgres::{Client, RowStream};
 
 use super::prepared::Prepared;
 use crate::error::{Error, Result};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
-use crate::row::{Batch, EarlyRows, KeptRows, Packed, Rows};
+use crate::row::{Batch, Columns, EarlyRows, KeptRows, Rows};
 use crate::value::{Unsendable, base_type, element_or_self};
 
 /// Sends a statement's values, and waits until the server has bound them.
@@ -98,7 +98,7 @@ pub(crate) async fn execute(
         KeptRows::Two => (2, None),
         KeptRows::None => (0, None),
     };
-    let mut rows = Collector { early, ..Collector::new(prepared.statement()) };
+    let mut rows = Collector { early, ..Collector::new(prepared) };
     let mut count = 0;
     while let Some(row) = stream.next().await {
         let row = row.map_err(|error| with_column(failure(&error, &stream), prepared))?;
@@ -113,7 +113,7 @@ pub(crate) async fn execute(
 
 /// Turns the driver's rows into ours.
 pub(crate) struct Collector<'a> {
-    statement: &'a Statement,
+    columns: &'a Columns,
     /// Where full batches go, in place of `full`.
     early: Option<&'a EarlyRows>,
     full: Rows,
@@ -122,37 +122,25 @@ pub(crate) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     #[inline]
-    pub(crate) fn new(statement: &'a Statement) -> Self {
-        Self { statement, early: None, full: Rows::default(), last: None }
+    pub(crate) fn new(prepared: &'a Prepared) -> Self {
+        Self { columns: prepared.columns(), early: None, full: Rows::default(), last: None }
     }
 
     #[inline]
     pub(crate) fn push(&mut self, row: tokio_postgres::Row) {
-        match &mut self.last {
-            None => self.last = Some(Batch::Single(row)),
-            Some(Batch::Packed(packed)) if packed.has_room_for(&row) => packed.push(&row),
-            Some(_) => self.push_to_new_batch(&row),
-        }
-    }
-
-    #[inline(never)]
-    fn push_to_new_batch(&mut self, row: &tokio_postgres::Row) {
-        let mut packed = Packed::new(self.statement);
-        if let Some(Batch::Single(first)) = &self.last {
-            packed.push(first);
-        } else if let Some(Batch::Packed(full)) = self.last.take() {
-            packed = full;
-        }
-        if !packed.has_room_for(row) {
-            let next = packed.another();
-            let full = Batch::Packed(std::mem::replace(&mut packed, next));
-            match self.early {
-                Some(early) => early.push(full),
-                None => self.full.push_batch(full),
+        let last = match &mut self.last {
+            None => self.last.insert(Batch::new(self.columns, &row)),
+            Some(last) if last.has_room_for(&row) => last,
+            Some(last) => {
+                let full = std::mem::replace(last, last.another());
+                match self.early {
+                    Some(early) => early.push(full),
+                    None => self.full.push_batch(full),
+                }
+                last
             }
-        }
-        packed.push(row);
-        self.last = Some(Batch::Packed(packed));
+        };
+        last.push(&row);
     }
 
     #[inline]

@@ -8,10 +8,12 @@ use super::fault::Refusal;
 use super::negotiate::Signature;
 use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
+use crate::row::Columns;
 use crate::value::{Parameter, is_text};
 
 pub(crate) struct Prepared {
     statement: Statement,
+    columns: Columns,
     signature: Signature,
     effect: Effect,
     changes: Changes,
@@ -33,6 +35,11 @@ impl Prepared {
         });
         Self {
             narrow: narrow.collect(),
+            columns: statement
+                .columns()
+                .iter()
+                .map(|it| (it.name().into(), it.type_().clone()))
+                .collect(),
             effect: analysis.single().unwrap_or(Effect::Utility),
             changes: analysis.changes,
             statement,
@@ -62,6 +69,11 @@ impl Prepared {
     #[inline]
     pub(crate) fn statement(&self) -> &Statement {
         &self.statement
+    }
+
+    #[inline]
+    pub(super) fn columns(&self) -> &Columns {
+        &self.columns
     }
 
     /// The text that the server has.
