@@ -97,6 +97,11 @@ impl Statement<'_> {
             return control;
         }
         let verb = self.verb();
+        if verb == Verb::Copy
+            && let Some(copy) = self.copy_with_client()
+        {
+            return copy;
+        }
         match verb {
             _ if self.leaves_state() => Effect::Session,
             _ if verb.writes_rows() || (verb.is_query() && self.has_write()) => Effect::Write,
@@ -106,8 +111,6 @@ impl Statement<'_> {
             Verb::Discard if self.is(1, &["all"]) => Effect::Prepared,
             Verb::Set | Verb::Reset | Verb::Discard => Effect::Session,
             Verb::Prepare | Verb::Deallocate => Effect::Prepared,
-            Verb::Copy if self.has_pair("to", "stdout") => Effect::CopyOut,
-            Verb::Copy if self.has_pair("from", "stdin") => Effect::CopyIn,
             _ => Effect::Utility,
         }
     }
@@ -142,7 +145,8 @@ impl Statement<'_> {
             settings: match verb {
                 // A name with a dot is the program's own setting, which the server does not read.
                 Verb::Set | Verb::Reset => !self.is(2, &["."]) && !self.is(3, &["."]),
-                Verb::Call | Verb::Discard | Verb::Execute => true,
+                // A cursor runs its query, and so its functions, as it is read.
+                Verb::Call | Verb::Discard | Verb::Execute | Verb::Fetch => true,
                 _ => {
                     self.calls_of(&["set_config"]).any(|call| !self.names_own_setting(call))
                         || self.updates_settings()
@@ -169,6 +173,15 @@ impl Statement<'_> {
         self.quotes_word(&["now", "today", "tomorrow", "yesterday"])
     }
 
+    /// The effect of a COPY from or to the client. The server takes `STDIN` and `STDOUT` alike.
+    fn copy_with_client(&self) -> Option<Effect> {
+        let start = if self.is(1, &["("]) { closing(&self.tokens, 1)? } else { 1 };
+        let is_direction = |&at: &usize| self.is(at, &["from", "to"]) && !self.is_after(at, &["."]);
+        let direction = (start..self.tokens.len()).find(is_direction)?;
+        let effect = if self.is(direction, &["to"]) { Effect::CopyOut } else { Effect::CopyIn };
+        self.is(direction + 1, &["stdin", "stdout"]).then_some(effect)
+    }
+
     fn has_write(&self) -> bool {
         let outline = self.outline();
         outline.into.is_some() || outline.nested.iter().any(|(verb, _)| verb.writes_rows())
@@ -179,24 +192,31 @@ impl Statement<'_> {
     }
 
     /// Whether it leaves a lock, a setting, a cursor or a temporary table that outlives its
-    /// transaction.
-    fn leaves_state(&self) -> bool {
+    /// transaction, by itself or by a statement that stands inside it.
+    ///
+    /// Its effect is then `Session`, unless it is a COPY from or to the client.
+    pub fn leaves_state(&self) -> bool {
         let start = self.outline().executed;
-        let runs_query = match self.verb_at(start) {
-            Verb::Declare => return self.has_pair("with", "hold"),
-            Verb::Create if self.has_pair("commit", "drop") => return false,
-            Verb::Create if self.makes_temporary() => return true,
+        let verb = self.verb_at(start);
+        let runs_query = match verb {
+            Verb::Declare if self.has_pair("with", "hold") => return true,
             Verb::Create => {
-                self.is(start + 1, &["table", "unlogged", "materialized"])
-                    && !self.outline().nested.is_empty()
+                let kind =
+                    self.skip(start + 1, &["local", "global", "temp", "temporary", "unlogged"]);
+                self.is(kind, &["table", "materialized"]) && !self.outline().nested.is_empty()
             }
-            verb => verb.is_query() || verb.writes_rows() || verb == Verb::Call,
+            Verb::Call | Verb::Copy | Verb::Declare | Verb::Execute => true,
+            _ => verb.is_query() || verb.writes_rows(),
         };
-        runs_query
-            && (self.calls_of(SESSION_LOCKS).next().is_some()
-                || self.calls_of(&["set_config"]).any(|call| !self.last_argument_is_true(call))
-                || self.makes_temporary()
-                || self.updates_settings())
+        let is_dropped_at_commit = verb == Verb::Create && self.has_pair("commit", "drop");
+        let keeps_temporary = (runs_query || verb == Verb::Create) && !is_dropped_at_commit;
+        (keeps_temporary && self.makes_temporary())
+            || (runs_query
+                && (self.calls_of(SESSION_LOCKS).next().is_some()
+                    || self
+                        .calls_of(&["set_config"])
+                        .any(|call| !self.last_argument_is_true(call))
+                    || self.updates_settings()))
     }
 
     /// Whether it makes a table, or anything else, in the session's temporary schema.
@@ -297,6 +317,14 @@ mod tests {
             ("DISCARD ALL", Prepared),
             ("COPY t FROM STDIN", CopyIn),
             ("COPY (SELECT 1) TO STDOUT", CopyOut),
+            ("COPY t (a, b) TO STDIN", CopyOut),
+            ("COPY s.to FROM STDOUT", CopyIn),
+            ("COPY (SELECT FROM stdin) TO '/file'", Utility),
+            ("COPY (SELECT pg_advisory_lock(1)) TO '/file'", Session),
+            ("DECLARE c CURSOR FOR SELECT pg_advisory_lock(1)", Session),
+            ("CREATE TEMP TABLE t ON COMMIT DROP AS SELECT set_config('a.b', '', false)", Session),
+            ("CREATE TEMP TABLE t ON COMMIT DROP AS SELECT 1", Utility),
+            ("CREATE VIEW v AS SELECT pg_try_advisory_lock(1)", Utility),
         ] {
             assert_eq!(Effect::of_single(sql), Some(effect), "{sql}");
         }
@@ -312,6 +340,7 @@ mod tests {
             ("DO 'BEGIN CREATE TEMP TABLE t (); END'", true, true, true),
             ("DO $$ BEGIN RAISE NOTICE 'a'; END $$", true, false, false),
             ("CREATE TEMP TABLE t ()", false, true, false),
+            ("MOVE ALL IN c", true, false, false),
             ("EXPLAIN ANALYZE SELECT 1 INTO t", false, false, true),
             ("CREATE UNIQUE INDEX ON t (a)", false, false, false),
             ("INSERT INTO t VALUES (1)", false, false, false),

@@ -239,7 +239,9 @@ impl Reader<'_> {
             return false;
         }
         let has_schema = self.follows(1, &["."]);
-        let is_table = self.follows(if has_schema { 3 } else { 1 }, &["into"]);
+        let is_table = self.follows(if has_schema { 3 } else { 1 }, &["into"])
+            || (self.tokens[0].is("copy") && self.index == if has_schema { 3 } else { 1 })
+            || (self.index == 0 && token.is("copy"));
         !is_table && (has_schema || !token.is_any(NOT_CALLS))
     }
 

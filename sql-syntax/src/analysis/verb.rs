@@ -24,6 +24,8 @@ pub enum Verb {
     Drop,
     Execute,
     Explain,
+    /// Also `MOVE`.
+    Fetch,
     Grant,
     Import,
     Insert,
@@ -74,6 +76,7 @@ impl Verb {
             "drop" => Self::Drop,
             "execute" => Self::Execute,
             "explain" => Self::Explain,
+            "fetch" | "move" => Self::Fetch,
             "grant" => Self::Grant,
             "import" => Self::Import,
             "insert" => Self::Insert,
