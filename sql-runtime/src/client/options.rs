@@ -62,6 +62,10 @@ impl TransactionOptions {
         Self { retries, ..self }
     }
 
+    pub(crate) fn is_read_only(self) -> bool {
+        self.read_only == Some(true)
+    }
+
     pub(crate) fn begin_statement(self) -> Cow<'static, str> {
         if self == Self::new().retries(self.retries) {
             return "BEGIN".into();

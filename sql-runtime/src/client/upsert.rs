@@ -24,18 +24,19 @@ pub(crate) fn owned(names: &[&str]) -> Vec<String> {
 /// its rows, and a row must not overwrite those that it lacks. The order is kept, since a row may
 /// refer to an earlier row.
 pub(crate) fn by_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
-    let is_like = |row: &Row, model: &Row| {
-        row.names().eq(model.names())
-            || (row.len() == model.len() && model.names().all(|name| row.contains(name)))
-    };
     let mut groups: Vec<Vec<Row>> = Vec::new();
     for row in rows {
         match groups.last_mut() {
-            Some(group) if is_like(&row, &group[0]) => group.push(row),
+            Some(group) if has_same_columns(&row, &group[0]) => group.push(row),
             _ => groups.push(vec![row]),
         }
     }
     groups
+}
+
+pub(crate) fn has_same_columns(row: &Row, other: &Row) -> bool {
+    row.names().eq(other.names())
+        || (row.len() == other.len() && other.names().all(|name| row.contains(name)))
 }
 
 impl ConflictTarget<'_> {

@@ -216,6 +216,13 @@ impl Server {
         Ok(server)
     }
 
+    /// Whether its settings ask for a server that takes no writes.
+    pub(crate) fn may_be_read_only(&self) -> bool {
+        use SessionTarget::{PreferStandby, ReadOnly, Standby};
+        matches!(self.target, ReadOnly | Standby | PreferStandby)
+            || self.options.contains("default_transaction_read_only")
+    }
+
     pub(super) fn add_setting(&mut self, name: &str, value: &str) {
         super::options::add(&mut self.options, name, value);
     }

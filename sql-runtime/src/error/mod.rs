@@ -47,12 +47,22 @@ struct Inner {
     excerpt: Option<String>,
     outcome_unknown: bool,
     retryable: bool,
-    /// Whether the server had yet to accept the statement's values.
-    before_bind: bool,
+    stage: Option<Stage>,
     /// How long the request waited for a connection that it never got. Cleared once observers have
     /// been told.
     unserved: Option<Duration>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+/// How far the work had come, where that decides whether it is tried again.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    /// The server had yet to accept the statement's values.
+    BeforeBind,
+    /// The same, and the prepared statement may be to blame. It has been forgotten.
+    Stale,
+    /// Other steps of the same call had run, or some of its data was used up.
+    Midway,
 }
 
 /// What the server says besides its message.
@@ -84,7 +94,7 @@ impl Error {
             excerpt: None,
             outcome_unknown: kind == ErrorKind::CommitUnknown,
             retryable: matches!(kind, ErrorKind::SerializationFailure | ErrorKind::Deadlock),
-            before_bind: false,
+            stage: None,
             unserved: None,
             source: None,
         }))
@@ -220,12 +230,19 @@ impl Error {
         self.0.server.copy_line
     }
 
-    pub(crate) fn is_before_bind(&self) -> bool {
-        self.0.before_bind
+    pub(crate) fn stage(&self) -> Option<Stage> {
+        self.0.stage
     }
 
-    pub(crate) fn before_bind(self) -> Self {
-        self.edit(|inner| inner.before_bind = true)
+    pub(crate) fn at_stage(self, stage: Stage) -> Self {
+        self.edit(|inner| inner.stage = Some(stage))
+    }
+
+    /// Whether the connection turned out to be dead before anything ran, so that another will do.
+    pub(crate) fn met_dead_connection(&self) -> bool {
+        self.kind() == ErrorKind::ConnectionLost
+            && !self.is_outcome_unknown()
+            && self.stage() != Some(Stage::Midway)
     }
 
     pub(crate) fn unserved(&self) -> Option<Duration> {

@@ -40,9 +40,15 @@ impl Batch {
         Self { columns: self.columns.clone(), bytes, ends, rows: 0 }
     }
 
+    /// About how many bytes it takes.
+    #[inline]
+    pub(super) fn size(&self) -> usize {
+        self.bytes.len() + 4 * self.ends.len() + self.rows
+    }
+
     #[inline]
     pub(crate) fn has_room_for(&self, row: &tokio_postgres::Row) -> bool {
-        self.bytes.len() + 4 * self.ends.len() + self.rows + row.raw_size_bytes() <= FULL
+        self.size() + row.raw_size_bytes() <= FULL
     }
 
     #[inline]
@@ -61,6 +67,11 @@ impl Batch {
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.rows
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rows == 0
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
-use super::copy_statement::{begin_and_prepare, expect};
+use super::copy_statement::CopyStatement;
 use super::fault::CopyFault;
 use super::feed::feed;
 use crate::error::{Fault, Result};
@@ -28,18 +28,18 @@ pub(super) const CHUNK: usize = 64 << 10;
 pub(crate) async fn copy_in_raw(
     target: &impl Submit,
     query: SqlQuery,
+    limit: Limit,
     data: &mut (dyn AsyncRead + Send + Unpin),
 ) -> Result<u64> {
-    expect(&query, Effect::CopyIn, "COPY … FROM STDIN")?;
-    let limit = Limit::of(&query);
+    let copy = CopyStatement::new(query, Effect::CopyIn, "COPY … FROM STDIN")?;
     let (supply, demand) = feed();
     let work = job(move |session, _| {
         async move {
-            let (atomic, [statement]) = begin_and_prepare(session, [&query], limit).await?;
+            let (atomic, statement) = copy.begin(session, limit).await?;
             let chunks = stream::try_unfold(demand, |mut demand| async move {
                 Ok(demand.next().await?.map(|chunk| (chunk, demand)))
             });
-            let result = copy_in(session, &query, statement, limit, chunks).await;
+            let result = copy_in(session, &copy.query, statement, limit, chunks).await;
             atomic.end(session, result).await
         }
         .boxed()

@@ -11,7 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_postgres::Statement;
 
 use super::copy_in::CHUNK;
-use super::copy_statement::{begin_and_prepare, expect};
+use super::copy_statement::CopyStatement;
 use super::fault::CopyFault;
 use super::feed::dropped;
 use crate::error::{Fault, Result};
@@ -36,15 +36,15 @@ struct Writer {
 pub(crate) async fn copy_out(
     target: &impl Submit,
     query: SqlQuery,
+    limit: Limit,
     out: &mut (dyn AsyncWrite + Send + Unpin),
 ) -> Result<u64> {
-    expect(&query, Effect::CopyOut, "COPY … TO STDOUT")?;
-    let limit = Limit::of(&query);
+    let copy = CopyStatement::new(query, Effect::CopyOut, "COPY … TO STDOUT")?;
     let (sender, receiver) = mpsc::channel(1);
     let (written, outcome) = oneshot::channel();
     let writer = Writer { sender, outcome };
     let work =
-        job(move |session, _| async move { serve(session, &query, limit, writer).await }.boxed());
+        job(move |session, _| async move { serve(session, &copy, limit, writer).await }.boxed());
     let answer = target.submit(work, limit)?;
     let write = write_all(receiver, out).map(|outcome| written.send(outcome));
     let result = match select(answer, pin!(write)).await {
@@ -72,30 +72,26 @@ async fn write_all(
 /// Runs the COPY on the connection's task. The result's `affected` is the number of bytes.
 async fn serve(
     session: &mut Session<'_>,
-    query: &SqlQuery,
+    copy: &CopyStatement,
     limit: Limit,
     writer: Writer,
 ) -> Result<Rows> {
-    let (atomic, [statement]) = begin_and_prepare(session, [query], limit).await?;
-    session.start_statement(query);
+    let (atomic, statement) = copy.begin(session, limit).await?;
+    session.start_statement(&copy.query);
     let copied = async { pass_on(session, &statement?, limit, writer).await }.await;
-    let bytes = copied.as_ref().map_or(0, |copied| copied.bytes);
-    let result = copied.map(|copied| Rows::default().with_affected(copied.rows));
-    let result = session.end_statement(query, result);
+    let bytes = copied.as_ref().map_or(0, |&(_, bytes)| bytes);
+    let result = copied.map(|(rows, _)| Rows::default().with_affected(rows));
+    let result = session.end_statement(&copy.query, result);
     Ok(atomic.end(session, result).await?.with_affected(bytes))
 }
 
-struct Copied {
-    rows: u64,
-    bytes: u64,
-}
-
+/// Returns how many rows and bytes were written.
 async fn pass_on(
     session: &mut Session<'_>,
     statement: &Statement,
     limit: Limit,
     Writer { sender, outcome }: Writer,
-) -> Result<Copied> {
+) -> Result<(u64, u64)> {
     let client = session.client();
     let backend = session.backend();
     let ours = |error| translate(&error);
@@ -117,5 +113,5 @@ async fn pass_on(
     drop(sender);
     let outcome = backend.wait_for_caller(limit, outcome).await?.map_err(|_| dropped())?;
     let bytes = outcome.map_err(|error| CopyFault::Write.because_of(error))?;
-    Ok(Copied { rows, bytes })
+    Ok((rows, bytes))
 }

@@ -8,6 +8,7 @@ use std::future::poll_fn;
 use std::task::{Context, Poll};
 
 use bytes::{Bytes, BytesMut};
+use futures_util::future::join3;
 use futures_util::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
 use postgres_types::Type;
 use tokio::sync::oneshot;
@@ -15,17 +16,18 @@ use tokio::sync::oneshot;
 use super::columns::{align, column_types, probe};
 use super::copy_format::Format;
 use super::copy_in::{CHUNK, copy_in};
-use super::copy_statement::begin_and_prepare;
+use super::copy_statement::begin_with;
 use super::fault::CopyFault;
 use super::feed::{FeedReceiver, dropped, feed};
 use crate::client::statements::{BATCH_BYTES, values_batches};
-use crate::error::{CallSite, Fault, Result};
+use crate::error::{CallSite, Fault, Result, Stage};
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::submit::{Submit, job};
 use crate::postgres::session::transaction::Atomic;
+use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{Column, Row, Rows};
 
@@ -47,25 +49,8 @@ struct Layout {
     format: Format,
 }
 
-pub(crate) async fn copy_rows(
-    target: &impl Submit,
-    table: &str,
-    rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
-) -> Result<u64> {
-    let table = table.to_owned();
-    let (supply, demand) = feed();
-    let work =
-        job(move |session, _| async move { copy_all(session, &table, demand).await }.boxed());
-    let encoder =
-        Encoder { rows: rows.fuse(), next: None, step: Step::Start, out: BytesMut::new() };
-    let pieces = stream::try_unfold(encoder, |mut encoder| async move {
-        Ok(encoder.next_piece().await?.map(|piece| (piece, encoder)))
-    });
-    supply.run(pieces, target.submit(work, Limit::DEFAULT)?).await
-}
-
 /// The caller's side.
-struct Encoder<S> {
+pub(crate) struct Encoder<S> {
     rows: stream::Fuse<S>,
     /// A row that has been taken, and is yet to be encoded.
     next: Option<Row>,
@@ -80,11 +65,29 @@ enum Step {
 }
 
 impl<S: Stream<Item = Result<Row>> + Unpin> Encoder<S> {
+    pub(crate) fn new(rows: S) -> Self {
+        Self { rows: rows.fuse(), next: None, step: Step::Start, out: BytesMut::new() }
+    }
+
+    /// Copies the rows. If that meets a dead connection, it can be called again, with no row lost.
+    pub(crate) async fn copy_to(&mut self, target: &impl Submit, table: &str) -> Result<u64> {
+        let table = table.to_owned();
+        let (supply, demand) = feed();
+        let work =
+            job(move |session, _| async move { copy_all(session, &table, demand).await }.boxed());
+        self.step = Step::Start;
+        let pieces = stream::try_unfold(self, |encoder| async move {
+            Ok(encoder.next_piece().await?.map(|piece| (piece, encoder)))
+        });
+        supply.run(pieces, target.submit(work, Limit::DEFAULT)?).await
+    }
+
     async fn next_piece(&mut self) -> Result<Option<Piece>> {
         let layout = match std::mem::replace(&mut self.step, Step::Start) {
             Step::Start => {
                 if self.next.is_none() {
-                    self.next = self.rows.try_next().await?;
+                    self.next =
+                        self.rows.try_next().await.map_err(|it| it.at_stage(Stage::Midway))?;
                 }
                 let (sender, receiver) = oneshot::channel();
                 self.step = Step::Asked(receiver);
@@ -157,10 +160,14 @@ async fn copy_all(
             let location = first.location();
             let model = first.into_columns();
             let [probe, binary, text] = statements(table, &model, location)?;
-            let (begun, [types, as_binary, as_text]) =
-                begin_and_prepare(session, [&probe, &binary, &text], Limit::DEFAULT).await?;
+            let client = session.client();
+            let [a, b, c] = [&probe, &binary, &text].map(|query| prepare_afresh(&client, query));
+            let (begun, prepared) =
+                begin_with(session, Limit::DEFAULT, join3(a, b, c).map(Ok)).await?;
             // Keep the first `Atomic`: later calls find the transaction open, and begin nothing.
             atomic.get_or_insert(begun);
+            let (types, as_binary, as_text) = prepared
+                .unwrap_or_else(|error| (Err(error.clone()), Err(error.clone()), Err(error)));
             let types = column_types(session, &probe, types)?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
             let _ = reply.send(format.map(|format| Layout { model, types, format }));

@@ -1,6 +1,7 @@
 //! `insert_many`: each column as one array, through `unnest`, where the types allow it.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
@@ -39,12 +40,12 @@ enum Fallback {
 pub(crate) async fn insert_many(
     target: &impl Submit,
     table: &str,
-    rows: Vec<Row>,
+    rows: Arc<Vec<Row>>,
     returns_rows: bool,
 ) -> Result<Rows> {
     let table = table.to_owned();
     submit_shielded(target, move |session| {
-        async move { insert(session, &table, rows, returns_rows).await }.boxed()
+        async move { insert(session, &table, &rows, returns_rows).await }.boxed()
     })
     .await
 }
@@ -73,18 +74,20 @@ where
 pub(super) async fn starts(
     session: &mut Session<'_>,
     table: &str,
-    rows: Vec<Row>,
+    rows: &[Row],
 ) -> Result<Vec<Builder>> {
-    Ok(match unnest_batches(session, table, &rows).await? {
+    Ok(match unnest_batches(session, table, rows).await? {
         Some(batches) => batches,
-        None => in_batches(rows).into_iter().map(|rows| insert_values(table, rows)).collect(),
+        None => {
+            in_batches(rows.to_vec()).into_iter().map(|rows| insert_values(table, rows)).collect()
+        }
     })
 }
 
 async fn insert(
     session: &mut Session<'_>,
     table: &str,
-    rows: Vec<Row>,
+    rows: &[Row],
     returns_rows: bool,
 ) -> Result<Rows> {
     let location = rows.first().and_then(Row::location);
@@ -179,7 +182,7 @@ fn pack(
 }
 
 async fn ask_for_types(session: &mut Session<'_>, probe: &SqlQuery) -> Result<Vec<Type>> {
-    session.check_ready(Limit::DEFAULT)?;
+    session.admit(&[], Limit::DEFAULT)?;
     let client = session.client();
     let request = prepare_afresh(&client, probe);
     let prepared = session.backend().request(Limit::DEFAULT, request).await;

@@ -1,8 +1,10 @@
 //! `upsert_many`: the statements of `insert_many`, with `ON CONFLICT`.
 
+use std::sync::Arc;
+
 use super::insert::{starts, submit_shielded};
 use crate::client::statements::on_conflict;
-use crate::client::upsert::{ConflictTarget, DuplicateKeyCheck, by_columns, owned};
+use crate::client::upsert::{ConflictTarget, DuplicateKeyCheck, has_same_columns, owned};
 use crate::error::Result;
 use crate::postgres::session::limit::Limit;
 use crate::postgres::session::run::run;
@@ -14,7 +16,7 @@ use crate::row::{Row, Rows};
 pub(crate) async fn upsert_many(
     connection: &impl Submit,
     table: &str,
-    rows: Vec<Row>,
+    rows: Arc<Vec<Row>>,
     conflict: &[&str],
 ) -> Result<u64> {
     let (table, conflict) = (table.to_owned(), owned(conflict));
@@ -22,7 +24,7 @@ pub(crate) async fn upsert_many(
     let done = submit_shielded(connection, move |session| {
         Box::pin(async move {
             let target = ConflictTarget { table: &table, conflict: &conflict };
-            upsert(session, target, rows).await.map_err(|error| target.in_our_words(error))
+            upsert(session, target, &rows).await.map_err(|error| target.in_our_words(error))
         })
     });
     Ok(done.await?.affected())
@@ -31,14 +33,13 @@ pub(crate) async fn upsert_many(
 async fn upsert(
     session: &mut Session<'_>,
     target: ConflictTarget<'_>,
-    rows: Vec<Row>,
+    rows: &[Row],
 ) -> Result<Rows> {
     let location = rows.first().and_then(Row::location);
     let mut batches = Vec::new();
-    for rows in by_columns(rows) {
-        let model = rows[0].clone();
+    for rows in rows.chunk_by(has_same_columns) {
         for mut batch in starts(session, target.table, rows).await? {
-            on_conflict(&mut batch, target, &model, &[]);
+            on_conflict(&mut batch, target, &rows[0], &[]);
             batches.push(batch);
         }
     }

@@ -100,6 +100,10 @@ impl Link for BorrowedLink<'_> {
         LinkFault::GivenUp(why).into_error()
     }
 
+    fn is_shared(&self) -> bool {
+        true
+    }
+
     /// The driver closes by itself at a reply that nothing waits for, so nothing is sent until then.
     async fn close_out_of_step(&self, error: Error) -> Error {
         let started = Instant::now();

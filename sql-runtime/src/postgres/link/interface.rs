@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use tokio_postgres::Client;
 
-use super::fault::LinkFault;
+use super::fault::{LinkFault, connection_closed};
 use super::foreign;
 use crate::error::{Error, Fault, Result};
 use crate::postgres::socket::wire::Wire;
@@ -28,6 +28,16 @@ pub(crate) trait Link: Send + Sync {
     /// The error for a statement that comes after a cancel.
     fn after_cancel(&self, why: String) -> Error {
         LinkFault::ClosedByCancel(why).into_error()
+    }
+
+    /// The error for a statement that finds the connection closed.
+    fn why_closed(&self) -> Error {
+        connection_closed()
+    }
+
+    /// Whether the program's own statements may be waiting behind ours.
+    fn is_shared(&self) -> bool {
+        false
     }
 
     /// Closes the socket now, if it is ours.

@@ -2,9 +2,10 @@
 //!
 //! The driver sends a request at the first poll of its future.
 
+use std::future::ready;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
 
+use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, SimpleQueryMessage};
@@ -13,14 +14,13 @@ use crate::error::Result;
 use crate::postgres::socket::failure::translate;
 
 /// Sends a request now, and leaves its reply for later.
-pub(crate) fn send_now<F: Future>(request: F) -> impl Future<Output = F::Output> {
-    let mut request = Box::pin(request);
-    let first_poll = request.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-    async move {
-        match first_poll {
-            Poll::Ready(reply) => reply,
-            Poll::Pending => request.await,
-        }
+pub(crate) fn send_now<'a, T: Send + 'a>(
+    request: impl Future<Output = T> + Send + 'a,
+) -> BoxFuture<'a, T> {
+    let mut request = request.boxed();
+    match request.as_mut().now_or_never() {
+        Some(reply) => ready(reply).boxed(),
+        None => request,
     }
 }
 

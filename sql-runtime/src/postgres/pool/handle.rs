@@ -15,13 +15,16 @@ use super::leased_client::{LeasedClient, LeasedTransaction};
 use super::listen::Listener;
 use super::loans::Loans;
 use super::status::PoolStatus;
+use super::stream;
 use crate::client::{Capabilities, Client, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
-use crate::error::{ErrorKind, Result};
+#[cfg(doc)]
+use crate::error::ErrorKind;
+use crate::error::Result;
 use crate::observe::{Observer, TransactionSpan};
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
-use crate::postgres::bulk::copy_rows::copy_rows;
+use crate::postgres::bulk::copy_rows::Encoder;
 use crate::postgres::bulk::insert::insert_many;
 use crate::postgres::bulk::upsert::upsert_many;
 use crate::postgres::session::caller::Answer;
@@ -31,7 +34,7 @@ use crate::postgres::session::nesting::HandleId;
 use crate::postgres::session::pipeline::pipeline;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::submit::{Submit, run_job};
-use crate::postgres::session::{stream, transaction};
+use crate::postgres::session::transaction;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{KeptRows, Row, Rows};
 
@@ -59,6 +62,29 @@ pub struct Pool(Arc<Inner>);
 enum Inner {
     Own(Arc<Connections>),
     Deadpool(Arc<Loans>),
+}
+
+/// Awaits `$attempt`, and again while it meets a dead connection. If it gets no connection, observers
+/// have had no events, and are told of a failed `$query`.
+///
+/// It is no function, since an attempt may borrow a COPY's source or writer.
+macro_rules! on_live_connection {
+    ($pool:expr, $attempt:expr, $query:expr) => {{
+        let mut tries = 0;
+        loop {
+            match $attempt.await {
+                Err(error)
+                    if error.met_dead_connection() && tries < $pool.config().max_connections =>
+                {
+                    tries += 1;
+                }
+                result => {
+                    break result
+                        .map_err(|error| $pool.shared().report_if_unserved(error, || $query));
+                }
+            }
+        }
+    }};
 }
 
 impl Pool {
@@ -152,19 +178,8 @@ impl Pool {
     /// # Ok(()) }
     /// ```
     pub async fn acquire(&self) -> Result<Connection> {
-        let lease = self.on_live_connection(|| {
-            run_job(&*self.0, Limit::DEFAULT, |session, inbox| {
-                async move {
-                    let handle = HandleId::new();
-                    session.acquire(handle)?;
-                    Ok(Lease::new(session.shared(), inbox, handle))
-                }
-                .boxed()
-            })
-        });
-        self.reported(lease.await, || SqlQuery::internal(""))
-            .map(LeasedClient::new)
-            .map(Connection::new)
+        let lease = self.lease(None).await?;
+        Ok(Connection::new(LeasedClient::new(lease)))
     }
 
     /// Subscribes to channels, on a connection of its own that does not count towards the pool's size.
@@ -245,42 +260,38 @@ impl Pool {
         }
     }
 
-    /// Retries on another connection while the connection turns out to be dead and nothing ran on
-    /// it.
-    #[inline]
-    async fn on_live_connection<T, F>(&self, mut attempt: impl FnMut() -> F) -> Result<T>
-    where
-        F: Future<Output = Result<T>>,
-    {
-        let mut tries = 0;
-        loop {
-            match attempt().await {
-                Err(error)
-                    if error.kind() == ErrorKind::ConnectionLost
-                        && !error.is_outcome_unknown()
-                        && tries < self.config().max_connections =>
-                {
-                    tries += 1;
-                }
-                result => return result,
-            }
-        }
-    }
-
     #[inline]
     async fn run(&self, query: SqlQuery, kept: KeptRows, limit: Limit) -> Result<Rows> {
         query.check()?;
         let attempt =
             || async { self.0.submit(Work::Statement(query.clone(), kept.clone()), limit)?.await };
-        let result = self.on_live_connection(attempt).await;
-        self.reported(result, || query.clone()).map_err(|error| query.with_call_site(error))
+        let result = on_live_connection!(self, attempt(), query.clone());
+        result.map_err(|error| query.with_call_site(error))
     }
 
-    /// Reports to observers a request that failed without getting a connection, and so has had no
-    /// events. `query` is the statement that those events show.
-    #[inline]
-    fn reported<T>(&self, result: Result<T>, query: impl FnOnce() -> SqlQuery) -> Result<T> {
-        result.map_err(|error| self.shared().report_if_unserved(error, query))
+    /// Takes a connection for a transaction with these options, or for a `Connection`.
+    async fn lease(&self, options: Option<TransactionOptions>) -> Result<Lease> {
+        let attempt = || {
+            run_job(&*self.0, Limit::DEFAULT, move |session, inbox| {
+                async move {
+                    let handle = HandleId::new();
+                    match options {
+                        Some(options) => drop(transaction::begin(session, handle, options).await?),
+                        None => session.acquire(handle)?,
+                    }
+                    Ok(Lease::new(session.shared(), inbox, handle))
+                }
+                .boxed()
+            })
+        };
+        let text = || options.map(|options| options.begin_statement()).unwrap_or_default();
+        on_live_connection!(self, attempt(), SqlQuery::internal(text()))
+    }
+
+    async fn insert_rows(&self, table: &str, rows: Vec<Row>, returns_rows: bool) -> Result<Rows> {
+        let rows = Arc::new(rows);
+        let attempt = || insert_many(&*self.0, table, rows.clone(), returns_rows);
+        on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
     }
 }
 
@@ -304,55 +315,39 @@ impl Client for Pool {
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
         query.check()?;
         let limit = Limit::of(&query);
-        let stream = self.on_live_connection(|| stream::open(&*self.0, query.clone(), limit));
-        self.reported(stream.await, || query.clone()).map_err(|error| query.with_call_site(error))
+        on_live_connection!(self, stream::open(&*self.0, query.clone(), limit), query.clone())
+            .map_err(|error| query.with_call_site(error))
     }
 
     async fn pipeline(&self, queries: Vec<SqlQuery>) -> Result<Vec<Result<Rows>>> {
         queries.iter().try_for_each(SqlQuery::check)?;
         let queries = Arc::new(queries);
-        let results = self.on_live_connection(|| {
+        let attempt = || {
             let queries = queries.clone();
             run_job(&*self.0, Limit::DEFAULT, |session, _| {
                 async move { pipeline(session, &queries).await }.boxed()
             })
-        });
-        self.reported(results.await, || queries.first().cloned().unwrap_or(SqlQuery::internal("")))
+        };
+        let first = || queries.first().cloned().unwrap_or(SqlQuery::internal(""));
+        on_live_connection!(self, attempt(), first())
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(self
-            .reported(insert_many(&*self.0, table, rows, false).await, || {
-                on_table("INSERT INTO ", table)
-            })?
-            .affected())
+        Ok(self.insert_rows(table, rows, false).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.reported(insert_many(&*self.0, table, rows, true).await, || {
-            on_table("INSERT INTO ", table)
-        })
+        self.insert_rows(table, rows, true).await
     }
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        self.reported(upsert_many(&*self.0, table, rows, conflict).await, || {
-            on_table("INSERT INTO ", table)
-        })
+        let rows = Arc::new(rows);
+        let attempt = || upsert_many(&*self.0, table, rows.clone(), conflict);
+        on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let lease = self.on_live_connection(|| {
-            run_job(&*self.0, Limit::DEFAULT, move |session, inbox| {
-                async move {
-                    let handle = HandleId::new();
-                    transaction::begin(session, handle, options).await?;
-                    Ok(Lease::new(session.shared(), inbox, handle))
-                }
-                .boxed()
-            })
-        });
-        let begin =
-            async { self.reported(lease.await, || SqlQuery::internal(options.begin_statement())) };
+        let begin = self.lease(Some(options));
         let span = TransactionSpan::open();
         let lease = match span.get() {
             Some(parent) => Box::pin(begin.instrument(parent)).await,
@@ -367,7 +362,8 @@ impl Client for Pool {
         table: &str,
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
-        self.reported(copy_rows(&*self.0, table, rows).await, || on_table("COPY ", table))
+        let mut rows = Encoder::new(rows);
+        on_live_connection!(self, rows.copy_to(&*self.0, table), on_table("COPY ", table))
     }
 
     async fn copy_in_raw(
@@ -375,7 +371,8 @@ impl Client for Pool {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        self.reported(copy_in_raw(&*self.0, query.clone(), data).await, || query)
+        let limit = Limit::of(&query);
+        on_live_connection!(self, copy_in_raw(&*self.0, query.clone(), limit, data), query)
     }
 
     async fn copy_out(
@@ -383,7 +380,8 @@ impl Client for Pool {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        self.reported(copy_out(&*self.0, query.clone(), out).await, || query)
+        let limit = Limit::of(&query);
+        on_live_connection!(self, copy_out(&*self.0, query.clone(), limit, out), query)
     }
 
     fn capabilities(&self) -> Capabilities<'_> {

@@ -1,7 +1,7 @@
 //! A connection that stays with one caller: for a `Connection`, or for a transaction.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -39,6 +39,7 @@ struct Leased {
     /// Whether the connection has gone back, and may be another caller's.
     is_over: AtomicBool,
     is_copying: AtomicBool,
+    requests: AtomicU64,
     statement_timeout: Mutex<Duration>,
 }
 
@@ -50,6 +51,7 @@ impl Lease {
             outermost: handle,
             is_over: AtomicBool::new(false),
             is_copying: AtomicBool::new(false),
+            requests: AtomicU64::new(0),
             statement_timeout: Mutex::new(shared.config().statement_timeout),
         });
         Self { connection, handle, span: TransactionSpan::default() }
@@ -88,6 +90,11 @@ impl Lease {
         let span = span.unwrap_or_else(|| self.span.clone());
         let lease = Self { connection: self.connection.clone(), handle: HandleId::new(), span };
         RollbackGuard { lease, has_ended: AtomicBool::new(false), owns_span }
+    }
+
+    /// How many requests the connection's handles have made.
+    pub(super) fn requests(&self) -> u64 {
+        self.connection.requests.load(Ordering::Relaxed)
     }
 
     pub(super) fn statement_timeout(&self) -> Duration {
@@ -150,6 +157,7 @@ impl Leased {
         if self.is_over.load(Ordering::Acquire) {
             return Err(ended());
         }
+        self.requests.fetch_add(1, Ordering::Relaxed);
         let (caller, answer) = Caller::under(&self.observers, parent);
         match self.inbox.push(Request { work, access, limit, caller }) {
             Some(_) => Err(connection_closed()),

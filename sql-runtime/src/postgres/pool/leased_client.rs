@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::observe::TransactionSpan;
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
-use crate::postgres::bulk::copy_rows::copy_rows;
+use crate::postgres::bulk::copy_rows::Encoder;
 use crate::postgres::bulk::insert::insert_many;
 use crate::postgres::bulk::upsert::upsert_many;
 use crate::postgres::session::inbox::Work;
@@ -90,15 +90,15 @@ impl Client for LeasedClient {
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(insert_many(&self.lease, table, rows, false).await?.affected())
+        Ok(insert_many(&self.lease, table, rows.into(), false).await?.affected())
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        insert_many(&self.lease, table, rows, true).await
+        insert_many(&self.lease, table, rows.into(), true).await
     }
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        upsert_many(&self.lease, table, rows, conflict).await
+        upsert_many(&self.lease, table, rows.into(), conflict).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
@@ -120,7 +120,7 @@ impl Client for LeasedClient {
         table: &str,
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
-        copy_rows(&self.lease.reserve_for_copy()?, table, rows).await
+        Encoder::new(rows).copy_to(&self.lease.reserve_for_copy()?, table).await
     }
 
     async fn copy_in_raw(
@@ -128,7 +128,8 @@ impl Client for LeasedClient {
         query: SqlQuery,
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
-        copy_in_raw(&self.lease.reserve_for_copy()?, query, data).await
+        let limit = Limit::of(&query);
+        copy_in_raw(&self.lease.reserve_for_copy()?, query, limit, data).await
     }
 
     async fn copy_out(
@@ -136,7 +137,8 @@ impl Client for LeasedClient {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        copy_out(&self.lease.reserve_for_copy()?, query, out).await
+        let limit = Limit::of(&query);
+        copy_out(&self.lease.reserve_for_copy()?, query, limit, out).await
     }
 
     fn capabilities(&self) -> Capabilities<'_> {

@@ -15,4 +15,5 @@ mod listen_connection;
 mod loans;
 mod on_connect;
 pub(super) mod status;
+mod stream;
 mod waiters;

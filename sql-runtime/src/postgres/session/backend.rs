@@ -6,7 +6,7 @@
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use tokio_postgres::error::SqlState;
@@ -16,7 +16,6 @@ use super::fault::SessionFault;
 use super::limit::Limit;
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::postgres::link::Link;
-use crate::postgres::link::fault::connection_closed;
 use crate::postgres::link::send::command;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::wire::Wire;
@@ -29,6 +28,9 @@ const WITHOUT_CALLER: Duration = TICK;
 /// How long the reply to a cancelled statement may take. It tells whether the statement ran.
 const AFTER_CANCEL: Duration = Duration::from_millis(500);
 
+/// How long a connection that has been idle gets to show that it is alive.
+const PING_LIMIT: Duration = Duration::from_secs(1);
+
 /// A limit of this length may run over by a tick.
 const LONG_LIMIT: Duration = Duration::from_secs(5);
 
@@ -40,11 +42,12 @@ pub(crate) struct Backend<'c> {
     /// Whose request is being carried out.
     caller: Caller,
     unwanted_since: Option<Instant>,
+    is_lost: bool,
 }
 
 enum State {
     Open,
-    Cancelled { why: Error, replies_due: Instant },
+    Cancelled { why: Error, replies_due: Instant, is_answered: bool },
     Closed,
 }
 
@@ -71,6 +74,7 @@ impl<'c> Backend<'c> {
             statement_timeout: Duration::MAX,
             caller: Caller::default(),
             unwanted_since: None,
+            is_lost: false,
         }
     }
 
@@ -92,8 +96,8 @@ impl<'c> Backend<'c> {
     }
 
     #[inline]
-    pub(super) fn caller(&self) -> &Caller {
-        &self.caller
+    pub(super) fn caller(&mut self) -> &mut Caller {
+        &mut self.caller
     }
 
     /// Returns the caller before.
@@ -116,6 +120,12 @@ impl<'c> Backend<'c> {
         matches!(self.state, State::Cancelled { .. })
     }
 
+    /// Whether the connection broke or fell silent, with no word from the server.
+    #[inline]
+    pub(super) fn is_lost(&self) -> bool {
+        self.is_lost
+    }
+
     /// Fails if nothing may be sent any more.
     #[inline]
     pub(super) fn check_open(&self, limit: Limit) -> Result<()> {
@@ -125,7 +135,7 @@ impl<'c> Backend<'c> {
         match &self.state {
             State::Open if !self.link.is_closed() => self.link.check_is_free(),
             State::Cancelled { why, .. } => Err(self.link.after_cancel(why.message().into())),
-            _ => Err(connection_closed()),
+            _ => Err(self.link.why_closed()),
         }
     }
 
@@ -153,28 +163,21 @@ impl<'c> Backend<'c> {
         mut reply: Pin<&mut impl Future<Output = Result<T>>>,
     ) -> impl Future<Output = Result<T>> {
         let mut wait = Wait::new(limit);
-        poll_fn(move |cx| self.poll_reply(&mut wait, reply.as_mut(), cx))
+        poll_fn(move |cx| match reply.as_mut().poll(cx) {
+            Poll::Ready(reply) => Poll::Ready(self.check_reply(reply)),
+            Poll::Pending => self.poll_limit(&mut wait).map(Err),
+        })
     }
 
+    /// For while a reply is pending. Ready when there is no use in waiting any longer.
     #[inline]
-    pub(super) fn poll_reply<T>(
-        &mut self,
-        wait: &mut Wait,
-        reply: Pin<&mut (impl Future<Output = Result<T>> + ?Sized)>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<T>> {
-        match reply.poll(cx) {
-            Poll::Ready(Ok(value)) => Poll::Ready(self.check_success().map(|()| value)),
-            Poll::Ready(Err(error)) => Poll::Ready(Err(self.explain(error))),
-            // Most replies come at the next wake, and need no look at the clock.
-            Poll::Pending
-                if std::mem::take(&mut wait.is_new) && self.is_in_no_hurry(wait.limit) =>
-            {
-                self.task.wake_worker_soon();
-                Poll::Pending
-            }
-            Poll::Pending => self.poll_overdue(wait).map(Err),
+    pub(super) fn poll_limit(&mut self, wait: &mut Wait) -> Poll<Error> {
+        // Most replies come at the next wake, and need no look at the clock.
+        if std::mem::take(&mut wait.is_new) && self.is_in_no_hurry(wait.limit) {
+            self.task.wake_worker_soon();
+            return Poll::Pending;
         }
+        self.poll_overdue(wait)
     }
 
     /// Whether it does no harm to start counting a tick late.
@@ -187,13 +190,40 @@ impl<'c> Backend<'c> {
             && !self.caller.has_left()
     }
 
-    /// After a cancel, the server's success may hide that a standby never confirmed the commit.
+    /// Turns a reply into an error where it does not mean what it says.
     #[inline]
-    fn check_success(&mut self) -> Result<()> {
-        if let State::Cancelled { why, .. } = &self.state {
+    pub(super) fn check_reply<T>(&mut self, reply: Result<T>) -> Result<T> {
+        if let State::Cancelled { why, is_answered, .. } = &mut self.state {
             self.link.stop_cancelling();
+            let was_behind = std::mem::replace(is_answered, true);
+            match &reply {
+                Err(error) if error.is_outcome_unknown() => {}
+                Err(error) if state_of(error) == Some(SqlState::QUERY_CANCELED) => {
+                    return Err(why.clone());
+                }
+                Err(_) => return reply,
+                // Otherwise the success may hide that a standby never confirmed the commit.
+                Ok(_) if was_behind && self.link.hears_warnings() && self.link.wire().is_idle() => {
+                    return self.check_success().and(reply);
+                }
+                Ok(_) => {}
+            }
             return Err(why.clone().with_outcome_unknown(true));
         }
+        match reply {
+            Ok(value) => self.check_success().map(|()| value),
+            Err(error) => {
+                if error.kind() == ErrorKind::ConnectionLost {
+                    self.is_lost |= error.code().is_none() && self.link.is_closed();
+                    self.close();
+                }
+                Err(error)
+            }
+        }
+    }
+
+    #[inline]
+    fn check_success(&mut self) -> Result<()> {
         if self.wire().has_other_encoding() {
             self.close();
             let error = Refusal::OtherEncoding.into_error().context("the connection is given up");
@@ -206,21 +236,6 @@ impl<'c> Backend<'c> {
         Ok(())
     }
 
-    #[cold]
-    fn explain(&mut self, error: Error) -> Error {
-        let is_unknown = error.is_outcome_unknown();
-        if let State::Cancelled { why, .. } = &self.state {
-            self.link.stop_cancelling();
-            if is_unknown || state_of(&error) == Some(SqlState::QUERY_CANCELED) {
-                return why.clone().with_outcome_unknown(is_unknown);
-            }
-        } else if error.kind() == ErrorKind::ConnectionLost {
-            self.close();
-        }
-        error
-    }
-
-    /// Ready when there is no use in waiting any longer.
     #[inline(never)]
     fn poll_overdue(&mut self, wait: &mut Wait) -> Poll<Error> {
         let now = Instant::now();
@@ -235,7 +250,8 @@ impl<'c> Backend<'c> {
             self.cancel(SessionFault::Dropped.into_error());
         }
         let look_again = match &self.state {
-            State::Cancelled { why, replies_due } if *replies_due <= now => {
+            State::Cancelled { why, replies_due, is_answered } if *replies_due <= now => {
+                self.is_lost |= !is_answered;
                 return Poll::Ready(why.clone().with_outcome_unknown(true));
             }
             State::Cancelled { replies_due, .. } => *replies_due,
@@ -258,17 +274,32 @@ impl<'c> Backend<'c> {
         work: impl Future<Output = T>,
     ) -> Result<T> {
         let mut work = pin!(work);
-        poll_fn(|cx| {
-            if limit.has_passed() {
-                self.cancel(limit.exceeded());
-                return Poll::Ready(Err(limit.exceeded().with_outcome_unknown(true)));
-            }
-            if let Some(deadline) = limit.deadline() {
-                self.task.wake_worker_by(deadline);
-            }
-            work.as_mut().poll(cx).map(Ok)
+        poll_fn(|cx| match self.poll_deadline(limit) {
+            Poll::Ready(error) => Poll::Ready(Err(error)),
+            Poll::Pending => work.as_mut().poll(cx).map(Ok),
         })
         .await
+    }
+
+    /// For while the caller holds the work up. Ready when the query's own deadline has passed.
+    pub(super) fn poll_deadline(&mut self, limit: Limit) -> Poll<Error> {
+        if limit.has_passed() {
+            self.cancel(limit.exceeded());
+            return Poll::Ready(limit.exceeded().with_outcome_unknown(true));
+        }
+        limit.deadline().into_iter().for_each(|deadline| self.task.wake_worker_by(deadline));
+        Poll::Pending
+    }
+
+    /// Fails unless the server answers soon. It leaves half of the time for another connection.
+    pub(super) async fn ping(&mut self, limit: Limit) -> Result<()> {
+        let end = Instant::now() + PING_LIMIT.min(limit.left().unwrap_or(Duration::MAX) / 2);
+        if let Some(Ok(())) = self.task.wait_until(Some(end), self.link.check_connection()).await {
+            return Ok(());
+        }
+        self.is_lost = true;
+        self.close();
+        Err(self.link.why_closed().with_outcome_unknown(false))
     }
 
     /// Has the wire learn the state of the server's transaction, after the last statement.
@@ -297,7 +328,8 @@ impl<'c> Backend<'c> {
     /// Stops whatever runs, and gives up the connection.
     pub(super) fn cancel(&mut self, why: Error) {
         if matches!(self.state, State::Open) {
-            self.state = State::Cancelled { why, replies_due: Instant::now() + AFTER_CANCEL };
+            let replies_due = Instant::now() + AFTER_CANCEL;
+            self.state = State::Cancelled { why, replies_due, is_answered: false };
             self.link.clone().cancel();
         }
     }

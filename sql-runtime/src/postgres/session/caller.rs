@@ -50,6 +50,11 @@ impl Caller {
         self.answer.as_ref().is_some_and(oneshot::Sender::is_closed)
     }
 
+    /// Ready once it has left.
+    pub(super) fn poll_left(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        self.answer.as_mut().map_or(Poll::Pending, |answer| answer.poll_closed(cx))
+    }
+
     #[inline]
     pub(crate) fn reporter(&self) -> &Reporter {
         &self.reporter
@@ -64,11 +69,6 @@ impl Caller {
 }
 
 impl Answer {
-    /// Keeps observers informed while the caller waits for something else.
-    pub(super) fn deliver_events(&mut self, cx: &Context<'_>) {
-        self.reports.deliver(Some(cx.waker()));
-    }
-
     /// Takes over reporting the end of the statement that the request has left open.
     pub(crate) fn take_watch(&mut self) -> Watch {
         self.reports.take_watch()
@@ -85,7 +85,7 @@ impl Future for Answer {
         if result.is_ready() {
             self.reports.finish();
         } else {
-            self.deliver_events(cx);
+            self.reports.deliver(Some(cx.waker()));
         }
         result.map(|result| result.unwrap_or_else(|_| Err(unanswered())))
     }

@@ -2,6 +2,7 @@
 //! the search path, settings such as the time zone, and temporary tables.
 
 use std::hash::{BuildHasher, RandomState};
+use std::pin::Pin;
 
 use futures_util::future::join3;
 use sqltag_syntax::Changes;
@@ -15,14 +16,20 @@ pub(crate) struct Shown {
     after: Option<u64>,
 }
 
-/// Asks for the settings in the round trip of `request`, which must send all at its first poll.
+/// If `request` may change the settings, asks for them in its round trip. It must send all at its
+/// first poll.
+#[inline]
 pub(super) async fn with_settings<T>(
     link: &dyn Link,
+    changes: Changes,
     asks_before: bool,
-    request: impl Future<Output = T>,
+    request: Pin<&mut impl Future<Output = T>>,
 ) -> (T, Shown) {
+    if !changes.settings {
+        return (request.await, Shown::default());
+    }
     let before = async { if asks_before { link.settings().await.ok() } else { None } };
-    let (before, reply, after) = join3(before, request, link.settings()).await;
+    let (before, reply, after) = Box::pin(join3(before, request, link.settings())).await;
     (reply, Shown { before, after: after.ok() })
 }
 
@@ -77,6 +84,7 @@ impl Context {
     }
 
     /// Notes a statement that has run, or may have.
+    #[inline]
     pub(super) fn note(&mut self, mut changes: Changes, shown: Shown, in_transaction: bool) {
         if changes.settings {
             let before = self.settings;

@@ -7,6 +7,8 @@ use futures_util::future::join;
 use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
+use super::in_flight::{InFlight, Waiting};
+use super::inbox::Inbox;
 use super::limit::Limit;
 use super::nesting::HandleId;
 use super::preparing::prepare;
@@ -14,6 +16,7 @@ use super::state::Session;
 use super::transaction::begin;
 use crate::client::TransactionOptions;
 use crate::error::Result;
+use crate::postgres::link::send::command;
 use crate::postgres::socket::failure::translate;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::execute;
@@ -50,7 +53,7 @@ impl Cursor {
     /// Starts the statement, and leaves its end to the caller. A cursor needs a transaction, so
     /// where there is none, this begins one as `handle`. Returns whether it did.
     pub(crate) async fn open(&self, session: &mut Session<'_>, handle: HandleId) -> Result<bool> {
-        session.check_ready(self.limit)?;
+        session.admit(&self.analysis.effects, self.limit)?;
         let begins = !session.in_transaction();
         if begins {
             begin(session, handle, TransactionOptions::new()).await?;
@@ -67,15 +70,14 @@ impl Cursor {
         let client = session.client();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
         let wrap = Wrap { before: &before, end: analysis.end, after: "" };
-        let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
-        let _ = self.changes.set(prepared.changes());
-        session.note_changes(prepared.changes(), Default::default());
+        let prepared = prepare(session, query, analysis, Some(wrap), false, *limit).await?;
+        let changes = *self.changes.get_or_init(|| prepared.changes());
         let both = async {
             let declared = execute(&client, &prepared, query, &KeptRows::All);
             let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
             declared.and(locks_rows)
         };
-        if !session.backend().request(*limit, both).await? {
+        if !session.request(changes, *limit, both).await? {
             return Ok(());
         }
 
@@ -84,13 +86,13 @@ impl Cursor {
         session.backend().command(*limit, &format!("CLOSE {name}")).await?;
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
         let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
-        let prepared = prepare(session, query, analysis, Some(wrap), *limit).await?;
+        let prepared = prepare(session, query, analysis, Some(wrap), false, *limit).await?;
         session
             .backend()
             .request(*limit, execute(&client, &prepared, query, &KeptRows::All))
             .await?;
         let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
-        session.backend().command(*limit, &read_all).await
+        session.request(changes, *limit, command(&client, &read_all)).await
     }
 
     /// The words cannot tell, since a view or a function may hold the `FOR UPDATE`.
@@ -105,28 +107,29 @@ impl Cursor {
         Ok(lines.any(|line| line.trim_start_matches([' ', '-', '>']) == "LockRows"))
     }
 
-    pub(crate) async fn fetch(&self, session: &mut Session<'_>, count: usize) -> Result<Rows> {
-        session.check_ready(self.limit).map_err(|error| self.query.with_call_site(error))?;
+    pub(crate) async fn fetch(
+        &self,
+        session: &mut Session<'_>,
+        inbox: &Inbox,
+        count: usize,
+        kept: &KeptRows,
+    ) -> Result<Rows> {
+        let here = |error| self.query.with_call_site(error);
+        session.admit(&[], self.limit).map_err(here)?;
         let fetch = SqlQuery::internal(format!("FETCH {count} FROM {}", self.name));
-        let client = session.client();
-        let rows = match prepare(session, &fetch, &Analysis::of(&fetch)?, None, self.limit).await {
-            Ok(prepared) => {
-                let changes = self.changes.get().copied().unwrap_or_default();
-                session
-                    .request_with_changes(
-                        changes,
-                        self.limit,
-                        execute(&client, &prepared, &fetch, &KeptRows::All),
-                    )
-                    .await
-            }
-            Err(error) => Err(error),
+        let changes = self.changes.get().copied().unwrap_or_default();
+        let mut analysis = Analysis::of(&fetch)?;
+        analysis.changes = changes;
+        let rows = async {
+            let prepared = prepare(session, &fetch, &analysis, None, false, self.limit).await?;
+            let mut in_flight = InFlight::new(Waiting::Inbox(inbox));
+            in_flight.run_first(session, &prepared, &fetch, kept, self.limit).await
         };
-        rows.map_err(|error| session.note_failure(self.query.with_call_site(error)))
+        rows.await.map_err(|error| session.note_failure(here(error)))
     }
 
     pub(crate) async fn close(&self, session: &mut Session<'_>) -> Result<()> {
-        session.check_ready(Limit::DEFAULT)?;
+        session.admit(&[], Limit::DEFAULT)?;
         let closed =
             session.backend().command(Limit::DEFAULT, &format!("CLOSE {}", self.name)).await;
         closed.map_err(|error| session.note_failure(error))

@@ -149,6 +149,10 @@ impl Inbox {
         Some((queue.requests.pop_front()?, accepted))
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.queue.lock().requests.is_empty()
+    }
+
     /// The handle that the last request closes, if it does.
     pub(super) fn last_to_end(&self) -> Option<HandleId> {
         match self.queue.lock().requests.back()?.work {

@@ -43,6 +43,11 @@ impl Limit {
         self.deadline.is_some_and(|deadline| deadline <= Instant::now())
     }
 
+    /// The time until the deadline.
+    pub(crate) fn left(self) -> Option<Duration> {
+        Some(self.deadline?.saturating_duration_since(Instant::now()))
+    }
+
     /// When a wait that began at `start` is over.
     #[inline]
     pub(super) fn end_of_wait(self, start: Instant) -> Option<Instant> {

@@ -116,6 +116,11 @@ impl Nesting {
         self.transaction.as_ref()
     }
 
+    /// Whether the program may have asked for a transaction that takes no writes.
+    pub(super) fn may_be_read_only(&self) -> bool {
+        self.transaction().is_some_and(|open| open.options.is_none_or(|it| it.is_read_only()))
+    }
+
     pub(super) fn open_transaction(&mut self, options: Option<TransactionOptions>) {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
@@ -135,6 +140,10 @@ impl Nesting {
         let error = error.with_outcome_unknown(false);
         self.failure.get_or_insert_with(|| error.clone());
         error
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.is_some()
     }
 
     /// For after a rollback to a savepoint.

@@ -1,18 +1,14 @@
 //! One caller's statements, sent without waiting for replies.
 
-use std::future::poll_fn;
-use std::sync::Arc;
-
 use sqltag_syntax::Effect;
 
+use super::in_flight::{InFlight, Waiting};
 use super::limit::Limit;
 use super::prepare_ahead::prepare_ahead;
-use super::run::run;
-use super::sent::{Sent, known_and_plain};
+use super::run::{finish_follower, may_run_again, run, run_first};
 use super::state::Session;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::postgres::statement::admit::RunsOn;
-use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
@@ -21,114 +17,59 @@ pub(crate) async fn pipeline(
     session: &mut Session<'_>,
     queries: &[SqlQuery],
 ) -> Result<Vec<Result<Rows>>> {
-    session.check_ready(Limit::DEFAULT)?;
+    session.admit(&[], Limit::DEFAULT)?;
     let mut results = Vec::with_capacity(queries.len());
     // How many statements have had their chance to be prepared ahead.
     let mut looked_at = 0;
-    while let Some(next) = queries.get(results.len()) {
-        let rest = &queries[results.len()..];
-        let mut known = cached_prefix(session, rest);
-        if known.len() < rest.len() && looked_at <= results.len() {
-            match Box::pin(prepare_ahead(session, rest)).await {
-                Ok(count) => looked_at = results.len() + count,
-                Err(error) if results.is_empty() => return Err(error),
+    while let all @ [first, rest @ ..] = &queries[results.len()..] {
+        let start = results.len();
+        if looked_at <= start {
+            match Box::pin(prepare_ahead(session, all)).await {
+                Ok(count) => looked_at = start + count,
+                Err(error) if start == 0 => return Err(error),
                 Err(error) => {
-                    results.push(Err(next.with_call_site(error)));
+                    results.push(Err(first.with_call_site(error)));
                     continue;
                 }
             }
-            known = cached_prefix(session, rest);
         }
-        if known.is_empty() || session.check_ready(Limit::DEFAULT).is_err() {
-            results.push(run(session, next, Limit::of(next)).await);
-            if results.len() == 1 {
-                check_was_alive(session, &results)?;
-            }
-        } else {
-            let mut sent = send_together(session, rest, &known).await;
-            if results.is_empty() {
-                check_was_alive(session, &sent)?;
-            }
-            run_outdated_again(session, rest, &known, &mut sent).await;
-            results.extend(sent);
+        let mut in_flight = InFlight::new(Waiting::Pipeline(rest));
+        let mut effects = Vec::from_iter(session.known(first).map(|known| known.effect()));
+        let limit = Limit::of(first);
+        results.push(run_first(session, &mut in_flight, first, &KeptRows::All, limit).await);
+        while let Some(mut next) = in_flight.pop() {
+            effects.push(next.prepared.effect());
+            results.push(finish_follower(session, &mut in_flight, &mut next).await);
+        }
+        // The server had ended the session before the very first. The pool may try another.
+        if let (0, RunsOn::Pool, Err(error)) = (start, session.nesting().runs_on(), &results[0])
+            && error.met_dead_connection()
+        {
+            return Err(error.clone());
+        }
+        if effects.len() > 1 {
+            run_stale_again(session, all, &effects, &mut results[start..]).await;
         }
     }
     Ok(results)
 }
 
-/// The prepared statements of the first queries, up to one that must wait for its turn.
-fn cached_prefix(session: &mut Session<'_>, queries: &[SqlQuery]) -> Vec<Arc<Prepared>> {
-    let mut run: Vec<Arc<Prepared>> = Vec::new();
-    for query in queries {
-        match known_and_plain(session, query) {
-            Some(next) if run.last().is_none_or(|last| last.may_be_followed_by(&next)) => {
-                run.push(next)
-            }
-            _ => break,
-        }
-    }
-    run
-}
-
-/// Fails if the server had ended the session before the very first statement. Nothing has run
-/// then, and the pool may try another connection.
-fn check_was_alive(session: &mut Session<'_>, results: &[Result<Rows>]) -> Result<()> {
-    match results.first() {
-        Some(Err(error))
-            if session.nesting().runs_on() == RunsOn::Pool
-                && error.kind() == ErrorKind::ConnectionLost
-                && !error.is_outcome_unknown() =>
-        {
-            Err(error.clone())
-        }
-        _ => Ok(()),
-    }
-}
-
-async fn send_together(
-    session: &mut Session<'_>,
-    queries: &[SqlQuery],
-    known: &[Arc<Prepared>],
-) -> Vec<Result<Rows>> {
-    let mut all_sent = Vec::with_capacity(known.len());
-    for (query, prepared) in queries.iter().zip(known) {
-        session.start_statement(query);
-        all_sent.push(Sent::new(
-            session,
-            query.clone(),
-            KeptRows::All,
-            prepared.clone(),
-            Limit::of(query),
-        ));
-    }
-    let mut results = Vec::with_capacity(all_sent.len());
-    for mut sent in all_sent {
-        results.push(poll_fn(|cx| sent.poll_result(session, cx)).await);
-    }
-    results
-}
-
 /// Running a statement late is the same only if no write has overtaken it, nor it a read.
-async fn run_outdated_again(
+async fn run_stale_again(
     session: &mut Session<'_>,
     queries: &[SqlQuery],
-    known: &[Arc<Prepared>],
+    effects: &[Effect],
     results: &mut [Result<Rows>],
 ) {
-    let writes = |index: usize| known[index].effect() == Effect::Write;
-    for (index, query) in queries.iter().enumerate().take(results.len()) {
-        let was_outdated = results[index]
-            .as_ref()
-            .is_err_and(|error| error.is_before_bind() && error.is_retryable());
-        let may_have_run =
-            |later: usize| results[later].as_ref().err().is_none_or(Error::is_outcome_unknown);
-        let overtook = |later: usize| may_have_run(later) && (writes(later) || writes(index));
-        if was_outdated
-            && !session.in_transaction()
-            && session.backend().is_usable()
-            && !(index + 1..results.len()).any(overtook)
-        {
-            results[index] = run(session, query, Limit::of(query)).await;
+    let writes = |index: usize| effects[index] == Effect::Write;
+    let may_have_run =
+        |&index: &usize| results[index].as_ref().err().is_none_or(Error::is_outcome_unknown);
+    let last_to_run = (0..results.len()).rfind(may_have_run);
+    let last_to_write = (0..results.len()).filter(may_have_run).rfind(|&index| writes(index));
+    for (index, result) in results.iter_mut().enumerate() {
+        let in_the_way = if writes(index) { last_to_run } else { last_to_write };
+        if in_the_way < Some(index) && may_run_again(session, result) {
+            *result = run(session, &queries[index], Limit::of(&queries[index])).await;
         }
     }
 }

@@ -6,7 +6,6 @@
 use futures_util::future::{join, join_all};
 
 use super::limit::Limit;
-use super::sent::known_and_plain;
 use super::state::Session;
 use crate::error::Result;
 use crate::postgres::statement::analysis::Analysis;
@@ -61,12 +60,12 @@ fn survey<'a>(
     queries: &'a [SqlQuery],
 ) -> (Vec<NewStatement<'a>>, usize) {
     let mut new: Vec<NewStatement<'_>> = Vec::new();
-    if session.nesting().check_not_failed().is_err() {
+    if session.nesting().has_failed() || !session.backend().is_usable() {
         return (new, 0);
     }
     let most = queries.len().min(MOST).min(session.shared().config().statement_cache);
     for (index, query) in queries.iter().enumerate().take(most) {
-        if let Some(known) = known_and_plain(session, query) {
+        if let Some(known) = session.known(query).filter(|known| known.is_plain()) {
             if known.changes().any() {
                 return (new, index + 1);
             }

@@ -1,100 +1,142 @@
-//! The path of one statement: admit, prepare, bind, run, report.
-
-use std::pin::pin;
+//! The path of a statement: admit, prepare, send, recover, report.
 
 use super::by_hand::Control;
+use super::in_flight::{Follower, InFlight, Waiting};
+use super::inbox::Inbox;
 use super::limit::Limit;
 use super::preparing::prepare_and_keep;
 use super::state::Session;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, Stage};
 use crate::postgres::link::send::script;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
-use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
-use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
+/// Runs one statement, with none behind it.
 pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
-    run_keeping(session, query, &KeptRows::All, limit).await
+    run_first(session, &mut InFlight::new(Waiting::Nowhere), query, &KeptRows::All, limit).await
 }
 
-pub(super) async fn run_keeping(
+/// Runs a request's statement, and those of other callers that can share its round trip. The last
+/// caller's result is left to the worker.
+#[inline]
+pub(super) async fn run_joined(
     session: &mut Session<'_>,
+    inbox: &Inbox,
     query: &SqlQuery,
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
-    session.check_ready(limit).map_err(|error| query.with_call_site(error))?;
-    let Some(prepared) = session.known(query) else {
-        return Box::pin(run_new(session, query, kept, limit)).await;
-    };
-    session.admit(&[prepared.effect()]).map_err(|error| query.with_call_site(error))?;
-    session.start_statement(query);
-    let client = session.client();
-    let result = if prepared.changes().any() {
-        Box::pin(execute_with_changes(session, &prepared, query, kept, limit)).await
-    } else {
-        session.backend().wait(limit, pin!(execute(&client, &prepared, query, kept))).await
-    };
-    let result = match result {
-        Err(error) if error.is_before_bind() => {
-            Box::pin(run_again(session, query, kept, limit, error)).await
-        }
-        result => result,
-    };
-    session.end_statement(query, result)
-}
-
-/// Outside a transaction, a cached statement that may be outdated gets a second try.
-async fn run_again(
-    session: &mut Session<'_>,
-    query: &SqlQuery,
-    kept: &KeptRows,
-    limit: Limit,
-    error: Error,
-) -> Result<Rows> {
-    let error = forget_if_outdated(session, query, error);
-    if session.in_transaction() || !(error.is_retryable() || may_be_misparsed(query, &error)) {
-        return Err(error);
+    let mut in_flight = InFlight::new(Waiting::Inbox(inbox));
+    let mut result = run_first(session, &mut in_flight, query, kept, limit).await;
+    while let Some(mut next) = in_flight.pop() {
+        session.backend().replace_caller(next.caller.take().unwrap_or_default()).answer(result);
+        result = finish_follower(session, &mut in_flight, &mut next).await;
     }
-    prepare_and_execute(session, query, &Analysis::of(query)?, kept, limit).await
+    result
 }
 
-/// Looks at the error of a cached statement. If that is outdated, the error comes back retryable.
-pub(super) fn forget_if_outdated(
-    session: &mut Session<'_>,
+/// Runs a statement that has none ahead of it. It may leave followers in `in_flight`.
+#[inline]
+pub(super) async fn run_first<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
     query: &SqlQuery,
-    error: Error,
-) -> Error {
-    if !error.is_before_bind() {
+    kept: &KeptRows,
+    limit: Limit,
+) -> Result<Rows> {
+    let Some(prepared) = session.known(query) else {
+        return Box::pin(run_new(session, in_flight, query, kept, limit)).await;
+    };
+    session.admit(&[prepared.effect()], limit).map_err(|error| query.with_call_site(error))?;
+    session.start_statement(query);
+    in_flight.open_behind(session, &prepared, limit);
+    let mut result = in_flight.run_first(session, &prepared, query, kept, limit).await;
+    if let Err(error) = result {
+        result = Err(recover(session, query, error, true));
+        if may_run_again(session, &result) && in_flight.close_if_alone() {
+            let analysis = Analysis::of(query)?;
+            let again = prepare_and_run(session, in_flight, query, &analysis, kept, limit);
+            result = Box::pin(again).await;
+        }
+    }
+    end(session, query, kept, result)
+}
+
+/// Waits for the reply to a statement that was sent behind others, which must have ended.
+pub(super) async fn finish_follower<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
+    follower: &mut Follower<'c>,
+) -> Result<Rows> {
+    let result = in_flight.await_follower(session, follower).await;
+    let result = result.map_err(|error| match session.nesting().check_may_run() {
+        // It fails as it would have if it had waited for its turn.
+        Err(rolled_back) if error.kind() != ErrorKind::InvalidQuery => rolled_back,
+        _ => recover(session, &follower.query, error, true),
+    });
+    session.end_statement(&follower.query, result)
+}
+
+/// Looks at a statement's error. If its prepared form may be to blame, that is forgotten, and the
+/// error comes back as [`Stage::Stale`].
+#[cold]
+fn recover(session: &mut Session<'_>, query: &SqlQuery, error: Error, was_cached: bool) -> Error {
+    if error.stage() != Some(Stage::BeforeBind) {
         return error;
     }
-    if is_outdated(&error) {
-        return session.note_outdated(error);
+    // Only a pooler can give an old statement for one that has just been prepared.
+    if has_old_type(&error) || (was_cached && is_outdated(&error)) {
+        return session.note_outdated(error).at_stage(Stage::Stale);
     }
-    // Its parameters' types may be stale: a value of another Rust type, or a changed column.
-    if error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error) {
+    // Its parameters may have the types that their columns had before.
+    if was_cached && (error.kind() == ErrorKind::InvalidQuery || may_be_misparsed(query, &error)) {
         session.forget(query);
+        return error.at_stage(Stage::Stale);
     }
     error
 }
 
-async fn run_new(
+/// Nothing of a stale statement has run, but its error has failed the transaction, if one is open.
+pub(super) fn may_run_again(session: &mut Session<'_>, result: &Result<Rows>) -> bool {
+    result.as_ref().is_err_and(|error| error.stage() == Some(Stage::Stale))
+        && !session.in_transaction()
+        && session.backend().is_usable()
+}
+
+/// A stream that is under way reports its own end, when its caller has come to that.
+#[inline]
+fn end(
     session: &mut Session<'_>,
+    query: &SqlQuery,
+    kept: &KeptRows,
+    result: Result<Rows>,
+) -> Result<Rows> {
+    if kept.is_streaming() {
+        return result.map_err(|error| session.note_failure(query.with_call_site(error)));
+    }
+    session.end_statement(query, result)
+}
+
+async fn run_new<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
     query: &SqlQuery,
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
+    let here = |error| query.with_call_site(error);
+    session.admit(&[], limit).map_err(here)?;
     let mut analysis = Analysis::of(query)?;
     // The simple protocol takes several statements, and runs them as one transaction.
     let as_script =
         !analysis.is_plain() && query.values().is_empty() && matches!(kept, KeptRows::None);
     if !as_script {
-        analysis.single().map_err(|error| query.with_call_site(error))?;
+        analysis.single().map_err(here)?;
     }
-    session.admit(&analysis.effects).map_err(|error| query.with_call_site(error))?;
+    session.admit(&analysis.effects, limit).map_err(here)?;
     let control = Control::before(session, &analysis).await?;
     if control.is_some() {
         analysis.changes = analysis.changes.and(session.context().changed_in_transaction());
@@ -104,49 +146,38 @@ async fn run_new(
         analysis.changes.settings |= !analysis.calls.is_empty();
         let client = session.client();
         let request = script(&client, query.text(), analysis.effects.len());
-        let count = session.request_with_changes(analysis.changes, limit, request).await;
+        let count = session.request(analysis.changes, limit, request).await;
         count.map(|count| Rows::default().with_affected(count))
     } else {
-        prepare_and_execute(session, query, &analysis, kept, limit).await
+        prepare_and_run(session, in_flight, query, &analysis, kept, limit).await
     };
     match control {
         Some(control) => control.after(session, query, result).await,
-        None => session.end_statement(query, result),
+        None => end(session, query, kept, result),
     }
 }
 
-async fn prepare_and_execute(
-    session: &mut Session<'_>,
+async fn prepare_and_run<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
     query: &SqlQuery,
     analysis: &Analysis,
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
-    let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-    match execute_with_changes(session, &prepared, query, kept, limit).await {
-        Err(error) if has_old_type(&error) && session.would_keep(query, analysis) => {
-            let error = session.note_outdated(error);
-            if session.in_transaction() {
-                return Err(error);
-            }
-            let prepared = prepare_and_keep(session, query, analysis, limit).await?;
-            execute_with_changes(session, &prepared, query, kept, limit).await
+    let mut is_last_try = !session.would_keep(query, analysis);
+    loop {
+        let prepared = prepare_and_keep(session, query, analysis, limit).await?;
+        session.backend().check_open(limit)?;
+        let result = in_flight.run_first(session, &prepared, query, kept, limit).await;
+        if std::mem::replace(&mut is_last_try, true) {
+            return result;
         }
-        result => result,
+        let result = result.map_err(|error| recover(session, query, error, false));
+        if !may_run_again(session, &result) {
+            return result;
+        }
     }
-}
-
-async fn execute_with_changes(
-    session: &mut Session<'_>,
-    prepared: &Prepared,
-    query: &SqlQuery,
-    kept: &KeptRows,
-    limit: Limit,
-) -> Result<Rows> {
-    let client = session.client();
-    session
-        .request_with_changes(prepared.changes(), limit, execute(&client, prepared, query, kept))
-        .await
 }
 
 /// Sends a statement that is known to only read or write rows, in one round trip.
@@ -156,7 +187,7 @@ pub(crate) async fn execute_unread(
     query: &SqlQuery,
     limit: Limit,
 ) -> Result<Rows> {
-    session.check_ready(limit)?;
+    session.admit(&[], limit)?;
     session.start_statement(query);
     let client = session.client();
     let count = session.backend().request(limit, script(&client, query.text(), 1)).await;
@@ -176,7 +207,7 @@ pub(crate) async fn describe(
 ) -> Result<Description> {
     let analysis = Analysis::of(query)?;
     analysis.single()?;
-    session.check_ready(limit)?;
+    session.admit(&[], limit)?;
     session.start_statement(query);
     let client = session.client();
     let preparer = session.preparer(&client, false);

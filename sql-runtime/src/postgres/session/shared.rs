@@ -2,6 +2,7 @@
 
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use futures_util::FutureExt;
@@ -25,6 +26,7 @@ pub(crate) struct Shared {
     config: Config,
     observers: Arc<Observers>,
     schema_changes: SchemaChanges,
+    losses: AtomicU64,
     is_closed: watch::Sender<bool>,
 }
 
@@ -66,6 +68,7 @@ impl Shared {
             config,
             observers: Arc::default(),
             schema_changes: SchemaChanges::new(),
+            losses: AtomicU64::new(0),
             is_closed: watch::Sender::new(false),
         })
     }
@@ -83,6 +86,16 @@ impl Shared {
     #[inline]
     pub(crate) fn schema_changes(&self) -> &SchemaChanges {
         &self.schema_changes
+    }
+
+    /// Says that a connection has met a fault that the idle ones are likely to share.
+    pub(super) fn note_loss(&self) {
+        self.losses.fetch_add(1, Ordering::AcqRel);
+    }
+
+    #[inline]
+    pub(crate) fn losses(&self) -> u64 {
+        self.losses.load(Ordering::Acquire)
     }
 
     pub(crate) fn new_cache(&self) -> Cache {

@@ -13,7 +13,6 @@ use super::context::{Context, Shown, with_settings};
 use super::limit::Limit;
 use super::nesting::{HandleId, Nesting, Scope};
 use super::shared::Shared;
-use crate::config::SessionTarget;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
 use crate::postgres::link::Link;
@@ -27,6 +26,9 @@ use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 use crate::task::Task;
+
+const READ_ONLY: &str = "if this server is a standby, or read-only: to connect only to one that takes \
+    writes, add `target_session_attrs=read-write` to the connection string";
 
 pub(crate) struct Session<'c> {
     backend: Backend<'c>,
@@ -133,7 +135,12 @@ impl<'c> Session<'c> {
         if !self.context.is_as_at_login(self.backend.wire().settings()) {
             cleanup = cleanup.max(Cleanup::Reset);
         }
-        let is_sound = self.backend.is_usable() && self.backend.wire().is_idle();
+        if self.backend.is_lost() {
+            self.shared.note_loss();
+        }
+        let wire = self.backend.wire();
+        // The driver never shrinks its buffers.
+        let is_sound = self.backend.is_usable() && wire.is_idle() && !wire.has_had_huge_message();
         if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }
     }
 
@@ -148,7 +155,8 @@ impl<'c> Session<'c> {
     }
 
     /// Notes a statement that has run, or may have.
-    pub(super) fn note_changes(&mut self, changes: Changes, shown: Shown) {
+    #[inline]
+    pub(crate) fn note_changes(&mut self, changes: Changes, shown: Shown) {
         self.context.note(changes, shown, self.in_transaction());
         if changes.schema {
             self.shared.schema_changes().add_one();
@@ -157,29 +165,23 @@ impl<'c> Session<'c> {
 
     /// Sends a request that may change how later statements are read, and waits for its reply.
     #[inline]
-    pub(super) async fn request_with_changes<T>(
+    pub(super) async fn request<T>(
         &mut self,
         changes: Changes,
         limit: Limit,
         request: impl Future<Output = Result<T>>,
     ) -> Result<T> {
-        let request = pin!(request);
-        if !changes.any() {
-            return self.backend.request(limit, request).await;
-        }
-        let (link, asks_before, mut shown) =
-            (self.client(), self.context.lacks_login_settings(), Shown::default());
-        let request = async {
-            if !changes.settings {
-                return request.await;
-            }
-            let result;
-            (result, shown) = with_settings(&*link, asks_before, request).await;
-            result
+        self.backend.check_open(limit)?;
+        let (link, asks_before) = (self.client(), self.context.lacks_login_settings());
+        let (request, mut shown) = (pin!(request), Shown::default());
+        let reply = async {
+            let reply;
+            (reply, shown) = with_settings(&*link, changes, asks_before, request).await;
+            reply
         };
-        let result = Box::pin(self.backend.request(limit, request)).await;
+        let reply = self.backend.wait(limit, pin!(reply)).await;
         self.note_changes(changes, shown);
-        result
+        reply
     }
 
     #[inline]
@@ -216,16 +218,12 @@ impl<'c> Session<'c> {
         }
     }
 
-    /// Fails if nothing can run here any more.
+    /// Refuses statements that cannot run here, or not any more, and notes what the others will
+    /// leave behind. Every statement of a caller's comes by here.
     #[inline]
-    pub(crate) fn check_ready(&mut self, limit: Limit) -> Result<()> {
+    pub(crate) fn admit(&mut self, effects: &[Effect], limit: Limit) -> Result<()> {
         self.nesting.check_may_run()?;
-        self.backend.check_open(limit).map_err(|error| self.note_failure(error))
-    }
-
-    /// Refuses statements that cannot run here, and notes what the others will leave behind.
-    #[inline]
-    pub(super) fn admit(&mut self, effects: &[Effect]) -> Result<()> {
+        self.backend.check_open(limit).map_err(|error| self.note_failure(error))?;
         for &effect in effects {
             admit(effect, self.nesting.runs_on(), effects.len() == 1)?;
         }
@@ -239,7 +237,7 @@ impl<'c> Session<'c> {
         Ok(())
     }
 
-    pub(super) fn preparer<'a>(
+    pub(crate) fn preparer<'a>(
         &mut self,
         client: &'a tokio_postgres::Client,
         keeps: bool,
@@ -260,11 +258,15 @@ impl<'c> Session<'c> {
     }
 
     /// Notes a statement's error. It fails the transaction, unless we refused the statement.
-    pub(crate) fn note_failure(&mut self, error: Error) -> Error {
-        let needs_writes = self.shared.config().server.target == SessionTarget::ReadWrite;
-        if needs_writes && state_of(&error) == Some(SqlState::READ_ONLY_SQL_TRANSACTION) {
-            // The server has turned read-only. A new connection looks for the primary again.
+    pub(crate) fn note_failure(&mut self, mut error: Error) -> Error {
+        if state_of(&error) == Some(SqlState::READ_ONLY_SQL_TRANSACTION)
+            && !self.nesting.may_be_read_only()
+            && !self.shared.config().server.may_be_read_only()
+        {
+            // New connections look for the primary again.
             self.cleanup = Cleanup::Close;
+            self.shared.note_loss();
+            error = error.with_hint(READ_ONLY);
         }
         if error.kind() == ErrorKind::InvalidQuery {
             error
@@ -298,7 +300,7 @@ impl<'c> Session<'c> {
 
     /// `result` is the statement's count of rows, or its error.
     #[inline]
-    pub(super) fn report_end(&self, result: Result<u64, &Error>) {
+    pub(super) fn report_end(&mut self, result: Result<u64, &Error>) {
         self.backend.caller().reporter().end(result);
     }
 
@@ -320,7 +322,7 @@ impl<'c> Session<'c> {
         self.backend.check_open(limit)?;
         self.report_start(None, || SqlQuery::internal(sql.to_owned()));
         let client = self.client();
-        let result = self.request_with_changes(changes, limit, command(&client, sql)).await;
+        let result = self.request(changes, limit, command(&client, sql)).await;
         self.report_end(result.as_ref().map(|()| 0));
         result
     }

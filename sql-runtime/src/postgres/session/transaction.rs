@@ -7,8 +7,7 @@ use super::limit::Limit;
 use super::nesting::{HandleId, Scope};
 use super::state::Session;
 use crate::client::TransactionOptions;
-use crate::error::Error;
-use crate::error::{ErrorKind, Fault, Result};
+use crate::error::{Error, ErrorKind, Fault, Result, Stage};
 use crate::observe::TransactionOutcome;
 use crate::postgres::link::fault::LinkFault;
 use crate::postgres::link::send::shown;
@@ -120,7 +119,7 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.client();
     let changes = session.context().changed_in_transaction();
-    let result = session.request_with_changes(changes, Limit::DEFAULT, client.commit()).await;
+    let result = session.request(changes, Limit::DEFAULT, client.commit()).await;
     let result = result.map_err(|error| in_doubt_if_unanswered(session, error));
     session.report_end(result.as_ref().map(|()| 0));
     match &result {
@@ -208,7 +207,7 @@ pub(crate) struct Atomic(Option<HandleId>);
 impl Atomic {
     /// Opens a transaction, unless one is open whose commit a failure would rule out.
     pub(crate) async fn begin(session: &mut Session<'_>) -> Result<Self> {
-        session.check_ready(Limit::DEFAULT)?;
+        session.admit(&[], Limit::DEFAULT)?;
         if session.in_transaction() && session.nesting().runs_on() != RunsOn::Borrowed {
             return Ok(Self(None));
         }
@@ -226,9 +225,10 @@ impl Atomic {
     }
 
     pub(crate) async fn end<T>(self, session: &mut Session<'_>, result: Result<T>) -> Result<T> {
-        let result = result.map_err(|error| session.nesting().mark_failed(error));
+        let midway = |error: Error| error.at_stage(Stage::Midway);
+        let result = result.map_err(|error| session.nesting().mark_failed(midway(error)));
         match (self.0, &result) {
-            (Some(handle), Ok(_)) => commit(session, handle).await?,
+            (Some(handle), Ok(_)) => commit(session, handle).await.map_err(midway)?,
             (Some(handle), Err(_)) => roll_back(session, handle, Limit::DEFAULT).await,
             (None, _) => {}
         }

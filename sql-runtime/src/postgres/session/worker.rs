@@ -12,14 +12,12 @@ use sqltag_syntax::Changes;
 use super::caller::Caller;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
-use super::joined::run_joined;
 use super::limit::Limit;
-use super::run::run_keeping;
+use super::run::run_joined;
 use super::state::{Cleanup, Session};
 use super::transaction::{commit, roll_back};
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;
-use crate::postgres::statement::admit::RunsOn;
 use crate::row::Rows;
 
 /// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
@@ -133,10 +131,9 @@ impl<'c> Worker<'c> {
             (_, Access::Open(handle)) => session.nesting().check_open(handle)?,
         }
         match work {
-            Work::Statement(query, kept) if session.nesting().runs_on() == RunsOn::Transaction => {
+            Work::Statement(query, kept) => {
                 run_joined(session, &self.inbox, &query, &kept, limit).await
             }
-            Work::Statement(query, kept) => run_keeping(session, &query, &kept, limit).await,
             Work::Job(job) => job(session, &self.inbox).await,
             Work::Commit(handle) => commit(session, handle).await.map(|()| Rows::default()),
             Work::End(handle) => {

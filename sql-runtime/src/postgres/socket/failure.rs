@@ -13,7 +13,13 @@ const OLD_POOLER: &str = "if a pooler in transaction mode stands in between, it 
 
 /// An error of kind `ConnectionLost` leaves the outcome unknown until its caller knows better.
 pub(crate) fn translate(error: &tokio_postgres::Error) -> Error {
-    let lost = |error: Error| error.with_kind(ErrorKind::ConnectionLost).with_outcome_unknown(true);
+    // The server sends these only while it waits for a statement.
+    let was_idle = matches!(
+        error.code(),
+        Some(&SqlState::IDLE_SESSION_TIMEOUT | &SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT)
+    );
+    let lost =
+        |error: Error| error.with_kind(ErrorKind::ConnectionLost).with_outcome_unknown(!was_idle);
     if let Some(db) = error.as_db_error() {
         let error = from_server(db);
         return match db.parsed_severity() {

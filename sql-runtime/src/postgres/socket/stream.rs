@@ -74,6 +74,7 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
+        self.status_reader.saw_size(buf.len());
         Pin::new(&mut self.io).poll_write(cx, buf)
     }
 

@@ -20,6 +20,9 @@ const READY_FOR_QUERY: u8 = b'Z';
 /// A tag, and a length that counts its own four bytes.
 const HEADER: usize = 5;
 
+/// A message of more bytes leaves the driver with a buffer that is not worth keeping.
+const HUGE: usize = 8 << 20;
+
 /// The body of a `ReadyForQuery`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -54,6 +57,7 @@ pub(crate) struct Wire {
     is_utc: AtomicBool,
     has_other_encoding: AtomicBool,
     has_unconfirmed_commit: AtomicBool,
+    has_had_huge_message: AtomicBool,
     process_id: AtomicI32,
     waker: AtomicWaker,
 }
@@ -107,6 +111,11 @@ impl Wire {
 
     pub(crate) fn saw_unconfirmed_commit(&self) {
         self.has_unconfirmed_commit.store(true, Ordering::Release);
+    }
+
+    #[inline]
+    pub(crate) fn has_had_huge_message(&self) -> bool {
+        self.has_had_huge_message.load(Ordering::Acquire)
     }
 
     /// The server's process id, from `BackendKeyData` at the login.
@@ -165,6 +174,14 @@ impl StatusReader {
         self.wire.clone()
     }
 
+    /// For messages in either direction.
+    #[inline]
+    pub(super) fn saw_size(&self, bytes: usize) {
+        if bytes > HUGE {
+            self.wire.has_had_huge_message.store(true, Ordering::Release);
+        }
+    }
+
     pub(super) fn read(&mut self, mut bytes: &[u8]) {
         while let [first, ..] = *bytes {
             if self.body_left == 0 {
@@ -195,12 +212,15 @@ impl StatusReader {
         }
         let mut fields = report.split(|&byte| byte == 0);
         let (Some(name), Some(value)) = (fields.next(), fields.next()) else { return };
-        if name == b"client_encoding" && !str::from_utf8(value).is_ok_and(is_utf8) {
-            self.wire.saw_other_encoding();
-        }
-        if name == b"TimeZone" {
-            let is_utc = matches!(value, b"UTC" | b"Etc/UTC" | b"GMT");
-            self.wire.is_utc.store(is_utc, Ordering::Release);
+        match name {
+            b"client_encoding" if !str::from_utf8(value).is_ok_and(is_utf8) => {
+                self.wire.saw_other_encoding();
+            }
+            b"TimeZone" => {
+                let is_utc = matches!(value, b"UTC" | b"Etc/UTC" | b"GMT");
+                self.wire.is_utc.store(is_utc, Ordering::Release);
+            }
+            _ => {}
         }
         if let Some(name) = SETTINGS.iter().find(|known| known.as_bytes() == name) {
             self.settings.insert(name, value.to_vec());
@@ -227,6 +247,7 @@ impl StatusReader {
         if self.header_read == 0 {
             let [tag, length @ ..] = self.header;
             self.body_left = (u32::from_be_bytes(length) as usize).saturating_sub(4);
+            self.saw_size(self.body_left);
             if tag == ERROR_RESPONSE {
                 self.wire.saw_error();
             }

@@ -1,37 +1,32 @@
 //! Runs statements, and reads their replies.
 
 use std::error::Error as _;
-use std::pin::{Pin, pin};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::Poll;
 
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::Stream;
 use postgres_types::Type;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream};
 
 use super::prepared::Prepared;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Stage};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
-use crate::row::{Batch, Columns, EarlyRows, KeptRows, Rows};
+use crate::row::{Batch, KeptRows, Rows};
 use crate::value::{Unsendable, base_type, element_or_self};
 
 /// Sends a statement's values, and waits until the server has bound them.
-pub(crate) async fn bind(
-    client: &Client,
-    prepared: &Prepared,
-    query: &SqlQuery,
-) -> Result<RowStream> {
+async fn bind(client: &Client, prepared: &Prepared, query: &SqlQuery) -> Result<RowStream> {
     client.query_raw(prepared.statement(), prepared.parameters(query)).await.map_err(|error| {
-        // The server sends these errors in order with its replies, so the statement has not run.
-        let was_ended = matches!(
-            error.code(),
-            Some(&SqlState::ADMIN_SHUTDOWN | &SqlState::IDLE_SESSION_TIMEOUT)
-        );
+        // The server sends this in order with its replies, so the statement has not run.
+        let was_ended = error.code() == Some(&SqlState::ADMIN_SHUTDOWN);
         let unsendable = error.source().and_then(|source| source.downcast_ref::<Unsendable>());
         let column = unsendable.and_then(|value| {
             sqltag_syntax::Statement::whole(query.text()).column_of(value.index())
         });
-        let mut error = translate(&error).before_bind();
+        let mut error = translate(&error).at_stage(Stage::BeforeBind);
         if let Some(column) = column {
             error = error.context(format_args!("column `{column}`"));
         }
@@ -52,10 +47,6 @@ fn with_labels(error: Error, prepared: &Prepared, query: &SqlQuery) -> Error {
     };
     let message = format!("{}. {}", error.message(), value.compare_labels(ty));
     error.with_message(message)
-}
-
-pub(crate) async fn next_row(mut rows: Pin<&mut RowStream>) -> Result<Option<tokio_postgres::Row>> {
-    rows.try_next().await.map_err(|error| failure(&error, &rows))
 }
 
 /// Translates an error. The commit comes after the row count, so a cancel after the count may have
@@ -92,62 +83,50 @@ pub(crate) async fn execute(
     kept: &KeptRows,
 ) -> Result<Rows> {
     let mut stream = pin!(bind(client, prepared, query).await?);
-    let (kept, early) = match kept {
-        KeptRows::All => (u64::MAX, None),
-        KeptRows::Early(early) => (u64::MAX, Some(early)),
-        KeptRows::Two => (2, None),
-        KeptRows::None => (0, None),
+    let most = match kept {
+        KeptRows::Two => 2,
+        KeptRows::None => 0,
+        _ => u64::MAX,
     };
-    let mut rows = Collector { early, ..Collector::new(prepared) };
-    let mut count = 0;
-    while let Some(row) = stream.next().await {
-        let row = row.map_err(|error| with_column(failure(&error, &stream), prepared))?;
-        count += 1;
-        if count <= kept {
-            rows.push(row);
-        }
-    }
-    // The reply to `SHOW` or `EXPLAIN` has no count.
-    Ok(rows.finish().with_affected(stream.rows_affected().unwrap_or(0).max(count)))
-}
-
-/// Turns the driver's rows into ours.
-pub(crate) struct Collector<'a> {
-    columns: &'a Columns,
-    /// Where full batches go, in place of `full`.
-    early: Option<&'a EarlyRows>,
-    full: Rows,
-    last: Option<Batch>,
-}
-
-impl<'a> Collector<'a> {
-    #[inline]
-    pub(crate) fn new(prepared: &'a Prepared) -> Self {
-        Self { columns: prepared.columns(), early: None, full: Rows::default(), last: None }
-    }
-
-    #[inline]
-    pub(crate) fn push(&mut self, row: tokio_postgres::Row) {
-        let last = match &mut self.last {
-            None => self.last.insert(Batch::new(self.columns, &row)),
-            Some(last) if last.has_room_for(&row) => last,
-            Some(last) => {
-                let full = std::mem::replace(last, last.another());
-                match self.early {
-                    Some(early) => early.push(full),
-                    None => self.full.push_batch(full),
-                }
-                last
+    let (mut rows, mut batch, mut count) = (Rows::default(), None::<Batch>, 0);
+    let end = poll_fn(|cx| {
+        let end = loop {
+            let row = match stream.as_mut().poll_next(cx) {
+                Poll::Ready(Some(Ok(row))) => row,
+                Poll::Ready(Some(Err(error))) => break Poll::Ready(Err(error)),
+                end => break end.map(|_| Ok(())),
+            };
+            count += 1;
+            if count > most {
+                continue;
+            }
+            let last = batch.get_or_insert_with(|| Batch::new(prepared.columns(), &row));
+            if last.is_empty() || last.has_room_for(&row) {
+                last.push(&row);
+                continue;
+            }
+            let full = std::mem::replace(last, last.another());
+            last.push(&row);
+            let Some(early) = kept.early() else {
+                rows.push_batch(full);
+                continue;
+            };
+            early.push(Some(full));
+            if early.is_full() {
+                // Whoever polls this decides whether to wait for the caller.
+                cx.waker().wake_by_ref();
+                break Poll::Pending;
             }
         };
-        last.push(&row);
-    }
-
-    #[inline]
-    pub(crate) fn finish(mut self) -> Rows {
-        if let Some(last) = self.last {
-            self.full.push_batch(last);
+        if let KeptRows::Streamed(early) = kept
+            && (batch.is_some() || !early.has_started())
+        {
+            early.push(batch.take());
         }
-        self.full
-    }
+        end
+    });
+    end.await.map_err(|error| with_column(failure(&error, &stream), prepared))?;
+    batch.into_iter().for_each(|last| rows.push_batch(last));
+    // The reply to `SHOW` or `EXPLAIN` has no count.
+    Ok(rows.with_affected(stream.rows_affected().unwrap_or(0).max(count)))
 }

@@ -47,25 +47,29 @@ pub(super) fn is_left_over(error: &Error, client: &Client) -> bool {
 
 /// Whether a failure to bind a newly prepared statement may come from a pooler's stale copy.
 pub(crate) fn has_old_type(error: &Error) -> bool {
-    error.is_before_bind()
-        && matches!(state_of(error), Some(SqlState::DATATYPE_MISMATCH | SqlState::INTERNAL_ERROR))
+    matches!(state_of(error), Some(SqlState::DATATYPE_MISMATCH | SqlState::INTERNAL_ERROR))
+        && is_outdated(error)
 }
 
 /// Whether a cached statement that could not be bound was made for an older schema.
+///
+/// Binding also reads the values and works out constants, which can fail with the same codes.
 pub(crate) fn is_outdated(error: &Error) -> bool {
-    use SqlState as State;
-    columns_changed(error)
-        || matches!(
-            state_of(error),
-            Some(
-                State::DATATYPE_MISMATCH
-                    | State::UNDEFINED_FUNCTION
-                    | State::CANNOT_COERCE
-                    | State::UNDEFINED_OBJECT
-                    | State::INTERNAL_ERROR
-                    | State::INVALID_SQL_STATEMENT_NAME
-            )
-        )
+    let routine = error.routine().unwrap_or_default();
+    match state_of(error) {
+        // The parser gives a position. The input of a `regconfig` or `current_setting` gives none.
+        Some(SqlState::UNDEFINED_FUNCTION | SqlState::UNDEFINED_OBJECT) => {
+            error.position().is_some() || routine == "lookup_type_cache"
+        }
+        // The routines of PL/pgSQL start with `exec_`.
+        Some(SqlState::DATATYPE_MISMATCH | SqlState::CANNOT_COERCE) => {
+            !routine.starts_with("exec_")
+        }
+        // This message is never translated.
+        Some(SqlState::INTERNAL_ERROR) => error.message().starts_with("cache lookup failed"),
+        Some(SqlState::INVALID_SQL_STATEMENT_NAME) => true,
+        _ => columns_changed(error),
+    }
 }
 
 /// A cached statement parses a string as the type that its column had, which may have changed.

@@ -57,11 +57,6 @@ impl Prepared {
         self.changes
     }
 
-    /// Whether `next` may be sent before it is known what this one has changed.
-    pub(crate) fn may_be_followed_by(&self, next: &Self) -> bool {
-        !self.changes.any() || std::ptr::eq(self, next)
-    }
-
     pub(super) fn signature(&self) -> &Signature {
         &self.signature
     }
