@@ -21,7 +21,7 @@ use crate::observe::Origin;
 use crate::postgres::link::borrowed::{BorrowedLink, in_turn};
 use crate::postgres::session::inbox::Inbox;
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::nesting::HandleId;
+use crate::postgres::session::nesting::OpenHandle;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::state::Session;
 use crate::postgres::session::worker::Worker;
@@ -120,7 +120,8 @@ impl<'a> Borrowed<'a> {
 
     /// A session for one call. Calls share nothing, so a call that is not polled blocks no other.
     pub(super) async fn session(self, limit: Limit) -> Result<(LeasedClient, Serving<'a>)> {
-        let handle = HandleId::new();
+        let handle = OpenHandle::default();
+        let id = handle.id();
         let threads = Threads::get()?;
         let (link, task) = (BorrowedLink::new(self.0, threads), Task::new(threads, true));
         let origin = Arc::new(Origin::unknown(SHARED.config().trace_values));
@@ -132,7 +133,7 @@ impl<'a> Borrowed<'a> {
         let work =
             Worker::new(session, inbox.clone(), Box::new(|_, _| ControlFlow::Break(()))).work();
         let worker = Box::pin(async move { task.host(in_turn(self.0, work)).await });
-        let lease = Lease::new(&SHARED, &inbox, handle);
+        let lease = Lease::new(&SHARED, &inbox, id);
         let client = LeasedClient::new(lease.clone());
         Ok((client, Serving::new(worker, move || lease.end())))
     }

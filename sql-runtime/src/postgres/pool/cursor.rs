@@ -58,8 +58,7 @@ pub(super) async fn open(
     let location = query.location();
     let cursor =
         Arc::new(Cursor::new(NEXT_NUMBER.fetch_add(1, Ordering::Relaxed), query, analysis));
-    let own = lease.new_inner_handle(None);
-    let handle = own.lease().handle();
+    let (own, handle) = lease.new_inner_handle(None);
     let declared = cursor.clone();
     let (work, has_begun) = job_with_output(move |session, _| {
         async move { declared.open(session, handle).await }.boxed()

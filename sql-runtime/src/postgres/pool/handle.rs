@@ -30,7 +30,7 @@ use crate::postgres::bulk::upsert::upsert_many;
 use crate::postgres::session::caller::Answer;
 use crate::postgres::session::inbox::Work;
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::nesting::HandleId;
+use crate::postgres::session::nesting::OpenHandle;
 use crate::postgres::session::pipeline::pipeline;
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::submit::{Submit, run_job};
@@ -274,12 +274,13 @@ impl Pool {
         let attempt = || {
             run_job(&*self.0, Limit::DEFAULT, move |session, inbox| {
                 async move {
-                    let handle = HandleId::new();
+                    let handle = OpenHandle::default();
+                    let id = handle.id();
                     match options {
                         Some(options) => drop(transaction::begin(session, handle, options).await?),
                         None => session.acquire(handle)?,
                     }
-                    Ok(Lease::new(session.shared(), inbox, handle))
+                    Ok(Lease::new(session.shared(), inbox, id))
                 }
                 .boxed()
             })

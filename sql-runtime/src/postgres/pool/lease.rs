@@ -13,11 +13,10 @@ use super::fault::PoolFault;
 use crate::client::ended;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, TransactionSpan};
-use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::caller::{Answer, Caller};
 use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::limit::Limit;
-use crate::postgres::session::nesting::HandleId;
+use crate::postgres::session::nesting::{HandleId, OpenHandle};
 use crate::postgres::session::shared::Shared;
 use crate::postgres::session::submit::{Submit, run_job};
 use crate::postgres::session::worker::CLEANUP_LIMIT;
@@ -36,8 +35,6 @@ struct Leased {
     inbox: Arc<Inbox>,
     observers: Arc<Observers>,
     outermost: HandleId,
-    /// Whether the connection has gone back, and may be another caller's.
-    is_over: AtomicBool,
     is_copying: AtomicBool,
     requests: AtomicU64,
     statement_timeout: Mutex<Duration>,
@@ -48,8 +45,7 @@ impl Lease {
         let connection = Arc::new(Leased {
             inbox: inbox.clone(),
             observers: shared.observers().clone(),
-            outermost: handle,
-            is_over: AtomicBool::new(false),
+            outermost: handle.clone(),
             is_copying: AtomicBool::new(false),
             requests: AtomicU64::new(0),
             statement_timeout: Mutex::new(shared.config().statement_timeout),
@@ -65,31 +61,30 @@ impl Lease {
         Self { span, ..self }
     }
 
-    pub(super) fn handle(&self) -> HandleId {
-        self.handle
-    }
-
-    /// Closes the outermost handle, whatever clones of it there are.
+    /// Closes this handle, whatever clones of it there are.
     pub(super) fn end(&self) {
-        self.outermost().submit_and_forget(Work::End(self.connection.outermost));
-        self.connection.is_over.store(true, Ordering::Release);
+        self.submit_and_forget(Work::End);
     }
 
     pub(super) fn outermost(&self) -> Self {
         Self {
             connection: self.connection.clone(),
-            handle: self.connection.outermost,
+            handle: self.connection.outermost.clone(),
             span: TransactionSpan::default(),
         }
     }
 
     /// A handle for a transaction or savepoint, made before `BEGIN` is sent so that dropping the
     /// caller still ends it. `span` is `Some` for a transaction, and `None` for a savepoint.
-    pub(super) fn new_inner_handle(&self, span: Option<TransactionSpan>) -> RollbackGuard {
+    pub(super) fn new_inner_handle(
+        &self,
+        span: Option<TransactionSpan>,
+    ) -> (RollbackGuard, OpenHandle) {
         let owns_span = span.is_some();
         let span = span.unwrap_or_else(|| self.span.clone());
-        let lease = Self { connection: self.connection.clone(), handle: HandleId::new(), span };
-        RollbackGuard { lease, has_ended: AtomicBool::new(false), owns_span }
+        let open = OpenHandle::default();
+        let lease = Self { connection: self.connection.clone(), handle: open.id(), span };
+        (RollbackGuard { lease, owns_span }, open)
     }
 
     /// How many requests the connection's handles have made.
@@ -126,7 +121,7 @@ impl Lease {
 
     /// Queues work that nobody waits for.
     pub(super) fn submit_and_forget(&self, work: Work) {
-        self.connection.submit_and_forget(work, self.handle, self.span.get());
+        self.connection.submit_and_forget(work, &self.handle, self.span.get());
     }
 
     #[inline]
@@ -141,7 +136,7 @@ impl Lease {
 impl Submit for Lease {
     #[inline]
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.submit_unless_copying(work, Access::Innermost(self.handle), limit)
+        self.submit_unless_copying(work, Access::Innermost(self.handle.clone()), limit)
     }
 }
 
@@ -154,35 +149,27 @@ impl Leased {
         limit: Limit,
         parent: Option<Span>,
     ) -> Result<Answer> {
-        if self.is_over.load(Ordering::Acquire) {
-            return Err(ended());
-        }
         self.requests.fetch_add(1, Ordering::Relaxed);
         let (caller, answer) = Caller::under(&self.observers, parent);
         match self.inbox.push(Request { work, access, limit, caller }) {
-            Some(_) => Err(connection_closed()),
+            Some(_) => Err(ended()),
             None => Ok(answer),
         }
     }
 
-    fn submit_and_forget(&self, work: Work, handle: HandleId, parent: Option<Span>) {
-        if !self.is_over.load(Ordering::Acquire) {
-            drop(self.inbox.push_from(
-                Handle::try_current().ok().as_ref(),
-                Request {
-                    work,
-                    access: Access::Open(handle),
-                    limit: Limit::each(CLEANUP_LIMIT),
-                    caller: Caller::nobody(&self.observers, parent),
-                },
-            ));
+    fn submit_and_forget(&self, work: Work, handle: &HandleId, parent: Option<Span>) {
+        if !handle.has_ended() {
+            let (access, limit) = (Access::Open(handle.clone()), Limit::each(CLEANUP_LIMIT));
+            let request =
+                Request { work, access, limit, caller: Caller::nobody(&self.observers, parent) };
+            drop(self.inbox.push_from(Handle::try_current().ok().as_ref(), request));
         }
     }
 }
 
 impl Drop for Leased {
     fn drop(&mut self) {
-        self.submit_and_forget(Work::End(self.outermost), self.outermost, None);
+        self.submit_and_forget(Work::End, &self.outermost, None);
     }
 }
 
@@ -190,7 +177,7 @@ struct Beside<'a>(&'a Lease);
 
 impl Submit for Beside<'_> {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.0.submit_unless_copying(work, Access::Open(self.0.handle), limit)
+        self.0.submit_unless_copying(work, Access::Open(self.0.handle.clone()), limit)
     }
 }
 
@@ -198,7 +185,12 @@ struct Copying<'a>(&'a Lease);
 
 impl Submit for Copying<'_> {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.0.connection.submit(work, Access::Innermost(self.0.handle), limit, self.0.span.get())
+        self.0.connection.submit(
+            work,
+            Access::Innermost(self.0.handle.clone()),
+            limit,
+            self.0.span.get(),
+        )
     }
 }
 
@@ -211,13 +203,12 @@ impl Drop for Copying<'_> {
 /// The right to end a transaction or a savepoint. Dropping it rolls back.
 pub(super) struct RollbackGuard {
     lease: Lease,
-    has_ended: AtomicBool,
     owns_span: bool,
 }
 
 impl RollbackGuard {
     pub(super) fn new(lease: Lease) -> Self {
-        Self { lease, has_ended: AtomicBool::new(false), owns_span: true }
+        Self { lease, owns_span: true }
     }
 
     pub(super) fn lease(&self) -> &Lease {
@@ -225,55 +216,35 @@ impl RollbackGuard {
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
-        let commit =
-            async { self.lease.submit(Work::Commit(self.lease.handle), Limit::DEFAULT)?.await };
+        let commit = async { self.lease.submit(Work::Commit, Limit::DEFAULT)?.await };
         let _unanswered = InDoubt(self);
         let result = commit.await;
         self.end_span(result.as_ref().map(|_| true));
-        result?;
-        self.mark_ended();
-        Ok(())
+        result.map(drop)
     }
 
     /// A connection that cannot roll back is closed, which undoes the work too.
     pub(super) async fn roll_back(&self) {
-        let Lease { connection, handle, span } = &self.lease;
-        if connection.is_copying.load(Ordering::Acquire) {
-            // Waiting could deadlock: the COPY may be waiting for this caller.
-            return self.abandon();
-        }
-        let answer = connection.submit(
-            Work::End(*handle),
-            Access::Open(*handle),
-            Limit::DEFAULT,
-            span.get(),
-        );
-        self.mark_ended();
-        if let Ok(answer) = answer {
-            let _ = answer.await;
+        // During a COPY this is refused. Waiting could deadlock: the COPY may wait for this caller.
+        match self.lease.beside_inner_handles().submit(Work::End, Limit::DEFAULT) {
+            Ok(answer) => {
+                self.end_span(Ok(false));
+                let _ = answer.await;
+            }
+            Err(_) => self.abandon(),
         }
     }
 
     /// Rolls back without waiting. Does nothing once it has ended.
     pub(super) fn abandon(&self) {
-        if !self.has_ended.load(Ordering::Acquire) {
-            self.lease.submit_and_forget(Work::End(self.lease.handle));
-            self.mark_ended();
-        }
+        self.lease.end();
+        self.end_span(Ok(false));
     }
 
     /// Only the first end counts.
     pub(super) fn end_span(&self, is_committed: Result<bool, &Error>) {
         if self.owns_span {
             self.lease.span.end(is_committed);
-        }
-    }
-
-    fn mark_ended(&self) {
-        self.end_span(Ok(false));
-        self.has_ended.store(true, Ordering::Release);
-        if self.lease.handle == self.lease.connection.outermost {
-            self.lease.connection.is_over.store(true, Ordering::Release);
         }
     }
 }

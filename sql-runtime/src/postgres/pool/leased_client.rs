@@ -102,9 +102,9 @@ impl Client for LeasedClient {
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {
-        let begun = self.lease.new_inner_handle((!self.is_transaction).then(TransactionSpan::open));
+        let (begun, handle) =
+            self.lease.new_inner_handle((!self.is_transaction).then(TransactionSpan::open));
         let outer = self.lease.clone().under(begun.lease().span());
-        let handle = begun.lease().handle();
         let scope = run_job(&outer, Limit::DEFAULT, move |session, _| {
             begin(session, handle, options).boxed()
         });

@@ -10,7 +10,7 @@ use tokio_postgres::Client;
 use super::in_flight::{InFlight, Waiting};
 use super::inbox::Inbox;
 use super::limit::Limit;
-use super::nesting::HandleId;
+use super::nesting::OpenHandle;
 use super::preparing::prepare;
 use super::state::Session;
 use super::transaction::begin;
@@ -52,7 +52,7 @@ impl Cursor {
 
     /// Starts the statement, and leaves its end to the caller. A cursor needs a transaction, so
     /// where there is none, this begins one as `handle`. Returns whether it did.
-    pub(crate) async fn open(&self, session: &mut Session<'_>, handle: HandleId) -> Result<bool> {
+    pub(crate) async fn open(&self, session: &mut Session<'_>, handle: OpenHandle) -> Result<bool> {
         session.admit(&self.analysis.effects, self.limit)?;
         let begins = !session.in_transaction();
         if begins {

@@ -169,7 +169,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
                     else {
                         return None;
                     };
-                    if request.caller.has_left() || !session.nesting().is_innermost(*handle) {
+                    if request.caller.has_left() || !session.nesting().is_innermost(handle) {
                         return None;
                     }
                     let prepared = self.may_follow(session, query, request.limit)?;

@@ -29,9 +29,10 @@ pub(crate) enum Work {
     Statement(SqlQuery, KeptRows),
     /// Anything of several steps. It has the session to itself until it is done.
     Job(Job),
-    Commit(HandleId),
-    /// Closes a handle, and rolls back what it has not committed.
-    End(HandleId),
+    /// Commits the request's handle.
+    Commit,
+    /// Closes the request's handle, and rolls back what it has not committed.
+    End,
     /// Stands where a request ran out of time, so that its transaction fails there.
     Expired(Error),
     /// Closes a connection that is idle.
@@ -44,7 +45,7 @@ pub(crate) type Job = Box<
 >;
 
 /// On whose behalf a request runs.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) enum Access {
     /// The pool has given it the connection, after this long.
     Pool { waited: Duration },
@@ -52,6 +53,16 @@ pub(crate) enum Access {
     Innermost(HandleId),
     /// A handle's, which must only be open.
     Open(HandleId),
+}
+
+impl Access {
+    #[inline]
+    pub(super) fn handle(&self) -> Option<&HandleId> {
+        match self {
+            Self::Pool { .. } => None,
+            Self::Innermost(handle) | Self::Open(handle) => Some(handle),
+        }
+    }
 }
 
 pub(crate) struct Inbox {
@@ -71,55 +82,31 @@ struct Queue {
     is_closed: bool,
 }
 
-enum Added {
-    Yes { was_awaited: bool },
-    No(Request),
-}
-
 impl Inbox {
     pub(crate) fn new(task: Arc<Task>) -> Arc<Self> {
         Arc::new(Self { queue: Mutex::default(), has_deadline: AtomicBool::new(false), task })
     }
 
-    /// Adds a request from the current runtime. It comes back if the connection is gone.
+    /// Adds a request from the current runtime. It comes back if the connection is gone, or if its
+    /// handle has ended, since the connection may then be another caller's.
     #[inline]
     #[must_use]
     pub(crate) fn push(&self, request: Request) -> Option<Request> {
-        let was_awaited = match self.add(request) {
-            Added::Yes { was_awaited } => was_awaited,
-            Added::No(request) => return Some(request),
-        };
-        let runtime = Handle::try_current();
-        if let Ok(runtime) = &runtime {
-            self.task.move_to(runtime);
-        }
-        // Requests that find the worker busy are better sent together, in its own turn.
-        if was_awaited && runtime.is_ok() {
-            self.task.run_worker_now();
-        } else {
-            self.task.wake_worker();
-        }
-        None
+        let runtime = Handle::try_current().ok();
+        self.add(request, runtime.as_ref(), runtime.is_some())
     }
 
     /// The same from a destructor, or for a caller on another runtime.
     #[must_use]
     pub(crate) fn push_from(&self, runtime: Option<&Handle>, request: Request) -> Option<Request> {
-        if let Added::No(request) = self.add(request) {
-            return Some(request);
-        }
-        if let Some(runtime) = runtime {
-            self.task.move_to(runtime);
-        }
-        self.task.wake_worker();
-        None
+        self.add(request, runtime, false)
     }
 
     #[inline]
-    fn add(&self, request: Request) -> Added {
+    fn add(&self, request: Request, runtime: Option<&Handle>, may_run: bool) -> Option<Request> {
         let mut queue = self.queue.lock();
-        if queue.is_closed {
-            return Added::No(request);
+        if queue.is_closed || request.access.handle().is_some_and(HandleId::has_ended) {
+            return Some(request);
         }
         if let Some(deadline) = request.limit.deadline() {
             queue.first_deadline =
@@ -127,7 +114,16 @@ impl Inbox {
             self.has_deadline.store(true, Ordering::Release);
         }
         queue.requests.push_back(request);
-        Added::Yes { was_awaited: std::mem::take(&mut queue.is_awaited) }
+        let was_awaited = std::mem::take(&mut queue.is_awaited);
+        drop(queue);
+        runtime.into_iter().for_each(|runtime| self.task.move_to(runtime));
+        // Requests that find the worker busy are better sent together, in its own turn.
+        if was_awaited && may_run {
+            self.task.run_worker_now();
+        } else {
+            self.task.wake_worker();
+        }
+        None
     }
 
     /// Takes the first request.
@@ -155,10 +151,14 @@ impl Inbox {
 
     /// The handle that the last request closes, if it does.
     pub(super) fn last_to_end(&self) -> Option<HandleId> {
-        match self.queue.lock().requests.back()?.work {
-            Work::End(handle) => Some(handle),
-            _ => None,
-        }
+        let queue = self.queue.lock();
+        queue
+            .requests
+            .back()
+            .filter(|last| matches!(last.work, Work::End))?
+            .access
+            .handle()
+            .cloned()
     }
 
     /// Answers the requests whose deadline passes while they wait here.
@@ -176,7 +176,7 @@ impl Inbox {
             for request in queue.requests.iter_mut().filter(|request| request.limit.has_passed()) {
                 let stand_in = Request {
                     work: Work::Expired(request.limit.exceeded_in_queue()),
-                    access: request.access,
+                    access: request.access.clone(),
                     limit: Limit::DEFAULT,
                     caller: Caller::default(),
                 };

@@ -1,6 +1,7 @@
 //! The handles that are open on a session, one inside the other, and their transaction.
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::fault::SessionFault;
@@ -8,14 +9,30 @@ use crate::client::{TransactionOptions, ended};
 use crate::error::{Error, Fault, Result};
 use crate::postgres::statement::admit::RunsOn;
 
-/// Names a `Connection`, a transaction or a savepoint. No other in this process has the same.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct HandleId(u64);
+/// Keeps a handle open: a `Connection`, a transaction or a savepoint. It travels with the request
+/// that opens the handle, and then only the [`Nesting`] has it.
+#[derive(Default)]
+pub(crate) struct OpenHandle(Arc<()>);
+
+/// Names a handle, and tells any thread whether that has ended.
+#[derive(Debug, Clone)]
+pub(crate) struct HandleId(Weak<()>);
+
+impl OpenHandle {
+    pub(crate) fn id(&self) -> HandleId {
+        HandleId(Arc::downgrade(&self.0))
+    }
+
+    #[inline]
+    fn is(&self, id: &HandleId) -> bool {
+        std::ptr::eq(Arc::as_ptr(&self.0), id.0.as_ptr())
+    }
+}
 
 impl HandleId {
-    pub(crate) fn new() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    #[inline]
+    pub(crate) fn has_ended(&self) -> bool {
+        self.0.strong_count() == 0
     }
 }
 
@@ -41,7 +58,7 @@ pub(super) struct OpenTransaction {
 #[derive(Default)]
 pub(crate) struct Nesting {
     /// From the outermost in.
-    handles: Vec<(HandleId, Scope)>,
+    handles: Vec<(OpenHandle, Scope)>,
     transaction: Option<OpenTransaction>,
     /// The error since which the transaction can only be rolled back.
     failure: Option<Error>,
@@ -73,26 +90,26 @@ impl Nesting {
 
     /// How many handles are outside this one, if it is open.
     #[inline]
-    pub(super) fn position(&self, handle: HandleId) -> Option<usize> {
-        self.handles.iter().position(|(id, _)| *id == handle)
+    pub(super) fn position(&self, handle: &HandleId) -> Option<usize> {
+        self.handles.iter().position(|(open, _)| open.is(handle))
     }
 
-    pub(super) fn scope(&self, handle: HandleId) -> Option<Scope> {
+    pub(super) fn scope(&self, handle: &HandleId) -> Option<Scope> {
         Some(self.handles[self.position(handle)?].1)
     }
 
     #[inline]
-    pub(super) fn is_innermost(&self, handle: HandleId) -> bool {
-        self.handles.last().is_some_and(|(id, _)| *id == handle)
+    pub(super) fn is_innermost(&self, handle: &HandleId) -> bool {
+        self.handles.last().is_some_and(|(open, _)| open.is(handle))
     }
 
     #[inline]
-    pub(super) fn check_open(&self, handle: HandleId) -> Result<()> {
+    pub(super) fn check_open(&self, handle: &HandleId) -> Result<()> {
         self.position(handle).map(drop).ok_or_else(ended)
     }
 
     #[inline]
-    pub(super) fn check_innermost(&self, handle: HandleId) -> Result<()> {
+    pub(super) fn check_innermost(&self, handle: &HandleId) -> Result<()> {
         if self.is_innermost(handle) {
             return Ok(());
         }
@@ -100,12 +117,12 @@ impl Nesting {
         Err(SessionFault::NotInnermost.into_error())
     }
 
-    pub(super) fn open(&mut self, handle: HandleId, scope: Scope) {
+    pub(super) fn open(&mut self, handle: OpenHandle, scope: Scope) {
         self.handles.push((handle, scope));
     }
 
     /// Closes a handle, and those inside it.
-    pub(super) fn close(&mut self, handle: HandleId) {
+    pub(super) fn close(&mut self, handle: &HandleId) {
         if let Some(position) = self.position(handle) {
             self.handles.truncate(position);
         }

@@ -11,7 +11,7 @@ use super::backend::Backend;
 use super::caller::Caller;
 use super::context::{Context, Shown, with_settings};
 use super::limit::Limit;
-use super::nesting::{HandleId, Nesting, Scope};
+use super::nesting::{Nesting, OpenHandle, Scope};
 use super::shared::Shared;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
@@ -104,7 +104,7 @@ impl<'c> Session<'c> {
     }
 
     /// Gives the session to a `Connection`, which may leave anything on it.
-    pub(crate) fn acquire(&mut self, handle: HandleId) -> Result<()> {
+    pub(crate) fn acquire(&mut self, handle: OpenHandle) -> Result<()> {
         self.backend.check_open(Limit::DEFAULT)?;
         self.nesting.open(handle, Scope::Connection);
         self.cleanup = Cleanup::Reset;
@@ -112,7 +112,7 @@ impl<'c> Session<'c> {
     }
 
     /// Opens the outermost handle on a borrowed client, inside the program's transaction if it has one.
-    pub(crate) async fn borrow(&mut self, handle: HandleId, limit: Limit) -> Result<()> {
+    pub(crate) async fn borrow(&mut self, handle: OpenHandle, limit: Limit) -> Result<()> {
         self.check_out(Duration::ZERO);
         self.backend.update_status(limit).await?;
         if !self.backend.wire().is_idle() {

@@ -4,7 +4,7 @@ use sqltag_syntax::Changes;
 
 use super::fault::SessionFault;
 use super::limit::Limit;
-use super::nesting::{HandleId, Scope};
+use super::nesting::{HandleId, OpenHandle, Scope};
 use super::state::Session;
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Fault, Result, Stage};
@@ -17,7 +17,7 @@ use crate::query::SqlQuery;
 /// Opens a transaction, or a savepoint in the one that is open.
 pub(crate) async fn begin(
     session: &mut Session<'_>,
-    handle: HandleId,
+    handle: OpenHandle,
     options: TransactionOptions,
 ) -> Result<Scope> {
     let scope = if session.in_transaction() {
@@ -91,7 +91,7 @@ async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
 }
 
 /// Commits the innermost handle. It is closed afterwards, whatever the result.
-pub(super) async fn commit(session: &mut Session<'_>, handle: HandleId) -> Result<()> {
+pub(super) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Result<()> {
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
@@ -166,7 +166,7 @@ fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
 }
 
 /// Closes a handle and those inside it, and undoes their work.
-pub(super) async fn roll_back(session: &mut Session<'_>, handle: HandleId, limit: Limit) {
+pub(super) async fn roll_back(session: &mut Session<'_>, handle: &HandleId, limit: Limit) {
     let Some(scope) = session.nesting().scope(handle) else { return };
     session.nesting().close(handle);
     let number = match scope {
@@ -211,9 +211,10 @@ impl Atomic {
         if session.in_transaction() && session.nesting().runs_on() != RunsOn::Borrowed {
             return Ok(Self(None));
         }
-        let handle = HandleId::new();
+        let handle = OpenHandle::default();
+        let id = handle.id();
         begin(session, handle, TransactionOptions::new()).await?;
-        Ok(Self(Some(handle)))
+        Ok(Self(Some(id)))
     }
 
     /// Opens a savepoint if the program's own transaction is open, which a failure must not spoil.
@@ -227,7 +228,7 @@ impl Atomic {
     pub(crate) async fn end<T>(self, session: &mut Session<'_>, result: Result<T>) -> Result<T> {
         let midway = |error: Error| error.at_stage(Stage::Midway);
         let result = result.map_err(|error| session.nesting().mark_failed(midway(error)));
-        match (self.0, &result) {
+        match (&self.0, &result) {
             (Some(handle), Ok(_)) => commit(session, handle).await.map_err(midway)?,
             (Some(handle), Err(_)) => roll_back(session, handle, Limit::DEFAULT).await,
             (None, _) => {}

@@ -13,9 +13,11 @@ use super::caller::Caller;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::limit::Limit;
+use super::nesting::HandleId;
 use super::run::run_joined;
 use super::state::{Cleanup, Session};
 use super::transaction::{commit, roll_back};
+use crate::client::ended;
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;
 use crate::row::Rows;
@@ -74,12 +76,12 @@ impl<'c> Worker<'c> {
                 self.session.check_out(waited);
             }
             let is_needless =
-                caller.has_left() && !matches!(work, Work::End(_)) && self.may_skip(access);
+                caller.has_left() && !matches!(work, Work::End) && self.may_skip(&access);
             self.session.backend().replace_caller(caller);
             let result = if is_needless {
                 Err(self.session.note_failure(SessionFault::PassedOver.into_error()))
             } else {
-                self.serve(work, access, limit).await
+                self.serve(work, &access, limit).await
             };
             let caller = self.session.backend().replace_caller(Caller::default());
             if !self.is_checked_out || self.session.nesting().has_handles() {
@@ -116,33 +118,31 @@ impl<'c> Worker<'c> {
 
     /// Whether a request whose caller has left can be passed over. Later requests on its handle
     /// count on it, unless that is about to be rolled back.
-    fn may_skip(&mut self, access: Access) -> bool {
-        let (Access::Innermost(handle) | Access::Open(handle)) = access else { return true };
+    fn may_skip(&mut self, access: &Access) -> bool {
+        let Some(handle) = access.handle() else { return true };
         let nesting = self.session.nesting();
-        let ending = self.inbox.last_to_end().and_then(|ending| nesting.position(ending));
+        let ending = self.inbox.last_to_end().and_then(|ending| nesting.position(&ending));
         ending.is_some_and(|ending| Some(ending) <= nesting.position(handle))
     }
 
-    async fn serve(&mut self, work: Work, access: Access, limit: Limit) -> Result<Rows> {
+    async fn serve(&mut self, work: Work, access: &Access, limit: Limit) -> Result<Rows> {
         let session = &mut self.session;
-        match (&work, access) {
-            (Work::End(_), _) | (_, Access::Pool { .. }) => {}
-            (_, Access::Innermost(handle)) => session.nesting().check_innermost(handle)?,
-            (_, Access::Open(handle)) => session.nesting().check_open(handle)?,
+        match access {
+            Access::Pool { .. } => {}
+            Access::Innermost(handle) => session.nesting().check_innermost(handle)?,
+            Access::Open(handle) => session.nesting().check_open(handle)?,
         }
-        match work {
-            Work::Statement(query, kept) => {
-                run_joined(session, &self.inbox, &query, &kept, limit).await
+        match (work, access.handle()) {
+            (Work::Statement(query, kept), _) => {
+                return run_joined(session, &self.inbox, &query, &kept, limit).await;
             }
-            Work::Job(job) => job(session, &self.inbox).await,
-            Work::Commit(handle) => commit(session, handle).await.map(|()| Rows::default()),
-            Work::End(handle) => {
-                Box::pin(roll_back(session, handle, limit)).await;
-                Ok(Rows::default())
-            }
-            Work::Expired(error) => Err(session.note_failure(error)),
-            Work::Close => Ok(Rows::default()),
+            (Work::Job(job), _) => return job(session, &self.inbox).await,
+            (Work::Expired(error), _) => return Err(session.note_failure(error)),
+            (Work::Commit, Some(handle)) => commit(session, handle).await?,
+            (Work::End, Some(handle)) => Box::pin(roll_back(session, handle, limit)).await,
+            _ => {}
         }
+        Ok(Rows::default())
     }
 
     /// Clears what the last caller has left on the session. Returns whether that worked.
@@ -175,7 +175,8 @@ impl<'c> Worker<'c> {
 impl Drop for Worker<'_> {
     fn drop(&mut self) {
         for request in self.inbox.close() {
-            request.caller.answer(Err(connection_closed()));
+            let has_ended = request.access.handle().is_some_and(HandleId::has_ended);
+            request.caller.answer(Err(if has_ended { ended() } else { connection_closed() }));
         }
     }
 }
