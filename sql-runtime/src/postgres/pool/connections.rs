@@ -2,6 +2,7 @@
 //!
 //! Dropping a request may call back into the pool, so none is dropped while the state is locked.
 
+use std::iter::from_fn;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -11,7 +12,7 @@ use parking_lot::Mutex;
 use super::fault::PoolFault;
 use super::status::PoolStatus;
 use super::waiters::{Waiter, Waiters};
-use crate::error::{Error, Fault, Result};
+use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::observe::Origin;
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::link::own::OwnLink;
@@ -22,14 +23,18 @@ use crate::postgres::session::shared::{OpenSocket, Shared, pool_closed};
 use crate::postgres::session::state::Session;
 use crate::postgres::session::worker::Worker;
 use crate::postgres::socket::connect::Login;
-use crate::task::Alarm;
-use crate::task::Task;
-use crate::task::Threads;
+use crate::task::{Alarm, Task, Threads};
 
 /// The shortest time between two rounds of logins that no caller has asked for.
 const TOP_UP_EVERY: Duration = Duration::from_secs(5);
 
-const AT_ONCE: Access = Access::Pool { waited: Duration::ZERO };
+/// After this long, a gateway may have forgotten a connection.
+const LONG_IDLE: Duration = Duration::from_secs(5);
+
+/// The first and the longest pause between logins, while the server takes no more connections.
+const PAUSES: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(5));
+
+const AT_ONCE: Access = Access::Pool { waited: Duration::ZERO, was_long_idle: false };
 
 pub(super) struct Connections {
     shared: Arc<Shared>,
@@ -48,6 +53,8 @@ struct State {
     idle: Vec<Idle>,
     waiters: Waiters,
     logins: usize,
+    /// `Some` from when the server turns a login away, until a later one succeeds.
+    backoff: Option<Backoff>,
     /// The earliest time to open connections up to the minimum. `None` until a login ends, and
     /// after a refused login.
     next_top_up: Option<Instant>,
@@ -61,6 +68,14 @@ struct Idle {
     inbox: Arc<Inbox>,
     end_of_life: Option<Instant>,
     since: Instant,
+    /// The pool's count of losses at that time.
+    losses: u64,
+}
+
+struct Backoff {
+    refusal: Error,
+    since: Instant,
+    pause: Duration,
 }
 
 impl Connections {
@@ -104,6 +119,12 @@ impl Connections {
                 return Ok(answer);
             };
             drop(state);
+            if idle.losses != self.shared.losses() {
+                self.retire(&idle.inbox);
+                continue;
+            }
+            let was_long_idle = idle.since.elapsed() >= LONG_IDLE;
+            request.access = Access::Pool { waited: Duration::ZERO, was_long_idle };
             match idle.inbox.push(request) {
                 Some(refused) => request = refused,
                 None => return Ok(answer),
@@ -149,7 +170,14 @@ impl Connections {
     }
 
     /// Starts logins until `logins` are under way. Each joins the pool even if its waiter has left.
-    fn log_in_up_to(self: &Arc<Self>, logins: usize, state: &mut State) {
+    fn log_in_up_to(self: &Arc<Self>, mut logins: usize, state: &mut State) {
+        if let Some(Backoff { since, pause, .. }) = state.backoff.as_ref().filter(|_| logins > 0) {
+            // With no connection to wait for, callers learn at once whether the server is back.
+            if !state.open.is_empty() && since.elapsed() < *pause {
+                return self.alarm.ring_by(*since + *pause);
+            }
+            logins = 1;
+        }
         let Some(background) = state.background.filter(|_| !state.is_closed) else { return };
         while state.logins < logins {
             state.logins += 1;
@@ -179,18 +207,30 @@ impl Connections {
                 let end_of_life = now.checked_add(self.shared.config().max_lifetime);
                 let member = Member { connections: self.clone(), id, end_of_life };
                 state.open.push(id);
+                state.backoff.take_if(|backoff| backoff.since <= began);
                 let inbox = member.start(login, socket, origin, background);
                 self.put_to_use(state, id, &inbox, end_of_life, now);
             }
             Err(error) => {
-                // Fail only a waiter that was queued before this login began. A later waiter gets a
-                // new login, since the server may be back.
-                let waiter = state.waiters.pop_if_waiting_since(began);
+                // Fail only waiters that were queued before this login began. A later one gets a new
+                // login, since the server may be back.
+                let is_full = error.kind() == ErrorKind::Unreachable && error.code().is_some();
+                let most = match is_full {
+                    false => 1,
+                    true if state.open.is_empty() && state.logins == 0 => usize::MAX,
+                    true => 0,
+                };
+                let waiters = from_fn(|| state.waiters.pop_if_waiting_since(began));
+                let failed: Vec<_> = waiters.take(most).collect();
+                let pause = match &state.backoff {
+                    Some(earlier) if earlier.since <= began => (earlier.pause * 2).min(PAUSES.1),
+                    _ => PAUSES.0,
+                };
+                state.backoff =
+                    is_full.then(|| Backoff { refusal: error.clone(), since: now, pause });
                 self.log_in_for_waiters(&mut state);
                 drop(state);
-                if let Some(waiter) = waiter {
-                    waiter.fail(error);
-                }
+                failed.into_iter().for_each(|waiter| waiter.fail(error.clone()));
             }
         }
         self.alarm.ring_by(now);
@@ -206,7 +246,7 @@ impl Connections {
         end_of_life: Option<Instant>,
         now: Instant,
     ) {
-        if let Some(waiter) = state.waiters.pop() {
+        if let Some(waiter) = state.waiters.pop(self.shared.durations()) {
             drop(state);
             if let Some(refused) = waiter.give_to(inbox, now) {
                 refused.caller.answer(Err(connection_closed()));
@@ -215,7 +255,13 @@ impl Connections {
             drop(state);
             self.retire(inbox);
         } else {
-            state.idle.push(Idle { id, inbox: inbox.clone(), end_of_life, since: now });
+            state.idle.push(Idle {
+                id,
+                inbox: inbox.clone(),
+                end_of_life,
+                since: now,
+                losses: self.shared.losses(),
+            });
         }
     }
 
@@ -234,6 +280,7 @@ impl Connections {
         let mut state = self.state.lock();
         let logins = state.logins;
         let overdue = state.waiters.take_overdue(logins, self.shared.config().acquire_timeout, now);
+        let refusal = state.backoff.as_ref().map(|backoff| backoff.refusal.clone());
         drop(state);
         self.ring_by(overdue.next_end);
         let status = self.status();
@@ -243,11 +290,16 @@ impl Connections {
         }
         for waiter in overdue.others {
             let waited = waiter.waited();
-            waiter.fail(if logins > status.open() {
-                PoolFault::SlowLogin(waited).into_error()
-            } else {
-                PoolFault::Exhausted { waited, status }.into_error()
-            });
+            waiter.fail(
+                match &refusal {
+                    Some(refusal) => {
+                        PoolFault::Refused { waited, refusal: refusal.message().into() }
+                    }
+                    None if logins > status.open() => PoolFault::SlowLogin(waited),
+                    None => PoolFault::Exhausted { waited, status },
+                }
+                .into_error(),
+            );
         }
     }
 
@@ -309,6 +361,7 @@ async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
         };
         let now = Instant::now();
         connections.expire_waiters(now);
+        connections.log_in_for_waiters(&mut connections.state.lock());
         connections.retire_idle(now);
         connections.top_up(now);
         connections.renew_statements(now, &mut connections.state.lock());

@@ -19,6 +19,8 @@ pub(super) enum PoolFault {
         status.waiting()
     )]
     Exhausted { waited: Duration, status: PoolStatus },
+    #[error("no connection came free within {waited:.0?}, and the server takes no more: {refusal}")]
+    Refused { waited: Duration, refusal: String },
     #[error(
         "a COPY is under way on this connection: let it finish, and feed it from another connection"
     )]
@@ -49,9 +51,10 @@ pub(super) enum PoolFault {
 impl Fault for PoolFault {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::SlowLogin(_) | Self::Exhausted { .. } | Self::ListenUnanswered(_) => {
-                ErrorKind::Timeout
-            }
+            Self::SlowLogin(_)
+            | Self::Exhausted { .. }
+            | Self::Refused { .. }
+            | Self::ListenUnanswered(_) => ErrorKind::Timeout,
             Self::CopyUnderWay | Self::NoChannels | Self::BeginOnBorrowed => {
                 ErrorKind::InvalidQuery
             }

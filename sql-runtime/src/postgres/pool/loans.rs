@@ -82,7 +82,7 @@ impl Loans {
         }
         let task = Task::new(Threads::get()?, false);
         let (caller, answer) = Caller::new(self.shared.observers());
-        let access = Access::Pool { waited: Default::default() };
+        let access = Access::Pool { waited: Default::default(), was_long_idle: false };
         let waiter = Waiter::new(Request { work, access, limit, caller });
         // A new connection stays on the runtime that opens it, which should be the program's.
         let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());

@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 
 use crate::error::Error;
-use crate::postgres::session::inbox::{Access, Inbox, Request};
+use crate::postgres::session::durations::{Durations, TimeLeft};
+use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
 
 pub(super) struct Waiter {
     request: Request,
@@ -44,7 +45,7 @@ impl Waiter {
 
     pub(super) fn into_request(self, now: Instant) -> Request {
         let waited = now.saturating_duration_since(self.since);
-        Request { access: Access::Pool { waited }, ..self.request }
+        Request { access: Access::Pool { waited, was_long_idle: false }, ..self.request }
     }
 
     pub(super) fn fail(self, error: Error) {
@@ -70,9 +71,21 @@ impl Waiters {
         self.0.push_back(waiter);
     }
 
+    /// Takes the first waiter, unless its time is tight. That is a sign of overload, under which
+    /// the first would always just miss its deadline. So a later one goes ahead, which has more.
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<Waiter> {
-        self.0.pop_front()
+    pub(super) fn pop(&mut self, durations: &Durations) -> Option<Waiter> {
+        let mut chosen = 0;
+        for (index, Waiter { request, .. }) in self.0.iter().enumerate() {
+            let Work::Statement(query, _) = &request.work else { break };
+            match durations.time_left(query, request.limit) {
+                Some(TimeLeft::Tight) => chosen = index,
+                // One with too little is failed at once.
+                Some(_) => return self.0.remove(index),
+                None => break,
+            }
+        }
+        self.0.remove(chosen)
     }
 
     /// Pops the first waiter, if it was already queued at `time`.

@@ -12,6 +12,11 @@ pub(crate) enum SessionFault {
     Unanswered,
     #[error("the statement was stopped after {0:?}")]
     TimedOut(Duration),
+    #[error(
+        "the statement was not sent: after {0:.0?} in the queue for a connection, too little of its \
+         timeout was left for what it has been taking"
+    )]
+    TooLate(Duration),
     #[error("the statement was stopped, since its future or its stream was dropped")]
     Dropped,
     #[error("a statement was dropped together with its transaction")]
@@ -39,15 +44,21 @@ impl Fault for SessionFault {
         match self {
             Self::PoolClosed | Self::PassedOver => ErrorKind::Closed,
             Self::Unanswered | Self::Dropped => ErrorKind::ConnectionLost,
-            Self::TimedOut(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
+            Self::TimedOut(_) | Self::TooLate(_) | Self::UnconfirmedCommit => ErrorKind::Timeout,
             Self::NotInnermost | Self::SavepointWithModes => ErrorKind::InvalidQuery,
             Self::CanOnlyRollBack(_) | Self::RolledBack(_) => ErrorKind::RolledBack,
         }
     }
 
     fn hint(&self) -> Option<&'static str> {
-        matches!(self, Self::TimedOut(_)).then_some(
-            "if it needs longer, raise the query's `timeout` or the pool's `statement_timeout`",
-        )
+        match self {
+            Self::TimedOut(_) => Some(
+                "if it needs longer, raise the query's `timeout` or the pool's `statement_timeout`",
+            ),
+            Self::TooLate(_) => {
+                Some("the pool has more work than it can do: raise `max_connections`")
+            }
+            _ => None,
+        }
     }
 }

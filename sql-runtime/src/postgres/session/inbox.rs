@@ -47,8 +47,8 @@ pub(crate) type Job = Box<
 /// On whose behalf a request runs.
 #[derive(Debug, Clone)]
 pub(crate) enum Access {
-    /// The pool has given it the connection, after this long.
-    Pool { waited: Duration },
+    /// The pool has given it the connection, after this long. One that was long idle may be dead.
+    Pool { waited: Duration, was_long_idle: bool },
     /// A handle's, which must have no other open inside it.
     Innermost(HandleId),
     /// A handle's, which must only be open.

@@ -9,6 +9,7 @@ mod by_hand;
 pub(super) mod caller;
 mod context;
 pub(super) mod cursor;
+pub(super) mod durations;
 pub(super) mod fault;
 mod in_flight;
 pub(super) mod inbox;

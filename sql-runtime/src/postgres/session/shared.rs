@@ -10,6 +10,7 @@ use futures_util::future::{Either, select};
 use tokio::sync::watch;
 use tokio_postgres::Client;
 
+use super::durations::Durations;
 use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
@@ -26,6 +27,7 @@ pub(crate) struct Shared {
     config: Config,
     observers: Arc<Observers>,
     schema_changes: SchemaChanges,
+    durations: Durations,
     losses: AtomicU64,
     is_closed: watch::Sender<bool>,
 }
@@ -68,6 +70,7 @@ impl Shared {
             config,
             observers: Arc::default(),
             schema_changes: SchemaChanges::new(),
+            durations: Durations::new(),
             losses: AtomicU64::new(0),
             is_closed: watch::Sender::new(false),
         })
@@ -86,6 +89,10 @@ impl Shared {
     #[inline]
     pub(crate) fn schema_changes(&self) -> &SchemaChanges {
         &self.schema_changes
+    }
+
+    pub(crate) fn durations(&self) -> &Durations {
+        &self.durations
     }
 
     /// Says that a connection has met a fault that the idle ones are likely to share.

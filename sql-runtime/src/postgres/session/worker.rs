@@ -5,11 +5,12 @@ use std::ops::ControlFlow;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sqltag_syntax::Changes;
 
 use super::caller::Caller;
+use super::durations::TimeLeft;
 use super::fault::SessionFault;
 use super::inbox::{Access, Inbox, Request, Work};
 use super::limit::Limit;
@@ -20,6 +21,7 @@ use super::transaction::{commit, roll_back};
 use crate::client::ended;
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;
+use crate::query::SqlQuery;
 use crate::row::Rows;
 
 /// `DISCARD ALL`, less its `DEALLOCATE ALL`, which would take the driver's own statements too.
@@ -71,7 +73,7 @@ impl<'c> Worker<'c> {
             if matches!(work, Work::Close) {
                 break;
             }
-            if let Access::Pool { waited } = access {
+            if let Access::Pool { waited, .. } = access {
                 self.is_checked_out = true;
                 self.session.check_out(waited);
             }
@@ -128,13 +130,24 @@ impl<'c> Worker<'c> {
     async fn serve(&mut self, work: Work, access: &Access, limit: Limit) -> Result<Rows> {
         let session = &mut self.session;
         match access {
+            Access::Pool { was_long_idle: true, .. } => {
+                Box::pin(session.backend().ping(limit)).await?
+            }
             Access::Pool { .. } => {}
             Access::Innermost(handle) => session.nesting().check_innermost(handle)?,
             Access::Open(handle) => session.nesting().check_open(handle)?,
         }
         match (work, access.handle()) {
             (Work::Statement(query, kept), _) => {
-                return run_joined(session, &self.inbox, &query, &kept, limit).await;
+                let started = check_in_time(session, &query, access, limit)?;
+                let result = run_joined(session, &self.inbox, &query, &kept, limit).await;
+                // A stream goes at its caller's pace.
+                if let Some(started) = started.filter(|_| !kept.is_streaming()) {
+                    // One that was stopped would have taken longer.
+                    let factor = if session.backend().was_cancelled() { 2 } else { 1 };
+                    session.shared().durations().add(&query, started.elapsed() * factor);
+                }
+                return result;
             }
             (Work::Job(job), _) => return job(session, &self.inbox).await,
             (Work::Expired(error), _) => return Err(session.note_failure(error)),
@@ -170,6 +183,26 @@ impl<'c> Worker<'c> {
         self.session.note_reset();
         (self.release)(&self.inbox, &mut self.session).is_continue()
     }
+}
+
+/// Fails a statement of the pool's that has waited too long to finish before its deadline. Returns
+/// the time, if it has one.
+#[inline]
+fn check_in_time(
+    session: &Session<'_>,
+    query: &SqlQuery,
+    access: &Access,
+    limit: Limit,
+) -> Result<Option<Instant>> {
+    let (&Access::Pool { waited, .. }, Some(_)) = (access, limit.deadline()) else {
+        return Ok(None);
+    };
+    if !waited.is_zero()
+        && session.shared().durations().time_left(query, limit) == Some(TimeLeft::TooLittle)
+    {
+        return Err(SessionFault::TooLate(waited).into_error().with_unserved(Some(waited)));
+    }
+    Ok(Some(Instant::now()))
 }
 
 impl Drop for Worker<'_> {
