@@ -20,7 +20,7 @@ use futures_util::FutureExt;
 use self::callbacks::{Callback, SetupFn, callback};
 use self::environment::Environment;
 pub(crate) use self::fault::ONLY_UTF8;
-pub(crate) use self::options::{check_encoding, is_utf8};
+pub(crate) use self::options::{check_encoding, is_utf8, settings_in};
 #[cfg(feature = "testing")]
 pub(crate) use self::parse::{has_scheme, unquoted};
 #[cfg(feature = "tls")]

@@ -1,5 +1,7 @@
 //! The server's settings that go with a login, as `-c name=value` words.
 
+use std::collections::BTreeMap;
+
 use super::fault::ConfigFault;
 use crate::error::{Fault, Result};
 
@@ -33,13 +35,24 @@ fn words(options: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// Each setting's value, by its name in lower case. Of two with one name, the last counts.
+pub(crate) fn settings_in(options: &str) -> BTreeMap<String, String> {
+    let setting = |word: &str| {
+        let (mut plain, mut characters) = (String::new(), word.chars());
+        while let Some(character) = characters.next() {
+            plain.extend(if character == '\\' { characters.next() } else { Some(character) });
+        }
+        let (name, value) = plain.split_once('=')?;
+        let name = name.strip_prefix("--").or(name.strip_prefix("-c")).unwrap_or(name);
+        Some((name.replace('-', "_").to_ascii_lowercase(), value.to_owned()))
+    };
+    words(options).filter_map(setting).collect()
+}
+
 /// Refuses a `client_encoding` other than UTF-8, which the driver would silently override.
 pub(crate) fn check_encoding(options: &str) -> Result<()> {
-    for (name, value) in words(options).filter_map(|word| word.split_once('=')) {
-        let name = name.strip_prefix("--").or(name.strip_prefix("-c")).unwrap_or(name);
-        if name.replace('-', "_").eq_ignore_ascii_case("client_encoding") && !is_utf8(value) {
-            return Err(ConfigFault::OtherEncoding.into_error());
-        }
+    if settings_in(options).get("client_encoding").is_some_and(|name| !is_utf8(name)) {
+        return Err(ConfigFault::OtherEncoding.into_error());
     }
     Ok(())
 }

@@ -9,17 +9,38 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
-use tokio_postgres::SimpleQueryMessage;
 use tokio_postgres::config::{SslMode as DriverMode, SslNegotiation};
+use tokio_postgres::{SimpleQueryMessage, SimpleQueryRow};
 
 use super::failure;
 use super::fault::LoginFault;
 use super::route::Route;
 use super::stream::{Handshaken, Socket};
 use super::wire::Wire;
-use crate::config::{Host, Server, SessionTarget, SslMode, check_encoding};
+use crate::config::{Host, Server, SessionTarget, SslMode, check_encoding, settings_in};
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::task::timeout;
+
+/// What a pooler says when trying again will not help.
+const LASTING_REFUSALS: &[&str] = &[
+    "authentication",
+    "auth failed",
+    "password",
+    "certificate",
+    "sasl",
+    "ssl",
+    "tls",
+    "no such",
+    "not found",
+    "no pool",
+    "does not exist",
+    "not allowed to",
+    "is not allowed",
+    "login rejected",
+    "unsupported",
+    "invalid",
+    "no username",
+];
 
 /// A connection that has logged in. Its `client` gets no reply unless its `connection` is polled.
 pub(crate) struct Login {
@@ -111,7 +132,10 @@ async fn connect_to_host(server: &Server, host: &Host, target: SessionTarget) ->
     }
     let mut result = Err(LoginFault::NoAddress.into_error());
     for address in addresses {
-        let attempt = async { check_role(log_in(server, host, address).await?, target).await };
+        let attempt = async {
+            let login = check_role(log_in(server, host, address).await?, target).await?;
+            check_settings(login, server).await
+        };
         result = timeout(limit, attempt).await.unwrap_or_else(|_| Err(timed_out()));
         if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Unreachable) {
             break;
@@ -209,8 +233,13 @@ pub(crate) fn refusal(error: &tokio_postgres::Error) -> Error {
         };
         return fault.into_error();
     };
-    // Starting up, shutting down, full, or a pooler that cannot reach its server.
-    let passing = ["57", "53", "0800"].iter().any(|class| code.code().starts_with(class));
+    // Starting up, shutting down or full.
+    let is_busy = ["57", "53", "0800"].iter().any(|class| code.code().starts_with(class));
+    // PgBouncer, Supavisor and pgcat each have one code for nearly all, and do not translate.
+    let message = error.as_db_error().map(|it| it.message().to_lowercase()).unwrap_or_default();
+    let passing = is_busy
+        || (["08P01", "XX000", "58000"].contains(&code.code())
+            && !LASTING_REFUSALS.iter().any(|words| message.contains(words)));
     let kind = if passing { ErrorKind::Unreachable } else { ErrorKind::Rejected };
     failure::translate(error).with_kind(kind).with_outcome_unknown(false)
 }
@@ -224,14 +253,46 @@ async fn check_role(mut login: Login, target: SessionTarget) -> Result<Login> {
         SessionTarget::ReadOnly => (1, "on", "it is not read-only"),
     };
     let question = "SELECT pg_catalog.pg_is_in_recovery(), pg_catalog.current_setting('transaction_read_only')";
+    let replies = ask(&mut login, question).await?;
+    let fits = replies.iter().any(|row| row.try_get(column).ok().flatten() == Some(must_be));
+    if fits { Ok(login) } else { Err(LoginFault::OtherRole(otherwise).into_error()) }
+}
+
+/// Some poolers drop a login's settings without a word. Others pass them on by `SET`.
+async fn check_settings(mut login: Login, server: &Server) -> Result<Login> {
+    let text = |text: &str| format!("E'{}'", text.replace('\\', "\\\\").replace('\'', "''"));
+    let wanted = settings_in(&server.options);
+    let rows: Vec<_> =
+        wanted.iter().map(|(name, value)| format!("({}, {})", text(name), text(value))).collect();
+    if rows.is_empty() {
+        return Ok(login);
+    }
+    // The server shows a value in its own way, so the source of a built-in setting counts too.
+    let question = format!(
+        "SELECT key FROM (VALUES {}) AS wanted (key, value) \
+         LEFT JOIN pg_catalog.pg_settings ON pg_catalog.lower(name) = key \
+         WHERE CASE WHEN source IN ('client', 'session') THEN false ELSE \
+         pg_catalog.lower(pg_catalog.current_setting(key, true)) IS DISTINCT FROM pg_catalog.lower(value) END",
+        rows.join(", ")
+    );
+    let lost = match ask(&mut login, &question).await {
+        // A role that may not look is no sign of a loss.
+        Err(error) if error.code() == Some("42501") => return Ok(login),
+        lost => lost?,
+    };
+    match lost.first().and_then(|row| row.try_get(0).ok()?) {
+        Some(name) => Err(LoginFault::SettingLost(name.into()).into_error()),
+        None => Ok(login),
+    }
+}
+
+async fn ask(login: &mut Login, question: &str) -> Result<Vec<SimpleQueryRow>> {
     let replies =
         match select(pin!(login.client.simple_query(question)), &mut login.connection).await {
             Either::Left((replies, _)) => replies.map_err(|error| refusal(&error))?,
             Either::Right((Err(error), _)) => return Err(refusal(&error)),
             Either::Right((Ok(()), _)) => return Err(LoginFault::HungUp.into_error()),
         };
-    let fits = replies.iter().any(|reply| {
-        matches!(reply, SimpleQueryMessage::Row(row) if row.try_get(column).ok().flatten() == Some(must_be))
-    });
-    if fits { Ok(login) } else { Err(LoginFault::OtherRole(otherwise).into_error()) }
+    let row = |reply| if let SimpleQueryMessage::Row(row) = reply { Some(row) } else { None };
+    Ok(replies.into_iter().filter_map(row).collect())
 }

@@ -31,6 +31,11 @@ pub(crate) enum LoginFault {
     HungUp,
     #[error("{0}, and `target_session_attrs` rules that out")]
     OtherRole(&'static str),
+    #[error(
+        "the setting `{0}` did not reach the server, so a pooler in between has dropped it: \
+         give it to the role with `ALTER ROLE … SET`, or connect directly"
+    )]
+    SettingLost(String),
     #[error("TLS failed: {0}")]
     Tls(io::Error),
     #[error(
@@ -48,7 +53,7 @@ impl Fault for LoginFault {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::Tls(_) | Self::NoPassword | Self::Refused(_) => ErrorKind::Rejected,
-            Self::NoHost => ErrorKind::InvalidConfig,
+            Self::NoHost | Self::SettingLost(_) => ErrorKind::InvalidConfig,
             Self::Lost(_) => ErrorKind::ConnectionLost,
             _ => ErrorKind::Unreachable,
         }
