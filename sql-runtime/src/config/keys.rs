@@ -39,7 +39,7 @@ pub(super) const HONOURED: &[(&str, &str)] = &[
     ("ssl_max_protocol_version", "PGSSLMAXPROTOCOLVERSION"),
     ("target_session_attrs", "PGTARGETSESSIONATTRS"),
     ("load_balance_hosts", "PGLOADBALANCEHOSTS"),
-    ("schema", ""),
+    ("search_path", ""),
 ];
 
 /// The server's settings that have a variable of their own.
@@ -89,8 +89,8 @@ pub(super) const REFUSED: &[(&str, &str, &[&str], &str)] = &[
 
 /// Other tools' keys that mean one of ours.
 const ALIASES: &[(&str, &str)] = &[
-    ("currentSchema", "schema"),
-    ("search_path", "schema"),
+    ("currentSchema", "search_path"),
+    ("schema", "search_path"),
     ("ApplicationName", "application_name"),
     ("connectTimeout", "connect_timeout"),
     ("ssl-mode", "sslmode"),
@@ -123,6 +123,12 @@ pub(super) fn is_known(key: &str) -> bool {
 /// Adds a pair under libpq's name for its key. A later pair replaces an earlier one.
 pub(super) fn insert(pairs: &mut Pairs, key: &str, value: String) -> Result<()> {
     let refuse = |advice| Err(ConfigFault::UnsupportedKey { key, advice }.into_error());
+    // Prisma takes a name as it is written. The others leave it to the server, which folds it.
+    let quoted = |name: &str| format!("\"{}\"", name.trim().trim_matches('"').replace('"', "\"\""));
+    let value = match key {
+        "schema" if !value.is_empty() => value.split(',').map(quoted).collect::<Vec<_>>().join(","),
+        _ => value,
+    };
     let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
     // libpq treats `requiressl=1` as an `sslmode`, so its order among the keys matters.
     let key = if key == "requiressl" && value == "1" { "ssl" } else { key };

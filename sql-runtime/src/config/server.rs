@@ -198,13 +198,8 @@ impl Server {
             shuffle_hosts: values
                 .choice("load_balance_hosts", &[("disable", false), ("random", true)])?,
         };
-        if let Some(schemas) = values.text("schema") {
-            let quoted =
-                |name: &str| format!("\"{}\"", name.trim().trim_matches('"').replace('"', "\"\""));
-            server.add_setting(
-                "search_path",
-                &schemas.split(',').map(quoted).collect::<Vec<_>>().join(","),
-            );
+        if let Some(schemas) = values.text("search_path") {
+            server.add_setting("search_path", schemas);
         }
         for (setting, variable) in SETTINGS {
             if let Some(value) =
