@@ -1,8 +1,8 @@
 //! A connection that we have opened, and whose socket we read.
 
 use std::future::poll_fn;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
@@ -11,13 +11,14 @@ use tokio_postgres::error::DbError;
 use tokio_postgres::{AsyncMessage, Client};
 
 use super::cancel::cancel_until_idle;
-use super::fault::LinkFault;
+use super::fault::{LinkFault, connection_closed};
 use super::foreign::hash_of;
 use super::interface::Link;
-use super::send::{script, shown};
-use crate::error::{Fault, Result};
+use super::send::{script, send_and_forget, shown};
+use crate::error::{Error, Fault, Result};
 use crate::observe::{Notice, Observers};
 use crate::postgres::socket::connect::Login;
+use crate::postgres::socket::failure::translate;
 use crate::postgres::socket::route::Route;
 use crate::postgres::socket::wire::Wire;
 use crate::task::Task;
@@ -27,13 +28,19 @@ const GOODBYE: Duration = Duration::from_secs(1);
 
 /// Unlike a `SELECT`, this takes no snapshot, which would rule out a later `SET TRANSACTION`.
 const SHOW: &str = "SHOW search_path; SHOW role; SHOW array_nulls; SHOW lc_monetary; \
-    SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption";
+    SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption; SHOW client_min_messages";
+
+/// The server tells of a commit that no standby has confirmed only by a warning.
+pub(crate) const HEAR_WARNINGS: &str = "SELECT pg_catalog.set_config('client_min_messages', 'warning', false) \
+    WHERE pg_catalog.current_setting('client_min_messages') = 'error'";
 
 pub(crate) struct OwnLink {
     client: Arc<Client>,
     wire: Arc<Wire>,
     route: Route,
     task: Arc<Task>,
+    /// What the server said as it ended the session, if no statement was there to take it.
+    last_words: Arc<OnceLock<Error>>,
     /// Tells the reader to close the socket.
     must_stop: Arc<AtomicBool>,
 }
@@ -46,8 +53,10 @@ impl OwnLink {
         connection_id: u64,
         observers: Arc<Observers>,
     ) -> (Self, impl Future<Output = ()>) {
-        let link = Self { client, wire: wire.clone(), route, task, must_stop: Arc::default() };
-        let must_stop = link.must_stop.clone();
+        send_and_forget(&client, HEAR_WARNINGS);
+        let (last_words, must_stop) = Default::default();
+        let link = Self { client, wire: wire.clone(), route, task, last_words, must_stop };
+        let (last_words, must_stop) = (link.last_words.clone(), link.must_stop.clone());
         let reader = poll_fn(move |cx| {
             if must_stop.load(Ordering::Acquire) {
                 return Poll::Ready(());
@@ -60,6 +69,10 @@ impl OwnLink {
                     tell_notice(&observers, connection_id, &notice);
                 }
                 Some(Ok(_)) => {}
+                Some(Err(error)) if error.code().is_some() => {
+                    let _ = last_words.set(translate(&error).with_outcome_unknown(false));
+                    return Poll::Ready(());
+                }
                 Some(Err(_)) | None => return Poll::Ready(()),
             }
             // One message at a time: observers may be slow, and the worker has a limit to watch.
@@ -89,6 +102,10 @@ impl Link for OwnLink {
         threads.spawn(cancel).detach();
     }
 
+    fn why_closed(&self) -> Error {
+        self.last_words.get().cloned().unwrap_or_else(connection_closed)
+    }
+
     fn close(&self) {
         stop(&self.must_stop, &self.task);
     }
@@ -112,7 +129,11 @@ impl Link for OwnLink {
     }
 
     async fn settings(&self) -> Result<u64> {
-        Ok(hash_of(&shown(&self.client, SHOW).await?))
+        let settings = shown(&self.client, SHOW).await?;
+        if settings.last().is_some_and(|level| level == "error") {
+            send_and_forget(&self.client, "SET client_min_messages = warning");
+        }
+        Ok(hash_of(&settings))
     }
 
     async fn commit(&self) -> Result<()> {

@@ -21,6 +21,8 @@ use super::transaction::{commit, roll_back};
 use crate::client::ended;
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;
+use crate::postgres::link::own::HEAR_WARNINGS;
+use crate::postgres::link::send::send_and_forget;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
@@ -170,7 +172,7 @@ impl<'c> Worker<'c> {
         }
         // Waiting through the backend keeps the reader going, even if its runtime falls idle.
         let shared = self.session.shared().clone();
-        let setup = pin!(shared.set_up_again(client));
+        let setup = pin!(shared.set_up_again(client.clone()));
         match self.session.backend().wait(Limit::each(Duration::MAX), setup).await {
             // The function may have set something else this time.
             Ok(true) => drop(self.session.take_cache()),
@@ -180,6 +182,7 @@ impl<'c> Worker<'c> {
                 return false;
             }
         }
+        send_and_forget(&client, HEAR_WARNINGS);
         self.session.note_reset();
         (self.release)(&self.inbox, &mut self.session).is_continue()
     }
