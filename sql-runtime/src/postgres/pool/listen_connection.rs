@@ -21,8 +21,7 @@ use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::stream::Socket;
 use crate::query::SqlQuery;
 use crate::row::Rows;
-use crate::task::Threads;
-use crate::task::{sleep, timeout};
+use crate::task::{Threads, sleep, timeout};
 
 /// Past this many unread notifications, the rest wait in the server's queue.
 const BUFFERED: usize = 1024;
@@ -65,9 +64,7 @@ impl Subscriber {
             Err(error) => return caller.answer(Err(error)),
         };
         let origin = self.shared.origin_of(&login);
-        let Login { client, connection, .. } = login;
-        let read = socket.until_pool_closes(self.read(connection, origin.connection_id));
-        let mut read = pin!(read);
+        let (Login { client, mut connection, .. }, id) = (login, origin.connection_id);
 
         caller.reporter().start(|| Started {
             query: self.subscription.clone(),
@@ -76,25 +73,43 @@ impl Subscriber {
             pool_wait: Duration::ZERO,
             at: Instant::now(),
         });
-        let result = match select(pin!(self.send_subscription(&client)), read.as_mut()).await {
+        // Nobody takes notifications yet, and the answer may come behind any number of them.
+        let mut early = Vec::new();
+        let read = socket.until_pool_closes(async {
+            while let Some(note) = self.next(&mut connection, id).await {
+                early.push(note);
+            }
+        });
+        let result = match select(pin!(self.send_subscription(&client)), pin!(read)).await {
             Either::Left((result, _)) => result,
             Either::Right((ended, _)) => ended.and(Err(connection_closed())),
         };
         let is_subscribed = result.is_ok();
         caller.reporter().end(result.as_ref().map(|()| 0));
         caller.answer(result.map(|()| Rows::default()));
+        let read = socket.until_pool_closes(async {
+            for note in early {
+                let _ = self.sender.send(note).await;
+            }
+            while let Some(note) = self.next(&mut connection, id).await {
+                let _ = self.sender.send(note).await;
+            }
+        });
         if is_subscribed {
-            select(read, select(pin!(self.sender.closed()), pin!(self.probe(&client)))).await;
+            select(pin!(read), select(pin!(self.sender.closed()), pin!(self.probe(&client)))).await;
         }
     }
 
-    async fn read(&self, mut connection: Connection<Socket, Socket>, connection_id: u64) {
-        while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
-            match message {
-                AsyncMessage::Notification(note) => drop(self.sender.send(note).await),
-                AsyncMessage::Notice(notice) => {
-                    tell_notice(self.shared.observers(), connection_id, &notice);
-                }
+    /// `None` when the connection ends.
+    async fn next(
+        &self,
+        connection: &mut Connection<Socket, Socket>,
+        id: u64,
+    ) -> Option<Notification> {
+        loop {
+            match poll_fn(|cx| connection.poll_message(cx)).await?.ok()? {
+                AsyncMessage::Notification(note) => return Some(note),
+                AsyncMessage::Notice(notice) => tell_notice(self.shared.observers(), id, &notice),
                 _ => {}
             }
         }
