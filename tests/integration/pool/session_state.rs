@@ -5,13 +5,15 @@ use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
 
 use crate::support::expect::Fails;
-use crate::support::fixture::{begin, config, count, database, pool_of_one, tenants};
+use crate::support::fixture::{begin, config, count, database, deadpool, pool_of_one, tenants};
 
 async fn state(db: &dyn Client) -> Result<Row> {
     db.fetch_one(sql!(
         "SELECT to_regclass('pg_temp.kept') IS NULL, current_setting('work_mem') AS memory,
                 coalesce(current_setting('local.user_id', true), '') AS id,
-                current_setting('search_path') AS path, current_setting('TimeZone') AS zone"
+                current_setting('search_path') AS path, current_setting('TimeZone') AS zone,
+                current_user::text AS role,
+                (SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'advisory') AS locks"
     ))
     .await
 }
@@ -51,6 +53,94 @@ async fn state_is_found_however_it_is_written() -> Result<()> {
         assert_eq!(state(&pool).await?, clean, "{hidden:?}");
     }
     Ok(())
+}
+
+/// Queries whose words say that they leave state on the session.
+fn plain_changes() -> [SqlQuery; 3] {
+    [
+        sql!("SELECT set_config('search_path', 'sqltag_a', false)"),
+        sql!("SELECT set_config('work_mem', '999', false)"),
+        sql!("SELECT pg_advisory_lock(1)::text"),
+    ]
+}
+
+/// Queries that leave state on the session inside a function.
+fn hidden_changes() -> [SqlQuery; 3] {
+    [
+        sql!("SELECT change('search_path', 'sqltag_a', false)"),
+        sql!("SELECT change('role', 'sqltag_a', false)"),
+        sql!("SELECT change('TimeZone', 'Asia/Tokyo', false)"),
+    ]
+}
+
+async fn copy(db: &dyn Client, query: &SqlQuery) -> Result<u64> {
+    db.copy_out(sql!("COPY ({..query}) TO STDOUT"), &mut Vec::new()).await
+}
+
+/// Asserts that no change outlasts a transaction in which `run` runs it.
+async fn assert_reset_after(
+    run: impl AsyncFn(&Transaction, &SqlQuery) -> Result<u64>,
+) -> Result<()> {
+    let test = tenants().await;
+    for pool in [pool_of_one(&test), Pool::from_deadpool(deadpool(test.url(), 1))] {
+        let clean = state(&pool).await?;
+        for change in plain_changes().iter().chain(&hidden_changes()) {
+            let tx = begin(&pool).await;
+            run(&tx, change).await?;
+            tx.commit().await?;
+            assert_eq!(state(&pool).await?, clean, "{change:?}");
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_copy_that_would_leave_state_is_refused_on_the_pool() -> Result<()> {
+    let test = TestDb::new().await?;
+    for pool in [pool_of_one(&test), Pool::from_deadpool(deadpool(test.url(), 1))] {
+        for change in plain_changes() {
+            copy(&pool, &change).await.fails(ErrorKind::InvalidQuery, &["leak"]);
+        }
+        copy(&pool, &sql!("SELECT 'set_config(a, b, false)'")).await?;
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn state_that_a_function_leaves_in_a_copy_reaches_no_other_caller() -> Result<()> {
+    let test = tenants().await;
+    for pool in [pool_of_one(&test), Pool::from_deadpool(deadpool(test.url(), 1))] {
+        let clean = state(&pool).await?;
+        let write =
+            sql!("INSERT INTO t (v) VALUES (1) RETURNING change('search_path', 'sqltag_a', false)");
+        for change in hidden_changes().iter().chain([&write]) {
+            copy(&pool, change).await?;
+            assert_eq!(state(&pool).await?, clean, "{change:?}");
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn state_from_a_copy_ends_with_its_transaction() -> Result<()> {
+    assert_reset_after(async |tx, change| copy(tx, change).await).await
+}
+
+#[tokio::test]
+async fn state_from_a_cursor_ends_with_its_transaction() -> Result<()> {
+    assert_reset_after(async |tx, change| {
+        tx.execute(sql!("DECLARE c CURSOR FOR {..change}")).await?;
+        tx.execute(sql!("FETCH ALL FROM c")).await
+    })
+    .await
+}
+
+#[tokio::test]
+async fn state_from_the_query_of_a_temporary_table_ends_with_its_transaction() -> Result<()> {
+    assert_reset_after(async |tx, change| {
+        tx.execute(sql!("CREATE TEMP TABLE brief ON COMMIT DROP AS {..change}")).await
+    })
+    .await
 }
 
 #[tokio::test]

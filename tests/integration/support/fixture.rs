@@ -1,5 +1,6 @@
 //! Databases and pools for tests.
 
+use futures_util::future::try_join_all;
 use sqltag::migrate::{Entry, Migrations, Migrator, State};
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
@@ -20,6 +21,12 @@ pub fn config(test: &TestDb) -> Config {
 
 pub fn pool_of_one(test: &TestDb) -> Pool {
     Pool::new(config(test).max_connections(1))
+}
+
+/// Leaves the pool with this many idle connections.
+pub async fn fill(pool: &Pool, count: usize) {
+    drop(try_join_all((0..count).map(|_| pool.acquire())).await.unwrap());
+    eventually(async || pool.status().idle() == count).await;
 }
 
 pub async fn count(db: &dyn Client, table: &str) -> i64 {

@@ -6,5 +6,7 @@ pub mod lockstep;
 pub mod pgbouncer;
 pub mod process;
 pub mod prologue;
+pub mod protocol;
 pub mod proxy;
+pub mod routes;
 pub mod seeds;

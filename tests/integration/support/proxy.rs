@@ -13,6 +13,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Notify, watch};
 use tokio::task::{JoinHandle, JoinSet};
 
+use crate::support::protocol::{fatal, read_startup, with_length};
+
 pub struct Proxy {
     url: String,
     controls: Arc<Controls>,
@@ -26,12 +28,32 @@ struct Controls {
     stalled: watch::Sender<bool>,
     delay: Mutex<Duration>,
     accepted: AtomicUsize,
+    sent: AtomicUsize,
+    /// How many of the first connections are dead, and how that shows.
+    dead: Mutex<Option<(usize, Death)>>,
+    drops_options: AtomicBool,
+    insertion: Mutex<Option<(&'static str, Vec<u8>)>>,
+}
+
+/// What a client gets for its next request on a connection that died unnoticed.
+#[derive(Debug, Clone, Copy)]
+pub enum Death {
+    /// The connection closes, as at a gateway that has forgotten it.
+    Closed,
+    /// Nothing, as at a gateway that drops packets.
+    Silent,
+    /// The error of a server that had ended the session.
+    Terminated,
 }
 
 /// What the two directions of one connection know of each other.
 #[derive(Default)]
 struct Line {
+    /// How many connections were accepted before it.
+    number: usize,
     loses_reply: AtomicBool,
+    before_reply: Mutex<Vec<u8>>,
+    last_words: Mutex<Vec<u8>>,
 }
 
 impl Proxy {
@@ -48,12 +70,16 @@ impl Proxy {
         let task = tokio::spawn(async move {
             let mut connections = JoinSet::new();
             while let Ok((client, _)) = listener.accept().await {
-                shared.accepted.fetch_add(1, SeqCst);
+                let number = shared.accepted.fetch_add(1, SeqCst);
                 let server = TcpStream::connect(format!("127.0.0.1:{port}")).await.unwrap();
-                connections.spawn(shared.clone().join(client, server));
+                connections.spawn(shared.clone().join(client, server, number));
             }
         });
         Self { url, controls, task }
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
     }
 
     pub fn config(&self) -> Config {
@@ -80,6 +106,26 @@ impl Proxy {
         *self.controls.delay.lock().unwrap() = delay;
     }
 
+    /// Kills every open connection. No client can tell before it sends a request.
+    pub fn kill_unnoticed(&self, death: Death) {
+        *self.controls.dead.lock().unwrap() = Some((self.accepted(), death));
+    }
+
+    /// Leaves `options` out of each startup message, as Supavisor and pgcat do.
+    pub fn drop_options(&self) {
+        self.controls.drops_options.store(true, SeqCst);
+    }
+
+    /// Puts these messages before the reply to the next request with this text.
+    pub fn insert_before_reply(&self, text: &'static str, messages: Vec<u8>) {
+        *self.controls.insertion.lock().unwrap() = Some((text, messages));
+    }
+
+    /// How many bytes its clients have sent.
+    pub fn sent(&self) -> usize {
+        self.controls.sent.load(SeqCst)
+    }
+
     /// How many connections it has accepted.
     pub fn accepted(&self) -> usize {
         self.controls.accepted.load(SeqCst)
@@ -93,15 +139,20 @@ impl Drop for Proxy {
 }
 
 impl Controls {
-    async fn join(self: Arc<Self>, mut client: TcpStream, mut server: TcpStream) {
+    async fn join(self: Arc<Self>, mut client: TcpStream, mut server: TcpStream, number: usize) {
         let _ = (client.set_nodelay(true), server.set_nodelay(true));
+        if self.drops_options.load(SeqCst) {
+            let Some(startup) = read_startup(&mut client).await else { return };
+            let _ = server.write_all(&with_length(&without_options(&startup))).await;
+        }
         let ((from_client, to_client), (from_server, to_server)) = (client.split(), server.split());
-        let line = Line::default();
+        let line = Line { number, ..Line::default() };
         tokio::select! {
             _ = self.carry(from_client, to_server, &line, true) => {}
             _ = self.carry(from_server, to_client, &line, false) => {}
             () = self.cut.notified() => {}
         }
+        let _ = client.write_all(&line.last_words.into_inner().unwrap()).await;
     }
 
     async fn carry(
@@ -117,8 +168,23 @@ impl Controls {
             let bytes = &buffer[..size];
             drop(self.stalled.subscribe().wait_for(|stalled| !stalled).await);
             if is_request {
-                let is_fatal = |text: &mut &str| String::from_utf8_lossy(bytes).contains(*text);
-                let fatal = self.cut_after.lock().unwrap().take_if(is_fatal);
+                self.sent.fetch_add(size, SeqCst);
+                match self.dead.lock().unwrap().filter(|(count, _)| line.number < *count) {
+                    Some((_, Death::Closed)) => return None,
+                    Some((_, Death::Silent)) => continue,
+                    Some((_, Death::Terminated)) => {
+                        *line.last_words.lock().unwrap() =
+                            fatal("57P01", "terminating connection due to administrator command");
+                        return None;
+                    }
+                    None => {}
+                }
+                let holds = |text: &str| String::from_utf8_lossy(bytes).contains(text);
+                let insertion = self.insertion.lock().unwrap().take_if(|(text, _)| holds(text));
+                if let Some((_, messages)) = insertion {
+                    *line.before_reply.lock().unwrap() = messages;
+                }
+                let fatal = self.cut_after.lock().unwrap().take_if(|text| holds(text));
                 line.loses_reply.fetch_or(fatal.is_some(), SeqCst);
             } else if line.loses_reply.load(SeqCst) {
                 return None;
@@ -127,8 +193,18 @@ impl Controls {
                 if !delay.is_zero() {
                     tokio::time::sleep(delay).await;
                 }
+                let inserted = std::mem::take(&mut *line.before_reply.lock().unwrap());
+                to.write_all(&inserted).await.ok()?;
             }
             to.write_all(bytes).await.ok()?;
         }
     }
+}
+
+/// A startup message is a version, and then names and values that each end in a zero.
+fn without_options(startup: &[u8]) -> Vec<u8> {
+    let (version, rest) = startup.split_at(4);
+    let words: Vec<_> = rest.split_inclusive(|&byte| byte == 0).collect();
+    let kept = words.chunks(2).filter(|pair| pair[0] != b"options\0");
+    [version.to_vec(), kept.flat_map(<[_]>::concat).collect()].concat()
 }
