@@ -134,3 +134,23 @@ async fn a_failure_says_where_who_and_why() -> Result<()> {
     pool.ping().await.fails(Unreachable, &[&format!("{place}{port}"), "`u`", "`d`", "timed out"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_search_path_is_folded_as_the_server_does_and_prismas_schema_is_not() -> Result<()> {
+    let test = TestDb::new().await?;
+    test.pool().execute(sql!(r#"CREATE SCHEMA myapp; CREATE SCHEMA "MyApp""#)).await?;
+    for (parameter, expected) in [
+        ("search_path=MyApp,public", "myapp,public"),
+        ("currentSchema=MyApp", "myapp"),
+        ("currentSchema=MYAPP,%20Public", "myapp,public"),
+        ("search_path=%22MyApp%22,public", "MyApp,public"),
+        ("currentSchema=%22MyApp%22", "MyApp"),
+        ("search_path=%22$user%22,MyApp", "myapp"),
+        ("schema=MyApp", "MyApp"),
+    ] {
+        let pool = Pool::connect(format!("{}?{parameter}", test.url())).await?;
+        let path = sql!("SELECT array_to_string(current_schemas(false), ',')");
+        assert_eq!(pool.fetch_scalar::<String>(path).await?, expected, "{parameter}");
+    }
+    Ok(())
+}

@@ -3,12 +3,15 @@
 use std::collections::BTreeSet;
 
 use sqltag::prelude::*;
-use sqltag::testing::TestServer;
+use sqltag::testing::{TestDb, TestServer};
 use sqltag::{ErrorKind, Result};
 use tokio::net::TcpListener;
 
 use crate::support::expect::{Fails, eventually};
-use crate::support::fixture::stored;
+use crate::support::fixture::{
+    backend, config, count, database, fill, pool_of_one, stored, url_parts,
+};
+use crate::support::routes::Route;
 
 fn over(server: &TestServer, [first, second]: [u16; 2], settings: &str) -> Pool {
     let url = format!("{}?host=127.0.0.1,127.0.0.1&port={first},{second}&{settings}", server.url());
@@ -75,5 +78,74 @@ async fn the_same_pool_writes_again_after_a_promotion() -> Result<()> {
     reads.execute(sql!("SELECT pg_promote()")).await?;
     writes.insert("t", row! { n: 3 }).await?;
     assert_eq!(stored(&reads).await, [1, 3]);
+    Ok(())
+}
+
+/// A pool whose three connections were opened while the database took no writes, as on a standby.
+/// It takes them again now.
+async fn opened_while_read_only(test: &TestDb) -> Result<Pool> {
+    let name = fragment::ident(url_parts(test)[4]);
+    let (admin, pool) = (test.pool().acquire().await?, Pool::new(config(test).max_connections(3)));
+    admin.execute(sql!("ALTER DATABASE {..name} SET default_transaction_read_only = on")).await?;
+    fill(&pool, 3).await;
+    admin.execute(sql!("ALTER DATABASE {..name} RESET default_transaction_read_only")).await?;
+    Ok(pool)
+}
+
+async fn recovers<T>(test: &TestDb, write: impl AsyncFn(&Pool) -> Result<T>) -> Result<()> {
+    let pool = opened_while_read_only(test).await?;
+    let mut errors = Vec::new();
+    for _ in 0..6 {
+        errors.extend(write(&pool).await.err());
+    }
+    assert!(errors.len() <= 1, "{} writes failed: {}", errors.len(), errors[0]);
+    for error in errors {
+        Err::<(), _>(error).fails(ErrorKind::Database, &["25006", "target_session_attrs"]);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_pool_writes_again_after_its_only_host_was_read_only() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (n int)")).await;
+    for route in Route::ALL {
+        recovers(&test, async |db| route.run(db, sql!("INSERT INTO t VALUES ({1})")).await).await?;
+    }
+    recovers(&test, async |db| db.copy_in("t", [row! { n: 1 }]).await).await?;
+    assert!(count(test.pool(), "t").await >= 25);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_write_to_a_read_only_host_names_the_setting_that_avoids_one() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (n int)")).await;
+    let name = fragment::ident(url_parts(&test)[4]);
+    test.pool()
+        .execute(sql!("ALTER DATABASE {..name} SET default_transaction_read_only = on"))
+        .await?;
+    let pool = pool_of_one(&test);
+    for route in Route::ALL {
+        let write = route.run(&pool, sql!("INSERT INTO t VALUES ({1})")).await;
+        write.fails(ErrorKind::Database, &["25006", "target_session_attrs"]);
+    }
+    assert_eq!(count(&pool, "t").await, 0);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_read_only_transaction_is_not_taken_for_a_standby() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (n int)")).await;
+    let pool = pool_of_one(&test);
+    let before = backend(&pool).await;
+    for by_option in [true, false] {
+        let tx = pool.begin(TransactionOptions::new().read_only(by_option)).await?;
+        if !by_option {
+            tx.execute(sql!("SET TRANSACTION READ ONLY")).await?;
+        }
+        let error = tx.insert("t", row! { n: 1 }).await.fails(ErrorKind::Database, &["25006"]);
+        assert!(!error.to_string().contains("target_session_attrs"), "{error}");
+        tx.rollback().await?;
+        assert_eq!(backend(&pool).await, before);
+    }
     Ok(())
 }

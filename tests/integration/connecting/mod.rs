@@ -6,5 +6,6 @@ mod connection_strings;
 mod failover;
 mod login_callbacks;
 mod pgbouncer;
+mod poolers;
 mod slow_logins;
 mod tls;

@@ -6,11 +6,11 @@ use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
-use sqltag::{ErrorKind, Result};
+use sqltag::{Config, ErrorKind, Result};
 
 use crate::queries::warm_against_new_connections::compare_with_new_connections;
-use crate::support::expect::Fails;
-use crate::support::fixture::{begin, count, database, sleepers, tenants};
+use crate::support::expect::{Fails, eventually};
+use crate::support::fixture::{begin, count, database, sleepers, tenants, url_parts};
 use crate::support::pgbouncer::Bouncer;
 use crate::support::process::{as_child, child, passes};
 
@@ -130,5 +130,38 @@ async fn any_program_gives_the_same_through_a_pooler() -> Result<()> {
     let test = tenants().await;
     let bouncer = Bouncer::before(&test, 100).await;
     compare_with_new_connections(bouncer.url.parse()?, false).await;
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_full_pgbouncer_is_unreachable_and_the_next_host_is_tried() -> Result<()> {
+    let test = TestDb::new().await?;
+    let bouncer = Bouncer::with(&test, "max_client_conn = 1").await;
+    let config = bouncer.url.parse::<Config>()?.min_connections(0);
+    let first = Pool::new(config.clone());
+    // The probe that waited for PgBouncer to start may still hold the one place.
+    eventually(async || first.ping().await.is_ok()).await;
+    Pool::new(config.clone()).ping().await.fails(ErrorKind::Unreachable, &["max_client_conn"]);
+    let both = format!("{},{}&host=127.0.0.1,127.0.0.1", bouncer.url, url_parts(&test)[3]);
+    Pool::new(both.parse()?).ping().await
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_pgbouncer_whose_server_is_down_is_unreachable() -> Result<()> {
+    let test = TestDb::new().await?;
+    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = silent.local_addr().unwrap().port();
+    let bouncer = Bouncer::with_server_down(&test, port).await;
+    let config = bouncer.url.parse::<Config>()?;
+    Pool::new(config.clone().database("down"))
+        .ping()
+        .await
+        .fails(ErrorKind::Unreachable, &["08P01"]);
+    Pool::new(config.password("wrong"))
+        .ping()
+        .await
+        .fails(ErrorKind::Rejected, &["authentication"]);
     Ok(())
 }

@@ -33,6 +33,12 @@ impl Bouncer {
             .await
     }
 
+    /// One at which the database `down` leads to this port, and a login may take a second.
+    pub async fn with_server_down(test: &TestDb, port: u16) -> Self {
+        Self::start(test, &format!("down = host=127.0.0.1 port={port}"), "client_login_timeout = 1")
+            .await
+    }
+
     async fn start(test: &TestDb, alias: &str, more: &str) -> Self {
         let [user, password, _, server_port, _] = url_parts(test);
         let folder = tempfile::tempdir().unwrap();
