@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sqltag::deadpool_postgres::{self, Hook, Manager};
+use sqltag::deadpool_postgres::{self, Hook, Manager, ManagerConfig, RecyclingMethod};
 use sqltag::migrate::{Migrations, Migrator};
 use sqltag::prelude::*;
 use sqltag::tokio_postgres::NoTls;
@@ -10,7 +10,7 @@ use sqltag::{Borrowed, ErrorKind, Result};
 
 use crate::support::expect::{Fails, without_hanging};
 use crate::support::fixture::{
-    backend, begin, config, count, deadpool, end_backend, numbers, stored, tenants,
+    backend, begin, config, count, database, deadpool, end_backend, numbers, stored, tenants,
 };
 
 async fn run(pool: &deadpool_postgres::Pool, sql: &str) {
@@ -149,5 +149,42 @@ async fn what_needs_a_login_of_its_own_needs_a_config() -> Result<()> {
     }
     drop(Pool::from_deadpool_with(deadpool(test.url(), 1), config(&test)).listen(["c"]).await?);
     assert_eq!(stored(&db).await, [1]);
+    Ok(())
+}
+
+/// A pool that drops every prepared statement of a connection before it lends it again.
+fn discarding(url: &str) -> Pool {
+    let config = ManagerConfig { recycling_method: RecyclingMethod::Custom("DISCARD ALL".into()) };
+    let manager = Manager::from_config(url.parse().unwrap(), NoTls, config);
+    Pool::from_deadpool(deadpool_postgres::Pool::builder(manager).max_size(1).build().unwrap())
+}
+
+#[tokio::test]
+async fn transactions_work_on_a_pool_that_discards_all() -> Result<()> {
+    let test = numbers().await;
+    let db = discarding(test.url());
+    for n in 1..=3 {
+        db.transaction(|tx| async move { tx.insert("t", row! { n }).await }).await?;
+        db.insert("t", row! { n: -n }).await?;
+    }
+    assert_eq!(stored(&db).await, [-3, -2, -1, 1, 2, 3]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn enums_work_on_a_pool_that_discards_all() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TYPE a AS ENUM ('x'); CREATE TYPE b AS ENUM ('x'); CREATE TYPE c AS ENUM ('x');
+         CREATE TABLE ta (v a); CREATE TABLE tb (v b); CREATE TABLE tc (v c)"
+    ))
+    .await;
+    let db = discarding(test.url());
+    // The driver looks each new type up with statements of its own, which are discarded too.
+    for table in ["ta", "tb", "ta"] {
+        let row =
+            db.transaction(|tx| async move { tx.insert(table, row! { v: "x" }).await }).await?;
+        assert_eq!(row.get::<String>("v")?, "x");
+    }
+    assert_eq!(db.insert("tc", row! { v: "x" }).await?.get::<String>("v")?, "x");
     Ok(())
 }

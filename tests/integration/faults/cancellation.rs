@@ -8,11 +8,12 @@ use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 use sqltag::{Config, ErrorKind, Result};
 
-use crate::support::expect::{Fails, without_hanging};
+use crate::support::expect::{Fails, eventually, without_hanging};
 use crate::support::fixture::{
     backend, begin, config, numbers, pool_of_one, reconfigure, sleepers,
 };
 use crate::support::proxy::Proxy;
+use crate::support::routes::Route;
 
 const SHORT: Duration = Duration::from_millis(500);
 
@@ -123,5 +124,48 @@ async fn a_commit_that_the_standby_never_confirmed_is_unknown() -> Result<()> {
     ] {
         assert!(commit.fails(ErrorKind::CommitUnknown, &[]).is_outcome_unknown());
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_cancelled_wait_for_a_standby_is_unknown_though_warnings_are_off() -> Result<()> {
+    let server = TestServer::start().await?;
+    let admin = Pool::new(server.config()?.setting("synchronous_commit", "local"));
+    admin.execute(sql!("CREATE TABLE t (n int)")).await?;
+    let absent = "synchronous_standby_names = 'absent'";
+    reconfigure(&server, &[("postgresql.auto.conf", absent)]).await;
+    let config = server.config()?.max_connections(1).setting("synchronous_commit", "on");
+    let quiet = || sql!("SET client_min_messages = error");
+
+    let mut unnoticed = Vec::new();
+    let mut check = async |way: &'static str, db: &dyn Client| {
+        for route in Route::ALL {
+            let write = route.run(db, sql!("INSERT INTO t VALUES ({1})"));
+            let cancel = sql!(
+                "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+            );
+            let cancel =
+                eventually(async || !admin.query(cancel.clone()).await.unwrap().is_empty());
+            match without_hanging(async { tokio::join!(write, cancel) }).await.0 {
+                Ok(_) => unnoticed.push((way, route)),
+                Err(error) => assert!(error.is_outcome_unknown(), "{way}, {route:?}: {error}"),
+            }
+        }
+    };
+    check("warnings on", &Pool::new(config.clone())).await;
+    check("setting", &Pool::new(config.clone().setting("client_min_messages", "error"))).await;
+    let with_setup =
+        config.clone().on_connect(move |db| async move { db.execute(quiet()).await.map(drop) });
+    check("on_connect", &Pool::new(with_setup)).await;
+    let pool = Pool::new(config.clone());
+    let connection = pool.acquire().await?;
+    connection.execute(quiet()).await?;
+    check("SET", &connection).await;
+    for (way, owner) in [("role", sql!("ROLE postgres")), ("database", sql!("DATABASE postgres"))] {
+        admin.execute(sql!("ALTER {..owner} SET client_min_messages = error")).await?;
+        check(way, &Pool::new(config.clone())).await;
+        admin.execute(sql!("ALTER {..owner} RESET client_min_messages")).await?;
+    }
+    assert!(unnoticed.is_empty(), "{unnoticed:?}");
     Ok(())
 }

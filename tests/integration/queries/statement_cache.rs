@@ -7,8 +7,11 @@ use sqltag::prelude::*;
 use sqltag::{ErrorKind, Result};
 
 use crate::support::expect::{Fails, eventually};
-use crate::support::fixture::{begin, config, count, database, migrator, pool_of_one, tenants};
+use crate::support::fixture::{
+    begin, config, count, database, deadpool, migrator, pool_of_one, tenants,
+};
 use crate::support::lockstep::Lockstep;
+use crate::support::routes::Route;
 
 #[tokio::test]
 async fn a_changed_table_is_noticed_however_it_is_read() -> Result<()> {
@@ -246,4 +249,109 @@ async fn a_temporary_table_that_a_function_makes_is_new_each_time() -> Result<()
         tx.commit().await?;
     }
     Ok(())
+}
+
+fn insert_text(v: &str) -> SqlQuery {
+    sql!("INSERT INTO t (v) VALUES ({v}) RETURNING v::text")
+}
+
+fn find_text(v: &str) -> SqlQuery {
+    sql!("SELECT count(*)::text FROM t WHERE v = {v}")
+}
+
+/// Has `db` prepare the statements above for a column of numbers, which then becomes one of text.
+async fn outdate(elsewhere: &Pool, db: &dyn Client) -> Result<()> {
+    elsewhere.execute(sql!("DROP TABLE IF EXISTS t; CREATE TABLE t (place serial, v int)")).await?;
+    // DDL on the client itself empties its cache of statements.
+    db.execute(sql!("ALTER TABLE t ADD extra int")).await?;
+    db.query(insert_text("1")).await?;
+    db.query(find_text("1")).await?;
+    elsewhere.execute(sql!("DELETE FROM t; ALTER TABLE t ALTER v TYPE text")).await.map(drop)
+}
+
+async fn follows_its_column(route: Route) -> Result<()> {
+    let test = database(sql!("")).await;
+    for pool in [pool_of_one(&test), Pool::from_deadpool(deadpool(test.url(), 1))] {
+        for (query, expected) in [(insert_text("abc"), "abc"), (find_text("abc"), "0")] {
+            outdate(test.pool(), &pool).await?;
+            assert_eq!(route.run(&pool, query).await?[0].get::<String>(0)?, expected);
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_string_in_a_stream_follows_a_column_that_was_changed_elsewhere() -> Result<()> {
+    follows_its_column(Route::Query).await?;
+    follows_its_column(Route::Stream).await
+}
+
+#[tokio::test]
+async fn a_string_in_a_pipeline_follows_a_column_that_was_changed_elsewhere() -> Result<()> {
+    follows_its_column(Route::Pipeline).await
+}
+
+#[tokio::test]
+async fn a_pipeline_recovers_from_a_changed_column_where_order_allows() -> Result<()> {
+    let test = database(sql!("")).await;
+    let pool = pool_of_one(&test);
+    for (queries, expected) in [
+        ([insert_text("abc"), insert_text("def")], ["abc", "def"]),
+        ([insert_text("abc"), find_text("abc")], ["abc", "1"]),
+        ([find_text("abc"), sql!("SELECT 'read'")], ["0", "read"]),
+        ([sql!("SELECT 'read'"), insert_text("abc")], ["read", "abc"]),
+    ] {
+        outdate(test.pool(), &pool).await?;
+        for (rows, expected) in pool.pipeline(queries.into()).await?.into_iter().zip(expected) {
+            assert_eq!(rows?[0].get::<String>(0)?, expected);
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_write_that_was_overtaken_in_its_pipeline_is_not_run_late() -> Result<()> {
+    let test = database(sql!("")).await;
+    let pool = pool_of_one(&test);
+    outdate(test.pool(), &pool).await?;
+    let results = pool.pipeline(vec![insert_text("abc"), insert_text("2")]).await?;
+    let stored: Vec<String> = pool.fetch_column(sql!("SELECT v FROM t ORDER BY place")).await?;
+    assert_eq!(stored, if results[0].is_ok() { &["abc", "2"][..] } else { &["2"] });
+    Ok(())
+}
+
+/// Asserts that the name `nope` fails with the server's error, and empties no cache.
+async fn is_no_schema_change(query: fn(&str) -> SqlQuery, known: &str) -> Result<()> {
+    let test = database(sql!("CREATE TABLE t AS SELECT 'a' AS v")).await;
+    let pool = pool_of_one(&test);
+    let prepared_at = async || {
+        let own = sql!(
+            "SELECT max(prepare_time)::text FROM pg_prepared_statements WHERE statement = current_query()"
+        );
+        pool.query(own.clone()).await?;
+        pool.fetch_scalar::<String>(own).await
+    };
+    let before = prepared_at().await?;
+    for route in Route::ALL.into_iter().rev() {
+        route.run(&pool, query(known)).await?;
+        let error =
+            route.run(&pool, query("nope")).await.fails(ErrorKind::Database, &["42704", "nope"]);
+        assert!(!error.is_retryable() && error.hint().is_none(), "{route:?}: {error}");
+        assert_eq!(prepared_at().await?, before, "{route:?}");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_unknown_name_in_a_value_is_no_change_of_the_schema() -> Result<()> {
+    is_no_schema_change(|name| sql!("SELECT to_tsvector({name}::regconfig, 'a')::text"), "english")
+        .await?;
+    is_no_schema_change(|name| sql!("SELECT {name}::regtype::text"), "int").await
+}
+
+#[tokio::test]
+async fn an_unset_setting_is_no_change_of_the_schema() -> Result<()> {
+    // The planner calls the function, so the error comes before the statement runs.
+    is_no_schema_change(|name| sql!("SELECT v FROM t WHERE v = current_setting({name})"), "port")
+        .await
 }

@@ -7,7 +7,7 @@ use sqltag::{Error, Result};
 use tokio::io::AsyncWriteExt;
 
 use crate::support::expect::{Fails, without_hanging};
-use crate::support::fixture::{begin, count, database, numbers, pool_of_one, stored};
+use crate::support::fixture::{backend, begin, count, database, numbers, pool_of_one, stored};
 
 #[tokio::test]
 async fn a_copy_is_all_or_nothing() -> Result<()> {
@@ -154,4 +154,34 @@ async fn a_copy_that_waits_for_its_source_notices_a_broken_connection() {
     };
     let (lost, ()) = without_hanging(async { tokio::join!(copy, cut) }).await;
     assert!(!lost.fails(ErrorKind::ConnectionLost, &[]).is_outcome_unknown());
+}
+
+#[tokio::test]
+async fn stdin_and_stdout_both_mean_the_client() -> Result<()> {
+    let test = numbers().await;
+    let pool = pool_of_one(&test);
+    assert_eq!(pool.copy_in_raw(sql!("COPY t FROM STDOUT"), &mut &b"1\n2\n"[..]).await?, 2);
+    for copy in [sql!("COPY t TO STDIN"), sql!("copy (TABLE t) to stdin (FORMAT csv)")] {
+        let mut out = Vec::new();
+        pool.copy_out(copy, &mut out).await?;
+        assert_eq!(out, b"1\n2\n");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn query_refuses_a_copy_with_the_client_under_either_name() -> Result<()> {
+    let test = numbers().await;
+    let (pool, tx) = (pool_of_one(&test), begin(test.pool()).await);
+    for db in [&pool as &dyn Client, &tx] {
+        let before = backend(db).await;
+        for (copy, method) in
+            [(sql!("COPY t TO STDIN"), "`copy_out`"), (sql!("COPY t FROM STDOUT"), "`copy_in_raw`")]
+        {
+            without_hanging(db.query(copy.clone())).await.fails(InvalidQuery, &[method]);
+            without_hanging(db.execute(copy)).await.fails(InvalidQuery, &[method]);
+        }
+        assert_eq!(backend(db).await, before);
+    }
+    tx.commit().await
 }
