@@ -5,6 +5,7 @@
 
 pub(crate) mod effect;
 pub(crate) mod fragment;
+mod likeness;
 pub(crate) mod misuse;
 pub(crate) mod objects;
 pub(crate) mod options;

@@ -3,6 +3,8 @@
 //! Numbers and booleans are declared. Strings, and whatever fills a column, are left for the server
 //! to infer. Where that fails, the error tells which parameter to try the other way.
 
+use std::collections::BTreeMap;
+
 use postgres_types::Type;
 use sqltag_syntax::char_to_byte;
 use tokio_postgres::error::SqlState;
@@ -35,13 +37,18 @@ pub(super) struct Guesses<'a> {
     /// `UNKNOWN` leaves it to the server.
     declared: Vec<Type>,
     reasons: Vec<Reason>,
+    /// How many errors have led to a change.
+    adjustments: usize,
 }
+
+/// Up to so many parameters are dealt with one by one. Each costs a round trip with the whole text.
+const FEW: usize = 8;
 
 impl<'a> Guesses<'a> {
     pub(super) fn new(query: &'a SqlQuery, parameters: &'a Parameters) -> Self {
         let count = parameters.slots().len();
         let reasons = vec![Reason::FirstChoice; count];
-        let mut guesses = Self { query, parameters, declared: Vec::new(), reasons };
+        let mut guesses = Self { query, parameters, declared: Vec::new(), reasons, adjustments: 0 };
         guesses.declared = (0..count).map(|index| guesses.first_choice(index)).collect();
         guesses
     }
@@ -109,17 +116,34 @@ impl<'a> Guesses<'a> {
         any
     }
 
-    /// The parameters that a guess has given another type, and which may not have needed it.
-    pub(super) fn doubtful(&self, settled: &[Type]) -> Vec<usize> {
-        let guessed = self
+    /// The parameters that a guess has given another type, and which may not have needed it. Those
+    /// of one group stand or fall together.
+    pub(super) fn doubtful(&self, settled: &[Type]) -> Vec<Vec<usize>> {
+        let mut guessed = self
             .all_where(|index| matches!(self.reasons[index], Reason::Released | Reason::Guessed));
         if guessed.len() == 1 {
             return Vec::new();
         }
-        guessed
-            .into_iter()
-            .filter(|&index| settled.get(index) != Some(&self.first_choice(index)))
-            .collect()
+        guessed.retain(|&index| settled.get(index) != Some(&self.first_choice(index)));
+        if guessed.len() <= FEW {
+            return guessed.into_iter().map(|index| vec![index]).collect();
+        }
+        self.grouped(guessed)
+    }
+
+    /// Groups the parameters that have the same type of value in the same kind of place.
+    fn grouped(&self, indexes: Vec<usize>) -> Vec<Vec<usize>> {
+        let likenesses = self.parameters.words().likenesses();
+        let mut groups = BTreeMap::<_, Vec<usize>>::new();
+        for index in indexes {
+            groups
+                .entry((likenesses.get(&index), self.value(index).kind()))
+                .or_default()
+                .push(index);
+        }
+        let mut groups: Vec<_> = groups.into_values().collect();
+        groups.sort();
+        groups
     }
 
     /// The instants that are declared, which the server turns into a `timestamp` by the session's zone.
@@ -148,6 +172,28 @@ impl<'a> Guesses<'a> {
     ///
     /// `located` is the parameter that an error without a position is known to be about.
     pub(super) fn adjust(&mut self, error: &Error, located: Option<usize>) -> bool {
+        let before = self.reasons.clone();
+        let is_adjusted = self.follow(error, located);
+        self.adjustments += 1;
+        if self.adjustments <= FEW / 2 {
+            return is_adjusted;
+        }
+        // The server names one parameter at a time, and the next row would fail in the same way.
+        for group in self.grouped(self.all_where(|_| true)) {
+            let Some(&model) = group.iter().find(|&&it| self.reasons[it] != before[it]) else {
+                continue;
+            };
+            for index in group {
+                if self.reasons[index] == before[model] {
+                    self.declared[index] = self.declared[model].clone();
+                    self.reasons[index] = self.reasons[model];
+                }
+            }
+        }
+        is_adjusted
+    }
+
+    fn follow(&mut self, error: &Error, located: Option<usize>) -> bool {
         let words = self.parameters.words();
         let known = |indexes: Vec<usize>| -> Vec<usize> {
             indexes.into_iter().filter(|&index| index < self.declared.len()).collect()

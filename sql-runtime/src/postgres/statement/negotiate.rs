@@ -112,13 +112,13 @@ impl Negotiation<'_> {
         let (mut likely, others): (Vec<_>, Vec<_>) = guesses
             .doubtful(statement.params())
             .into_iter()
-            .partition(|&index| parameters.slots()[index].is_argument);
-        // In many rows of `to_jsonb($1)` every guess is needed, and each check costs a round trip.
+            .partition(|group| parameters.slots()[group[0]].is_argument);
+        // In calls such as `to_jsonb($1)` every guess is needed, and each check costs a round trip.
         likely.truncate(MOST_DOUBTFUL_ARGUMENTS);
         let mut doubts = vec![likely, others];
         while let Some(doubtful) = doubts.pop() {
             let mut tried = declared.clone();
-            doubtful.iter().for_each(|&index| tried[index] = guesses.first_choice(index));
+            doubtful.iter().flatten().for_each(|&index| tried[index] = guesses.first_choice(index));
             if tried == declared {
                 continue;
             }
@@ -127,7 +127,7 @@ impl Negotiation<'_> {
             {
                 (statement, declared) = (better, tried);
             } else if doubtful.len() > 1 {
-                doubts.extend(doubtful.chunks(doubtful.len().div_ceil(2)).map(<[usize]>::to_vec));
+                doubts.extend(doubtful.chunks(doubtful.len().div_ceil(2)).map(<[_]>::to_vec));
             }
         }
 
