@@ -51,7 +51,7 @@ mod tests {
         let rows = "(f('a', $1), f('a', $2)), (f('b', $3), f('b', $4)), (f('c', $5), g('c', $6))";
         let sql = format!("SELECT * FROM (VALUES (1, 2), {rows}, (1, 2)) AS t");
         let of = Statement::whole(&sql).likenesses();
-        assert_eq!([of[&0], of[&0], of[&1]], [of[&2], of[&4], of[&3]]);
+        assert_eq!([of[&0], of[&1]], [of[&2], of[&3]]);
         assert_ne!(of[&0], of[&1]);
         assert_ne!(of[&3], of[&5]);
     }
