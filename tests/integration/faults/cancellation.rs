@@ -38,6 +38,15 @@ async fn a_timeout_stops_the_statement_on_the_server() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_timeout_of_zero_is_none_on_a_connection_too() -> Result<()> {
+    let test = TestDb::new().await?;
+    let connection = test.pool().acquire().await?;
+    connection.set_statement_timeout(Duration::ZERO).await?;
+    assert_eq!(connection.query(sql!("SELECT pg_sleep(0.05)")).await?.len(), 1);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_long_default_timeout_is_kept_too() -> Result<()> {
     let test = TestDb::new().await?;
     let pool = Pool::new(config(&test).statement_timeout(Duration::from_millis(2500)));
@@ -138,8 +147,15 @@ async fn a_cancelled_wait_for_a_standby_is_unknown_though_warnings_are_off() -> 
     let quiet = || sql!("SET client_min_messages = error");
 
     let mut unnoticed = Vec::new();
-    let mut check = async |way: &'static str, db: &dyn Client| {
+    let mut check = async |way: &'static str, pool: &Pool| {
         for route in Route::ALL {
+            // Each such commit costs its connection.
+            let connection = if way == "SET" { Some(pool.acquire().await.unwrap()) } else { None };
+            let mut db: &dyn Client = pool;
+            if let Some(connection) = &connection {
+                connection.execute(quiet()).await.unwrap();
+                db = connection;
+            }
             let write = route.run(db, sql!("INSERT INTO t VALUES ({1})"));
             let cancel = sql!(
                 "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
@@ -157,10 +173,7 @@ async fn a_cancelled_wait_for_a_standby_is_unknown_though_warnings_are_off() -> 
     let with_setup =
         config.clone().on_connect(move |db| async move { db.execute(quiet()).await.map(drop) });
     check("on_connect", &Pool::new(with_setup)).await;
-    let pool = Pool::new(config.clone());
-    let connection = pool.acquire().await?;
-    connection.execute(quiet()).await?;
-    check("SET", &connection).await;
+    check("SET", &Pool::new(config.clone())).await;
     for (way, owner) in [("role", sql!("ROLE postgres")), ("database", sql!("DATABASE postgres"))] {
         admin.execute(sql!("ALTER {..owner} SET client_min_messages = error")).await?;
         check(way, &Pool::new(config.clone())).await;

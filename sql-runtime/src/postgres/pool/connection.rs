@@ -39,8 +39,9 @@ impl Connection {
     }
 
     /// Replaces the pool's [`statement_timeout`](crate::Config::statement_timeout) on this
-    /// connection. `Duration::MAX` means no limit.
+    /// connection. `Duration::MAX` means no limit, and so does zero.
     pub async fn set_statement_timeout(&self, limit: Duration) -> Result<()> {
+        let limit = if limit.is_zero() { Duration::MAX } else { limit };
         self.0.lease().set_statement_timeout(limit).await
     }
 
