@@ -173,6 +173,13 @@ impl Statement<'_> {
         self.quotes_word(&["now", "today", "tomorrow", "yesterday"])
     }
 
+    /// Whether it sets the isolation level or another mode of the open transaction.
+    pub fn sets_modes(&self) -> bool {
+        let name = if self.is(1, &["local", "session"]) { 2 } else { 1 };
+        let modes = ["transaction_isolation", "transaction_read_only", "transaction_deferrable"];
+        self.verb() == Verb::Set && (self.is(name, &["transaction"]) || self.is(name, &modes))
+    }
+
     /// The effect of a COPY from or to the client. The server takes `STDIN` and `STDOUT` alike.
     fn copy_with_client(&self) -> Option<Effect> {
         let start = if self.is(1, &["("]) { closing(&self.tokens, 1)? } else { 1 };

@@ -26,6 +26,9 @@ impl Control {
         session: &mut Session<'_>,
         analysis: &Analysis,
     ) -> Result<Option<Self>> {
+        if analysis.sets_modes {
+            session.nesting().forget_modes();
+        }
         let is_control =
             |effect: &Effect| matches!(effect, Effect::Begin | Effect::End | Effect::Savepoint);
         if !analysis.effects.iter().any(is_control) {

@@ -51,7 +51,7 @@ pub(crate) enum Scope {
 pub(super) struct OpenTransaction {
     pub(super) id: u64,
     pub(super) started: Instant,
-    /// `None` if the user's own `BEGIN` opened it, on a `Connection`.
+    /// `None` after the user's own `BEGIN` or `SET TRANSACTION`.
     pub(super) options: Option<TransactionOptions>,
 }
 
@@ -136,6 +136,12 @@ impl Nesting {
     /// Whether the program may have asked for a transaction that takes no writes.
     pub(super) fn may_be_read_only(&self) -> bool {
         self.transaction().is_some_and(|open| open.options.is_none_or(|it| it.is_read_only()))
+    }
+
+    pub(super) fn forget_modes(&mut self) {
+        if let Some(open) = &mut self.transaction {
+            open.options = None;
+        }
     }
 
     pub(super) fn open_transaction(&mut self, options: Option<TransactionOptions>) {

@@ -25,6 +25,7 @@ pub(crate) struct Analysis {
     pub(crate) changes: Changes,
     /// Whether it may have a constant such as `'now'`, which is fixed when it is prepared.
     pub(crate) names_the_time: bool,
+    pub(crate) sets_modes: bool,
     /// The names that may be those of functions that it calls.
     pub(crate) calls: Vec<String>,
     /// The places of the query's values.
@@ -61,6 +62,7 @@ impl Analysis {
         Ok(Self {
             changes: all.iter().map(Statement::changes).fold(Changes::default(), Changes::and),
             names_the_time: all.iter().any(Statement::names_the_time),
+            sets_modes: all.iter().any(Statement::sets_modes),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             endings: all.iter().zip(&effects).filter_map(ending).collect(),
             calls: all.iter().flat_map(Statement::called_names).collect(),
