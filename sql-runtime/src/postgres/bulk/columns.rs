@@ -26,7 +26,10 @@ pub(super) fn column_types(
     prepared: Result<Statement>,
 ) -> Result<Vec<Type>> {
     match prepared {
-        Ok(statement) => Ok(statement.params().to_vec()),
+        Ok(statement) => {
+            session.note_types(&statement);
+            Ok(statement.params().to_vec())
+        }
         Err(error) => {
             session.start_statement(probe);
             session.end_statement(probe, Err(error.with_outcome_unknown(false))).map(|_| Vec::new())

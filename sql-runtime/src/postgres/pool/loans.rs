@@ -1,12 +1,15 @@
 //! Takes connections from a pool of deadpool's, one for each caller.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Instant;
 
 use deadpool_postgres::{PoolError, StatementCache};
+use futures_util::future::join;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
+use tokio_postgres::error::SqlState;
+use tokio_postgres::{Client, Statement};
 
 use super::fault::PoolFault;
 use super::status::PoolStatus;
@@ -33,6 +36,8 @@ pub(super) struct Loans {
     kept: Mutex<Vec<SavedCache>>,
     /// When the statement caches were last invalidated for their age.
     statements_since: Mutex<Instant>,
+    /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
+    keeps_statements: OnceLock<bool>,
 }
 
 /// What we keep of a connection while the program has it.
@@ -41,16 +46,15 @@ struct SavedCache {
     marker: Weak<StatementCache>,
     origin: Arc<Origin>,
     cache: Cache,
+    /// Prepared at one loan and run at the next, to find out whether the pool keeps statements.
+    sample: Option<Statement>,
 }
 
 impl Loans {
     pub(super) fn new(pool: deadpool_postgres::Pool, shared: Arc<Shared>) -> Arc<Self> {
-        Arc::new(Self {
-            pool,
-            shared,
-            kept: Mutex::default(),
-            statements_since: Instant::now().into(),
-        })
+        let (kept, keeps_statements) = Default::default();
+        let statements_since = Instant::now().into();
+        Arc::new(Self { pool, shared, kept, statements_since, keeps_statements })
     }
 
     #[cfg(feature = "migrate")]
@@ -103,12 +107,12 @@ impl Loans {
                 return waiter.fail(PoolFault::NotLentInTime { waited, size }.into_error());
             }
         };
-        let SavedCache { marker, origin, cache } = saved;
+        let SavedCache { marker, origin, cache, mut sample } = saved;
         let inbox = Inbox::new(task.clone());
         let session = Session::new(loan.clone(), task, self.shared.clone(), origin.clone(), cache);
         let release = move |_: &Arc<Inbox>, session: &mut Session<'_>| {
-            let (marker, origin) = (marker.clone(), origin.clone());
-            self.kept.lock().push(SavedCache { marker, origin, cache: session.take_cache() });
+            let (marker, origin, cache) = (marker.clone(), origin.clone(), session.take_cache());
+            self.kept.lock().push(SavedCache { marker, origin, cache, sample: sample.take() });
             loan.mark_clean();
             ControlFlow::Break(())
         };
@@ -124,15 +128,39 @@ impl Loans {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),
             })?;
-            let saved = self.kept_of(Arc::downgrade(&object.statement_cache));
+            let mut saved = self.kept_of(Arc::downgrade(&object.statement_cache));
             let loan = Loan::new(object, threads);
-            failure = match loan.check().await {
+            let (is_cache_valid, checked) =
+                join(self.has_kept_statements(loan.client(), &mut saved.sample), loan.check())
+                    .await;
+            if !is_cache_valid {
+                // The driver cannot prepare its own statements again.
+                if saved.cache.has_looked_up_types() {
+                    continue;
+                }
+                saved.cache = self.shared.new_cache();
+            }
+            failure = match checked {
                 _ if loan.wire().has_other_encoding() => Refusal::OtherEncoding.into_error(),
                 Ok(()) => return Ok((loan, saved)),
                 Err(error) => error,
             };
         }
         Err(failure)
+    }
+
+    async fn has_kept_statements(&self, client: &Client, sample: &mut Option<Statement>) -> bool {
+        if let Some(&known) = self.keeps_statements.get() {
+            return known;
+        }
+        let Some(statement) = sample else {
+            *sample = client.prepare("SHOW transaction_isolation").await.ok();
+            return true;
+        };
+        match client.execute(&*statement, &[]).await {
+            Err(error) if error.code() != Some(&SqlState::INVALID_SQL_STATEMENT_NAME) => false,
+            result => *self.keeps_statements.get_or_init(|| result.is_ok()),
+        }
     }
 
     fn kept_of(&self, marker: Weak<StatementCache>) -> SavedCache {
@@ -151,6 +179,7 @@ impl Loans {
                 marker,
                 origin: Arc::new(Origin::unknown(config.trace_values)),
                 cache: self.shared.new_cache(),
+                sample: None,
             },
         }
     }

@@ -45,6 +45,7 @@ pub(super) async fn prepare_ahead(
     for (new, prepared) in new.iter().zip(statements) {
         let changes = functions.changes(&new.analysis.calls);
         if let Some(prepared) = prepared {
+            session.note_types(prepared.statement());
             session.keep(new.query, prepared.with_calls(changes).into());
         }
         if changes.any() {

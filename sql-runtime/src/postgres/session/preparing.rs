@@ -41,7 +41,10 @@ pub(super) async fn prepare(
     let outdated = session.outdated(query).filter(|_| keeps);
     let request = preparer.prepare(query, analysis, wrap, outdated.as_deref());
     let error = match session.backend().request(limit, request).await {
-        Ok(prepared) => return prepared.check_parameters().map(|()| prepared),
+        Ok(prepared) => {
+            session.note_types(prepared.statement());
+            return prepared.check_parameters().map(|()| prepared);
+        }
         Err(error) => error.with_outcome_unknown(false),
     };
     // A savepoint may have saved the transaction. Only the server stops one that was begun by hand.

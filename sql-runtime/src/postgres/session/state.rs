@@ -212,6 +212,11 @@ impl<'c> Session<'c> {
         }
     }
 
+    /// For each statement that has been prepared, whether it is kept or not.
+    pub(crate) fn note_types(&mut self, statement: &tokio_postgres::Statement) {
+        self.cache.note_types(statement);
+    }
+
     pub(super) fn forget(&mut self, query: &SqlQuery) {
         if let Some(context) = self.context_key() {
             self.cache.remove(query, context);

@@ -7,7 +7,8 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use hashlink::{DefaultHashBuilder, LruCache};
-use tokio_postgres::Client;
+use postgres_types::Type;
+use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::Tag;
@@ -27,6 +28,8 @@ pub(crate) struct Cache {
     schema: u64,
     /// Mixed into tags. 0 while they are the same as on the pool's other connections.
     salt: u64,
+    /// The driver does that with prepared statements of its own, which it keeps for good.
+    has_looked_up_types: bool,
 }
 
 struct Entry {
@@ -55,8 +58,17 @@ impl Entry {
 
 impl Cache {
     pub(crate) fn new(capacity: usize, changes: &SchemaChanges) -> Self {
-        let hasher = DefaultHashBuilder::default();
-        Self { entries: LruCache::new(capacity), hasher, schema: changes.current(), salt: 0 }
+        let (entries, hasher) = (LruCache::new(capacity), DefaultHashBuilder::default());
+        Self { entries, hasher, schema: changes.current(), salt: 0, has_looked_up_types: false }
+    }
+
+    pub(crate) fn note_types(&mut self, statement: &Statement) {
+        let mut types = statement.columns().iter().map(|it| it.type_()).chain(statement.params());
+        self.has_looked_up_types |= types.any(|ty| Type::from_oid(ty.oid()).is_none());
+    }
+
+    pub(crate) fn has_looked_up_types(&self) -> bool {
+        self.has_looked_up_types
     }
 
     #[inline]
