@@ -6,7 +6,7 @@ use postgres_types::Type;
 use tokio_postgres::Statement;
 
 use crate::error::{CallSite, Result};
-use crate::postgres::session::state::Session;
+use crate::postgres::session::state::session::Session;
 use crate::query::{Builder, SqlQuery};
 use crate::row::Column;
 use crate::value::Value;

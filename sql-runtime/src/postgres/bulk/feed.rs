@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::fault::CopyFault;
 use crate::error::{Error, Fault, Result};
-use crate::postgres::session::caller::Answer;
+use crate::postgres::session::wait::caller::Answer;
 
 /// `Ok(None)` ends the data. If the channel closes before that, the caller has been dropped.
 type Message<T> = Result<Option<T>>;

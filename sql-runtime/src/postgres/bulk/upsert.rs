@@ -6,11 +6,11 @@ use super::insert::{starts, submit_shielded};
 use crate::client::statements::on_conflict;
 use crate::client::upsert::{ConflictTarget, DuplicateKeyCheck, has_same_columns, owned};
 use crate::error::Result;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::run::run;
-use crate::postgres::session::state::Session;
-use crate::postgres::session::submit::Submit;
-use crate::postgres::session::transaction::Atomic;
+use crate::postgres::session::queue::submit::Submit;
+use crate::postgres::session::run::path::run;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::transaction::boundaries::Atomic;
+use crate::postgres::session::wait::limit::Limit;
 use crate::row::{Row, Rows};
 
 pub(crate) async fn upsert_many(

@@ -8,9 +8,9 @@ use futures_util::FutureExt;
 use super::leased_client::LeasedClient;
 use crate::client::forward_client;
 use crate::error::Result;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::run::describe;
-use crate::postgres::session::submit::run_job;
+use crate::postgres::session::queue::submit::run_job;
+use crate::postgres::session::run::path::describe;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::description::Description;
 use crate::query::SqlQuery;
 
@@ -86,8 +86,8 @@ impl Connection {
     /// Runs one statement that only reads or writes rows, without lexing or preparing it.
     #[cfg(feature = "migrate")]
     pub(crate) async fn execute_unread(&self, query: SqlQuery) -> Result<u64> {
-        use crate::postgres::session::run::execute_unread;
-        use crate::postgres::session::submit::{Submit, job};
+        use crate::postgres::session::queue::submit::{Submit, job};
+        use crate::postgres::session::run::path::execute_unread;
 
         let limit = Limit::of(&query);
         let work = job(move |session, _| {

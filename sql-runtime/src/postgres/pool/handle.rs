@@ -27,14 +27,14 @@ use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::Encoder;
 use crate::postgres::bulk::insert::insert_many;
 use crate::postgres::bulk::upsert::upsert_many;
-use crate::postgres::session::caller::Answer;
-use crate::postgres::session::inbox::Work;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::nesting::OpenHandle;
-use crate::postgres::session::pipeline::pipeline;
-use crate::postgres::session::shared::Shared;
-use crate::postgres::session::submit::{Submit, run_job};
-use crate::postgres::session::transaction;
+use crate::postgres::session::queue::inbox::Work;
+use crate::postgres::session::queue::submit::{Submit, run_job};
+use crate::postgres::session::run::pipeline::pipeline;
+use crate::postgres::session::state::nesting::OpenHandle;
+use crate::postgres::session::state::shared::Shared;
+use crate::postgres::session::transaction::boundaries;
+use crate::postgres::session::wait::caller::Answer;
+use crate::postgres::session::wait::limit::Limit;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{KeptRows, Row, Rows};
 
@@ -277,7 +277,7 @@ impl Pool {
                     let handle = OpenHandle::default();
                     let id = handle.id();
                     match options {
-                        Some(options) => drop(transaction::begin(session, handle, options).await?),
+                        Some(options) => drop(boundaries::begin(session, handle, options).await?),
                         None => session.acquire(handle)?,
                     }
                     Ok(Lease::new(session.shared(), inbox, id))

@@ -13,12 +13,12 @@ use super::fault::PoolFault;
 use crate::client::ended;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, TransactionSpan};
-use crate::postgres::session::caller::{Answer, Caller};
-use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::nesting::{HandleId, OpenHandle};
-use crate::postgres::session::shared::Shared;
-use crate::postgres::session::submit::{Submit, run_job};
+use crate::postgres::session::queue::inbox::{Access, Inbox, Request, Work};
+use crate::postgres::session::queue::submit::{Submit, run_job};
+use crate::postgres::session::state::nesting::{HandleId, OpenHandle};
+use crate::postgres::session::state::shared::Shared;
+use crate::postgres::session::wait::caller::{Answer, Caller};
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::session::worker::CLEANUP_LIMIT;
 
 /// One handle on the connection. The connection goes back when the outermost one ends, or when

@@ -11,7 +11,7 @@ use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use super::fault::PoolFault;
 use super::listen_connection::{Notifications, subscribe};
 use crate::error::{ErrorKind, Result};
-use crate::postgres::session::shared::Shared;
+use crate::postgres::session::state::shared::Shared;
 use crate::query::{Builder, SqlQuery};
 
 /// The notifications of [`Pool::listen`](crate::Pool::listen). It ends when the pool is closed.

@@ -6,7 +6,7 @@ use super::borrowed::Borrowed;
 use super::connection::Connection;
 use crate::config::Config;
 use crate::error::Result;
-use crate::postgres::session::limit::Limit;
+use crate::postgres::session::wait::limit::Limit;
 
 impl Config {
     /// Runs `setup` on each new connection, before any caller gets it. It runs again after each

@@ -8,10 +8,10 @@ use futures_util::{FutureExt, stream};
 use crate::client::RowStream;
 use crate::error::Result;
 use crate::observe::Watch;
-use crate::postgres::session::caller::Answer;
-use crate::postgres::session::inbox::Work;
-use crate::postgres::session::limit::Limit;
-use crate::postgres::session::submit::Submit;
+use crate::postgres::session::queue::inbox::Work;
+use crate::postgres::session::queue::submit::Submit;
+use crate::postgres::session::wait::caller::Answer;
+use crate::postgres::session::wait::limit::Limit;
 use crate::query::SqlQuery;
 use crate::row::{EarlyRows, KeptRows, Row, Rows};
 

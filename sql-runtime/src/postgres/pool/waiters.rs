@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use tokio::runtime::Handle;
 
 use crate::error::Error;
-use crate::postgres::session::durations::{Durations, TimeLeft};
-use crate::postgres::session::inbox::{Access, Inbox, Request, Work};
+use crate::postgres::session::queue::inbox::{Access, Inbox, Request, Work};
+use crate::postgres::session::wait::durations::{Durations, TimeLeft};
 
 pub(super) struct Waiter {
     request: Request,

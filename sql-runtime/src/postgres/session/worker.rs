@@ -9,15 +9,15 @@ use std::time::{Duration, Instant};
 
 use sqltag_syntax::Changes;
 
-use super::caller::Caller;
-use super::durations::TimeLeft;
 use super::fault::SessionFault;
-use super::inbox::{Access, Inbox, Request, Work};
-use super::limit::Limit;
-use super::nesting::HandleId;
-use super::run::run_joined;
-use super::state::{Cleanup, Session};
-use super::transaction::{commit, roll_back};
+use super::queue::inbox::{Access, Inbox, Request, Work};
+use super::run::path::run_joined;
+use super::state::nesting::HandleId;
+use super::state::session::{Cleanup, Session};
+use super::transaction::boundaries::{commit, roll_back};
+use super::wait::caller::Caller;
+use super::wait::durations::TimeLeft;
+use super::wait::limit::Limit;
 use crate::client::ended;
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;

@@ -12,11 +12,11 @@ use std::time::{Duration, Instant};
 use tokio_postgres::error::SqlState;
 
 use super::caller::Caller;
-use super::fault::SessionFault;
 use super::limit::Limit;
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::postgres::link::Link;
 use crate::postgres::link::send::command;
+use crate::postgres::session::fault::SessionFault;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::fault::Refusal;
@@ -52,7 +52,7 @@ enum State {
 }
 
 /// The wait for one reply.
-pub(super) struct Wait {
+pub(crate) struct Wait {
     limit: Limit,
     is_new: bool,
     started: Option<Instant>,
@@ -60,13 +60,13 @@ pub(super) struct Wait {
 
 impl Wait {
     #[inline]
-    pub(super) fn new(limit: Limit) -> Self {
+    pub(crate) fn new(limit: Limit) -> Self {
         Self { limit, is_new: true, started: None }
     }
 }
 
 impl<'c> Backend<'c> {
-    pub(super) fn new(link: Arc<dyn Link + 'c>, task: Arc<Task>) -> Self {
+    pub(crate) fn new(link: Arc<dyn Link + 'c>, task: Arc<Task>) -> Self {
         Self {
             link,
             task,
@@ -89,20 +89,20 @@ impl<'c> Backend<'c> {
     }
 
     /// For right before the end of our outermost transaction is sent, if it can be.
-    pub(super) fn give_up_claim(&self) {
+    pub(crate) fn give_up_claim(&self) {
         if self.is_usable() {
             self.link.give_up_claim();
         }
     }
 
     #[inline]
-    pub(super) fn caller(&mut self) -> &mut Caller {
+    pub(crate) fn caller(&mut self) -> &mut Caller {
         &mut self.caller
     }
 
     /// Returns the caller before.
     #[inline]
-    pub(super) fn replace_caller(&mut self, caller: Caller) -> Caller {
+    pub(crate) fn replace_caller(&mut self, caller: Caller) -> Caller {
         self.unwanted_since = None;
         std::mem::replace(&mut self.caller, caller)
     }
@@ -116,19 +116,19 @@ impl<'c> Backend<'c> {
         matches!(self.state, State::Open) && !self.link.is_closed()
     }
 
-    pub(super) fn was_cancelled(&self) -> bool {
+    pub(crate) fn was_cancelled(&self) -> bool {
         matches!(self.state, State::Cancelled { .. })
     }
 
     /// Whether the connection broke or fell silent, with no word from the server.
     #[inline]
-    pub(super) fn is_lost(&self) -> bool {
+    pub(crate) fn is_lost(&self) -> bool {
         self.is_lost
     }
 
     /// Fails if nothing may be sent any more.
     #[inline]
-    pub(super) fn check_open(&self, limit: Limit) -> Result<()> {
+    pub(crate) fn check_open(&self, limit: Limit) -> Result<()> {
         if limit.has_passed() {
             return Err(limit.exceeded());
         }
@@ -171,7 +171,7 @@ impl<'c> Backend<'c> {
 
     /// For while a reply is pending. Ready when there is no use in waiting any longer.
     #[inline]
-    pub(super) fn poll_limit(&mut self, wait: &mut Wait) -> Poll<Error> {
+    pub(crate) fn poll_limit(&mut self, wait: &mut Wait) -> Poll<Error> {
         // Most replies come at the next wake, and need no look at the clock.
         if std::mem::take(&mut wait.is_new) && self.is_in_no_hurry(wait.limit) {
             self.task.wake_worker_soon();
@@ -192,7 +192,7 @@ impl<'c> Backend<'c> {
 
     /// Turns a reply into an error where it does not mean what it says.
     #[inline]
-    pub(super) fn check_reply<T>(&mut self, reply: Result<T>) -> Result<T> {
+    pub(crate) fn check_reply<T>(&mut self, reply: Result<T>) -> Result<T> {
         if let State::Cancelled { why, is_answered, .. } = &mut self.state {
             self.link.stop_cancelling();
             let was_behind = std::mem::replace(is_answered, true);
@@ -282,7 +282,7 @@ impl<'c> Backend<'c> {
     }
 
     /// For while the caller holds the work up. Ready when the query's own deadline has passed.
-    pub(super) fn poll_deadline(&mut self, limit: Limit) -> Poll<Error> {
+    pub(crate) fn poll_deadline(&mut self, limit: Limit) -> Poll<Error> {
         if limit.has_passed() {
             self.cancel(limit.exceeded());
             return Poll::Ready(limit.exceeded().with_outcome_unknown(true));
@@ -292,7 +292,7 @@ impl<'c> Backend<'c> {
     }
 
     /// Fails unless the server answers soon. It leaves half of the time for another connection.
-    pub(super) async fn ping(&mut self, limit: Limit) -> Result<()> {
+    pub(crate) async fn ping(&mut self, limit: Limit) -> Result<()> {
         let end = Instant::now() + PING_LIMIT.min(limit.left().unwrap_or(Duration::MAX) / 2);
         if let Some(Ok(())) = self.task.wait_until(Some(end), self.link.check_connection()).await {
             return Ok(());
@@ -303,14 +303,14 @@ impl<'c> Backend<'c> {
     }
 
     /// Has the wire learn the state of the server's transaction, after the last statement.
-    pub(super) async fn update_status(&mut self, limit: Limit) -> Result<()> {
+    pub(crate) async fn update_status(&mut self, limit: Limit) -> Result<()> {
         let link = self.link.clone();
         let updated = self.request(limit, link.update_status()).await;
         updated.map_err(|error| error.with_outcome_unknown(false))
     }
 
     /// Whether the server has a transaction open, after the last statement.
-    pub(super) async fn is_in_transaction(&mut self) -> bool {
+    pub(crate) async fn is_in_transaction(&mut self) -> bool {
         if self.update_status(Limit::DEFAULT).await.is_err() {
             self.close();
         }
@@ -326,7 +326,7 @@ impl<'c> Backend<'c> {
     }
 
     /// Stops whatever runs, and gives up the connection.
-    pub(super) fn cancel(&mut self, why: Error) {
+    pub(crate) fn cancel(&mut self, why: Error) {
         if matches!(self.state, State::Open) {
             let replies_due = Instant::now() + AFTER_CANCEL;
             self.state = State::Cancelled { why, replies_due, is_answered: false };

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::fault::SessionFault;
 use crate::error::{Error, Fault};
+use crate::postgres::session::fault::SessionFault;
 use crate::query::SqlQuery;
 
 #[derive(Debug, Clone, Copy)]
@@ -29,7 +29,7 @@ impl Limit {
     }
 
     #[inline]
-    pub(super) fn or(self, default: Duration) -> Self {
+    pub(crate) fn or(self, default: Duration) -> Self {
         Self { length: self.length.or(Some(default)), ..self }
     }
 
@@ -39,7 +39,7 @@ impl Limit {
     }
 
     #[inline]
-    pub(super) fn has_passed(self) -> bool {
+    pub(crate) fn has_passed(self) -> bool {
         self.deadline.is_some_and(|deadline| deadline <= Instant::now())
     }
 
@@ -58,7 +58,7 @@ impl Limit {
         self.length.unwrap_or_default()
     }
 
-    pub(super) fn exceeded_in_queue(self) -> Error {
+    pub(crate) fn exceeded_in_queue(self) -> Error {
         self.exceeded()
             .with_hint("it was never sent: it was still waiting for others on its connection")
     }

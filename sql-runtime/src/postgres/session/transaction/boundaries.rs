@@ -2,15 +2,15 @@
 
 use sqltag_syntax::Changes;
 
-use super::fault::SessionFault;
-use super::limit::Limit;
-use super::nesting::{HandleId, OpenHandle, Scope};
-use super::state::Session;
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Fault, Result, Stage};
 use crate::observe::TransactionOutcome;
 use crate::postgres::link::fault::LinkFault;
 use crate::postgres::link::send::shown;
+use crate::postgres::session::fault::SessionFault;
+use crate::postgres::session::state::nesting::{HandleId, OpenHandle, Scope};
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::query::SqlQuery;
 
@@ -91,7 +91,7 @@ async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
 }
 
 /// Commits the innermost handle. It is closed afterwards, whatever the result.
-pub(super) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Result<()> {
+pub(crate) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Result<()> {
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
@@ -166,7 +166,7 @@ fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
 }
 
 /// Closes a handle and those inside it, and undoes their work.
-pub(super) async fn roll_back(session: &mut Session<'_>, handle: &HandleId, limit: Limit) {
+pub(crate) async fn roll_back(session: &mut Session<'_>, handle: &HandleId, limit: Limit) {
     let Some(scope) = session.nesting().scope(handle) else { return };
     session.nesting().close(handle);
     let number = match scope {

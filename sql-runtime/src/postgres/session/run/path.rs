@@ -1,13 +1,13 @@
 //! The path of a statement: admit, prepare, send, recover, report.
 
-use super::by_hand::Control;
 use super::in_flight::{Follower, InFlight, Waiting};
-use super::inbox::Inbox;
-use super::limit::Limit;
-use super::preparing::prepare_and_keep;
-use super::state::Session;
+use super::prepare::prepare_and_keep;
 use crate::error::{Error, ErrorKind, Result, Stage};
 use crate::postgres::link::send::script;
+use crate::postgres::session::queue::inbox::Inbox;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::transaction::by_hand::Control;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
@@ -22,7 +22,7 @@ pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limi
 /// Runs a request's statement, and those of other callers that can share its round trip. The last
 /// caller's result is left to the worker.
 #[inline]
-pub(super) async fn run_joined(
+pub(crate) async fn run_joined(
     session: &mut Session<'_>,
     inbox: &Inbox,
     query: &SqlQuery,

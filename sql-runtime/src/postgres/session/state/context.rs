@@ -19,7 +19,7 @@ pub(crate) struct Shown {
 /// If `request` may change the settings, asks for them in its round trip. It must send all at its
 /// first poll.
 #[inline]
-pub(super) async fn with_settings<T>(
+pub(crate) async fn with_settings<T>(
     link: &dyn Link,
     changes: Changes,
     asks_before: bool,
@@ -41,7 +41,7 @@ enum Settings {
     Unknown,
 }
 
-pub(super) struct Context {
+pub(crate) struct Context {
     /// The hash of the settings that the server reports by itself.
     reported_at_login: u64,
     /// The hash of the others, once something has been about to change them.
@@ -65,7 +65,7 @@ impl Context {
 
     /// The same whenever the context is. `None` while that is not known.
     #[inline]
-    pub(super) fn key(&self, reported: u64) -> Option<u64> {
+    pub(crate) fn key(&self, reported: u64) -> Option<u64> {
         match self.settings {
             Settings::AsAtLogin => Some(reported ^ self.temporary),
             Settings::Other(shown) => Some(reported ^ self.temporary ^ shown),
@@ -79,7 +79,7 @@ impl Context {
     }
 
     /// Whether a statement must first find out what the settings were at the login.
-    pub(super) fn lacks_login_settings(&self) -> bool {
+    pub(crate) fn lacks_login_settings(&self) -> bool {
         self.settings == Settings::AsAtLogin && self.shown_at_login.is_none()
     }
 
@@ -108,11 +108,11 @@ impl Context {
 
     /// What the open transaction has changed, and so what its end or a rollback changes again.
     #[inline]
-    pub(super) fn changed_in_transaction(&self) -> Changes {
+    pub(crate) fn changed_in_transaction(&self) -> Changes {
         self.in_transaction
     }
 
-    pub(super) fn end_transaction(&mut self) {
+    pub(crate) fn end_transaction(&mut self) {
         self.in_transaction = Changes::default();
     }
 }

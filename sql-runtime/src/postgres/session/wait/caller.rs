@@ -7,9 +7,9 @@ use std::task::{Context, Poll};
 use tokio::sync::oneshot;
 use tracing::Span;
 
-use super::fault::SessionFault;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Reporter, Reports, Watch, relay};
+use crate::postgres::session::fault::SessionFault;
 use crate::row::Rows;
 
 /// Whoever made a request, as the connection sees them.
@@ -51,7 +51,7 @@ impl Caller {
     }
 
     /// Ready once it has left.
-    pub(super) fn poll_left(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+    pub(crate) fn poll_left(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         self.answer.as_mut().map_or(Poll::Pending, |answer| answer.poll_closed(cx))
     }
 
@@ -91,6 +91,6 @@ impl Future for Answer {
     }
 }
 
-pub(super) fn unanswered() -> Error {
+pub(crate) fn unanswered() -> Error {
     SessionFault::Unanswered.into_error().with_outcome_unknown(true)
 }

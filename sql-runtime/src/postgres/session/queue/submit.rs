@@ -6,11 +6,11 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::oneshot;
 
-use super::caller::{Answer, unanswered};
 use super::inbox::{Inbox, Work};
-use super::limit::Limit;
-use super::state::Session;
 use crate::error::Result;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::caller::{Answer, unanswered};
+use crate::postgres::session::wait::limit::Limit;
 use crate::row::Rows;
 
 /// A way to a connection: the pool, or a handle that holds one.

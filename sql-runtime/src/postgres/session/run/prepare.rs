@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::limit::Limit;
-use super::state::Session;
 use crate::error::Result;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::outdated::columns_changed;
@@ -28,7 +28,7 @@ pub(super) async fn prepare_and_keep(
 }
 
 /// Prepares a statement. `keeps` says whether it is meant for the cache.
-pub(super) async fn prepare(
+pub(crate) async fn prepare(
     session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,

@@ -7,16 +7,16 @@ use std::time::{Duration, Instant};
 use sqltag_syntax::{Changes, Effect};
 use tokio_postgres::error::SqlState;
 
-use super::backend::Backend;
-use super::caller::Caller;
 use super::context::{Context, Shown, with_settings};
-use super::limit::Limit;
 use super::nesting::{Nesting, OpenHandle, Scope};
 use super::shared::Shared;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
 use crate::postgres::link::Link;
 use crate::postgres::link::send::command;
+use crate::postgres::session::wait::backend::Backend;
+use crate::postgres::session::wait::caller::Caller;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
@@ -44,7 +44,7 @@ pub(crate) struct Session<'c> {
 
 /// What must happen before the next caller gets the connection.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Cleanup {
+pub(crate) enum Cleanup {
     None,
     Reset,
     Close,
@@ -87,18 +87,18 @@ impl<'c> Session<'c> {
     }
 
     #[inline]
-    pub(super) fn nesting(&mut self) -> &mut Nesting {
+    pub(crate) fn nesting(&mut self) -> &mut Nesting {
         &mut self.nesting
     }
 
     #[inline]
-    pub(super) fn in_transaction(&self) -> bool {
+    pub(crate) fn in_transaction(&self) -> bool {
         self.nesting.transaction().is_some()
     }
 
     /// Sets the session up for a caller from the pool.
     #[inline]
-    pub(super) fn check_out(&mut self, pool_wait: Duration) {
+    pub(crate) fn check_out(&mut self, pool_wait: Duration) {
         self.backend.set_statement_timeout(self.shared.config().statement_timeout);
         self.pool_wait = pool_wait;
     }
@@ -129,7 +129,7 @@ impl<'c> Session<'c> {
 
     /// Forgets the caller, and says what is left to do.
     #[inline]
-    pub(super) fn check_in(&mut self) -> Cleanup {
+    pub(crate) fn check_in(&mut self) -> Cleanup {
         self.pool_wait = Duration::ZERO;
         let mut cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
         if !self.context.is_as_at_login(self.backend.wire().settings()) {
@@ -145,12 +145,12 @@ impl<'c> Session<'c> {
     }
 
     /// Notes that all that callers have left on the session is gone.
-    pub(super) fn note_reset(&mut self) {
+    pub(crate) fn note_reset(&mut self) {
         self.context = Context::at_login(self.backend.wire().settings());
     }
 
     #[inline]
-    pub(super) fn context(&self) -> &Context {
+    pub(crate) fn context(&self) -> &Context {
         &self.context
     }
 
@@ -165,7 +165,7 @@ impl<'c> Session<'c> {
 
     /// Sends a request that may change how later statements are read, and waits for its reply.
     #[inline]
-    pub(super) async fn request<T>(
+    pub(crate) async fn request<T>(
         &mut self,
         changes: Changes,
         limit: Limit,
@@ -191,22 +191,22 @@ impl<'c> Session<'c> {
 
     /// The query's statement, if it has been prepared under the same settings and schema.
     #[inline]
-    pub(super) fn known(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
+    pub(crate) fn known(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
         self.cache.catch_up(self.shared.schema_changes(), self.backend.link());
         self.cache.get(query, self.context_key()?)
     }
 
     /// The query's statement for an older schema.
-    pub(super) fn outdated(&self, query: &SqlQuery) -> Option<Arc<Prepared>> {
+    pub(crate) fn outdated(&self, query: &SqlQuery) -> Option<Arc<Prepared>> {
         self.cache.outdated(query, self.context_key()?)
     }
 
-    pub(super) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
+    pub(crate) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
         self.context_key().is_some() && self.cache.would_keep(query, analysis)
     }
 
     /// No statement may have been run or looked up since this one was prepared.
-    pub(super) fn keep(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
+    pub(crate) fn keep(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
         if let Some(context) = self.context_key() {
             self.cache.insert(query, context, prepared);
         }
@@ -217,7 +217,7 @@ impl<'c> Session<'c> {
         self.cache.note_types(statement);
     }
 
-    pub(super) fn forget(&mut self, query: &SqlQuery) {
+    pub(crate) fn forget(&mut self, query: &SqlQuery) {
         if let Some(context) = self.context_key() {
             self.cache.remove(query, context);
         }
@@ -257,7 +257,7 @@ impl<'c> Session<'c> {
     }
 
     /// Makes every connection prepare anew, and the error retryable.
-    pub(super) fn note_outdated(&self, error: Error) -> Error {
+    pub(crate) fn note_outdated(&self, error: Error) -> Error {
         self.shared.schema_changes().add_one();
         error.with_retry().with_hint("the schema has changed, and nothing ran: run it again")
     }
@@ -288,7 +288,7 @@ impl<'c> Session<'c> {
 
     /// `caller` is for a statement that is sent while another caller is being served.
     #[inline]
-    pub(super) fn report_start(
+    pub(crate) fn report_start(
         &mut self,
         caller: Option<&Caller>,
         query: impl FnOnce() -> SqlQuery,
@@ -305,7 +305,7 @@ impl<'c> Session<'c> {
 
     /// `result` is the statement's count of rows, or its error.
     #[inline]
-    pub(super) fn report_end(&mut self, result: Result<u64, &Error>) {
+    pub(crate) fn report_end(&mut self, result: Result<u64, &Error>) {
         self.backend.caller().reporter().end(result);
     }
 
@@ -318,7 +318,7 @@ impl<'c> Session<'c> {
     }
 
     /// Runs SQL of our own that observers see, such as `BEGIN`.
-    pub(super) async fn own_statement(
+    pub(crate) async fn own_statement(
         &mut self,
         sql: &str,
         changes: Changes,
@@ -332,7 +332,7 @@ impl<'c> Session<'c> {
         result
     }
 
-    pub(super) fn end_transaction(&mut self, outcome: TransactionOutcome) {
+    pub(crate) fn end_transaction(&mut self, outcome: TransactionOutcome) {
         self.context.end_transaction();
         if let Some(transaction) = self.nesting.take_transaction() {
             self.backend.caller().reporter().transaction_end(|| TransactionEnd {

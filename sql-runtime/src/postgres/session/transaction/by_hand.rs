@@ -2,17 +2,17 @@
 
 use sqltag_syntax::Effect;
 
-use super::limit::Limit;
-use super::state::Session;
-use super::transaction::{judge_commit, roll_back_transaction};
+use super::boundaries::{judge_commit, roll_back_transaction};
 use crate::error::{ErrorKind, Result};
 use crate::observe::TransactionOutcome;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::{Analysis, Ending};
 use crate::query::SqlQuery;
 use crate::row::Rows;
 
 /// A query that controls a transaction, from before it is sent until its result is known.
-pub(super) struct Control {
+pub(crate) struct Control {
     first: Option<Ending>,
     last: Option<Ending>,
     may_store: bool,
@@ -22,7 +22,7 @@ pub(super) struct Control {
 
 impl Control {
     /// `None` for any other query. The commit of a failed transaction becomes a rollback.
-    pub(super) async fn before(
+    pub(crate) async fn before(
         session: &mut Session<'_>,
         analysis: &Analysis,
     ) -> Result<Option<Self>> {
@@ -60,7 +60,7 @@ impl Control {
     }
 
     /// Ends the statement, and then goes by what the server says of its transaction.
-    pub(super) async fn after(
+    pub(crate) async fn after(
         self,
         session: &mut Session<'_>,
         query: &SqlQuery,

@@ -5,9 +5,9 @@
 
 use futures_util::future::{join, join_all};
 
-use super::limit::Limit;
-use super::state::Session;
 use crate::error::Result;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::functions::Functions;

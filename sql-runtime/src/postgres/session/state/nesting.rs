@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Instant;
 
-use super::fault::SessionFault;
 use crate::client::{TransactionOptions, ended};
 use crate::error::{Error, Fault, Result};
+use crate::postgres::session::fault::SessionFault;
 use crate::postgres::statement::admit::RunsOn;
 
 /// Keeps a handle open: a `Connection`, a transaction or a savepoint. It travels with the request
@@ -48,11 +48,11 @@ pub(crate) enum Scope {
 }
 
 /// The outermost transaction.
-pub(super) struct OpenTransaction {
-    pub(super) id: u64,
-    pub(super) started: Instant,
+pub(crate) struct OpenTransaction {
+    pub(crate) id: u64,
+    pub(crate) started: Instant,
     /// `None` after the user's own `BEGIN` or `SET TRANSACTION`.
-    pub(super) options: Option<TransactionOptions>,
+    pub(crate) options: Option<TransactionOptions>,
 }
 
 #[derive(Default)]
@@ -66,12 +66,12 @@ pub(crate) struct Nesting {
 
 impl Nesting {
     #[inline]
-    pub(super) fn has_handles(&self) -> bool {
+    pub(crate) fn has_handles(&self) -> bool {
         !self.handles.is_empty()
     }
 
     #[inline]
-    pub(super) fn runs_on(&self) -> RunsOn {
+    pub(crate) fn runs_on(&self) -> RunsOn {
         match self.handles.last() {
             None => RunsOn::Pool,
             Some((_, Scope::Connection)) => RunsOn::Connection,
@@ -81,7 +81,7 @@ impl Nesting {
     }
 
     /// How many transactions and savepoints of our own are open.
-    pub(super) fn depth(&self) -> usize {
+    pub(crate) fn depth(&self) -> usize {
         self.handles
             .iter()
             .filter(|(_, scope)| !matches!(scope, Scope::Connection | Scope::Borrowed))
@@ -90,26 +90,26 @@ impl Nesting {
 
     /// How many handles are outside this one, if it is open.
     #[inline]
-    pub(super) fn position(&self, handle: &HandleId) -> Option<usize> {
+    pub(crate) fn position(&self, handle: &HandleId) -> Option<usize> {
         self.handles.iter().position(|(open, _)| open.is(handle))
     }
 
-    pub(super) fn scope(&self, handle: &HandleId) -> Option<Scope> {
+    pub(crate) fn scope(&self, handle: &HandleId) -> Option<Scope> {
         Some(self.handles[self.position(handle)?].1)
     }
 
     #[inline]
-    pub(super) fn is_innermost(&self, handle: &HandleId) -> bool {
+    pub(crate) fn is_innermost(&self, handle: &HandleId) -> bool {
         self.handles.last().is_some_and(|(open, _)| open.is(handle))
     }
 
     #[inline]
-    pub(super) fn check_open(&self, handle: &HandleId) -> Result<()> {
+    pub(crate) fn check_open(&self, handle: &HandleId) -> Result<()> {
         self.position(handle).map(drop).ok_or_else(ended)
     }
 
     #[inline]
-    pub(super) fn check_innermost(&self, handle: &HandleId) -> Result<()> {
+    pub(crate) fn check_innermost(&self, handle: &HandleId) -> Result<()> {
         if self.is_innermost(handle) {
             return Ok(());
         }
@@ -117,19 +117,19 @@ impl Nesting {
         Err(SessionFault::NotInnermost.into_error())
     }
 
-    pub(super) fn open(&mut self, handle: OpenHandle, scope: Scope) {
+    pub(crate) fn open(&mut self, handle: OpenHandle, scope: Scope) {
         self.handles.push((handle, scope));
     }
 
     /// Closes a handle, and those inside it.
-    pub(super) fn close(&mut self, handle: &HandleId) {
+    pub(crate) fn close(&mut self, handle: &HandleId) {
         if let Some(position) = self.position(handle) {
             self.handles.truncate(position);
         }
     }
 
     #[inline]
-    pub(super) fn transaction(&self) -> Option<&OpenTransaction> {
+    pub(crate) fn transaction(&self) -> Option<&OpenTransaction> {
         self.transaction.as_ref()
     }
 
@@ -138,13 +138,13 @@ impl Nesting {
         self.transaction().is_some_and(|open| open.options.is_none_or(|it| it.is_read_only()))
     }
 
-    pub(super) fn forget_modes(&mut self) {
+    pub(crate) fn forget_modes(&mut self) {
         if let Some(open) = &mut self.transaction {
             open.options = None;
         }
     }
 
-    pub(super) fn open_transaction(&mut self, options: Option<TransactionOptions>) {
+    pub(crate) fn open_transaction(&mut self, options: Option<TransactionOptions>) {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         self.transaction = Some(OpenTransaction { id, started: Instant::now(), options });
@@ -156,7 +156,7 @@ impl Nesting {
     }
 
     /// Keeps the transaction, if one of ours is open, from committing. So nothing of the work is stored.
-    pub(super) fn mark_failed(&mut self, error: Error) -> Error {
+    pub(crate) fn mark_failed(&mut self, error: Error) -> Error {
         if self.transaction.is_none() || self.runs_on() == RunsOn::Borrowed {
             return error;
         }
@@ -165,32 +165,32 @@ impl Nesting {
         error
     }
 
-    pub(super) fn has_failed(&self) -> bool {
+    pub(crate) fn has_failed(&self) -> bool {
         self.failure.is_some()
     }
 
     /// For after a rollback to a savepoint.
-    pub(super) fn forget_failure(&mut self) {
+    pub(crate) fn forget_failure(&mut self) {
         self.failure = None;
     }
 
     /// In a transaction that was opened by hand, the next statement may be the user's `ROLLBACK`.
     #[inline]
-    pub(super) fn check_may_run(&self) -> Result<()> {
+    pub(crate) fn check_may_run(&self) -> Result<()> {
         if self.failure.is_some() && self.runs_on() == RunsOn::Transaction {
             return self.check_not_failed();
         }
         Ok(())
     }
 
-    pub(super) fn check_not_failed(&self) -> Result<()> {
+    pub(crate) fn check_not_failed(&self) -> Result<()> {
         match &self.failure {
             Some(cause) => Err(because_of(cause, SessionFault::CanOnlyRollBack)),
             None => Ok(()),
         }
     }
 
-    pub(super) fn check_may_commit(&self) -> Result<()> {
+    pub(crate) fn check_may_commit(&self) -> Result<()> {
         match &self.failure {
             Some(cause) => Err(because_of(cause, SessionFault::RolledBack)),
             None => Ok(()),

@@ -10,12 +10,12 @@ use futures_util::future::{Either, select};
 use tokio::sync::watch;
 use tokio_postgres::Client;
 
-use super::durations::Durations;
-use super::fault::SessionFault;
 use crate::config::Config;
 use crate::error::{Error, Fault, Result};
 use crate::observe::{Observers, Origin, Started, Watch};
 use crate::postgres::link::cancel::cancel_until_idle;
+use crate::postgres::session::fault::SessionFault;
+use crate::postgres::session::wait::durations::Durations;
 use crate::postgres::socket::connect::{Login, call, connect};
 use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
@@ -138,7 +138,7 @@ impl Shared {
     }
 
     /// Runs the program's `on_connect` on a connection that has been reset. Returns whether it has one.
-    pub(super) async fn set_up_again(&self, client: Arc<Client>) -> Result<bool> {
+    pub(crate) async fn set_up_again(&self, client: Arc<Client>) -> Result<bool> {
         if self.config.setups.is_empty() {
             return Ok(false);
         }

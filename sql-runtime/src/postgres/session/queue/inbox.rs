@@ -9,11 +9,11 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
-use super::caller::Caller;
-use super::limit::Limit;
-use super::nesting::HandleId;
-use super::state::Session;
 use crate::error::{Error, Result};
+use crate::postgres::session::state::nesting::HandleId;
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::caller::Caller;
+use crate::postgres::session::wait::limit::Limit;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 use crate::task::Task;
@@ -57,7 +57,7 @@ pub(crate) enum Access {
 
 impl Access {
     #[inline]
-    pub(super) fn handle(&self) -> Option<&HandleId> {
+    pub(crate) fn handle(&self) -> Option<&HandleId> {
         match self {
             Self::Pool { .. } => None,
             Self::Innermost(handle) | Self::Open(handle) => Some(handle),
@@ -128,7 +128,7 @@ impl Inbox {
 
     /// Takes the first request.
     #[inline]
-    pub(super) fn pop(&self) -> Option<Request> {
+    pub(crate) fn pop(&self) -> Option<Request> {
         let mut queue = self.queue.lock();
         queue.is_awaited = queue.requests.is_empty();
         queue.requests.pop_front()
@@ -136,7 +136,7 @@ impl Inbox {
 
     /// Takes the first request if `accept` makes something of it.
     #[inline]
-    pub(super) fn pop_if<T>(
+    pub(crate) fn pop_if<T>(
         &self,
         accept: impl FnOnce(&Request) -> Option<T>,
     ) -> Option<(Request, T)> {
@@ -145,12 +145,12 @@ impl Inbox {
         Some((queue.requests.pop_front()?, accepted))
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.queue.lock().requests.is_empty()
     }
 
     /// The handle that the last request closes, if it does.
-    pub(super) fn last_to_end(&self) -> Option<HandleId> {
+    pub(crate) fn last_to_end(&self) -> Option<HandleId> {
         let queue = self.queue.lock();
         queue
             .requests
@@ -163,7 +163,7 @@ impl Inbox {
 
     /// Answers the requests whose deadline passes while they wait here.
     #[inline]
-    pub(super) fn expire_overdue(&self) {
+    pub(crate) fn expire_overdue(&self) {
         if self.has_deadline.load(Ordering::Acquire) {
             self.check_deadlines();
         }
@@ -196,7 +196,7 @@ impl Inbox {
     }
 
     /// Takes no more requests, and returns those that are left.
-    pub(super) fn close(&self) -> VecDeque<Request> {
+    pub(crate) fn close(&self) -> VecDeque<Request> {
         let mut queue = self.queue.lock();
         queue.is_closed = true;
         std::mem::take(&mut queue.requests)

@@ -10,14 +10,14 @@ use std::task::{Context, Poll, Waker, ready};
 use futures_util::future::BoxFuture;
 use sqltag_syntax::{Changes, Effect};
 
-use super::backend::Wait;
-use super::caller::Caller;
-use super::context::{Shown, with_settings};
-use super::inbox::{Access, Inbox, Work};
-use super::limit::Limit;
-use super::state::Session;
 use crate::error::Result;
 use crate::postgres::link::send::send_now;
+use crate::postgres::session::queue::inbox::{Access, Inbox, Work};
+use crate::postgres::session::state::context::{Shown, with_settings};
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::backend::Wait;
+use crate::postgres::session::wait::caller::Caller;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
@@ -43,10 +43,10 @@ pub(crate) struct InFlight<'a, 'c> {
 
 /// A statement that was sent before the one ahead of it was answered.
 pub(super) struct Follower<'c> {
-    pub(super) query: SqlQuery,
-    pub(super) prepared: Arc<Prepared>,
+    pub(crate) query: SqlQuery,
+    pub(crate) prepared: Arc<Prepared>,
     /// `None` if it has the caller of the one ahead.
-    pub(super) caller: Option<Caller>,
+    pub(crate) caller: Option<Caller>,
     kept: KeptRows,
     limit: Limit,
     reply: BoxFuture<'c, (Result<Rows>, Shown)>,
@@ -82,7 +82,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
 
     /// Takes the follower whose reply comes next.
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<Follower<'c>> {
+    pub(crate) fn pop(&mut self) -> Option<Follower<'c>> {
         self.behind.pop_front()
     }
 

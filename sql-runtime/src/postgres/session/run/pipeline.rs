@@ -3,11 +3,11 @@
 use sqltag_syntax::Effect;
 
 use super::in_flight::{InFlight, Waiting};
-use super::limit::Limit;
+use super::path::{finish_follower, may_run_again, run, run_first};
 use super::prepare_ahead::prepare_ahead;
-use super::run::{finish_follower, may_run_again, run, run_first};
-use super::state::Session;
 use crate::error::{Error, Result};
+use crate::postgres::session::state::session::Session;
+use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};

@@ -28,11 +28,11 @@ pub(crate) enum TimeLeft {
 }
 
 impl Durations {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { hasher: DefaultHashBuilder::default(), means: LruCache::new(256).into() }
     }
 
-    pub(super) fn add(&self, query: &SqlQuery, took: Duration) {
+    pub(crate) fn add(&self, query: &SqlQuery, took: Duration) {
         let (key, mut means) = (self.hasher.hash_one(query.text()), self.means.lock());
         let earlier = means.get(&key).filter(|(_, at)| at.elapsed() < FRESH_FOR);
         let mean = earlier.map_or(took, |&(mean, _)| (mean * 3 + took) / 4);

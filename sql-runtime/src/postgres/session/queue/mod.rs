@@ -1,0 +1,4 @@
+//! How requests reach a connection.
+
+pub(crate) mod inbox;
+pub(crate) mod submit;
