@@ -71,7 +71,7 @@ pub(super) async fn copy_in(
         {
             session.backend().close();
             if let Err(error) = result {
-                result = Err(session.client().close_out_of_step(error).await);
+                result = Err(session.link().close_out_of_step(error).await);
             }
         }
     }
@@ -85,7 +85,7 @@ async fn send(
     limit: Limit,
     chunks: impl Stream<Item = Result<Bytes>>,
 ) -> Result<u64> {
-    let client = session.client();
+    let client = session.link();
     let backend = session.backend();
     let wire = client.wire();
     let errors_before = wire.errors();

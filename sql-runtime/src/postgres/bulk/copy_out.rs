@@ -92,7 +92,7 @@ async fn pass_on(
     limit: Limit,
     Writer { sender, outcome }: Writer,
 ) -> Result<(u64, u64)> {
-    let client = session.client();
+    let client = session.link();
     let backend = session.backend();
     let ours = |error| translate(&error);
     // The server sends a message for each row.

@@ -160,7 +160,7 @@ async fn copy_all(
             let location = first.location();
             let model = first.into_columns();
             let [probe, binary, text] = statements(table, &model, location)?;
-            let client = session.client();
+            let client = session.link();
             let [a, b, c] = [&probe, &binary, &text].map(|query| prepare_afresh(&client, query));
             let (begun, prepared) =
                 begin_with(session, Limit::DEFAULT, join3(a, b, c).map(Ok)).await?;

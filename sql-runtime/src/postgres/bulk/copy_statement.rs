@@ -46,7 +46,7 @@ impl CopyStatement {
         let leaves_state = sqltag_syntax::Statement::whole(query.text()).leaves_state();
         let effect = if leaves_state { Effect::Session } else { Effect::Utility };
         session.admit(&[effect], limit).map_err(|error| query.with_call_site(error))?;
-        let client = session.client();
+        let client = session.link();
         let preparer = Preparer { in_transaction: true, ..session.preparer(&client, false) };
         let (atomic, prepared) =
             begin_with(session, limit, preparer.prepare(query, analysis, None, None)).await?;

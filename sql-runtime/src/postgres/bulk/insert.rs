@@ -183,7 +183,7 @@ fn pack(
 
 async fn ask_for_types(session: &mut Session<'_>, probe: &SqlQuery) -> Result<Vec<Type>> {
     session.admit(&[], Limit::DEFAULT)?;
-    let client = session.client();
+    let client = session.link();
     let request = prepare_afresh(&client, probe);
     let prepared = session.backend().request(Limit::DEFAULT, request).await;
     column_types(session, probe, prepared)

@@ -158,7 +158,7 @@ impl Connections {
         let lifetime = self.shared.config().statement_lifetime;
         let since = state.statements_since.get_or_insert(now);
         if now.duration_since(*since) >= lifetime {
-            self.shared.schema_changes().add_one();
+            self.shared.schema_version().advance();
             *since = now;
         }
         self.ring_by(since.checked_add(lifetime));

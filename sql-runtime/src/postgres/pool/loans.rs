@@ -168,7 +168,7 @@ impl Loans {
         let mut since = self.statements_since.lock();
         if since.elapsed() >= config.statement_lifetime {
             // Another program may have changed the schema.
-            self.shared.schema_changes().add_one();
+            self.shared.schema_version().advance();
             *since = Instant::now();
         }
         let mut kept = self.kept.lock();

@@ -61,7 +61,7 @@ impl<'c> Worker<'c> {
             })
             .await
         };
-        self.session.client().hand_back().await;
+        self.session.link().hand_back().await;
         // First, so that this caller's next request finds the connection back in the program's pool.
         drop(self);
         if let Some((caller, result)) = last {
@@ -162,7 +162,7 @@ impl<'c> Worker<'c> {
 
     /// Clears what the last caller has left on the session. Returns whether that worked.
     async fn reset(&mut self) -> bool {
-        let Some(client) = self.session.client().for_reset() else { return false };
+        let Some(client) = self.session.link().for_reset() else { return false };
         let nobody = Caller::nobody(self.session.shared().observers(), None);
         self.session.backend().replace_caller(nobody);
         let reset =

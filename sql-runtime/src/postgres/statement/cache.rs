@@ -12,7 +12,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::Tag;
-use super::outdated::SchemaChanges;
+use super::outdated::SchemaVersion;
 use super::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::value::Value;
@@ -57,9 +57,9 @@ impl Entry {
 }
 
 impl Cache {
-    pub(crate) fn new(capacity: usize, changes: &SchemaChanges) -> Self {
+    pub(crate) fn new(capacity: usize, version: &SchemaVersion) -> Self {
         let (entries, hasher) = (LruCache::new(capacity), DefaultHashBuilder::default());
-        Self { entries, hasher, schema: changes.current(), salt: 0, has_looked_up_types: false }
+        Self { entries, hasher, schema: version.current(), salt: 0, has_looked_up_types: false }
     }
 
     pub(crate) fn note_types(&mut self, statement: &Statement) {
@@ -134,8 +134,8 @@ impl Cache {
 
     /// Outdates every entry if the schema may have changed.
     #[inline]
-    pub(crate) fn catch_up(&mut self, changes: &SchemaChanges, client: &Client) {
-        let current = changes.current();
+    pub(crate) fn catch_up(&mut self, version: &SchemaVersion, client: &Client) {
+        let current = version.current();
         if self.schema != current {
             (self.schema, self.salt) = (current, 0);
             client.clear_type_cache();

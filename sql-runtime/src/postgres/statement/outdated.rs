@@ -13,9 +13,9 @@ use crate::value::Value;
 
 /// The schema version, which all connections of a pool share. It starts at random, so that the tags
 /// made from it differ from those of other pools.
-pub(crate) struct SchemaChanges(AtomicU64);
+pub(crate) struct SchemaVersion(AtomicU64);
 
-impl SchemaChanges {
+impl SchemaVersion {
     pub(crate) fn new() -> Self {
         Self(AtomicU64::new(Tag::unique().0))
     }
@@ -26,7 +26,7 @@ impl SchemaChanges {
     }
 
     /// Outdates the statements of every connection.
-    pub(crate) fn add_one(&self) {
+    pub(crate) fn advance(&self) {
         self.0.fetch_add(1, Ordering::AcqRel);
     }
 }

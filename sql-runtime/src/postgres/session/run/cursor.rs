@@ -67,7 +67,7 @@ impl Cursor {
 
     async fn declare(&self, session: &mut Session<'_>) -> Result<()> {
         let Self { name, query, analysis, limit, .. } = self;
-        let client = session.client();
+        let client = session.link();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
         let wrap = Wrap { before: &before, end: analysis.end, after: "" };
         let prepared = prepare(session, query, analysis, Some(wrap), false, *limit).await?;

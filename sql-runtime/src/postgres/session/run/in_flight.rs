@@ -96,7 +96,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         kept: &KeptRows,
         limit: Limit,
     ) -> Result<Rows> {
-        let (link, changes) = (session.client(), prepared.changes());
+        let (link, changes) = (session.link(), prepared.changes());
         let request = pin!(execute(&link, prepared, query, kept));
         let asks_before = session.context().lacks_login_settings();
         let reply = pin!(with_settings(&*link, changes, asks_before, request));
@@ -187,7 +187,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         };
         session.report_start(caller.as_ref(), || query.clone());
         self.last = Some((prepared.clone(), limit));
-        let (link, asks_before) = (session.client(), session.context().lacks_login_settings());
+        let (link, asks_before) = (session.link(), session.context().lacks_login_settings());
         let sent = (prepared.clone(), query.clone(), kept.clone());
         let reply = send_now(async move {
             let request = pin!(execute(&link, &sent.0, &sent.1, &sent.2));
@@ -210,7 +210,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         {
             return None;
         }
-        let next = session.known(query).filter(|next| next.is_plain())?;
+        let next = session.cached(query).filter(|next| next.is_plain())?;
         // It might be read otherwise after what the last one changes.
         let is_unaffected = !last.changes().any() || Arc::ptr_eq(last, &next);
         let fits_deadlines = match (&self.waiting, limit.deadline(), last_limit.deadline()) {

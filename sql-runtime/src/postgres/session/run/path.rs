@@ -47,7 +47,7 @@ pub(super) async fn run_first<'c>(
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
-    let Some(prepared) = session.known(query) else {
+    let Some(prepared) = session.cached(query) else {
         return Box::pin(run_new(session, in_flight, query, kept, limit)).await;
     };
     session.admit(&[prepared.effect()], limit).map_err(|error| query.with_call_site(error))?;
@@ -144,7 +144,7 @@ async fn run_new<'c>(
     session.start_statement(query);
     let result = if as_script {
         analysis.changes.settings |= !analysis.calls.is_empty();
-        let client = session.client();
+        let client = session.link();
         let request = script(&client, query.text(), analysis.effects.len());
         let count = session.request(analysis.changes, limit, request).await;
         count.map(|count| Rows::default().with_affected(count))
@@ -189,7 +189,7 @@ pub(crate) async fn execute_unread(
 ) -> Result<Rows> {
     session.admit(&[], limit)?;
     session.start_statement(query);
-    let client = session.client();
+    let client = session.link();
     let count = session.backend().request(limit, script(&client, query.text(), 1)).await;
     // Nothing has looked for the functions that it calls.
     session.note_changes(
@@ -209,7 +209,7 @@ pub(crate) async fn describe(
     analysis.single()?;
     session.admit(&[], limit)?;
     session.start_statement(query);
-    let client = session.client();
+    let client = session.link();
     let preparer = session.preparer(&client, false);
     let described = session.backend().request(limit, preparer.describe(query, &analysis)).await;
     let outcome = match &described {

@@ -34,7 +34,7 @@ pub(crate) async fn pipeline(
             }
         }
         let mut in_flight = InFlight::new(Waiting::Pipeline(rest));
-        let mut effects = Vec::from_iter(session.known(first).map(|known| known.effect()));
+        let mut effects = Vec::from_iter(session.cached(first).map(|known| known.effect()));
         let limit = Limit::of(first);
         results.push(run_first(session, &mut in_flight, first, &KeptRows::All, limit).await);
         while let Some(mut next) = in_flight.pop() {

@@ -36,7 +36,7 @@ pub(crate) async fn prepare(
     keeps: bool,
     limit: Limit,
 ) -> Result<Prepared> {
-    let client = session.client();
+    let client = session.link();
     let preparer = session.preparer(&client, keeps);
     let outdated = session.outdated(query).filter(|_| keeps);
     let request = preparer.prepare(query, analysis, wrap, outdated.as_deref());

@@ -36,7 +36,7 @@ pub(super) async fn prepare_ahead(
     if new.is_empty() || count == 1 {
         return Ok(count.max(1));
     }
-    let client = session.client();
+    let client = session.link();
     let preparer = session.preparer(&client, true);
     let replies = session.backend().request(Limit::DEFAULT, send_all(&preparer, &new)).await;
     let (statements, functions) =
@@ -66,7 +66,7 @@ fn survey<'a>(
     }
     let most = queries.len().min(MOST).min(session.shared().config().statement_cache);
     for (index, query) in queries.iter().enumerate().take(most) {
-        if let Some(known) = session.known(query).filter(|known| known.is_plain()) {
+        if let Some(known) = session.cached(query).filter(|known| known.is_plain()) {
             if known.changes().any() {
                 return (new, index + 1);
             }

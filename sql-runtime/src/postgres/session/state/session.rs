@@ -77,7 +77,7 @@ impl<'c> Session<'c> {
     }
 
     #[inline]
-    pub(crate) fn client(&self) -> Arc<dyn Link + 'c> {
+    pub(crate) fn link(&self) -> Arc<dyn Link + 'c> {
         self.backend.link().clone()
     }
 
@@ -159,7 +159,7 @@ impl<'c> Session<'c> {
     pub(crate) fn note_changes(&mut self, changes: Changes, shown: Shown) {
         self.context.note(changes, shown, self.in_transaction());
         if changes.schema {
-            self.shared.schema_changes().add_one();
+            self.shared.schema_version().advance();
         }
     }
 
@@ -172,7 +172,7 @@ impl<'c> Session<'c> {
         request: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         self.backend.check_open(limit)?;
-        let (link, asks_before) = (self.client(), self.context.lacks_login_settings());
+        let (link, asks_before) = (self.link(), self.context.lacks_login_settings());
         let (request, mut shown) = (pin!(request), Shown::default());
         let reply = async {
             let reply;
@@ -191,8 +191,8 @@ impl<'c> Session<'c> {
 
     /// The query's statement, if it has been prepared under the same settings and schema.
     #[inline]
-    pub(crate) fn known(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
-        self.cache.catch_up(self.shared.schema_changes(), self.backend.link());
+    pub(crate) fn cached(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
+        self.cache.catch_up(self.shared.schema_version(), self.backend.link());
         self.cache.get(query, self.context_key()?)
     }
 
@@ -247,7 +247,7 @@ impl<'c> Session<'c> {
         client: &'a tokio_postgres::Client,
         keeps: bool,
     ) -> Preparer<'a> {
-        self.cache.catch_up(self.shared.schema_changes(), client);
+        self.cache.catch_up(self.shared.schema_version(), client);
         Preparer {
             client,
             shared_tag: self.context_key().filter(|_| keeps).map(|context| self.cache.tag(context)),
@@ -258,7 +258,7 @@ impl<'c> Session<'c> {
 
     /// Makes every connection prepare anew, and the error retryable.
     pub(crate) fn note_outdated(&self, error: Error) -> Error {
-        self.shared.schema_changes().add_one();
+        self.shared.schema_version().advance();
         error.with_retry().with_hint("the schema has changed, and nothing ran: run it again")
     }
 
@@ -326,7 +326,7 @@ impl<'c> Session<'c> {
     ) -> Result<()> {
         self.backend.check_open(limit)?;
         self.report_start(None, || SqlQuery::internal(sql.to_owned()));
-        let client = self.client();
+        let client = self.link();
         let result = self.request(changes, limit, command(&client, sql)).await;
         self.report_end(result.as_ref().map(|()| 0));
         result

@@ -19,14 +19,14 @@ use crate::postgres::session::wait::durations::Durations;
 use crate::postgres::socket::connect::{Login, call, connect};
 use crate::postgres::socket::fault::LoginFault;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::outdated::SchemaChanges;
+use crate::postgres::statement::outdated::SchemaVersion;
 use crate::query::SqlQuery;
 use crate::task::Threads;
 
 pub(crate) struct Shared {
     config: Config,
     observers: Arc<Observers>,
-    schema_changes: SchemaChanges,
+    schema_version: SchemaVersion,
     durations: Durations,
     losses: AtomicU64,
     is_closed: watch::Sender<bool>,
@@ -69,7 +69,7 @@ impl Shared {
         Arc::new(Self {
             config,
             observers: Arc::default(),
-            schema_changes: SchemaChanges::new(),
+            schema_version: SchemaVersion::new(),
             durations: Durations::new(),
             losses: AtomicU64::new(0),
             is_closed: watch::Sender::new(false),
@@ -87,8 +87,8 @@ impl Shared {
     }
 
     #[inline]
-    pub(crate) fn schema_changes(&self) -> &SchemaChanges {
-        &self.schema_changes
+    pub(crate) fn schema_version(&self) -> &SchemaVersion {
+        &self.schema_version
     }
 
     pub(crate) fn durations(&self) -> &Durations {
@@ -106,7 +106,7 @@ impl Shared {
     }
 
     pub(crate) fn new_cache(&self) -> Cache {
-        Cache::new(self.config.statement_cache, &self.schema_changes)
+        Cache::new(self.config.statement_cache, &self.schema_version)
     }
 
     pub(crate) fn is_closed(&self) -> bool {

@@ -81,7 +81,7 @@ async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
     if let Some(options) = session.nesting().transaction().and_then(|open| open.options) {
         return Ok(options);
     }
-    let client = session.client();
+    let client = session.link();
     let sql = "SHOW transaction_isolation; SHOW transaction_read_only; SHOW transaction_deferrable";
     let replies = session.backend().request(Limit::DEFAULT, shown(&client, sql)).await;
     let replies = replies.map_err(|error| session.note_failure(error))?;
@@ -117,7 +117,7 @@ pub(crate) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Resu
 async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
     session.backend().check_open(Limit::DEFAULT)?;
     session.report_start(None, || SqlQuery::internal("COMMIT"));
-    let client = session.client();
+    let client = session.link();
     let changes = session.context().changed_in_transaction();
     let result = session.request(changes, Limit::DEFAULT, client.commit()).await;
     let result = result.map_err(|error| in_doubt_if_unanswered(session, error));
