@@ -9,7 +9,7 @@ use sqltag::{ErrorKind, Result};
 use tokio::time::{Instant, sleep};
 
 use crate::support::expect::{Fails, eventually, without_hanging};
-use crate::support::fixture::{begin, count, database, sessions};
+use crate::support::fixture::{begin, count, database, fill, sessions};
 use crate::support::proxy::{Death, Proxy};
 use crate::support::routes::Route;
 
@@ -107,7 +107,18 @@ async fn a_gateway_that_ignores_forgotten_connections_fails_one_caller_at_most()
     forget_ten(&table().await, Death::Silent, Duration::ZERO, 1).await;
 }
 
-/// The three cases share one wait.
+/// A ping that has less than a round trip to answer in must not condemn a connection.
+async fn little_time_after_a_long_idle(test: &TestDb) {
+    let proxy = Proxy::before(test).await;
+    let pool = Pool::new(proxy.config().max_connections(3));
+    fill(&pool, 3).await;
+    sleep(LONG_IDLE).await;
+    pool.query(sql!("SELECT 1").timeout(Duration::ZERO)).await.fails(ErrorKind::Timeout, &[]);
+    fill(&pool, 3).await;
+    assert_eq!(proxy.accepted(), 3);
+}
+
+/// The cases share one wait.
 #[tokio::test]
 async fn connections_are_checked_after_a_long_idle_and_only_then() -> Result<()> {
     let test = table().await;
@@ -127,7 +138,8 @@ async fn connections_are_checked_after_a_long_idle_and_only_then() -> Result<()>
         Ok(())
     };
     let closed = forget_ten(&test, Death::Closed, LONG_IDLE, 0);
-    tokio::join!(busy, closed, forget_ten(&test, Death::Silent, LONG_IDLE, 0)).0
+    let silent = forget_ten(&test, Death::Silent, LONG_IDLE, 0);
+    tokio::join!(busy, closed, silent, little_time_after_a_long_idle(&test)).0
 }
 
 /// A transaction that the server has ended for being idle.

@@ -293,7 +293,12 @@ impl<'c> Backend<'c> {
 
     /// Fails unless the server answers soon. It leaves half of the time for another connection.
     pub(crate) async fn ping(&mut self, limit: Limit) -> Result<()> {
-        let end = Instant::now() + PING_LIMIT.min(limit.left().unwrap_or(Duration::MAX) / 2);
+        let time = PING_LIMIT.min(limit.left().unwrap_or(Duration::MAX) / 2);
+        // A miss in less time would say nothing about the connection.
+        if time < PING_LIMIT / 4 {
+            return Ok(());
+        }
+        let end = Instant::now() + time;
         if let Some(Ok(())) = self.task.wait_until(Some(end), self.link.check_connection()).await {
             return Ok(());
         }
