@@ -8,7 +8,7 @@ use sqltag::testing::TestDb;
 use sqltag::{Config, ErrorKind, Result};
 
 use crate::support::expect::{Fails, without_hanging};
-use crate::support::fixture::{begin, fill, url_parts};
+use crate::support::fixture::{begin, config, fill, url_parts};
 use crate::support::proxy::Proxy;
 
 /// Runs `work` with a login that may have `limit` connections, through a proxy that counts them.
@@ -97,4 +97,16 @@ async fn an_overloaded_pool_keeps_its_connections_and_goes_on_serving() -> Resul
     let (unknown, known): (Vec<_>, Vec<_>) = errors.partition(sqltag::Error::is_outcome_unknown);
     assert!(unknown.len() <= known.len(), "{} unknown, {} known", unknown.len(), known.len());
     Ok(())
+}
+
+#[tokio::test]
+async fn one_slow_run_does_not_shut_a_statement_out() -> Result<()> {
+    let test = TestDb::new().await?;
+    let pool = Pool::new(config(&test).max_connections(1));
+    let sleep = |seconds: f64| {
+        pool.query(sql!("SELECT pg_sleep({seconds})::text").timeout(Duration::from_secs(2)))
+    };
+    sleep(1.6).await?;
+    let (ahead, behind) = tokio::join!(pool.execute(sql!("SELECT pg_sleep(0.3)")), sleep(0.0));
+    ahead.and(behind).map(drop)
 }

@@ -10,13 +10,16 @@ use parking_lot::Mutex;
 use super::limit::Limit;
 use crate::query::SqlQuery;
 
-/// How long a mean counts after its last sample. It may keep all of its statements from running.
+/// How long samples count after the last one. They may keep all of their statements from running.
 const FRESH_FOR: Duration = Duration::from_secs(5);
+
+/// The latest samples. Missing ones are zero, so it takes three slow runs to move the median.
+type Samples = [Duration; 5];
 
 pub(crate) struct Durations {
     hasher: DefaultHashBuilder,
-    /// By the hash of a text: its moving mean, and when that last moved.
-    means: Mutex<LruCache<u64, (Duration, Instant)>>,
+    /// By the hash of a text: its samples, and when the last was taken.
+    samples: Mutex<LruCache<u64, (Samples, Instant)>>,
 }
 
 /// How a statement's time left compares with what it takes.
@@ -29,23 +32,25 @@ pub(crate) enum TimeLeft {
 
 impl Durations {
     pub(crate) fn new() -> Self {
-        Self { hasher: DefaultHashBuilder::default(), means: LruCache::new(256).into() }
+        Self { hasher: DefaultHashBuilder::default(), samples: LruCache::new(256).into() }
     }
 
     pub(crate) fn add(&self, query: &SqlQuery, took: Duration) {
-        let (key, mut means) = (self.hasher.hash_one(query.text()), self.means.lock());
-        let earlier = means.get(&key).filter(|(_, at)| at.elapsed() < FRESH_FOR);
-        let mean = earlier.map_or(took, |&(mean, _)| (mean * 3 + took) / 4);
-        means.insert(key, (mean, Instant::now()));
+        let (key, mut all) = (self.hasher.hash_one(query.text()), self.samples.lock());
+        let earlier = all.get(&key).filter(|(_, at)| at.elapsed() < FRESH_FOR);
+        let [_, b, c, d, e] = earlier.map(|&(samples, _)| samples).unwrap_or_default();
+        all.insert(key, ([b, c, d, e, took], Instant::now()));
     }
 
-    /// `None` without a deadline or a mean. A statement that has hardly waited always has ample time.
+    /// `None` without a deadline or samples. A statement that has hardly waited always has ample time.
     pub(crate) fn time_left(&self, query: &SqlQuery, limit: Limit) -> Option<TimeLeft> {
         let left = limit.left()?;
-        let (mean, at) = *self.means.lock().peek(&self.hasher.hash_one(query.text()))?;
+        let (mut samples, at) = *self.samples.lock().peek(&self.hasher.hash_one(query.text()))?;
+        samples.sort();
+        let median = samples[2];
         (at.elapsed() < FRESH_FOR).then(|| match left {
-            _ if left >= (mean * 2).min(limit.length() / 10 * 9) => TimeLeft::Ample,
-            _ if left >= mean + mean / 4 => TimeLeft::Tight,
+            _ if left >= (median * 2).min(limit.length() / 10 * 9) => TimeLeft::Ample,
+            _ if left >= median + median / 4 => TimeLeft::Tight,
             _ => TimeLeft::TooLittle,
         })
     }
