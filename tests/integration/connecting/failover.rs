@@ -11,6 +11,7 @@ use crate::support::expect::{Fails, eventually};
 use crate::support::fixture::{
     backend, config, count, database, fill, pool_of_one, stored, url_parts,
 };
+use crate::support::proxy::Proxy;
 use crate::support::routes::Route;
 
 fn over(server: &TestServer, [first, second]: [u16; 2], settings: &str) -> Pool {
@@ -129,6 +130,23 @@ async fn a_write_to_a_read_only_host_names_the_setting_that_avoids_one() -> Resu
         write.fails(ErrorKind::Database, &["25006", "target_session_attrs"]);
     }
     assert_eq!(count(&pool, "t").await, 0);
+    Ok(())
+}
+
+#[tokio::test]
+async fn refused_writes_do_not_replace_every_connection_each_time() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (n int)")).await;
+    let name = fragment::ident(url_parts(&test)[4]);
+    let read_only = sql!("ALTER DATABASE {..name} SET default_transaction_read_only = on");
+    test.pool().execute(read_only).await?;
+    let proxy = Proxy::before(&test).await;
+    let pool = Pool::new(proxy.config().min_connections(0).max_connections(4));
+    for _ in 0..5 {
+        fill(&pool, 4).await;
+        pool.insert("t", row! { n: 1 }).await.fails(ErrorKind::Database, &["25006"]);
+    }
+    // All four each time would be 20.
+    assert!(proxy.accepted() <= 14, "{} logins", proxy.accepted());
     Ok(())
 }
 

@@ -3,10 +3,11 @@
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::{Either, select};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_postgres::Client;
 
@@ -23,12 +24,16 @@ use crate::postgres::statement::outdated::SchemaVersion;
 use crate::query::SqlQuery;
 use crate::task::Threads;
 
+/// A loss has all idle connections replaced. One that recurs sooner is not mended by that.
+const BETWEEN_LOSSES: Duration = Duration::from_secs(5);
+
 pub(crate) struct Shared {
     config: Config,
     observers: Arc<Observers>,
     schema_version: SchemaVersion,
     durations: Durations,
     losses: AtomicU64,
+    last_loss: Mutex<Option<Instant>>,
     is_closed: watch::Sender<bool>,
 }
 
@@ -72,6 +77,7 @@ impl Shared {
             schema_version: SchemaVersion::new(),
             durations: Durations::new(),
             losses: AtomicU64::new(0),
+            last_loss: Mutex::new(None),
             is_closed: watch::Sender::new(false),
         })
     }
@@ -97,7 +103,11 @@ impl Shared {
 
     /// Says that a connection has met a fault that the idle ones are likely to share.
     pub(super) fn note_loss(&self) {
-        self.losses.fetch_add(1, Ordering::AcqRel);
+        let mut last = self.last_loss.lock();
+        if last.is_none_or(|last| last.elapsed() >= BETWEEN_LOSSES) {
+            *last = Some(Instant::now());
+            self.losses.fetch_add(1, Ordering::AcqRel);
+        }
     }
 
     #[inline]
