@@ -47,6 +47,18 @@ async fn a_timeout_of_zero_is_none_on_a_connection_too() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_local_silence_ends_with_its_transaction() -> Result<()> {
+    let test = TestDb::new().await?;
+    let connection = test.pool().acquire().await?;
+    let tx = begin(&connection).await;
+    tx.execute(sql!("SET LOCAL client_min_messages = error")).await?;
+    tx.commit().await?;
+    let level: String = connection.fetch_scalar(sql!("SHOW client_min_messages")).await?;
+    assert_eq!(level, "notice");
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_long_default_timeout_is_kept_too() -> Result<()> {
     let test = TestDb::new().await?;
     let pool = Pool::new(config(&test).statement_timeout(Duration::from_millis(2500)));

@@ -131,7 +131,9 @@ impl Link for OwnLink {
     async fn settings(&self) -> Result<u64> {
         let settings = shown(&self.client, SHOW).await?;
         if settings.last().is_some_and(|level| level == "error") {
-            send_and_forget(&self.client, "SET client_min_messages = warning");
+            // If it outlasts the transaction, it is seen again at the end of that.
+            let scope = if self.wire.is_idle() { "SESSION" } else { "LOCAL" };
+            send_and_forget(&self.client, &format!("SET {scope} client_min_messages = warning"));
         }
         Ok(hash_of(&settings))
     }
