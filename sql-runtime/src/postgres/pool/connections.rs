@@ -45,8 +45,6 @@ pub(super) struct Connections {
 
 #[derive(Default)]
 struct State {
-    /// When the statement caches were last invalidated for their age.
-    statements_since: Option<Instant>,
     /// The id of each connection, in use or idle.
     open: Vec<u64>,
     /// A stack: the most recently used has the warmest cache, and the others can time out.
@@ -109,7 +107,7 @@ impl Connections {
                 if state.background.is_none() {
                     let background = Threads::get()?;
                     background.spawn(maintain(Arc::downgrade(self), self.alarm.clone())).detach();
-                    self.renew_statements(Instant::now(), &mut state);
+                    self.ring_by(self.shared.renew_statements());
                     state.background = Some(background);
                 }
                 let waiter = Waiter::new(request);
@@ -150,18 +148,6 @@ impl Connections {
         if let Some(time) = time {
             self.alarm.ring_by(time);
         }
-    }
-
-    /// Invalidates the statement caches once per `statement_lifetime`, since another program may
-    /// have changed the schema.
-    fn renew_statements(&self, now: Instant, state: &mut State) {
-        let lifetime = self.shared.config().statement_lifetime;
-        let since = state.statements_since.get_or_insert(now);
-        if now.duration_since(*since) >= lifetime {
-            self.shared.schema_version().advance();
-            *since = now;
-        }
-        self.ring_by(since.checked_add(lifetime));
     }
 
     fn log_in_for_waiters(self: &Arc<Self>, state: &mut State) {
@@ -364,7 +350,7 @@ async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
         connections.log_in_for_waiters(&mut connections.state.lock());
         connections.retire_idle(now);
         connections.top_up(now);
-        connections.renew_statements(now, &mut connections.state.lock());
+        connections.ring_by(connections.shared.renew_statements());
     }
 }
 

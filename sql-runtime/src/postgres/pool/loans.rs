@@ -34,8 +34,6 @@ pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
     shared: Arc<Shared>,
     kept: Mutex<Vec<SavedCache>>,
-    /// When the statement caches were last invalidated for their age.
-    statements_since: Mutex<Instant>,
     /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
     keeps_statements: OnceLock<bool>,
 }
@@ -52,9 +50,7 @@ struct SavedCache {
 
 impl Loans {
     pub(super) fn new(pool: deadpool_postgres::Pool, shared: Arc<Shared>) -> Arc<Self> {
-        let (kept, keeps_statements) = Default::default();
-        let statements_since = Instant::now().into();
-        Arc::new(Self { pool, shared, kept, statements_since, keeps_statements })
+        Arc::new(Self { pool, shared, kept: Mutex::default(), keeps_statements: OnceLock::new() })
     }
 
     #[cfg(feature = "migrate")]
@@ -164,20 +160,14 @@ impl Loans {
     }
 
     fn kept_of(&self, marker: Weak<StatementCache>) -> SavedCache {
-        let config = self.shared.config();
-        let mut since = self.statements_since.lock();
-        if since.elapsed() >= config.statement_lifetime {
-            // Another program may have changed the schema.
-            self.shared.schema_version().advance();
-            *since = Instant::now();
-        }
+        self.shared.renew_statements();
         let mut kept = self.kept.lock();
         kept.retain(|kept| kept.marker.strong_count() > 0);
         match kept.iter().position(|kept| kept.marker.ptr_eq(&marker)) {
             Some(at) => kept.swap_remove(at),
             None => SavedCache {
                 marker,
-                origin: Arc::new(Origin::unknown(config.trace_values)),
+                origin: Arc::new(Origin::unknown(self.shared.config().trace_values)),
                 cache: self.shared.new_cache(),
                 sample: None,
             },

@@ -31,6 +31,8 @@ pub(crate) struct Shared {
     config: Config,
     observers: Arc<Observers>,
     schema_version: SchemaVersion,
+    /// When the cached statements were last outdated for their age.
+    statements_since: Mutex<Instant>,
     durations: Durations,
     losses: AtomicU64,
     last_loss: Mutex<Option<Instant>>,
@@ -75,6 +77,7 @@ impl Shared {
             config,
             observers: Arc::default(),
             schema_version: SchemaVersion::new(),
+            statements_since: Mutex::new(Instant::now()),
             durations: Durations::new(),
             losses: AtomicU64::new(0),
             last_loss: Mutex::new(None),
@@ -95,6 +98,17 @@ impl Shared {
     #[inline]
     pub(crate) fn schema_version(&self) -> &SchemaVersion {
         &self.schema_version
+    }
+
+    /// Outdates the cached statements once per `statement_lifetime`, since another program may
+    /// have changed the schema. Returns when that is due next.
+    pub(crate) fn renew_statements(&self) -> Option<Instant> {
+        let mut since = self.statements_since.lock();
+        if since.elapsed() >= self.config.statement_lifetime {
+            self.schema_version.advance();
+            *since = Instant::now();
+        }
+        since.checked_add(self.config.statement_lifetime)
     }
 
     pub(crate) fn durations(&self) -> &Durations {
