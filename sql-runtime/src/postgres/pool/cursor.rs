@@ -11,7 +11,7 @@ use super::lease::{Lease, RollbackGuard};
 use crate::client::RowStream;
 use crate::error::{CallSite, Result};
 use crate::observe::Watch;
-use crate::postgres::session::queue::submit::{Submit, job, job_with_output};
+use crate::postgres::session::queue::submit::{Submit, job};
 use crate::postgres::session::run::cursor::Cursor;
 use crate::postgres::session::wait::caller::Answer;
 use crate::postgres::statement::analysis::Analysis;
@@ -59,13 +59,13 @@ pub(super) async fn open(
     let cursor =
         Arc::new(Cursor::new(NEXT_NUMBER.fetch_add(1, Ordering::Relaxed), query, analysis));
     let (own, handle) = lease.new_inner_handle(None);
-    let declared = cursor.clone();
-    let (work, has_begun) = job_with_output(move |session, _| {
-        async move { declared.open(session, handle).await }.boxed()
+    let (declared, transaction) = (cursor.clone(), handle.id());
+    let work = job(move |session, _| {
+        async move { declared.open(session, handle).await.map(|()| Rows::default()) }.boxed()
     });
     let mut answer = lease.submit(work, cursor.limit())?;
     (&mut answer).await?;
-    let own = has_begun.take()?.then_some(own);
+    let own = (!transaction.has_ended()).then_some(own);
     let open = CursorStream {
         cursor,
         lease: own.as_ref().map_or(lease, RollbackGuard::lease).clone(),

@@ -28,31 +28,6 @@ where
     Work::Job(Box::new(work))
 }
 
-/// Work with a result of another type, which is handed over once the answer is `Ok`.
-pub(crate) fn job_with_output<T, F>(work: F) -> (Work, Output<T>)
-where
-    T: Send + 'static,
-    F: for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
-    F: Send + 'static,
-{
-    let (sender, receiver) = oneshot::channel();
-    let work = job(|session, inbox| {
-        let output = work(session, inbox);
-        output
-            .map(|output| output.map(|output| drop(sender.send(output))).map(|()| Rows::default()))
-            .boxed()
-    });
-    (work, Output(receiver))
-}
-
-pub(crate) struct Output<T>(oneshot::Receiver<T>);
-
-impl<T> Output<T> {
-    pub(crate) fn take(mut self) -> Result<T> {
-        self.0.try_recv().map_err(|_| unanswered())
-    }
-}
-
 /// Has a connection carry out `work`, and waits for its result.
 pub(crate) async fn run_job<T, F>(target: &impl Submit, limit: Limit, work: F) -> Result<T>
 where
@@ -60,7 +35,11 @@ where
     F: for<'a, 'c> FnOnce(&'a mut Session<'c>, &'a Arc<Inbox>) -> BoxFuture<'a, Result<T>>,
     F: Send + 'static,
 {
-    let (work, output) = job_with_output(work);
+    let (sender, mut receiver) = oneshot::channel();
+    let work = job(|session, inbox| {
+        let send = |output| drop(sender.send(output));
+        work(session, inbox).map(|output| output.map(send).map(|()| Rows::default())).boxed()
+    });
     target.submit(work, limit)?.await?;
-    output.take()
+    receiver.try_recv().map_err(|_| unanswered())
 }

@@ -51,18 +51,17 @@ impl Cursor {
     }
 
     /// Starts the statement, and leaves its end to the caller. A cursor needs a transaction, so
-    /// where there is none, this begins one as `handle`. Returns whether it did.
-    pub(crate) async fn open(&self, session: &mut Session<'_>, handle: OpenHandle) -> Result<bool> {
+    /// where there is none, this begins one as `handle`. Otherwise that ends.
+    pub(crate) async fn open(&self, session: &mut Session<'_>, handle: OpenHandle) -> Result<()> {
         session.admit(&self.analysis.effects, self.limit)?;
-        let begins = !session.in_transaction();
-        if begins {
+        if !session.in_transaction() {
             begin(session, handle, TransactionOptions::new()).await?;
         }
         session.start_statement(&self.query);
         if let Err(error) = self.declare(session).await {
             session.end_statement(&self.query, Err(error))?;
         }
-        Ok(begins)
+        Ok(())
     }
 
     async fn declare(&self, session: &mut Session<'_>) -> Result<()> {
