@@ -5,7 +5,6 @@ use sqltag_syntax::Changes;
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Fault, Result, Stage};
 use crate::observe::TransactionOutcome;
-use crate::postgres::link::fault::LinkFault;
 use crate::postgres::link::send::shown;
 use crate::postgres::session::fault::SessionFault;
 use crate::postgres::session::state::nesting::{HandleId, OpenHandle, Scope};
@@ -136,27 +135,7 @@ async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
     result
 }
 
-/// Looks closely at the result of a commit. `failed_before` is the wire's count from before it.
-pub(super) async fn judge_commit<T>(
-    session: &mut Session<'_>,
-    failed_before: u64,
-    result: Result<T>,
-) -> Result<T> {
-    let backend = session.backend();
-    match result {
-        Ok(value) => {
-            // In a transaction that has failed, `COMMIT` reports success, and rolls back.
-            backend.is_in_transaction().await;
-            if backend.wire().failed_transactions() != failed_before {
-                return Err(LinkFault::RolledBackByServer.into_error());
-            }
-            Ok(value)
-        }
-        Err(error) => Err(in_doubt_if_unanswered(session, error)),
-    }
-}
-
-fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
+pub(super) fn in_doubt_if_unanswered(session: &mut Session<'_>, error: Error) -> Error {
     let is_answered = !error.is_outcome_unknown() && !session.backend().was_cancelled();
     if is_answered || error.kind() == ErrorKind::CommitUnknown {
         return error;

@@ -2,9 +2,10 @@
 
 use sqltag_syntax::Effect;
 
-use super::boundaries::{judge_commit, roll_back_transaction};
-use crate::error::{ErrorKind, Result};
+use super::boundaries::{in_doubt_if_unanswered, roll_back_transaction};
+use crate::error::{ErrorKind, Fault, Result};
 use crate::observe::TransactionOutcome;
+use crate::postgres::link::fault::LinkFault;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::{Analysis, Ending};
@@ -68,7 +69,14 @@ impl Control {
     ) -> Result<Rows> {
         // A transaction that the query itself rolls back may well have failed.
         if self.may_store && (result.is_err() || self.first != Some(Ending::Rollback)) {
-            result = judge_commit(session, self.failed_before, result).await;
+            result = result.map_err(|error| in_doubt_if_unanswered(session, error));
+            if result.is_ok() {
+                // In a transaction that has failed, `COMMIT` reports success, and rolls back.
+                session.backend().is_in_transaction().await;
+                if session.backend().wire().failed_transactions() != self.failed_before {
+                    result = Err(LinkFault::RolledBackByServer.into_error());
+                }
+            }
         }
         if let Err(error) = &result
             && error.kind() == ErrorKind::CommitUnknown
