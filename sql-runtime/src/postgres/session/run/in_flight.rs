@@ -26,7 +26,6 @@ use crate::row::{KeptRows, Rows};
 
 /// Where the statements wait that may be sent behind the first.
 pub(crate) enum Waiting<'a> {
-    Nowhere,
     /// Each has its own caller. They share round trips only inside a transaction of ours, which no
     /// statement can end. So whatever becomes of those before it, none can commit by itself.
     Inbox(&'a Inbox),
@@ -67,9 +66,8 @@ impl<'a, 'c> InFlight<'a, 'c> {
         limit: Limit,
     ) {
         let has_company = match self.waiting {
-            Waiting::Nowhere => false,
             Waiting::Inbox(_) => session.nesting().runs_on() == RunsOn::Transaction,
-            Waiting::Pipeline(_) => true,
+            Waiting::Pipeline(rest) => !rest.is_empty(),
         };
         self.last = (has_company && first.is_plain()).then(|| (first.clone(), limit));
     }

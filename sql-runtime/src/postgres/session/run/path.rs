@@ -16,7 +16,8 @@ use crate::row::{KeptRows, Rows};
 
 /// Runs one statement, with none behind it.
 pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
-    run_first(session, &mut InFlight::new(Waiting::Nowhere), query, &KeptRows::All, limit).await
+    run_first(session, &mut InFlight::new(Waiting::Pipeline(&[])), query, &KeptRows::All, limit)
+        .await
 }
 
 /// Runs a request's statement, and those of other callers that can share its round trip. The last
