@@ -34,8 +34,6 @@ const LONG_IDLE: Duration = Duration::from_secs(5);
 /// The first and the longest pause between logins, while the server takes no more connections.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(5));
 
-const AT_ONCE: Access = Access::Pool { waited: Duration::ZERO, was_long_idle: false };
-
 pub(super) struct Connections {
     shared: Arc<Shared>,
     state: Mutex<State>,
@@ -97,7 +95,8 @@ impl Connections {
     #[inline]
     pub(super) fn submit(self: &Arc<Self>, work: Work, limit: Limit) -> Result<Answer> {
         let (caller, answer) = Caller::new(self.shared.observers());
-        let mut request = Request { work, access: AT_ONCE, limit, caller };
+        let access = Access::Pool { waited: Duration::ZERO, was_long_idle: false };
+        let mut request = Request { work, access, limit, caller };
         loop {
             let mut state = self.state.lock();
             if state.is_closed {
@@ -118,7 +117,7 @@ impl Connections {
             };
             drop(state);
             if idle.losses != self.shared.losses() {
-                self.retire(&idle.inbox);
+                idle.inbox.retire();
                 continue;
             }
             let was_long_idle = idle.since.elapsed() >= LONG_IDLE;
@@ -139,7 +138,7 @@ impl Connections {
         state.open.retain(|&id| idle.iter().all(|idle| idle.id != id));
         drop(state);
         waiters.into_iter().for_each(|waiter| waiter.fail(pool_closed()));
-        idle.iter().for_each(|idle| self.retire(&idle.inbox));
+        idle.iter().for_each(|idle| idle.inbox.retire());
         self.alarm.ring_by(Instant::now());
     }
 
@@ -239,7 +238,7 @@ impl Connections {
             }
         } else if state.is_closed {
             drop(state);
-            self.retire(inbox);
+            inbox.retire();
         } else {
             state.idle.push(Idle {
                 id,
@@ -251,41 +250,24 @@ impl Connections {
         }
     }
 
-    fn retire(&self, inbox: &Inbox) {
-        let close = Request {
-            work: Work::Close,
-            access: AT_ONCE,
-            limit: Limit::DEFAULT,
-            caller: Caller::default(),
-        };
-        drop(inbox.push_from(Threads::get().ok().map(Threads::background), close));
-    }
-
     /// Ends waits that are overdue.
     fn expire_waiters(&self, now: Instant) {
         let mut state = self.state.lock();
         let logins = state.logins;
-        let overdue = state.waiters.take_overdue(logins, self.shared.config().acquire_timeout, now);
+        let acquire_timeout = self.shared.config().acquire_timeout;
+        let (overdue, next_end) = state.waiters.take_overdue(logins, acquire_timeout, now);
         let refusal = state.backoff.as_ref().map(|backoff| backoff.refusal.clone());
         drop(state);
-        self.ring_by(overdue.next_end);
+        self.ring_by(next_end);
         let status = self.status();
-        for waiter in overdue.during_login {
-            let error = PoolFault::SlowLogin(waiter.waited()).into_error();
-            waiter.fail(error);
-        }
-        for waiter in overdue.others {
+        for (waiter, had_login) in overdue {
             let waited = waiter.waited();
-            waiter.fail(
-                match &refusal {
-                    Some(refusal) => {
-                        PoolFault::Refused { waited, refusal: refusal.message().into() }
-                    }
-                    None if logins > status.open() => PoolFault::SlowLogin(waited),
-                    None => PoolFault::Exhausted { waited, status },
-                }
-                .into_error(),
-            );
+            let fault = match &refusal {
+                Some(refusal) => PoolFault::Refused { waited, refusal: refusal.message().into() },
+                None if had_login || logins > status.open() => PoolFault::SlowLogin(waited),
+                None => PoolFault::Exhausted { waited, status },
+            };
+            waiter.fail(fault.into_error());
         }
     }
 
@@ -312,7 +294,7 @@ impl Connections {
                 .ring_by(now + period.clamp(Duration::from_millis(10), Duration::from_secs(5)));
         }
         drop(state);
-        retired.iter().for_each(|idle| self.retire(&idle.inbox));
+        retired.iter().for_each(|idle| idle.inbox.retire());
     }
 
     fn top_up(self: &Arc<Self>, now: Instant) {
@@ -394,7 +376,7 @@ impl Member {
     fn release(&self, inbox: &Arc<Inbox>) {
         let now = Instant::now();
         if self.end_of_life.is_some_and(|end| end <= now) {
-            self.connections.retire(inbox);
+            inbox.retire();
         } else {
             let state = self.connections.state.lock();
             self.connections.put_to_use(state, self.id, inbox, self.end_of_life, now);

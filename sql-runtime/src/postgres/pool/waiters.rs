@@ -1,4 +1,4 @@
-//! The requests that wait for a connection, in the order in which they came.
+//! The requests that wait for a connection, in the order in which they came, except under overload.
 //!
 //! The request itself waits here, and not its caller. So a connection that comes free is put to
 //! work at once, even if that caller is not being polled.
@@ -57,15 +57,6 @@ impl Waiter {
 #[derive(Default)]
 pub(super) struct Waiters(VecDeque<Waiter>);
 
-/// What [`Waiters::take_overdue`] found.
-#[derive(Default)]
-pub(super) struct Overdue {
-    /// The waiters for which a login was under way.
-    pub(super) during_login: Vec<Waiter>,
-    pub(super) others: Vec<Waiter>,
-    pub(super) next_end: Option<Instant>,
-}
-
 impl Waiters {
     pub(super) fn push(&mut self, waiter: Waiter) {
         self.0.push_back(waiter);
@@ -108,26 +99,24 @@ impl Waiters {
 
     /// Removes the waiters that have timed out or whose caller has left. `acquire_timeout`
     /// does not apply to the first `logins` waiters: a login is under way for each, and has its own
-    /// timeout.
+    /// timeout. Each comes with whether it had a login. Also returns when the next wait ends.
     pub(super) fn take_overdue(
         &mut self,
         logins: usize,
         acquire_timeout: Duration,
         now: Instant,
-    ) -> Overdue {
-        let mut overdue = Overdue::default();
+    ) -> (Vec<(Waiter, bool)>, Option<Instant>) {
+        let (mut overdue, mut next_end) = (Vec::new(), None);
         for waiter in self.take_all() {
             let has_login = self.0.len() < logins;
             let end = waiter.end(if has_login { Duration::MAX } else { acquire_timeout });
             if !waiter.request.caller.has_left() && end.is_none_or(|end| now < end) {
-                overdue.next_end = [overdue.next_end, end].into_iter().flatten().min();
+                next_end = [next_end, end].into_iter().flatten().min();
                 self.0.push_back(waiter);
-            } else if has_login {
-                overdue.during_login.push(waiter);
             } else {
-                overdue.others.push(waiter);
+                overdue.push((waiter, has_login));
             }
         }
-        overdue
+        (overdue, next_end)
     }
 }

@@ -72,9 +72,6 @@ impl<'c> Worker<'c> {
     /// Returns the last answer, if that is yet to be given.
     async fn serve_all(&mut self) -> Option<(Caller, Result<Rows>)> {
         while let Some(Request { work, access, limit, caller }) = self.next_request().await {
-            if matches!(work, Work::Close) {
-                break;
-            }
             if let Access::Pool { waited, .. } = access {
                 self.is_checked_out = true;
                 self.session.check_out(waited);
@@ -110,13 +107,13 @@ impl<'c> Worker<'c> {
         None
     }
 
-    /// `None` if the connection broke while it was idle. The task is woken for both.
+    /// `None` if the connection was retired, or broke while it was idle. The task is woken for each.
     fn next_request(&mut self) -> impl Future<Output = Option<Request>> {
         poll_fn(|_| {
             if !self.is_checked_out && !self.session.backend().is_usable() {
                 return Poll::Ready(None);
             }
-            self.inbox.pop().map_or(Poll::Pending, |request| Poll::Ready(Some(request)))
+            self.inbox.pop()
         })
     }
 
@@ -152,7 +149,6 @@ impl<'c> Worker<'c> {
                 return result;
             }
             (Work::Job(job), _) => return job(session, &self.inbox).await,
-            (Work::Expired(error), _) => return Err(session.note_failure(error)),
             (Work::Commit, Some(handle)) => commit(session, handle).await?,
             (Work::End, Some(handle)) => Box::pin(roll_back(session, handle, limit)).await,
             _ => {}

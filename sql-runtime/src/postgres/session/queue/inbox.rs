@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, ready};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::postgres::session::state::nesting::HandleId;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::caller::Caller;
@@ -33,10 +34,6 @@ pub(crate) enum Work {
     Commit,
     /// Closes the request's handle, and rolls back what it has not committed.
     End,
-    /// Stands where a request ran out of time, so that its transaction fails there.
-    Expired(Error),
-    /// Closes a connection that is idle.
-    Close,
 }
 
 pub(crate) type Job = Box<
@@ -126,12 +123,12 @@ impl Inbox {
         None
     }
 
-    /// Takes the first request.
+    /// Takes the first request. `None` once it is closed.
     #[inline]
-    pub(crate) fn pop(&self) -> Option<Request> {
+    pub(crate) fn pop(&self) -> Poll<Option<Request>> {
         let mut queue = self.queue.lock();
-        queue.is_awaited = queue.requests.is_empty();
-        queue.requests.pop_front()
+        queue.is_awaited = queue.requests.is_empty() && !queue.is_closed;
+        if queue.is_awaited { Poll::Pending } else { Poll::Ready(queue.requests.pop_front()) }
     }
 
     /// Takes the first request if `accept` makes something of it.
@@ -174,8 +171,12 @@ impl Inbox {
         let mut overdue = Vec::new();
         if queue.requests.is_empty() || queue.first_deadline <= Some(Instant::now()) {
             for request in queue.requests.iter_mut().filter(|request| request.limit.has_passed()) {
+                // Its transaction must fail where it stood.
+                let error = request.limit.exceeded_in_queue();
                 let stand_in = Request {
-                    work: Work::Expired(request.limit.exceeded_in_queue()),
+                    work: Work::Job(Box::new(|session, _| {
+                        Box::pin(ready(Err(session.note_failure(error))))
+                    })),
                     access: request.access.clone(),
                     limit: Limit::DEFAULT,
                     caller: Caller::default(),
@@ -193,6 +194,13 @@ impl Inbox {
         for request in overdue {
             request.caller.answer(Err(request.limit.exceeded_in_queue()));
         }
+    }
+
+    /// Has the worker end, and so close its connection, once it is idle.
+    pub(crate) fn retire(&self) {
+        self.queue.lock().is_closed = true;
+        self.task.move_to(self.task.threads().background());
+        self.task.wake_worker();
     }
 
     /// Takes no more requests, and returns those that are left.
