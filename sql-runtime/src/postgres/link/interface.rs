@@ -43,7 +43,7 @@ pub(crate) trait Link: Send + Sync {
     /// Closes the socket now, if it is ours.
     fn close(&self) {}
 
-    /// Closes a connection whose replies are out of step with its requests, because of `error`.
+    /// For when `error` has left the replies out of step with the requests. Returns the error to report.
     async fn close_out_of_step(&self, error: Error) -> Error {
         error
     }

@@ -28,7 +28,7 @@ pub(crate) struct Cache {
     schema: u64,
     /// Mixed into tags. 0 while they are the same as on the pool's other connections.
     salt: u64,
-    /// The driver does that with prepared statements of its own, which it keeps for good.
+    /// The driver looks up a type with prepared statements of its own, which it keeps for good.
     has_looked_up_types: bool,
 }
 

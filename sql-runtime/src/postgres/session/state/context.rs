@@ -16,8 +16,8 @@ pub(crate) struct Shown {
     after: Option<u64>,
 }
 
-/// If `request` may change the settings, asks for them in its round trip. It must send all at its
-/// first poll.
+/// If `request` may change the settings, asks for them in its round trip. That holds only if it
+/// sends all at its first poll.
 #[inline]
 pub(crate) async fn with_settings<T>(
     link: &dyn Link,

@@ -1,4 +1,4 @@
-//! What a connection's task knows of its session. The operations on it have a file each.
+//! What a connection's task knows of its session.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -224,7 +224,7 @@ impl<'c> Session<'c> {
     }
 
     /// Refuses statements that cannot run here, or not any more, and notes what the others will
-    /// leave behind. Every statement of a caller's comes by here.
+    /// leave behind.
     #[inline]
     pub(crate) fn admit(&mut self, effects: &[Effect], limit: Limit) -> Result<()> {
         self.nesting.check_may_run()?;
