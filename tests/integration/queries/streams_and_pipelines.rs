@@ -153,3 +153,24 @@ async fn a_typed_stream_gives_each_row_or_its_error() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_stream_of_a_function_that_writes_is_stored_whole() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TABLE t (n int);
+         CREATE FUNCTION put(int) RETURNS int LANGUAGE sql AS 'INSERT INTO t VALUES ($1) RETURNING n'"
+    ))
+    .await;
+    for (taken, in_savepoint) in [(0, false), (1, false), (100, true)] {
+        let tx = begin(test.pool()).await;
+        let mut rows = tx.stream(sql!("SELECT put(n) FROM generate_series(1, 100) AS n")).await?;
+        let savepoint = if in_savepoint { Some(begin(&tx).await) } else { None };
+        for n in 1..=taken {
+            assert_eq!(rows.try_next().await?.unwrap().get::<i32>("put")?, n);
+        }
+        drop((savepoint, rows));
+        tx.commit().await?;
+        assert_eq!(test.pool().execute(sql!("DELETE FROM t")).await?, 100, "{taken} taken");
+    }
+    Ok(())
+}

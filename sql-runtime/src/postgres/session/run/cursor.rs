@@ -76,12 +76,13 @@ impl Cursor {
             let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
             declared.and(locks_rows)
         };
-        if !session.request(changes, *limit, both).await? {
+        if !session.request(changes, *limit, both).await? && !changes.any() {
             return Ok(());
         }
 
         // A cursor locks each row as it gets there, and passes over one that its own transaction
-        // has changed meanwhile. So the server reads and locks them all now.
+        // has changed meanwhile. A volatile function would write only for the rows that are
+        // fetched. So the server reads and locks them all now.
         session.backend().command(*limit, &format!("CLOSE {name}")).await?;
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
         let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
