@@ -66,3 +66,15 @@ async fn writes_behind_a_timeout_are_reported_truly_on_a_deadpool() -> Result<()
     theirs.close();
     assert_truthful(&test, outcome).await
 }
+
+#[tokio::test]
+async fn a_statement_that_is_cancelled_with_another_says_so() -> Result<()> {
+    let test = TestDb::new().await?;
+    let pool = pool_of_one(&test);
+    let sleep = |seconds: i32| sql!("SELECT pg_sleep({seconds})::text");
+    pool.query(sleep(0)).await?;
+    let queries = vec![sleep(60).timeout(Duration::from_millis(300)), sleep(60)];
+    let behind = without_hanging(pool.pipeline(queries)).await?.remove(1);
+    behind.fails(ErrorKind::Timeout, &["a statement ahead of it"]);
+    Ok(())
+}

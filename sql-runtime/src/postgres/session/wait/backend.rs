@@ -196,10 +196,14 @@ impl<'c> Backend<'c> {
         if let State::Cancelled { why, is_answered, .. } = &mut self.state {
             self.link.stop_cancelling();
             let was_behind = std::mem::replace(is_answered, true);
+            let mut why = why.clone();
+            if was_behind {
+                why = why.context("it was cancelled with a statement ahead of it");
+            }
             match &reply {
                 Err(error) if error.is_outcome_unknown() => {}
                 Err(error) if state_of(error) == Some(SqlState::QUERY_CANCELED) => {
-                    return Err(why.clone());
+                    return Err(why);
                 }
                 Err(_) => return reply,
                 // Otherwise the success may hide that a standby never confirmed the commit.
@@ -208,7 +212,7 @@ impl<'c> Backend<'c> {
                 }
                 Ok(_) => {}
             }
-            return Err(why.clone().with_outcome_unknown(true));
+            return Err(why.with_outcome_unknown(true));
         }
         match reply {
             Ok(value) => self.check_success().map(|()| value),
