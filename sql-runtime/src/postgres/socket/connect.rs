@@ -261,7 +261,11 @@ async fn check_role(mut login: Login, target: SessionTarget) -> Result<Login> {
 /// Some poolers drop a login's settings without a word. Others pass them on by `SET`.
 async fn check_settings(mut login: Login, server: &Server) -> Result<Login> {
     let text = |text: &str| format!("E'{}'", text.replace('\\', "\\\\").replace('\'', "''"));
-    let wanted = settings_in(&server.options);
+    let mut wanted = settings_in(&server.options);
+    // These cannot be read back, though they have arrived.
+    wanted.retain(|name, _| {
+        !name.starts_with("transaction_") && name != "seed" && name != "session_authorization"
+    });
     let rows: Vec<_> =
         wanted.iter().map(|(name, value)| format!("({}, {})", text(name), text(value))).collect();
     if rows.is_empty() {
