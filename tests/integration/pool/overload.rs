@@ -8,7 +8,7 @@ use sqltag::testing::TestDb;
 use sqltag::{Config, ErrorKind, Result};
 
 use crate::support::expect::{Fails, without_hanging};
-use crate::support::fixture::{begin, config, fill, url_parts};
+use crate::support::fixture::{begin, fill, numbers, pool_of_one, url_parts};
 use crate::support::proxy::Proxy;
 
 /// Runs `work` with a login that may have `limit` connections, through a proxy that counts them.
@@ -102,11 +102,31 @@ async fn an_overloaded_pool_keeps_its_connections_and_goes_on_serving() -> Resul
 #[tokio::test]
 async fn one_slow_run_does_not_shut_a_statement_out() -> Result<()> {
     let test = TestDb::new().await?;
-    let pool = Pool::new(config(&test).max_connections(1));
+    let pool = pool_of_one(&test);
     let sleep = |seconds: f64| {
         pool.query(sql!("SELECT pg_sleep({seconds})::text").timeout(Duration::from_secs(2)))
     };
     sleep(1.6).await?;
     let (ahead, behind) = tokio::join!(pool.execute(sql!("SELECT pg_sleep(0.3)")), sleep(0.0));
     ahead.and(behind).map(drop)
+}
+
+#[tokio::test]
+async fn a_statement_that_is_sometimes_slow_lets_a_later_one_go_ahead() -> Result<()> {
+    let test = numbers().await;
+    let pool = pool_of_one(&test);
+    let insert = |n: i32, seconds: f64| {
+        let insert =
+            sql!("INSERT INTO t SELECT {n} FROM pg_sleep({seconds}) RETURNING txid_current()");
+        pool.fetch_scalar::<i64>(insert.timeout(Duration::from_secs(3)))
+    };
+    insert(0, 1.4).await?;
+    let held = begin(&pool).await;
+    let later = async {
+        tokio::time::sleep(Duration::from_millis(600)).await;
+        tokio::join!(biased; insert(2, 0.0), held.rollback()).0
+    };
+    let (first, second) = tokio::join!(insert(1, 0.0), later);
+    assert!(second? < first?);
+    Ok(())
 }

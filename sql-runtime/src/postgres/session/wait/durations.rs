@@ -47,9 +47,10 @@ impl Durations {
         let left = limit.left()?;
         let (mut samples, at) = *self.samples.lock().peek(&self.hasher.hash_one(query.text()))?;
         samples.sort();
-        let median = samples[2];
+        let [_, _, median, _, longest] = samples;
         (at.elapsed() < FRESH_FOR).then(|| match left {
-            _ if left >= (median * 2).min(limit.length() / 10 * 9) => TimeLeft::Ample,
+            _ if left >= (longest * 2).min(limit.length() / 10 * 9) => TimeLeft::Ample,
+            // Tight only changes the order. It takes more than one slow run to refuse a statement.
             _ if left >= median + median / 4 => TimeLeft::Tight,
             _ => TimeLeft::TooLittle,
         })
