@@ -8,7 +8,7 @@ use sqltag::prelude::*;
 use sqltag::tokio_postgres::NoTls;
 use sqltag::{Borrowed, ErrorKind, Result};
 
-use crate::support::expect::{Fails, without_hanging};
+use crate::support::expect::{Fails, eventually, without_hanging};
 use crate::support::fixture::{
     backend, begin, config, count, database, deadpool, end_backend, numbers, stored, tenants,
 };
@@ -153,16 +153,16 @@ async fn what_needs_a_login_of_its_own_needs_a_config() -> Result<()> {
 }
 
 /// A pool that drops every prepared statement of a connection before it lends it again.
-fn discarding(url: &str) -> Pool {
+fn discarding(url: &str) -> deadpool_postgres::Pool {
     let config = ManagerConfig { recycling_method: RecyclingMethod::Custom("DISCARD ALL".into()) };
     let manager = Manager::from_config(url.parse().unwrap(), NoTls, config);
-    Pool::from_deadpool(deadpool_postgres::Pool::builder(manager).max_size(1).build().unwrap())
+    deadpool_postgres::Pool::builder(manager).max_size(1).build().unwrap()
 }
 
 #[tokio::test]
 async fn transactions_work_on_a_pool_that_discards_all() -> Result<()> {
     let test = numbers().await;
-    let db = discarding(test.url());
+    let db = Pool::from_deadpool(discarding(test.url()));
     for n in 1..=3 {
         db.transaction(|tx| async move { tx.insert("t", row! { n }).await }).await?;
         db.insert("t", row! { n: -n }).await?;
@@ -178,7 +178,7 @@ async fn enums_work_on_a_pool_that_discards_all() -> Result<()> {
          CREATE TABLE ta (v a); CREATE TABLE tb (v b); CREATE TABLE tc (v c)"
     ))
     .await;
-    let db = discarding(test.url());
+    let db = Pool::from_deadpool(discarding(test.url()));
     // The driver looks each new type up with statements of its own, which are discarded too.
     for table in ["ta", "tb", "ta"] {
         let row =
@@ -186,5 +186,35 @@ async fn enums_work_on_a_pool_that_discards_all() -> Result<()> {
         assert_eq!(row.get::<String>("v")?, "x");
     }
     assert_eq!(db.insert("tc", row! { v: "x" }).await?.get::<String>("v")?, "x");
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_program_can_look_up_types_after_us_on_a_pool_that_discards_all() -> Result<()> {
+    let test = database(sql!("CREATE TYPE a AS ENUM ('x'); CREATE TYPE b AS ENUM ('x')")).await;
+    let theirs = discarding(test.url());
+    let db = Pool::from_deadpool(theirs.clone());
+    db.ping().await?;
+    db.query(sql!("SELECT 'x'::a")).await?;
+    assert_eq!(theirs.get().await.unwrap().query("SELECT 'x'::b", &[]).await.unwrap().len(), 1);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_login_goes_on_after_its_caller_has_timed_out() -> Result<()> {
+    let test = numbers().await;
+    let slow = Hook::async_fn(|_, _| {
+        Box::pin(async {
+            tokio::time::sleep(Duration::from_millis(300)).await;
+            Ok(())
+        })
+    });
+    let manager = Manager::new(test.url().parse().unwrap(), NoTls);
+    let theirs = deadpool_postgres::Pool::builder(manager).post_create(slow).build().unwrap();
+    let db = Pool::from_deadpool(theirs.clone());
+    let insert = sql!("INSERT INTO t VALUES (1)").timeout(Duration::from_millis(100));
+    db.execute(insert).await.fails(ErrorKind::Timeout, &["login"]);
+    eventually(async || theirs.status().available == 1).await;
+    assert!(stored(&db).await.is_empty());
     Ok(())
 }

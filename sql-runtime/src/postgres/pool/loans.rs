@@ -36,6 +36,8 @@ pub(super) struct Loans {
     kept: Mutex<Vec<SavedCache>>,
     /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
     keeps_statements: OnceLock<bool>,
+    /// Held by the login that goes on without its caller.
+    late_login: tokio::sync::Mutex<()>,
 }
 
 /// What we keep of a connection while the program has it.
@@ -50,7 +52,8 @@ struct SavedCache {
 
 impl Loans {
     pub(super) fn new(pool: deadpool_postgres::Pool, shared: Arc<Shared>) -> Arc<Self> {
-        Arc::new(Self { pool, shared, kept: Mutex::default(), keeps_statements: OnceLock::new() })
+        let (kept, keeps_statements, late_login) = Default::default();
+        Arc::new(Self { pool, shared, kept, keeps_statements, late_login })
     }
 
     #[cfg(feature = "migrate")]
@@ -94,26 +97,46 @@ impl Loans {
 
     async fn serve(self: Arc<Self>, waiter: Waiter, socket: OpenSocket, task: Arc<Task>) {
         let end = waiter.end(self.shared.config().acquire_timeout);
-        let take = socket.until_pool_closes(self.take(task.threads()));
-        let (loan, saved) = match task.wait_until(end, take).await.map(Result::flatten) {
+        let mut take = Box::pin(socket.until_pool_closes(self.take(task.threads())));
+        let (loan, saved) = match task.wait_until(end, &mut take).await.map(Result::flatten) {
             Some(Ok(taken)) => taken,
             Some(Err(error)) => return waiter.fail(error),
             None => {
-                let (waited, size) = (waiter.waited(), self.status().max());
-                return waiter.fail(PoolFault::NotLentInTime { waited, size }.into_error());
+                let (waited, status) = (waiter.waited(), self.status());
+                if status.open() >= status.max() {
+                    let size = status.max();
+                    return waiter.fail(PoolFault::NotLentInTime { waited, size }.into_error());
+                }
+                waiter.fail(PoolFault::SlowLogin(waited).into_error());
+                // Dropping it would end the login. If all are this slow, none would ever finish.
+                let end = Instant::now().checked_add(self.shared.config().server.connect_timeout);
+                if let Ok(_only_one) = self.late_login.try_lock()
+                    && let Some(Ok(Ok((loan, saved)))) = task.wait_until(end, take).await
+                {
+                    self.give_back(&loan, saved);
+                }
+                return;
             }
         };
+        drop(take);
         let SavedCache { marker, origin, cache, mut sample } = saved;
         let inbox = Inbox::new(task.clone());
         let session = Session::new(loan.clone(), task, self.shared.clone(), origin.clone(), cache);
         let release = move |_: &Arc<Inbox>, session: &mut Session<'_>| {
             let (marker, origin, cache) = (marker.clone(), origin.clone(), session.take_cache());
-            self.kept.lock().push(SavedCache { marker, origin, cache, sample: sample.take() });
-            loan.mark_clean();
+            self.give_back(&loan, SavedCache { marker, origin, cache, sample: sample.take() });
             ControlFlow::Break(())
         };
         drop(inbox.push_from(None, waiter.into_request(Instant::now())));
         Worker::new(session, inbox, Box::new(release)).work().await;
+    }
+
+    fn give_back(&self, loan: &Loan, saved: SavedCache) {
+        // The driver cannot prepare its own statements again, for the program either.
+        if !(saved.cache.has_looked_up_types() && self.keeps_statements.get() == Some(&false)) {
+            self.kept.lock().push(saved);
+            loan.mark_clean();
+        }
     }
 
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
@@ -130,7 +153,6 @@ impl Loans {
                 join(self.has_kept_statements(loan.client(), &mut saved.sample), loan.check())
                     .await;
             if !is_cache_valid {
-                // The driver cannot prepare its own statements again.
                 if saved.cache.has_looked_up_types() {
                     continue;
                 }
