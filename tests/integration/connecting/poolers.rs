@@ -128,7 +128,9 @@ async fn a_setting_that_the_server_spells_otherwise_has_arrived() -> Result<()> 
 #[tokio::test]
 async fn a_setting_that_cannot_be_read_back_is_not_taken_for_lost() -> Result<()> {
     let test = TestDb::new().await?;
-    for (name, value) in [("seed", "0.5"), ("transaction_deferrable", "on")] {
+    for (name, value) in
+        [("seed", "0.5"), ("transaction_read_only", "off"), ("session_authorization", "postgres")]
+    {
         Pool::new(config(&test).setting(name, value)).ping().await?;
     }
     Ok(())
