@@ -11,12 +11,12 @@ use crate::row::Rows;
 
 impl Write {
     /// Calls the matching helper of `db`. Sends SQL instead if that helper cannot express the
-    /// write: it has conditions or a timeout, or is an `upsert_many` that must return rows.
+    /// write: it has conditions or options, or is an `upsert_many` that must return rows.
     pub(crate) async fn call_helper(self, db: &dyn Client) -> Result<Rows> {
         let is_bulk_upsert = self.operation == Operation::Upsert && self.rows.is_some();
         // A mock has nothing to wait for, and its test expects the helper.
-        let has_timeout = self.timeout.is_some() && db.capabilities().allows_extra_statements();
-        if !self.conditions.is_empty() || has_timeout || (is_bulk_upsert && self.with_rows) {
+        let has_options = self.has_options() && db.capabilities().allows_extra_statements();
+        if !self.conditions.is_empty() || has_options || (is_bulk_upsert && self.with_rows) {
             let (table, returns_one_row) = (self.table.clone(), self.returns_one_row());
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
@@ -62,11 +62,16 @@ impl Write {
         }
     }
 
+    /// Whether a wrapper has said how its statement is to be run, which no helper can pass on.
+    fn has_options(&self) -> bool {
+        self.timeout.is_some() || self.is_uncached
+    }
+
     fn statement_for(self, db: &dyn Client) -> Result<SqlQuery> {
         // What `call_helper` sends as SQL always carries its `Write`, so that listeners hear it
         // even through a wrapper that forwards the helpers and not `capabilities`.
         let is_always_heard = !self.conditions.is_empty()
-            || self.timeout.is_some()
+            || self.has_options()
             || (self.operation == Operation::Upsert && self.rows.is_some());
         self.statement(is_always_heard || db.capabilities().heard != Heard::Nothing)
     }

@@ -27,6 +27,7 @@ impl Write {
             conflict: Vec::new(),
             with_rows: false,
             timeout: None,
+            is_uncached: false,
         }
     }
 
@@ -104,7 +105,7 @@ impl Write {
     /// so that a `Hooked` further down fires write events for it.
     pub(crate) fn statement(self, may_be_heard: bool) -> Result<SqlQuery> {
         self.check()?;
-        let limit = self.time_limit();
+        let (limit, is_uncached) = (self.time_limit(), self.is_uncached);
         let mut out = Builder::new("");
         out.standing_for(may_be_heard.then(|| self.clone()));
         let Self { table, operation, row, rows, filter, conditions, conflict, with_rows, .. } =
@@ -130,7 +131,8 @@ impl Write {
                 out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
             }
         };
-        Ok(out.sql(returning(with_rows)).finish_at(location)?.with_time_limit(limit))
+        let statement = out.sql(returning(with_rows)).finish_at(location)?;
+        Ok(statement.with_time_limit(limit).uncached_if(is_uncached))
     }
 
     /// The statements of a write of many rows, as one query that carries this `Write`. A `Hooked`

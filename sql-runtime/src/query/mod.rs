@@ -58,6 +58,7 @@ pub struct SqlQuery {
     node: Arc<Node>,
     location: Option<CallSite>,
     timeout: Option<Duration>,
+    is_uncached: bool,
     /// Whether the caller looks at no row past the first.
     first_row_only: bool,
 }
@@ -118,6 +119,8 @@ pub(crate) struct Write {
     pub(crate) with_rows: bool,
     /// A timeout that a wrapper has set on the write's statement.
     pub(crate) timeout: Option<Duration>,
+    /// Whether a wrapper has called `uncached` on the write's statement.
+    pub(crate) is_uncached: bool,
 }
 
 impl SqlQuery {
@@ -175,6 +178,29 @@ impl SqlQuery {
     pub fn timeout(self, limit: Duration) -> Self {
         Self { timeout: Some(limit), ..self }
     }
+
+    /// Has the server plan the statement for its own values at each use.
+    ///
+    /// After five runs of a cached statement, the server may switch to one plan for all values,
+    /// which can be far slower for a rare one. An uncached statement is prepared each time, so it
+    /// takes at least one more round trip. A query that has an uncached fragment is uncached too,
+    /// and so is a helper with such a condition.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// # db.execute(sql!("CREATE TABLE events (id int, tenant int)")).await?;
+    /// let tenant = 7;
+    /// let latest = sql!("SELECT id FROM events WHERE tenant = {tenant} ORDER BY id DESC LIMIT 10");
+    /// let ids: Vec<i32> = db.fetch_column(latest.uncached()).await?;
+    /// # assert!(ids.is_empty());
+    /// # Ok(()) }
+    /// ```
+    pub fn uncached(self) -> Self {
+        Self { is_uncached: true, ..self }
+    }
 }
 
 impl SqlQuery {
@@ -182,12 +208,14 @@ impl SqlQuery {
     #[inline]
     fn from_node(mut node: Node) -> Self {
         let location = Location::caller();
+        let mut is_uncached = false;
         node.size = node.text.len() + 1;
         // Iterate over marks and not children, since one fragment may be spliced in several places.
         let splices = node.marks.iter().filter(|mark| mark.is_splice());
         for child in splices.filter_map(|mark| node.children.get(mark.index)?.as_ref()) {
             node.size = node.size.saturating_add(child.node.size);
             node.holds_write |= child.node.holds_write;
+            is_uncached |= child.is_uncached;
             if node.error.is_none() {
                 node.error = child
                     .node
@@ -204,6 +232,7 @@ impl SqlQuery {
             node: Arc::new(node),
             location: Some(location),
             timeout: None,
+            is_uncached,
             first_row_only: false,
         }
     }
@@ -254,9 +283,19 @@ impl SqlQuery {
         self.timeout
     }
 
-    /// Inherits the call site of `other`, which this query replaces, and its timeout as a default.
+    pub(crate) fn uncached_if(self, is_uncached: bool) -> Self {
+        if is_uncached { self.uncached() } else { self }
+    }
+
+    #[inline]
+    pub(crate) fn is_uncached(&self) -> bool {
+        self.is_uncached
+    }
+
+    /// Inherits the call site of `other`, which this query replaces, and how that was to be run.
     pub(crate) fn in_place_of(self, other: &Self) -> Self {
         Self { timeout: self.timeout.or(other.timeout), location: other.location, ..self }
+            .uncached_if(other.is_uncached)
     }
 
     pub(crate) fn with_first_row_only(self, first_row_only: bool) -> Self {
@@ -272,7 +311,7 @@ impl SqlQuery {
     #[inline]
     pub(crate) fn write(&self) -> Option<Write> {
         let write = self.node.write.as_deref()?;
-        Some(Write { timeout: self.timeout, ..write.clone() })
+        Some(Write { timeout: self.timeout, is_uncached: self.is_uncached, ..write.clone() })
     }
 
     pub(crate) fn holds_write(&self) -> bool {

@@ -9,4 +9,5 @@ mod sql_file_macro;
 mod sql_macro;
 mod statement_cache;
 mod streams_and_pipelines;
+mod uncached;
 pub mod warm_against_new_connections;

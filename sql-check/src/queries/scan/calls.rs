@@ -140,6 +140,7 @@ impl Scanner<'_> {
                 self.visit_expr(limit);
                 self.expression(&call.receiver)
             }
+            ("uncached", []) => self.expression(&call.receiver),
             ("collect", []) if follows => {
                 let items = self.expression(&call.receiver)?;
                 self.as_list(Some(items), &call.receiver)

@@ -81,6 +81,9 @@ impl Cache {
 
     #[inline]
     pub(crate) fn get(&mut self, query: &SqlQuery, context: u64) -> Option<Arc<Prepared>> {
+        if query.is_uncached() {
+            return None;
+        }
         let entry = self.entries.get(&self.key(query, context))?;
         if entry.schema != self.schema || !entry.is_for(query, context) {
             return None;
@@ -102,6 +105,7 @@ impl Cache {
         // The server does not notice when the columns of a `FETCH` or an `EXECUTE` change.
         (analysis.is_plain() || !query.values().is_empty())
             && !analysis.names_the_time
+            && !query.is_uncached()
             && query.text().len() <= LONGEST
             && self.entries.capacity() > 0
     }
@@ -121,7 +125,9 @@ impl Cache {
 
     /// Whether the two would share an entry.
     pub(crate) fn is_same_statement(first: &SqlQuery, second: &SqlQuery) -> bool {
-        first.text() == second.text() && shape(first).eq(shape(second))
+        first.text() == second.text()
+            && first.is_uncached() == second.is_uncached()
+            && shape(first).eq(shape(second))
     }
 
     /// Evicts a statement that may be stale, and changes the salt so that a pooler prepares it

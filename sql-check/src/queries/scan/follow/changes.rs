@@ -12,7 +12,7 @@ use crate::queries::scan::{Input, MAY_BE_CONSTANT, Scanner, Tracked};
 use crate::queries::shape::{Condition, Shape, Ways, branch, combine, map, only, without_absent};
 
 /// Methods that do not change their receiver. Any other method may.
-const ONLY_READING: [&str; 18] = [
+const ONLY_READING: [&str; 19] = [
     "get",
     "contains",
     "names",
@@ -27,6 +27,7 @@ const ONLY_READING: [&str; 18] = [
     "is_none",
     "map",
     "timeout",
+    "uncached",
     "text",
     "values",
     "unwrap_or",
