@@ -10,15 +10,13 @@ use std::task::Waker;
 
 use futures_util::task::AtomicWaker;
 
+use super::framing::{Framing, Piece};
 use crate::config::is_utf8;
 
 const BACKEND_KEY_DATA: u8 = b'K';
 const ERROR_RESPONSE: u8 = b'E';
 const PARAMETER_STATUS: u8 = b'S';
 const READY_FOR_QUERY: u8 = b'Z';
-
-/// A tag, and a length that counts its own four bytes.
-const HEADER: usize = 5;
 
 /// A message of more bytes leaves the driver with a buffer that is not worth keeping.
 const HUGE: usize = 8 << 20;
@@ -161,9 +159,7 @@ impl Wire {
 #[derive(Default)]
 pub(super) struct StatusReader {
     wire: Arc<Wire>,
-    header: [u8; HEADER],
-    header_read: usize,
-    body_left: usize,
+    framing: Framing,
     /// As much of a `ParameterStatus` or `BackendKeyData` as has come.
     report: Vec<u8>,
     settings: BTreeMap<&'static str, Vec<u8>>,
@@ -183,31 +179,30 @@ impl StatusReader {
     }
 
     pub(super) fn read(&mut self, mut bytes: &[u8]) {
-        while let [first, ..] = *bytes {
-            if self.body_left == 0 {
-                bytes = self.read_header(bytes);
-                continue;
+        while !bytes.is_empty() {
+            let piece = self.framing.take(&mut bytes);
+            match (piece, self.framing.tag()) {
+                (Piece::Header, tag) => {
+                    self.saw_size(self.framing.body_left());
+                    if tag == ERROR_RESPONSE {
+                        self.wire.saw_error();
+                    }
+                }
+                (Piece::Body(&[status, ..]), READY_FOR_QUERY) => self.wire.saw_ready(status),
+                (Piece::Body(body), PARAMETER_STATUS | BACKEND_KEY_DATA) => self.read_report(body),
+                _ => {}
             }
-            if self.header[0] == READY_FOR_QUERY {
-                self.wire.saw_ready(first);
-            }
-            let skipped = self.body_left.min(bytes.len());
-            self.body_left -= skipped;
-            if matches!(self.header[0], PARAMETER_STATUS | BACKEND_KEY_DATA) {
-                self.read_report(&bytes[..skipped]);
-            }
-            bytes = &bytes[skipped..];
         }
     }
 
     #[cold]
     fn read_report(&mut self, piece: &[u8]) {
         self.report.extend_from_slice(piece);
-        if self.body_left > 0 {
+        if self.framing.body_left() > 0 {
             return;
         }
         let report = std::mem::take(&mut self.report);
-        if let (BACKEND_KEY_DATA, Some(&process_id)) = (self.header[0], report.first_chunk()) {
+        if let (BACKEND_KEY_DATA, Some(&process_id)) = (self.framing.tag(), report.first_chunk()) {
             return self.wire.process_id.store(i32::from_be_bytes(process_id), Ordering::Release);
         }
         let mut fields = report.split(|&byte| byte == 0);
@@ -228,31 +223,6 @@ impl StatusReader {
             self.settings.hash(&mut hasher);
             self.wire.saw_settings(hasher.finish());
         }
-    }
-
-    /// Returns the bytes behind the header.
-    #[inline]
-    fn read_header<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
-        let rest = match bytes.split_first_chunk() {
-            Some((whole, rest)) if self.header_read == 0 => {
-                self.header = *whole;
-                rest
-            }
-            _ => {
-                self.header[self.header_read] = bytes[0];
-                self.header_read = (self.header_read + 1) % HEADER;
-                &bytes[1..]
-            }
-        };
-        if self.header_read == 0 {
-            let [tag, length @ ..] = self.header;
-            self.body_left = (u32::from_be_bytes(length) as usize).saturating_sub(4);
-            self.saw_size(self.body_left);
-            if tag == ERROR_RESPONSE {
-                self.wire.saw_error();
-            }
-        }
-        rest
     }
 }
 
