@@ -29,11 +29,13 @@ tokio::task_local! {
     static OFFER: Offer;
 }
 
-/// The transaction makes progress only while the caller polls the `Serving`.
+/// Begins for a closure, so `BEGIN` may wait for its first statement. The transaction makes progress
+/// only while the caller polls the `Serving`.
 pub(super) async fn begin<C: Client + ?Sized>(
     db: &C,
-    options: TransactionOptions,
+    mut options: TransactionOptions,
 ) -> Result<(Transaction, Serving<'_>)> {
+    options.may_defer = true;
     match db.capabilities().borrowed {
         Some(connection) => Box::pin(begin_borrowed(connection, db.begin(options))).await,
         None => Ok((db.begin(options).await?, Serving::default())),

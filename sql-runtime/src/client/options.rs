@@ -1,6 +1,7 @@
 //! How a transaction begins.
 
 use std::borrow::Cow;
+use std::fmt;
 
 /// How much of other transactions' work a transaction sees.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -25,13 +26,34 @@ pub enum IsolationLevel {
 /// let options = TransactionOptions::new().isolation(IsolationLevel::Serializable).retries(5);
 /// assert_ne!(options, TransactionOptions::default());
 /// ```
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, Eq)]
 #[must_use]
 pub struct TransactionOptions {
     isolation: Option<IsolationLevel>,
     read_only: Option<bool>,
     deferrable: Option<bool>,
     pub(super) retries: u32,
+    /// Whether `BEGIN` may wait for the first statement. It is here so that it passes through any
+    /// wrapper's `begin`. It is no mode, so neither `==` nor `Debug` shows it to a mock.
+    pub(crate) may_defer: bool,
+}
+
+impl PartialEq for TransactionOptions {
+    fn eq(&self, other: &Self) -> bool {
+        let modes = |it: &Self| (it.isolation, it.read_only, it.deferrable, it.retries);
+        modes(self) == modes(other)
+    }
+}
+
+impl fmt::Debug for TransactionOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TransactionOptions")
+            .field("isolation", &self.isolation)
+            .field("read_only", &self.read_only)
+            .field("deferrable", &self.deferrable)
+            .field("retries", &self.retries)
+            .finish()
+    }
 }
 
 impl TransactionOptions {

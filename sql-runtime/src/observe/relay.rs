@@ -148,6 +148,13 @@ impl Reporter {
         }
     }
 
+    /// For a statement that has succeeded, and whose reply came only with that of the next.
+    pub(crate) fn end_at(&self, at: Instant) {
+        if let Some(relay) = &self.0 {
+            relay.post(Event::End { at, result: Ok(0) });
+        }
+    }
+
     #[inline]
     pub(crate) fn transaction_end(&self, end: impl FnOnce() -> TransactionEnd) {
         if let Some(relay) = &self.0 {

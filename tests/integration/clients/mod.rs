@@ -1,5 +1,6 @@
 //! Each kind of `Client`.
 
+pub mod begin_with_first_statement;
 mod borrowed;
 mod deadpool;
 mod every_client;

@@ -1,8 +1,9 @@
 //! How often each operation waits for the server.
 
 use futures_util::future::try_join_all;
+use sqltag::IsolationLevel::Serializable;
 use sqltag::prelude::*;
-use sqltag::{Borrowed, Result};
+use sqltag::{Borrowed, Hooked, Result};
 
 use crate::support::fixture::{count, numbers, stored};
 use crate::support::lockstep::Lockstep;
@@ -16,10 +17,20 @@ async fn operations_cost_the_round_trips_that_their_docs_give() {
     assert_eq!(proxy.round_trips(pool.query(query(1))).await, 2);
     assert_eq!(proxy.round_trips(pool.query(query(2))).await, 1);
     assert_eq!(proxy.round_trips(pool.pipeline((0..50).map(query).collect())).await, 1);
-    assert_eq!(
-        proxy.round_trips(pool.transaction(|tx| async move { tx.query(query(3)).await })).await,
-        3
-    );
+    let twice =
+        |tx: Transaction| async move { tx.query(query(3)).await.and(tx.query(query(4)).await) };
+    assert_eq!(proxy.round_trips(pool.transaction(twice)).await, 3);
+    let options = TransactionOptions::new().isolation(Serializable).retries(1);
+    assert_eq!(proxy.round_trips(pool.transaction_with(options, twice)).await, 3);
+    let hooked = Hooked::new(pool).on_inserting("t", |_| Ok(()));
+    assert_eq!(proxy.round_trips(hooked.transaction(twice)).await, 3);
+    let by_handle = async {
+        let tx = pool.begin(options).await?;
+        twice(tx.clone()).await.and(tx.commit().await)
+    };
+    assert_eq!(proxy.round_trips(by_handle).await, 4);
+    let on_connection = async { pool.acquire().await?.transaction(twice).await };
+    assert_eq!(proxy.round_trips(on_connection).await, 3);
     assert_eq!(proxy.round_trips(pool.acquire()).await, 0);
 }
 

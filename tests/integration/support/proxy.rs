@@ -32,6 +32,7 @@ struct Controls {
     /// How many of the first connections are dead, and how that shows.
     dead: Mutex<Option<(usize, Death)>>,
     drops_options: AtomicBool,
+    spoil: Mutex<Option<&'static str>>,
     insertion: Mutex<Option<(&'static str, Vec<u8>)>>,
 }
 
@@ -59,6 +60,11 @@ struct Line {
 impl Proxy {
     pub async fn before(test: &TestDb) -> Self {
         let port: i32 = test.pool().fetch_scalar(sql!("SELECT inet_server_port()")).await.unwrap();
+        Self::before_port(test, port.try_into().unwrap()).await
+    }
+
+    /// One in front of a pooler.
+    pub async fn before_port(test: &TestDb, port: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!(
             "{}?sslmode=disable&port={}",
@@ -94,6 +100,11 @@ impl Proxy {
     /// Lets the next request with this text through, and closes its connection in place of the reply.
     pub fn cut_after(&self, text: &'static str) {
         *self.controls.cut_after.lock().unwrap() = Some(text);
+    }
+
+    /// Misspells this word in the next request that has it.
+    pub fn spoil(&self, word: &'static str) {
+        *self.controls.spoil.lock().unwrap() = Some(word);
     }
 
     /// Holds back every byte, with the connections left open.
@@ -165,7 +176,15 @@ impl Controls {
         let mut buffer = vec![0; 1 << 16];
         loop {
             let size = from.read(&mut buffer).await.ok().filter(|&size| size > 0)?;
-            let bytes = &buffer[..size];
+            let bytes = &mut buffer[..size];
+            if is_request {
+                let mut spoil = self.spoil.lock().unwrap();
+                let find =
+                    |word: &str| bytes.windows(word.len()).position(|it| it == word.as_bytes());
+                if let Some(start) = spoil.and_then(find) {
+                    (bytes[start], *spoil) = (b'X', None);
+                }
+            }
             drop(self.stalled.subscribe().wait_for(|stalled| !stalled).await);
             if is_request {
                 self.sent.fetch_add(size, SeqCst);

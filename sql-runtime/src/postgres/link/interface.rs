@@ -56,6 +56,11 @@ pub(crate) trait Link: Send + Sync {
         false
     }
 
+    /// Whether the socket sends the wire's preamble.
+    fn sends_preambles(&self) -> bool {
+        false
+    }
+
     /// The client, if its session may be reset. That would clear the program's own settings too.
     fn for_reset(&self) -> Option<Arc<Client>> {
         None

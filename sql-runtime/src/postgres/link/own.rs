@@ -114,6 +114,10 @@ impl Link for OwnLink {
         true
     }
 
+    fn sends_preambles(&self) -> bool {
+        true
+    }
+
     fn for_reset(&self) -> Option<Arc<Client>> {
         Some(self.client.clone())
     }

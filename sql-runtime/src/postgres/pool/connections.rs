@@ -17,6 +17,7 @@ use crate::observe::Origin;
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::link::own::OwnLink;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Request, Work};
+use crate::postgres::session::queue::submit::Submit;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::state::shared::{OpenSocket, Shared, pool_closed};
 use crate::postgres::session::wait::caller::{Answer, Caller};
@@ -319,6 +320,12 @@ impl Connections {
     }
 }
 
+impl Submit for Arc<Connections> {
+    fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
+        Connections::submit(self, work, limit)
+    }
+}
+
 /// Runs in the background until the pool is closed.
 async fn maintain(connections: Weak<Connections>, alarm: Arc<Alarm>) {
     loop {
@@ -356,6 +363,7 @@ impl Member {
         let (link, reader) = OwnLink::new(login, task.clone(), self.id, shared.observers().clone());
         let (inbox, cache) = (Inbox::new(task.clone()), shared.new_cache());
         let session = Session::new(Arc::new(link), task.clone(), shared, origin, cache);
+        let pool = Arc::new(self.connections.clone());
         let worker = Worker::new(
             session,
             inbox.clone(),
@@ -368,7 +376,7 @@ impl Member {
             reader.await;
             drop(socket);
         };
-        task.start(Box::pin(reader), Box::pin(worker.work()), threads.background());
+        task.start(Box::pin(reader), Box::pin(worker.in_pool(pool).work()), threads.background());
         inbox
     }
 

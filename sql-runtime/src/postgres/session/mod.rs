@@ -4,6 +4,7 @@
 //! carries it out. So a caller that is dropped or never polled again holds nothing up.
 
 pub(super) mod fault;
+mod handover;
 pub(super) mod queue;
 pub(super) mod run;
 pub(super) mod state;

@@ -10,15 +10,18 @@ use std::time::{Duration, Instant};
 use sqltag_syntax::Changes;
 
 use super::fault::SessionFault;
+use super::handover::hand_over;
 use super::queue::inbox::{Access, Inbox, Request, Work};
+use super::queue::submit::Submit;
 use super::run::path::run_joined;
-use super::state::nesting::HandleId;
+use super::run::with_begin::WithBegin;
+use super::state::nesting::{HandleId, Nesting};
 use super::state::session::{Cleanup, Session};
-use super::transaction::boundaries::{commit, roll_back};
+use super::transaction::boundaries::{commit, roll_back, send_begin};
 use super::wait::caller::Caller;
 use super::wait::durations::TimeLeft;
 use super::wait::limit::Limit;
-use crate::client::ended;
+use crate::client::{TransactionOptions, ended};
 use crate::error::{Fault, Result};
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::link::own::HEAR_WARNINGS;
@@ -33,6 +36,9 @@ const RESET: &str = "CLOSE ALL; SET SESSION AUTHORIZATION DEFAULT; RESET ROLE; R
 /// How long a reset, or a rollback that nobody waits for, may take.
 pub(crate) const CLEANUP_LIMIT: Duration = Duration::from_secs(10);
 
+/// A connection that was dead shows so within this time. A later loss may be the statement's doing.
+const DEAD_SHOWS_WITHIN: Duration = Duration::from_secs(2);
+
 /// Is called when the connection is clean, and free for another caller, and says whether the worker
 /// goes on. It is dropped when the connection is of no more use.
 pub(crate) type Release<'c> =
@@ -43,11 +49,26 @@ pub(crate) struct Worker<'c> {
     session: Session<'c>,
     inbox: Arc<Inbox>,
     is_checked_out: bool,
+    /// Where a transaction goes if this connection is dead at its `BEGIN`.
+    pool: Option<Arc<dyn Submit + Send>>,
+}
+
+/// What has become of a request.
+enum Served {
+    Done(Result<Rows>),
+    /// The connection was dead at `BEGIN`. This is the work, and its transaction.
+    MustMove(Work, Nesting),
 }
 
 impl<'c> Worker<'c> {
     pub(crate) fn new(mut session: Session<'c>, inbox: Arc<Inbox>, release: Release<'c>) -> Self {
-        Self { release, is_checked_out: session.nesting().has_handles(), session, inbox }
+        let is_checked_out = session.nesting().has_handles();
+        Self { release, is_checked_out, session, inbox, pool: None }
+    }
+
+    pub(crate) fn in_pool(mut self, pool: Arc<dyn Submit + Send>) -> Self {
+        self.pool = Some(pool);
+        self
     }
 
     pub(crate) async fn work(mut self) {
@@ -79,12 +100,24 @@ impl<'c> Worker<'c> {
             let is_needless =
                 caller.has_left() && !matches!(work, Work::End) && self.may_skip(&access);
             self.session.backend().replace_caller(caller);
-            let result = if is_needless {
-                Err(self.session.note_failure(SessionFault::PassedOver.into_error()))
+            let served = if is_needless {
+                Served::Done(Err(self.session.note_failure(SessionFault::PassedOver.into_error())))
+            } else if let Some(options) = self.session.nesting().due_begin() {
+                Box::pin(self.serve_first(options, work, &access, limit)).await
             } else {
-                self.serve(work, &access, limit).await
+                Served::Done(self.serve(work, &access, limit).await)
             };
             let caller = self.session.backend().replace_caller(Caller::default());
+            let result = match served {
+                Served::Done(result) => result,
+                Served::MustMove(work, nesting) => {
+                    self.inbox.put_back(Request { work, access, limit, caller });
+                    match Box::pin(self.move_transaction(nesting)).await {
+                        ControlFlow::Break(()) => break,
+                        ControlFlow::Continue(()) => continue,
+                    }
+                }
+            };
             if !self.is_checked_out || self.session.nesting().has_handles() {
                 caller.answer(result);
                 continue;
@@ -124,6 +157,63 @@ impl<'c> Worker<'c> {
         let nesting = self.session.nesting();
         let ending = self.inbox.last_to_end().and_then(|ending| nesting.position(&ending));
         ending.is_some_and(|ending| Some(ending) <= nesting.position(handle))
+    }
+
+    /// Serves the first request of a transaction whose `BEGIN` has waited for it.
+    async fn serve_first(
+        &mut self,
+        options: TransactionOptions,
+        work: Work,
+        access: &Access,
+        limit: Limit,
+    ) -> Served {
+        let session = &mut self.session;
+        // It is another handle's, so it is refused or ends the transaction.
+        if !access.handle().is_some_and(|handle| session.nesting().is_innermost(handle)) {
+            return Served::Done(self.serve(work, access, limit).await);
+        }
+        let (error, may_repeat) = if let Work::Statement(query, kept) = &work
+            && let Some(with_begin) = WithBegin::admit(session, options, query, limit)
+        {
+            let sent = Instant::now();
+            match with_begin.run(session, &self.inbox, query, kept, limit).await {
+                Ok(rows) => return Served::Done(Ok(rows)),
+                Err(error) => (error, sent.elapsed() < DEAD_SHOWS_WITHIN),
+            }
+        } else {
+            match send_begin(session, options, limit).await {
+                Ok(()) => return Served::Done(self.serve(work, access, limit).await),
+                Err(error) => (error, !matches!(work, Work::End)),
+            }
+        };
+        let most = session.shared().config().max_connections;
+        if may_repeat
+            && error.met_dead_connection()
+            && !session.backend().was_cancelled()
+            && let Some(nesting) = session.nesting().take_to_move(most)
+        {
+            return Served::MustMove(work, nesting);
+        }
+        // These close their handle, whatever has gone before.
+        if matches!(work, Work::Commit | Work::End) {
+            let _ = self.serve(work, access, limit).await;
+        }
+        Served::Done(Err(error))
+    }
+
+    /// Says whether this worker goes on, which it does to refuse the requests if there is no other.
+    async fn move_transaction(&mut self, nesting: Nesting) -> ControlFlow<()> {
+        let Some(pool) = &self.pool else { return ControlFlow::Break(()) };
+        // The pool learns of the loss, and gets the connection's place back.
+        self.session.check_in();
+        self.release = Box::new(|_, _| ControlFlow::Break(()));
+        let Err(error) = hand_over(&mut self.session, nesting, &self.inbox, &**pool).await else {
+            return ControlFlow::Break(());
+        };
+        if let Some((first, ())) = self.inbox.pop_if(|_| Some(())) {
+            first.caller.answer(Err(error));
+        }
+        ControlFlow::Continue(())
     }
 
     async fn serve(&mut self, work: Work, access: &Access, limit: Limit) -> Result<Rows> {

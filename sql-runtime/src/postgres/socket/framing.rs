@@ -19,6 +19,12 @@ pub(super) enum Piece<'a> {
 }
 
 impl Framing {
+    /// Whether the next byte is the tag of a new message.
+    #[inline]
+    pub(super) fn is_between_messages(&self) -> bool {
+        self.header_read == 0 && self.body_left == 0
+    }
+
     /// The tag of the latest message, or 0 before the first.
     #[inline]
     pub(super) fn tag(&self) -> u8 {

@@ -4,6 +4,7 @@ pub(super) mod connect;
 pub(super) mod failure;
 pub(super) mod fault;
 mod framing;
+pub(super) mod preamble;
 pub(super) mod route;
 pub(super) mod stream;
 #[cfg(feature = "tls")]

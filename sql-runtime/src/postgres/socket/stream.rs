@@ -6,10 +6,15 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
+use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
+use super::preamble::Splicer;
 use super::wire::{StatusReader, Wire};
+
+/// The most bytes of the driver's to copy at a time, so that a preamble can go between them.
+const MOST_COPIED: usize = 16 << 10;
 
 pub(crate) trait Io: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 
@@ -23,6 +28,9 @@ pub(crate) struct Socket {
     binding: Option<Vec<u8>>,
     ignores_shutdown: bool,
     status_reader: StatusReader,
+    splicer: Splicer,
+    /// Bytes with a preamble among them, which the driver takes for written.
+    unwritten: BytesMut,
 }
 
 impl Socket {
@@ -33,6 +41,8 @@ impl Socket {
             binding: None,
             ignores_shutdown: false,
             status_reader: StatusReader::default(),
+            splicer: Splicer::default(),
+            unwritten: BytesMut::new(),
         }
     }
 
@@ -51,7 +61,42 @@ impl Socket {
     }
 
     pub(super) fn wire(&self) -> Arc<Wire> {
-        self.status_reader.wire()
+        self.status_reader.wire().clone()
+    }
+
+    /// Reads the server's bytes, and moves those that are for the driver to the front. Returns their count.
+    fn hide_preambles(&mut self, bytes: &mut [u8]) -> usize {
+        let Self { status_reader: reader, splicer, .. } = self;
+        let (mut start, mut kept) = (0, 0);
+        while start < bytes.len() {
+            if reader.is_between_messages() {
+                splicer.start_reply(
+                    bytes[start],
+                    reader.current_request(),
+                    reader.wire().preamble(),
+                );
+            }
+            let mut rest = &bytes[start..];
+            reader.read_piece(&mut rest);
+            let end = bytes.len() - rest.len();
+            if !splicer.is_hiding() {
+                bytes.copy_within(start..end, kept);
+                kept += end - start;
+            }
+            start = end;
+        }
+        kept
+    }
+
+    #[inline]
+    fn poll_write_rest(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        while !self.unwritten.is_empty() {
+            match ready!(Pin::new(&mut self.io).poll_write(cx, &self.unwritten))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                size => self.unwritten.advance(size),
+            }
+        }
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -62,9 +107,20 @@ impl AsyncRead for Socket {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let before = buf.filled().len();
-        ready!(Pin::new(&mut self.io).poll_read(cx, buf))?;
-        self.status_reader.read(&buf.filled()[before..]);
-        Poll::Ready(Ok(()))
+        loop {
+            ready!(Pin::new(&mut self.io).poll_read(cx, buf))?;
+            let new = &mut buf.filled_mut()[before..];
+            if new.is_empty() || !self.splicer.is_expecting() {
+                self.status_reader.read(new);
+                return Poll::Ready(Ok(()));
+            }
+            let kept = self.hide_preambles(new);
+            buf.set_filled(before + kept);
+            // A read of no bytes would mean the end of the stream.
+            if kept > 0 {
+                return Poll::Ready(Ok(()));
+            }
+        }
     }
 }
 
@@ -74,11 +130,25 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.status_reader.saw_size(buf.len());
-        Pin::new(&mut self.io).poll_write(cx, buf)
+        ready!(self.poll_write_rest(cx))?;
+        let Self { io, status_reader, splicer, unwritten, .. } = &mut *self;
+        status_reader.saw_size(buf.len());
+        let slot = status_reader.wire().preamble();
+        if slot.is_filled() {
+            let size = buf.len().min(MOST_COPIED);
+            splicer.write(&buf[..size], slot, Some(unwritten));
+            return Poll::Ready(Ok(size));
+        }
+        let size = ready!(Pin::new(io).poll_write(cx, buf))?;
+        // The first message of a login has no tag.
+        if status_reader.current_request() > 0 {
+            splicer.write(&buf[..size], slot, None);
+        }
+        Poll::Ready(Ok(size))
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        ready!(self.poll_write_rest(cx))?;
         Pin::new(&mut self.io).poll_flush(cx)
     }
 
@@ -112,5 +182,65 @@ impl<S: TlsStream + Unpin> TlsConnect<S> for Handshaken {
 
     fn connect(self, socket: S) -> Self::Future {
         ready(Ok(socket))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
+
+    use super::Socket;
+    use crate::postgres::socket::preamble::{AheadOf, Preamble};
+
+    /// Messages with these tags. Each body looks like a `Bind`, and ends as a `ReadyForQuery` does.
+    fn messages(tags: &str) -> Vec<u8> {
+        let message = |tag| if tag == b'Z' { &b"\0\0\0\x05I"[..] } else { b"\0\0\0\x06BI" };
+        tags.bytes().flat_map(|tag| [&[tag], message(tag)].concat()).collect()
+    }
+
+    fn tags(mut bytes: &[u8]) -> String {
+        let mut tags = String::new();
+        while let [tag, a, b, c, d, ..] = *bytes {
+            tags.push(tag.into());
+            bytes = &bytes[1 + u32::from_be_bytes([a, b, c, d]) as usize..];
+        }
+        tags
+    }
+
+    /// What the server gets for `requests`, and the driver for `replies`, in pieces of `size`.
+    async fn exchange(size: usize, requests: &str, replies: &str) -> (String, String) {
+        let (ours, mut server) = duplex(size);
+        let mut socket = Socket::plain(ours);
+        let (mut sent, mut received) = (Vec::new(), Vec::new());
+        let client = async {
+            socket.read_exact(&mut [0; 6]).await.unwrap();
+            let preamble = Preamble::new("BEGIN", []).unwrap();
+            socket.wire().preamble().put(Some((preamble, AheadOf::NextRun)));
+            for piece in messages(requests).chunks(size) {
+                socket.write_all(piece).await.unwrap();
+            }
+            socket.flush().await.unwrap();
+            socket.shutdown().await.unwrap();
+            socket.read_to_end(&mut received).await.unwrap();
+        };
+        let server = async {
+            server.write_all(&messages("Z")).await.unwrap();
+            server.read_to_end(&mut sent).await.unwrap();
+            server.write_all(&messages(replies)).await.unwrap();
+            server.shutdown().await.unwrap();
+        };
+        tokio::join!(client, server);
+        (tags(&sent), tags(&received))
+    }
+
+    #[tokio::test]
+    async fn a_preamble_goes_right_ahead_of_its_statement_wherever_the_bytes_are_cut() {
+        for size in 1..100 {
+            // The `Close` of a dropped statement and a simple query are still to be written.
+            let (sent, received) = exchange(size, "CSQBESBES", "3ZDCZ12NC2DCZ2CZ").await;
+            assert_eq!((&*sent, &*received), ("CSQPBEBESBES", "3ZDCZN2DCZ2CZ"), "{size}");
+            let (_, received) = exchange(size, "QBESBES", "EZ1EZ2CZ").await;
+            assert_eq!(received, "EZEZ2CZ", "{size}");
+        }
     }
 }

@@ -11,6 +11,7 @@ use std::task::Waker;
 use futures_util::task::AtomicWaker;
 
 use super::framing::{Framing, Piece};
+use super::preamble::Slot;
 use crate::config::is_utf8;
 
 const BACKEND_KEY_DATA: u8 = b'K';
@@ -58,9 +59,15 @@ pub(crate) struct Wire {
     has_had_huge_message: AtomicBool,
     process_id: AtomicI32,
     waker: AtomicWaker,
+    preamble: Slot,
 }
 
 impl Wire {
+    #[inline]
+    pub(crate) fn preamble(&self) -> &Slot {
+        &self.preamble
+    }
+
     /// Whether no transaction was open when the server was last ready.
     #[inline]
     pub(crate) fn is_idle(&self) -> bool {
@@ -160,14 +167,27 @@ impl Wire {
 pub(super) struct StatusReader {
     wire: Arc<Wire>,
     framing: Framing,
+    /// How many `ReadyForQuery` have come. The first ends the login.
+    replies: u64,
     /// As much of a `ParameterStatus` or `BackendKeyData` as has come.
     report: Vec<u8>,
     settings: BTreeMap<&'static str, Vec<u8>>,
 }
 
 impl StatusReader {
-    pub(super) fn wire(&self) -> Arc<Wire> {
-        self.wire.clone()
+    #[inline]
+    pub(super) fn wire(&self) -> &Arc<Wire> {
+        &self.wire
+    }
+
+    /// The number of the request that the server answers next, from 1. During the login it is 0.
+    #[inline]
+    pub(super) fn current_request(&self) -> u64 {
+        self.replies
+    }
+
+    pub(super) fn is_between_messages(&self) -> bool {
+        self.framing.is_between_messages()
     }
 
     /// For messages in either direction.
@@ -180,18 +200,27 @@ impl StatusReader {
 
     pub(super) fn read(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
-            let piece = self.framing.take(&mut bytes);
-            match (piece, self.framing.tag()) {
-                (Piece::Header, tag) => {
-                    self.saw_size(self.framing.body_left());
-                    if tag == ERROR_RESPONSE {
-                        self.wire.saw_error();
-                    }
+            self.read_piece(&mut bytes);
+        }
+    }
+
+    /// Takes bytes of one message off `bytes`, which must not be empty.
+    #[inline]
+    pub(super) fn read_piece(&mut self, bytes: &mut &[u8]) {
+        let piece = self.framing.take(bytes);
+        match (piece, self.framing.tag()) {
+            (Piece::Header, tag) => {
+                self.saw_size(self.framing.body_left());
+                if tag == ERROR_RESPONSE {
+                    self.wire.saw_error();
                 }
-                (Piece::Body(&[status, ..]), READY_FOR_QUERY) => self.wire.saw_ready(status),
-                (Piece::Body(body), PARAMETER_STATUS | BACKEND_KEY_DATA) => self.read_report(body),
-                _ => {}
             }
+            (Piece::Body(&[status, ..]), READY_FOR_QUERY) => {
+                self.replies += 1;
+                self.wire.saw_ready(status);
+            }
+            (Piece::Body(body), PARAMETER_STATUS | BACKEND_KEY_DATA) => self.read_report(body),
+            _ => {}
         }
     }
 

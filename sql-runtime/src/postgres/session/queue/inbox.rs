@@ -77,6 +77,8 @@ struct Queue {
     /// Whether the worker has found it empty, and has nothing to do.
     is_awaited: bool,
     is_closed: bool,
+    /// Where its requests go, once their transaction has moved to another connection.
+    successor: Option<Arc<Inbox>>,
 }
 
 impl Inbox {
@@ -102,14 +104,14 @@ impl Inbox {
     #[inline]
     fn add(&self, request: Request, runtime: Option<&Handle>, may_run: bool) -> Option<Request> {
         let mut queue = self.queue.lock();
+        if let Some(successor) = queue.successor.clone() {
+            drop(queue);
+            return successor.add(request, runtime, may_run);
+        }
         if queue.is_closed || request.access.handle().is_some_and(HandleId::has_ended) {
             return Some(request);
         }
-        if let Some(deadline) = request.limit.deadline() {
-            queue.first_deadline =
-                Some(queue.first_deadline.map_or(deadline, |it| it.min(deadline)));
-            self.has_deadline.store(true, Ordering::Release);
-        }
+        self.watch_deadline(&mut queue, request.limit);
         queue.requests.push_back(request);
         let was_awaited = std::mem::take(&mut queue.is_awaited);
         drop(queue);
@@ -121,6 +123,33 @@ impl Inbox {
             self.task.wake_worker();
         }
         None
+    }
+
+    #[inline]
+    fn watch_deadline(&self, queue: &mut Queue, limit: Limit) {
+        if let Some(deadline) = limit.deadline() {
+            queue.first_deadline =
+                Some(queue.first_deadline.map_or(deadline, |it| it.min(deadline)));
+            self.has_deadline.store(true, Ordering::Release);
+        }
+    }
+
+    /// For the worker: makes a request that it has taken the first again.
+    pub(crate) fn put_back(&self, request: Request) {
+        let mut queue = self.queue.lock();
+        self.watch_deadline(&mut queue, request.limit);
+        queue.requests.push_front(request);
+    }
+
+    /// Passes its requests on, in order, and all that come later.
+    pub(crate) fn forward_to(&self, successor: &Arc<Self>) {
+        let mut queue = self.queue.lock();
+        queue.successor = Some(successor.clone());
+        let requests = queue.requests.drain(..);
+        let refused: Vec<_> = requests.filter_map(|it| successor.push_from(None, it)).collect();
+        // Dropping a request may add another.
+        drop(queue);
+        drop(refused);
     }
 
     /// Takes the first request. `None` once it is closed.

@@ -6,3 +6,4 @@ pub(crate) mod path;
 pub(crate) mod pipeline;
 mod prepare;
 mod prepare_ahead;
+pub(crate) mod with_begin;

@@ -84,7 +84,12 @@ pub(super) async fn finish_follower<'c>(
 /// Looks at a statement's error. If its prepared form may be to blame, that is forgotten, and the
 /// error comes back as [`Stage::Stale`].
 #[cold]
-fn recover(session: &mut Session<'_>, query: &SqlQuery, error: Error, was_cached: bool) -> Error {
+pub(super) fn recover(
+    session: &mut Session<'_>,
+    query: &SqlQuery,
+    error: Error,
+    was_cached: bool,
+) -> Error {
     if error.stage() != Some(Stage::BeforeBind) {
         return error;
     }

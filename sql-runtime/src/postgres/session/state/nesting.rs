@@ -53,6 +53,10 @@ pub(crate) struct OpenTransaction {
     pub(crate) started: Instant,
     /// `None` after the user's own `BEGIN` or `SET TRANSACTION`.
     pub(crate) options: Option<TransactionOptions>,
+    /// Whether the server has confirmed its `BEGIN`.
+    has_begun: bool,
+    /// How many dead connections it has left before its `BEGIN`.
+    moves: usize,
 }
 
 #[derive(Default)]
@@ -144,10 +148,39 @@ impl Nesting {
         }
     }
 
+    /// With `options`, it is ours, and its `BEGIN` is yet to be sent.
     pub(crate) fn open_transaction(&mut self, options: Option<TransactionOptions>) {
         static NEXT_ID: AtomicU64 = AtomicU64::new(1);
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        self.transaction = Some(OpenTransaction { id, started: Instant::now(), options });
+        let (started, has_begun) = (Instant::now(), options.is_none());
+        self.transaction = Some(OpenTransaction { id, started, options, has_begun, moves: 0 });
+    }
+
+    /// Whether a transaction is open whose `BEGIN` has not been sent, or has failed.
+    #[inline]
+    pub(crate) fn lacks_begin(&self) -> bool {
+        self.transaction.as_ref().is_some_and(|open| !open.has_begun)
+    }
+
+    /// The options for a `BEGIN` that must be sent before anything else. Nothing runs after a failure.
+    #[inline]
+    pub(crate) fn due_begin(&self) -> Option<TransactionOptions> {
+        self.transaction().filter(|open| !open.has_begun && self.failure.is_none())?.options
+    }
+
+    pub(super) fn mark_begun(&mut self) {
+        if let Some(open) = &mut self.transaction {
+            open.has_begun = true;
+        }
+    }
+
+    /// Takes out a transaction that has not begun, to be tried on another connection. `None` if it
+    /// is a `Connection`'s, or has been moved `most` times.
+    pub(crate) fn take_to_move(&mut self, most: usize) -> Option<Self> {
+        let is_the_pools = matches!(self.handles[..], [(_, Scope::Transaction)]);
+        let open = self.transaction.as_mut().filter(|open| !open.has_begun && open.moves < most);
+        open.filter(|_| is_the_pools)?.moves += 1;
+        Some(Self { failure: None, ..std::mem::take(self) })
     }
 
     pub(super) fn take_transaction(&mut self) -> Option<OpenTransaction> {

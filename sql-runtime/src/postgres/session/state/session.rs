@@ -332,6 +332,16 @@ impl<'c> Session<'c> {
         result
     }
 
+    /// Notes what has become of the open transaction's `BEGIN`.
+    pub(crate) fn note_begin(&mut self, result: Result<()>) -> Result<()> {
+        match result {
+            Ok(()) => self.nesting.mark_begun(),
+            // Whatever its kind: a later statement would commit by itself.
+            Err(error) => return Err(self.nesting.mark_failed(error)),
+        }
+        Ok(())
+    }
+
     pub(crate) fn end_transaction(&mut self, outcome: TransactionOutcome) {
         self.context.end_transaction();
         if let Some(transaction) = self.nesting.take_transaction() {

@@ -24,20 +24,41 @@ pub(crate) async fn begin(
     } else {
         claim(session, "ROLLBACK")?;
         session.nesting().open_transaction(Some(options));
-        let sql = options.begin_statement() + session.backend().link().after_begin();
-        // No statement is run behind it: if it failed, that would commit by itself.
-        if let Err(error) = session.own_statement(&sql, Changes::default(), Limit::DEFAULT).await {
-            session.end_transaction(TransactionOutcome::RolledBack);
-            if session.backend().is_in_transaction().await {
-                session.backend().close();
-            }
-            session.backend().give_up_claim();
-            return Err(error.with_outcome_unknown(false));
+        let is_deferred = options.may_defer && session.backend().link().sends_preambles();
+        if !is_deferred && let Err(error) = send_begin(session, options, Limit::DEFAULT).await {
+            Box::pin(roll_back_transaction(session, Limit::DEFAULT)).await;
+            return Err(error);
         }
         Scope::Transaction
     };
     session.nesting().open(handle, scope);
     Ok(scope)
+}
+
+/// Sends the open transaction's `BEGIN`, and waits for its reply.
+pub(crate) async fn send_begin(
+    session: &mut Session<'_>,
+    options: TransactionOptions,
+    limit: Limit,
+) -> Result<()> {
+    let mut result = session.backend().check_open(limit);
+    if result.is_ok() {
+        let after = session.backend().link().after_begin();
+        session.report_start(None, || SqlQuery::internal(options.begin_statement() + after));
+        result = request_begin(session, options, limit).await;
+        session.report_end(result.as_ref().map(|()| 0));
+    }
+    session.note_begin(result)
+}
+
+/// The part of [`send_begin`] that talks to the server.
+pub(crate) async fn request_begin(
+    session: &mut Session<'_>,
+    options: TransactionOptions,
+    limit: Limit,
+) -> Result<()> {
+    let sql = options.begin_statement() + session.backend().link().after_begin();
+    session.backend().command(limit, &sql).await.map_err(|it| it.with_outcome_unknown(false))
 }
 
 async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions) -> Result<Scope> {
@@ -171,9 +192,13 @@ pub(crate) async fn roll_back(session: &mut Session<'_>, handle: &HandleId, limi
 /// A connection that cannot roll back is closed, which does it too.
 pub(super) async fn roll_back_transaction(session: &mut Session<'_>, limit: Limit) {
     let changes = session.context().changed_in_transaction();
+    // Whether a `BEGIN` that has failed leaves a transaction open depends on the error.
+    let is_open = match session.nesting().lacks_begin() {
+        true => session.backend().is_in_transaction().await,
+        false => session.in_transaction(),
+    };
     session.backend().give_up_claim();
-    if session.in_transaction() && session.own_statement("ROLLBACK", changes, limit).await.is_err()
-    {
+    if is_open && session.own_statement("ROLLBACK", changes, limit).await.is_err() {
         session.backend().close();
     }
     session.end_transaction(TransactionOutcome::RolledBack);

@@ -11,13 +11,14 @@ use std::time::{Duration, Instant};
 
 use tokio_postgres::error::SqlState;
 
-use super::caller::Caller;
+use super::caller::{Caller, unanswered};
 use super::limit::Limit;
 use crate::error::{Error, ErrorKind, Fault, Result};
 use crate::postgres::link::Link;
 use crate::postgres::link::send::command;
 use crate::postgres::session::fault::SessionFault;
 use crate::postgres::socket::failure::state_of;
+use crate::postgres::socket::preamble::{AheadOf, Preamble};
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::fault::Refusal;
 use crate::task::{TICK, Task};
@@ -93,6 +94,14 @@ impl<'c> Backend<'c> {
         if self.is_usable() {
             self.link.give_up_claim();
         }
+    }
+
+    /// Replaces the socket's preamble, and returns whether one was waiting.
+    ///
+    /// Every statement must have been answered. One that was given up on may be unwritten yet, and
+    /// must not go without its preamble, so then this does nothing.
+    pub(crate) fn set_preamble(&self, preamble: Option<(Preamble, AheadOf)>) -> bool {
+        self.is_usable() && self.wire().preamble().put(preamble)
     }
 
     #[inline]
@@ -293,6 +302,14 @@ impl<'c> Backend<'c> {
         }
         limit.deadline().into_iter().for_each(|deadline| self.task.wake_worker_by(deadline));
         Poll::Pending
+    }
+
+    /// Waits for something other than the server, even if the task's runtime stops.
+    pub(crate) async fn wait_without_limit<T>(
+        &self,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        self.task.wait_until(None, work).await.unwrap_or_else(|| Err(unanswered()))
     }
 
     /// Fails unless the server answers soon. It leaves half of the time for another connection.
