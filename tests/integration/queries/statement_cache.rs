@@ -355,3 +355,21 @@ async fn an_unset_setting_is_no_change_of_the_schema() -> Result<()> {
     is_no_schema_change(|name| sql!("SELECT v FROM t WHERE v = current_setting({name})"), "port")
         .await
 }
+
+#[tokio::test]
+async fn a_stale_statement_is_forgotten_though_its_error_undoes_a_local_setting() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (v int)")).await;
+    let db = pool_of_one(&test);
+    let insert = async |value: &str| {
+        db.transaction(|tx| async move {
+            tx.execute(sql!("SET LOCAL TimeZone = 'Asia/Tokyo'")).await?;
+            tx.execute(sql!("INSERT INTO t VALUES ({value})")).await
+        })
+        .await
+    };
+    insert("7").await?;
+    test.pool().execute(sql!("ALTER TABLE t ALTER v TYPE text")).await?;
+    assert_eq!(insert("abc").await.unwrap_err().code(), Some("22P02"));
+    assert_eq!(insert("abc").await?, 1);
+    Ok(())
+}

@@ -91,7 +91,7 @@ impl Cache {
         if entry.prepared.takes(query) {
             return Some(entry.prepared.clone());
         }
-        self.remove(query, context);
+        self.remove(query);
         None
     }
 
@@ -131,10 +131,13 @@ impl Cache {
     }
 
     /// Evicts a statement that may be stale, and changes the salt so that a pooler prepares it
-    /// anew.
+    /// anew. It does so for every context, since the statement's error may have undone a `SET LOCAL`.
     #[cold]
-    pub(crate) fn remove(&mut self, query: &SqlQuery, context: u64) {
-        self.entries.remove(&self.key(query, context));
+    pub(crate) fn remove(&mut self, query: &SqlQuery) {
+        let stale = self.entries.iter().filter(|(_, entry)| entry.is_for(query, entry.context));
+        for key in stale.map(|(&key, _)| key).collect::<Vec<_>>() {
+            self.entries.remove(&key);
+        }
         self.salt = Tag::unique().0;
     }
 

@@ -218,9 +218,7 @@ impl<'c> Session<'c> {
     }
 
     pub(crate) fn forget(&mut self, query: &SqlQuery) {
-        if let Some(context) = self.context_key() {
-            self.cache.remove(query, context);
-        }
+        self.cache.remove(query);
     }
 
     /// Refuses statements that cannot run here, or not any more, and notes what the others will
