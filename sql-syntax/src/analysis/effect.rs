@@ -173,6 +173,11 @@ impl Statement<'_> {
         self.quotes_word(&["now", "today", "tomorrow", "yesterday"])
     }
 
+    /// Whether it is `LOCK TABLE`.
+    pub fn locks_table(&self) -> bool {
+        self.is(0, &["lock"])
+    }
+
     /// Whether it sets the isolation level or another mode of the open transaction.
     pub fn sets_modes(&self) -> bool {
         let name = if self.is(1, &["local", "session"]) { 2 } else { 1 };

@@ -8,11 +8,14 @@ use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{Config, ErrorKind, Result};
 
+use crate::clients::begin_with_first_statement::assert_a_failed_preamble_stores_nothing;
+use crate::pool::with_setting::{assert_tenants_are_kept_apart, tenants_with_logs};
 use crate::queries::warm_against_new_connections::compare_with_new_connections;
 use crate::support::expect::{Fails, eventually};
-use crate::support::fixture::{begin, count, database, sleepers, tenants, url_parts};
+use crate::support::fixture::{begin, count, database, numbers, sleepers, tenants, url_parts};
 use crate::support::pgbouncer::Bouncer;
 use crate::support::process::{as_child, child, passes};
+use crate::support::proxy::Proxy;
 
 /// Stores 22 rows.
 async fn work(db: &Pool, n: i32) -> Result<()> {
@@ -129,7 +132,11 @@ async fn a_replaced_enum_is_noticed_through_a_pooler() -> Result<()> {
 async fn any_program_gives_the_same_through_a_pooler() -> Result<()> {
     let test = tenants().await;
     let bouncer = Bouncer::before(&test, 100).await;
-    compare_with_new_connections(bouncer.url.parse()?, false).await;
+    compare_with_new_connections(
+        Pool::new(bouncer.url.parse::<Config>()?.max_connections(2)),
+        false,
+    )
+    .await;
     Ok(())
 }
 
@@ -164,4 +171,30 @@ async fn a_pgbouncer_whose_server_is_down_is_unreachable() -> Result<()> {
         .await
         .fails(ErrorKind::Rejected, &["authentication"]);
     Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn a_preamble_that_fails_stores_nothing() -> Result<()> {
+    let test = numbers().await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    let port = bouncer.url.rsplit('=').next().unwrap().parse().unwrap();
+    let proxy = Proxy::before_port(&test, port).await;
+    let db = Pool::new(proxy.config().max_connections(1));
+    let spoil = || {
+        proxy.spoil("BEGIN");
+        db.clone()
+    };
+    assert_a_failed_preamble_stores_nothing(&db, "42601", spoil).await;
+    assert_a_failed_preamble_stores_nothing(&db, "22023", || db.with_setting("work_mem", "x"))
+        .await;
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs PgBouncer"]
+async fn tenants_are_kept_apart_on_fewer_sessions_than_connections() -> Result<()> {
+    let test = tenants_with_logs().await;
+    let bouncer = Bouncer::before(&test, 100).await;
+    assert_tenants_are_kept_apart(&test, &Pool::connect(&bouncer.url).await?).await
 }

@@ -6,9 +6,10 @@ use std::time::Duration;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
-use sqltag::{ErrorKind, ListenEvent, Result};
+use sqltag::{Config, ErrorKind, ListenEvent, Result};
 use tempfile::TempDir;
 
+use crate::clients::begin_with_first_statement::assert_a_failed_preamble_stores_nothing;
 use crate::support::expect::{Fails, without_hanging};
 use crate::support::fixture::{reconfigure, sleepers};
 use crate::support::process::{as_child, child, passes};
@@ -112,6 +113,19 @@ async fn each_mode_has_libpqs_meaning() -> Result<()> {
             other => panic!("{settings}: {other:?}"),
         }
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_preamble_that_fails_stores_nothing() -> Result<()> {
+    let secured = Secured::start().await?;
+    let db = Pool::new(secured.url("sslmode=require").parse::<Config>()?.max_connections(1));
+    db.execute(sql!("CREATE TABLE t (n int)")).await?;
+    assert_a_failed_preamble_stores_nothing(&db, "22023", || db.with_setting("work_mem", "x"))
+        .await;
+    let long = "a".repeat(1 << 20);
+    let echo = sql!("SELECT current_setting('app.a') || {&long}");
+    assert_eq!(db.with_setting("app.a", &long).fetch_scalar::<String>(echo).await?.len(), 2 << 20);
     Ok(())
 }
 

@@ -10,3 +10,4 @@ mod runtimes;
 mod session_state;
 mod size_and_recovery;
 mod timers;
+pub mod with_setting;

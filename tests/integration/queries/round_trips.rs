@@ -5,7 +5,7 @@ use sqltag::IsolationLevel::Serializable;
 use sqltag::prelude::*;
 use sqltag::{Borrowed, Hooked, Result};
 
-use crate::support::fixture::{count, numbers, stored};
+use crate::support::fixture::{count, numbers, stored, tenants};
 use crate::support::lockstep::Lockstep;
 
 #[tokio::test]
@@ -32,6 +32,35 @@ async fn operations_cost_the_round_trips_that_their_docs_give() {
     let on_connection = async { pool.acquire().await?.transaction(twice).await };
     assert_eq!(proxy.round_trips(on_connection).await, 3);
     assert_eq!(proxy.round_trips(pool.acquire()).await, 0);
+}
+
+#[tokio::test]
+async fn a_handles_settings_take_none() -> Result<()> {
+    let test = tenants().await;
+    let proxy = Lockstep::before(&test).await;
+    let query = || sql!("SELECT count(*) FROM t WHERE id = {1}");
+    let twice =
+        |tx: Transaction| async move { tx.query(query()).await.and(tx.query(query()).await) };
+    for (name, value) in [("role", "sqltag_a"), ("search_path", "sqltag_b"), ("TimeZone", "Japan")]
+    {
+        let db =
+            |tenant: i32| proxy.pool().with_setting(name, value).with_setting("app.tenant", tenant);
+        assert_eq!(proxy.round_trips(db(1).query(query())).await, 2);
+        // Tenants who differ only in a setting of the program's share their statements.
+        assert_eq!(proxy.round_trips(db(2).query(query())).await, 1);
+        assert_eq!(proxy.round_trips(db(3).stream(query())).await, 1);
+        assert_eq!(proxy.round_trips(db(4).pipeline(vec![query(); 50])).await, 1);
+        let only_here = |tx: Transaction| async move { tx.query(sql!("TABLE t")).await };
+        for _ in 0..2 {
+            db(5).transaction(twice).await?;
+        }
+        db(5).transaction(only_here).await?;
+        assert_eq!(proxy.round_trips(db(6).transaction(twice)).await, 3, "{name}");
+        assert_eq!(proxy.round_trips(db(7).transaction(only_here)).await, 2, "{name}");
+        assert_eq!(proxy.round_trips(db(8).execute(sql!("SELECT; SELECT"))).await, 3);
+    }
+    assert_eq!(proxy.round_trips(proxy.pool().query(query().uncached())).await, 2);
+    Ok(())
 }
 
 #[tokio::test]

@@ -1,4 +1,5 @@
-//! Random programs give on a warm pool, by any route, what `query` gives on new connections.
+//! Random programs give on a warm pool, by any route, what `query` gives on new connections. Under
+//! `with_setting`, they give what they do on connections that have logged in with those settings.
 
 use fastrand::Rng;
 use futures_util::TryStreamExt;
@@ -6,9 +7,10 @@ use futures_util::future::{OptionFuture, join_all, join3};
 use rust_decimal::Decimal;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
-use sqltag::{Config, Result, Rows};
+use sqltag::{Result, Rows};
+use tokio::sync::oneshot;
 
-use crate::support::fixture::{begin, config, tenants};
+use crate::support::fixture::{begin, config, deadpool, tenants};
 use crate::support::seeds::{pick, seeds};
 
 #[derive(Debug, Clone)]
@@ -85,13 +87,13 @@ fn any_query(random: &mut Rng) -> SqlQuery {
             sql!("SELECT extract(epoch FROM '-1 2:00'::interval)"),
             sql!("SELECT ('{NULL}'::text[])[1]"),
             sql!("SELECT {language}::regconfig::text"),
+            sql!("SELECT count(*) FROM t WHERE v = {}", "7").uncached(),
             sql!("SELECT 6 / (3 - n) FROM generate_series(1, {..last}) AS n"),
         ],
     )
 }
 
-/// With `is_hidden`, its words do not tell that it changes a setting.
-fn any_setting(random: &mut Rng, is_local: bool, is_hidden: bool) -> SqlQuery {
+fn any_name_and_value(random: &mut Rng) -> (&'static str, &'static str) {
     let (name, values) = pick(
         random,
         &[
@@ -105,7 +107,23 @@ fn any_setting(random: &mut Rng, is_local: bool, is_hidden: bool) -> SqlQuery {
             ("session_authorization", ["sqltag_a", "sqltag_b"]),
         ],
     );
-    let value = pick(random, &values);
+    (name, pick(random, &values))
+}
+
+/// For half of the callers, none. A login cannot have a `session_authorization`.
+fn any_handle_settings(random: &mut Rng) -> Vec<(&'static str, &'static str)> {
+    let count = pick(random, &[0, 0, 0, 1, 1, 2]);
+    let mut settings: Vec<_> = (0..count).map(|_| any_name_and_value(random)).collect();
+    settings.retain(|&(name, _)| name != "session_authorization");
+    if count > 0 && random.bool() {
+        settings.push(("app.tenant", pick(random, &["1", "2"])));
+    }
+    settings
+}
+
+/// With `is_hidden`, its words do not tell that it changes a setting.
+fn any_setting(random: &mut Rng, is_local: bool, is_hidden: bool) -> SqlQuery {
+    let (name, value) = any_name_and_value(random);
     let local = is_local.then(|| sql!("LOCAL"));
     // COPY takes no bound values.
     let arguments = match random.u8(..3) {
@@ -216,6 +234,7 @@ async fn state(db: &dyn Client) -> String {
         "SELECT current_user::text, session_user::text, current_setting('search_path') AS path,
                 current_setting('TimeZone') AS zone, current_setting('DateStyle') AS dates,
                 current_setting('IntervalStyle') AS intervals, current_setting('array_nulls') AS nulls,
+                nullif(current_setting('app.tenant', true), '') AS tenant,
                 to_regclass('pg_temp.t') IS NOT NULL AS has_temporary,
                 EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()) AS has_lock"
     );
@@ -277,6 +296,11 @@ impl Caller<'_> {
                     self.log.extend(join_all(all).await.into_iter().map(outcome));
                 }
                 Step::Transaction { steps, commits } => {
+                    // Half of them have their `BEGIN` wait for the first statement.
+                    if !self.is_reference && steps.len() % 2 == 0 {
+                        self.in_closure(db, steps, *commits).await;
+                        continue;
+                    }
                     let Ok(tx) = db.begin(TransactionOptions::new()).await else { continue };
                     Box::pin(self.perform(&tx, steps)).await;
                     let ended = if *commits { tx.commit().await } else { tx.rollback().await };
@@ -287,6 +311,23 @@ impl Caller<'_> {
                 }
             }
         }
+    }
+
+    /// Runs the steps through `transaction`, whose closure only hands its handle out.
+    async fn in_closure(&mut self, db: &dyn Client, steps: &[Step], commits: bool) {
+        let ((give, take), (end, ended)) = (oneshot::channel(), oneshot::channel::<()>());
+        let closure = db.transaction(|tx| async move {
+            let _ = (give.send(tx), ended.await);
+            Ok::<_, sqltag::Error>(())
+        });
+        let work = async {
+            let Ok(tx) = take.await else { return };
+            Box::pin(self.perform(&tx, steps)).await;
+            let ended = if commits { tx.commit().await } else { tx.rollback().await };
+            self.log.push(outcome(ended));
+            drop(end);
+        };
+        let _ = tokio::join!(closure, work);
     }
 
     /// Logs as much of a statement's result as its route gives.
@@ -326,9 +367,10 @@ impl Caller<'_> {
     }
 }
 
-/// `warm` leads to a database of [`tenants`]. Another like it gets a connection for each caller.
-pub async fn compare_with_new_connections(warm: Config, has_session: bool) {
-    let (elsewhere, warm) = (Pool::new(warm.clone()), Pool::new(warm.max_connections(2)));
+/// `warm` has two connections to a database of [`tenants`]. Another like it gets a connection for
+/// each caller.
+pub async fn compare_with_new_connections(warm: Pool, has_session: bool) {
+    let elsewhere = Pool::new(warm.config().clone());
     let other: TestDb = tenants().await;
     for pool in [&elsewhere, other.pool()] {
         let script = sql!(
@@ -341,8 +383,16 @@ pub async fn compare_with_new_connections(warm: Config, has_session: bool) {
     let at_login = state(other.pool()).await;
     let (mut callers, mut results) = (0, 0);
     for seed in seeds(32) {
-        for step in any_steps(&mut Rng::with_seed(seed), Within::Pool, 0, has_session) {
-            let new = Pool::new(config(&other).max_connections(1).statement_cache(0));
+        let random = &mut Rng::with_seed(seed);
+        for step in any_steps(random, Within::Pool, 0, has_session) {
+            let is_connection = matches!(step, Step::Connection(_));
+            let settings = if is_connection { Vec::new() } else { any_handle_settings(random) };
+            let mut login = config(&other).max_connections(1).statement_cache(0);
+            let mut handle = warm.clone();
+            for &(name, value) in &settings {
+                (login, handle) = (login.setting(name, value), handle.with_setting(name, value));
+            }
+            let new = Pool::new(login);
             let caller = |pool, elsewhere, is_reference| Caller {
                 pool,
                 elsewhere,
@@ -354,13 +404,14 @@ pub async fn compare_with_new_connections(warm: Config, has_session: bool) {
             let steps = [step];
             // With one connection held, the other has its turn.
             let held = if callers % 3 == 0 { Some(warm.acquire().await.unwrap()) } else { None };
-            got.perform(&warm, &steps).await;
+            got.perform(&handle, &steps).await;
             let left = state(&warm).await;
             drop(held);
             expected.perform(&new, &steps).await;
             new.close().await;
             for index in 0..got.log.len().max(expected.log.len()) {
-                assert_eq!(got.log.get(index), expected.log.get(index), "seed {seed}: {steps:#?}");
+                let (got, expected) = (got.log.get(index), expected.log.get(index));
+                assert_eq!(got, expected, "seed {seed}, under {settings:?}: {steps:#?}");
             }
             assert_eq!(left, at_login, "for the next caller, seed {seed}: {steps:#?}");
             callers += 1;
@@ -379,5 +430,12 @@ pub async fn compare_with_new_connections(warm: Config, has_session: bool) {
 #[tokio::test]
 async fn any_program_gives_the_same_on_a_warm_pool() {
     let test = tenants().await;
-    compare_with_new_connections(config(&test), true).await;
+    compare_with_new_connections(Pool::new(config(&test).max_connections(2)), true).await;
+}
+
+#[tokio::test]
+async fn any_program_gives_the_same_on_deadpool() {
+    let test = tenants().await;
+    let warm = Pool::from_deadpool_with(deadpool(test.url(), 2), config(&test));
+    compare_with_new_connections(warm, true).await;
 }

@@ -13,6 +13,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Notify, watch};
 use tokio::task::{JoinHandle, JoinSet};
 
+use crate::support::fixture::url_parts;
 use crate::support::protocol::{fatal, read_startup, with_length};
 
 pub struct Proxy {
@@ -66,11 +67,10 @@ impl Proxy {
     /// One in front of a pooler.
     pub async fn before_port(test: &TestDb, port: u16) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let url = format!(
-            "{}?sslmode=disable&port={}",
-            test.url(),
-            listener.local_addr().unwrap().port()
-        );
+        let [user, password, host, _, database] = url_parts(test);
+        let own_port = listener.local_addr().unwrap().port();
+        let url =
+            format!("postgres://{user}:{password}@{host}:{own_port}/{database}?sslmode=disable");
         let controls = Arc::new(Controls::default());
         let shared = controls.clone();
         let task = tokio::spawn(async move {

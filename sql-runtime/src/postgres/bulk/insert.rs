@@ -14,6 +14,7 @@ use crate::postgres::session::queue::submit::{Submit, job};
 use crate::postgres::session::run::path::run;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::boundaries::Atomic;
+use crate::postgres::session::transaction::for_settings::ForSettings;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::{Builder, SqlQuery};
@@ -185,7 +186,13 @@ async fn ask_for_types(session: &mut Session<'_>, probe: &SqlQuery) -> Result<Ve
     session.admit(&[], Limit::DEFAULT)?;
     let client = session.link();
     let request = prepare_afresh(&client, probe);
-    let prepared = session.backend().request(Limit::DEFAULT, request).await;
+    let prepared = if session.needs_transaction_for_settings(true) {
+        let transaction = Box::pin(ForSettings::begin(session, Limit::DEFAULT)).await?;
+        let prepared = session.backend().request(Limit::DEFAULT, request).await;
+        Box::pin(transaction.end(session, prepared)).await
+    } else {
+        session.backend().request(Limit::DEFAULT, request).await
+    };
     column_types(session, probe, prepared)
 }
 

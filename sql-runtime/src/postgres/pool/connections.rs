@@ -94,9 +94,13 @@ impl Connections {
 
     /// Gives the work to an idle connection, or has it wait for one.
     #[inline]
-    pub(super) fn submit(self: &Arc<Self>, work: Work, limit: Limit) -> Result<Answer> {
+    pub(super) fn dispatch(
+        self: &Arc<Self>,
+        work: Work,
+        access: Access,
+        limit: Limit,
+    ) -> Result<Answer> {
         let (caller, answer) = Caller::new(self.shared.observers());
-        let access = Access::Pool { waited: Duration::ZERO, was_long_idle: false };
         let mut request = Request { work, access, limit, caller };
         loop {
             let mut state = self.state.lock();
@@ -121,8 +125,9 @@ impl Connections {
                 idle.inbox.retire();
                 continue;
             }
-            let was_long_idle = idle.since.elapsed() >= LONG_IDLE;
-            request.access = Access::Pool { waited: Duration::ZERO, was_long_idle };
+            if let Access::Pool { was_long_idle, .. } = &mut request.access {
+                *was_long_idle = idle.since.elapsed() >= LONG_IDLE;
+            }
             match idle.inbox.push(request) {
                 Some(refused) => request = refused,
                 None => return Ok(answer),
@@ -322,7 +327,7 @@ impl Connections {
 
 impl Submit for Arc<Connections> {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        Connections::submit(self, work, limit)
+        self.dispatch(work, Access::pool(None), limit)
     }
 }
 

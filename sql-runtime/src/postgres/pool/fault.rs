@@ -46,6 +46,11 @@ pub(super) enum PoolFault {
         "`on_connect` cannot run on deadpool's connections: remove it, and use deadpool's `post_create`"
     )]
     SetupOnDeadpool,
+    #[error(
+        "{0} cannot carry the settings of `with_setting`, which last for one transaction: use a \
+         handle without them, and `Config::setting` for what a whole session needs"
+    )]
+    CannotCarrySettings(&'static str),
 }
 
 impl Fault for PoolFault {
@@ -55,9 +60,10 @@ impl Fault for PoolFault {
             | Self::Exhausted { .. }
             | Self::Refused { .. }
             | Self::ListenUnanswered(_) => ErrorKind::Timeout,
-            Self::CopyUnderWay | Self::NoChannels | Self::BeginOnBorrowed => {
-                ErrorKind::InvalidQuery
-            }
+            Self::CopyUnderWay
+            | Self::NoChannels
+            | Self::BeginOnBorrowed
+            | Self::CannotCarrySettings(_) => ErrorKind::InvalidQuery,
             Self::NotLent(PoolError::Timeout(_)) | Self::NotLentInTime { .. } => ErrorKind::Timeout,
             Self::CommitDropped => ErrorKind::CommitUnknown,
             Self::NotLent(PoolError::Closed) => ErrorKind::Closed,

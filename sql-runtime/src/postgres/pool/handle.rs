@@ -10,6 +10,7 @@ use tracing::Instrument;
 
 use super::connection::Connection;
 use super::connections::Connections;
+use super::fault::PoolFault;
 use super::lease::Lease;
 use super::leased_client::{LeasedClient, LeasedTransaction};
 use super::listen::Listener;
@@ -20,14 +21,14 @@ use crate::client::{Capabilities, Client, RowStream, Transaction, TransactionOpt
 use crate::config::Config;
 #[cfg(doc)]
 use crate::error::ErrorKind;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 use crate::observe::{Observer, TransactionSpan};
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::Encoder;
 use crate::postgres::bulk::insert::insert_many;
 use crate::postgres::bulk::upsert::upsert_many;
-use crate::postgres::session::queue::inbox::Work;
+use crate::postgres::session::queue::inbox::{Access, Work};
 use crate::postgres::session::queue::submit::{Submit, run_job};
 use crate::postgres::session::run::pipeline::pipeline;
 use crate::postgres::session::state::nesting::OpenHandle;
@@ -35,6 +36,7 @@ use crate::postgres::session::state::shared::Shared;
 use crate::postgres::session::transaction::boundaries;
 use crate::postgres::session::wait::caller::Answer;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::statement::settings::LocalSettings;
 use crate::query::{Builder, SqlQuery};
 use crate::row::{KeptRows, Row, Rows};
 
@@ -56,7 +58,11 @@ use crate::row::{KeptRows, Row, Rows};
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct Pool(Arc<Inner>);
+pub struct Pool {
+    inner: Arc<Inner>,
+    /// A mistake in a setting is the error of each use of the handle.
+    settings: Result<Option<LocalSettings>>,
+}
 
 /// Dropped with the last clone of the pool.
 enum Inner {
@@ -97,7 +103,7 @@ impl Pool {
     /// # Ok::<(), sqltag::Error>(())
     /// ```
     pub fn new(config: Config) -> Self {
-        Self(Arc::new(Inner::Own(Connections::new(Shared::new(config)))))
+        Self::on(Inner::Own(Connections::new(Shared::new(config))))
     }
 
     /// Runs on a pool that the program already has, beside the program's own use of it.
@@ -130,12 +136,57 @@ impl Pool {
     /// and its settings. With an [`on_connect`](Config::on_connect), each use of the pool is an error.
     pub fn from_deadpool_with(pool: deadpool_postgres::Pool, config: Config) -> Self {
         let config = config.max_connections(pool.status().max_size);
-        Self(Arc::new(Inner::Deadpool(Loans::new(pool, Shared::new(config)))))
+        Self::on(Inner::Deadpool(Loans::new(pool, Shared::new(config))))
+    }
+
+    fn on(inner: Inner) -> Self {
+        Self { inner: Arc::new(inner), settings: Ok(None) }
+    }
+
+    /// A handle on the same connections, whose every call and transaction runs under one more
+    /// setting, as by `SET LOCAL`. It is cheap enough to make for each request.
+    ///
+    /// `name` may be `role`, `search_path`, any other of the server's settings, or one of your own
+    /// with a dot in it. The value is bound, and read as `set_config` reads it. Settings are made in
+    /// the order given, and a name that is given again gets the new value.
+    ///
+    /// A statement that reads or writes rows takes no round trip more for it, and neither does a
+    /// transaction. No other handle ever sees the setting, also behind a pooler.
+    ///
+    /// A setting that is wrong is the error of each call. What needs a whole session cannot carry
+    /// one, and is refused: [`acquire`](Self::acquire), [`listen`](Self::listen), running
+    /// migrations, and statements such as `VACUUM` that cannot run in a transaction.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let pool = test.pool();
+    /// let db = pool.with_setting("app.tenant", 7).with_setting("lock_timeout", "2s");
+    /// let tenant = sql!("SELECT nullif(current_setting('app.tenant', true), '')::int");
+    /// assert_eq!(db.fetch_scalar::<Option<i32>>(&tenant).await?, Some(7));
+    /// assert_eq!(pool.fetch_scalar::<Option<i32>>(&tenant).await?, None);
+    /// # Ok(()) }
+    /// ```
+    #[must_use = "the pool itself stays as it is"]
+    pub fn with_setting(&self, name: &str, value: impl fmt::Display) -> Self {
+        let add =
+            |earlier: Option<_>| LocalSettings::with(earlier.as_ref(), name, value.to_string());
+        Self { inner: self.inner.clone(), settings: self.settings.clone().and_then(add).map(Some) }
+    }
+
+    /// Fails if this handle has settings, which `what` would silently go without.
+    fn check_has_no_settings(&self, what: &'static str) -> Result<()> {
+        match self.settings.clone()? {
+            Some(_) => Err(PoolFault::CannotCarrySettings(what).into_error()),
+            None => Ok(()),
+        }
     }
 
     /// Fails if it cannot open connections by itself.
     #[cfg(feature = "migrate")]
     pub(crate) fn check_can_log_in(&self) -> Result<()> {
+        self.check_has_no_settings("a migration's own login")?;
         crate::postgres::socket::connect::check_has_host(&self.config().server)
     }
 
@@ -144,7 +195,7 @@ impl Pool {
     #[cfg(feature = "migrate")]
     pub(crate) fn side_pool(&self) -> Self {
         let config = self.config().clone();
-        match &*self.0 {
+        match &*self.inner {
             Inner::Own(_) => Self::new(config.min_connections(0).max_connections(2)),
             Inner::Deadpool(loans) => Self::from_deadpool_with(loans.pool().clone(), config),
         }
@@ -157,7 +208,7 @@ impl Pool {
     /// [`ErrorKind::InvalidConfig`], [`ErrorKind::Unreachable`] or [`ErrorKind::Rejected`].
     pub async fn connect(url: impl AsRef<str>) -> Result<Self> {
         let pool = Self::new(url.as_ref().parse()?);
-        run_job(&*pool.0, Limit::DEFAULT, |_, _| async { Ok(()) }.boxed()).await?;
+        run_job(&pool, Limit::DEFAULT, |_, _| async { Ok(()) }.boxed()).await?;
         Ok(pool)
     }
 
@@ -178,6 +229,7 @@ impl Pool {
     /// # Ok(()) }
     /// ```
     pub async fn acquire(&self) -> Result<Connection> {
+        self.check_has_no_settings("a connection from `acquire`, which migrations use too,")?;
         let lease = self.lease(None).await?;
         Ok(Connection::new(LeasedClient::new(lease)))
     }
@@ -203,6 +255,7 @@ impl Pool {
     /// # Ok(()) }
     /// ```
     pub async fn listen(&self, channels: impl IntoIterator<Item: AsRef<str>>) -> Result<Listener> {
+        self.check_has_no_settings("`listen`")?;
         Listener::start(self.shared().clone(), Listener::subscription(channels)?).await
     }
 
@@ -216,7 +269,7 @@ impl Pool {
 
     /// How many connections there are, and how many callers wait.
     pub fn status(&self) -> PoolStatus {
-        match &*self.0 {
+        match &*self.inner {
             Inner::Own(connections) => connections.status(),
             Inner::Deadpool(loans) => loans.status(),
         }
@@ -248,13 +301,13 @@ impl Pool {
     /// # Ok(()) }
     /// ```
     pub async fn close(&self) {
-        self.0.close();
+        self.inner.close();
         self.shared().close().await;
     }
 
     #[inline]
     fn shared(&self) -> &Arc<Shared> {
-        match &*self.0 {
+        match &*self.inner {
             Inner::Own(connections) => connections.shared(),
             Inner::Deadpool(loans) => loans.shared(),
         }
@@ -264,7 +317,7 @@ impl Pool {
     async fn run(&self, query: SqlQuery, kept: KeptRows, limit: Limit) -> Result<Rows> {
         query.check()?;
         let attempt =
-            || async { self.0.submit(Work::Statement(query.clone(), kept.clone()), limit)?.await };
+            || async { self.submit(Work::Statement(query.clone(), kept.clone()), limit)?.await };
         let result = on_live_connection!(self, attempt(), query.clone());
         result.map_err(|error| query.with_call_site(error))
     }
@@ -272,12 +325,14 @@ impl Pool {
     /// Takes a connection for a transaction with these options, or for a `Connection`.
     async fn lease(&self, options: Option<TransactionOptions>) -> Result<Lease> {
         let attempt = || {
-            run_job(&*self.0, Limit::DEFAULT, move |session, inbox| {
+            run_job(self, Limit::DEFAULT, move |session, inbox| {
                 async move {
                     let handle = OpenHandle::default();
                     let id = handle.id();
                     match options {
-                        Some(options) => drop(boundaries::begin(session, handle, options).await?),
+                        Some(options) => {
+                            boundaries::begin(session, handle, options, Limit::DEFAULT).await?;
+                        }
                         None => session.acquire(handle)?,
                     }
                     Ok(Lease::new(session.shared(), inbox, id))
@@ -291,7 +346,7 @@ impl Pool {
 
     async fn insert_rows(&self, table: &str, rows: Vec<Row>, returns_rows: bool) -> Result<Rows> {
         let rows = Arc::new(rows);
-        let attempt = || insert_many(&*self.0, table, rows.clone(), returns_rows);
+        let attempt = || insert_many(self, table, rows.clone(), returns_rows);
         on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
     }
 }
@@ -316,7 +371,7 @@ impl Client for Pool {
     async fn stream(&self, query: SqlQuery) -> Result<RowStream> {
         query.check()?;
         let limit = Limit::of(&query);
-        on_live_connection!(self, stream::open(&*self.0, query.clone(), limit), query.clone())
+        on_live_connection!(self, stream::open(self, query.clone(), limit), query.clone())
             .map_err(|error| query.with_call_site(error))
     }
 
@@ -325,7 +380,7 @@ impl Client for Pool {
         let queries = Arc::new(queries);
         let attempt = || {
             let queries = queries.clone();
-            run_job(&*self.0, Limit::DEFAULT, |session, _| {
+            run_job(self, Limit::DEFAULT, |session, _| {
                 async move { pipeline(session, &queries).await }.boxed()
             })
         };
@@ -343,7 +398,7 @@ impl Client for Pool {
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let rows = Arc::new(rows);
-        let attempt = || upsert_many(&*self.0, table, rows.clone(), conflict);
+        let attempt = || upsert_many(self, table, rows.clone(), conflict);
         on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
     }
 
@@ -364,7 +419,7 @@ impl Client for Pool {
         rows: &mut (dyn Stream<Item = Result<Row>> + Send + Unpin),
     ) -> Result<u64> {
         let mut rows = Encoder::new(rows);
-        on_live_connection!(self, rows.copy_to(&*self.0, table), on_table("COPY ", table))
+        on_live_connection!(self, rows.copy_to(self, table), on_table("COPY ", table))
     }
 
     async fn copy_in_raw(
@@ -373,7 +428,7 @@ impl Client for Pool {
         data: &mut (dyn AsyncRead + Send + Unpin),
     ) -> Result<u64> {
         let limit = Limit::of(&query);
-        on_live_connection!(self, copy_in_raw(&*self.0, query.clone(), limit, data), query)
+        on_live_connection!(self, copy_in_raw(self, query.clone(), limit, data), query)
     }
 
     async fn copy_out(
@@ -382,7 +437,7 @@ impl Client for Pool {
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
         let limit = Limit::of(&query);
-        on_live_connection!(self, copy_out(&*self.0, query.clone(), limit, out), query)
+        on_live_connection!(self, copy_out(self, query.clone(), limit, out), query)
     }
 
     fn capabilities(&self) -> Capabilities<'_> {
@@ -395,12 +450,13 @@ fn on_table(verb: &'static str, table: &str) -> SqlQuery {
     Builder::new(verb).table(table).finish().written_at(None)
 }
 
-impl Submit for Inner {
+impl Submit for Pool {
     #[inline]
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        match self {
-            Self::Own(connections) => connections.submit(work, limit),
-            Self::Deadpool(loans) => loans.submit(work, limit),
+        let access = Access::pool(self.settings.clone()?);
+        match &*self.inner {
+            Inner::Own(connections) => connections.dispatch(work, access, limit),
+            Inner::Deadpool(loans) => loans.dispatch(work, access, limit),
         }
     }
 }
@@ -421,9 +477,12 @@ impl Drop for Inner {
 
 impl fmt::Debug for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Pool")
-            .field("config", self.config())
-            .field("status", &self.status())
-            .finish()
+        let mut fields = f.debug_struct("Pool");
+        fields.field("config", self.config()).field("status", &self.status());
+        // A value may be a secret, such as a token's claims.
+        if let Ok(Some(settings)) = &self.settings {
+            fields.field("settings", &settings.names().collect::<Vec<_>>());
+        }
+        fields.finish()
     }
 }

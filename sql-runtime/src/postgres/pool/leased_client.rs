@@ -106,7 +106,7 @@ impl Client for LeasedClient {
             self.lease.new_inner_handle((!self.is_transaction).then(TransactionSpan::open));
         let outer = self.lease.clone().under(begun.lease().span());
         let scope = run_job(&outer, Limit::DEFAULT, move |session, _| {
-            begin(session, handle, options).boxed()
+            begin(session, handle, options, Limit::DEFAULT).boxed()
         });
         let is_savepoint =
             scope.await.inspect_err(|error| begun.end_span(Err(error)))? != Scope::Transaction;

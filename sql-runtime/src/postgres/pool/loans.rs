@@ -76,7 +76,12 @@ impl Loans {
     }
 
     /// A task waits for the connection, so that a caller that is not polled holds none.
-    pub(super) fn submit(self: &Arc<Self>, work: Work, limit: Limit) -> Result<Answer> {
+    pub(super) fn dispatch(
+        self: &Arc<Self>,
+        work: Work,
+        access: Access,
+        limit: Limit,
+    ) -> Result<Answer> {
         if self.shared.is_closed() {
             return Err(pool_closed());
         }
@@ -85,7 +90,6 @@ impl Loans {
         }
         let task = Task::new(Threads::get()?, false);
         let (caller, answer) = Caller::new(self.shared.observers());
-        let access = Access::Pool { waited: Default::default(), was_long_idle: false };
         let waiter = Waiter::new(Request { work, access, limit, caller });
         // A new connection stays on the runtime that opens it, which should be the program's.
         let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());

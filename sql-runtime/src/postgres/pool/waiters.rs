@@ -43,9 +43,11 @@ impl Waiter {
         inbox.push_from(runtime.as_ref(), self.into_request(now))
     }
 
-    pub(super) fn into_request(self, now: Instant) -> Request {
-        let waited = now.saturating_duration_since(self.since);
-        Request { access: Access::Pool { waited, was_long_idle: false }, ..self.request }
+    pub(super) fn into_request(mut self, now: Instant) -> Request {
+        if let Access::Pool { waited, was_long_idle, .. } = &mut self.request.access {
+            (*waited, *was_long_idle) = (now.saturating_duration_since(self.since), false);
+        }
+        self.request
     }
 
     pub(super) fn fail(self, error: Error) {

@@ -15,6 +15,7 @@ use super::state::nesting::Nesting;
 use super::state::session::Session;
 use super::wait::limit::Limit;
 use crate::error::Result;
+use crate::postgres::statement::settings::LocalSettings;
 use crate::row::Rows;
 
 /// Has a connection of `pool` go on with `nesting` and the requests in `inbox`. If the pool has
@@ -22,15 +23,17 @@ use crate::row::Rows;
 pub(super) async fn hand_over(
     session: &mut Session<'_>,
     nesting: Nesting,
+    settings: Option<LocalSettings>,
     inbox: &Arc<Inbox>,
     pool: &dyn Submit,
 ) -> Result<()> {
     let moving = Arc::new(Mutex::new(nesting));
     let mut tries = 0;
     let error = loop {
-        let (moving, old) = (moving.clone(), inbox.clone());
+        let (moving, settings, old) = (moving.clone(), settings.clone(), inbox.clone());
         let take_over = job(move |session, new| {
             *session.nesting() = std::mem::take(&mut *moving.lock());
+            session.use_settings(settings);
             old.forward_to(new);
             ready(Ok(Rows::default())).boxed()
         });

@@ -92,10 +92,10 @@ impl<'c> Worker<'c> {
 
     /// Returns the last answer, if that is yet to be given.
     async fn serve_all(&mut self) -> Option<(Caller, Result<Rows>)> {
-        while let Some(Request { work, access, limit, caller }) = self.next_request().await {
-            if let Access::Pool { waited, .. } = access {
+        while let Some(Request { work, mut access, limit, caller }) = self.next_request().await {
+            if let Access::Pool { waited, settings, .. } = &mut access {
                 self.is_checked_out = true;
-                self.session.check_out(waited);
+                self.session.check_out(*waited, settings.take());
             }
             let is_needless =
                 caller.has_left() && !matches!(work, Work::End) && self.may_skip(&access);
@@ -204,10 +204,13 @@ impl<'c> Worker<'c> {
     /// Says whether this worker goes on, which it does to refuse the requests if there is no other.
     async fn move_transaction(&mut self, nesting: Nesting) -> ControlFlow<()> {
         let Some(pool) = &self.pool else { return ControlFlow::Break(()) };
+        let settings = self.session.settings().cloned();
         // The pool learns of the loss, and gets the connection's place back.
         self.session.check_in();
         self.release = Box::new(|_, _| ControlFlow::Break(()));
-        let Err(error) = hand_over(&mut self.session, nesting, &self.inbox, &**pool).await else {
+        let Err(error) =
+            hand_over(&mut self.session, nesting, settings, &self.inbox, &**pool).await
+        else {
             return ControlFlow::Break(());
         };
         if let Some((first, ())) = self.inbox.pop_if(|_| Some(())) {
@@ -239,7 +242,7 @@ impl<'c> Worker<'c> {
                 return result;
             }
             (Work::Job(job), _) => return job(session, &self.inbox).await,
-            (Work::Commit, Some(handle)) => commit(session, handle).await?,
+            (Work::Commit, Some(handle)) => commit(session, handle, limit).await?,
             (Work::End, Some(handle)) => Box::pin(roll_back(session, handle, limit)).await,
             _ => {}
         }

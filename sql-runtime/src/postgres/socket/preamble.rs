@@ -16,10 +16,11 @@ use super::framing::Framing;
 
 // The tags of a client's messages.
 const BIND: u8 = b'B';
+const PARSE: u8 = b'P';
 const ENDS_REQUEST: [u8; 2] = *b"SQ";
 const COPY_MESSAGES: [u8; 3] = *b"dcf";
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Preamble {
     messages: Bytes,
     statements: usize,
@@ -42,6 +43,11 @@ impl Preamble {
         frontend::execute("", 0, &mut out)?;
         Ok(Self { messages: out.freeze(), statements: 1 })
     }
+
+    pub(crate) fn followed_by(self, next: &Self) -> Self {
+        let messages = [&self.messages[..], &next.messages].concat().into();
+        Self { messages, statements: self.statements + next.statements }
+    }
 }
 
 /// Which of the driver's requests get a preamble. None that is a simple `Query` can: after a
@@ -49,6 +55,8 @@ impl Preamble {
 pub(crate) enum AheadOf {
     /// The next that runs a prepared statement. The `Close` of a dropped statement is passed over.
     NextRun,
+    /// All that prepare or run one.
+    Each,
 }
 
 /// Where a session leaves a preamble for its socket.
@@ -87,6 +95,7 @@ impl Slot {
                 self.is_filled.store(false, Ordering::Release);
                 waiting.take().map(|(preamble, _)| preamble)
             }
+            (Some((preamble, AheadOf::Each)), BIND | PARSE) => Some(preamble.clone()),
             _ => None,
         }
     }

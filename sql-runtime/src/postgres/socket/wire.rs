@@ -34,14 +34,25 @@ pub(crate) enum Status {
 const IDLE: u8 = Status::Idle as u8;
 const FAILED: u8 = Status::Failed as u8;
 
-/// The reported settings that bear on how a statement is read.
-const SETTINGS: &[&str] = &[
+/// The settings that bear on how a statement is read, and that the server reports by itself. It does so
+/// for `search_path` only from PostgreSQL 18.
+pub(crate) const REPORTED: [&str; 6] = [
     "DateStyle",
     "IntervalStyle",
     "TimeZone",
     "search_path",
     "session_authorization",
     "standard_conforming_strings",
+];
+
+/// The others that bear on it.
+pub(crate) const UNREPORTED: [&str; 6] = [
+    "role",
+    "array_nulls",
+    "lc_monetary",
+    "timezone_abbreviations",
+    "transform_null_equals",
+    "xmloption",
 ];
 
 /// The state read from one connection so far. For a foreign connection, what it has answered.
@@ -92,7 +103,7 @@ impl Wire {
         self.failed_transactions.load(Ordering::Acquire)
     }
 
-    /// A hash of the [`SETTINGS`], as they were when the server was last ready.
+    /// A hash of the [`REPORTED`] settings, as they were when the server was last ready.
     #[inline]
     pub(crate) fn settings(&self) -> u64 {
         self.settings.load(Ordering::Acquire)
@@ -246,7 +257,7 @@ impl StatusReader {
             }
             _ => {}
         }
-        if let Some(name) = SETTINGS.iter().find(|known| known.as_bytes() == name) {
+        if let Some(name) = REPORTED.iter().find(|known| known.as_bytes() == name) {
             self.settings.insert(name, value.to_vec());
             let mut hasher = DefaultHasher::new();
             self.settings.hash(&mut hasher);

@@ -26,6 +26,7 @@ pub(crate) struct Analysis {
     /// Whether it may have a constant such as `'now'`, which is fixed when it is prepared.
     pub(crate) names_the_time: bool,
     pub(crate) sets_modes: bool,
+    pub(crate) locks_table: bool,
     /// The names that may be those of functions that it calls.
     pub(crate) calls: Vec<String>,
     /// The places of the query's values.
@@ -63,6 +64,7 @@ impl Analysis {
             changes: all.iter().map(Statement::changes).fold(Changes::default(), Changes::and),
             names_the_time: all.iter().any(Statement::names_the_time),
             sets_modes: all.iter().any(Statement::sets_modes),
+            locks_table: all.iter().any(Statement::locks_table),
             end: all.last().map_or(0, |last| last.start + last.text.len()),
             endings: all.iter().zip(&effects).filter_map(ending).collect(),
             calls: all.iter().flat_map(Statement::called_names).collect(),

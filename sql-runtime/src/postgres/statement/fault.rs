@@ -51,6 +51,23 @@ pub(crate) enum Refusal<'a> {
          run it on a connection from `acquire`, or inside a `transaction`"
     )]
     StateOnPool,
+    #[error("the setting {0:?} holds a NUL character, which PostgreSQL cannot take")]
+    NulInSetting(&'a str),
+    #[error(
+        "the handle's settings are more than the 65,535 values or the 1 GiB that PostgreSQL takes"
+    )]
+    SettingsTooLarge,
+    #[error(
+        "`{0}` cannot be set once a transaction has begun: use `transaction_with`, or for a handle \
+         that may not write, set `transaction_read_only`"
+    )]
+    ModeAsSetting(&'a str),
+    #[error(
+        "making the handle's settings has fixed this transaction's snapshot, so it would miss what was \
+         committed before `LOCK` got its lock: use `READ COMMITTED`, or lock on a handle without \
+         settings, and then call `set_config`"
+    )]
+    LockAfterSnapshot,
 }
 
 impl Fault for Refusal<'_> {

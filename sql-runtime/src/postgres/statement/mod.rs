@@ -15,3 +15,4 @@ mod parameters;
 pub(super) mod prepare;
 pub(super) mod prepared;
 mod savepoint;
+pub(super) mod settings;

@@ -15,6 +15,7 @@ use crate::postgres::session::state::nesting::HandleId;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::caller::Caller;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::statement::settings::LocalSettings;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 use crate::task::Task;
@@ -42,10 +43,10 @@ pub(crate) type Job = Box<
 >;
 
 /// On whose behalf a request runs.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(crate) enum Access {
     /// The pool has given it the connection, after this long. One that was long idle may be dead.
-    Pool { waited: Duration, was_long_idle: bool },
+    Pool { waited: Duration, was_long_idle: bool, settings: Option<LocalSettings> },
     /// A handle's, which must have no other open inside it.
     Innermost(HandleId),
     /// A handle's, which must only be open.
@@ -53,6 +54,12 @@ pub(crate) enum Access {
 }
 
 impl Access {
+    /// For a request that has yet to get a connection.
+    #[inline]
+    pub(crate) fn pool(settings: Option<LocalSettings>) -> Self {
+        Self::Pool { waited: Duration::ZERO, was_long_idle: false, settings }
+    }
+
     #[inline]
     pub(crate) fn handle(&self) -> Option<&HandleId> {
         match self {

@@ -55,7 +55,7 @@ impl Cursor {
     pub(crate) async fn open(&self, session: &mut Session<'_>, handle: OpenHandle) -> Result<()> {
         session.admit(&self.analysis.effects, self.limit)?;
         if !session.in_transaction() {
-            begin(session, handle, TransactionOptions::new()).await?;
+            begin(session, handle, TransactionOptions::new(), Limit::DEFAULT).await?;
         }
         session.start_statement(&self.query);
         if let Err(error) = self.declare(session).await {

@@ -7,6 +7,7 @@ use crate::postgres::link::send::script;
 use crate::postgres::session::queue::inbox::Inbox;
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::by_hand::Control;
+use crate::postgres::session::transaction::for_settings::{ForSettings, check_may_lock};
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
@@ -48,7 +49,9 @@ pub(super) async fn run_first<'c>(
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
-    let Some(prepared) = session.cached(query) else {
+    let cached = session.cached(query);
+    let Some(prepared) = cached.filter(|it| !session.needs_transaction_for_settings(it.is_plain()))
+    else {
         return Box::pin(run_new(session, in_flight, query, kept, limit)).await;
     };
     session.admit(&[prepared.effect()], limit).map_err(|error| query.with_call_site(error))?;
@@ -136,11 +139,10 @@ async fn run_new<'c>(
     let here = |error| query.with_call_site(error);
     session.admit(&[], limit).map_err(here)?;
     let mut analysis = Analysis::of(query)?;
-    // The simple protocol takes several statements, and runs them as one transaction.
-    let as_script =
-        !analysis.is_plain() && query.values().is_empty() && matches!(kept, KeptRows::None);
-    if !as_script {
+    if !is_script(query, &analysis, kept) {
         analysis.single().map_err(here)?;
+    } else if !analysis.calls.is_empty() {
+        analysis.changes.settings = true;
     }
     session.admit(&analysis.effects, limit).map_err(here)?;
     let control = Control::before(session, &analysis).await?;
@@ -148,18 +150,67 @@ async fn run_new<'c>(
         analysis.changes = analysis.changes.and(session.context().changed_in_transaction());
     }
     session.start_statement(query);
-    let result = if as_script {
-        analysis.changes.settings |= !analysis.calls.is_empty();
-        let client = session.link();
-        let request = script(&client, query.text(), analysis.effects.len());
-        let count = session.request(analysis.changes, limit, request).await;
-        count.map(|count| Rows::default().with_affected(count))
+    let result = if session.needs_transaction_for_settings(analysis.is_plain()) {
+        Box::pin(send_in_transaction(session, in_flight, query, &analysis, kept, limit)).await
     } else {
-        prepare_and_run(session, in_flight, query, &analysis, kept, limit).await
+        send_new(session, in_flight, query, &analysis, kept, limit).await
     };
     match control {
         Some(control) => control.after(session, query, result).await,
         None => end(session, query, kept, result),
+    }
+}
+
+/// The simple protocol takes several statements, and runs them as one transaction.
+fn is_script(query: &SqlQuery, analysis: &Analysis, kept: &KeptRows) -> bool {
+    !analysis.is_plain() && query.values().is_empty() && matches!(kept, KeptRows::None)
+}
+
+async fn send_new<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
+    query: &SqlQuery,
+    analysis: &Analysis,
+    kept: &KeptRows,
+    limit: Limit,
+) -> Result<Rows> {
+    if analysis.locks_table && session.settings().is_some() {
+        Box::pin(check_may_lock(session, limit)).await?;
+    }
+    if !is_script(query, analysis, kept) {
+        return prepare_and_run(session, in_flight, query, analysis, kept, limit).await;
+    }
+    let client = session.link();
+    let request = script(&client, query.text(), analysis.effects.len());
+    let count = session.request(analysis.changes, limit, request).await;
+    count.map(|count| Rows::default().with_affected(count))
+}
+
+/// Sends a statement in a transaction that makes its handle's settings. A stale one gets a second.
+async fn send_in_transaction<'c>(
+    session: &mut Session<'c>,
+    in_flight: &mut InFlight<'_, 'c>,
+    query: &SqlQuery,
+    analysis: &Analysis,
+    kept: &KeptRows,
+    limit: Limit,
+) -> Result<Rows> {
+    let mut is_last_try = false;
+    loop {
+        let transaction = ForSettings::begin(session, limit).await?;
+        let result = match session.cached(query) {
+            Some(prepared) => {
+                let result = in_flight.run_first(session, &prepared, query, kept, limit).await;
+                result.map_err(|error| recover(session, query, error, true))
+            }
+            None => send_new(session, in_flight, query, analysis, kept, limit).await,
+        };
+        let is_stale = result.as_ref().is_err_and(|error| error.stage() == Some(Stage::Stale));
+        let result = transaction.end(session, result).await;
+        if !is_stale || is_last_try || !session.backend().is_usable() {
+            return result;
+        }
+        is_last_try = true;
     }
 }
 

@@ -61,7 +61,10 @@ fn survey<'a>(
     queries: &'a [SqlQuery],
 ) -> (Vec<NewStatement<'a>>, usize) {
     let mut new: Vec<NewStatement<'_>> = Vec::new();
-    if session.nesting().has_failed() || !session.backend().is_usable() {
+    if session.nesting().has_failed()
+        || !session.backend().is_usable()
+        || session.needs_transaction_for_settings(true)
+    {
         return (new, 0);
     }
     let most = queries.len().min(MOST).min(session.shared().config().statement_cache);

@@ -1,4 +1,4 @@
-//! Sends a transaction's `BEGIN` as the preamble of its first statement.
+//! Sends a transaction's `BEGIN`, and its handle's settings, as the preamble of its first statement.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -33,8 +33,12 @@ impl WithBegin {
         limit: Limit,
     ) -> Option<Self> {
         session.backend().check_open(limit).ok()?;
-        let prepared = session.cached(query)?;
-        let preamble = Preamble::new(&options.begin_statement(), []).ok()?;
+        let prepared =
+            session.cached(query).filter(|_| !session.context().must_ask_before_begin())?;
+        let mut preamble = Preamble::new(&options.begin_statement(), []).ok()?;
+        if let Some(settings) = session.settings() {
+            preamble = preamble.followed_by(settings.preamble());
+        }
         session.admit(&[prepared.effect()], limit).ok()?;
         Some(Self { options, preamble, prepared })
     }
@@ -55,6 +59,7 @@ impl WithBegin {
         session.start_statement(query);
         let completed = session.backend().wire().preamble().completed();
         session.backend().set_preamble(Some((preamble, AheadOf::NextRun)));
+        session.context().note_local_made();
         let mut alone = InFlight::new(Waiting::Inbox(inbox));
         let result = alone.run_first(session, &prepared, query, kept, limit).await;
 

@@ -8,6 +8,7 @@ use futures_util::future::join3;
 use sqltag_syntax::Changes;
 
 use crate::postgres::link::Link;
+use crate::postgres::statement::settings::SettingsKeys;
 
 /// Hashes of the settings around one statement. `None` if the server was not asked, or did not say.
 #[derive(Default, Clone, Copy)]
@@ -50,6 +51,12 @@ pub(crate) struct Context {
     /// Stands for the session's temporary tables. 0 if it has none.
     temporary: u64,
     in_transaction: Changes,
+    /// For the settings of the caller's handle.
+    local: SettingsKeys,
+    /// `Some` while a transaction has made those: what `settings` were before.
+    outside: Option<Settings>,
+    /// A key in this transaction, and another that stands for the same context.
+    alias: Option<(u64, u64)>,
 }
 
 impl Context {
@@ -60,17 +67,56 @@ impl Context {
             settings: Settings::AsAtLogin,
             temporary: 0,
             in_transaction: Changes::default(),
+            local: SettingsKeys::default(),
+            outside: None,
+            alias: None,
         }
     }
 
     /// The same whenever the context is. `None` while that is not known.
     #[inline]
     pub(crate) fn key(&self, reported: u64) -> Option<u64> {
-        match self.settings {
-            Settings::AsAtLogin => Some(reported ^ self.temporary),
-            Settings::Other(shown) => Some(reported ^ self.temporary ^ shown),
-            Settings::Unknown => None,
+        let shown = match self.settings {
+            Settings::AsAtLogin => 0,
+            Settings::Other(shown) => shown,
+            Settings::Unknown => return None,
+        };
+        let ahead = if self.outside.is_none() { self.local.ahead } else { 0 };
+        let key = reported ^ self.temporary ^ shown ^ ahead;
+        Some(self.alias.filter(|&(own, _)| own == key).map_or(key, |(_, other)| other))
+    }
+
+    /// For outside a transaction, where each statement brings these settings along.
+    pub(super) fn set_local(&mut self, keys: SettingsKeys) {
+        self.local = keys;
+    }
+
+    /// Whether the settings must be asked for ahead of a `BEGIN` that makes the handle's.
+    pub(crate) fn must_ask_before_begin(&self) -> bool {
+        self.local.made != 0 && self.lacks_login_settings()
+    }
+
+    /// Notes that a `BEGIN` makes the handle's settings, before any statement behind it is noted.
+    pub(crate) fn note_local_made(&mut self) {
+        if self.local.made == 0 || self.outside.is_some() {
+            return;
         }
+        self.outside = Some(self.settings);
+        self.settings = match self.settings {
+            Settings::AsAtLogin => Settings::Other(self.local.made),
+            Settings::Other(shown) => Settings::Other(shown ^ self.local.made),
+            Settings::Unknown => Settings::Unknown,
+        };
+    }
+
+    pub(crate) fn note_login_settings(&mut self, shown: u64) {
+        self.shown_at_login = Some(shown);
+    }
+
+    /// Says that the context is the one that had the key `ahead`, before the server reported the
+    /// handle's settings. So a statement that is prepared now is found when it goes with a `BEGIN`.
+    pub(crate) fn note_same_as(&mut self, ahead: Option<u64>, reported: u64) {
+        self.alias = self.key(reported).zip(ahead);
     }
 
     #[inline]
@@ -113,6 +159,11 @@ impl Context {
     }
 
     pub(crate) fn end_transaction(&mut self) {
+        // Otherwise the server has been asked, with the transaction's end.
+        if let Some(outside) = self.outside.take().filter(|_| !self.in_transaction.settings) {
+            self.settings = outside;
+        }
+        self.alias = None;
         self.in_transaction = Changes::default();
     }
 }

@@ -10,6 +10,7 @@ use tokio_postgres::error::SqlState;
 use super::context::{Context, Shown, with_settings};
 use super::nesting::{Nesting, OpenHandle, Scope};
 use super::shared::Shared;
+use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observe::{Origin, Started, TransactionEnd, TransactionOutcome};
 use crate::postgres::link::Link;
@@ -18,11 +19,13 @@ use crate::postgres::session::wait::backend::Backend;
 use crate::postgres::session::wait::caller::Caller;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::socket::failure::state_of;
+use crate::postgres::socket::preamble::AheadOf;
 use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
 use crate::postgres::statement::prepare::Preparer;
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::settings::LocalSettings;
 use crate::query::SqlQuery;
 use crate::row::Rows;
 use crate::task::Task;
@@ -38,6 +41,8 @@ pub(crate) struct Session<'c> {
     cache: Cache,
     context: Context,
     cleanup: Cleanup,
+    /// Those of the caller's handle.
+    settings: Option<LocalSettings>,
     /// The wait for the pool, until a statement has reported it.
     pool_wait: Duration,
 }
@@ -66,6 +71,7 @@ impl<'c> Session<'c> {
             nesting: Nesting::default(),
             cache,
             cleanup: Cleanup::None,
+            settings: None,
             pool_wait: Duration::ZERO,
             shared,
         }
@@ -98,9 +104,50 @@ impl<'c> Session<'c> {
 
     /// Sets the session up for a caller from the pool.
     #[inline]
-    pub(crate) fn check_out(&mut self, pool_wait: Duration) {
+    pub(crate) fn check_out(&mut self, pool_wait: Duration, settings: Option<LocalSettings>) {
         self.backend.set_statement_timeout(self.shared.config().statement_timeout);
         self.pool_wait = pool_wait;
+        if settings.is_some() {
+            self.use_settings(settings);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn settings(&self) -> Option<&LocalSettings> {
+        self.settings.as_ref()
+    }
+
+    fn has_setting(&self, name: &str) -> bool {
+        self.settings().is_some_and(|settings| settings.names().any(|it| it == name))
+    }
+
+    pub(crate) fn use_settings(&mut self, settings: Option<LocalSettings>) {
+        self.context.set_local(settings.as_ref().map(LocalSettings::keys).unwrap_or_default());
+        self.settings = settings;
+        self.update_preamble();
+    }
+
+    /// Outside a transaction, the settings go ahead of each statement. Inside, `BEGIN` makes them.
+    fn update_preamble(&self) {
+        let settings = self.settings().filter(|_| !self.in_transaction());
+        self.backend.set_preamble(settings.map(|it| (it.preamble().clone(), AheadOf::Each)));
+    }
+
+    /// Whether a statement gets the handle's settings only in a transaction of its own. One that is
+    /// not plain may be a script, or may commit midway and go on without them.
+    #[inline]
+    pub(crate) fn needs_transaction_for_settings(&self, is_plain: bool) -> bool {
+        self.settings.is_some()
+            && !self.in_transaction()
+            && !(is_plain && self.backend.link().sends_preambles())
+    }
+
+    /// Opens a transaction of ours, whose `BEGIN` is yet to be sent.
+    pub(crate) fn open_transaction(&mut self, options: TransactionOptions) {
+        self.nesting.open_transaction(Some(options));
+        if self.settings.is_some() {
+            self.update_preamble();
+        }
     }
 
     /// Gives the session to a `Connection`, which may leave anything on it.
@@ -113,7 +160,7 @@ impl<'c> Session<'c> {
 
     /// Opens the outermost handle on a borrowed client, inside the program's transaction if it has one.
     pub(crate) async fn borrow(&mut self, handle: OpenHandle, limit: Limit) -> Result<()> {
-        self.check_out(Duration::ZERO);
+        self.check_out(Duration::ZERO, None);
         self.backend.update_status(limit).await?;
         if !self.backend.wire().is_idle() {
             self.nesting.open_transaction(None);
@@ -131,6 +178,9 @@ impl<'c> Session<'c> {
     #[inline]
     pub(crate) fn check_in(&mut self) -> Cleanup {
         self.pool_wait = Duration::ZERO;
+        if self.settings.is_some() {
+            self.use_settings(None);
+        }
         let mut cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
         if !self.context.is_as_at_login(self.backend.wire().settings()) {
             cleanup = cleanup.max(Cleanup::Reset);
@@ -150,8 +200,8 @@ impl<'c> Session<'c> {
     }
 
     #[inline]
-    pub(crate) fn context(&self) -> &Context {
-        &self.context
+    pub(crate) fn context(&mut self) -> &mut Context {
+        &mut self.context
     }
 
     /// Notes a statement that has run, or may have.
@@ -185,7 +235,7 @@ impl<'c> Session<'c> {
     }
 
     #[inline]
-    fn context_key(&self) -> Option<u64> {
+    pub(crate) fn context_key(&self) -> Option<u64> {
         self.context.key(self.backend.wire().settings())
     }
 
@@ -250,7 +300,7 @@ impl<'c> Session<'c> {
             client,
             shared_tag: self.context_key().filter(|_| keeps).map(|context| self.cache.tag(context)),
             in_transaction: self.in_transaction(),
-            is_utc: self.backend.wire().is_utc(),
+            is_utc: self.backend.wire().is_utc() && !self.has_setting("timezone"),
         }
     }
 
@@ -264,6 +314,7 @@ impl<'c> Session<'c> {
     pub(crate) fn note_failure(&mut self, mut error: Error) -> Error {
         if state_of(&error) == Some(SqlState::READ_ONLY_SQL_TRANSACTION)
             && !self.nesting.may_be_read_only()
+            && !self.has_setting("transaction_read_only")
             && !self.shared.config().server.may_be_read_only()
         {
             // New connections look for the primary again.
@@ -349,6 +400,9 @@ impl<'c> Session<'c> {
                 duration: transaction.started.elapsed(),
                 outcome,
             });
+        }
+        if self.settings.is_some() {
+            self.update_preamble();
         }
     }
 }

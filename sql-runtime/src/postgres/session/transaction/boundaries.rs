@@ -1,15 +1,17 @@
 //! Begins and ends transactions and savepoints.
 
+use futures_util::future::{OptionFuture, join3};
 use sqltag_syntax::Changes;
 
 use crate::client::TransactionOptions;
 use crate::error::{Error, ErrorKind, Fault, Result, Stage};
 use crate::observe::TransactionOutcome;
-use crate::postgres::link::send::shown;
+use crate::postgres::link::send::{command, shown};
 use crate::postgres::session::fault::SessionFault;
 use crate::postgres::session::state::nesting::{HandleId, OpenHandle, Scope};
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::socket::wire::Status;
 use crate::postgres::statement::admit::RunsOn;
 use crate::query::SqlQuery;
 
@@ -18,14 +20,15 @@ pub(crate) async fn begin(
     session: &mut Session<'_>,
     handle: OpenHandle,
     options: TransactionOptions,
+    limit: Limit,
 ) -> Result<Scope> {
     let scope = if session.in_transaction() {
         Box::pin(begin_savepoint(session, options)).await?
     } else {
         claim(session, "ROLLBACK")?;
-        session.nesting().open_transaction(Some(options));
+        session.open_transaction(options);
         let is_deferred = options.may_defer && session.backend().link().sends_preambles();
-        if !is_deferred && let Err(error) = send_begin(session, options, Limit::DEFAULT).await {
+        if !is_deferred && let Err(error) = send_begin(session, options, limit).await {
             Box::pin(roll_back_transaction(session, Limit::DEFAULT)).await;
             return Err(error);
         }
@@ -51,14 +54,29 @@ pub(crate) async fn send_begin(
     session.note_begin(result)
 }
 
-/// The part of [`send_begin`] that talks to the server.
+/// The part of [`send_begin`] that talks to the server. It also makes the handle's settings, which
+/// do no harm behind a `BEGIN` that fails.
 pub(crate) async fn request_begin(
     session: &mut Session<'_>,
     options: TransactionOptions,
     limit: Limit,
 ) -> Result<()> {
-    let sql = options.begin_statement() + session.backend().link().after_begin();
-    session.backend().command(limit, &sql).await.map_err(|it| it.with_outcome_unknown(false))
+    let (link, settings) = (session.link(), session.settings().cloned());
+    let sql = options.begin_statement() + link.after_begin();
+    let (asks, key) = (session.context().must_ask_before_begin(), session.context_key());
+    let all = async {
+        let ask = OptionFuture::from(asks.then(|| link.settings()));
+        let make = OptionFuture::from(settings.as_ref().map(|settings| settings.make(&link)));
+        let (at_login, begun, made) = join3(ask, command(&link, &sql), make).await;
+        begun.and(made.transpose()).map(|_| at_login.and_then(Result::ok))
+    };
+    let at_login = session.backend().request(limit, all).await;
+    if let Some(shown) = at_login.map_err(|error| error.with_outcome_unknown(false))? {
+        session.context().note_login_settings(shown);
+    }
+    session.context().note_local_made();
+    session.context().note_same_as(key, link.wire().settings());
+    Ok(())
 }
 
 async fn begin_savepoint(session: &mut Session<'_>, options: TransactionOptions) -> Result<Scope> {
@@ -111,21 +129,21 @@ async fn modes(session: &mut Session<'_>) -> Result<TransactionOptions> {
 }
 
 /// Commits the innermost handle. It is closed afterwards, whatever the result.
-pub(crate) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Result<()> {
+pub(crate) async fn commit(
+    session: &mut Session<'_>,
+    handle: &HandleId,
+    limit: Limit,
+) -> Result<()> {
     let result = match (session.nesting().check_may_commit(), session.nesting().scope(handle)) {
         (Err(error), _) => Err(error),
         (Ok(()), Some(Scope::Savepoint(number))) => {
             before_end(session, number);
             let released = session
-                .own_statement(
-                    &format!("RELEASE sqltag_{number}"),
-                    Changes::default(),
-                    Limit::DEFAULT,
-                )
+                .own_statement(&format!("RELEASE sqltag_{number}"), Changes::default(), limit)
                 .await;
             released.map_err(|error| session.note_failure(error))
         }
-        (Ok(()), _) => commit_transaction(session).await,
+        (Ok(()), _) => commit_transaction(session, limit).await,
     };
     match result {
         Ok(()) => session.nesting().close(handle),
@@ -134,12 +152,12 @@ pub(crate) async fn commit(session: &mut Session<'_>, handle: &HandleId) -> Resu
     result
 }
 
-async fn commit_transaction(session: &mut Session<'_>) -> Result<()> {
-    session.backend().check_open(Limit::DEFAULT)?;
+async fn commit_transaction(session: &mut Session<'_>, limit: Limit) -> Result<()> {
+    session.backend().check_open(limit)?;
     session.report_start(None, || SqlQuery::internal("COMMIT"));
     let client = session.link();
     let changes = session.context().changed_in_transaction();
-    let result = session.request(changes, Limit::DEFAULT, client.commit()).await;
+    let result = session.request(changes, limit, client.commit()).await;
     let result = result.map_err(|error| in_doubt_if_unanswered(session, error));
     session.report_end(result.as_ref().map(|()| 0));
     match &result {
@@ -198,8 +216,12 @@ pub(super) async fn roll_back_transaction(session: &mut Session<'_>, limit: Limi
         false => session.in_transaction(),
     };
     session.backend().give_up_claim();
-    if is_open && session.own_statement("ROLLBACK", changes, limit).await.is_err() {
-        session.backend().close();
+    if is_open {
+        match session.own_statement("ROLLBACK", changes, limit).await {
+            // A foreign connection's wire knows only what it is told.
+            Ok(()) => session.backend().wire().saw_status(Status::Idle),
+            Err(_) => session.backend().close(),
+        }
     }
     session.end_transaction(TransactionOutcome::RolledBack);
 }
@@ -217,7 +239,7 @@ impl Atomic {
         }
         let handle = OpenHandle::default();
         let id = handle.id();
-        begin(session, handle, TransactionOptions::new()).await?;
+        begin(session, handle, TransactionOptions::new(), Limit::DEFAULT).await?;
         Ok(Self(Some(id)))
     }
 
@@ -233,7 +255,9 @@ impl Atomic {
         let midway = |error: Error| error.at_stage(Stage::Midway);
         let result = result.map_err(|error| session.nesting().mark_failed(midway(error)));
         match (&self.0, &result) {
-            (Some(handle), Ok(_)) => commit(session, handle).await.map_err(midway)?,
+            (Some(handle), Ok(_)) => {
+                commit(session, handle, Limit::DEFAULT).await.map_err(midway)?
+            }
             (Some(handle), Err(_)) => roll_back(session, handle, Limit::DEFAULT).await,
             (None, _) => {}
         }

@@ -2,3 +2,4 @@
 
 pub(crate) mod boundaries;
 pub(crate) mod by_hand;
+pub(crate) mod for_settings;

@@ -60,6 +60,10 @@ impl Caller {
         &self.reporter
     }
 
+    pub(crate) fn replace_reporter(&mut self, reporter: Reporter) -> Reporter {
+        std::mem::replace(&mut self.reporter, reporter)
+    }
+
     #[inline]
     pub(crate) fn answer(self, result: Result<Rows>) {
         if let Some(answer) = self.answer {

@@ -1,0 +1,112 @@
+//! The settings of a handle from `with_setting`, and the statement that makes them.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use postgres_types::Type;
+use tokio_postgres::Client;
+
+use super::fault::Refusal;
+use crate::config::is_utf8;
+use crate::error::{Fault, Result};
+use crate::postgres::socket::failure::translate;
+use crate::postgres::socket::preamble::Preamble;
+use crate::postgres::socket::wire::{REPORTED, UNREPORTED};
+
+/// `BEGIN` has fixed these before any setting can be made.
+const MODES: [&str; 5] = [
+    "transaction_isolation",
+    "transaction_deferrable",
+    "default_transaction_isolation",
+    "default_transaction_deferrable",
+    "default_transaction_read_only",
+];
+
+/// Settings that last until their transaction ends, in the order in which they are made.
+#[derive(Clone)]
+pub(crate) struct LocalSettings(Arc<Inner>);
+
+struct Inner {
+    /// Names in lower case, and values.
+    pairs: Vec<[String; 2]>,
+    sql: String,
+    preamble: Preamble,
+    keys: SettingsKeys,
+}
+
+/// What settings add to the key of the statement cache. 0 if none bears on how a statement is read,
+/// so that tenants who differ only in a setting of the program's share their statements.
+#[derive(Default, Clone, Copy)]
+pub(crate) struct SettingsKeys {
+    /// Once the server has made the settings.
+    pub(crate) made: u64,
+    /// While they are yet to be made. It differs if the server will then report one of them.
+    pub(crate) ahead: u64,
+}
+
+impl LocalSettings {
+    /// The `earlier` settings, with one added or replaced.
+    pub(crate) fn with(earlier: Option<&Self>, name: &str, mut value: String) -> Result<Self> {
+        let name = name.to_ascii_lowercase();
+        check(&name, &value)?;
+        // Only a warning tells that a standby has not confirmed a commit.
+        if name == "client_min_messages" && value.eq_ignore_ascii_case("error") {
+            value = "warning".into();
+        }
+        let mut pairs = earlier.map(|earlier| earlier.0.pairs.clone()).unwrap_or_default();
+        match pairs.iter_mut().find(|[known, _]| *known == name) {
+            Some([_, old]) => *old = value,
+            None => pairs.push([name, value]),
+        }
+        let call =
+            |index| format!("pg_catalog.set_config(${}, ${}, true)", 2 * index + 1, 2 * index + 2);
+        let sql = format!("SELECT {}", (0..pairs.len()).map(call).collect::<Vec<_>>().join(", "));
+        let preamble = Preamble::new(&sql, pairs.iter().flatten().map(String::as_str))
+            .map_err(|_| Refusal::SettingsTooLarge.into_error())?;
+        Ok(Self(Arc::new(Inner { keys: keys(&pairs), pairs, sql, preamble })))
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.pairs.iter().map(|[name, _]| name.as_str())
+    }
+
+    pub(crate) fn keys(&self) -> SettingsKeys {
+        self.0.keys
+    }
+
+    pub(crate) fn preamble(&self) -> &Preamble {
+        &self.0.preamble
+    }
+
+    /// Makes them by a request of their own, which is sent at the first poll.
+    pub(crate) async fn make(&self, client: &Client) -> Result<()> {
+        let values = self.0.pairs.iter().flatten().map(|text| (text as _, Type::TEXT));
+        let values: Vec<_> = values.collect();
+        client.execute_typed(&self.0.sql, &values).await.map(drop).map_err(|it| translate(&it))
+    }
+}
+
+fn check(name: &str, value: &str) -> Result<()> {
+    let refusal = match name {
+        _ if name.contains('\0') || value.contains('\0') => Refusal::NulInSetting(name),
+        "client_encoding" if !is_utf8(value) => Refusal::OtherEncoding,
+        _ if MODES.contains(&name) => Refusal::ModeAsSetting(name),
+        _ => return Ok(()),
+    };
+    Err(refusal.into_error())
+}
+
+fn keys(pairs: &[[String; 2]]) -> SettingsKeys {
+    let is_in = |names: &[&str], name: &str| names.iter().any(|it| it.eq_ignore_ascii_case(name));
+    let mut keys = SettingsKeys::default();
+    let (mut hasher, mut has_reported) = (DefaultHasher::new(), false);
+    for pair @ [name, _] in pairs {
+        if is_in(&REPORTED, name) || is_in(&UNREPORTED, name) {
+            pair.hash(&mut hasher);
+            has_reported |= is_in(&REPORTED, name);
+            keys.made = hasher.finish();
+        }
+    }
+    keys.ahead = if has_reported { !keys.made } else { keys.made };
+    keys
+}
