@@ -58,6 +58,7 @@ pub struct Config {
     pub(crate) statement_cache: usize,
     pub(crate) statement_lifetime: Duration,
     pub(crate) trace_values: bool,
+    pub(crate) assumes_clean_connections: bool,
     pub(crate) setups: Vec<Callback<SetupFn>>,
 }
 
@@ -124,6 +125,16 @@ impl Config {
     /// is up, a value for that column may still be read as its old type.
     pub fn statement_lifetime(self, limit: Duration) -> Self {
         Self { statement_lifetime: limit.max(Duration::from_millis(10)), ..self }
+    }
+
+    /// For [`from_deadpool_with`](crate::Pool::from_deadpool_with): promises that the program gives
+    /// each connection back to deadpool with no transaction open, and with the settings that it had.
+    ///
+    /// Each use then saves the round trip that asks about those. If the promise is broken, a write
+    /// may report success inside the program's transaction and never be committed, and a statement
+    /// may be read under the wrong `search_path`. A pool with its own connections does not need it.
+    pub fn assume_clean_connections(self, is_promised: bool) -> Self {
+        Self { assumes_clean_connections: is_promised, ..self }
     }
 
     /// A session setting for every connection, such as `search_path` or `lock_timeout`. It goes
@@ -212,6 +223,7 @@ impl Config {
             statement_cache: 256,
             statement_lifetime: Duration::from_secs(60),
             trace_values: false,
+            assumes_clean_connections: false,
             setups: Vec::new(),
         }
     }

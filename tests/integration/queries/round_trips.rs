@@ -5,7 +5,7 @@ use sqltag::IsolationLevel::Serializable;
 use sqltag::prelude::*;
 use sqltag::{Borrowed, Hooked, Result};
 
-use crate::support::fixture::{count, numbers, stored, tenants};
+use crate::support::fixture::{config, count, numbers, stored, tenants};
 use crate::support::lockstep::Lockstep;
 
 #[tokio::test]
@@ -160,4 +160,20 @@ async fn a_foreign_connection_is_first_asked_how_it_stands() {
     assert_eq!(proxy.round_trips(borrowed).await, 3);
     let borrowed = async { Borrowed::new(&theirs.get().await.unwrap()).transaction(twice).await };
     assert_eq!(proxy.round_trips(borrowed).await, 4 + 4);
+}
+
+#[tokio::test]
+async fn a_connection_that_is_promised_to_be_clean_is_asked_only_at_first() -> Result<()> {
+    let test = numbers().await;
+    let (proxy, theirs) = Lockstep::on_deadpool(&test).await;
+    let pool = Pool::from_deadpool_with(theirs, config(&test).assume_clean_connections(true));
+    let query = || sql!("SELECT {1}");
+    let mut counts = Vec::new();
+    for _ in 0..4 {
+        counts.push(proxy.round_trips(pool.query(query())).await);
+    }
+    assert_eq!(counts, [3, 2, 1, 1]);
+    let tenant = pool.with_setting("app.tenant", 1);
+    assert_eq!(proxy.round_trips(tenant.query(query())).await, 3);
+    Ok(())
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use deadpool_postgres::Object;
+use futures_util::future::join;
 use tokio_postgres::Client;
 
 use super::cancel::cancel_until_idle;
 use super::fault::LinkFault;
-use super::foreign;
+use super::foreign::{self, Question};
 use super::interface::Link;
 use crate::error::{Fault, Result};
-use crate::postgres::socket::wire::Wire;
+use crate::postgres::socket::wire::{Status, Wire};
 use crate::task::Threads;
 
 /// It is closed when dropped, unless it was found clean.
@@ -29,11 +30,25 @@ impl Loan {
         Arc::new(Self { object: Some(object), wire, is_clean, threads })
     }
 
-    /// Asks how the program has left it. Work in a transaction of the program's would report
-    /// success, and never be committed.
-    pub(crate) async fn check(&self) -> Result<()> {
-        self.wire.saw_settings(foreign::status(self.client(), &self.wire).await?);
-        if self.wire.is_idle() { Ok(()) } else { Err(LinkFault::LentInTransaction.into_error()) }
+    /// Asks how the program has left it, and returns a hash of its settings. Work in a transaction
+    /// of the program's would report success, and never be committed.
+    pub(crate) async fn check(&self) -> Result<u64> {
+        let (client, wire) = (self.client(), &self.wire);
+        let (status, settings) =
+            join(foreign::status(client, wire), foreign::settings(client, wire)).await;
+        status?;
+        if wire.is_idle() { settings } else { Err(LinkFault::LentInTransaction.into_error()) }
+    }
+
+    /// The same more quickly. `None` means that [`check`](Self::check) must decide.
+    pub(crate) async fn check_with(&self, question: &Question) -> Result<Option<u64>> {
+        question.ask(self.client(), &self.wire).await
+    }
+
+    /// Takes it that no transaction is open, and that its settings have this hash.
+    pub(crate) fn accept(&self, settings: u64) {
+        self.wire.saw_status(Status::Idle);
+        self.wire.saw_settings(settings);
     }
 
     pub(crate) fn mark_clean(&self) {

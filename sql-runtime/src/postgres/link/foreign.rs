@@ -3,44 +3,53 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use futures_util::future::join;
-use tokio_postgres::Client;
 use tokio_postgres::error::SqlState;
+use tokio_postgres::{Client, Statement};
 
 use super::fault::LinkFault;
 use super::send::{command, script, shown};
 use crate::config::is_utf8;
 use crate::error::{Fault, Result};
-use crate::postgres::socket::failure::state_of;
-use crate::postgres::socket::wire::{Status, Wire};
+use crate::postgres::socket::failure::{state_of, translate};
+use crate::postgres::socket::wire::{REPORTED, Status, UNREPORTED, Wire};
 
 /// Every setting that bears on how a statement is read. The encoding comes last.
-const SHOW_ALL: &str = "SHOW DateStyle; SHOW IntervalStyle; SHOW TimeZone; SHOW search_path; \
-    SHOW session_authorization; SHOW role; SHOW standard_conforming_strings; SHOW array_nulls; \
-    SHOW lc_monetary; SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption; \
-    SHOW client_encoding";
+fn names() -> impl Iterator<Item = &'static str> {
+    REPORTED.into_iter().chain(UNREPORTED).chain(["client_encoding"])
+}
 
-pub(super) fn hash_of(settings: &[String]) -> u64 {
+/// Unlike a `SELECT`, this takes no snapshot, which would rule out a later `SET TRANSACTION`.
+pub(super) fn show(names: impl IntoIterator<Item = &'static str>) -> String {
+    names.into_iter().map(|name| format!("SHOW {name}; ")).collect()
+}
+
+pub(super) fn hash_of(settings: &[impl AsRef<str>]) -> u64 {
     let mut hasher = DefaultHasher::new();
-    settings.hash(&mut hasher);
+    settings.iter().for_each(|setting| setting.as_ref().hash(&mut hasher));
     hasher.finish()
 }
 
-/// A hash of the settings. `before` is SQL to run in the same message.
-pub(super) async fn settings(client: &Client, wire: &Wire, before: &str) -> Result<u64> {
-    let settings = shown(client, &[before, SHOW_ALL].concat()).await?;
-    if !settings.last().is_some_and(|encoding| is_utf8(encoding)) {
+/// `settings` ends with the encoding.
+fn check_encoding(wire: &Wire, settings: &[impl AsRef<str>]) {
+    if !settings.last().is_some_and(|encoding| is_utf8(encoding.as_ref())) {
         wire.saw_other_encoding();
     }
+}
+
+/// A hash of the settings.
+pub(super) async fn settings(client: &Client, wire: &Wire) -> Result<u64> {
+    let settings = shown(client, &show(names())).await?;
+    check_encoding(wire, &settings);
     Ok(hash_of(&settings))
 }
 
-/// Tells `wire` whether a transaction is open, and returns a hash of the settings. One round trip.
+/// Tells `wire` whether a transaction is open. One round trip.
 ///
 /// It probes with `SET LOCAL`, which outlasts its message only inside a transaction. A `SELECT`
 /// would take that transaction's snapshot, perhaps ahead of a `LOCK TABLE`.
-pub(super) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
-    let set = settings(client, wire, "SET LOCAL sqltag.in_transaction = on; ");
-    let (settings, kept) = join(set, shown(client, "SHOW sqltag.in_transaction")).await;
+pub(super) async fn status(client: &Client, wire: &Wire) -> Result<()> {
+    let set = shown(client, "SET LOCAL sqltag.in_transaction = on; SHOW client_encoding");
+    let (encoding, kept) = join(set, shown(client, "SHOW sqltag.in_transaction")).await;
     let status = match kept {
         Ok(kept) if kept == ["on"] => Status::InTransaction,
         Ok(_) => Status::Idle,
@@ -52,7 +61,40 @@ pub(super) async fn status(client: &Client, wire: &Wire) -> Result<u64> {
         },
     };
     wire.saw_status(status);
-    if status == Status::Failed { Ok(0) } else { settings }
+    if status != Status::Failed {
+        check_encoding(wire, &encoding?);
+    }
+    Ok(())
+}
+
+/// [`status`] and [`settings`] as one prepared statement, which costs the server a fifth of those.
+/// It takes a snapshot, so it is only for a connection that must have no transaction open.
+pub(crate) struct Question(Statement);
+
+impl Question {
+    pub(crate) async fn prepare(client: &Client) -> Option<Self> {
+        let settings = names().map(|name| format!("pg_catalog.current_setting('{name}'), "));
+        // The statement's own portal is as old as its transaction only if it has begun that.
+        let sql = format!(
+            "SELECT {} creation_time = pg_catalog.now() FROM pg_catalog.pg_cursor() WHERE name = ''",
+            settings.collect::<String>()
+        );
+        client.prepare(&sql).await.ok().map(Self)
+    }
+
+    /// A hash of the settings, if no transaction is open. `None` leaves that in doubt, since a pooler
+    /// may have begun the statement's transaction by preparing it.
+    pub(super) async fn ask(&self, client: &Client, wire: &Wire) -> Result<Option<u64>> {
+        let row = client.query_opt(&self.0, &[]).await.map_err(|error| translate(&error))?;
+        let count = names().count();
+        let Some(row) = row.filter(|row| row.try_get(count).unwrap_or(false)) else {
+            return Ok(None);
+        };
+        let settings: Result<Vec<&str>, _> = (0..count).map(|index| row.try_get(index)).collect();
+        let Ok(settings) = settings else { return Ok(None) };
+        check_encoding(wire, &settings);
+        Ok(Some(hash_of(&settings)))
+    }
 }
 
 /// Only a statement before the `COMMIT` can tell that the transaction has failed.

@@ -68,12 +68,12 @@ pub(crate) trait Link: Send + Sync {
 
     /// Has the wire learn whether a transaction is open after the last statement.
     async fn update_status(&self) -> Result<()> {
-        foreign::status(self.client(), self.wire()).await.map(drop)
+        foreign::status(self.client(), self.wire()).await
     }
 
     /// A hash of the settings that bear on how a statement is read, and that the wire cannot see.
     async fn settings(&self) -> Result<u64> {
-        foreign::settings(self.client(), self.wire(), "").await
+        foreign::settings(self.client(), self.wire()).await
     }
 
     /// Fails while another session has a transaction open on this connection.

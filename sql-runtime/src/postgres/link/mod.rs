@@ -6,7 +6,7 @@ pub(super) mod borrowed;
 pub(super) mod cancel;
 pub(super) mod deadpool;
 pub(super) mod fault;
-mod foreign;
+pub(super) mod foreign;
 mod interface;
 pub(super) mod own;
 pub(super) mod send;

@@ -12,7 +12,7 @@ use tokio_postgres::{AsyncMessage, Client};
 
 use super::cancel::cancel_until_idle;
 use super::fault::{LinkFault, connection_closed};
-use super::foreign::hash_of;
+use super::foreign::{hash_of, show};
 use super::interface::Link;
 use super::send::{script, send_and_forget, shown};
 use crate::error::{Error, Fault, Result};
@@ -20,15 +20,11 @@ use crate::observe::{Notice, Observers};
 use crate::postgres::socket::connect::Login;
 use crate::postgres::socket::failure::translate;
 use crate::postgres::socket::route::Route;
-use crate::postgres::socket::wire::Wire;
+use crate::postgres::socket::wire::{UNREPORTED, Wire};
 use crate::task::Task;
 
 /// How long a goodbye to the server may take.
 const GOODBYE: Duration = Duration::from_secs(1);
-
-/// Unlike a `SELECT`, this takes no snapshot, which would rule out a later `SET TRANSACTION`.
-const SHOW: &str = "SHOW search_path; SHOW role; SHOW array_nulls; SHOW lc_monetary; \
-    SHOW timezone_abbreviations; SHOW transform_null_equals; SHOW xmloption; SHOW client_min_messages";
 
 /// The server tells of a commit that no standby has confirmed only by a warning.
 pub(crate) const HEAR_WARNINGS: &str = "SELECT pg_catalog.set_config('client_min_messages', 'warning', false) \
@@ -133,7 +129,8 @@ impl Link for OwnLink {
     }
 
     async fn settings(&self) -> Result<u64> {
-        let settings = shown(&self.client, SHOW).await?;
+        let names = UNREPORTED.into_iter().chain(["search_path", "client_min_messages"]);
+        let settings = shown(&self.client, &show(names)).await?;
         if settings.last().is_some_and(|level| level == "error") {
             // If it outlasts the transaction, it is seen again at the end of that.
             let scope = if self.wire.is_idle() { "SESSION" } else { "LOCAL" };

@@ -30,7 +30,7 @@ use crate::task::{Alarm, Task, Threads};
 const TOP_UP_EVERY: Duration = Duration::from_secs(5);
 
 /// After this long, a gateway may have forgotten a connection.
-const LONG_IDLE: Duration = Duration::from_secs(5);
+pub(super) const LONG_IDLE: Duration = Duration::from_secs(5);
 
 /// The first and the longest pause between logins, while the server takes no more connections.
 const PAUSES: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(5));

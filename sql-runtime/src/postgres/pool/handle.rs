@@ -110,7 +110,8 @@ impl Pool {
     ///
     /// A connection goes back as it came, or is closed: after a cancel, or if a caller has left a
     /// setting or other state on it. Each use takes one more round trip, to see how the program has
-    /// left the connection. Observers hear no notices from the server.
+    /// left the connection, unless [`Config::assume_clean_connections`] says so. Observers hear no
+    /// notices from the server.
     ///
     /// ```
     /// use sqltag::deadpool_postgres::{self, Manager};

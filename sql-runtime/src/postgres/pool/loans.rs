@@ -1,59 +1,47 @@
 //! Takes connections from a pool of deadpool's, one for each caller.
 
+use std::future::poll_fn;
 use std::ops::ControlFlow;
-use std::sync::{Arc, OnceLock, Weak};
+use std::pin::pin;
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
-use deadpool_postgres::{PoolError, StatementCache};
-use futures_util::future::join;
+use deadpool_postgres::PoolError;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
-use tokio_postgres::error::SqlState;
-use tokio_postgres::{Client, Statement};
 
 use super::fault::PoolFault;
+use super::loan_checks::{Known, LoanChecks};
 use super::status::PoolStatus;
 use super::waiters::Waiter;
 use crate::error::{Fault, Result};
-use crate::observe::Origin;
 use crate::postgres::link::Link;
 use crate::postgres::link::deadpool::Loan;
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::state::session::Session;
-use crate::postgres::session::state::shared::{OpenSocket, Shared, pool_closed};
+use crate::postgres::session::state::shared::{Shared, pool_closed};
 use crate::postgres::session::wait::caller::{Answer, Caller};
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::session::worker::Worker;
 use crate::postgres::socket::connect::refusal;
 use crate::postgres::statement::cache::Cache;
-use crate::postgres::statement::fault::Refusal;
 use crate::task::{Task, Threads};
 
 pub(super) struct Loans {
     pool: deadpool_postgres::Pool,
     shared: Arc<Shared>,
-    kept: Mutex<Vec<SavedCache>>,
-    /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
-    keeps_statements: OnceLock<bool>,
+    checks: LoanChecks,
+    /// The inboxes of tasks that wait for another caller. Starting a task wakes the timers' thread.
+    idle_tasks: Mutex<Vec<Arc<Inbox>>>,
     /// Held by the login that goes on without its caller.
     late_login: tokio::sync::Mutex<()>,
 }
 
-/// What we keep of a connection while the program has it.
-struct SavedCache {
-    /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
-    marker: Weak<StatementCache>,
-    origin: Arc<Origin>,
-    cache: Cache,
-    /// Prepared at one loan and run at the next, to find out whether the pool keeps statements.
-    sample: Option<Statement>,
-}
-
 impl Loans {
     pub(super) fn new(pool: deadpool_postgres::Pool, shared: Arc<Shared>) -> Arc<Self> {
-        let (kept, keeps_statements, late_login) = Default::default();
-        Arc::new(Self { pool, shared, kept, keeps_statements, late_login })
+        let (checks, idle_tasks, late_login) = Default::default();
+        Arc::new(Self { pool, shared, checks, idle_tasks, late_login })
     }
 
     #[cfg(feature = "migrate")]
@@ -88,21 +76,35 @@ impl Loans {
         if !self.shared.config().setups.is_empty() {
             return Err(PoolFault::SetupOnDeadpool.into_error());
         }
-        let task = Task::new(Threads::get()?, false);
         let (caller, answer) = Caller::new(self.shared.observers());
-        let waiter = Waiter::new(Request { work, access, limit, caller });
-        // A new connection stays on the runtime that opens it, which should be the program's.
-        let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());
-        let serve = self.clone().serve(waiter, self.shared.open_socket(), task.clone());
-        // The program's pool reads the socket.
-        task.start(Box::pin(async {}), Box::pin(serve), &runtime);
-        Ok(answer)
+        let idle = self.idle_tasks.lock().pop();
+        let inbox = match idle {
+            Some(inbox) => inbox,
+            None => self.start_task()?,
+        };
+        match inbox.push(Request { work, access, limit, caller }) {
+            Some(_) => Err(pool_closed()),
+            None => Ok(answer),
+        }
     }
 
-    async fn serve(self: Arc<Self>, waiter: Waiter, socket: OpenSocket, task: Arc<Task>) {
-        let end = waiter.end(self.shared.config().acquire_timeout);
-        let mut take = Box::pin(socket.until_pool_closes(self.take(task.threads())));
-        let (loan, saved) = match task.wait_until(end, &mut take).await.map(Result::flatten) {
+    fn start_task(self: &Arc<Self>) -> Result<Arc<Inbox>> {
+        let task = Task::new(Threads::get()?, false);
+        let inbox = Inbox::new(task.clone());
+        // A new connection stays on the runtime that opens it, which should be the program's.
+        let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());
+        let serve = serve_callers(Arc::downgrade(self), inbox.clone(), task.clone());
+        // The program's pool reads the socket.
+        task.start(Box::pin(async {}), Box::pin(serve), &runtime);
+        Ok(inbox)
+    }
+
+    async fn serve(&self, waiter: Waiter, task: &Arc<Task>) {
+        let (socket, shared) = (self.shared.open_socket(), &self.shared);
+        let end = waiter.end(shared.config().acquire_timeout);
+        let mut take = pin!(socket.until_pool_closes(self.take(task.threads())));
+        let (loan, known, cache) = match task.wait_until(end, &mut take).await.map(Result::flatten)
+        {
             Some(Ok(taken)) => taken,
             Some(Err(error)) => return waiter.fail(error),
             None => {
@@ -113,90 +115,64 @@ impl Loans {
                 }
                 waiter.fail(PoolFault::SlowLogin(waited).into_error());
                 // Dropping it would end the login. If all are this slow, none would ever finish.
-                let end = Instant::now().checked_add(self.shared.config().server.connect_timeout);
+                let end = Instant::now().checked_add(shared.config().server.connect_timeout);
                 if let Ok(_only_one) = self.late_login.try_lock()
-                    && let Some(Ok(Ok((loan, saved)))) = task.wait_until(end, take).await
+                    && let Some(Ok(Ok((loan, known, cache)))) = task.wait_until(end, take).await
                 {
-                    self.give_back(&loan, saved);
+                    self.checks.give_back(&loan, known, cache, shared);
                 }
                 return;
             }
         };
-        drop(take);
-        let SavedCache { marker, origin, cache, mut sample } = saved;
-        let inbox = Inbox::new(task.clone());
-        let session = Session::new(loan.clone(), task, self.shared.clone(), origin.clone(), cache);
+        let (inbox, origin) = (Inbox::new(task.clone()), known.origin.clone());
+        let mut session = Session::new(loan.clone(), task.clone(), shared.clone(), origin, cache);
+        session.context().note_login_settings(loan.wire().settings());
+        let mut known = Some(known);
         let release = move |_: &Arc<Inbox>, session: &mut Session<'_>| {
-            let (marker, origin, cache) = (marker.clone(), origin.clone(), session.take_cache());
-            self.give_back(&loan, SavedCache { marker, origin, cache, sample: sample.take() });
+            if let Some(known) = known.take() {
+                self.checks.give_back(&loan, known, session.take_cache(), shared);
+            }
             ControlFlow::Break(())
         };
-        drop(inbox.push_from(None, waiter.into_request(Instant::now())));
+        inbox.put_first(waiter.into_request(Instant::now()));
         Worker::new(session, inbox, Box::new(release)).work().await;
     }
 
-    fn give_back(&self, loan: &Loan, saved: SavedCache) {
-        // The driver cannot prepare its own statements again, for the program either.
-        if !(saved.cache.has_looked_up_types() && self.keeps_statements.get() == Some(&false)) {
-            self.kept.lock().push(saved);
-            loan.mark_clean();
-        }
-    }
-
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
-    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, SavedCache)> {
-        let mut failure = connection_closed();
-        for _ in 0..=self.pool.status().max_size {
+    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Known, Cache)> {
+        let mut failure = None;
+        for _ in 0..=self.shared.config().max_connections {
             let object = self.pool.get().await.map_err(|error| match error {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),
             })?;
-            let mut saved = self.kept_of(Arc::downgrade(&object.statement_cache));
+            let mut saved = self.checks.recall(&object, &self.shared);
             let loan = Loan::new(object, threads);
-            let (is_cache_valid, checked) =
-                join(self.has_kept_statements(loan.client(), &mut saved.sample), loan.check())
-                    .await;
-            if !is_cache_valid {
-                if saved.cache.has_looked_up_types() {
-                    continue;
-                }
-                saved.cache = self.shared.new_cache();
+            match self.checks.check(&loan, &mut saved, &self.shared).await {
+                Ok(()) => return Ok((loan, saved.0, saved.1)),
+                Err(error) => failure = Some(error),
             }
-            failure = match checked {
-                _ if loan.wire().has_other_encoding() => Refusal::OtherEncoding.into_error(),
-                Ok(()) => return Ok((loan, saved)),
-                Err(error) => error,
-            };
         }
-        Err(failure)
+        Err(failure.unwrap_or_else(connection_closed))
     }
+}
 
-    async fn has_kept_statements(&self, client: &Client, sample: &mut Option<Statement>) -> bool {
-        if let Some(&known) = self.keeps_statements.get() {
-            return known;
+/// Serves one caller after another, while the pool has use for this task.
+async fn serve_callers(loans: Weak<Loans>, inbox: Arc<Inbox>, task: Arc<Task>) {
+    while let Some(request) = poll_fn(|_| inbox.pop()).await
+        && let Some(loans) = loans.upgrade()
+    {
+        loans.serve(Waiter::new(request), &task).await;
+        let mut idle = loans.idle_tasks.lock();
+        if idle.len() >= loans.shared.config().max_connections {
+            return;
         }
-        let Some(statement) = sample else {
-            *sample = client.prepare("SHOW transaction_isolation").await.ok();
-            return true;
-        };
-        match client.execute(&*statement, &[]).await {
-            Err(error) if error.code() != Some(&SqlState::INVALID_SQL_STATEMENT_NAME) => false,
-            result => *self.keeps_statements.get_or_init(|| result.is_ok()),
-        }
+        idle.push(inbox.clone());
     }
+}
 
-    fn kept_of(&self, marker: Weak<StatementCache>) -> SavedCache {
-        self.shared.renew_statements();
-        let mut kept = self.kept.lock();
-        kept.retain(|kept| kept.marker.strong_count() > 0);
-        match kept.iter().position(|kept| kept.marker.ptr_eq(&marker)) {
-            Some(at) => kept.swap_remove(at),
-            None => SavedCache {
-                marker,
-                origin: Arc::new(Origin::unknown(self.shared.config().trace_values)),
-                cache: self.shared.new_cache(),
-                sample: None,
-            },
-        }
+impl Drop for Loans {
+    fn drop(&mut self) {
+        self.idle_tasks.get_mut().iter().for_each(|inbox| inbox.retire());
     }
 }

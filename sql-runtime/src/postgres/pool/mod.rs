@@ -12,6 +12,7 @@ mod lease;
 mod leased_client;
 pub(super) mod listen;
 mod listen_connection;
+mod loan_checks;
 mod loans;
 mod on_connect;
 pub(super) mod status;

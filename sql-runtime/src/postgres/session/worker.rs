@@ -111,7 +111,7 @@ impl<'c> Worker<'c> {
             let result = match served {
                 Served::Done(result) => result,
                 Served::MustMove(work, nesting) => {
-                    self.inbox.put_back(Request { work, access, limit, caller });
+                    self.inbox.put_first(Request { work, access, limit, caller });
                     match Box::pin(self.move_transaction(nesting)).await {
                         ControlFlow::Break(()) => break,
                         ControlFlow::Continue(()) => continue,

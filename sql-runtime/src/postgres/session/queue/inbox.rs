@@ -141,8 +141,8 @@ impl Inbox {
         }
     }
 
-    /// For the worker: makes a request that it has taken the first again.
-    pub(crate) fn put_back(&self, request: Request) {
+    /// For the worker's own task, which need not be woken.
+    pub(crate) fn put_first(&self, request: Request) {
         let mut queue = self.queue.lock();
         self.watch_deadline(&mut queue, request.limit);
         queue.requests.push_front(request);

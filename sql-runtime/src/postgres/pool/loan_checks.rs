@@ -1,0 +1,142 @@
+//! Decides whether a connection from deadpool is fit for use, and remembers it until its next loan.
+
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::Instant;
+
+use deadpool_postgres::{Object, StatementCache};
+use futures_util::future::{OptionFuture, join};
+use parking_lot::Mutex;
+use tokio_postgres::error::SqlState;
+
+use super::connections::LONG_IDLE;
+use crate::error::{Fault, Result};
+use crate::observe::Origin;
+use crate::postgres::link::Link;
+use crate::postgres::link::deadpool::Loan;
+use crate::postgres::link::fault::connection_closed;
+use crate::postgres::link::foreign::Question;
+use crate::postgres::session::state::shared::Shared;
+use crate::postgres::socket::failure::state_of;
+use crate::postgres::statement::cache::Cache;
+use crate::postgres::statement::fault::Refusal;
+
+#[derive(Default)]
+pub(super) struct LoanChecks {
+    kept: Mutex<Vec<(Known, Cache)>>,
+    /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
+    keeps_statements: OnceLock<bool>,
+}
+
+/// What we know of a connection, besides its statements.
+pub(super) struct Known {
+    /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
+    marker: Weak<StatementCache>,
+    pub(super) origin: Arc<Origin>,
+    /// Prepared at its first loan. The second finds out by it whether the pool keeps statements.
+    question: Option<Question>,
+    /// A hash of its settings, from the last answer.
+    settings: Option<u64>,
+    /// Whether the answer before was the same. The pool's recycling may reset what a login had set.
+    is_steady: bool,
+    /// When it went back, and the pool's count of losses at that time.
+    last_use: (Instant, u64),
+}
+
+impl LoanChecks {
+    pub(super) fn recall(&self, object: &Object, shared: &Shared) -> (Known, Cache) {
+        shared.renew_statements();
+        let mut kept = self.kept.lock();
+        let is_it =
+            |(known, _): &(Known, _)| known.marker.as_ptr() == Arc::as_ptr(&object.statement_cache);
+        if let Some(at) = kept.iter().rposition(is_it) {
+            return kept.swap_remove(at);
+        }
+        kept.retain(|(known, _)| known.marker.strong_count() > 0);
+        let known = Known {
+            marker: Arc::downgrade(&object.statement_cache),
+            origin: Arc::new(Origin::unknown(shared.config().trace_values)),
+            question: None,
+            settings: None,
+            is_steady: false,
+            last_use: (Instant::now(), shared.losses()),
+        };
+        (known, shared.new_cache())
+    }
+
+    /// Fails unless the connection is alive, outside any transaction, and of use to the driver.
+    pub(super) async fn check(
+        &self,
+        loan: &Loan,
+        (known, cache): &mut (Known, Cache),
+        shared: &Shared,
+    ) -> Result<()> {
+        // The question also finds a dead connection, so it is asked where our own pool would doubt one.
+        let (since, losses) = known.last_use;
+        let is_trusted = shared.config().assumes_clean_connections
+            && known.is_steady
+            && since.elapsed() < LONG_IDLE
+            && losses == shared.losses();
+        let settings = match known.settings {
+            Some(settings) if is_trusted => Ok(settings),
+            _ => Box::pin(self.ask(loan, known)).await,
+        };
+        if loan.wire().has_other_encoding() {
+            return Err(Refusal::OtherEncoding.into_error());
+        }
+        loan.accept(settings?);
+        if self.drops_statements() {
+            if cache.has_looked_up_types() {
+                return Err(connection_closed());
+            }
+            *cache = shared.new_cache();
+        }
+        Ok(())
+    }
+
+    /// Returns a hash of the settings.
+    async fn ask(&self, loan: &Loan, known: &mut Known) -> Result<u64> {
+        let mut answer = None;
+        if let Some(question) = known.question.as_ref().filter(|_| !self.drops_statements()) {
+            match loan.check_with(question).await {
+                Ok(settings) => {
+                    self.keeps_statements.get_or_init(|| true);
+                    answer = settings;
+                }
+                Err(error) if state_of(&error) == Some(SqlState::INVALID_SQL_STATEMENT_NAME) => {
+                    // Otherwise the program has dropped the statements of just this connection.
+                    if *self.keeps_statements.get_or_init(|| false) {
+                        return Err(error);
+                    }
+                }
+                Err(_) => {}
+            }
+        }
+        let settings = match answer {
+            Some(settings) => settings,
+            None => {
+                let prepares = known.question.is_none() && !self.drops_statements();
+                let question =
+                    OptionFuture::from(prepares.then(|| Question::prepare(loan.client())));
+                let (settings, question) = join(loan.check(), question).await;
+                known.question = question.flatten().or(known.question.take());
+                settings?
+            }
+        };
+        known.is_steady = known.settings.replace(settings) == Some(settings);
+        Ok(settings)
+    }
+
+    /// Lets the connection go back to the program's pool, unless the driver could no longer use it.
+    pub(super) fn give_back(&self, loan: &Loan, mut known: Known, cache: Cache, shared: &Shared) {
+        // The driver cannot prepare its own statements again, for the program either.
+        if !(cache.has_looked_up_types() && self.drops_statements()) {
+            known.last_use = (Instant::now(), shared.losses());
+            self.kept.lock().push((known, cache));
+            loan.mark_clean();
+        }
+    }
+
+    fn drops_statements(&self) -> bool {
+        self.keeps_statements.get() == Some(&false)
+    }
+}
