@@ -10,6 +10,10 @@ pub enum Workload {
     Fragments,
     Unheard,
     Hooked,
+    CleanDeadpool,
+    Deadpool,
+    Borrowed,
+    Tenant,
     FetchAll,
     Insert,
     Transaction,
@@ -25,11 +29,15 @@ pub enum Workload {
 
 impl Workload {
     /// Each with its title, and how many runs make one round.
-    pub const ALL: [(Self, &str, i64); 15] = [
+    pub const ALL: [(Self, &str, i64); 19] = [
         (Self::Point, "Point select into a struct", 300),
         (Self::Fragments, "The same with three spliced fragments", 300),
         (Self::Unheard, "The same through `Hooked`, with no listener", 300),
         (Self::Hooked, "The same with a listener and an observer", 300),
+        (Self::CleanDeadpool, "The same on `from_deadpool`, with `assume_clean_connections`", 300),
+        (Self::Deadpool, "The same on `from_deadpool`, without", 150),
+        (Self::Borrowed, "The same on `Borrowed`", 100),
+        (Self::Tenant, "A read with a tenant's role and setting", 100),
         (Self::FetchAll, "10,000 rows into structs", 3),
         (Self::Insert, "`insert` of one row", 200),
         (Self::Transaction, "A transaction of two updates", 60),
@@ -44,6 +52,11 @@ impl Workload {
     ];
 }
 
+/// The tenant whom row-level security shows this row of `members`.
+pub fn tenant_of(id: i64) -> String {
+    (id % 100).to_string()
+}
+
 pub fn schema() -> SqlQuery {
     sql!(
         "CREATE TABLE users (id bigint PRIMARY KEY, name text NOT NULL, email text, score int NOT NULL);
@@ -56,6 +69,12 @@ pub fn schema() -> SqlQuery {
          INSERT INTO posts SELECT n, n % 100, 'post ' || n FROM generate_series(0, 999) n;
          INSERT INTO comments SELECT n, n % 1000, 'comment ' || n FROM generate_series(0, 2999) n;
          INSERT INTO accounts SELECT n, 0 FROM generate_series(0, 10000) n;
+         CREATE ROLE tenant;
+         CREATE TABLE members (LIKE users INCLUDING ALL);
+         INSERT INTO members TABLE users;
+         GRANT SELECT ON members TO tenant;
+         ALTER TABLE members ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY own ON members USING (score = current_setting('app.tenant')::int);
          ANALYZE"
     )
 }

@@ -10,7 +10,7 @@ use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres::{NoTls, Row};
 
 use super::*;
-use crate::workload::{Digest, Note, User};
+use crate::workload::{Digest, Note, User, tenant_of};
 
 pub struct ByHand(Pool);
 
@@ -22,10 +22,14 @@ fn note(row: &Row) -> Note {
     Note { id: row.get(0), parent: row.get(1), body: row.get(2) }
 }
 
+pub fn deadpool(url: &str) -> Result<Pool> {
+    let builder = Pool::builder(Manager::new(url.parse()?, NoTls)).max_size(POOL);
+    Ok(builder.queue_mode(deadpool::managed::QueueMode::Lifo).build()?)
+}
+
 impl ByHand {
     pub fn new(url: &str) -> Result<Self> {
-        let builder = Pool::builder(Manager::new(url.parse()?, NoTls)).max_size(POOL);
-        Ok(Self(builder.queue_mode(deadpool::managed::QueueMode::Lifo).build()?))
+        deadpool(url).map(Self)
     }
 
     async fn one(&self, sql: &str, values: &[&(dyn ToSql + Sync)]) -> Result<User> {
@@ -60,7 +64,17 @@ impl Library for ByHand {
             | Workload::Fragments
             | Workload::Unheard
             | Workload::Hooked
+            | Workload::CleanDeadpool
+            | Workload::Deadpool
+            | Workload::Borrowed
             | Workload::Crowd => self.one(POINT, &[&id]).await?.digest(),
+            Workload::Tenant => {
+                let mut db = self.0.get().await?;
+                let tx = db.transaction().await?;
+                tx.execute(&tx.prepare_cached(AS_TENANT).await?, &[&tenant_of(id)]).await?;
+                let member = user(&tx.query_one(&tx.prepare_cached(MEMBER).await?, &[&id]).await?);
+                tx.commit().await.map(|()| member.digest())?
+            }
             Workload::FetchAll => self.all(ALL, &[], user).await?.digest(),
             Workload::Insert => {
                 let new = User::new(id);

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 use diesel::prelude::*;
-use diesel::sql_types::{Array, BigInt, Integer, Nullable, Text};
+use diesel::sql_types::{Array, BigInt, Bool, Integer, Nullable, Text};
 use diesel_async::pooled_connection::deadpool::Pool;
 use diesel_async::pooled_connection::{
     AsyncDieselConnectionManager, ManagerConfig, RecyclingMethod,
@@ -11,15 +11,17 @@ use diesel_async::{AsyncConnection, AsyncPgConnection, RunQueryDsl};
 use futures_util::future::try_join_all;
 
 use super::{Library, POOL, UNNEST};
-use crate::workload::{Digest, Note, User, Workload};
+use crate::workload::{Digest, Note, User, Workload, tenant_of};
 
 table! { users { id -> BigInt, name -> Text, email -> Nullable<Text>, score -> Integer } }
+table! { members { id -> BigInt, name -> Text, email -> Nullable<Text>, score -> Integer } }
 table! { sink { id -> BigInt, name -> Text, email -> Nullable<Text>, score -> Integer } }
 table! { posts { id -> BigInt, parent -> BigInt, body -> Text } }
 table! { comments { id -> BigInt, parent -> BigInt, body -> Text } }
 table! { accounts { id -> BigInt, balance -> BigInt } }
 joinable!(posts -> users (parent));
 allow_tables_to_appear_in_same_query!(users, posts);
+define_sql_function!(fn set_config(name: Text, value: Text, is_local: Bool) -> Text);
 
 pub struct Diesel(Pool<AsyncPgConnection>);
 
@@ -55,6 +57,16 @@ impl Library for Diesel {
         Ok(match workload {
             Workload::Point | Workload::Crowd => {
                 users::table.find(id).get_result::<User>(db).await?.digest()
+            }
+            Workload::Tenant => {
+                db.transaction(async |tx| {
+                    let role = set_config("role", "tenant", true);
+                    diesel::select((role, set_config("app.tenant", tenant_of(id), true)))
+                        .execute(tx)
+                        .await?;
+                    anyhow::Ok(members::table.find(id).get_result::<User>(tx).await?.digest())
+                })
+                .await?
             }
             Workload::FetchAll => users::table.load::<User>(db).await?.digest(),
             Workload::Insert => {

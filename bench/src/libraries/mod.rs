@@ -22,6 +22,9 @@ use crate::workload::{self, Workload};
 const POOL: usize = 10;
 
 const POINT: &str = "SELECT id, name, email, score FROM users WHERE id = $1";
+const AS_TENANT: &str =
+    "SELECT set_config('role', 'tenant', true), set_config('app.tenant', $1, true)";
+const MEMBER: &str = "SELECT id, name, email, score FROM members WHERE id = $1";
 const ALL: &str = "SELECT id, name, email, score FROM users";
 const INSERT: &str =
     "INSERT INTO sink (id, name, email, score) VALUES ($1, $2, $3, $4) RETURNING *";
@@ -52,6 +55,9 @@ pub trait Library: Send + Sync {
             Workload::Fragments
                 | Workload::Unheard
                 | Workload::Hooked
+                | Workload::CleanDeadpool
+                | Workload::Deadpool
+                | Workload::Borrowed
                 | Workload::UpsertMany
                 | Workload::CopyIn
         )

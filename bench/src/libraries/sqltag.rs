@@ -4,17 +4,22 @@ use std::hint::black_box;
 
 use anyhow::Result;
 use futures_util::future::try_join_all;
+use sqltag::Borrowed;
 use sqltag::hooks::{Hooked, Scope};
 use sqltag::observe::{Observer, QueryEnd};
 use sqltag::prelude::*;
 
+use super::by_hand::deadpool;
 use super::{Library, POOL};
-use crate::workload::{Digest, Note, User, Workload};
+use crate::workload::{Digest, Note, User, Workload, tenant_of};
 
 pub struct Sqltag {
     db: Pool,
     unheard: Hooked<Pool>,
     hooked: Hooked<Pool>,
+    theirs: deadpool_postgres::Pool,
+    on_deadpool: Pool,
+    on_clean_deadpool: Pool,
 }
 
 struct Timer;
@@ -34,8 +39,13 @@ impl Sqltag {
             black_box(event.rows());
             Ok(())
         });
+        let theirs = deadpool(url)?;
+        let on_deadpool = Pool::from_deadpool(theirs.clone());
+        let on_clean_deadpool =
+            Pool::from_deadpool_with(theirs.clone(), config.clone().assume_clean_connections(true));
         let db = Pool::new(config);
-        Ok(Self { unheard: Hooked::new(db.clone()), db, hooked })
+        let unheard = Hooked::new(db.clone());
+        Ok(Self { db, unheard, hooked, theirs, on_deadpool, on_clean_deadpool })
     }
 }
 
@@ -70,6 +80,20 @@ impl Library for Sqltag {
             }
             Workload::Unheard => self.unheard.fetch_one::<User>(point(id)).await?.digest(),
             Workload::Hooked => self.hooked.fetch_one::<User>(point(id)).await?.digest(),
+            Workload::CleanDeadpool => {
+                self.on_clean_deadpool.fetch_one::<User>(point(id)).await?.digest()
+            }
+            Workload::Deadpool => self.on_deadpool.fetch_one::<User>(point(id)).await?.digest(),
+            Workload::Borrowed => Borrowed::new(&self.theirs.get().await?)
+                .fetch_one::<User>(point(id))
+                .await?
+                .digest(),
+            Workload::Tenant => {
+                let db =
+                    db.with_setting("role", "tenant").with_setting("app.tenant", tenant_of(id));
+                let member = sql!("SELECT id, name, email, score FROM members WHERE id = {id}");
+                db.fetch_one::<User>(member).await?.digest()
+            }
             Workload::FetchAll => db
                 .fetch_all::<User>(sql!("SELECT id, name, email, score FROM users"))
                 .await?

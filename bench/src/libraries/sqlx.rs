@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use futures_util::future::try_join_all;
 
 use super::*;
-use crate::workload::{Digest, Note, User};
+use crate::workload::{Digest, Note, User, tenant_of};
 
 pub struct Sqlx(PgPool);
 
@@ -32,6 +32,12 @@ impl Library for Sqlx {
         let point = |id: i64| query_as::<_, User>(POINT).bind(id).fetch_one(db);
         Ok(match workload {
             Workload::Point | Workload::Crowd => point(id).await?.digest(),
+            Workload::Tenant => {
+                let mut tx = db.begin().await?;
+                query(AS_TENANT).bind(tenant_of(id)).execute(&mut *tx).await?;
+                let member: User = query_as(MEMBER).bind(id).fetch_one(&mut *tx).await?;
+                tx.commit().await.map(|()| member.digest())?
+            }
             Workload::FetchAll => query_as::<_, User>(ALL).fetch_all(db).await?.digest(),
             Workload::Insert => {
                 let new = User::new(id);

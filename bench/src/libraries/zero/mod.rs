@@ -11,7 +11,7 @@ use zero_postgres::protocol::types::oid::{INT4, INT8, TEXT};
 use self::array::Array;
 use self::pool::{Pool, Session};
 use super::*;
-use crate::workload::{Digest, Note, User};
+use crate::workload::{Digest, Note, User, tenant_of};
 
 pub struct Zero(Pool);
 
@@ -69,6 +69,14 @@ impl Library for Zero {
         let db = &mut *self.0.get().await?;
         let digest = match workload {
             Workload::Point | Workload::Crowd => user(one(db, POINT, (id,)).await?).digest(),
+            Workload::Tenant => {
+                db.prepared(AS_TENANT).await?.0.query_drop("BEGIN").await?;
+                let (conn, as_tenant) = db.prepared(AS_TENANT).await?;
+                conn.exec_drop(as_tenant, (tenant_of(id),)).await?;
+                let member = user(one(db, MEMBER, (id,)).await?);
+                db.prepared(MEMBER).await?.0.query_drop("COMMIT").await?;
+                member.digest()
+            }
             Workload::FetchAll => all(db, ALL, (), user).await?.digest(),
             Workload::Insert => {
                 let new = User::new(id);
