@@ -1,5 +1,6 @@
 //! Rows from the server, packed side by side.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use postgres_types::{FromSql, Type};
@@ -13,7 +14,20 @@ const FULL: usize = 16 << 10;
 const NULL: u32 = 1 << 31;
 
 /// The name and the type of each column of a result.
-pub(crate) type Columns = Arc<[(Box<str>, Type)]>;
+#[derive(Clone)]
+pub(crate) struct Columns {
+    all: Arc<[(Box<str>, Type)]>,
+    /// Whether no two have the same name.
+    are_distinct: bool,
+}
+
+impl FromIterator<(Box<str>, Type)> for Columns {
+    fn from_iter<I: IntoIterator<Item = (Box<str>, Type)>>(columns: I) -> Self {
+        let all: Arc<[_]> = columns.into_iter().collect();
+        let names: HashSet<_> = all.iter().map(|(name, _)| name).collect();
+        Self { are_distinct: names.len() == all.len(), all }
+    }
+}
 
 /// The values of one or more rows of one statement, in their wire format. They are copied, since a
 /// row of the driver's keeps its whole read buffer alive, and its statement open.
@@ -53,7 +67,7 @@ impl Batch {
 
     #[inline]
     pub(crate) fn push(&mut self, row: &tokio_postgres::Row) {
-        for column in 0..self.columns.len() {
+        for column in 0..self.columns.all.len() {
             let value = raw(row, column);
             if let Some(bytes) = value {
                 self.bytes.extend_from_slice(bytes);
@@ -76,22 +90,32 @@ impl Batch {
 
     #[inline]
     pub(super) fn columns(&self) -> &[(Box<str>, Type)] {
-        &self.columns
+        &self.columns.all
+    }
+
+    /// The name of the column at this position, if no two columns share a name.
+    #[inline]
+    pub(super) fn unique_name(&self, position: usize) -> Option<&str> {
+        self.columns
+            .all
+            .get(position)
+            .filter(|_| self.columns.are_distinct)
+            .map(|(name, _)| &**name)
     }
 
     /// The type of one value, and its bytes or `None` for NULL.
     #[inline]
     pub(super) fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
-        let (ends, index) = (&*self.ends, row * self.columns.len() + column);
+        let (ends, index) = (&*self.ends, row * self.columns.all.len() + column);
         let (start, end) = (ends[index] & !NULL, ends[index + 1]);
         // For a NULL, `end` has the `NULL` bit and is out of range, so `get` returns `None`.
-        (&self.columns[column].1, self.bytes.get(start as usize..end as usize))
+        (&self.columns.all[column].1, self.bytes.get(start as usize..end as usize))
     }
 
     /// About how many bytes one row's values take.
     pub(super) fn size_of_row(&self, row: usize) -> usize {
         let size = |column| 4 + self.value(row, column).1.map_or(0, <[u8]>::len);
-        (0..self.columns.len()).map(size).sum()
+        (0..self.columns.all.len()).map(size).sum()
     }
 }
 

@@ -147,7 +147,26 @@ impl Plan {
         T::__read(row, self)
     }
 
+    // Inlined, the field's name is a constant, and is compared with no call of `memcmp`.
+    #[inline(always)]
     pub fn locate(&mut self, row: &Row, name: &str, has_default: bool) -> Result<()> {
+        if self.likely_name(row) == Some(name) {
+            self.steps.push(column(self.steps.len()));
+            return Ok(());
+        }
+        self.search(row, name, has_default)
+    }
+
+    /// The column that the next field has if it is in the columns' order, as in most structs.
+    #[inline]
+    fn likely_name<'a>(&self, row: &'a Row) -> Option<&'a str> {
+        match &row.0 {
+            Repr::Server(batch, _) if self.prefix.is_empty() => batch.unique_name(self.steps.len()),
+            _ => None,
+        }
+    }
+
+    fn search(&mut self, row: &Row, name: &str, has_default: bool) -> Result<()> {
         fn required(row: &Row, name: impl ColumnIndex) -> Result<usize> {
             name.locate(row)
         }
@@ -244,6 +263,7 @@ impl Plan {
     }
 }
 
+#[inline]
 fn column(position: usize) -> Step {
     position.try_into().map_or(Step::Missing, Step::Column)
 }
