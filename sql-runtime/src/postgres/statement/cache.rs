@@ -3,7 +3,7 @@
 //! An entry serves only the context that it was prepared in, which is given as a number, and only
 //! until the schema may have changed.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 
 use hashlink::{DefaultHashBuilder, LruCache};
@@ -34,25 +34,32 @@ pub(crate) struct Cache {
 
 struct Entry {
     text: Box<str>,
-    shape: Vec<usize>,
+    kinds: Vec<usize>,
+    modes: usize,
     context: u64,
     schema: u64,
     prepared: Arc<Prepared>,
 }
 
-/// All that decides how a query is prepared, besides its text.
+/// All that decides how a query is prepared, besides its text and the kinds of its values.
 #[inline]
-fn shape(query: &SqlQuery) -> impl Iterator<Item = usize> {
-    let modes = usize::from(query.is_first_row_only()) | query.values_for_columns() << 1;
-    query.values().iter().map(Value::kind).chain([modes])
+fn modes(query: &SqlQuery) -> usize {
+    usize::from(query.is_first_row_only()) | query.values_for_columns() << 1
+}
+
+#[inline]
+fn kinds(query: &SqlQuery) -> impl Iterator<Item = usize> {
+    query.values().iter().map(Value::kind)
 }
 
 impl Entry {
     #[inline]
     fn is_for(&self, query: &SqlQuery, context: u64) -> bool {
         self.context == context
+            && self.modes == modes(query)
             && *self.text == *query.text()
-            && shape(query).eq(self.shape.iter().copied())
+            && self.kinds.len() == query.values().len()
+            && kinds(query).zip(&self.kinds).all(|(kind, &own)| kind == own)
     }
 }
 
@@ -75,7 +82,10 @@ impl Cache {
     fn key(&self, query: &SqlQuery, context: u64) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(query.text().as_bytes());
-        shape(query).for_each(|word| word.hash(&mut hasher));
+        hasher.write_usize(modes(query));
+        for kind in kinds(query) {
+            hasher.write_usize(kind);
+        }
         hasher.finish() ^ context
     }
 
@@ -112,8 +122,8 @@ impl Cache {
 
     /// The statement must have been prepared since the last [`catch_up`](Self::catch_up).
     pub(crate) fn insert(&mut self, query: &SqlQuery, context: u64, prepared: Arc<Prepared>) {
-        let (text, shape) = (query.text().into(), shape(query).collect());
-        let entry = Entry { text, shape, context, schema: self.schema, prepared };
+        let (text, kinds, modes) = (query.text().into(), kinds(query).collect(), modes(query));
+        let entry = Entry { text, kinds, modes, context, schema: self.schema, prepared };
         self.entries.insert(self.key(query, context), entry);
     }
 
@@ -127,7 +137,8 @@ impl Cache {
     pub(crate) fn is_same_statement(first: &SqlQuery, second: &SqlQuery) -> bool {
         first.text() == second.text()
             && first.is_uncached() == second.is_uncached()
-            && shape(first).eq(shape(second))
+            && modes(first) == modes(second)
+            && kinds(first).eq(kinds(second))
     }
 
     /// Evicts a statement that may be stale, and changes the salt so that a pooler prepares it
