@@ -170,7 +170,9 @@ pub(crate) struct Guard<'a>(&'a Transaction);
 
 impl Drop for Guard<'_> {
     fn drop(&mut self) {
-        drop(self.0.ending());
+        if !self.0.0.ended.load(Ordering::Acquire) {
+            drop(self.0.ending());
+        }
     }
 }
 
