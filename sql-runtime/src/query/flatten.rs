@@ -88,7 +88,7 @@ fn flatten(root: &Node) -> Flat {
     }
 }
 
-pub(super) fn push_placeholder(text: &mut String, number: usize) {
+pub(crate) fn push_placeholder(text: &mut String, number: usize) {
     text.push('$');
     for power in (0..=number.max(1).ilog10()).rev() {
         text.push(char::from(b"0123456789"[number / 10_usize.pow(power) % 10]));

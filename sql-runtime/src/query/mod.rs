@@ -25,6 +25,7 @@ use sqltag_syntax::{Clause, Kind, Lexer, Statement};
 pub(crate) use self::builder::Builder;
 pub(crate) use self::condition::check_condition;
 use self::fault::{QueryFault, SpliceFault};
+pub(crate) use self::flatten::push_placeholder;
 use self::mark::{File, Mark};
 pub(crate) use self::name::{check_name, table_path};
 pub use self::operation::Operation;

@@ -283,3 +283,18 @@ async fn a_dropped_stream_or_a_timeout_leaves_no_setting() -> Result<()> {
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn the_statement_that_makes_them_is_prepared_again_if_it_is_lost() -> Result<()> {
+    let test = numbers().await;
+    let script = sql!(
+        "CREATE FUNCTION forget() RETURNS void LANGUAGE plpgsql AS 'BEGIN EXECUTE ''DEALLOCATE ALL''; END'"
+    );
+    test.pool().execute(script).await?;
+    let db = pool_of_one(&test).with_setting("app.a", 1);
+    let ask = || sql!("SELECT current_setting('app.a')");
+    db.query(ask()).await?;
+    db.execute(sql!("SELECT forget()")).await?;
+    assert_eq!(db.fetch_scalar::<String>(ask()).await?, "1");
+    Ok(())
+}

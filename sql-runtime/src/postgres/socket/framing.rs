@@ -10,12 +10,11 @@ pub(super) struct Framing {
     body_left: usize,
 }
 
-pub(super) enum Piece<'a> {
-    /// A part of a header that is not its last.
-    Partial,
-    /// The end of a header.
-    Header,
-    Body(&'a [u8]),
+/// Bytes of one message.
+pub(super) struct Piece<'a> {
+    /// Whether the header has ended in it.
+    pub(super) has_header: bool,
+    pub(super) body: &'a [u8],
 }
 
 impl Framing {
@@ -36,27 +35,31 @@ impl Framing {
         self.body_left
     }
 
-    /// Takes the next piece off `bytes`, which must not be empty. A piece lies within one message.
+    /// Takes as much of one message off `bytes` as they hold. They must not be empty.
     #[inline]
     pub(super) fn take<'a>(&mut self, bytes: &mut &'a [u8]) -> Piece<'a> {
-        if self.body_left > 0 {
-            let body;
-            (body, *bytes) = bytes.split_at(self.body_left.min(bytes.len()));
-            self.body_left -= body.len();
-            return Piece::Body(body);
-        }
+        let has_header = self.body_left == 0 && self.take_header(bytes);
+        let body;
+        (body, *bytes) = bytes.split_at(self.body_left.min(bytes.len()));
+        self.body_left -= body.len();
+        Piece { has_header, body }
+    }
+
+    /// Returns whether the header is whole.
+    #[inline]
+    fn take_header(&mut self, bytes: &mut &[u8]) -> bool {
         match bytes.split_first_chunk() {
             Some((whole, rest)) if self.header_read == 0 => (self.header, *bytes) = (*whole, rest),
             _ => {
                 (self.header[self.header_read], *bytes) = (bytes[0], &bytes[1..]);
                 self.header_read = (self.header_read + 1) % HEADER;
+                if self.header_read > 0 {
+                    return false;
+                }
             }
-        }
-        if self.header_read > 0 {
-            return Piece::Partial;
         }
         let [_, length @ ..] = self.header;
         self.body_left = (u32::from_be_bytes(length) as usize).saturating_sub(4);
-        Piece::Header
+        true
     }
 }

@@ -5,9 +5,10 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use parking_lot::Mutex;
 use postgres_protocol::IsNull;
 use postgres_protocol::message::{backend, frontend};
@@ -17,52 +18,57 @@ use super::framing::Framing;
 // The tags of a client's messages.
 const BIND: u8 = b'B';
 const PARSE: u8 = b'P';
-const ENDS_REQUEST: [u8; 2] = *b"SQ";
-const COPY_MESSAGES: [u8; 3] = *b"dcf";
+const QUERY: u8 = b'Q';
+const SYNC: u8 = b'S';
+const COPY_DATA: u8 = b'd';
+const COPY_DONE: u8 = b'c';
+const COPY_FAIL: u8 = b'f';
 
-#[derive(Clone)]
-pub(crate) struct Preamble {
-    messages: Bytes,
-    statements: usize,
+/// It never goes ahead of a simple `Query`, which the server would leave unanswered after a failure.
+pub(crate) enum Preamble {
+    /// `BEGIN` and any settings, for the next request that runs a prepared statement. The `Close` of
+    /// a dropped statement is passed over.
+    Begin(Step, Option<Arc<Step>>),
+    /// For each request that prepares or runs a statement.
+    Settings(Arc<Step>),
 }
 
-impl Preamble {
-    /// One statement, with its values as text.
+/// One statement of a preamble, as the messages that prepare it and then those that run it.
+pub(crate) struct Step {
+    name: String,
+    messages: BytesMut,
+    run_starts_at: usize,
+}
+
+impl Step {
+    /// With a `name`, which must always stand for the same `sql`, each connection prepares it once.
     pub(crate) fn new<'a>(
+        name: String,
         sql: &str,
         values: impl IntoIterator<Item = &'a str>,
     ) -> io::Result<Self> {
-        let mut out = BytesMut::with_capacity(64 + sql.len());
-        let write = |value: &str, out: &mut BytesMut| {
+        let mut messages = BytesMut::with_capacity(128 + 2 * sql.len());
+        if !name.is_empty() {
+            // After a failure, it is not known whether the server has it.
+            frontend::close(b'S', &name, &mut messages)?;
+        }
+        frontend::parse(&name, sql, [], &mut messages)?;
+        let run_starts_at = messages.len();
+        let as_text = |value: &str, out: &mut BytesMut| {
             out.extend_from_slice(value.as_bytes());
             Ok(IsNull::No)
         };
-        frontend::parse("", sql, [], &mut out)?;
-        frontend::bind("", "", [], values, write, [], &mut out)
+        frontend::bind("", &name, [], values, as_text, [], &mut messages)
             .map_err(|_| io::Error::other("the values do not fit one message"))?;
-        frontend::execute("", 0, &mut out)?;
-        Ok(Self { messages: out.freeze(), statements: 1 })
+        frontend::execute("", 0, &mut messages)?;
+        Ok(Self { name, messages, run_starts_at })
     }
-
-    pub(crate) fn followed_by(self, next: &Self) -> Self {
-        let messages = [&self.messages[..], &next.messages].concat().into();
-        Self { messages, statements: self.statements + next.statements }
-    }
-}
-
-/// Which of the driver's requests get a preamble. None that is a simple `Query` can: after a
-/// failure, the server would leave that unanswered.
-pub(crate) enum AheadOf {
-    /// The next that runs a prepared statement. The `Close` of a dropped statement is passed over.
-    NextRun,
-    /// All that prepare or run one.
-    Each,
 }
 
 /// Where a session leaves a preamble for its socket.
 #[derive(Default)]
 pub(crate) struct Slot {
-    waiting: Mutex<Option<(Preamble, AheadOf)>>,
+    waiting: Mutex<Option<Preamble>>,
     /// Whether one is waiting, for a look without the lock.
     is_filled: AtomicBool,
     completed: AtomicU64,
@@ -71,7 +77,7 @@ pub(crate) struct Slot {
 impl Slot {
     /// It applies to requests as they are written, which is some time after the driver is called.
     /// Returns whether it has replaced a preamble that was waiting.
-    pub(crate) fn put(&self, preamble: Option<(Preamble, AheadOf)>) -> bool {
+    pub(crate) fn put(&self, preamble: Option<Preamble>) -> bool {
         let mut waiting = self.waiting.lock();
         self.is_filled.store(preamble.is_some(), Ordering::Release);
         std::mem::replace(&mut *waiting, preamble).is_some()
@@ -86,19 +92,6 @@ impl Slot {
     pub(super) fn is_filled(&self) -> bool {
         self.is_filled.load(Ordering::Acquire)
     }
-
-    /// The preamble for a request that starts with this tag.
-    fn take(&self, tag: u8) -> Option<Preamble> {
-        let mut waiting = self.waiting.lock();
-        match (&*waiting, tag) {
-            (Some((_, AheadOf::NextRun)), BIND) => {
-                self.is_filled.store(false, Ordering::Release);
-                waiting.take().map(|(preamble, _)| preamble)
-            }
-            (Some((preamble, AheadOf::Each)), BIND | PARSE) => Some(preamble.clone()),
-            _ => None,
-        }
-    }
 }
 
 /// Adds preambles to the driver's requests, and takes their replies out of the server's.
@@ -109,33 +102,67 @@ pub(super) struct Splicer {
     requests: u64,
     /// For each preamble that is unanswered: the number of its request, and its statements to come.
     expected: VecDeque<(u64, usize)>,
+    /// The names of the steps that the server has prepared, unless a preamble fails.
+    prepared: Vec<String>,
     /// Whether the server's current message answers a preamble.
     is_hiding: bool,
 }
 
 impl Splicer {
-    /// Follows bytes of the driver's. With `out`, copies them to there, preambles included.
+    /// Follows bytes of the driver's that have been written as they are.
     #[inline]
-    pub(super) fn write(&mut self, mut bytes: &[u8], slot: &Slot, mut out: Option<&mut BytesMut>) {
-        while let all @ [tag, ..] = bytes {
-            // The data of a COPY belongs to the request before it.
-            if self.framing.is_between_messages()
-                && (self.requests == 0 || ENDS_REQUEST.contains(&self.framing.tag()))
-                && !COPY_MESSAGES.contains(tag)
-            {
-                self.requests += 1;
-                if let Some(out) = &mut out
-                    && let Some(preamble) = slot.take(*tag)
-                {
-                    out.extend_from_slice(&preamble.messages);
-                    self.expected.push_back((self.requests, preamble.statements));
-                }
-            }
-            self.framing.take(&mut bytes);
-            if let Some(out) = &mut out {
-                out.extend_from_slice(&all[..all.len() - bytes.len()]);
+    pub(super) fn follow(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            self.take_piece(&mut bytes);
+        }
+    }
+
+    /// Copies bytes of the driver's to `out`, with the preambles that are due among them.
+    pub(super) fn splice(&mut self, bytes: &[u8], slot: &Slot, out: &mut BytesMut) {
+        let (mut rest, mut copied) = (bytes, 0);
+        while !rest.is_empty() {
+            let start = bytes.len() - rest.len();
+            if self.take_piece(&mut rest) {
+                out.extend_from_slice(&bytes[copied..start]);
+                copied = start;
+                self.write_preamble(bytes[start], slot, out);
             }
         }
+        out.extend_from_slice(&bytes[copied..]);
+    }
+
+    /// Writes the preamble, if there is one for a request that starts with this tag.
+    fn write_preamble(&mut self, tag: u8, slot: &Slot, out: &mut BytesMut) {
+        let mut waiting = slot.waiting.lock();
+        let steps = match (&*waiting, tag) {
+            (Some(Preamble::Begin(begin, settings)), BIND) => [Some(begin), settings.as_deref()],
+            (Some(Preamble::Settings(settings)), BIND | PARSE) => [Some(&**settings), None],
+            _ => return,
+        };
+        self.expected.push_back((self.requests, steps.iter().flatten().count()));
+        for step in steps.into_iter().flatten() {
+            let is_prepared = self.prepared.contains(&step.name);
+            out.extend_from_slice(
+                &step.messages[if is_prepared { step.run_starts_at } else { 0 }..],
+            );
+            if !is_prepared && !step.name.is_empty() {
+                self.prepared.push(step.name.clone());
+            }
+        }
+        if waiting.take_if(|preamble| matches!(preamble, Preamble::Begin(..))).is_some() {
+            slot.is_filled.store(false, Ordering::Release);
+        }
+    }
+
+    /// Returns whether the piece starts a request. The data of a COPY belongs to the one before.
+    #[inline]
+    fn take_piece(&mut self, bytes: &mut &[u8]) -> bool {
+        let starts_request = self.framing.is_between_messages()
+            && matches!(self.framing.tag(), 0 | SYNC | QUERY)
+            && !matches!(bytes[0], COPY_DATA | COPY_DONE | COPY_FAIL);
+        self.requests += u64::from(starts_request);
+        self.framing.take(bytes);
+        starts_request
     }
 
     /// Whether any of the server's next bytes may have to be hidden.
@@ -155,7 +182,10 @@ impl Splicer {
             (None, _) => false,
             (
                 Some(_),
-                backend::PARSE_COMPLETE_TAG | backend::BIND_COMPLETE_TAG | backend::DATA_ROW_TAG,
+                backend::CLOSE_COMPLETE_TAG
+                | backend::PARSE_COMPLETE_TAG
+                | backend::BIND_COMPLETE_TAG
+                | backend::DATA_ROW_TAG,
             ) => true,
             (Some((_, statements)), backend::COMMAND_COMPLETE_TAG) => {
                 *statements -= 1;
@@ -168,6 +198,7 @@ impl Splicer {
             // The preamble has failed, and its error has gone to the driver.
             (Some(_), backend::READY_FOR_QUERY_TAG) => {
                 self.expected.pop_front();
+                self.prepared.clear();
                 false
             }
             (Some(_), _) => false,

@@ -136,13 +136,13 @@ impl AsyncWrite for Socket {
         let slot = status_reader.wire().preamble();
         if slot.is_filled() {
             let size = buf.len().min(MOST_COPIED);
-            splicer.write(&buf[..size], slot, Some(unwritten));
+            splicer.splice(&buf[..size], slot, unwritten);
             return Poll::Ready(Ok(size));
         }
         let size = ready!(Pin::new(io).poll_write(cx, buf))?;
         // The first message of a login has no tag.
         if status_reader.current_request() > 0 {
-            splicer.write(&buf[..size], slot, None);
+            splicer.follow(&buf[..size]);
         }
         Poll::Ready(Ok(size))
     }
@@ -190,7 +190,7 @@ mod tests {
     use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
 
     use super::Socket;
-    use crate::postgres::socket::preamble::{AheadOf, Preamble};
+    use crate::postgres::socket::preamble::{Preamble, Step};
 
     /// Messages with these tags. Each body looks like a `Bind`, and ends as a `ReadyForQuery` does.
     fn messages(tags: &str) -> Vec<u8> {
@@ -214,8 +214,8 @@ mod tests {
         let (mut sent, mut received) = (Vec::new(), Vec::new());
         let client = async {
             socket.read_exact(&mut [0; 6]).await.unwrap();
-            let preamble = Preamble::new("BEGIN", []).unwrap();
-            socket.wire().preamble().put(Some((preamble, AheadOf::NextRun)));
+            let preamble = Preamble::Begin(Step::new(String::new(), "BEGIN", []).unwrap(), None);
+            socket.wire().preamble().put(Some(preamble));
             for piece in messages(requests).chunks(size) {
                 socket.write_all(piece).await.unwrap();
             }

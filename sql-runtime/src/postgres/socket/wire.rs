@@ -218,19 +218,17 @@ impl StatusReader {
     /// Takes bytes of one message off `bytes`, which must not be empty.
     #[inline]
     pub(super) fn read_piece(&mut self, bytes: &mut &[u8]) {
-        let piece = self.framing.take(bytes);
-        match (piece, self.framing.tag()) {
-            (Piece::Header, tag) => {
-                self.saw_size(self.framing.body_left());
-                if tag == ERROR_RESPONSE {
-                    self.wire.saw_error();
-                }
-            }
-            (Piece::Body(&[status, ..]), READY_FOR_QUERY) => {
+        let Piece { has_header, body } = self.framing.take(bytes);
+        if has_header {
+            self.saw_size(body.len() + self.framing.body_left());
+        }
+        match (self.framing.tag(), body) {
+            (ERROR_RESPONSE, _) if has_header => self.wire.saw_error(),
+            (READY_FOR_QUERY, &[status, ..]) => {
                 self.replies += 1;
                 self.wire.saw_ready(status);
             }
-            (Piece::Body(body), PARAMETER_STATUS | BACKEND_KEY_DATA) => self.read_report(body),
+            (PARAMETER_STATUS | BACKEND_KEY_DATA, [_, ..]) => self.read_report(body),
             _ => {}
         }
     }

@@ -10,8 +10,9 @@ use super::fault::Refusal;
 use crate::config::is_utf8;
 use crate::error::{Fault, Result};
 use crate::postgres::socket::failure::translate;
-use crate::postgres::socket::preamble::Preamble;
+use crate::postgres::socket::preamble::Step;
 use crate::postgres::socket::wire::{REPORTED, UNREPORTED};
+use crate::query::push_placeholder;
 
 /// `BEGIN` has fixed these before any setting can be made.
 const MODES: [&str; 5] = [
@@ -30,7 +31,7 @@ struct Inner {
     /// Names in lower case, and values.
     pairs: Vec<[String; 2]>,
     sql: String,
-    preamble: Preamble,
+    step: Arc<Step>,
     keys: SettingsKeys,
 }
 
@@ -58,12 +59,19 @@ impl LocalSettings {
             Some([_, old]) => *old = value,
             None => pairs.push([name, value]),
         }
-        let call =
-            |index| format!("pg_catalog.set_config(${}, ${}, true)", 2 * index + 1, 2 * index + 2);
-        let sql = format!("SELECT {}", (0..pairs.len()).map(call).collect::<Vec<_>>().join(", "));
-        let preamble = Preamble::new(&sql, pairs.iter().flatten().map(String::as_str))
+        let mut sql = String::with_capacity(48 * pairs.len());
+        for index in 0..pairs.len() {
+            sql.push_str(if index == 0 { "SELECT " } else { ", " });
+            sql.push_str("pg_catalog.set_config(");
+            push_placeholder(&mut sql, 2 * index + 1);
+            sql.push_str(", ");
+            push_placeholder(&mut sql, 2 * index + 2);
+            sql.push_str(", true)");
+        }
+        let name = format!("sqltag_settings_{}", pairs.len());
+        let step = Step::new(name, &sql, pairs.iter().flatten().map(String::as_str))
             .map_err(|_| Refusal::SettingsTooLarge.into_error())?;
-        Ok(Self(Arc::new(Inner { keys: keys(&pairs), pairs, sql, preamble })))
+        Ok(Self(Arc::new(Inner { keys: keys(&pairs), pairs, sql, step: step.into() })))
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
@@ -74,8 +82,9 @@ impl LocalSettings {
         self.0.keys
     }
 
-    pub(crate) fn preamble(&self) -> &Preamble {
-        &self.0.preamble
+    /// Makes them as a part of a preamble.
+    pub(crate) fn step(&self) -> Arc<Step> {
+        self.0.step.clone()
     }
 
     /// Makes them by a request of their own, which is sent at the first poll.

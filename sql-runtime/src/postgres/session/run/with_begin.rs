@@ -12,8 +12,9 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::boundaries::request_begin;
 use crate::postgres::session::wait::caller::unanswered;
 use crate::postgres::session::wait::limit::Limit;
-use crate::postgres::socket::preamble::{AheadOf, Preamble};
+use crate::postgres::socket::preamble::{Preamble, Step};
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::settings::LocalSettings;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
@@ -35,10 +36,8 @@ impl WithBegin {
         session.backend().check_open(limit).ok()?;
         let prepared =
             session.cached(query).filter(|_| !session.context().must_ask_before_begin())?;
-        let mut preamble = Preamble::new(&options.begin_statement(), []).ok()?;
-        if let Some(settings) = session.settings() {
-            preamble = preamble.followed_by(settings.preamble());
-        }
+        let begin = Step::new(String::new(), &options.begin_statement(), []).ok()?;
+        let preamble = Preamble::Begin(begin, session.settings().map(LocalSettings::step));
         session.admit(&[prepared.effect()], limit).ok()?;
         Some(Self { options, preamble, prepared })
     }
@@ -58,7 +57,7 @@ impl WithBegin {
         let sent = Instant::now();
         session.start_statement(query);
         let completed = session.backend().wire().preamble().completed();
-        session.backend().set_preamble(Some((preamble, AheadOf::NextRun)));
+        session.backend().set_preamble(Some(preamble));
         session.context().note_local_made();
         let mut alone = InFlight::new(Waiting::Inbox(inbox));
         let result = alone.run_first(session, &prepared, query, kept, limit).await;

@@ -19,7 +19,7 @@ use crate::postgres::session::wait::backend::Backend;
 use crate::postgres::session::wait::caller::Caller;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::socket::failure::state_of;
-use crate::postgres::socket::preamble::AheadOf;
+use crate::postgres::socket::preamble::Preamble;
 use crate::postgres::statement::admit::admit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::cache::Cache;
@@ -130,7 +130,7 @@ impl<'c> Session<'c> {
     /// Outside a transaction, the settings go ahead of each statement. Inside, `BEGIN` makes them.
     fn update_preamble(&self) {
         let settings = self.settings().filter(|_| !self.in_transaction());
-        self.backend.set_preamble(settings.map(|it| (it.preamble().clone(), AheadOf::Each)));
+        self.backend.set_preamble(settings.map(|it| Preamble::Settings(it.step())));
     }
 
     /// Whether a statement gets the handle's settings only in a transaction of its own. One that is

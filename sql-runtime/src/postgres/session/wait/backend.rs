@@ -18,7 +18,7 @@ use crate::postgres::link::Link;
 use crate::postgres::link::send::command;
 use crate::postgres::session::fault::SessionFault;
 use crate::postgres::socket::failure::state_of;
-use crate::postgres::socket::preamble::{AheadOf, Preamble};
+use crate::postgres::socket::preamble::Preamble;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::fault::Refusal;
 use crate::task::{TICK, Task};
@@ -100,7 +100,7 @@ impl<'c> Backend<'c> {
     ///
     /// Every statement must have been answered. One that was given up on may be unwritten yet, and
     /// must not go without its preamble, so then this does nothing.
-    pub(crate) fn set_preamble(&self, preamble: Option<(Preamble, AheadOf)>) -> bool {
+    pub(crate) fn set_preamble(&self, preamble: Option<Preamble>) -> bool {
         self.is_usable() && self.wire().preamble().put(preamble)
     }
 
