@@ -1,6 +1,7 @@
 //! Where futures run, whatever becomes of a caller's runtime. It knows nothing of PostgreSQL.
 
 mod alarm;
+mod hosted;
 mod pair;
 mod socket;
 mod threads;
@@ -12,6 +13,7 @@ mod sync {
 }
 
 pub(crate) use self::alarm::Alarm;
+pub(crate) use self::hosted::Hosted;
 pub(crate) use self::pair::{TICK, Task};
 pub(crate) use self::socket::{Movable, MovableSocket};
 pub(crate) use self::threads::{Threads, sleep, timeout};

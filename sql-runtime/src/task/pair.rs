@@ -27,14 +27,18 @@ pub(crate) struct Task {
     /// If it is set, it rings within a [`TICK`].
     alarm: Arc<Alarm>,
     /// The caller that polls the worker, if the task is never started.
-    host: AtomicWaker,
+    pub(super) host: AtomicWaker,
     threads: &'static Threads,
     is_hosted: bool,
 }
 
 impl Task {
-    /// With `is_hosted`, its worker is to be polled through [`host`](Self::host), and not started.
-    pub(crate) fn new(threads: &'static Threads, is_hosted: bool) -> Arc<Self> {
+    pub(crate) fn new(threads: &'static Threads) -> Arc<Self> {
+        Self::with_host(threads, false)
+    }
+
+    /// With `is_hosted`, its worker is to be polled by a caller, and not started.
+    pub(super) fn with_host(threads: &'static Threads, is_hosted: bool) -> Arc<Self> {
         let (turns, alarm, host) = (Turns::new(), Arc::new(Alarm::new()), AtomicWaker::new());
         let task = Arc::new(Self { turns, alarm, host, threads, is_hosted });
         threads.timers.spawn(watch(Arc::downgrade(&task), task.alarm.clone()));
@@ -45,16 +49,6 @@ impl Task {
     pub(crate) fn start(self: &Arc<Self>, reader: Job, worker: Job, runtime: &Handle) {
         self.turns.start(reader, worker);
         self.move_to(runtime);
-    }
-
-    /// Polls a worker that cannot be spawned, as a part of the caller's future.
-    pub(crate) async fn host<T>(&self, worker: impl Future<Output = T>) -> T {
-        let mut worker = pin!(worker);
-        poll_fn(|cx| {
-            self.host.register(cx.waker());
-            worker.as_mut().poll(cx)
-        })
-        .await
     }
 
     pub(crate) fn threads(&self) -> &'static Threads {

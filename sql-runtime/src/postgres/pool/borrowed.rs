@@ -27,7 +27,7 @@ use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::session::worker::Worker;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Row, Rows};
-use crate::task::{Task, Threads};
+use crate::task::{Hosted, Threads};
 
 /// The statement cache is off: between any two calls, the program may change what a statement
 /// means.
@@ -123,16 +123,16 @@ impl<'a> Borrowed<'a> {
         let handle = OpenHandle::default();
         let id = handle.id();
         let threads = Threads::get()?;
-        let (link, task) = (BorrowedLink::new(self.0, threads), Task::new(threads, true));
+        let (link, hosted) = (BorrowedLink::new(self.0, threads), Hosted::new(threads));
         let origin = Arc::new(Origin::unknown(SHARED.config().trace_values));
         let mut session =
-            Session::new(link, task.clone(), SHARED.clone(), origin, SHARED.new_cache());
-        task.host(in_turn(self.0, session.borrow(handle, limit))).await?;
+            Session::new(link, hosted.task(), SHARED.clone(), origin, SHARED.new_cache());
+        hosted.host(in_turn(self.0, session.borrow(handle, limit))).await?;
         // No task can hold the client, so the caller polls the worker, which ends with the handle.
-        let inbox = Inbox::new(task.clone());
+        let inbox = Inbox::new(hosted.task());
         let work =
             Worker::new(session, inbox.clone(), Box::new(|_, _| ControlFlow::Break(()))).work();
-        let worker = Box::pin(async move { task.host(in_turn(self.0, work)).await });
+        let worker = Box::pin(async move { hosted.host(in_turn(self.0, work)).await });
         let lease = Lease::new(&SHARED, &inbox, id);
         let client = LeasedClient::new(lease.clone());
         Ok((client, Serving::new(worker, move || lease.end())))

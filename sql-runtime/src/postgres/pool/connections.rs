@@ -364,7 +364,7 @@ impl Member {
         origin: Arc<Origin>,
         threads: &'static Threads,
     ) -> Arc<Inbox> {
-        let (shared, task) = (self.connections.shared.clone(), Task::new(threads, false));
+        let (shared, task) = (self.connections.shared.clone(), Task::new(threads));
         let (link, reader) = OwnLink::new(login, task.clone(), self.id, shared.observers().clone());
         let (inbox, cache) = (Inbox::new(task.clone()), shared.new_cache());
         let session = Session::new(Arc::new(link), task.clone(), shared, origin, cache);

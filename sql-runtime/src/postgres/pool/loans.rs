@@ -89,7 +89,7 @@ impl Loans {
     }
 
     fn start_task(self: &Arc<Self>) -> Result<Arc<Inbox>> {
-        let task = Task::new(Threads::get()?, false);
+        let task = Task::new(Threads::get()?);
         let inbox = Inbox::new(task.clone());
         // A new connection stays on the runtime that opens it, which should be the program's.
         let runtime = Handle::try_current().unwrap_or_else(|_| task.threads().background().clone());
