@@ -22,16 +22,18 @@ use crate::postgres::statement::fault::Refusal;
 
 #[derive(Default)]
 pub(super) struct LoanChecks {
-    kept: Mutex<Vec<(Known, Cache)>>,
+    #[expect(clippy::vec_box, reason = "each is moved several times in a loan")]
+    kept: Mutex<Vec<Box<Known>>>,
     /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
     keeps_statements: OnceLock<bool>,
 }
 
-/// What we know of a connection, besides its statements.
+/// What we know of a connection.
 pub(super) struct Known {
     /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
     marker: Weak<StatementCache>,
     pub(super) origin: Arc<Origin>,
+    pub(super) cache: Cache,
     /// Prepared at its first loan. The second finds out by it whether the pool keeps statements.
     question: Option<Question>,
     /// A hash of its settings, from the last answer.
@@ -43,31 +45,30 @@ pub(super) struct Known {
 }
 
 impl LoanChecks {
-    pub(super) fn recall(&self, object: &Object, shared: &Shared) -> (Known, Cache) {
+    pub(super) fn recall(&self, object: &Object, shared: &Shared) -> Box<Known> {
         shared.renew_statements();
         let mut kept = self.kept.lock();
-        let is_it =
-            |(known, _): &(Known, _)| known.marker.as_ptr() == Arc::as_ptr(&object.statement_cache);
-        if let Some(at) = kept.iter().rposition(is_it) {
+        let marker = Arc::as_ptr(&object.statement_cache);
+        if let Some(at) = kept.iter().rposition(|known| known.marker.as_ptr() == marker) {
             return kept.swap_remove(at);
         }
-        kept.retain(|(known, _)| known.marker.strong_count() > 0);
-        let known = Known {
+        kept.retain(|known| known.marker.strong_count() > 0);
+        Box::new(Known {
+            cache: shared.new_cache(),
             marker: Arc::downgrade(&object.statement_cache),
             origin: Arc::new(Origin::unknown(shared.config().trace_values)),
             question: None,
             settings: None,
             is_steady: false,
             last_use: (Instant::now(), shared.losses()),
-        };
-        (known, shared.new_cache())
+        })
     }
 
     /// Fails unless the connection is alive, outside any transaction, and of use to the driver.
     pub(super) async fn check(
         &self,
         loan: &Loan,
-        (known, cache): &mut (Known, Cache),
+        known: &mut Known,
         shared: &Shared,
     ) -> Result<()> {
         // The question also finds a dead connection, so it is asked where our own pool would doubt one.
@@ -85,10 +86,10 @@ impl LoanChecks {
         }
         loan.accept(settings?);
         if self.drops_statements() {
-            if cache.has_looked_up_types() {
+            if known.cache.has_looked_up_types() {
                 return Err(connection_closed());
             }
-            *cache = shared.new_cache();
+            known.cache = shared.new_cache();
         }
         Ok(())
     }
@@ -127,11 +128,11 @@ impl LoanChecks {
     }
 
     /// Lets the connection go back to the program's pool, unless the driver could no longer use it.
-    pub(super) fn give_back(&self, loan: &Loan, mut known: Known, cache: Cache, shared: &Shared) {
+    pub(super) fn give_back(&self, loan: &Loan, mut known: Box<Known>, shared: &Shared) {
         // The driver cannot prepare its own statements again, for the program either.
-        if !(cache.has_looked_up_types() && self.drops_statements()) {
+        if !(known.cache.has_looked_up_types() && self.drops_statements()) {
             known.last_use = (Instant::now(), shared.losses());
-            self.kept.lock().push((known, cache));
+            self.kept.lock().push(known);
             loan.mark_clean();
         }
     }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use deadpool_postgres::PoolError;
+use futures_util::future::poll_immediate;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
@@ -25,7 +26,6 @@ use crate::postgres::session::wait::caller::{Answer, Caller};
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::session::worker::Worker;
 use crate::postgres::socket::connect::refusal;
-use crate::postgres::statement::cache::Cache;
 use crate::task::{Task, Threads};
 
 pub(super) struct Loans {
@@ -101,10 +101,15 @@ impl Loans {
 
     async fn serve(&self, waiter: Waiter, task: &Arc<Task>) {
         let (socket, shared) = (self.shared.open_socket(), &self.shared);
-        let end = waiter.end(shared.config().acquire_timeout);
-        let mut take = pin!(socket.until_pool_closes(self.take(task.threads())));
-        let (loan, known, cache) = match task.wait_until(end, &mut take).await.map(Result::flatten)
-        {
+        let mut take = pin!(self.take(task.threads()));
+        let taken = match poll_immediate(&mut take).await {
+            None => {
+                let end = waiter.end(shared.config().acquire_timeout);
+                task.wait_until(end, socket.until_pool_closes(&mut take)).await.map(Result::flatten)
+            }
+            at_once => at_once,
+        };
+        let (loan, mut known) = match taken {
             Some(Ok(taken)) => taken,
             Some(Err(error)) => return waiter.fail(error),
             None => {
@@ -117,20 +122,23 @@ impl Loans {
                 // Dropping it would end the login. If all are this slow, none would ever finish.
                 let end = Instant::now().checked_add(shared.config().server.connect_timeout);
                 if let Ok(_only_one) = self.late_login.try_lock()
-                    && let Some(Ok(Ok((loan, known, cache)))) = task.wait_until(end, take).await
+                    && let Some(Ok(Ok((loan, known)))) =
+                        task.wait_until(end, socket.until_pool_closes(take)).await
                 {
-                    self.checks.give_back(&loan, known, cache, shared);
+                    self.checks.give_back(&loan, known, shared);
                 }
                 return;
             }
         };
         let (inbox, origin) = (Inbox::new(task.clone()), known.origin.clone());
+        let cache = std::mem::replace(&mut known.cache, shared.new_cache());
         let mut session = Session::new(loan.clone(), task.clone(), shared.clone(), origin, cache);
         session.context().note_login_settings(loan.wire().settings());
         let mut known = Some(known);
         let release = move |_: &Arc<Inbox>, session: &mut Session<'_>| {
-            if let Some(known) = known.take() {
-                self.checks.give_back(&loan, known, session.take_cache(), shared);
+            if let Some(mut known) = known.take() {
+                session.swap_cache(&mut known.cache);
+                self.checks.give_back(&loan, known, shared);
             }
             ControlFlow::Break(())
         };
@@ -139,17 +147,17 @@ impl Loans {
     }
 
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
-    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Known, Cache)> {
+    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Box<Known>)> {
         let mut failure = None;
         for _ in 0..=self.shared.config().max_connections {
             let object = self.pool.get().await.map_err(|error| match error {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),
             })?;
-            let mut saved = self.checks.recall(&object, &self.shared);
+            let mut known = self.checks.recall(&object, &self.shared);
             let loan = Loan::new(object, threads);
-            match self.checks.check(&loan, &mut saved, &self.shared).await {
-                Ok(()) => return Ok((loan, saved.0, saved.1)),
+            match self.checks.check(&loan, &mut known, &self.shared).await {
+                Ok(()) => return Ok((loan, known)),
                 Err(error) => failure = Some(error),
             }
         }

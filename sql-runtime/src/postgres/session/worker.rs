@@ -53,11 +53,13 @@ pub(crate) struct Worker<'c> {
     pool: Option<Arc<dyn Submit + Send>>,
 }
 
-/// What has become of a request.
-enum Served {
+/// What has become of the request that a transaction's `BEGIN` has waited for.
+enum AfterBegin {
+    /// It is yet to be served.
+    Waiting,
     Done(Result<Rows>),
-    /// The connection was dead at `BEGIN`. This is the work, and its transaction.
-    MustMove(Work, Nesting),
+    /// The connection was dead, so this transaction needs another.
+    MustMove(Nesting),
 }
 
 impl<'c> Worker<'c> {
@@ -92,7 +94,8 @@ impl<'c> Worker<'c> {
 
     /// Returns the last answer, if that is yet to be given.
     async fn serve_all(&mut self) -> Option<(Caller, Result<Rows>)> {
-        while let Some(Request { work, mut access, limit, caller }) = self.next_request().await {
+        while let Some(Request { mut work, mut access, limit, caller }) = self.next_request().await
+        {
             if let Access::Pool { waited, settings, .. } = &mut access {
                 self.is_checked_out = true;
                 self.session.check_out(*waited, settings.take());
@@ -100,17 +103,20 @@ impl<'c> Worker<'c> {
             let is_needless =
                 caller.has_left() && !matches!(work, Work::End) && self.may_skip(&access);
             self.session.backend().replace_caller(caller);
-            let served = if is_needless {
-                Served::Done(Err(self.session.note_failure(SessionFault::PassedOver.into_error())))
-            } else if let Some(options) = self.session.nesting().due_begin() {
-                Box::pin(self.serve_first(options, work, &access, limit)).await
-            } else {
-                Served::Done(self.serve(work, &access, limit).await)
+            let after_begin = match self.session.nesting().due_begin() {
+                Some(options) if !is_needless => {
+                    Box::pin(self.begin(options, &mut work, &access, limit)).await
+                }
+                _ => AfterBegin::Waiting,
             };
-            let caller = self.session.backend().replace_caller(Caller::default());
-            let result = match served {
-                Served::Done(result) => result,
-                Served::MustMove(work, nesting) => {
+            let result = match after_begin {
+                AfterBegin::Waiting if is_needless => {
+                    Err(self.session.note_failure(SessionFault::PassedOver.into_error()))
+                }
+                AfterBegin::Waiting => self.serve(work, &access, limit).await,
+                AfterBegin::Done(result) => result,
+                AfterBegin::MustMove(nesting) => {
+                    let caller = self.session.backend().replace_caller(Caller::default());
                     self.inbox.put_first(Request { work, access, limit, caller });
                     match Box::pin(self.move_transaction(nesting)).await {
                         ControlFlow::Break(()) => break,
@@ -118,6 +124,7 @@ impl<'c> Worker<'c> {
                     }
                 }
             };
+            let caller = self.session.backend().replace_caller(Caller::default());
             if !self.is_checked_out || self.session.nesting().has_handles() {
                 caller.answer(result);
                 continue;
@@ -159,30 +166,31 @@ impl<'c> Worker<'c> {
         ending.is_some_and(|ending| Some(ending) <= nesting.position(handle))
     }
 
-    /// Serves the first request of a transaction whose `BEGIN` has waited for it.
-    async fn serve_first(
+    /// Sends a transaction's `BEGIN` ahead of its first request, and with that if it can.
+    async fn begin(
         &mut self,
         options: TransactionOptions,
-        work: Work,
+        work: &mut Work,
         access: &Access,
         limit: Limit,
-    ) -> Served {
+    ) -> AfterBegin {
         let session = &mut self.session;
-        // It is another handle's, so it is refused or ends the transaction.
-        if !access.handle().is_some_and(|handle| session.nesting().is_innermost(handle)) {
-            return Served::Done(self.serve(work, access, limit).await);
-        }
-        let (error, may_repeat) = if let Work::Statement(query, kept) = &work
+        // A request of another handle's is refused, or ends the transaction.
+        let Some(handle) = access.handle().filter(|handle| session.nesting().is_innermost(handle))
+        else {
+            return AfterBegin::Waiting;
+        };
+        let (error, may_repeat) = if let Work::Statement(query, kept) = work
             && let Some(with_begin) = WithBegin::admit(session, options, query, limit)
         {
             let sent = Instant::now();
             match with_begin.run(session, &self.inbox, query, kept, limit).await {
-                Ok(rows) => return Served::Done(Ok(rows)),
+                Ok(rows) => return AfterBegin::Done(Ok(rows)),
                 Err(error) => (error, sent.elapsed() < DEAD_SHOWS_WITHIN),
             }
         } else {
-            match send_begin(session, options, limit).await {
-                Ok(()) => return Served::Done(self.serve(work, access, limit).await),
+            match Box::pin(send_begin(session, options, limit)).await {
+                Ok(()) => return AfterBegin::Waiting,
                 Err(error) => (error, !matches!(work, Work::End)),
             }
         };
@@ -192,13 +200,13 @@ impl<'c> Worker<'c> {
             && !session.backend().was_cancelled()
             && let Some(nesting) = session.nesting().take_to_move(most)
         {
-            return Served::MustMove(work, nesting);
+            return AfterBegin::MustMove(nesting);
         }
         // These close their handle, whatever has gone before.
         if matches!(work, Work::Commit | Work::End) {
-            let _ = self.serve(work, access, limit).await;
+            Box::pin(roll_back(session, handle, limit)).await;
         }
-        Served::Done(Err(error))
+        AfterBegin::Done(Err(error))
     }
 
     /// Says whether this worker goes on, which it does to refuse the requests if there is no other.
@@ -264,7 +272,7 @@ impl<'c> Worker<'c> {
         let setup = pin!(shared.set_up_again(client.clone()));
         match self.session.backend().wait(Limit::each(Duration::MAX), setup).await {
             // The function may have set something else this time.
-            Ok(true) => drop(self.session.take_cache()),
+            Ok(true) => self.session.swap_cache(&mut shared.new_cache()),
             Ok(false) => {}
             Err(error) => {
                 self.session.backend().cancel(error);

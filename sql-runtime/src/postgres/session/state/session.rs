@@ -169,9 +169,8 @@ impl<'c> Session<'c> {
         Ok(())
     }
 
-    /// Leaves the session with no prepared statements.
-    pub(crate) fn take_cache(&mut self) -> Cache {
-        std::mem::replace(&mut self.cache, self.shared.new_cache())
+    pub(crate) fn swap_cache(&mut self, other: &mut Cache) {
+        std::mem::swap(&mut self.cache, other);
     }
 
     /// Forgets the caller, and says what is left to do.
