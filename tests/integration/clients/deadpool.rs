@@ -8,10 +8,12 @@ use sqltag::prelude::*;
 use sqltag::tokio_postgres::NoTls;
 use sqltag::{Borrowed, ErrorKind, Result};
 
+use crate::pool::with_setting::{assert_tenants_are_kept_apart, tenants_with_logs};
 use crate::support::expect::{Fails, eventually, without_hanging};
 use crate::support::fixture::{
     backend, begin, config, count, database, deadpool, end_backend, numbers, stored, tenants,
 };
+use crate::support::proxy::{Death, Proxy};
 
 async fn run(pool: &deadpool_postgres::Pool, sql: &str) {
     pool.get().await.unwrap().batch_execute(sql).await.unwrap();
@@ -216,5 +218,52 @@ async fn a_login_goes_on_after_its_caller_has_timed_out() -> Result<()> {
     db.execute(insert).await.fails(ErrorKind::Timeout, &["login"]);
     eventually(async || theirs.status().available == 1).await;
     assert!(stored(&db).await.is_empty());
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_quick_question_finds_what_the_program_has_left() -> Result<()> {
+    let test = tenants().await;
+    let theirs = deadpool(test.url(), 1);
+    let db = Pool::from_deadpool(theirs.clone());
+    let insert = || sql!("INSERT INTO t (v) VALUES ({}) RETURNING v::text", "007");
+    for (left, is_kept, expected) in [
+        ("SELECT", true, "7"),
+        ("BEGIN", false, "7"),
+        ("BEGIN; SELECT 1 / 0", false, "7"),
+        ("SET client_encoding = 'LATIN1'", false, "7"),
+        ("DEALLOCATE ALL", false, "7"),
+        ("SET search_path = sqltag_b", true, "007"),
+    ] {
+        // A connection's first loan only prepares the question.
+        db.query(insert()).await?;
+        let pid = backend(&db).await;
+        let _ = theirs.get().await.unwrap().batch_execute(left).await;
+        assert_eq!(db.fetch_scalar::<String>(insert()).await?, expected, "{left}");
+        assert_eq!(backend(&db).await == pid, is_kept, "{left}");
+    }
+    assert_eq!(count(test.pool(), "t").await, 11);
+    Ok(())
+}
+
+#[tokio::test]
+async fn with_the_promise_what_we_leave_is_still_cleaned_up() -> Result<()> {
+    let test = tenants_with_logs().await;
+    let proxy = Proxy::before(&test).await;
+    let theirs = deadpool(proxy.url(), 2);
+    let db = Pool::from_deadpool_with(theirs.clone(), config(&test).assume_clean_connections(true));
+    assert_tenants_are_kept_apart(&test, &db).await?;
+    db.query(sql!("SELECT public.change('role', 'sqltag_a', false)")).await?;
+    for connection in [theirs.get().await.unwrap(), theirs.get().await.unwrap()] {
+        let role: String = connection.query_one("SHOW role", &[]).await.unwrap().get(0);
+        assert_eq!(role, "none");
+    }
+
+    for _ in 0..6 {
+        db.ping().await?;
+    }
+    proxy.kill_unnoticed(Death::Terminated);
+    db.execute(sql!("INSERT INTO t (v) VALUES (1)")).await?;
+    assert_eq!(count(test.pool(), "t").await, 1);
     Ok(())
 }
