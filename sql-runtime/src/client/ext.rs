@@ -240,6 +240,9 @@ pub trait ClientExt: Client {
     /// dropped. The error type is yours; where nothing else names it, end with
     /// `Ok::<_, sqltag::Error>(…)`.
     ///
+    /// It has its connection before `work` runs, and may send `BEGIN` with the first statement,
+    /// which saves a round trip. If `BEGIN` then fails, that is the statement's error.
+    ///
     /// # Errors
     ///
     /// That of `work`, or else that of [`Client::begin`] or [`Transaction::commit`].
