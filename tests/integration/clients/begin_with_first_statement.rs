@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
-use futures_util::future::{join_all, try_join_all};
+use futures_util::future::{join, join_all, try_join_all};
 use sqltag::observe::{Observer, QueryEnd, TransactionEnd};
 use sqltag::prelude::*;
 use sqltag::{ErrorKind, IsolationLevel, Result};
@@ -228,5 +228,20 @@ async fn with_no_other_connection_the_first_statement_says_why() -> Result<()> {
     eventually(async || db.status().open() == 0).await;
     without_hanging(db.close()).await;
     assert_eq!(stored(test.pool()).await, [0]);
+    Ok(())
+}
+
+/// The second may be waiting for something that the first closure holds.
+#[tokio::test]
+async fn a_transaction_that_moves_keeps_its_place_ahead_of_those_that_wait() -> Result<()> {
+    let test = &numbers().await;
+    let db = &pool_of_one(test);
+    let pid = backend(db).await;
+    let first = db.transaction(|tx| async move {
+        end_backend(test, pid).await;
+        tx.execute(insert(1)).await
+    });
+    let (first, second) = without_hanging(join(first, count(db, "t"))).await;
+    assert_eq!((first?, second), (1, 1));
     Ok(())
 }

@@ -188,6 +188,9 @@ async fn what_cannot_carry_a_setting_is_refused() -> Result<()> {
         db.query(statement).await.fails(ErrorKind::Database, &["without settings"]);
     }
     db.execute(sql!("SET app.tenant = 2")).await.fails(ErrorKind::InvalidQuery, &["leak"]);
+    for statement in [sql!("LOCK t"), sql!("DECLARE c CURSOR FOR TABLE t")] {
+        db.execute(statement).await.fails(ErrorKind::InvalidQuery, &["inside a `transaction`"]);
+    }
     let files = [("1_a.sql", "INSERT INTO t VALUES (2)")];
     let migrator = Migrator::new(&db, Migrations::from_files(files)?);
     migrator.latest().await.fails(ErrorKind::InvalidQuery, &["with_setting"]);
@@ -296,5 +299,24 @@ async fn the_statement_that_makes_them_is_prepared_again_if_it_is_lost() -> Resu
     db.query(ask()).await?;
     db.execute(sql!("SELECT forget()")).await?;
     assert_eq!(db.fetch_scalar::<String>(ask()).await?, "1");
+    db.execute(sql!("SELECT forget()")).await?;
+    let work = |tx: Transaction| async move { tx.fetch_scalar::<String>(ask()).await };
+    assert_eq!(db.transaction_with(TransactionOptions::new().retries(2), work).await?, "1");
+    Ok(())
+}
+
+#[tokio::test]
+async fn no_setting_of_a_handle_is_taken_for_the_logins() -> Result<()> {
+    let test = tenants().await;
+    for (name, value) in [("client_min_messages", "warning"), ("role", "sqltag_a")] {
+        let pool = pool_of_one(&test);
+        let show = sql!("SELECT current_setting({name})");
+        let at_login: String = pool.fetch_scalar(&show).await?;
+        let volatile =
+            |tx: Transaction| async move { tx.query(sql!("SELECT change('a.b', '', true)")).await };
+        pool.with_setting(name, value).transaction(volatile).await?;
+        pool.query(sql!("SELECT change({name}, {value}, false)")).await?;
+        assert_eq!(pool.fetch_scalar::<String>(&show).await?, at_login);
+    }
     Ok(())
 }

@@ -129,7 +129,7 @@ impl Link for OwnLink {
     }
 
     async fn settings(&self) -> Result<u64> {
-        let names = UNREPORTED.into_iter().chain(["search_path", "client_min_messages"]);
+        let names = ["search_path"].into_iter().chain(UNREPORTED);
         let settings = shown(&self.client, &show(names)).await?;
         if settings.last().is_some_and(|level| level == "error") {
             // If it outlasts the transaction, it is seen again at the end of that.

@@ -99,6 +99,7 @@ impl Connections {
         work: Work,
         access: Access,
         limit: Limit,
+        enqueue: fn(&mut Waiters, Waiter),
     ) -> Result<Answer> {
         let (caller, answer) = Caller::new(self.shared.observers());
         let mut request = Request { work, access, limit, caller };
@@ -116,7 +117,7 @@ impl Connections {
                 }
                 let waiter = Waiter::new(request);
                 self.ring_by(waiter.end(self.shared.config().acquire_timeout));
-                state.waiters.push(waiter);
+                enqueue(&mut state.waiters, waiter);
                 self.log_in_for_waiters(&mut state);
                 return Ok(answer);
             };
@@ -325,9 +326,11 @@ impl Connections {
     }
 }
 
+/// For a transaction that moves off a dead connection. It goes first: its closure is running, and may
+/// hold what the other callers need.
 impl Submit for Arc<Connections> {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
-        self.dispatch(work, Access::pool(None), limit)
+        self.dispatch(work, Access::pool(None), limit, Waiters::push_first)
     }
 }
 

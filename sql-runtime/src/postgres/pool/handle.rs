@@ -17,6 +17,7 @@ use super::listen::Listener;
 use super::loans::Loans;
 use super::status::PoolStatus;
 use super::stream;
+use super::waiters::Waiters;
 use crate::client::{Capabilities, Client, RowStream, Transaction, TransactionOptions};
 use crate::config::Config;
 #[cfg(doc)]
@@ -456,7 +457,7 @@ impl Submit for Pool {
     fn submit(&self, work: Work, limit: Limit) -> Result<Answer> {
         let access = Access::pool(self.settings.clone()?);
         match &*self.inner {
-            Inner::Own(connections) => connections.dispatch(work, access, limit),
+            Inner::Own(connections) => connections.dispatch(work, access, limit, Waiters::push),
             Inner::Deadpool(loans) => loans.dispatch(work, access, limit),
         }
     }

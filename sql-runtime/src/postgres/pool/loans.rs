@@ -149,7 +149,7 @@ impl Loans {
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
     async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Box<Known>)> {
         let mut failure = None;
-        for _ in 0..=self.shared.config().max_connections {
+        for _ in 0..=self.pool.status().max_size {
             let object = self.pool.get().await.map_err(|error| match error {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),

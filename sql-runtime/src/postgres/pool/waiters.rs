@@ -64,6 +64,10 @@ impl Waiters {
         self.0.push_back(waiter);
     }
 
+    pub(super) fn push_first(&mut self, waiter: Waiter) {
+        self.0.push_front(waiter);
+    }
+
     /// Takes the first waiter, unless its time is tight. That is a sign of overload, under which
     /// the first would always just miss its deadline. So a later one goes ahead, which has more.
     #[inline]

@@ -45,14 +45,15 @@ pub(crate) const REPORTED: [&str; 6] = [
     "standard_conforming_strings",
 ];
 
-/// The others that bear on it.
-pub(crate) const UNREPORTED: [&str; 6] = [
+/// The others that bear on it, and last the one that can hide a warning that we need.
+pub(crate) const UNREPORTED: [&str; 7] = [
     "role",
     "array_nulls",
     "lc_monetary",
     "timezone_abbreviations",
     "transform_null_equals",
     "xmloption",
+    "client_min_messages",
 ];
 
 /// The state read from one connection so far. For a foreign connection, what it has answered.

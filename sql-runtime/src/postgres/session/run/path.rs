@@ -1,8 +1,10 @@
 //! The path of a statement: admit, prepare, send, recover, report.
 
+use sqltag_syntax::Verb;
+
 use super::in_flight::{Follower, InFlight, Waiting};
 use super::prepare::prepare_and_keep;
-use crate::error::{Error, ErrorKind, Result, Stage};
+use crate::error::{Error, ErrorKind, Fault, Result, Stage};
 use crate::postgres::link::send::script;
 use crate::postgres::session::queue::inbox::Inbox;
 use crate::postgres::session::state::session::Session;
@@ -11,6 +13,7 @@ use crate::postgres::session::transaction::for_settings::{ForSettings, check_may
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
+use crate::postgres::statement::fault::Refusal;
 use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
@@ -195,6 +198,12 @@ async fn send_in_transaction<'c>(
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
+    // The server refuses these outside a transaction, and must not be fooled by ours.
+    if analysis.effects.len() == 1
+        && (analysis.locks_table || Verb::of(query.text()) == Verb::Declare)
+    {
+        return Err(Refusal::LocalOnPool.into_error());
+    }
     let mut is_last_try = false;
     loop {
         let transaction = ForSettings::begin(session, limit).await?;

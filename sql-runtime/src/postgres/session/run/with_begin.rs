@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use tokio_postgres::error::SqlState;
+
 use super::in_flight::{InFlight, Waiting};
 use super::path::recover;
 use crate::client::TransactionOptions;
@@ -12,6 +14,7 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::boundaries::request_begin;
 use crate::postgres::session::wait::caller::unanswered;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::preamble::{Preamble, Step};
 use crate::postgres::statement::prepared::Prepared;
 use crate::postgres::statement::settings::LocalSettings;
@@ -69,6 +72,9 @@ impl WithBegin {
                 if is_unsent && error.kind() == ErrorKind::InvalidQuery {
                     // The driver has refused a value, which does not fail the transaction.
                     Box::pin(request_begin(session, options, limit)).await
+                } else if state_of(error) == Some(SqlState::INVALID_SQL_STATEMENT_NAME) {
+                    // The statement for the settings was deallocated, and will be prepared again.
+                    Err(error.clone().with_retry())
                 } else {
                     Err(error.clone().with_outcome_unknown(false))
                 }
