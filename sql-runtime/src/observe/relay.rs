@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 use tracing::Span;
 
 use super::events::TransactionEnd;
+use super::span::record_error;
 use super::watch::{Observers, Started, Watch};
 use crate::error::Error;
 
@@ -71,6 +72,8 @@ struct State {
     waker: Option<Waker>,
     /// `Some` once there is no caller. The connection's task then tells the observers itself.
     watches: Option<Watches>,
+    /// Whether the oldest statement goes on without its caller, and is not to be reported as dropped.
+    oldest_outlasts_caller: bool,
 }
 
 impl Relay {
@@ -93,12 +96,14 @@ impl Relay {
         let mut state = self.state.lock();
         state.events.drain(..).for_each(|event| watches.tell(self, event));
         // Leave empty watches in the queue, to absorb the `End` events that are yet to come.
-        watches.iter_mut().for_each(|watch| *watch = Watch::default());
+        let kept = usize::from(state.oldest_outlasts_caller);
+        watches.iter_mut().skip(kept).for_each(|watch| *watch = Watch::default());
         state.watches = Some(watches);
     }
 
     fn post(&self, event: Event) {
         let mut state = self.state.lock();
+        state.oldest_outlasts_caller &= !matches!(event, Event::End { .. });
         if let Some(watches) = &mut state.watches {
             return watches.tell(self, event);
         }
@@ -145,6 +150,21 @@ impl Reporter {
     pub(crate) fn end(&self, result: Result<u64, &Error>) {
         if let Some(relay) = &self.0 {
             relay.post(Event::End { at: Instant::now(), result: result.map_err(Error::clone) });
+        }
+    }
+
+    /// Says that the next statement is the transaction's `BEGIN`, which is not this caller's to drop.
+    #[inline]
+    pub(crate) fn expect_begin(&self) {
+        if let Some(relay) = &self.0 {
+            relay.state.lock().oldest_outlasts_caller = true;
+        }
+    }
+
+    /// Marks the transaction's span with the error of its `BEGIN`.
+    pub(crate) fn fail_begin(&self, error: &Error) {
+        if let Some(transaction) = self.0.as_ref().and_then(|relay| relay.parent.as_ref()) {
+            record_error(transaction, error);
         }
     }
 

@@ -66,7 +66,7 @@ pub(super) fn record_end(span: &Span, end: &QueryEnd<'_>, is_stream: bool) {
 }
 
 /// The error's message is left out: the server quotes values in some.
-fn record_error(span: &Span, error: &Error) {
+pub(super) fn record_error(span: &Span, error: &Error) {
     span.record("otel.status_code", "ERROR")
         .record("db.response.status_code", error.code())
         .record("error.type", format!("{:?}", error.kind()));

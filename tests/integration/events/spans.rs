@@ -196,3 +196,25 @@ async fn work_that_gets_no_connection_is_a_failed_event_and_span() -> Result<()>
     }
     Ok(())
 }
+
+#[tokio::test]
+async fn a_begin_that_waits_for_its_statement_has_an_outcome_of_its_own() {
+    let Some(exporter) = exporter_in_child() else { return };
+    let test = numbers().await;
+    let db = Pool::new(test.pool().config().clone().max_connections(1));
+    let slow = || sql!("SELECT pg_sleep(0.1)");
+    db.execute(slow()).await.unwrap();
+
+    let failed = tree_of(&exporter, async {
+        let work = |tx: Transaction| async move { tx.execute(slow()).await };
+        db.with_setting("work_mem", "x").transaction(work).await.fails(ErrorKind::Database, &[]);
+        Ok(())
+    });
+    assert_eq!(failed.await, "request[rolled back![BEGIN! SELECT! ROLLBACK]]");
+
+    let dropped = db.transaction(|tx| async move {
+        assert!(futures_util::poll!(tx.execute(slow())).is_pending());
+        Ok(())
+    });
+    assert_eq!(tree_of(&exporter, dropped).await, "request[committed[BEGIN SELECT! COMMIT]]");
+}

@@ -152,7 +152,11 @@ async fn a_wrong_setting_runs_nothing_and_costs_no_connection() -> Result<()> {
         ] {
             let db = pool.with_setting(name, value).with_setting("app.b", 1);
             for route in Route::ALL {
-                route.run(&db, insert()).await.fails(kind, &[word]);
+                let error = route.run(&db, insert()).await.fails(kind, &[word]);
+                assert!(
+                    kind != ErrorKind::Database || error.message().contains("`with_setting`"),
+                    "{error}"
+                );
                 route.run(&db, insert().uncached()).await.fails(kind, &[word]);
             }
             db.execute(sql!("SELECT; INSERT INTO t VALUES (1)")).await.fails(kind, &[word]);
@@ -199,6 +203,9 @@ async fn what_cannot_carry_a_setting_is_refused() -> Result<()> {
 
     let lock = |tx: Transaction| async move { tx.execute(sql!("LOCK t")).await };
     db.transaction(lock).await?;
+    let set = sql!("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE");
+    let by_hand = db.transaction(|tx| async move { tx.execute(set).await });
+    by_hand.await.fails(ErrorKind::Database, &["transaction_with"]);
     let options = TransactionOptions::new().isolation(IsolationLevel::RepeatableRead);
     db.transaction_with(options, lock).await.fails(ErrorKind::InvalidQuery, &["snapshot"]);
     test.pool().transaction_with(options, lock).await.map(drop)

@@ -48,7 +48,7 @@ pub(super) enum PoolFault {
     SetupOnDeadpool,
     #[error(
         "{0} cannot carry the settings of `with_setting`, which last for one transaction: use a \
-         handle without them, and `Config::setting` for what a whole session needs"
+         handle without them, and for a whole session, `Config::setting` or deadpool's own configuration"
     )]
     CannotCarrySettings(&'static str),
 }

@@ -56,7 +56,7 @@ pub(crate) struct Worker<'c> {
 /// What has become of the request that a transaction's `BEGIN` has waited for.
 enum AfterBegin {
     /// It is yet to be served.
-    Waiting,
+    Serve,
     Done(Result<Rows>),
     /// The connection was dead, so this transaction needs another.
     MustMove(Nesting),
@@ -107,13 +107,13 @@ impl<'c> Worker<'c> {
                 Some(options) if !is_needless => {
                     Box::pin(self.begin(options, &mut work, &access, limit)).await
                 }
-                _ => AfterBegin::Waiting,
+                _ => AfterBegin::Serve,
             };
             let result = match after_begin {
-                AfterBegin::Waiting if is_needless => {
+                AfterBegin::Serve if is_needless => {
                     Err(self.session.note_failure(SessionFault::PassedOver.into_error()))
                 }
-                AfterBegin::Waiting => self.serve(work, &access, limit).await,
+                AfterBegin::Serve => self.serve(work, &access, limit).await,
                 AfterBegin::Done(result) => result,
                 AfterBegin::MustMove(nesting) => {
                     let caller = self.session.backend().replace_caller(Caller::default());
@@ -178,8 +178,9 @@ impl<'c> Worker<'c> {
         // A request of another handle's is refused, or ends the transaction.
         let Some(handle) = access.handle().filter(|handle| session.nesting().is_innermost(handle))
         else {
-            return AfterBegin::Waiting;
+            return AfterBegin::Serve;
         };
+        session.backend().caller().reporter().expect_begin();
         let (error, may_repeat) = if let Work::Statement(query, kept) = work
             && let Some(with_begin) = WithBegin::admit(session, options, query, limit)
         {
@@ -190,7 +191,7 @@ impl<'c> Worker<'c> {
             }
         } else {
             match Box::pin(send_begin(session, options, limit)).await {
-                Ok(()) => return AfterBegin::Waiting,
+                Ok(()) => return AfterBegin::Serve,
                 Err(error) => (error, !matches!(work, Work::End)),
             }
         };
@@ -202,6 +203,9 @@ impl<'c> Worker<'c> {
         {
             return AfterBegin::MustMove(nesting);
         }
+        if session.nesting().lacks_begin() {
+            session.backend().caller().reporter().fail_begin(&error);
+        }
         // These close their handle, whatever has gone before.
         if matches!(work, Work::Commit | Work::End) {
             Box::pin(roll_back(session, handle, limit)).await;
@@ -209,7 +213,7 @@ impl<'c> Worker<'c> {
         AfterBegin::Done(Err(error))
     }
 
-    /// Says whether this worker goes on, which it does to refuse the requests if there is no other.
+    /// Says whether this worker goes on, which it does to refuse the requests if there is no other connection.
     async fn move_transaction(&mut self, nesting: Nesting) -> ControlFlow<()> {
         let Some(pool) = &self.pool else { return ControlFlow::Break(()) };
         let settings = self.session.settings().cloned();
@@ -222,6 +226,7 @@ impl<'c> Worker<'c> {
             return ControlFlow::Break(());
         };
         if let Some((first, ())) = self.inbox.pop_if(|_| Some(())) {
+            first.caller.reporter().fail_begin(&error);
             first.caller.answer(Err(error));
         }
         ControlFlow::Continue(())

@@ -24,7 +24,7 @@ const COPY_DATA: u8 = b'd';
 const COPY_DONE: u8 = b'c';
 const COPY_FAIL: u8 = b'f';
 
-/// It never goes ahead of a simple `Query`, which the server would leave unanswered after a failure.
+/// What the socket is to send ahead of the driver's requests. It never goes ahead of a simple `Query`, which the server would leave unanswered after a failure.
 pub(crate) enum Preamble {
     /// `BEGIN` and any settings, for the next request that runs a prepared statement. The `Close` of
     /// a dropped statement is passed over.
@@ -72,6 +72,7 @@ pub(crate) struct Slot {
     /// Whether one is waiting, for a look without the lock.
     is_filled: AtomicBool,
     completed: AtomicU64,
+    has_failed_settings: AtomicBool,
 }
 
 impl Slot {
@@ -79,6 +80,7 @@ impl Slot {
     /// Returns whether it has replaced a preamble that was waiting.
     pub(crate) fn put(&self, preamble: Option<Preamble>) -> bool {
         let mut waiting = self.waiting.lock();
+        self.has_failed_settings.store(false, Ordering::Release);
         self.is_filled.store(preamble.is_some(), Ordering::Release);
         std::mem::replace(&mut *waiting, preamble).is_some()
     }
@@ -88,10 +90,23 @@ impl Slot {
         self.completed.load(Ordering::Acquire)
     }
 
+    /// Whether the latest preamble has failed at its settings.
+    pub(crate) fn has_failed_settings(&self) -> bool {
+        self.has_failed_settings.load(Ordering::Acquire)
+    }
+
     #[inline]
     pub(super) fn is_filled(&self) -> bool {
         self.is_filled.load(Ordering::Acquire)
     }
+}
+
+/// A preamble that has been written, and not yet answered.
+struct Expected {
+    /// The number of the driver's request.
+    request: u64,
+    steps_left: usize,
+    ends_in_settings: bool,
 }
 
 /// Adds preambles to the driver's requests, and takes their replies out of the server's.
@@ -100,8 +115,7 @@ pub(super) struct Splicer {
     framing: Framing,
     /// How many requests the driver has begun since the login.
     requests: u64,
-    /// For each preamble that is unanswered: the number of its request, and its statements to come.
-    expected: VecDeque<(u64, usize)>,
+    expected: VecDeque<Expected>,
     /// The names of the steps that the server has prepared, unless a preamble fails.
     prepared: Vec<String>,
     /// Whether the server's current message answers a preamble.
@@ -136,10 +150,14 @@ impl Splicer {
         let mut waiting = slot.waiting.lock();
         let steps = match (&*waiting, tag) {
             (Some(Preamble::Begin(begin, settings)), BIND) => [Some(begin), settings.as_deref()],
-            (Some(Preamble::Settings(settings)), BIND | PARSE) => [Some(&**settings), None],
+            (Some(Preamble::Settings(settings)), BIND | PARSE) => [None, Some(&**settings)],
             _ => return,
         };
-        self.expected.push_back((self.requests, steps.iter().flatten().count()));
+        self.expected.push_back(Expected {
+            request: self.requests,
+            steps_left: steps.iter().flatten().count(),
+            ends_in_settings: steps[1].is_some(),
+        });
         for step in steps.into_iter().flatten() {
             let is_prepared = self.prepared.contains(&step.name);
             out.extend_from_slice(
@@ -177,31 +195,31 @@ impl Splicer {
 
     /// For the start of each of the server's messages, which is in reply to the request of this number.
     pub(super) fn start_reply(&mut self, tag: u8, request: u64, slot: &Slot) {
-        let expected = self.expected.front_mut().filter(|(number, _)| *number == request);
-        self.is_hiding = match (expected, tag) {
-            (None, _) => false,
-            (
-                Some(_),
-                backend::CLOSE_COMPLETE_TAG
-                | backend::PARSE_COMPLETE_TAG
-                | backend::BIND_COMPLETE_TAG
-                | backend::DATA_ROW_TAG,
-            ) => true,
-            (Some((_, statements)), backend::COMMAND_COMPLETE_TAG) => {
-                *statements -= 1;
-                if *statements == 0 {
+        self.is_hiding = false;
+        let Some(expected) = self.expected.front_mut().filter(|it| it.request == request) else {
+            return;
+        };
+        match tag {
+            backend::CLOSE_COMPLETE_TAG
+            | backend::PARSE_COMPLETE_TAG
+            | backend::BIND_COMPLETE_TAG
+            | backend::DATA_ROW_TAG => self.is_hiding = true,
+            backend::COMMAND_COMPLETE_TAG => {
+                self.is_hiding = true;
+                expected.steps_left -= 1;
+                if expected.steps_left == 0 {
                     self.expected.pop_front();
+                    slot.has_failed_settings.store(false, Ordering::Release);
                     slot.completed.fetch_add(1, Ordering::AcqRel);
                 }
-                true
             }
-            // The preamble has failed, and its error has gone to the driver.
-            (Some(_), backend::READY_FOR_QUERY_TAG) => {
+            backend::ERROR_RESPONSE_TAG => {
+                let is_settings = expected.ends_in_settings && expected.steps_left == 1;
+                slot.has_failed_settings.store(is_settings, Ordering::Release);
                 self.expected.pop_front();
                 self.prepared.clear();
-                false
             }
-            (Some(_), _) => false,
-        };
+            _ => {}
+        }
     }
 }

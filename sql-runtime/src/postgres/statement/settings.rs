@@ -8,7 +8,7 @@ use tokio_postgres::Client;
 
 use super::fault::Refusal;
 use crate::config::is_utf8;
-use crate::error::{Fault, Result};
+use crate::error::{Error, Fault, Result, Stage};
 use crate::postgres::socket::failure::translate;
 use crate::postgres::socket::preamble::Step;
 use crate::postgres::socket::wire::{REPORTED, UNREPORTED};
@@ -91,8 +91,24 @@ impl LocalSettings {
     pub(crate) async fn make(&self, client: &Client) -> Result<()> {
         let values = self.0.pairs.iter().flatten().map(|text| (text as _, Type::TEXT));
         let values: Vec<_> = values.collect();
-        client.execute_typed(&self.0.sql, &values).await.map(drop).map_err(|it| translate(&it))
+        client
+            .execute_typed(&self.0.sql, &values)
+            .await
+            .map(drop)
+            .map_err(|it| blame_settings(translate(&it)))
     }
+}
+
+/// For an error of the statement that applies the settings. If it is about their names or values, it
+/// says so, and the caller's statement is not taken for stale.
+#[cold]
+pub(crate) fn blame_settings(error: Error) -> Error {
+    let is_about_them =
+        |code: &str| ["0A", "22", "25", "42", "55"].iter().any(|it| code.starts_with(it));
+    if !error.code().is_some_and(is_about_them) || error.code() == Some("25P02") {
+        return error;
+    }
+    error.at_stage(Stage::Midway).context("the server rejects a setting of `with_setting`")
 }
 
 fn check(name: &str, value: &str) -> Result<()> {
@@ -116,6 +132,7 @@ fn keys(pairs: &[[String; 2]]) -> SettingsKeys {
             keys.made = hasher.finish();
         }
     }
+    // Any other number would do.
     keys.ahead = if has_reported { !keys.made } else { keys.made };
     keys
 }

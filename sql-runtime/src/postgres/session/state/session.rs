@@ -33,6 +33,9 @@ use crate::task::Task;
 const READ_ONLY: &str = "if this server is a standby, or read-only: to connect only to one that takes \
     writes, add `target_session_attrs=read-write` to the connection string";
 
+const UNDER_SETTINGS: &str = "under `with_setting`, every statement is in a transaction that has made the \
+    settings: use a handle without settings, or for a transaction's modes, `transaction_with`";
+
 pub(crate) struct Session<'c> {
     backend: Backend<'c>,
     shared: Arc<Shared>,
@@ -320,6 +323,12 @@ impl<'c> Session<'c> {
             self.cleanup = Cleanup::Close;
             self.shared.note_loss();
             error = error.with_hint(READ_ONLY);
+        }
+        if let Some(SqlState::ACTIVE_SQL_TRANSACTION | SqlState::INVALID_TRANSACTION_TERMINATION) =
+            state_of(&error)
+            && self.settings.is_some()
+        {
+            error = error.with_hint(UNDER_SETTINGS);
         }
         if error.kind() == ErrorKind::InvalidQuery {
             error

@@ -1,7 +1,5 @@
 //! The transaction that gives one statement its handle's settings, where no preamble can.
 
-use tokio_postgres::error::SqlState;
-
 use super::boundaries::{begin, commit, roll_back};
 use crate::client::TransactionOptions;
 use crate::error::{Fault, Result, Stage};
@@ -9,10 +7,7 @@ use crate::postgres::link::send::shown;
 use crate::postgres::session::state::nesting::{HandleId, OpenHandle};
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::limit::Limit;
-use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::fault::Refusal;
-
-const IN_TRANSACTION: &str = "under `with_setting` every statement is in a transaction: run this one on a handle without settings";
 
 /// It stands for the transaction that the server gives any statement, so observers do not see it.
 #[must_use = "it must be ended"]
@@ -41,15 +36,7 @@ impl ForSettings {
             }
         };
         session.backend().caller().replace_reporter(reporter);
-        result.map_err(|error| {
-            let error = error.at_stage(Stage::Midway);
-            match state_of(&error) {
-                Some(
-                    SqlState::ACTIVE_SQL_TRANSACTION | SqlState::INVALID_TRANSACTION_TERMINATION,
-                ) => error.with_hint(IN_TRANSACTION),
-                _ => error,
-            }
-        })
+        result.map_err(|error| error.at_stage(Stage::Midway))
     }
 }
 

@@ -21,6 +21,7 @@ use crate::postgres::socket::failure::state_of;
 use crate::postgres::socket::preamble::Preamble;
 use crate::postgres::socket::wire::Wire;
 use crate::postgres::statement::fault::Refusal;
+use crate::postgres::statement::settings::blame_settings;
 use crate::task::{TICK, Task};
 
 /// How long work may go on after its caller was seen to have left.
@@ -229,6 +230,9 @@ impl<'c> Backend<'c> {
                 if error.kind() == ErrorKind::ConnectionLost {
                     self.is_lost |= error.code().is_none() && self.link.is_closed();
                     self.close();
+                }
+                if self.wire().preamble().has_failed_settings() {
+                    return Err(blame_settings(error));
                 }
                 Err(error)
             }
