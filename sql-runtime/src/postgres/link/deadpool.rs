@@ -9,7 +9,7 @@ use tokio_postgres::Client;
 
 use super::cancel::cancel_until_idle;
 use super::fault::LinkFault;
-use super::foreign::{self, Question};
+use super::foreign::{self, StateQuery};
 use super::interface::Link;
 use crate::error::{Fault, Result};
 use crate::postgres::socket::wire::{Status, Wire};
@@ -41,7 +41,7 @@ impl Loan {
     }
 
     /// The same more quickly. `None` means that [`check`](Self::check) must decide.
-    pub(crate) async fn check_with(&self, question: &Question) -> Result<Option<u64>> {
+    pub(crate) async fn check_with(&self, question: &StateQuery) -> Result<Option<u64>> {
         question.ask(self.client(), &self.wire).await
     }
 

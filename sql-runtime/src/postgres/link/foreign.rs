@@ -69,9 +69,9 @@ pub(super) async fn status(client: &Client, wire: &Wire) -> Result<()> {
 
 /// [`status`] and [`settings`] as one prepared statement, which costs the server a fifth of those.
 /// It takes a snapshot, so it is only for a connection that must have no transaction open.
-pub(crate) struct Question(Statement);
+pub(crate) struct StateQuery(Statement);
 
-impl Question {
+impl StateQuery {
     pub(crate) async fn prepare(client: &Client) -> Option<Self> {
         let settings = names().map(|name| format!("pg_catalog.current_setting('{name}'), "));
         // The statement's own portal is as old as its transaction only if it has begun that.

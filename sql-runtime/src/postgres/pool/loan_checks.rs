@@ -14,7 +14,7 @@ use crate::observe::Origin;
 use crate::postgres::link::Link;
 use crate::postgres::link::deadpool::Loan;
 use crate::postgres::link::fault::connection_closed;
-use crate::postgres::link::foreign::Question;
+use crate::postgres::link::foreign::StateQuery;
 use crate::postgres::session::state::shared::Shared;
 use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::cache::Cache;
@@ -23,19 +23,19 @@ use crate::postgres::statement::fault::Refusal;
 #[derive(Default)]
 pub(super) struct LoanChecks {
     #[expect(clippy::vec_box, reason = "each is moved several times in a loan")]
-    kept: Mutex<Vec<Box<Known>>>,
+    kept: Mutex<Vec<Box<ConnectionState>>>,
     /// Whether the pool's recycling leaves prepared statements, which `DISCARD ALL` does not.
     keeps_statements: OnceLock<bool>,
 }
 
 /// What we know of a connection.
-pub(super) struct Known {
+pub(super) struct ConnectionState {
     /// Identifies the connection: deadpool's cache belongs to it alone, and is dropped with it.
     marker: Weak<StatementCache>,
     pub(super) origin: Arc<Origin>,
     pub(super) cache: Cache,
     /// Prepared at its first loan. The second finds out by it whether the pool keeps statements.
-    question: Option<Question>,
+    question: Option<StateQuery>,
     /// A hash of its settings, from the last answer.
     settings: Option<u64>,
     /// Whether the answer before was the same. The pool's recycling may reset what a login had set.
@@ -45,7 +45,7 @@ pub(super) struct Known {
 }
 
 impl LoanChecks {
-    pub(super) fn recall(&self, object: &Object, shared: &Shared) -> Box<Known> {
+    pub(super) fn recall(&self, object: &Object, shared: &Shared) -> Box<ConnectionState> {
         shared.renew_statements();
         let mut kept = self.kept.lock();
         let marker = Arc::as_ptr(&object.statement_cache);
@@ -53,7 +53,7 @@ impl LoanChecks {
             return kept.swap_remove(at);
         }
         kept.retain(|known| known.marker.strong_count() > 0);
-        Box::new(Known {
+        Box::new(ConnectionState {
             cache: shared.new_cache(),
             marker: Arc::downgrade(&object.statement_cache),
             origin: Arc::new(Origin::unknown(shared.config().trace_values)),
@@ -68,7 +68,7 @@ impl LoanChecks {
     pub(super) async fn check(
         &self,
         loan: &Loan,
-        known: &mut Known,
+        known: &mut ConnectionState,
         shared: &Shared,
     ) -> Result<()> {
         // The question also finds a dead connection, so it is asked where our own pool would doubt one.
@@ -95,7 +95,7 @@ impl LoanChecks {
     }
 
     /// Returns a hash of the settings.
-    async fn ask(&self, loan: &Loan, known: &mut Known) -> Result<u64> {
+    async fn ask(&self, loan: &Loan, known: &mut ConnectionState) -> Result<u64> {
         let mut answer = None;
         if let Some(question) = known.question.as_ref().filter(|_| !self.drops_statements()) {
             match loan.check_with(question).await {
@@ -117,7 +117,7 @@ impl LoanChecks {
             None => {
                 let prepares = known.question.is_none() && !self.drops_statements();
                 let question =
-                    OptionFuture::from(prepares.then(|| Question::prepare(loan.client())));
+                    OptionFuture::from(prepares.then(|| StateQuery::prepare(loan.client())));
                 let (settings, question) = join(loan.check(), question).await;
                 known.question = question.flatten().or(known.question.take());
                 settings?
@@ -128,7 +128,7 @@ impl LoanChecks {
     }
 
     /// Lets the connection go back to the program's pool, unless the driver could no longer use it.
-    pub(super) fn give_back(&self, loan: &Loan, mut known: Box<Known>, shared: &Shared) {
+    pub(super) fn give_back(&self, loan: &Loan, mut known: Box<ConnectionState>, shared: &Shared) {
         // The driver cannot prepare its own statements again, for the program either.
         if !(known.cache.has_looked_up_types() && self.drops_statements()) {
             known.last_use = (Instant::now(), shared.losses());

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use super::fault::PoolFault;
-use super::loan_checks::{Known, LoanChecks};
+use super::loan_checks::{ConnectionState, LoanChecks};
 use super::status::PoolStatus;
 use super::waiters::Waiter;
 use crate::error::{Fault, Result};
@@ -147,7 +147,7 @@ impl Loans {
     }
 
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
-    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Box<Known>)> {
+    async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Box<ConnectionState>)> {
         let mut failure = None;
         for _ in 0..=self.pool.status().max_size {
             let object = self.pool.get().await.map_err(|error| match error {

@@ -1,4 +1,4 @@
-//! The settings of a handle from `with_setting`, and the statement that makes them.
+//! The settings of a handle from `with_setting`, and the statement that applies them.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -39,10 +39,10 @@ struct Inner {
 /// so that tenants who differ only in a setting of the program's share their statements.
 #[derive(Default, Clone, Copy)]
 pub(crate) struct SettingsKeys {
-    /// Once the server has made the settings.
-    pub(crate) made: u64,
-    /// While they are yet to be made. It differs if the server will then report one of them.
-    pub(crate) ahead: u64,
+    /// Once the server has applied the settings.
+    pub(crate) applied: u64,
+    /// While they are yet to be applied. It differs if the server will then report one of them.
+    pub(crate) pending: u64,
 }
 
 impl LocalSettings {
@@ -82,13 +82,13 @@ impl LocalSettings {
         self.0.keys
     }
 
-    /// Makes them as a part of a preamble.
+    /// Applies them as a part of a preamble.
     pub(crate) fn step(&self) -> Arc<Step> {
         self.0.step.clone()
     }
 
-    /// Makes them by a request of their own, which is sent at the first poll.
-    pub(crate) async fn make(&self, client: &Client) -> Result<()> {
+    /// Applies them by a request of their own, which is sent at the first poll.
+    pub(crate) async fn apply(&self, client: &Client) -> Result<()> {
         let values = self.0.pairs.iter().flatten().map(|text| (text as _, Type::TEXT));
         let values: Vec<_> = values.collect();
         client
@@ -129,10 +129,10 @@ fn keys(pairs: &[[String; 2]]) -> SettingsKeys {
         if is_in(&REPORTED, name) || is_in(&UNREPORTED, name) {
             pair.hash(&mut hasher);
             has_reported |= is_in(&REPORTED, name);
-            keys.made = hasher.finish();
+            keys.applied = hasher.finish();
         }
     }
     // Any other number would do.
-    keys.ahead = if has_reported { !keys.made } else { keys.made };
+    keys.pending = if has_reported { !keys.applied } else { keys.applied };
     keys
 }

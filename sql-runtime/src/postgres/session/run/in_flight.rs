@@ -13,7 +13,7 @@ use sqltag_syntax::{Changes, Effect};
 use crate::error::Result;
 use crate::postgres::link::send::send_now;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Work};
-use crate::postgres::session::state::context::{Shown, with_settings};
+use crate::postgres::session::state::context::{Shown, asking_settings};
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::backend::Wait;
 use crate::postgres::session::wait::caller::Caller;
@@ -97,7 +97,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         let (link, changes) = (session.link(), prepared.changes());
         let request = pin!(execute(&link, prepared, query, kept));
         let asks_before = session.context().lacks_login_settings();
-        let reply = pin!(with_settings(&*link, changes, asks_before, request));
+        let reply = pin!(asking_settings(&*link, changes, asks_before, request));
         self.receive(session, reply, changes, kept, limit).await
     }
 
@@ -189,7 +189,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         let sent = (prepared.clone(), query.clone(), kept.clone());
         let reply = send_now(async move {
             let request = pin!(execute(&link, &sent.0, &sent.1, &sent.2));
-            with_settings(&*link, sent.0.changes(), asks_before, request).await
+            asking_settings(&*link, sent.0.changes(), asks_before, request).await
         });
         self.behind.push_back(Follower { query, prepared, caller, kept, limit, reply });
         Some(())

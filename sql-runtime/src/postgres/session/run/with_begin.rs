@@ -61,7 +61,7 @@ impl WithBegin {
         session.start_statement(query);
         let completed = session.backend().wire().preamble().completed();
         session.backend().set_preamble(Some(preamble));
-        session.context().note_local_made();
+        session.context().note_settings_applied();
         let mut alone = InFlight::new(Waiting::Inbox(inbox));
         let result = alone.run_first(session, &prepared, query, kept, limit).await;
 

@@ -20,7 +20,7 @@ pub(crate) struct Shown {
 /// If `request` may change the settings, asks for them in its round trip. That holds only if it
 /// sends all at its first poll.
 #[inline]
-pub(crate) async fn with_settings<T>(
+pub(crate) async fn asking_settings<T>(
     link: &dyn Link,
     changes: Changes,
     asks_before: bool,
@@ -54,7 +54,7 @@ pub(crate) struct Context {
     /// For the settings of the caller's handle.
     local: SettingsKeys,
     /// `Some` while a transaction has made those: what `settings` were before.
-    outside: Option<Settings>,
+    before_local: Option<Settings>,
     /// A key in this transaction, and another that stands for the same context.
     alias: Option<(u64, u64)>,
 }
@@ -68,7 +68,7 @@ impl Context {
             temporary: 0,
             in_transaction: Changes::default(),
             local: SettingsKeys::default(),
-            outside: None,
+            before_local: None,
             alias: None,
         }
     }
@@ -81,7 +81,7 @@ impl Context {
             Settings::Other(shown) => shown,
             Settings::Unknown => return None,
         };
-        let ahead = if self.outside.is_none() { self.local.ahead } else { 0 };
+        let ahead = if self.before_local.is_none() { self.local.pending } else { 0 };
         let key = reported ^ self.temporary ^ shown ^ ahead;
         Some(self.alias.filter(|&(own, _)| own == key).map_or(key, |(_, other)| other))
     }
@@ -93,18 +93,18 @@ impl Context {
 
     /// Whether the settings must be asked for ahead of a `BEGIN` that makes the handle's.
     pub(crate) fn must_ask_before_begin(&self) -> bool {
-        self.local.made != 0 && self.lacks_login_settings()
+        self.local.applied != 0 && self.lacks_login_settings()
     }
 
     /// Notes that a `BEGIN` makes the handle's settings, before any statement behind it is noted.
-    pub(crate) fn note_local_made(&mut self) {
-        if self.local.made == 0 || self.outside.is_some() {
+    pub(crate) fn note_settings_applied(&mut self) {
+        if self.local.applied == 0 || self.before_local.is_some() {
             return;
         }
-        self.outside = Some(self.settings);
+        self.before_local = Some(self.settings);
         self.settings = match self.settings {
-            Settings::AsAtLogin => Settings::Other(self.local.made),
-            Settings::Other(shown) => Settings::Other(shown ^ self.local.made),
+            Settings::AsAtLogin => Settings::Other(self.local.applied),
+            Settings::Other(shown) => Settings::Other(shown ^ self.local.applied),
             Settings::Unknown => Settings::Unknown,
         };
     }
@@ -160,7 +160,7 @@ impl Context {
 
     pub(crate) fn end_transaction(&mut self) {
         // Otherwise the server has been asked, with the transaction's end.
-        if let Some(outside) = self.outside.take().filter(|_| !self.in_transaction.settings) {
+        if let Some(outside) = self.before_local.take().filter(|_| !self.in_transaction.settings) {
             self.settings = outside;
         }
         self.alias = None;

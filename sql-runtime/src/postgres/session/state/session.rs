@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use sqltag_syntax::{Changes, Effect};
 use tokio_postgres::error::SqlState;
 
-use super::context::{Context, Shown, with_settings};
+use super::context::{Context, Shown, asking_settings};
 use super::nesting::{Nesting, OpenHandle, Scope};
 use super::shared::Shared;
 use crate::client::TransactionOptions;
@@ -228,7 +228,7 @@ impl<'c> Session<'c> {
         let (request, mut shown) = (pin!(request), Shown::default());
         let reply = async {
             let reply;
-            (reply, shown) = with_settings(&*link, changes, asks_before, request).await;
+            (reply, shown) = asking_settings(&*link, changes, asks_before, request).await;
             reply
         };
         let reply = self.backend.wait(limit, pin!(reply)).await;

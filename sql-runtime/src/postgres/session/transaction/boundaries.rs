@@ -66,7 +66,7 @@ pub(crate) async fn request_begin(
     let (asks, key) = (session.context().must_ask_before_begin(), session.context_key());
     let all = async {
         let ask = OptionFuture::from(asks.then(|| link.settings()));
-        let make = OptionFuture::from(settings.as_ref().map(|settings| settings.make(&link)));
+        let make = OptionFuture::from(settings.as_ref().map(|settings| settings.apply(&link)));
         let (at_login, begun, made) = join3(ask, command(&link, &sql), make).await;
         begun.and(made.transpose()).map(|_| at_login.and_then(Result::ok))
     };
@@ -74,7 +74,7 @@ pub(crate) async fn request_begin(
     if let Some(shown) = at_login.map_err(|error| error.with_outcome_unknown(false))? {
         session.context().note_login_settings(shown);
     }
-    session.context().note_local_made();
+    session.context().note_settings_applied();
     session.context().note_same_as(key, link.wire().settings());
     Ok(())
 }
