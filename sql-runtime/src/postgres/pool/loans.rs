@@ -18,7 +18,6 @@ use super::waiters::Waiter;
 use crate::error::{Fault, Result};
 use crate::postgres::link::Link;
 use crate::postgres::link::deadpool::Loan;
-use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Request, Work};
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::state::shared::{Shared, pool_closed};
@@ -148,8 +147,8 @@ impl Loans {
 
     /// Takes a connection, skipping those that are dead or that the program has left unfit.
     async fn take(&self, threads: &'static Threads) -> Result<(Arc<Loan>, Box<ConnectionState>)> {
-        let mut failure = None;
-        for _ in 0..=self.pool.status().max_size {
+        let mut tries = 0;
+        loop {
             let object = self.pool.get().await.map_err(|error| match error {
                 PoolError::Backend(error) => refusal(&error),
                 error => PoolFault::NotLent(error).into_error(),
@@ -158,10 +157,10 @@ impl Loans {
             let loan = Loan::new(object, threads);
             match self.checks.check(&loan, &mut known, &self.shared).await {
                 Ok(()) => return Ok((loan, known)),
-                Err(error) => failure = Some(error),
+                Err(_) if tries < self.pool.status().max_size => tries += 1,
+                Err(error) => return Err(error),
             }
         }
-        Err(failure.unwrap_or_else(connection_closed))
     }
 }
 

@@ -105,7 +105,7 @@ impl<'c> Worker<'c> {
             self.session.backend().replace_caller(caller);
             let after_begin = match self.session.nesting().due_begin() {
                 Some(options) if !is_needless => {
-                    Box::pin(self.begin(options, &mut work, &access, limit)).await
+                    self.begin(options, &mut work, &access, limit).await
                 }
                 _ => AfterBegin::Serve,
             };

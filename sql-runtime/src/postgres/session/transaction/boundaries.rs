@@ -28,7 +28,7 @@ pub(crate) async fn begin(
         claim(session, "ROLLBACK")?;
         session.open_transaction(options);
         let is_deferred = options.may_defer && session.backend().link().sends_preambles();
-        if !is_deferred && let Err(error) = send_begin(session, options, limit).await {
+        if !is_deferred && let Err(error) = Box::pin(send_begin(session, options, limit)).await {
             Box::pin(roll_back_transaction(session, Limit::DEFAULT)).await;
             return Err(error);
         }
