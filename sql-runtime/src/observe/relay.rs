@@ -121,7 +121,10 @@ impl Relay {
 pub(crate) struct Reporter(Option<Arc<Relay>>);
 
 /// The caller's end of a relay. Dropping it reports the statements under way as dropped.
-pub(crate) struct Reports {
+pub(crate) struct Reports(Option<Box<Receiver>>);
+
+struct Receiver {
+    /// `None` once the answer has come.
     relay: Option<Arc<Relay>>,
     watches: Watches,
 }
@@ -129,7 +132,8 @@ pub(crate) struct Reports {
 #[inline]
 pub(crate) fn relay(observers: &Arc<Observers>, parent: Option<Span>) -> (Reporter, Reports) {
     let relay = Relay::new(observers, parent, None);
-    (Reporter(relay.clone()), Reports { relay, watches: Watches::default() })
+    let receiver = |relay| Box::new(Receiver { relay: Some(relay), watches: Watches::default() });
+    (Reporter(relay.clone()), Reports(relay.map(receiver)))
 }
 
 impl Reporter {
@@ -186,7 +190,33 @@ impl Reporter {
 impl Reports {
     /// Delivers the queued events to the observers, and registers `waker` for the next event.
     #[inline]
-    pub(crate) fn deliver(&mut self, waker: Option<&Waker>) {
+    pub(crate) fn deliver(&mut self, waker: &Waker) {
+        if let Some(receiver) = &mut self.0 {
+            receiver.deliver(Some(waker));
+        }
+    }
+
+    /// Delivers the last events. No more can come after the answer.
+    #[inline]
+    pub(crate) fn finish(&mut self) {
+        if let Some(receiver) = &mut self.0 {
+            receiver.deliver(None);
+            receiver.relay = None;
+        }
+    }
+
+    /// Takes the watch of the latest statement, so that a stream can report its own end.
+    pub(crate) fn take_watch(&mut self) -> Watch {
+        let last = self.0.as_mut().and_then(|receiver| {
+            receiver.deliver(None);
+            receiver.watches.iter_mut().last()
+        });
+        last.map(std::mem::take).unwrap_or_default().of_stream()
+    }
+}
+
+impl Receiver {
+    fn deliver(&mut self, waker: Option<&Waker>) {
         if let Some(relay) = &self.relay {
             let mut state = relay.state.lock();
             state.waker = waker.cloned();
@@ -195,23 +225,9 @@ impl Reports {
             events.into_iter().for_each(|event| self.watches.tell(relay, event));
         }
     }
-
-    /// Delivers the last events. No more can come after the answer.
-    #[inline]
-    pub(crate) fn finish(&mut self) {
-        self.deliver(None);
-        self.relay = None;
-    }
-
-    /// Takes the watch of the latest statement, so that a stream can report its own end.
-    pub(crate) fn take_watch(&mut self) -> Watch {
-        self.deliver(None);
-        self.watches.iter_mut().last().map(std::mem::take).unwrap_or_default().of_stream()
-    }
 }
 
-impl Drop for Reports {
-    #[inline]
+impl Drop for Receiver {
     fn drop(&mut self) {
         if let Some(relay) = &self.relay {
             relay.take_over(std::mem::take(&mut self.watches));

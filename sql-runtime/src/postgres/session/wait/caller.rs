@@ -89,7 +89,7 @@ impl Future for Answer {
         if result.is_ready() {
             self.reports.finish();
         } else {
-            self.reports.deliver(Some(cx.waker()));
+            self.reports.deliver(cx.waker());
         }
         result.map(|result| result.unwrap_or_else(|_| Err(unanswered())))
     }
