@@ -71,6 +71,7 @@ pub(super) async fn fetch_single<C: Client + ?Sized, T>(
     only.map_err(|error| error.at(location))
 }
 
+#[inline]
 pub(super) fn required(row: Option<&Row>) -> Result<&Row> {
     row.ok_or_else(|| ClientFault::NoRow.into_error())
 }

@@ -158,11 +158,13 @@ impl SqlQuery {
     }
 
     /// The SQL as the server gets it, with `$1`, `$2` and so on for the values.
+    #[inline]
     pub fn text(&self) -> &str {
         self.flat().map_or(&self.node.text, |flat| &flat.text)
     }
 
     /// The values, in the order of their numbers.
+    #[inline]
     pub fn values(&self) -> &[Value] {
         self.flat().map_or(&self.node.values[..], |flat| &flat.values)
     }

@@ -173,7 +173,7 @@ impl Splicer {
     }
 
     /// Returns whether the piece starts a request. The data of a COPY belongs to the one before.
-    #[inline]
+    #[inline(always)]
     fn take_piece(&mut self, bytes: &mut &[u8]) -> bool {
         let starts_request = self.framing.is_between_messages()
             && matches!(self.framing.tag(), 0 | SYNC | QUERY)

@@ -217,7 +217,7 @@ impl StatusReader {
     }
 
     /// Takes bytes of one message off `bytes`, which must not be empty.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read_piece(&mut self, bytes: &mut &[u8]) {
         let Piece { has_header, body } = self.framing.take(bytes);
         if has_header {

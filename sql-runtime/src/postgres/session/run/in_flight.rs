@@ -130,7 +130,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
                 if kept.early().is_some_and(|early| early.take_news()) {
                     wait = Wait::new(limit);
                 }
-                while self.send_next(session).is_some() {}
+                while self.last.is_some() && self.send_next(session).is_some() {}
                 (Err(ready!(session.backend().poll_limit(&mut wait))), Shown::default())
             };
             session.note_changes(changes, shown);
@@ -156,9 +156,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
     }
 
     /// Sends the next statement that waits, if it may go now.
-    #[inline]
     fn send_next(&mut self, session: &mut Session<'c>) -> Option<()> {
-        self.last.as_ref()?;
         let (query, kept, limit, prepared, caller) = match self.waiting {
             Waiting::Inbox(inbox) => {
                 let (request, (query, kept, prepared)) = inbox.pop_if(|request| {

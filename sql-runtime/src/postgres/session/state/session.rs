@@ -184,13 +184,13 @@ impl<'c> Session<'c> {
             self.use_settings(None);
         }
         let mut cleanup = std::mem::replace(&mut self.cleanup, Cleanup::None);
-        if !self.context.is_as_at_login(self.backend.wire().settings()) {
+        let wire = self.backend.wire();
+        if !self.context.is_as_at_login(wire.settings()) {
             cleanup = cleanup.max(Cleanup::Reset);
         }
         if self.backend.is_lost() {
             self.shared.note_loss();
         }
-        let wire = self.backend.wire();
         // The driver never shrinks its buffers.
         let is_sound = self.backend.is_usable() && wire.is_idle() && !wire.has_had_huge_message();
         if is_sound && !self.in_transaction() { cleanup } else { Cleanup::Close }

@@ -203,6 +203,14 @@ impl<'c> Backend<'c> {
     /// Turns a reply into an error where it does not mean what it says.
     #[inline]
     pub(crate) fn check_reply<T>(&mut self, reply: Result<T>) -> Result<T> {
+        match reply {
+            Ok(value) if !self.was_cancelled() => self.check_success().map(|()| value),
+            reply => self.check_doubtful_reply(reply),
+        }
+    }
+
+    #[cold]
+    fn check_doubtful_reply<T>(&mut self, reply: Result<T>) -> Result<T> {
         if let State::Cancelled { why, is_answered, .. } = &mut self.state {
             self.link.stop_cancelling();
             let was_behind = std::mem::replace(is_answered, true);
@@ -224,33 +232,32 @@ impl<'c> Backend<'c> {
             }
             return Err(why.with_outcome_unknown(true));
         }
-        match reply {
-            Ok(value) => self.check_success().map(|()| value),
-            Err(error) => {
-                if error.kind() == ErrorKind::ConnectionLost {
-                    self.is_lost |= error.code().is_none() && self.link.is_closed();
-                    self.close();
-                }
-                if self.wire().preamble().has_failed_settings() {
-                    return Err(blame_settings(error));
-                }
-                Err(error)
+        reply.map_err(|error| {
+            if error.kind() == ErrorKind::ConnectionLost {
+                self.is_lost |= error.code().is_none() && self.link.is_closed();
+                self.close();
             }
-        }
+            if self.wire().preamble().has_failed_settings() { blame_settings(error) } else { error }
+        })
     }
 
     #[inline]
     fn check_success(&mut self) -> Result<()> {
-        if self.wire().has_other_encoding() {
-            self.close();
-            let error = Refusal::OtherEncoding.into_error().context("the connection is given up");
-            return Err(error.with_outcome_unknown(self.wire().is_idle()));
-        }
-        if self.wire().has_unconfirmed_commit() {
-            self.close();
-            return Err(SessionFault::UnconfirmedCommit.into_error().with_outcome_unknown(true));
+        let wire = self.wire();
+        if wire.has_other_encoding() || wire.has_unconfirmed_commit() {
+            return Err(self.distrust_success());
         }
         Ok(())
+    }
+
+    #[cold]
+    fn distrust_success(&mut self) -> Error {
+        self.close();
+        if self.wire().has_other_encoding() {
+            let error = Refusal::OtherEncoding.into_error().context("the connection is given up");
+            return error.with_outcome_unknown(self.wire().is_idle());
+        }
+        SessionFault::UnconfirmedCommit.into_error().with_outcome_unknown(true)
     }
 
     #[inline(never)]
