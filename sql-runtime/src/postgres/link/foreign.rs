@@ -1,6 +1,7 @@
 //! Queries a foreign connection for the state that our own connections read off their sockets.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::LazyLock;
 
 use futures_util::future::join;
 use tokio_postgres::error::SqlState;
@@ -38,7 +39,8 @@ fn check_encoding(wire: &Wire, settings: &[impl AsRef<str>]) {
 
 /// A hash of the settings.
 pub(super) async fn settings(client: &Client, wire: &Wire) -> Result<u64> {
-    let settings = shown(client, &show(names())).await?;
+    static SHOW: LazyLock<String> = LazyLock::new(|| show(names()));
+    let settings = shown(client, &SHOW).await?;
     check_encoding(wire, &settings);
     Ok(hash_of(&settings))
 }
@@ -67,7 +69,7 @@ pub(super) async fn status(client: &Client, wire: &Wire) -> Result<()> {
     Ok(())
 }
 
-/// [`status`] and [`settings`] as one prepared statement, which costs the server a fifth of those.
+/// [`status`] and [`settings`] as one prepared statement, which costs the server far less.
 /// It takes a snapshot, so it is only for a connection that must have no transaction open.
 pub(crate) struct StateQuery(Statement);
 

@@ -2,7 +2,7 @@
 
 use std::future::poll_fn;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
@@ -129,8 +129,9 @@ impl Link for OwnLink {
     }
 
     async fn settings(&self) -> Result<u64> {
-        let names = ["search_path"].into_iter().chain(UNREPORTED);
-        let settings = shown(&self.client, &show(names)).await?;
+        static SHOW: LazyLock<String> =
+            LazyLock::new(|| show(["search_path"].into_iter().chain(UNREPORTED)));
+        let settings = shown(&self.client, &SHOW).await?;
         if settings.last().is_some_and(|level| level == "error") {
             // If it outlasts the transaction, it is seen again at the end of that.
             let scope = if self.wire.is_idle() { "SESSION" } else { "LOCAL" };
