@@ -100,6 +100,10 @@ impl Loans {
 
     async fn serve(&self, waiter: Waiter, task: &Arc<Task>) {
         let (socket, shared) = (self.shared.open_socket(), &self.shared);
+        // `close` waits only for the sockets that it has seen.
+        if shared.is_closed() {
+            return waiter.fail(pool_closed());
+        }
         let mut take = pin!(self.take(task.threads()));
         let taken = match poll_immediate(&mut take).await {
             None => {
