@@ -153,7 +153,8 @@ impl Pool {
     /// the order given, and a name that is given again gets the new value.
     ///
     /// A statement that reads or writes rows takes no round trip more for it, and neither does a
-    /// transaction. No other handle ever sees the setting, also behind a pooler.
+    /// transaction. On [deadpool](Self::from_deadpool), a statement outside a transaction takes two
+    /// more. No other handle ever sees the setting, also behind a pooler.
     ///
     /// A setting that is wrong is the error of each call. What needs a whole session cannot carry
     /// one, and is refused: [`acquire`](Self::acquire), [`listen`](Self::listen), running

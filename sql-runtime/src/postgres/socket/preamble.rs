@@ -24,7 +24,8 @@ const COPY_DATA: u8 = b'd';
 const COPY_DONE: u8 = b'c';
 const COPY_FAIL: u8 = b'f';
 
-/// What the socket is to send ahead of the driver's requests. It never goes ahead of a simple `Query`, which the server would leave unanswered after a failure.
+/// What the socket is to send ahead of the driver's requests. It never goes ahead of a simple
+/// `Query`, which the server would leave unanswered after a failure.
 pub(crate) enum Preamble {
     /// `BEGIN` and any settings, for the next request that runs a prepared statement. The `Close` of
     /// a dropped statement is passed over.

@@ -55,7 +55,7 @@ pub(crate) struct OpenTransaction {
     pub(crate) options: Option<TransactionOptions>,
     /// Whether the server has confirmed its `BEGIN`.
     has_begun: bool,
-    /// How many dead connections it has left before its `BEGIN`.
+    /// How often it has moved off a dead connection.
     moves: usize,
 }
 
