@@ -17,6 +17,13 @@ pub(super) struct Step {
     pub(super) output: Vec<u8>,
 }
 
+/// What a statement's caller gets.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Wanted {
+    Rows,
+    Count,
+}
+
 #[derive(Default)]
 pub(super) struct Script(Mutex<State>);
 
@@ -62,9 +69,14 @@ impl Script {
     }
 
     /// `depth` is how many transactions the handle that runs it is inside of.
-    pub(super) fn take(&self, query: &SqlQuery, depth: usize) -> Result<Step, Mismatch> {
+    pub(super) fn take(
+        &self,
+        query: &SqlQuery,
+        depth: usize,
+        wanted: Wanted,
+    ) -> Result<Step, Mismatch> {
         let mut state = self.0.lock();
-        let taken = state.take(query, depth);
+        let taken = state.take(query, depth, wanted);
         if state.mismatch.is_none() {
             state.mismatch = taken.as_ref().err().cloned();
         }
@@ -88,7 +100,7 @@ impl Script {
 }
 
 impl State {
-    fn take(&mut self, query: &SqlQuery, depth: usize) -> Result<Step, Mismatch> {
+    fn take(&mut self, query: &SqlQuery, depth: usize, wanted: Wanted) -> Result<Step, Mismatch> {
         let actual = shown(query);
         if self.has_transactions && depth < self.depth {
             return Err(Mismatch::Outside { actual });
@@ -107,7 +119,7 @@ impl State {
                 *rows = Rows::default().with_affected(rows.affected())
             }
             Verb::Insert | Verb::Update | Verb::Delete | Verb::Select
-                if rows.is_empty() && rows.affected() > 0 =>
+                if wanted == Wanted::Rows && rows.is_empty() && rows.affected() > 0 =>
             {
                 return Err(Mismatch::LacksRows { actual });
             }

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 
 use super::fault::MockFault;
-use super::script::{Script, Step};
+use super::script::{Script, Step, Wanted};
 use crate::client::{
     Capabilities, Client, Transaction, TransactionBackend, TransactionOptions, forward_client,
 };
@@ -22,7 +22,7 @@ use crate::row::Rows;
 /// Statements match when they have the same words and values. Spaces, comments, the case of keywords,
 /// needless quotes, needless parentheses in a `WHERE` and a last `RETURNING *` do not count. So write
 /// a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
-/// A write gets its rows only if it has a `RETURNING`, and then needs them.
+/// A write gets its rows only if it has a `RETURNING`, and then needs them, unless `execute` runs it.
 /// [`any_value`](super::any_value) stands for a value that the test cannot know.
 ///
 /// If the script lists no `BEGIN`, `COMMIT` or `ROLLBACK`, transactions are not checked. Otherwise it
@@ -120,11 +120,13 @@ impl ScriptHandle {
         Err(if cause.is_retryable() { error.with_retry() } else { error })
     }
 
-    fn play(&self, query: &SqlQuery) -> Result<(Rows, Vec<u8>)> {
+    fn play(&self, query: &SqlQuery, wanted: Wanted) -> Result<(Rows, Vec<u8>)> {
         query.check()?;
         self.check_not_failed()?;
-        let Step { result, output, .. } =
-            self.script.take(query, self.depth).unwrap_or_else(|mismatch| panic!("{mismatch}"));
+        let Step { result, output, .. } = self
+            .script
+            .take(query, self.depth, wanted)
+            .unwrap_or_else(|mismatch| panic!("{mismatch}"));
         let result = result.map_err(|error| error.at(query.location()));
         let failure = result.as_ref().err().filter(|error| error.kind() != ErrorKind::InvalidQuery);
         *self.failure.lock() = failure.filter(|_| self.depth > 0).cloned();
@@ -135,14 +137,18 @@ impl ScriptHandle {
         if !self.script.has_transactions() {
             return Ok(());
         }
-        self.play(&SqlQuery::internal(sql)).map(drop)
+        self.play(&SqlQuery::internal(sql), Wanted::Count).map(drop)
     }
 }
 
 #[async_trait]
 impl Client for ScriptHandle {
     async fn query(&self, query: SqlQuery) -> Result<Rows> {
-        Ok(self.play(&query)?.0)
+        Ok(self.play(&query, Wanted::Rows)?.0)
+    }
+
+    async fn execute(&self, query: SqlQuery) -> Result<u64> {
+        Ok(self.play(&query, Wanted::Count)?.0.affected())
     }
 
     async fn begin(&self, _: TransactionOptions) -> Result<Transaction> {
@@ -160,7 +166,7 @@ impl Client for ScriptHandle {
     ) -> Result<u64> {
         let read = tokio::io::copy(data, &mut tokio::io::sink()).await;
         read.map_err(|error| MockFault::ReadFailed.because_of(error))?;
-        Ok(self.play(&query)?.0.affected())
+        Ok(self.play(&query, Wanted::Count)?.0.affected())
     }
 
     async fn copy_out(
@@ -168,7 +174,7 @@ impl Client for ScriptHandle {
         query: SqlQuery,
         out: &mut (dyn AsyncWrite + Send + Unpin),
     ) -> Result<u64> {
-        let (_, bytes) = self.play(&query)?;
+        let (_, bytes) = self.play(&query, Wanted::Count)?;
         out.write_all(&bytes).await.map_err(|error| MockFault::WriteFailed.because_of(error))?;
         Ok(bytes.len() as u64)
     }
@@ -209,7 +215,7 @@ impl TransactionBackend for ScriptHandle {
         }
         self.script.set_depth(self.depth - 1);
         if self.script.has_transactions() {
-            let _ = self.script.take(&SqlQuery::internal("ROLLBACK"), self.depth);
+            let _ = self.script.take(&SqlQuery::internal("ROLLBACK"), self.depth, Wanted::Count);
         }
     }
 }

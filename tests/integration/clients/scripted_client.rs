@@ -169,3 +169,12 @@ async fn a_write_without_returning_gives_only_its_count() -> Result<()> {
     assert_eq!((rows.len(), rows.affected()), (0, 1));
     Ok(())
 }
+
+#[tokio::test]
+async fn a_count_is_enough_for_a_statement_whose_rows_nobody_reads() -> Result<()> {
+    let (select, delete) = (sql!("SELECT pg_notify('a', 'b')"), sql!("DELETE FROM t RETURNING n"));
+    let db = ScriptedClient::new().count(select.clone(), 1).count(delete.clone(), 3);
+    assert_eq!(db.execute(select).await?, 1);
+    assert_eq!(db.transaction(|tx| async move { tx.execute(delete).await }).await?, 3);
+    Ok(())
+}
