@@ -43,10 +43,24 @@ pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
             let message = format!("column `{}` is given twice: remove one", name.value());
             return Err(syn::Error::new(name.span(), message));
         }
+        if is_query(value) {
+            let message = format!(
+                "a row holds values, and no SQL: write the whole statement in `sql!`, as in \
+                 `UPDATE t SET {0} = now() WHERE id = {{id}}`, or give `{0}` a default",
+                name.value()
+            );
+            return Err(syn::Error::new_spanned(value, message));
+        }
         let local = format_ident!("column{index}", span = Span::mixed_site());
         let value = value::bind(value, value.span());
         lets.push(quote!(let #local = #value;));
         pairs.push(quote!((#name, #local)));
     }
     Ok(quote!({ #(#lets)* ::sqltag::__private::row([#(#pairs),*]) }))
+}
+
+fn is_query(value: &Expr) -> bool {
+    let Expr::Macro(call) = value else { return false };
+    let path: Vec<_> = call.mac.path.segments.iter().map(|it| it.ident.to_string()).collect();
+    matches!(path.join("::").trim_start_matches("sqltag::"), "sql" | "sql_file")
 }

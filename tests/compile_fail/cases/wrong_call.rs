@@ -31,6 +31,7 @@ fn calls(db: Pool) {
     let _ = db.fetch_scalar::<User>(sql!("SELECT id FROM users"));
     let _ = db.insert("users", User { id: 1 });
     let _ = sql!("SELECT {NoClone}");
+    let _ = row! { at: sql!("now()") };
     let _ = sqltag::Hooked::new(db).on_saving("users", async |_| Ok::<_, sqltag::Error>(()));
 }
 

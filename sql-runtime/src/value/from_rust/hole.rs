@@ -96,7 +96,7 @@ borrowed! {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be bound as a value",
     label = "not a value",
-    note = "to splice a `SqlQuery` into the text, write `{{..fragment}}`",
+    note = "a `SqlQuery` is no value: `sql!` splices it as `{{..fragment}}`, and a row cannot hold it, so write that whole statement in `sql!`",
     note = "for an enum or a newtype, add `#[derive(SqlType)]`; for a range, use `sqltag::Range`",
     note = "a `ToSql` type also needs `#[derive(Clone)]`, must be `Send` and `Sync`, and must not borrow"
 )]
