@@ -29,21 +29,16 @@ pub(super) enum ReadFault<'a> {
     #[error("{read}: a list has one dimension; select `to_jsonb(…)`, and read that as `Json`")]
     Dimensions { read: FailedRead<'a> },
     #[error(
-        "{read}: its value does not fit; read it as a wider type, or one with room for its sign, fraction or infinity"
+        "{read}: its value does not fit; read it as a wider type, or one with room for its sign or its fraction"
     )]
     DoesNotFit { read: FailedRead<'a> },
-    #[error(
-        "{read}: its value does not fit, since a `Decimal` holds 28 digits and no NaN; select \
-         `round(x, n)`, or read it as a `String`"
-    )]
-    TooManyDigits { read: FailedRead<'a> },
     #[error(
         "`Option<{rust}>` cannot tell which columns are its own, as that type does not derive `FromRow`: give the field a `prefix`"
     )]
     UnknownColumns { rust: String },
     /// In the words of the Rust type, or of the value.
     #[error("{read}: {why}")]
-    Refused { read: FailedRead<'a>, why: String },
+    Refused { read: FailedRead<'a>, why: Unreadable },
 }
 
 impl Fault for ReadFault<'_> {
@@ -79,11 +74,8 @@ impl<'a> FailedRead<'a> {
                 None if is_read_as("String") => ReadFault::NotText { read: self },
                 None => ReadFault::WrongType { read: self },
             },
-            Unreadable::DoesNotFit if is_read_as("Decimal") => {
-                ReadFault::TooManyDigits { read: self }
-            }
             Unreadable::DoesNotFit => ReadFault::DoesNotFit { read: self },
-            Unreadable::Other(why) => ReadFault::Refused { read: self, why },
+            why => ReadFault::Refused { read: self, why },
         }
     }
 }

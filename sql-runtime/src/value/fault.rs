@@ -35,6 +35,11 @@ pub(crate) enum ValueFault<'a> {
          first, or write the statement in `sql!` with a cast, as in `{{value}}::{column}`"
     )]
     Lossy { own: String, column: String },
+    #[error(
+        "it is a list, and a `{column}` column holds one value: join the items into a string, or \
+         make the column an array"
+    )]
+    ListForText { column: String },
     #[error("a list has one dimension: flatten it, or store the lists as JSON")]
     NestedList,
     #[error("the bound of a range cannot be NULL: use `Bound::Unbounded`")]
@@ -70,4 +75,39 @@ impl Fault for IntervalFault {
     fn kind(&self) -> ErrorKind {
         ErrorKind::Conversion
     }
+}
+
+/// Why a value cannot be read as some Rust type.
+#[derive(Debug, thiserror::Error)]
+pub enum Unreadable {
+    #[error("it is NULL")]
+    Null,
+    #[error("it is of another type")]
+    WrongType,
+    #[error("its value does not fit")]
+    DoesNotFit,
+    #[error(
+        "its value does not fit, since it holds `infinity`: turn that into NULL with `nullif`, leave a \
+         range unbounded in its place, or cast the column with `::text`"
+    )]
+    Infinite,
+    #[error("its value does not fit, since that type takes 24:00 for 00:00: read it as a `String`")]
+    EndOfDay,
+    #[error(
+        "its value does not fit, since an `IpAddr` has no netmask: read it as a `String`, or select \
+         `host(x)::inet`"
+    )]
+    Netmask,
+    #[error(
+        "its value does not fit, since a `Decimal` holds 28 digits and no NaN; select \
+         `round(x, n)`, or read it as a `String`"
+    )]
+    TooManyDigits,
+    #[error(
+        "a `Decimal` would lose digits, since serde_json reads a number as an `f64`: cast the \
+         number with `::text` before it goes into JSON, or select a composite in place of JSON"
+    )]
+    DigitsInJson,
+    #[error("{0}")]
+    Other(String),
 }

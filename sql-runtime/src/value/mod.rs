@@ -9,6 +9,7 @@ mod to_server;
 mod types;
 mod wire;
 
+pub(crate) use self::fault::Unreadable;
 pub use self::from_rust::hole::{Bindable, hole};
 pub use self::from_rust::labels::Labels;
 pub use self::from_rust::native::Native;
@@ -16,7 +17,7 @@ pub use self::from_rust::to_value::{NotOwned, ToValue};
 pub use self::repr::Value;
 #[cfg(feature = "serde_json")]
 pub(crate) use self::rust_type::RustType;
-pub(crate) use self::to_rust::decode::{Unreadable, decode};
+pub(crate) use self::to_rust::decode::decode;
 pub use self::to_rust::from_column::{FromColumn, Reading, Reads, can_read};
 pub use self::to_rust::newtype;
 pub(crate) use self::to_server::column::{Encoded, Unfit};

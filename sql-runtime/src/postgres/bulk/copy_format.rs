@@ -19,11 +19,12 @@ impl Format {
     /// The quickest format that can carry this row. `None` if it needs an `INSERT`.
     pub(crate) fn for_row(row: &[Column], types: &[Type]) -> Result<Option<Self>> {
         for ((name, value), ty) in row.iter().zip(types) {
-            let is_lossy = matches!(value.to_column(ty), Err(Unfit::Lossy));
-            if let Some(why) = value.fault().map(str::to_owned).or(is_lossy.then(|| value.loss(ty)))
-            {
-                return Err(CopyFault::UnfitValue { name, why: &why }.into_error());
-            }
+            let why = match (value.fault(), value.to_column(ty)) {
+                (Some(why), _) => why.to_owned(),
+                (None, Ok(_) | Err(Unfit::NeedsCast)) => continue,
+                (None, Err(unfit)) => value.explain(unfit, ty),
+            };
+            return Err(CopyFault::UnfitValue { name, why: &why }.into_error());
         }
         let fits = |format: &Self| format.write(row, types, &mut BytesMut::new());
         Ok([Self::Binary, Self::Text].into_iter().find(fits))

@@ -1,30 +1,14 @@
 //! Reads a wire value as a Rust type.
 
 use std::any::Any;
-use std::net::IpAddr;
-use std::time::SystemTime;
 
 use postgres_types::{FromSqlOwned, Kind, Type};
 
-use crate::value::fault::BoxError;
+use super::altered::{alteration, holds_infinity};
+use crate::value::fault::{BoxError, Unreadable};
 use crate::value::repr::{Data, Value};
-use crate::value::rust_type::RustType;
+use crate::value::wire::convert;
 use crate::value::wire::sql_type::{array_of, base_type, sql_name};
-use crate::value::wire::time::MICROS_PER_DAY;
-use crate::value::wire::{array, convert, numeric, text};
-
-/// Why a value cannot be read as some Rust type.
-#[derive(Debug, thiserror::Error)]
-pub enum Unreadable {
-    #[error("it is NULL")]
-    Null,
-    #[error("it is of another type")]
-    WrongType,
-    #[error("its value does not fit")]
-    DoesNotFit,
-    #[error("{0}")]
-    Other(String),
-}
 
 #[inline]
 pub(crate) fn decode<T: FromSqlOwned>(ty: &Type, raw: Option<&[u8]>) -> Result<T, Unreadable> {
@@ -38,16 +22,20 @@ pub(crate) fn decode<T: FromSqlOwned>(ty: &Type, raw: Option<&[u8]>) -> Result<T
 #[inline]
 fn exact<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     let plain = matches!(*ty, Type::INT4 | Type::INT8 | Type::TEXT | Type::VARCHAR | Type::BOOL);
-    if !plain && would_be_altered(ty, raw, RustType::of::<T>()) {
-        return Err(Unreadable::DoesNotFit);
+    if !plain && let Some(why) = alteration::<T>(ty, raw) {
+        return Err(why);
     }
-    T::from_sql(ty, raw).map_err(refused)
+    T::from_sql(ty, raw).map_err(|error| refused(error, ty, raw))
 }
 
 #[cold]
-fn refused(error: BoxError) -> Unreadable {
+fn refused(error: BoxError, ty: &Type, raw: &[u8]) -> Unreadable {
     // A newtype or a range returns the `Unreadable` of its inner value, boxed.
-    error.downcast().map_or_else(|error| Unreadable::Other(error.to_string()), |own| *own)
+    match error.downcast() {
+        Ok(own) => *own,
+        Err(_) if holds_infinity(ty, raw) => Unreadable::Infinite,
+        Err(error) => Unreadable::Other(error.to_string()),
+    }
 }
 
 /// Whether any value of this type can be read as a `T`.
@@ -75,46 +63,6 @@ fn converted<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     }
     let target = target::<T>(ty).ok_or(Unreadable::WrongType)?;
     exact(target, &convert::recode(ty, raw, target).ok_or(Unreadable::DoesNotFit)?)
-}
-
-/// The values that a well-known `FromSql` takes without complaint and gets wrong.
-#[inline(never)]
-fn would_be_altered(ty: &Type, raw: &[u8], rust: RustType) -> bool {
-    let micros = || raw.try_into().map_or(0, i64::from_be_bytes);
-    match *ty {
-        Type::TIME => {
-            let wraps_at_midnight = [("chrono", "NaiveTime"), ("jiff", "Time"), ("time", "Time")];
-            micros() >= MICROS_PER_DAY
-                && wraps_at_midnight.iter().any(|(package, name)| rust.holds_named(package, name))
-        }
-        Type::TIMESTAMP | Type::TIMESTAMPTZ => {
-            matches!(micros(), i64::MIN | i64::MAX)
-                && rust.holds::<SystemTime>()
-                && !rust.holds_named("postgres_types", "Timestamp")
-        }
-        Type::INET => !text::is_single_address(raw) && rust.holds::<IpAddr>(),
-        Type::NUMERIC => rust.holds_named("rust_decimal", "Decimal") && !fits_decimal(raw),
-        _ => match ty.kind() {
-            Kind::Array(
-                element @ (Type::TIME
-                | Type::TIMESTAMP
-                | Type::TIMESTAMPTZ
-                | Type::INET
-                | Type::NUMERIC),
-            ) => array::elements(raw).is_some_and(|all| {
-                all.iter().flatten().any(|raw| would_be_altered(element, raw, rust))
-            }),
-            _ => false,
-        },
-    }
-}
-
-/// A `rust_decimal::Decimal` has 96 bits and 28 places, and rounds what is past them.
-fn fits_decimal(raw: &[u8]) -> bool {
-    let Some(text) = numeric::to_text(raw) else { return false };
-    let text = numeric::trimmed(&text).trim_start_matches('-');
-    let places = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
-    places <= 28 && text.replace('.', "").parse::<u128>().is_ok_and(|digits| digits < 1 << 96)
 }
 
 impl Value {

@@ -4,8 +4,8 @@ use std::str::FromStr;
 
 use postgres_types::{FromSql, FromSqlOwned, Type, accepts};
 
-use super::decode::{Unreadable, can_decode};
-use crate::value::fault::BoxError;
+use super::decode::can_decode;
+use crate::value::fault::{BoxError, Unreadable};
 use crate::value::wire::numeric;
 
 /// A type that one column can be read as:

@@ -10,7 +10,8 @@ use crate::value::repr::{Data, Value};
 use crate::value::wire::array::{self, ArrayWriter};
 use crate::value::wire::interval::Interval;
 use crate::value::wire::sql_type::{
-    base_type, element_or_self, has_same_format, is_json, is_number, is_text, sql_name,
+    base_type, element_or_self, has_same_format, is_json, is_number, is_text, is_vector, listing,
+    sql_name,
 };
 use crate::value::wire::time::MICROS_PER_DAY;
 use crate::value::wire::{convert, numeric, range_format, text};
@@ -28,12 +29,20 @@ pub(crate) enum Encoded<'a> {
 }
 
 /// Why a value is not encoded for a column.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug)]
 pub(crate) enum Unfit {
     /// A part of it would be lost.
     Lossy,
     /// Only the server knows whether there is a cast, and only an `INSERT` can use one.
     NeedsCast,
+    /// No cast would store what is meant. This is the message.
+    Refused(String),
+}
+
+impl From<ValueFault<'_>> for Unfit {
+    fn from(fault: ValueFault<'_>) -> Self {
+        Self::Refused(fault.to_string())
+    }
 }
 
 impl<'a> Encoded<'a> {
@@ -85,17 +94,22 @@ impl Value {
         match self.to_column(element) {
             Ok(Encoded::Binary(bytes)) => Ok(bytes.into_owned()),
             Ok(Encoded::Null) => Err(ValueFault::NullBound.into()),
-            _ => Err(self.lossy(element).into()),
+            _ => Err(self.explain(Unfit::Lossy, element).into()),
         }
     }
 
-    /// The message for [`Unfit::Lossy`].
-    pub(crate) fn loss(&self, column: &Type) -> String {
-        self.lossy(column).to_string()
-    }
-
-    pub(crate) fn lossy(&self, column: &Type) -> ValueFault<'static> {
-        ValueFault::Lossy { own: self.type_name(), column: sql_name(column) }
+    /// The message for a value that is unfit for this column.
+    pub(crate) fn explain(&self, unfit: Unfit, column: &Type) -> String {
+        let (own, expected) = (self.type_name(), sql_name(column));
+        let fault = match (unfit, &self.data, listing(column)) {
+            (Unfit::Refused(message), ..) => return message,
+            (Unfit::Lossy, ..) => ValueFault::Lossy { own, column: expected },
+            (Unfit::NeedsCast, Data::Opaque(_), Some(database)) => {
+                ValueFault::OtherEnum { own, database }
+            }
+            (Unfit::NeedsCast, ..) => ValueFault::NeedsCast { own, expected },
+        };
+        fault.to_string()
     }
 }
 
@@ -141,7 +155,11 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
         (&Type::DATE | &Type::TIMESTAMP, &Type::TIMESTAMP | &Type::TIMESTAMPTZ)
         | (&Type::INET, &Type::CIDR) => as_text(),
         _ => match (ty.kind(), column.kind()) {
-            (Kind::Array(from), Kind::Array(to)) => to_array(from, raw, to),
+            (Kind::Array(from), Kind::Array(to)) if !is_vector(column) => to_array(from, raw, to),
+            // The server would store the array's literal.
+            (Kind::Array(_), _) if is_text(column) => {
+                Err(ValueFault::ListForText { column: sql_name(column) }.into())
+            }
             (Kind::Range(from), Kind::Range(to)) if range_format::is_convertible(from, to) => {
                 to_range(from, raw, to)
             }
@@ -191,14 +209,14 @@ fn interval_to_time(raw: &[u8]) -> Option<Vec<u8>> {
 
 fn to_array<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit> {
     let elements =
-        array::elements(raw).filter(|_| array::starts_at_one(raw)).ok_or(Unfit::Lossy)?;
+        array::elements(raw).filter(|_| array::lower_bound(raw) == 1).ok_or(Unfit::Lossy)?;
     let convert =
         |element: Option<_>| element.map_or(Ok(Encoded::Null), |raw| to_column(from, raw, to));
     let elements = elements.into_iter().map(convert).collect::<Result<Vec<_>, _>>()?;
     if elements.iter().any(|element| matches!(element, Encoded::Text(_))) {
         let texts = elements.into_iter().map(|element| element.into_text(to));
         let texts = texts.collect::<Option<Vec<_>>>().ok_or(Unfit::NeedsCast)?;
-        return Ok(Encoded::Text(array::literal(&texts).into()));
+        return Ok(Encoded::Text(array::literal(to, &texts).into()));
     }
     let mut writer = ArrayWriter::new(to);
     for element in &elements {

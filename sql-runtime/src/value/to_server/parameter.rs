@@ -6,10 +6,10 @@ use bytes::BytesMut;
 use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
 
 use super::column::{Encoded, Unfit};
-use crate::value::fault::{BoxError, ValueFault};
+use crate::value::fault::BoxError;
 use crate::value::repr::{Data, Value};
 use crate::value::wire::numeric;
-use crate::value::wire::sql_type::{is_number, listing, sql_name};
+use crate::value::wire::sql_type::is_number;
 
 pub(crate) struct Parameter<'a> {
     value: &'a Value,
@@ -42,28 +42,19 @@ impl<'a> Parameter<'a> {
             || matches!(*ty, Type::BOOL | Type::UUID | Type::DATE | Type::TIME | Type::TIMESTAMP)
     }
 
-    fn encode(&self, ty: &Type) -> Result<Encoded<'a>, ValueFault<'static>> {
+    fn encode(&self, ty: &Type) -> Result<Encoded<'a>, Unfit> {
         let value = self.value;
-        let mismatch = || match (&value.data, listing(ty)) {
-            (Data::Opaque(_), Some(database)) => {
-                ValueFault::OtherEnum { own: value.type_name(), database }
-            }
-            _ => ValueFault::NeedsCast { own: value.type_name(), expected: sql_name(ty) },
-        };
         if !self.fills_column {
             let binary = value.to_binary(ty).map(Encoded::Binary);
             return binary
                 .or_else(|| value.to_text_bytes().map(Encoded::Text))
-                .ok_or_else(mismatch);
+                .ok_or(Unfit::NeedsCast);
         }
-        match value.to_column(ty) {
-            Ok(encoded) if self.goes_to_column_as_text() => {
-                encoded.into_text(ty).flatten().map(Encoded::Text).ok_or_else(mismatch)
-            }
-            Ok(encoded) => Ok(encoded),
-            Err(Unfit::Lossy) => Err(value.lossy(ty)),
-            Err(Unfit::NeedsCast) => Err(mismatch()),
+        let encoded = value.to_column(ty)?;
+        if self.goes_to_column_as_text() {
+            return encoded.into_text(ty).flatten().map(Encoded::Text).ok_or(Unfit::NeedsCast);
         }
+        Ok(encoded)
     }
 
     #[cold]
@@ -105,7 +96,7 @@ impl ToSql for Parameter<'_> {
             }
             _ => {}
         }
-        match self.encode(ty).map_err(|why| self.unsendable(why))? {
+        match self.encode(ty).map_err(|unfit| self.unsendable(value.explain(unfit, ty)))? {
             Encoded::Null => return Ok(IsNull::Yes),
             Encoded::Binary(bytes) | Encoded::Text(bytes) => out.extend_from_slice(&bytes),
         }

@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use postgres_types::Type;
 
-use crate::value::fault::IntervalFault;
+use crate::value::fault::{IntervalFault, Unreadable};
 use crate::value::from_rust::native::Native;
 use crate::value::from_rust::to_value::NotOwned;
 use crate::value::repr::Value;
-use crate::value::to_rust::decode::Unreadable;
 use crate::value::to_rust::from_column::{Indirect, IndirectElement};
 use crate::value::wire::interval::Interval;
 use crate::value::wire::time::MICROS_PER_DAY;

@@ -6,7 +6,8 @@ use bytes::BytesMut;
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 use serde::{Deserialize, Serialize};
 
-use crate::value::fault::BoxError;
+use super::json_numbers::rounds_a_decimal;
+use crate::value::fault::{BoxError, Unreadable};
 use crate::value::from_rust::native::Native;
 use crate::value::repr::Value;
 
@@ -67,7 +68,11 @@ impl<T: Serialize + std::fmt::Debug> ToSql for Json<T> {
 impl<'a, T: Deserialize<'a>> FromSql<'a> for Json<T> {
     fn from_sql(ty: &Type, raw: &'a [u8]) -> Result<Self, BoxError> {
         let text = raw.get(usize::from(*ty == Type::JSONB)..).unwrap_or_default();
-        Ok(Self(serde_json::from_slice(text)?))
+        let read = serde_json::from_slice(text)?;
+        if rounds_a_decimal::<T>(text) {
+            return Err(Unreadable::DigitsInJson.into());
+        }
+        Ok(Self(read))
     }
 
     accepts!(JSON, JSONB);

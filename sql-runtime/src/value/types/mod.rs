@@ -3,4 +3,6 @@
 pub(crate) mod duration;
 #[cfg(feature = "serde_json")]
 pub(crate) mod json;
+#[cfg(feature = "serde_json")]
+mod json_numbers;
 pub(crate) mod range;

@@ -5,10 +5,10 @@ use std::ops::{self, Bound, RangeBounds};
 use bytes::BytesMut;
 use postgres_types::{FromSql, FromSqlOwned, IsNull, Kind, ToSql, Type, to_sql_checked};
 
-use crate::value::fault::BoxError;
+use crate::value::fault::{BoxError, Unreadable};
 use crate::value::from_rust::foreign::Foreign;
 use crate::value::repr::Value;
-use crate::value::to_rust::decode::{Unreadable, can_decode, decode};
+use crate::value::to_rust::decode::{can_decode, decode};
 use crate::value::wire::range_format;
 
 /// A value of a range column: two bounds, or the empty range. Make one from any of Rust's ranges.

@@ -2,6 +2,8 @@
 
 use postgres_types::Type;
 
+use super::sql_type::base_type;
+
 /// Builds an array an element at a time.
 pub(crate) struct ArrayWriter {
     bytes: Vec<u8>,
@@ -50,9 +52,9 @@ pub(crate) fn elements(mut raw: &[u8]) -> Option<Vec<Option<&[u8]>>> {
     Some(found)
 }
 
-/// Whether the lower bound is 1, for an array of at most one dimension.
-pub(crate) fn starts_at_one(raw: &[u8]) -> bool {
-    raw.get(16..20).is_none_or(|lower_bound| lower_bound == 1_i32.to_be_bytes())
+/// The index of the first element, for an array of at most one dimension.
+pub(crate) fn lower_bound(raw: &[u8]) -> i32 {
+    raw.get(16..20).and_then(|word| word.try_into().ok()).map_or(1, i32::from_be_bytes)
 }
 
 /// An element of an array, or a bound of a range, in quotes.
@@ -64,10 +66,11 @@ pub(crate) fn quoted(text: &[u8]) -> Vec<u8> {
 }
 
 /// An array as text, from its elements as text.
-pub(crate) fn literal(elements: &[Option<impl AsRef<[u8]>>]) -> Vec<u8> {
+pub(crate) fn literal(element: &Type, elements: &[Option<impl AsRef<[u8]>>]) -> Vec<u8> {
     let texts: Vec<_> = elements
         .iter()
         .map(|element| element.as_ref().map_or(b"NULL".to_vec(), |text| quoted(text.as_ref())))
         .collect();
-    [b"{", &texts.join(&b',')[..], b"}"].concat()
+    let delimiter = if *base_type(element) == Type::BOX { b';' } else { b',' };
+    [b"{", &texts.join(&delimiter)[..], b"}"].concat()
 }

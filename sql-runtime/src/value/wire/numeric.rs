@@ -35,6 +35,12 @@ pub(crate) fn to_text(raw: &[u8]) -> Option<String> {
     Some(text)
 }
 
+/// Whether it is seen from the header to be a number of at most 24 digits, places included.
+pub(crate) fn is_short(raw: &[u8]) -> bool {
+    // The count is at most 6, and the weight from -1 to 5.
+    matches!(raw, [0, 0..=6, 0, 0..=5, 0 | 0x40, ..] | [0, 0..=6, 0xFF, 0xFF, 0 | 0x40, ..])
+}
+
 /// Takes plain decimal text, without an exponent.
 pub(crate) fn from_text(text: &str) -> Option<Vec<u8>> {
     let encode = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect();

@@ -32,6 +32,11 @@ pub(crate) fn is_text(ty: &Type) -> bool {
         || ty.name() == "citext"
 }
 
+/// Whether it is an array to the driver, and has other bounds and another text than one.
+pub(crate) fn is_vector(ty: &Type) -> bool {
+    matches!(*ty, Type::INT2_VECTOR | Type::OID_VECTOR)
+}
+
 pub(crate) fn is_json(ty: &Type) -> bool {
     matches!(*ty, Type::JSON | Type::JSONB)
 }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use postgres_types::{FromSql, Kind, Type};
 
 use super::interval::Interval;
-use super::sql_type::{base_type, is_number, is_text};
+use super::sql_type::{base_type, is_number, is_text, is_vector};
 use super::time::{clock, date, timestamp};
 use super::{array, numeric, range_format};
 
@@ -48,6 +48,7 @@ pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
             let plain = *ty == Type::INET && is_single_address(raw);
             Some(if plain { address.to_string() } else { format!("{address}/{}", raw.get(1)?) })
         }
+        _ if is_vector(ty) => None,
         _ if is_text(ty) => utf8(raw),
         _ => match ty.kind() {
             Kind::Array(element) => list(element, raw),
@@ -85,6 +86,10 @@ fn list(element: &Type, raw: &[u8]) -> Option<String> {
             None => None,
         });
     }
-    let text = String::from_utf8(array::literal(&items)).ok()?;
-    Some(if is_number(element) { text.replace('"', "") } else { text })
+    let text = String::from_utf8(array::literal(element, &items)).ok()?;
+    let text = if is_number(element) { text.replace('"', "") } else { text };
+    Some(match i64::from(array::lower_bound(raw)) {
+        1 => text,
+        first => format!("[{first}:{}]={text}", first + i64::try_from(items.len()).ok()? - 1),
+    })
 }
