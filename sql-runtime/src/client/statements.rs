@@ -131,7 +131,7 @@ impl Write {
                 out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
             }
         };
-        let statement = out.sql(returning(with_rows)).finish_at(location)?;
+        let statement = returning(&mut out, with_rows).finish_at(location)?;
         Ok(statement.with_time_limit(limit).uncached_if(is_uncached))
     }
 
@@ -170,8 +170,8 @@ fn insert_into<'a>(
     }
 }
 
-pub(crate) fn returning(wanted: bool) -> &'static str {
-    if wanted { " RETURNING *" } else { "" }
+pub(crate) fn returning(out: &mut Builder, wanted: bool) -> &mut Builder {
+    if wanted { out.sql(" RETURNING ").all_columns() } else { out }
 }
 
 /// What follows the rows of an upsert, which have the columns of `model`.

@@ -32,7 +32,8 @@ impl OldRows {
         by_ctid: bool,
     ) -> Result<Self> {
         let Write { table, row: set, filter, conditions, .. } = update;
-        let mut out = Builder::new("SELECT *, ");
+        let mut out = Builder::new("SELECT ");
+        out.all_columns().sql(", ");
         out.fail_if(key.is_empty(), HookFault::NoKey { table });
         identity(&mut out, key, by_ctid).sql(" AS ").ident(IDENTITY);
         out.sql(" FROM ")

@@ -25,7 +25,7 @@ const SETTING_IS_TEXT: &str =
 
 pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
     let is_helper = query.node.for_columns;
-    let returns_all = is_helper && query.text().ends_with(" RETURNING *");
+    let returns_all = query.returns_all_columns() && query.text().ends_with('*');
     match (error.code()?, error.routine()) {
         ("42501", _) if returns_all => Some(NO_RIGHT_TO_READ),
         ("42P10", Some("infer_arbiter_indexes")) => Some(NO_INDEX),

@@ -132,6 +132,12 @@ impl Builder {
         self
     }
 
+    /// The `*` of a helper's `SELECT`, or at the end of its write.
+    pub(crate) fn all_columns(&mut self) -> &mut Self {
+        self.node.returns_all_columns = true;
+        self.sql("*")
+    }
+
     /// What follows `INSERT INTO table` for one row.
     pub(crate) fn row(&mut self, row: Row) -> &mut Self {
         let columns = row.into_columns();

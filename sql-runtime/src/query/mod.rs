@@ -83,6 +83,8 @@ struct Node {
     secret: bool,
     /// Whether each value is meant for a column, as those of a helper are.
     for_columns: bool,
+    /// Whether it is a helper's, and gives every column of its table by a `*`.
+    returns_all_columns: bool,
     /// Why this text cannot stand inside another.
     unspliceable: Option<SpliceFault>,
     /// The helper call that built this statement, for a `Hooked` that is behind a wrapper.
@@ -308,6 +310,11 @@ impl SqlQuery {
     /// How many of its first values a helper has bound for columns. Those of its conditions follow.
     pub(crate) fn values_for_columns(&self) -> usize {
         if self.node.for_columns { self.node.values.len() } else { 0 }
+    }
+
+    #[inline]
+    pub(crate) fn returns_all_columns(&self) -> bool {
+        self.node.returns_all_columns
     }
 
     /// The helper call that built this statement, if the statement carries it.

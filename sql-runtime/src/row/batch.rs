@@ -6,6 +6,8 @@ use std::sync::Arc;
 use postgres_types::{FromSql, Type};
 use smallvec::{SmallVec, smallvec};
 
+use crate::value::record;
+
 /// The byte limit of a batch. A batch is freed as a whole, so this is also about the most memory
 /// that one row keeps alive.
 const FULL: usize = 16 << 10;
@@ -26,6 +28,16 @@ impl FromIterator<(Box<str>, Type)> for Columns {
         let all: Arc<[_]> = columns.into_iter().collect();
         let names: HashSet<_> = all.iter().map(|(name, _)| name).collect();
         Self { are_distinct: names.len() == all.len(), all }
+    }
+}
+
+impl Columns {
+    pub(crate) fn of(statement: &tokio_postgres::Statement) -> Self {
+        statement.columns().iter().map(|it| (it.name().into(), it.type_().clone())).collect()
+    }
+
+    pub(crate) fn types(&self) -> impl Iterator<Item = &Type> {
+        self.all.iter().map(|(_, ty)| ty)
     }
 }
 
@@ -68,14 +80,33 @@ impl Batch {
     #[inline]
     pub(crate) fn push(&mut self, row: &tokio_postgres::Row) {
         for column in 0..self.columns.all.len() {
-            let value = raw(row, column);
-            if let Some(bytes) = value {
-                self.bytes.extend_from_slice(bytes);
-            }
-            let end = u32::try_from(self.bytes.len()).unwrap_or(u32::MAX);
-            self.ends.push(if value.is_some() { end } else { end | NULL });
+            self.push_value(raw(row, column));
         }
         self.rows += 1;
+    }
+
+    #[inline]
+    fn push_value(&mut self, value: Option<&[u8]>) {
+        if let Some(bytes) = value {
+            self.bytes.extend_from_slice(bytes);
+        }
+        let end = u32::try_from(self.bytes.len()).unwrap_or(u32::MAX);
+        self.ends.push(if value.is_some() { end } else { end | NULL });
+    }
+
+    /// For rows whose first column is a record: the fields of that as `columns`. `None` if it has
+    /// other fields.
+    pub(crate) fn unpacked(&self, columns: &Columns) -> Option<Self> {
+        let bytes = Vec::with_capacity(self.bytes.len());
+        let mut all = Self { columns: columns.clone(), bytes, ends: smallvec![0], rows: self.rows };
+        for row in 0..self.rows {
+            let fields = record::fields(self.value(row, 0).1?)?;
+            if fields.len() != columns.all.len() {
+                return None;
+            }
+            fields.into_iter().for_each(|(_, value)| all.push_value(value));
+        }
+        Some(all)
     }
 
     #[inline]
@@ -105,7 +136,7 @@ impl Batch {
 
     /// The type of one value, and its bytes or `None` for NULL.
     #[inline]
-    pub(super) fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
+    pub(crate) fn value(&self, row: usize, column: usize) -> (&Type, Option<&[u8]>) {
         let (ends, index) = (&*self.ends, row * self.columns.all.len() + column);
         let (start, end) = (ends[index] & !NULL, ends[index + 1]);
         // For a NULL, `end` has the `NULL` bit and is out of range, so `get` returns `None`.

@@ -68,6 +68,11 @@ impl Rows {
         self.batches.push(Arc::new(batch));
     }
 
+    /// The rows as they came from the server.
+    pub(crate) fn batches(&self) -> &[Arc<Batch>] {
+        &self.batches
+    }
+
     pub(crate) fn append(&mut self, more: Self) {
         self.affected += more.affected;
         self.edit().append(&mut more.into_vec());

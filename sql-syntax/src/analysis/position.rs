@@ -6,7 +6,7 @@ use super::outline::{Clause, closing};
 use super::statement::Statement;
 use crate::lexer::{Kind, Token};
 
-impl Statement<'_> {
+impl<'a> Statement<'a> {
     /// The bytes of the token at this byte, or of the last token if there is none.
     pub fn token_at(&self, offset: usize) -> Option<Range<usize>> {
         let token = self.tokens.get(self.index_at(offset)).or(self.tokens.last())?;
@@ -75,6 +75,15 @@ impl Statement<'_> {
         after.first().is_some_and(is_comparison)
             && !left.first().into_iter().chain(right.first()).any(|token| is_clock(token))
             && (is_column(&left) || (is_column(&right) && !calls))
+    }
+
+    /// The first name that is in quotes, with its dotted parts, as it is written. In a helper's
+    /// statement that is its table.
+    pub fn first_quoted_name(&self) -> &'a str {
+        let rest = self.tokens.iter().skip_while(|token| token.kind != Kind::QuotedName);
+        let mut parts = rest.take_while(|token| token.kind == Kind::QuotedName || token.is("."));
+        let Some(first) = parts.next() else { return "" };
+        &self.text[first.start - self.start..parts.last().unwrap_or(first).end() - self.start]
     }
 
     /// The tokens of the function call or the operator at this byte.

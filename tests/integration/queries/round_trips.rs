@@ -78,6 +78,24 @@ async fn statements_that_are_joined_in_a_transaction_share_one() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_helper_that_returns_its_row_takes_no_more_in_a_transaction() -> Result<()> {
+    let test = numbers().await;
+    let proxy = Lockstep::before(&test).await;
+    let inserts = |numbers: std::ops::Range<i32>| {
+        proxy.pool().transaction(|tx| async move {
+            try_join_all(numbers.map(|n| tx.insert("t", row! { n }))).await
+        })
+    };
+    assert_eq!(proxy.round_trips(inserts(0..1)).await, 4);
+    assert_eq!(proxy.round_trips(inserts(1..2)).await, 2);
+    assert_eq!(proxy.round_trips(inserts(2..12)).await, 3);
+    test.pool().execute(sql!("ALTER TABLE t ADD s text")).await?;
+    assert_eq!(proxy.round_trips(inserts(12..13)).await, 3);
+    assert_eq!(proxy.round_trips(inserts(13..14)).await, 2);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_new_statement_in_a_transaction_takes_two() {
     let test = numbers().await;
     let proxy = Lockstep::before(&test).await;

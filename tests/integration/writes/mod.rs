@@ -1,5 +1,6 @@
 //! The helpers that write rows, and COPY.
 
+mod added_columns;
 mod copy;
 mod helpers;
 mod upsert_many;

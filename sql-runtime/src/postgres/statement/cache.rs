@@ -13,6 +13,7 @@ use tokio_postgres::{Client, Statement};
 use super::analysis::Analysis;
 use super::attempts::Tag;
 use super::outdated::SchemaVersion;
+use super::packed::Packed;
 use super::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::value::Value;
@@ -72,6 +73,12 @@ impl Cache {
     pub(crate) fn note_types(&mut self, statement: &Statement) {
         let mut types = statement.columns().iter().map(|it| it.type_()).chain(statement.params());
         self.has_looked_up_types |= types.any(|ty| Type::from_oid(ty.oid()).is_none());
+    }
+
+    /// A packed statement has its columns looked up when it runs.
+    #[inline]
+    pub(crate) fn note_run(&mut self, prepared: &Prepared) {
+        self.has_looked_up_types |= prepared.packing().is_some_and(Packed::has_looked_up_types);
     }
 
     pub(crate) fn has_looked_up_types(&self) -> bool {

@@ -10,8 +10,10 @@ use postgres_types::Type;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream};
 
+use super::fault::MalformedRecord;
+use super::packed::Packed;
 use super::prepared::Prepared;
-use crate::error::{Error, Result, Stage};
+use crate::error::{Error, Fault, Result, Stage};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
 use crate::row::{Batch, KeptRows, Rows};
@@ -76,7 +78,43 @@ fn with_column(error: Error, prepared: &Prepared) -> Error {
 }
 
 /// Runs a prepared statement to its end.
+#[inline]
 pub(crate) async fn execute(
+    client: &Client,
+    prepared: &Prepared,
+    query: &SqlQuery,
+    kept: &KeptRows,
+) -> Result<Rows> {
+    match prepared.packing() {
+        Some(packed) => Box::pin(execute_packed(client, prepared, packed, query, kept)).await,
+        None => read_rows(client, prepared, query, kept).await,
+    }
+}
+
+async fn execute_packed(
+    client: &Client,
+    prepared: &Prepared,
+    packed: &Packed,
+    query: &SqlQuery,
+    kept: &KeptRows,
+) -> Result<Rows> {
+    // No row can be handed over before its columns are known.
+    let at_the_end = if kept.early().is_some() { &KeptRows::All } else { kept };
+    let (records, columns) =
+        packed.run(client, read_rows(client, prepared, query, at_the_end)).await?;
+    let Some(columns) = columns else { return Ok(records) };
+    let mut rows = Rows::default();
+    for batch in records.batches() {
+        let batch = batch.unpacked(&columns).ok_or_else(|| MalformedRecord.into_error())?;
+        match kept {
+            KeptRows::Streamed(early) => early.push(Some(batch)),
+            _ => rows.push_batch(batch),
+        }
+    }
+    Ok(rows.with_affected(records.affected()))
+}
+
+async fn read_rows(
     client: &Client,
     prepared: &Prepared,
     query: &SqlQuery,

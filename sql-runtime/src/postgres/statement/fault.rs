@@ -1,4 +1,4 @@
-//! Why a statement is not sent.
+//! Why a statement is not sent, or its reply not understood.
 
 use crate::config::ONLY_UTF8;
 use crate::error::{ErrorKind, Fault};
@@ -73,5 +73,15 @@ pub(crate) enum Refusal<'a> {
 impl Fault for Refusal<'_> {
     fn kind(&self) -> ErrorKind {
         ErrorKind::InvalidQuery
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the server has returned a row that lacks the columns which it describes for it")]
+pub(super) struct MalformedRecord;
+
+impl Fault for MalformedRecord {
+    fn kind(&self) -> ErrorKind {
+        ErrorKind::Database
     }
 }

@@ -1,9 +1,7 @@
 //! Prepares a query.
 
-use std::borrow::Cow;
-
 use futures_util::future::join;
-use sqltag_syntax::{Effect, Place};
+use sqltag_syntax::Place;
 use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
@@ -15,39 +13,9 @@ use super::negotiate::{Negotiation, Signature};
 use super::outdated::is_left_over;
 use super::parameters::Parameters;
 use super::prepared::Prepared;
+use super::wrap::{Wrap, wrapped};
 use crate::error::Result;
 use crate::query::SqlQuery;
-
-/// SQL to put around a query's text up to the byte `end`.
-#[derive(Clone, Copy)]
-pub(crate) struct Wrap<'a> {
-    pub(crate) before: &'a str,
-    pub(crate) end: usize,
-    pub(crate) after: &'a str,
-}
-
-impl Wrap<'_> {
-    /// What makes the server stop at the first row, if the caller looks no further.
-    pub(crate) fn first_row(query: &SqlQuery, analysis: &Analysis) -> Option<Self> {
-        let wrap =
-            Self { before: "SELECT * FROM (", end: analysis.end, after: ") AS query LIMIT 1" };
-        (query.is_first_row_only() && analysis.effects == [Effect::Read]).then_some(wrap)
-    }
-}
-
-/// The text to prepare, and the places of the values in it.
-fn wrapped<'a>(
-    query: &'a SqlQuery,
-    analysis: &Analysis,
-    wrap: Option<Wrap<'_>>,
-) -> (Cow<'a, str>, Vec<Place>) {
-    let mut places = analysis.places.clone();
-    let Some(Wrap { before, end, after }) = wrap else { return (query.text().into(), places) };
-    for Place { range, .. } in &mut places {
-        *range = range.start + before.len()..range.end + before.len();
-    }
-    ([before, &query.text()[..end], after].concat().into(), places)
-}
 
 /// The connection that a statement is prepared on, and its state.
 pub(crate) struct Preparer<'a> {
@@ -67,7 +35,7 @@ impl Preparer<'_> {
         &self,
         query: &SqlQuery,
         analysis: &Analysis,
-        wrap: Option<Wrap<'_>>,
+        wrap: Option<&Wrap>,
         outdated: Option<&Prepared>,
     ) -> Result<Prepared> {
         let (text, places) = wrapped(query, analysis, wrap);
@@ -127,7 +95,7 @@ impl Preparer<'_> {
         query: &SqlQuery,
         analysis: &Analysis,
     ) -> Option<Prepared> {
-        let (text, places) = wrapped(query, analysis, Wrap::first_row(query, analysis));
+        let (text, places) = wrapped(query, analysis, Wrap::first_row(query, analysis).as_ref());
         let parameters = Parameters::new(&text, &places, query.values()).ok()?;
         let mut guesses = Guesses::new(query, &parameters);
         let declared = guesses.declared().to_vec();

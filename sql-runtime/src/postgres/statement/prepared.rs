@@ -6,6 +6,8 @@ use tokio_postgres::Statement;
 use super::analysis::Analysis;
 use super::fault::Refusal;
 use super::negotiate::Signature;
+use super::packed::Packed;
+use super::wrap::Wrap;
 use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::Columns;
@@ -19,6 +21,7 @@ pub(crate) struct Prepared {
     changes: Changes,
     /// The parameters whose columns take only some values of their Rust type.
     narrow: Vec<usize>,
+    packed: Option<Box<Packed>>,
 }
 
 impl Prepared {
@@ -35,11 +38,8 @@ impl Prepared {
         });
         Self {
             narrow: narrow.collect(),
-            columns: statement
-                .columns()
-                .iter()
-                .map(|it| (it.name().into(), it.type_().clone()))
-                .collect(),
+            packed: None,
+            columns: Columns::of(&statement),
             effect: analysis.single().unwrap_or(Effect::Utility),
             changes: analysis.changes,
             statement,
@@ -50,6 +50,16 @@ impl Prepared {
     /// Adds what the functions that it calls may change.
     pub(crate) fn with_calls(self, changes: Changes) -> Self {
         Self { changes: self.changes.and(changes), ..self }
+    }
+
+    /// Marks it as the packed form of a helper's statement.
+    pub(crate) fn packed(self, query: &SqlQuery, wrap: &Wrap) -> Self {
+        Self { packed: Some(Box::new(Packed::new(query, wrap, &self.signature))), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn packing(&self) -> Option<&Packed> {
+        self.packed.as_deref()
     }
 
     #[inline]

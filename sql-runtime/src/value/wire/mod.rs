@@ -5,6 +5,7 @@ pub(crate) mod convert;
 pub(crate) mod interval;
 pub(crate) mod numeric;
 pub(crate) mod range_format;
+pub(crate) mod record;
 pub(crate) mod sql_type;
 pub(crate) mod text;
 pub(crate) mod time;

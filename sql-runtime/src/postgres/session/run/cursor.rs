@@ -20,8 +20,8 @@ use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::socket::failure::translate;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::execute::execute;
-use crate::postgres::statement::prepare::Wrap;
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::wrap::Wrap;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
 
@@ -68,8 +68,8 @@ impl Cursor {
         let Self { name, query, analysis, limit, .. } = self;
         let client = session.link();
         let before = format!("DECLARE {name} NO SCROLL CURSOR FOR ");
-        let wrap = Wrap { before: &before, end: analysis.end, after: "" };
-        let prepared = prepare(session, query, analysis, Some(wrap), false, *limit).await?;
+        let wrap = Wrap { before, end: analysis.end, after: String::new() };
+        let prepared = prepare(session, query, analysis, Some(&wrap), false, *limit).await?;
         let changes = *self.changes.get_or_init(|| prepared.changes());
         let both = async {
             let declared = execute(&client, &prepared, query, &KeptRows::All);
@@ -85,8 +85,8 @@ impl Cursor {
         // fetched. So the server reads and locks them all now.
         session.backend().command(*limit, &format!("CLOSE {name}")).await?;
         let before = format!("DECLARE {name} SCROLL CURSOR FOR WITH sqltag_rows AS MATERIALIZED (");
-        let wrap = Wrap { before: &before, end: analysis.end, after: ") TABLE sqltag_rows" };
-        let prepared = prepare(session, query, analysis, Some(wrap), false, *limit).await?;
+        let wrap = Wrap { before, end: analysis.end, after: ") TABLE sqltag_rows".into() };
+        let prepared = prepare(session, query, analysis, Some(&wrap), false, *limit).await?;
         session
             .backend()
             .request(*limit, execute(&client, &prepared, query, &KeptRows::All))

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 
 use futures_util::future::BoxFuture;
-use sqltag_syntax::{Changes, Effect};
+use sqltag_syntax::Effect;
 
 use crate::error::Result;
 use crate::postgres::link::send::send_now;
@@ -20,6 +20,7 @@ use crate::postgres::session::wait::caller::Caller;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::execute::execute;
+use crate::postgres::statement::packed::Packed;
 use crate::postgres::statement::prepared::Prepared;
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
@@ -98,7 +99,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         let request = pin!(execute(&link, prepared, query, kept));
         let asks_before = session.context().lacks_login_settings();
         let reply = pin!(asking_settings(&*link, changes, asks_before, request));
-        self.receive(session, reply, changes, kept, limit).await
+        self.receive(session, reply, prepared, kept, limit).await
     }
 
     pub(super) async fn await_follower(
@@ -106,7 +107,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         session: &mut Session<'c>,
         Follower { prepared, kept, limit, reply, .. }: &mut Follower<'c>,
     ) -> Result<Rows> {
-        self.receive(session, reply.as_mut(), prepared.changes(), kept, *limit).await
+        self.receive(session, reply.as_mut(), prepared, kept, *limit).await
     }
 
     /// Waits for the next reply, and meanwhile sends the statements that may follow.
@@ -115,7 +116,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         &mut self,
         session: &mut Session<'c>,
         mut reply: Pin<&mut (impl Future<Output = (Result<Rows>, Shown)> + ?Sized)>,
-        changes: Changes,
+        prepared: &Prepared,
         kept: &KeptRows,
         limit: Limit,
     ) -> impl Future<Output = Result<Rows>> {
@@ -131,11 +132,26 @@ impl<'a, 'c> InFlight<'a, 'c> {
                     wait = Wait::new(limit);
                 }
                 while self.last.is_some() && self.send_next(session).is_some() {}
+                if prepared.packing().is_some_and(Packed::is_asking) {
+                    self.read_ahead(cx);
+                }
                 (Err(ready!(session.backend().poll_limit(&mut wait))), Shown::default())
             };
-            session.note_changes(changes, shown);
+            session.note_changes(prepared.changes(), shown);
+            session.note_run(prepared);
             Poll::Ready(result)
         })
+    }
+
+    /// Reads the followers' replies, and keeps them for their turn. The driver would read nothing
+    /// behind a long reply that nobody takes.
+    #[cold]
+    fn read_ahead(&mut self, cx: &mut Context<'_>) {
+        for follower in &mut self.behind {
+            if let Poll::Ready(reply) = follower.reply.as_mut().poll(cx) {
+                follower.reply = Box::pin(std::future::ready(reply));
+            }
+        }
     }
 
     /// Whether to read no more rows until the caller has taken some. Never while something else

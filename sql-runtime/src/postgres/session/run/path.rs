@@ -14,9 +14,14 @@ use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::description::Description;
 use crate::postgres::statement::fault::Refusal;
-use crate::postgres::statement::outdated::{has_old_type, is_outdated, may_be_misparsed};
+use crate::postgres::statement::outdated::{
+    columns_changed, has_old_type, is_outdated, may_be_misparsed,
+};
 use crate::query::SqlQuery;
 use crate::row::{KeptRows, Rows};
+
+/// How many changes of its table in a row a helper outlasts, outside a transaction.
+const MOST_CHANGES: usize = 1000;
 
 /// Runs one statement, with none behind it.
 pub(crate) async fn run(session: &mut Session<'_>, query: &SqlQuery, limit: Limit) -> Result<Rows> {
@@ -231,15 +236,22 @@ async fn prepare_and_run<'c>(
     kept: &KeptRows,
     limit: Limit,
 ) -> Result<Rows> {
-    let mut is_last_try = !session.would_keep(query, analysis);
+    let mut may_meet_pooler = session.would_keep(query, analysis);
+    let mut changes_left = if query.returns_all_columns() { MOST_CHANGES } else { 0 };
     loop {
         let prepared = prepare_and_keep(session, query, analysis, limit).await?;
         session.backend().check_open(limit)?;
-        let result = in_flight.run_first(session, &prepared, query, kept, limit).await;
-        if std::mem::replace(&mut is_last_try, true) {
-            return result;
-        }
-        let result = result.map_err(|error| recover(session, query, error, false));
+        let result = match in_flight.run_first(session, &prepared, query, kept, limit).await {
+            // A change that was waiting for the table has come between the two requests.
+            Err(error) if changes_left > 0 && columns_changed(&error) => {
+                changes_left -= 1;
+                Err(recover(session, query, error, true))
+            }
+            Err(error) if std::mem::take(&mut may_meet_pooler) => {
+                Err(recover(session, query, error, false))
+            }
+            result => return result,
+        };
         if !may_run_again(session, &result) {
             return result;
         }

@@ -8,8 +8,9 @@ use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::analysis::Analysis;
 use crate::postgres::statement::outdated::columns_changed;
-use crate::postgres::statement::prepare::Wrap;
+use crate::postgres::statement::packed;
 use crate::postgres::statement::prepared::Prepared;
+use crate::postgres::statement::wrap::Wrap;
 use crate::query::SqlQuery;
 
 /// Prepares a statement, and keeps it if it is of use again.
@@ -19,8 +20,14 @@ pub(super) async fn prepare_and_keep(
     analysis: &Analysis,
     limit: Limit,
 ) -> Result<Arc<Prepared>> {
-    let (wrap, keeps) = (Wrap::first_row(query, analysis), session.would_keep(query, analysis));
-    let prepared = Arc::new(prepare(session, query, analysis, wrap, keeps, limit).await?);
+    let keeps = session.would_keep(query, analysis);
+    let prepared = Arc::new(if session.packs(query) {
+        let wrap = packed::wrap(query, analysis);
+        prepare(session, query, analysis, Some(&wrap), keeps, limit).await?.packed(query, &wrap)
+    } else {
+        let wrap = Wrap::first_row(query, analysis);
+        prepare(session, query, analysis, wrap.as_ref(), keeps, limit).await?
+    });
     if keeps {
         session.keep(query, prepared.clone());
     }
@@ -32,7 +39,7 @@ pub(crate) async fn prepare(
     session: &mut Session<'_>,
     query: &SqlQuery,
     analysis: &Analysis,
-    wrap: Option<Wrap<'_>>,
+    wrap: Option<&Wrap>,
     keeps: bool,
     limit: Limit,
 ) -> Result<Prepared> {

@@ -76,6 +76,7 @@ fn survey<'a>(
         } else if !new.iter().any(|earlier| Cache::is_same_statement(earlier.query, query)) {
             let can_go_ahead = |analysis: &Analysis| {
                 analysis.is_plain() && !analysis.changes.any() && session.would_keep(query, analysis)
+                    && !session.packs(query)
                     // A query's own timeout must not run out while others are being prepared.
                     && query.time_limit().is_none()
             };

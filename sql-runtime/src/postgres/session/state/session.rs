@@ -241,16 +241,28 @@ impl<'c> Session<'c> {
         self.context.key(self.backend.wire().settings())
     }
 
+    /// Whether the query's rows are to come packed, so that its statement cannot go stale.
+    #[inline]
+    pub(crate) fn packs(&self, query: &SqlQuery) -> bool {
+        query.returns_all_columns() && self.in_transaction()
+    }
+
+    /// A packed statement is cached apart from the same query's plain one.
+    #[inline]
+    fn key_for(&self, query: &SqlQuery) -> Option<u64> {
+        Some(self.context_key()? ^ u64::from(self.packs(query)))
+    }
+
     /// The query's statement, if it has been prepared under the same settings and schema.
     #[inline]
     pub(crate) fn cached(&mut self, query: &SqlQuery) -> Option<Arc<Prepared>> {
         self.cache.catch_up(self.shared.schema_version(), self.backend.link());
-        self.cache.get(query, self.context_key()?)
+        self.cache.get(query, self.key_for(query)?)
     }
 
     /// The query's statement for an older schema.
     pub(crate) fn outdated(&self, query: &SqlQuery) -> Option<Arc<Prepared>> {
-        self.cache.outdated(query, self.context_key()?)
+        self.cache.outdated(query, self.key_for(query)?)
     }
 
     pub(crate) fn would_keep(&self, query: &SqlQuery, analysis: &Analysis) -> bool {
@@ -259,7 +271,7 @@ impl<'c> Session<'c> {
 
     /// No statement may have been run or looked up since this one was prepared.
     pub(crate) fn keep(&mut self, query: &SqlQuery, prepared: Arc<Prepared>) {
-        if let Some(context) = self.context_key() {
+        if let Some(context) = self.key_for(query) {
             self.cache.insert(query, context, prepared);
         }
     }
@@ -267,6 +279,11 @@ impl<'c> Session<'c> {
     /// For each statement that has been prepared, whether it is kept or not.
     pub(crate) fn note_types(&mut self, statement: &tokio_postgres::Statement) {
         self.cache.note_types(statement);
+    }
+
+    #[inline]
+    pub(crate) fn note_run(&mut self, prepared: &Prepared) {
+        self.cache.note_run(prepared);
     }
 
     pub(crate) fn forget(&mut self, query: &SqlQuery) {

@@ -1,0 +1,121 @@
+//! A helper's `*` in a transaction, in a form that no change of its table makes stale.
+//!
+//! The server refuses to run a prepared statement whose columns have changed, and that error would
+//! fail the transaction. So there the statement gives each row *packed* into one record, beside a
+//! hash of the columns' names. Only when the hash or the record's types are new is the server asked
+//! for the columns. They cannot change meanwhile, since the transaction has locked the table.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use futures_util::FutureExt;
+use futures_util::future::{OptionFuture, join};
+use parking_lot::Mutex;
+use postgres_types::Type;
+use sqltag_syntax::{Effect, Statement};
+use tokio_postgres::Client;
+
+use super::analysis::Analysis;
+use super::attempts::{Attempts, Tag};
+use super::fault::MalformedRecord;
+use super::negotiate::Signature;
+use super::wrap::Wrap;
+use crate::error::{Fault, Result};
+use crate::query::SqlQuery;
+use crate::row::{Batch, Columns, Rows};
+use crate::value::record;
+
+/// What it takes to read the rows of a packed statement.
+pub(crate) struct Packed {
+    /// The statement with its `*`, which is only ever prepared.
+    plain_text: String,
+    declared: Vec<Type>,
+    known: Mutex<Option<(Shape, Columns)>>,
+    has_looked_up_types: AtomicBool,
+    /// Each run that waits for its columns holds a clone.
+    asking: Arc<()>,
+}
+
+/// The hash of the columns' names, and the oids of their types.
+type Shape = (Vec<u8>, Vec<u32>);
+
+/// What packs a helper's statement: a `SELECT *`, or a write that ends in `RETURNING *`.
+pub(crate) fn wrap(query: &SqlQuery, analysis: &Analysis) -> Wrap {
+    if analysis.effects == [Effect::Read] {
+        let before = format!("SELECT {} FROM (", outputs("sqltag_row"));
+        return Wrap { before, end: analysis.end, after: ") AS sqltag_row".into() };
+    }
+    let table = Statement::whole(query.text()).first_quoted_name();
+    Wrap { before: String::new(), end: analysis.end - "*".len(), after: outputs(table) }
+}
+
+/// The join gives a row of NULLs, so the JSON has nothing of the row but its columns' names.
+fn outputs(table: &str) -> String {
+    format!(
+        "ROW({table}.*), (SELECT pg_catalog.hashtextextended(pg_catalog.row_to_json(sqltag_names.*)::pg_catalog.text, 0) \
+         FROM (SELECT sqltag_nulls.* FROM (SELECT) AS sqltag_one LEFT JOIN (SELECT {table}.*) AS sqltag_nulls ON false) AS sqltag_names)"
+    )
+}
+
+impl Packed {
+    /// `signature` is that of the query with `wrap` around it.
+    pub(super) fn new(query: &SqlQuery, wrap: &Wrap, signature: &Signature) -> Self {
+        let text = signature.parameters.text();
+        let inside = &text[wrap.before.len()..text.len() - wrap.after.len()];
+        Self {
+            plain_text: [inside, &query.text()[wrap.end..]].concat(),
+            declared: signature.declared.clone(),
+            known: Mutex::default(),
+            has_looked_up_types: AtomicBool::new(false),
+            asking: Arc::default(),
+        }
+    }
+
+    pub(super) fn has_looked_up_types(&self) -> bool {
+        self.has_looked_up_types.load(Ordering::Relaxed)
+    }
+
+    /// Whether a run waits for its columns. That reply comes behind those of all statements that
+    /// have been sent meanwhile.
+    pub(crate) fn is_asking(&self) -> bool {
+        Arc::strong_count(&self.asking) > 1
+    }
+
+    /// Runs the statement, and returns its records, and their columns if there are any records. At its
+    /// first run, the question for the columns shares its round trip.
+    pub(super) async fn run(
+        &self,
+        client: &Client,
+        statement: impl Future<Output = Result<Rows>>,
+    ) -> Result<(Rows, Option<Columns>)> {
+        let is_first = self.known.lock().is_none();
+        let question = OptionFuture::from(is_first.then(|| self.describe(client).boxed()));
+        let (rows, described) = join(statement, question).await;
+        let rows = rows?;
+        let Some(first) = rows.batches().first() else { return Ok((rows, None)) };
+        let shape = shape_of(first).ok_or_else(|| MalformedRecord.into_error())?;
+        let known = self.known.lock().as_ref().filter(|it| it.0 == shape).map(|it| it.1.clone());
+        let columns = match (known, described) {
+            (Some(columns), _) => return Ok((rows, Some(columns))),
+            (None, Some(described)) => described?,
+            (None, None) => Box::pin(self.describe(client)).await?,
+        };
+        *self.known.lock() = Some((shape, columns.clone()));
+        Ok((rows, Some(columns)))
+    }
+
+    async fn describe(&self, client: &Client) -> Result<Columns> {
+        let _asking = self.asking.clone();
+        let attempts = Attempts { client, tag: Tag::unique(), needs_savepoint: false };
+        let statement = attempts.prepare(&self.plain_text, &self.declared).await?;
+        let columns = Columns::of(&statement);
+        let has_looked_up = columns.types().any(|ty| Type::from_oid(ty.oid()).is_none());
+        self.has_looked_up_types.fetch_or(has_looked_up, Ordering::Relaxed);
+        Ok(columns)
+    }
+}
+
+fn shape_of(batch: &Batch) -> Option<Shape> {
+    let types = record::fields(batch.value(0, 0).1?)?.into_iter().map(|(oid, _)| oid);
+    Some((batch.value(0, 1).1?.to_vec(), types.collect()))
+}
