@@ -7,6 +7,7 @@ mod fault;
 mod fetch;
 mod forward;
 mod interface;
+pub(crate) mod key;
 mod options;
 mod send;
 mod serving;
@@ -14,7 +15,6 @@ pub(crate) mod statements;
 mod stream;
 mod transaction;
 mod typed_stream;
-pub(crate) mod upsert;
 
 pub(crate) use self::begin::offered_session;
 pub use self::ext::{ClientExt, IntoQuery};

@@ -1,9 +1,9 @@
 //! Carries out a helper's write on any client.
 
 use super::fault::ClientFault;
+use super::key::{DuplicateKeyCheck, Key};
 use super::statements::stored;
 use super::transaction::FailOnDrop;
-use super::upsert::{ConflictTarget, DuplicateKeyCheck};
 use super::{Client, ClientExt, Heard};
 use crate::error::{Fault, Result};
 use crate::query::{Operation, SqlQuery, Write};
@@ -21,8 +21,8 @@ impl Write {
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
         }
-        let Self { table, operation, row, rows, filter, conflict, with_rows, .. } = self;
-        let conflict: Vec<_> = conflict.iter().map(String::as_str).collect();
+        let Self { table, operation, row, rows, filter, key, with_rows, .. } = self;
+        let conflict: Vec<_> = key.iter().map(String::as_str).collect();
         match (operation, rows) {
             (Operation::Insert, None) => db.insert(&table, row).await.map(Rows::from),
             (Operation::Insert, Some(rows)) if with_rows => {
@@ -55,8 +55,8 @@ impl Write {
             }
             (Operation::Insert, Some(_)) => Box::pin(insert_batches(db, self.in_batches())).await,
             (_, Some(_)) => {
-                let (table, conflict) = (self.table.clone(), self.conflict.clone());
-                let target = ConflictTarget { table: &table, conflict: &conflict };
+                let (table, conflict) = (self.table.clone(), self.key.clone());
+                let target = Key { table: &table, columns: &conflict };
                 Box::pin(upsert_all(db, target, vec![self])).await
             }
         }
@@ -107,7 +107,7 @@ async fn insert_batches(db: &dyn Client, batches: Vec<Write>) -> Result<Rows> {
 /// Runs one `upsert_many` atomically. Each of `parts` has its own conditions.
 pub(crate) async fn upsert_all(
     db: &dyn Client,
-    target: ConflictTarget<'_>,
+    target: Key<'_>,
     parts: Vec<Write>,
 ) -> Result<Rows> {
     target.check()?;

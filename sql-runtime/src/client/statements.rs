@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use super::fault::ClientFault;
-use super::upsert::{ConflictTarget, by_columns, owned};
+use super::key::{Key, by_columns, owned};
 use crate::error::{Fault, Result};
 use crate::query::{Builder, Operation, SqlQuery, Write, check_condition, table_path};
 use crate::row::{Row, Rows};
@@ -24,7 +24,7 @@ impl Write {
             rows: None,
             filter: Row::none(),
             conditions: Vec::new(),
-            conflict: Vec::new(),
+            key: Vec::new(),
             with_rows: false,
             timeout: None,
             is_uncached: false,
@@ -40,11 +40,11 @@ impl Write {
     }
 
     pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Self {
-        Self { row, conflict: owned(conflict), ..Self::new(table, Operation::Upsert) }.with_rows()
+        Self { row, key: owned(conflict), ..Self::new(table, Operation::Upsert) }.with_rows()
     }
 
     pub(crate) fn upsert_many(table: &str, rows: Vec<Row>, conflict: &[&str]) -> Self {
-        Self { rows: Some(rows), conflict: owned(conflict), ..Self::new(table, Operation::Upsert) }
+        Self { rows: Some(rows), key: owned(conflict), ..Self::new(table, Operation::Upsert) }
     }
 
     pub(crate) fn update(table: &str, set: Row, filter: Row) -> Self {
@@ -64,8 +64,8 @@ impl Write {
         self
     }
 
-    pub(crate) fn target(&self) -> ConflictTarget<'_> {
-        ConflictTarget { table: &self.table, conflict: &self.conflict }
+    pub(crate) fn key(&self) -> Key<'_> {
+        Key { table: &self.table, columns: &self.key }
     }
 
     /// Whether its caller gets one row, or else an error.
@@ -108,8 +108,7 @@ impl Write {
         let (limit, is_uncached) = (self.time_limit(), self.is_uncached);
         let mut out = Builder::new("");
         out.standing_for(may_be_heard.then(|| self.clone()));
-        let Self { table, operation, row, rows, filter, conditions, conflict, with_rows, .. } =
-            self;
+        let Self { table, operation, row, rows, filter, conditions, key, with_rows, .. } = self;
         let first = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row);
         let location = first
             .location()
@@ -118,8 +117,7 @@ impl Write {
         match operation {
             Operation::Insert => insert_into(&mut out, &table, row, rows),
             Operation::Upsert => {
-                let (target, model) =
-                    (ConflictTarget { table: &table, conflict: &conflict }, first.clone());
+                let (target, model) = (Key { table: &table, columns: &key }, first.clone());
                 target.check().map_err(|error| error.at(location))?;
                 on_conflict(insert_into(&mut out, &table, row, rows), target, &model, &conditions)
             }
@@ -177,7 +175,7 @@ pub(crate) fn returning(out: &mut Builder, wanted: bool) -> &mut Builder {
 /// What follows the rows of an upsert, which have the columns of `model`.
 pub(crate) fn on_conflict<'a>(
     out: &'a mut Builder,
-    ConflictTarget { table, conflict }: ConflictTarget<'_>,
+    Key { table, columns: conflict }: Key<'_>,
     model: &Row,
     conditions: &[SqlQuery],
 ) -> &'a mut Builder {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::events::{Before, Operation};
 use super::fault::HookFault;
 use super::old_rows::OldRows;
-use crate::client::upsert::DuplicateKeyCheck;
+use crate::client::key::DuplicateKeyCheck;
 use crate::client::{Client, ClientFault, Heard, upsert_all};
 use crate::error::{Fault, Result};
 use crate::query::{SqlQuery, Write};
@@ -63,7 +63,7 @@ pub(super) async fn send_upserts(
         }
     }
     let rows = if parts.len() > 1 {
-        upsert_all(db, whole.target(), parts).await?
+        upsert_all(db, whole.key(), parts).await?
     } else {
         parts.pop().unwrap_or(Write { rows: Some(Vec::new()), ..whole }).call_helper(db).await?
     };
@@ -77,7 +77,7 @@ async fn upsert_one_by_one(
     db: &dyn Client,
 ) -> Result<(Rows, Vec<Option<Arc<OldRows>>>)> {
     let (mut all, mut olds, mut keys) =
-        (Rows::default(), Vec::new(), DuplicateKeyCheck::new(whole.target()));
+        (Rows::default(), Vec::new(), DuplicateKeyCheck::new(whole.key()));
     for event in each {
         let (rows, old) = send(event, db).await?;
         keys.add(&rows)?;

@@ -38,8 +38,8 @@ use self::generated::Client as Calls;
 pub use self::generated::MockClient;
 pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
+use crate::client::key::{Key, owned};
 use crate::client::statements::values_batches;
-use crate::client::upsert::{ConflictTarget, owned};
 use crate::client::{
     Capabilities, Client, RowStream, Transaction, TransactionBackend, TransactionOptions,
 };
@@ -126,7 +126,7 @@ impl Client for MockClient {
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let conflict = owned(conflict);
-        ConflictTarget { table, conflict: &conflict }.check()?;
+        Key { table, columns: &conflict }.check()?;
         values_batches(table, rows.clone())?;
         Calls::upsert_many(self, table, rows, conflict)
     }

@@ -117,7 +117,8 @@ pub(crate) struct Write {
     pub(crate) filter: Row,
     /// All of them must hold, and the filter too.
     pub(crate) conditions: Vec<SqlQuery>,
-    pub(crate) conflict: Vec<String>,
+    /// The columns by which an upsert finds a stored row.
+    pub(crate) key: Vec<String>,
     /// Whether the rows as written are wanted, and not only their count.
     pub(crate) with_rows: bool,
     /// A timeout that a wrapper has set on the write's statement.

@@ -40,7 +40,7 @@ impl Before {
             Operation::Update | Operation::Delete => Some(self.write.filter.clone()),
             Operation::Upsert => {
                 let mut row = self.write.row.clone();
-                self.write.conflict.iter().map(|name| Some((name, row.remove(name)?))).collect()
+                self.write.key.iter().map(|name| Some((name, row.remove(name)?))).collect()
             }
         }
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::insert::{starts, submit_shielded};
+use crate::client::key::{DuplicateKeyCheck, Key, has_same_columns, owned};
 use crate::client::statements::on_conflict;
-use crate::client::upsert::{ConflictTarget, DuplicateKeyCheck, has_same_columns, owned};
 use crate::error::Result;
 use crate::postgres::session::queue::submit::Submit;
 use crate::postgres::session::run::path::run;
@@ -20,21 +20,17 @@ pub(crate) async fn upsert_many(
     conflict: &[&str],
 ) -> Result<u64> {
     let (table, conflict) = (table.to_owned(), owned(conflict));
-    ConflictTarget { table: &table, conflict: &conflict }.check()?;
+    Key { table: &table, columns: &conflict }.check()?;
     let done = submit_shielded(connection, move |session| {
         Box::pin(async move {
-            let target = ConflictTarget { table: &table, conflict: &conflict };
+            let target = Key { table: &table, columns: &conflict };
             upsert(session, target, &rows).await.map_err(|error| target.in_our_words(error))
         })
     });
     Ok(done.await?.affected())
 }
 
-async fn upsert(
-    session: &mut Session<'_>,
-    target: ConflictTarget<'_>,
-    rows: &[Row],
-) -> Result<Rows> {
+async fn upsert(session: &mut Session<'_>, target: Key<'_>, rows: &[Row]) -> Result<Rows> {
     let location = rows.first().and_then(Row::location);
     let mut batches = Vec::new();
     for rows in rows.chunk_by(has_same_columns) {
@@ -53,7 +49,7 @@ async fn upsert(
     for mut batch in batches {
         batch
             .sql(" RETURNING ")
-            .each(", ", target.conflict, |out, name| out.ident(name).sql("::text"));
+            .each(", ", target.columns, |out, name| out.ident(name).sql("::text"));
         statements.push_mut(batch.finish_at(location)?).check()?;
     }
     let atomic = Atomic::begin(session).await?;

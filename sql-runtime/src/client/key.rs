@@ -11,9 +11,9 @@ const CARDINALITY_VIOLATION: &str = "21000";
 
 /// The table of an upsert, and the columns of its key.
 #[derive(Clone, Copy)]
-pub(crate) struct ConflictTarget<'a> {
+pub(crate) struct Key<'a> {
     pub(crate) table: &'a str,
-    pub(crate) conflict: &'a [String],
+    pub(crate) columns: &'a [String],
 }
 
 pub(crate) fn owned(names: &[&str]) -> Vec<String> {
@@ -39,16 +39,16 @@ pub(crate) fn has_same_columns(row: &Row, other: &Row) -> bool {
         || (row.len() == other.len() && other.names().all(|name| row.contains(name)))
 }
 
-impl ConflictTarget<'_> {
+impl Key<'_> {
     pub(crate) fn check(self) -> Result<()> {
-        if self.conflict.is_empty() {
+        if self.columns.is_empty() {
             return Err(ClientFault::NoConflictColumn { table: self.table }.into_error());
         }
         Ok(())
     }
 
     fn repeated_key(self) -> Error {
-        let fault = ClientFault::RepeatedKey { table: self.table, key: self.conflict.join(", ") };
+        let fault = ClientFault::RepeatedKey { table: self.table, key: self.columns.join(", ") };
         Error::database(CARDINALITY_VIOLATION, fault.to_string())
     }
 
@@ -66,19 +66,19 @@ impl ConflictTarget<'_> {
 /// Detects a key that is repeated in a later statement, which the server would treat as an update.
 /// It compares the keys as stored, so that equality is the server's.
 pub(crate) struct DuplicateKeyCheck<'a> {
-    target: ConflictTarget<'a>,
+    target: Key<'a>,
     seen: HashSet<Vec<Option<Vec<u8>>>>,
     repeated_with_null: Option<Row>,
 }
 
 impl<'a> DuplicateKeyCheck<'a> {
-    pub(crate) fn new(target: ConflictTarget<'a>) -> Self {
+    pub(crate) fn new(target: Key<'a>) -> Self {
         Self { target, seen: HashSet::new(), repeated_with_null: None }
     }
 
     pub(crate) fn add(&mut self, stored: &[Row]) -> Result<()> {
         for row in stored {
-            let key = row.bytes_of(self.target.conflict);
+            let key = row.bytes_of(self.target.columns);
             let has_null = key.contains(&None);
             if self.seen.insert(key) {
                 continue;
@@ -95,7 +95,7 @@ impl<'a> DuplicateKeyCheck<'a> {
     /// equal: if they are, the query finds only one row, and the key is a duplicate.
     pub(crate) fn null_key_query(&self) -> Option<SqlQuery> {
         let mut row = self.repeated_with_null.clone()?;
-        let key = self.target.conflict.iter().filter_map(|name| Some((name, row.remove(name)?)));
+        let key = self.target.columns.iter().filter_map(|name| Some((name, row.remove(name)?)));
         let mut out = Builder::new("SELECT FROM ");
         out.table(self.target.table).sql(" WHERE ").conditions(key.collect()).sql(" LIMIT 2");
         Some(out.finish().written_at(None))
