@@ -11,7 +11,7 @@ use super::{bound, fields};
 pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
     let input: DeriveInput = syn::parse2(tokens)?;
     let mut generics = input.generics.clone();
-    let (mut locates, mut reads) = (Vec::new(), Vec::new());
+    let (mut locates, mut reads, mut names) = (Vec::new(), Vec::new(), Vec::new());
     for field in fields(&input, "FromRow")? {
         let Field { ident, ty, column, default, .. } = &field;
         if field.skip || field.default {
@@ -22,6 +22,9 @@ pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
         } else if let Form::Flatten(prefix) = &field.form {
             let nested = option_of(ty).unwrap_or(ty);
             bound(&mut generics, nested, quote!(::sqltag::FromRow));
+            names.push(quote! {
+                <#nested as ::sqltag::FromRow>::__columns(&[__prefix, #prefix].concat(), __names)?;
+            });
             if option_of(ty).is_some() {
                 locates.push(quote!(__plan.locate_optional::<#nested>(__row, #prefix)?;));
                 quote!(__plan.read_optional::<#nested>(__row)?)
@@ -31,6 +34,11 @@ pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
             }
         } else {
             locates.push(quote!(__plan.locate(__row, #column, #default)?;));
+            names.push(if *default {
+                quote!(::core::option::Option::<()>::None?;)
+            } else {
+                quote!(__names.push([__prefix, #column].concat());)
+            });
             let read = read_column(&field, &mut generics);
             if *default {
                 quote!(match __plan.next_column() {
@@ -66,6 +74,14 @@ pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
                 __plan: &mut ::sqltag::__private::Plan,
             ) -> ::sqltag::Result<Self> {
                 ::core::result::Result::Ok(Self { #(#reads),* })
+            }
+
+            fn __columns(
+                __prefix: &str,
+                __names: &mut ::std::vec::Vec<::std::string::String>,
+            ) -> ::core::option::Option<()> {
+                #(#names)*
+                ::core::option::Option::Some(())
             }
 
             #[inline]

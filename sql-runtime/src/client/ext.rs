@@ -11,7 +11,7 @@ use super::fetch::{fetch, fetch_all, fetch_single, read_each, required};
 use super::{Client, Transaction, TransactionOptions, TypedStream};
 use crate::error::{Error, Result};
 use crate::query::SqlQuery;
-use crate::row::{FromRow, ToRow};
+use crate::row::{FromRow, Row, ToRow};
 use crate::task::sleep;
 use crate::value::{Reading, Reads};
 
@@ -60,7 +60,7 @@ impl IntoQuery for &SqlQuery {
 /// # Ok(()) }
 /// ```
 pub trait ClientExt: Client {
-    /// Every row, as a struct, a tuple or a [`Row`](crate::Row).
+    /// Every row, as a struct, a tuple or a [`Row`].
     ///
     /// # Errors
     ///
@@ -234,6 +234,41 @@ pub trait ClientExt: Client {
         fetch(self, query.into_query().with_first_row_only(true), |rows| Ok(!rows.is_empty()))
     }
 
+    /// Inserts a row, and returns it as stored, as a `T`. It calls [`Client::insert`], which is what a mock expects.
+    ///
+    /// The server is asked only for the columns of a derived struct, so the role needs the right to read only
+    /// those. It is asked for all if a listener gets the stored row, if a field has `#[sqltag(default)]`, and
+    /// for any other `T`.
+    ///
+    /// # Errors
+    ///
+    /// As [`Client::insert`], and [`Conversion`](crate::ErrorKind::Conversion) if a column does not fit its
+    /// field. By then the row is stored.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// #[derive(FromRow)]
+    /// struct Created {
+    ///     id: i32,
+    /// }
+    ///
+    /// db.execute(sql!("CREATE TABLE users (id serial, name text)")).await?;
+    /// assert_eq!(db.insert_as::<Created>("users", row! { name: "Ada" }).await?.id, 1);
+    /// # Ok(()) }
+    /// ```
+    fn insert_as<T: FromRow>(
+        &self,
+        table: &str,
+        row: Row,
+    ) -> impl Future<Output = Result<T>> + Send {
+        let location = row.location();
+        let row = row.returning(table, columns_of::<T>());
+        async move { T::from_row(&self.insert(table, row).await?).map_err(|error| error.at(location)) }
+    }
+
     /// Runs `work` in a transaction, or inside one, in a savepoint.
     ///
     /// It commits if `work` returns `Ok`. It rolls back if `work` returns `Err`, panics or is
@@ -355,6 +390,22 @@ pub trait ClientExt: Client {
 }
 
 impl<C: Client + ?Sized> ClientExt for C {}
+
+/// The columns that a `T` is read from, each once. Empty if they are not known.
+fn columns_of<T: FromRow>() -> Vec<String> {
+    let mut names = Vec::new();
+    if T::__columns("", &mut names).is_none() {
+        return Vec::new();
+    }
+    // A flattened struct may read a column that another field reads too.
+    let mut distinct = Vec::with_capacity(names.len());
+    for name in names {
+        if !distinct.contains(&name) {
+            distinct.push(name);
+        }
+    }
+    distinct
+}
 
 async fn conclude<T, E, F>(tx: &Transaction, work: impl FnOnce(Transaction) -> F) -> Result<T, E>
 where

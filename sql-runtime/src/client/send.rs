@@ -21,10 +21,12 @@ impl Write {
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
         }
-        let Self { table, operation, row, rows, filter, key, with_rows, .. } = self;
+        let Self { table, operation, row, rows, filter, key, with_rows, returned, .. } = self;
         let conflict: Vec<_> = key.iter().map(String::as_str).collect();
         match (operation, rows) {
-            (Operation::Insert, None) => db.insert(&table, row).await.map(Rows::from),
+            (Operation::Insert, None) => {
+                db.insert(&table, row.returning(&table, returned)).await.map(Rows::from)
+            }
             (Operation::Insert, Some(rows)) if with_rows => {
                 db.insert_many_returning(&table, rows).await
             }

@@ -26,13 +26,15 @@ impl Write {
             conditions: Vec::new(),
             key: Vec::new(),
             with_rows: false,
+            returned: Vec::new(),
             timeout: None,
             is_uncached: false,
         }
     }
 
-    pub(crate) fn insert(table: &str, row: Row) -> Self {
-        Self { row, ..Self::new(table, Operation::Insert) }.with_rows()
+    pub(crate) fn insert(table: &str, mut row: Row) -> Self {
+        let returned = row.take_returned(table);
+        Self { row, returned, ..Self::new(table, Operation::Insert) }.with_rows()
     }
 
     pub(crate) fn insert_many(table: &str, rows: Vec<Row>) -> Self {
@@ -108,7 +110,9 @@ impl Write {
         let (limit, is_uncached) = (self.time_limit(), self.is_uncached);
         let mut out = Builder::new("");
         out.standing_for(may_be_heard.then(|| self.clone()));
-        let Self { table, operation, row, rows, filter, conditions, key, with_rows, .. } = self;
+        let Self {
+            table, operation, row, rows, filter, conditions, key, with_rows, returned, ..
+        } = self;
         let first = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row);
         let location = first
             .location()
@@ -129,7 +133,7 @@ impl Write {
                 out.sql("DELETE FROM ").table(&table).sql(" WHERE ").narrowed(filter, &conditions)
             }
         };
-        let statement = returning(&mut out, with_rows).finish_at(location)?;
+        let statement = returning(&mut out, with_rows, &returned).finish_at(location)?;
         Ok(statement.with_time_limit(limit).uncached_if(is_uncached))
     }
 
@@ -168,8 +172,17 @@ fn insert_into<'a>(
     }
 }
 
-pub(crate) fn returning(out: &mut Builder, wanted: bool) -> &mut Builder {
-    if wanted { out.sql(" RETURNING ").all_columns() } else { out }
+/// With no `names`, all columns are returned.
+pub(crate) fn returning<'a>(
+    out: &'a mut Builder,
+    is_wanted: bool,
+    names: &[String],
+) -> &'a mut Builder {
+    match names {
+        _ if !is_wanted => out,
+        [] => out.sql(" RETURNING ").all_columns(),
+        _ => out.sql(" RETURNING ").idents(names),
+    }
 }
 
 /// What follows the rows of an upsert, which have the columns of `model`.

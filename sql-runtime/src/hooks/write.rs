@@ -51,7 +51,9 @@ impl<C: Client> Dispatch<'_, C> {
         }
         let has_commit_listener = listeners.hear::<Committed>(subject);
         let returns_one_row = write.returns_one_row();
-        write.with_rows |= may_fail || has_commit_listener;
+        if may_fail || has_commit_listener {
+            (write.with_rows, write.returned) = (true, Vec::new());
+        }
         let hooked = HookedWrite {
             listeners,
             table,

@@ -21,7 +21,12 @@ enum Word<'a> {
 }
 
 pub(super) fn matches(expected: &SqlQuery, actual: &SqlQuery) -> bool {
-    let (expected, actual) = (words(expected), words(actual));
+    let (expected, is_helper) = (words(expected), actual.is_helper());
+    let mut actual = words(actual);
+    // The columns that `insert_as` asks for may be left out, as a `RETURNING *` may.
+    if is_helper && actual.get(expected.len()) == Some(&Word::Text("returning".into())) {
+        actual.truncate(expected.len());
+    }
     let fits = |(expected, actual): (&Word<'_>, &Word<'_>)| {
         expected == actual
             || matches!((expected, actual), (Word::Text(any), Word::Value(_)) if any == ANY_VALUE)

@@ -2,7 +2,7 @@
 //! on [mockall], expects calls.
 //!
 //! On a `MockClient`, each method of [`Client`] has its `expect_*`. The `fetch_*` methods and `exists` call
-//! `query`, other than `fetch_stream`, which calls `stream`. The `_where` forms call `execute`, and `copy_in` calls `copy_rows`.
+//! `query`, other than `fetch_stream`, which calls `stream`. The `_where` forms call `execute`, `insert_as` calls `insert`, and `copy_in` calls `copy_rows`.
 //! A query that a real client would refuse for what it
 //! carries, such as an empty `list`, is refused here too.
 //!

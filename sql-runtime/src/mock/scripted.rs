@@ -20,8 +20,8 @@ use crate::row::Rows;
 /// A [`Client`] that expects statements in order, whichever method they come through.
 ///
 /// Statements match when they have the same words and values. Spaces, comments, the case of keywords,
-/// needless quotes, needless parentheses in a `WHERE` and a last `RETURNING *` do not count. So write
-/// a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
+/// needless quotes, needless parentheses in a `WHERE` and a last `RETURNING *` do not count. Nor does the
+/// `RETURNING` of `insert_as`, if you leave it out. So write a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
 /// A write gets its rows only if it has a `RETURNING`, and then needs them, unless `execute` runs it.
 /// [`any_value`](super::any_value) stands for a value that the test cannot know.
 ///

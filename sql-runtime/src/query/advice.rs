@@ -4,8 +4,8 @@ use super::SqlQuery;
 use crate::error::Error;
 
 const NO_RIGHT_TO_READ: &str = "either this role may not write that row, or it may not read it back: the \
-    helper's `RETURNING *` needs the right to SELECT, and a policy for it. With only the right to write, use \
-    `insert_many`, `update` or `delete`, and no listener after them";
+    helper's `RETURNING *` needs the right to SELECT, and a policy for it. `insert_as` reads only its struct's \
+    columns. With only the right to write, use `insert_many`, `update` or `delete`, and no listener after them";
 
 const NO_INDEX: &str = "the columns must be just those of a unique index. A partial index also needs its \
     condition, so write that statement in `sql!`: `ON CONFLICT (email) WHERE deleted_at IS NULL DO UPDATE …`";
@@ -24,7 +24,7 @@ const SETTING_IS_TEXT: &str =
     "a setting is text: cast the value, as in `set_config('app.tenant', {id}::text, true)`";
 
 pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
-    let is_helper = query.node.for_columns;
+    let is_helper = query.is_helper();
     let returns_all = query.returns_all_columns() && query.text().ends_with('*');
     match (error.code()?, error.routine()) {
         ("42501", _) if returns_all => Some(NO_RIGHT_TO_READ),

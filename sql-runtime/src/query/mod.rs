@@ -121,6 +121,8 @@ pub(crate) struct Write {
     pub(crate) key: Vec<String>,
     /// Whether the rows as written are wanted, and not only their count.
     pub(crate) with_rows: bool,
+    /// The columns that are wanted of those rows. Empty for all.
+    pub(crate) returned: Vec<String>,
     /// A timeout that a wrapper has set on the write's statement.
     pub(crate) timeout: Option<Duration>,
     /// Whether a wrapper has called `uncached` on the write's statement.
@@ -311,6 +313,10 @@ impl SqlQuery {
     /// How many of its first values a helper has bound for columns. Those of its conditions follow.
     pub(crate) fn values_for_columns(&self) -> usize {
         if self.node.for_columns { self.node.values.len() } else { 0 }
+    }
+
+    pub(crate) fn is_helper(&self) -> bool {
+        self.node.for_columns
     }
 
     #[inline]

@@ -64,6 +64,13 @@ pub trait FromRow: Sized {
         Self::from_row(plan.prefixed_part(row).as_ref().unwrap_or(row))
     }
 
+    /// Adds the names of the columns that it reads, each behind `prefix`. `None` if they are not
+    /// known, or if a row may lack one of them.
+    #[doc(hidden)]
+    fn __columns(_prefix: &str, _names: &mut Vec<String>) -> Option<()> {
+        None
+    }
+
     #[doc(hidden)]
     fn __send_vec<'a>() -> MaybeSendVec<'a, Self>
     where
@@ -259,7 +266,7 @@ impl Plan {
             let (name, value) = all.get(self.next_column()?)?;
             Some((name.get(prefix.into()..)?.to_owned().into(), value.clone()))
         });
-        Some(Row(Repr::Built(own.collect(), None)))
+        Some(Row::unlocated(own.collect()))
     }
 }
 

@@ -51,7 +51,16 @@ pub struct Row(Repr);
 enum Repr {
     /// A batch, and the place in it.
     Server(Arc<Batch>, usize),
-    Built(Vec<Column>, Option<CallSite>),
+    Built(Vec<Column>, Notes),
+}
+
+/// What a built row carries besides its values.
+#[derive(Clone, Default)]
+struct Notes {
+    location: Option<CallSite>,
+    /// A table, and the only columns that an insert into it is to return. They travel with the row,
+    /// so that `insert_as` can go through the `insert` of any client.
+    returned: Option<Arc<(String, Vec<String>)>>,
 }
 
 impl Row {
@@ -117,20 +126,42 @@ impl Row {
     #[track_caller]
     #[inline]
     pub(crate) fn built(columns: Vec<Column>) -> Self {
-        Self(Repr::Built(columns, Some(Location::caller())))
+        Self(Repr::Built(columns, Notes { location: Some(Location::caller()), returned: None }))
     }
 
     /// An empty row without a call site.
     pub(crate) fn none() -> Self {
-        Self(Repr::Built(Vec::new(), None))
+        Self::unlocated(Vec::new())
+    }
+
+    fn unlocated(columns: Vec<Column>) -> Self {
+        Self(Repr::Built(columns, Notes::default()))
     }
 
     /// Where it was built, which stands in for the call site of a helper.
     pub(crate) fn location(&self) -> Option<CallSite> {
-        match self.0 {
+        match &self.0 {
             Repr::Server(..) => None,
-            Repr::Built(_, location) => location,
+            Repr::Built(_, notes) => notes.location,
         }
+    }
+
+    /// Has an insert into `table` return only these columns. With none, it returns all.
+    pub(crate) fn returning(self, table: &str, names: Vec<String>) -> Self {
+        if names.is_empty() {
+            return self;
+        }
+        let returned = Some(Arc::new((table.into(), names)));
+        let notes = Notes { location: self.location(), returned };
+        Self(Repr::Built(self.into_columns(), notes))
+    }
+
+    /// Takes out what [`returning`](Self::returning) has put in.
+    #[inline]
+    pub(crate) fn take_returned(&mut self, table: &str) -> Vec<String> {
+        let Repr::Built(_, notes) = &mut self.0 else { return Vec::new() };
+        let returned = notes.returned.take().filter(|returned| returned.0 == table);
+        returned.map_or(Vec::new(), |returned| Arc::unwrap_or_clone(returned).1)
     }
 
     /// These columns as they came from the server, with `None` for NULL.
@@ -180,11 +211,12 @@ impl Row {
     }
 
     fn edit<T>(&mut self, change: impl FnOnce(&mut Vec<Column>) -> T) -> T {
-        let location = self.location();
-        let mut columns =
-            std::mem::replace(self, Self(Repr::Built(Vec::new(), None))).into_columns();
+        let (mut columns, notes) = match std::mem::replace(self, Self::none()).0 {
+            Repr::Built(columns, notes) => (columns, notes),
+            fetched => (Self(fetched).into_columns(), Notes::default()),
+        };
         let result = change(&mut columns);
-        self.0 = Repr::Built(columns, location);
+        self.0 = Repr::Built(columns, notes);
         result
     }
 
@@ -231,7 +263,7 @@ impl fmt::Debug for Row {
 /// Builds a row whose names are known only at run time. A repeated name keeps its last value.
 impl<N: Into<String>> FromIterator<(N, Value)> for Row {
     fn from_iter<I: IntoIterator<Item = (N, Value)>>(columns: I) -> Self {
-        let mut row = Self(Repr::Built(Vec::new(), None));
+        let mut row = Self::none();
         columns.into_iter().for_each(|(name, value)| row.put((name.into().into(), value)));
         row
     }

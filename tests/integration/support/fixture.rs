@@ -91,6 +91,14 @@ pub fn url_parts(test: &TestDb) -> [&str; 5] {
     parts.try_into().expect("an unexpected URL")
 }
 
+/// Roles belong to the server, so another test may have made this one.
+pub async fn create_role(test: &TestDb, role: &str) {
+    let script = format!(
+        "DO 'BEGIN CREATE ROLE {role}; EXCEPTION WHEN duplicate_object OR unique_violation THEN END'"
+    );
+    test.pool().execute(SqlQuery::dangerous_raw(script)).await.unwrap();
+}
+
 /// Two roles with a schema each. In those and in `public`, `t` and `mood` differ: the column `v`
 /// is `text` for `sqltag_b`, and else `int`. The function `change` is `set_config` in disguise.
 pub async fn tenants() -> TestDb {
@@ -101,10 +109,9 @@ pub async fn tenants() -> TestDb {
     ))
     .await;
     for (role, ty) in [("sqltag_a", "int"), ("sqltag_b", "text")] {
-        // Roles belong to the server, so another test may have made them.
+        create_role(&test, role).await;
         let script = format!(
-            "DO 'BEGIN CREATE ROLE {role}; EXCEPTION WHEN duplicate_object OR unique_violation THEN END';
-             CREATE SCHEMA AUTHORIZATION {role}; SET LOCAL ROLE {role};
+            "CREATE SCHEMA AUTHORIZATION {role}; SET LOCAL ROLE {role};
              CREATE TYPE mood AS ENUM ('glad'); CREATE TABLE t (id serial, v {ty}, m mood)"
         );
         test.pool().execute(SqlQuery::dangerous_raw(script)).await.unwrap();

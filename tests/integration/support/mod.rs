@@ -3,6 +3,7 @@
 pub mod expect;
 pub mod fixture;
 pub mod lockstep;
+pub mod only_sql;
 pub mod pgbouncer;
 pub mod process;
 pub mod prologue;

@@ -3,4 +3,5 @@
 mod added_columns;
 mod copy;
 mod helpers;
+mod insert_as;
 mod upsert_many;

@@ -92,7 +92,7 @@ async fn insert(
     returns_rows: bool,
 ) -> Result<Rows> {
     let location = rows.first().and_then(Row::location);
-    let finish = |mut start: Builder| returning(&mut start, returns_rows).finish_at(location);
+    let finish = |mut start: Builder| returning(&mut start, returns_rows, &[]).finish_at(location);
     let batches = starts(session, table, rows).await?.into_iter().map(finish);
     let mut batches = batches.collect::<Result<Vec<_>>>()?;
     batches.iter().try_for_each(SqlQuery::check)?;
