@@ -20,16 +20,30 @@ pub(crate) enum ClientFault<'a> {
     #[error("the upsert into `{table}` names no conflict column: name those of a unique index")]
     NoConflictColumn { table: &'a str },
     #[error(
-        "two rows of `upsert_many` into `{table}` have the same key ({key}), so none was written: \
+        "two rows of {call} `{table}` have the same key ({key}), so none was written: \
          keep one row for each key"
     )]
-    RepeatedKey { table: &'a str, key: String },
+    RepeatedKey { call: &'a str, table: &'a str, key: String },
+    #[error("`update_many` on `{table}` names no key: name the columns that find a stored row")]
+    NoKey { table: &'a str },
+    #[error(
+        "the row at index {index} of `update_many` on `{table}` lacks the key's column `{column}`: \
+         give each row its key"
+    )]
+    RowWithoutKey { table: &'a str, index: usize, column: &'a str },
+    #[error(
+        "the row at index {index} of `update_many` on `{table}` has nothing to set besides its key: \
+         leave that row out"
+    )]
+    RowWithOnlyKey { table: &'a str, index: usize },
     #[error(
         "the upsert into `{table}` conflicts with a row that a listener's `restrict` excludes, so nothing was written"
     )]
     UpsertRestricted { table: &'a str },
-    #[error("the transaction was rolled back, because an `upsert_many` was dropped before its end")]
-    UpsertDropped,
+    #[error(
+        "the transaction was rolled back, because an `upsert_many` or an `update_many` was dropped before its end"
+    )]
+    WriteDropped,
     #[error("`update` on `{table}` has nothing to set: skip the call when nothing changes")]
     NothingToSet { table: &'a str },
     #[error(
@@ -53,7 +67,7 @@ impl Fault for ClientFault<'_> {
             Self::NoRow | Self::InsertSkipped { .. } => ErrorKind::NotFound,
             Self::TransactionEnded => ErrorKind::Closed,
             Self::UpsertRestricted { .. } => ErrorKind::Vetoed,
-            Self::UpsertDropped => ErrorKind::RolledBack,
+            Self::WriteDropped => ErrorKind::RolledBack,
             _ => ErrorKind::InvalidQuery,
         }
     }

@@ -43,6 +43,8 @@ macro_rules! forward_client {
             upsert_many(table: &str, rows: Vec<$crate::Row>, conflict: &[&str]) -> u64;
             update(table: &str, set: $crate::Row, filter: $crate::Row) -> u64;
             update_returning(table: &str, set: $crate::Row, filter: $crate::Row) -> $crate::Rows;
+            update_many(table: &str, rows: Vec<$crate::Row>, key: &[&str]) -> u64;
+            __write_many(write: $crate::query::Write) -> $crate::Rows;
             update_where(table: &str, set: $crate::Row, condition: $crate::SqlQuery) -> u64;
             delete_where(table: &str, condition: $crate::SqlQuery) -> u64;
             delete(table: &str, filter: $crate::Row) -> u64;

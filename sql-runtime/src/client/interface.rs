@@ -187,12 +187,12 @@ pub trait Client: Send + Sync {
     /// ```
     #[rustfmt::skip]
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> { // Collect each value.to_row().
-        Ok(Write::insert_many(table, rows).send_as_sql(&self).await?.affected())
+        Ok(self.__write_many(Write::insert_many(table, rows)).await?.affected())
     }
 
     /// Like [`insert_many`](Self::insert_many), and returns the rows as stored.
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        Write::insert_many(table, rows).with_rows().send_as_sql(&self).await
+        self.__write_many(Write::insert_many(table, rows).with_rows()).await
     }
 
     /// Inserts a row or, if one with the same `conflict` columns exists, sets the other columns
@@ -242,7 +242,7 @@ pub trait Client: Send + Sync {
     /// # Ok(()) }
     /// ```
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        Ok(Write::upsert_many(table, rows, conflict).send_as_sql(&self).await?.affected())
+        Ok(self.__write_many(Write::upsert_many(table, rows, conflict)).await?.affected())
     }
 
     /// Sets columns in the rows that match `filter`, and returns their count.
@@ -272,6 +272,30 @@ pub trait Client: Send + Sync {
     /// Like [`update`](Self::update), and returns the rows as they now are.
     async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
         Write::update(table, set, filter).with_rows().send_as_sql(&self).await
+    }
+
+    /// Gives each of any number of rows its own values, all or none. Returns how many stored rows it has updated.
+    ///
+    /// Each row is an [`update`](Self::update): its `key` columns are the filter, and its others are set. A key
+    /// that is not stored is passed over. Rows may differ in their columns, and are written in no set order.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `key` is empty, or if a row lacks a column of it or has no other.
+    /// If two rows have the same key, none is written, and the error's [`code`](Error::code) is `21000`.
+    ///
+    /// ```
+    /// # use sqltag::prelude::*;
+    /// # #[tokio::main] async fn main() -> sqltag::Result<()> {
+    /// # let test = sqltag::testing::TestDb::new().await?;
+    /// # let db = test.pool();
+    /// db.execute(sql!("CREATE TABLE stock (item, amount) AS VALUES ('nail', 1), ('screw', 1)")).await?;
+    /// let rows = vec![row! { item: "nail", amount: 50 }, row! { item: "bolt", amount: 20 }];
+    /// assert_eq!(db.update_many("stock", rows, &["item"]).await?, 1);
+    /// # Ok(()) }
+    /// ```
+    async fn update_many(&self, table: &str, rows: Vec<Row>, key: &[&str]) -> Result<u64> {
+        Ok(self.__write_many(Write::update_many(table, rows, key)).await?.affected())
     }
 
     /// Sets columns in the rows that meet any condition, and returns their count. Unlike a
@@ -381,6 +405,16 @@ pub trait Client: Send + Sync {
     #[doc(hidden)]
     async fn __query_keeping(&self, query: SqlQuery, _kept: KeptRows) -> Result<Rows> {
         self.query(query).await
+    }
+
+    /// Carries out a write of many rows. Our own clients send their columns as arrays.
+    #[doc(hidden)]
+    async fn __write_many(&self, write: Write) -> Result<Rows> {
+        if write.overrides_identity {
+            // As in `copy_rows`, a client of the user's own gets `insert_many`.
+            return Write { overrides_identity: false, ..write }.call_helper(&self).await;
+        }
+        write.send_as_sql(&self).await
     }
 
     /// What this client can do and where its statements run, which hooks and helpers go by.

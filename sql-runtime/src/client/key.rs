@@ -1,15 +1,19 @@
-//! The key of an upsert.
+//! The key by which an upsert or `update_many` finds stored rows.
 
 use std::collections::HashSet;
+
+use postgres_types::Type;
+use smallvec::SmallVec;
 
 use super::fault::ClientFault;
 use crate::error::{Error, Fault, Result};
 use crate::query::{Builder, SqlQuery};
 use crate::row::Row;
+use crate::value::{Value, integer};
 
 const CARDINALITY_VIOLATION: &str = "21000";
 
-/// The table of an upsert, and the columns of its key.
+/// The table of a write, and the columns of its key.
 #[derive(Clone, Copy)]
 pub(crate) struct Key<'a> {
     pub(crate) table: &'a str,
@@ -47,9 +51,60 @@ impl Key<'_> {
         Ok(())
     }
 
-    fn repeated_key(self) -> Error {
-        let fault = ClientFault::RepeatedKey { table: self.table, key: self.columns.join(", ") };
+    /// Refuses rows of `update_many` that lack their key, have nothing else, or are seen to repeat it.
+    pub(crate) fn check_updates(self, rows: &[Row]) -> Result<()> {
+        let table = self.table;
+        if self.columns.is_empty() {
+            return Err(ClientFault::NoKey { table }.into_error());
+        }
+        let mut seen = hashlink::LinkedHashSet::with_capacity(rows.len());
+        for (index, row) in rows.iter().enumerate() {
+            let refuse = |fault: ClientFault<'_>| fault.into_error().at(row.location());
+            let (all, mut spelling) = (row.columns(), Some(Spelling::new()));
+            for column in self.columns {
+                let Some((_, value)) = all.iter().find(|(name, _)| name == column) else {
+                    return Err(refuse(ClientFault::RowWithoutKey { table, index, column }));
+                };
+                spelling = spelling.and_then(|so_far| spelled(so_far, value));
+            }
+            if all.iter().all(|(name, _)| self.has(name)) {
+                return Err(refuse(ClientFault::RowWithOnlyKey { table, index }));
+            }
+            if spelling.is_some_and(|spelling| !seen.insert(spelling)) {
+                return Err(self.repeated_in_updates().at(row.location()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether [`check_updates`](Self::check_updates) sees every key that these rows repeat. It does
+    /// for integers and for UUIDs. Of other keys only the server knows which are equal: `'a'` may be
+    /// `'A'`, and `1.0` is `1.00`.
+    pub(crate) fn is_spelled_one_way(self, rows: &[Row]) -> bool {
+        let all = |test: fn(&Type) -> bool, column: &String| {
+            rows.iter().all(|row| row.columns().iter().all(|it| it.0 != *column || test(it.1.ty())))
+        };
+        let is_integer = |ty: &Type| matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8);
+        rows.len() < 2
+            || self.columns.iter().all(|it| all(is_integer, it) || all(|ty| *ty == Type::UUID, it))
+    }
+
+    pub(crate) fn has(self, name: &str) -> bool {
+        self.columns.iter().any(|own| own == name)
+    }
+
+    fn repeated(self, call: &str) -> Error {
+        let fault =
+            ClientFault::RepeatedKey { call, table: self.table, key: self.columns.join(", ") };
         Error::database(CARDINALITY_VIOLATION, fault.to_string())
+    }
+
+    fn repeated_key(self) -> Error {
+        self.repeated("`upsert_many` into")
+    }
+
+    pub(crate) fn repeated_in_updates(self) -> Error {
+        self.repeated("`update_many` on")
     }
 
     /// Rewords the server's error for a key that is repeated within one statement.
@@ -61,6 +116,25 @@ impl Key<'_> {
         }
         error
     }
+}
+
+/// Bytes that two keys share only if they are equal.
+type Spelling = SmallVec<[u8; 32]>;
+
+/// Adds a value. `None` for one that has no bytes yet.
+fn spelled(mut key: Spelling, value: &Value) -> Option<Spelling> {
+    if value.is_null() {
+        key.push(0);
+    } else if let Some(integer) = integer(value.ty(), value.bytes()?) {
+        key.push(1);
+        key.extend_from_slice(&integer.to_be_bytes());
+    } else {
+        key.push(2);
+        key.extend_from_slice(&value.ty().oid().to_be_bytes());
+        key.extend_from_slice(&value.size().to_be_bytes());
+        key.extend_from_slice(value.bytes()?);
+    }
+    Some(key)
 }
 
 /// Detects a key that is repeated in a later statement, which the server would treat as an update.
@@ -88,6 +162,16 @@ impl<'a> DuplicateKeyCheck<'a> {
             }
             self.repeated_with_null.get_or_insert_with(|| row.clone());
         }
+        Ok(())
+    }
+
+    /// Adds the rows that one row of `update_many` has found. Those may share their key.
+    pub(crate) fn add_updated(&mut self, found: &[Row]) -> Result<()> {
+        let keys: HashSet<_> = found.iter().map(|row| row.bytes_of(self.target.columns)).collect();
+        if !keys.is_disjoint(&self.seen) {
+            return Err(self.target.repeated_in_updates());
+        }
+        self.seen.extend(keys);
         Ok(())
     }
 

@@ -25,7 +25,7 @@ pub(crate) use self::interface::{
 };
 pub use self::interface::{Capabilities, Client, Transaction};
 pub use self::options::{IsolationLevel, TransactionOptions};
-pub(crate) use self::send::upsert_all;
+pub(crate) use self::send::{all_or_none, update_all, upsert_all};
 pub(crate) use self::serving::Serving;
 pub use self::stream::RowStream;
 pub(crate) use self::transaction::{FailOnDrop, ended};

@@ -1,8 +1,10 @@
 //! Carries out a helper's write on any client.
 
+use futures_util::future::{BoxFuture, join_all};
+
 use super::fault::ClientFault;
 use super::key::{DuplicateKeyCheck, Key};
-use super::statements::stored;
+use super::statements::{JOINED_UPDATES, stored};
 use super::transaction::FailOnDrop;
 use super::{Client, ClientExt, Heard};
 use crate::error::{Fault, Result};
@@ -10,13 +12,21 @@ use crate::query::{Operation, SqlQuery, Write};
 use crate::row::Rows;
 
 impl Write {
-    /// Calls the matching helper of `db`. Sends SQL instead if that helper cannot express the
-    /// write: it has conditions or options, or is an `upsert_many` that must return rows.
+    /// Calls the matching helper of `db`, if that can express the write. It cannot for conditions or
+    /// options, nor for the rows of `upsert_many` and `update_many`.
     pub(crate) async fn call_helper(self, db: &dyn Client) -> Result<Rows> {
-        let is_bulk_upsert = self.operation == Operation::Upsert && self.rows.is_some();
         // A mock has nothing to wait for, and its test expects the helper.
         let has_options = self.has_options() && db.capabilities().allows_extra_statements();
-        if !self.conditions.is_empty() || has_options || (is_bulk_upsert && self.with_rows) {
+        let has_more = !self.conditions.is_empty()
+            || match self.operation {
+                Operation::Insert => self.overrides_identity,
+                _ if self.rows.is_some() => self.with_rows,
+                _ => !self.returned.is_empty(),
+            };
+        if has_more && !has_options && self.suits_write_many() {
+            return db.__write_many(self).await;
+        }
+        if has_more || has_options {
             let (table, returns_one_row) = (self.table.clone(), self.returns_one_row());
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
@@ -35,6 +45,9 @@ impl Write {
             (Operation::Upsert, Some(rows)) => {
                 db.upsert_many(&table, rows, &conflict).await.map(counted)
             }
+            (Operation::Update, Some(rows)) => {
+                db.update_many(&table, rows, &conflict).await.map(counted)
+            }
             (Operation::Update, _) if with_rows => db.update_returning(&table, row, filter).await,
             (Operation::Update, _) => db.update(&table, row, filter).await.map(counted),
             (Operation::Delete, _) if with_rows => db.delete_returning(&table, filter).await,
@@ -45,6 +58,9 @@ impl Write {
     /// Sends the write through `query`, `execute` and `begin` alone. The helpers' default bodies
     /// call this.
     pub(crate) async fn send_as_sql(self, db: &dyn Client) -> Result<Rows> {
+        if self.rows.is_some() {
+            self.check()?;
+        }
         match (self.operation, &self.rows) {
             (_, None) => {
                 let with_rows = self.with_rows;
@@ -56,11 +72,31 @@ impl Write {
                 run(db, self.statements_as_one()?, with_rows).await
             }
             (Operation::Insert, Some(_)) => Box::pin(insert_batches(db, self.in_batches())).await,
-            (_, Some(_)) => {
-                let (table, conflict) = (self.table.clone(), self.key.clone());
-                let target = Key { table: &table, columns: &conflict };
-                Box::pin(upsert_all(db, target, vec![self])).await
+            (Operation::Upsert, Some(_)) => {
+                let (table, key) = (self.table.clone(), self.key.clone());
+                Box::pin(upsert_all(db, Key { table: &table, columns: &key }, vec![self])).await
             }
+            (_, Some(rows)) => {
+                let (table, key) = (self.table.clone(), self.key.clone());
+                let key = Key { table: &table, columns: &key };
+                let compares_keys = !key.is_spelled_one_way(rows);
+                update_all(db, key, self.in_batches(), compares_keys).await
+            }
+        }
+    }
+
+    /// Whether `__write_many` takes it. That has no limit but the client's, and for an upsert, only
+    /// what `upsert_many` can say.
+    fn suits_write_many(&self) -> bool {
+        self.rows.is_some() && self.operation != Operation::Upsert && self.time_limit().is_none()
+    }
+
+    /// The same write, which returns at least these columns of its rows.
+    pub(crate) fn returning_key(self, key: Key<'_>) -> Self {
+        if self.with_rows {
+            self
+        } else {
+            Self { returned: key.columns.to_vec(), ..self.with_rows() }
         }
     }
 
@@ -74,7 +110,8 @@ impl Write {
         // even through a wrapper that forwards the helpers and not `capabilities`.
         let is_always_heard = !self.conditions.is_empty()
             || self.has_options()
-            || (self.operation == Operation::Upsert && self.rows.is_some());
+            || (self.operation == Operation::Upsert && self.rows.is_some())
+            || (self.operation == Operation::Update && !self.returned.is_empty());
         self.statement(is_always_heard || db.capabilities().heard != Heard::Nothing)
     }
 }
@@ -119,35 +156,84 @@ pub(crate) async fn upsert_all(
     let count = batches.iter().flat_map(|batch| &batch.rows).flatten().count();
     let compares_keys = batches.len() > 1 && can.allows_extra_statements();
     let with_rows = compares_keys || batches.iter().any(|batch| batch.with_rows);
-    let statements =
-        batches.into_iter().map(|batch| Write { with_rows, ..batch }.statement_for(db));
-    let statements = statements.collect::<Result<Vec<_>>>()?;
-    let run_all = async |db: &dyn Client| {
-        let mut all = Rows::default();
-        for statement in statements {
-            let rows = run(db, statement, with_rows).await;
-            all.append(rows.map_err(|error| target.in_our_words(error))?);
-        }
-        if is_restricted && all.affected() < count as u64 {
-            return Err(ClientFault::UpsertRestricted { table: target.table }.into_error());
-        }
-        if compares_keys {
-            let mut keys = DuplicateKeyCheck::new(target);
-            keys.add(&all)?;
-            keys.ask(db).await?;
-        }
-        Ok(all)
-    };
-    if !(compares_keys || (is_restricted && can.allows_extra_statements())) {
-        return run_all(db).await;
+    let batches =
+        batches.into_iter().map(|it| if compares_keys { it.returning_key(target) } else { it });
+    let statements = batches.map(|batch| batch.statement_for(db)).collect::<Result<Vec<_>>>()?;
+    let needs_transaction = compares_keys || is_restricted;
+    all_or_none(db, target, needs_transaction, move |db, target| {
+        Box::pin(async move {
+            let mut all = Rows::default();
+            for statement in statements {
+                let rows = run(db, statement, with_rows).await;
+                all.append(rows.map_err(|error| target.in_our_words(error))?);
+            }
+            if is_restricted && all.affected() < count as u64 {
+                return Err(ClientFault::UpsertRestricted { table: target.table }.into_error());
+            }
+            if compares_keys {
+                let mut keys = DuplicateKeyCheck::new(target);
+                keys.add(&all)?;
+                keys.ask(db).await?;
+            }
+            Ok(all)
+        })
+    })
+    .await
+}
+
+/// Runs one `update_many` atomically, as an `update` for each row. With `compares_keys`, it fails
+/// if two of them find the same stored row.
+pub(crate) fn update_all<'a>(
+    db: &'a dyn Client,
+    key: Key<'a>,
+    updates: Vec<Write>,
+    compares_keys: bool,
+) -> BoxFuture<'a, Result<Rows>> {
+    let is_real = db.capabilities().allows_extra_statements();
+    let compares_keys = compares_keys && is_real;
+    // A mock expects no call behind one that fails.
+    let joined = if is_real { JOINED_UPDATES } else { 1 };
+    Box::pin(all_or_none(db, key, updates.len() > 1, move |db, key| {
+        Box::pin(async move {
+            let (mut all, mut keys) = (Rows::default(), DuplicateKeyCheck::new(key));
+            let mut updates = updates.into_iter();
+            while updates.len() > 0 {
+                let mut calls = Vec::new();
+                for update in updates.by_ref().take(joined) {
+                    let update = if compares_keys { update.returning_key(key) } else { update };
+                    calls.push(update.call_helper(db));
+                }
+                for rows in join_all(calls).await {
+                    let rows = rows?;
+                    if compares_keys {
+                        keys.add_updated(&rows)?;
+                    }
+                    all.append(rows);
+                }
+            }
+            Ok(all)
+        })
+    }))
+}
+
+/// Runs the statements of one call, in a transaction if they need one and the client is no mock.
+pub(crate) async fn all_or_none<T: Send>(
+    db: &dyn Client,
+    key: Key<'_>,
+    needs_transaction: bool,
+    work: impl for<'a> FnOnce(&'a dyn Client, Key<'a>) -> BoxFuture<'a, Result<T>> + Send,
+) -> Result<T> {
+    let can = db.capabilities();
+    if !needs_transaction || !can.allows_extra_statements() {
+        return work(db, key).await;
     }
     // A savepoint would block the transaction's other callers. So inside a transaction there is
     // none, and a failure dooms the whole transaction.
     let Some(tx) = can.transaction() else {
-        return db.transaction(|tx| async move { run_all(&tx).await }).await;
+        return db.transaction(|tx| async move { work(&tx, key).await }).await;
     };
-    let unfinished = FailOnDrop::new(Some(tx), || ClientFault::UpsertDropped.into_error());
-    let result = run_all(db).await.inspect_err(|error| tx.forbid_commit(error.clone()));
+    let unfinished = FailOnDrop::new(Some(tx), || ClientFault::WriteDropped.into_error());
+    let result = work(db, key).await.inspect_err(|error| tx.forbid_commit(error.clone()));
     unfinished.disarm();
     result
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::fault::ClientFault;
 use super::key::{Key, by_columns, owned};
-use crate::error::{Fault, Result};
+use crate::error::{CallSite, Fault, Result};
 use crate::query::{Builder, Operation, SqlQuery, Write, check_condition, table_path};
 use crate::row::{Row, Rows};
 
@@ -14,6 +14,9 @@ pub(crate) const BATCH_BYTES: usize = 32 << 20;
 
 /// The server plans a longer `VALUES` list more slowly than two short ones.
 const BATCH_CELLS: usize = 8192;
+
+/// How many rows share a round trip, where `update_many` needs a statement for each.
+pub(crate) const JOINED_UPDATES: usize = 1024;
 
 impl Write {
     fn new(table: &str, operation: Operation) -> Self {
@@ -27,6 +30,7 @@ impl Write {
             key: Vec::new(),
             with_rows: false,
             returned: Vec::new(),
+            overrides_identity: false,
             timeout: None,
             is_uncached: false,
         }
@@ -41,6 +45,11 @@ impl Write {
         Self { rows: Some(rows), ..Self::new(table, Operation::Insert) }
     }
 
+    /// The rows of a `copy_in` that cannot go by COPY.
+    pub(crate) fn copy(table: &str, rows: Vec<Row>) -> Self {
+        Self { overrides_identity: true, ..Self::insert_many(table, rows) }
+    }
+
     pub(crate) fn upsert(table: &str, row: Row, conflict: &[&str]) -> Self {
         Self { row, key: owned(conflict), ..Self::new(table, Operation::Upsert) }.with_rows()
     }
@@ -51,6 +60,10 @@ impl Write {
 
     pub(crate) fn update(table: &str, set: Row, filter: Row) -> Self {
         Self { row: set, filter, ..Self::new(table, Operation::Update) }
+    }
+
+    pub(crate) fn update_many(table: &str, rows: Vec<Row>, key: &[&str]) -> Self {
+        Self { rows: Some(rows), key: owned(key), ..Self::new(table, Operation::Update) }
     }
 
     pub(crate) fn delete(table: &str, filter: Row) -> Self {
@@ -70,6 +83,18 @@ impl Write {
         Key { table: &self.table, columns: &self.key }
     }
 
+    /// The rows of a write of many.
+    pub(crate) fn many(&self) -> &[Row] {
+        self.rows.as_deref().unwrap_or_default()
+    }
+
+    /// The call site: where its first row, its filter or its condition was written.
+    pub(crate) fn location(&self) -> Option<CallSite> {
+        (self.many().first().unwrap_or(&self.row).location())
+            .or(self.filter.location())
+            .or(self.conditions.first().and_then(SqlQuery::location))
+    }
+
     /// Whether its caller gets one row, or else an error.
     pub(crate) fn returns_one_row(&self) -> bool {
         matches!(self.operation, Operation::Insert | Operation::Upsert)
@@ -82,13 +107,16 @@ impl Write {
         self.timeout.or_else(|| self.conditions.iter().find_map(SqlQuery::time_limit))
     }
 
-    /// Refuses a malformed condition, an update with nothing to set, and an update or a delete with
-    /// neither a filter nor a condition.
+    /// Refuses a malformed condition, an update with nothing to set, an update or a delete with
+    /// neither a filter nor a condition, and the rows of `update_many` that their key does not tell apart.
     pub(crate) fn check(&self) -> Result<()> {
         let Self { table, row, filter, conditions, .. } = self;
         conditions.iter().try_for_each(check_condition)?;
         let helper = match self.operation {
             Operation::Insert | Operation::Upsert => return Ok(()),
+            Operation::Update if self.rows.is_some() => {
+                return self.key().check_updates(self.many());
+            }
             Operation::Update if row.is_empty() => {
                 return Err(ClientFault::NothingToSet { table }.into_error().at(row.location()));
             }
@@ -110,20 +138,22 @@ impl Write {
         let (limit, is_uncached) = (self.time_limit(), self.is_uncached);
         let mut out = Builder::new("");
         out.standing_for(may_be_heard.then(|| self.clone()));
+        let location = self.location();
         let Self {
             table, operation, row, rows, filter, conditions, key, with_rows, returned, ..
         } = self;
-        let first = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row);
-        let location = first
-            .location()
-            .or(filter.location())
-            .or(conditions.first().and_then(SqlQuery::location));
         match operation {
-            Operation::Insert => insert_into(&mut out, &table, row, rows),
+            Operation::Insert => insert_into(&mut out, &table, row, rows, self.overrides_identity),
             Operation::Upsert => {
-                let (target, model) = (Key { table: &table, columns: &key }, first.clone());
-                target.check().map_err(|error| error.at(location))?;
-                on_conflict(insert_into(&mut out, &table, row, rows), target, &model, &conditions)
+                let model = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row).clone();
+                let key = Key { table: &table, columns: &key };
+                key.check().map_err(|error| error.at(location))?;
+                on_conflict(
+                    insert_into(&mut out, &table, row, rows, false),
+                    key,
+                    &model,
+                    &conditions,
+                )
             }
             Operation::Update => {
                 out.sql("UPDATE ").table(&table).sql(" SET ").assignments(row);
@@ -140,34 +170,47 @@ impl Write {
     /// The statements of a write of many rows, as one query that carries this `Write`. A `Hooked`
     /// carries it out. Any other client refuses several statements with values.
     pub(crate) fn statements_as_one(self) -> Result<SqlQuery> {
-        let limit = self.time_limit();
-        let location = self.rows.iter().flatten().next().and_then(Row::location);
+        let (limit, location) = (self.time_limit(), self.location());
         let mut out = Builder::new("");
         out.standing_for(Some(self.clone()));
-        let statements = self.in_batches().into_iter().map(|batch| batch.statement(false));
-        out.each("; ", statements.collect::<Result<Vec<_>>>()?, Builder::splice);
+        out.each("; ", self.statements()?, Builder::splice);
         Ok(out.finish_at(location)?.with_time_limit(limit))
     }
 
-    /// A write of many rows as several, each of which fits one statement.
+    /// A write of many rows as several, each of which fits one statement. For `update_many` that is
+    /// an `update` for each row.
     pub(crate) fn in_batches(mut self) -> Vec<Self> {
         let rows = self.rows.take().unwrap_or_default();
-        let groups =
-            if self.operation == Operation::Upsert { by_columns(rows) } else { vec![rows] };
+        let groups = match self.operation {
+            Operation::Update => return rows.into_iter().map(|row| self.update_of(row)).collect(),
+            Operation::Upsert => by_columns(rows),
+            _ => vec![rows],
+        };
         let batches = groups.into_iter().flat_map(in_batches);
         batches.map(|rows| Self { rows: Some(rows), ..self.clone() }).collect()
     }
+
+    /// The statements of a write of many rows.
+    pub(crate) fn statements(self) -> Result<Vec<SqlQuery>> {
+        self.in_batches().into_iter().map(|batch| batch.statement(false)).collect()
+    }
+
+    fn update_of(&self, mut row: Row) -> Self {
+        let filter = row.split_off(&self.key);
+        Self { row, filter, key: Vec::new(), ..self.clone() }
+    }
 }
 
-fn insert_into<'a>(
+pub(crate) fn insert_into<'a>(
     out: &'a mut Builder,
     table: &str,
     row: Row,
     rows: Option<Vec<Row>>,
+    overrides_identity: bool,
 ) -> &'a mut Builder {
     out.sql("INSERT INTO ").table(table).sql(" ");
     match rows {
-        Some(rows) => out.rows(rows),
+        Some(rows) => out.rows(rows, overrides_identity),
         None => out.row(row),
     }
 }
@@ -228,16 +271,4 @@ pub(crate) fn in_batches(rows: Vec<Row>) -> Vec<Vec<Row>> {
         batches.push(batch);
     }
     batches
-}
-
-pub(crate) fn insert_values(table: &str, rows: Vec<Row>) -> Builder {
-    let mut out = Builder::new("INSERT INTO ");
-    out.table(table).sql(" ").rows(rows);
-    out
-}
-
-/// `INSERT … VALUES` statements for all of the rows.
-pub(crate) fn values_batches(table: &str, rows: Vec<Row>) -> Result<Vec<SqlQuery>> {
-    let batches = Write::insert_many(table, rows).in_batches();
-    batches.into_iter().map(|batch| batch.statement(false)).collect()
 }

@@ -103,20 +103,12 @@ impl<C: Client> Client for Hooked<C> {
         stored(table, self.write(Write::insert(table, row)).await?)
     }
 
-    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(self.write(Write::insert_many(table, rows)).await?.affected())
-    }
-
-    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.write(Write::insert_many(table, rows).with_rows()).await
+    async fn __write_many(&self, write: Write) -> Result<Rows> {
+        self.write(write).await
     }
 
     async fn upsert(&self, table: &str, row: Row, conflict: &[&str]) -> Result<Row> {
         stored(table, self.write(Write::upsert(table, row, conflict)).await?)
-    }
-
-    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        Ok(self.write(Write::upsert_many(table, rows, conflict)).await?.affected())
     }
 
     async fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64> {
@@ -154,9 +146,8 @@ impl<C: Client> Client for Hooked<C> {
         self.transaction(|tx| async move {
             let (mut rows, mut total) = (rows.fuse(), 0);
             while !rows.is_done() {
-                total += tx
-                    .insert_many(table, rows.by_ref().take(COPY_BATCH).try_collect().await?)
-                    .await?;
+                let batch = rows.by_ref().take(COPY_BATCH).try_collect().await?;
+                total += tx.__write_many(Write::copy(table, batch)).await?.affected();
             }
             Ok(total)
         })

@@ -9,6 +9,7 @@
 //! | `execute`, `copy_in_raw`, `copy_out` | [`Fetching`] |
 //! | `insert`, `upsert`, and each row of `insert_many`, `upsert_many` and `copy_in` | [`Saving`], [`Inserting`], [`Inserted`], [`Saved`] |
 //! | `update`, `update_where` | [`Saving`], [`Updating`], [`Updated`], [`Saved`] |
+//! | `update_many` | [`Saving`] and [`Updating`] for each row, then [`Updated`] and [`Saved`] once |
 //! | `delete`, `delete_where` | [`Deleting`], [`Deleted`] |
 //!
 //! Each helper's write also fires [`Committed`], once it is durable. **A hand-written `UPDATE`

@@ -66,6 +66,21 @@ impl OldRows {
         Ok(Self { lasting_key, rows, only_these })
     }
 
+    /// None yet. It gathers those of several updates, each row under the key that it has afterwards.
+    pub(super) fn by_new_key(key: Vec<String>) -> Self {
+        Self { lasting_key: key, rows: HashMap::new(), only_these: SqlQuery::internal("FALSE") }
+    }
+
+    /// Adds the rows of one update: `old` has them as they were, and `new` as they are.
+    pub(super) fn add(&mut self, table: &str, old: &Self, new: &[Row]) -> Result<()> {
+        for (row, before) in new.iter().filter_map(|row| Some((row, old.of(row)?))) {
+            if self.rows.insert(row.bytes_of(&self.lasting_key), before.clone()).is_some() {
+                return Err(HookFault::NoKey { table }.into_error());
+            }
+        }
+        Ok(())
+    }
+
     /// A condition that limits the write to the locked rows. Rows that have come to match since
     /// then have no old values here.
     pub(super) fn only_these(&self) -> SqlQuery {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::events::{Before, Operation};
 use super::fault::HookFault;
 use super::old_rows::OldRows;
-use crate::client::key::DuplicateKeyCheck;
-use crate::client::{Client, ClientFault, Heard, upsert_all};
+use crate::client::key::{DuplicateKeyCheck, has_same_columns};
+use crate::client::{Client, ClientFault, Heard, all_or_none, update_all, upsert_all};
 use crate::error::{Fault, Result};
 use crate::query::{SqlQuery, Write};
 use crate::row::{Row, Rows};
@@ -86,6 +86,67 @@ async fn upsert_one_by_one(
     }
     keys.ask(db).await?;
     Ok((all, olds))
+}
+
+/// Sends an `update_many`. `whole` is the call without its rows, and `each` has one event for each
+/// row. With `compares_keys`, only the server can tell whether a key is repeated.
+pub(super) async fn send_updates(
+    whole: Write,
+    each: Vec<Before>,
+    compares_keys: bool,
+    db: &dyn Client,
+) -> Result<(Rows, Option<OldRows>)> {
+    if each.iter().any(|event| event.old_key.is_some() || !event.finished.is_empty()) {
+        return update_one_by_one(&whole, each, db).await;
+    }
+    let updates: Vec<_> = each.into_iter().map(|event| event.write).collect();
+    let Some(first) = updates.first() else {
+        return Ok((Write { rows: Some(Vec::new()), ..whole }.call_helper(db).await?, None));
+    };
+    // Listeners may have given the rows other filters, or conditions of their own.
+    let is_alike = |update: &Write| {
+        update.conditions == first.conditions
+            && has_same_columns(&update.filter, &first.filter)
+            && !update.filter.names().any(|name| update.row.contains(name))
+    };
+    if first.filter.is_empty() || !updates.iter().all(is_alike) {
+        return Ok((update_all(db, whole.key(), updates, compares_keys).await?, None));
+    }
+    let (key, conditions) =
+        (first.filter.names().map(Into::into).collect(), first.conditions.clone());
+    let rows = updates.into_iter().map(|Write { row, mut filter, .. }| {
+        filter.merge(row);
+        filter
+    });
+    let write = Write { rows: Some(rows.collect()), key, conditions, ..whole };
+    Ok((write.call_helper(db).await?, None))
+}
+
+async fn update_one_by_one(
+    whole: &Write,
+    each: Vec<Before>,
+    db: &dyn Client,
+) -> Result<(Rows, Option<OldRows>)> {
+    all_or_none(db, whole.key(), each.len() > 1, |db, key| {
+        Box::pin(async move {
+            let (mut all, mut keys) = (Rows::default(), DuplicateKeyCheck::new(key));
+            let mut olds = each.iter().find_map(|it| it.old_key.clone()).map(OldRows::by_new_key);
+            for event in each {
+                let is_finished = !event.finished.is_empty();
+                let (rows, old) = send(event, db).await?;
+                // What a listener or a mock gives need not have the key.
+                if !is_finished && db.capabilities().allows_extra_statements() {
+                    keys.add_updated(&rows)?;
+                }
+                if let Some((olds, old)) = olds.as_mut().zip(old) {
+                    olds.add(key.table, &old, &rows)?;
+                }
+                all.append(rows);
+            }
+            Ok((all, olds))
+        })
+    })
+    .await
 }
 
 /// An upsert of one row, which fails if a condition has ruled out the row that it conflicts with.

@@ -11,7 +11,7 @@ use super::listeners::Listeners;
 use super::old_rows::OldRows;
 use super::once::Spent;
 use super::scope::Subject;
-use super::send::{send, send_upserts};
+use super::send::{send, send_updates, send_upserts};
 use crate::client::{Client, ClientExt, FailOnDrop, InTransaction, Transaction};
 use crate::error::{Fault, Result};
 use crate::query::Write;
@@ -128,6 +128,9 @@ impl<'a> HookedWrite<'a> {
     }
 
     async fn send(&mut self, mut write: Write, db: &dyn Client) -> Result<Rows> {
+        if self.operation == Operation::Update && write.rows.is_some() {
+            return Box::pin(self.send_updates(write, db)).await;
+        }
         let Some(mut rows) = write.rows.take() else {
             let (rows, old) = send(self.fire_before(write, db).await?, db).await?;
             self.old.push(old.map(Arc::new));
@@ -146,6 +149,18 @@ impl<'a> HookedWrite<'a> {
         }
         let (rows, old) = Box::pin(send_upserts(write, each, db)).await?;
         self.old = old;
+        Ok(rows)
+    }
+
+    async fn send_updates(&mut self, mut whole: Write, db: &dyn Client) -> Result<Rows> {
+        let compares_keys = !whole.key().is_spelled_one_way(whole.many());
+        let updates = Write { rows: whole.rows.take(), ..whole.clone() }.in_batches();
+        let mut each = Vec::with_capacity(updates.len());
+        for update in updates {
+            each.push(self.fire_before(update, db).await?);
+        }
+        let (rows, old) = send_updates(whole, each, compares_keys, db).await?;
+        self.old.push(old.map(Arc::new));
         Ok(rows)
     }
 

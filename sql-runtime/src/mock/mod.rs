@@ -39,7 +39,6 @@ pub use self::generated::MockClient;
 pub use self::matching::any_value;
 pub use self::scripted::ScriptedClient;
 use crate::client::key::{Key, owned};
-use crate::client::statements::values_batches;
 use crate::client::{
     Capabilities, Client, RowStream, Transaction, TransactionBackend, TransactionOptions,
 };
@@ -67,6 +66,7 @@ mod generated {
         fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: Vec<String>) -> Result<u64>;
         fn update(&self, table: &str, set: Row, filter: Row) -> Result<u64>;
         fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows>;
+        fn update_many(&self, table: &str, rows: Vec<Row>, key: Vec<String>) -> Result<u64>;
         fn delete(&self, table: &str, filter: Row) -> Result<u64>;
         fn delete_returning(&self, table: &str, filter: Row) -> Result<Rows>;
         fn begin(&self, options: TransactionOptions) -> Result<Transaction>;
@@ -110,12 +110,12 @@ impl Client for MockClient {
     }
 
     async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        values_batches(table, rows.clone())?;
+        Write::insert_many(table, rows.clone()).statements()?;
         Calls::insert_many(self, table, rows)
     }
 
     async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        values_batches(table, rows.clone())?;
+        Write::insert_many(table, rows.clone()).statements()?;
         Calls::insert_many_returning(self, table, rows)
     }
 
@@ -127,7 +127,7 @@ impl Client for MockClient {
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let conflict = owned(conflict);
         Key { table, columns: &conflict }.check()?;
-        values_batches(table, rows.clone())?;
+        Write::insert_many(table, rows.clone()).statements()?;
         Calls::upsert_many(self, table, rows, conflict)
     }
 
@@ -139,6 +139,13 @@ impl Client for MockClient {
     async fn update_returning(&self, table: &str, set: Row, filter: Row) -> Result<Rows> {
         check(Write::update(table, set.clone(), filter.clone()))?;
         Calls::update_returning(self, table, set, filter)
+    }
+
+    async fn update_many(&self, table: &str, rows: Vec<Row>, key: &[&str]) -> Result<u64> {
+        let write = Write::update_many(table, rows.clone(), key);
+        write.check()?;
+        write.statements()?;
+        Calls::update_many(self, table, rows, owned(key))
     }
 
     async fn delete(&self, table: &str, filter: Row) -> Result<u64> {

@@ -21,7 +21,8 @@ use crate::row::Rows;
 ///
 /// Statements match when they have the same words and values. Spaces, comments, the case of keywords,
 /// needless quotes, needless parentheses in a `WHERE` and a last `RETURNING *` do not count. Nor does the
-/// `RETURNING` of `insert_as`, if you leave it out. So write a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`.
+/// `RETURNING` of `insert_as`, if you leave it out. So write a helper's statement as you would by hand. `insert_many` and `copy_in` are one `INSERT … VALUES`, and `update_many`
+/// is an `UPDATE` for each row.
 /// A write gets its rows only if it has a `RETURNING`, and then needs them, unless `execute` runs it.
 /// [`any_value`](super::any_value) stands for a value that the test cannot know.
 ///

@@ -150,7 +150,7 @@ impl Builder {
     }
 
     /// What follows `INSERT INTO table` for any rows, matched by name.
-    pub(crate) fn rows(&mut self, rows: Vec<Row>) -> &mut Self {
+    pub(crate) fn rows(&mut self, rows: Vec<Row>, overrides_identity: bool) -> &mut Self {
         let rows: Vec<Vec<Column>> = rows.into_iter().map(Row::into_columns).collect();
         let mut names: Vec<String> = Vec::new();
         let mut positions: HashMap<String, usize> = HashMap::new();
@@ -167,17 +167,34 @@ impl Builder {
                 .value("rows", count)
                 .sql(")");
         }
-        self.sql("(").idents(&names).sql(") VALUES ").each(", ", rows, |out, row| {
-            let mut cells = vec![None; names.len()];
-            for (name, value) in row {
-                let twice = cells[positions[&*name]].replace(value).is_some();
-                out.fail_if(twice, QueryFault::DuplicateColumn { name: &name });
-            }
-            out.sql("(").each(", ", names.iter().zip(cells), |out, (name, cell)| match cell {
-                Some(value) => out.value(name, value),
-                None => out.sql("DEFAULT"),
-            });
-            out.sql(")")
+        self.inserted_columns(&names, overrides_identity).sql("VALUES ").each(
+            ", ",
+            rows,
+            |out, row| {
+                let mut cells = vec![None; names.len()];
+                for (name, value) in row {
+                    let twice = cells[positions[&*name]].replace(value).is_some();
+                    out.fail_if(twice, QueryFault::DuplicateColumn { name: &name });
+                }
+                out.sql("(").each(", ", names.iter().zip(cells), |out, (name, cell)| match cell {
+                    Some(value) => out.value(name, value),
+                    None => out.sql("DEFAULT"),
+                });
+                out.sql(")")
+            },
+        )
+    }
+
+    /// What stands between an `INSERT`'s table and its rows.
+    pub(crate) fn inserted_columns(
+        &mut self,
+        names: impl IntoIterator<Item: AsRef<str>>,
+        overrides_identity: bool,
+    ) -> &mut Self {
+        self.sql("(").idents(names).sql(if overrides_identity {
+            ") OVERRIDING SYSTEM VALUE "
+        } else {
+            ") "
         })
     }
 

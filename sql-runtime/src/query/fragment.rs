@@ -84,7 +84,7 @@ pub fn list<Via>(values: impl IntoIterator<Item: ToValue<Via>>) -> SqlQuery {
 #[track_caller]
 pub fn values(rows: impl IntoIterator<Item: ToRow>) -> SqlQuery {
     let rows: Vec<Row> = rows.into_iter().map(ToRow::__into_row).collect();
-    Builder::new("").fail_if(rows.is_empty(), QueryFault::EmptyValues).rows(rows).finish()
+    Builder::new("").fail_if(rows.is_empty(), QueryFault::EmptyValues).rows(rows, false).finish()
 }
 
 /// The assignments of an `UPDATE`. Refused if the row is empty.

@@ -108,21 +108,23 @@ struct Flat {
 
 /// A call of a helper. What its operation does not have is empty.
 #[derive(Debug, Clone)]
-pub(crate) struct Write {
+pub struct Write {
     pub(crate) table: String,
     pub(crate) operation: Operation,
     pub(crate) row: Row,
-    /// The rows of `insert_many` or `upsert_many`, in place of `row`.
+    /// The rows of `insert_many`, `upsert_many` or `update_many`, in place of `row`.
     pub(crate) rows: Option<Vec<Row>>,
     pub(crate) filter: Row,
     /// All of them must hold, and the filter too.
     pub(crate) conditions: Vec<SqlQuery>,
-    /// The columns by which an upsert finds a stored row.
+    /// The columns by which an upsert or `update_many` finds a stored row.
     pub(crate) key: Vec<String>,
     /// Whether the rows as written are wanted, and not only their count.
     pub(crate) with_rows: bool,
     /// The columns that are wanted of those rows. Empty for all.
     pub(crate) returned: Vec<String>,
+    /// Whether it stands in for a COPY, which may fill an identity column.
+    pub(crate) overrides_identity: bool,
     /// A timeout that a wrapper has set on the write's statement.
     pub(crate) timeout: Option<Duration>,
     /// Whether a wrapper has called `uncached` on the write's statement.

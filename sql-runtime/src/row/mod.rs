@@ -164,6 +164,15 @@ impl Row {
         returned.map_or(Vec::new(), |returned| Arc::unwrap_or_clone(returned).1)
     }
 
+    /// Takes out the columns of these names, as a row in the order of the names.
+    pub(crate) fn split_off(&mut self, names: &[String]) -> Self {
+        let mut taken: Vec<_> = self.edit(|all| {
+            all.extract_if(.., |(own, _)| names.iter().any(|name| name == own)).collect()
+        });
+        taken.sort_by_key(|(own, _)| names.iter().position(|name| name == own));
+        Self(Repr::Built(taken, Notes { location: self.location(), returned: None }))
+    }
+
     /// These columns as they came from the server, with `None` for NULL.
     pub(crate) fn bytes_of(&self, names: &[String]) -> Vec<Option<Vec<u8>>> {
         let columns = self.columns();

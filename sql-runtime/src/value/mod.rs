@@ -27,6 +27,7 @@ pub use self::types::json::Json;
 pub use self::types::range::Range;
 pub(crate) use self::wire::array::ArrayWriter;
 pub use self::wire::interval::Interval;
+pub(crate) use self::wire::numeric::integer;
 pub(crate) use self::wire::record;
 pub(crate) use self::wire::sql_type::{
     array_of, base_type, element_or_self, is_number, is_text, listing,

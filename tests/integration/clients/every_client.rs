@@ -51,6 +51,10 @@ async fn helpers(db: &dyn Client) -> Result<()> {
     let mixed = [numbered(2..50), vec![row! { n: 50, s: "new" }]].concat();
     assert_eq!(db.upsert_many("t", mixed, &["n"]).await?, 49);
     assert_eq!(db.insert_many_returning("t", numbered(100..102)).await?.len(), 2);
+    let moods = (99..110).map(|n| row! { n, m: "glad" }).collect();
+    assert_eq!(db.update_many("t", moods, &["n"]).await?, 3);
+    let one_by_one = vec![row! { n: 99, r: 1 }, row! { n: None, r: 2 }];
+    assert_eq!(db.update_many("t", one_by_one, &["n"]).await?, 1);
     assert_eq!(db.update("t", row! { s: "c" }, row! { s: "new" }).await?, 100);
     assert_eq!(db.update_returning("t", row! { s: "d" }, row! { n: 2 }).await?.len(), 1);
     assert_eq!(db.update_where("t", row! { s: "e" }, sql!("n > {99}")).await?, 2);

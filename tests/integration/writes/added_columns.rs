@@ -30,6 +30,10 @@ async fn every_helper(db: &dyn Client) -> Result<Vec<Row>> {
         db.delete_returning("t", row! { n: 1 }).await?[0].clone(),
     ];
     assert_eq!(db.upsert_many("t", vec![row! { n: 2 }, row! { n: 3, s: "d" }], &["n"]).await?, 2);
+    let changes = vec![row! { n: 2, s: "f" }, row! { n: 3, s: "g" }];
+    assert_eq!(db.update_many("t", changes, &["n"]).await?, 2);
+    let changes = vec![row! { n: 2, m: None }, row! { n: 3, m: None }];
+    assert_eq!(db.update_many("t", changes, &["n"]).await?, 2);
     assert_eq!(db.copy_in("t", [row! { n: 1 }]).await?, 1);
     assert_eq!(db.update_where("t", row! { s: "e" }, sql!("n < {3}")).await?, 2);
     assert_eq!(db.delete_where("t", sql!("true")).await?, 1999);

@@ -185,3 +185,21 @@ async fn query_refuses_a_copy_with_the_client_under_either_name() -> Result<()> 
     }
     tx.commit().await
 }
+
+#[tokio::test]
+async fn an_identity_is_overwritten_whichever_way_the_rows_go() -> Result<()> {
+    let test =
+        database(sql!("CREATE TABLE t (id int GENERATED ALWAYS AS IDENTITY, price money)")).await;
+    let pool = test.pool();
+    pool.copy_in("t", [row! { id: 7, price: "1" }]).await?;
+    // Only the server can make an integer into money.
+    pool.copy_in("t", [row! { id: 8, price: 1 }]).await?;
+    let hooked = sqltag::Hooked::new(pool).on_inserted("t", |_| Ok(()));
+    hooked.copy_in("t", [row! { id: 9, price: "1" }]).await?;
+    hooked.copy_in("t", (10..30).map(|id| row! { id })).await?;
+    let ids: Vec<i32> = pool.fetch_column(sql!("SELECT id FROM t ORDER BY id")).await?;
+    assert_eq!(ids, Vec::from_iter(7..30));
+    let inserted = hooked.insert_many("t", vec![row! { id: 1 }]).await;
+    assert_eq!(inserted.unwrap_err().code(), Some("428C9"));
+    Ok(())
+}

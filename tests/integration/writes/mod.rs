@@ -4,4 +4,5 @@ mod added_columns;
 mod copy;
 mod helpers;
 mod insert_as;
+mod update_many;
 mod upsert_many;

@@ -46,7 +46,7 @@ impl Inserted {
     }
 }
 
-/// An `update` or `update_where` has run. Its rows are as they now are.
+/// An `update`, an `update_where` or a whole `update_many` has run. Its rows are as they now are.
 #[derive(Debug)]
 pub struct Updated(pub(in crate::hooks) After);
 

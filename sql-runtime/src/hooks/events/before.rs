@@ -179,7 +179,7 @@ impl Inserting {
     }
 }
 
-/// An `update` or `update_where` is about to run.
+/// An `update`, an `update_where`, or one row of an `update_many` is about to run. That row's key is the filter.
 #[derive(Debug)]
 pub struct Updating(pub(in crate::hooks) Before);
 

@@ -7,6 +7,9 @@ use tokio_postgres::Statement;
 
 use crate::error::{CallSite, Result};
 use crate::postgres::session::state::session::Session;
+use crate::postgres::session::transaction::for_settings::ForSettings;
+use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::{Builder, SqlQuery};
 use crate::row::Column;
 use crate::value::Value;
@@ -15,8 +18,32 @@ use crate::value::Value;
 /// are never cached, since they must be current.
 pub(super) fn probe(table: &str, names: &[&str], location: Option<CallSite>) -> Result<SqlQuery> {
     let mut probe = Builder::new("INSERT INTO ");
-    probe.table(table).sql(" (").idents(names).sql(") OVERRIDING SYSTEM VALUE VALUES (");
+    probe.table(table).sql(" ").inserted_columns(names, true).sql("VALUES (");
     probe.each(", ", names, |out, name| out.value(name, Value::NULL)).sql(")").finish_at(location)
+}
+
+/// Sends a probe by itself, and returns the types of its parameters.
+pub(super) async fn ask_for_types(
+    session: &mut Session<'_>,
+    probe: &SqlQuery,
+) -> Result<Vec<Type>> {
+    session.admit(&[], Limit::DEFAULT)?;
+    let client = session.link();
+    let prepared = ask(session, prepare_afresh(&client, probe)).await;
+    column_types(session, probe, prepared)
+}
+
+/// Sends a question under the handle's settings. Observers do not see it.
+pub(super) async fn ask<T>(
+    session: &mut Session<'_>,
+    question: impl Future<Output = Result<T>> + Send,
+) -> Result<T> {
+    if !session.needs_transaction_for_settings(true) {
+        return session.backend().request(Limit::DEFAULT, question).await;
+    }
+    let transaction = Box::pin(ForSettings::begin(session, Limit::DEFAULT)).await?;
+    let answer = session.backend().request(Limit::DEFAULT, question).await;
+    Box::pin(transaction.end(session, answer)).await
 }
 
 /// Reads the answer to a probe. Observers see the probe only if it has failed.

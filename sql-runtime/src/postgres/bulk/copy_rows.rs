@@ -19,7 +19,7 @@ use super::copy_in::{CHUNK, copy_in};
 use super::copy_statement::begin_with;
 use super::fault::CopyFault;
 use super::feed::{FeedReceiver, dropped, feed};
-use crate::client::statements::{BATCH_BYTES, values_batches};
+use crate::client::statements::BATCH_BYTES;
 use crate::error::{CallSite, Fault, Result, Stage};
 use crate::postgres::link::fault::connection_closed;
 use crate::postgres::session::queue::submit::{Submit, job};
@@ -28,7 +28,7 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::boundaries::Atomic;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::prepare::prepare_afresh;
-use crate::query::{Builder, SqlQuery};
+use crate::query::{Builder, SqlQuery, Write};
 use crate::row::{Column, Row, Rows};
 
 /// What the caller sends to the connection.
@@ -178,7 +178,7 @@ async fn copy_all(
                     let Some(Piece::Insert(rows)) = demand.next().await? else {
                         return Err(dropped());
                     };
-                    for batch in values_batches(table, rows)? {
+                    for batch in Write::copy(table, rows).statements()? {
                         batch.check()?;
                         total += run(session, &batch, Limit::DEFAULT).await?.affected();
                     }

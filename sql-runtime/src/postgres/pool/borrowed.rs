@@ -25,7 +25,7 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::state::shared::Shared;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::session::worker::Worker;
-use crate::query::SqlQuery;
+use crate::query::{SqlQuery, Write};
 use crate::row::{KeptRows, Row, Rows};
 use crate::task::{Hosted, Threads};
 
@@ -166,19 +166,9 @@ impl Client for Borrowed<'_> {
         serving.until(db.pipeline(queries)).await
     }
 
-    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
+    async fn __write_many(&self, write: Write) -> Result<Rows> {
         let (db, serving) = self.session(Limit::DEFAULT).await?;
-        serving.until(db.insert_many(table, rows)).await
-    }
-
-    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        let (db, serving) = self.session(Limit::DEFAULT).await?;
-        serving.until(db.insert_many_returning(table, rows)).await
-    }
-
-    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        let (db, serving) = self.session(Limit::DEFAULT).await?;
-        serving.until(db.upsert_many(table, rows, conflict)).await
+        serving.until(db.__write_many(write)).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

@@ -27,8 +27,7 @@ use crate::observe::{Observer, TransactionSpan};
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::Encoder;
-use crate::postgres::bulk::insert::insert_many;
-use crate::postgres::bulk::upsert::upsert_many;
+use crate::postgres::bulk::write_many::write_many;
 use crate::postgres::session::queue::inbox::{Access, Work};
 use crate::postgres::session::queue::submit::{Submit, run_job};
 use crate::postgres::session::run::pipeline::pipeline;
@@ -38,7 +37,7 @@ use crate::postgres::session::transaction::boundaries;
 use crate::postgres::session::wait::caller::Answer;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::settings::LocalSettings;
-use crate::query::{Builder, SqlQuery};
+use crate::query::{Builder, Operation, SqlQuery, Write};
 use crate::row::{KeptRows, Row, Rows};
 
 /// Connections to one database. It is a [`Client`], and cheap to clone.
@@ -346,12 +345,6 @@ impl Pool {
         let text = || options.map(|options| options.begin_statement()).unwrap_or_default();
         on_live_connection!(self, attempt(), SqlQuery::internal(text()))
     }
-
-    async fn insert_rows(&self, table: &str, rows: Vec<Row>, returns_rows: bool) -> Result<Rows> {
-        let rows = Arc::new(rows);
-        let attempt = || insert_many(self, table, rows.clone(), returns_rows);
-        on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
-    }
 }
 
 #[async_trait]
@@ -391,18 +384,10 @@ impl Client for Pool {
         on_live_connection!(self, attempt(), first())
     }
 
-    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(self.insert_rows(table, rows, false).await?.affected())
-    }
-
-    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        self.insert_rows(table, rows, true).await
-    }
-
-    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        let rows = Arc::new(rows);
-        let attempt = || upsert_many(self, table, rows.clone(), conflict);
-        on_live_connection!(self, attempt(), on_table("INSERT INTO ", table))
+    async fn __write_many(&self, write: Write) -> Result<Rows> {
+        let write = Arc::new(write);
+        let verb = if write.operation == Operation::Update { "UPDATE " } else { "INSERT INTO " };
+        on_live_connection!(self, write_many(self, write.clone()), on_table(verb, &write.table))
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

@@ -16,8 +16,7 @@ use crate::observe::TransactionSpan;
 use crate::postgres::bulk::copy_in::copy_in_raw;
 use crate::postgres::bulk::copy_out::copy_out;
 use crate::postgres::bulk::copy_rows::Encoder;
-use crate::postgres::bulk::insert::insert_many;
-use crate::postgres::bulk::upsert::upsert_many;
+use crate::postgres::bulk::write_many::write_many;
 use crate::postgres::session::queue::inbox::Work;
 use crate::postgres::session::queue::submit::{Submit, run_job};
 use crate::postgres::session::run::pipeline::pipeline;
@@ -25,7 +24,7 @@ use crate::postgres::session::state::nesting::Scope;
 use crate::postgres::session::transaction::boundaries::begin;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::analysis::Analysis;
-use crate::query::SqlQuery;
+use crate::query::{SqlQuery, Write};
 use crate::row::{KeptRows, Row, Rows};
 
 pub(super) struct LeasedClient {
@@ -89,16 +88,8 @@ impl Client for LeasedClient {
         .await
     }
 
-    async fn insert_many(&self, table: &str, rows: Vec<Row>) -> Result<u64> {
-        Ok(insert_many(&self.lease, table, rows.into(), false).await?.affected())
-    }
-
-    async fn insert_many_returning(&self, table: &str, rows: Vec<Row>) -> Result<Rows> {
-        insert_many(&self.lease, table, rows.into(), true).await
-    }
-
-    async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
-        upsert_many(&self.lease, table, rows.into(), conflict).await
+    async fn __write_many(&self, write: Write) -> Result<Rows> {
+        write_many(&self.lease, write.into()).await
     }
 
     async fn begin(&self, options: TransactionOptions) -> Result<Transaction> {

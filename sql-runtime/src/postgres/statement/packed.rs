@@ -39,14 +39,17 @@ pub(crate) struct Packed {
 /// The hash of the columns' names, and the oids of their types.
 type Shape = (Vec<u8>, Vec<u32>);
 
-/// What packs a helper's statement: a `SELECT *`, or a write that ends in `RETURNING *`.
+/// What packs a helper's statement: a `SELECT *`, or a write that ends in `RETURNING *` or
+/// `RETURNING table.*`.
 pub(crate) fn wrap(query: &SqlQuery, analysis: &Analysis) -> Wrap {
     if analysis.effects == [Effect::Read] {
         let before = format!("SELECT {} FROM (", outputs("sqltag_row"));
         return Wrap { before, end: analysis.end, after: ") AS sqltag_row".into() };
     }
     let table = Statement::whole(query.text()).first_quoted_name();
-    Wrap { before: String::new(), end: analysis.end - "*".len(), after: outputs(table) }
+    let start = query.text()[..analysis.end].trim_end_matches('*');
+    let start = start.strip_suffix('.').and_then(|it| it.strip_suffix(table)).unwrap_or(start);
+    Wrap { before: String::new(), end: start.len(), after: outputs(table) }
 }
 
 /// The join gives a row of NULLs, so the JSON has nothing of the row but its columns' names.
