@@ -77,6 +77,29 @@ impl<'a> Statement<'a> {
             && (is_column(&left) || (is_column(&right) && !calls))
     }
 
+    /// The dotted name that the parameter at this byte is compared with, as it is written. The
+    /// parameter may stand in `ANY(…)`, or in the list of an `IN`.
+    pub fn name_compared_with(&self, offset: usize) -> Option<&'a str> {
+        const BETWEEN: &[&str] =
+            &["=", "<", ">", "!", "(", ",", "any", "all", "in", "not", "is", "distinct", "from"];
+        let (before, after) = self.tokens.split_at(self.index_at(offset));
+        let is_between =
+            |token: &&Token<'_>| token.is_any(BETWEEN) || token.kind == Kind::Parameter;
+        let name = |side: Vec<&Token<'_>>| {
+            let gap = side.iter().take_while(|it| is_between(it)).count();
+            let compares =
+                side[..gap].iter().any(|it| it.is_any(&["=", "<", ">", "in", "distinct"]));
+            let rest = side
+                .get(gap..)
+                .filter(|rest| compares && rest.first().is_some_and(|it| it.name().is_some()))?;
+            let dots = rest[1..].as_chunks().0.iter().take_while(|[dot, _]| dot.is(".")).count();
+            let (near, far) = (rest[0], rest[2 * dots]);
+            self.text
+                .get(near.start.min(far.start) - self.start..near.end().max(far.end()) - self.start)
+        };
+        name(before.iter().rev().collect()).or_else(|| name(after.iter().collect()))
+    }
+
     /// The first name that is in quotes, with its dotted parts, as it is written. In a helper's
     /// statement that is its table.
     pub fn first_quoted_name(&self) -> &'a str {

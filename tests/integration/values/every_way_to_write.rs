@@ -12,13 +12,14 @@ use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Interval, Range, Result, Value};
 
 use crate::support::expect::Fails;
-use crate::support::fixture::{begin, config, count, database};
+use crate::support::fixture::{begin, config, count, create_role, database};
 use crate::support::seeds::{pick, seeds};
 
 #[derive(Debug, Clone, Copy)]
 enum Route {
     HoleInValues,
     HoleInSelect,
+    HoleInSelectAll,
     HoleInSet,
     HoleInParentheses,
     Insert,
@@ -26,13 +27,30 @@ enum Route {
     Upsert,
     Many(usize),
     UpsertMany(usize),
+    UpdateMany(usize),
+    InsertAs,
     Copy,
+    /// Beside a string that the server must parse, which binary COPY cannot carry.
+    CopyAsText,
 }
 
-const ROUTES: [Route; 13] = [
+impl Route {
+    /// The role that has just the rights which such a statement needs.
+    fn role(self) -> &'static str {
+        match self {
+            Self::HoleInSet | Self::Update | Self::UpdateMany(_) => "sqltag_updater",
+            Self::InsertAs => "sqltag_id_reader",
+            Self::Insert | Self::Upsert | Self::UpsertMany(_) => "sqltag_upserter",
+            _ => "sqltag_inserter",
+        }
+    }
+}
+
+const ROUTES: [Route; 18] = [
     Route::Insert,
     Route::HoleInValues,
     Route::HoleInSelect,
+    Route::HoleInSelectAll,
     Route::HoleInSet,
     Route::HoleInParentheses,
     Route::Update,
@@ -42,7 +60,11 @@ const ROUTES: [Route; 13] = [
     Route::Many(20),
     Route::UpsertMany(1),
     Route::UpsertMany(20),
+    Route::UpdateMany(1),
+    Route::UpdateMany(20),
+    Route::InsertAs,
     Route::Copy,
+    Route::CopyAsText,
 ];
 
 #[derive(Debug, Clone, ToSql, FromSql)]
@@ -66,27 +88,49 @@ struct Count(u64);
 #[derive(SqlType)]
 struct Word(String);
 
+#[derive(FromRow)]
+struct Id {
+    id: i32,
+}
+
 const SCALARS: &str = "bool;int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;text;\
     varchar(4);char(4);name;\"char\";citext;bytea;uuid;date;time;timetz;timestamp;timestamp(0);\
     timestamptz;interval;interval minute;json;jsonb;xml;inet;cidr;bit(3);int4range;int8range;numrange;\
-    daterange;tsrange;tstzrange;mood;positive;code";
+    daterange;tsrange;tstzrange;mood;positive;code;box;int2vector;pair";
 
 fn column_types() -> Vec<String> {
     SCALARS.split(';').flat_map(|ty| [ty.to_owned(), format!("{ty}[]")]).collect()
 }
 
-/// A table for each column type, which is named after it, and a pool that is not on UTC.
+/// A table for each column type, which is named after it, and a pool that is not on UTC. The roles
+/// may not use the schema that has the database's own types.
 async fn tables() -> Result<(TestDb, Pool)> {
     let test = database(sql!(
-        "CREATE EXTENSION citext; CREATE TYPE mood AS ENUM ('glad', '7');
-         CREATE DOMAIN positive AS int CHECK (VALUE > 0); CREATE DOMAIN code AS varchar(3)"
+        "CREATE EXTENSION citext; CREATE SCHEMA closed; SET LOCAL search_path = closed;
+         CREATE TYPE mood AS ENUM ('glad', '7');
+         CREATE DOMAIN positive AS int CHECK (VALUE > 0); CREATE DOMAIN code AS varchar(3);
+         CREATE TYPE pair AS (n int, s text)"
     ))
     .await;
+    let pool = Pool::new(
+        (config(&test).max_connections(1).setting("TimeZone", "Asia/Tokyo"))
+            .setting("search_path", "public, closed"),
+    );
     for ty in column_types() {
         let (table, ty) = (fragment::ident(table_for(&ty)), SqlQuery::dangerous_raw(ty));
-        test.pool().execute(sql!("CREATE TABLE {..table} (id int PRIMARY KEY, v {..ty})")).await?;
+        pool.execute(sql!("CREATE TABLE {..table} (id int PRIMARY KEY, v {..ty}, note int)"))
+            .await?;
     }
-    let pool = Pool::new(config(&test).max_connections(1).setting("TimeZone", "Asia/Tokyo"));
+    for (role, rights) in [
+        ("sqltag_inserter", "INSERT"),
+        ("sqltag_id_reader", "INSERT, SELECT (id)"),
+        ("sqltag_updater", "SELECT (id), UPDATE (v)"),
+        ("sqltag_upserter", "SELECT, INSERT, UPDATE (v)"),
+    ] {
+        create_role(&test, role).await;
+        let grant = format!("GRANT {rights} ON ALL TABLES IN SCHEMA public TO {role}");
+        pool.execute(SqlQuery::dangerous_raw(grant)).await?;
+    }
     Ok((test, pool))
 }
 
@@ -96,10 +140,16 @@ fn table_for(ty: &str) -> String {
 
 async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<()> {
     let name = fragment::ident(table);
-    if matches!(route, Route::HoleInSet | Route::Update | Route::UpsertMany(_)) {
+    if matches!(
+        route,
+        Route::HoleInSet | Route::Update | Route::UpsertMany(_) | Route::UpdateMany(_)
+    ) {
         db.execute(sql!("INSERT INTO {..name} VALUES (0)")).await?;
     }
+    db.execute(sql!("SET LOCAL ROLE {..fragment::ident(route.role())}")).await?;
     let by_hand = match route {
+        Route::HoleInSelectAll => sql!("INSERT INTO {..name} (v, id) SELECT ALL {v}, 0"),
+        Route::CopyAsText => return db.copy_in(table, [row! { id: "0", v }]).await.map(drop),
         Route::HoleInValues => sql!("INSERT INTO {..name} VALUES (0, {v})"),
         Route::HoleInSelect => sql!("INSERT INTO {..name} SELECT 0, {v}"),
         Route::HoleInSet => sql!("UPDATE {..name} SET v = {v} WHERE id = 0"),
@@ -115,6 +165,16 @@ async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<(
             let rows = (0..rows).map(|id| row! { id, v }).collect();
             return db.upsert_many(table, rows, &["id"]).await.map(drop);
         }
+        Route::UpdateMany(rows) => {
+            let rows = (0..rows).map(|id| row! { id, v }).collect();
+            return db.update_many(table, rows, &["id"]).await.map(drop);
+        }
+        Route::InsertAs => {
+            return db
+                .insert_as::<Id>(table, row! { id: 0, v })
+                .await
+                .map(|it| assert_eq!(it.id, 0));
+        }
         Route::Copy => {
             // The first row chooses a format, which the second may not fit.
             let rows = [row! { id: 1, v: None }, row! { id: 0, v }];
@@ -124,26 +184,61 @@ async fn write(db: &dyn Client, route: Route, table: &str, v: Value) -> Result<(
     db.execute(by_hand).await.map(drop)
 }
 
-/// What all routes store, as the server prints it. `None` if all refuse.
-async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
+/// What all routes store, as the server prints it and as it is fetched. `None` if all refuse.
+async fn agreed_value(pool: &Pool, ty: &str, value: &Value) -> Option<(String, Value)> {
     let table = table_for(ty);
     let read =
-        sql!("SELECT coalesce(v::text, 'NULL') FROM {..} WHERE id = 0", fragment::ident(&table));
+        sql!("SELECT coalesce(v::text, 'NULL'), v FROM {..} WHERE id = 0", fragment::ident(&table));
     let mut results = Vec::new();
     for route in ROUTES {
         let tx = begin(pool).await;
         let stored = match write(&tx, route, &table, value.clone()).await {
-            Ok(()) => Ok(tx.fetch_scalar::<String>(read.clone()).await.unwrap()),
+            Ok(()) => {
+                tx.execute(sql!("SET LOCAL ROLE NONE")).await.unwrap();
+                Ok(tx.fetch_one::<(String, Value)>(read.clone()).await.unwrap())
+            }
             Err(error) => Err(error),
         };
         assert!(!stored.as_ref().is_err_and(|error| error.is_unavailable()), "{stored:?}");
         results.push((route, stored));
         tx.rollback().await.unwrap();
     }
-    let first = results[0].1.clone().ok();
-    let all_agree = results.iter().all(|(_, stored)| stored.clone().ok() == first);
+    let text = |stored: &Result<(String, Value)>| Some(stored.as_ref().ok()?.0.clone());
+    let all_agree = results.iter().all(|(_, stored)| text(stored) == text(&results[0].1));
     assert!(all_agree, "{value:?} into {ty}: {results:#?}");
-    first
+    results.swap_remove(0).1.ok()
+}
+
+/// What all routes store, as the server prints it. Written again, what is fetched stays the same.
+async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
+    let (text, fetched) = agreed_value(pool, ty, value).await?;
+    let again = agreed_value(pool, ty, &fetched).await.map(|(text, _)| text);
+    assert_eq!(again.as_ref(), Some(&text), "{fetched:?} back into {ty}");
+    assert_is_found(pool, ty, &fetched).await;
+    // These round what they store, so it is no longer the value.
+    let has_scale = ["numeric(", "timestamp(", "interval minute"].iter().any(|it| ty.contains(it));
+    if !has_scale {
+        assert_is_found(pool, ty, value).await;
+    }
+    Some(text)
+}
+
+/// A helper's filter finds the value that a helper has stored.
+async fn assert_is_found(pool: &Pool, ty: &str, v: &Value) {
+    if ["json", "json[]", "xml", "xml[]", "box[]"].contains(&ty) {
+        // The server has no `=` for them.
+        return;
+    }
+    let (tx, table) = (begin(pool).await, table_for(ty));
+    tx.insert(&table, row! { id: 0, v }).await.unwrap();
+    let by_key = tx.update_many(&table, vec![row! { id: 1, v }], &["v"]).await;
+    assert!(matches!(by_key, Ok(1)), "{v:?} in {ty}: {by_key:?}");
+    let by_keys = [0, 1].map(|id| row! { id, v, note: 7 });
+    let by_keys = tx.update_many(&table, by_keys.into(), &["id", "v"]).await;
+    assert!(matches!(by_keys, Ok(1)), "{v:?} in {ty}: {by_keys:?}");
+    let deleted = tx.delete(&table, row! { id: 1, v }).await;
+    assert!(matches!(deleted, Ok(1)), "{v:?} in {ty}: {deleted:?}");
+    tx.rollback().await.unwrap();
 }
 
 fn of(hole: SqlQuery) -> Value {
@@ -182,6 +277,15 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
         (sql!("{}", "n".repeat(64)), "name", None),
         (sql!("{None::<i32>}"), "date", Some("NULL")),
         (sql!("{1e20}"), "text", Some("1e+20")),
+        (sql!("{41.7}"), "int4", None),
+        (sql!("{}", vec!["a", "b"]), "text", None),
+        (sql!("{vec![1, 2]}"), "citext", None),
+        (sql!("{Feeling::Glad}"), "mood", Some("glad")),
+        (sql!("{}", "(1,a)"), "pair", Some("(1,a)")),
+        (sql!("{}", ["(1,a)"]), "pair[]", Some("{\"(1,a)\"}")),
+        (sql!("{12}"), "money", Some("$12.00")),
+        (sql!("{7}"), "text", Some("7")),
+        (sql!("{}", ["1,1,0,0", "2,2,0,0"]), "box[]", Some("{(1,1),(0,0);(2,2),(0,0)}")),
     ] {
         assert_eq!(
             agreed(&pool, ty, &of(value.clone())).await.as_deref(),
@@ -193,10 +297,31 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
     lossy.fails(ErrorKind::InvalidQuery, &["column `v`", "`date`", "cast"]);
     let fraction = pool.update("of int4", row! { v: 1.5 }, row! { id: 0 }).await;
     fraction.fails(ErrorKind::Database, &["integer", "1.5"]);
+    let list = pool.insert("of text", row! { id: 0, v: vec!["a", "b"] }).await;
+    list.fails(ErrorKind::InvalidQuery, &["column `v`", "is a list", "`text`"]);
     let grouped = sql!(r#"INSERT INTO "of int4" SELECT {0}, {1.5} GROUP BY 1, 2"#);
     pool.execute(grouped).await.fails(ErrorKind::Database, &["integer", "1.5"]);
     let partial = sql!(r#"UPDATE "of int4" SET v = coalesce({Some(1.5)}, v)"#);
     pool.execute(partial).await.fails(ErrorKind::Database, &["integer", "1.5"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_fetched_array_keeps_its_shape() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    for (text, ty) in [
+        ("[0:1]={7,8}", "int4[]"),
+        ("[-3:-2]={a,NULL}", "text[]"),
+        ("[0:0]={glad}", "mood[]"),
+        ("{{1,2},{3,4}}", "int4[]"),
+        ("[2:2][0:1]={{1,2}}", "int4[]"),
+        ("{(1,1),(0,0);(2,2),(0,0)}", "box[]"),
+        ("1 2", "int2vector"),
+        ("7", "int2vector"),
+        ("{\"1 2\"}", "int2vector[]"),
+    ] {
+        assert_eq!(agreed(&pool, ty, &Value::new(text)).await.as_deref(), Some(text));
+    }
     Ok(())
 }
 

@@ -25,6 +25,7 @@ impl Tag {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Attempts<'a> {
     pub(super) client: &'a Client,
     pub(super) tag: Tag,

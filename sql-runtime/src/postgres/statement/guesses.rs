@@ -9,6 +9,7 @@ use postgres_types::Type;
 use sqltag_syntax::char_to_byte;
 use tokio_postgres::error::SqlState;
 
+use super::compared::is_filter;
 use super::parameters::Parameters;
 use crate::error::Error;
 use crate::postgres::socket::failure::state_of;
@@ -67,13 +68,17 @@ impl<'a> Guesses<'a> {
             return value.fallback_type();
         }
         // Leave a float in a helper's filter undeclared, so that it matches a `real` column.
-        let is_filter_float = self.parameters.slots()[index].value
-            < self.query.values_for_columns()
-            && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
+        let is_filter_float =
+            self.is_filter(index) && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
         if self.parameters.slots()[index].fills_column || value.is_untyped() || is_filter_float {
             return Type::UNKNOWN;
         }
         value.ty().clone()
+    }
+
+    fn is_filter(&self, index: usize) -> bool {
+        let slot = self.parameters.slots()[index];
+        is_filter(self.query, slot.value, slot.fills_column)
     }
 
     fn suits(&self, index: usize, ty: &Type) -> bool {
@@ -110,6 +115,12 @@ impl<'a> Guesses<'a> {
                         (own.clone(), Reason::Copied, true);
                     continue;
                 }
+            }
+            // A helper stores an instant in a `date` by UTC, and the server would compare by its zone.
+            if *ty == Type::DATE && *value.ty() == Type::TIMESTAMPTZ && self.is_filter(index) {
+                (self.declared[index], self.reasons[index], any) =
+                    (Type::TIMESTAMP, Reason::Needed, true);
+                continue;
             }
             any |= !self.suits(index, ty) && self.declare(vec![index], Reason::Needed);
         }

@@ -4,6 +4,7 @@ pub(super) mod admit;
 pub(super) mod analysis;
 pub(super) mod attempts;
 pub(super) mod cache;
+mod compared;
 pub(crate) mod description;
 pub(super) mod execute;
 pub(super) mod fault;

@@ -8,6 +8,7 @@ use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::attempts::Attempts;
+use super::compared::{is_filter, is_record, typing_records, with_filter_as_stored};
 use super::guesses::Guesses;
 use super::parameters::{Parameters, SHARED, Slot};
 use crate::error::{Error, Result};
@@ -48,6 +49,12 @@ impl Negotiation<'_> {
             Ok(settled) => return Ok(settled),
             Err(error) => error,
         };
+        if state_of(&error) == Some(SqlState::UNDEFINED_FUNCTION)
+            && self.query.is_helper()
+            && let Some(settled) = unless_refused(Box::pin(self.as_stored()).await)?.flatten()
+        {
+            return Ok(settled);
+        }
         let groups = repeated_groups(apart);
         if groups.is_empty() || !(is_type_error(&error) || is_grouping_error(&error)) {
             return Err(error);
@@ -73,6 +80,25 @@ impl Negotiation<'_> {
             }
         }
         Ok(settled)
+    }
+
+    /// Converts the values of a helper's filter as a write would, so that it finds what that has
+    /// stored. `None` if that changes none of them.
+    async fn as_stored(&self) -> Result<Option<(Statement, Signature)>> {
+        let parameters = Parameters::new(self.text, self.places, self.query.values())?;
+        let mut declared = Guesses::new(self.query, &parameters).declared().to_vec();
+        for (ty, slot) in declared.iter_mut().zip(parameters.slots()) {
+            if is_filter(self.query, slot.value, slot.fills_column) {
+                *ty = Type::UNKNOWN;
+            }
+        }
+        let open = self.attempts.prepare(parameters.text(), &declared).await?;
+        let Some((text, places)) =
+            with_filter_as_stored(self.query, self.text, self.places, open.params())
+        else {
+            return Ok(None);
+        };
+        Negotiation { text: &text, places: &places, ..*self }.with_places(&places).await.map(Some)
     }
 
     /// Tries the signature from an older schema, which keeps failed guesses out of the server's
@@ -142,6 +168,20 @@ impl Negotiation<'_> {
                 if let Some(better) = self.try_types(parameters, &guesses, &tried).await? {
                     (statement, declared) = (better, tried);
                 }
+            }
+        }
+
+        if statement.params().iter().any(is_record) {
+            let probe = typing_records(parameters, statement.params());
+            let typed = unless_refused(self.attempts.prepare(&probe, &declared).await)?;
+            let mut tried = declared.clone();
+            for (index, ty) in typed.iter().flat_map(Statement::params).enumerate() {
+                if statement.params().get(index).is_some_and(is_record) && index < tried.len() {
+                    tried[index] = ty.clone();
+                }
+            }
+            if let Some(better) = self.try_types(parameters, &guesses, &tried).await? {
+                (statement, declared) = (better, tried);
             }
         }
         Ok((statement, declared))

@@ -6,6 +6,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Tag};
+use super::compared::is_record;
 use super::description::Description;
 use super::functions::Functions;
 use super::guesses::Guesses;
@@ -102,7 +103,7 @@ impl Preparer<'_> {
         let (tag, needs_savepoint) = (self.shared_tag?, self.in_transaction);
         let attempts = Attempts { client: self.client, tag, needs_savepoint };
         let statement = attempts.prepare(parameters.text(), &declared).await.ok()?;
-        if guesses.correct(statement.params()) {
+        if guesses.correct(statement.params()) || statement.params().iter().any(is_record) {
             return None;
         }
         let prepared =

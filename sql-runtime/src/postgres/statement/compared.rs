@@ -1,0 +1,74 @@
+//! Values that are compared with a column, whose type the comparison does not tell them.
+
+use postgres_types::{Kind, Type};
+use sqltag_syntax::Place;
+
+use super::parameters::Parameters;
+use crate::query::{SqlQuery, fragment};
+use crate::value::{Unfit, Value, base_type, is_text};
+
+/// The `=` of composites takes any record, which the server cannot read from a parameter.
+pub(super) fn is_record(ty: &Type) -> bool {
+    matches!(*ty, Type::RECORD | Type::RECORD_ARRAY)
+}
+
+/// A text in which each record parameter gets the type of the column that it is compared with.
+pub(super) fn typing_records(parameters: &Parameters, settled: &[Type]) -> String {
+    let (words, mut text) = (parameters.words(), parameters.text().to_owned());
+    for Place { range, value: index, .. } in words.places().into_iter().rev() {
+        let Some(ty) = settled.get(index).filter(|ty| is_record(ty)) else { continue };
+        let Some(name) = words.name_compared_with(range.start) else { continue };
+        let model = if *ty == Type::RECORD { name.into() } else { format!("ARRAY[{name}]") };
+        text.replace_range(range, &format!("COALESCE(${}, {model})", index + 1));
+    }
+    text
+}
+
+/// Whether this place is in the filter of a helper.
+pub(super) fn is_filter(query: &SqlQuery, value: usize, fills_column: bool) -> bool {
+    value < query.values_for_columns() && !fills_column
+}
+
+/// A helper's text and places, with each value of its filter that cannot be compared with its column
+/// converted as it would be to be stored. `columns` has the type for each value. `None` if there is none.
+pub(super) fn with_filter_as_stored(
+    query: &SqlQuery,
+    text: &str,
+    places: &[Place],
+    columns: &[Type],
+) -> Option<(String, Vec<Place>)> {
+    let (mut text, mut places) = (text.to_owned(), places.to_vec());
+    let (mut growth, mut is_changed) = (0, false);
+    for place in &mut places {
+        place.range = place.range.start + growth..place.range.end + growth;
+        let (value, column) = (&query.values()[place.value], columns.get(place.value)?);
+        if !is_filter(query, place.value, place.fills_column) || value.suits(column) {
+            continue;
+        }
+        if value.fits_column(column) {
+            (place.fills_column, is_changed) = (true, true);
+        } else if let Some(ty) = cast_for(value, column) {
+            let [schema, name] = [ty.schema(), ty.name()].map(fragment::ident);
+            let cast = format!("::{}.{}", schema.text(), name.text());
+            text.insert_str(place.range.end, &cast);
+            (growth, is_changed) = (growth + cast.len(), true);
+        }
+    }
+    is_changed.then_some((text, places))
+}
+
+/// The type to cast to, where the server's cast is the one that a write uses, and cuts nothing off.
+fn cast_for<'a>(value: &Value, column: &'a Type) -> Option<&'a Type> {
+    let is_cast_by_write = match column.kind() {
+        Kind::Array(element) => {
+            value.is_list() && *element != Type::NAME && base_type(element) == element
+        }
+        _ => *column == Type::MONEY || is_text(column),
+    };
+    let needs_cast = matches!(value.to_column(column), Err(Unfit::NeedsCast));
+    (is_cast_by_write && needs_cast).then_some(if *column == Type::NAME {
+        &Type::TEXT
+    } else {
+        column
+    })
+}
