@@ -36,7 +36,7 @@
 //! | Write a query | [`sql!`], [`sql_file!`], and [`fragment`] for its optional parts |
 //! | Read its rows as your types | The `fetch_*` methods of [`ClientExt`], and [`FromRow`](derive@FromRow) |
 //! | Write rows without SQL | [`Client::insert`] and the helpers beside it, with [`row!`] or [`ToRow`](derive@ToRow) |
-//! | Use more types as values | [`SqlType`] for enums and newtypes, [`Range`], [`Interval`], [`types`] |
+//! | Use more types as values | [`SqlType`] for enums, newtypes and composites, [`Range`], [`Interval`], [`types`] |
 //! | Do several things or none | [`ClientExt::transaction`], [`TransactionOptions`] |
 //! | Move many rows | [`ClientExt::fetch_stream`], [`ClientExt::copy_in`], [`Client::pipeline`] |
 //! | Hear `NOTIFY` | [`Pool::listen`] |
@@ -84,19 +84,26 @@ mod value;
 pub use async_trait::async_trait;
 /// The pool that [`Pool::from_deadpool`] takes, in the version that this crate is built with.
 pub use deadpool_postgres;
-/// Makes an enum or a newtype a value, in both directions: in a hole, in a row, and as a field.
+/// Makes an enum, a newtype or a composite a value, in both directions: in a hole, in a row, and as a field.
 ///
 /// **An enum** has no fields. Each variant is stored as its label, in a PostgreSQL enum of any name or
 /// in a text column. The label is the variant's name, unless `#[sqltag(rename_all = "snake_case")]` on
-/// the enum or `#[sqltag(rename = "label")]` on the variant changes it.
+/// the enum or `#[sqltag(rename = "label")]` on the variant changes it. With a `#[repr]`, and no label that
+/// is a number, it is its discriminant in an integer column.
 ///
 /// **A newtype** has one field, and is stored and read just as that field is.
 ///
-/// With `Debug` and `Clone`, the type also fits [`Row::set`], [`fragment::list`] and the driver's own methods.
+/// With `Debug` and `Clone`, both also fit [`Row::set`], [`fragment::list`] and the driver's own methods.
+///
+/// **A composite** has several named fields. They are matched by name with those of a composite type of any
+/// name, or of a table's row type. They take the attributes of [`FromRow`](trait@FromRow) other than `flatten`.
+/// It is written whole, so `read_only` and `skip_none` leave nothing out.
 ///
 /// # Errors
 ///
 /// Writing or reading a label that the other side lacks is an error that lists the labels of both.
+/// A composite's field that does not fit is named, and so is one that only one side has. Reading
+/// passes over the fields that the struct lacks.
 ///
 /// ```
 /// use sqltag::prelude::*;
@@ -196,7 +203,7 @@ pub use self::value::{Bindable, FromColumn, Interval, Range, Reading, ToValue, V
 pub mod types {
     pub use bytes::BytesMut;
     pub use postgres_types::{
-        Format, FromSql, FromSqlOwned, IsNull, Kind, ToSql, Type, accepts, to_sql_checked,
+        Field, Format, FromSql, FromSqlOwned, IsNull, Kind, ToSql, Type, accepts, to_sql_checked,
     };
 }
 
@@ -223,9 +230,10 @@ pub mod __private {
     pub use crate::query::mark::{File, Mark};
     pub use crate::query::template::{Template, numbered, query, splice};
     pub use crate::row::send_vec::{MaybeSendVec, NotSend, VecOf};
-    pub use crate::row::{NullRow, Plan, RowBuilder, field};
+    pub use crate::row::{NullRow, Plan, RowBuilder, composite as fields, field};
     pub use crate::value::{
-        Labels, Native, NotOwned, can_read, hole, labels_of, newtype, sql_name,
+        Labels, Native, NotOwned, can_read, composite, hole, labels_of, newtype, null_composite,
+        sql_name,
     };
     use crate::{Row, Value};
 

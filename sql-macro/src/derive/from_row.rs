@@ -97,7 +97,7 @@ pub(crate) fn from_row(tokens: TokenStream) -> syn::Result<TokenStream> {
 }
 
 /// The value of a field that has one column, which is `__column` of `__row`.
-fn read_column(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
+pub(super) fn read_column(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
     let ty = field.ty;
     let mut read = |stored: &Type| {
         bound(generics, stored, quote!(::sqltag::types::FromSqlOwned + 'static));

@@ -1,5 +1,6 @@
 //! The derives.
 
+mod composite;
 mod from_row;
 mod sql_type;
 mod to_row;

@@ -5,8 +5,9 @@
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Data, DataEnum, DeriveInput, Field, Member};
+use syn::{Data, DataEnum, DeriveInput, Field, Fields, Member};
 
+use super::composite::composite;
 use crate::value::bind_reference;
 
 pub(crate) fn sql_type(tokens: TokenStream) -> syn::Result<TokenStream> {
@@ -24,9 +25,14 @@ pub(crate) fn sql_type(tokens: TokenStream) -> syn::Result<TokenStream> {
         {
             newtype(&input, member, field)?
         }
+        Data::Struct(data)
+            if matches!(data.fields, Fields::Named(_)) && !data.fields.is_empty() =>
+        {
+            composite(&input)?
+        }
         _ => {
-            let message = "`SqlType` is for an enum with variants, or a struct with one field: \
-                           for several columns, derive `FromRow` and `ToRow`";
+            let message = "`SqlType` is for an enum with variants, a struct with one field, or a \
+                           struct with named fields: a composite's fields are matched by name";
             return Err(syn::Error::new(input.ident.span(), message));
         }
     };
@@ -51,8 +57,11 @@ fn labelled(input: &DeriveInput, data: &DataEnum) -> syn::Result<TokenStream> {
     let (name, text) = (&input.ident, input.ident.to_string());
     let index = quote!(match self { #(Self::#variants => #indexes),* });
     let (others, last) = variants.split_at(variants.len() - 1);
+    let numbered =
+        if sqltag_syntax::derive::is_numbered(&input.attrs, &labels) { &variants[..] } else { &[] };
     Ok(quote! {
-        static __LABELS: __private::Labels = __private::Labels::new(#text, &[#(#labels),*]);
+        static __LABELS: __private::Labels =
+            __private::Labels::new(#text, &[#(#labels),*], &[#(#name::#numbered as i128),*]);
 
         #[automatically_derived]
         impl __private::Native for #name {
@@ -75,7 +84,7 @@ fn labelled(input: &DeriveInput, data: &DataEnum) -> syn::Result<TokenStream> {
             }
 
             fn accepts(__ty: &__types::Type) -> bool {
-                __private::Labels::accepts(__ty)
+                __LABELS.reads(__ty)
             }
         }
 

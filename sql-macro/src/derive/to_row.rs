@@ -73,7 +73,7 @@ pub(crate) fn to_row(tokens: TokenStream) -> syn::Result<TokenStream> {
 }
 
 /// The value of a field that has one column, and is borrowed as `__field`.
-fn value(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
+pub(super) fn value(field: &Field<'_>, generics: &mut Generics) -> TokenStream {
     let ty = field.ty;
     let bind = |reference| bind_reference(&reference, ty.span());
     let local = quote_spanned!(ty.span()=> __field);

@@ -9,7 +9,7 @@ use super::fault::ClientFault;
 use crate::error::{Error, Fault, Result};
 use crate::query::{Builder, SqlQuery};
 use crate::row::Row;
-use crate::value::{Value, integer};
+use crate::value::{Value, integer, is_integer};
 
 const CARDINALITY_VIOLATION: &str = "21000";
 
@@ -84,7 +84,6 @@ impl Key<'_> {
         let all = |test: fn(&Type) -> bool, column: &String| {
             rows.iter().all(|row| row.columns().iter().all(|it| it.0 != *column || test(it.1.ty())))
         };
-        let is_integer = |ty: &Type| matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8);
         rows.len() < 2
             || self.columns.iter().all(|it| all(is_integer, it) || all(|ty| *ty == Type::UUID, it))
     }

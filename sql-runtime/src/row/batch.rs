@@ -36,6 +36,10 @@ impl Columns {
         statement.columns().iter().map(|it| (it.name().into(), it.type_().clone())).collect()
     }
 
+    pub(crate) fn with_types(&self, change: impl Fn(&Type) -> Type) -> Self {
+        self.all.iter().map(|(name, ty)| (name.clone(), change(ty))).collect()
+    }
+
     pub(crate) fn types(&self) -> impl Iterator<Item = &Type> {
         self.all.iter().map(|(_, ty)| ty)
     }

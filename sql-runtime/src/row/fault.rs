@@ -7,8 +7,8 @@ use crate::value::{Unreadable, Value, base_type, listing};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReadFault<'a> {
-    #[error("there is no column `{name}`: {listing}")]
-    NoName { name: &'a str, listing: String },
+    #[error("there is no {part} `{name}`: {listing}")]
+    NoName { part: &'a str, name: &'a str, listing: String },
     #[error("there is no column at position {position}: {listing}")]
     NoPosition { position: usize, listing: String },
     #[error("several columns are named `{name}`: give them different names with `AS`")]
@@ -21,6 +21,10 @@ pub(super) enum ReadFault<'a> {
     NotText { read: FailedRead<'a> },
     #[error("{read}: read it as `sqltag::Range`, or cast the column with `::text` in the query")]
     NotARange { read: FailedRead<'a> },
+    #[error(
+        "{read}: read it as a `Vec` of `sqltag::Range`s whose bounds fit, or cast the column with `::text`"
+    )]
+    NotRanges { read: FailedRead<'a> },
     #[error(
         "{read}: read it as a `String`, or as an enum with `#[derive(SqlType)]`. The database's \
          {labels}, and a type derived with postgres-types needs that name and just those labels"
@@ -48,8 +52,10 @@ impl Fault for ReadFault<'_> {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot read column `{column}` ({sql}) as `{rust}`")]
+#[error("cannot read {part} `{column}` ({sql}) as `{rust}`")]
 pub(super) struct FailedRead<'a> {
+    /// "column", or "field".
+    pub(super) part: &'a str,
     pub(super) column: &'a str,
     pub(super) sql: String,
     pub(super) rust: String,
@@ -70,6 +76,9 @@ impl<'a> FailedRead<'a> {
                 Some(labels) => ReadFault::NotTheEnum { read: self, labels },
                 None if matches!(ty.kind(), Kind::Range(_)) && !is_read_as("Range") => {
                     ReadFault::NotARange { read: self }
+                }
+                None if matches!(ty.kind(), Kind::Multirange(_)) => {
+                    ReadFault::NotRanges { read: self }
                 }
                 None if is_read_as("String") => ReadFault::NotText { read: self },
                 None => ReadFault::WrongType { read: self },

@@ -167,10 +167,7 @@ impl Plan {
     /// The column that the next field has if it is in the columns' order, as in most structs.
     #[inline]
     fn likely_name<'a>(&self, row: &'a Row) -> Option<&'a str> {
-        match &row.0 {
-            Repr::Server(batch, _) if self.prefix.is_empty() => batch.unique_name(self.steps.len()),
-            _ => None,
-        }
+        row.unique_name(self.steps.len()).filter(|_| self.prefix.is_empty())
     }
 
     fn search(&mut self, row: &Row, name: &str, has_default: bool) -> Result<()> {

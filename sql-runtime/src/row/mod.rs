@@ -2,6 +2,7 @@
 
 mod batch;
 mod builder;
+pub mod composite;
 mod fault;
 pub mod field;
 mod from_row;
@@ -61,6 +62,8 @@ struct Notes {
     /// A table, and the only columns that an insert into it is to return. They travel with the row,
     /// so that `insert_as` can go through the `insert` of any client.
     returned: Option<Arc<(String, Vec<String>)>>,
+    /// Whether its columns are the fields of a composite, as messages then call them.
+    is_composite: bool,
 }
 
 impl Row {
@@ -126,7 +129,7 @@ impl Row {
     #[track_caller]
     #[inline]
     pub(crate) fn built(columns: Vec<Column>) -> Self {
-        Self(Repr::Built(columns, Notes { location: Some(Location::caller()), returned: None }))
+        Self(Repr::Built(columns, Notes { location: Some(Location::caller()), ..Notes::default() }))
     }
 
     /// An empty row without a call site.
@@ -152,7 +155,7 @@ impl Row {
             return self;
         }
         let returned = Some(Arc::new((table.into(), names)));
-        let notes = Notes { location: self.location(), returned };
+        let notes = Notes { location: self.location(), returned, is_composite: false };
         Self(Repr::Built(self.into_columns(), notes))
     }
 
@@ -170,7 +173,7 @@ impl Row {
             all.extract_if(.., |(own, _)| names.iter().any(|name| name == own)).collect()
         });
         taken.sort_by_key(|(own, _)| names.iter().position(|name| name == own));
-        Self(Repr::Built(taken, Notes { location: self.location(), returned: None }))
+        Self(Repr::Built(taken, Notes { location: self.location(), ..Notes::default() }))
     }
 
     /// These columns as they came from the server, with `None` for NULL.
@@ -195,6 +198,15 @@ impl Row {
         match &self.0 {
             Repr::Server(batch, _) => &batch.columns()[index].0,
             Repr::Built(columns, _) => &columns[index].0,
+        }
+    }
+
+    /// The name of a fetched row's column, if no two of its columns share a name.
+    #[inline]
+    fn unique_name(&self, index: usize) -> Option<&str> {
+        match &self.0 {
+            Repr::Server(batch, _) => batch.unique_name(index),
+            Repr::Built(..) => None,
         }
     }
 

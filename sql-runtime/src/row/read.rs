@@ -113,8 +113,8 @@ impl Row {
     }
 
     #[cold]
-    fn no_name(&self, name: &str) -> Error {
-        ReadFault::NoName { name, listing: self.listing() }.into_error()
+    pub(super) fn no_name(&self, name: &str) -> Error {
+        ReadFault::NoName { part: self.nouns().1, name, listing: self.listing() }.into_error()
     }
 
     #[cold]
@@ -122,10 +122,19 @@ impl Row {
         ReadFault::NoPosition { position, listing: self.listing() }.into_error()
     }
 
+    /// What messages call it, and one of its values.
+    fn nouns(&self) -> (&'static str, &'static str) {
+        match &self.0 {
+            Repr::Built(_, notes) if notes.is_composite => ("composite", "field"),
+            _ => ("row", "column"),
+        }
+    }
+
     fn listing(&self) -> String {
+        let (whole, part) = self.nouns();
         match self.names().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ") {
-            names if names.is_empty() => "the row has no columns".into(),
-            names => format!("the row has {names}"),
+            names if names.is_empty() => format!("the {whole} has no {part}s"),
+            names => format!("the {whole} has {names}"),
         }
     }
 
@@ -133,6 +142,7 @@ impl Row {
     pub(super) fn unreadable(&self, index: usize, rust: &str, why: Unreadable) -> Error {
         let value = self.columns()[index].1.clone();
         let read = FailedRead {
+            part: self.nouns().1,
             column: self.name(index),
             sql: value.type_name(),
             rust: without_paths(rust),

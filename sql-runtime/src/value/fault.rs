@@ -42,6 +42,39 @@ pub(crate) enum ValueFault<'a> {
     ListForText { column: String },
     #[error("a list has one dimension: flatten it, or store the lists as JSON")]
     NestedList,
+    #[error("a multirange cannot hold NULL: leave that range out")]
+    NullRange,
+    #[error(
+        "`{own}` is a composite, and the server expects `{expected}` there: cast the hole to a \
+         composite type, as in `{{value}}::address`, or store the struct as `Json`"
+    )]
+    NoComposite { own: String, expected: String },
+    #[error(
+        "it is a list of composites, and the server expects `{expected}` there: cast the hole to \
+         an array of a composite type, as in `{{values}}::address[]`"
+    )]
+    NoCompositeArray { expected: String },
+    #[error(
+        "`{rust}` has the field `{field}`, and the type `{ty}` has only {known}: add it to the \
+         type, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(skip)]`"
+    )]
+    FieldNotInType { rust: &'a str, field: &'a str, ty: &'a str, known: String },
+    #[error(
+        "the type `{ty}` has the field `{field}`, which `{rust}` lacks, and a composite is written \
+         whole: add the field to the struct"
+    )]
+    FieldNotInStruct { rust: &'a str, field: &'a str, ty: &'a str },
+    #[error("field `{field}` of `{rust}`: {why}")]
+    InField { rust: &'a str, field: &'a str, why: &'a str },
+    #[error("a `{field}` would keep only a part of this `{own}`: round or cut the value first")]
+    LossyField { own: String, field: String },
+    #[error("a `{own}` does not fit a `{field}`: give the field a type that does, or a `String`")]
+    OtherFieldType { own: String, field: String },
+    #[error(
+        "it can be sent only as bytes, and another field is a string that the server must parse: \
+         give that field the Rust type of its value, such as a date or a `Uuid`"
+    )]
+    NoTextForm,
     #[error("the bound of a range cannot be NULL: use `Bound::Unbounded`")]
     NullBound,
     #[error(
@@ -49,6 +82,8 @@ pub(crate) enum ValueFault<'a> {
          add a variant, or rename one with `#[sqltag(rename = \"…\")]` or `rename_all`"
     )]
     NoVariant { label: String, rust: String, database: String },
+    #[error("no variant has the discriminant {number}. `{name}` has {known}: add a variant")]
+    NoDiscriminant { number: i64, name: &'a str, known: String },
     #[error(
         "The Rust enum {rust}, and the database's {database}: add the label with `ALTER TYPE … ADD \
          VALUE`, or mend the variant's with `#[sqltag(rename = \"…\")]` or `rename_all`"
@@ -108,6 +143,24 @@ pub enum Unreadable {
          number with `::text` before it goes into JSON, or select a composite in place of JSON"
     )]
     DigitsInJson,
+    #[error(
+        "an anonymous record has no names for its fields: read it as a tuple, or cast it to a \
+         composite type"
+    )]
+    Anonymous,
+    #[error("its type has just been altered: run the query again")]
+    Altered,
+    #[error(
+        "it has {fields} fields, and the tuple has {elements}: give the tuple one for each field"
+    )]
+    FieldCount { fields: usize, elements: usize },
+    #[error(
+        "it is of a type of the database's own, which an anonymous record does not describe: cast \
+         the field to a built-in type, or the record to a composite type"
+    )]
+    Undescribed,
+    #[error("field {number} ({sql}): {why}")]
+    InElement { number: usize, sql: String, why: Box<Self> },
     #[error("{0}")]
     Other(String),
 }

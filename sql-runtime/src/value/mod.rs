@@ -10,6 +10,7 @@ mod types;
 mod wire;
 
 pub(crate) use self::fault::Unreadable;
+pub use self::from_rust::composite::{composite, null_composite};
 pub use self::from_rust::hole::{Bindable, hole};
 pub use self::from_rust::labels::Labels;
 pub use self::from_rust::native::Native;
@@ -20,7 +21,8 @@ pub(crate) use self::rust_type::RustType;
 pub(crate) use self::to_rust::decode::decode;
 pub use self::to_rust::from_column::{FromColumn, Reading, Reads, can_read};
 pub use self::to_rust::newtype;
-pub(crate) use self::to_server::column::{Encoded, Unfit};
+pub(crate) use self::to_rust::record::Record;
+pub(crate) use self::to_server::encoded::{Encoded, Unfit};
 pub(crate) use self::to_server::parameter::{Parameter, Unsendable};
 #[cfg(feature = "serde_json")]
 pub use self::types::json::Json;
@@ -30,7 +32,8 @@ pub use self::wire::interval::Interval;
 pub(crate) use self::wire::numeric::integer;
 pub(crate) use self::wire::record;
 pub(crate) use self::wire::sql_type::{
-    array_of, base_type, element_or_self, is_number, is_text, listing,
+    array_of, base_type, element_or_self, is_integer, is_number, is_text, listing, multirange_of,
+    type_of_oid,
 };
 pub use self::wire::sql_type::{labels_of, sql_name};
 #[cfg(any(feature = "migrate", feature = "testing"))]

@@ -1,6 +1,7 @@
 //! The value itself.
 
 use std::any::Any;
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -40,8 +41,19 @@ pub(super) enum Data {
     Shared(Arc<[u8]>),
     /// A value that can be encoded only once the server has named its type.
     Opaque(Arc<dyn Opaque>),
+    /// A struct, which is encoded once the server has named the fields of its type.
+    Composite(Arc<Composite>),
+    /// A list of those, or of NULLs.
+    Composites(Arc<[Value]>),
     /// Why the value cannot be sent.
     Invalid(Arc<str>),
+}
+
+/// The fields of a struct that derives `SqlType`.
+#[derive(PartialEq)]
+pub(super) struct Composite {
+    pub(super) name: Cow<'static, str>,
+    pub(super) fields: Vec<(Cow<'static, str>, Value)>,
 }
 
 /// A value of a type of the user's, whose Rust type is kept.
@@ -117,7 +129,21 @@ impl Value {
 
     #[inline]
     pub(crate) fn size(&self) -> usize {
-        self.bytes().map_or(0, <[u8]>::len)
+        self.bytes().map_or_else(|| self.size_of_parts(), <[u8]>::len)
+    }
+
+    fn size_of_parts(&self) -> usize {
+        match &self.data {
+            Data::Composite(own) => own.fields.iter().map(|(_, value)| 8 + value.size()).sum(),
+            Data::Composites(items) => items.iter().map(|item| 8 + item.size()).sum(),
+            _ => 0,
+        }
+    }
+
+    /// Whether it is a struct that derives `SqlType`, or a list of those.
+    #[inline]
+    pub(crate) fn is_composite(&self) -> bool {
+        matches!(self.data, Data::Composite(_) | Data::Composites(_))
     }
 
     /// Why it cannot be sent.
@@ -151,6 +177,8 @@ impl PartialEq for Value {
             (Data::Opaque(a), Data::Opaque(b)) => {
                 a.type_name() == b.type_name() && format!("{a:?}") == format!("{b:?}")
             }
+            (Data::Composite(a), Data::Composite(b)) => a == b,
+            (Data::Composites(a), Data::Composites(b)) => a == b,
             _ if self.bytes().is_none() => false,
             _ if self.ty == other.ty => self.bytes() == other.bytes(),
             _ => {
@@ -169,6 +197,14 @@ impl fmt::Debug for Value {
         match (&self.data, self.to_text()) {
             (Data::Null, _) => f.write_str("NULL"),
             (Data::Opaque(opaque), _) => opaque.fmt(f),
+            (Data::Composite(own), _) => {
+                let mut out = f.debug_struct(&own.name);
+                own.fields
+                    .iter()
+                    .fold(&mut out, |out, (name, value)| out.field(name, value))
+                    .finish()
+            }
+            (Data::Composites(items), _) => items.fmt(f),
             (Data::Invalid(reason), _) => write!(f, "<invalid: {reason}>"),
             (_, Some(text)) if is_text(&self.ty) => text.fmt(f),
             (_, Some(text)) => f.write_str(&text),

@@ -57,3 +57,12 @@ fn only(
     }
     Ok(value)
 }
+
+/// Whether the enum is its discriminant in an integer column. It is not if any label is a number,
+/// which such a column would get in its place.
+pub fn is_numbered(attributes: &[Attribute], labels: &[String]) -> bool {
+    let is_number =
+        |label: &String| label.contains(char::is_numeric) && label.trim().parse::<f64>().is_ok();
+    attributes.iter().any(|attribute| attribute.path().is_ident("repr"))
+        && !labels.iter().any(is_number)
+}

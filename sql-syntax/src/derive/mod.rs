@@ -5,7 +5,7 @@ mod fields;
 mod labels;
 
 pub use self::fields::{Field, Form, fields, option_of};
-pub use self::labels::labels;
+pub use self::labels::{is_numbered, labels};
 
 fn ours(attributes: &[syn::Attribute]) -> impl Iterator<Item = &syn::Attribute> {
     attributes.iter().filter(|attribute| attribute.path().is_ident("sqltag"))

@@ -236,3 +236,46 @@ async fn the_driver_takes_them_too() {
         client.query_one("SELECT $1::feeling, $2::int8", &[&Mood::Glad, &UserId(7)]).await.unwrap();
     assert_eq!((row.get(0), row.get(1)), (Mood::Glad, UserId(7)));
 }
+
+#[tokio::test]
+async fn an_enum_with_a_repr_is_its_discriminant_in_an_integer_column() -> Result<()> {
+    #[derive(Debug, Clone, Copy, PartialEq, SqlType)]
+    #[sqltag(rename_all = "lowercase")]
+    #[repr(i32)]
+    enum Level {
+        Low = -1,
+        Middle,
+        High = 70_000,
+    }
+
+    #[derive(Debug, PartialEq, SqlType)]
+    #[repr(u8)]
+    enum Renamed {
+        #[sqltag(rename = "7")]
+        Seven,
+    }
+
+    let test = TestDb::new().await?;
+    let db = test.pool();
+    db.execute(sql!("CREATE TABLE levels (n int, small smallint, s text, list bigint[])")).await?;
+    let (level, list) = (Level::High, [Level::Low, Level::Middle]);
+    let mut row = row! { small: Some(Level::Low), s: level, list };
+    row.set("n", level);
+    let stored = db.insert("levels", row.clone()).await?;
+    assert_eq!(stored, row! { n: 70_000, small: -1, s: "high", list: [-1, 0] });
+    for row in [&row, &stored] {
+        assert_eq!((row.get("n")?, row.get("s")?, row.get("list")?), (level, level, list.to_vec()));
+    }
+    let found = sql!(
+        "SELECT FROM levels WHERE n = {level} AND s = {level} AND small = ANY({list}) AND n > {list[0]}"
+    );
+    assert!(db.exists(found).await?);
+    assert_eq!(db.delete("levels", row).await?, 1);
+    db.insert("levels", row! { small: level })
+        .await
+        .fails(ErrorKind::Database, &["70000", "smallint"]);
+    let unknown = db.fetch_scalar::<Level>(sql!("SELECT 3")).await;
+    unknown.fails(ErrorKind::Conversion, &["discriminant 3", "`Level` has -1, 0, 70000"]);
+    assert_eq!(db.insert("levels", row! { n: Renamed::Seven }).await?.get::<i32>("n")?, 7);
+    Ok(())
+}

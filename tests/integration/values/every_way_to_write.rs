@@ -88,6 +88,27 @@ struct Count(u64);
 #[derive(SqlType)]
 struct Word(String);
 
+#[derive(Clone, Copy, SqlType)]
+#[sqltag(rename_all = "lowercase")]
+#[repr(i32)]
+enum Level {
+    Glad = 3,
+    Below = -70_000,
+}
+
+#[derive(SqlType)]
+struct Pair {
+    s: Option<String>,
+    n: i64,
+}
+
+/// Its number is a string for the server to parse, so all of it goes as text.
+#[derive(SqlType)]
+struct Parsed {
+    n: String,
+    s: Feeling,
+}
+
 #[derive(FromRow)]
 struct Id {
     id: i32,
@@ -96,7 +117,8 @@ struct Id {
 const SCALARS: &str = "bool;int2;int4;int8;oid;float4;float8;numeric;numeric(8,2);money;text;\
     varchar(4);char(4);name;\"char\";citext;bytea;uuid;date;time;timetz;timestamp;timestamp(0);\
     timestamptz;interval;interval minute;json;jsonb;xml;inet;cidr;bit(3);int4range;int8range;numrange;\
-    daterange;tsrange;tstzrange;mood;positive;code;box;int2vector;pair";
+    daterange;tsrange;tstzrange;mood;positive;code;box;int2vector;pair;\
+    int4multirange;nummultirange;tsmultirange";
 
 fn column_types() -> Vec<String> {
     SCALARS.split(';').flat_map(|ty| [ty.to_owned(), format!("{ty}[]")]).collect()
@@ -283,6 +305,17 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
         (sql!("{Feeling::Glad}"), "mood", Some("glad")),
         (sql!("{}", "(1,a)"), "pair", Some("(1,a)")),
         (sql!("{}", ["(1,a)"]), "pair[]", Some("{\"(1,a)\"}")),
+        (sql!("{Pair { s: None, n: 1 }}"), "pair", Some("(1,)")),
+        (
+            sql!("{[Parsed { n: \"1\".into(), s: Feeling::Glad }]}"),
+            "pair[]",
+            Some("{\"(1,glad)\"}"),
+        ),
+        (sql!("{Level::Glad}"), "positive", Some("3")),
+        (sql!("{Level::Glad}"), "mood", Some("glad")),
+        (sql!("{[Level::Below]}"), "int8[]", Some("{-70000}")),
+        (sql!("{[Range::from(1..3), Range::from(2..=4)]}"), "int4multirange", Some("{[1,5)}")),
+        (sql!("{[Range::from(0.5..1.5)]}"), "int4multirange", None),
         (sql!("{12}"), "money", Some("$12.00")),
         (sql!("{7}"), "text", Some("7")),
         (sql!("{}", ["1,1,0,0", "2,2,0,0"]), "box[]", Some("{(1,1),(0,0);(2,2),(0,0)}")),
@@ -406,7 +439,7 @@ fn any_value(random: &mut Rng) -> (Value, &'static str) {
     };
     let json = [serde_json::json!({ "b": 1, "a": [] }), 1.5.into(), "glad".into(), ().into()];
     let addresses = ["192.0.2.1", "::1"].map(|text| text.parse::<IpAddr>().unwrap());
-    match random.u8(..31) {
+    match random.u8(..37) {
         0 => (in_any_shape!(random, random.i16(..)), NUMBERS),
         1 => (in_any_shape!(random, i32::try_from(integer(random) >> 32).unwrap()), NUMBERS),
         2 => (in_any_shape!(random, integer(random)), NUMBERS),
@@ -445,6 +478,27 @@ fn any_value(random: &mut Rng) -> (Value, &'static str) {
             in_any_shape!(random, any_range(random, |random| instant(random).date_naive())),
             RANGES,
         ),
+        29 => {
+            let level = |random: &mut Rng| pick(random, &[Level::Glad, Level::Below]);
+            (in_any_shape!(random, level(random)), "int2;int4;int8;positive;numeric;mood;text")
+        }
+        30 => {
+            let s = |random: &mut Rng| random.bool().then(|| text(random).into());
+            (
+                in_any_shape!(random, Pair { s: s(random), n: integer(random) >> 16 }),
+                "pair;pair;text",
+            )
+        }
+        31 => {
+            let n = |random: &mut Rng| pick(random, &["1", " 2 ", "x"]).into();
+            (in_any_shape!(random, Parsed { n: n(random), s: Feeling::Glad }), "pair;pair;jsonb")
+        }
+        32 => {
+            let small = |random: &mut Rng| any_range(random, |random| random.i32(-9..9));
+            (of(sql!("{[small(random), small(random)]}")), "int4multirange;nummultirange")
+        }
+        33 => (of(sql!("{[any_range(random, float)]}")), "nummultirange;int4multirange"),
+        34 => (of(sql!("{[any_range(random, instant)]}")), "tsmultirange"),
         _ => (in_any_shape!(random, text(random)), SCALARS),
     }
 }
@@ -458,12 +512,9 @@ async fn any_value_into_any_column_by_every_route() -> Result<()> {
         let (value, likely) = any_value(random);
         let mut ty = pick(random, &column_types());
         if random.u8(..4) > 0 {
-            let brackets =
-                if ["{", "[Some"].iter().any(|start| format!("{value:?}").starts_with(start)) {
-                    "[]"
-                } else {
-                    ""
-                };
+            let shown = format!("{value:?}");
+            let is_list = ["{", "[Some", "[Pa"].iter().any(|start| shown.starts_with(start));
+            let brackets = if is_list && !likely.contains("multirange") { "[]" } else { "" };
             ty = format!("{}{brackets}", pick(random, &likely.split(';').collect::<Vec<_>>()));
         }
         cases += 1;

@@ -1,6 +1,7 @@
 //! Values on their way to the server, and rows on their way back.
 
 mod altered_values;
+mod composites;
 mod derived_types;
 mod each_type;
 mod every_way_to_write;

@@ -99,3 +99,30 @@ async fn what_would_change_a_range_is_refused() -> Result<()> {
         .fails(ErrorKind::Conversion, &["does not fit"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_multirange_is_a_list_of_ranges() -> Result<()> {
+    let test = TestDb::new().await?;
+    let db = test.pool();
+    db.execute(sql!("CREATE TABLE rooms (free int8multirange, booked int4range)")).await?;
+    let free = vec![Range::from(8..), Range::from(1..=2), Range::empty(), Range::from(2..5)];
+    let stored = db.insert("rooms", row! { free, booked: Range::from(1..3) }).await?;
+    assert_eq!(stored.get::<Vec<Range<u32>>>("free")?, [Range::from(1..5), Range::from(8..)]);
+    for condition in [
+        sql!("free = {free}"),
+        sql!("free && {[Range::from(4..9)]}"),
+        sql!("booked <@ {free}"),
+        sql!("{free} @> {9}"),
+        sql!("NOT isempty({free})"),
+        sql!("booked = ANY({[Range::from(1..3)]})"),
+    ] {
+        assert!(db.exists(sql!("SELECT FROM rooms WHERE {..condition}")).await?, "{condition:?}");
+    }
+    let none = sql!("SELECT {Vec::<Range<i32>>::new()}::int4multirange");
+    assert_eq!(db.fetch_scalar::<Option<Vec<Range<i32>>>>(none).await?, Some(Vec::new()));
+    stored.get::<Range<i64>>("free").fails(ErrorKind::Conversion, &["`Vec` of `sqltag::Range`"]);
+    let with_null = db.insert("rooms", row! { free: [Some(Range::from(1..2)), None] }).await;
+    with_null.fails(ErrorKind::InvalidQuery, &["`free`", "NULL"]);
+    assert_eq!(row! { free }.get::<Vec<Range<i32>>>("free")?, free);
+    Ok(())
+}

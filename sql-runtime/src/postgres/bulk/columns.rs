@@ -9,6 +9,7 @@ use crate::error::{CallSite, Result};
 use crate::postgres::session::state::session::Session;
 use crate::postgres::session::transaction::for_settings::ForSettings;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::statement::composites::{CurrentFields, composites_in};
 use crate::postgres::statement::prepare::prepare_afresh;
 use crate::query::{Builder, SqlQuery};
 use crate::row::Column;
@@ -30,7 +31,7 @@ pub(super) async fn ask_for_types(
     session.admit(&[], Limit::DEFAULT)?;
     let client = session.link();
     let prepared = ask(session, prepare_afresh(&client, probe)).await;
-    column_types(session, probe, prepared)
+    column_types(session, probe, prepared).await
 }
 
 /// Sends a question under the handle's settings. Observers do not see it.
@@ -47,21 +48,29 @@ pub(super) async fn ask<T>(
 }
 
 /// Reads the answer to a probe. Observers see the probe only if it has failed.
-pub(super) fn column_types(
+pub(super) async fn column_types(
     session: &mut Session<'_>,
     probe: &SqlQuery,
     prepared: Result<Statement>,
 ) -> Result<Vec<Type>> {
-    match prepared {
-        Ok(statement) => {
-            session.note_types(&statement);
-            Ok(statement.params().to_vec())
-        }
-        Err(error) => {
-            session.start_statement(probe);
-            session.end_statement(probe, Err(error.with_outcome_unknown(false))).map(|_| Vec::new())
-        }
+    let types = match prepared {
+        Ok(statement) => current_types(session, &statement).await,
+        Err(error) => Err(error),
+    };
+    types.or_else(|error| {
+        session.start_statement(probe);
+        session.end_statement(probe, Err(error.with_outcome_unknown(false))).map(|_| Vec::new())
+    })
+}
+
+async fn current_types(session: &mut Session<'_>, probe: &Statement) -> Result<Vec<Type>> {
+    session.note_types(probe);
+    let (client, composites) = (session.link(), composites_in(probe.params()));
+    if composites.is_empty() {
+        return Ok(probe.params().to_vec());
     }
+    let fields = ask(session, CurrentFields::ask(&client, &composites, None)).await?;
+    Ok(probe.params().iter().map(|ty| fields.update(&client, ty)).collect())
 }
 
 /// A row's columns in the order of the model's, if it has the same.

@@ -168,7 +168,7 @@ async fn copy_all(
             atomic.get_or_insert(begun);
             let (types, as_binary, as_text) = prepared
                 .unwrap_or_else(|error| (Err(error.clone()), Err(error.clone()), Err(error)));
-            let types = column_types(session, &probe, types)?;
+            let types = column_types(session, &probe, types).await?;
             let format = Format::for_row(&model, &types).map_err(|error| error.at(location))?;
             let _ = reply.send(format.map(|format| Layout { model, types, format }));
             let (query, statement) = match format {

@@ -47,8 +47,8 @@ pub(super) fn with_filter_as_stored(
         }
         if value.fits_column(column) {
             (place.fills_column, is_changed) = (true, true);
-        } else if let Some(ty) = cast_for(value, column) {
-            let [schema, name] = [ty.schema(), ty.name()].map(fragment::ident);
+        } else if is_cast_as_by_write(value, column) {
+            let [schema, name] = [column.schema(), column.name()].map(fragment::ident);
             let cast = format!("::{}.{}", schema.text(), name.text());
             text.insert_str(place.range.end, &cast);
             (growth, is_changed) = (growth + cast.len(), true);
@@ -57,18 +57,12 @@ pub(super) fn with_filter_as_stored(
     is_changed.then_some((text, places))
 }
 
-/// The type to cast to, where the server's cast is the one that a write uses, and cuts nothing off.
-fn cast_for<'a>(value: &Value, column: &'a Type) -> Option<&'a Type> {
-    let is_cast_by_write = match column.kind() {
-        Kind::Array(element) => {
-            value.is_list() && *element != Type::NAME && base_type(element) == element
-        }
+/// Whether a write has the server cast the value, just as a cast in the text would. That would cut
+/// a string for an array of a domain, where a write refuses it.
+fn is_cast_as_by_write(value: &Value, column: &Type) -> bool {
+    let is_alike = match column.kind() {
+        Kind::Array(element) => value.is_list() && base_type(element) == element,
         _ => *column == Type::MONEY || is_text(column),
     };
-    let needs_cast = matches!(value.to_column(column), Err(Unfit::NeedsCast));
-    (is_cast_by_write && needs_cast).then_some(if *column == Type::NAME {
-        &Type::TEXT
-    } else {
-        column
-    })
+    is_alike && matches!(value.to_column(column), Err(Unfit::NeedsCast))
 }

@@ -5,6 +5,7 @@ use postgres_types::{ToSql, Type};
 
 use super::prepared::Prepared;
 use crate::query::SqlQuery;
+use crate::value::Unsendable;
 
 /// A query as the library and the server have settled it.
 #[derive(Debug, Clone)]
@@ -26,6 +27,8 @@ pub struct DescribedParameter {
     pub ty: Type,
     /// Whether the value can be sent as that.
     pub takes_value: bool,
+    /// Why not, if the value is a composite. It names the field.
+    pub unfit_field: Option<String>,
 }
 
 /// One column of a result.
@@ -44,8 +47,16 @@ impl Description {
         let statement = prepared.statement();
         let parameters =
             prepared.parameters(query).zip(statement.params()).map(|(parameter, ty)| {
-                let takes_value = parameter.to_sql(ty, &mut BytesMut::new()).is_ok();
-                DescribedParameter { value: parameter.index(), ty: ty.clone(), takes_value }
+                let refusal = parameter.to_sql(ty, &mut BytesMut::new()).err();
+                let unsendable = refusal.as_ref().and_then(|it| it.downcast_ref::<Unsendable>());
+                DescribedParameter {
+                    value: parameter.index(),
+                    ty: ty.clone(),
+                    takes_value: refusal.is_none(),
+                    unfit_field: unsendable
+                        .filter(|_| parameter.value().is_composite())
+                        .map(|it| it.reason().into()),
+                }
             });
         let columns = statement.columns().iter().map(|column| DescribedColumn {
             name: column.name().into(),

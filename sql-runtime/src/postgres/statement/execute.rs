@@ -2,26 +2,36 @@
 
 use std::error::Error as _;
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::task::Poll;
 
 use futures_util::Stream;
+use futures_util::future::join;
 use postgres_types::Type;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream};
 
+use super::composites::CurrentFields;
 use super::fault::MalformedRecord;
 use super::packed::Packed;
 use super::prepared::Prepared;
 use crate::error::{Error, Fault, Result, Stage};
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
-use crate::row::{Batch, KeptRows, Rows};
+use crate::row::{Batch, Columns, KeptRows, Rows};
 use crate::value::{Unsendable, base_type, element_or_self};
 
-/// Sends a statement's values, and waits until the server has bound them.
-async fn bind(client: &Client, prepared: &Prepared, query: &SqlQuery) -> Result<RowStream> {
-    client.query_raw(prepared.statement(), prepared.parameters(query)).await.map_err(|error| {
+/// Sends a statement's values, and waits until the server has bound them. `types` is empty, or has
+/// the parameters' types in place of those that the statement was prepared with.
+async fn bind(
+    client: &Client,
+    prepared: &Prepared,
+    query: &SqlQuery,
+    types: &[Type],
+) -> Result<RowStream> {
+    let parameters =
+        prepared.parameters(query).enumerate().map(|(at, it)| it.with_type(types.get(at)));
+    client.query_raw(prepared.statement(), parameters).await.map_err(|error| {
         // The server sends this in order with its replies, so the statement has not run.
         let was_ended = error.code() == Some(&SqlState::ADMIN_SHUTDOWN);
         let unsendable = error.source().and_then(|source| source.downcast_ref::<Unsendable>());
@@ -77,17 +87,50 @@ fn with_column(error: Error, prepared: &Prepared) -> Error {
     }
 }
 
-/// Runs a prepared statement to its end.
+/// Runs a prepared statement to its end. One that sends composites must be given their `fields`.
 #[inline]
 pub(crate) async fn execute(
     client: &Client,
     prepared: &Prepared,
     query: &SqlQuery,
     kept: &KeptRows,
+    fields: Option<&CurrentFields>,
 ) -> Result<Rows> {
-    match prepared.packing() {
-        Some(packed) => Box::pin(execute_packed(client, prepared, packed, query, kept)).await,
-        None => read_rows(client, prepared, query, kept).await,
+    if let Some(packed) = prepared.packing() {
+        return Box::pin(execute_packed(client, prepared, packed, query, kept, fields)).await;
+    }
+    if prepared.has_composites() {
+        return Box::pin(execute_with_composites(client, prepared, query, kept, fields)).await;
+    }
+    let stream = pin!(bind(client, prepared, query, &[]).await?);
+    read_rows(stream, prepared, prepared.columns(), kept).await
+}
+
+/// Without `fields`, the question for them goes right ahead of the statement, in its round trip.
+async fn execute_with_composites(
+    client: &Client,
+    prepared: &Prepared,
+    query: &SqlQuery,
+    kept: &KeptRows,
+    fields: Option<&CurrentFields>,
+) -> Result<Rows> {
+    let columns =
+        |fields| prepared.columns().with_types(|ty| prepared.current_type(client, fields, ty));
+    if let Some(fields) = fields {
+        let params = prepared.statement().params().iter();
+        let types = Vec::from_iter(params.map(|ty| prepared.current_type(client, fields, ty)));
+        let stream = pin!(bind(client, prepared, query, &types).await?);
+        return read_rows(stream, prepared, &columns(fields), kept).await;
+    }
+    match join(prepared.current_fields(client), bind(client, prepared, query, &[])).await {
+        (Ok(fields), bound) => read_rows(pin!(bound?), prepared, &columns(&fields), kept).await,
+        // Outside a transaction the statement runs all the same, and its outcome must be told.
+        (Err(_), Ok(stream)) => read_rows(pin!(stream), prepared, prepared.columns(), kept).await,
+        (Err(first), Err(second)) => {
+            let is_cause = state_of(&second) == Some(SqlState::IN_FAILED_SQL_TRANSACTION)
+                || state_of(&first) == Some(SqlState::ADMIN_SHUTDOWN);
+            Err(if is_cause { first } else { second })
+        }
     }
 }
 
@@ -97,11 +140,18 @@ async fn execute_packed(
     packed: &Packed,
     query: &SqlQuery,
     kept: &KeptRows,
+    fields: Option<&CurrentFields>,
 ) -> Result<Rows> {
     // No row can be handed over before its columns are known.
     let at_the_end = if kept.early().is_some() { &KeptRows::All } else { kept };
-    let (records, columns) =
-        packed.run(client, read_rows(client, prepared, query, at_the_end)).await?;
+    let records = async {
+        if prepared.has_composites() {
+            return execute_with_composites(client, prepared, query, at_the_end, fields).await;
+        }
+        let stream = pin!(bind(client, prepared, query, &[]).await?);
+        read_rows(stream, prepared, prepared.columns(), at_the_end).await
+    };
+    let (records, columns) = packed.run(client, records).await?;
     let Some(columns) = columns else { return Ok(records) };
     let mut rows = Rows::default();
     for batch in records.batches() {
@@ -114,13 +164,13 @@ async fn execute_packed(
     Ok(rows.with_affected(records.affected()))
 }
 
+#[inline]
 async fn read_rows(
-    client: &Client,
+    mut stream: Pin<&mut RowStream>,
     prepared: &Prepared,
-    query: &SqlQuery,
+    columns: &Columns,
     kept: &KeptRows,
 ) -> Result<Rows> {
-    let mut stream = pin!(bind(client, prepared, query).await?);
     let most = match kept {
         KeptRows::Two => 2,
         KeptRows::None => 0,
@@ -138,7 +188,7 @@ async fn read_rows(
             if count > most {
                 continue;
             }
-            let last = batch.get_or_insert_with(|| Batch::new(prepared.columns(), &row));
+            let last = batch.get_or_insert_with(|| Batch::new(columns, &row));
             if last.is_empty() || last.has_room_for(&row) {
                 last.push(&row);
                 continue;

@@ -14,7 +14,7 @@ use super::parameters::Parameters;
 use crate::error::Error;
 use crate::postgres::socket::failure::state_of;
 use crate::query::SqlQuery;
-use crate::value::{Value, element_or_self, is_number, is_text};
+use crate::value::{Value, element_or_self, is_number, is_text, multirange_of};
 
 /// Why a parameter is declared or not. A parameter only moves down this list, so guessing ends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -232,7 +232,9 @@ impl<'a> Guesses<'a> {
                 return true;
             }
             Some(SqlState::UNDEFINED_FUNCTION)
-                if self.retract(&operands, is_text) || self.release_numbers(&near) =>
+                if self.take_for_multiranges(&near)
+                    || self.retract(&operands, is_text)
+                    || self.release_numbers(&near) =>
             {
                 return true;
             }
@@ -286,6 +288,18 @@ impl<'a> Guesses<'a> {
         let Some(column) = named.filter(|ty| self.suits(index, ty)) else { return false };
         (self.declared[index], self.reasons[index]) = (column, Reason::Needed);
         true
+    }
+
+    /// Declares as multiranges the lists of ranges that have failed as arrays.
+    fn take_for_multiranges(&mut self, near: &[usize]) -> bool {
+        let mut any = false;
+        for &index in near {
+            if let Some(multirange) = multirange_of(&self.declared[index]) {
+                (self.declared[index], self.reasons[index], any) =
+                    (multirange.clone(), Reason::Needed, true);
+            }
+        }
+        any
     }
 
     /// Undeclares numbers, so that the function chooses their width: the server does not cast a

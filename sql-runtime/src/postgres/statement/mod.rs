@@ -5,6 +5,7 @@ pub(super) mod analysis;
 pub(super) mod attempts;
 pub(super) mod cache;
 mod compared;
+pub(super) mod composites;
 pub(crate) mod description;
 pub(super) mod execute;
 pub(super) mod fault;

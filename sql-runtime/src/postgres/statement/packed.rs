@@ -17,6 +17,7 @@ use tokio_postgres::Client;
 
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Tag};
+use super::composites::{CurrentFields, composites_in};
 use super::fault::MalformedRecord;
 use super::negotiate::Signature;
 use super::wrap::Wrap;
@@ -99,12 +100,21 @@ impl Packed {
         let shape = shape_of(first).ok_or_else(|| MalformedRecord.into_error())?;
         let known = self.known.lock().as_ref().filter(|it| it.0 == shape).map(|it| it.1.clone());
         let columns = match (known, described) {
-            (Some(columns), _) => return Ok((rows, Some(columns))),
+            (Some(columns), _) => columns,
             (None, Some(described)) => described?,
             (None, None) => Box::pin(self.describe(client)).await?,
         };
-        *self.known.lock() = Some((shape, columns.clone()));
-        Ok((rows, Some(columns)))
+        let composites = composites_in(columns.types());
+        if composites.is_empty() {
+            *self.known.lock() = Some((shape, columns.clone()));
+            return Ok((rows, Some(columns)));
+        }
+        let _asking = self.asking.clone();
+        let fields = Box::pin(CurrentFields::ask(client, &composites, None)).await?;
+        let current = columns.with_types(|ty| fields.update(client, ty));
+        // After a change, the driver describes any new field at the next run.
+        *self.known.lock() = current.types().eq(columns.types()).then_some((shape, columns));
+        Ok((rows, Some(current)))
     }
 
     async fn describe(&self, client: &Client) -> Result<Columns> {

@@ -1,17 +1,23 @@
 //! A statement on the server, with what it takes to run it for a query.
 
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use postgres_types::Type;
 use sqltag_syntax::{Changes, Effect};
-use tokio_postgres::Statement;
+use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
+use super::attempts::Attempts;
+use super::composites::{CurrentFields, composites_in, question};
 use super::fault::Refusal;
 use super::negotiate::Signature;
 use super::packed::Packed;
 use super::wrap::Wrap;
-use crate::error::{Fault, Result};
+use crate::error::{Fault, Result, Stage};
 use crate::query::SqlQuery;
 use crate::row::Columns;
-use crate::value::{Parameter, is_text};
+use crate::value::{Parameter, Value, is_text};
 
 pub(crate) struct Prepared {
     statement: Statement,
@@ -22,6 +28,13 @@ pub(crate) struct Prepared {
     /// The parameters whose columns take only some values of their Rust type.
     narrow: Vec<usize>,
     packed: Option<Box<Packed>>,
+    /// The oids of the composite types in its parameters and its columns.
+    composites: Vec<u32>,
+    sends_composites: bool,
+    /// The question for their fields, if the statement is kept.
+    fields_question: Option<Statement>,
+    /// Whether one of those is seen to have changed.
+    is_outdated: AtomicBool,
 }
 
 impl Prepared {
@@ -36,10 +49,15 @@ impl Prepared {
             let own = query.values()[slot.value].ty();
             (slot.fills_column && own != ty && !is_text(own)).then_some(index)
         });
+        let columns = Columns::of(&statement);
         Self {
+            composites: composites_in(statement.params().iter().chain(columns.types())),
+            sends_composites: !composites_in(statement.params()).is_empty(),
+            fields_question: None,
+            is_outdated: AtomicBool::new(false),
             narrow: narrow.collect(),
             packed: None,
-            columns: Columns::of(&statement),
+            columns,
             effect: analysis.single().unwrap_or(Effect::Utility),
             changes: analysis.changes,
             statement,
@@ -60,6 +78,36 @@ impl Prepared {
     #[inline]
     pub(crate) fn packing(&self) -> Option<&Packed> {
         self.packed.as_deref()
+    }
+
+    #[inline]
+    pub(crate) fn has_composites(&self) -> bool {
+        !self.composites.is_empty()
+    }
+
+    /// Whether it must wait for [`current_fields`](Self::current_fields) before it is sent.
+    #[inline]
+    pub(crate) fn sends_composites(&self) -> bool {
+        self.sends_composites
+    }
+
+    pub(crate) async fn current_fields(&self, client: &Client) -> Result<CurrentFields> {
+        let asked =
+            CurrentFields::ask(client, &self.composites, self.fields_question.as_ref()).await;
+        asked.map_err(|error| error.at_stage(Stage::BeforeBind))
+    }
+
+    /// Prepares the question of [`current_fields`](Self::current_fields), in one round trip.
+    pub(super) async fn with_fields_question(self, attempts: Attempts<'_>) -> Result<Self> {
+        let question = attempts.prepare(&question(&self.composites), &[]).await?;
+        Ok(Self { fields_question: Some(question), ..self })
+    }
+
+    /// One of its types, as it is now.
+    pub(super) fn current_type(&self, client: &Client, fields: &CurrentFields, ty: &Type) -> Type {
+        let current = fields.update(client, ty);
+        self.is_outdated.fetch_or(current != *ty, Ordering::Relaxed);
+        current
     }
 
     #[inline]
@@ -105,17 +153,24 @@ impl Prepared {
     ) -> impl ExactSizeIterator<Item = Parameter<'a>> {
         let values = query.values();
         let slots = self.signature.parameters.slots().iter();
-        slots.map(|slot| Parameter::new(&values[slot.value], slot.value, slot.fills_column))
+        slots.map(|slot| {
+            // A composite has no type to declare, and `IS NULL` asks only whether there is one.
+            static PRESENT: LazyLock<Value> = LazyLock::new(|| Value::new(""));
+            let value = &values[slot.value];
+            let value = if slot.is_null_test && value.is_composite() { &*PRESENT } else { value };
+            Parameter::new(value, slot.value, slot.fills_column)
+        })
     }
 
     /// Whether the query's values fit the column types seen at preparing. If not, those types may
     /// have changed.
     #[inline]
     pub(super) fn takes(&self, query: &SqlQuery) -> bool {
-        self.narrow.iter().all(|&index| {
-            let value = &query.values()[self.signature.parameters.slots()[index].value];
-            value.fits_column(&self.statement.params()[index])
-        })
+        !self.is_outdated.load(Ordering::Relaxed)
+            && self.narrow.iter().all(|&index| {
+                let value = &query.values()[self.signature.parameters.slots()[index].value];
+                value.fits_column(&self.statement.params()[index])
+            })
     }
 
     pub(crate) fn check_parameters(&self) -> Result<()> {

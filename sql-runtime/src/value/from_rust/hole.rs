@@ -97,7 +97,7 @@ borrowed! {
     message = "`{Self}` cannot be bound as a value",
     label = "not a value",
     note = "a `SqlQuery` is no value: `sql!` splices it as `{{..fragment}}`, and a row cannot hold it, so write that whole statement in `sql!`",
-    note = "for an enum or a newtype, add `#[derive(SqlType)]`; for a range, use `sqltag::Range`",
+    note = "for an enum, a newtype or a composite, add `#[derive(SqlType)]`; for a range, use `sqltag::Range`",
     note = "a `ToSql` type also needs `#[derive(Clone)]`, must be `Send` and `Sync`, and must not borrow"
 )]
 pub trait Bindable {

@@ -1,7 +1,8 @@
 //! What `#[derive(SqlType)]` stands on for an enum.
 //!
 //! A variant travels as the text of its label, so it fits an enum and a text column alike. Its type
-//! lists all of the Rust enum's labels, for the error if the server does not know one.
+//! lists all of the Rust enum's labels, for the error if the server does not know one. For an enum
+//! with a `#[repr]` it lists the discriminants too, which an integer column gets.
 
 use std::sync::{LazyLock, OnceLock};
 
@@ -10,14 +11,18 @@ use postgres_types::{IsNull, Kind, ToSql, Type};
 
 use crate::value::fault::{BoxError, ValueFault};
 use crate::value::repr::Value;
-use crate::value::wire::array;
-use crate::value::wire::sql_type::{is_labelled, is_text, labelled, labels_of, list_of, listing};
+use crate::value::wire::sql_type::{
+    is_integer, is_labelled, is_text, is_undescribed, labelled, labels_of, list_of, listing,
+};
+use crate::value::wire::{array, numeric};
 
 /// The labels of a Rust enum, in the order of its variants.
 #[derive(Debug)]
 pub struct Labels {
     name: &'static str,
     labels: &'static [&'static str],
+    /// Empty unless the enum has a `#[repr]`.
+    discriminants: &'static [i128],
     ty: OnceLock<Type>,
 }
 
@@ -29,12 +34,16 @@ struct OwnType(Type);
 
 #[allow(missing_docs, reason = "only the derive calls these")]
 impl Labels {
-    pub const fn new(name: &'static str, labels: &'static [&'static str]) -> Self {
-        Self { name, labels, ty: OnceLock::new() }
+    pub const fn new(
+        name: &'static str,
+        labels: &'static [&'static str],
+        discriminants: &'static [i128],
+    ) -> Self {
+        Self { name, labels, discriminants, ty: OnceLock::new() }
     }
 
     fn ty(&self) -> &Type {
-        self.ty.get_or_init(|| labelled(self.name, self.labels))
+        self.ty.get_or_init(|| labelled(self.name, self.labels, self.discriminants))
     }
 
     pub fn value(&self, variant: usize) -> Value {
@@ -49,6 +58,11 @@ impl Labels {
         is_text(ty)
     }
 
+    /// A field of an anonymous record may be of an enum that is not described.
+    pub fn reads(&self, ty: &Type) -> bool {
+        is_text(ty) || is_undescribed(ty) || (is_integer(ty) && !self.discriminants.is_empty())
+    }
+
     pub fn write(&self, variant: usize, ty: &Type, out: &mut BytesMut) -> Result<IsNull, BoxError> {
         if is_labelled(ty) {
             return Err(OwnType(self.ty().clone()).into());
@@ -57,8 +71,19 @@ impl Labels {
         Ok(IsNull::No)
     }
 
-    /// The variant of a label.
+    /// The variant of a label, or of a discriminant.
     pub fn read(&self, ty: &Type, raw: &[u8]) -> Result<usize, BoxError> {
+        if let Some(number) = numeric::integer(ty, raw) {
+            return self
+                .discriminants
+                .iter()
+                .position(|&own| own == i128::from(number))
+                .ok_or_else(|| {
+                    let known = self.discriminants.iter().map(i128::to_string).collect::<Vec<_>>();
+                    ValueFault::NoDiscriminant { number, name: self.name, known: known.join(", ") }
+                        .into()
+                });
+        }
         // The server pads a `char(n)`.
         let unpadded = if *ty == Type::BPCHAR { raw.trim_ascii_end() } else { raw };
         self.labels.iter().position(|label| label.as_bytes() == unpadded).ok_or_else(|| {
@@ -75,7 +100,7 @@ impl Labels {
 impl Value {
     /// Gives text the type of the enum that `source` is or holds, if that derives `SqlType`.
     pub(crate) fn with_labels_of<T: ToSql>(self, source: &T) -> Self {
-        static QUESTION: LazyLock<Type> = LazyLock::new(|| labelled("question", &[]));
+        static QUESTION: LazyLock<Type> = LazyLock::new(|| labelled("question", &[], &[]));
         static LIST_QUESTION: LazyLock<Type> = LazyLock::new(|| list_of(&QUESTION));
         let question = match self.ty {
             Type::TEXT => &*QUESTION,

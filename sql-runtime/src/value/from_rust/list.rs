@@ -37,6 +37,9 @@ impl Value {
             _ if null.ty == Type::UNKNOWN => Type::TEXT,
             _ => null.ty.clone(),
         };
+        if element == Type::RECORD && items.peek().is_none_or(|first| first.bytes().is_none()) {
+            return Self::composites(items);
+        }
         let mut writer = ArrayWriter::new(&element);
         while let Some(item) = items.next() {
             if item.fault().is_some() {

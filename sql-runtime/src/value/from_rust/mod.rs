@@ -1,5 +1,6 @@
 //! From a Rust value to a `Value`.
 
+pub(crate) mod composite;
 pub(crate) mod foreign;
 pub(crate) mod hole;
 pub(crate) mod labels;

@@ -8,7 +8,7 @@ use super::altered::{alteration, holds_infinity};
 use crate::value::fault::{BoxError, Unreadable};
 use crate::value::repr::{Data, Value};
 use crate::value::wire::convert;
-use crate::value::wire::sql_type::{array_of, base_type, sql_name};
+use crate::value::wire::sql_type::{array_of, base_type, is_undescribed, sql_name};
 
 #[inline]
 pub(crate) fn decode<T: FromSqlOwned>(ty: &Type, raw: Option<&[u8]>) -> Result<T, Unreadable> {
@@ -61,7 +61,8 @@ fn converted<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Result<T, Unreadable> {
     if T::accepts(ty) {
         return exact(ty, raw);
     }
-    let target = target::<T>(ty).ok_or(Unreadable::WrongType)?;
+    let unfit = || if is_undescribed(ty) { Unreadable::Undescribed } else { Unreadable::WrongType };
+    let target = target::<T>(ty).ok_or_else(unfit)?;
     exact(target, &convert::recode(ty, raw, target).ok_or(Unreadable::DoesNotFit)?)
 }
 
@@ -69,6 +70,12 @@ impl Value {
     pub(crate) fn decode<T: FromSqlOwned + 'static>(&self) -> Result<T, Unreadable> {
         let copies: Vec<Box<dyn Any>> = match &self.data {
             Data::Opaque(opaque) => opaque.copies(),
+            Data::Composite(_) | Data::Composites(_) => {
+                return match (Box::new(self.clone()) as Box<dyn Any>).downcast() {
+                    Ok(itself) => Ok(*itself),
+                    Err(_) => self.as_fetched().map_err(Unreadable::Other)?.decode(),
+                };
+            }
             Data::Invalid(reason) => return Err(Unreadable::Other(reason.to_string())),
             _ => return decode(&self.ty, self.bytes()),
         };
@@ -80,6 +87,7 @@ impl Value {
     pub(crate) fn type_name(&self) -> String {
         match &self.data {
             Data::Opaque(opaque) => opaque.type_name().to_owned(),
+            Data::Composite(own) => own.name.to_string(),
             _ => sql_name(&self.ty),
         }
     }

@@ -14,13 +14,14 @@ use crate::value::wire::numeric;
 ///   [`SqlType`](crate::SqlType);
 /// - any other integer. A value that is out of its range is an error;
 /// - `std::time::Duration`, or the signed duration of chrono, time or jiff;
+/// - a tuple of up to 12 of these, from a record such as `ROW(a, b)`;
 /// - an `Option` or a `Vec` of those.
 ///
 /// The compiler infers `Via`, which keeps the driver's types apart from the others.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be read from one column",
     label = "not a column's type",
-    note = "for an enum or a newtype, add `#[derive(SqlType)]`; for a struct of several columns, \
+    note = "for an enum, a newtype or a composite, add `#[derive(SqlType)]`; for a struct of several columns, \
             derive `FromRow`, and use `fetch_one` or `#[sqltag(flatten)]`",
     note = "a field can also be read with `#[sqltag(json)]` or `#[sqltag(try_from = \"String\")]`",
     note = "a type of uuid, chrono, time, jiff, rust_decimal or serde_json needs sqltag's feature of that name"

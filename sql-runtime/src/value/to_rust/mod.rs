@@ -4,3 +4,4 @@ mod altered;
 pub(crate) mod decode;
 pub(crate) mod from_column;
 pub mod newtype;
+pub(crate) mod record;

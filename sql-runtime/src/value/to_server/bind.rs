@@ -25,11 +25,16 @@ impl Value {
                 let ty = element_or_self(&self.ty);
                 is_text(ty)
                     || is_json(ty)
-                    || *ty == Type::TIMESTAMPTZ
+                    || matches!(*ty, Type::TIMESTAMPTZ | Type::RECORD)
                     || matches!(ty.kind(), Kind::Range(_))
                     || ty.schema() != "pg_catalog"
             }
         }
+    }
+
+    /// Whether it is a struct, a list of them, or the NULL of either.
+    fn is_for_composite(&self) -> bool {
+        *element_or_self(&self.ty) == Type::RECORD && self.bytes().is_none()
     }
 
     /// The type to declare when the server cannot infer one that fits.
@@ -37,6 +42,7 @@ impl Value {
         match &self.data {
             Data::Opaque(opaque) => opaque.fallback_type().unwrap_or(Type::TEXT),
             _ if self.ty == Type::UNKNOWN => Type::TEXT,
+            _ if self.is_for_composite() => Type::TEXT,
             _ if is_labelled(&self.ty) => Type::from_oid(self.ty.oid()).unwrap_or(Type::TEXT),
             _ => self.ty.clone(),
         }
@@ -49,6 +55,8 @@ impl Value {
             match (ty.kind(), target.kind()) {
                 (Kind::Array(from), Kind::Array(to)) => suits(from, to),
                 (Kind::Range(from), Kind::Range(to)) => range_format::is_convertible(from, to),
+                (Kind::Array(range), Kind::Multirange(to)) => range_format::element(range)
+                    .is_some_and(|from| range_format::is_convertible(from, to)),
                 _ if is_number(ty) => is_number(target),
                 _ if is_json(ty) => is_json(target),
                 _ if *ty == Type::TIMESTAMPTZ => {
@@ -62,6 +70,8 @@ impl Value {
             Data::Opaque(opaque) => {
                 opaque.accepted(target).is_some() || opaque.fallback_type().is_none()
             }
+            // The same holds for a composite.
+            _ if self.is_for_composite() => true,
             _ => suits(&self.ty, target),
         }
     }

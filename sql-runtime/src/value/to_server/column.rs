@@ -1,62 +1,23 @@
 //! The one conversion from a value to a column, which every way of writing uses.
 
-use std::borrow::Cow;
 use std::fmt::Display;
 
 use postgres_types::{FromSql, Kind, Type};
 
+use super::composite::{to_composite, to_composites};
+use super::encoded::{Encoded, Unfit};
 use crate::value::fault::{BoxError, ValueFault};
 use crate::value::repr::{Data, Value};
-use crate::value::wire::array::{self, ArrayWriter};
 use crate::value::wire::interval::Interval;
 use crate::value::wire::sql_type::{
-    base_type, element_or_self, has_same_format, is_json, is_number, is_text, is_vector, listing,
-    sql_name,
+    base_type, discriminant, element_or_self, has_same_format, is_integer, is_json, is_number,
+    is_numbered, is_text, is_vector, listing, sql_name,
 };
 use crate::value::wire::time::MICROS_PER_DAY;
-use crate::value::wire::{convert, numeric, range_format, text};
+use crate::value::wire::{array, convert, numeric, range_format, text};
 
 /// The most bytes in a `name`.
 const LONGEST_NAME: usize = 63;
-
-/// A value as its column takes it.
-pub(crate) enum Encoded<'a> {
-    Null,
-    /// In the binary format of the column's type.
-    Binary(Cow<'a, [u8]>),
-    /// For the server to parse, or to refuse.
-    Text(Cow<'a, [u8]>),
-}
-
-/// Why a value is not encoded for a column.
-#[derive(Debug)]
-pub(crate) enum Unfit {
-    /// A part of it would be lost.
-    Lossy,
-    /// Only the server knows whether there is a cast, and only an `INSERT` can use one.
-    NeedsCast,
-    /// No cast would store what is meant. This is the message.
-    Refused(String),
-}
-
-impl From<ValueFault<'_>> for Unfit {
-    fn from(fault: ValueFault<'_>) -> Self {
-        Self::Refused(fault.to_string())
-    }
-}
-
-impl<'a> Encoded<'a> {
-    /// The same value as NULL or text. `None` if the column's text form is not known here.
-    pub(crate) fn into_text(self, column: &Type) -> Option<Option<Cow<'a, [u8]>>> {
-        Some(match self {
-            Self::Null => None,
-            Self::Binary(bytes) if !is_text(base_type(column)) => {
-                Some(text::render(column, &bytes)?.into_bytes().into())
-            }
-            Self::Binary(text) | Self::Text(text) => Some(text),
-        })
-    }
-}
 
 impl Value {
     #[inline]
@@ -65,8 +26,18 @@ impl Value {
             (Data::Null, _) => Ok(Encoded::Null),
             (_, Some(raw)) if self.ty == *column => Ok(Encoded::Binary(raw.into())),
             (_, Some(raw)) => to_column(&self.ty, raw, column),
+            (Data::Composite(composite), _) => to_composite(composite, column),
+            (Data::Composites(items), _) => to_composites(items, column),
             (_, None) => self.to_binary(column).map(Encoded::Binary).ok_or(Unfit::NeedsCast),
         }
+    }
+
+    /// Whether it has no form as a `target` but the one that a column of that type would get.
+    pub(super) fn is_converted_anywhere(&self, target: &Type) -> bool {
+        let target = base_type(target);
+        self.is_composite()
+            || matches!(target.kind(), Kind::Multirange(_))
+            || (is_numbered(&self.ty) && is_integer(base_type(element_or_self(target))))
     }
 
     /// Whether the column takes the value without a server-side cast, which needs a declared type.
@@ -135,6 +106,15 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
         {
             Err(Unfit::Lossy)
         }
+        _ if is_integer(column) && is_numbered(ty) && is_text(ty) => {
+            let number = discriminant(ty, raw).ok_or(Unfit::Lossy)?;
+            // What does not fit goes as text, and the server says why.
+            binary(
+                numeric::from_text(number)
+                    .and_then(|it| convert::recode(&Type::NUMERIC, &it, column)),
+            )
+            .or_else(|_| Ok(Encoded::Text(number.as_bytes().to_vec().into())))
+        }
         _ if has_same_format(ty, column) => Ok(Encoded::Binary(raw.into())),
         _ if (is_text(ty) || is_json(ty)) && is_json(column) => {
             binary(convert::recode(ty, raw, column))
@@ -161,8 +141,14 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
                 Err(ValueFault::ListForText { column: sql_name(column) }.into())
             }
             (Kind::Range(from), Kind::Range(to)) if range_format::is_convertible(from, to) => {
-                to_range(from, raw, to)
+                Ok(Encoded::Binary(to_range(from, raw, to)?.into()))
             }
+            (Kind::Array(range), Kind::Multirange(to)) => match range_format::element(range) {
+                Some(from) if range_format::is_convertible(from, to) => {
+                    Ok(Encoded::Binary(to_multirange(from, raw, to)?.into()))
+                }
+                _ => Err(Unfit::NeedsCast),
+            },
             _ => Err(Unfit::NeedsCast),
         },
     }
@@ -212,24 +198,21 @@ fn to_array<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit
         array::elements(raw).filter(|_| array::lower_bound(raw) == 1).ok_or(Unfit::Lossy)?;
     let convert =
         |element: Option<_>| element.map_or(Ok(Encoded::Null), |raw| to_column(from, raw, to));
-    let elements = elements.into_iter().map(convert).collect::<Result<Vec<_>, _>>()?;
-    if elements.iter().any(|element| matches!(element, Encoded::Text(_))) {
-        let texts = elements.into_iter().map(|element| element.into_text(to));
-        let texts = texts.collect::<Option<Vec<_>>>().ok_or(Unfit::NeedsCast)?;
-        return Ok(Encoded::Text(array::literal(to, &texts).into()));
-    }
-    let mut writer = ArrayWriter::new(to);
-    for element in &elements {
-        writer.push(if let Encoded::Binary(bytes) = element { Some(bytes) } else { None });
-    }
-    Ok(Encoded::Binary(writer.finish().into()))
+    Encoded::array(elements.into_iter().map(convert).collect::<Result<_, _>>()?, to)
 }
 
-fn to_range<'a>(from: &Type, raw: &[u8], to: &Type) -> Result<Encoded<'a>, Unfit> {
+fn to_range(from: &Type, raw: &[u8], to: &Type) -> Result<Vec<u8>, Unfit> {
     let convert = |raw| match to_column(from, raw, to)? {
         Encoded::Binary(bytes) => Ok(bytes),
         _ => Err(Unfit::Lossy),
     };
     let bounds = range_format::try_map(range_format::read(raw).ok_or(Unfit::Lossy)?, convert)?;
-    Ok(Encoded::Binary(range_format::write(bounds).into()))
+    Ok(range_format::write(bounds))
+}
+
+/// `from` and `to` are the types of the bounds.
+fn to_multirange(from: &Type, list: &[u8], to: &Type) -> Result<Vec<u8>, Unfit> {
+    let convert = |range: Option<_>| to_range(from, range.ok_or(ValueFault::NullRange)?, to);
+    let ranges = array::elements(list).ok_or(Unfit::Lossy)?.into_iter().map(convert);
+    Ok(range_format::write_multirange(&ranges.collect::<Result<Vec<_>, _>>()?))
 }

@@ -2,4 +2,6 @@
 
 pub(crate) mod bind;
 pub(crate) mod column;
+mod composite;
+pub(crate) mod encoded;
 pub(crate) mod parameter;

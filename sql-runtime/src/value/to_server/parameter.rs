@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use bytes::BytesMut;
 use postgres_types::{Format, IsNull, ToSql, Type, to_sql_checked};
 
-use super::column::{Encoded, Unfit};
+use super::encoded::{Encoded, Unfit};
 use crate::value::fault::BoxError;
 use crate::value::repr::{Data, Value};
 use crate::value::wire::numeric;
@@ -16,12 +16,18 @@ pub(crate) struct Parameter<'a> {
     /// Its index among the query's values, for messages.
     index: usize,
     fills_column: bool,
+    /// The parameter's type as it is now, where that may differ from what the driver has.
+    current_type: Option<&'a Type>,
 }
 
 impl<'a> Parameter<'a> {
     #[inline]
     pub(crate) fn new(value: &'a Value, index: usize, fills_column: bool) -> Self {
-        Self { value, index, fills_column }
+        Self { value, index, fills_column, current_type: None }
+    }
+
+    pub(crate) fn with_type(self, ty: Option<&'a Type>) -> Self {
+        Self { current_type: ty, ..self }
     }
 
     pub(crate) fn index(&self) -> usize {
@@ -44,6 +50,9 @@ impl<'a> Parameter<'a> {
 
     fn encode(&self, ty: &Type) -> Result<Encoded<'a>, Unfit> {
         let value = self.value;
+        if !self.fills_column && value.is_converted_anywhere(ty) {
+            return value.to_column(ty);
+        }
         if !self.fills_column {
             let binary = value.to_binary(ty).map(Encoded::Binary);
             return binary
@@ -72,7 +81,7 @@ impl fmt::Debug for Parameter<'_> {
 
 impl ToSql for Parameter<'_> {
     fn to_sql(&self, ty: &Type, out: &mut BytesMut) -> Result<IsNull, BoxError> {
-        let value = self.value;
+        let (value, ty) = (self.value, self.current_type.unwrap_or(ty));
         match (&value.data, value.bytes()) {
             (Data::Null, _) => return Ok(IsNull::Yes),
             (Data::Opaque(opaque), _) => {
@@ -108,6 +117,7 @@ impl ToSql for Parameter<'_> {
     }
 
     fn encode_format(&self, ty: &Type) -> Format {
+        let ty = self.current_type.unwrap_or(ty);
         match &self.value.data {
             Data::Opaque(opaque) => opaque.sql().encode_format(opaque.accepted(ty).unwrap_or(ty)),
             Data::Null => Format::Binary,
@@ -130,6 +140,10 @@ pub(crate) struct Unsendable {
 }
 
 impl Unsendable {
+    pub(crate) fn reason(&self) -> &str {
+        &self.reason
+    }
+
     /// The index of the value in its query.
     pub(crate) fn index(&self) -> usize {
         self.index

@@ -1,4 +1,4 @@
-//! The wire format of one-dimensional arrays.
+//! The wire format of arrays. Those that are written have one dimension.
 
 use postgres_types::Type;
 
@@ -35,21 +35,32 @@ impl ArrayWriter {
     }
 }
 
+/// The bytes of each element, or `None` for NULL.
+type Elements<'a> = Vec<Option<&'a [u8]>>;
+
 /// The elements of an array, or `None` if it has several dimensions or is malformed.
-pub(crate) fn elements(mut raw: &[u8]) -> Option<Vec<Option<&[u8]>>> {
+pub(crate) fn elements(raw: &[u8]) -> Option<Elements<'_>> {
+    dimensions(raw).filter(|(lengths, _)| lengths.len() <= 1).map(|(_, elements)| elements)
+}
+
+/// The length of each dimension, and all of the elements. `None` if it is malformed.
+pub(crate) fn dimensions(mut raw: &[u8]) -> Option<(Vec<usize>, Elements<'_>)> {
     fn word(raw: &mut &[u8]) -> Option<i32> {
         Some(i32::from_be_bytes(raw.split_off(..4)?.try_into().ok()?))
     }
-    let dimensions = word(&mut raw)?;
-    raw = raw.get(if dimensions == 0 { 8 } else { 16 }..).filter(|_| dimensions <= 1)?;
-    let mut found = Vec::new();
+    let (count, _has_null, _element) = (word(&mut raw)?, word(&mut raw)?, word(&mut raw)?);
+    let (mut lengths, mut found) = (Vec::new(), Vec::new());
+    for _ in 0..count {
+        let (length, _lower_bound) = (word(&mut raw)?, word(&mut raw)?);
+        lengths.push(length.try_into().ok()?);
+    }
     while !raw.is_empty() {
         found.push(match usize::try_from(word(&mut raw)?) {
             Ok(size) => Some(raw.split_off(..size)?),
             Err(_) => None,
         });
     }
-    Some(found)
+    Some((lengths, found))
 }
 
 /// The index of the first element, for an array of at most one dimension.

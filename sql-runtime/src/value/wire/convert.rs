@@ -3,8 +3,8 @@
 use postgres_types::{Kind, Type};
 
 use super::array::{self, ArrayWriter};
-use super::sql_type::{base_type, is_number, is_text};
-use super::{numeric, text};
+use super::sql_type::{base_type, is_number, is_text, ranges_of};
+use super::{numeric, range_format, text};
 
 /// The types that a value of `ty` can become, best first.
 pub(crate) fn targets(ty: &Type) -> &'static [Type] {
@@ -28,7 +28,7 @@ pub(crate) fn targets(ty: &Type) -> &'static [Type] {
         Type::DATE | Type::TIME | Type::TIMESTAMP | Type::TIMESTAMPTZ | Type::INTERVAL => text,
         Type::CHAR => text,
         _ if is_text(ty) => text,
-        _ => &[],
+        _ => ranges_of(ty).map_or(&[], std::slice::from_ref),
     }
 }
 
@@ -46,6 +46,11 @@ pub(crate) fn recode(ty: &Type, raw: &[u8], target: &Type) -> Option<Vec<u8>> {
                 None => writer.push(None),
             }
         }
+        return Some(writer.finish());
+    }
+    if let (Kind::Multirange(_), Kind::Array(range)) = (ty.kind(), target.kind()) {
+        let mut writer = ArrayWriter::new(range);
+        range_format::read_multirange(raw)?.into_iter().for_each(|raw| writer.push(Some(raw)));
         return Some(writer.finish());
     }
     let decimal = || text::render(ty, raw);

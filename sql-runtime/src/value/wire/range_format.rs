@@ -1,11 +1,11 @@
-//! The wire format of ranges, and their text.
+//! The wire format of ranges and multiranges, and their text.
 
 use std::ops::Bound;
 
 use postgres_types::{Kind, Type};
 
 use super::array;
-use super::sql_type::{base_type, is_number};
+use super::sql_type::{base_type, is_integer, is_number};
 
 const EMPTY: u8 = 1;
 /// The flags of the lower bound. Those of the upper bound are each one bit higher.
@@ -26,9 +26,8 @@ pub(crate) fn element(ty: &Type) -> Option<&Type> {
 /// so `(1.0, 2.0)` cannot become a range of integers.
 pub(crate) fn is_convertible(from: &Type, to: &Type) -> bool {
     let (from, to) = (base_type(from), base_type(to));
-    let is_whole = |ty: &Type| matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8);
     from == to
-        || (is_number(from) && is_number(to) && (is_whole(from) || !is_whole(to)))
+        || (is_number(from) && is_number(to) && (is_integer(from) || !is_integer(to)))
         || (*from == Type::TIMESTAMPTZ && *to == Type::TIMESTAMP)
 }
 
@@ -99,4 +98,24 @@ pub(crate) fn literal(bounds: Bounds<String>) -> String {
     let open = if matches!(start, Bound::Included(_)) { '[' } else { '(' };
     let close = if matches!(end, Bound::Included(_)) { ']' } else { ')' };
     format!("{open}{},{}{close}", text(&start), text(&end))
+}
+
+/// The ranges of a multirange. `None` if it is malformed.
+pub(crate) fn read_multirange(raw: &[u8]) -> Option<Vec<&[u8]>> {
+    let (mut rest, mut ranges) = (raw.get(4..)?, Vec::new());
+    while !rest.is_empty() {
+        let size = u32::from_be_bytes(rest.split_off(..4)?.try_into().ok()?);
+        ranges.push(rest.split_off(..size.try_into().ok()?)?);
+    }
+    Some(ranges)
+}
+
+pub(crate) fn write_multirange(ranges: &[Vec<u8>]) -> Vec<u8> {
+    let word = |size: usize| u32::try_from(size).unwrap_or(u32::MAX).to_be_bytes();
+    let mut bytes = word(ranges.len()).to_vec();
+    for range in ranges {
+        bytes.extend_from_slice(&word(range.len()));
+        bytes.extend_from_slice(range);
+    }
+    bytes
 }

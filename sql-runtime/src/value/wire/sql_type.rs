@@ -1,15 +1,31 @@
 //! What is known of the server's types.
 
+use std::sync::LazyLock;
+
 use postgres_types::{Kind, Type};
 
-/// Marks the type that `labelled` makes for a Rust enum. No real schema has an empty name.
-const NO_SCHEMA: &str = "";
+/// Starts the schema of the type that `labelled` makes for a Rust enum, as it can start no real name.
+/// The enum's discriminants follow, since a `Type` has no other room for them.
+const RUST_ENUM: char = '\0';
+
+/// The schema of a type of which only the oid is known.
+const UNDESCRIBED: &str = "";
+
+/// `record[]` as an array, which the driver's own `Type` for it is not.
+pub(crate) static RECORD_LIST: LazyLock<Type> = LazyLock::new(|| {
+    let like = Type::RECORD_ARRAY;
+    Type::new(like.name().into(), like.oid(), Kind::Array(Type::RECORD), like.schema().into())
+});
 
 pub(crate) fn base_type(mut ty: &Type) -> &Type {
     while let Kind::Domain(base) = ty.kind() {
         ty = base;
     }
-    ty
+    if *ty == Type::RECORD_ARRAY { &RECORD_LIST } else { ty }
+}
+
+pub(crate) fn is_integer(ty: &Type) -> bool {
+    matches!(*ty, Type::INT2 | Type::INT4 | Type::INT8)
 }
 
 pub(crate) fn is_number(ty: &Type) -> bool {
@@ -53,6 +69,7 @@ pub(crate) fn has_same_format(ty: &Type, other: &Type) -> bool {
 pub fn sql_name(ty: &Type) -> String {
     match (ty, ty.kind()) {
         (_, Kind::Array(element)) => format!("{}[]", sql_name(element)),
+        (&Type::RECORD_ARRAY, _) => "record[]".into(),
         (&Type::INT2, _) => "smallint".into(),
         (&Type::INT4, _) => "integer".into(),
         (&Type::INT8, _) => "bigint".into(),
@@ -103,6 +120,9 @@ pub(crate) fn list_type(element: &Type) -> Option<Type> {
     if is_labelled(element) && matches!(element.kind(), Kind::Enum(_)) {
         return Some(list_of(element));
     }
+    if *element == Type::RECORD {
+        return Some(RECORD_LIST.clone());
+    }
     array_of(element).cloned()
 }
 
@@ -113,19 +133,66 @@ pub(crate) fn element_or_self(ty: &Type) -> &Type {
     }
 }
 
-pub(crate) fn labelled(name: &str, labels: &[&str]) -> Type {
+pub(crate) fn labelled(name: &str, labels: &[&str], discriminants: &[i128]) -> Type {
     let labels = labels.iter().map(|&label| label.into()).collect();
-    Type::new(name.into(), Type::TEXT.oid(), Kind::Enum(labels), NO_SCHEMA.into())
+    let numbers: Vec<_> = discriminants.iter().map(i128::to_string).collect();
+    Type::new(
+        name.into(),
+        Type::TEXT.oid(),
+        Kind::Enum(labels),
+        format!("{RUST_ENUM}{}", numbers.join(",")),
+    )
 }
 
 /// Whether it is the type of a Rust enum, or of a list of one.
 pub(crate) fn is_labelled(ty: &Type) -> bool {
-    ty.schema() == NO_SCHEMA
+    ty.schema().starts_with(RUST_ENUM)
+}
+
+/// Whether it is the type of a Rust enum with a `#[repr]`, or of a list of one.
+pub(crate) fn is_numbered(ty: &Type) -> bool {
+    is_labelled(ty) && ty.schema().len() > 1
+}
+
+/// The discriminant of the variant with this label, in decimal.
+pub(crate) fn discriminant<'a>(ty: &'a Type, label: &[u8]) -> Option<&'a str> {
+    let variant = labels_of(ty)?.iter().position(|own| own.as_bytes() == label)?;
+    ty.schema().strip_prefix(RUST_ENUM)?.split(',').nth(variant)
 }
 
 pub(crate) fn list_of(element: &Type) -> Type {
     let kind = Kind::Array(element.clone());
-    Type::new(element.name().into(), Type::TEXT_ARRAY.oid(), kind, NO_SCHEMA.into())
+    Type::new(element.name().into(), Type::TEXT_ARRAY.oid(), kind, element.schema().into())
+}
+
+/// The built-in type of this oid, or else one that stands in for a type of the database's own.
+pub(crate) fn type_of_oid(oid: u32) -> Type {
+    let undescribed = || Type::new(format!("type {oid}"), oid, Kind::Simple, UNDESCRIBED.into());
+    Type::from_oid(oid).unwrap_or_else(undescribed)
+}
+
+pub(crate) fn is_undescribed(ty: &Type) -> bool {
+    ty.schema() == UNDESCRIBED
+}
+
+/// Each built-in multirange, and the type of a list of its ranges.
+static MULTIRANGES: [(Type, Type); 6] = [
+    (Type::INT4MULTI_RANGE, Type::INT4_RANGE_ARRAY),
+    (Type::INT8MULTI_RANGE, Type::INT8_RANGE_ARRAY),
+    (Type::NUMMULTI_RANGE, Type::NUM_RANGE_ARRAY),
+    (Type::TSTZMULTI_RANGE, Type::TSTZ_RANGE_ARRAY),
+    (Type::TSMULTI_RANGE, Type::TS_RANGE_ARRAY),
+    (Type::DATEMULTI_RANGE, Type::DATE_RANGE_ARRAY),
+];
+
+/// The multirange that a list of ranges stands for.
+pub(crate) fn multirange_of(list: &Type) -> Option<&'static Type> {
+    MULTIRANGES.iter().find(|(_, own)| own == list).map(|(multirange, _)| multirange)
+}
+
+/// The type of a list of a multirange's ranges.
+pub(crate) fn ranges_of(multirange: &Type) -> Option<&'static Type> {
+    MULTIRANGES.iter().find(|(own, _)| own == multirange).map(|(_, list)| list)
 }
 
 /// The labels of an enum, also where it is inside an array or a domain.

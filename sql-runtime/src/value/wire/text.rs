@@ -3,12 +3,12 @@
 use std::fmt::Write;
 use std::net::IpAddr;
 
-use postgres_types::{FromSql, Kind, Type};
+use postgres_types::{Field, FromSql, Kind, Type};
 
 use super::interval::Interval;
-use super::sql_type::{base_type, is_number, is_text, is_vector};
+use super::sql_type::{base_type, element_or_self, is_number, is_text, is_vector, ranges_of};
 use super::time::{clock, date, timestamp};
-use super::{array, numeric, range_format};
+use super::{array, numeric, range_format, record};
 
 /// `None` for a type whose format is not known here, and for malformed bytes.
 pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
@@ -58,6 +58,13 @@ pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
                     .ok()
                     .map(range_format::literal)
             }
+            Kind::Multirange(_) => {
+                let range = element_or_self(ranges_of(ty)?);
+                let ranges =
+                    range_format::read_multirange(raw)?.into_iter().map(|raw| render(range, raw));
+                Some(format!("{{{}}}", ranges.collect::<Option<Vec<_>>>()?.join(",")))
+            }
+            Kind::Composite(fields) => composite(fields, raw),
             _ => None,
         },
     }
@@ -92,4 +99,17 @@ fn list(element: &Type, raw: &[u8]) -> Option<String> {
         1 => text,
         first => format!("[{first}:{}]={text}", first + i64::try_from(items.len()).ok()? - 1),
     })
+}
+
+fn composite(fields: &[Field], raw: &[u8]) -> Option<String> {
+    let values = record::fields(raw).filter(|values| values.len() == fields.len())?;
+    let mut texts = Vec::new();
+    for (field, (oid, raw)) in fields.iter().zip(values) {
+        texts.push(match raw {
+            _ if oid != field.type_().oid() => return None,
+            Some(raw) => Some(render(field.type_(), raw)?),
+            None => None,
+        });
+    }
+    String::from_utf8(record::literal(&texts)).ok()
 }

@@ -8,7 +8,7 @@ use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
 use super::in_flight::{InFlight, Waiting};
-use super::prepare::prepare;
+use super::prepare::{current_fields, prepare};
 use crate::client::TransactionOptions;
 use crate::error::Result;
 use crate::postgres::link::send::command;
@@ -19,6 +19,7 @@ use crate::postgres::session::transaction::boundaries::begin;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::socket::failure::translate;
 use crate::postgres::statement::analysis::Analysis;
+use crate::postgres::statement::composites::CurrentFields;
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::prepared::Prepared;
 use crate::postgres::statement::wrap::Wrap;
@@ -71,9 +72,15 @@ impl Cursor {
         let wrap = Wrap { before, end: analysis.end, after: String::new() };
         let prepared = prepare(session, query, analysis, Some(&wrap), false, *limit).await?;
         let changes = *self.changes.get_or_init(|| prepared.changes());
+        let fields = match prepared.sends_composites() {
+            true => Some(current_fields(session, &prepared, *limit).await?),
+            false => None,
+        };
+        let fields = fields.as_deref();
         let both = async {
-            let declared = execute(&client, &prepared, query, &KeptRows::All);
-            let (declared, locks_rows) = join(declared, self.locks_rows(&client, &prepared)).await;
+            let declared = execute(&client, &prepared, query, &KeptRows::All, fields);
+            let (declared, locks_rows) =
+                join(declared, self.locks_rows(&client, &prepared, fields)).await;
             declared.and(locks_rows)
         };
         if !session.request(changes, *limit, both).await? && !changes.any() {
@@ -89,16 +96,22 @@ impl Cursor {
         let prepared = prepare(session, query, analysis, Some(&wrap), false, *limit).await?;
         session
             .backend()
-            .request(*limit, execute(&client, &prepared, query, &KeptRows::All))
+            .request(*limit, execute(&client, &prepared, query, &KeptRows::All, fields))
             .await?;
         let read_all = format!("MOVE FORWARD ALL IN {name}; MOVE ABSOLUTE 0 IN {name}");
         session.request(changes, *limit, command(&client, &read_all)).await
     }
 
     /// The words cannot tell, since a view or a function may hold the `FOR UPDATE`.
-    async fn locks_rows(&self, client: &Client, declaration: &Prepared) -> Result<bool> {
+    async fn locks_rows(
+        &self,
+        client: &Client,
+        declaration: &Prepared,
+        fields: Option<&CurrentFields>,
+    ) -> Result<bool> {
         let sql = format!("EXPLAIN (COSTS OFF) {}", declaration.text());
-        let types = declaration.statement().params().iter().cloned();
+        let types = declaration.statement().params().iter();
+        let types = types.map(|ty| fields.map_or_else(|| ty.clone(), |it| it.update(client, ty)));
         let values = declaration.parameters(&self.query).zip(types).collect::<Vec<_>>();
         let plan =
             async { client.query_typed_raw(&sql, values).await?.try_collect::<Vec<_>>().await };

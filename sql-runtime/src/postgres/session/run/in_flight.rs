@@ -10,6 +10,7 @@ use std::task::{Context, Poll, Waker, ready};
 use futures_util::future::BoxFuture;
 use sqltag_syntax::Effect;
 
+use super::prepare::current_fields;
 use crate::error::Result;
 use crate::postgres::link::send::send_now;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Work};
@@ -96,7 +97,11 @@ impl<'a, 'c> InFlight<'a, 'c> {
         limit: Limit,
     ) -> Result<Rows> {
         let (link, changes) = (session.link(), prepared.changes());
-        let request = pin!(execute(&link, prepared, query, kept));
+        let fields = match prepared.sends_composites() {
+            true => Some(Box::pin(current_fields(session, prepared, limit)).await?),
+            false => None,
+        };
+        let request = pin!(execute(&link, prepared, query, kept, fields.as_deref()));
         let asks_before = session.context().lacks_login_settings();
         let reply = pin!(asking_settings(&*link, changes, asks_before, request));
         self.receive(session, reply, prepared, kept, limit).await
@@ -202,7 +207,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         let (link, asks_before) = (session.link(), session.context().lacks_login_settings());
         let sent = (prepared.clone(), query.clone(), kept.clone());
         let reply = send_now(async move {
-            let request = pin!(execute(&link, &sent.0, &sent.1, &sent.2));
+            let request = pin!(execute(&link, &sent.0, &sent.1, &sent.2, None));
             asking_settings(&*link, sent.0.changes(), asks_before, request).await
         });
         self.behind.push_back(Follower { query, prepared, caller, kept, limit, reply });
@@ -222,7 +227,8 @@ impl<'a, 'c> InFlight<'a, 'c> {
         {
             return None;
         }
-        let next = session.cached(query).filter(|next| next.is_plain())?;
+        let next =
+            session.cached(query).filter(|next| next.is_plain() && !next.sends_composites())?;
         // It might be read otherwise after what the last one changes.
         let is_unaffected = !last.changes().any() || Arc::ptr_eq(last, &next);
         let fits_deadlines = match (&self.waiting, limit.deadline(), last_limit.deadline()) {

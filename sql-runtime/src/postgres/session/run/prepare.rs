@@ -7,6 +7,7 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::limit::Limit;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::analysis::Analysis;
+use crate::postgres::statement::composites::CurrentFields;
 use crate::postgres::statement::outdated::columns_changed;
 use crate::postgres::statement::packed;
 use crate::postgres::statement::prepared::Prepared;
@@ -61,4 +62,16 @@ pub(crate) async fn prepare(
     }
     // A pooler has given an old statement, and the transaction allows no second try.
     Err(if keeps && columns_changed(&error) { session.note_outdated(error) } else { error })
+}
+
+/// Asks for the fields of the composites that a statement sends, in a round trip of its own.
+pub(super) async fn current_fields(
+    session: &mut Session<'_>,
+    prepared: &Prepared,
+    limit: Limit,
+) -> Result<Box<CurrentFields>> {
+    let client = session.link();
+    let fields = session.backend().request(limit, prepared.current_fields(&client)).await;
+    let fields = fields.map_err(|error| error.with_outcome_unknown(false))?;
+    session.backend().check_open(limit).map(|()| Box::new(fields))
 }

@@ -39,6 +39,10 @@ impl WithBegin {
         session.backend().check_open(limit).ok()?;
         let prepared =
             session.cached(query).filter(|_| !session.context().must_ask_before_begin())?;
+        // The question for its types' fields would take `BEGIN` from it.
+        if prepared.has_composites() {
+            return None;
+        }
         let begin = Step::new(String::new(), &options.begin_statement(), []).ok()?;
         let preamble = Preamble::Begin(begin, session.settings().map(LocalSettings::step));
         session.admit(&[prepared.effect()], limit).ok()?;
