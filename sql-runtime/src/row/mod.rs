@@ -10,6 +10,8 @@ mod kept;
 mod read;
 mod rows;
 pub(crate) mod send_vec;
+#[cfg(feature = "serde_json")]
+mod serialize;
 mod to_row;
 
 use std::borrow::Cow;

@@ -75,6 +75,11 @@ pub(crate) enum ValueFault<'a> {
          give that field the Rust type of its value, such as a date or a `Uuid`"
     )]
     NoTextForm,
+    #[cfg(feature = "serde_json")]
+    #[error(
+        "cannot serialize column `{column}`, as the form of `{ty}` is not known: cast it with `::text`"
+    )]
+    NoJsonForm { column: &'a str, ty: String },
     #[error("the bound of a range cannot be NULL: use `Bound::Unbounded`")]
     NullBound,
     #[error(

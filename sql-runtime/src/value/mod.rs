@@ -27,6 +27,8 @@ pub(crate) use self::to_server::parameter::{Parameter, Unsendable};
 #[cfg(feature = "serde_json")]
 pub use self::types::json::Json;
 pub use self::types::range::Range;
+#[cfg(feature = "serde_json")]
+pub(crate) use self::types::serialized::Serialized;
 pub(crate) use self::wire::array::ArrayWriter;
 pub use self::wire::interval::Interval;
 pub(crate) use self::wire::numeric::integer;

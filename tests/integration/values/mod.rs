@@ -10,3 +10,4 @@ mod integers_and_durations;
 mod parameter_types;
 mod ranges;
 mod reading_rows;
+mod serializing;

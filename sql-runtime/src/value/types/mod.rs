@@ -6,3 +6,5 @@ pub(crate) mod json;
 #[cfg(feature = "serde_json")]
 mod json_numbers;
 pub(crate) mod range;
+#[cfg(feature = "serde_json")]
+pub(crate) mod serialized;
