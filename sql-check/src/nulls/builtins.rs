@@ -75,8 +75,19 @@ pub const COUNTING: [&str; 7] =
     ["count", "regr_count", "row_number", "rank", "dense_rank", "percent_rank", "cume_dist"];
 
 /// The aggregates that pass over NULL, and those that collect it.
-pub const SKIPPING: [&str; 10] =
-    ["min", "max", "sum", "avg", "string_agg", "bool_and", "bool_or", "every", "bit_and", "bit_or"];
+pub const SKIPPING: [&str; 11] = [
+    "range_agg",
+    "min",
+    "max",
+    "sum",
+    "avg",
+    "string_agg",
+    "bool_and",
+    "bool_or",
+    "every",
+    "bit_and",
+    "bit_or",
+];
 pub const COLLECTING: [&str; 5] =
     ["array_agg", "json_agg", "jsonb_agg", "json_object_agg", "jsonb_object_agg"];
 

@@ -10,6 +10,7 @@ use sqltag::{Connection, Result};
 use super::catalog::Catalog;
 use super::conditions::OuterFacts;
 use super::null::{Null, ValueNulls};
+use super::parts::{PartFacts, Step};
 use super::scope::{Context, FULL_JOIN, Scope, output, outputs};
 use super::tree::Tree;
 use super::writes::{Cause, Unfilled};
@@ -114,11 +115,10 @@ impl Described<'_> {
         self.in_scope(&self.tree, values, |scope| output(scope, number(column), &given))
     }
 
-    /// Whether an element of `column` can be NULL. Those of a stored array are taken not to be.
-    pub fn null_element(&self, column: usize, values: &[ValueNulls]) -> Null {
-        self.in_scope(&self.tree, values, |scope| {
-            scope.elements_of_output(number(column), Null::Cannot)
-        })
+    /// What is known of a part of `column`, such as a field of each of its elements. The elements
+    /// of a stored array are taken not to be NULL.
+    pub fn part(&self, column: usize, path: &[Step], values: &[ValueNulls]) -> PartFacts {
+        self.in_scope(&self.tree, values, |scope| scope.part_of_output(number(column), path))
     }
 
     pub fn unfilled(&self, values: &[ValueNulls]) -> Vec<Unfilled> {

@@ -8,10 +8,10 @@ use super::null::{Null, ValueNulls};
 use super::scope::{FULL_JOIN, SELECT, Scope, output};
 use super::tree::Tree;
 
-const EXISTS: &str = "0";
+pub(super) const EXISTS: &str = "0";
 const ALL_SUBQUERY: &str = "1";
 const ANY_SUBQUERY: &str = "2";
-const SCALAR_SUBQUERY: &str = "4";
+pub(super) const SCALAR_SUBQUERY: &str = "4";
 pub(super) const ARRAY_SUBQUERY: &str = "6";
 
 /// The one of `CURRENT_DATE` and its kin that can be NULL.

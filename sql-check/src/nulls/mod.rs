@@ -11,6 +11,7 @@ mod elements;
 mod evaluate;
 mod expressions;
 mod null;
+mod parts;
 mod scope;
 mod sources;
 #[cfg(test)]
@@ -20,4 +21,5 @@ mod writes;
 
 pub use self::describer::{Described, Describer};
 pub use self::null::{Null, ValueNulls};
+pub use self::parts::{PartFacts, Step};
 pub use self::writes::{Cause, Unfilled};

@@ -133,7 +133,7 @@ async fn each_kind_of_column_gets_its_verdict_for_an_ordinary_role() -> Result<(
         {
             let described = describer.describe(SqlQuery::dangerous_raw(query)).await?;
             let verdict = |column| match is_element {
-                true => described.null_element(column, &[]),
+                true => described.part(column, &[super::Step::Element], &[]).null,
                 false => described.null(column, None, &[]),
             };
             let sign = |verdict| match verdict {

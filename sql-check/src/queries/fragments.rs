@@ -101,6 +101,11 @@ impl Call<'_> {
         Some([self.sql("("), self.each("AND", columns.iter().map(test))?, self.sql(")")].concat())
     }
 
+    fn update(&self, table: &[Segment], set: &[Column], filter: &[Column]) -> Option<Vec<Segment>> {
+        let start = [self.sql("UPDATE"), table.to_vec(), self.sql("SET"), self.set(set)?].concat();
+        Some([start, self.sql("WHERE"), self.matches(filter)?].concat())
+    }
+
     pub fn fragment(&self, function: &str, arguments: &[Shape]) -> Option<Vec<Segment>> {
         match (function, arguments) {
             ("ident", [Shape::Text(name)]) => quoted(fragment::ident, name),
@@ -145,7 +150,7 @@ impl Call<'_> {
             Some([self.sql("INSERT INTO"), table.clone(), self.values(rows, keyword)?].concat())
         };
         let mut parts = match (method, rest) {
-            ("insert" | "insert_many" | "copy_in", [rows]) => vec![insert(rows)?],
+            ("insert" | "insert_as" | "insert_many" | "copy_in", [rows]) => vec![insert(rows)?],
             // The key is named first in a `WITH`: in `ON CONFLICT`, the server's error would point
             // at the parenthesis, not at the name.
             ("upsert" | "upsert_many", [rows, conflict]) => {
@@ -170,14 +175,33 @@ impl Call<'_> {
                 ]
             }
             ("update", [Shape::Row(set), Shape::Row(filter)]) => {
-                vec![
-                    self.sql("UPDATE"),
-                    table,
-                    self.sql("SET"),
-                    self.set(set)?,
-                    self.sql("WHERE"),
-                    self.matches(filter)?,
-                ]
+                vec![self.update(&table, set, filter)?]
+            }
+            // Each row is an `update` of its own. All but the last stand in a `WITH`.
+            ("update_many", [rows, key]) => {
+                let key = texts(key)?;
+                let mut updates = Vec::new();
+                for row in rows_of(rows)? {
+                    let is_key = |column: &Column| key.iter().any(|it| it.0 == column.name.0);
+                    let (filter, set): (Vec<_>, Vec<_>) = row.iter().cloned().partition(is_key);
+                    updates.push(self.update(&table, &set, &filter)?);
+                }
+                let last = updates.pop().unwrap_or(
+                    [
+                        self.sql("SELECT FROM"),
+                        table,
+                        self.sql("WHERE ROW("),
+                        self.columns(&key)?,
+                        self.sql(") IS NULL"),
+                    ]
+                    .concat(),
+                );
+                let named = updates.into_iter().enumerate().map(|(index, update)| {
+                    let start =
+                        format!("{} \"?{index}\" AS (", if index == 0 { "WITH" } else { "," });
+                    [self.sql(&start), update, self.sql(")")].concat()
+                });
+                named.chain([last]).collect()
             }
             ("delete", [Shape::Row(filter)]) => {
                 vec![self.sql("DELETE FROM"), table, self.sql("WHERE"), self.matches(filter)?]
@@ -200,6 +224,19 @@ impl Call<'_> {
         parts.extend(returns_rows.then(|| self.sql("RETURNING *")));
         Some(parts.concat())
     }
+}
+
+/// For the arguments of an `update_many`: the mistake of a row that lacks a column of the key, and where that is named.
+pub fn missing_key(arguments: &[Shape]) -> Option<(String, Location)> {
+    let [_, rows, key] = arguments else { return None };
+    let rows = rows_of(rows)?;
+    let is_missing =
+        |(name, _): &StringLiteral| rows.iter().any(|row| row.iter().all(|it| it.name.0 != *name));
+    let (name, location) = texts(key)?.into_iter().find(is_missing)?;
+    Some((
+        format!("a row of `update_many` lacks the key's column `{name}`: give each row its key"),
+        location,
+    ))
 }
 
 fn items(list: &Shape) -> Option<impl Iterator<Item = &Shape>> {

@@ -10,7 +10,7 @@ use sqltag_syntax::char_to_byte;
 use super::found::Found;
 use crate::nulls::{Described, Describer, Null, ValueNulls};
 use crate::queries::draft::Draft;
-use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS};
+use crate::types::stored::{BoundValue, ColumnRustType, MEND_LABELS, Part, fields_of};
 use crate::verdict::{Mistake, OWN_CONVERSIONS, with_article};
 
 /// A draft with its values.
@@ -109,9 +109,18 @@ pub async fn bind_values<'a>(
                 format!("{label}: {missing}"),
                 MEND_LABELS,
             ));
+        } else if let Some(why) =
+            parameter.unfit_field.clone().or_else(|| unfit_part(stored, &parameter.ty, found))
+        {
+            found.mistakes.push(Mistake {
+                location: location.clone(),
+                message: format!("{label}: {why}"),
+                code: None,
+                hint: None,
+            });
         } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
             found.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));
-        } else if is_parsed_as_other(draft, stored, parameter) {
+        } else if is_parsed(stored, &parameter.ty) && !is_cast(draft, parameter) {
             found.strict_doubt.get_or_insert(format!(
                 "{label} is sent as text, and the query has {} there: bind that type, or write a cast",
                 with_article(&sql_name(&parameter.ty))
@@ -120,6 +129,37 @@ pub async fn bind_values<'a>(
     }
     judge_untyped(draft, &described.description, found);
     Ok(BoundDraft { described: Some(described), ..bound_draft })
+}
+
+/// Judges what the sample of a composite cannot show: its enums' labels, and the fields that it
+/// leaves NULL. Returns what is wrong with the first that does not fit.
+fn unfit_part(stored: &ColumnRustType, ty: &Type, found: &mut Found) -> Option<String> {
+    stored.parts.iter().find_map(|Part { label, name, stored, .. }| {
+        let ty = fields_of(ty)?.iter().find(|it| Some(it.name()) == name.as_deref())?.type_();
+        let misfit = format!(
+            "{label} is {}, which does not fit a `{}`",
+            with_article(&stored.name),
+            sql_name(ty)
+        );
+        match &stored.conversion {
+            None => {
+                found.doubt(format!("{label} is {}, {OWN_CONVERSIONS}", with_article(&stored.name)))
+            }
+            Some(it) if it.sample.is_null() && !(it.reads)(ty) => return Some(misfit),
+            Some(_) if !takes_labels(stored, ty) => return Some(misfit),
+            Some(_) if is_parsed(stored, ty) => {
+                let why = format!(
+                    "{label} is sent as text, and its field is {}: give it that type",
+                    with_article(&sql_name(ty))
+                );
+                found.strict_doubt.get_or_insert(why);
+            }
+            Some(_) => {}
+        }
+        let labels =
+            stored.missing_labels(ty).map(|missing| format!("{label}: {missing}: {MEND_LABELS}"));
+        labels.or_else(|| unfit_part(stored, ty, found))
+    })
 }
 
 /// Judges the values whose conversions are known, and whose types the server has chosen.
@@ -147,33 +187,29 @@ fn judge_untyped(draft: &Draft, description: &Description, found: &mut Found) {
     }
 }
 
-/// Whether text goes where few texts fit, with no cast to say that this is meant: a string for a
-/// number, a boolean or a list, or an enum for what is no text.
-fn is_parsed_as_other(
-    draft: &Draft,
-    stored: &ColumnRustType,
-    parameter: &DescribedParameter,
-) -> bool {
+/// Whether text goes where few texts fit: a string for a number, a boolean or a list, or an enum
+/// for what is no text.
+fn is_parsed(stored: &ColumnRustType, ty: &Type) -> bool {
     let Some(conversion) = stored.conversion.as_ref().filter(|it| !it.sample.is_null()) else {
         return false;
     };
     let parsed = [Type::BOOL, Type::INT2, Type::INT4, Type::INT8, Type::FLOAT4, Type::FLOAT8];
     let is_string = (conversion.reads)(&Type::NAME);
-    let is_parsed = match parameter.ty.kind() {
-        _ if stored.has_labels_for_other(&parameter.ty) => true,
+    match ty.kind() {
+        _ if stored.has_labels_for_other(ty) => true,
+        // An enum with a `#[repr]` is sent as its number.
+        _ if stored.labels.is_some() && (conversion.reads)(ty) => false,
         Kind::Array(element) => {
             is_string || ((conversion.reads)(&Type::NAME_ARRAY) && parsed.contains(element))
         }
-        _ => is_string && parsed.contains(&parameter.ty),
-    };
-    let is_cast = || {
-        let words = draft.words();
-        words
-            .places()
-            .iter()
-            .any(|it| it.value == parameter.value && words.is_cast_at(it.range.end))
-    };
-    is_parsed && !is_cast()
+        _ => is_string && parsed.contains(ty),
+    }
+}
+
+/// Whether a cast says that the parameter's type is meant.
+fn is_cast(draft: &Draft, parameter: &DescribedParameter) -> bool {
+    let words = draft.words();
+    words.places().iter().any(|it| it.value == parameter.value && words.is_cast_at(it.range.end))
 }
 
 /// For an error that says that a column is given an expression of type `text`: the column's name and

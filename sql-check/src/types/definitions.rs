@@ -10,13 +10,18 @@ pub struct Definition {
 }
 
 pub enum Body {
-    Labels(Vec<String>),
+    Labels {
+        labels: Vec<String>,
+        /// Whether it is its discriminant in an integer column.
+        is_numbered: bool,
+    },
     /// The probe of its field.
     Newtype(Key),
     Struct {
         fields: Vec<Field>,
         is_read: bool,
         is_written: bool,
+        is_composite: bool,
     },
 }
 

@@ -46,8 +46,10 @@ pub fn note(
     let header = header(attributes, name, generics);
     let mut prober = Prober { questions, source, item: source.location(written.span()), header };
     let body = match item {
-        Item::Enum(it) => derive::labels(attributes, &it.variants).ok().map(Body::Labels),
-        Item::Struct(it) if derives("SqlType") => it
+        Item::Enum(it) => derive::labels(attributes, &it.variants).ok().map(|labels| {
+            Body::Labels { is_numbered: derive::is_numbered(attributes, &labels), labels }
+        }),
+        Item::Struct(it) if derives("SqlType") && it.fields.len() == 1 => it
             .fields
             .iter()
             .next()
@@ -56,6 +58,7 @@ pub fn note(
             fields,
             is_read: derives("FromRow"),
             is_written: derives("ToRow"),
+            is_composite: derives("SqlType"),
         }),
         _ => None,
     };

@@ -40,6 +40,13 @@ enum AnyEnum {
     Label,
 }
 
+/// The same, for one with a `#[repr]`.
+#[derive(Debug, Clone, SqlType)]
+#[repr(u8)]
+enum AnyNumberedEnum {
+    Label = 1,
+}
+
 macro_rules! conversions {
     ($read:ty, $sample:expr) => {
         Conversions {
@@ -172,8 +179,16 @@ pub fn of_range(bound: &RustType) -> Option<Conversions> {
     find(bound)?.range.clone()
 }
 
-pub fn of_enum() -> Conversions {
-    conversions!(AnyEnum, AnyEnum::Label)
+pub fn of_enum(is_numbered: bool) -> Conversions {
+    match is_numbered {
+        true => conversions!(AnyNumberedEnum, AnyNumberedEnum::Label),
+        false => conversions!(AnyEnum, AnyEnum::Label),
+    }
+}
+
+/// A composite or a tuple. Either reads any record, and its fields are judged one by one.
+pub fn of_record(sample: &Value) -> Conversions {
+    conversions!((bool,), sample)
 }
 
 pub fn of_bytes() -> Conversions {

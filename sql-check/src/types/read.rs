@@ -26,11 +26,12 @@ pub enum Columns {
 
 /// What a method reads, from the type that it returns. `None` if the method is not ours.
 pub fn item_of(method: &str, returned: &RustType) -> Option<RustType> {
-    let result = if method.starts_with("fetch_") { returned.arguments.first()? } else { returned };
+    let is_future = method.starts_with("fetch_") || method == "insert_as";
+    let result = if is_future { returned.arguments.first()? } else { returned };
     let [output, error] = &result.arguments[..] else { return None };
     let item = match method {
         _ if !result.is("std", "Result") || !error.is("sqltag", "Error") => None,
-        "fetch_one" | "fetch_scalar" | "get" | "from_row" => Some(output),
+        "fetch_one" | "fetch_scalar" | "insert_as" | "get" | "from_row" => Some(output),
         "fetch_all" | "fetch_column" | "decode" => output.inside("Vec"),
         "fetch_optional" | "fetch_optional_scalar" => output.inside("Option"),
         _ => output.arguments.first().filter(|_| output.is("sqltag", "TypedStream")),

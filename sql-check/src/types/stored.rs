@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use sqltag::__private::{labels_of, sql_name};
+use sqltag::__private::{composite, labels_of, sql_name};
+use sqltag::Value;
 use sqltag::types::{Kind, Type};
 
 use super::definitions::{Body, Field, Storage};
 use super::known::{self, Conversion, Conversions};
 use super::lookup::Types;
-use super::rust_type::{RustType, SLICE};
+use super::rust_type::{RustType, SLICE, TUPLE};
 
 /// A Rust type that stands for one column.
 #[derive(Clone)]
@@ -28,7 +29,23 @@ pub struct ColumnRustType {
     pub conversion: Option<Conversion>,
     /// The name and the labels of the enum that it is, or is a list of.
     pub labels: Option<(String, Vec<String>)>,
+    /// The fields of the composite or the tuple that it is, or is a list of.
+    pub parts: Vec<Part>,
 }
+
+/// A field of a composite, or an element of a tuple.
+#[derive(Clone)]
+pub struct Part {
+    /// As messages name it.
+    pub label: String,
+    /// The name of the server's field. `None` in a tuple, which goes by position.
+    pub name: Option<String>,
+    pub stored: ColumnRustType,
+    pub has_default: bool,
+}
+
+/// How deep composites are followed into each other. A Rust type may hold itself.
+const DEEPEST: usize = 8;
 
 /// A field of a struct.
 pub enum Member {
@@ -44,10 +61,23 @@ pub enum Member {
     Unknown(String),
 }
 
+impl Member {
+    /// Whether each column that it reads is known, and must be there.
+    pub fn names_its_columns(&self) -> bool {
+        match self {
+            Self::Column { has_default, .. } => !has_default,
+            Self::Optional(nested) => nested.iter().all(Self::names_its_columns),
+            Self::Unknown(_) => false,
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Direction {
     Read,
     Write,
+    /// For the field of a composite.
+    Both,
 }
 
 /// What is left of a type without its `Option`s and newtypes.
@@ -55,6 +85,7 @@ struct Core<'a> {
     ty: RustType,
     is_optional: bool,
     labels: Option<&'a [String]>,
+    is_numbered: bool,
 }
 
 /// A value of a query, as the compiler sees it.
@@ -86,7 +117,9 @@ impl ColumnRustType {
     pub fn has_labels_for_other(&self, column: &Type) -> bool {
         let element = if let Kind::Array(element) = column.kind() { element } else { column };
         let is_text = [Type::TEXT, Type::VARCHAR, Type::BPCHAR, Type::NAME].contains(element);
-        self.labels.is_some() && element.schema() == "pg_catalog" && !is_text
+        let is_discriminant = [Type::INT2, Type::INT4, Type::INT8].contains(element)
+            && self.conversion.as_ref().is_some_and(|it| (it.reads)(column));
+        self.labels.is_some() && element.schema() == "pg_catalog" && !is_text && !is_discriminant
     }
 
     /// The labels of the column's enum that this one has no variant for.
@@ -100,9 +133,27 @@ impl ColumnRustType {
 
 pub const MEND_LABELS: &str = "add the label with `ALTER TYPE … ADD VALUE`, or mend the variant's with `#[sqltag(rename = \"…\")]` or `rename_all`";
 
+/// The fields of a composite type, also where it is inside an array or a domain.
+pub fn fields_of(ty: &Type) -> Option<&[sqltag::types::Field]> {
+    match ty.kind() {
+        Kind::Array(inner) | Kind::Domain(inner) => fields_of(inner),
+        Kind::Composite(fields) => Some(fields),
+        _ => None,
+    }
+}
+
 /// The element of a `Vec`, a slice or an array.
 fn element_of(list: &RustType) -> Option<&RustType> {
     list.inside("Vec").or(list.arguments.first().filter(|_| list.path == SLICE))
+}
+
+/// A composite of its fields' samples. A field whose conversions are not known is NULL.
+fn sample_of(ty: &RustType, parts: &[Part]) -> Value {
+    let field = |part: &Part| {
+        let sample = part.stored.conversion.as_ref().map_or(Value::NULL, |it| it.sample.clone());
+        (part.name.clone().unwrap_or_default().into(), sample)
+    };
+    composite(ty.name().to_owned().into(), parts.iter().map(field).collect())
 }
 
 impl Types {
@@ -111,19 +162,19 @@ impl Types {
         if let Some(inner) = ty.inside("Option") {
             return Core { is_optional: true, ..self.core(inner) };
         }
-        let labels = match self.definition(ty) {
+        let (labels, is_numbered) = match self.definition(ty) {
             Some((Body::Newtype(field), own)) if let Some(inner) = self.declared(field, own) => {
                 return self.core(inner);
             }
-            Some((Body::Labels(labels), _)) => Some(&labels[..]),
-            _ => None,
+            Some((Body::Labels { labels, is_numbered }, _)) => (Some(&labels[..]), *is_numbered),
+            _ => (None, false),
         };
-        Core { ty: ty.clone(), is_optional: false, labels }
+        Core { ty: ty.clone(), is_optional: false, labels, is_numbered }
     }
 
     fn conversions(&self, core: &Core<'_>) -> Option<Conversions> {
         match &core.ty.arguments[..] {
-            _ if core.labels.is_some() => Some(known::of_enum()),
+            _ if core.labels.is_some() => Some(known::of_enum(core.is_numbered)),
             [bound] if core.ty.is("sqltag", "Range") => known::of_range(&self.core(bound).ty),
             _ => known::conversions(&core.ty).or_else(|| {
                 Some(self.from_settings.iter().find(|it| it.is(&core.ty))?.conversions())
@@ -131,11 +182,54 @@ impl Types {
         }
     }
 
+    /// The fields of a composite, or the elements of a tuple.
+    fn parts(&self, ty: &RustType, depth: usize) -> Option<Vec<Part>> {
+        let depth = Some(depth + 1).filter(|&depth| depth < DEEPEST)?;
+        if ty.path == TUPLE && !ty.arguments.is_empty() {
+            let part = |(element, number)| Part {
+                label: format!("element {number} of `{ty}`"),
+                name: None,
+                stored: self.stored_at(element, depth),
+                has_default: false,
+            };
+            return Some(ty.arguments.iter().zip(1..).map(part).collect());
+        }
+        let (Body::Struct { fields, is_composite: true, .. }, own) = self.definition(ty)? else {
+            return None;
+        };
+        let mut parts = Vec::new();
+        for field in fields {
+            let declared = match self.declared(&field.ty, own) {
+                Some(declared) => declared,
+                None if field.is_conditional => continue,
+                None => return None,
+            };
+            parts.push(Part {
+                label: format!("`{}::{}`", ty.name(), field.name),
+                name: Some(field.column.clone()),
+                stored: self.stored_field(field, declared, Direction::Both, depth),
+                has_default: field.has_default,
+            });
+        }
+        Some(parts)
+    }
+
     pub fn stored(&self, ty: &RustType) -> ColumnRustType {
+        self.stored_at(ty, 0)
+    }
+
+    /// `depth` is how many composites it is inside of.
+    fn stored_at(&self, ty: &RustType, depth: usize) -> ColumnRustType {
         let outer = self.core(ty);
         let element = element_of(&outer.ty);
         let inner = element.map(|element| self.core(element));
+        let core = inner.as_ref().unwrap_or(&outer);
+        let parts = self.parts(&core.ty, depth);
         let conversion = match (&inner, element) {
+            _ if let Some(parts) = &parts => {
+                let both = known::of_record(&sample_of(&core.ty, parts));
+                Some(if inner.is_some() { both.list } else { both.one })
+            }
             // Only bare bytes are a `bytea`.
             (Some(inner), Some(element)) if inner.ty.path == "u8" && element.path != "u8" => None,
             (Some(inner), _) if element_of(&inner.ty).is_some_and(|it| it.path == "u8") => {
@@ -144,7 +238,6 @@ impl Types {
             (Some(inner), _) => self.conversions(inner).map(|it| it.list),
             (None, _) => self.conversions(&outer).map(|it| it.one),
         };
-        let core = inner.as_ref().unwrap_or(&outer);
         let labels = core.labels.map(|labels| (core.ty.to_string(), labels.to_vec()));
         let takes_null = |Core { ty, .. }: &Core<'_>| {
             ty.is_open || ty.is("sqltag", "Value") || self.taking_null.contains(ty.name())
@@ -161,6 +254,7 @@ impl Types {
             skips_none: false,
             conversion,
             labels,
+            parts: parts.unwrap_or_default(),
         }
     }
 
@@ -175,7 +269,7 @@ impl Types {
         direction: Direction,
         prefix: &str,
     ) -> Option<Vec<Member>> {
-        let (Body::Struct { fields, is_read, is_written }, own) = self.definition(ty)? else {
+        let (Body::Struct { fields, is_read, is_written, .. }, own) = self.definition(ty)? else {
             return None;
         };
         let has_derive = if direction == Direction::Read { is_read } else { is_written };
@@ -195,7 +289,7 @@ impl Types {
                 members.push(Member::Column {
                     field: format!("{}::{}", ty.name(), field.name),
                     column: format!("{prefix}{}", field.column),
-                    stored: self.stored_field(field, &field_type, direction),
+                    stored: self.stored_field(field, &field_type, direction, 0),
                     has_default: field.has_default,
                 });
                 continue;
@@ -211,24 +305,33 @@ impl Types {
         Some(members)
     }
 
-    fn stored_field(&self, field: &Field, ty: &RustType, direction: Direction) -> ColumnRustType {
+    fn stored_field(
+        &self,
+        field: &Field,
+        ty: &RustType,
+        direction: Direction,
+        depth: usize,
+    ) -> ColumnRustType {
         // Only the outer `None` is left out.
         let has_inner_none = ty.inside("Option").is_some_and(|inner| self.core(inner).is_optional);
-        let stored =
-            ColumnRustType { skips_none: field.skips_none && !has_inner_none, ..self.stored(ty) };
+        let stored = ColumnRustType {
+            skips_none: field.skips_none && !has_inner_none,
+            ..self.stored_at(ty, depth)
+        };
         match field.storage {
             Storage::Json => ColumnRustType {
                 name: "Json".into(),
                 conversion: Some(known::of_json().one),
                 has_optional_elements: None,
+                parts: Vec::new(),
                 ..stored
             },
             // A write converts the field only if it has a `TryInto` for the stored type. That is
             // not known here.
-            Storage::TryFrom if direction == Direction::Write => {
+            Storage::TryFrom if direction != Direction::Read => {
                 let reads = stored.conversion.as_ref().map(|it| it.reads.clone());
                 let reads = reads.unwrap_or(Arc::new(|_| false));
-                let conversion = Some(Conversion { sample: sqltag::Value::NULL, reads });
+                let conversion = Some(Conversion { sample: Value::NULL, reads });
                 ColumnRustType { conversion, labels: None, may_be_unconverted: true, ..stored }
             }
             _ => stored,

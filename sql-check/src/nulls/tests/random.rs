@@ -315,7 +315,7 @@ async fn a_column_that_cannot_be_null_never_is() -> Result<()> {
                 Err(error) if is_expected(&error) => continue,
                 arrays => arrays?,
             };
-            if described.null_element(0, &[]) == Null::Cannot {
+            if described.part(0, &[crate::nulls::Step::Element], &[]).null == Null::Cannot {
                 full_arrays += 1;
                 let has_null = arrays.iter().flatten().flatten().any(Option::is_none);
                 assert!(!has_null, "seed {seed}\n{schema}\n{text}");

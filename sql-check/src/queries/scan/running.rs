@@ -10,10 +10,11 @@ use syn::{Expr, ExprMethodCall, Ident};
 
 use super::{Input, MAY_BE_CONSTANT, Scanner};
 use crate::queries::findings::QueryText;
-use crate::queries::fragments::Call;
+use crate::queries::fragments::{Call, missing_key};
 use crate::queries::shape::{Shape, Ways, combine, map, only};
 use crate::source::sources::Location;
 use crate::types::read::{Columns, Read, item_of};
+use crate::types::stored::{Direction, Member};
 
 const RUNNERS: [&str; 14] = [
     "query",
@@ -32,13 +33,15 @@ const RUNNERS: [&str; 14] = [
     "fetch_stream",
 ];
 
-const HELPERS: [&str; 9] = [
+const HELPERS: [&str; 11] = [
     "insert",
+    "insert_as",
     "insert_many",
     "copy_in",
     "upsert",
     "upsert_many",
     "update",
+    "update_many",
     "update_where",
     "delete",
     "delete_where",
@@ -223,27 +226,49 @@ impl Scanner<'_> {
         let columns = shapes().flat_map(Shape::columns);
         let fields = columns.filter(|column| column.field.is_some()).cloned().collect();
         let location = self.location(call.method.span());
-        let returns_rows = ["insert", "upsert"].contains(&method) || call.method != method;
-        let ways = map(combine(arguments), |it| Call(&location).helper(method, returns_rows, &it));
+        let returns_rows =
+            ["insert", "insert_as", "upsert"].contains(&method) || call.method != method;
+        let arguments = combine(arguments);
+        let mut each = arguments.iter().flatten().filter(|_| method == "update_many");
+        let malformed = each.find_map(|way| missing_key(&way.shape));
+        let ways = map(arguments, |it| Call(&location).helper(method, returns_rows, &it));
         if has_condition {
             self.note_splice(inputs, ways.is_some());
         }
         let unknown = || {
             QueryText::Unknown("its table or one of its rows is not a literal, is changed in a way that is not followed, or may be empty".into())
         };
-        let query = self.record(location, ways.map_or_else(unknown, QueryText::Ways));
+        let text = match malformed {
+            Some((message, at)) => QueryText::Malformed(message, at),
+            None => ways.map_or_else(unknown, QueryText::Ways),
+        };
+        let query = self.record(location, text);
         (query.is_helper, query.fields) = (true, fields);
         let index = self.findings.queries.len() - 1;
         self.note_run(index, call);
         self.guide?;
         self.inputs.truncate(start);
-        only(Shape::Fetched(vec![index])).filter(|_| returns_rows)
+        let gives_rows =
+            if method == "insert_as" { self.typed_insert(call, index) } else { returns_rows };
+        only(Shape::Fetched(vec![index])).filter(|_| gives_rows)
+    }
+
+    /// Notes what an `insert_as` reads. Returns whether that is a `Row`.
+    fn typed_insert(&mut self, call: &ClientCall<'_>, index: usize) -> bool {
+        let gives_row = self.fetch(call, &[index], false);
+        let (types, query) = (self.guide.map(|it| it.types), &mut self.findings.queries[index]);
+        let members = types
+            .zip(query.reads.last())
+            .and_then(|(types, read)| types.members(&read.item, Direction::Read));
+        // It asks only for the struct's columns, and each of those is judged as it is read.
+        query.sends_rows = !members.is_some_and(|all| all.iter().all(Member::names_its_columns));
+        gives_row
     }
 
     /// Whether the call is to one of our helpers, since many types have an `insert`. Without the
     /// compiler's types, only a `row!` or `sql!` argument (`is_shown`) tells.
     fn is_helper(&mut self, method: &str, call: &ClientCall<'_>, is_shown: bool) -> bool {
-        let is_generic = method == "copy_in";
+        let is_generic = ["copy_in", "insert_as"].contains(&method);
         let takes_rows = is_shown
             || is_generic
             || self.type_of(call.args[1], &call.span).is_some_and(|ty| {

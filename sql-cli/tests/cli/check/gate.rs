@@ -45,6 +45,16 @@ fn each_mode_finds_what_is_marked_for_it_and_nothing_else() {
 }
 
 #[test]
+fn composites_and_the_other_values_and_helpers_are_judged() {
+    let sample = [("app/src/main.rs", include_str!("../../gate/values.rs.txt"))];
+    let project = workspace(&sample);
+    project.write("migrations/1_values.sql", include_str!("../../gate/values.sql"));
+    assert_marks(&check(&project, "--json").ends(1, &["diagnostics"]).json(), &sample, &MARKS);
+    let strict = run(project.command("check --strict --json")).ends(1, &["diagnostics"]).json();
+    assert_marks(&strict, &sample, &[&MARKS[..], &[("//^", "failed unchecked")]].concat());
+}
+
+#[test]
 fn what_is_only_unproved_fails_only_under_strict() {
     let project = workspace(&SETTINGS);
     let unproved = "db.fetch_scalar(sql!(\"SELECT secret()\")).await";

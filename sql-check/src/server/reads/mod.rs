@@ -1,5 +1,7 @@
 //! Whether the columns of a result fit the Rust type that they are read as.
 
+mod fields;
+
 use std::collections::HashSet;
 
 use sqltag::__private::{DescribedColumn, sql_name};
@@ -7,7 +9,7 @@ use sqltag::types::{Kind, Type};
 
 use super::found::Found;
 use super::values::BoundDraft;
-use crate::nulls::{Described, Null};
+use crate::nulls::{Described, Null, PartFacts, Step};
 use crate::queries::findings::Query;
 use crate::source::comments::{Accepts, Comment, NOT_NULL};
 use crate::types::lookup::Types;
@@ -27,6 +29,17 @@ struct Reader<'a> {
     /// Whether the query has a part that is not known, which may add a column or rule out a NULL.
     is_partial: bool,
     found: Found,
+}
+
+/// A column, or a part of one.
+#[derive(Clone)]
+struct Place {
+    column: usize,
+    path: Vec<Step>,
+    /// That of the column, and of each field on the way. A comment may name any of them.
+    names: Vec<String>,
+    /// As messages name it.
+    subject: String,
 }
 
 pub fn judge_read(
@@ -231,39 +244,17 @@ impl<'a> Reader<'a> {
         group: Option<&[usize]>,
     ) {
         let DescribedColumn { name, ty, is_stored } = &self.columns()[index];
-        let (sql, rust) = (sql_name(ty), &stored.name);
         let may_be_guessed = self.bound_draft.guessed_text
             && !is_stored
             && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
-        match &stored.conversion {
-            None if rust == "Value" => {}
-            None => {
-                self.found.doubt(format!("column `{name}` is read as `{rust}`, {OWN_CONVERSIONS}"))
-            }
-            Some(conversion) if !(conversion.reads)(ty) && !may_be_guessed => {
-                let message = format!(
-                    "column `{name}` is {}, which does not fit the `{rust}`{owner}",
-                    with_article(&sql)
-                );
-                return self.fail(message, "change the Rust type, or cast the column in the query");
-            }
-            Some(_) => {}
-        }
-        if let Some(missing) = stored.missing_labels(ty) {
-            return self.fail(format!("column `{name}`: {missing}"), MEND_LABELS);
-        }
-        if stored.has_labels_for_other(ty) {
-            self.found.strict_doubt.get_or_insert(format!(
-                "column `{name}` is {}, and `{rust}` takes only its labels",
-                with_article(&sql)
-            ));
-        }
-        let unread = stored.unread_labels(ty).join(", ");
-        if !unread.is_empty() {
-            let why = format!(
-                "column `{name}` may have the label {unread}, for which `{rust}` has no variant"
-            );
-            self.found.strict_doubt.get_or_insert(why);
+        let place = Place {
+            column: index,
+            path: Vec::new(),
+            names: vec![name.clone()],
+            subject: format!("column `{name}`"),
+        };
+        if !self.fits(&place, ty, stored, owner, may_be_guessed) {
+            return;
         }
         if !stored.is_optional && !stored.may_take_null {
             let own_fields = format!(" of `{}::", self.read.item.name());
@@ -274,33 +265,102 @@ impl<'a> Reader<'a> {
             } else {
                 ""
             };
-            let mend = format!("{whole}read it as `Option<{rust}>`, or use `coalesce`");
-            let subject = format!("column `{name}` ({sql})");
+            let mend = format!("{whole}read it as `Option<{}>`, or use `coalesce`", stored.name);
+            let subject = format!("column `{name}` ({})", sql_name(ty));
             self.null(
                 self.column_null(index, group),
-                name,
+                &place,
                 &subject,
-                &format!("`{rust}`{owner}"),
+                &format!("`{}`{owner}", stored.name),
                 &mend,
             );
         }
-        if stored.has_optional_elements == Some(false) {
-            let null = self.described.null_element(index, &self.bound_draft.nulls);
+        self.inside(&place, ty, stored, owner);
+    }
+
+    /// Judges the type of a column or of a field. Returns whether there is no mistake in that.
+    fn fits(
+        &mut self,
+        place: &Place,
+        ty: &Type,
+        stored: &ColumnRustType,
+        owner: &str,
+        may_be_guessed: bool,
+    ) -> bool {
+        let (subject, sql, rust) = (&place.subject, sql_name(ty), &stored.name);
+        match &stored.conversion {
+            None if rust == "Value" => {}
+            None => self.found.doubt(format!("{subject} is read as `{rust}`, {OWN_CONVERSIONS}")),
+            Some(conversion) if !(conversion.reads)(ty) && !may_be_guessed => {
+                let message = format!(
+                    "{subject} is {}, which does not fit the `{rust}`{owner}",
+                    with_article(&sql)
+                );
+                self.fail(message, "change the Rust type, or cast the column in the query");
+                return false;
+            }
+            Some(_) => {}
+        }
+        if let Some(missing) = stored.missing_labels(ty) {
+            self.fail(format!("{subject}: {missing}"), MEND_LABELS);
+            return false;
+        }
+        if stored.has_labels_for_other(ty) {
+            self.found.strict_doubt.get_or_insert(format!(
+                "{subject} is {}, and `{rust}` takes only its labels",
+                with_article(&sql)
+            ));
+        }
+        let unread = stored.unread_labels(ty).join(", ");
+        if !unread.is_empty() {
+            let why =
+                format!("{subject} may have the label {unread}, for which `{rust}` has no variant");
+            self.found.strict_doubt.get_or_insert(why);
+        }
+        true
+    }
+
+    /// Judges the elements of a list, and the fields of a record.
+    fn inside(&mut self, place: &Place, ty: &Type, stored: &ColumnRustType, owner: &str) {
+        // A multirange holds no NULL.
+        let is_array =
+            stored.has_optional_elements.is_some() && !matches!(ty.kind(), Kind::Multirange(_));
+        let mut record = place.clone();
+        if is_array {
+            record.path.push(Step::Element);
+        }
+        if is_array && stored.has_optional_elements == Some(false) {
             let mend =
                 "read each element as an `Option`, or use `array_remove(…, NULL)` or a `FILTER`";
-            let subject = format!("an element of column `{name}` ({sql})");
-            self.null(null, name, &subject, &format!("`{rust}`{owner}"), mend);
+            let subject = format!("an element of {} ({})", place.subject, sql_name(ty));
+            self.null(
+                self.facts(&record).null,
+                place,
+                &subject,
+                &format!("`{}`{owner}", stored.name),
+                mend,
+            );
+        }
+        if !stored.parts.is_empty() {
+            self.fields(&record, ty, stored);
         }
     }
 
+    fn facts(&self, place: &Place) -> PartFacts {
+        self.described.part(place.column, &place.path, &self.bound_draft.nulls)
+    }
+
     /// Reports a NULL that is not ruled out, and that `holder` cannot hold.
-    fn null(&mut self, null: Null, column: &str, subject: &str, holder: &str, mend: &str) {
-        let accepting = self.comments.iter().copied().filter(|it| it.accepts_null_in(column));
+    fn null(&mut self, null: Null, place: &Place, subject: &str, holder: &str, mend: &str) {
+        let accepting = self.comments.iter().copied();
+        let accepting =
+            accepting.filter(|it| place.names.iter().any(|name| it.accepts_null_in(name)));
         if null == Null::Cannot || self.found.is_accepted_by(accepting) {
             return;
         }
+        let name = place.names.last().map_or("", String::as_str);
         let hint =
-            format!("{mend}. If it is never NULL here, write `// {NOT_NULL} {column}` at the call");
+            format!("{mend}. If it is never NULL here, write `// {NOT_NULL} {name}` at the call");
         if null == Null::Can && !self.is_partial {
             self.fail(format!("{subject} can be NULL, which the {holder} cannot hold"), hint);
         } else {
