@@ -16,20 +16,23 @@ pub enum Workload {
     Tenant,
     FetchAll,
     Insert,
+    InsertInTransaction,
     Transaction,
     TenUpdates,
     InsertMany,
     UpsertMany,
+    UpdateMany,
     CopyIn,
     Pipeline,
     Crowd,
     Join,
     Associations,
+    Children,
 }
 
 impl Workload {
     /// Each with its title, and how many runs make one round.
-    pub const ALL: [(Self, &str, i64); 19] = [
+    pub const ALL: [(Self, &str, i64); 22] = [
         (Self::Point, "Point select into a struct", 300),
         (Self::Fragments, "The same with three spliced fragments", 300),
         (Self::Unheard, "The same through `Hooked`, with no listener", 300),
@@ -40,15 +43,18 @@ impl Workload {
         (Self::Tenant, "A read with a tenant's role and setting", 100),
         (Self::FetchAll, "10,000 rows into structs", 3),
         (Self::Insert, "`insert` of one row", 200),
+        (Self::InsertInTransaction, "Ten of those in turn, in a transaction", 20),
         (Self::Transaction, "A transaction of two updates", 60),
         (Self::TenUpdates, "Ten updates joined in a transaction", 30),
         (Self::InsertMany, "`insert_many` of 10,000 rows", 2),
         (Self::UpsertMany, "`upsert_many` of 10,000 rows, twice", 1),
+        (Self::UpdateMany, "`update_many` of 10,000 rows", 1),
         (Self::CopyIn, "`copy_in` of 10,000 rows", 2),
         (Self::Pipeline, "100 selects by `pipeline`", 4),
         (Self::Crowd, "64 tasks over a pool of 10", 20),
         (Self::Join, "A join of 1,000 rows", 10),
         (Self::Associations, "100 users, their posts and their comments", 5),
+        (Self::Children, "A user's posts as composites, against a query for them", 100),
     ];
 }
 
@@ -64,8 +70,10 @@ pub fn schema() -> SqlQuery {
          CREATE TABLE comments (LIKE posts INCLUDING ALL);
          CREATE TABLE sink (LIKE users);
          CREATE TABLE keyed_sink (LIKE users INCLUDING ALL);
+         CREATE TABLE updated (LIKE users INCLUDING ALL) WITH (fillfactor = 40);
          CREATE TABLE accounts (id bigint PRIMARY KEY, balance bigint NOT NULL) WITH (fillfactor = 50);
          INSERT INTO users SELECT n, 'user ' || n, n || '@example.com', n % 100 FROM generate_series(0, 9999) n;
+         INSERT INTO updated TABLE users;
          INSERT INTO posts SELECT n, n % 100, 'post ' || n FROM generate_series(0, 999) n;
          INSERT INTO comments SELECT n, n % 1000, 'comment ' || n FROM generate_series(0, 2999) n;
          INSERT INTO accounts SELECT n, 0 FROM generate_series(0, 10000) n;
@@ -89,7 +97,7 @@ pub struct User {
 }
 
 /// A post, whose parent is a user, or a comment, whose parent is a post.
-#[derive(sqltag::FromRow)]
+#[derive(sqltag::FromRow, sqltag::SqlType)]
 #[cfg_attr(feature = "peers", derive(sqlx::FromRow, diesel::Queryable))]
 pub struct Note {
     pub id: i64,

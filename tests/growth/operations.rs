@@ -20,6 +20,9 @@ pub enum Operation {
     HookedInserts,
     InsertMany,
     UpsertMany,
+    UpdateMany,
+    /// With a key that makes each row a statement of its own.
+    UpdateRowByRow,
     CopyIn,
     CopyOut,
     Stream,
@@ -63,6 +66,8 @@ pub const CASES: &[(Operation, usize, &[Failing])] = &[
     (Operation::HookedInserts, 50, &[Nothing, First]),
     (Operation::InsertMany, 250, &[Nothing, Last]),
     (Operation::UpsertMany, 250, &[Nothing, Last]),
+    (Operation::UpdateMany, 250, &[Nothing]),
+    (Operation::UpdateRowByRow, 50, &[Nothing]),
     (Operation::CopyIn, 250, &[Nothing, Last]),
     (Operation::CopyOut, 1000, &[Nothing, Last]),
     (Operation::Stream, 1000, &[Nothing, Last]),
@@ -125,6 +130,14 @@ impl Run<'_> {
             Operation::InsertMany => pool.insert_many("t", self.rows().collect()).await.map(drop),
             Operation::UpsertMany => {
                 pool.upsert_many("t", self.rows().collect(), &["n"]).await.map(drop)
+            }
+            Operation::UpdateMany | Operation::UpdateRowByRow => {
+                let mut rows = Vec::from_iter((0..self.size).map(|n| row! { n, note: "new" }));
+                rows.extend(
+                    matches!(operation, Operation::UpdateRowByRow)
+                        .then(|| row! { n: None, note: "" }),
+                );
+                pool.update_many("t", rows, &["n"]).await.map(drop)
             }
             Operation::CopyIn => pool.copy_in("t", Vec::from_iter(self.rows())).await.map(drop),
             Operation::CopyOut => {

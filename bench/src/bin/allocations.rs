@@ -14,7 +14,7 @@ async fn main() -> Result<()> {
     let mut stage = Stage::start().await?;
     stage.choose(|_| true).await?;
     stage.print_head();
-    for (workload, title, runs) in Workload::ALL.into_iter().take(13) {
+    for (workload, title, runs) in Workload::ALL.into_iter().take(14) {
         print!("| {title} |");
         for library in &stage.libraries {
             if !library.has(workload) {

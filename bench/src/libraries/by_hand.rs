@@ -80,6 +80,19 @@ impl Library for ByHand {
                 let new = User::new(id);
                 self.one(INSERT, &[&new.id, &new.name, &new.email, &new.score]).await?.digest()
             }
+            Workload::InsertInTransaction => {
+                let mut db = self.0.get().await?;
+                let tx = db.transaction().await?;
+                let (insert, mut digest) = (tx.prepare_cached(INSERT).await?, 0);
+                for new in (id..id + 10).map(User::new) {
+                    let stored = tx
+                        .query_one(&insert, &[&new.id, &new.name, &new.email, &new.score])
+                        .await?;
+                    digest += user(&stored).digest();
+                }
+                tx.commit().await.map(|()| digest)?
+            }
+            Workload::Children => self.all(CHILDREN, &[&(id % 100)], note).await?.digest(),
             Workload::Transaction => {
                 let mut db = self.0.get().await?;
                 let tx = db.transaction().await?;
@@ -109,6 +122,11 @@ impl Library for ByHand {
                     anyhow::Ok(db.execute(&statement, &[&ids, &names, &emails, &scores]).await?)
                 };
                 upsert().await? + upsert().await?
+            }
+            Workload::UpdateMany => {
+                let ((ids, names, emails, scores), db) = (User::columns(), self.0.get().await?);
+                let statement = db.prepare_cached(UPDATE_MANY).await?;
+                db.execute(&statement, &[&ids, &names, &emails, &scores]).await?
             }
             Workload::CopyIn => {
                 let db = self.0.get().await?;

@@ -34,6 +34,10 @@ const UNNEST: &str = "INSERT INTO sink (id, name, email, score) \
 const UPSERT: &str = "INSERT INTO keyed_sink (id, name, email, score) \
     SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::int[]) \
     ON CONFLICT (id) DO UPDATE SET name = EXCLUDED.name, email = EXCLUDED.email, score = EXCLUDED.score";
+const UPDATE_MANY: &str = "UPDATE updated SET name = n.name, email = n.email, score = n.score \
+    FROM unnest($1::bigint[], $2::text[], $3::text[], $4::int[]) AS n (id, name, email, score) \
+    WHERE updated.id = n.id";
+const CHILDREN: &str = "SELECT id, parent, body FROM posts WHERE parent = $1";
 const JOIN: &str = "SELECT name, body FROM users JOIN posts ON parent = users.id";
 const FIRST_USERS: &str = "SELECT id, name, email, score FROM users WHERE id < $1";
 const POSTS: &str = "SELECT id, parent, body FROM posts WHERE parent = ANY($1)";
@@ -58,7 +62,10 @@ pub trait Library: Send + Sync {
                 | Workload::CleanDeadpool
                 | Workload::Deadpool
                 | Workload::Borrowed
+                | Workload::InsertInTransaction
                 | Workload::UpsertMany
+                | Workload::UpdateMany
+                | Workload::Children
                 | Workload::CopyIn
         )
     }

@@ -101,6 +101,18 @@ impl Library for Sqltag {
             Workload::Insert => {
                 User::from_row(&db.insert("sink", User::new(id).to_row()).await?)?.digest()
             }
+            Workload::InsertInTransaction => {
+                db.transaction(|tx| async move {
+                    let mut digest = 0;
+                    for id in id..id + 10 {
+                        digest +=
+                            User::from_row(&tx.insert("sink", User::new(id).to_row()).await?)?
+                                .digest();
+                    }
+                    anyhow::Ok(digest)
+                })
+                .await?
+            }
             Workload::Transaction => {
                 db.transaction(|tx| async move {
                     anyhow::Ok(
@@ -123,6 +135,14 @@ impl Library for Sqltag {
                 let rows = || User::many().map(|user| user.to_row()).collect();
                 db.upsert_many("keyed_sink", rows(), &["id"]).await?
                     + db.upsert_many("keyed_sink", rows(), &["id"]).await?
+            }
+            Workload::UpdateMany => {
+                db.update_many("updated", User::many().map(|user| user.to_row()).collect(), &["id"])
+                    .await?
+            }
+            Workload::Children => {
+                let posts = sql!("SELECT ARRAY(SELECT p FROM posts p WHERE parent = {id % 100})");
+                db.fetch_scalar::<Vec<Note>>(posts).await?.digest()
             }
             Workload::CopyIn => db.copy_in("sink", User::many()).await?,
             Workload::Pipeline => {
