@@ -216,3 +216,23 @@ async fn every_recipe_holds_for_upsert_many() -> Result<()> {
     assert_eq!(*forgotten.lock().unwrap(), [1, 2, 3, 2]);
     Ok(())
 }
+
+#[tokio::test]
+async fn every_recipe_holds_for_update_many() -> Result<()> {
+    let (test, forgotten) = (notes().await, Arc::new(Mutex::new(Vec::new())));
+    let heard = forgotten.clone();
+    let stamped = |tenant| with_updated_at(for_tenant(Hooked::new(pool_of_one(&test)), tenant));
+    let db = with_audit(forgetting(stamped(1), move |id| heard.lock().unwrap().push(id)));
+    let batch = |ids: [i32; 2], body: &str| ids.map(|id| row! { id, body }).to_vec();
+    stamped(1).insert_many("notes", batch([1, 2], "a")).await?;
+    stamped(2).insert_many("notes", batch([8, 9], "x")).await?;
+    assert_eq!(db.update_many("notes", batch([2, 9], "b"), &["id"]).await?, 1);
+    assert_eq!(stamped(2).update_many("notes", batch([1, 8], "y"), &["id"]).await?, 1);
+
+    let lines = sql!("SELECT string_agg(concat(id, old, '>', new), ' ' ORDER BY ctid) FROM audit");
+    assert_eq!(test.pool().fetch_scalar::<String>(lines).await?, "2a>b");
+    let bodies = sql!("SELECT string_agg(body, '' ORDER BY id) FROM notes");
+    assert_eq!(test.pool().fetch_scalar::<String>(bodies).await?, "abyx");
+    assert_eq!(*forgotten.lock().unwrap(), [2]);
+    Ok(())
+}
