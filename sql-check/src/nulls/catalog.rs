@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use sqltag::Result;
 use sqltag::prelude::*;
+use sqltag::types::{Kind, Type};
 use sqltag_syntax::Statement;
 
 use super::builtins::{self, GivesNull, TOTAL_OPERATORS};
@@ -28,6 +29,8 @@ pub struct Catalog {
     functions: HashMap<i64, Function>,
     /// The types whose values are rows.
     row_types: HashSet<i64>,
+    /// The domains that have a `NOT NULL` of their own.
+    required_types: HashSet<u32>,
 }
 
 #[derive(Default)]
@@ -85,7 +88,9 @@ impl Catalog {
             tables.entry(table).or_default().triggers.push(trigger);
         }
         let row_types = sql!("SELECT oid FROM pg_catalog.pg_type WHERE typcategory IN ('C', 'P')");
+        let required_types = sql!("SELECT oid FROM pg_catalog.pg_type WHERE typnotnull");
         Ok(Self {
+            required_types: db.fetch_column::<u32>(required_types).await?.into_iter().collect(),
             tables,
             definitions: definitions(db).await?,
             functions: functions(db).await?,
@@ -101,6 +106,10 @@ impl Catalog {
 
     pub(super) fn is_row_type(&self, oid: Option<i64>) -> bool {
         oid.is_none_or(|oid| self.row_types.contains(&oid))
+    }
+
+    pub(super) fn refuses_null(&self, ty: &Type) -> bool {
+        matches!(ty.kind(), Kind::Domain(base) if self.required_types.contains(&ty.oid()) || self.refuses_null(base))
     }
 
     pub(super) fn table(&self, table: i64) -> Option<&Table> {

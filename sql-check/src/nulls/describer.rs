@@ -121,6 +121,11 @@ impl Described<'_> {
         self.in_scope(&self.tree, values, |scope| scope.part_of_output(number(column), path))
     }
 
+    /// Whether it is a domain with `NOT NULL`.
+    pub fn refuses_null(&self, ty: &sqltag::types::Type) -> bool {
+        self.catalog.refuses_null(ty)
+    }
+
     pub fn unfilled(&self, values: &[ValueNulls]) -> Vec<Unfilled> {
         let unfilled = |query| self.in_scope(query, values, |scope| scope.unfilled());
         let mut all = unfilled(&self.tree);

@@ -74,10 +74,7 @@ impl<'a> Scope<'a> {
             PartFacts::of_any(arms.map(|it| it.part_of_output(number, path))).doubted()
         } else if let Some(expression) = self.output_expression(number) {
             // In the rows of totals, what is grouped by is NULL.
-            let totals = if self.query.has("groupingSets")
-                && path != [Step::Element]
-                && expression.kind() != "AGGREF"
-            {
+            let totals = if self.query.has("groupingSets") && expression.kind() != "AGGREF" {
                 Null::Unknown
             } else {
                 Null::Cannot

@@ -109,8 +109,10 @@ pub async fn bind_values<'a>(
                 format!("{label}: {missing}"),
                 MEND_LABELS,
             ));
-        } else if let Some(why) =
-            parameter.unfit_field.clone().or_else(|| unfit_part(stored, &parameter.ty, found))
+        } else if let Some(why) = parameter
+            .unfit_field
+            .clone()
+            .or_else(|| unfit_part(&described, stored, &parameter.ty, found))
         {
             found.mistakes.push(Mistake {
                 location: location.clone(),
@@ -133,7 +135,12 @@ pub async fn bind_values<'a>(
 
 /// Judges what the sample of a composite cannot show: its enums' labels, and the fields that it
 /// leaves NULL. Returns what is wrong with the first that does not fit.
-fn unfit_part(stored: &ColumnRustType, ty: &Type, found: &mut Found) -> Option<String> {
+fn unfit_part(
+    described: &Described<'_>,
+    stored: &ColumnRustType,
+    ty: &Type,
+    found: &mut Found,
+) -> Option<String> {
     stored.parts.iter().find_map(|Part { label, name, stored, .. }| {
         let ty = fields_of(ty)?.iter().find(|it| Some(it.name()) == name.as_deref())?.type_();
         let misfit = format!(
@@ -156,9 +163,13 @@ fn unfit_part(stored: &ColumnRustType, ty: &Type, found: &mut Found) -> Option<S
             }
             Some(_) => {}
         }
+        if stored.is_optional && described.refuses_null(ty) {
+            let why = format!("{label} may be NULL, which the domain `{}` refuses", ty.name());
+            found.strict_doubt.get_or_insert(why);
+        }
         let labels =
             stored.missing_labels(ty).map(|missing| format!("{label}: {missing}: {MEND_LABELS}"));
-        labels.or_else(|| unfit_part(stored, ty, found))
+        labels.or_else(|| unfit_part(described, stored, ty, found))
     })
 }
 

@@ -7,3 +7,5 @@ CREATE TABLE orders (
 );
 CREATE TABLE lines (gone int, id int PRIMARY KEY, order_id int NOT NULL, note text, tags text[] NOT NULL, kind kind NOT NULL);
 ALTER TABLE lines DROP gone;
+CREATE DOMAIN required AS text NOT NULL;
+CREATE TYPE strict_address AS (street required, number int);
