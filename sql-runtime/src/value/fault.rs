@@ -139,10 +139,14 @@ pub enum Unreadable {
     )]
     Netmask,
     #[error(
-        "its value does not fit, since a `Decimal` holds 28 digits and no NaN; select \
+        "its value does not fit, since a `Decimal` holds 28 digits; select \
          `round(x, n)`, or read it as a `String`"
     )]
     TooManyDigits,
+    #[error(
+        "its value does not fit, since it is NaN or infinite: read it as an `f64` or a `String`"
+    )]
+    NoNumber,
     #[error(
         "a `Decimal` would lose digits, since serde_json reads a number as an `f64`: cast the \
          number with `::text` before it goes into JSON, or select a composite in place of JSON"

@@ -16,6 +16,18 @@ use crate::support::expect::Fails;
 #[postgres(transparent)]
 struct Price(Decimal);
 
+/// `None` is NaN.
+#[derive(Debug)]
+struct Measured(Option<Decimal>);
+
+impl FromSql<'_> for Measured {
+    fn from_sql(ty: &Type, raw: &[u8]) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
+        Ok(Self((raw[4] != 0xC0).then(|| Decimal::from_sql(ty, raw)).transpose()?))
+    }
+
+    sqltag::types::accepts!(NUMERIC);
+}
+
 /// Takes any value, as its bytes.
 macro_rules! raw_type {
     ($name:ident) => {
@@ -50,13 +62,17 @@ async fn a_types_name_decides_nothing() -> Result<()> {
     let test = TestDb::new().await?;
     let row: Row = (test.pool())
         .fetch_one(sql!(
-            "SELECT '10.1.2.3/8'::inet AS net, n AS long, ARRAY[n] AS list, numrange(0, n) AS range, 1.5 AS short
+            "SELECT '10.1.2.3/8'::inet AS net, n AS long, ARRAY[n] AS list, numrange(0, n) AS range, 1.5 AS short,
+                    'NaN'::numeric AS nan
              FROM (SELECT 0.1234567890123456789012345678901 AS n) v"
         ))
         .await?;
     assert_eq!(row.get::<IpAddrRange>("net")?.0[1], 8);
     assert!(!row.get::<own::Decimal>("long")?.0.is_empty());
     assert_eq!(row.get::<Price>("short")?.0, Decimal::new(15, 1));
+    assert_eq!(row.get::<Measured>("nan")?.0, None);
+    row.get::<Measured>("long").fails(ErrorKind::Conversion, &["28 digits"]);
+    row.get::<Price>("nan").fails(ErrorKind::Conversion, &["NaN"]);
     row.get::<Price>("long").fails(ErrorKind::Conversion, &["28 digits"]);
     row.get::<Option<Price>>("long").fails(ErrorKind::Conversion, &["28 digits"]);
     row.get::<Vec<Price>>("list").fails(ErrorKind::Conversion, &["28 digits"]);

@@ -30,8 +30,12 @@ pub(super) fn alteration<T: FromSqlOwned>(ty: &Type, raw: &[u8]) -> Option<Unrea
         .then_some(Unreadable::Infinite),
         Type::INET => (any(ty, raw, |raw| !text::is_single_address(raw)) && rust.holds::<IpAddr>())
             .then_some(Unreadable::Netmask),
-        Type::NUMERIC => (any(ty, raw, |raw| !fits_decimal(raw)) && holds_decimal::<T>(ty))
-            .then_some(Unreadable::TooManyDigits),
+        Type::NUMERIC => {
+            let has_decimal =
+                || rust.holds_named("rust_decimal", "Decimal") || hides_decimal::<T>(ty);
+            (any(ty, raw, is_too_long_for_decimal) && has_decimal())
+                .then_some(Unreadable::TooManyDigits)
+        }
         _ => None,
     }
 }
@@ -57,21 +61,22 @@ fn any(ty: &Type, raw: &[u8], test: impl Fn(&[u8]) -> bool) -> bool {
     }
 }
 
-/// A `rust_decimal::Decimal` has 96 bits and 28 places, and rounds what is past them.
-fn fits_decimal(raw: &[u8]) -> bool {
-    if numeric::is_short(raw) {
-        return true;
+/// A `rust_decimal::Decimal` has 96 bits and 28 places, and rounds what is past them. It refuses
+/// NaN and infinity by itself.
+fn is_too_long_for_decimal(raw: &[u8]) -> bool {
+    if numeric::is_short(raw) || numeric::is_special(raw) {
+        return false;
     }
     let Some(text) = numeric::to_text(raw) else { return false };
     let text = numeric::trimmed(&text).trim_start_matches('-');
     let places = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
-    places <= 28 && text.replace('.', "").parse::<u128>().is_ok_and(|digits| digits < 1 << 96)
+    places > 28 || !text.replace('.', "").parse::<u128>().is_ok_and(|digits| digits < 1 << 96)
 }
 
 /// Whether a `T` is read through a `Decimal`, which may lie hidden in a type of any name. Given a
-/// number that is too large for that, such a type passes on the error of rust_decimal.
+/// number that is too large for that, such a type passes on the error of rust_decimal, or panics with it.
 #[cold]
-fn holds_decimal<T: FromSqlOwned>(ty: &Type) -> bool {
+fn hides_decimal<T: FromSqlOwned>(ty: &Type) -> bool {
     let mut too_large = numeric::from_text(&10_u128.pow(29).to_string()).unwrap_or_default();
     if let Kind::Array(element) = ty.kind() {
         let mut list = ArrayWriter::new(element);
@@ -79,5 +84,6 @@ fn holds_decimal<T: FromSqlOwned>(ty: &Type) -> bool {
         too_large = list.finish();
     }
     let refusal = catch_unwind(|| T::from_sql(ty, &too_large).err().map(|it| format!("{it:?}")));
-    refusal.is_ok_and(|it| it.is_some_and(|it| it.contains("ExceedsMaximumPossibleValue")))
+    let refusal = refusal.unwrap_or_else(|panic| panic.downcast().ok().map(|message| *message));
+    refusal.is_some_and(|it| it.contains("ExceedsMaximumPossibleValue"))
 }

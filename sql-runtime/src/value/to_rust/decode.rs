@@ -7,8 +7,8 @@ use postgres_types::{FromSqlOwned, Kind, Type};
 use super::altered::{alteration, holds_infinity};
 use crate::value::fault::{BoxError, Unreadable};
 use crate::value::repr::{Data, Value};
-use crate::value::wire::convert;
 use crate::value::wire::sql_type::{array_of, base_type, is_undescribed, sql_name};
+use crate::value::wire::{convert, numeric};
 
 #[inline]
 pub(crate) fn decode<T: FromSqlOwned>(ty: &Type, raw: Option<&[u8]>) -> Result<T, Unreadable> {
@@ -34,6 +34,7 @@ fn refused(error: BoxError, ty: &Type, raw: &[u8]) -> Unreadable {
     match error.downcast() {
         Ok(own) => *own,
         Err(_) if holds_infinity(ty, raw) => Unreadable::Infinite,
+        Err(_) if *ty == Type::NUMERIC && numeric::is_special(raw) => Unreadable::NoNumber,
         Err(error) => Unreadable::Other(error.to_string()),
     }
 }

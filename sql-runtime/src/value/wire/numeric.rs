@@ -41,6 +41,11 @@ pub(crate) fn is_short(raw: &[u8]) -> bool {
     matches!(raw, [0, 0..=6, 0, 0..=5, 0 | 0x40, ..] | [0, 0..=6, 0xFF, 0xFF, 0 | 0x40, ..])
 }
 
+/// Whether it is NaN or infinite.
+pub(crate) fn is_special(raw: &[u8]) -> bool {
+    SPECIAL.iter().any(|(sign, _)| raw.get(4..6) == Some(&sign.to_be_bytes()))
+}
+
 /// Takes plain decimal text, without an exponent.
 pub(crate) fn from_text(text: &str) -> Option<Vec<u8>> {
     let encode = |words: &[u16]| words.iter().flat_map(|word| word.to_be_bytes()).collect();
