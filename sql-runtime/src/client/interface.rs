@@ -279,6 +279,8 @@ pub trait Client: Send + Sync {
     /// Each row is an [`update`](Self::update): its `key` columns are the filter, and its others are set. A key
     /// that is not stored is passed over. Rows may differ in their columns, and are written in no set order.
     ///
+    /// A wrapper of your own forwards this method. By default it begins a transaction, and updates each row on that.
+    ///
     /// # Errors
     ///
     /// [`InvalidQuery`](crate::ErrorKind::InvalidQuery) if `key` is empty, or if a row lacks a column of it or has no other.

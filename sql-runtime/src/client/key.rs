@@ -27,7 +27,7 @@ pub(crate) fn owned(names: &[&str]) -> Vec<String> {
 /// Groups consecutive rows that have the same columns. A statement sets the same columns in all of
 /// its rows, and a row must not overwrite those that it lacks. The order is kept, since a row may
 /// refer to an earlier row.
-pub(crate) fn by_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
+pub(crate) fn runs_of_same_columns(rows: Vec<Row>) -> Vec<Vec<Row>> {
     let mut groups: Vec<Vec<Row>> = Vec::new();
     for row in rows {
         match groups.last_mut() {
@@ -44,7 +44,7 @@ pub(crate) fn has_same_columns(row: &Row, other: &Row) -> bool {
 }
 
 impl Key<'_> {
-    pub(crate) fn check(self) -> Result<()> {
+    pub(crate) fn check_for_upsert(self) -> Result<()> {
         if self.columns.is_empty() {
             return Err(ClientFault::NoConflictColumn { table: self.table }.into_error());
         }
@@ -139,25 +139,25 @@ fn spelled(mut key: Spelling, value: &Value) -> Option<Spelling> {
 /// Detects a key that is repeated in a later statement, which the server would treat as an update.
 /// It compares the keys as stored, so that equality is the server's.
 pub(crate) struct DuplicateKeyCheck<'a> {
-    target: Key<'a>,
+    key: Key<'a>,
     seen: HashSet<Vec<Option<Vec<u8>>>>,
     repeated_with_null: Option<Row>,
 }
 
 impl<'a> DuplicateKeyCheck<'a> {
-    pub(crate) fn new(target: Key<'a>) -> Self {
-        Self { target, seen: HashSet::new(), repeated_with_null: None }
+    pub(crate) fn new(key: Key<'a>) -> Self {
+        Self { key, seen: HashSet::new(), repeated_with_null: None }
     }
 
     pub(crate) fn add(&mut self, stored: &[Row]) -> Result<()> {
         for row in stored {
-            let key = row.bytes_of(self.target.columns);
+            let key = row.bytes_of(self.key.columns);
             let has_null = key.contains(&None);
             if self.seen.insert(key) {
                 continue;
             }
             if !has_null {
-                return Err(self.target.repeated_key());
+                return Err(self.key.repeated_key());
             }
             self.repeated_with_null.get_or_insert_with(|| row.clone());
         }
@@ -166,9 +166,9 @@ impl<'a> DuplicateKeyCheck<'a> {
 
     /// Adds the rows that one row of `update_many` has found. Those may share their key.
     pub(crate) fn add_updated(&mut self, found: &[Row]) -> Result<()> {
-        let keys: HashSet<_> = found.iter().map(|row| row.bytes_of(self.target.columns)).collect();
+        let keys: HashSet<_> = found.iter().map(|row| row.bytes_of(self.key.columns)).collect();
         if !keys.is_disjoint(&self.seen) {
-            return Err(self.target.repeated_in_updates());
+            return Err(self.key.repeated_in_updates());
         }
         self.seen.extend(keys);
         Ok(())
@@ -178,13 +178,13 @@ impl<'a> DuplicateKeyCheck<'a> {
     /// equal: if they are, the query finds only one row, and the key is a duplicate.
     pub(crate) fn null_key_query(&self) -> Option<SqlQuery> {
         let mut row = self.repeated_with_null.clone()?;
-        let key = self.target.columns.iter().filter_map(|name| Some((name, row.remove(name)?)));
+        let key = self.key.columns.iter().filter_map(|name| Some((name, row.remove(name)?)));
         let mut out = Builder::new("SELECT FROM ");
-        out.table(self.target.table).sql(" WHERE ").conditions(key.collect()).sql(" LIMIT 2");
+        out.table(self.key.table).sql(" WHERE ").conditions(key.collect()).sql(" LIMIT 2");
         Some(out.finish().written_at(None))
     }
 
     pub(crate) fn check_count(&self, found: u64) -> Result<()> {
-        if found == 1 { Err(self.target.repeated_key()) } else { Ok(()) }
+        if found == 1 { Err(self.key.repeated_key()) } else { Ok(()) }
     }
 }

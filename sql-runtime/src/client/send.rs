@@ -12,21 +12,14 @@ use crate::query::{Operation, SqlQuery, Write};
 use crate::row::Rows;
 
 impl Write {
-    /// Calls the matching helper of `db`, if that can express the write. It cannot for conditions or
-    /// options, nor for the rows of `upsert_many` and `update_many`.
+    /// Calls the matching helper of `db`, if that can express the write.
     pub(crate) async fn call_helper(self, db: &dyn Client) -> Result<Rows> {
         // A mock has nothing to wait for, and its test expects the helper.
         let has_options = self.has_options() && db.capabilities().allows_extra_statements();
-        let has_more = !self.conditions.is_empty()
-            || match self.operation {
-                Operation::Insert => self.overrides_identity,
-                _ if self.rows.is_some() => self.with_rows,
-                _ => !self.returned.is_empty(),
-            };
-        if has_more && !has_options && self.suits_write_many() {
-            return db.__write_many(self).await;
-        }
-        if has_more || has_options {
+        if has_options || !self.fits_its_helper() {
+            if !has_options && self.suits_write_many() {
+                return db.__write_many(self).await;
+            }
             let (table, returns_one_row) = (self.table.clone(), self.returns_one_row());
             let rows = Box::pin(self.send_as_sql(db)).await?;
             return if returns_one_row { stored(&table, rows).map(Rows::from) } else { Ok(rows) };
@@ -83,6 +76,16 @@ impl Write {
                 update_all(db, key, self.in_batches(), compares_keys).await
             }
         }
+    }
+
+    /// Whether its helper has arguments for all of it, and returns what it wants.
+    fn fits_its_helper(&self) -> bool {
+        self.conditions.is_empty()
+            && match (self.operation, &self.rows) {
+                (Operation::Insert, _) => !self.overrides_identity,
+                (_, Some(_)) => !self.with_rows,
+                (_, None) => self.returned.is_empty(),
+            }
     }
 
     /// Whether `__write_many` takes it. That has no limit but the client's, and for an upsert, only
@@ -144,12 +147,8 @@ async fn insert_batches(db: &dyn Client, batches: Vec<Write>) -> Result<Rows> {
 }
 
 /// Runs one `upsert_many` atomically. Each of `parts` has its own conditions.
-pub(crate) async fn upsert_all(
-    db: &dyn Client,
-    target: Key<'_>,
-    parts: Vec<Write>,
-) -> Result<Rows> {
-    target.check()?;
+pub(crate) async fn upsert_all(db: &dyn Client, key: Key<'_>, parts: Vec<Write>) -> Result<Rows> {
+    key.check_for_upsert()?;
     let can = db.capabilities();
     let is_restricted = parts.iter().any(|part| !part.conditions.is_empty());
     let batches: Vec<_> = parts.into_iter().flat_map(Write::in_batches).collect();
@@ -157,21 +156,21 @@ pub(crate) async fn upsert_all(
     let compares_keys = batches.len() > 1 && can.allows_extra_statements();
     let with_rows = compares_keys || batches.iter().any(|batch| batch.with_rows);
     let batches =
-        batches.into_iter().map(|it| if compares_keys { it.returning_key(target) } else { it });
+        batches.into_iter().map(|it| if compares_keys { it.returning_key(key) } else { it });
     let statements = batches.map(|batch| batch.statement_for(db)).collect::<Result<Vec<_>>>()?;
     let needs_transaction = compares_keys || is_restricted;
-    all_or_none(db, target, needs_transaction, move |db, target| {
+    all_or_none(db, key, needs_transaction, move |db, key| {
         Box::pin(async move {
             let mut all = Rows::default();
             for statement in statements {
                 let rows = run(db, statement, with_rows).await;
-                all.append(rows.map_err(|error| target.in_our_words(error))?);
+                all.append(rows.map_err(|error| key.in_our_words(error))?);
             }
             if is_restricted && all.affected() < count as u64 {
-                return Err(ClientFault::UpsertRestricted { table: target.table }.into_error());
+                return Err(ClientFault::UpsertRestricted { table: key.table }.into_error());
             }
             if compares_keys {
-                let mut keys = DuplicateKeyCheck::new(target);
+                let mut keys = DuplicateKeyCheck::new(key);
                 keys.add(&all)?;
                 keys.ask(db).await?;
             }

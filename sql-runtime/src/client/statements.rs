@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use super::fault::ClientFault;
-use super::key::{Key, by_columns, owned};
+use super::key::{Key, owned, runs_of_same_columns};
 use crate::error::{CallSite, Fault, Result};
 use crate::query::{Builder, Operation, SqlQuery, Write, check_condition, table_path};
 use crate::row::{Row, Rows};
@@ -147,7 +147,7 @@ impl Write {
             Operation::Upsert => {
                 let model = rows.as_ref().and_then(|rows| rows.first()).unwrap_or(&row).clone();
                 let key = Key { table: &table, columns: &key };
-                key.check().map_err(|error| error.at(location))?;
+                key.check_for_upsert().map_err(|error| error.at(location))?;
                 on_conflict(
                     insert_into(&mut out, &table, row, rows, false),
                     key,
@@ -183,7 +183,7 @@ impl Write {
         let rows = self.rows.take().unwrap_or_default();
         let groups = match self.operation {
             Operation::Update => return rows.into_iter().map(|row| self.update_of(row)).collect(),
-            Operation::Upsert => by_columns(rows),
+            Operation::Upsert => runs_of_same_columns(rows),
             _ => vec![rows],
         };
         let batches = groups.into_iter().flat_map(in_batches);

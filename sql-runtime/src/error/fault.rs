@@ -22,7 +22,7 @@ pub(crate) trait Fault: std::error::Error + Sized {
     }
 
     /// Ends the message with that of `cause`, and keeps `cause` for [`Error::downcast_ref`].
-    fn because_of(self, cause: std::io::Error) -> Error {
+    fn because_of(self, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
         let message = format!("{self}: {cause}");
         self.into_error().with_message(message).caused_by(cause.into())
     }

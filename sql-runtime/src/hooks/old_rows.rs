@@ -18,11 +18,11 @@ pub(super) struct OldRows {
     /// row, so the rest still tell the rows apart.
     lasting_key: Vec<String>,
     rows: HashMap<Vec<Option<Vec<u8>>>, Row>,
-    only_these: SqlQuery,
 }
 
 impl OldRows {
     /// Reads and locks the rows that `update` is about. `db` must be in a transaction, which keeps the locks.
+    /// Also returns a condition that limits the write to them: rows that have come to match since have no old values here.
     ///
     /// With `by_ctid`, the rows are identified by `ctid`, so the write needs no other condition.
     pub(super) async fn lock(
@@ -30,7 +30,7 @@ impl OldRows {
         update: &Write,
         key: &[String],
         by_ctid: bool,
-    ) -> Result<Self> {
+    ) -> Result<(Self, SqlQuery)> {
         let Write { table, row: set, filter, conditions, .. } = update;
         let mut out = Builder::new("SELECT ");
         out.all_columns().sql(", ");
@@ -63,12 +63,12 @@ impl OldRows {
         }
         identity(&mut out, key, by_ctid).sql(" IN (SELECT pg_catalog.unnest(");
         let only_these = out.value("rows", Value::new(identities)).sql("::text[]))").finish();
-        Ok(Self { lasting_key, rows, only_these })
+        Ok((Self { lasting_key, rows }, only_these))
     }
 
     /// None yet. It gathers those of several updates, each row under the key that it has afterwards.
     pub(super) fn by_new_key(key: Vec<String>) -> Self {
-        Self { lasting_key: key, rows: HashMap::new(), only_these: SqlQuery::internal("FALSE") }
+        Self { lasting_key: key, rows: HashMap::new() }
     }
 
     /// Adds the rows of one update: `old` has them as they were, and `new` as they are.
@@ -79,12 +79,6 @@ impl OldRows {
             }
         }
         Ok(())
-    }
-
-    /// A condition that limits the write to the locked rows. Rows that have come to match since
-    /// then have no old values here.
-    pub(super) fn only_these(&self) -> SqlQuery {
-        self.only_these.clone()
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -30,13 +30,14 @@ pub(super) async fn send(mut event: Before, db: &dyn Client) -> Result<(Rows, Op
         (Operation::Update, Some(key)) => {
             let Before { mut write, has_own_condition, .. } = event;
             write.check()?;
-            let old = Box::pin(OldRows::lock(db, &write, &key, has_own_condition)).await?;
+            let (old, only_these) =
+                Box::pin(OldRows::lock(db, &write, &key, has_own_condition)).await?;
             write.timeout = write.time_limit();
             // Evaluated again, the caller's condition may match other rows, as with `LIMIT`.
             if has_own_condition {
                 write.conditions.clear();
             }
-            Ok((write.with_condition(old.only_these()).call_helper(db).await?, Some(old)))
+            Ok((write.with_condition(only_these).call_helper(db).await?, Some(old)))
         }
         _ => Ok((event.write.call_helper(db).await?, None)),
     }
@@ -56,7 +57,7 @@ pub(super) async fn send_upserts(
     let mut parts: Vec<Write> = Vec::new();
     for Write { row, conditions, .. } in each {
         match parts.last_mut() {
-            Some(part) if part.conditions == conditions => {
+            Some(part) if are_the_same(&part.conditions, &conditions) => {
                 part.rows.get_or_insert_default().push(row)
             }
             _ => parts.push(Write { rows: Some(vec![row]), conditions, ..whole.clone() }),
@@ -68,6 +69,11 @@ pub(super) async fn send_upserts(
         parts.pop().unwrap_or(Write { rows: Some(Vec::new()), ..whole }).call_helper(db).await?
     };
     Ok((rows, Vec::new()))
+}
+
+/// Whether one statement may have the first conditions in place of the others.
+fn are_the_same(first: &[SqlQuery], others: &[SqlQuery]) -> bool {
+    first.len() == others.len() && first.iter().zip(others).all(|(a, b)| a.is_surely(b))
 }
 
 /// `db` is in a transaction, as for any write whose old rows are kept.
@@ -105,7 +111,7 @@ pub(super) async fn send_updates(
     };
     // Listeners may have given the rows other filters, or conditions of their own.
     let is_alike = |update: &Write| {
-        update.conditions == first.conditions
+        are_the_same(&update.conditions, &first.conditions)
             && has_same_columns(&update.filter, &first.filter)
             && !update.filter.names().any(|name| update.row.contains(name))
     };
@@ -172,7 +178,7 @@ async fn upsert_with_old_row(
     let set = if has_null { Row::none() } else { write.row.clone() };
     let as_update = Write { timeout: write.timeout, ..Write::update(table, set, filter) };
     for _ in 0..UPSERT_TRIES {
-        let old = OldRows::lock(db, &as_update, key, false).await?;
+        let (old, _) = OldRows::lock(db, &as_update, key, false).await?;
         if !old.is_empty() {
             return Ok((upsert(write.clone(), db).await?, Some(old)));
         }

@@ -126,7 +126,7 @@ impl Client for MockClient {
 
     async fn upsert_many(&self, table: &str, rows: Vec<Row>, conflict: &[&str]) -> Result<u64> {
         let conflict = owned(conflict);
-        Key { table, columns: &conflict }.check()?;
+        Key { table, columns: &conflict }.check_for_upsert()?;
         Write::insert_many(table, rows.clone()).statements()?;
         Calls::upsert_many(self, table, rows, conflict)
     }

@@ -116,7 +116,9 @@ impl Builder {
     /// `("a" = $1) AND (b < $2)`, and `FALSE` if there is nothing to go by.
     pub(crate) fn narrowed(&mut self, filter: Row, conditions: &[SqlQuery]) -> &mut Self {
         if !filter.is_empty() {
+            let start = self.node.values.len();
             self.conditions(filter).sql(if conditions.is_empty() { "" } else { " AND " });
+            self.node.filters = start..self.node.values.len();
         } else if conditions.is_empty() {
             self.sql("FALSE");
         }
@@ -217,7 +219,7 @@ impl Builder {
 
     /// Finishes a helper's statement, whose call site is where its row was built.
     pub(crate) fn finish_at(&mut self, location: Option<CallSite>) -> crate::Result<SqlQuery> {
-        self.node.for_columns = true;
+        self.node.is_helper = true;
         match self.node.error.take() {
             Some(error) => Err(error.at(location)),
             None => Ok(self.finish().written_at(location)),

@@ -81,6 +81,8 @@ fn flatten(root: &Node) -> Flat {
         } else if let Some(value) = node.values.get(mark.index) {
             let number = numbers.of(value);
             if number > flat.values.len() {
+                flat.filters
+                    .extend(node.filters.contains(&mark.index).then_some(flat.values.len()));
                 flat.values.push(value.clone());
             }
             push_placeholder(&mut flat.text, number);

@@ -81,8 +81,9 @@ struct Node {
     file: Option<&'static File>,
     /// A constant that may be a password.
     secret: bool,
-    /// Whether each value is meant for a column, as those of a helper are.
-    for_columns: bool,
+    is_helper: bool,
+    /// Which of its values are those of a helper's filter.
+    filters: Range<usize>,
     /// Whether it is a helper's, and gives every column of its table by a `*`.
     returns_all_columns: bool,
     /// Why this text cannot stand inside another.
@@ -100,6 +101,8 @@ struct Node {
 struct Flat {
     text: String,
     values: Values,
+    /// Which values are those of a helper's filter.
+    filters: Vec<usize>,
     /// Where the text of each secret node stands.
     secrets: Vec<Range<usize>>,
     /// Where each stretch of a file's text stands, and where it starts in its own template.
@@ -312,13 +315,22 @@ impl SqlQuery {
         Self { first_row_only, ..self }
     }
 
-    /// How many of its first values a helper has bound for columns. Those of its conditions follow.
-    pub(crate) fn values_for_columns(&self) -> usize {
-        if self.node.for_columns { self.node.values.len() } else { 0 }
+    /// Whether the value of this index is in a helper's filter, or in a listener's copy of that.
+    #[inline]
+    pub(crate) fn is_in_filter(&self, index: usize) -> bool {
+        match self.flat() {
+            Some(flat) => flat.filters.binary_search(&index).is_ok(),
+            None => self.node.filters.contains(&index),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn has_filter(&self) -> bool {
+        self.flat().map_or(!self.node.filters.is_empty(), |flat| !flat.filters.is_empty())
     }
 
     pub(crate) fn is_helper(&self) -> bool {
-        self.node.for_columns
+        self.node.is_helper
     }
 
     #[inline]
@@ -331,6 +343,14 @@ impl SqlQuery {
     pub(crate) fn write(&self) -> Option<Write> {
         let write = self.node.write.as_deref()?;
         Some(Write { timeout: self.timeout, is_uncached: self.is_uncached, ..write.clone() })
+    }
+
+    /// Whether the two are sure to mean the same. `==` compares a type of the user's by its `Debug`,
+    /// which may hide its value.
+    pub(crate) fn is_surely(&self, other: &Self) -> bool {
+        let is_shown = |value: &Value| value.is_null() || value.bytes().is_some();
+        Arc::ptr_eq(&self.node, &other.node)
+            || (self == other && self.values().iter().all(is_shown))
     }
 
     pub(crate) fn holds_write(&self) -> bool {

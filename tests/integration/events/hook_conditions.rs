@@ -187,3 +187,33 @@ async fn a_write_that_a_wrapper_has_put_into_other_sql_is_refused() -> Result<()
     assert_eq!(Tagging(test.pool()).delete_where("t", sql!("true")).await?, 4);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_listeners_condition_finds_what_the_filter_does() -> Result<()> {
+    let test = database(sql!(
+        "CREATE TABLE t (day date, code text, price money, r real);
+         INSERT INTO t VALUES ('1970-01-02', '7', 12, 0.1)"
+    ))
+    .await;
+    let pool = test.pool().with_setting("TimeZone", "Asia/Tokyo");
+    let instant = |hours: u64| std::time::UNIX_EPOCH + std::time::Duration::from_secs(hours * 3600);
+    let seen = std::sync::Arc::new(std::sync::Mutex::new(sql!("")));
+    let kept = seen.clone();
+    let db = Hooked::new(&pool).on_updating("t", move |event| {
+        *kept.lock().unwrap() = event.condition();
+        Ok(())
+    });
+    for (filter, count) in [
+        // Midnight in Tokyo, in UTC, and nowhere.
+        (row! { day: instant(15) }, 1),
+        (row! { day: instant(24) }, 1),
+        (row! { day: instant(20) }, 0),
+        (row! { code: 7, price: 12, r: 0.1 }, 1),
+    ] {
+        assert_eq!(db.update("t", row! { code: "7" }, filter.clone()).await?, count, "{filter:?}");
+        let condition = seen.lock().unwrap().clone();
+        let found = pool.query(sql!("SELECT {1} FROM t WHERE {..condition}")).await?;
+        assert_eq!(found.affected(), count, "{filter:?}");
+    }
+    Ok(())
+}

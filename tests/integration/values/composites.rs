@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
-use futures_util::future::try_join_all;
+use futures_util::future::{join, try_join_all};
 use rust_decimal::Decimal;
 use sqltag::mock::ScriptedClient;
 use sqltag::prelude::*;
 use sqltag::testing::TestDb;
 use sqltag::{Borrowed, ErrorKind, MockClient, Result, Value};
 
-use crate::support::expect::Fails;
-use crate::support::fixture::{begin, count, database, deadpool, driver, pool_of_one};
+use crate::support::expect::{Fails, eventually};
+use crate::support::fixture::{begin, count, database, deadpool, driver, pool_of_one, sessions};
 use crate::support::lockstep::Lockstep;
 use crate::support::routes::Route;
 
@@ -274,6 +274,62 @@ async fn no_field_is_taken_for_another_when_its_type_is_altered() -> Result<()> 
         work(&tx).await?;
         tx.commit().await?;
         other.batch_execute("ALTER TYPE pair DROP ATTRIBUTE a, ADD ATTRIBUTE a int").await.unwrap();
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_type_that_is_altered_under_a_query_is_read_right_or_refused() -> Result<()> {
+    #[derive(Debug, PartialEq, SqlType)]
+    struct Pair {
+        b: String,
+        #[sqltag(default)]
+        a: String,
+    }
+
+    let test = database(sql!("CREATE TABLE p AS SELECT 'A' AS a, 'B' AS b")).await;
+    let (other, pool) = (driver(&test).await, pool_of_one(&test));
+    let query = || sql!("SELECT p FROM p");
+    let pair = |a: &str| Pair { a: a.into(), b: "B".into() };
+    assert_eq!(pool.fetch_scalar::<Pair>(query()).await?, pair("A"));
+    // The query waits for each change.
+    let during = async |change: &str| {
+        other.batch_execute(&format!("BEGIN; {change}")).await.unwrap();
+        let commit = async {
+            eventually(async || sessions(test.pool(), sql!("wait_event_type = 'Lock'")).await == 1)
+                .await;
+            other.batch_execute("COMMIT").await.unwrap();
+        };
+        join(pool.fetch_scalar::<Pair>(query()), commit).await.0
+    };
+    assert_eq!(during("ALTER TABLE p ADD c text DEFAULT 'C'").await?, pair("A"));
+    let shifted = during("ALTER TABLE p DROP a, ADD d text DEFAULT 'D'").await;
+    shifted.fails(ErrorKind::Conversion, &["altered meanwhile"]);
+    assert_eq!(pool.fetch_scalar::<Pair>(query()).await?, pair(""));
+
+    // The snapshot has the older catalog.
+    let options = TransactionOptions::new().isolation(sqltag::IsolationLevel::RepeatableRead);
+    let tx = pool.begin(options).await?;
+    tx.query(sql!("SELECT 1")).await?;
+    other
+        .batch_execute("ALTER TABLE p RENAME c TO a; ALTER TABLE p DROP d, ADD e text")
+        .await
+        .unwrap();
+    tx.execute(sql!("LOCK p")).await?;
+    assert_eq!(tx.fetch_scalar::<Pair>(query()).await?, pair("C"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_helper_that_returns_composites_leaves_a_later_error_as_it_is() -> Result<()> {
+    let test = schema().await;
+    test.pool().execute(sql!("ALTER TABLE people ADD UNIQUE (id)")).await?;
+    let (other, pool) = (driver(&test).await, pool_of_one(&test));
+    for change in ["SELECT", "SELECT", "ALTER TABLE people ADD note text"] {
+        other.batch_execute(change).await.unwrap();
+        let tx = begin(&pool).await;
+        let twice = try_join_all([1, 1].map(|id| tx.insert("people", row! { id }))).await;
+        twice.fails(ErrorKind::UniqueViolation, &[]);
     }
     Ok(())
 }

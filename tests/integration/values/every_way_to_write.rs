@@ -239,7 +239,10 @@ async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
     assert_is_found(pool, ty, &fetched).await;
     // These round what they store, so it is no longer the value.
     let has_scale = ["numeric(", "timestamp(", "interval minute"].iter().any(|it| ty.contains(it));
-    if !has_scale {
+    // A string's last spaces are cut to fit.
+    let is_cut = ["varchar(", "code"].iter().any(|it| ty.contains(it))
+        && format!("{value:?}").contains("  ");
+    if !has_scale && !is_cut {
         assert_is_found(pool, ty, value).await;
     }
     Some(text)

@@ -290,3 +290,13 @@ async fn both_mocks_take_it() -> Result<()> {
     assert_eq!(script.update_many("t", rows(), &["id"]).await?, 1);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_number_of_rows_does_not_change_what_a_key_finds() -> Result<()> {
+    let test = database(sql!("CREATE TABLE t (r real, n int); INSERT INTO t VALUES (0.1)")).await;
+    let tenth = rust_decimal::Decimal::new(1, 1);
+    let alone = test.pool().update("t", row! { n: 1 }, row! { r: tenth }).await?;
+    let rows = vec![row! { r: tenth, n: 2 }, row! { r: tenth + tenth, n: 3 }];
+    assert_eq!(test.pool().update_many("t", rows, &["r"]).await?, alone);
+    Ok(())
+}

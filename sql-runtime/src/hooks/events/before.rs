@@ -1,11 +1,8 @@
 //! The events before a helper's statement.
 
-use postgres_types::Type;
-
 use super::Operation;
 use crate::query::{Builder, SqlQuery, Write};
 use crate::row::{Row, Rows};
-use crate::value::Value;
 
 /// A write before its statement, of one row if it is an insert or an upsert.
 #[derive(Debug)]
@@ -47,10 +44,9 @@ impl Before {
 
     pub(in crate::hooks) fn condition(&self) -> SqlQuery {
         match self.sought() {
-            Some(filter) => Builder::new("(")
-                .narrowed(floats_as_text(filter), &self.write.conditions)
-                .sql(")")
-                .finish(),
+            Some(filter) => {
+                Builder::new("(").narrowed(filter, &self.write.conditions).sql(")").finish()
+            }
             None => SqlQuery::internal("FALSE"),
         }
     }
@@ -69,20 +65,6 @@ impl Before {
     fn keep_old_rows(&mut self, key: &[&str]) {
         self.old_key = Some(key.iter().map(|&name| name.into()).collect());
     }
-}
-
-/// Binds floats as text. In the user's own SQL a float is a `double precision`, and would not equal
-/// a `real` that the helper's filter matches.
-fn floats_as_text(filter: Row) -> Row {
-    let as_text = |value: Value| match (value.ty(), value.to_text()) {
-        (&Type::FLOAT4 | &Type::FLOAT8, Some(text)) => Value::new(text),
-        _ => value,
-    };
-    filter
-        .into_columns()
-        .into_iter()
-        .map(|(name, value)| (name.to_string(), as_text(value)))
-        .collect()
 }
 
 /// An insert, an upsert or an update is about to run. It comes before the event of its own kind.

@@ -17,7 +17,7 @@ pub(super) async fn upserts(session: &mut Session<'_>, write: &Write) -> Result<
     let mut statements = Vec::new();
     for rows in write.many().chunk_by(has_same_columns) {
         for mut statement in inserts(session, write, rows).await? {
-            on_conflict(&mut statement, write.key(), &rows[0], &[]);
+            on_conflict(&mut statement, write.key(), &rows[0], &write.conditions);
             statements.push(statement);
         }
     }

@@ -24,7 +24,7 @@ pub(super) async fn updates(
     session: &mut Session<'_>,
     write: &Write,
 ) -> Result<Option<Vec<Builder>>> {
-    let Some(groups) = by_columns(write.many()).filter(|_| write.many().len() > 1) else {
+    let Some(groups) = grouped_by_columns(write.many()).filter(|_| write.many().len() > 1) else {
         return Ok(None);
     };
     let mut names: Vec<&str> = groups.iter().flat_map(|rows| names_of(&rows[0])).collect();
@@ -96,7 +96,7 @@ fn names_of(row: &[Column]) -> impl Iterator<Item = &str> {
 }
 
 /// Groups the rows that have the same columns, wherever they stand. `None` if a row has a name twice.
-fn by_columns(rows: &[Row]) -> Option<Vec<Aligned<'_>>> {
+fn grouped_by_columns(rows: &[Row]) -> Option<Vec<Aligned<'_>>> {
     let (mut groups, mut places) = (Vec::<Aligned<'_>>::new(), HashMap::new());
     let mut place = 0;
     for row in rows {
@@ -132,12 +132,13 @@ fn probe(write: &Write, names: &[&str]) -> Result<SqlQuery> {
 }
 
 /// Whether a join finds what the filter of `update` would. That takes a NULL for `IS NULL`, and
-/// finds nothing for a number that is out of its column's range.
+/// compares a number exactly, though it may be out of its column's range or have no float of its own.
 fn has_plain_keys(write: &Write, rows: &Aligned<'_>, types: &[Type]) -> bool {
+    let is_float = |ty: &Type| matches!(*ty, Type::FLOAT4 | Type::FLOAT8);
     let mut keys = names_of(&rows[0]).enumerate().filter(|(_, name)| write.key().has(name));
     keys.all(|(index, _)| {
         rows.iter().map(|row| &row[index].1).all(|value| match value.to_column(&types[index]) {
-            Ok(Encoded::Binary(_)) => true,
+            Ok(Encoded::Binary(_)) => is_float(value.ty()) || !is_float(&types[index]),
             Ok(Encoded::Text(_)) => !is_number(element_or_self(value.ty())),
             Ok(Encoded::Null) | Err(_) => false,
         })

@@ -17,10 +17,10 @@ use crate::postgres::session::wait::limit::Limit;
 use crate::query::{Builder, Operation, SqlQuery, Write};
 use crate::row::Rows;
 
-pub(crate) async fn write_many(target: &impl Submit, write: Arc<Write>) -> Result<Rows> {
+pub(crate) async fn write_many(key: &impl Submit, write: Arc<Write>) -> Result<Rows> {
     write.check()?;
     if write.operation == Operation::Upsert {
-        write.key().check()?;
+        write.key().check_for_upsert()?;
     }
     let work = job(move |session, _| {
         async move {
@@ -34,7 +34,7 @@ pub(crate) async fn write_many(target: &impl Submit, write: Arc<Write>) -> Resul
         }
         .boxed()
     });
-    target.submit(work, Limit::DEFAULT)?.await
+    key.submit(work, Limit::DEFAULT)?.await
 }
 
 async fn build_and_run(session: &mut Session<'_>, write: &Write) -> Result<Rows> {

@@ -12,11 +12,11 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::Tag;
+use super::compared::is_utc_midnight;
 use super::outdated::SchemaVersion;
 use super::packed::Packed;
 use super::prepared::Prepared;
 use crate::query::SqlQuery;
-use crate::value::Value;
 
 /// The longest text that is cached. A longer text is seldom seen twice, and its plan is large.
 const LONGEST: usize = 32 << 10;
@@ -36,28 +36,28 @@ pub(crate) struct Cache {
 struct Entry {
     text: Box<str>,
     kinds: Vec<usize>,
-    modes: usize,
+    is_first_row_only: bool,
     context: u64,
     schema: u64,
     prepared: Arc<Prepared>,
 }
 
-/// All that decides how a query is prepared, besides its text and the kinds of its values.
-#[inline]
-fn modes(query: &SqlQuery) -> usize {
-    usize::from(query.is_first_row_only()) | query.values_for_columns() << 1
-}
-
+/// All that decides how a value is prepared: its kind, and how it is compared in a filter.
 #[inline]
 fn kinds(query: &SqlQuery) -> impl Iterator<Item = usize> {
-    query.values().iter().map(Value::kind)
+    let has_filter = query.has_filter();
+    query.values().iter().enumerate().map(move |(index, value)| {
+        let is_filter = has_filter && query.is_in_filter(index);
+        let is_day = is_filter && is_utc_midnight(value);
+        value.kind().wrapping_mul(4) | usize::from(is_filter) << 1 | usize::from(is_day)
+    })
 }
 
 impl Entry {
     #[inline]
     fn is_for(&self, query: &SqlQuery, context: u64) -> bool {
         self.context == context
-            && self.modes == modes(query)
+            && self.is_first_row_only == query.is_first_row_only()
             && *self.text == *query.text()
             && self.kinds.len() == query.values().len()
             && kinds(query).zip(&self.kinds).all(|(kind, &own)| kind == own)
@@ -89,7 +89,7 @@ impl Cache {
     fn key(&self, query: &SqlQuery, context: u64) -> u64 {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(query.text().as_bytes());
-        hasher.write_usize(modes(query));
+        hasher.write_u8(query.is_first_row_only().into());
         for kind in kinds(query) {
             hasher.write_usize(kind);
         }
@@ -129,8 +129,10 @@ impl Cache {
 
     /// The statement must have been prepared since the last [`catch_up`](Self::catch_up).
     pub(crate) fn insert(&mut self, query: &SqlQuery, context: u64, prepared: Arc<Prepared>) {
-        let (text, kinds, modes) = (query.text().into(), kinds(query).collect(), modes(query));
-        let entry = Entry { text, kinds, modes, context, schema: self.schema, prepared };
+        let (text, kinds) = (query.text().into(), kinds(query).collect());
+        let is_first_row_only = query.is_first_row_only();
+        let entry =
+            Entry { text, kinds, is_first_row_only, context, schema: self.schema, prepared };
         self.entries.insert(self.key(query, context), entry);
     }
 
@@ -144,7 +146,7 @@ impl Cache {
     pub(crate) fn is_same_statement(first: &SqlQuery, second: &SqlQuery) -> bool {
         first.text() == second.text()
             && first.is_uncached() == second.is_uncached()
-            && modes(first) == modes(second)
+            && first.is_first_row_only() == second.is_first_row_only()
             && kinds(first).eq(kinds(second))
     }
 

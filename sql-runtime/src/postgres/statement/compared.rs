@@ -24,12 +24,13 @@ pub(super) fn typing_records(parameters: &Parameters, settled: &[Type]) -> Strin
     text
 }
 
-/// Whether this place is in the filter of a helper.
-pub(super) fn is_filter(query: &SqlQuery, value: usize, fills_column: bool) -> bool {
-    value < query.values_for_columns() && !fills_column
+/// Whether it is an instant that a helper can store in a `date`.
+#[inline]
+pub(super) fn is_utc_midnight(value: &Value) -> bool {
+    *value.ty() == Type::TIMESTAMPTZ && value.to_column(&Type::DATE).is_ok()
 }
 
-/// A helper's text and places, with each value of its filter that cannot be compared with its column
+/// A text and its places, with each value of a helper's filter that cannot be compared with its column
 /// converted as it would be to be stored. `columns` has the type for each value. `None` if there is none.
 pub(super) fn with_filter_as_stored(
     query: &SqlQuery,
@@ -42,7 +43,7 @@ pub(super) fn with_filter_as_stored(
     for place in &mut places {
         place.range = place.range.start + growth..place.range.end + growth;
         let (value, column) = (&query.values()[place.value], columns.get(place.value)?);
-        if !is_filter(query, place.value, place.fills_column) || value.suits(column) {
+        if !query.is_in_filter(place.value) || value.suits(column) {
             continue;
         }
         if value.fits_column(column) {

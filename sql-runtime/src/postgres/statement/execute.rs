@@ -6,16 +6,17 @@ use std::pin::{Pin, pin};
 use std::task::Poll;
 
 use futures_util::Stream;
-use futures_util::future::join;
+use futures_util::future::OptionFuture;
 use postgres_types::Type;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Client, RowStream};
 
-use super::composites::CurrentFields;
-use super::fault::MalformedRecord;
+use super::composites::{Composites, CurrentFields};
+use super::fault::RowFault;
 use super::packed::Packed;
 use super::prepared::Prepared;
 use crate::error::{Error, Fault, Result, Stage};
+use crate::postgres::link::send::send_now;
 use crate::postgres::socket::failure::{state_of, translate};
 use crate::query::SqlQuery;
 use crate::row::{Batch, Columns, KeptRows, Rows};
@@ -96,41 +97,69 @@ pub(crate) async fn execute(
     kept: &KeptRows,
     fields: Option<&CurrentFields>,
 ) -> Result<Rows> {
-    if let Some(packed) = prepared.packing() {
-        return Box::pin(execute_packed(client, prepared, packed, query, kept, fields)).await;
+    match prepared.packing() {
+        Some(packed) => {
+            Box::pin(execute_packed(client, prepared, packed, query, kept, fields)).await
+        }
+        None => execute_as_prepared(client, prepared, query, kept, fields).await,
     }
-    if prepared.has_composites() {
-        return Box::pin(execute_with_composites(client, prepared, query, kept, fields)).await;
-    }
-    let stream = pin!(bind(client, prepared, query, &[]).await?);
-    read_rows(stream, prepared, prepared.columns(), kept).await
 }
 
-/// Without `fields`, the question for them goes right ahead of the statement, in its round trip.
-async fn execute_with_composites(
+#[inline]
+async fn execute_as_prepared(
     client: &Client,
     prepared: &Prepared,
     query: &SqlQuery,
     kept: &KeptRows,
     fields: Option<&CurrentFields>,
 ) -> Result<Rows> {
-    let columns =
-        |fields| prepared.columns().with_types(|ty| prepared.current_type(client, fields, ty));
-    if let Some(fields) = fields {
-        let params = prepared.statement().params().iter();
-        let types = Vec::from_iter(params.map(|ty| prepared.current_type(client, fields, ty)));
-        let stream = pin!(bind(client, prepared, query, &types).await?);
-        return read_rows(stream, prepared, &columns(fields), kept).await;
+    if let Some(composites) = prepared.composites() {
+        return Box::pin(execute_with(composites, client, prepared, query, kept, fields)).await;
     }
-    match join(prepared.current_fields(client), bind(client, prepared, query, &[])).await {
-        (Ok(fields), bound) => read_rows(pin!(bound?), prepared, &columns(&fields), kept).await,
-        // Outside a transaction the statement runs all the same, and its outcome must be told.
-        (Err(_), Ok(stream)) => read_rows(pin!(stream), prepared, prepared.columns(), kept).await,
+    let stream = pin!(bind(client, prepared, query, &[]).await?);
+    read_rows(stream, prepared, prepared.columns(), kept).await
+}
+
+/// The composites' fields are asked for ahead of the statement, unless they are `known`, and again
+/// behind it: a statement that waits for an `ALTER` returns the new ones. All is one round trip.
+async fn execute_with(
+    composites: &Composites,
+    client: &Client,
+    prepared: &Prepared,
+    query: &SqlQuery,
+    kept: &KeptRows,
+    known: Option<&CurrentFields>,
+) -> Result<Rows> {
+    let params = prepared.statement().params().iter();
+    let types =
+        known.map_or(Vec::new(), |it| params.map(|ty| composites.update(client, it, ty)).collect());
+    let ahead = known.is_none().then(|| send_now(composites.ask(client)));
+    let bound = send_now(bind(client, prepared, query, &types));
+    let behind = composites.are_returned.then(|| send_now(composites.ask(client)));
+
+    let (ahead, stream) = match (OptionFuture::from(ahead).await.transpose(), bound.await) {
+        (Ok(ahead), bound) => (ahead, bound?),
+        // Outside a transaction, the statement runs all the same.
+        (Err(error), Ok(stream)) => {
+            read_rows(pin!(stream), prepared, prepared.columns(), &KeptRows::None).await?;
+            return Err(RowFault::FieldsUnknown.because_of(error));
+        }
         (Err(first), Err(second)) => {
             let is_cause = state_of(&second) == Some(SqlState::IN_FAILED_SQL_TRANSACTION)
                 || state_of(&first) == Some(SqlState::ADMIN_SHUTDOWN);
-            Err(if is_cause { first } else { second })
+            return Err(if is_cause { first } else { second });
         }
+    };
+    let Some((fields, behind)) = known.or(ahead.as_ref()).zip(behind) else {
+        return read_rows(pin!(stream), prepared, prepared.columns(), kept).await;
+    };
+    let columns = prepared.columns().with_types(|ty| composites.update(client, fields, ty));
+    let rows = read_rows(pin!(stream), prepared, &columns, kept).await?;
+    match behind.await {
+        _ if matches!(kept, KeptRows::None) => Ok(rows),
+        Ok(later) if fields.holds_in(&later) => Ok(rows),
+        Ok(_) => Err(RowFault::FieldsAltered.into_error()),
+        Err(error) => Err(RowFault::FieldsUnknown.because_of(error)),
     }
 }
 
@@ -144,18 +173,12 @@ async fn execute_packed(
 ) -> Result<Rows> {
     // No row can be handed over before its columns are known.
     let at_the_end = if kept.early().is_some() { &KeptRows::All } else { kept };
-    let records = async {
-        if prepared.has_composites() {
-            return execute_with_composites(client, prepared, query, at_the_end, fields).await;
-        }
-        let stream = pin!(bind(client, prepared, query, &[]).await?);
-        read_rows(stream, prepared, prepared.columns(), at_the_end).await
-    };
+    let records = execute_as_prepared(client, prepared, query, at_the_end, fields);
     let (records, columns) = packed.run(client, records).await?;
     let Some(columns) = columns else { return Ok(records) };
     let mut rows = Rows::default();
     for batch in records.batches() {
-        let batch = batch.unpacked(&columns).ok_or_else(|| MalformedRecord.into_error())?;
+        let batch = batch.unpacked(&columns).ok_or_else(|| RowFault::Malformed.into_error())?;
         match kept {
             KeptRows::Streamed(early) => early.push(Some(batch)),
             _ => rows.push_batch(batch),

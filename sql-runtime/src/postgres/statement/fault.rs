@@ -76,12 +76,25 @@ impl Fault for Refusal<'_> {
     }
 }
 
+/// Why the rows of a statement that has run cannot be read.
 #[derive(Debug, thiserror::Error)]
-#[error("the server has returned a row that lacks the columns which it describes for it")]
-pub(super) struct MalformedRecord;
+pub(super) enum RowFault {
+    #[error("the server has returned a row that lacks the columns which it describes for it")]
+    Malformed,
+    #[error(
+        "the statement has run, and its rows cannot be read, since a composite type in them was \
+         altered meanwhile: if it only reads, run it again"
+    )]
+    FieldsAltered,
+    #[error(
+        "the statement has run, and its rows cannot be read, since the server has not told the \
+         fields of their composite types"
+    )]
+    FieldsUnknown,
+}
 
-impl Fault for MalformedRecord {
+impl Fault for RowFault {
     fn kind(&self) -> ErrorKind {
-        ErrorKind::Database
+        ErrorKind::Conversion
     }
 }

@@ -9,7 +9,7 @@ use postgres_types::Type;
 use sqltag_syntax::char_to_byte;
 use tokio_postgres::error::SqlState;
 
-use super::compared::is_filter;
+use super::compared::is_utc_midnight;
 use super::parameters::Parameters;
 use crate::error::Error;
 use crate::postgres::socket::failure::state_of;
@@ -77,8 +77,7 @@ impl<'a> Guesses<'a> {
     }
 
     fn is_filter(&self, index: usize) -> bool {
-        let slot = self.parameters.slots()[index];
-        is_filter(self.query, slot.value, slot.fills_column)
+        self.query.is_in_filter(self.parameters.slots()[index].value)
     }
 
     fn suits(&self, index: usize, ty: &Type) -> bool {
@@ -117,7 +116,7 @@ impl<'a> Guesses<'a> {
                 }
             }
             // A helper stores an instant in a `date` by UTC, and the server would compare by its zone.
-            if *ty == Type::DATE && *value.ty() == Type::TIMESTAMPTZ && self.is_filter(index) {
+            if *ty == Type::DATE && self.is_filter(index) && is_utc_midnight(value) {
                 (self.declared[index], self.reasons[index], any) =
                     (Type::TIMESTAMP, Reason::Needed, true);
                 continue;

@@ -8,7 +8,7 @@ use tokio_postgres::Statement;
 use tokio_postgres::error::SqlState;
 
 use super::attempts::Attempts;
-use super::compared::{is_filter, is_record, typing_records, with_filter_as_stored};
+use super::compared::{is_record, typing_records, with_filter_as_stored};
 use super::guesses::Guesses;
 use super::parameters::{Parameters, SHARED, Slot};
 use crate::error::{Error, Result};
@@ -50,7 +50,7 @@ impl Negotiation<'_> {
             Err(error) => error,
         };
         if state_of(&error) == Some(SqlState::UNDEFINED_FUNCTION)
-            && self.query.is_helper()
+            && self.query.has_filter()
             && let Some(settled) = unless_refused(Box::pin(self.as_stored()).await)?.flatten()
         {
             return Ok(settled);
@@ -88,7 +88,7 @@ impl Negotiation<'_> {
         let parameters = Parameters::new(self.text, self.places, self.query.values())?;
         let mut declared = Guesses::new(self.query, &parameters).declared().to_vec();
         for (ty, slot) in declared.iter_mut().zip(parameters.slots()) {
-            if is_filter(self.query, slot.value, slot.fills_column) {
+            if self.query.is_in_filter(slot.value) {
                 *ty = Type::UNKNOWN;
             }
         }

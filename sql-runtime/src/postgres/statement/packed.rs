@@ -18,7 +18,7 @@ use tokio_postgres::Client;
 use super::analysis::Analysis;
 use super::attempts::{Attempts, Tag};
 use super::composites::{CurrentFields, composites_in};
-use super::fault::MalformedRecord;
+use super::fault::RowFault;
 use super::negotiate::Signature;
 use super::wrap::Wrap;
 use crate::error::{Fault, Result};
@@ -31,10 +31,17 @@ pub(crate) struct Packed {
     /// The statement with its `*`, which is only ever prepared.
     plain_text: String,
     declared: Vec<Type>,
-    known: Mutex<Option<(Shape, Columns)>>,
+    known: Mutex<Option<Arc<Known>>>,
     has_looked_up_types: AtomicBool,
     /// Each run that waits for its columns holds a clone.
     asking: Arc<()>,
+}
+
+/// The columns that records of one shape have.
+struct Known {
+    shape: Shape,
+    columns: Columns,
+    has_composites: bool,
 }
 
 /// The hash of the columns' names, and the oids of their types.
@@ -85,36 +92,50 @@ impl Packed {
         Arc::strong_count(&self.asking) > 1
     }
 
-    /// Runs the statement, and returns its records, and their columns if there are any records. At its
-    /// first run, the question for the columns shares its round trip.
+    /// Runs the statement, and returns its records, and their columns if there are any records. The
+    /// questions that are seen to be needed share its round trip.
     pub(super) async fn run(
         &self,
         client: &Client,
         statement: impl Future<Output = Result<Rows>>,
     ) -> Result<(Rows, Option<Columns>)> {
-        let is_first = self.known.lock().is_none();
-        let question = OptionFuture::from(is_first.then(|| self.describe(client).boxed()));
-        let (rows, described) = join(statement, question).await;
+        let known = self.known.lock().clone();
+        let question = match &known {
+            None => Some(self.describe(client).boxed()),
+            Some(known) if known.has_composites => {
+                Some(self.current(client, known.columns.clone()).boxed())
+            }
+            Some(_) => None,
+        };
+        let (rows, answer) = join(statement, OptionFuture::from(question)).await;
         let rows = rows?;
         let Some(first) = rows.batches().first() else { return Ok((rows, None)) };
-        let shape = shape_of(first).ok_or_else(|| MalformedRecord.into_error())?;
-        let known = self.known.lock().as_ref().filter(|it| it.0 == shape).map(|it| it.1.clone());
-        let columns = match (known, described) {
-            (Some(columns), _) => columns,
+        let shape = shape_of(first).ok_or_else(|| RowFault::Malformed.into_error())?;
+        let columns = match (&known, answer) {
+            (Some(known), None) if known.shape == shape => {
+                return Ok((rows, Some(known.columns.clone())));
+            }
+            (Some(known), Some(current)) if known.shape == shape => current?,
             (None, Some(described)) => described?,
-            (None, None) => Box::pin(self.describe(client)).await?,
+            _ => Box::pin(self.describe(client)).await?,
         };
+        // After a change of a composite, the driver is to describe any new field at the next run.
+        let is_lasting = known
+            .is_none_or(|known| known.shape != shape || known.columns.types().eq(columns.types()));
+        let has_composites = !composites_in(columns.types()).is_empty();
+        *self.known.lock() =
+            is_lasting.then(|| Arc::new(Known { shape, columns: columns.clone(), has_composites }));
+        Ok((rows, Some(columns)))
+    }
+
+    /// The same columns, with today's fields in their composites.
+    async fn current(&self, client: &Client, columns: Columns) -> Result<Columns> {
         let composites = composites_in(columns.types());
         if composites.is_empty() {
-            *self.known.lock() = Some((shape, columns.clone()));
-            return Ok((rows, Some(columns)));
+            return Ok(columns);
         }
-        let _asking = self.asking.clone();
-        let fields = Box::pin(CurrentFields::ask(client, &composites, None)).await?;
-        let current = columns.with_types(|ty| fields.update(client, ty));
-        // After a change, the driver describes any new field at the next run.
-        *self.known.lock() = current.types().eq(columns.types()).then_some((shape, columns));
-        Ok((rows, Some(current)))
+        let fields = CurrentFields::ask(client, &composites, None).await?;
+        Ok(columns.with_types(|ty| fields.update(client, ty)))
     }
 
     async fn describe(&self, client: &Client) -> Result<Columns> {
@@ -124,7 +145,7 @@ impl Packed {
         let columns = Columns::of(&statement);
         let has_looked_up = columns.types().any(|ty| Type::from_oid(ty.oid()).is_none());
         self.has_looked_up_types.fetch_or(has_looked_up, Ordering::Relaxed);
-        Ok(columns)
+        self.current(client, columns).await
     }
 }
 

@@ -47,15 +47,12 @@ impl Preparer<'_> {
         .await;
         let prefix = wrap.map_or(0, |wrap| wrap.before.len());
         let (statement, signature) = settled.map_err(|error| error.without_prefix(prefix))?;
-        let prepared = Prepared::new(statement, signature, query, analysis)
-            .with_calls(functions.changes(&analysis.calls));
-        match self.shared_tag {
-            Some(tag) if prepared.has_composites() => {
-                let attempts = Attempts { client: self.client, tag, needs_savepoint: false };
-                Box::pin(prepared.with_fields_question(attempts)).await
-            }
-            _ => Ok(prepared),
+        let mut prepared = Prepared::new(statement, signature, query, analysis);
+        if let Some((composites, tag)) = prepared.composites_mut().zip(self.shared_tag) {
+            let attempts = Attempts { client: self.client, tag, needs_savepoint: false };
+            Box::pin(composites.prepare_question(attempts)).await?;
         }
+        Ok(prepared.with_calls(functions.changes(&analysis.calls)))
     }
 
     /// Finds out whether the query can be prepared, and as what.

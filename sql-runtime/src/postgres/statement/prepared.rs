@@ -1,20 +1,17 @@
 //! A statement on the server, with what it takes to run it for a query.
 
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use postgres_types::Type;
 use sqltag_syntax::{Changes, Effect};
-use tokio_postgres::{Client, Statement};
+use tokio_postgres::Statement;
 
 use super::analysis::Analysis;
-use super::attempts::Attempts;
-use super::composites::{CurrentFields, composites_in, question};
+use super::composites::Composites;
 use super::fault::Refusal;
 use super::negotiate::Signature;
 use super::packed::Packed;
 use super::wrap::Wrap;
-use crate::error::{Fault, Result, Stage};
+use crate::error::{Fault, Result};
 use crate::query::SqlQuery;
 use crate::row::Columns;
 use crate::value::{Parameter, Value, is_text};
@@ -28,13 +25,7 @@ pub(crate) struct Prepared {
     /// The parameters whose columns take only some values of their Rust type.
     narrow: Vec<usize>,
     packed: Option<Box<Packed>>,
-    /// The oids of the composite types in its parameters and its columns.
-    composites: Vec<u32>,
-    sends_composites: bool,
-    /// The question for their fields, if the statement is kept.
-    fields_question: Option<Statement>,
-    /// Whether one of those is seen to have changed.
-    is_outdated: AtomicBool,
+    composites: Option<Box<Composites>>,
 }
 
 impl Prepared {
@@ -49,15 +40,11 @@ impl Prepared {
             let own = query.values()[slot.value].ty();
             (slot.fills_column && own != ty && !is_text(own)).then_some(index)
         });
-        let columns = Columns::of(&statement);
         Self {
-            composites: composites_in(statement.params().iter().chain(columns.types())),
-            sends_composites: !composites_in(statement.params()).is_empty(),
-            fields_question: None,
-            is_outdated: AtomicBool::new(false),
+            composites: Composites::of(&statement),
             narrow: narrow.collect(),
             packed: None,
-            columns,
+            columns: Columns::of(&statement),
             effect: analysis.single().unwrap_or(Effect::Utility),
             changes: analysis.changes,
             statement,
@@ -81,33 +68,17 @@ impl Prepared {
     }
 
     #[inline]
-    pub(crate) fn has_composites(&self) -> bool {
-        !self.composites.is_empty()
+    pub(crate) fn composites(&self) -> Option<&Composites> {
+        self.composites.as_deref()
     }
 
-    /// Whether it must wait for [`current_fields`](Self::current_fields) before it is sent.
+    pub(super) fn composites_mut(&mut self) -> Option<&mut Composites> {
+        self.composites.as_deref_mut()
+    }
+
     #[inline]
     pub(crate) fn sends_composites(&self) -> bool {
-        self.sends_composites
-    }
-
-    pub(crate) async fn current_fields(&self, client: &Client) -> Result<CurrentFields> {
-        let asked =
-            CurrentFields::ask(client, &self.composites, self.fields_question.as_ref()).await;
-        asked.map_err(|error| error.at_stage(Stage::BeforeBind))
-    }
-
-    /// Prepares the question of [`current_fields`](Self::current_fields), in one round trip.
-    pub(super) async fn with_fields_question(self, attempts: Attempts<'_>) -> Result<Self> {
-        let question = attempts.prepare(&question(&self.composites), &[]).await?;
-        Ok(Self { fields_question: Some(question), ..self })
-    }
-
-    /// One of its types, as it is now.
-    pub(super) fn current_type(&self, client: &Client, fields: &CurrentFields, ty: &Type) -> Type {
-        let current = fields.update(client, ty);
-        self.is_outdated.fetch_or(current != *ty, Ordering::Relaxed);
-        current
+        self.composites().is_some_and(|composites| composites.are_sent)
     }
 
     #[inline]
@@ -166,7 +137,7 @@ impl Prepared {
     /// have changed.
     #[inline]
     pub(super) fn takes(&self, query: &SqlQuery) -> bool {
-        !self.is_outdated.load(Ordering::Relaxed)
+        !self.composites().is_some_and(Composites::have_changed)
             && self.narrow.iter().all(|&index| {
                 let value = &query.values()[self.signature.parameters.slots()[index].value];
                 value.fits_column(&self.statement.params()[index])

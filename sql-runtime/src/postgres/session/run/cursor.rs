@@ -8,7 +8,7 @@ use sqltag_syntax::Changes;
 use tokio_postgres::Client;
 
 use super::in_flight::{InFlight, Waiting};
-use super::prepare::{current_fields, prepare};
+use super::prepare::{prepare, sent_fields};
 use crate::client::TransactionOptions;
 use crate::error::Result;
 use crate::postgres::link::send::command;
@@ -72,10 +72,7 @@ impl Cursor {
         let wrap = Wrap { before, end: analysis.end, after: String::new() };
         let prepared = prepare(session, query, analysis, Some(&wrap), false, *limit).await?;
         let changes = *self.changes.get_or_init(|| prepared.changes());
-        let fields = match prepared.sends_composites() {
-            true => Some(current_fields(session, &prepared, *limit).await?),
-            false => None,
-        };
+        let fields = sent_fields(session, &prepared, *limit).await?;
         let fields = fields.as_deref();
         let both = async {
             let declared = execute(&client, &prepared, query, &KeptRows::All, fields);

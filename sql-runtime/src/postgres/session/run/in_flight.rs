@@ -9,9 +9,10 @@ use std::task::{Context, Poll, Waker, ready};
 
 use futures_util::future::BoxFuture;
 use sqltag_syntax::Effect;
+use tokio_postgres::error::SqlState;
 
-use super::prepare::current_fields;
-use crate::error::Result;
+use super::prepare::sent_fields;
+use crate::error::{Error, Result};
 use crate::postgres::link::send::send_now;
 use crate::postgres::session::queue::inbox::{Access, Inbox, Work};
 use crate::postgres::session::state::context::{Shown, asking_settings};
@@ -19,6 +20,7 @@ use crate::postgres::session::state::session::Session;
 use crate::postgres::session::wait::backend::Wait;
 use crate::postgres::session::wait::caller::Caller;
 use crate::postgres::session::wait::limit::Limit;
+use crate::postgres::socket::failure::state_of;
 use crate::postgres::statement::admit::RunsOn;
 use crate::postgres::statement::execute::execute;
 use crate::postgres::statement::packed::Packed;
@@ -97,10 +99,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
         limit: Limit,
     ) -> Result<Rows> {
         let (link, changes) = (session.link(), prepared.changes());
-        let fields = match prepared.sends_composites() {
-            true => Some(Box::pin(current_fields(session, prepared, limit)).await?),
-            false => None,
-        };
+        let fields = sent_fields(session, prepared, limit).await?;
         let request = pin!(execute(&link, prepared, query, kept, fields.as_deref()));
         let asks_before = session.context().lacks_login_settings();
         let reply = pin!(asking_settings(&*link, changes, asks_before, request));
@@ -131,6 +130,7 @@ impl<'a, 'c> InFlight<'a, 'c> {
                 wait = Wait::new(limit);
                 (Err(ready!(session.backend().poll_deadline(limit))), Shown::default())
             } else if let Poll::Ready((reply, shown)) = reply.as_mut().poll(cx) {
+                let reply = reply.map_err(|error| self.cause_of(error, prepared, cx));
                 (session.backend().check_reply(reply), shown)
             } else {
                 if kept.early().is_some_and(|early| early.take_news()) {
@@ -149,14 +149,26 @@ impl<'a, 'c> InFlight<'a, 'c> {
     }
 
     /// Reads the followers' replies, and keeps them for their turn. The driver would read nothing
-    /// behind a long reply that nobody takes.
+    /// behind a long reply that nobody takes. Returns the first error among them.
     #[cold]
-    fn read_ahead(&mut self, cx: &mut Context<'_>) {
+    fn read_ahead(&mut self, cx: &mut Context<'_>) -> Option<Error> {
+        let mut first_error = None;
         for follower in &mut self.behind {
             if let Poll::Ready(reply) = follower.reply.as_mut().poll(cx) {
+                first_error = first_error.or_else(|| reply.0.as_ref().err().cloned());
                 follower.reply = Box::pin(std::future::ready(reply));
             }
         }
+        first_error
+    }
+
+    /// A packed statement's question for its columns comes behind its followers, and fails if one of
+    /// those has failed the transaction. That one's error is the cause.
+    #[cold]
+    fn cause_of(&mut self, error: Error, prepared: &Prepared, cx: &mut Context<'_>) -> Error {
+        let is_late = prepared.packing().is_some()
+            && state_of(&error) == Some(SqlState::IN_FAILED_SQL_TRANSACTION);
+        is_late.then(|| self.read_ahead(cx)).flatten().unwrap_or(error)
     }
 
     /// Whether to read no more rows until the caller has taken some. Never while something else

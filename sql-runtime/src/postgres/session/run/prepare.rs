@@ -64,14 +64,16 @@ pub(crate) async fn prepare(
     Err(if keeps && columns_changed(&error) { session.note_outdated(error) } else { error })
 }
 
-/// Asks for the fields of the composites that a statement sends, in a round trip of its own.
-pub(super) async fn current_fields(
+/// The fields of the composites that a statement sends, if it sends any. They take a round trip.
+#[inline]
+pub(super) async fn sent_fields(
     session: &mut Session<'_>,
     prepared: &Prepared,
     limit: Limit,
-) -> Result<Box<CurrentFields>> {
+) -> Result<Option<Box<CurrentFields>>> {
+    let Some(composites) = prepared.composites().filter(|it| it.are_sent) else { return Ok(None) };
     let client = session.link();
-    let fields = session.backend().request(limit, prepared.current_fields(&client)).await;
+    let fields = Box::pin(session.backend().request(limit, composites.ask(&client))).await;
     let fields = fields.map_err(|error| error.with_outcome_unknown(false))?;
-    session.backend().check_open(limit).map(|()| Box::new(fields))
+    session.backend().check_open(limit).map(|()| Some(Box::new(fields)))
 }

@@ -40,7 +40,7 @@ impl WithBegin {
         let prepared =
             session.cached(query).filter(|_| !session.context().must_ask_before_begin())?;
         // The question for its types' fields would take `BEGIN` from it.
-        if prepared.has_composites() {
+        if prepared.composites().is_some() {
             return None;
         }
         let begin = Step::new(String::new(), &options.begin_statement(), []).ok()?;
