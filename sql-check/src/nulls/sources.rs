@@ -7,6 +7,9 @@ use super::null::Null;
 use super::scope::{INSERT, SELECT, Scope, output};
 use super::tree::Tree;
 
+/// The oid of `unnest(anymultirange)`.
+const UNNEST_OF_MULTIRANGE: &str = "1293";
+
 const TABLE: &str = "0";
 const SUBQUERY: &str = "1";
 const FUNCTION: &str = "3";
@@ -123,6 +126,7 @@ impl<'a> Scope<'a> {
         let function = self.context.catalog.function(call);
         match function.built_in_name() {
             _ if function.gives_null == GivesNull::InNoRow => Null::Cannot,
+            "unnest" if call.is("funcid", UNNEST_OF_MULTIRANGE) => Null::Cannot,
             "unnest" => self.elements(call.field("args").item(1), Null::Unknown).doubted(),
             _ => Null::Unknown,
         }

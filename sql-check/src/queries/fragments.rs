@@ -226,17 +226,27 @@ impl Call<'_> {
     }
 }
 
-/// For the arguments of an `update_many`: the mistake of a row that lacks a column of the key, and where that is named.
-pub fn missing_key(arguments: &[Shape]) -> Option<(String, Location)> {
+/// For the arguments of an `update_many` that is called at `call`: why its key is refused, and where.
+pub fn refused_key(arguments: &[Shape], call: &Location) -> Option<(String, Location)> {
     let [_, rows, key] = arguments else { return None };
-    let rows = rows_of(rows)?;
+    let (rows, key) = (rows_of(rows)?, texts(key)?);
     let is_missing =
-        |(name, _): &StringLiteral| rows.iter().any(|row| row.iter().all(|it| it.name.0 != *name));
-    let (name, location) = texts(key)?.into_iter().find(is_missing)?;
-    Some((
-        format!("a row of `update_many` lacks the key's column `{name}`: give each row its key"),
-        location,
-    ))
+        |(name, _): &&StringLiteral| rows.iter().any(|row| row.iter().all(|it| it.name.0 != *name));
+    let is_key = |column: &Column| key.iter().any(|it| it.0 == column.name.0);
+    if let Some((name, location)) = key.iter().find(is_missing) {
+        let message = format!(
+            "a row of `update_many` lacks the key's column `{name}`: give each row its key"
+        );
+        return Some((message, location.clone()));
+    }
+    let message = if key.is_empty() {
+        "`update_many` has no key: name the columns that find a stored row"
+    } else if rows.iter().any(|row| row.iter().all(is_key)) {
+        "a row of `update_many` has only its key: give it a column to set"
+    } else {
+        return None;
+    };
+    Some((message.into(), call.clone()))
 }
 
 fn items(list: &Shape) -> Option<impl Iterator<Item = &Shape>> {

@@ -89,7 +89,7 @@ impl Writer<'_> {
                 && self.draft.words().called_names().contains(&"unnest".into()) =>
             {
                 format!(
-                    "`unnest` pads the shorter of several lists with NULL. If it is never NULL here, {accept}"
+                    "`unnest` pads the shorter of several lists with NULL, and a field of its rows may be NULL. If it is never NULL here, {accept}"
                 )
             }
             None => format!("{mend}. If it is never NULL here, {accept}"),

@@ -10,7 +10,7 @@ use syn::{Expr, ExprMethodCall, Ident};
 
 use super::{Input, MAY_BE_CONSTANT, Scanner};
 use crate::queries::findings::QueryText;
-use crate::queries::fragments::{Call, missing_key};
+use crate::queries::fragments::{Call, refused_key};
 use crate::queries::shape::{Shape, Ways, combine, map, only};
 use crate::source::sources::Location;
 use crate::types::read::{Columns, Read, item_of};
@@ -230,7 +230,7 @@ impl Scanner<'_> {
             ["insert", "insert_as", "upsert"].contains(&method) || call.method != method;
         let arguments = combine(arguments);
         let mut each = arguments.iter().flatten().filter(|_| method == "update_many");
-        let malformed = each.find_map(|way| missing_key(&way.shape));
+        let malformed = each.find_map(|way| refused_key(&way.shape, &location));
         let ways = map(arguments, |it| Call(&location).helper(method, returns_rows, &it));
         if has_condition {
             self.note_splice(inputs, ways.is_some());

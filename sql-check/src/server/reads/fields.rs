@@ -50,7 +50,7 @@ impl Reader<'_> {
                 let known =
                     Vec::from_iter(fields.iter().map(|it| format!("`{}`", it.name()))).join(", ");
                 return self.fail(
-                    format!("{} has no field `{name}`: {} has {known}", part.label, record.subject),
+                    format!("{} has no field `{name}` for {}: it has {known}", record.subject, part.label),
                     "give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`, or add it to the type",
                 );
             }
