@@ -137,9 +137,27 @@ async fn a_decimal_in_json_keeps_its_digits_or_is_refused() -> Result<()> {
         assert_eq!(price, exact.parse().unwrap());
         assert!((share - 1.0 / 3.0).abs() < 1e-15);
     }
+    let as_text = order(r#""0.12345678901234567890123456789012345""#).await;
+    as_text.fails(ErrorKind::Conversion, &["`lines`", "28 digits"]);
+    let text = sql!("SELECT to_json(repeat('1', 40))");
+    assert_eq!(test.pool().fetch_scalar::<Json<String>>(text).await?.len(), 40);
     let long = sql!("SELECT to_json(ARRAY[1 / 3.0])");
     test.pool().fetch_scalar::<Json<serde_json::Value>>(long.clone()).await?;
     let decimals = test.pool().fetch_scalar::<Json<Vec<Decimal>>>(long).await;
     decimals.fails(ErrorKind::Conversion, &["digits"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_float_in_json_comes_back_as_it_was_written() -> Result<()> {
+    let test = TestDb::new().await?;
+    let floats = Json(Vec::from_iter((1..1000).map(|n| f64::from(n) / 7.0)));
+    assert_eq!(
+        test.pool().fetch_scalar::<Json<Vec<f64>>>(sql!("SELECT {floats}::jsonb")).await?,
+        floats
+    );
+    let small = sql!("SELECT to_jsonb(0.00000000000019389222896)");
+    let Json(small): Json<Decimal> = test.pool().fetch_scalar(small).await?;
+    assert_eq!(small, Decimal::new(19_389_222_896, 23));
     Ok(())
 }

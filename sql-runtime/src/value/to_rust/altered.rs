@@ -61,16 +61,11 @@ fn any(ty: &Type, raw: &[u8], test: impl Fn(&[u8]) -> bool) -> bool {
     }
 }
 
-/// A `rust_decimal::Decimal` has 96 bits and 28 places, and rounds what is past them. It refuses
-/// NaN and infinity by itself.
+/// A `Decimal` refuses NaN and infinity by itself.
 fn is_too_long_for_decimal(raw: &[u8]) -> bool {
-    if numeric::is_short(raw) || numeric::is_special(raw) {
-        return false;
-    }
-    let Some(text) = numeric::to_text(raw) else { return false };
-    let text = numeric::trimmed(&text).trim_start_matches('-');
-    let places = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
-    places > 28 || !text.replace('.', "").parse::<u128>().is_ok_and(|digits| digits < 1 << 96)
+    !numeric::is_short(raw)
+        && !numeric::is_special(raw)
+        && numeric::to_text(raw).is_some_and(|text| numeric::is_too_long_for_decimal(&text))
 }
 
 /// Whether a `T` is read through a `Decimal`, which may lie hidden in a type of any name. Given a

@@ -6,8 +6,8 @@ use bytes::BytesMut;
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 use serde::{Deserialize, Serialize};
 
-use super::json_numbers::rounds_a_decimal;
-use crate::value::fault::{BoxError, Unreadable};
+use super::json_numbers::lost_digits;
+use crate::value::fault::BoxError;
 use crate::value::from_rust::native::Native;
 use crate::value::repr::Value;
 
@@ -69,10 +69,7 @@ impl<'a, T: Deserialize<'a>> FromSql<'a> for Json<T> {
     fn from_sql(ty: &Type, raw: &'a [u8]) -> Result<Self, BoxError> {
         let text = raw.get(usize::from(*ty == Type::JSONB)..).unwrap_or_default();
         let read = serde_json::from_slice(text)?;
-        if rounds_a_decimal::<T>(text) {
-            return Err(Unreadable::DigitsInJson.into());
-        }
-        Ok(Self(read))
+        lost_digits::<T>(text).map_or(Ok(Self(read)), |why| Err(why.into()))
     }
 
     accepts!(JSON, JSONB);

@@ -85,6 +85,14 @@ pub(crate) fn integer(ty: &Type, raw: &[u8]) -> Option<i64> {
     }
 }
 
+/// A `rust_decimal::Decimal` has 96 bits and 28 places, and rounds what is past them.
+pub(crate) fn is_too_long_for_decimal(number: &str) -> bool {
+    let mantissa = number.split(['e', 'E']).next().unwrap_or_default();
+    let text = trimmed(mantissa).trim_start_matches('-');
+    let places = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    places > 28 || !text.replace('.', "").parse::<u128>().is_ok_and(|digits| digits < 1 << 96)
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
