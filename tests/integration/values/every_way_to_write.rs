@@ -343,6 +343,28 @@ async fn digits_are_kept_or_the_value_is_refused() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_filter_finds_a_value_that_was_stored_as_another_type() -> Result<()> {
+    let (_test, pool) = tables().await?;
+    let (tenth, address) = (Decimal::new(1, 1), IpAddr::from([192, 0, 2, 1]));
+    for (ty, value) in [
+        ("float4", of(sql!("{tenth}"))),
+        ("float4[]", of(sql!("{[tenth]}"))),
+        ("float4", of(sql!("{100_000_000_000_i64}"))),
+        ("float8", of(sql!("{tenth}"))),
+        ("name", of(sql!("{true}"))),
+        ("name", of(sql!("{address}"))),
+    ] {
+        assert!(agreed(&pool, ty, &value).await.is_some(), "{value:?} into {ty}");
+    }
+    for (ty, stored, other) in [("float4", "0.1", "0.10000000001"), ("int4", "2", "1.5")] {
+        let (table, other) = (table_for(ty), other.parse::<Decimal>().unwrap());
+        pool.insert(&table, row! { id: 0, v: stored }).await?;
+        assert_eq!(pool.delete(&table, row! { v: other }).await?, 0);
+    }
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_fetched_array_keeps_its_shape() -> Result<()> {
     let (_test, pool) = tables().await?;
     for (text, ty) in [

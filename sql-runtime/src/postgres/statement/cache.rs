@@ -12,7 +12,7 @@ use tokio_postgres::{Client, Statement};
 
 use super::analysis::Analysis;
 use super::attempts::Tag;
-use super::compared::is_utc_midnight;
+use super::compared::inexact_column;
 use super::outdated::SchemaVersion;
 use super::packed::Packed;
 use super::prepared::Prepared;
@@ -48,8 +48,8 @@ fn kinds(query: &SqlQuery) -> impl Iterator<Item = usize> {
     let has_filter = query.has_filter();
     query.values().iter().enumerate().map(move |(index, value)| {
         let is_filter = has_filter && query.is_in_filter(index);
-        let is_day = is_filter && is_utc_midnight(value);
-        value.kind().wrapping_mul(4) | usize::from(is_filter) << 1 | usize::from(is_day)
+        let is_inexact = is_filter && inexact_column(value).is_some();
+        value.kind().wrapping_mul(4) | usize::from(is_filter) << 1 | usize::from(is_inexact)
     })
 }
 

@@ -5,7 +5,7 @@ use sqltag_syntax::Place;
 
 use super::parameters::Parameters;
 use crate::query::{SqlQuery, fragment};
-use crate::value::{Unfit, Value, base_type, is_text};
+use crate::value::{Encoded, Unfit, Value, base_type, integer, is_text};
 
 /// The `=` of composites takes any record, which the server cannot read from a parameter.
 pub(super) fn is_record(ty: &Type) -> bool {
@@ -24,10 +24,21 @@ pub(super) fn typing_records(parameters: &Parameters, settled: &[Type]) -> Strin
     text
 }
 
-/// Whether it is an instant that a helper can store in a `date`.
+/// The type of column in which a helper stores the value as one that the server's `=` may take for
+/// another: an instant in a `date`, by UTC, or a number in a `real`, by its digits.
 #[inline]
-pub(super) fn is_utc_midnight(value: &Value) -> bool {
-    *value.ty() == Type::TIMESTAMPTZ && value.to_column(&Type::DATE).is_ok()
+pub(super) fn inexact_column(value: &Value) -> Option<Type> {
+    // An integer that a `real` has the digits of, and is not, has lost its last places to zeros.
+    let may_be_inexact = |number: i64| number.unsigned_abs() > 1 << 24 && number % 10 == 0;
+    let column = match *value.ty() {
+        Type::TIMESTAMPTZ => Type::DATE,
+        Type::NUMERIC => Type::FLOAT4,
+        Type::INT4 | Type::INT8 if may_be_inexact(integer(value.ty(), value.bytes()?)?) => {
+            Type::FLOAT4
+        }
+        _ => return None,
+    };
+    matches!(value.to_column(&column), Ok(Encoded::Binary(_))).then_some(column)
 }
 
 /// A text and its places, with each value of a helper's filter that cannot be compared with its column

@@ -9,7 +9,7 @@ use postgres_types::Type;
 use sqltag_syntax::char_to_byte;
 use tokio_postgres::error::SqlState;
 
-use super::compared::is_utc_midnight;
+use super::compared::inexact_column;
 use super::parameters::Parameters;
 use crate::error::Error;
 use crate::postgres::socket::failure::state_of;
@@ -68,8 +68,8 @@ impl<'a> Guesses<'a> {
             return value.fallback_type();
         }
         // Leave a float in a helper's filter undeclared, so that it matches a `real` column.
-        let is_filter_float =
-            self.is_filter(index) && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8);
+        let is_filter_float = self.may_be_in(index, &Type::FLOAT4)
+            || (self.is_filter(index) && matches!(*value.ty(), Type::FLOAT4 | Type::FLOAT8));
         if self.parameters.slots()[index].fills_column || value.is_untyped() || is_filter_float {
             return Type::UNKNOWN;
         }
@@ -80,9 +80,17 @@ impl<'a> Guesses<'a> {
         self.query.is_in_filter(self.parameters.slots()[index].value)
     }
 
+    /// Whether it is in a filter, and would be compared with such a column in a way of its own.
+    fn may_be_in(&self, index: usize, column: &Type) -> bool {
+        self.is_filter(index) && inexact_column(self.value(index)).as_ref() == Some(column)
+    }
+
     fn suits(&self, index: usize, ty: &Type) -> bool {
         if self.parameters.slots()[index].fills_column {
             self.value(index).suits_column(ty)
+        } else if self.may_be_in(index, &Type::FLOAT4) {
+            // Any other column is compared with the number as it is.
+            *ty == Type::FLOAT4 || ty == self.value(index).ty()
         } else {
             self.value(index).suits(ty)
         }
@@ -116,7 +124,7 @@ impl<'a> Guesses<'a> {
                 }
             }
             // A helper stores an instant in a `date` by UTC, and the server would compare by its zone.
-            if *ty == Type::DATE && self.is_filter(index) && is_utc_midnight(value) {
+            if *ty == Type::DATE && self.may_be_in(index, ty) {
                 (self.declared[index], self.reasons[index], any) =
                     (Type::TIMESTAMP, Reason::Needed, true);
                 continue;
