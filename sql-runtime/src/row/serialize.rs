@@ -11,9 +11,9 @@ use crate::value::Serialized;
 /// |---|---|
 /// | NULL, `boolean`, an integer, a float, text, an enum | The same in JSON. NaN and infinity are strings |
 /// | `numeric` | A string, since most readers of JSON would round a number |
-/// | `json`, `jsonb` | Its JSON, as it is |
+/// | `json`, `jsonb` | Its JSON, as it is. A `serde_json::Value` that is made of it has `f64`s for its fractions |
 /// | `timestamp`, `timestamptz` | A string in ISO 8601, such as `2024-02-29T12:00:00+00:00` |
-/// | A date, a time, `interval`, `uuid`, `inet`, `bytea`, a range | Its text |
+/// | A date, a time, `interval`, `uuid`, `inet`, `bytea`, a range | Text that the server reads back, whatever its settings |
 /// | An array, a multirange, an anonymous record | A list |
 /// | A composite | An object |
 ///

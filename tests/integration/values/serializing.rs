@@ -35,7 +35,8 @@ async fn each_type_is_what_the_server_makes_of_it() -> Result<()> {
                   timestamp '2024-02-29 12:00' AS j, 'infinity'::timestamptz AS k, date '2024-02-29' AS l,
                   time '23:59:59.25' AS m, gen_random_uuid() AS n, '10.1.2.3/8'::inet AS o, '\x00ff'::bytea AS p,
                   int4range(1, 3) AS q, '[0:1]={7,NULL}'::int[] AS r, '{{1,2},{3,4},{5,6}}'::int[] AS s,
-                  '{}'::text[] AS t, ARRAY[(1, '{"glad"}')::pair, NULL] AS u, 'a'::char(2) AS w"#
+                  '{}'::text[] AS t, ARRAY[(1, '{"glad"}')::pair, NULL] AS u, 'a'::char(2) AS w,
+                  '{12:00:00.5-03:30, 24:00+15:00:01, 00:00Z}'::timetz[] AS x"#
     );
     let tx = test.pool().with_setting("TimeZone", "UTC");
     let mut row: Row =

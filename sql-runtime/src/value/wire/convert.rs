@@ -26,7 +26,7 @@ pub(crate) fn targets(ty: &Type) -> &'static [Type] {
         _ if is_number(ty) => numbers,
         Type::UUID | Type::JSON | Type::JSONB | Type::XML | Type::INET | Type::CIDR => text,
         Type::DATE | Type::TIME | Type::TIMESTAMP | Type::TIMESTAMPTZ | Type::INTERVAL => text,
-        Type::CHAR => text,
+        Type::TIMETZ | Type::CHAR => text,
         _ if is_text(ty) => text,
         _ => ranges_of(ty).map_or(&[], std::slice::from_ref),
     }

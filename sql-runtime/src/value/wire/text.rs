@@ -40,6 +40,7 @@ pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
             days => date(days.into(), ""),
         }),
         Type::TIME => Some(clock(micros()?.unsigned_abs())),
+        Type::TIMETZ => time_with_zone(raw),
         Type::TIMESTAMP => Some(timestamp(micros()?, "")),
         Type::TIMESTAMPTZ => Some(timestamp(micros()?, "+00")),
         Type::INTERVAL => Some(Interval::from_sql(ty, raw).ok()?.to_string()),
@@ -72,6 +73,14 @@ pub(crate) fn render(ty: &Type, raw: &[u8]) -> Option<String> {
 
 pub(crate) fn is_single_address(inet: &[u8]) -> bool {
     matches!(inet, [_, 32, _, 4, ..] | [_, 128, _, 16, ..])
+}
+
+fn time_with_zone(raw: &[u8]) -> Option<String> {
+    let (micros, zone) = raw.split_first_chunk()?;
+    let seconds_west = i32::from_be_bytes(zone.try_into().ok()?);
+    let offset = clock(u64::from(seconds_west.unsigned_abs()) * 1_000_000);
+    let sign = if seconds_west > 0 { '-' } else { '+' };
+    Some(format!("{}{sign}{}", clock(u64::from_be_bytes(*micros)), offset.trim_end_matches(":00")))
 }
 
 fn float(number: impl ToString) -> String {
