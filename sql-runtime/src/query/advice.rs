@@ -2,6 +2,7 @@
 
 use super::SqlQuery;
 use crate::error::Error;
+use crate::value::Value;
 
 const NO_RIGHT_TO_READ: &str = "either this role may not write that row, or it may not read it back: the \
     helper's `RETURNING *` needs the right to SELECT, and a policy for it. `insert_as` reads only its struct's \
@@ -23,6 +24,9 @@ const LIST_IN_FILTER: &str = "a filter compares a column with one value: for any
 const SETTING_IS_TEXT: &str =
     "a setting is text: cast the value, as in `set_config('app.tenant', {id}::text, true)`";
 
+const COMPOSITE_WITHOUT_TYPE: &str = "if an argument is a struct or a list of them, it has no type until \
+    it is cast, as in `{value}::address` or `{values}::address[]`";
+
 pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
     let is_helper = query.is_helper();
     let returns_all = query.returns_all_columns() && query.text().ends_with('*');
@@ -33,6 +37,9 @@ pub(super) fn on(query: &SqlQuery, error: &Error) -> Option<&'static str> {
         ("42883", Some("getTypeBinaryOutputInfo")) => Some(NO_BINARY_FORM),
         ("42883", _) if is_helper && error.message().contains("[]") => Some(LIST_IN_FILTER),
         ("42883", _) if error.message().contains("set_config(") => Some(SETTING_IS_TEXT),
+        ("42883", _) if !is_helper && query.values().iter().any(Value::is_composite) => {
+            Some(COMPOSITE_WITHOUT_TYPE)
+        }
         _ => None,
     }
 }

@@ -8,7 +8,7 @@ use super::mark::Mark;
 use super::{Node, SqlQuery, Write, check_condition, check_name, table_path};
 use crate::error::{CallSite, Error, Fault};
 use crate::row::{Column, Row};
-use crate::value::Value;
+use crate::value::{Value, is_composite};
 
 pub(crate) struct Builder {
     text: String,
@@ -106,6 +106,10 @@ impl Builder {
     pub(crate) fn conditions(&mut self, row: Row) -> &mut Self {
         self.sql("(").each(" AND ", row.into_columns(), |out, (name, value)| {
             match value.is_null() {
+                // `IS NULL` would take a composite whose fields are all NULL.
+                true if is_composite(value.ty()) => {
+                    out.ident(&name).sql(" IS NOT DISTINCT FROM NULL")
+                }
                 true => out.ident(&name).sql(" IS NULL"),
                 false => out.ident(&name).sql(" = ").value(&name, value),
             }

@@ -3,7 +3,9 @@
 use postgres_types::Kind;
 
 use crate::error::{ErrorKind, Fault};
-use crate::value::{Unreadable, Value, base_type, listing};
+use crate::value::{
+    Unreadable, Value, base_type, element_or_self, is_composite, is_labelled, listing,
+};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ReadFault<'a> {
@@ -30,6 +32,11 @@ pub(super) enum ReadFault<'a> {
          {labels}, and a type derived with postgres-types needs that name and just those labels"
     )]
     NotTheEnum { read: FailedRead<'a>, labels: String },
+    #[error(
+        "{read}: a composite is read as a tuple, or as a struct with `#[derive(SqlType)]` and several \
+         fields. One with a single field is a newtype"
+    )]
+    NotAComposite { read: FailedRead<'a> },
     #[error("{read}: a list has one dimension; select `to_jsonb(…)`, and read that as `Json`")]
     Dimensions { read: FailedRead<'a> },
     #[error(
@@ -72,7 +79,7 @@ impl<'a> FailedRead<'a> {
         match why {
             Unreadable::Null => ReadFault::Null { read: self },
             _ if is_nested => ReadFault::Dimensions { read: self },
-            Unreadable::WrongType => match listing(ty) {
+            Unreadable::WrongType => match listing(ty).filter(|_| !is_labelled(ty)) {
                 Some(labels) => ReadFault::NotTheEnum { read: self, labels },
                 None if matches!(ty.kind(), Kind::Range(_)) && !is_read_as("Range") => {
                     ReadFault::NotARange { read: self }
@@ -81,6 +88,9 @@ impl<'a> FailedRead<'a> {
                     ReadFault::NotRanges { read: self }
                 }
                 None if is_read_as("String") => ReadFault::NotText { read: self },
+                None if is_composite(element_or_self(ty)) => {
+                    ReadFault::NotAComposite { read: self }
+                }
                 None => ReadFault::WrongType { read: self },
             },
             Unreadable::DoesNotFit => ReadFault::DoesNotFit { read: self },

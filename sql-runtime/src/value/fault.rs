@@ -122,6 +122,11 @@ impl Fault for IntervalFault {
 pub enum Unreadable {
     #[error("it is NULL")]
     Null,
+    #[error(
+        "an element is NULL: read the elements as `Option`s, or leave those out, as with `FILTER (WHERE …)` \
+         behind `array_agg`"
+    )]
+    NullElement,
     #[error("it is of another type")]
     WrongType,
     #[error("its value does not fit")]

@@ -34,8 +34,8 @@ pub use self::wire::interval::Interval;
 pub(crate) use self::wire::numeric::integer;
 pub(crate) use self::wire::record;
 pub(crate) use self::wire::sql_type::{
-    array_of, base_type, element_or_self, is_integer, is_number, is_text, listing, multirange_of,
-    type_of_oid,
+    array_of, base_type, element_or_self, is_composite, is_integer, is_labelled, is_number,
+    is_text, listing, multirange_of, type_of_oid,
 };
 pub use self::wire::sql_type::{labels_of, sql_name};
 #[cfg(any(feature = "migrate", feature = "testing"))]

@@ -225,7 +225,41 @@ async fn an_anonymous_record_is_a_tuple() -> Result<()> {
     refused(sql!("SELECT (true, 'a')"), &["field 1 (boolean)"]).await;
     refused(sql!("SELECT (1, NULL)"), &["field 2", "NULL"]).await;
     refused(sql!("SELECT (1, 'home'::kind)"), &["field 2", "cast"]).await;
+    let of_domain = sql!("SELECT ROW(9::information_schema.cardinal_number)");
+    db.fetch_scalar::<(Kind,)>(of_domain).await.fails(ErrorKind::Conversion, &["field 1", "cast"]);
     Ok(())
+}
+
+#[tokio::test]
+async fn a_composite_of_nulls_is_not_none() -> Result<()> {
+    let test = schema().await;
+    let db = test.pool();
+    db.execute(sql!("INSERT INTO people (id, home) VALUES (1, NULL), (2, (NULL, NULL, NULL))"))
+        .await?;
+    let fetched: Value = db.fetch_scalar(sql!("SELECT NULL::address")).await?;
+    assert_eq!(db.update("people", row! { id: 3 }, row! { home: fetched }).await?, 1);
+    assert_eq!(db.delete("people", row! { home: None::<Address> }).await?, 1);
+    assert_eq!(db.fetch_column::<i32>(sql!("SELECT id FROM people")).await?, [2]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_common_mistake_names_its_fix() {
+    #[derive(Debug, SqlType)]
+    struct One {
+        id: i32,
+    }
+
+    let test = schema().await;
+    let db = test.pool();
+    let children = sql!("SELECT array_agg(l) FROM (SELECT) AS o LEFT JOIN lines l ON true");
+    let padded = db.fetch_scalar::<Vec<Line>>(children.clone()).await;
+    padded.fails(ErrorKind::Conversion, &["an element is NULL", "`FILTER"]);
+    db.fetch_scalar::<Vec<One>>(children).await.fails(ErrorKind::Conversion, &["newtype"]);
+    let uncast = db.query(sql!("SELECT * FROM unnest({[address(\"a\")]})")).await;
+    uncast.fails(ErrorKind::Database, &["::address[]"]);
+    let error = row! { kind: Kind::Home }.get::<i32>("kind").unwrap_err();
+    assert!(!error.message().contains("database"), "{error}");
 }
 
 #[tokio::test]

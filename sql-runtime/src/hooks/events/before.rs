@@ -111,7 +111,8 @@ impl Saving {
 
     /// Reads and locks the rows before they are changed, for [`Saved::old_row`](super::Saved::old_row).
     /// That takes one more statement. `key` names the columns that tell the rows apart.
-    /// An `update_where` then needs a table, and not a view. A mock gives no old rows.
+    /// An `update_where` then needs a table, not a view, and the right to SELECT on the table, not only on
+    /// its columns. A mock gives no old rows.
     pub fn keep_old_rows(&mut self, key: &[&str]) {
         self.0.keep_old_rows(key);
     }
@@ -206,7 +207,8 @@ impl Updating {
 
     /// Reads and locks the rows before they are changed, for [`Updated::old_row`](super::Updated::old_row).
     /// That takes one more statement. `key` names the columns that tell the rows apart.
-    /// An `update_where` then needs a table, and not a view. A mock gives no old rows.
+    /// An `update_where` then needs a table, not a view, and the right to SELECT on the table, not only on
+    /// its columns. A mock gives no old rows.
     pub fn keep_old_rows(&mut self, key: &[&str]) {
         self.0.keep_old_rows(key);
     }

@@ -126,7 +126,7 @@ fn probe(write: &Write, names: &[&str]) -> Result<SqlQuery> {
     out.table(&write.table).sql(" SET ");
     out.each(", ", others, |out, name: &str| out.ident(name).sql(" = ").value(name, Value::NULL));
     out.sql(" WHERE ").each(" AND ", keys, |out, name: &str| {
-        out.sql("COALESCE(").value(name, Value::NULL).sql(", ").ident(name).sql(") IS NULL")
+        out.ident(name).sql(" = COALESCE(").value(name, Value::NULL).sql(", ").ident(name).sql(")")
     });
     out.finish_at(write.location())
 }

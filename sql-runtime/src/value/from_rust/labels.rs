@@ -9,7 +9,7 @@ use std::sync::{LazyLock, OnceLock};
 use bytes::BytesMut;
 use postgres_types::{IsNull, Kind, ToSql, Type};
 
-use crate::value::fault::{BoxError, ValueFault};
+use crate::value::fault::{BoxError, Unreadable, ValueFault};
 use crate::value::repr::Value;
 use crate::value::wire::sql_type::{
     is_integer, is_labelled, is_text, is_undescribed, labelled, labels_of, list_of, listing,
@@ -83,6 +83,9 @@ impl Labels {
                     ValueFault::NoDiscriminant { number, name: self.name, known: known.join(", ") }
                         .into()
                 });
+        }
+        if is_undescribed(ty) && (raw.contains(&0) || str::from_utf8(raw).is_err()) {
+            return Err(Unreadable::Undescribed.into());
         }
         // The server pads a `char(n)`.
         let unpadded = if *ty == Type::BPCHAR { raw.trim_ascii_end() } else { raw };

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use postgres_types::{FromSqlOwned, Kind, Type};
+use postgres_types::{FromSqlOwned, Kind, Type, WasNull};
 
 use super::altered::{alteration, holds_infinity};
 use crate::value::fault::{BoxError, Unreadable};
@@ -33,6 +33,9 @@ fn refused(error: BoxError, ty: &Type, raw: &[u8]) -> Unreadable {
     // A newtype or a range returns the `Unreadable` of its inner value, boxed.
     match error.downcast() {
         Ok(own) => *own,
+        Err(error) if error.is::<WasNull>() && matches!(ty.kind(), Kind::Array(_)) => {
+            Unreadable::NullElement
+        }
         Err(_) if holds_infinity(ty, raw) => Unreadable::Infinite,
         Err(_) if *ty == Type::NUMERIC && numeric::is_special(raw) => Unreadable::NoNumber,
         Err(error) => Unreadable::Other(error.to_string()),

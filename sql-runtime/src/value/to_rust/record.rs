@@ -8,7 +8,7 @@ use super::from_column::FromColumn;
 use crate::value::fault::{BoxError, Unreadable};
 use crate::value::repr::Value;
 use crate::value::wire::record;
-use crate::value::wire::sql_type::{base_type, type_of_oid};
+use crate::value::wire::sql_type::{base_type, is_composite, type_of_oid};
 
 /// The values of the fields, in order.
 pub struct Record(pub(crate) Vec<Value>);
@@ -29,7 +29,7 @@ impl FromSql<'_> for Record {
     }
 
     fn accepts(ty: &Type) -> bool {
-        *ty == Type::RECORD || matches!(base_type(ty).kind(), Kind::Composite(_))
+        is_composite(ty)
     }
 }
 

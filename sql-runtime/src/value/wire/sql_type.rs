@@ -57,6 +57,11 @@ pub(crate) fn is_json(ty: &Type) -> bool {
     matches!(*ty, Type::JSON | Type::JSONB)
 }
 
+/// Whether it is a named composite, an anonymous record, or the type of a struct.
+pub(crate) fn is_composite(ty: &Type) -> bool {
+    *ty == Type::RECORD || matches!(base_type(ty).kind(), Kind::Composite(_))
+}
+
 /// Whether the bytes of one base type are also those of the same value in another.
 pub(crate) fn has_same_format(ty: &Type, other: &Type) -> bool {
     (is_text(ty) && is_text(other))
