@@ -242,7 +242,9 @@ async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
     // A string's last spaces are cut to fit.
     let is_cut = ["varchar(", "code"].iter().any(|it| ty.contains(it))
         && format!("{value:?}").contains("  ");
-    if !has_scale && !is_cut {
+    // The server compares a `cidr` as an `inet`, and refuses a network's short form for that.
+    let is_short = ty.starts_with("cidr") && !format!("{value:?}").contains("192.0.2.");
+    if !has_scale && !is_cut && !is_short {
         assert_is_found(pool, ty, value).await;
     }
     Some(text)
@@ -351,6 +353,8 @@ async fn a_filter_finds_a_value_that_was_stored_as_another_type() -> Result<()> 
         ("float4[]", of(sql!("{[tenth]}"))),
         ("float4", of(sql!("{100_000_000_000_i64}"))),
         ("float8", of(sql!("{tenth}"))),
+        ("money", of(sql!("{tenth}"))),
+        ("oid", of(sql!("{Decimal::TEN}"))),
         ("name", of(sql!("{true}"))),
         ("name", of(sql!("{address}"))),
     ] {

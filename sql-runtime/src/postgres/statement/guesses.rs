@@ -89,8 +89,8 @@ impl<'a> Guesses<'a> {
         if self.parameters.slots()[index].fills_column {
             self.value(index).suits_column(ty)
         } else if self.may_be_in(index, &Type::FLOAT4) {
-            // Any other column is compared with the number as it is.
-            *ty == Type::FLOAT4 || ty == self.value(index).ty()
+            // Any other column is compared with the number as it is, which an `oid` cannot be.
+            matches!(*ty, Type::FLOAT4 | Type::OID) || ty == self.value(index).ty()
         } else {
             self.value(index).suits(ty)
         }
