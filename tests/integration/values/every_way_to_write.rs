@@ -353,6 +353,7 @@ async fn a_filter_finds_a_value_that_was_stored_as_another_type() -> Result<()> 
         ("float4[]", of(sql!("{[tenth]}"))),
         ("float4", of(sql!("{100_000_000_000_i64}"))),
         ("float8", of(sql!("{tenth}"))),
+        ("float8[]", of(sql!("{[0.1_f32]}"))),
         ("money", of(sql!("{tenth}"))),
         ("oid", of(sql!("{Decimal::TEN}"))),
         ("name", of(sql!("{true}"))),

@@ -9,7 +9,7 @@ use crate::value::repr::{Data, Value};
 use crate::value::wire::sql_type::{
     base_type, element_or_self, has_same_format, is_json, is_labelled, is_number, is_text,
 };
-use crate::value::wire::{convert, range_format};
+use crate::value::wire::{array, convert, range_format};
 
 impl Value {
     /// Whether its type is left for the server to infer.
@@ -105,8 +105,12 @@ impl Value {
             return (binary && written).then(|| out.to_vec().into());
         }
         let (ty, raw, base) = (base_type(&self.ty), self.bytes()?, base_type(target));
-        let recodable =
-            (is_number(ty) && is_number(base)) || ((is_text(ty) || is_json(ty)) && is_json(base));
+        // The text of an `f32` would be another `f64`.
+        let widens_floats = (ty, base) == (&Type::FLOAT4_ARRAY, &Type::FLOAT8_ARRAY)
+            && array::lower_bound(raw) == 1;
+        let recodable = (is_number(ty) && is_number(base))
+            || ((is_text(ty) || is_json(ty)) && is_json(base))
+            || widens_floats;
         match (has_same_format(ty, base), recodable) {
             (true, _) => Some(Cow::Borrowed(raw)),
             (_, true) => convert::recode(ty, raw, base).map(Cow::Owned),
