@@ -242,9 +242,11 @@ async fn agreed(pool: &Pool, ty: &str, value: &Value) -> Option<String> {
     // A string's last spaces are cut to fit.
     let is_cut = ["varchar(", "code"].iter().any(|it| ty.contains(it))
         && format!("{value:?}").contains("  ");
-    // The server compares a `cidr` as an `inet`, and refuses a network's short form for that.
-    let is_short = ty.starts_with("cidr") && !format!("{value:?}").contains("192.0.2.");
-    if !has_scale && !is_cut && !is_short {
+    // A filter is refused for a network's short form, which is no `inet`, and for a list that only the
+    // server can convert to strings of a domain, since a cast would cut them.
+    let may_be_refused =
+        ty == "code[]" || (ty == "cidr" && !format!("{value:?}").contains("192.0.2."));
+    if !has_scale && !is_cut && !may_be_refused {
         assert_is_found(pool, ty, value).await;
     }
     Some(text)
