@@ -363,6 +363,7 @@ async fn a_filter_finds_a_value_that_was_stored_as_another_type() -> Result<()> 
     ] {
         assert!(agreed(&pool, ty, &value).await.is_some(), "{value:?} into {ty}");
     }
+    assert_eq!(agreed(&pool, "\"char\"", &of(sql!("{address}"))).await, None);
     for (ty, stored, other) in [("float4", "0.1", "0.10000000001"), ("int4", "2", "1.5")] {
         let (table, other) = (table_for(ty), other.parse::<Decimal>().unwrap());
         pool.insert(&table, row! { id: 0, v: stored }).await?;

@@ -106,6 +106,14 @@ fn to_column<'a>(ty: &Type, raw: &'a [u8], column: &Type) -> Result<Encoded<'a>,
         {
             Err(Unfit::Lossy)
         }
+        // PostgreSQL 14 casts any value to its first character.
+        (_, &Type::CHAR)
+            if !is_text(ty)
+                && *ty != Type::CHAR
+                && text::render(ty, raw).is_none_or(|text| text.len() > 1) =>
+        {
+            Err(Unfit::Lossy)
+        }
         _ if is_integer(column) && is_numbered(ty) && is_text(ty) => {
             let number = discriminant(ty, raw).ok_or(Unfit::Lossy)?;
             // What does not fit goes as text, and the server says why.
