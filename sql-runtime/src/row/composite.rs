@@ -5,9 +5,7 @@ use postgres_types::{FromSql, Kind, Type};
 
 use super::{Notes, Repr, Row};
 use crate::error::Result;
-use crate::value::{Record, Unreadable, base_type};
-
-type BoxError = Box<dyn std::error::Error + Send + Sync>;
+use crate::value::{BoxError, Record, Unreadable, base_type};
 
 /// Whether the type has fields. That they fit is seen when they are read, so that an error names the field.
 pub fn accepts(ty: &Type) -> bool {

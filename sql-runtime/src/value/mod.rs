@@ -9,7 +9,7 @@ mod to_server;
 mod types;
 mod wire;
 
-pub(crate) use self::fault::Unreadable;
+pub(crate) use self::fault::{BoxError, Unreadable};
 pub use self::from_rust::composite::{composite, null_composite};
 pub use self::from_rust::hole::{Bindable, hole};
 pub use self::from_rust::labels::Labels;
