@@ -16,7 +16,7 @@ mod template;
 pub use analysis::effect::{Changes, Effect};
 pub use analysis::fragment::Expected;
 pub use analysis::misuse::Misuse;
-pub use analysis::objects::{ListedTables, mentions};
+pub use analysis::objects::{CreatedIndex, ListedTables, mentions};
 pub use analysis::outline::Clause;
 pub use analysis::places::Place;
 pub use analysis::reach::Reach;

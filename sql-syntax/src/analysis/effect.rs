@@ -121,7 +121,7 @@ impl Statement<'_> {
             Verb::Begin => Effect::Begin,
             Verb::Commit | Verb::Rollback if self.is(1, &["prepared"]) => return None,
             Verb::Rollback if self.is(1, &["to"]) || self.is(2, &["to"]) => Effect::Savepoint,
-            Verb::Commit | Verb::Rollback if self.has_pair("and", "chain") => Effect::Savepoint,
+            _ if self.chains() => Effect::Savepoint,
             Verb::Commit | Verb::Rollback => Effect::End,
             Verb::Prepare if self.is(1, &["transaction"]) => Effect::End,
             Verb::Savepoint => Effect::Savepoint,

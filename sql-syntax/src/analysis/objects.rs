@@ -27,6 +27,16 @@ pub struct ListedTables {
     pub wanted: &'static str,
 }
 
+/// What a `CREATE INDEX` makes.
+pub struct CreatedIndex {
+    /// `None` if the server chooses it.
+    pub name: Option<String>,
+    /// The table's name, as it is written.
+    pub table: String,
+    /// Whether an index of that name is left as it is.
+    pub if_not_exists: bool,
+}
+
 /// For each mention of this name outside strings and comments, the name before its dot.
 pub fn mentions<'a>(text: &'a str, name: &'a str) -> impl Iterator<Item = Option<String>> {
     let (mut schema, mut last) = (None, None);
@@ -54,6 +64,23 @@ impl Statement<'_> {
             _ => self.outline().into,
         };
         self.path(self.skip(keyword? + 1, BEFORE_NAME)).pop()
+    }
+
+    /// The index, if it is a `CREATE INDEX`.
+    pub fn created_index(&self) -> Option<CreatedIndex> {
+        let keyword = self.skip(1, &["unique"]);
+        if self.verb() != Verb::Create || !self.is(keyword, &["index"]) {
+            return None;
+        }
+        let on = self.tokens.iter().position(|token| token.is("on"))?;
+        let first = self.skip(on + 1, &["only"]);
+        let length = (2 * self.path(first).len()).checked_sub(1)?;
+        let is_named = on > self.skip(keyword + 1, &["concurrently"]);
+        Some(CreatedIndex {
+            name: self.tokens[on - 1].name().filter(|_| is_named),
+            table: self.tokens[first..first + length].iter().map(|token| token.text).collect(),
+            if_not_exists: self.is(self.skip(keyword + 1, &["concurrently"]) + 1, &["not"]),
+        })
     }
 
     /// Whether it is a `CREATE TABLE` of this name in any schema, or renames something to it.

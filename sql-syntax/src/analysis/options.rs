@@ -1,5 +1,6 @@
 //! The options of `SET`, and of the statements that concern a transaction.
 
+use super::outline::closing;
 use super::statement::Statement;
 use super::verb::Verb;
 
@@ -24,12 +25,25 @@ impl Statement<'_> {
         self.verb() == verb && self.skip(1, &["work", "transaction"]) == self.tokens.len()
     }
 
-    /// Whether it is a `VACUUM`, or done `CONCURRENTLY`, which the server refuses in a transaction.
+    /// Whether it ends a transaction and begins the next, as `COMMIT AND CHAIN` does.
+    pub fn chains(&self) -> bool {
+        matches!(self.verb(), Verb::Commit | Verb::Rollback) && self.has_pair("and", "chain")
+    }
+
+    /// Whether the server refuses it in a transaction, as it does `VACUUM` and all that is done
+    /// `CONCURRENTLY`.
     pub fn refuses_transaction(&self) -> bool {
+        let is_concurrent = || self.tokens.iter().any(|token| token.is("concurrently"));
         match self.verb() {
             Verb::Vacuum => true,
-            Verb::Create | Verb::Drop | Verb::Reindex | Verb::Alter => {
-                self.tokens.iter().any(|token| token.is("concurrently"))
+            Verb::Discard => self.is(1, &["all"]),
+            Verb::Create | Verb::Drop => {
+                self.is(1, &["database", "tablespace", "subscription"]) || is_concurrent()
+            }
+            Verb::Alter => self.is(1, &["system"]) || is_concurrent(),
+            Verb::Reindex => {
+                let kind = closing(&self.tokens, 1).filter(|_| self.is(1, &["("])).unwrap_or(0) + 1;
+                self.is(kind, &["schema", "database", "system"]) || is_concurrent()
             }
             _ => false,
         }

@@ -141,3 +141,32 @@ async fn errors_give_file_line_and_column() -> Result<()> {
     );
     Ok(())
 }
+
+#[tokio::test]
+async fn what_other_tools_run_outside_a_transaction_runs_outside_one() -> Result<()> {
+    let test = TestDb::new().await?;
+    let outside = "SELECT 1; VACUUM pg_am";
+    let files = [
+        ("1_a.sql", &*format!("-- no-transaction: it vacuums\n{outside}")),
+        ("2_b.sql", &*format!("-- no-transactions, please\n{outside}")),
+        ("3_c.sql", &*format!("-- Title.\n--No-Transaction (it vacuums)\n{outside}")),
+        ("V4__d.sql", "REINDEX SCHEMA public"),
+        ("V5__e.sql", "REINDEX (VERBOSE) SCHEMA public; VACUUM pg_am"),
+        ("V6__f.sql", "DROP DATABASE IF EXISTS sqltag_none; DROP TABLESPACE IF EXISTS sqltag_none"),
+    ];
+    assert_eq!(migrator(&test, &files).latest().await?.steps().len(), files.len());
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_invisible_character_is_named() -> Result<()> {
+    let test = TestDb::new().await?;
+    for (character, code) in [('\u{a0}', "U+00A0"), ('\u{200b}', "U+200B"), ('\u{feff}', "U+FEFF")]
+    {
+        let text =
+            format!("SELECT 1;\nCREATE TABLE t (a text DEFAULT '\u{a0}',\n b{character}int)");
+        let failed = migrator(&test, &[("1_a.sql", &text)]).latest().await;
+        failed.fails(ErrorKind::Database, &["1_a.sql:3:3", code, "plain space"]);
+    }
+    Ok(())
+}

@@ -178,3 +178,40 @@ async fn a_role_without_rights_is_told_what_to_grant() -> Result<()> {
     }
     test.pool().execute(sql!("DROP ROLE {..fragment::ident(role)}")).await.map(drop)
 }
+
+#[tokio::test]
+async fn a_second_program_on_one_database_is_told_of_the_setting() -> Result<()> {
+    let test = TestDb::new().await?;
+    migrator(&test, &[("1_init.sql", "CREATE TABLE a ()")]).latest().await?;
+    for name in ["1_init.sql", "1_other.sql", "2_other.sql"] {
+        let other = migrator(&test, &[(name, "SELECT")]);
+        other.latest().await.fails(ErrorKind::Migration, &["another program", "setting `table`"]);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_history_that_is_further_down_the_search_path_is_named() -> Result<()> {
+    let test = TestDb::new().await?;
+    let steps = Migrations::from_files([("1_a.sql", "CREATE SCHEMA acme")])?;
+    Migrator::new(test.pool(), steps.clone()).latest().await?;
+    let set = Migrator::new(&Pool::new(config(&test).setting("search_path", "acme,public")), steps);
+    let words = ["`public`", "`acme`", "`acme.sqltag_migrations`"];
+    assert_holds(&set.latest().await?.warnings().concat(), &words);
+    assert_holds(&set.status().await?.warnings().concat(), &words);
+    assert_eq!(set.table("public.sqltag_migrations").latest().await?.warnings(), [""; 0]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_long_list_of_names_is_cut_short() -> Result<()> {
+    let test = TestDb::new().await?;
+    let steps = Migrations::from_files((1..=30).map(|number| (format!("{number}_a.sql"), "")))?;
+    let set = Migrator::new(test.pool(), steps);
+    set.latest().await?;
+    let words = ["`30_a`, `29_a`", "20 more", "`1_a`"];
+    assert!(
+        set.rollback(Rollback::All).await.fails(ErrorKind::Migration, &words).message().len() < 200
+    );
+    Ok(())
+}

@@ -4,6 +4,7 @@ mod adopting;
 mod commands;
 mod dumps;
 mod files;
+mod half_run;
 mod history;
 mod other_tools_folders;
 mod up_and_down_in_one_file;

@@ -98,7 +98,7 @@ impl Run<'_> {
                 let (name, tool) = (&record.name, chosen.tool.name);
                 self.log.warn(format!(
                     "`{name}` failed under {tool}, so it is half-run: {}",
-                    half_run_hint(name)
+                    half_run_hint(name, false)
                 ));
             }
             if record.checksum.is_none() {

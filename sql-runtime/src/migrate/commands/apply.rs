@@ -46,7 +46,7 @@ impl Migrator {
         }
         let mut run = Run::start(log).await?;
         let result = async {
-            run.log.warn_if(self.check_history(&run.db, &run.history).await?);
+            run.log.warn_of(self.check_history(&run.db, &run.history).await?);
             if self.needs_init(&run.history, options.init)? {
                 self.check_init_reaches(end)?;
                 run.init(&InitOptions::new()).await?;
@@ -65,7 +65,7 @@ impl Migrator {
         let named = name.map(|name| self.within(allowed_steps, name)).transpose()?;
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
-            run.log.warn_if(self.check_history(&run.db, &run.history).await?);
+            run.log.warn_of(self.check_history(&run.db, &run.history).await?);
             self.needs_init(&run.history, false)?;
             let next = || {
                 self.steps()[..allowed_steps]
@@ -135,7 +135,7 @@ impl Migrator {
             Err(error) if options.init && is_missing(&error) => History::none(),
             read => {
                 let history = read?;
-                log.warn_if(self.check_history(&self.pool, &history).await?);
+                log.warn_of(self.check_history(&self.pool, &history).await?);
                 history
             }
         };
@@ -194,18 +194,25 @@ impl Run<'_> {
         stand_in::create_for(&self.db, pending).await?;
         let batch = if phase == Phase::Init { 0 } else { self.history.next_batch() };
         let (mut attempts, done_before) = (Backoff::new(), self.log.report.steps.len());
+        let rows_before = self.history.records.len();
         let result = loop {
             match self.apply_once(pending, phase, batch, together).await {
-                Err(error) if together => match self.pause_or_fail(&mut attempts, error).await {
-                    Ok(()) => self.log.report.steps.truncate(done_before),
-                    given_up => break given_up,
-                },
+                Err(error) if together && !self.history.has_half_run() => {
+                    match self.pause_or_fail(&mut attempts, error).await {
+                        Ok(()) => self.log.report.steps.truncate(done_before),
+                        given_up => break given_up,
+                    }
+                }
                 result => break result,
             }
         };
         match &result {
             Ok(()) => self.log.report.batch = Some(batch).filter(|_| phase == Phase::Migrate),
-            Err(error) if together && !error.is_outcome_unknown() => {
+            Err(error)
+                if together
+                    && !error.is_outcome_unknown()
+                    && self.history.records.len() == rows_before =>
+            {
                 self.log.warn("the whole run is rolled back".into())
             }
             Err(_) if atomic && !together => self.undo_run(pending).await,

@@ -36,7 +36,7 @@ impl Migrator {
         let mut run = Run::start(log).await?;
         let result = async {
             self.survey(&run.history).refuse(|entry| entry.state == State::HalfRun)?;
-            run.log.warn_if(refuse_foreign(&run.db, &run.history, self.steps()).await?);
+            run.log.warn_of(refuse_foreign(&run.db, &run.history, self.steps()).await?);
             run.init(&options).await
         };
         let result = result.await;

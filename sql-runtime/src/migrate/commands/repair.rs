@@ -5,8 +5,9 @@ use super::options::Repair;
 use crate::error::{Fault, Result};
 use crate::migrate::folder::version;
 use crate::migrate::history::entry::{Entry, State};
-use crate::migrate::history::record::{APPLIED, Record};
+use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
 use crate::migrate::report::outcome::{Action, Report};
+use crate::migrate::run::indexes;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
@@ -75,7 +76,7 @@ impl Run<'_> {
                     if state == State::Changed { Action::Accepted } else { Action::Recorded };
                 self.log.note(&name, action);
             }
-            self.log.warn_if(match state {
+            self.log.warn_of(match state {
                 State::Missing => Some(format!(
                     "`{name}` is forgotten and not undone: it runs again wherever its file is present"
                 )),
@@ -91,8 +92,14 @@ impl Run<'_> {
 
     /// Records a step as applied, with the file that it has now.
     async fn accept(&mut self, name: &str, record: Record) -> Result<()> {
+        let was_half_run = record.state == HALF_RUN;
         let mut record = Record { name: name.into(), state: APPLIED.into(), ..record };
         if let Some(step) = self.migrator.steps().iter().find(|step| step.key() == record.version) {
+            if was_half_run {
+                let checked =
+                    indexes::check_valid(&self.db, &indexes::created(step.script())).await;
+                checked.map_err(|error| error.context(format_args!("`{name}` is not finished")))?;
+            }
             record.checksum = Some(step.checksum());
             self.history.note_up_half(&self.db, step).await?;
         }

@@ -92,18 +92,22 @@ impl Migrator {
         })
     }
 
-    /// Fails unless it is safe to apply more. Returns a warning if that is in doubt.
+    /// Fails unless it is safe to apply more. Returns warnings if that is in doubt.
     pub(crate) async fn check_history(
         &self,
         db: &dyn Client,
         history: &History,
-    ) -> Result<Option<String>> {
+    ) -> Result<Vec<String>> {
         self.migrations.check_has_steps()?;
         let status = self.survey(history);
         status.refuse(|entry| {
             !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)
         })?;
-        Ok(refuse_foreign(db, history, self.steps()).await?.or(status.newer_warning()))
+        let foreign = refuse_foreign(db, history, self.steps()).await?;
+        Ok([foreign, status.newer_warning(), history.warning.clone()]
+            .into_iter()
+            .flatten()
+            .collect())
     }
 
     pub(crate) fn survey(&self, history: &History) -> Status {

@@ -72,8 +72,16 @@ pub(crate) fn leading_comments(text: &str) -> impl Iterator<Item = &str> {
     leading.filter(|token| token.kind == Kind::LineComment).map(|token| token.text[2..].trim())
 }
 
+/// sqlx takes any file that starts with its words. Further down, a reason may follow them.
 fn starts_with_opt_out(text: &str) -> bool {
-    leading_comments(text).any(|comment| comment.eq_ignore_ascii_case("no-transaction"))
+    const WORDS: &str = "no-transaction";
+    let is_opt_out = |comment: &str| {
+        comment.split_at_checked(WORDS.len()).is_some_and(|(words, reason)| {
+            words.eq_ignore_ascii_case(WORDS)
+                && !reason.trim_start().starts_with(char::is_alphanumeric)
+        })
+    };
+    text.starts_with("-- no-transaction") || leading_comments(text).any(is_opt_out)
 }
 
 /// A file without markers is all `up`.

@@ -20,14 +20,17 @@ pub(crate) struct Script {
     cautions: Vec<String>,
 }
 
-/// How a script uses transactions.
+/// What must be known of a script before it runs.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ScriptSummary {
     /// Whether it runs in our transaction, which then replaces its own `BEGIN` and `COMMIT`, if
     /// any.
     pub(crate) in_transaction: bool,
-    /// Whether its own last `BEGIN` is still open at its end.
+    /// Whether it chains a transaction before it has begun one, and so needs a `BEGIN` first.
+    pub(crate) starts_open: bool,
+    /// Whether a transaction of its own is still open at its end.
     pub(crate) leaves_open: bool,
+    pub(crate) creates_index: bool,
 }
 
 impl Script {
@@ -95,7 +98,7 @@ impl Script {
     fn read_outline(&self) -> Result<ScriptSummary> {
         let half = self.half.as_ref().map_err(Clone::clone)?;
         let mut controls = Vec::new();
-        let (mut last_start, mut all_refuse_transaction) = (None, true);
+        let (mut last_start, mut all_refuse_transaction, mut creates_index) = (None, true, false);
         for piece in half.sections.iter().flat_map(|section| self.pieces(section)) {
             let piece = piece?;
             let Some(statement) = piece.statement() else { continue };
@@ -103,6 +106,7 @@ impl Script {
                 return Err(self.source.refuse(statement.start + at, ScriptFault::NulCharacter));
             }
             last_start = Some(statement.start);
+            creates_index = creates_index || statement.created_index().is_some();
             // golang-migrate and Flyway run a file of such statements outside a transaction, unasked.
             all_refuse_transaction = all_refuse_transaction && statement.refuses_transaction();
             if is_control(&piece) {
@@ -119,13 +123,17 @@ impl Script {
             half.no_transaction || (last_start.is_some() && all_refuse_transaction);
         Ok(ScriptSummary {
             in_transaction: !no_transaction && (is_wrapped || controls.is_empty()),
-            leaves_open: controls.last().is_some_and(|last| last.effect() == Effect::Begin),
+            starts_open: !no_transaction && controls.first().is_some_and(Statement::chains),
+            leaves_open: controls.last().is_some_and(|last| last.effect() != Effect::End),
+            creates_index,
         })
     }
 }
 
 /// Whether it begins or ends a transaction.
 pub(crate) fn is_control(piece: &Piece<'_>) -> bool {
-    let control = piece.statement().and_then(Statement::transaction_control);
-    matches!(control, Some(Effect::Begin | Effect::End))
+    piece.statement().is_some_and(|statement| {
+        matches!(statement.transaction_control(), Some(Effect::Begin | Effect::End))
+            || statement.chains()
+    })
 }

@@ -33,6 +33,8 @@ pub struct Entry {
     pub(crate) is_newer: bool,
     /// Whether an earlier sqltag applied it by running both the up and the down half of its file.
     pub(crate) ran_both_halves: bool,
+    /// If it is half-run, whether by its way down.
+    pub(crate) was_going_down: bool,
 }
 
 impl Entry {
@@ -63,7 +65,14 @@ impl Entry {
 
     pub(super) fn new(name: &str, state: State, record: Option<&Record>) -> Self {
         let record = record.cloned();
-        Self { name: name.into(), state, record, is_newer: false, ran_both_halves: false }
+        Self {
+            name: name.into(),
+            state,
+            record,
+            is_newer: false,
+            ran_both_halves: false,
+            was_going_down: false,
+        }
     }
 
     pub(crate) fn is_rust(&self) -> bool {
@@ -93,7 +102,7 @@ impl Entry {
             (State::Missing, _) if self.is_rust() => EntryFault::MissingRust { name },
             (State::Missing, _) if self.is_newer => EntryFault::Newer { name },
             (State::Missing, _) => EntryFault::MissingFile { name },
-            _ => EntryFault::HalfRun { name },
+            _ => EntryFault::HalfRun { name, is_down: self.was_going_down },
         }
     }
 

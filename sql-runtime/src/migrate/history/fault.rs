@@ -23,7 +23,7 @@ pub(super) enum HistoryFault<'a> {
          the lock timeout"
     )]
     LockHeld { limit: Duration, holder: String },
-    #[error("{}", .0.iter().map(EntryFault::to_string).collect::<Vec<_>>().join("\n"))]
+    #[error("{}", unsettled(.0))]
     Unsettled(Vec<EntryFault<'a>>),
 }
 
@@ -63,11 +63,30 @@ pub(super) enum EntryFault<'a> {
          `repair {name}`, after which it runs again if its file comes back"
     )]
     MissingFile { name: &'a str },
-    #[error("`{name}` is half-run: {}", half_run_hint(.name))]
-    HalfRun { name: &'a str },
+    #[error("`{name}` is half-run: {}", half_run_hint(.name, *.is_down))]
+    HalfRun { name: &'a str, is_down: bool },
 }
 
-pub(crate) fn half_run_hint(name: &str) -> String {
+/// A line for each. Files that do not fit the history at all may be another program's.
+fn unsettled(faults: &[EntryFault<'_>]) -> String {
+    let mut lines: Vec<_> = faults.iter().map(EntryFault::to_string).collect();
+    if faults.iter().any(|fault| !matches!(fault, EntryFault::HalfRun { .. })) {
+        lines.push(
+            "if another program migrates this database too, repair nothing: give each a history of \
+             its own, with the setting `table`"
+                .into(),
+        );
+    }
+    lines.join("\n")
+}
+
+pub(crate) fn half_run_hint(name: &str, is_down: bool) -> String {
+    if is_down {
+        return format!(
+            "finish its way down by hand and run `repair {name} --pending`, or bring back what that \
+             has undone and run `repair {name} --applied`"
+        );
+    }
     format!(
         "finish it by hand and run `repair {name} --applied`, or undo it and run `repair {name} --pending`"
     )

@@ -29,6 +29,11 @@ pub(super) fn undone_version(step: &str) -> String {
     format!("init:undone/{step}")
 }
 
+/// The `version` of the row which says that it is this step's way down that is half-run.
+pub(super) fn going_down_version(step: &str) -> String {
+    format!("init:going-down/{step}")
+}
+
 #[derive(Debug, Clone, FromRow)]
 pub(crate) struct Record {
     pub(crate) version: String,
@@ -61,8 +66,9 @@ impl Record {
         }
     }
 
-    pub(crate) fn lasting(self, duration: Duration) -> Self {
-        Self { duration_ms: duration.as_millis().try_into().unwrap_or(0), ..self }
+    pub(crate) fn finished_after(self, duration: Duration) -> Self {
+        let duration_ms = duration.as_millis().try_into().unwrap_or(0);
+        Self { applied_at: SystemTime::now(), duration_ms, ..self }
     }
 
     pub(super) fn to_row(&self) -> Row {

@@ -38,6 +38,7 @@ impl Status {
     pub(crate) fn of(migrations: &Migrations, history: &History) -> Self {
         let steps = &migrations.contents.steps;
         let mut warnings = migrations.warnings();
+        warnings.extend(history.warning.clone());
         let mut unmatched: Vec<&Record> = history.records.iter().collect();
         let mut known = Vec::new();
         for step in steps {
@@ -63,6 +64,10 @@ impl Status {
         }
         mark_newer(&mut entries, steps, history);
         entries.append(&mut known);
+        for entry in &mut entries {
+            let record = entry.record.as_ref();
+            entry.was_going_down = record.is_some_and(|row| history.was_going_down(&row.version));
+        }
         let mut status = Status { current_version: current_version(&entries), entries, warnings };
         status.warnings.extend(status.newer_warning());
         status

@@ -2,7 +2,9 @@
 
 use super::dump::TableDump;
 use super::fault::HistoryFault;
-use super::record::{ADOPTED, APPLIED, INIT, Record, undone_version, up_half_version};
+use super::record::{
+    ADOPTED, APPLIED, HALF_RUN, INIT, Record, going_down_version, undone_version, up_half_version,
+};
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Fault, Result};
 use crate::migrate::folder::migration::Migration;
@@ -22,6 +24,8 @@ pub(crate) struct History {
     /// The schema, if it has yet to be created.
     missing_schema: Option<String>,
     pub(crate) exists: bool,
+    /// Says that the table was found behind the schema that the steps would build in.
+    pub(crate) warning: Option<String>,
     /// In the order in which they were applied.
     pub(crate) records: Vec<Record>,
 }
@@ -36,6 +40,7 @@ impl History {
             role: String::new(),
             missing_schema: None,
             exists: false,
+            warning: None,
             records: Vec::new(),
         }
     }
@@ -62,6 +67,16 @@ impl History {
         if !exists && named_schema.is_none() {
             refuse_lost(db, &name).await?;
         }
+        let warning = match (&found, &current) {
+            (Some(found), Some(first)) if found != first && named_schema.is_none() => {
+                Some(format!(
+                    "the history that was found is that of the schema `{found}`, but the search path \
+                     starts with `{first}`: to migrate that schema, set `table` to `{first}.{name}`, \
+                     and else to `{found}.{name}`"
+                ))
+            }
+            _ => None,
+        };
         let named_schema = named_schema.map(String::from);
         let schema = found
             .or(named_schema.clone())
@@ -75,18 +90,22 @@ impl History {
             role,
             missing_schema: named_schema.filter(|_| !has_schema),
             exists,
+            warning,
             records: Vec::new(),
         };
-        if exists {
-            let read = db.fetch_all(sql!("SELECT * FROM {..history.table} ORDER BY id")).await;
-            history.records = read.map_err(|error| {
-                history
-                    .with_access(error)
-                    .without_location()
-                    .context(format_args!("cannot read `{configured}` as the history table"))
-            })?;
-        }
+        history.read_again(db).await.map_err(|error| {
+            error.context(format_args!("cannot read `{configured}` as the history table"))
+        })?;
         Ok(history)
+    }
+
+    /// Reads the rows, as after a rollback.
+    pub(crate) async fn read_again(&mut self, db: &dyn Client) -> Result<()> {
+        if self.exists {
+            let read = db.fetch_all(sql!("SELECT * FROM {..self.table} ORDER BY id")).await;
+            self.records = read.map_err(|error| self.with_access(error).without_location())?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn create(&mut self, db: &dyn Client) -> Result<()> {
@@ -156,17 +175,43 @@ impl History {
         Ok(())
     }
 
+    /// Claims the row as half-run, with a note of the direction.
+    pub(crate) async fn claim_half_run(
+        &mut self,
+        db: &dyn Client,
+        record: Record,
+        is_down: bool,
+    ) -> Result<()> {
+        let note = Record::new(going_down_version(&record.version), &record.name, 0, APPLIED);
+        if is_down {
+            self.put(db, note).await?;
+        } else {
+            self.delete(db, &note.version).await?;
+        }
+        self.claim(db, Record { state: HALF_RUN.into(), ..record }).await
+    }
+
+    /// Whether it is the way down that has left this row half-run.
+    pub(crate) fn was_going_down(&self, version: &str) -> bool {
+        self.get(&going_down_version(version)).is_some()
+    }
+
     /// Removes a row if it is still there, and what else is known of its step.
     pub(crate) async fn remove(&mut self, db: &dyn Client, version: &str) -> Result<()> {
         if let Some(record) = self.get(version).filter(|_| self.get(ADOPTED).is_some()) {
             self.put(db, Record::new(undone_version(version), &record.name, 0, APPLIED)).await?;
         }
-        for version in [version, &up_half_version(version)] {
-            let Some(record) = self.get(version) else { continue };
-            let remove = sql!("DELETE FROM {..self.table} WHERE version = {version}");
-            self.change_one(db, remove, &record.name).await?;
-            self.records.retain(|record| record.version != version);
+        for version in [version, &up_half_version(version), &going_down_version(version)] {
+            self.delete(db, version).await?;
         }
+        Ok(())
+    }
+
+    async fn delete(&mut self, db: &dyn Client, version: &str) -> Result<()> {
+        let Some(record) = self.get(version) else { return Ok(()) };
+        let delete = sql!("DELETE FROM {..self.table} WHERE version = {version}");
+        self.change_one(db, delete, &record.name).await?;
+        self.records.retain(|record| record.version != version);
         Ok(())
     }
 
@@ -223,6 +268,16 @@ impl History {
 
     pub(crate) fn get(&self, version: &str) -> Option<&Record> {
         self.records.iter().find(|record| record.version == version)
+    }
+
+    /// Whether the history has this very row, and it is finished.
+    pub(crate) fn has_applied(&self, record: &Record) -> bool {
+        let row = self.get(&record.version);
+        row.is_some_and(|row| row.state == APPLIED && row.checksum == record.checksum)
+    }
+
+    pub(crate) fn has_half_run(&self) -> bool {
+        self.records.iter().any(|record| record.state == HALF_RUN)
     }
 
     /// Whether the step has a row, or has had one since the adoption.

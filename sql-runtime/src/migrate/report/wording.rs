@@ -2,9 +2,15 @@
 
 use crate::error::Error;
 
-/// Names as a message lists them.
+/// Names as a message lists them. Of a long list, it gives the start and the end.
 pub(crate) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
-    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+    const MOST_SHOWN: usize = 10;
+    let mut names: Vec<_> = names.into_iter().map(|name| format!("`{name}`")).collect();
+    if names.len() > MOST_SHOWN + 1 {
+        let left_out = format!("{} more", names.len() - MOST_SHOWN);
+        names.splice(MOST_SHOWN - 1..names.len() - 1, [left_out]);
+    }
+    names.join(", ")
 }
 
 /// Drops the call site of one of our own queries, and keeps that of a step in Rust.

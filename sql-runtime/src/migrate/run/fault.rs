@@ -1,4 +1,4 @@
-//! Why a run does not start, besides the server's errors.
+//! Why a run does not start or go on, besides the server's errors.
 
 use crate::error::{ErrorKind, Fault};
 
@@ -11,6 +11,11 @@ pub(super) enum RunFault<'a> {
          the server directly, and not through a pooler"
     )]
     OtherDatabase { name: &'a str, reached: String },
+    #[error(
+        "the index {indexes} is invalid, since its build failed: mend the cause, and run \
+         `DROP INDEX {indexes}` so that it can be built again"
+    )]
+    InvalidIndex { indexes: String },
     #[error("it does not answer")]
     NoAnswer,
 }
@@ -18,10 +23,8 @@ pub(super) enum RunFault<'a> {
 impl Fault for RunFault<'_> {
     fn kind(&self) -> ErrorKind {
         match self {
-            Self::MalformedCurrentVersion { .. } | Self::OtherDatabase { .. } => {
-                ErrorKind::Migration
-            }
             Self::NoAnswer => ErrorKind::Unreachable,
+            _ => ErrorKind::Migration,
         }
     }
 }

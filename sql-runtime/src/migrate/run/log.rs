@@ -14,7 +14,7 @@ pub(crate) struct Log<'a> {
 impl<'a> Log<'a> {
     pub(crate) fn new(migrator: &'a Migrator) -> Self {
         let mut log = Self { migrator, report: Report::default() };
-        migrator.migrations.warnings().into_iter().for_each(|warning| log.warn(warning));
+        log.warn_of(migrator.migrations.warnings());
         log
     }
 
@@ -27,10 +27,8 @@ impl<'a> Log<'a> {
         self.report.warnings.push(warning);
     }
 
-    pub(crate) fn warn_if(&mut self, warning: Option<String>) {
-        if let Some(warning) = warning {
-            self.warn(warning);
-        }
+    pub(crate) fn warn_of(&mut self, warnings: impl IntoIterator<Item = String>) {
+        warnings.into_iter().for_each(|warning| self.warn(warning));
     }
 
     pub(crate) fn note(&mut self, name: &str, action: Action) {

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll};
 
-use sqltag_syntax::{Piece, Statement, char_to_byte};
+use sqltag_syntax::{Kind, Lexer, Piece, Statement, char_to_byte};
 use tokio::io::{AsyncRead, ReadBuf};
 
 use crate::client::Client;
@@ -37,6 +37,9 @@ pub(crate) async fn run_script(
     position: &Position,
 ) -> Result<()> {
     let (summary, source) = (script.summary()?, script.source());
+    if summary.starts_open && !db.is_in_transaction().await? {
+        db.execute(SqlQuery::internal("BEGIN")).await?;
+    }
     for section in script.sections() {
         // A block is sent as one query only outside a transaction. Inside one, splitting it makes
         // no difference and gives better errors.
@@ -78,10 +81,30 @@ fn placed(mut error: Error, source: &Source, start: usize, sent: &str) -> Error 
     if error.routine() == Some("PreventInTransactionBlock") {
         error = error.with_hint("start the file with the line `-- no-transaction`");
     }
+    if let Some((at, character)) = invisible_character(sent) {
+        let (place, code) = (source.place(start + at), u32::from(character));
+        error = error.with_hint(format!(
+            "{place} has the invisible character U+{code:04X}, which the server reads as a letter: \
+             put a plain space there"
+        ));
+    }
     if let Some(line) = error.copy_line() {
         error = error.context(format_args!("in line {line} of the data"));
     }
     source.point(error, offset)
+}
+
+/// The first character outside quotes and comments that shows as a space, or not at all.
+fn invisible_character(sql: &str) -> Option<(usize, char)> {
+    let is_invisible = |c: char| {
+        c.is_whitespace()
+            || matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
+    };
+    let mut words = Lexer::new(sql).map_while(Result::ok).filter(|token| token.kind == Kind::Word);
+    words.find_map(|word| {
+        let (at, character) = word.text.char_indices().find(|&(_, c)| is_invisible(c))?;
+        Some((word.start + at, character))
+    })
 }
 
 /// The data of a COPY, which moves the position as it is read.

@@ -1,4 +1,4 @@
-//! One command's connection, lock and transaction.
+//! One command's connection and lock.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +8,6 @@ use super::log::Log;
 use super::migrator::Migrator;
 use super::script::{Position, run_script};
 use super::watch::Watcher;
-use crate::client::Client;
 use crate::error::Result;
 use crate::migrate::folder::hook::{HookContext, Moment, Phase};
 use crate::migrate::history::lock::Lock;
@@ -19,6 +18,17 @@ use crate::migrate::report::wording::without_own_source;
 use crate::postgres::Connection;
 use crate::query::SqlQuery;
 
+/// A step that has begun in our transaction.
+pub(super) struct Begun {
+    /// The value of the setting that shows whether it has committed.
+    pub(super) token: String,
+    /// Its row, should it turn out to be half-run.
+    pub(super) record: Record,
+    pub(super) is_down: bool,
+    /// Brings back the settings from before it.
+    pub(super) restore: SqlQuery,
+}
+
 /// A connection under the lock, and the history as it stands.
 pub(crate) struct Run<'a> {
     pub(crate) migrator: &'a Migrator,
@@ -27,8 +37,8 @@ pub(crate) struct Run<'a> {
     pub(crate) log: Log<'a>,
     pub(super) watcher: Arc<Watcher<'a>>,
     lock: Lock,
-    /// While a transaction is open, the history as it was before.
-    before_transaction: Option<History>,
+    /// While our transaction is open, the steps that have begun in it.
+    pub(super) transaction: Option<Vec<Begun>>,
 }
 
 impl<'a> Run<'a> {
@@ -44,7 +54,7 @@ impl<'a> Run<'a> {
         let side = migrator.pool.side_pool();
         let tell = |progress: Progress<'_>| migrator.tell(progress);
         let lock = Lock::take(&db, &side, migrator.lock_timeout, tell).await?;
-        log.warn_if(lock.warning());
+        log.warn_of(lock.warning());
         let history = match History::read(&db, &migrator.table).await {
             Ok(history) => history,
             Err(error) => {
@@ -53,42 +63,13 @@ impl<'a> Run<'a> {
             }
         };
         let watcher = Arc::new(Watcher::new(migrator, side, lock.process_id()));
-        Ok(Self {
-            migrator,
-            db: Arc::new(db),
-            history,
-            log,
-            watcher,
-            lock,
-            before_transaction: None,
-        })
+        Ok(Self { migrator, db: Arc::new(db), history, log, watcher, lock, transaction: None })
     }
 
     pub(crate) async fn finish(self, result: Result<()>) -> Result<Report> {
         self.lock.release(&self.db).await;
         self.watcher.close().await;
         result.map(|()| self.log.report).map_err(without_own_source)
-    }
-
-    pub(super) fn is_in_transaction(&self) -> bool {
-        self.before_transaction.is_some()
-    }
-
-    /// Opens a transaction unless one is open. Pass the result to [`end`](Self::end).
-    pub(crate) async fn begin(&mut self) -> Result<bool> {
-        if self.is_in_transaction() {
-            return Ok(false);
-        }
-        self.db.execute(SqlQuery::internal("BEGIN")).await?;
-        self.before_transaction = Some(self.history.clone());
-        Ok(true)
-    }
-
-    pub(crate) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
-        let Some(before) = self.before_transaction.take_if(|_| own) else { return result };
-        let ending = if result.is_ok() { "COMMIT" } else { "ROLLBACK" };
-        let ended = self.db.execute(SqlQuery::internal(ending)).await;
-        result.and(ended.map(drop)).inspect_err(|_| self.history = before)
     }
 
     /// Writes records without running anything, all or none.

@@ -5,15 +5,16 @@ use std::time::{Duration, Instant};
 use sqltag_syntax::Statement;
 use tokio_postgres::error::SqlState;
 
+use super::indexes;
 use super::retry::Backoff;
 use super::script::run_script;
 use super::session::Run;
+use super::transaction::with_half_run_hint;
 use crate::client::{Client, ClientExt};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::{Body, Migration};
-use crate::migrate::history::fault::half_run_hint;
-use crate::migrate::history::record::{APPLIED, HALF_RUN, Record};
+use crate::migrate::history::record::{APPLIED, Record};
 use crate::migrate::report::outcome::{Action, Progress, Step};
 use crate::migrate::report::wording::with_grant;
 use crate::{SqlQuery, fragment, sql};
@@ -46,7 +47,9 @@ impl Run<'_> {
             let mut attempts = Backoff::new();
             loop {
                 match self.attempt(migration, direction, body).await {
-                    Err(error) if may_retry => self.pause_or_fail(&mut attempts, error).await?,
+                    Err(error) if may_retry && !self.history.has_half_run() => {
+                        self.pause_or_fail(&mut attempts, error).await?
+                    }
                     result => return result,
                 }
             }
@@ -64,6 +67,9 @@ impl Run<'_> {
     ) -> Result<()> {
         // Before `BEGIN`, so that a file can start with `SET TRANSACTION`.
         let restore = session_settings(&self.db).await?;
+        let kept = indexes::kept_untouched(body.script());
+        let checked = indexes::check_valid(&self.db, &kept).await;
+        checked.map_err(|error| error.context(migration.origin()))?;
         let own = migration.in_transaction(body)? && self.begin().await?;
         let result = self.run_and_record(migration, direction, body, restore).await;
         let failed_before_commit = result.is_err();
@@ -81,24 +87,30 @@ impl Run<'_> {
     ) -> Result<()> {
         let (name, started) = (&migration.name, Instant::now());
         self.limit_table_locks(name).await?;
-        let batch = match direction {
-            Direction::Up { phase, batch } => {
-                self.hooks(phase, Moment::BeforeEach, Some(name)).await.map(|()| batch)?
-            }
-            Direction::Down(_) => {
-                self.history.get(&migration.key()).map_or(0, |record| record.batch)
-            }
+        let is_down = matches!(direction, Direction::Down(_));
+        let record = match (direction, self.history.get(&migration.key())) {
+            (Direction::Up { batch, .. }, _) => Record::of(migration, batch, APPLIED),
+            (Direction::Down(_), row) => row.cloned().unwrap_or(Record::of(migration, 0, APPLIED)),
         };
+        if self.is_in_transaction() {
+            self.watch_for_commit(record.clone(), is_down, restore.clone()).await?;
+        }
+        if let Direction::Up { phase, .. } = direction {
+            self.hooks(phase, Moment::BeforeEach, Some(name)).await?;
+        }
         if !self.is_in_transaction() {
-            self.history.claim(&self.db, Record::of(migration, batch, HALF_RUN)).await?;
+            self.history.claim_half_run(&self.db, record.clone(), is_down).await?;
         }
         if let Err(error) = self.run_body(name, body).await {
             let error = self.advise(error);
-            return Err(if self.is_in_transaction() {
-                error
-            } else {
-                self.half_run(name, error, restore).await
-            });
+            if self.is_in_transaction() {
+                return Err(error);
+            }
+            let error = self.clean_up(body, error, restore).await;
+            if self.migrator.is_trial {
+                return Err(error);
+            }
+            return Err(with_half_run_hint(error, "it ran outside a transaction", name, is_down));
         }
         self.db.execute(restore).await.map_err(|error| error.without_location().context(name))?;
         let Direction::Up { phase, .. } = direction else {
@@ -107,7 +119,7 @@ impl Run<'_> {
         self.history.note_up_half(&self.db, migration).await?;
         // The row is claimed last: an earlier write would keep a file from starting with
         // `SET TRANSACTION`.
-        let record = Record::of(migration, batch, APPLIED).lasting(started.elapsed());
+        let record = record.finished_after(started.elapsed());
         if self.is_in_transaction() {
             self.history.claim(&self.db, record).await?;
         } else {
@@ -125,10 +137,13 @@ impl Run<'_> {
                 script.cautions().iter().for_each(|caution| self.log.warn(caution.clone()));
                 self.warn_of_own_limit(script);
                 let dump = self.history.dump_in(script);
-                self.log.warn_if(dump.as_ref().map(|dump| dump.warning(script)));
+                self.log.warn_of(dump.as_ref().map(|dump| dump.warning(script)));
                 let is_left_out =
                     |it: &Statement<'_>| dump.as_ref().is_some_and(|dump| dump.has(it));
-                run_script(&self.db, script, is_left_out, self.watcher.position()).await
+                run_script(&self.db, script, is_left_out, self.watcher.position()).await?;
+                // Again, since the file may have set a search path of its own.
+                let checked = indexes::check_valid(&self.db, &indexes::kept(Some(script))).await;
+                checked.map_err(|error| error.context(script.source().path()))
             }
         }
     }
@@ -151,17 +166,19 @@ impl Run<'_> {
         }
     }
 
-    async fn half_run(&self, name: &str, error: Error, restore: SqlQuery) -> Error {
-        // The file may have failed inside a transaction of its own.
-        let _ = self.db.execute(SqlQuery::internal("ROLLBACK")).await;
-        let _ = self.db.execute(restore).await;
-        if self.migrator.is_trial {
-            return error;
+    /// After a failure outside our transaction. Adds the indexes that are left invalid to the error.
+    async fn clean_up(&self, body: &Body, error: Error, restore: SqlQuery) -> Error {
+        if self.db.is_in_transaction().await.unwrap_or(false) {
+            let _ = self.db.execute(SqlQuery::internal("ROLLBACK")).await;
         }
-        let advice =
-            format!("it ran outside a transaction, so it is half-run: {}", half_run_hint(name));
-        let hint = error.hint().map_or(advice.clone(), |hint| format!("{hint}; {advice}"));
-        error.with_hint(hint)
+        let checked = indexes::check_valid(&self.db, &indexes::created(body.script())).await;
+        let _ = self.db.execute(restore).await;
+        match checked {
+            Err(invalid) if invalid.kind() == ErrorKind::Migration && error.code().is_some() => {
+                error.with_hint(invalid.message())
+            }
+            _ => error,
+        }
     }
 }
 

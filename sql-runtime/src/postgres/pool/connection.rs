@@ -83,6 +83,15 @@ impl Connection {
         read.await
     }
 
+    /// Whether the server has a transaction open, sound or failed.
+    #[cfg(feature = "migrate")]
+    pub(crate) async fn is_in_transaction(&self) -> Result<bool> {
+        let asked = run_job(self.0.lease(), Limit::DEFAULT, |session, _| {
+            async { Ok(session.backend().is_in_transaction().await) }.boxed()
+        });
+        asked.await
+    }
+
     /// Runs one statement that only reads or writes rows, without lexing or preparing it.
     #[cfg(feature = "migrate")]
     pub(crate) async fn execute_unread(&self, query: SqlQuery) -> Result<u64> {
