@@ -5,7 +5,7 @@ use std::ops::Range;
 use sqltag_syntax::{Kind, Lexer, Token, first_statement, pieces};
 
 use super::fault::ScriptFault;
-use super::formats::format::{Format, Marker};
+use super::formats::marker::{Format, Marker};
 use super::formats::{Markers, markers};
 use super::source::Source;
 use crate::error::Result;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::formats::format::{Format, Order};
+use super::formats::marker::{Format, Order};
 use super::script::Script;
 use super::version::{self, Release};
 use crate::client::Client;

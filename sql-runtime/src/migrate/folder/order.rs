@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::formats::format::Order;
+use super::formats::marker::Order;
 use super::migration::{Body, Migration, parts};
 use super::version::{self, Release};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::fault::{FolderFault, ScriptFault};
 use super::files::Folder;
-use super::formats::format::Order;
+use super::formats::marker::Order;
 use super::formats::{flyway, tern};
 use super::halves::{Half, Halves, divide};
 use super::migration::{Body, Migration, parts};

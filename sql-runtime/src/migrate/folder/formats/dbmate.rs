@@ -1,6 +1,6 @@
 //! dbmate: `-- migrate:up` and `-- migrate:down`, each with an optional `transaction:false`.
 
-use super::format::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, Order, unknown, words};
 
 pub(super) const FORMAT: Format = Format {
     tool: "dbmate",

@@ -1,6 +1,6 @@
 //! goose: `-- +goose Up` and its kin, in any case.
 
-use super::format::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, Order, unknown, words};
 use crate::migrate::folder::fault::MarkerFault;
 
 pub(super) const FORMAT: Format = Format {

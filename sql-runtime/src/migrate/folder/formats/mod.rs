@@ -2,15 +2,15 @@
 
 mod dbmate;
 pub(crate) mod flyway;
-pub(crate) mod format;
 mod goose;
+pub(crate) mod marker;
 mod node_pg_migrate;
 mod sql_migrate;
 pub(crate) mod tern;
 
 use sqltag_syntax::{Piece, Token, pieces};
 
-use self::format::{Format, Marker};
+use self::marker::{Format, Marker};
 use super::fault::ScriptFault;
 use super::source::Source;
 use crate::error::Result;

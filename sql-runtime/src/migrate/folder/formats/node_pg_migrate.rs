@@ -5,7 +5,7 @@
 
 use sqltag_syntax::{Token, first_statement};
 
-use super::format::{Format, Marker, Order, words};
+use super::marker::{Format, Marker, Order, words};
 
 pub(super) const FORMAT: Format = Format {
     tool: "node-pg-migrate",

@@ -1,6 +1,6 @@
 //! sql-migrate: `-- +migrate Up` and `Down`, each with an optional `notransaction`.
 
-use super::format::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, Order, unknown, words};
 
 pub(super) const FORMAT: Format = Format {
     tool: "sql-migrate",

@@ -1,6 +1,6 @@
 //! tern: one line between the directions, and Go templates, which we refuse.
 
-use super::format::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, Order, unknown, words};
 
 pub(super) const FORMAT: Format = Format {
     tool: "tern",
