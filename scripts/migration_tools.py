@@ -192,6 +192,8 @@ class Knex(Tool):
 
     def write_step_for_sqltag(self, folder, name, sql):
         (folder / f"{name}.sql").write_text(sql, "utf-8")
+        # Plain SQL files do not show whose order they need.
+        (folder / "sqltag-tool.txt").write_text("knex\n")
 
     def migrate(self, project, url):
         (project / "node_modules").symlink_to(self.home / "node_modules")

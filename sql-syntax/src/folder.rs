@@ -6,6 +6,9 @@ use std::{fs, io};
 /// As deep as `versions/1.0/<name>/up.sql`, and a stop for links that form a loop.
 const MAX_DEPTH: usize = 4;
 
+/// The file in which a folder of migrations may name the tool that it comes from.
+pub const TOOL_FILE: &str = "sqltag-tool.txt";
+
 /// The files under `root` that are not hidden, as sorted paths with `/` between their parts.
 ///
 /// A folder that is too deep to enter stands for its files, with a `/` at its end.
@@ -19,7 +22,10 @@ pub fn migration_files(root: &Path) -> io::Result<Vec<String>> {
 /// Whether the contents of such a file matter. Of the others, only the names do.
 pub fn is_migration_text(path: &str) -> bool {
     let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
-    name.ends_with(".sql") || name.ends_with(".sql.conf") || name == "metadata.toml"
+    name.ends_with(".sql")
+        || name.ends_with(".sql.conf")
+        || name == "metadata.toml"
+        || path == TOOL_FILE
 }
 
 fn walk(folder: &Path, prefix: &str, depth: usize, files: &mut Vec<String>) -> io::Result<()> {

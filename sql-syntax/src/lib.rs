@@ -26,6 +26,6 @@ pub use analysis::statement::Statement;
 pub use analysis::verb::{Verb, first_word};
 pub use encoding::{decode, decode_verbatim};
 pub use error::{SyntaxError, char_to_byte, line_and_column};
-pub use folder::{is_migration_text, migration_files};
+pub use folder::{TOOL_FILE, is_migration_text, migration_files};
 pub use lexer::{Kind, Lexer, Token, may_fuse};
 pub use template::{Hole, Part, Template};

@@ -7,6 +7,7 @@ mod files;
 mod half_run;
 mod history;
 mod other_tools_folders;
+mod other_tools_names;
 mod up_and_down_in_one_file;
 mod verifying;
 mod waiting;

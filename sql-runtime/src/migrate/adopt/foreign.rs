@@ -2,10 +2,12 @@
 
 use std::time::SystemTime;
 
-use super::tools::{Columns, TOOLS, Tool};
+use super::checksums::StoredChecksums;
 use crate::client::{Client, ClientExt};
 use crate::error::Result;
-use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::formats::TOOLS;
+use crate::migrate::folder::formats::tool::{Columns, Tool};
+use crate::migrate::folder::migration::{Migration, plain_key};
 use crate::migrate::folder::version;
 use crate::{SqlQuery, fragment, sql};
 
@@ -26,12 +28,13 @@ pub(crate) struct ForeignHistory {
     pub(crate) tool: &'static Tool,
     pub(crate) table: String,
     pub(crate) rows: Vec<OtherToolRow>,
+    pub(crate) checksums: StoredChecksums,
 }
 
 /// Each tool's history under its usual name, or else the one in `table`.
 pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<ForeignHistory>> {
     let mut found = Vec::new();
-    let usual = TOOLS.iter().flat_map(|tool| tool.tables.iter().copied());
+    let usual = TOOLS.iter().flat_map(|tool| tool.table.names.iter().copied());
     let names: Vec<&str> = table.map_or_else(|| usual.collect(), |table| vec![table]);
     let quoted: Vec<String> =
         names.iter().map(|name| fragment::table(name).text().into()).collect();
@@ -44,8 +47,8 @@ pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<For
              WHERE attnum > 0 AND NOT attisdropped"
         ))
         .await?;
-    for tool in &TOOLS {
-        for name in table.as_ref().map_or(tool.tables, std::slice::from_ref) {
+    for tool in TOOLS {
+        for name in table.as_ref().map_or(tool.table.names, std::slice::from_ref) {
             let quoted = fragment::table(name);
             let own = columns.iter().filter(|(table, ..)| table == quoted.text());
             let own: Vec<_> =
@@ -53,11 +56,12 @@ pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<For
             if owner(&own).is_none_or(|owner| owner.name != tool.name) {
                 continue;
             }
-            let rows = read(db, tool, quoted).await.map_err(|error| {
+            let rows = read(db, tool, &quoted).await.map_err(|error| {
                 error.context(format_args!("cannot read `{name}` as the history of {}", tool.name))
             })?;
             if !rows.is_empty() {
-                found.push(ForeignHistory { tool, table: (*name).into(), rows });
+                let checksums = StoredChecksums::read(db, tool, &quoted).await;
+                found.push(ForeignHistory { tool, table: (*name).into(), rows, checksums });
             }
         }
     }
@@ -67,7 +71,7 @@ pub(crate) async fn find(db: &dyn Client, table: Option<&str>) -> Result<Vec<For
 /// The tool whose table has these columns, each given as its name and whether it is numeric. The
 /// last match wins, since Flyway's columns include all those of sqlx.
 fn owner(columns: &[(&str, bool)]) -> Option<&'static Tool> {
-    TOOLS.iter().rfind(|tool| has_shape(&tool.columns, columns))
+    TOOLS.into_iter().rfind(|tool| has_shape(&tool.table.columns, columns))
 }
 
 fn has_shape(shape: &Columns, columns: &[(&str, bool)]) -> bool {
@@ -80,8 +84,8 @@ fn has_shape(shape: &Columns, columns: &[(&str, bool)]) -> bool {
     }
 }
 
-async fn read(db: &dyn Client, tool: &Tool, table: SqlQuery) -> Result<Vec<OtherToolRow>> {
-    let query = sql!("WITH history AS (TABLE {..table}) {..SqlQuery::internal(tool.rows)}");
+async fn read(db: &dyn Client, tool: &Tool, table: &SqlQuery) -> Result<Vec<OtherToolRow>> {
+    let query = sql!("WITH history AS (TABLE {..table}) {..SqlQuery::internal(tool.table.rows)}");
     let rows: Vec<(_, _, _, _, _)> = db.fetch_all(query).await?;
     let foreign = |(name, batch, applied_at, is_finished, covers_earlier)| OtherToolRow {
         name,
@@ -97,9 +101,13 @@ impl ForeignHistory {
     /// Whether this history may be for these steps. Rails and others have a table like dbmate's and
     /// may only share the database, so such a table must name one of the steps.
     pub(super) fn may_be_about(&self, steps: &[Migration]) -> bool {
+        let numbers = steps
+            .iter()
+            .flat_map(|step| [plain_key(step.parts().1), self.tool.key_of(step.parts().1)]);
+        let numbers: Vec<_> = numbers.flatten().collect();
         let is_step = |row: &OtherToolRow| {
-            steps.iter().any(|step| version::number(&step.digits()) == version::number(&row.name))
+            numbers.iter().any(|number| version::number(number) == version::number(&row.name))
         };
-        !matches!(self.tool.columns, Columns::TextVersion) || self.rows.iter().any(is_step)
+        !matches!(self.tool.table.columns, Columns::TextVersion) || self.rows.iter().any(is_step)
     }
 }

@@ -2,11 +2,12 @@
 
 use super::fault::AdoptFault;
 use super::foreign::{ForeignHistory, find};
-use super::matching::records;
-use super::tools::own_tables;
+use super::matching::matches;
 use crate::client::{Client, ClientExt};
 use crate::error::{Fault, Result};
+use crate::migrate::folder::formats::history_tables;
 use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::set::Migrations;
 use crate::migrate::history::record::{ADOPTED, BASELINE};
 use crate::migrate::history::table::History;
 use crate::migrate::report::wording::listed;
@@ -17,8 +18,9 @@ use crate::sql;
 pub(crate) async fn refuse_foreign(
     db: &dyn Client,
     history: &History,
-    steps: &[Migration],
+    migrations: &Migrations,
 ) -> Result<Option<String>> {
+    let steps = &migrations.contents.steps;
     if !history.records.is_empty() {
         return refuse_late_steps(db, history, steps).await.map(|()| None);
     }
@@ -37,12 +39,12 @@ pub(crate) fn adopted_table(history: &History) -> Option<&str> {
 
 /// Fails if the old tool has applied a step since the adoption, as it may during a changeover.
 async fn refuse_late_steps(db: &dyn Client, history: &History, steps: &[Migration]) -> Result<()> {
-    let unknown: Vec<_> = steps.iter().filter(|step| !history.has_known(&step.key())).collect();
-    let Some(table) = adopted_table(history).filter(|_| !unknown.is_empty()) else { return Ok(()) };
+    let has_unknown = || steps.iter().any(|step| !history.has_known(step));
+    let Some(table) = adopted_table(history).filter(|_| has_unknown()) else { return Ok(()) };
     // Errors are ignored: after the adoption, the table may be dropped, changed or unreadable.
     for other in find(db, Some(table)).await.unwrap_or_default() {
-        let theirs = records(&other, steps).unwrap_or_default();
-        let late = unknown.iter().filter(|step| theirs.iter().any(|it| it.version == step.key()));
+        let theirs = matches(&other, steps, Some(history)).unwrap_or_default();
+        let late = theirs.iter().filter_map(|it| it.step).filter(|step| !history.has_known(step));
         let late = listed(late.map(|step| step.name.as_str()));
         if !late.is_empty() {
             return Err(AdoptFault::LateSteps { tool: other.tool.name, late, table }.into_error());
@@ -55,7 +57,7 @@ async fn refuse_late_steps(db: &dyn Client, history: &History, steps: &[Migratio
 pub(crate) async fn history_elsewhere(db: &dyn Client) -> Result<Option<String>> {
     let tables = db.fetch_column::<String>(sql!(
         "SELECT oid::regclass::text FROM pg_catalog.pg_class
-         WHERE relname = ANY({own_tables()}::text[]) AND relkind = 'r'
+         WHERE relname = ANY({history_tables()}::text[]) AND relkind = 'r'
            AND NOT pg_catalog.pg_table_is_visible(oid) ORDER BY 1"
     ));
     Ok(tables.await?.first().map(|table| {

@@ -5,5 +5,6 @@ mod fault;
 pub(crate) mod foreign;
 pub(crate) mod guard;
 pub(crate) mod matching;
+pub(crate) mod reading;
 pub(crate) mod stand_in;
-pub(crate) mod tools;
+pub(crate) mod suspects;

@@ -70,7 +70,7 @@ impl Migrator {
             let next = || {
                 self.steps()[..allowed_steps]
                     .iter()
-                    .position(|step| run.history.get(&step.key()).is_none())
+                    .position(|step| run.history.row(step).is_none())
             };
             let Some(at) = named.or_else(next) else { return Ok(()) };
             let pending = self.pending(&run.history, at..at + 1, &mut run.log);
@@ -111,7 +111,7 @@ impl Migrator {
         log: &mut Log<'_>,
     ) -> Vec<&Migration> {
         let applied: Vec<bool> =
-            self.steps().iter().map(|step| history.get(&step.key()).is_some()).collect();
+            self.steps().iter().map(|step| history.row(step).is_some()).collect();
         let newest = applied.iter().rposition(|&applied| applied);
         let pending = range.filter(|&at| !applied[at]).inspect(|&at| {
             if let Some(newest) = newest.filter(|&newest| newest > at) {
@@ -131,7 +131,7 @@ impl Migrator {
         mut log: Log<'_>,
     ) -> Result<Report> {
         self.wait_for_server().await?;
-        let history = match History::read(&self.pool, &self.table).await {
+        let history = match History::read(&self.pool, &self.table, self.steps()).await {
             Err(error) if options.init && is_missing(&error) => History::none(),
             read => {
                 let history = read?;

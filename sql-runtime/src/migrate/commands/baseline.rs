@@ -78,10 +78,10 @@ impl Run<'_> {
             self.log.warn("`init/` is recorded as done, and will not run here".into());
         }
         let steps = migrator.steps()[..count].iter();
-        let new: Vec<_> = steps.filter(|step| self.history.get(&step.key()).is_none()).collect();
+        let new: Vec<_> = steps.filter(|step| self.history.row(step).is_none()).collect();
         // A batch each, so that one `rollback` does not take the whole schema away.
         let batches = new.iter().zip(self.history.next_batch()..);
-        records.extend(batches.map(|(step, batch)| Record::of(step, batch, APPLIED)));
+        records.extend(batches.map(|(step, batch)| self.history.new_row(step, batch, APPLIED)));
         self.record(records).await?;
         new.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
         Ok(())

@@ -36,7 +36,7 @@ impl Migrator {
         let mut run = Run::start(log).await?;
         let result = async {
             self.survey(&run.history).refuse(|entry| entry.state == State::HalfRun)?;
-            run.log.warn_of(refuse_foreign(&run.db, &run.history, self.steps()).await?);
+            run.log.warn_of(refuse_foreign(&run.db, &run.history, &self.migrations).await?);
             run.init(&options).await
         };
         let result = result.await;
@@ -87,7 +87,7 @@ impl Migrator {
         }
         let due = |script: &&Migration| {
             let named = |names: &[String]| names.iter().any(|name| is(script, name));
-            let state = history.get(&script.key()).map(|record| record.state.as_str());
+            let state = history.row(script).map(|record| record.state.as_str());
             (options.only.is_empty() || named(&options.only))
                 && !named(&options.skip)
                 && state.map_or(!history.is_initialised(), |state| state == SKIPPED)
@@ -111,10 +111,10 @@ impl Run<'_> {
             .contents
             .init
             .iter()
-            .filter(|script| self.history.get(&script.key()).is_none());
-        let records = (skipped.map(|script| Record::of(script, 0, SKIPPED)))
+            .filter(|script| self.history.row(script).is_none());
+        let records = (skipped.map(|script| self.history.new_row(script, 0, SKIPPED)))
             .chain([Record::new(INIT.into(), INIT, 0, APPLIED)])
-            .chain(covered.iter().map(|step| Record::of(step, 1, APPLIED)));
+            .chain(covered.iter().map(|step| self.history.new_row(step, 1, APPLIED)));
         self.record(records.collect()).await?;
         covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
         if let (Some(last), None) = (covered.last(), migrator.migrations.last_step_of_init()?) {

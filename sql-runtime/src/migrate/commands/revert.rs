@@ -7,6 +7,7 @@ use crate::migrate::adopt::guard::refuse_foreign;
 use crate::migrate::folder::migration::{Body, Migration};
 use crate::migrate::history::entry::{Entry, State};
 use crate::migrate::history::record::Record;
+use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::listed;
 use crate::migrate::run::log::Log;
@@ -41,12 +42,10 @@ impl Migrator {
             Rollback::To(target) => Some(self.migrations.position(target)?),
             _ => None,
         };
-        self.undo(|applied| {
+        self.undo(|history, applied| {
             let last_batch = applied.iter().map(|record| record.batch).max();
             let goes = |record: &&Record| match kept {
-                Some(kept) => {
-                    self.steps()[kept + 1..].iter().any(|step| step.key() == record.version)
-                }
+                Some(kept) => history.step_of(record, &self.steps()[kept + 1..]).is_some(),
                 None => how_far == Rollback::All || Some(record.batch) == last_batch,
             };
             Ok(applied.iter().filter(goes).cloned().collect())
@@ -60,9 +59,9 @@ impl Migrator {
             .map(|name| self.migrations.position(name))
             .transpose()?
             .map(|at| &self.steps()[at]);
-        self.undo(|applied| match named {
+        self.undo(|history, applied| match named {
             None => Ok(applied.last().cloned().into_iter().collect()),
-            Some(step) => match applied.iter().find(|record| record.version == step.key()) {
+            Some(step) => match history.row(step) {
                 Some(record) => Ok(vec![record.clone()]),
                 None => Err(CommandFault::NotApplied { name: &step.name }.into_error()),
             },
@@ -70,18 +69,21 @@ impl Migrator {
         .await
     }
 
-    async fn undo(&self, choose: impl FnOnce(&[Record]) -> Result<Vec<Record>>) -> Result<Report> {
+    async fn undo(
+        &self,
+        choose: impl FnOnce(&History, &[Record]) -> Result<Vec<Record>>,
+    ) -> Result<Report> {
         let mut run = Run::start(Log::new(self)).await?;
         let result = async {
             // An edited file may be reverted: down, edit, up is how a migration gets written.
             let status = self.survey(&run.history);
             status.refuse(|entry| matches!(entry.state, State::HalfRun | State::Missing))?;
-            refuse_foreign(&run.db, &run.history, self.steps()).await?;
+            refuse_foreign(&run.db, &run.history, &self.migrations).await?;
             let applied: Vec<_> =
                 run.history.records.iter().filter(|record| record.is_step()).cloned().collect();
             let mut steps = Vec::new();
-            for record in choose(&applied)?.iter().rev() {
-                let step = self.steps().iter().find(|step| step.key() == record.version);
+            for record in choose(&run.history, &applied)?.iter().rev() {
+                let step = run.history.step_of(record, self.steps());
                 steps.push(
                     step.ok_or_else(|| CommandFault::NoFile { name: &record.name }.into_error())?,
                 );

@@ -43,13 +43,13 @@ impl Migrator {
     /// ```
     pub async fn status(&self) -> Result<Status> {
         self.wait_for_server().await?;
-        let history = History::read(&self.pool, &self.table)
+        let history = History::read(&self.pool, &self.table, self.steps())
             .await
             .map_err(|error| advise(error.without_location()))?;
         let mut status = self.survey(&history);
         let checks = [
             self.migrations.check_has_steps().map(|()| None),
-            refuse_foreign(&self.pool, &history, self.steps()).await,
+            refuse_foreign(&self.pool, &history, &self.migrations).await,
         ];
         for check in checks {
             status.warnings.extend(check.unwrap_or_else(|error| Some(error.message().into())));
@@ -80,14 +80,12 @@ impl Migrator {
         if let Some(holder) = lock::holder(&self.pool).await? {
             return Ok(Health::Locked(holder));
         }
-        let history = History::read(&self.pool, &self.table).await?;
+        let history = History::read(&self.pool, &self.table, self.steps()).await?;
         Ok(match self.check_history(&self.pool, &history).await {
             Err(error) if error.kind() == ErrorKind::Migration => Health::Inconsistent(error),
             Err(error) => return Err(error),
             Ok(_) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
-            Ok(_) if due.iter().any(|step| history.get(&step.key()).is_none()) => {
-                Health::NeedsMigration
-            }
+            Ok(_) if due.iter().any(|step| history.row(step).is_none()) => Health::NeedsMigration,
             Ok(_) => Health::Ok,
         })
     }
@@ -103,7 +101,7 @@ impl Migrator {
         status.refuse(|entry| {
             !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)
         })?;
-        let foreign = refuse_foreign(db, history, self.steps()).await?;
+        let foreign = refuse_foreign(db, history, &self.migrations).await?;
         Ok([foreign, status.newer_warning(), history.warning.clone()]
             .into_iter()
             .flatten()

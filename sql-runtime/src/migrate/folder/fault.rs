@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use sqltag_syntax::SyntaxError;
+use sqltag_syntax::{SyntaxError, TOOL_FILE};
 
 use crate::error::{ErrorKind, Fault};
 
@@ -21,7 +21,12 @@ pub(super) enum FolderFault<'a> {
     NotText { path: &'a str, why: String },
     #[error("`{name}` starts with no version: name it like `3_name` or `1.2/3_name`")]
     UnversionedStep { name: &'a str },
-    #[error("`{twin}` and `{step}` have the same version: give one a later version")]
+    #[error("{path} names `{name}`: write one of {tools}")]
+    UnknownTool { path: &'a str, name: &'a str, tools: String },
+    #[error(
+        "`{twin}` and `{step}` have the same version: give one a later version. If they come from \
+         a tool that tells them apart, such as knex, write its name into a file `{TOOL_FILE}`"
+    )]
     SameVersion { twin: &'a str, step: &'a str },
     #[error(
         "the folder has no migration, only {files}{}: write SQL files that are named like \

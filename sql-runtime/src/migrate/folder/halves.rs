@@ -6,6 +6,7 @@ use sqltag_syntax::{Kind, Lexer, Token, first_statement, pieces};
 
 use super::fault::ScriptFault;
 use super::formats::marker::{Format, Marker};
+use super::formats::tool::Tool;
 use super::formats::{Markers, markers};
 use super::source::Source;
 use crate::error::Result;
@@ -26,7 +27,7 @@ pub(crate) struct Section {
 }
 
 pub(crate) struct Halves {
-    pub(crate) format: Option<&'static Format>,
+    pub(crate) tool: Option<&'static Tool>,
     pub(crate) up: Half,
     pub(crate) down: Option<Half>,
     /// Whether a line starts the way up.
@@ -86,14 +87,14 @@ fn starts_with_opt_out(text: &str) -> bool {
 
 /// A file without markers is all `up`.
 pub(crate) fn divide(source: &Source, has_down_file: bool) -> Result<Halves> {
-    let Some(Markers { format, found }) = markers(source, has_down_file)? else {
-        return Ok(Halves { format: None, up: Half::whole(source), down: None, names_up: false });
+    let Some(Markers { tool, format, found }) = markers(source, has_down_file)? else {
+        return Ok(Halves { tool: None, up: Half::whole(source), down: None, names_up: false });
     };
     let mut divider = Divider::new(source);
     for (line, marker) in found {
         divider.read(line, marker)?;
     }
-    divider.finish(format)
+    divider.finish(tool, format)
 }
 
 struct Divider<'a> {
@@ -195,13 +196,13 @@ impl<'a> Divider<'a> {
         Err(source.refuse(*line, ScriptFault::DoubtfulDown))
     }
 
-    fn finish(mut self, format: &'static Format) -> Result<Halves> {
+    fn finish(mut self, tool: &'static Tool, format: &Format) -> Result<Halves> {
         let source = self.source;
         self.check_block_is_closed()?;
         self.end_section(source.text().len());
         let stray_sql = self.top.first_sql(source);
         if let (None, Some(line)) = (&self.up, format.needed_up) {
-            let tool = format.tool;
+            let tool = tool.name;
             return Err(
                 source.refuse(stray_sql.unwrap_or(0), ScriptFault::NoUpMarker { tool, line })
             );
@@ -218,7 +219,7 @@ impl<'a> Divider<'a> {
         let may_be_empty = !format.empty_down_is_none;
         let down = self.down.map(|(_, half)| half).filter(|it| may_be_empty || it.has_sql(source));
         Ok(Halves {
-            format: Some(format),
+            tool: Some(tool),
             names_up: self.up.is_some(),
             up: finished(self.up.map_or(self.top, |(_, half)| half)),
             down: down.map(finished),

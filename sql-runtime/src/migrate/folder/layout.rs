@@ -6,10 +6,12 @@ use std::sync::Arc;
 use super::fault::FolderFault;
 use super::files::Folder;
 use super::formats::flyway;
-use super::halves::divide;
+use super::formats::tool::Tool;
+use super::halves::{divide, leading_comments};
 use super::hook::{Moment, Phase};
-use super::migration::{Migration, parts};
-use super::pair::{Pair, StepLayout, refuse_templates};
+use super::migration::{Migration, parts, without_extension};
+use super::origin;
+use super::pair::{Pair, StepLayout};
 use super::script::Script;
 use super::strays::Stray;
 use super::version::{self, Release};
@@ -25,6 +27,8 @@ pub(crate) struct Contents {
     /// SQL files that do not run, each with the reason.
     pub(crate) ignored: Vec<(String, &'static str)>,
     pub(crate) strays: Vec<Stray>,
+    /// The tool that the folder names.
+    pub(crate) tool: Option<&'static Tool>,
 }
 
 const MISPLACED: &str = "no migration is kept in that place";
@@ -38,10 +42,16 @@ fn without_suffix<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
 pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
     let mut layout = Layout {
         folder,
-        contents: Contents::default(),
+        contents: Contents { tool: origin::declared(folder)?, ..Contents::default() },
+        is_prisma: folder.paths().any(|path| {
+            let step = path.strip_suffix("/migration.sql");
+            path == "migration_lock.toml" || step.and_then(version::split).is_some()
+        }),
+        init_is_a_step: false,
         pairs: BTreeMap::new(),
         nested: Vec::new(),
     };
+    layout.init_is_a_step = layout.is_init_another_tools();
     for path in folder.paths() {
         match without_suffix(path, ".sql") {
             Some(stem) => layout.add(path, stem, versions)?,
@@ -56,6 +66,9 @@ pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
 struct Layout<'a> {
     folder: &'a Folder,
     contents: Contents,
+    is_prisma: bool,
+    /// Whether `init/` is a folder of Flyway or Prisma like any other.
+    init_is_a_step: bool,
     /// By the name of their step, with its release.
     pairs: BTreeMap<String, Pair<'a>>,
     /// Flyway's files in folders, each with its name.
@@ -63,11 +76,43 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
+    /// It is ours if it says which steps it covers, or has the version of a step outside it.
+    fn is_init_another_tools(&self) -> bool {
+        let files =
+            self.folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
+        let (init, others): (Vec<_>, Vec<_>) =
+            files.partition(|(path, _)| path.starts_with("init/"));
+        let names_last_step = |&(path, _): &(&str, &str)| {
+            let Ok(file) = self.folder.source(path) else { return false };
+            leading_comments(file.text()).any(|it| it.to_lowercase().starts_with("last-step"))
+        };
+        if init.is_empty() || init.iter().any(names_last_step) {
+            return false;
+        }
+        let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
+        let flyway_version = |stem| flyway::split(name(stem)).map(|(version, _)| version);
+        let is_flyways = |&(_, stem): &(&str, &'a str)| {
+            flyway_version(stem).is_some_and(|own| {
+                !others.iter().any(|&(_, other)| flyway_version(other).as_ref() == Some(&own))
+            })
+        };
+        let is_plain_step = |&(_, stem): &(&str, &'a str)| {
+            stem.split('/').any(|part| version::split(part).is_some())
+                && flyway_version(stem).is_none()
+        };
+        let is_prismas =
+            |(path, _): &(&str, &str)| ["init/migration.sql", "init/down.sql"].contains(path);
+        (self.is_prisma && init.iter().all(is_prismas))
+            || (init.iter().all(is_flyways) && !others.iter().any(is_plain_step))
+    }
+
     fn add(&mut self, path: &'a str, stem: &'a str, versions: &str) -> Result<()> {
         let parts: Vec<&str> = stem.split('/').collect();
         let (group, rest) = match &parts[..] {
             ["hooks", hook @ ..] if !hook.is_empty() => return self.add_hook(path, hook),
-            ["init", rest @ ..] if !rest.is_empty() => ("init/".into(), rest),
+            ["init", rest @ ..] if !rest.is_empty() && !self.init_is_a_step => {
+                ("init/".into(), rest)
+            }
             [first, release, rest @ ..]
                 if *first == versions && !rest.is_empty() && Release::parse(release).is_some() =>
             {
@@ -80,7 +125,8 @@ impl<'a> Layout<'a> {
         };
         let is_prisma = |name: &str, file: &str| {
             let up = format!("{}up.sql", &stem[..stem.len() - file.len()]);
-            file == "migration" && version::split(name).is_some() && !self.folder.has(&up)
+            let is_step = version::split(name).is_some() || (self.is_prisma && group.is_empty());
+            file == "migration" && is_step && !self.folder.has(&up)
         };
         let (name, form, is_down) = match *rest {
             [file] => match without_suffix(file, ".down") {
@@ -165,7 +211,7 @@ impl<'a> Layout<'a> {
 
     fn finish(mut self) -> Result<Contents> {
         let among_folders = self.pairs.values().any(|pair| pair.form() != StepLayout::File);
-        let mut unnumbered = Vec::new();
+        let mut pairs = Vec::new();
         for (name, pair) in std::mem::take(&mut self.pairs) {
             let (release, own) = parts(&name);
             let is_loose = among_folders && pair.form() == StepLayout::File;
@@ -173,22 +219,28 @@ impl<'a> Layout<'a> {
                 self.contents.init.push(pair.migration(self.folder, name)?);
             } else if is_loose && (version::split(own).is_none() || flyway::split(own).is_some()) {
                 pair.paths().for_each(|path| self.ignore(path, "it is in no migration's folder"));
-            } else if version::split(own).is_some() {
-                self.contents.steps.push(pair.migration(self.folder, name)?);
             } else if let Some(why) = flyway::unsupported(own) {
                 let paths: Vec<_> = pair.paths().collect();
                 let files = self.listed(&paths);
                 return Err(FolderFault::UnsupportedKind { files, why }.into_error());
             } else {
-                unnumbered.extend(pair.paths());
+                let mut step = pair.migration(self.folder, name)?;
+                let in_init = pair.paths().next().filter(|path| path.starts_with("init/"));
+                step.name_in_init = in_init.map(|path| without_extension(path).into());
+                self.contents.steps.push(step);
+                pairs.push(pair);
             }
         }
+        origin::assign(&mut self.contents.steps, self.folder, self.contents.tool);
+        let unnumbered = self.contents.steps.iter().zip(&pairs).filter(|(step, _)| {
+            version::split(step.parts().1).is_none() && step.tool_key().is_none()
+        });
+        let unnumbered: Vec<_> = unnumbered.flat_map(|(_, pair)| pair.paths()).collect();
         if !unnumbered.is_empty() {
             return Err(
                 FolderFault::UnversionedFiles { files: self.listed(&unnumbered) }.into_error()
             );
         }
-        refuse_templates(&mut self.contents.steps);
         Ok(self.contents)
     }
 

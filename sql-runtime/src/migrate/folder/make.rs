@@ -7,10 +7,11 @@ use std::time::{Duration, SystemTime};
 
 use super::fault::FolderFault;
 use super::formats::flyway;
+use super::formats::tool::timestamp;
 use super::order::is_diesel;
 use super::pair::TEMPLATES;
 use super::set::Migrations;
-use super::version::{self, timestamp};
+use super::version;
 use crate::error::{Fault, Result};
 
 /// Creates an empty `up` and `down` in `folder`, under the time in UTC, and returns their paths.

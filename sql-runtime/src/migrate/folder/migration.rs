@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::formats::marker::{Format, Order};
+use super::formats::tool::Tool;
 use super::script::Script;
 use super::version::{self, Release};
 use crate::client::Client;
@@ -42,14 +42,19 @@ pub struct Migration {
     pub(crate) name: String,
     pub(crate) up: Body,
     pub(crate) down: Option<Body>,
+    /// Its number as it is written, by its tool's rule. Empty if it has none.
+    pub(super) version: String,
+    /// The `version` of a new row of the history. `History::key` has that of an existing row.
+    pub(crate) key: String,
+    /// Its name in the history of a release that took its file for a script of `init/`.
+    pub(crate) name_in_init: Option<String>,
     /// Whether it is a folder with an `up.sql`, as diesel's are.
     pub(crate) is_folder: bool,
-    /// The tool whose markers its file has.
-    pub(crate) format: Option<&'static Format>,
-    pub(crate) order: Order,
+    /// The tool whose rules apply to its name.
+    pub(crate) tool: Option<&'static Tool>,
     /// Whether its `up` file also holds SQL that undoes it.
     pub(crate) has_two_halves: bool,
-    no_transaction: bool,
+    pub(super) no_transaction: bool,
 }
 
 impl Migration {
@@ -77,12 +82,14 @@ impl Migration {
 
     pub(crate) fn of(name: String, up: Body) -> Self {
         Self {
+            version: version::split(parts(&name).1).unwrap_or_default().0,
+            key: name.clone(),
+            name_in_init: None,
             name,
             up,
             down: None,
             is_folder: false,
-            format: None,
-            order: Order::Number,
+            tool: None,
             has_two_halves: false,
             no_transaction: false,
         }
@@ -96,16 +103,14 @@ impl Migration {
         self.parts().0.and_then(Release::parse).unwrap_or_default()
     }
 
-    pub(crate) fn digits(&self) -> String {
-        version::split(self.parts().1).map(|(digits, _)| digits).unwrap_or_default()
+    /// What its tool's history knows it by.
+    pub(crate) fn tool_key(&self) -> Option<String> {
+        self.tool?.key_of(self.parts().1)
     }
 
-    /// What the history knows it by, so that its description is free to change.
-    pub(crate) fn key(&self) -> String {
-        match self.parts() {
-            (Some("init"), _) => self.name.clone(),
-            _ => self.release().prefix() + version::number(&self.digits()),
-        }
+    /// The key of a step that no number tells from the others.
+    pub(crate) fn key_by_name(&self) -> String {
+        format!("named/{}", self.name)
     }
 
     pub(crate) fn checksum(&self) -> String {
@@ -134,6 +139,30 @@ impl Migration {
 /// The release of a step's name as written, and the rest.
 pub(crate) fn parts(name: &str) -> (Option<&str>, &str) {
     name.split_once('/').map_or((None, name), |(release, rest)| (Some(release), rest))
+}
+
+/// The release and the number of a name, as we read it where no tool's rule applies. Earlier
+/// releases read every name so.
+pub(crate) fn plain_key(name: &str) -> Option<String> {
+    let (release, name) = parts(name);
+    let release = release.map_or(Some(Release::default()), Release::parse)?;
+    Some(release.prefix() + version::number(&version::split(name)?.0))
+}
+
+/// The words behind the number of a name, or all of a name without one.
+pub(crate) fn description(name: &str) -> &str {
+    let name = parts(name).1;
+    version::split(name).map_or(name, |(_, words)| words)
+}
+
+/// A name that another tool has stored, as that of a step: without `.js`, `.up.sql` or the like.
+pub(crate) fn without_extension(file: &str) -> &str {
+    match file.rsplit_once('.') {
+        Some((stem, extension)) if extension.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
+            stem.strip_suffix(".up").unwrap_or(stem)
+        }
+        _ => file,
+    }
 }
 
 impl Body {

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::fault::{FolderFault, ScriptFault};
 use super::files::Folder;
-use super::formats::marker::Order;
-use super::formats::{flyway, tern};
+use super::formats::{flyway, prisma, tern};
 use super::halves::{Half, Halves, divide};
 use super::migration::{Body, Migration, parts};
 use super::near_misses;
@@ -60,8 +59,8 @@ impl<'a> Pair<'a> {
         // without undoing it.
         let down_file = down_file.filter(|down| !down.is(TEMPLATES[1]) || up.is(TEMPLATES[0]));
 
-        let (format, up_half, down_half) = match divide(&up.source, has_down_file) {
-            Ok(Halves { format, up, down, .. }) => (format, Ok(up), down.map(Ok)),
+        let (marked, up_half, down_half) = match divide(&up.source, has_down_file) {
+            Ok(Halves { tool, up, down, .. }) => (tool, Ok(up), down.map(Ok)),
             Err(fault) => (None, Err(fault.clone()), (!has_down_file).then_some(Err(fault))),
         };
         let has_two_halves = matches!(&down_half, Some(Ok(half)) if half.has_sql(&up.source));
@@ -80,13 +79,13 @@ impl<'a> Pair<'a> {
 
         let mut migration = Migration::of(name, Body::Sql(Arc::new(up.way_up(up_half))));
         migration.down = down.map(|script| Body::Sql(Arc::new(script)));
-        migration.format = format;
         migration.is_folder = self.form == StepLayout::Diesel;
         migration.has_two_halves = has_two_halves;
-        migration.order = match format {
-            _ if self.form == StepLayout::Prisma => Order::Name,
-            Some(format) if self.form == StepLayout::File && !is_flyway => format.order,
-            _ => Order::Number,
+        migration.tool = match self.form {
+            StepLayout::Prisma => Some(&prisma::TOOL),
+            StepLayout::Diesel => None,
+            StepLayout::File if is_flyway => Some(&flyway::TOOL),
+            StepLayout::File => marked.filter(|tool| tool.key_of(migration.parts().1).is_some()),
         };
         Ok(migration)
     }
@@ -147,8 +146,8 @@ impl File {
 /// The whole of a `down` file runs, whatever markers it has. Fails if it holds both directions.
 fn all_down(file: &Source) -> Result<Half> {
     match divide(file, true) {
-        Ok(Halves { format: Some(format), up, down: Some(down), names_up })
-            if (names_up || tern::is_tern(format)) && up.has_sql(file) && down.has_sql(file) =>
+        Ok(Halves { tool: Some(tool), up, down: Some(down), names_up })
+            if (names_up || *tool == tern::TOOL) && up.has_sql(file) && down.has_sql(file) =>
         {
             Err(file.refuse(0, ScriptFault::UpInDownFile))
         }
@@ -166,22 +165,4 @@ fn opts_out(folder: &Folder, file: &str) -> Result<bool> {
     })?;
     let runs_in_one = table.get("run_in_transaction").map_or(Some(true), toml::Value::as_bool);
     Ok(!runs_in_one.ok_or_else(|| FolderFault::NotABoolean { path }.into_error())?)
-}
-
-/// Refuses Go templates in every step if any has tern's markers, since tern expands all the files
-/// of its folder.
-pub(crate) fn refuse_templates(steps: &mut [Migration]) {
-    if !steps.iter().any(|step| step.format.is_some_and(tern::is_tern)) {
-        return;
-    }
-    for body in steps.iter_mut().flat_map(|step| [&mut step.up].into_iter().chain(&mut step.down)) {
-        let Body::Sql(script) = body else { continue };
-        let text = script.source().text();
-        let template = script.sections().iter().find_map(|section| {
-            Some(section.range.start + tern::template(&text[section.range.clone()])?)
-        });
-        if let Some(start) = template {
-            *script = Arc::new(script.refused(start, ScriptFault::TernTemplate));
-        }
-    }
 }

@@ -7,9 +7,9 @@ use sqltag_syntax::{Effect, Piece, Statement, Token, Verb, pieces};
 use super::fault::ScriptFault;
 use super::halves::{Half, Section};
 use super::source::Source;
-use crate::error::{Fault, Result};
+use crate::error::{Error, Result};
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Script {
     source: Arc<Source>,
     /// An error here is reported only when the script is to run, so that an applied file stays
@@ -44,8 +44,8 @@ impl Script {
     }
 
     /// The same file, with a fault that keeps it from running.
-    pub(crate) fn refused(&self, offset: usize, fault: impl Fault) -> Self {
-        Self::new(self.source.clone(), Err(self.source.refuse(offset, fault)))
+    pub(crate) fn refused(&self, fault: Error) -> Self {
+        Self::new(self.source.clone(), Err(fault))
     }
 
     pub(crate) fn cautions(&self) -> &[String] {

@@ -1,6 +1,5 @@
 //! A set of migrations, in order.
 
-use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, fs};
@@ -9,6 +8,7 @@ use super::fault::FolderFault;
 use super::files::Folder;
 use super::formats::flyway;
 use super::halves::leading_comments;
+use super::keys;
 use super::layout::{Contents, contents};
 use super::migration::{Body, Migration};
 use super::order::Ranking;
@@ -93,12 +93,13 @@ impl Migrations {
     /// Adds a migration that is written in Rust, in the place that its version gives it.
     pub fn with(mut self, migration: Migration) -> Result<Self> {
         let (release, name) = migration.parts();
-        if version::split(name).is_none()
+        let tool = self.contents.tool.filter(|tool| tool.key_of(name).is_some());
+        if (version::split(name).is_none() && tool.is_none())
             || release.is_some_and(|release| Release::parse(release).is_none())
         {
             return Err(FolderFault::UnversionedStep { name: &migration.name }.into_error());
         }
-        self.contents.steps.push(migration);
+        self.contents.steps.push(Migration { tool, ..migration });
         self.sorted()
     }
 
@@ -117,15 +118,10 @@ impl Migrations {
     }
 
     fn sorted(mut self) -> Result<Self> {
+        keys::assign(&mut self.contents.steps)?;
         let ranking = Ranking::of(&self.contents.steps);
         ranking.sort(&mut self.contents.steps);
-        ranking.sort(&mut self.contents.init);
-        let mut seen = HashMap::new();
-        for step in &self.contents.steps {
-            if let Some(twin) = seen.insert(step.key(), step.origin()) {
-                return Err(FolderFault::SameVersion { twin, step: step.origin() }.into_error());
-            }
-        }
+        ranking.sort_init(&mut self.contents.init);
         Ok(self)
     }
 
@@ -188,8 +184,7 @@ impl Migrations {
             .iter()
             .find_map(|end| target.strip_suffix(end))
             .unwrap_or(target);
-        let split = |name| version::split(name).unwrap_or_default();
-        let (digits, description) = split(bare);
+        let (digits, description) = version::split(bare).unwrap_or_default();
         let release = Release::parse(bare);
         let exact = steps.iter().position(|step| step.name == bare);
         if let Some(found) =
@@ -199,11 +194,14 @@ impl Migrations {
         }
         let fits = |step: &Migration| {
             let name = step.parts().1;
+            let has_number =
+                |own: &str| !own.is_empty() && version::number(&digits) == version::number(own);
             let same_number = !digits.is_empty()
                 && description.is_empty()
-                && version::number(&digits) == version::number(&step.digits());
+                && (has_number(&step.version)
+                    || has_number(&version::split(name).unwrap_or_default().0));
             same_number
-                || flyway::dotted(bare).is_some_and(|it| it.contains('.') && it == step.digits())
+                || flyway::dotted(bare).is_some_and(|it| it.contains('.') && it == step.version)
                 || name == bare
                 || version::split(name).is_some_and(|(_, description)| description == bare)
         };

@@ -1,7 +1,7 @@
 //! Files that look like migrations, and are no SQL files.
 
 use super::files::Folder;
-use super::migration::Migration;
+use super::migration::{Migration, without_extension};
 use super::version;
 
 /// A file that does not run.
@@ -15,8 +15,15 @@ pub(crate) struct Stray {
 fn is_known_non_migration(path: &str) -> bool {
     let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
     name.starts_with("readme")
-        || ["migration_lock.toml", "tern.conf", "mod.rs", "thumbs.db", "desktop.ini"]
-            .contains(&&*name)
+        || [
+            "migration_lock.toml",
+            "tern.conf",
+            sqltag_syntax::TOOL_FILE,
+            "mod.rs",
+            "thumbs.db",
+            "desktop.ini",
+        ]
+        .contains(&&*name)
 }
 
 impl Stray {
@@ -27,6 +34,11 @@ impl Stray {
 
     pub(crate) fn shown(&self) -> &str {
         &self.shown
+    }
+
+    /// The name that it would have as a step.
+    pub(crate) fn step_name(&self) -> &str {
+        without_extension(self.path.rsplit('/').next().unwrap_or(&self.path))
     }
 
     /// `None` if it looks like no migration, or belongs to one of the steps.

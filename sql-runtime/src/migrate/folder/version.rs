@@ -1,9 +1,6 @@
 //! The numbers in the names of migrations and releases.
 
-use std::time::SystemTime;
-
 use super::formats::flyway;
-use crate::value::Value;
 
 /// The digits that a name starts with, and its description.
 ///
@@ -35,12 +32,6 @@ pub(crate) fn number(digits: &str) -> &str {
     let first = digits.split('.').next().unwrap_or_default();
     let zeros = first.bytes().take_while(|&byte| byte == b'0').count();
     &digits[zeros.min(first.len().saturating_sub(1))..]
-}
-
-/// The 14 digits of a time in UTC, from the year to the second.
-pub(crate) fn timestamp(time: SystemTime) -> String {
-    let text = Value::new(time).to_text().unwrap_or_default();
-    text.chars().filter(char::is_ascii_digit).take(14).collect()
 }
 
 /// A release such as `2.10`. Zeros at its end are dropped, so `1.0` is `1`.

@@ -4,8 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use super::fault::EntryFault;
 use super::record::Record;
-use crate::migrate::folder::migration::{RUST, parts};
-use crate::migrate::folder::version;
+use crate::migrate::folder::migration::{RUST, description, plain_key};
 
 /// Where one migration stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -81,9 +80,10 @@ impl Entry {
 
     /// Its history row, if the row has another description and so may belong to another migration.
     fn namesake(&self) -> Option<&Record> {
-        let description = |name| version::split(parts(name).1).map(|(_, words)| words);
-        let record = self.record.as_ref().filter(|record| record.checksum.is_some())?;
-        (description(&record.name) != description(&self.name)).then_some(record)
+        self.record.as_ref().filter(|record| match record.checksum {
+            Some(_) => record.is_step() && description(&record.name) != description(&self.name),
+            None => record.is_another_name_than(&self.name),
+        })
     }
 
     /// Whether both its name and its text differ from what ran under its version.
@@ -96,6 +96,7 @@ impl Entry {
         let name = &self.name;
         match (self.state, self.namesake()) {
             (State::Changed, Some(Record { version, name: old, .. })) => {
+                let version = plain_key(old).unwrap_or_else(|| version.clone());
                 EntryFault::Replaced { version, old, name }
             }
             (State::Changed, None) => EntryFault::Edited { name },

@@ -43,7 +43,7 @@ pub(super) enum EntryFault<'a> {
         "version {version} was applied as `{old}`, so `{name}` has never run: restore `{old}` and \
          renumber `{name}`. If they are one step, `repair {name}` accepts it and runs nothing"
     )]
-    Replaced { version: &'a str, old: &'a str, name: &'a str },
+    Replaced { version: String, old: &'a str, name: &'a str },
     #[error(
         "`{name}` was edited after it was applied: restore it, or accept it with `repair {name}`, \
          which runs nothing"

@@ -1,5 +1,6 @@
 //! What the database knows: the history table, and the lock that guards it.
 
+mod binding;
 pub(crate) mod dump;
 pub(crate) mod entry;
 pub(crate) mod fault;

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use crate::FromRow;
-use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::migration::{description, without_extension};
 use crate::row::Row;
 
 /// The `version` of the row which says that `init` has finished.
@@ -14,6 +14,9 @@ pub(crate) const ADOPTED: &str = "init:adopted";
 
 /// The `name` of that row where no table was adopted.
 pub(crate) const BASELINE: &str = "baseline";
+
+/// Starts the `version` of a step without a file, whose tool knows it by its name.
+pub(crate) const ADOPTED_BY_NAME: &str = "adopted/";
 
 pub(crate) const APPLIED: &str = "applied";
 pub(crate) const HALF_RUN: &str = "half-run";
@@ -30,7 +33,7 @@ pub(super) fn undone_version(step: &str) -> String {
 }
 
 /// The `version` of the row which says that it is this step's way down that is half-run.
-pub(super) fn going_down_version(step: &str) -> String {
+pub(crate) fn going_down_version(step: &str) -> String {
     format!("init:going-down/{step}")
 }
 
@@ -59,13 +62,6 @@ impl Record {
         }
     }
 
-    pub(crate) fn of(migration: &Migration, batch: u32, state: &str) -> Self {
-        Self {
-            checksum: Some(migration.checksum()),
-            ..Self::new(migration.key(), &migration.name, batch, state)
-        }
-    }
-
     pub(crate) fn finished_after(self, duration: Duration) -> Self {
         let duration_ms = duration.as_millis().try_into().unwrap_or(0);
         Self { applied_at: SystemTime::now(), duration_ms, ..self }
@@ -74,6 +70,14 @@ impl Record {
     pub(super) fn to_row(&self) -> Row {
         let Self { version, name, batch, checksum, state, applied_at, duration_ms } = self;
         crate::row! { version, name, batch, checksum, state, applied_at, duration_ms }
+    }
+
+    /// Whether its tool knows it by its name, and that is not this step's.
+    pub(crate) fn is_another_name_than(&self, step: &str) -> bool {
+        let own = [self.name.as_str(), without_extension(&self.name)];
+        self.version.starts_with(ADOPTED_BY_NAME)
+            && self.checksum.is_none()
+            && !own.map(description).contains(&description(step))
     }
 
     pub(crate) fn is_step(&self) -> bool {

@@ -42,7 +42,7 @@ impl Status {
         let mut unmatched: Vec<&Record> = history.records.iter().collect();
         let mut known = Vec::new();
         for step in steps {
-            let key = step.key();
+            let key = history.key(step);
             let found = unmatched.iter().position(|record| record.version == key);
             let entry = known_entry(step, found.map(|at| unmatched.remove(at)), history);
             warnings.extend(entry.warning());
@@ -101,6 +101,7 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
         Some(Record { checksum: Some(checksum), .. }) if *checksum != step.checksum() => {
             State::Changed
         }
+        Some(record) if record.is_another_name_than(&step.name) => State::Changed,
         Some(_) => State::Applied,
     };
     let has_run = record.is_some_and(|record| {
@@ -116,13 +117,13 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
 /// Marks the missing entries that come from a later release. That needs all of our steps to be
 /// applied: otherwise the histories have diverged.
 fn mark_newer(entries: &mut [Entry], steps: &[Migration], history: &History) {
-    let is_all_applied = steps.iter().all(|step| history.get(&step.key()).is_some());
-    let Some(last) = steps.last().filter(|_| is_all_applied) else { return };
+    let is_all_applied = steps.iter().all(|step| history.row(step).is_some());
+    if steps.is_empty() || !is_all_applied {
+        return;
+    }
     let ranking = Ranking::of(steps);
-    let newest = steps.iter().map(|step| ranking.rank(&step.name, step.is_folder)).max();
     for entry in entries {
-        entry.is_newer = entry.state == State::Missing
-            && Some(ranking.rank(&entry.name, last.is_folder)) > newest;
+        entry.is_newer = entry.state == State::Missing && ranking.is_after_all(&entry.name, steps);
     }
 }
 

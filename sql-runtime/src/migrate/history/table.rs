@@ -1,5 +1,8 @@
 //! The history table. Its columns are a promise to users: `docs/migrations.md` gives them.
 
+use std::collections::HashMap;
+
+use super::binding;
 use super::dump::TableDump;
 use super::fault::HistoryFault;
 use super::record::{
@@ -7,7 +10,7 @@ use super::record::{
 };
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Fault, Result};
-use crate::migrate::folder::migration::Migration;
+use crate::migrate::folder::migration::{Migration, plain_key};
 use crate::migrate::folder::script::Script;
 use crate::migrate::report::wording::with_grant;
 use crate::query::table_path;
@@ -28,6 +31,8 @@ pub(crate) struct History {
     pub(crate) warning: Option<String>,
     /// In the order in which they were applied.
     pub(crate) records: Vec<Record>,
+    /// By the name of each step, the `version` of its row.
+    keys: HashMap<String, String>,
 }
 
 impl History {
@@ -42,11 +47,16 @@ impl History {
             exists: false,
             warning: None,
             records: Vec::new(),
+            keys: HashMap::new(),
         }
     }
 
     /// A name without a schema is looked up on the search path, and else goes in its first schema.
-    pub(crate) async fn read(db: &dyn Client, configured: &str) -> Result<Self> {
+    pub(crate) async fn read(
+        db: &dyn Client,
+        configured: &str,
+        steps: &[Migration],
+    ) -> Result<Self> {
         let mut path = table_path(configured)?;
         let (name, named_schema) = (path.pop().unwrap_or_default(), path.pop());
         let quoted = fragment::table(configured);
@@ -92,10 +102,12 @@ impl History {
             exists,
             warning,
             records: Vec::new(),
+            keys: HashMap::new(),
         };
         history.read_again(db).await.map_err(|error| {
             error.context(format_args!("cannot read `{configured}` as the history table"))
         })?;
+        history.keys = binding::keys(steps, &history.records);
         Ok(history)
     }
 
@@ -234,11 +246,11 @@ impl History {
         if !step.has_two_halves || self.ran_up_half_alone(step) {
             return Ok(());
         }
-        self.put(db, Record::new(up_half_version(&step.key()), &step.name, 0, APPLIED)).await
+        self.put(db, Record::new(up_half_version(self.key(step)), &step.name, 0, APPLIED)).await
     }
 
     pub(crate) fn ran_up_half_alone(&self, step: &Migration) -> bool {
-        self.get(&up_half_version(&step.key())).is_some()
+        self.get(&up_half_version(self.key(step))).is_some()
     }
 
     fn with_access(&self, error: Error) -> Error {
@@ -280,9 +292,37 @@ impl History {
         self.records.iter().any(|record| record.state == HALF_RUN)
     }
 
+    /// The `version` that the row of this step has, or is to get.
+    pub(crate) fn key<'a>(&'a self, step: &'a Migration) -> &'a str {
+        self.keys.get(&step.name).unwrap_or(&step.key)
+    }
+
+    pub(crate) fn row(&self, step: &Migration) -> Option<&Record> {
+        self.get(self.key(step))
+    }
+
+    pub(crate) fn new_row(&self, step: &Migration, batch: u32, state: &str) -> Record {
+        let record = Record::new(self.key(step).into(), &step.name, batch, state);
+        Record { checksum: Some(step.checksum()), ..record }
+    }
+
+    /// The one of these steps that a row is about.
+    pub(crate) fn step_of<'a>(
+        &self,
+        row: &Record,
+        steps: &'a [Migration],
+    ) -> Option<&'a Migration> {
+        steps.iter().find(|step| self.key(step) == row.version)
+    }
+
     /// Whether the step has a row, or has had one since the adoption.
-    pub(crate) fn has_known(&self, version: &str) -> bool {
-        self.get(version).is_some() || self.get(&undone_version(version)).is_some()
+    pub(crate) fn has_known(&self, step: &Migration) -> bool {
+        let keys = [Some(self.key(step).into()), plain_key(&step.name), Some(step.key_by_name())];
+        let was_undone = |key: &String| {
+            let note = self.get(&undone_version(key));
+            note.is_some_and(|note| note.name == step.name || key == self.key(step))
+        };
+        self.row(step).is_some() || keys.iter().flatten().any(was_undone)
     }
 
     pub(crate) fn next_batch(&self) -> u32 {

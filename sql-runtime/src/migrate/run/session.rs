@@ -55,7 +55,7 @@ impl<'a> Run<'a> {
         let tell = |progress: Progress<'_>| migrator.tell(progress);
         let lock = Lock::take(&db, &side, migrator.lock_timeout, tell).await?;
         log.warn_of(lock.warning());
-        let history = match History::read(&db, &migrator.table).await {
+        let history = match History::read(&db, &migrator.table, migrator.steps()).await {
             Ok(history) => history,
             Err(error) => {
                 lock.release(&db).await;
@@ -78,8 +78,7 @@ impl<'a> Run<'a> {
         let written = async {
             self.history.create(&self.db).await?;
             for record in records {
-                let steps = self.migrator.steps();
-                if let Some(step) = steps.iter().find(|step| step.key() == record.version) {
+                if let Some(step) = self.history.step_of(&record, self.migrator.steps()) {
                     self.history.note_up_half(&self.db, step).await?;
                 }
                 self.history.put(&self.db, record).await?;

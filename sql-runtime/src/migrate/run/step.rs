@@ -14,7 +14,7 @@ use crate::client::{Client, ClientExt};
 use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::{Body, Migration};
-use crate::migrate::history::record::{APPLIED, Record};
+use crate::migrate::history::record::APPLIED;
 use crate::migrate::report::outcome::{Action, Progress, Step};
 use crate::migrate::report::wording::with_grant;
 use crate::{SqlQuery, fragment, sql};
@@ -88,9 +88,11 @@ impl Run<'_> {
         let (name, started) = (&migration.name, Instant::now());
         self.limit_table_locks(name).await?;
         let is_down = matches!(direction, Direction::Down(_));
-        let record = match (direction, self.history.get(&migration.key())) {
-            (Direction::Up { batch, .. }, _) => Record::of(migration, batch, APPLIED),
-            (Direction::Down(_), row) => row.cloned().unwrap_or(Record::of(migration, 0, APPLIED)),
+        let record = match (direction, self.history.row(migration)) {
+            (Direction::Up { batch, .. }, _) => self.history.new_row(migration, batch, APPLIED),
+            (Direction::Down(_), row) => {
+                row.cloned().unwrap_or(self.history.new_row(migration, 0, APPLIED))
+            }
         };
         if self.is_in_transaction() {
             self.watch_for_commit(record.clone(), is_down, restore.clone()).await?;
@@ -114,7 +116,7 @@ impl Run<'_> {
         }
         self.db.execute(restore).await.map_err(|error| error.without_location().context(name))?;
         let Direction::Up { phase, .. } = direction else {
-            return self.history.remove(&self.db, &migration.key()).await;
+            return self.history.remove(&self.db, &record.version).await;
         };
         self.history.note_up_half(&self.db, migration).await?;
         // The row is claimed last: an earlier write would keep a file from starting with

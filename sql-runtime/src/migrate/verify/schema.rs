@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::client::{Client, ClientExt, TransactionOptions};
 use crate::error::Result;
-use crate::migrate::adopt::tools::own_tables;
+use crate::migrate::folder::formats::history_tables;
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
 
@@ -24,7 +24,7 @@ struct Object {
 impl Schema {
     /// Leaves out any tool's history table. Roles count only on a server that nobody else changes.
     pub(crate) async fn read(pool: &Pool, history_table: &str, with_roles: bool) -> Result<Self> {
-        let other_histories = own_tables();
+        let other_histories = history_tables();
         let rest = SqlQuery::internal(include_str!("schema.sql"));
         let query = sql!(
             "WITH RECURSIVE given (history, other_histories, with_roles) AS (

@@ -1,13 +1,22 @@
 //! dbmate: `-- migrate:up` and `-- migrate:down`, each with an optional `transaction:false`.
+//!
+//! A version is the digits that a name starts with, as text, so `01` and `1` are two.
 
-use super::marker::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, unknown, words};
+use super::tool::{Columns, Key, SortPart, Table, Tool, any_file, leading_digits};
 
-pub(super) const FORMAT: Format = Format {
-    tool: "dbmate",
-    marker,
-    needed_up: Some("-- migrate:up"),
-    empty_down_is_none: false,
-    order: Order::Name,
+pub(crate) static TOOL: Tool = Tool {
+    name: "dbmate",
+    version: leading_digits,
+    key: Key::Version,
+    order: |name| vec![SortPart::Text(format!("{name}.sql"))],
+    markers: Some(Format { marker, needed_up: Some("-- migrate:up"), empty_down_is_none: false }),
+    check: any_file,
+    table: Table::new(
+        &["schema_migrations"],
+        Columns::TextVersion,
+        r#"SELECT version, NULL, NULL, true, false FROM history ORDER BY version COLLATE "C""#,
+    ),
 };
 
 const KNOWN: &str = "`-- migrate:up` or `-- migrate:down`, at most with `transaction:false`";
@@ -24,6 +33,6 @@ fn marker(comment: &str) -> Option<Marker> {
     Some(match (direction, option) {
         ("up", "" | "transaction:true" | "transaction:false") => Marker::Up { in_transaction },
         ("down", "" | "transaction:true" | "transaction:false") => Marker::Down { in_transaction },
-        _ => unknown(FORMAT.tool, KNOWN),
+        _ => unknown(TOOL.name, KNOWN),
     })
 }

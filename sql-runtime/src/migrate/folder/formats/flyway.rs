@@ -1,9 +1,39 @@
-//! Flyway and refinery: `V1.1__name.sql`. A `U` in place of the `V` is the way down for Flyway, and
-//! for refinery a step like any other.
+//! Flyway: `V1.1__name.sql`, and `U1.1__name.sql` for its way down.
 
+use super::tool::{Columns, Key, SortPart, Table, Tool, any_file};
 use crate::error::{Fault, Result};
 use crate::migrate::folder::fault::{FlywayFault, FolderFault};
 use crate::migrate::folder::source::Source;
+
+pub(crate) static TOOL: Tool = Tool {
+    name: "Flyway",
+    version,
+    key: Key::Version,
+    order,
+    markers: None,
+    check: any_file,
+    table: Table::new(
+        &["flyway_schema_history", "schema_version"],
+        Columns::Include(&["installed_rank", "version", "type", "success"]),
+        // A row without a version is a repeatable migration. The newest row of a version counts.
+        "SELECT 'V' || version || '__' || replace(description, ' ', '_'), NULL, installed_on,
+                success, type LIKE '%BASELINE'
+         FROM (SELECT DISTINCT ON (version) * FROM history WHERE type NOT IN ('SCHEMA', 'DELETE')
+               ORDER BY version, installed_rank DESC) AS newest
+         WHERE version IS NOT NULL AND NOT (type LIKE 'UNDO%' AND success)
+           AND NOT EXISTS (SELECT FROM history WHERE type = 'DELETE' AND version = newest.version
+                             AND installed_rank > newest.installed_rank)
+         ORDER BY installed_rank",
+    ),
+};
+
+pub(super) fn version(name: &str) -> Option<String> {
+    split(name).map(|(version, _)| version)
+}
+
+pub(super) fn order(name: &str) -> Vec<SortPart> {
+    version(name).unwrap_or_default().split('.').map(SortPart::number).collect()
+}
 
 /// The version of a name, with dots between its numbers, and the description.
 pub(crate) fn split(name: &str) -> Option<(String, &str)> {

@@ -1,4 +1,4 @@
-//! What a module of `formats/` must define for us to read its tool's migrations.
+//! The comments with which a tool divides a file that holds both directions.
 
 use crate::migrate::folder::fault::MarkerFault;
 
@@ -30,26 +30,14 @@ impl Marker {
     pub(crate) const DOWN: Self = Self::Down { in_transaction: true };
 }
 
-/// What a tool sorts its migrations by.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Order {
-    Number,
-    /// By the whole name, as text.
-    Name,
-    /// By the time that the number stands for, in milliseconds since 1970 or as a date.
-    Time,
-}
-
 #[derive(Debug)]
 pub(crate) struct Format {
-    pub(crate) tool: &'static str,
     /// Reads a comment, dashes included.
     pub(crate) marker: fn(&str) -> Option<Marker>,
     /// The line that must start the way up, if the tool needs one.
     pub(crate) needed_up: Option<&'static str>,
     /// Whether a way down without SQL means that the step cannot be undone.
     pub(crate) empty_down_is_none: bool,
-    pub(crate) order: Order,
 }
 
 /// The words of a comment, in lower case and with one space between them.

@@ -1,14 +1,28 @@
 //! sql-migrate: `-- +migrate Up` and `Down`, each with an optional `notransaction`.
 
-use super::marker::{Format, Marker, Order, unknown, words};
+use super::marker::{Format, Marker, unknown, words};
+use super::tool::{Columns, Key, SortPart, Table, Tool, any_file, leading_digits};
 
-pub(super) const FORMAT: Format = Format {
-    tool: "sql-migrate",
-    marker,
-    needed_up: Some("-- +migrate Up"),
-    empty_down_is_none: false,
-    order: Order::Number,
+pub(crate) static TOOL: Tool = Tool {
+    name: "sql-migrate",
+    version: leading_digits,
+    key: Key::Name,
+    order,
+    markers: Some(Format { marker, needed_up: Some("-- +migrate Up"), empty_down_is_none: false }),
+    check: any_file,
+    table: Table::new(
+        &["gorp_migrations", "migrations"],
+        Columns::Include(&["id", "applied_at"]),
+        r"SELECT id::text, NULL, applied_at, true, false FROM history
+          WHERE id::text ~* '\.sql$' ORDER BY applied_at, id",
+    ),
 };
+
+/// By number, and then by name. Files without a number come last.
+fn order(name: &str) -> Vec<SortPart> {
+    let number = leading_digits(name).map(|digits| SortPart::number(&digits));
+    number.into_iter().chain([SortPart::Text(format!("{name}.sql"))]).collect()
+}
 
 const KNOWN: &str = "`-- +migrate` and one of `Up`, `Down`, `Up notransaction`, \
                      `Down notransaction`, `StatementBegin` and `StatementEnd`";
@@ -21,8 +35,8 @@ fn marker(comment: &str) -> Option<Marker> {
         "+migrate down notransaction" => Marker::Down { in_transaction: false },
         "+migrate statementbegin" => Marker::BlockStart,
         "+migrate statementend" => Marker::BlockEnd,
-        "+ migrate down" => unknown(FORMAT.tool, KNOWN),
-        other if other.starts_with("+migrate") => unknown(FORMAT.tool, KNOWN),
+        "+ migrate down" => unknown(TOOL.name, KNOWN),
+        other if other.starts_with("+migrate") => unknown(TOOL.name, KNOWN),
         _ => return None,
     })
 }
