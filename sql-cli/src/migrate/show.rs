@@ -34,13 +34,17 @@ fn applied_at(entry: &Entry) -> Option<String> {
 pub fn status(status: &Status, as_json: bool) -> ExitCode {
     if as_json {
         let entry = |entry: &Entry| {
-            json!({
+            let mut fields = json!({
                 "name": entry.name(),
                 "state": word(entry.state()),
                 "batch": entry.batch(),
                 "applied_at": applied_at(entry),
                 "duration_ms": entry.duration().map(|duration| duration.as_millis()),
-            })
+            });
+            if entry.is_repeatable() {
+                fields["repeatable"] = true.into();
+            }
+            fields
         };
         let migrations: Vec<_> = status.entries().iter().map(entry).collect();
         let (current, warnings) = (status.current_version(), status.warnings());
@@ -59,8 +63,8 @@ pub fn status(status: &Status, as_json: bool) -> ExitCode {
             State::Pending => YELLOW,
             _ => RED,
         };
-        let when =
-            entry.batch().zip(applied_at(entry)).map(|(batch, at)| format!("batch {batch}, {at}"));
+        let run = entry.batch().map_or("repeatable".into(), |batch| format!("batch {batch}"));
+        let when = applied_at(entry).map(|at| format!("{run}, {at}"));
         let line = format!("{:width$}  {}", entry.name(), when.unwrap_or_default());
         say!("{colour}{:>10}{PLAIN} {}", word(entry.state()), line.trim_end());
     }

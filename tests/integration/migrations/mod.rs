@@ -8,6 +8,7 @@ mod half_run;
 mod history;
 mod other_tools_folders;
 mod other_tools_names;
+mod repeatable;
 mod up_and_down_in_one_file;
 mod verifying;
 mod waiting;

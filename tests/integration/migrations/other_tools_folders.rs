@@ -35,8 +35,6 @@ fn steps_come_in_the_order_of_their_tool() -> Result<()> {
 #[test]
 fn flyways_other_files_are_refused_by_name() {
     for (other, words) in [
-        ("R__views.sql", "repeatable"),
-        ("views/R__all.sql", "repeatable"),
         ("B5__all.sql", "`init/`"),
         ("U2__b.sql", "undoes no `V` file"),
         ("V1.0__b.sql", "same version"),

@@ -144,6 +144,11 @@ impl Run<'_> {
                 records.push(record);
             }
         }
+        for file in self.migrator.repeatables() {
+            if is_first && foreign.checksums.fits(&file.name, file) == Some(true) {
+                records.push(self.history.new_row(file, 0, APPLIED));
+            }
+        }
         records.push(Record::new(ADOPTED.into(), &foreign.table, 0, APPLIED));
         records
     }

@@ -18,7 +18,7 @@ use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
 
 impl Migrator {
-    /// Applies every pending migration, as one batch.
+    /// Applies every pending step, as one batch, and then the repeatable files that have changed.
     ///
     /// # Errors
     ///
@@ -37,9 +37,11 @@ impl Migrator {
             Some(target) => self.within(allowed_steps, target)? + 1,
             None => allowed_steps,
         };
+        // A repeatable file may need any step.
+        let repeats = end == allowed_steps;
         let mut log = Log::new(self);
         if options.dry_run {
-            return self.dry_run(&options, end, log).await.map_err(advise);
+            return self.dry_run(&options, end, repeats, log).await.map_err(advise);
         }
         if options.init {
             self.create_database(&mut log).await?;
@@ -51,7 +53,8 @@ impl Migrator {
                 self.check_init_reaches(end)?;
                 run.init(&InitOptions::new()).await?;
             }
-            let pending = self.pending(&run.history, 0..end, &mut run.log);
+            let mut pending = self.pending(&run.history, 0..end, &mut run.log);
+            pending.extend(self.due_repeatables(&run.history).into_iter().filter(|_| repeats));
             run.history.create(&run.db).await?;
             run.apply(&pending, Phase::Migrate, options.atomic).await
         };
@@ -128,6 +131,7 @@ impl Migrator {
         &self,
         options: &LatestOptions,
         end: usize,
+        repeats: bool,
         mut log: Log<'_>,
     ) -> Result<Report> {
         self.wait_for_server().await?;
@@ -146,7 +150,8 @@ impl Migrator {
             planned.extend(self.init_scripts(&history, &InitOptions::new())?);
             start = self.covered_by_init()?;
         }
-        let pending = self.pending(&history, start..end, &mut log);
+        let mut pending = self.pending(&history, start..end, &mut log);
+        pending.extend(self.due_repeatables(&history).into_iter().filter(|_| repeats));
         fits_one_transaction(&planned, false)?;
         fits_one_transaction(&pending, options.atomic)?;
         planned.iter().chain(&pending).for_each(|step| log.note(&step.name, Action::Planned));
@@ -162,7 +167,8 @@ fn fits_one_transaction(pending: &[&Migration], atomic: bool) -> Result<bool> {
         outside.extend((!step.in_transaction(&step.up)?).then_some(step.name.as_str()));
     }
     if atomic && !outside.is_empty() {
-        ways_back(pending).map_err(|error| {
+        let steps: Vec<_> = pending.iter().copied().filter(|step| !step.is_repeatable()).collect();
+        ways_back(&steps).map_err(|error| {
             error.context(format_args!(
                 "{} cannot share a transaction, so an atomic run needs `down` files",
                 listed(outside.clone())
@@ -207,7 +213,10 @@ impl Run<'_> {
             }
         };
         match &result {
-            Ok(()) => self.log.report.batch = Some(batch).filter(|_| phase == Phase::Migrate),
+            Ok(()) => {
+                self.log.report.batch =
+                    Some(batch).filter(|_| phase == Phase::Migrate && !pending[0].is_repeatable())
+            }
             Err(error)
                 if together
                     && !error.is_outcome_unknown()
@@ -234,6 +243,7 @@ impl Run<'_> {
         let result = async {
             self.hooks(phase, Moment::Before, None).await?;
             for step in pending {
+                let batch = if step.is_repeatable() { 0 } else { batch };
                 self.step(step, Direction::Up { phase, batch }).await?;
             }
             self.hooks(phase, Moment::After, None).await
@@ -245,8 +255,9 @@ impl Run<'_> {
     /// Reverts the steps that this run has fully applied. A failure here is only a warning, so that
     /// the caller sees the error that stopped the run.
     async fn undo_run(&mut self, pending: &[&Migration]) {
-        let applied =
-            |step: &&&Migration| self.log.report.steps.iter().any(|done| done.name == step.name);
+        let applied = |step: &&&Migration| {
+            !step.is_repeatable() && self.log.report.steps.iter().any(|done| done.name == step.name)
+        };
         let applied: Vec<_> = pending.iter().filter(applied).rev().copied().collect();
         if let Err(error) = self.revert(&applied).await {
             self.log.warn(format!("the run could not be undone: {error}"));

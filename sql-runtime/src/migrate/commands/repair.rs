@@ -94,7 +94,9 @@ impl Run<'_> {
     async fn accept(&mut self, name: &str, record: Record) -> Result<()> {
         let was_half_run = record.state == HALF_RUN;
         let mut record = Record { name: name.into(), state: APPLIED.into(), ..record };
-        if let Some(step) = self.history.step_of(&record, self.migrator.steps()) {
+        let files = [self.migrator.steps(), self.migrator.repeatables()];
+        if let Some(step) = files.into_iter().find_map(|files| self.history.step_of(&record, files))
+        {
             if was_half_run {
                 let checked =
                     indexes::check_valid(&self.db, &indexes::created(step.script())).await;

@@ -3,6 +3,7 @@
 use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::adopt::guard::refuse_foreign;
+use crate::migrate::folder::migration::Migration;
 use crate::migrate::history::entry::State;
 use crate::migrate::history::lock;
 use crate::migrate::history::survey::Status;
@@ -18,7 +19,7 @@ pub enum Health {
     Ok,
     /// The database, its history table or its `init` is missing.
     NotInitialised,
-    /// A migration is pending.
+    /// A step is pending, or a repeatable file has changed.
     NeedsMigration,
     /// The history does not fit the files. The error is the one that `latest` would give.
     Inconsistent(Error),
@@ -86,6 +87,7 @@ impl Migrator {
             Err(error) => return Err(error),
             Ok(_) if !history.exists || self.lacks_init(&history) => Health::NotInitialised,
             Ok(_) if due.iter().any(|step| history.row(step).is_none()) => Health::NeedsMigration,
+            Ok(_) if !self.due_repeatables(&history).is_empty() => Health::NeedsMigration,
             Ok(_) => Health::Ok,
         })
     }
@@ -106,6 +108,12 @@ impl Migrator {
             .into_iter()
             .flatten()
             .collect())
+    }
+
+    /// None for an older build, which would put its views in place of a newer one's.
+    pub(crate) fn due_repeatables(&self, history: &History) -> Vec<&Migration> {
+        let due: Vec<_> = self.repeatables().iter().filter(|file| !history.has_run(file)).collect();
+        if due.is_empty() || self.survey(history).has_newer() { Vec::new() } else { due }
     }
 
     pub(crate) fn survey(&self, history: &History) -> Status {

@@ -58,7 +58,9 @@ pub(super) enum FolderFault<'a> {
     UnsupportedKind { files: String, why: FlywayFault },
     #[error("{files} has no `up` file of the same name: add one, or remove it")]
     DownWithoutUp { files: String },
-    #[error("{files} have the same version: keep one")]
+    #[error("`{path}` would be a way down, and a repeatable file has none: remove it")]
+    RepeatableDown { path: String },
+    #[error("{files} have the same version or name: keep one")]
     TwinFiles { files: String },
     /// In the parser's words.
     #[error("{path}: {why}")]
@@ -153,11 +155,6 @@ impl Fault for MarkerFault {
 pub(crate) enum FlywayFault {
     #[error("is a callback of Flyway: move its SQL to a file of `hooks/`, such as `after.sql`")]
     Callback,
-    #[error(
-        "is a repeatable migration of Flyway, which is not supported: give it a version, or move \
-         its SQL to `hooks/after.sql`"
-    )]
-    Repeatable,
     #[error("is a baseline migration of Flyway, which is not supported: move it to `init/`")]
     Baseline,
 }

@@ -9,7 +9,7 @@ use super::formats::flyway;
 use super::formats::tool::Tool;
 use super::halves::{divide, leading_comments};
 use super::hook::{Moment, Phase};
-use super::migration::{Migration, parts, without_extension};
+use super::migration::{Migration, REPEATABLE, parts, without_extension};
 use super::origin;
 use super::pair::{Pair, StepLayout};
 use super::script::Script;
@@ -22,6 +22,8 @@ use crate::migrate::report::wording::listed;
 pub(crate) struct Contents {
     pub(crate) steps: Vec<Migration>,
     pub(crate) init: Vec<Migration>,
+    /// In the order in which they run.
+    pub(crate) repeatables: Vec<Migration>,
     /// A hook without a phase is for both.
     pub(crate) hooks: Vec<(Option<Phase>, Moment, Arc<Script>)>,
     /// SQL files that do not run, each with the reason.
@@ -49,6 +51,7 @@ pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
         }),
         init_is_a_step: false,
         pairs: BTreeMap::new(),
+        repeatables: BTreeMap::new(),
         nested: Vec::new(),
     };
     layout.init_is_a_step = layout.is_init_another_tools();
@@ -71,6 +74,8 @@ struct Layout<'a> {
     init_is_a_step: bool,
     /// By the name of their step, with its release.
     pairs: BTreeMap<String, Pair<'a>>,
+    /// By what they sort by, and their name.
+    repeatables: BTreeMap<(String, &'a str), Pair<'a>>,
     /// Flyway's files in folders, each with its name.
     nested: Vec<(&'a str, &'a str)>,
 }
@@ -92,12 +97,14 @@ impl<'a> Layout<'a> {
         let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
         let flyway_version = |stem| flyway::split(name(stem)).map(|(version, _)| version);
         let is_flyways = |&(_, stem): &(&str, &'a str)| {
-            flyway_version(stem).is_some_and(|own| {
-                !others.iter().any(|&(_, other)| flyway_version(other).as_ref() == Some(&own))
-            })
+            flyway::repeatable(name(stem)).is_some()
+                || flyway_version(stem).is_some_and(|own| {
+                    !others.iter().any(|&(_, other)| flyway_version(other).as_ref() == Some(&own))
+                })
         };
         let is_plain_step = |&(_, stem): &(&str, &'a str)| {
-            stem.split('/').any(|part| version::split(part).is_some())
+            !stem.starts_with("repeat/")
+                && stem.split('/').any(|part| version::split(part).is_some())
                 && flyway_version(stem).is_none()
         };
         let is_prismas =
@@ -110,6 +117,16 @@ impl<'a> Layout<'a> {
         let parts: Vec<&str> = stem.split('/').collect();
         let (group, rest) = match &parts[..] {
             ["hooks", hook @ ..] if !hook.is_empty() => return self.add_hook(path, hook),
+            [.., file]
+                if flyway::repeatable(file).is_some()
+                    && (parts[0] != "init" || self.init_is_a_step) =>
+            {
+                let order = flyway::repeatable(file).unwrap_or_default();
+                return self.add_repeatable(path, order, file);
+            }
+            ["repeat", .., file] if flyway::split(file).is_none() => {
+                return self.add_repeatable(path, stem["repeat/".len()..].into(), stem);
+            }
             ["init", rest @ ..] if !rest.is_empty() && !self.init_is_a_step => {
                 ("init/".into(), rest)
             }
@@ -149,6 +166,14 @@ impl<'a> Layout<'a> {
             }
         };
         self.pairs.entry(group + name).or_default().add(path, form, is_down);
+        Ok(())
+    }
+
+    fn add_repeatable(&mut self, path: &'a str, order: String, name: &'a str) -> Result<()> {
+        if without_suffix(name, ".down").or_else(|| without_suffix(name, "/down")).is_some() {
+            return Err(FolderFault::RepeatableDown { path: self.folder.shown(path) }.into_error());
+        }
+        self.repeatables.entry((order, name)).or_default().add(path, StepLayout::File, false);
         Ok(())
     }
 
@@ -211,6 +236,16 @@ impl<'a> Layout<'a> {
 
     fn finish(mut self) -> Result<Contents> {
         let among_folders = self.pairs.values().any(|pair| pair.form() != StepLayout::File);
+        for ((_, name), pair) in &self.repeatables {
+            let file = pair.migration(self.folder, (*name).into())?;
+            let key = format!("{REPEATABLE}{name}");
+            self.contents.repeatables.push(Migration {
+                key,
+                down: None,
+                has_two_halves: false,
+                ..file
+            });
+        }
         let mut pairs = Vec::new();
         for (name, pair) in std::mem::take(&mut self.pairs) {
             let (release, own) = parts(&name);

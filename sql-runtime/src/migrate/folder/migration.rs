@@ -14,6 +14,10 @@ use crate::error::Result;
 /// The checksum of every migration that is written in Rust.
 pub(crate) const RUST: &str = "rust";
 
+/// Starts the key of a repeatable file. Every release takes a key with `init` at its start for no
+/// step.
+pub(crate) const REPEATABLE: &str = "init:repeat/";
+
 type Function = dyn Fn(Arc<dyn Client>) -> BoxFuture<'static, Result<()>> + Send + Sync;
 
 #[derive(Clone)]
@@ -101,6 +105,10 @@ impl Migration {
 
     pub(crate) fn release(&self) -> Release {
         self.parts().0.and_then(Release::parse).unwrap_or_default()
+    }
+
+    pub(crate) fn is_repeatable(&self) -> bool {
+        self.key.starts_with(REPEATABLE)
     }
 
     /// What its tool's history knows it by.

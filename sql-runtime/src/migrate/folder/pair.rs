@@ -51,7 +51,8 @@ impl<'a> Pair<'a> {
 
     pub(crate) fn migration(&self, folder: &Folder, name: String) -> Result<Migration> {
         let (up_path, down_path) = self.only_paths(folder)?;
-        let is_flyway = flyway::split(parts(&name).1).is_some();
+        let is_flyway =
+            flyway::split(parts(&name).1).is_some() || flyway::repeatable(&name).is_some();
         let up = self.file(folder, up_path, is_flyway)?;
         let down_file = down_path.map(|path| self.file(folder, path, is_flyway)).transpose()?;
         let has_down_file = down_file.is_some();

@@ -28,6 +28,7 @@ use crate::migrate::report::wording::listed;
 /// | `V2.1__urls.sql`, `U2.1__urls.sql` | A step and its way back, as Flyway names them |
 /// | `versions/1.10/2_urls.sql` | A step of release 1.10, in any of those forms |
 /// | `init/*.sql` | Today's whole schema, for a new database |
+/// | `repeat/*.sql`, `R__views.sql` | Runs after the steps, whenever it has changed |
 /// | `hooks/before.sql` | SQL to run at a [`Moment`](crate::migrate::Moment) |
 ///
 /// One file may hold both directions, with the markers of dbmate, goose, sql-migrate, tern or
@@ -135,10 +136,10 @@ impl Migrations {
     /// Fails for a folder that has files, of which none runs.
     pub(crate) fn check_has_steps(&self) -> Result<()> {
         const SHOWN: usize = 3;
-        let Contents { ignored, strays, steps, init, .. } = &self.contents;
+        let Contents { ignored, strays, steps, init, repeatables, .. } = &self.contents;
         let ignored = ignored.iter().map(|(file, _)| file.as_str());
         let files: Vec<_> = ignored.chain(strays.iter().map(Stray::shown)).collect();
-        if files.is_empty() || !steps.is_empty() || !init.is_empty() {
+        if files.is_empty() || [steps, init, repeatables].iter().any(|files| !files.is_empty()) {
             return Ok(());
         }
         let has_more = files.len() > SHOWN;

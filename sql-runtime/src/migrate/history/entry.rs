@@ -12,7 +12,7 @@ use crate::migrate::folder::migration::{RUST, description, plain_key};
 pub enum State {
     /// It has run, and its file is unchanged.
     Applied,
-    /// It has not run.
+    /// It has not run, or it is a repeatable file that has changed since.
     Pending,
     /// It has run, and its file has been edited since.
     Changed,
@@ -28,6 +28,7 @@ pub struct Entry {
     pub(crate) name: String,
     pub(crate) state: State,
     pub(crate) record: Option<Record>,
+    pub(crate) is_repeatable: bool,
     /// Whether it has no file and sorts after every step of the set, as after a later release.
     pub(crate) is_newer: bool,
     /// Whether an earlier sqltag applied it by running both the up and the down half of its file.
@@ -47,9 +48,14 @@ impl Entry {
         self.state
     }
 
-    /// The run that applied it, counted from 1.
+    /// Whether it is a file that runs again whenever it changes, and no step.
+    pub fn is_repeatable(&self) -> bool {
+        self.is_repeatable
+    }
+
+    /// The run that applied it, counted from 1. A repeatable file belongs to none.
     pub fn batch(&self) -> Option<u32> {
-        Some(self.record.as_ref()?.batch)
+        Some(self.record.as_ref().filter(|_| !self.is_repeatable)?.batch)
     }
 
     /// When it was applied.
@@ -68,6 +74,7 @@ impl Entry {
             name: name.into(),
             state,
             record,
+            is_repeatable: false,
             is_newer: false,
             ran_both_halves: false,
             was_going_down: false,

@@ -19,7 +19,8 @@ pub struct Status {
 }
 
 impl Status {
-    /// Every migration: first those that only the history knows, then the set's in order.
+    /// Every migration: first those that only the history knows, then the set's steps in order, and
+    /// then its repeatable files.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
@@ -41,7 +42,7 @@ impl Status {
         warnings.extend(history.warning.clone());
         let mut unmatched: Vec<&Record> = history.records.iter().collect();
         let mut known = Vec::new();
-        for step in steps {
+        for step in steps.iter().chain(&migrations.contents.repeatables) {
             let key = history.key(step);
             let found = unmatched.iter().position(|record| record.version == key);
             let entry = known_entry(step, found.map(|at| unmatched.remove(at)), history);
@@ -84,17 +85,30 @@ impl Status {
         }
     }
 
+    /// Whether a later release has migrated the database.
+    pub(crate) fn has_newer(&self) -> bool {
+        self.entries.iter().any(|entry| entry.is_newer)
+    }
+
     pub(crate) fn newer_warning(&self) -> Option<String> {
-        let mut newer = self.entries.iter().filter(|entry| entry.is_newer).peekable();
-        newer.peek()?;
+        let names = |is_wanted: fn(&Entry) -> bool| {
+            listed(self.entries.iter().filter(|entry| is_wanted(entry)).map(Entry::name))
+        };
+        let newer = self.has_newer().then(|| names(|entry| entry.is_newer))?;
+        let mut held = names(|entry| entry.is_repeatable && entry.state == State::Pending);
+        if !held.is_empty() {
+            held = format!(". So these files do not replace what that release has run: {held}");
+        }
         Some(format!(
-            "the database has steps that are newer than these files, as after a later release: {}",
-            listed(newer.map(Entry::name))
+            "the database has steps that are newer than these files, as after a later release: {newer}{held}"
         ))
     }
 }
 
 fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> Entry {
+    let is_outdated =
+        |row: &&Record| step.is_repeatable() && row.state != HALF_RUN && !history.has_run(step);
+    let record = record.filter(|row| !is_outdated(row));
     let state = match record {
         None => State::Pending,
         Some(record) if record.state == HALF_RUN => State::HalfRun,
@@ -110,6 +124,7 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
         state == State::Applied && record.checksum.is_some() && !is_covered_by_init
     });
     let mut entry = Entry::new(&step.name, state, record);
+    entry.is_repeatable = step.is_repeatable();
     entry.ran_both_halves = has_run && step.has_two_halves && !history.ran_up_half_alone(step);
     entry
 }
@@ -128,7 +143,9 @@ fn mark_newer(entries: &mut [Entry], steps: &[Migration], history: &History) {
 }
 
 fn current_version(entries: &[Entry]) -> Option<String> {
-    let is_applied = |entry: &&Entry| !matches!(entry.state, State::Pending | State::HalfRun);
+    let is_applied = |entry: &&Entry| {
+        !entry.is_repeatable && !matches!(entry.state, State::Pending | State::HalfRun)
+    };
     let newest = entries.iter().rfind(is_applied)?;
     match newest.name.split_once('/') {
         Some((release, _)) => Some(release.to_owned()),

@@ -10,7 +10,7 @@ use super::record::{
 };
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Fault, Result};
-use crate::migrate::folder::migration::{Migration, plain_key};
+use crate::migrate::folder::migration::{Migration, REPEATABLE, plain_key};
 use crate::migrate::folder::script::Script;
 use crate::migrate::report::wording::with_grant;
 use crate::query::table_path;
@@ -179,7 +179,9 @@ impl History {
                  ON CONFLICT (version) DO NOTHING"
             ),
             Some(old) => sql!(
-                "UPDATE {..self.table} SET state = {state} WHERE version = {version} AND state = {old.state}"
+                "UPDATE {..self.table}
+                 SET state = {state}, checksum = {checksum}, applied_at = {applied_at}, duration_ms = {duration_ms}
+                 WHERE version = {version} AND state = {old.state} AND checksum IS NOT DISTINCT FROM {old.checksum}"
             ),
         };
         self.change_one(db, claim, name).await?;
@@ -215,6 +217,18 @@ impl History {
         }
         for version in [version, &up_half_version(version), &going_down_version(version)] {
             self.delete(db, version).await?;
+        }
+        Ok(())
+    }
+
+    /// Has every repeatable file run again.
+    pub(crate) async fn forget_repeatables(&mut self, db: &dyn Client) -> Result<()> {
+        let rows = self
+            .records
+            .iter()
+            .filter(|row| row.version.starts_with(REPEATABLE) && row.state == APPLIED);
+        for version in rows.map(|record| record.version.clone()).collect::<Vec<_>>() {
+            self.delete(db, &version).await?;
         }
         Ok(())
     }
@@ -286,6 +300,11 @@ impl History {
     pub(crate) fn has_applied(&self, record: &Record) -> bool {
         let row = self.get(&record.version);
         row.is_some_and(|row| row.state == APPLIED && row.checksum == record.checksum)
+    }
+
+    /// Whether a repeatable file has run as it is now.
+    pub(crate) fn has_run(&self, file: &Migration) -> bool {
+        self.has_applied(&self.new_row(file, 0, APPLIED))
     }
 
     pub(crate) fn has_half_run(&self) -> bool {

@@ -145,6 +145,10 @@ impl Migrator {
         &self.migrations.contents.steps
     }
 
+    pub(crate) fn repeatables(&self) -> &[Migration] {
+        &self.migrations.contents.repeatables
+    }
+
     /// How many of the steps the current version takes in.
     pub(crate) fn allowed_steps(&self) -> Result<usize> {
         let (steps, Some(current)) = (self.steps(), &self.current_version) else {

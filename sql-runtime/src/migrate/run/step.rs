@@ -116,6 +116,8 @@ impl Run<'_> {
         }
         self.db.execute(restore).await.map_err(|error| error.without_location().context(name))?;
         let Direction::Up { phase, .. } = direction else {
+            // A way down may have taken a view with it.
+            self.history.forget_repeatables(&self.db).await?;
             return self.history.remove(&self.db, &record.version).await;
         };
         self.history.note_up_half(&self.db, migration).await?;

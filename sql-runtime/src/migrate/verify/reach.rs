@@ -11,7 +11,7 @@ use crate::migrate::folder::set::Migrations;
 /// Fails at the first statement that reaches further than `allowed`.
 pub(crate) fn check(migrations: &Migrations, allowed: Reach) -> Result<()> {
     let contents = &migrations.contents;
-    let steps = contents.init.iter().chain(&contents.steps);
+    let steps = contents.init.iter().chain(&contents.steps).chain(&contents.repeatables);
     let bodies = steps.flat_map(|step| [Some(&step.up), step.down.as_ref()]).flatten();
     let hooks = contents.hooks.iter().map(|(.., script)| &**script);
     bodies

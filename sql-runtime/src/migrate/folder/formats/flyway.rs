@@ -1,6 +1,7 @@
-//! Flyway: `V1.1__name.sql`, and `U1.1__name.sql` for its way down.
+//! Flyway: `V1.1__name.sql`, `U1.1__name.sql` for its way down, and `R__name.sql` for a
+//! repeatable file.
 
-use super::tool::{Columns, Key, SortPart, Table, Tool, any_file};
+use super::tool::{Checksums, Columns, Key, SortPart, Table, Tool, any_file};
 use crate::error::{Fault, Result};
 use crate::migrate::folder::fault::{FlywayFault, FolderFault};
 use crate::migrate::folder::source::Source;
@@ -12,11 +13,11 @@ pub(crate) static TOOL: Tool = Tool {
     order,
     markers: None,
     check: any_file,
-    table: Table::new(
-        &["flyway_schema_history", "schema_version"],
-        Columns::Include(&["installed_rank", "version", "type", "success"]),
+    table: Table {
+        names: &["flyway_schema_history", "schema_version"],
+        columns: Columns::Include(&["installed_rank", "version", "type", "success"]),
         // A row without a version is a repeatable migration. The newest row of a version counts.
-        "SELECT 'V' || version || '__' || replace(description, ' ', '_'), NULL, installed_on,
+        rows: "SELECT 'V' || version || '__' || replace(description, ' ', '_'), NULL, installed_on,
                 success, type LIKE '%BASELINE'
          FROM (SELECT DISTINCT ON (version) * FROM history WHERE type NOT IN ('SCHEMA', 'DELETE')
                ORDER BY version, installed_rank DESC) AS newest
@@ -24,8 +25,25 @@ pub(crate) static TOOL: Tool = Tool {
            AND NOT EXISTS (SELECT FROM history WHERE type = 'DELETE' AND version = newest.version
                              AND installed_rank > newest.installed_rank)
          ORDER BY installed_rank",
-    ),
+        checksums: Some(Checksums {
+            rows: "SELECT coalesce('V' || version, 'R') || '__' || replace(description, ' ', '_'),
+                          CASE WHEN success AND type = 'SQL' THEN checksum::text END
+                   FROM history ORDER BY installed_rank",
+            of_text: checksum,
+        }),
+        definition: None,
+    },
 };
+
+/// The CRC-32 of the lines without their ends, as a signed number.
+fn checksum(text: &str) -> String {
+    crc32fast::hash(text.replace(['\r', '\n'], "").as_bytes()).cast_signed().to_string()
+}
+
+/// What Flyway sorts a repeatable file by, if this is the name of one.
+pub(crate) fn repeatable(name: &str) -> Option<String> {
+    Some(name.strip_prefix("R__")?.replace('_', " "))
+}
 
 pub(super) fn version(name: &str) -> Option<String> {
     split(name).map(|(version, _)| version)
@@ -75,9 +93,6 @@ pub(crate) fn unsupported(name: &str) -> Option<FlywayFault> {
         return Some(FlywayFault::Callback);
     }
     let (prefix, _) = name.split_once("__")?;
-    if prefix == "R" {
-        return Some(FlywayFault::Repeatable);
-    }
     dotted(prefix.strip_prefix('B')?).map(|_| FlywayFault::Baseline)
 }
 

@@ -56,7 +56,8 @@ pub(crate) enum Columns {
 
 #[derive(Debug)]
 pub(crate) struct Checksums {
-    /// A query of the table `history`, which gives each name as `rows` does, and its checksum.
+    /// A query of the table `history`, which gives each name as `rows` does, and its checksum or
+    /// NULL. The last row of a name counts.
     pub(crate) rows: &'static str,
     pub(crate) of_text: fn(&str) -> String,
 }
