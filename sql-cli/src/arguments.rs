@@ -122,6 +122,9 @@ pub enum Migrate {
         /// Undo all that came after this migration or release
         #[arg(long, value_name = "NAME_OR_VERSION")]
         to: Option<String>,
+        /// List what would be undone, and write nothing
+        #[arg(long)]
+        dry_run: bool,
     },
     /// List each migration as applied, pending, changed, missing or half-run
     Status {

@@ -54,9 +54,14 @@ async fn run_with(
         }
         Migrate::Up { name } => migrator()?.up(name.as_deref()).await?,
         Migrate::Down { name } => migrator()?.down(name.as_deref()).await?,
-        Migrate::Rollback { all, to } => {
+        Migrate::Rollback { all, to, dry_run } => {
             let otherwise = if *all { Rollback::All } else { Rollback::LastBatch };
-            migrator()?.rollback(to.clone().map_or(otherwise, Rollback::To)).await?
+            let how_far = to.clone().map_or(otherwise, Rollback::To);
+            if *dry_run {
+                migrator()?.rollback_dry_run(how_far).await?
+            } else {
+                migrator()?.rollback(how_far).await?
+            }
         }
         Migrate::Init { only, skip } => {
             let options = only.iter().fold(InitOptions::new(), InitOptions::only);

@@ -67,6 +67,7 @@ fn finished(step: &Step) -> (&'static str, String) {
         Action::Reverted => ("Reverted", format!("{name} in {:.0?}", step.duration())),
         Action::Verified => ("Verified", name.into()),
         Action::Planned => ("Would run", name.into()),
+        Action::PlannedRevert => ("Would undo", name.into()),
         Action::Recorded => ("Recorded", format!("{name} as applied")),
         Action::Accepted => ("Accepted", format!("the edit of {name}")),
         Action::Forgotten => ("Forgot", name.into()),

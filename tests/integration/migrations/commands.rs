@@ -51,6 +51,9 @@ async fn batches_go_up_and_come_down() -> Result<()> {
         (String::new(), Some("3"))
     );
     assert!(matches!(all.health().await?, Health::Ok));
+    let planned = did(all.rollback_dry_run(Rollback::LastBatch).await);
+    assert_eq!(planned, "PlannedRevert 3_c, PlannedRevert 2_b");
+    assert_eq!((stored(test.pool()).await, states(&all).await), (vec![1, 2, 3], vec![Applied; 3]));
     assert_eq!(did(all.rollback(Rollback::LastBatch).await), "Reverted 3_c, Reverted 2_b");
     assert_eq!(did(all.latest_with(to("b")).await), "Applied 2_b");
     assert_eq!(did(all.down(Some("1_a")).await), "Reverted 1_a");
@@ -67,6 +70,7 @@ async fn a_rollback_without_every_down_runs_nothing() -> Result<()> {
     let test = numbers().await;
     let one_way = migrator(&test, &[STEPS[0], STEPS[2], STEPS[3]]);
     one_way.latest().await?;
+    one_way.rollback_dry_run(Rollback::All).await.fails(ErrorKind::Migration, &["1_a", "down"]);
     one_way.rollback(Rollback::All).await.fails(ErrorKind::Migration, &["1_a", "down"]);
     assert_eq!(stored(test.pool()).await, [1, 2]);
     Ok(())

@@ -9,6 +9,7 @@ mod history;
 mod other_tools_folders;
 mod other_tools_names;
 mod repeatable;
+mod squashing;
 mod up_and_down_in_one_file;
 mod verifying;
 mod waiting;

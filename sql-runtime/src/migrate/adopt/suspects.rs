@@ -16,7 +16,8 @@ pub(crate) fn refuse(
     migrations: &Migrations,
 ) -> Result<()> {
     let ranking = Ranking::of(&migrations.contents.steps);
-    for row in matches.iter().rev().filter(|it| it.step.is_none()).map(|it| it.row) {
+    let without_file = matches.iter().rev().filter(|it| it.step.is_none()).map(|it| it.row);
+    for row in without_file.filter(|row| !migrations.is_squashed(&row.name)) {
         let has_other_file = migrations.contents.strays.iter().any(|stray| {
             foreign
                 .tool

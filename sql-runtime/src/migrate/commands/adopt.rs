@@ -85,7 +85,8 @@ impl Run<'_> {
         let steps = self.migrator.steps();
         let mut new = matches(chosen, steps, (!is_first).then_some(&self.history))?;
         let is_pending = |step: &&Migration| {
-            !self.history.has_known(step)
+            !step.is_squashed()
+                && !self.history.has_known(step)
                 && !new.iter().any(|it| it.step.is_some_and(|own| own.name == step.name))
         };
         let pending: Vec<_> = steps.iter().filter(is_pending).collect();
@@ -176,6 +177,7 @@ impl Run<'_> {
             self.log.warn(format!("`{name}` failed under {tool}, so it is half-run: {hint}"));
         }
         match step {
+            None if self.migrator.migrations.is_squashed(name) => {}
             None => self.log.warn(format!(
                 "`{name}` has no file: it counts as applied, and a new database will lack it"
             )),

@@ -54,6 +54,7 @@ impl Migrator {
                 run.init(&InitOptions::new()).await?;
             }
             let mut pending = self.pending(&run.history, 0..end, &mut run.log);
+            self.refuse_returned(&run.history, &pending)?;
             pending.extend(self.due_repeatables(&run.history).into_iter().filter(|_| repeats));
             run.history.create(&run.db).await?;
             run.apply(&pending, Phase::Migrate, options.atomic).await
@@ -101,7 +102,8 @@ impl Migrator {
     }
 
     fn check_init_reaches(&self, end: usize) -> Result<()> {
-        if end < self.covered_by_init()? {
+        let covered = self.covered_by_init()?;
+        if self.steps()[end..].iter().any(|step| covered.iter().any(|it| it.name == step.name)) {
             return Err(CommandFault::TargetBeforeInit.into_error());
         }
         Ok(())
@@ -144,13 +146,15 @@ impl Migrator {
             }
         };
         let mut planned = Vec::new();
-        let mut start = 0;
+        let mut covered = Vec::new();
         if self.needs_init(&history, options.init)? {
             self.check_init_reaches(end)?;
             planned.extend(self.init_scripts(&history, &InitOptions::new())?);
-            start = self.covered_by_init()?;
+            covered = self.covered_by_init()?;
         }
-        let mut pending = self.pending(&history, start..end, &mut log);
+        let mut pending = self.pending(&history, 0..end, &mut log);
+        pending.retain(|step| !covered.iter().any(|it| it.name == step.name));
+        self.refuse_returned(&history, &pending)?;
         pending.extend(self.due_repeatables(&history).into_iter().filter(|_| repeats));
         fits_one_transaction(&planned, false)?;
         fits_one_transaction(&pending, options.atomic)?;

@@ -19,6 +19,17 @@ pub(super) enum CommandFault<'a> {
          new a schema: raise that"
     )]
     InitPastCurrentVersion { path: &'a str, name: &'a str },
+    #[error(
+        "the database lacks {steps}, whose files were deleted when `init/` came to cover them\
+         {others}: migrate it with an older release first, or restore the files. If it has their \
+         changes, record them with `baseline`"
+    )]
+    BehindInit { steps: String, others: &'a str },
+    #[error(
+        "`init/` made this database with all steps up to `{last}`, so {steps} may have run: record \
+         them with `baseline {last}`. Run a step that is new with `up NAME`"
+    )]
+    Returned { steps: String, last: &'a str },
     #[error("`init/` has no script `{unknown}`: it has {known}")]
     UnknownInitScript { unknown: &'a str, known: &'a str },
     #[error("`{name}` is not applied")]

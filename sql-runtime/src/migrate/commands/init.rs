@@ -8,7 +8,7 @@ use crate::migrate::folder::hook::Phase;
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::version;
 use crate::migrate::history::entry::State;
-use crate::migrate::history::record::{APPLIED, INIT, Record, SKIPPED};
+use crate::migrate::history::record::{APPLIED, INIT, Record, SKIPPED, UNNAMED_STEPS};
 use crate::migrate::history::table::History;
 use crate::migrate::report::outcome::{Action, Report};
 use crate::migrate::report::wording::listed;
@@ -21,7 +21,7 @@ impl Migrator {
     /// that they cover as applied. On a database that is set up, it does nothing.
     ///
     /// A script names the last of those steps in a line `-- last-step: NAME` at its top. Without
-    /// one, they are all steps up to the current version.
+    /// one, they are all steps up to the current version. With one, their files may be deleted.
     pub async fn init(&self) -> Result<Report> {
         self.init_with(InitOptions::new()).await
     }
@@ -43,17 +43,49 @@ impl Migrator {
         run.finish(result).await
     }
 
-    /// How many of the steps `init/` stands for.
-    pub(crate) fn covered_by_init(&self) -> Result<usize> {
-        let allowed_steps = self.allowed_steps()?;
-        let Some((path, name)) = self.migrations.last_step_of_init()? else {
-            return Ok(allowed_steps);
+    /// The steps that `init/` stands for.
+    pub(crate) fn covered_by_init(&self) -> Result<Vec<&Migration>> {
+        let (allowed, later) = self.steps().split_at(self.allowed_steps()?);
+        let Some(coverage) = self.migrations.coverage()? else {
+            return Ok(allowed.iter().collect());
         };
+        let (path, name) = (coverage.path, coverage.last);
         let count = self.migrations.count_through(name).map_err(|error| error.context(path))?;
-        if count > allowed_steps {
+        let is_listed = |step: &&Migration| coverage.listed.contains(&step.name.as_str());
+        if count > allowed.len() || later.iter().any(|step| is_listed(&step)) {
             return Err(CommandFault::InitPastCurrentVersion { path, name }.into_error());
         }
-        Ok(count)
+        if coverage.listed.is_empty() {
+            return Ok(allowed[..count].iter().collect());
+        }
+        Ok(allowed.iter().filter(is_listed).collect())
+    }
+
+    /// Fails if the database lacks a step whose file is deleted.
+    pub(crate) fn refuse_behind(&self, history: &History) -> Result<()> {
+        let lacking =
+            self.steps().iter().filter(|step| step.is_squashed() && history.row(step).is_none());
+        let steps = listed(lacking.map(|step| step.name.as_str()));
+        if steps.is_empty() || self.lacks_init(history) {
+            return Ok(());
+        }
+        let is_whole = self.migrations.coverage()?.is_some_and(|it| !it.listed.is_empty());
+        let others = if is_whole { "" } else { ", and maybe earlier ones" };
+        Err(CommandFault::BehindInit { steps, others }.into_error())
+    }
+
+    /// Fails if a pending step may be one that `init/` stood for while its file was deleted.
+    pub(crate) fn refuse_returned(&self, history: &History, pending: &[&Migration]) -> Result<()> {
+        let Some(last) = history.get(UNNAMED_STEPS).map(|row| row.name.as_str()) else {
+            return Ok(());
+        };
+        let returned = pending.iter().filter(|step| !self.migrations.is_before(last, step));
+        let steps = listed(returned.map(|step| step.name.as_str()));
+        if steps.is_empty() {
+            Ok(())
+        } else {
+            Err(CommandFault::Returned { steps, last }.into_error())
+        }
     }
 
     pub(crate) fn lacks_init(&self, history: &History) -> bool {
@@ -105,7 +137,10 @@ impl Run<'_> {
         if !is_first {
             return Ok(());
         }
-        let covered = &migrator.steps()[..migrator.covered_by_init()?];
+        let covered = migrator.covered_by_init()?;
+        let coverage = migrator.migrations.coverage()?;
+        let is_listed = coverage.as_ref().is_some_and(|it| !it.listed.is_empty());
+        let unnamed = covered.last().filter(|last| last.is_squashed() && !is_listed);
         let skipped = migrator
             .migrations
             .contents
@@ -114,10 +149,11 @@ impl Run<'_> {
             .filter(|script| self.history.row(script).is_none());
         let records = (skipped.map(|script| self.history.new_row(script, 0, SKIPPED)))
             .chain([Record::new(INIT.into(), INIT, 0, APPLIED)])
+            .chain(unnamed.map(|last| Record::new(UNNAMED_STEPS.into(), &last.name, 0, APPLIED)))
             .chain(covered.iter().map(|step| self.history.new_row(step, 1, APPLIED)));
         self.record(records.collect()).await?;
         covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
-        if let (Some(last), None) = (covered.last(), migrator.migrations.last_step_of_init()?) {
+        if let (Some(last), None) = (covered.last(), coverage) {
             self.log.warn(format!(
                 "`init/` is taken to cover steps that were only recorded, and never ran: {}. \
                  If it does, start one of its files with the line `-- last-step: {}`",

@@ -102,7 +102,7 @@ impl Run<'_> {
                     indexes::check_valid(&self.db, &indexes::created(step.script())).await;
                 checked.map_err(|error| error.context(format_args!("`{name}` is not finished")))?;
             }
-            record.checksum = Some(step.checksum());
+            record.checksum = step.checksum().map(Into::into);
             self.history.note_up_half(&self.db, step).await?;
         }
         self.history.put(&self.db, record).await

@@ -50,6 +50,7 @@ impl Migrator {
         let mut status = self.survey(&history);
         let checks = [
             self.migrations.check_has_steps().map(|()| None),
+            self.refuse_behind(&history).map(|()| None),
             refuse_foreign(&self.pool, &history, &self.migrations).await,
         ];
         for check in checks {
@@ -99,6 +100,7 @@ impl Migrator {
         history: &History,
     ) -> Result<Vec<String>> {
         self.migrations.check_has_steps()?;
+        self.refuse_behind(history)?;
         let status = self.survey(history);
         status.refuse(|entry| {
             !entry.is_newer && !matches!(entry.state, State::Applied | State::Pending)

@@ -60,7 +60,7 @@ impl Migrator {
     pub async fn verify_with(&self, options: VerifyOptions) -> Result<Report> {
         self.migrations.check_has_steps()?;
         let has_init = !self.migrations.contents.init.is_empty();
-        let covered = if has_init { self.covered_by_init()? } else { self.steps().len() };
+        let covered = if has_init { self.covered_by_init()?.len() } else { self.steps().len() };
         let allowed = if options.throwaway_server { Reach::Server } else { Reach::Database };
         reach::check(&self.migrations, allowed)?;
         self.wait_for_server().await?;

@@ -36,6 +36,13 @@ pub(super) enum FolderFault<'a> {
     NoMigration { files: String, has_more: bool },
     #[error("`{first}` and `{path}` name different last steps: keep one `-- last-step` line")]
     DifferentLastSteps { first: &'a str, path: &'a str },
+    #[error(
+        "{path} covers `{name}`, which has no file, and `{step}` has its version: if that step was \
+         renamed, rename it there too, and else give `{step}` a later version"
+    )]
+    CoveredTwin { path: &'a str, name: &'a str, step: &'a str },
+    #[error("`{name}` cannot run, since its file is deleted: restore it")]
+    Squashed { name: &'a str },
     #[error("`{target}` may be `{one}` or `{other}`: give the whole name")]
     AmbiguousTarget { target: &'a str, one: &'a str, other: &'a str },
     #[error("no migration has the name or version `{target}`: `status` lists them")]

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
+use super::fault::FolderFault;
 use super::formats::tool::Tool;
 use super::script::Script;
 use super::version::{self, Release};
 use crate::client::Client;
-use crate::error::Result;
+use crate::error::{Fault, Result};
 
 /// The checksum of every migration that is written in Rust.
 pub(crate) const RUST: &str = "rust";
@@ -23,7 +24,12 @@ type Function = dyn Fn(Arc<dyn Client>) -> BoxFuture<'static, Result<()>> + Send
 #[derive(Clone)]
 pub(crate) enum Body {
     Sql(Arc<Script>),
-    Rust { function: Arc<Function>, type_name: &'static str },
+    Rust {
+        function: Arc<Function>,
+        type_name: &'static str,
+    },
+    /// `init/` covers the step, and its file is deleted.
+    Squashed,
 }
 
 /// A migration written in Rust, for [`Migrations::with`](crate::migrate::Migrations::with).
@@ -121,8 +127,16 @@ impl Migration {
         format!("named/{}", self.name)
     }
 
-    pub(crate) fn checksum(&self) -> String {
-        self.script().map_or(RUST, |script| script.source().checksum()).into()
+    pub(crate) fn is_squashed(&self) -> bool {
+        matches!(self.up, Body::Squashed)
+    }
+
+    pub(crate) fn checksum(&self) -> Option<&str> {
+        match &self.up {
+            Body::Sql(script) => Some(script.source().checksum()),
+            Body::Rust { .. } => Some(RUST),
+            Body::Squashed => None,
+        }
     }
 
     /// Its way up, unless that is written in Rust.
@@ -140,6 +154,7 @@ impl Migration {
         match body {
             Body::Sql(script) => Ok(script.summary()?.in_transaction),
             Body::Rust { .. } => Ok(!self.no_transaction),
+            Body::Squashed => Err(FolderFault::Squashed { name: &self.name }.into_error()),
         }
     }
 }
@@ -177,7 +192,7 @@ impl Body {
     pub(crate) fn script(&self) -> Option<&Script> {
         match self {
             Self::Sql(script) => Some(script),
-            Self::Rust { .. } => None,
+            Self::Rust { .. } | Self::Squashed => None,
         }
     }
 

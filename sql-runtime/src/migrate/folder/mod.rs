@@ -1,5 +1,6 @@
 //! Reads a folder of files as steps. It needs no database.
 
+mod coverage;
 mod fault;
 pub(crate) mod files;
 pub(crate) mod formats;

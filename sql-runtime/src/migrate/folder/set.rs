@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, fs};
 
+use super::coverage::{Coverage, without_ending};
 use super::fault::FolderFault;
 use super::files::Folder;
 use super::formats::flyway;
-use super::halves::leading_comments;
 use super::keys;
 use super::layout::{Contents, contents};
 use super::migration::{Body, Migration};
@@ -104,9 +104,9 @@ impl Migrations {
         self.sorted()
     }
 
-    /// The names of the steps, in order.
+    /// The names of the steps, in order. Those that only `init/` names are left out.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.contents.steps.iter().map(|step| step.name.as_str())
+        self.contents.steps.iter().filter(|step| !step.is_squashed()).map(|step| step.name.as_str())
     }
 
     pub(crate) fn read(
@@ -119,10 +119,21 @@ impl Migrations {
     }
 
     fn sorted(mut self) -> Result<Self> {
+        self.contents.steps.retain(|step| !step.is_squashed());
         keys::assign(&mut self.contents.steps)?;
         let ranking = Ranking::of(&self.contents.steps);
         ranking.sort(&mut self.contents.steps);
         ranking.sort_init(&mut self.contents.init);
+        // A fault in these lines matters only when `init/` is to run.
+        match Coverage::read(&self.contents.init).unwrap_or_default() {
+            Some(coverage) if !coverage.listed.is_empty() => {
+                coverage.add_listed(&mut self.contents.steps)?
+            }
+            Some(coverage) if self.count_through(coverage.last).is_err() => {
+                coverage.add_last(&mut self.contents.steps)
+            }
+            _ => {}
+        }
         Ok(self)
     }
 
@@ -150,27 +161,29 @@ impl Migrations {
     /// Whether a new database would skip a step that is added now: there is an `init/`, and it has
     /// no line `-- last-step: NAME`.
     pub fn init_covers_new_steps(&self) -> bool {
-        !self.contents.init.is_empty() && matches!(self.last_step_of_init(), Ok(None))
+        !self.contents.init.is_empty() && matches!(self.coverage(), Ok(None))
     }
 
-    /// The file of `init/` that names the last step that it covers, and that name.
-    pub(crate) fn last_step_of_init(&self) -> Result<Option<(&str, &str)>> {
-        let mut stated: Option<(&str, &str)> = None;
-        for script in self.contents.init.iter().filter_map(Migration::script) {
-            let path = script.source().path();
-            for (key, name) in
-                leading_comments(script.source().text()).filter_map(|it| it.split_once(':'))
-            {
-                if !key.trim().eq_ignore_ascii_case("last-step") {
-                    continue;
-                }
-                let other = stated.replace((path, name.trim()));
-                if let Some((first, _)) = other.filter(|(_, other)| *other != name.trim()) {
-                    return Err(FolderFault::DifferentLastSteps { first, path }.into_error());
-                }
-            }
-        }
-        Ok(stated)
+    /// What `init/` says of the steps that it covers, if it names a last one.
+    pub(crate) fn coverage(&self) -> Result<Option<Coverage<'_>>> {
+        Coverage::read(&self.contents.init)
+    }
+
+    /// The last step that `init/` says it covers.
+    pub(crate) fn last_covered(&self) -> Option<&Migration> {
+        let at = self.position(self.coverage().ok()??.last).ok()?;
+        Some(&self.contents.steps[at])
+    }
+
+    /// Whether a step that only a history knows is as old as one whose file is squashed.
+    pub(crate) fn is_squashed(&self, name: &str) -> bool {
+        let newest = self.contents.steps.iter().rfind(|step| step.is_squashed());
+        newest.is_some_and(|newest| self.is_before(name, newest))
+    }
+
+    /// Whether a step that only a history knows would come before this one.
+    pub(crate) fn is_before(&self, name: &str, step: &Migration) -> bool {
+        Ranking::of(&self.contents.steps).compare(name, step).is_lt()
     }
 
     /// How many steps there are up to and with this one. `none` stands for no step.
@@ -181,10 +194,7 @@ impl Migrations {
     /// The position of the step with this name or version, or of the last step of this release.
     pub(crate) fn position(&self, target: &str) -> Result<usize> {
         let steps = &self.contents.steps;
-        let bare = [".up.sql", ".down.sql", ".sql"]
-            .iter()
-            .find_map(|end| target.strip_suffix(end))
-            .unwrap_or(target);
+        let bare = without_ending(target);
         let (digits, description) = version::split(bare).unwrap_or_default();
         let release = Release::parse(bare);
         let exact = steps.iter().position(|step| step.name == bare);

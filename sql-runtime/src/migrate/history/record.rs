@@ -15,6 +15,10 @@ pub(crate) const ADOPTED: &str = "init:adopted";
 /// The `name` of that row where no table was adopted.
 pub(crate) const BASELINE: &str = "baseline";
 
+/// The `version` of the row which says that `init/` stood for steps that it did not name. Its `name`
+/// is the last of them.
+pub(crate) const UNNAMED_STEPS: &str = "init:unnamed-steps";
+
 /// Starts the `version` of a step without a file, whose tool knows it by its name.
 pub(crate) const ADOPTED_BY_NAME: &str = "adopted/";
 

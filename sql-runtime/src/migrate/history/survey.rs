@@ -49,6 +49,12 @@ impl Status {
             warnings.extend(entry.warning());
             known.push(entry);
         }
+        // Unless the last step has run too, others that this database lacks may be gone as well.
+        let last_covered = migrations.last_covered().filter(|last| history.row(last).is_some());
+        let is_covered = |name: &str| {
+            migrations.is_squashed(name)
+                || last_covered.is_some_and(|last| migrations.is_before(name, last))
+        };
         let mut entries = Vec::new();
         for record in unmatched {
             let state = match record.state.as_str() {
@@ -58,7 +64,7 @@ impl Status {
                     continue;
                 }
                 _ if !record.is_step() => continue,
-                _ if record.checksum.is_none() => State::Applied,
+                _ if record.checksum.is_none() || is_covered(&record.name) => State::Applied,
                 _ => State::Missing,
             };
             entries.push(Entry::new(&record.name, state, Some(record)));
@@ -112,7 +118,9 @@ fn known_entry(step: &Migration, record: Option<&Record>, history: &History) -> 
     let state = match record {
         None => State::Pending,
         Some(record) if record.state == HALF_RUN => State::HalfRun,
-        Some(Record { checksum: Some(checksum), .. }) if *checksum != step.checksum() => {
+        Some(Record { checksum: Some(checksum), .. })
+            if step.checksum().is_some_and(|own| own != checksum) =>
+        {
             State::Changed
         }
         Some(record) if record.is_another_name_than(&step.name) => State::Changed,

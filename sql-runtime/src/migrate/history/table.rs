@@ -322,7 +322,7 @@ impl History {
 
     pub(crate) fn new_row(&self, step: &Migration, batch: u32, state: &str) -> Record {
         let record = Record::new(self.key(step).into(), &step.name, batch, state);
-        Record { checksum: Some(step.checksum()), ..record }
+        Record { checksum: step.checksum().map(Into::into), ..record }
     }
 
     /// The one of these steps that a row is about.

@@ -74,6 +74,8 @@ pub enum Action {
     DroppedDatabase,
     /// It was tried in a scratch database, and no fault was found.
     Verified,
+    /// Its `down` would run, were this no dry run.
+    PlannedRevert,
 }
 
 /// What [`Migrator::on_progress`](crate::migrate::Migrator::on_progress) is told, as it happens.

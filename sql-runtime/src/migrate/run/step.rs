@@ -137,6 +137,8 @@ impl Run<'_> {
             Body::Rust { function, .. } => {
                 function(self.db.clone()).await.map_err(|error| error.context(name))
             }
+            // `Migration::in_transaction` has refused it.
+            Body::Squashed => Ok(()),
             Body::Sql(script) => {
                 script.cautions().iter().for_each(|caution| self.log.warn(caution.clone()));
                 self.warn_of_own_limit(script);
