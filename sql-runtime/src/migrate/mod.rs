@@ -36,6 +36,7 @@ pub use self::folder::migration::Migration;
 pub use self::folder::set::Migrations;
 pub use self::history::entry::{Entry, State};
 pub use self::history::survey::Status;
+pub use self::report::finding::{Finding, FindingKind};
 pub use self::report::outcome::{Action, Progress, Report, Running, Step};
 pub use self::run::migrator::Migrator;
 use crate::error::Result;

@@ -1,6 +1,9 @@
 //! `verify`.
 
-use sqltag::migrate::{Migration, Migrations, Migrator, Report, Step, VerifyOptions};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use sqltag::migrate::{Migration, Migrations, Migrator, Progress, Report, Step, VerifyOptions};
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 use sqltag::{ErrorKind, Result};
@@ -302,5 +305,185 @@ async fn an_adopted_tools_table_in_init_is_no_difference() -> Result<()> {
     assert_eq!(names(&migrator(&test, &files).verify().await?), ["1_a", "init"]);
     let builds_on_init = [files[0], ("1_a.sql", "ALTER TABLE t ADD n int")];
     migrator(&test, &builds_on_init).verify().await.fails(ErrorKind::Migration, &["last-step"]);
+    Ok(())
+}
+
+/// Steps named `N_x`, each with its way down.
+fn pairs<'a>(steps: impl IntoIterator<Item = (&'a str, &'a str)>) -> Migrations {
+    let files = (1..).zip(steps).flat_map(|(number, (up, down))| {
+        [(format!("{number}_x.up.sql"), up), (format!("{number}_x.down.sql"), down)]
+    });
+    Migrations::from_files(files).unwrap()
+}
+
+/// What passed and what did not, in the order in which it was told.
+async fn told(steps: Migrations, options: VerifyOptions) -> String {
+    let (test, told) = (TestDb::new().await.unwrap(), Arc::new(Mutex::new(Vec::new())));
+    let list = told.clone();
+    let set = Migrator::new(test.pool(), steps).on_progress(move |progress| match progress {
+        Progress::Finished(step) => list.lock().unwrap().push(step.name().to_owned()),
+        Progress::Found(it) => list.lock().unwrap().push(format!("{}:{:?}", it.name(), it.kind())),
+        _ => {}
+    });
+    let (result, told) = (set.verify_with(options).await, told.lock().unwrap().join(" "));
+    assert_eq!(result.is_err(), told.contains(':'), "{result:?}");
+    told
+}
+
+#[tokio::test]
+async fn no_step_is_replayed_for_each_fault() -> Result<()> {
+    static RUNS: AtomicUsize = AtomicUsize::new(0);
+    let first = Migration::new("0_counted", |_| async {
+        RUNS.fetch_add(1, Ordering::Relaxed);
+        Ok(())
+    });
+    let steps = pairs([
+        ("CREATE TABLE a (); CREATE TABLE a2 ()", "DROP TABLE a"),
+        (
+            "CREATE TABLE b (); CREATE TABLE b2 ()",
+            "-- no-transaction\nDROP TABLE b; DROP TABLE typo",
+        ),
+        ("CREATE TABLE c (); TABLE a; TABLE b", "DROP TABLE c"),
+        ("-- no-transaction\nCREATE TABLE d (); CREATE TABLE d2 ()", "DROP TABLE d"),
+        ("CREATE TABLE e (); TABLE d", "-- no-transaction\nSELECT"),
+        ("CREATE TABLE f (); TABLE e", "DROP TABLE f; DROP TABLE typo"),
+        ("CREATE TABLE g (); TABLE f", "DROP TABLE g"),
+    ]);
+    assert_eq!(
+        told(steps.with(first)?, VerifyOptions::new()).await,
+        "0_counted 1_x:NotRestored 2_x:DownFails 3_x 4_x:NotRestored 5_x:NotRestored 6_x:DownFails 7_x"
+    );
+    assert_eq!(RUNS.load(Ordering::Relaxed), 2);
+    Ok(())
+}
+
+#[tokio::test]
+async fn what_only_a_shared_transaction_or_an_earlier_way_down_would_break_passes() {
+    let steps = pairs([
+        (
+            "CREATE TYPE mood AS ENUM ('ok'); CREATE TABLE p (id serial PRIMARY KEY, m mood);
+             CREATE TABLE c (p int REFERENCES p INITIALLY DEFERRED)",
+            "DROP TABLE c, p; DROP TYPE mood",
+        ),
+        ("INSERT INTO p DEFAULT VALUES", "DELETE FROM p"),
+        ("INSERT INTO p DEFAULT VALUES; INSERT INTO c VALUES (2)", "DELETE FROM c"),
+        ("ALTER TABLE c ADD n int", "ALTER TABLE c DROP n; INSERT INTO c VALUES (1)"),
+        (
+            "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
+            "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
+        ),
+        ("CREATE TEMP TABLE w () ON COMMIT DROP", "CREATE TEMP TABLE w () ON COMMIT DROP"),
+        ("DISCARD ALL", "DEALLOCATE ALL"),
+        ("SELECT", "INSERT INTO c VALUES (99)"),
+    ]);
+    assert_eq!(
+        told(steps, VerifyOptions::new()).await,
+        "1_x 2_x 3_x 4_x 5_x 6_x 7_x 8_x:DownFails"
+    );
+}
+
+#[tokio::test]
+async fn a_way_down_in_rust_that_commits_spoils_no_later_step() -> Result<()> {
+    let commits =
+        Migration::new(
+            "0_a",
+            |db| async move { db.execute(sql!("CREATE TABLE a ()")).await.map(drop) },
+        )
+        .down(|db| async move {
+            db.execute(sql!("DROP TABLE a; CREATE TABLE b (); COMMIT")).await.map(drop)
+        });
+    let steps = pairs([("CREATE TABLE IF NOT EXISTS b ()", "DROP TABLE b")]).with(commits)?;
+    assert_eq!(told(steps, VerifyOptions::new()).await, "0_a:NotRestored 1_x");
+    Ok(())
+}
+
+/// Only what a step has changed is read again, and a new name changes what depends on it.
+#[tokio::test]
+async fn a_new_name_shows_in_all_that_refers_to_it() {
+    let base = "CREATE SCHEMA s; CREATE TYPE s.e AS ENUM ('a'); CREATE SEQUENCE s.q; CREATE COLLATION s.c (LOCALE = 'C');
+                CREATE FUNCTION s.f() RETURNS int RETURN 1; CREATE TABLE s.p (id int PRIMARY KEY); CREATE ROLE renamed_a;
+                CREATE TABLE t (a s.e[] DEFAULT '{a}', b int DEFAULT nextval('s.q') REFERENCES s.p CHECK (b > s.f()),
+                                c text COLLATE s.c);
+                CREATE VIEW v AS SELECT id FROM s.p; GRANT SELECT ON t TO renamed_a; COMMENT ON TABLE t IS 'x';
+                CREATE TABLE child () INHERITS (t); ALTER SEQUENCE s.q OWNED BY s.p.id";
+    let touch = "GRANT SELECT ON t, v, child TO PUBLIC; REVOKE SELECT ON t, v, child FROM PUBLIC";
+    let mut files = vec![("0_base.sql".to_owned(), base)];
+    for (number, change) in (10..).step_by(2).zip([
+        "ALTER TYPE s.e RENAME VALUE 'a' TO 'b'",
+        "ALTER TYPE s.e RENAME TO e2",
+        "ALTER SEQUENCE s.q RENAME TO q2",
+        "ALTER COLLATION s.c RENAME TO c2",
+        "ALTER FUNCTION s.f RENAME TO f2",
+        "ALTER TABLE s.p RENAME id TO id2",
+        "ALTER TABLE s.p RENAME TO p2",
+        "ALTER SCHEMA s RENAME TO s2",
+        "ALTER ROLE renamed_a RENAME TO renamed_b",
+        "COMMENT ON TABLE t IS NULL",
+        "ALTER TABLE child NO INHERIT t",
+        "ALTER TABLE t ALTER b DROP DEFAULT",
+    ]) {
+        files.push((format!("{number}_change.sql"), change));
+        files.extend(["up", "down"].map(|way| (format!("{}_touch.{way}.sql", number + 1), touch)));
+    }
+    files.extend(["up", "down"].map(|way| (format!("1_touch.{way}.sql"), touch)));
+    let server = TestServer::start().await.unwrap();
+    let set =
+        Migrator::new(&Pool::new(server.config().unwrap()), Migrations::from_files(files).unwrap());
+    let report = set.verify_with(VerifyOptions::new().throwaway_server(true)).await.unwrap();
+    assert_eq!(report.steps().len(), 26);
+}
+
+#[tokio::test]
+async fn layout_and_the_time_of_a_run_are_no_differences() {
+    let function = |body: &str| {
+        format!("CREATE OR REPLACE FUNCTION f() RETURNS text LANGUAGE plpgsql AS $${body}$$")
+    };
+    let first = function("\nBEGIN\n  -- A  remark.\n  RETURN 'a  b';\nEND\n");
+    let indented = function("BEGIN\n\n\t\t-- A remark. \n\t\tRETURN  'a  b';\n\tEND");
+    let other = function("\nBEGIN\n  -- A  remark.\n  RETURN 'a b';\nEND\n");
+    let view = "CREATE OR REPLACE VIEW v AS SELECT 'now'::timestamp AS a, 'now'::timestamptz AS b";
+    let fixed = view.replace("'now'", "'2001-02-03 04:05:06.789'");
+    let steps = pairs([
+        (&*first, "DROP FUNCTION f"),
+        (&other, &indented),
+        (&first, &first),
+        (view, "DROP VIEW v"),
+        (&fixed, view),
+        (view, &fixed.replace("2001", "2002")),
+    ]);
+    assert_eq!(
+        told(steps, VerifyOptions::new()).await,
+        "1_x 2_x 3_x:NotRestored 4_x 5_x 6_x:NotRestored"
+    );
+}
+
+#[tokio::test]
+async fn only_the_chosen_steps_go_down_and_the_server_is_named() -> Result<()> {
+    let steps =
+        || pairs([("CREATE TABLE a ()", "nonsense"), ("TABLE a", "nonsense"), ("TABLE a", "")]);
+    assert_eq!(told(steps(), VerifyOptions::new().since("2")).await, "3_x");
+    assert_eq!(told(steps(), VerifyOptions::new().only(["2_x"])).await, "2_x:DownFails");
+    let test = TestDb::new().await?;
+    let version: String = test.pool().fetch_scalar(sql!("SHOW server_version")).await?;
+    let (set, version) = (Migrator::new(test.pool(), steps()), version.split(' ').next().unwrap());
+    set.verify().await.fails(ErrorKind::Migration, &[&format!("on PostgreSQL {version}")]);
+    set.verify_with(VerifyOptions::new().since("9")).await.fails(ErrorKind::Migration, &["`9`"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_squashed_folder_and_its_repeatable_files_are_verified() -> Result<()> {
+    let steps = Migrations::from_files([
+        ("init/all.sql", "-- last-step: 2_b\nCREATE TABLE t (n int)"),
+        ("3_c.up.sql", "ALTER TABLE t ADD m int"),
+        ("3_c.down.sql", "ALTER TABLE t DROP m"),
+        ("repeat/a.sql", "CREATE VIEW a AS SELECT m FROM t"),
+        ("repeat/b.sql", "CREATE OR REPLACE VIEW b AS TABLE a"),
+        ("repeat/c.sql", "TABLE typo"),
+    ])?;
+    assert_eq!(
+        told(steps, VerifyOptions::new()).await,
+        "3_c repeat/a:NotRepeatable repeat/b repeat/c:UpFails"
+    );
     Ok(())
 }

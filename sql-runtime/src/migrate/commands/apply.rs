@@ -51,7 +51,7 @@ impl Migrator {
             run.log.warn_of(self.check_history(&run.db, &run.history).await?);
             if self.needs_init(&run.history, options.init)? {
                 self.check_init_reaches(end)?;
-                run.init(&InitOptions::new()).await?;
+                run.init_whole().await?;
             }
             let mut pending = self.pending(&run.history, 0..end, &mut run.log);
             self.refuse_returned(&run.history, &pending)?;

@@ -56,8 +56,8 @@ pub(super) enum CommandFault<'a> {
          hand"
     )]
     NoHistory { tools: String },
-    #[error("the migrations do not verify:\n- {}", .faults.join("\n- "))]
-    NotVerified { faults: Vec<String> },
+    #[error("the migrations do not verify on PostgreSQL {server}:\n- {}", .faults.join("\n- "))]
+    NotVerified { server: &'a str, faults: Vec<&'a str> },
 }
 
 impl Fault for CommandFault<'_> {

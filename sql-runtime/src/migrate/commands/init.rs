@@ -129,6 +129,10 @@ impl Migrator {
 }
 
 impl Run<'_> {
+    pub(crate) async fn init_whole(&mut self) -> Result<()> {
+        self.init(&InitOptions::new()).await
+    }
+
     pub(crate) async fn init(&mut self, options: &InitOptions) -> Result<()> {
         let migrator = self.migrator;
         let is_first = migrator.lacks_init(&self.history);

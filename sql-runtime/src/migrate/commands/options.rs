@@ -105,6 +105,8 @@ pub enum Repair {
 #[must_use]
 pub struct VerifyOptions {
     pub(crate) throwaway_server: bool,
+    pub(crate) since: Option<String>,
+    pub(crate) only: Option<Vec<String>>,
 }
 
 impl VerifyOptions {
@@ -116,6 +118,16 @@ impl VerifyOptions {
     /// Says that nobody else uses the server, so steps may change it as a whole. Roles then count
     /// as a part of the schema. **Every role that is made meanwhile is dropped.**
     pub fn throwaway_server(self, throwaway_server: bool) -> Self {
-        Self { throwaway_server }
+        Self { throwaway_server, ..self }
+    }
+
+    /// Tries only the steps after this name, version or release. The earlier ones are just applied.
+    pub fn since(self, target: impl Into<String>) -> Self {
+        Self { since: Some(target.into()), ..self }
+    }
+
+    /// Tries only the steps of these names. The others are just applied.
+    pub fn only(self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { only: Some(names.into_iter().map(Into::into).collect()), ..self }
     }
 }

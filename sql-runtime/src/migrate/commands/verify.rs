@@ -1,36 +1,26 @@
 //! `verify`.
 
-use std::ops::Range;
-use std::time::{Duration, Instant};
-
 use sqltag_syntax::Reach;
 
 use super::fault::CommandFault;
-use super::options::{InitOptions, VerifyOptions};
-use crate::client::Client;
-use crate::error::{ErrorKind, Fault, Result};
-use crate::migrate::adopt::stand_in;
-use crate::migrate::folder::hook::{Moment, Phase};
+use super::options::VerifyOptions;
+use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::Migration;
-use crate::migrate::report::outcome::{Action, Report, Step};
+use crate::migrate::report::finding::{Finding, FindingKind};
+use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::listed;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
-use crate::migrate::run::session::Run;
-use crate::migrate::run::step::Direction;
 use crate::migrate::verify::reach;
-use crate::migrate::verify::schema::Schema;
-use crate::migrate::verify::scratch::Scratch;
-use crate::query::SqlQuery;
-
-const UP: Direction<'_> = Direction::Up { phase: Phase::Migrate, batch: 1 };
+use crate::migrate::verify::trial::{Course, Trial};
 
 impl Migrator {
     /// Tries the set out in scratch databases on the pool's server, and never in the pool's own.
     ///
     /// Each step goes up, down and up again. Its `down` must bring the schema back to what it was,
     /// and `init/` must give the same schema as the steps that it covers. A step without a `down`
-    /// is a warning. Rows and the order of columns are not compared.
+    /// is a warning, and a repeatable file runs twice. Rows, the order of columns and the indentation
+    /// of functions are not compared. [`on_progress`](Self::on_progress) hears of each fault at once.
     ///
     /// ```
     /// use sqltag::migrate::{Migrations, Migrator};
@@ -49,7 +39,7 @@ impl Migrator {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Migration`], with a list of all that it found. Also, before anything runs, if a
+    /// [`Migration`](crate::ErrorKind::Migration), with a list of all that it found. Also, before anything runs, if a
     /// file would change what a server's databases share, such as roles, or reach another server.
     /// It cannot see that of a step in Rust, or of SQL that is put together as it runs.
     pub async fn verify(&self) -> Result<Report> {
@@ -59,183 +49,82 @@ impl Migrator {
     /// Like [`verify`](Self::verify), with options.
     pub async fn verify_with(&self, options: VerifyOptions) -> Result<Report> {
         self.migrations.check_has_steps()?;
-        let has_init = !self.migrations.contents.init.is_empty();
-        let covered = if has_init { self.covered_by_init()?.len() } else { self.steps().len() };
+        let chosen = self.chosen_steps(&options)?;
         let allowed = if options.throwaway_server { Reach::Server } else { Reach::Database };
         reach::check(&self.migrations, allowed)?;
         self.wait_for_server().await?;
 
-        let mut trial = Trial { log: Log::new(self), options, faults: Vec::new() };
-        let by_steps = trial.try_steps(Start::Empty, 0..covered).await?;
-        if has_init && by_steps.is_none() {
-            trial.faults.push(
-                "the steps that `init/` covers must build its schema from nothing: if they build on \
-                 it instead, start one of its files with `-- last-step: none`".into(),
-            );
+        let mut trial = Trial {
+            log: Log::new(self),
+            owns_server: options.throwaway_server,
+            changes_server: allowed == Reach::Server
+                && reach::check(&self.migrations, Reach::Database).is_err(),
+            chosen: chosen.iter().map(|step| step.name.as_str()).collect(),
+            findings: Vec::new(),
+            server_version: None,
+        };
+        if self.migrations.contents.init.is_empty() {
+            let (steps, repeatables) = (&Vec::from_iter(self.steps()), self.repeatables());
+            trial
+                .take(&Course { starts_from_init: false, init_makes: None, steps, repeatables })
+                .await?;
+        } else {
+            self.try_with_init(&mut trial).await?;
         }
-        if has_init {
-            let wanted = by_steps.as_ref().filter(|_| covered > 0);
-            trial.try_steps(Start::Init { wanted }, covered..self.steps().len()).await?;
-        }
-        let one_way: Vec<_> = self.steps().iter().filter(|step| step.down.is_none()).collect();
+        let one_way = chosen.iter().filter(|step| step.down.is_none() && !step.is_squashed());
+        let one_way = listed(one_way.map(|step| step.name.as_str()));
         if !one_way.is_empty() {
-            let names = listed(one_way.iter().map(|step| step.name.as_str()));
-            trial.log.warn(format!("there is no `down` to verify for {names}"));
+            trial.log.warn(format!("there is no `down` to verify for {one_way}"));
         }
-        if trial.faults.is_empty() {
+        if trial.findings.is_empty() {
             return Ok(trial.log.report);
         }
-        Err(CommandFault::NotVerified { faults: trial.faults }.into_error())
+        let server = trial.server_version.as_deref().unwrap_or_default();
+        let faults = trial.findings.iter().map(Finding::message).collect();
+        Err(CommandFault::NotVerified { server, faults }.into_error())
     }
-}
 
-/// What the steps of a trial are run on.
-#[derive(Clone, Copy)]
-enum Start<'a> {
-    Empty,
-    /// `init/`, with the schema that it should make if that is known.
-    Init {
-        wanted: Option<&'a Schema>,
-    },
-}
+    fn chosen_steps(&self, options: &VerifyOptions) -> Result<Vec<&Migration>> {
+        let first = options.since.as_ref().map_or(Ok(0), |it| self.migrations.count_through(it))?;
+        let only = options.only.iter().flatten().map(|name| self.migrations.position(name));
+        let only = only.collect::<Result<Vec<_>>>()?;
+        let is_chosen = |at: &usize| options.only.is_none() || only.contains(at);
+        Ok((first..self.steps().len()).filter(is_chosen).map(|at| &self.steps()[at]).collect())
+    }
 
-/// How the trial in one database ended.
-enum End {
-    /// All steps are applied, and this is their schema.
-    Done(Schema),
-    /// A failure has left the database in an unknown state. Continue at step `next` in a new
-    /// database.
-    Restart { next: usize },
-    /// A step or `init/` has failed, so the later steps cannot be tried.
-    Abort,
-}
-
-struct Trial<'a> {
-    log: Log<'a>,
-    options: VerifyOptions,
-    faults: Vec<String>,
-}
-
-impl Trial<'_> {
-    /// Returns the schema after the last step, if it could be reached.
-    async fn try_steps(&mut self, start: Start<'_>, steps: Range<usize>) -> Result<Option<Schema>> {
-        let mut next = steps.start;
-        loop {
-            let scratch = Scratch::create(self.log.migrator, self.options.throwaway_server).await?;
-            let end = async {
-                let mut run = Run::start(Log::new(&scratch.migrator)).await?;
-                let end = self.try_in(&scratch, &mut run, start, steps.clone(), next).await;
-                run.finish(Ok(())).await?;
-                end
+    /// The steps that `init/` covers are tried from nothing, and the later ones on `init/`.
+    async fn try_with_init(&self, trial: &mut Trial<'_>) -> Result<()> {
+        let covered = self.covered_by_init()?;
+        let mut by_steps = None;
+        if covered.iter().any(|step| step.is_squashed()) {
+            let kept = covered
+                .iter()
+                .filter(|step| !step.is_squashed() && trial.chosen.contains(&*step.name));
+            let kept = listed(kept.map(|step| step.name.as_str()));
+            if !kept.is_empty() {
+                trial.log.warn(format!(
+                    "{kept} cannot be tried, since other files that `init/` covers are deleted"
+                ));
+            }
+        } else if !covered.is_empty() {
+            let course = Course {
+                starts_from_init: false,
+                init_makes: None,
+                steps: &covered,
+                repeatables: &[],
             };
-            let end = end.await;
-            let removed = scratch.remove().await;
-            match end.and_then(|end| removed.map(|()| end))? {
-                End::Done(schema) => return Ok(Some(schema)),
-                End::Restart { next: later } => next = later,
-                End::Abort => return Ok(None),
+            by_steps = trial.take(&course).await?;
+            if by_steps.is_none() {
+                let advice = "the steps that `init/` covers must build its schema from nothing: if they build \
+                              on it instead, start one of its files with `-- last-step: none`";
+                trial.found(Finding::new("init", FindingKind::InitDiffers, advice.into()));
             }
         }
-    }
-
-    /// The steps before `next` have been tried in an earlier database, and are only applied.
-    async fn try_in(
-        &mut self,
-        scratch: &Scratch,
-        run: &mut Run<'_>,
-        start: Start<'_>,
-        range: Range<usize>,
-        next: usize,
-    ) -> Result<End> {
-        let steps = self.log.migrator.steps();
-        if let Start::Init { wanted } = start {
-            let started = Instant::now();
-            if self.failed(run.init(&InitOptions::new()).await, "`init/` fails")? {
-                return Ok(End::Abort);
-            }
-            if let Some(wanted) = wanted.filter(|_| next == range.start) {
-                let what = "`init/` does not make the schema of the steps that it covers";
-                if !self.differ(&scratch.schema(run).await?, wanted, what) {
-                    self.passed("init", started.elapsed());
-                }
-            }
-        }
-        run.history.create(&run.db).await?;
-        if range.is_empty() {
-            return scratch.schema(run).await.map(End::Done);
-        }
-        stand_in::create_for(&run.db, &steps[range.clone()].iter().collect::<Vec<_>>()).await?;
-        run.hooks(Phase::Migrate, Moment::Before, None).await?;
-        for step in &steps[range.start..next] {
-            run.step(step, UP).await?;
-        }
-        let mut schema = scratch.schema(run).await?;
-        for (at, step) in steps.iter().enumerate().take(range.end).skip(next) {
-            let started = Instant::now();
-            let what = format!(
-                "`{}` fails on a new database, so the steps that build on it are not tried",
-                step.name
-            );
-            if self.failed(run.step(step, UP).await, &what)? {
-                return Ok(End::Abort);
-            }
-            let before = std::mem::replace(&mut schema, scratch.schema(run).await?);
-            if !self.goes_down_and_up(scratch, run, step, &before, &schema).await? {
-                return Ok(End::Restart { next: at + 1 });
-            }
-            self.passed(&step.name, started.elapsed());
-        }
-        run.hooks(Phase::Migrate, Moment::After, None).await?;
-        run.hooks(Phase::Migrate, Moment::Shutdown, None).await?;
-        scratch.schema(run).await.map(End::Done)
-    }
-
-    async fn goes_down_and_up(
-        &mut self,
-        scratch: &Scratch,
-        run: &mut Run<'_>,
-        step: &Migration,
-        before: &Schema,
-        after: &Schema,
-    ) -> Result<bool> {
-        let (name, Some(down)) = (&step.name, &step.down) else { return Ok(true) };
-        let undone = run.step(step, Direction::Down(down)).await;
-        if self.failed(undone, &format!("the `down` of `{name}` fails"))? {
-            return Ok(false);
-        }
-        let what = format!("the `down` of `{name}` does not restore the schema");
-        if self.differ(&scratch.schema(run).await?, before, &what) {
-            return Ok(false);
-        }
-        // In real use the second `up` runs in a new session, without the first one's temporary
-        // tables.
-        run.db.execute(SqlQuery::internal("DISCARD TEMP")).await?;
-        if self.failed(run.step(step, UP).await, &format!("`{name}` fails after its `down`"))? {
-            return Ok(false);
-        }
-        let what = format!("`{name}` makes another schema the second time");
-        Ok(!self.differ(&scratch.schema(run).await?, after, &what))
-    }
-
-    /// Records an error as a finding, and returns whether there was one. A connection error says
-    /// nothing about the files, so it is passed on.
-    fn failed(&mut self, result: Result<()>, what: &str) -> Result<bool> {
-        let Err(error) = result else { return Ok(false) };
-        if matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Unreachable) {
-            return Err(error);
-        }
-        let shown = error.to_string().replace('\n', "\n    ");
-        self.faults.push(format!("{what}:\n    {shown}"));
-        Ok(true)
-    }
-
-    fn differ(&mut self, schema: &Schema, wanted: &Schema, what: &str) -> bool {
-        let Some(differences) = schema.differences_from(wanted) else { return false };
-        self.faults.push(format!("{what}:{differences}"));
-        true
-    }
-
-    fn passed(&mut self, name: &str, duration: Duration) {
-        self.log.finish(Step { name: name.into(), action: Action::Verified, duration });
+        let is_later = |step: &&Migration| !covered.iter().any(|it| it.name == step.name);
+        let (steps, repeatables) =
+            (&Vec::from_iter(self.steps().iter().filter(is_later)), self.repeatables());
+        let course =
+            Course { starts_from_init: true, init_makes: by_steps.as_ref(), steps, repeatables };
+        trial.take(&course).await.map(drop)
     }
 }

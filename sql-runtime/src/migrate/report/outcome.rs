@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::finding::Finding;
+
 /// What a command did.
 #[derive(Debug, Clone, Default)]
 pub struct Report {
@@ -98,6 +100,10 @@ pub enum Progress<'a> {
     Blocked(&'a str),
     /// A step has given up its wait for a table lock, and starts again after this pause.
     Retrying(Duration),
+    /// `verify` tries the steps on this version of PostgreSQL.
+    Server(&'a str),
+    /// `verify` has found a fault. Its error lists them all again.
+    Found(&'a Finding),
 }
 
 /// How far a step has got.

@@ -137,7 +137,10 @@ impl Migrator {
             (None, Progress::Retrying(pause)) => {
                 tracing::info!(target: "sqltag", ?pause, "a migration gave way, and will try again")
             }
-            (None, Progress::Running(_)) => {}
+            (None, Progress::Found(finding)) => {
+                tracing::warn!(target: "sqltag", "{}", finding.message())
+            }
+            (None, Progress::Running(_) | Progress::Server(_)) => {}
         }
     }
 

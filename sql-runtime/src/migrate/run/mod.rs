@@ -8,6 +8,7 @@ pub(crate) mod migrator;
 pub(crate) mod retry;
 pub(crate) mod script;
 pub(crate) mod session;
+pub(crate) mod settings;
 pub(crate) mod step;
 mod transaction;
 pub(crate) mod watch;

@@ -40,18 +40,22 @@ impl Run<'_> {
 
     /// Commits, or after an error rolls back and marks a step that has committed as half-run.
     pub(crate) async fn end(&mut self, own: bool, result: Result<()>) -> Result<()> {
-        let Some(begun) = self.transaction.take_if(|_| own) else { return result };
-        let was_open = self.db.is_in_transaction().await.unwrap_or(true);
-        let ending = if result.is_ok() { "COMMIT" } else { "ROLLBACK" };
-        let ended = if was_open || result.is_ok() {
-            self.db.execute(SqlQuery::internal(ending)).await.map(drop)
-        } else {
-            Ok(())
+        if !own {
+            return result;
+        }
+        let (error, is_over) = match result {
+            Err(error) => (error, false),
+            Ok(()) => match self.db.execute(SqlQuery::internal("COMMIT")).await {
+                Err(error) => (error, true),
+                Ok(_) => {
+                    self.transaction = None;
+                    return Ok(());
+                }
+            },
         };
-        let Err(error) = result.and(ended) else { return Ok(()) };
         // If the connection is lost, the first error is the one to tell.
-        match self.mark_committed(begun, was_open).await {
-            Ok(Some(step)) => {
+        match self.mark_committed(is_over).await {
+            Ok(Some(step)) if !self.migrator.is_trial => {
                 let cause = "it has committed a part of its work";
                 Err(with_half_run_hint(error, cause, &step.record.name, step.is_down))
             }
@@ -59,11 +63,26 @@ impl Run<'_> {
         }
     }
 
-    async fn mark_committed(&mut self, begun: Vec<Begun>, was_open: bool) -> Result<Option<Begun>> {
+    /// Returns whether all is undone. The history in memory stays as it is.
+    pub(crate) async fn roll_back(&mut self) -> Result<bool> {
+        Ok(self.roll_back_to_commit(false).await?.is_none())
+    }
+
+    /// Returns the last step that has committed. `is_over` says that our own `COMMIT` has failed.
+    async fn roll_back_to_commit(&mut self, is_over: bool) -> Result<Option<Begun>> {
+        let mut begun = self.transaction.take().unwrap_or_default();
+        if self.db.is_in_transaction().await? {
+            self.db.execute(SqlQuery::internal("ROLLBACK")).await?;
+        } else if !is_over {
+            return Ok(begun.pop());
+        }
         let token = sql!("SELECT pg_catalog.current_setting('sqltag.step', true)");
         let token: Option<String> = self.db.fetch_scalar(token).await?;
-        let mut newest_first = begun.into_iter().rev();
-        let committed = newest_first.find(|step| !was_open || Some(&step.token) == token.as_ref());
+        Ok(begun.into_iter().find(|step| Some(&step.token) == token.as_ref()))
+    }
+
+    async fn mark_committed(&mut self, is_over: bool) -> Result<Option<Begun>> {
+        let committed = self.roll_back_to_commit(is_over).await?;
         if let Some(step) = &committed {
             // It may have left a role that cannot use the history.
             self.db.execute(step.restore.clone()).await?;

@@ -1,6 +1,9 @@
-//! What it takes to try steps out: a scratch database, and a picture of its schema.
+//! Tries steps out in scratch databases, and compares their schemas.
 
 mod fault;
 pub(crate) mod reach;
+mod round_trip;
 pub(crate) mod schema;
 pub(crate) mod scratch;
+pub(crate) mod tracker;
+pub(crate) mod trial;

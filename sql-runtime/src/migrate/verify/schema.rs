@@ -1,55 +1,42 @@
 //! A picture of a database's schema, and how two of them differ.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use crate::client::{Client, ClientExt, TransactionOptions};
-use crate::error::Result;
-use crate::migrate::folder::formats::history_tables;
-use crate::postgres::Pool;
-use crate::{SqlQuery, sql};
+use sqltag_syntax::{Kind, Lexer};
+
+use crate::migrate::folder::formats::tool::timestamp;
 
 /// A message lists no more differences than this.
 const MOST_SHOWN: usize = 20;
 
 /// Each object by its name, such as `column url of table public.urls`.
-pub(crate) struct Schema(BTreeMap<String, Object>);
+pub struct Schema(BTreeMap<String, Object>);
 
-struct Object {
+#[derive(Clone)]
+pub(crate) struct Object {
     /// The object that this one is a part of and is dropped with, such as a column's table.
-    whole: Option<String>,
-    definition: String,
+    pub(super) whole: Option<String>,
+    pub(super) definition: String,
+}
+
+impl FromIterator<(String, Object)> for Schema {
+    fn from_iter<I: IntoIterator<Item = (String, Object)>>(objects: I) -> Self {
+        Self(objects.into_iter().collect())
+    }
 }
 
 impl Schema {
-    /// Leaves out any tool's history table. Roles count only on a server that nobody else changes.
-    pub(crate) async fn read(pool: &Pool, history_table: &str, with_roles: bool) -> Result<Self> {
-        let other_histories = history_tables();
-        let rest = SqlQuery::internal(include_str!("schema.sql"));
-        let query = sql!(
-            "WITH RECURSIVE given (history, other_histories, with_roles) AS (
-                 SELECT to_regclass({history_table}::text), {other_histories}::text[], {with_roles}::bool
-             ), {..rest}"
-        );
-        let db = pool.begin(TransactionOptions::default()).await?;
-        db.execute(SqlQuery::internal("SET LOCAL search_path = pg_catalog; SET LOCAL jit = off"))
-            .await?;
-        let rows: Vec<(String, Option<String>, String)> =
-            db.fetch_all(query.timeout(Duration::MAX)).await?;
-        db.commit().await?;
-        let objects =
-            rows.into_iter().map(|(name, whole, definition)| (name, Object { whole, definition }));
-        Ok(Self(objects.collect()))
-    }
-
     /// An indented line for each way in which it is not as `wanted`, or `None` if they are alike.
-    pub(crate) fn differences_from(&self, wanted: &Self) -> Option<String> {
+    pub fn differences_from(&self, wanted: &Self) -> Option<String> {
         let mut lines = Vec::new();
         lines.extend(self.names_not_in(wanted).map(|name| format!("{name} should not be there")));
         lines.extend(wanted.names_not_in(self).map(|name| format!("{name} is missing")));
         for (name, object) in &self.0 {
-            let Some(other) = wanted.0.get(name) else { continue };
-            if let Some((is, should_be)) = first_difference(&object.definition, &other.definition) {
+            let differs = |other: &&Object| other.definition != object.definition;
+            let Some(other) = wanted.0.get(name).filter(differs) else { continue };
+            let (own, other) = (comparable(&object.definition), comparable(&other.definition));
+            if let Some((is, should_be)) = first_difference(&own, &other) {
                 lines.push(format!("{name} has {is}, and should have {should_be}"));
             }
         }
@@ -68,6 +55,55 @@ impl Schema {
         };
         self.0.iter().filter(move |(name, object)| is_shown(name, object)).map(|(name, _)| name)
     }
+}
+
+/// A definition without what differs from one run of the same SQL to the next, or only in its layout.
+fn comparable(definition: &str) -> String {
+    let has_sql_body =
+        ["\n LANGUAGE sql\n", "\n LANGUAGE plpgsql\n"].iter().any(|it| definition.contains(it));
+    let Ok(tokens) = Lexer::new(definition).collect::<Result<Vec<_>, _>>() else {
+        return definition.into();
+    };
+    let texts = tokens.iter().map(|token| match token.kind {
+        Kind::String if is_just_now(token.text) => "'now'".into(),
+        Kind::String if has_sql_body => {
+            without_indentation(token.text).unwrap_or(token.text.into())
+        }
+        _ => token.text.to_owned(),
+    });
+    texts.collect()
+}
+
+/// The body of a routine, in dollar quotes, with the least space between its words and lines.
+/// Space inside its own strings is data.
+fn without_indentation(quoted: &str) -> Option<String> {
+    let (tag, rest) = quoted.strip_prefix('$')?.split_once('$')?;
+    let body = rest.get(..rest.len().checked_sub(tag.len() + 2)?)?;
+    let texts = Lexer::new(body.trim()).map(|token| {
+        token.map(|token| match token.kind {
+            Kind::Space if token.text.contains('\n') => "\n".into(),
+            Kind::Space => " ".into(),
+            Kind::LineComment | Kind::BlockComment => {
+                token.text.split_whitespace().collect::<Vec<_>>().join(" ")
+            }
+            _ => token.text.to_owned(),
+        })
+    });
+    Some(format!("$$\n{}\n$$", texts.collect::<Result<String, _>>().ok()?))
+}
+
+/// Whether a constant is what the server has made of `'now'`: a time with a fraction of a second, on
+/// what is today in some time zone.
+fn is_just_now(constant: &str) -> bool {
+    const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+    let digits: String = constant.chars().filter(char::is_ascii_digit).collect();
+    let shape = constant.replace(|c: char| c.is_ascii_digit(), "0");
+    let now = SystemTime::now();
+    let is_today = || {
+        [now - DAY, now, now + DAY].iter().any(|&day| timestamp(day).get(..8) == digits.get(..8))
+    };
+    shape.starts_with("'00:00:00.000")
+        || (shape.starts_with("'0000-00-00 00:00:00.0") && is_today())
 }
 
 /// The first line that differs, in both texts, as a message shows it.

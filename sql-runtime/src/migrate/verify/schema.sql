@@ -1,48 +1,59 @@
--- One row for each object that the migrations made: its name, the object that it is a part of, and
--- its definition. Nothing here may depend on an OID or on the order in which things were made.
--- The server's own objects have OIDs below 16384. `schema.rs` starts the WITH, with `given`.
-ignored (class, id) AS (
-    SELECT classid, objid FROM pg_depend
-    WHERE deptype = 'e' OR refclassid = 'pg_namespace'::regclass
-        AND refobjid IN (SELECT oid FROM pg_namespace WHERE nspname ~ '^pg_(temp|toast)')
-    UNION
-    SELECT tableoid, oid FROM pg_class, given WHERE oid = history OR relname = ANY (other_histories)
-    UNION
-    SELECT classid, objid FROM pg_depend JOIN ignored ON (refclassid, refobjid) = (class, id)
-    WHERE deptype IN ('a', 'i')
+-- Describes the objects whose catalogs and OIDs are in $1 and $2, if the migrations made them. A row
+-- is an object or a part of one: its number as in `changed.sql`, its name, the object that it is a
+-- part of, and its definition. No name or definition may depend on an OID or on the order in which
+-- things were made. $3 is our history table, and $4 the names of other tools' ones.
+WITH wanted (class, id) AS MATERIALIZED (
+    SELECT * FROM unnest($1, $2) AS given (given_class, given_id)
+    -- The server makes some objects as parts of others, and names a few after their OIDs.
+    WHERE given_class <> 'pg_attrdef'::regclass
+        AND (given_class = 'pg_class'::regclass OR NOT EXISTS (
+            SELECT FROM pg_depend WHERE (classid, objid, objsubid, deptype) = (given_class, given_id, 0, 'i') OFFSET 0))
+        AND NOT EXISTS (SELECT FROM pg_constraint WHERE oid = given_id AND (contype = 'n' OR conparentid <> 0) OFFSET 0)
+        AND NOT EXISTS (
+            WITH RECURSIVE wholes (class, id) AS (
+                SELECT given_class, given_id
+                UNION
+                SELECT whole.* FROM wholes, LATERAL (
+                    SELECT refclassid, refobjid FROM pg_depend
+                    WHERE (classid, objid) = (class, id) AND deptype IN ('a', 'i') OFFSET 0
+                ) AS whole
+            )
+            SELECT FROM wholes
+            WHERE EXISTS (
+                SELECT FROM pg_depend WHERE (classid, objid) = (class, id) AND (deptype = 'e'
+                    OR refclassid = 'pg_namespace'::regclass AND refobjid::regnamespace::text ~ '^pg_(temp|toast)')
+                OFFSET 0
+            ) OR EXISTS (
+                SELECT FROM pg_class WHERE oid = id
+                    AND (oid = to_regclass($3) OR relname = ANY ($4) OR relnamespace = 'pg_toast'::regnamespace)
+                OFFSET 0
+            )
+        )
 ),
--- The server makes these as parts of others, and names some of them after their OIDs.
-unnamed (class, id) AS (
-    SELECT classid, objid FROM pg_depend
-    WHERE objid >= 16384 AND deptype = 'i' AND objsubid = 0
-        AND classid <> 'pg_class'::regclass
-    UNION ALL
-    SELECT tableoid, oid FROM pg_attrdef
-    UNION ALL
-    SELECT tableoid, oid FROM pg_constraint WHERE contype = 'n' OR conparentid <> 0
-    UNION ALL
-    SELECT tableoid, oid FROM pg_class WHERE relnamespace = 'pg_toast'::regnamespace
+relations AS (
+    SELECT it.* FROM wanted, LATERAL (SELECT tableoid, * FROM pg_class WHERE oid = id OFFSET 0) AS it
 ),
-relations AS (SELECT tableoid, * FROM pg_class WHERE oid >= 16384),
 owned (class, id, part, owner, kind, rights) AS (
     SELECT tableoid, oid, 0, nspowner, 'n'::"char", nspacl FROM pg_namespace
-    WHERE nspname !~ '^pg_' AND nspname <> 'information_schema'
+    WHERE oid = ANY ($2) AND nspname !~ '^pg_' AND nspname <> 'information_schema'
     UNION ALL
     SELECT tableoid, oid, 0, relowner, CASE relkind WHEN 'S' THEN 's' ELSE 'r' END::"char", relacl
     FROM relations WHERE relkind NOT IN ('i', 'I', 'c')
     UNION ALL
-    SELECT tableoid, oid, 0, proowner, 'f', proacl FROM pg_proc WHERE oid >= 16384
+    SELECT tableoid, oid, 0, proowner, 'f', proacl FROM pg_proc WHERE oid = ANY ($2)
     UNION ALL
-    SELECT tableoid, oid, 0, typowner, 'T', typacl FROM pg_type WHERE oid >= 16384
+    SELECT tableoid, oid, 0, typowner, 'T', typacl FROM pg_type WHERE oid = ANY ($2)
     UNION ALL
     SELECT r.tableoid, r.oid, attnum, NULL, 'c', attacl
-    FROM relations r JOIN pg_attribute ON attrelid = r.oid WHERE attacl <> '{}' AND NOT attisdropped
+    FROM relations r, LATERAL (SELECT * FROM pg_attribute WHERE attrelid = r.oid OFFSET 0) AS columns
+    WHERE attacl <> '{}' AND NOT attisdropped
     UNION ALL
     SELECT tableoid, oid, 0, NULL, 'r', defaclacl FROM pg_default_acl
 ),
 facts (class, id, part, line, fact) AS (
     -- An object of any other kind counts by its name.
-    SELECT DISTINCT classid, objid, 0, 0, NULL FROM pg_depend WHERE objid >= 16384
+    SELECT class, id, 0, 0, NULL FROM wanted
+    WHERE id >= 16384 AND EXISTS (SELECT FROM pg_depend WHERE (classid, objid) = (class, id) OFFSET 0)
     UNION ALL
     SELECT tableoid, oid, 0, 1, 'version ' || extversion || ' in ' || extnamespace::regnamespace
     FROM pg_extension
@@ -74,43 +85,44 @@ facts (class, id, part, line, fact) AS (
         CASE WHEN attstorage <> typstorage THEN 'STORAGE ' || attstorage::text END,
         'COMPRESSION ' || nullif(attcompression::text, ''),
         'STATISTICS ' || nullif(attstattarget, -1))
-    FROM relations r
-    JOIN pg_attribute ON attrelid = r.oid AND attnum > 0 AND NOT attisdropped
-    JOIN pg_type t ON t.oid = atttypid
-    LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+    FROM relations r, LATERAL (
+        SELECT a.*, typcollation, typstorage, adbin, adrelid FROM pg_attribute a JOIN pg_type t ON t.oid = atttypid
+        LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+        WHERE attrelid = r.oid AND attnum > 0 AND NOT attisdropped OFFSET 0
+    ) AS columns
     WHERE relkind IN ('r', 'p', 'f', 'c')
     UNION ALL
     SELECT r.tableoid, r.oid, 0, 1, concat(pg_get_indexdef(r.oid, 0, true),
         CASE WHEN NOT indisvalid THEN ' INVALID' END, CASE WHEN indisclustered THEN ' CLUSTER' END)
-    FROM relations r JOIN pg_index ON indexrelid = r.oid
+    FROM relations r JOIN pg_index ON indexrelid = r.oid AND indexrelid = ANY ($2)
     UNION ALL
     SELECT r.tableoid, r.oid, 0, 1, concat_ws(' ', 'AS', seqtypid::regtype, 'START', seqstart,
         'INCREMENT', seqincrement, 'MINVALUE', seqmin, 'MAXVALUE', seqmax, 'CACHE', seqcache,
         CASE WHEN seqcycle THEN 'CYCLE' END,
         'OWNED BY ' || (SELECT min(pg_describe_object(refclassid, refobjid, refobjsubid)) FROM pg_depend
                         WHERE (classid, objid) = (r.tableoid, r.oid) AND deptype IN ('a', 'i')))
-    FROM relations r JOIN pg_sequence ON seqrelid = r.oid
+    FROM relations r JOIN pg_sequence ON seqrelid = r.oid AND seqrelid = ANY ($2)
     UNION ALL
-    SELECT tableoid, oid, 0, 1, pg_get_constraintdef(oid, true) FROM pg_constraint WHERE oid >= 16384
+    SELECT tableoid, oid, 0, 1, pg_get_constraintdef(oid, true) FROM pg_constraint WHERE oid = ANY ($2)
     UNION ALL
-    SELECT tableoid, oid, 0, 1, pg_get_functiondef(oid) FROM pg_proc WHERE oid >= 16384 AND prokind <> 'a'
+    SELECT tableoid, oid, 0, 1, pg_get_functiondef(oid) FROM pg_proc WHERE oid = ANY ($2) AND prokind <> 'a'
     UNION ALL
     SELECT 'pg_proc'::regclass, aggfnoid, 0, 1, concat_ws(' ', 'SFUNC', aggtransfn,
         'STYPE', aggtranstype::regtype, 'FINALFUNC', aggfinalfn, 'INITCOND ' || agginitval)
-    FROM pg_aggregate WHERE aggfnoid::oid >= 16384
+    FROM pg_aggregate WHERE aggfnoid = ANY ($2)
     UNION ALL
     SELECT tableoid, oid, 0, 1, concat(pg_get_triggerdef(oid, true), CASE tgenabled
         WHEN 'D' THEN ' DISABLED' WHEN 'R' THEN ' ENABLED REPLICA' WHEN 'A' THEN ' ENABLED ALWAYS' END)
-    FROM pg_trigger WHERE NOT tgisinternal
+    FROM pg_trigger WHERE oid = ANY ($2) AND NOT tgisinternal
     UNION ALL
     SELECT tableoid, oid, 0, 1, concat_ws(' ', 'ON', evtevent, evttags, 'EXECUTE', evtfoid::regproc,
         CASE evtenabled WHEN 'D' THEN 'DISABLED' END)
     FROM pg_event_trigger
     UNION ALL
     SELECT tableoid, oid, 0, 1, pg_get_ruledef(oid, true) FROM pg_rewrite
-    WHERE oid >= 16384 AND rulename <> '_RETURN'
+    WHERE oid = ANY ($2) AND rulename <> '_RETURN'
     UNION ALL
-    SELECT tableoid, oid, 0, 1, pg_get_statisticsobjdef(oid) FROM pg_statistic_ext
+    SELECT tableoid, oid, 0, 1, pg_get_statisticsobjdef(oid) FROM pg_statistic_ext WHERE oid = ANY ($2)
     UNION ALL
     SELECT tableoid, oid, 0, 1, concat_ws(' ',
         CASE WHEN NOT polpermissive THEN 'RESTRICTIVE' END,
@@ -120,19 +132,19 @@ facts (class, id, part, line, fact) AS (
                   FROM unnest(polroles) it WHERE it <> 0),
         'USING ' || pg_get_expr(polqual, polrelid, true),
         'WITH CHECK ' || pg_get_expr(polwithcheck, polrelid, true))
-    FROM pg_policy
+    FROM pg_policy WHERE oid = ANY ($2)
     UNION ALL
     SELECT 'pg_type'::regclass, enumtypid, 0, 1,
         'ENUM ' || string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder)
-    FROM pg_enum GROUP BY enumtypid
+    FROM pg_enum WHERE enumtypid = ANY ($2) GROUP BY enumtypid
     UNION ALL
     SELECT tableoid, oid, 0, 1, concat_ws(' ', 'DOMAIN', format_type(typbasetype, typtypmod),
         'COLLATE ' || nullif(typcollation, 0)::regcollation, CASE WHEN typnotnull THEN 'NOT NULL' END,
         'DEFAULT ' || pg_get_expr(typdefaultbin, 0, true))
-    FROM pg_type WHERE oid >= 16384 AND typtype = 'd'
+    FROM pg_type WHERE oid = ANY ($2) AND typtype = 'd'
     UNION ALL
     SELECT 'pg_type'::regclass, rngtypid, 0, 1, 'RANGE OF ' || rngsubtype::regtype
-    FROM pg_range WHERE rngtypid >= 16384
+    FROM pg_range WHERE rngtypid = ANY ($2)
     UNION ALL
     SELECT tableoid, oid, 0, 1, (to_jsonb(it) - 'oid' - 'pubowner')::text FROM pg_publication it
     UNION ALL
@@ -140,7 +152,7 @@ facts (class, id, part, line, fact) AS (
         (SELECT string_agg(key || ' ' || value, E'\n' ORDER BY key) FROM jsonb_each_text(to_jsonb(it) - 'oid')),
         'IN ROLE ' || (SELECT string_agg(DISTINCT roleid::regrole::text, ', ') FROM pg_auth_members
                        WHERE member = it.oid))
-    FROM pg_roles it, given WHERE oid >= 16384 AND with_roles
+    FROM pg_roles it WHERE oid = ANY ($2)
     UNION ALL
     SELECT class, id, part, 3, 'OWNER ' || owner::regrole FROM owned
     UNION ALL
@@ -149,15 +161,14 @@ facts (class, id, part, line, fact) AS (
     FROM owned
     UNION ALL
     SELECT classoid, objoid, objsubid, 5, 'COMMENT ' || quote_literal(description)
-    FROM pg_description WHERE objoid >= 16384
+    FROM pg_description WHERE objoid = ANY ($2) AND objoid >= 16384
 ),
 objects AS (
     SELECT class, id, part, string_agg(fact, E'\n' ORDER BY line) AS definition FROM facts
-    WHERE NOT EXISTS (SELECT FROM ignored it WHERE (it.class, it.id) = (facts.class, facts.id))
-        AND NOT EXISTS (SELECT FROM unnamed it WHERE (it.class, it.id) = (facts.class, facts.id))
+    WHERE ((class, id) IN (TABLE wanted)) IS TRUE
     GROUP BY class, id, part
 )
-SELECT pg_describe_object(class, id, part),
+SELECT class::bigint << 32 | id::bigint, pg_describe_object(class, id, part),
     CASE WHEN part > 0 THEN pg_describe_object(class, id, 0) ELSE (
         SELECT min(pg_describe_object(refclassid, refobjid, 0)) FROM pg_depend
         WHERE (classid, objid, objsubid) = (class, id, 0) AND deptype IN ('a', 'i')
@@ -167,3 +178,7 @@ SELECT pg_describe_object(class, id, part),
     replace(replace(coalesce(definition, ''), '::character varying::text', '::character varying'),
         '::character varying]::text[]', '::character varying]')
 FROM objects
+UNION ALL
+SELECT 0, concat('the database''s setting ', split_part(it, '=', 1), ' for role ' || nullif(setrole, 0)::regrole), NULL, it
+FROM pg_db_role_setting, unnest(setconfig) AS it
+WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database())

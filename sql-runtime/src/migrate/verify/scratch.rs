@@ -3,17 +3,18 @@
 use std::time::Duration;
 
 use super::fault::VerifyFault;
-use super::schema::Schema;
+use super::tracker::Tracker;
 use crate::client::ClientExt;
 use crate::error::{Error, Fault, Result};
 use crate::fragment::ident;
 use crate::migrate::report::outcome::Progress;
 use crate::migrate::run::migrator::Migrator;
-use crate::migrate::run::session::Run;
+use crate::migrate::run::settings::copy_settings;
 use crate::postgres::Pool;
 use crate::sql;
 
-pub(crate) struct Scratch {
+/// It is dropped only by [`remove`](Self::remove).
+pub struct Scratch {
     /// The caller's settings, for this database.
     pub(crate) migrator: Migrator,
     /// On a server that is ours alone, the roles that it had before.
@@ -23,10 +24,27 @@ pub(crate) struct Scratch {
 impl Scratch {
     /// Creates it on the server of `migrator`.
     pub(crate) async fn create(migrator: &Migrator, owns_server: bool) -> Result<Self> {
+        Self::from_template(migrator, owns_server, None).await
+    }
+
+    /// Creates a copy of it, with the settings of `migrator`.
+    pub(crate) async fn copy(&mut self, migrator: &Migrator) -> Result<Self> {
+        // A database cannot be copied while anyone is connected to it.
+        self.migrator.pool.close().await;
+        self.migrator.pool = Pool::new(self.migrator.pool.config().clone());
+        let original = self.migrator.pool.config().database_name();
+        Self::from_template(migrator, self.roles_before.is_some(), Some(original)).await
+    }
+
+    async fn from_template(
+        migrator: &Migrator,
+        owns_server: bool,
+        template: Option<&str>,
+    ) -> Result<Self> {
         let name = format!("sqltag_verify_{:032x}", fastrand::u128(..));
-        let created =
-            migrator.execute_on_maintenance_db(sql!("CREATE DATABASE {..ident(&name)}")).await;
-        created.map_err(|error| {
+        let clause = template.map(|template| sql!("TEMPLATE {..ident(template)}"));
+        let create = sql!("CREATE DATABASE {..ident(&name)} {..clause}");
+        migrator.execute_on_maintenance_db(create).await.map_err(|error| {
             migrator.with_right_to_create(error).context("cannot create a scratch database")
         })?;
 
@@ -40,27 +58,40 @@ impl Scratch {
         migrator.pool = Pool::new(config.min_connections(0).max_connections(2));
         migrator.is_trial = true;
         let mut scratch = Self { migrator, roles_before: None };
-        if let Err(error) = scratch.enter(owns_server).await {
+        if let Err(error) = scratch.enter(owns_server, template).await {
             let _ = scratch.remove().await;
             return Err(error);
         }
         Ok(scratch)
     }
 
-    async fn enter(&mut self, owns_server: bool) -> Result<()> {
+    async fn enter(&mut self, owns_server: bool, template: Option<&str>) -> Result<()> {
         if let Some(reached) = self.migrator.pool.other_database().await? {
             return Err(VerifyFault::OtherDatabase { reached }.into_error());
         }
         if owns_server {
             self.roles_before = Some(self.roles().await?);
         }
+        if let Some(template) = template {
+            let config = self.migrator.pool.config().clone();
+            copy_settings(template, config.clone()).await?;
+            // Only a new session has them.
+            self.migrator.pool.close().await;
+            self.migrator.pool = Pool::new(config);
+        }
         Ok(())
     }
 
-    pub(crate) async fn schema(&self, run: &Run<'_>) -> Result<Schema> {
-        let read =
-            Schema::read(&self.migrator.pool, run.history.table(), self.roles_before.is_some());
-        read.await.map_err(|error| error.without_location().context("cannot read the schema"))
+    pub(crate) fn tracker(&self) -> Tracker {
+        Tracker::new(self.roles_before.is_some())
+    }
+
+    /// The version of its server, such as `16.4`.
+    pub async fn server_version(&self) -> Result<String> {
+        let version = sql!(
+            "SELECT pg_catalog.split_part(pg_catalog.current_setting('server_version'), ' ', 1)"
+        );
+        self.migrator.pool.fetch_scalar(version).await.map_err(Error::without_location)
     }
 
     /// Drops the database, and the roles that its steps created, which would clash in the next
