@@ -7,7 +7,7 @@ use sqltag::testing::TestDb;
 use sqltag::{ErrorKind, Result};
 
 use crate::support::expect::{Fails, assert_holds};
-use crate::support::fixture::{count, migrator, numbers, states, stored};
+use crate::support::fixture::{migrator, numbers, states, stored};
 
 const STEPS: [(&str, &str); 4] = [
     ("1_a.sql", "INSERT INTO t VALUES (1)"),
@@ -64,7 +64,7 @@ async fn a_database_that_is_behind_the_deleted_files_is_told_which_it_lacks() ->
         assert!(matches!(set.health().await?, Health::Inconsistent(_)));
         assert_holds(&set.status().await?.warnings().concat(), &[lacks]);
         assert_eq!(set.repair(Repair::All).await?.steps(), []);
-        assert_eq!(count(test.pool(), "t").await, has.len() as i64);
+        assert_eq!(stored(test.pool()).await.len(), has.len());
     }
     // Nothing says that `3_b` was ever there, but a file is gone and the last step has not run.
     let test = numbers().await;

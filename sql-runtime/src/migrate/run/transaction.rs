@@ -3,6 +3,8 @@
 //! A file whose words commit runs outside it. A step in Rust or a hook can commit unseen, so each
 //! step first changes a setting: that outlives our rollback only if something has committed it.
 
+use tokio_postgres::SimpleQueryRow;
+
 use super::session::{Begun, Run};
 use crate::client::{Client, ClientExt};
 use crate::error::{Error, Result};
@@ -61,6 +63,20 @@ impl Run<'_> {
             }
             _ => Err(error),
         }
+    }
+
+    /// Runs a script and rolls it back, in the open transaction if there is one.
+    pub(crate) async fn try_out(&self, script: &str) -> Result<Vec<SimpleQueryRow>> {
+        let (start, end) = if self.db.is_in_transaction().await? {
+            ("SAVEPOINT sqltag", "ROLLBACK TO sqltag; RELEASE sqltag")
+        } else {
+            ("BEGIN", "ROLLBACK")
+        };
+        let rows = self.db.query_unseen(format!("{start}; {script}; {end}")).await;
+        if rows.is_err() {
+            self.db.query_unseen(end.into()).await?;
+        }
+        rows
     }
 
     /// Returns whether all is undone. The history in memory stays as it is.

@@ -70,8 +70,8 @@ traces (class, id) AS (
     UNION ALL SELECT class, id FROM independent
     UNION ALL TABLE own_roles
 )
-SELECT ARRAY(SELECT class::bigint << 32 | id::bigint FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
-    ARRAY(SELECT class::bigint << 32 | id::bigint FROM traces),
-    (pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295)::text,
+SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
+    (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces),
+    pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295,
     names
 FROM roles

@@ -100,12 +100,8 @@ impl RoundTrip<'_> {
         // In real use each runs in a new session, without the temporary tables of the last.
         run.db.execute(SqlQuery::internal("DISCARD TEMP")).await?;
         run.step(self.step, direction).await?;
-        if run.db.is_in_transaction().await? {
-            // What a commit would check.
-            let check = "SAVEPOINT sqltag; SET CONSTRAINTS ALL IMMEDIATE; ROLLBACK TO sqltag; RELEASE sqltag";
-            run.db.execute(SqlQuery::internal(check)).await.map_err(Error::without_location)?;
-        }
-        Ok(())
+        // What a commit would check.
+        run.try_out("SET CONSTRAINTS ALL IMMEDIATE").await.map(drop)
     }
 
     async fn compare(

@@ -5,10 +5,11 @@
 
 use std::collections::HashMap;
 
+use tokio_postgres::SimpleQueryRow;
 use tokio_postgres::error::SqlState;
 
 use super::schema::{Object, Schema};
-use crate::client::{Client, ClientExt};
+use crate::client::Client;
 use crate::error::Result;
 use crate::fragment::literal;
 use crate::migrate::folder::formats::history_tables;
@@ -22,7 +23,7 @@ type Id = i64;
 const SETTINGS: Id = 0;
 
 /// They make names and times print alike in every session, and keep one plan for each query.
-const READING: &str = "SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL enable_seqscan = off;
+const READING: &str = "SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL max_parallel_workers_per_gather = 0;
      SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = UTC";
 
 /// A schema, or how it differs from an earlier one.
@@ -81,38 +82,26 @@ impl Tracker {
 
     /// What has changed since the base, also in the run's open transaction.
     pub(crate) async fn changes(&self, run: &Run<'_>) -> Result<Picture> {
-        let mut read = self.read_in_isolation(run).await;
+        let mut read = self.read(run).await;
         // At the first look, and after a step's `DISCARD ALL`.
         if read
             .as_ref()
             .is_err_and(|it| it.code() == Some(SqlState::INVALID_SQL_STATEMENT_NAME.code()))
         {
             run.db.execute(prepare()).await?;
-            read = self.read_in_isolation(run).await;
+            read = self.read(run).await;
         }
         read.map_err(|error| error.without_location().context("cannot read the schema"))
     }
 
-    /// Leaves no setting behind.
-    async fn read_in_isolation(&self, run: &Run<'_>) -> Result<Picture> {
-        let (start, end) = if run.db.is_in_transaction().await? {
-            ("SAVEPOINT sqltag", "ROLLBACK TO sqltag; RELEASE sqltag")
-        } else {
-            ("BEGIN", "ROLLBACK")
-        };
-        run.db.execute(SqlQuery::internal(format!("{start}; {READING}"))).await?;
-        let read = self.read(&*run.db, run.history.table()).await;
-        run.db.execute(SqlQuery::internal(end)).await?;
-        read
-    }
-
-    async fn read(&self, db: &dyn Client, history: &str) -> Result<Picture> {
+    async fn read(&self, run: &Run<'_>) -> Result<Picture> {
         let since = self.base.next_transaction.as_ref().map_or(sql!("NULL"), literal);
-        let (with_roles, names) =
-            (literal(self.with_roles.to_string()), literal(&self.base.role_names));
-        let look = sql!("EXECUTE sqltag_changed ({..since}, {..with_roles}, {..names})");
-        let (mut ids, mut traces, next_transaction, role_names): (Vec<Id>, Vec<Id>, _, _) =
-            db.fetch_one(look.uncached()).await?;
+        let (since, roles, names) = (since.text(), self.with_roles, literal(&self.base.role_names));
+        let look =
+            format!("{READING}; EXECUTE sqltag_changed ({since}, {roles}, {})", names.text());
+        let rows = run.try_out(&look).await?;
+        let column = |at| rows.first().and_then(|row| text(row, at)).unwrap_or_default();
+        let (mut ids, mut traces) = (numbers(column(0)), numbers(column(1)));
         traces.sort();
         ids.extend(in_only_one(&self.base.traces, &traces));
         ids.sort_unstable();
@@ -120,18 +109,35 @@ impl Tracker {
 
         let classes = array(ids.iter().map(|id| id >> 32));
         let own = array(ids.iter().map(|id| id & 0xffff_ffff));
-        let others = array(history_tables().into_iter());
-        let describe =
-            sql!("EXECUTE sqltag_schema ({..classes}, {..own}, {..literal(history)}, {..others})");
-        let rows: Vec<(Id, String, Option<String>, String)> =
-            db.fetch_all(describe.uncached()).await?;
+        let (history, others) = (literal(run.history.table()), array(history_tables().into_iter()));
+        let describe = format!(
+            "{READING}; EXECUTE sqltag_schema ({classes}, {own}, {}, {others})",
+            history.text()
+        );
         let mut objects: HashMap<_, Vec<_>> =
             ids.into_iter().chain([SETTINGS]).map(|id| (id, Vec::new())).collect();
-        for (id, name, whole, definition) in rows {
-            objects.entry(id).or_default().push((name, Object { whole, definition }));
+        for row in run.try_out(&describe).await? {
+            let [id, name, whole, definition] =
+                [0, 1, 2, 3].map(|at| text(&row, at).map(String::from));
+            let (Some(Ok(id)), Some(name)) = (id.map(|id| id.parse()), name) else { continue };
+            let object = Object { whole, definition: definition.unwrap_or_default() };
+            objects.entry(id).or_default().push((name, object));
         }
-        Ok(Picture { objects, traces, next_transaction, role_names })
+        Ok(Picture {
+            objects,
+            traces,
+            next_transaction: Some(column(2).into()),
+            role_names: column(3).into(),
+        })
     }
+}
+
+fn text(row: &SimpleQueryRow, column: usize) -> Option<&str> {
+    row.try_get(column).ok()?
+}
+
+fn numbers(list: &str) -> Vec<Id> {
+    list.split(' ').filter_map(|number| number.parse().ok()).collect()
 }
 
 /// By hand, since the statement cache forgets its plans whenever a schema changes.
@@ -145,8 +151,8 @@ fn prepare() -> SqlQuery {
 }
 
 /// Of values that need no quotes.
-fn array(values: impl Iterator<Item: ToString>) -> SqlQuery {
-    literal(format!("{{{}}}", values.map(|value| value.to_string()).collect::<Vec<_>>().join(",")))
+fn array(values: impl Iterator<Item: ToString>) -> String {
+    format!("'{{{}}}'", values.map(|value| value.to_string()).collect::<Vec<_>>().join(","))
 }
 
 /// What one sorted list has more often than the other.

@@ -68,3 +68,17 @@ pub(crate) async fn script(client: &Client, sql: &str, statements: usize) -> Res
     }
     Ok(affected)
 }
+
+/// Runs a script, and returns the rows of all its statements as text.
+#[cfg(feature = "migrate")]
+pub(crate) async fn script_rows(
+    client: &Client,
+    sql: &str,
+) -> Result<Vec<tokio_postgres::SimpleQueryRow>> {
+    let replies = client.simple_query(sql).await.map_err(|error| translate(&error))?;
+    let rows = replies.into_iter().filter_map(|reply| match reply {
+        SimpleQueryMessage::Row(row) => Some(row),
+        _ => None,
+    });
+    Ok(rows.collect())
+}

@@ -92,6 +92,24 @@ impl Connection {
         asked.await
     }
 
+    /// Runs a script in one round trip, and returns its rows as text. Neither the session nor an
+    /// observer learns of it, so it must leave the connection as it was.
+    #[cfg(feature = "migrate")]
+    pub(crate) async fn query_unseen(
+        &self,
+        script: String,
+    ) -> Result<Vec<tokio_postgres::SimpleQueryRow>> {
+        let rows = run_job(self.0.lease(), Limit::DEFAULT, move |session, _| {
+            async move {
+                let link = session.link();
+                let rows = crate::postgres::link::send::script_rows(&link, &script);
+                session.backend().request(Limit::DEFAULT, rows).await
+            }
+            .boxed()
+        });
+        rows.await
+    }
+
     /// Runs one statement that only reads or writes rows, without lexing or preparing it.
     #[cfg(feature = "migrate")]
     pub(crate) async fn execute_unread(&self, query: SqlQuery) -> Result<u64> {
