@@ -225,12 +225,16 @@ pub mod prelude {
 pub mod __private {
     pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
-    pub use crate::migrate::{embedded, read_scripts};
+    pub use crate::migrate::{
+        Schema, Scratch, database_settings, embedded, find_step, read_scripts, step_files,
+    };
     pub use crate::postgres::{DescribedColumn, DescribedParameter, Description};
     pub use crate::query::mark::{File, Mark};
     pub use crate::query::template::{Template, numbered, query, splice};
     pub use crate::row::send_vec::{MaybeSendVec, NotSend, VecOf};
     pub use crate::row::{NullRow, Plan, RowBuilder, composite as fields, field};
+    #[cfg(feature = "testing")]
+    pub use crate::testing::{program_folders, test_server_url};
     pub use crate::value::{
         Labels, Native, NotOwned, can_read, composite, hole, labels_of, newtype, null_composite,
         sql_name,

@@ -39,6 +39,12 @@ pub use self::history::survey::Status;
 pub use self::report::finding::{Finding, FindingKind};
 pub use self::report::outcome::{Action, Progress, Report, Running, Step};
 pub use self::run::migrator::Migrator;
+#[cfg(feature = "testing")]
+pub(crate) use self::run::settings::copy_settings;
+#[doc(hidden)]
+pub use self::{
+    run::settings::database_settings, verify::schema::Schema, verify::scratch::Scratch,
+};
 use crate::error::Result;
 
 #[doc(hidden)]
@@ -46,7 +52,20 @@ pub fn embedded(folder: &str, files: &[(&str, &[u8])]) -> Result<Migrations> {
     Migrations::read(folder, files.iter().copied())
 }
 
-/// Reads every script as a run and `verify` do before they connect, for the fuzzer.
+/// Each step that has a file, with the path of its way up as messages give it.
+#[doc(hidden)]
+pub fn step_files(migrations: &Migrations) -> Vec<(&str, &str)> {
+    let steps = migrations.contents.steps.iter().filter(|step| step.script().is_some());
+    steps.map(|step| (step.name.as_str(), step.origin())).collect()
+}
+
+/// Fails if no step has this name, version or release.
+#[doc(hidden)]
+pub fn find_step(migrations: &Migrations, target: &str) -> Result<()> {
+    migrations.count_through(target).map(drop)
+}
+
+/// Reads every script as `verify` does before it uses a server that is not its own.
 #[doc(hidden)]
 pub fn read_scripts(migrations: &Migrations) -> Result<()> {
     verify::reach::check(migrations, sqltag_syntax::Reach::Database)

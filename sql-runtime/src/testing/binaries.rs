@@ -33,9 +33,24 @@ pub(super) fn find() -> Result<PathBuf> {
 }
 
 fn newest_installed() -> Option<(u32, PathBuf)> {
+    installed().filter_map(|folder| usable(&folder)).max()
+}
+
+fn installed() -> impl Iterator<Item = PathBuf> {
     let folders = INSTALLATIONS.iter().flat_map(|(parent, prefix)| {
         let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
         entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix))
     });
-    folders.filter_map(|entry| usable(&entry.path().join("bin"))).max()
+    folders.map(|entry| entry.path().join("bin"))
+}
+
+/// The folders that may hold a client program such as pg_dump, the likeliest first.
+#[doc(hidden)]
+pub fn program_folders() -> Vec<PathBuf> {
+    let given = env::var_os("SQLTAG_PG_BIN").filter(|folder| !folder.is_empty());
+    let named = output(Command::new("pg_config").arg("--bindir")).map(|it| it.trim().into());
+    let mut folders: Vec<PathBuf> = given.into_iter().map(Into::into).collect();
+    folders.extend(env::split_paths(&env::var_os("PATH").unwrap_or_default()));
+    folders.extend(named.into_iter().chain(installed()).chain(fetch::fetched_folders()));
+    folders
 }

@@ -12,6 +12,12 @@ use crate::fragment::ident;
 use crate::postgres::Pool;
 use crate::{SqlQuery, sql};
 
+/// What `SQLTAG_TEST_URL` holds, if it is set.
+pub fn test_server_url() -> Option<String> {
+    let url = std::env::var("SQLTAG_TEST_URL").ok().filter(|url| !url.trim().is_empty())?;
+    Some(unquoted(&url).into())
+}
+
 enum Home {
     Own(TestServer),
     Given(String),
@@ -20,9 +26,9 @@ enum Home {
 impl Home {
     fn find() -> Result<&'static Self> {
         static HOME: OnceLock<Result<Home>> = OnceLock::new();
-        let found = HOME.get_or_init(|| match std::env::var("SQLTAG_TEST_URL") {
-            Ok(url) if !url.trim().is_empty() => Ok(Self::Given(unquoted(&url).into())),
-            _ => TestServer::start_blocking().map(Self::Own),
+        let found = HOME.get_or_init(|| match test_server_url() {
+            Some(url) => Ok(Self::Given(url)),
+            None => TestServer::start_blocking().map(Self::Own),
         });
         found.as_ref().map_err(Clone::clone)
     }
@@ -53,6 +59,12 @@ impl Home {
         pool.close().await;
         result.map(drop)
     }
+}
+
+/// The settings of the process's server, which is started if need be.
+#[cfg(feature = "migrate")]
+pub(super) async fn server_config() -> Result<Config> {
+    unblocked(Home::find).await?.config()
 }
 
 pub(super) struct Database {
@@ -95,7 +107,7 @@ impl Database {
     }
 
     /// Whether it goes away with the process even if it is never dropped.
-    pub(super) fn ends_with_process(&self) -> bool {
+    fn ends_with_process(&self) -> bool {
         matches!(self.home, Home::Own(_))
     }
 }

@@ -25,6 +25,8 @@ mod watchdog;
 use self::fault::TestFault;
 pub use self::server::TestServer;
 pub use self::test_db::TestDb;
+#[doc(hidden)]
+pub use self::{binaries::program_folders, database::test_server_url};
 use crate::error::{Fault, Result};
 
 /// 32 hexadecimal digits that nobody can guess.

@@ -19,8 +19,6 @@ use crate::postgres::Pool;
 pub struct TestDb {
     pool: Pool,
     database: Database,
-    #[cfg(feature = "migrate")]
-    template: Option<std::sync::Arc<Database>>,
 }
 
 impl TestDb {
@@ -30,13 +28,10 @@ impl TestDb {
     }
 
     /// A database with every migration applied. Each set is applied once, into a template that
-    /// later calls copy.
+    /// later calls copy. At `SQLTAG_TEST_URL` it stays for a day, so other processes copy it too.
     #[cfg(feature = "migrate")]
     pub async fn with_migrations(migrations: crate::migrate::Migrations) -> Result<Self> {
-        let template = super::template::of(migrations).await?;
-        let mut test = Self::open(Database::create(template.name()).await?)?;
-        test.template = Some(template);
-        Ok(test)
+        Self::open(super::template::copy_for(migrations).await?)
     }
 
     /// A pool with the default settings, except that it opens no connection ahead of need.
@@ -50,12 +45,7 @@ impl TestDb {
     }
 
     fn open(database: Database) -> Result<Self> {
-        Ok(Self {
-            pool: Pool::new(database.config()?.min_connections(0)),
-            database,
-            #[cfg(feature = "migrate")]
-            template: None,
-        })
+        Ok(Self { pool: Pool::new(database.config()?.min_connections(0)), database })
     }
 }
 

@@ -67,13 +67,65 @@ async fn a_killed_test_leaves_no_server_and_no_folder() -> Result<()> {
 #[tokio::test]
 async fn a_given_server_is_used_and_left_as_it_was() -> Result<()> {
     if let Some(port) = as_child() {
-        let test = TestDb::with_migrations(Migrations::from_files([("1_a.sql", "")])?).await?;
+        let test = TestDb::new().await?;
         assert_eq!(test.pool().fetch_scalar::<String>(sql!("SHOW port")).await?, port);
         return Ok(());
     }
     let server = TestServer::start().await?;
     passes(child(&server.port().to_string()).env("SQLTAG_TEST_URL", server.url()));
     assert_eq!(count(&Pool::connect(server.url()).await?, "pg_database").await, 3);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_given_server_keeps_one_template_for_each_folder_and_no_old_one() -> Result<()> {
+    if let Some(folder) = as_child() {
+        for _ in 0..2 {
+            drop(TestDb::with_migrations(Migrations::from_dir(&folder)?).await?);
+        }
+        return Ok(());
+    }
+    let server = TestServer::start().await?;
+    let (admin, folder) = (Pool::new(server.config()?), tempfile::tempdir().unwrap());
+    // A role belongs to the server, so a second run of the step would fail.
+    let run = |role: &str| {
+        std::fs::write(folder.path().join("1_a.sql"), format!("CREATE ROLE {role}")).unwrap();
+        passes(child(folder.path().to_str().unwrap()).env("SQLTAG_TEST_URL", server.url()));
+    };
+    let ours = "A template of sqltag, made at 1 from ab";
+    for (name, comment) in
+        [("sqltag_template_old", ours), ("sqltag_template_theirs", "Mine"), ("other", ours)]
+    {
+        admin.execute(sql!("CREATE DATABASE {..fragment::ident(name)}")).await?;
+        admin
+            .execute(sql!(
+                "COMMENT ON DATABASE {..fragment::ident(name)} IS {..fragment::literal(comment)}"
+            ))
+            .await?;
+    }
+    for role in ["a", "a", "b"] {
+        run(role);
+    }
+    let left = sql!(
+        "SELECT regexp_replace(datname, '[0-9a-f]{32}', '*') FROM pg_database WHERE oid >= 16384 ORDER BY oid"
+    );
+    assert_eq!(
+        admin.fetch_column::<String>(left).await?,
+        ["sqltag_template_theirs", "other", "sqltag_template_*"]
+    );
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_test_database_has_the_settings_that_a_step_gives_its_database() -> Result<()> {
+    let step = r#"CREATE SCHEMA "My app"; CREATE TABLE "My app".t ();
+        DO $$ BEGIN
+            EXECUTE format('ALTER DATABASE %I SET search_path = "My app", public', current_database());
+            EXECUTE format('ALTER ROLE CURRENT_USER IN DATABASE %I SET app.note = %L', current_database(), 'it''s a=$set$');
+        END $$"#;
+    let test = TestDb::with_migrations(Migrations::from_files([("1_a.sql", step)])?).await?;
+    assert_eq!(count(test.pool(), "t").await, 0);
+    assert_eq!(test.pool().fetch_scalar::<String>(sql!("SHOW app.note")).await?, "it's a=$set$");
     Ok(())
 }
 

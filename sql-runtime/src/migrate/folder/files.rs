@@ -31,6 +31,11 @@ impl Folder {
         self.files.keys().map(String::as_str).filter(move |path| !is_hidden(path))
     }
 
+    #[cfg(feature = "testing")]
+    pub(super) fn label(&self) -> &str {
+        &self.label
+    }
+
     /// A path as messages give it.
     pub(crate) fn shown(&self, path: &str) -> String {
         if self.label.is_empty() {

@@ -3,6 +3,8 @@
 mod coverage;
 mod fault;
 pub(crate) mod files;
+#[cfg(feature = "testing")]
+mod fingerprint;
 pub(crate) mod formats;
 pub(crate) mod halves;
 pub(crate) mod hook;

@@ -42,7 +42,7 @@ use crate::migrate::report::wording::listed;
 /// ```
 #[derive(Clone, Default)]
 pub struct Migrations {
-    folder: Arc<Folder>,
+    pub(super) folder: Arc<Folder>,
     pub(crate) contents: Contents,
 }
 
@@ -225,19 +225,6 @@ impl Migrations {
             }
             (None, _) => Err(FolderFault::UnknownTarget { target }.into_error()),
         }
-    }
-
-    /// The same for two sets that make the same database.
-    #[cfg(feature = "testing")]
-    pub(crate) fn fingerprint(&self) -> String {
-        use sha2::{Digest, Sha256};
-        let mut hash = Sha256::new_with_prefix(format!("{:?}", self.contents.steps));
-        for path in self.folder.paths() {
-            let Ok(source) = self.folder.source(path) else { continue };
-            hash.update(format!("{path:?} {}", source.text().len()));
-            hash.update(source.text());
-        }
-        crate::value::hex(&hash.finalize())
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Migrator {
     pub(crate) wait: Duration,
     /// Whether it runs on a scratch database of `verify`, where hints on repairing do not apply.
     pub(crate) is_trial: bool,
-    current_version: Option<String>,
+    pub(crate) current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
     listener: Option<Arc<ProgressCallback>>,
 }

@@ -6,9 +6,12 @@ use crate::fragment::{ident, literal};
 use crate::postgres::Pool;
 use crate::{Config, SqlQuery, sql};
 
+/// These are stored as lists of quoted names, which the server would take for one name if they were
+/// given as a string. So their values go through the session.
+const LISTS: [&str; 4] =
+    ["search_path", "temp_tablespaces", "local_preload_libraries", "session_preload_libraries"];
+
 /// Statements that give the settings of this database to the one that they run in.
-///
-/// Each value goes through the session, since the stored text of a list is no valid SQL for it.
 pub async fn database_settings(db: &dyn Client, database: &str) -> Result<Vec<String>> {
     let settings: Vec<(Option<String>, String)> = db
         .fetch_all(sql!(
@@ -22,14 +25,21 @@ pub async fn database_settings(db: &dyn Client, database: &str) -> Result<Vec<St
         let (name, value) = setting.split_once('=').unwrap_or((&setting, ""));
         let start =
             role.map_or("ALTER DATABASE ".into(), |role| format!("ALTER ROLE {role} IN DATABASE "));
-        let end = format!(" SET {} FROM CURRENT", ident(name).text());
-        let body = sql!(
-            "BEGIN\n    PERFORM pg_catalog.set_config({..literal(name)}, {..literal(value)}, true);\n    \
-             EXECUTE {..literal(start)} || pg_catalog.quote_ident(pg_catalog.current_database()) || {..literal(end)};\nEND"
+        let (first, value) = if LISTS.contains(&name) {
+            let set =
+                sql!("PERFORM pg_catalog.set_config({..literal(name)}, {..literal(value)}, true);");
+            (format!("    {}\n", set.text()), "FROM CURRENT".into())
+        } else {
+            (String::new(), format!("= {}", literal(value).text()))
+        };
+        let end = literal(format!(" SET {} {value}", ident(name).text()));
+        let alter = sql!(
+            "{..literal(start)} || pg_catalog.quote_ident(pg_catalog.current_database()) || {..end}"
         );
+        let body = format!("BEGIN\n{first}    EXECUTE {};\nEND", alter.text());
         let mut tags = (0..).map(|count| format!("$set{}$", "_".repeat(count)));
-        let tag = tags.find(|tag| !body.text().contains(tag)).unwrap_or_default();
-        format!("DO {tag} {} {tag}", body.text())
+        let tag = tags.find(|tag| !body.contains(tag)).unwrap_or_default();
+        format!("DO {tag} {body} {tag}")
     };
     Ok(settings.into_iter().map(statement).collect())
 }

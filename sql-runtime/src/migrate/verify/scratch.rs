@@ -96,7 +96,7 @@ impl Scratch {
 
     /// Drops the database, and the roles that its steps created, which would clash in the next
     /// scratch database.
-    pub(crate) async fn remove(self) -> Result<()> {
+    pub async fn remove(self) -> Result<()> {
         let mut new_roles = Vec::new();
         if let Some(before) = &self.roles_before {
             new_roles = self.roles().await?;
