@@ -21,6 +21,7 @@ const NO_ROLE: &str = "the throwaway server has none of your roles. Create the r
 /// A database that has the schema, and that is dropped with this value.
 pub async fn throwaway_database(settings: &Settings) -> Result<TestDb> {
     if let Some(path) = &settings.check.schema {
+        settings.check_not_empty("schema", path)?;
         let missing = || {
             invalid(format!(
                 "there is no file {}: `--schema` names one file of SQL, and `--dir` a folder of migrations",
@@ -33,6 +34,7 @@ pub async fn throwaway_database(settings: &Settings) -> Result<TestDb> {
         return Ok(database);
     }
     let dir = settings.dir();
+    settings.check_not_empty("dir", &dir)?;
     if dir.is_file() {
         return Err(invalid(format!(
             "{0} is a file, and no folder of migrations: use `--schema {0}`, or `schema` under `[check]` in sqltag.toml",
@@ -47,8 +49,10 @@ pub async fn throwaway_database(settings: &Settings) -> Result<TestDb> {
         )));
     }
     let database = TestDb::new().await?;
-    let applied =
-        settings.migrator(database.pool())?.latest_with(LatestOptions::new().init(true)).await;
+    // Only a later connection has what a step sets for the database.
+    let pool = sqltag::Pool::new(database.pool().config().clone());
+    let applied = settings.migrator(&pool)?.latest_with(LatestOptions::new().init(true)).await;
+    pool.close().await;
     applied.map_err(|error| match way_out(&error) {
         Some(hint) => invalid(format!("{error}\n  hint: {hint}")),
         None => error,
@@ -64,7 +68,7 @@ async fn run_file(database: &TestDb, path: &Path, text: &str) -> Result<()> {
     };
     let all = pieces(text, 0..text.len()).collect::<Result<Vec<_>, _>>();
     let all = all.map_err(|error| fault(error.offset, &error.message))?;
-    let is_shared_server = std::env::var_os("SQLTAG_TEST_URL").is_some_and(|url| !url.is_empty());
+    let is_shared_server = sqltag::__private::test_server_url().is_some();
     let furthest = if is_shared_server { Reach::Database } else { Reach::Server };
     for piece in &all {
         match piece {

@@ -1,6 +1,7 @@
 //! `sqltag.toml`. Its format is a promise to users: `docs/migrations.md` and `docs/checking.md` give it.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -36,6 +37,9 @@ pub struct Settings {
     pub path: PathBuf,
     #[serde(skip)]
     pub(crate) home: PathBuf,
+    /// The keys whose values are empty strings.
+    #[serde(skip)]
+    empty_keys: Vec<&'static str>,
 }
 
 /// The table `[check]`.
@@ -77,10 +81,32 @@ impl Settings {
             }
             None => Self::default(),
         };
-        for own in [&mut settings.dir, &mut settings.check.schema].into_iter().flatten() {
+        let is_empty = [
+            ("database_url", settings.database_url.as_ref().map(|it| it.trim().is_empty())),
+            ("dir", settings.dir.as_ref().map(|it| it.as_os_str().is_empty())),
+            ("table", settings.table.as_ref().map(|it| it.trim().is_empty())),
+            ("current_version", settings.current_version.as_ref().map(|it| it.trim().is_empty())),
+            ("schema", settings.check.schema.as_ref().map(|it| it.as_os_str().is_empty())),
+        ];
+        let empty = is_empty.into_iter().filter(|&(_, is_empty)| is_empty == Some(true));
+        settings.empty_keys = empty.map(|(key, _)| key).collect();
+        let schema = settings.check.schema.as_mut().filter(|it| !it.as_os_str().is_empty());
+        for own in [settings.dir.as_mut(), schema].into_iter().flatten() {
             *own = path.with_file_name("").join(&own);
         }
         Ok(Self { path, home: home.into(), ..settings })
+    }
+
+    /// Fails if the value that is about to be used is the empty one of this key. One that a flag has
+    /// replaced, or that is not needed, does no harm.
+    pub fn check_not_empty(&self, key: &str, value: impl AsRef<OsStr>) -> Result<()> {
+        if !self.empty_keys.contains(&key) || !value.as_ref().to_string_lossy().trim().is_empty() {
+            return Ok(());
+        }
+        Err(invalid(format!(
+            "{}: `{key}` is empty: give it a value, or remove it",
+            self.path.display()
+        )))
     }
 
     /// The folder of migrations.
@@ -90,6 +116,7 @@ impl Settings {
 
     /// Reads that folder.
     pub fn migrations(&self) -> Result<Migrations> {
+        self.check_not_empty("dir", self.dir())?;
         if !self.dir().exists() {
             return Err(invalid(format!(
                 "there is no folder {}: name the migrations with `--dir`, or start with `sqltag migrate make NAME`",
@@ -107,9 +134,11 @@ impl Settings {
     pub fn migrator(&self, pool: &Pool) -> Result<Migrator> {
         let mut migrator = Migrator::new(pool, self.migrations()?);
         if let Some(table) = &self.table {
+            self.check_not_empty("table", table)?;
             migrator = migrator.table(table);
         }
         if let Some(version) = &self.current_version {
+            self.check_not_empty("current_version", version)?;
             migrator = migrator.current_version(version);
         }
         if let Some(seconds) = self.lock_timeout {

@@ -64,7 +64,10 @@ impl<'a> Settings<'a> {
         let (path, place) =
             (self.file.path.display(), PLACES.into_iter().find(|name| is_set(name)));
         let origin = match (place, &self.file.database_url) {
-            (None, Some(url)) => return Database::at(url, path.to_string()),
+            (None, Some(url)) => {
+                self.file.check_not_empty("database_url", url)?;
+                return Database::at(url, path.to_string());
+            }
             (None, None) => "the environment".into(),
             (Some(name), _) if self.dot_env.has_set(name) => format!("{name} in .env"),
             (Some(name), _) => format!("{name} in the environment"),
