@@ -15,7 +15,7 @@ pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
 
-    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check and verify, a throwaway one]
+    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check, verify and dump, a throwaway one]
     #[arg(long, global = true, value_name = "URL", help_heading = "Settings")]
     pub database_url: Option<String>,
 
@@ -175,11 +175,22 @@ pub enum Migrate {
         name: String,
     },
     /// Try each step up, down and up again in a scratch database, and compare init/ with them
-    #[command(
-        after_help = "It starts a throwaway server. With --database-url, it makes scratch databases on that server."
-    )]
-    Verify,
+    #[command(after_help = SCRATCH_SERVER)]
+    Verify {
+        /// Try only the steps after this one, or those that this git revision lacks
+        #[arg(long, value_name = "STEP_OR_REVISION")]
+        since: Option<String>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write the schema and the rows that the steps build to init/schema.sql, with pg_dump
+    #[command(after_help = SCRATCH_SERVER)]
+    Dump,
 }
+
+const SCRATCH_SERVER: &str = "It starts a throwaway server. With --database-url or SQLTAG_TEST_URL, it makes \
+    scratch databases on that server.";
 
 #[derive(Args)]
 #[command(

@@ -1,14 +1,17 @@
 //! `sqltag migrate`.
 
+mod dump;
 mod progress;
+mod scratch_server;
 mod show;
+mod since;
+mod verify;
 
+use std::path::Path;
 use std::process::ExitCode;
 
-use sqltag::migrate::{
-    InitOptions, LatestOptions, Migrations, Migrator, Repair, Report, Rollback, VerifyOptions,
-};
-use sqltag::testing::TestServer;
+use sqltag::__private::step_files;
+use sqltag::migrate::{InitOptions, LatestOptions, Migrations, Migrator, Repair, Report, Rollback};
 use sqltag::{Pool, Result};
 use sqltag_check::__private::invalid;
 
@@ -80,40 +83,32 @@ async fn run_with(
         Migrate::Adopt { from: None } => migrator()?.adopt().await?,
         Migrate::Adopt { from: Some(table) } => migrator()?.adopt_from(table).await?,
         Migrate::Baseline { name } => migrator()?.baseline(name).await?,
-        Migrate::Verify => verify(arguments, settings).await?,
+        Migrate::Verify { since, json } => {
+            return verify::run(arguments, settings, since.as_deref(), *json).await;
+        }
+        Migrate::Dump => return dump::run(arguments, settings).await,
     };
     show::report(&report);
     Ok(ExitCode::SUCCESS)
 }
 
 fn make(settings: &Settings<'_>, name: &str) -> Result<ExitCode> {
-    for path in sqltag::migrate::make(settings.file.dir(), name)? {
+    let paths = sqltag::migrate::make(settings.file.dir(), name)?;
+    for path in &paths {
         say!("{GREEN}{:>10}{PLAIN} {}", "Created", path.display());
     }
-    if settings.file.migrations().is_ok_and(|set| set.init_covers_new_steps()) {
+    let Ok(set) = settings.file.migrations() else { return Ok(ExitCode::SUCCESS) };
+    if let Some((last, _)) = step_files(&set).last().filter(|(_, path)| paths[0] != Path::new(path))
+    {
+        warning(&format!("the new step sorts before `{last}`: rename it if it is to run last"));
+    }
+    if set.init_covers_new_steps() {
         warning(
             "a new database takes `init/` in place of this step, and never runs it: make the same \
              change there, or start a file there with the line `-- last-step: NAME`",
         );
     }
     Ok(ExitCode::SUCCESS)
-}
-
-/// Uses a throwaway server unless `--database-url` is given, since the environment's database may
-/// be in use.
-async fn verify(arguments: &Arguments, settings: &Settings<'_>) -> Result<Report> {
-    let mut server = None;
-    let config = if arguments.database_url.is_some() {
-        settings.database()?.config
-    } else {
-        settings.file.migrations()?;
-        server.insert(TestServer::start().await?).config()?
-    };
-    let place =
-        if server.is_some() { "a throwaway server".into() } else { config.hosts().join(", ") };
-    warn!("{GREEN}{:>10}{PLAIN} in scratch databases on {place}", "Verifying");
-    let migrator = settings.migrator(&Pool::new(config.min_connections(0)))?.on_progress(progress);
-    migrator.verify_with(VerifyOptions::new().throwaway_server(server.is_some())).await
 }
 
 async fn reset(arguments: &Arguments, pool: &Pool, confirmed: bool) -> Result<Report> {

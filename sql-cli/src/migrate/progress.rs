@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use sqltag::migrate::{Action, Progress, Running, Step};
 use sqltag::observe::{Notice, Observer, QueryStart};
 
-use crate::print::{GREEN, PLAIN, YELLOW};
+use crate::print::{GREEN, PLAIN, RED, YELLOW};
 
 /// Whether the terminal's last line is that of a running step.
 static SHOWS_RUNNING: AtomicBool = AtomicBool::new(false);
@@ -52,6 +52,12 @@ pub fn progress(progress: Progress<'_>) {
         // To stderr, since `status --json` waits too, and its stdout must hold only JSON.
         Progress::Connecting(why) => {
             return warn!("{GREEN}{:>10}{PLAIN} for the database: {why}", "Waiting");
+        }
+        Progress::Server(version) => {
+            return warn!("{GREEN}{:>10}{PLAIN} PostgreSQL {version}", "Using");
+        }
+        Progress::Found(finding) => {
+            return warn!("{RED}{:>10}{PLAIN} {}", "Fault", finding.message());
         }
         Progress::Warning(text) => return warning(text),
         Progress::Running(running) => return show_running(running),

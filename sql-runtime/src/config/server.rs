@@ -358,3 +358,49 @@ impl Values {
         })
     }
 }
+
+#[cfg(feature = "migrate")]
+impl Server {
+    /// The variables that lead libpq to this database, as safely as we go there.
+    pub(crate) fn libpq_variables(&self) -> Vec<(&'static str, std::ffi::OsString)> {
+        let each =
+            |part: fn(&Host) -> String| self.hosts.iter().map(part).collect::<Vec<_>>().join(",");
+        let mode = match self.tls.mode {
+            SslMode::Disable => "disable",
+            SslMode::Allow => "allow",
+            SslMode::Prefer => "prefer",
+            SslMode::Require => "require",
+            SslMode::VerifyCa => "verify-ca",
+            SslMode::VerifyFull => "verify-full",
+        };
+        let is_bound = self.channel_binding == ChannelBinding::Require;
+        let texts = [
+            ("PGHOST", Some(each(|host| host.name.clone()))),
+            (
+                "PGHOSTADDR",
+                Some(each(|host| host.address.map(|it| it.to_string()).unwrap_or_default())),
+            ),
+            ("PGPORT", Some(each(|host| host.port.to_string()))),
+            ("PGUSER", Some(self.user.clone())),
+            ("PGPASSWORD", self.password.clone()),
+            ("PGDATABASE", Some(self.database.clone())),
+            ("PGOPTIONS", Some(self.options.clone())),
+            ("PGSSLMODE", Some(mode.into())),
+            ("PGCHANNELBINDING", is_bound.then(|| "require".into())),
+        ];
+        let paths = [
+            ("PGPASSFILE", self.passfile.clone()),
+            (
+                "PGSSLROOTCERT",
+                self.tls.root.clone().or(self.tls.system_roots.then(|| "system".into())),
+            ),
+            ("PGSSLCRL", self.tls.revoked.clone()),
+            ("PGSSLCERT", self.tls.certificate.clone()),
+            ("PGSSLKEY", self.tls.key.clone()),
+        ];
+        let texts = texts.into_iter().filter_map(|(name, text)| Some((name, text?.into())));
+        texts
+            .chain(paths.into_iter().filter_map(|(name, path)| Some((name, path?.into()))))
+            .collect()
+    }
+}

@@ -1,5 +1,7 @@
 //! `sqltag migrate`.
 
 mod commands;
+mod dump;
+mod long_lived;
 mod taking_over;
 mod waiting;

@@ -46,7 +46,7 @@ async fn a_database_built_by_hand_gets_a_baseline() -> Result<()> {
 }
 
 #[tokio::test]
-async fn verify_takes_a_server_only_from_its_flag() -> Result<()> {
+async fn verify_does_not_take_its_server_from_database_url() -> Result<()> {
     let test = TestDb::new().await?;
     let project = Project::new(Some("no URL at all"), &DBMATE);
     let on_server = format!("migrate verify --database-url {}", test.url());

@@ -5,11 +5,11 @@ use crate::error::{ErrorKind, Fault};
 #[derive(Debug, thiserror::Error)]
 pub(super) enum VerifyFault {
     #[error(
-        "this changes the whole server, and not only a scratch database: verify on a throwaway \
-         server, as `migrate verify` does without `--database-url`"
+        "this changes the whole server, and not only a scratch database: use a throwaway \
+         server, as the command does without `--database-url`"
     )]
     ChangesServer,
-    #[error("this can reach data outside the server, so `verify` does not run it")]
+    #[error("this can reach data outside the server, so it is not run in a scratch database")]
     ReachesOutside,
     #[error(
         "the name of the scratch database leads to `{reached}`: connect to the server directly"

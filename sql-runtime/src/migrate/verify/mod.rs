@@ -1,5 +1,6 @@
 //! Tries steps out in scratch databases, and compares their schemas.
 
+mod built;
 mod fault;
 pub(crate) mod reach;
 mod round_trip;

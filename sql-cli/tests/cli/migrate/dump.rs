@@ -1,0 +1,157 @@
+//! `dump`, and the squash that follows it.
+
+use std::fs;
+
+use sqltag::Result;
+use sqltag::prelude::*;
+use sqltag::testing::TestDb;
+
+use crate::support::project::{Project, Ran};
+
+const STEPS: [(&str, &str); 3] = [
+    (
+        "migrations/1_users.sql",
+        r"CREATE EXTENSION citext; CREATE SCHEMA IF NOT EXISTS meta_too;
+          CREATE TABLE users (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), n int GENERATED ALWAYS AS IDENTITY,
+              name citext, twice int GENERATED ALWAYS AS (n * 2) STORED, made timestamptz DEFAULT now(), day date DEFAULT now());
+          CREATE TABLE notes (author uuid REFERENCES users, note text);
+          CREATE TABLE codes (id serial, code text);
+          CREATE VIEW built AS SELECT 'now'::timestamptz AS at;
+          INSERT INTO users (name) VALUES ('Ada'), (NULL);
+          INSERT INTO notes SELECT id, E'it''s\t\\v\013\\N\r\n' FROM users WHERE n = 1;
+          INSERT INTO codes (code) SELECT 'c' || n FROM generate_series(1, 10) AS n; UPDATE codes SET code = '' WHERE id = 2",
+    ),
+    (
+        "migrations/2_rights.sql",
+        "GRANT SELECT ON users TO PUBLIC; ALTER DEFAULT PRIVILEGES GRANT SELECT ON TABLES TO PUBLIC;
+         DO 'BEGIN EXECUTE format(''ALTER DATABASE %I SET work_mem = 777'', current_database()); END'",
+    ),
+    ("migrations/repeat/v.sql", "CREATE OR REPLACE VIEW repeated AS SELECT name FROM users"),
+];
+
+const FILE: &str = "migrations/init/schema.sql";
+
+fn dumped(project: &Project) -> String {
+    fs::read_to_string(project.folder.path().join(FILE)).unwrap()
+}
+
+/// Runs it on the server of `test`, so that none has to start.
+fn dump(project: &Project, test: &TestDb) -> Ran {
+    project.run(&format!("migrate dump --database-url {}", test.url()))
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn the_same_steps_give_the_same_file_and_can_then_be_deleted() -> Result<()> {
+    let (old, new) = (TestDb::new().await?, TestDb::new().await?);
+    let (project, twin) = (Project::new(Some(old.url()), &STEPS), Project::new(None, &STEPS));
+    project.write("sqltag.toml", "table = 'meta_too.history'");
+    project.run("migrate latest").ends(0, &[]);
+    let ran = project.run("migrate dump").ends(0, &["Wrote", "up to 2_rights", "latest --init"]);
+    assert!(!ran.stderr.contains("warning"), "{}", ran.stderr);
+    twin.run("migrate dump").ends(0, &["throwaway"]);
+    let text = dumped(&project);
+    assert_eq!(text, dumped(&twin));
+    assert!(
+        text.starts_with("-- last-step: 2_rights\n") && text.contains("1\tc1\n2\t\n3\tc3\n"),
+        "{text}"
+    );
+    assert!(!["postgres", "repeated", "history"].iter().any(|word| text.contains(word)), "{text}");
+    project.run("migrate verify").ends(0, &["Verified init"]);
+
+    STEPS[..2]
+        .iter()
+        .for_each(|(path, _)| fs::remove_file(project.folder.path().join(path)).unwrap());
+    project.run("migrate dump").ends(0, &["Unchanged"]);
+    project.write("migrations/3_more.sql", "INSERT INTO codes (code) VALUES ('more')");
+    project.run("migrate dump").ends(0, &["Wrote", "up to 3_more"]);
+    for test in [&old, &new] {
+        project.run(&format!("migrate latest --init --database-url {}", test.url())).ends(0, &[]);
+        let facts = sql!(
+            "SELECT note, twice, made > now() - interval '1 hour', current_setting('work_mem'),
+                    (SELECT max(id) FROM codes), (SELECT count(*) FROM repeated WHERE name IS NULL)
+             FROM notes JOIN users ON author = id"
+        );
+        let found: (String, i32, bool, String, i32, i64) =
+            Pool::connect(test.url()).await?.fetch_one(facts).await?;
+        assert_eq!(found, ("it's\t\\v\x0b\\N\r\n".into(), 2, true, "777kB".into(), 11, 1));
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs pg_dump"]
+fn the_roles_that_steps_make_are_in_the_dump_and_a_random_value_is_named() {
+    let step = "CREATE ROLE readers; CREATE ROLE web LOGIN PASSWORD 'secret' CONNECTION LIMIT 3 IN ROLE readers;
+                ALTER ROLE web SET search_path = a, public;
+                CREATE TABLE keys AS SELECT md5(random()::text) AS key;
+                ALTER TABLE keys OWNER TO web; GRANT SELECT ON keys TO readers";
+    let project = Project::new(None, &[("migrations/1_a.sql", step)]);
+    project
+        .run("migrate dump")
+        .ends(0, &["Wrote", "password of the role `web`", "public.keys (key)", "differs"]);
+    let text = dumped(&project);
+    assert!(
+        text.contains("OWNER TO web") && !text.contains("PASSWORD") && !text.contains("postgres"),
+        "{text}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_dump_that_is_not_the_schema_of_the_steps_is_not_written() -> Result<()> {
+    let hook = ("migrations/hooks/init/after.sql", "CREATE TABLE extra ()");
+    let project = Project::new(None, &[("migrations/1_a.sql", "CREATE TABLE a ()"), hook]);
+    dump(&project, &TestDb::new().await?).ends(1, &["nothing was written", "public.extra"]);
+    assert!(!project.folder.path().join("migrations/init").exists());
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_dump_is_replaced_only_while_it_is_as_it_was_written() -> Result<()> {
+    let test = TestDb::new().await?;
+    let others =
+        [("migrations/init/README.md", "Ours."), ("migrations/1_a.sql", "CREATE TABLE a ()")];
+    let project = Project::new(None, &others);
+    dump(&project, &test).ends(0, &["Wrote"]);
+    let text = dumped(&project);
+    project.write(FILE, &format!("\u{feff}{}", text.replace('\n', "\r\n")));
+    dump(&project, &test).ends(0, &["Unchanged"]);
+    for edited in [format!("{text}CREATE TABLE mine ();"), format!("-- A note of mine.\n{text}")] {
+        project.write(FILE, &edited);
+        dump(&project, &test).ends(1, &["left alone", "-- dump: replace"]);
+        assert_eq!(dumped(&project), edited);
+    }
+    project.write(FILE, &format!("-- dump: replace\n{text}CREATE TABLE mine ();"));
+    dump(&project, &test).ends(0, &["Wrote"]);
+    assert_eq!(dumped(&project), text);
+    assert_eq!(fs::read_dir(project.folder.path().join("migrations/init")).unwrap().count(), 2);
+    for (path, text) in others {
+        assert_eq!(fs::read_to_string(project.folder.path().join(path)).unwrap(), text);
+    }
+    Ok(())
+}
+
+#[test]
+#[cfg(unix)]
+fn dump_touches_no_file_that_it_did_not_write() {
+    use crate::support::snapshot::Snapshot;
+
+    let step = ("migrations/1_a.sql", "CREATE TABLE a ()");
+    for (path, words) in [(FILE, "left alone"), ("migrations/init/seed.sql", "did not write it")] {
+        let project = Project::new(None, &[step, (path, "-- last-step: 1_a\nCREATE TABLE a ()")]);
+        let before = Snapshot::of(project.folder.path(), &[]);
+        project.run("migrate dump").ends(1, &[path, words]);
+        before.assert_holds();
+    }
+    for (link, target) in [(FILE, "../../theirs/schema.sql"), ("migrations/init", "../theirs")] {
+        let project = Project::new(None, &[step, ("theirs/schema.sql", "-- dump: replace")]);
+        let link = project.folder.path().join(link);
+        fs::create_dir_all(link.parent().unwrap()).unwrap();
+        std::os::unix::fs::symlink(target, link).unwrap();
+        let before = Snapshot::of(project.folder.path(), &[]);
+        project.run("migrate dump").ends(1, &["is a link"]);
+        before.assert_holds();
+    }
+}

@@ -1,0 +1,72 @@
+//! A scratch database that has a whole schema, for the commands of `sqltag` that look at one.
+
+use std::ffi::OsString;
+
+use sqltag_syntax::Reach;
+
+use super::reach;
+use super::schema::Schema;
+use super::scratch::Scratch;
+use crate::error::Result;
+use crate::migrate::folder::set::Migrations;
+use crate::migrate::run::log::Log;
+use crate::migrate::run::migrator::Migrator;
+use crate::migrate::run::session::Run;
+use crate::postgres::Pool;
+
+impl Scratch {
+    /// One for the steps of `migrator`, without its repeatable files. It has `init/` only if the
+    /// steps cannot build the schema from nothing.
+    pub async fn for_steps(migrator: &Migrator, owns_server: bool) -> Result<Self> {
+        let mut migrator = migrator.clone();
+        let builds_on_init = migrator.steps().iter().any(|step| step.is_squashed())
+            || migrator.migrations.coverage()?.is_some_and(|it| it.last == "none");
+        let contents = &mut migrator.migrations.contents;
+        contents.repeatables.clear();
+        if !builds_on_init {
+            contents.init.clear();
+        }
+        Self::within_reach(&migrator, owns_server).await
+    }
+
+    /// One for this file as the whole of `init/`, with the hooks and settings of `migrator`.
+    pub async fn for_init(migrator: &Migrator, owns_server: bool, text: &str) -> Result<Self> {
+        let mut migrations = Migrations::from_files([("init/schema.sql", text)])?;
+        migrations.contents.hooks.clone_from(&migrator.migrations.contents.hooks);
+        let mut migrator = migrator.clone();
+        (migrator.migrations, migrator.current_version) = (migrations, None);
+        Self::within_reach(&migrator, owns_server).await
+    }
+
+    async fn within_reach(migrator: &Migrator, owns_server: bool) -> Result<Self> {
+        reach::check(
+            &migrator.migrations,
+            if owns_server { Reach::Server } else { Reach::Database },
+        )?;
+        migrator.wait_for_server().await?;
+        Self::create(migrator, owns_server).await
+    }
+
+    /// It migrates this database.
+    pub fn migrator(&self) -> &Migrator {
+        &self.migrator
+    }
+
+    /// That of its migrator.
+    pub fn pool(&self) -> &Pool {
+        &self.migrator.pool
+    }
+
+    /// Its schema, and the quoted name of its history table.
+    pub async fn schema(&self) -> Result<(Schema, String)> {
+        let (run, mut tracker) = (Run::start(Log::new(&self.migrator)).await?, self.tracker());
+        let (read, history) = (tracker.update(&run).await, run.history.table().into());
+        run.finish(read).await?;
+        Ok((tracker.schema(), history))
+    }
+
+    /// The variables that lead one of PostgreSQL's own programs to it.
+    pub fn libpq_variables(&self) -> Vec<(&'static str, OsString)> {
+        self.pool().config().server.libpq_variables()
+    }
+}
