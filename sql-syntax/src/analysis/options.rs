@@ -49,6 +49,22 @@ impl Statement<'_> {
         }
     }
 
+    /// Its text with spaces for the `CONCURRENTLY` of a `CREATE INDEX` or a `DROP INDEX`, which then
+    /// has the same result in a transaction.
+    pub fn without_concurrently(&self) -> Option<String> {
+        let keyword = self.skip(1, &["unique"]);
+        let is_index =
+            matches!(self.verb(), Verb::Create | Verb::Drop) && self.is(keyword, &["index"]);
+        let word =
+            self.tokens.get(keyword + 1).filter(|word| is_index && word.is("concurrently"))?;
+        let mut text = self.text.to_owned();
+        text.replace_range(
+            word.start - self.start..word.end() - self.start,
+            &" ".repeat(word.text.len()),
+        );
+        Some(text)
+    }
+
     /// The index of the name in a `SET`.
     fn setting(&self) -> Option<usize> {
         (self.verb() == Verb::Set).then(|| self.skip(1, &["local", "session"]))

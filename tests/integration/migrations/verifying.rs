@@ -281,6 +281,9 @@ async fn the_server_is_left_as_it_was() -> Result<()> {
         let refused = set(&[("1_a.sql", statement)]).verify_with(throwaway()).await;
         refused.fails(ErrorKind::Migration, &["1_a.sql:1:1", "outside the server"]);
     }
+    let setting = "DO 'BEGIN EXECUTE format(''ALTER DATABASE %I SET work_mem = 99'', current_database()); END'";
+    let left = set(&[("1_a.up.sql", setting), ("1_a.down.sql", "")]).verify_with(throwaway()).await;
+    left.fails(ErrorKind::Migration, &["setting work_mem should not"]);
     let roles = [
         ("init/a.sql", "CREATE ROLE web"),
         ("1_a.up.sql", "CREATE ROLE web"),
@@ -339,12 +342,12 @@ async fn no_step_is_replayed_for_each_fault() -> Result<()> {
     });
     let steps = pairs([
         ("CREATE TABLE a (); CREATE TABLE a2 ()", "DROP TABLE a"),
-        (
-            "CREATE TABLE b (); CREATE TABLE b2 ()",
-            "-- no-transaction\nDROP TABLE b; DROP TABLE typo",
-        ),
+        ("CREATE TABLE b (); CREATE TABLE b2 ()", "DROP TABLE b; COMMIT; DROP TABLE typo"),
         ("CREATE TABLE c (); TABLE a; TABLE b", "DROP TABLE c"),
-        ("-- no-transaction\nCREATE TABLE d (); CREATE TABLE d2 ()", "DROP TABLE d"),
+        (
+            "-- no-transaction\nCREATE TABLE d (); CREATE TABLE d2 (); VACUUM d",
+            "-- no-transaction\nVACUUM d; DROP TABLE d",
+        ),
         ("CREATE TABLE e (); TABLE d", "-- no-transaction\nSELECT"),
         ("CREATE TABLE f (); TABLE e", "DROP TABLE f; DROP TABLE typo"),
         ("CREATE TABLE g (); TABLE f", "DROP TABLE g"),
@@ -486,4 +489,21 @@ async fn a_squashed_folder_and_its_repeatable_files_are_verified() -> Result<()>
         "3_c repeat/a:NotRepeatable repeat/b repeat/c:UpFails"
     );
     Ok(())
+}
+
+#[tokio::test]
+async fn a_concurrent_index_is_rehearsed_and_then_tried_in_earnest() {
+    let both = "CREATE INDEX CONCURRENTLY a ON t (n); CREATE UNIQUE INDEX CONCURRENTLY b ON t (n)";
+    let others = both.replace(" a ", " c ").replace(" b ", " d ");
+    let steps = pairs([
+        ("CREATE TABLE t (n int)", "DROP TABLE t"),
+        (both, "DROP INDEX CONCURRENTLY a"),
+        (&others, "DROP INDEX CONCURRENTLY c, d"),
+        ("DROP INDEX CONCURRENTLY a", "CREATE INDEX CONCURRENTLY a ON t (n)"),
+        ("-- no-transaction\nDO 'BEGIN COMMIT; END'", ""),
+    ]);
+    assert_eq!(
+        told(steps, VerifyOptions::new()).await,
+        "1_x 2_x:NotRestored 3_x:DownFails 4_x 5_x"
+    );
 }

@@ -29,11 +29,13 @@ impl Position {
     }
 }
 
-/// Runs the script without the statements that `is_left_out` picks.
+/// Runs the script without the statements that `is_left_out` picks. In a rehearsal, which is in a
+/// transaction whatever the script asks for, no index is built concurrently.
 pub(crate) async fn run_script(
     db: &Connection,
     script: &Script,
     is_left_out: impl Fn(&Statement<'_>) -> bool,
+    is_rehearsal: bool,
     position: &Position,
 ) -> Result<()> {
     let (summary, source) = (script.summary()?, script.source());
@@ -43,7 +45,7 @@ pub(crate) async fn run_script(
     for section in script.sections() {
         // A block is sent as one query only outside a transaction. Inside one, splitting it makes
         // no difference and gives better errors.
-        if section.is_block && !summary.in_transaction {
+        if section.is_block && !summary.in_transaction && !is_rehearsal {
             let (start, text) = (section.range.start, &source.text()[section.range.clone()]);
             position.set(start);
             let result = db.execute(SqlQuery::dangerous_raw(text)).await;
@@ -57,7 +59,8 @@ pub(crate) async fn run_script(
                 continue;
             }
             position.set(statement.start);
-            let query = SqlQuery::dangerous_raw(statement.text);
+            let rehearsed = is_rehearsal.then(|| statement.without_concurrently()).flatten();
+            let query = SqlQuery::dangerous_raw(rehearsed.as_deref().unwrap_or(statement.text));
             let result = match &piece {
                 Piece::Write(_) => db.execute_unread(query).await,
                 Piece::Copy(_, data) => {

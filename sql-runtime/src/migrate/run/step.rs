@@ -103,7 +103,7 @@ impl Run<'_> {
         if !self.is_in_transaction() {
             self.history.claim_half_run(&self.db, record.clone(), is_down).await?;
         }
-        if let Err(error) = self.run_body(name, body).await {
+        if let Err(error) = self.run_body(name, body, false).await {
             let error = self.advise(error);
             if self.is_in_transaction() {
                 return Err(error);
@@ -132,7 +132,31 @@ impl Run<'_> {
         self.hooks(phase, Moment::AfterEach, Some(name)).await
     }
 
-    async fn run_body(&mut self, name: &str, body: &Body) -> Result<()> {
+    /// Runs a migration in the open transaction, which is to be rolled back, so it writes no row.
+    /// `restore` is from [`session_settings`].
+    pub(crate) async fn rehearse(
+        &mut self,
+        migration: &Migration,
+        direction: Direction<'_>,
+        restore: &SqlQuery,
+    ) -> Result<()> {
+        let (name, watcher) = (&migration.name, self.watcher.clone());
+        let (body, phase) = match direction {
+            Direction::Up { phase, .. } => (&migration.up, Some(phase)),
+            Direction::Down(body) => (body, None),
+        };
+        let record = self.history.new_row(migration, 0, APPLIED);
+        self.watch_for_commit(record, phase.is_none(), restore.clone()).await?;
+        if let Some(phase) = phase {
+            self.hooks(phase, Moment::BeforeEach, Some(name)).await?;
+        }
+        watcher.watch(name, None, self.run_body(name, body, true)).await?;
+        self.db.execute(restore.clone()).await?;
+        let Some(phase) = phase else { return Ok(()) };
+        self.hooks(phase, Moment::AfterEach, Some(name)).await
+    }
+
+    async fn run_body(&mut self, name: &str, body: &Body, is_rehearsal: bool) -> Result<()> {
         match body {
             Body::Rust { function, .. } => {
                 function(self.db.clone()).await.map_err(|error| error.context(name))
@@ -146,7 +170,8 @@ impl Run<'_> {
                 self.log.warn_of(dump.as_ref().map(|dump| dump.warning(script)));
                 let is_left_out =
                     |it: &Statement<'_>| dump.as_ref().is_some_and(|dump| dump.has(it));
-                run_script(&self.db, script, is_left_out, self.watcher.position()).await?;
+                run_script(&self.db, script, is_left_out, is_rehearsal, self.watcher.position())
+                    .await?;
                 // Again, since the file may have set a search path of its own.
                 let checked = indexes::check_valid(&self.db, &indexes::kept(Some(script))).await;
                 checked.map_err(|error| error.context(script.source().path()))
@@ -190,7 +215,7 @@ impl Run<'_> {
 
 /// A query that restores the session's current settings, to run after a file that may set a role or
 /// a search path.
-async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
+pub(crate) async fn session_settings(db: &dyn Client) -> Result<SqlQuery> {
     let settings: Vec<(String, String)> = db
         .fetch_all(sql!(
             "SELECT name, setting FROM pg_catalog.pg_settings WHERE source = 'session' AND name NOT LIKE 'transaction%'

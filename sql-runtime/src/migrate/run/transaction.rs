@@ -79,7 +79,7 @@ impl Run<'_> {
         rows
     }
 
-    /// Returns whether all is undone. The history in memory stays as it is.
+    /// Returns whether all is undone.
     pub(crate) async fn roll_back(&mut self) -> Result<bool> {
         Ok(self.roll_back_to_commit(false).await?.is_none())
     }

@@ -73,5 +73,7 @@ traces (class, id) AS (
 SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
     (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces),
     pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295,
-    names
+    names,
+    (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it
+     WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database()))
 FROM roles

@@ -1,12 +1,13 @@
 //! Takes one applied step down and up again.
 
+use sqltag_syntax::Verb;
 use tokio_postgres::error::SqlState;
 
 use super::tracker::{Picture, Tracker};
-use crate::client::Client;
 use crate::error::{Error, ErrorKind, Result};
 use crate::migrate::folder::hook::Phase;
 use crate::migrate::folder::migration::{Body, Migration};
+use crate::migrate::folder::script::Script;
 use crate::migrate::report::finding::{Finding, FindingKind};
 use crate::migrate::run::session::Run;
 use crate::migrate::run::step::Direction;
@@ -14,8 +15,9 @@ use crate::query::SqlQuery;
 
 pub(super) const UP: Direction<'_> = Direction::Up { phase: Phase::Migrate, batch: 1 };
 
-/// What a step may meet only because it shares a transaction with its way down.
-const FROM_SHARING: [SqlState; 3] = [
+/// What a step may meet only because it is in a transaction with its way down.
+const FROM_SHARING: [SqlState; 4] = [
+    SqlState::INVALID_TRANSACTION_TERMINATION,
     SqlState::ACTIVE_SQL_TRANSACTION,
     SqlState::OBJECT_IN_USE,
     SqlState::UNSAFE_NEW_ENUM_VALUE_USAGE,
@@ -33,26 +35,28 @@ struct RoundTrip<'a> {
     /// Its base is the schema before the step.
     tracker: &'a Tracker,
     after: &'a Picture,
+    /// Brings back the session's settings, while both ways share one transaction.
+    restore: Option<&'a SqlQuery>,
 }
 
-/// Where it can, it does both in one transaction and rolls that back, so that a fault leaves no
-/// trace. The base of `tracker` goes from before the step to after it.
+/// Where it can, it rehearses both in one transaction and rolls that back, so that a fault leaves no
+/// trace. A step that runs outside a transaction then has to pass in earnest too. The base of `tracker` goes from before the step to after it.
 pub(super) async fn take(
     run: &mut Run<'_>,
     tracker: &mut Tracker,
     step: &Migration,
     down: &Body,
+    restore: &SqlQuery,
 ) -> Result<Outcome> {
     let after = tracker.changes(run).await?;
-    let trip = RoundTrip { step, down, tracker, after: &after };
-    if step.in_transaction(&step.up)? && step.in_transaction(down)? {
-        let history = run.history.clone();
+    let trip = RoundTrip { step, down, tracker, after: &after, restore: None };
+    let is_outside = !step.in_transaction(&step.up)? || !step.in_transaction(down)?;
+    if can_be_rehearsed(step, &step.up)? && can_be_rehearsed(step, down)? {
         run.begin().await?;
-        let fault = trip.go(run).await?;
+        let fault = RoundTrip { restore: Some(restore), ..trip }.go(run).await?;
         let is_intact = run.roll_back().await?;
-        run.history = history;
-        let is_from_sharing = fault.as_ref().is_some_and(|fault| fault.is_from_sharing);
-        if !is_intact || !is_from_sharing {
+        let is_in_doubt = fault.as_ref().map_or(is_outside, |fault| fault.is_from_sharing);
+        if !is_intact || !is_in_doubt {
             tracker.accept(after);
             return Ok(Outcome { finding: fault.map(|fault| fault.finding), is_intact });
         }
@@ -62,6 +66,13 @@ pub(super) async fn take(
     let is_intact = tracker.differences(&now, &after).is_none();
     tracker.accept(now);
     Ok(Outcome { finding, is_intact })
+}
+
+/// Not if it has transactions of its own.
+fn can_be_rehearsed(step: &Migration, body: &Body) -> Result<bool> {
+    let is_plain =
+        |script: &Script| script.statements().all(|it| it.transaction_control().is_none());
+    Ok(step.in_transaction(body)? || body.script().is_some_and(is_plain))
 }
 
 struct Fault {
@@ -92,14 +103,18 @@ impl RoundTrip<'_> {
                 error,
             );
         }
+        if only_defines(self.step) {
+            return Ok(None);
+        }
         let what = format!("`{name}` makes another schema the second time");
         self.compare(run, self.after, FindingKind::NotRepeatable, &what).await
     }
 
     async fn run(&self, run: &mut Run<'_>, direction: Direction<'_>) -> Result<()> {
         // In real use each runs in a new session, without the temporary tables of the last.
-        run.db.execute(SqlQuery::internal("DISCARD TEMP")).await?;
-        run.step(self.step, direction).await?;
+        run.db.query_unseen("DISCARD TEMP".into()).await?;
+        let Some(restore) = self.restore else { return run.step(self.step, direction).await };
+        run.rehearse(self.step, direction, restore).await?;
         // What a commit would check.
         run.try_out("SET CONSTRAINTS ALL IMMEDIATE").await.map(drop)
     }
@@ -122,6 +137,17 @@ impl RoundTrip<'_> {
         let is_from_sharing = FROM_SHARING.iter().any(|state| error.code() == Some(state.code()));
         Ok(Some(Fault { finding: failure(&self.step.name, kind, what, error)?, is_from_sharing }))
     }
+}
+
+/// Whether no row and no code has a say in what the step makes, so that one schema always leads to
+/// the same other.
+fn only_defines(step: &Migration) -> bool {
+    use Verb::{Alter, Comment, Create, Drop, Grant, Revoke};
+    step.script().is_some_and(|script| {
+        script
+            .statements()
+            .all(|it| matches!(it.verb(), Alter | Comment | Create | Drop | Grant | Revoke))
+    })
 }
 
 /// An error as a finding. One of the connection says nothing about the files, so it is passed on.

@@ -19,7 +19,7 @@ use crate::{SqlQuery, sql};
 /// The OID of an object's catalog in the upper half, and its own in the lower.
 type Id = i64;
 
-/// Stands for the settings of the database, which are read each time.
+/// Stands for the settings of the database.
 const SETTINGS: Id = 0;
 
 /// They make names and times print alike in every session, and keep one plan for each query.
@@ -31,10 +31,11 @@ const READING: &str = "SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; 
 pub(crate) struct Picture {
     /// Each object with its parts. One that is gone has none.
     objects: HashMap<Id, Vec<(String, Object)>>,
-    /// Sorted. See `changed.sql` for these three.
+    /// Sorted. See `changed.sql` for these four.
     traces: Vec<Id>,
     next_transaction: Option<String>,
     role_names: String,
+    settings: String,
 }
 
 pub(crate) struct Tracker {
@@ -107,29 +108,37 @@ impl Tracker {
         ids.sort_unstable();
         ids.dedup();
 
-        let classes = array(ids.iter().map(|id| id >> 32));
-        let own = array(ids.iter().map(|id| id & 0xffff_ffff));
-        let (history, others) = (literal(run.history.table()), array(history_tables().into_iter()));
-        let describe = format!(
-            "{READING}; EXECUTE sqltag_schema ({classes}, {own}, {}, {others})",
-            history.text()
-        );
-        let mut objects: HashMap<_, Vec<_>> =
-            ids.into_iter().chain([SETTINGS]).map(|id| (id, Vec::new())).collect();
-        for row in run.try_out(&describe).await? {
-            let [id, name, whole, definition] =
-                [0, 1, 2, 3].map(|at| text(&row, at).map(String::from));
-            let (Some(Ok(id)), Some(name)) = (id.map(|id| id.parse()), name) else { continue };
-            let object = Object { whole, definition: definition.unwrap_or_default() };
-            objects.entry(id).or_default().push((name, object));
-        }
-        Ok(Picture {
-            objects,
+        let mut changes = Picture {
+            objects: HashMap::new(),
             traces,
             next_transaction: Some(column(2).into()),
             role_names: column(3).into(),
-        })
+            settings: column(4).into(),
+        };
+        if !ids.is_empty() || changes.settings != self.base.settings {
+            changes.objects = describe(run, ids).await?;
+        }
+        Ok(changes)
     }
+}
+
+async fn describe(run: &Run<'_>, ids: Vec<Id>) -> Result<HashMap<Id, Vec<(String, Object)>>> {
+    let classes = array(ids.iter().map(|id| id >> 32));
+    let own = array(ids.iter().map(|id| id & 0xffff_ffff));
+    let (history, others) = (literal(run.history.table()), array(history_tables().into_iter()));
+    let query = format!(
+        "{READING}; EXECUTE sqltag_schema ({classes}, {own}, {}, {others})",
+        history.text()
+    );
+    let mut objects: HashMap<_, Vec<_>> =
+        ids.into_iter().chain([SETTINGS]).map(|id| (id, Vec::new())).collect();
+    for row in run.try_out(&query).await? {
+        let [id, name, whole, definition] = [0, 1, 2, 3].map(|at| text(&row, at).map(String::from));
+        let (Some(Ok(id)), Some(name)) = (id.map(|id| id.parse()), name) else { continue };
+        let object = Object { whole, definition: definition.unwrap_or_default() };
+        objects.entry(id).or_default().push((name, object));
+    }
+    Ok(objects)
 }
 
 fn text(row: &SimpleQueryRow, column: usize) -> Option<&str> {

@@ -15,6 +15,7 @@ use crate::migrate::report::finding::{Finding, FindingKind};
 use crate::migrate::report::outcome::{Action, Progress, Step};
 use crate::migrate::run::log::Log;
 use crate::migrate::run::session::Run;
+use crate::migrate::run::step::session_settings;
 use crate::query::SqlQuery;
 
 pub(crate) struct Trial<'a> {
@@ -147,6 +148,7 @@ impl Trial<'_> {
             }
         }
         catch_up(run, course, applied.unwrap_or(0), next).await?;
+        let restore = session_settings(&*run.db).await?;
         let (mut has_gone_down, mut is_tracked) = (false, false);
         for (at, step) in course.steps.iter().enumerate().skip(next) {
             let is_chosen = self.chosen.contains(step.name.as_str());
@@ -173,7 +175,7 @@ impl Trial<'_> {
                 continue;
             };
             has_gone_down = true;
-            let outcome = round_trip::take(run, &mut tracker, step, down).await?;
+            let outcome = round_trip::take(run, &mut tracker, step, down, &restore).await?;
             self.judge(&step.name, is_chosen, outcome.finding, started.elapsed());
             if !outcome.is_intact {
                 return Ok(End::Restart(at + 1));
