@@ -13,6 +13,7 @@ use crate::settings::Settings;
 
 pub struct ScratchServer {
     pub migrator: Migrator,
+    pub config: Config,
     throwaway: Option<TestServer>,
 }
 
@@ -45,7 +46,8 @@ impl ScratchServer {
             }
         };
         warn!("{GREEN}{verb:>10}{PLAIN} in scratch databases on {place}");
-        Ok(Self { migrator: settings.migrator(&Pool::new(config.min_connections(0)))?, throwaway })
+        let config = config.min_connections(0);
+        Ok(Self { migrator: settings.migrator(&Pool::new(config.clone()))?, config, throwaway })
     }
 
     pub fn is_throwaway(&self) -> bool {

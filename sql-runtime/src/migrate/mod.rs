@@ -59,6 +59,18 @@ pub fn step_files(migrations: &Migrations) -> Vec<(&str, &str)> {
     steps.map(|step| (step.name.as_str(), step.origin())).collect()
 }
 
+/// Whether `init/` covers a step whose file is deleted.
+#[doc(hidden)]
+pub fn is_squashed(migrations: &Migrations) -> bool {
+    migrations.contents.steps.iter().any(Migration::is_squashed)
+}
+
+/// The line by which a file of `init/` says that it covers the step of this name.
+#[doc(hidden)]
+pub fn covered_line(migrations: &Migrations, name: &str) -> Option<String> {
+    migrations.contents.steps.iter().find(|step| step.name == name).map(Migration::covered_line)
+}
+
 /// Fails if no step has this name, version or release.
 #[doc(hidden)]
 pub fn find_step(migrations: &Migrations, target: &str) -> Result<()> {

@@ -148,12 +148,16 @@ async fn an_invalid_index_that_is_dropped_first_or_meant_or_another_s_stops_noth
             "DROP INDEX CONCURRENTLY own; CREATE INDEX CONCURRENTLY IF NOT EXISTS own ON t (n)",
         ),
         (
+            "3_c.sql",
+            "DELETE FROM t; REINDEX TABLE t; CREATE UNIQUE INDEX IF NOT EXISTS other ON t (n)",
+        ),
+        (
             "2_b.sql",
             "CREATE TABLE p (n int) PARTITION BY LIST (n); CREATE TABLE q PARTITION OF p DEFAULT;
              CREATE INDEX IF NOT EXISTS whole ON ONLY p (n)",
         ),
     ];
-    assert_eq!(migrator(&test, &files).latest().await?.steps().len(), 2);
+    assert_eq!(migrator(&test, &files).latest().await?.steps().len(), 3);
     Ok(())
 }
 

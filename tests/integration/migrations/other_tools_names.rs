@@ -155,6 +155,10 @@ async fn a_step_has_the_version_that_its_tool_reads() -> Result<()> {
     assert_eq!(all.latest_with(LatestOptions::new().to("22024")).await?.steps(), []);
     let report = all.latest().await?;
     assert_eq!([report.steps()[0].name(), report.steps()[1].name()], ["003_a", "4_ours"]);
+    let test = managed("").await;
+    let diesel = set(&test, "", &["001-init/up.sql"]);
+    diesel.latest().await?;
+    assert_eq!(diesel.status().await?.current_version(), Some("1"));
     // dbmate would take these for one step, but they have been two for sqltag.
     let dated = folder(DBMATE, &["2024-01-03-b.sql", "2024-01-02-a.sql"])?;
     assert_eq!(dated.names().collect::<Vec<_>>(), ["2024-01-02-a", "2024-01-03-b"]);
@@ -324,6 +328,11 @@ async fn a_file_of_flyway_in_a_folder_named_init_is_a_step() -> Result<()> {
     as_released(&test, &rows).await;
     assert_eq!(all.latest().await?.steps(), []);
     assert_eq!(states(&all).await, [Applied]);
+
+    // An earlier release left such a file alone on a database that had steps.
+    let test = managed("").await;
+    set(&test, "", &paths[2..]).latest().await?;
+    set(&test, "", &paths).latest().await.fails(ErrorKind::Migration, &["`V1__base`", "up NAME"]);
 
     for ours in
         [["init/V2__all.sql=", "V2__b.sql"], ["init/V1__all.sql=-- last-step: 2", "V2__b.sql"]]

@@ -67,6 +67,8 @@ async fn repeatable_files_run_in_the_order_of_their_names() -> Result<()> {
     ];
     let set = migrator(&test, &files.map(|name| (name, "")));
     assert_eq!(names(set.latest().await), "V9__a R__a_b R__a0 repeat/b repeat/c/10 repeat/c/9");
+    let archive = ["1_a.sql", "old/V1__a.sql", "old/R__v.sql"].map(|name| (name, ""));
+    assert_eq!(names(migrator(&TestDb::new().await?, &archive).latest().await), "1_a");
     for files in [["a/R__v.sql", "b/R__v.sql"], ["repeat/v.up.sql", "repeat/v.down.sql"]] {
         Migrations::from_files(files.map(|name| (name, "")))
             .fails(ErrorKind::Migration, &files[1..]);
@@ -153,5 +155,18 @@ async fn what_flyway_has_run_as_it_is_does_not_run_again() -> Result<()> {
     assert_eq!(set.adopt().await?.warnings(), [""; 0]);
     assert_eq!(names(set.latest().await), "R__edited");
     assert_eq!(stored(test.pool()).await, [2]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_way_down_that_a_repeatable_view_blocks_is_named() -> Result<()> {
+    let test = TestDb::new().await?;
+    let set = migrator(&test, &[TABLE[0], (TABLE[1].0, "DROP TABLE t"), VIEW]);
+    assert_holds(
+        &set.verify().await?.warnings().concat(),
+        &["`1_t`", "once the repeatable files have run"],
+    );
+    set.latest().await?;
+    set.down(None).await.fails(ErrorKind::Database, &["a repeatable file", "IF EXISTS"]);
     Ok(())
 }

@@ -33,9 +33,13 @@ async fn an_old_database_and_a_new_one_go_on_without_the_covered_files() -> Resu
         for kept in [&STEPS[3..], &STEPS[2..], &[STEPS[0], STEPS[3]]] {
             let (old, new) = (numbers().await, numbers().await);
             migrator(&old, &STEPS[..3]).latest().await?;
-            for test in [&old, &new] {
+            for (test, is_new) in [(&old, false), (&new, true)] {
                 let set = squashed(test, init, kept);
-                assert_eq!(set.latest_with(with_init()).await?.warnings(), [""; 0]);
+                let is_odd = init == BY_HAND && kept[0] == STEPS[0] && is_new;
+                assert_eq!(
+                    set.latest_with(with_init()).await?.warnings().len(),
+                    usize::from(is_odd)
+                );
                 assert_eq!(stored(test.pool()).await, [1, 2, 3, 4]);
                 assert!(matches!(set.health().await?, Health::Ok));
                 assert!(states(&set).await.iter().all(|state| *state == Applied));
@@ -93,12 +97,15 @@ async fn files_that_come_back_do_not_run_on_a_database_from_init() -> Result<()>
     squashed(&test, LISTED, &[]).init().await?;
     assert_eq!(migrator(&test, &STEPS).latest().await?.steps().len(), 1);
 
-    let test = numbers().await;
-    squashed(&test, BY_HAND, &[]).init().await?;
-    let back = migrator(&test, &STEPS);
-    back.latest().await.fails(ErrorKind::Migration, &["`1_a`, `3_b`", "baseline 5_c"]);
-    back.baseline("5_c").await?;
-    assert_eq!(states(&back).await, [Applied, Applied, Applied, Pending]);
+    for init in [BY_HAND, "-- last-step: 5_c\n-- covered-step: 5_c (and earlier)"] {
+        let test = numbers().await;
+        squashed(&test, init, &[]).init().await?;
+        let back = migrator(&test, &STEPS);
+        back.latest().await.fails(ErrorKind::Migration, &["`1_a`, `3_b`", "baseline 5_c"]);
+        back.up(None).await.fails(ErrorKind::Migration, &["`1_a`", "baseline 5_c"]);
+        back.baseline("5_c").await?;
+        assert_eq!(states(&back).await, [Applied, Applied, Applied, Pending]);
+    }
     Ok(())
 }
 
@@ -139,5 +146,43 @@ async fn another_tools_history_is_adopted_after_a_squash() -> Result<()> {
         set.latest_with(with_init()).await?;
         assert_eq!(stored(test.pool()).await, [4]);
     }
+    Ok(())
+}
+
+#[test]
+fn a_covered_file_under_a_new_name_is_refused() {
+    // The start of the SHA-256 of the second step.
+    let init = LISTED.replace("3_b\n", "3_b (10f268d0)\n");
+    let with = |files: &[(&str, &str)]| {
+        Migrations::from_files([&[("init/all.sql", &*init)], files].concat())
+    };
+    with(&[("9_other.sql", STEPS[1].1)]).fails(ErrorKind::Migration, &["`3_b`", "9_other.sql"]);
+    with(&[STEPS[0], ("9_b.sql", "SELECT")]).fails(ErrorKind::Migration, &["`3_b`", "9_b.sql"]);
+    assert_eq!(with(&[("9_b.sql", "SELECT")]).unwrap().names().count(), 1);
+}
+
+#[tokio::test]
+async fn a_step_from_a_branch_has_its_place_among_the_deleted_ones() -> Result<()> {
+    let test = numbers().await;
+    test.pool()
+        .execute(sql!(
+            "CREATE TABLE schema_migrations AS SELECT 4::bigint AS version, false AS dirty"
+        ))
+        .await?;
+    let set = squashed(&test, LISTED, &[("4_late.sql", ""), STEPS[2]]);
+    set.adopt().await?;
+    assert_eq!(states(&set).await, [Applied, Applied, Applied, Pending]);
+    Ok(())
+}
+
+#[test]
+fn flyways_files_in_folders_stay_steps_beside_a_dump() -> Result<()> {
+    let init = "-- last-step: V1__a\n-- covered-step: V1__a";
+    let set = Migrations::from_files([
+        ("init/schema.sql", init),
+        ("a/V1__a.sql", ""),
+        ("b/V2__b.sql", ""),
+    ])?;
+    assert_eq!(set.names().collect::<Vec<_>>(), ["V1__a", "V2__b"]);
     Ok(())
 }

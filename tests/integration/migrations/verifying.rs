@@ -378,10 +378,15 @@ async fn what_only_a_shared_transaction_or_an_earlier_way_down_would_break_passe
         ("CREATE TEMP TABLE w () ON COMMIT DROP", "CREATE TEMP TABLE w () ON COMMIT DROP"),
         ("DISCARD ALL", "DEALLOCATE ALL"),
         ("SELECT", "INSERT INTO c VALUES (99)"),
+        (
+            "INSERT INTO c VALUES (7); INSERT INTO p VALUES (7)",
+            "SET CONSTRAINTS ALL IMMEDIATE; DELETE FROM c WHERE p = 7; DELETE FROM p WHERE id = 7",
+        ),
+        ("DECLARE k CURSOR FOR SELECT", "DECLARE k CURSOR FOR SELECT"),
     ]);
     assert_eq!(
         told(steps, VerifyOptions::new()).await,
-        "1_x 2_x 3_x 4_x 5_x 6_x 7_x 8_x:DownFails"
+        "1_x 2_x 3_x 4_x 5_x 6_x 7_x 8_x:DownFails 9_x 10_x"
     );
 }
 
@@ -453,10 +458,12 @@ async fn layout_and_the_time_of_a_run_are_no_differences() {
         (view, "DROP VIEW v"),
         (&fixed, view),
         (view, &fixed.replace("2001", "2002")),
+        ("CREATE TABLE t (a time DEFAULT '23:59:59.999')", "DROP TABLE t"),
+        ("ALTER TABLE t ALTER a DROP DEFAULT", "ALTER TABLE t ALTER a SET DEFAULT '08:00:00.125'"),
     ]);
     assert_eq!(
         told(steps, VerifyOptions::new()).await,
-        "1_x 2_x 3_x:NotRestored 4_x 5_x 6_x:NotRestored"
+        "1_x 2_x 3_x:NotRestored 4_x 5_x 6_x:NotRestored 7_x 8_x:NotRestored"
     );
 }
 

@@ -16,16 +16,17 @@ const COVERED: &str = "-- covered-step: ";
 /// Starts the line that has the checksum of the file.
 const MARK: &str = "-- dump: ";
 
-/// In place of a checksum, it lets the file be replaced.
+/// In place of a checksum, it lets the file be replaced by a dump that builds on it.
 const REPLACE: &str = "replace";
 
 pub struct InitFile {
     path: PathBuf,
+    /// Whether the dump builds on the file, and so has all that it holds.
+    is_base: bool,
 }
 
-pub fn with_header(steps: &[String], body: &str) -> String {
-    let last = steps.last().map_or("none", String::as_str);
-    let covered: String = steps.iter().map(|name| format!("{COVERED}{name}\n")).collect();
+pub fn with_header(last: &str, covered_lines: impl Iterator<Item = String>, body: &str) -> String {
+    let covered: String = covered_lines.map(|line| line + "\n").collect();
     let note = "-- `sqltag migrate dump` wrote this file. To change the schema, add a step.";
     let sum = checksum(&format!("{note}\n{body}"));
     format!("{LAST}{last}\n{note}\n{MARK}{sum}\n{covered}\n{body}")
@@ -47,13 +48,30 @@ fn checksum(text: &str) -> String {
 
 impl InitFile {
     /// Fails if `init/` has SQL that is not ours.
-    pub fn in_folder(migrations: &Path) -> Result<Self> {
-        let file = Self { path: migrations.join("init").join(NAME) };
+    pub fn in_folder(migrations: &Path, is_base: bool) -> Result<Self> {
+        let file = Self { path: migrations.join("init").join(NAME), is_base };
         file.read_own().map(|_| file)
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Fails if the dump builds on the file, and one of these steps has been edited since the file
+    /// came to cover it. Each comes with its line.
+    pub fn check_covered<'a>(
+        &self,
+        mut steps: impl Iterator<Item = (&'a str, String)>,
+    ) -> Result<()> {
+        let old = self.read_own()?.filter(|_| self.is_base).unwrap_or_default();
+        let is_edited = |(name, line): &(&str, String)| {
+            old.contains(&format!("{COVERED}{name} (")) && !old.contains(line)
+        };
+        let Some((name, _)) = steps.find(is_edited) else { return Ok(()) };
+        Err(invalid(format!(
+            "`{name}` was edited after the last dump, which this one builds on since files are deleted: \
+             restore it, and put the edit into a new step"
+        )))
     }
 
     /// Returns false if the file says that already. No reader ever sees a part of it.
@@ -99,7 +117,7 @@ impl InitFile {
         {
             return Err(invalid(format!(
                 "{} would run beside the dump, and `dump` did not write it: make it a step or move it \
-                 away. If the steps build on it, move its SQL into {shown}, below a line `{MARK}{REPLACE}`",
+                 away. If the steps build on it, move its SQL into {shown}",
                 folder.join(other).display()
             )));
         }
@@ -108,19 +126,26 @@ impl InitFile {
         }
         let text = sqltag_syntax::decode_verbatim(fs::read(&self.path).map_err(unreadable)?)
             .unwrap_or_default();
-        if !may_be_replaced(&text) {
+        if !has_mark(&text, &checksum(&text)) && !(self.is_base && has_mark(&text, REPLACE)) {
+            let advice = if self.is_base {
+                format!("start it with the line `{MARK}{REPLACE}`, and the dump builds on it")
+            } else {
+                format!(
+                    "what only it holds would be lost. Restore it if `dump` wrote it, and move it away if the steps make all of it. Else name \
+                     a last step that has no file, as in `{LAST}0_base`, and add the line `{MARK}{REPLACE}`"
+                )
+            };
             return Err(invalid(format!(
-                "{shown} is not as `dump` wrote it, so it is left alone: move it away, or start it with \
-                 the line `{MARK}{REPLACE}` to have it replaced"
+                "{shown} is not as `dump` wrote it, so it is left alone: {advice}"
             )));
         }
         Ok(Some(text))
     }
 }
 
-fn may_be_replaced(text: &str) -> bool {
+fn has_mark(text: &str, wanted: &str) -> bool {
     let lines = text.split(['\n', '\r']).map(str::trim);
     let header = lines.take_while(|line| line.is_empty() || line.starts_with("--"));
     let mut marks = header.filter_map(|line| line.strip_prefix(MARK));
-    marks.any(|mark| mark == REPLACE || mark == checksum(text))
+    marks.any(|mark| mark == wanted)
 }

@@ -34,23 +34,51 @@ impl BuildTime {
         Self { start, end, days }
     }
 
-    /// The SQL that gives this value, if it is the time of the build.
-    pub fn expression_for(&self, value: &str) -> Option<&'static str> {
-        if value.as_bytes().get(4) != Some(&b'-') || value.contains('T') {
+    /// What the value is, if it is the time of the build in UTC.
+    pub fn kind_of(&self, value: &str) -> Option<TimeKind> {
+        let (time, kind) = if value.as_bytes().get(4) != Some(&b'-') {
+            (Timestamp::from_second(value.parse().ok()?).ok()?, TimeKind::Seconds)
+        } else if value.contains('T') {
             return None;
-        }
-        if value.len() == "2000-01-01".len() {
-            return self.days.contains(&value.parse().ok()?).then_some("CURRENT_DATE");
-        }
-        let (time, expression) = match value.parse::<Timestamp>() {
-            Ok(time) => (time, "CURRENT_TIMESTAMP"),
-            Err(_) => (
-                TimeZone::UTC.to_timestamp(value.parse::<DateTime>().ok()?).ok()?,
-                "LOCALTIMESTAMP",
-            ),
+        } else if value.len() == "2000-01-01".len() {
+            return self.days.contains(&value.parse().ok()?).then_some(TimeKind::Date);
+        } else if let Ok(time) = value.parse() {
+            (time, TimeKind::Instant)
+        } else {
+            (TimeZone::UTC.to_timestamp(value.parse::<DateTime>().ok()?).ok()?, TimeKind::Local)
         };
-        (self.start..=self.end).contains(&time).then_some(expression)
+        (self.start..=self.end).contains(&time).then_some(kind)
     }
+}
+
+/// How a value gives the time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TimeKind {
+    Date,
+    Instant,
+    /// Without a zone, in that of the session.
+    Local,
+    /// Without a zone, and in UTC whatever that of the session.
+    Utc,
+    /// Since 1970.
+    Seconds,
+}
+
+impl TimeKind {
+    pub fn sql(self) -> &'static str {
+        match self {
+            Self::Date => "CURRENT_DATE",
+            Self::Instant => "CURRENT_TIMESTAMP",
+            Self::Local => "LOCALTIMESTAMP",
+            Self::Utc => "(CURRENT_TIMESTAMP AT TIME ZONE 'UTC')",
+            Self::Seconds => "extract(epoch FROM CURRENT_TIMESTAMP)::bigint",
+        }
+    }
+}
+
+/// A time zone in which it is another day than in UTC. POSIX counts its offsets westwards.
+pub fn zone_of_another_day() -> &'static str {
+    if TimeZone::UTC.to_datetime(Timestamp::now()).hour() < 12 { "UTC+13" } else { "UTC-13" }
 }
 
 pub fn is_uuid(value: &str) -> bool {

@@ -34,9 +34,14 @@ impl Programs {
         )))
     }
 
-    /// `history` is the quoted name of the table to leave out.
+    /// `history` is the quoted name of the table to leave out. A row with a fresh value may belong
+    /// to another partition the next time.
     pub fn database(&self, scratch: &Scratch, history: &str) -> Result<String> {
-        self.run("pg_dump", &[&format!("--exclude-table={history}")], scratch)
+        self.run(
+            "pg_dump",
+            &["--load-via-partition-root", &format!("--exclude-table={history}")],
+            scratch,
+        )
     }
 
     pub fn roles(&self, scratch: &Scratch) -> Result<String> {

@@ -1,22 +1,23 @@
 //! Writes the rows of a dump in a fixed order, with SQL in place of the values that each build makes
 //! afresh.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::fresh::{BuildTime, is_uuid, uuids_in};
+use super::fresh::{BuildTime, TimeKind, is_uuid, uuids_in};
 
-/// One `COPY` of pg_dump.
+/// The `COPY` of pg_dump for one table, or those for all of its partitions.
 pub struct Table<'a> {
     /// As in `COPY public.t (a, b) FROM stdin`.
     pub statement: &'a str,
-    pub data: &'a str,
+    pub data: Vec<&'a str>,
 }
 
 #[derive(Clone, Copy)]
 enum Cell<'a> {
     /// In COPY's text format.
     Fixed(&'a str),
-    Time(&'static str),
+    /// With how many microseconds to add, so that the times of a table keep their order.
+    Time(TimeKind, usize),
     RandomUuid(&'a str),
     /// It differs between builds, and no SQL is known that makes it.
     Unsteady(&'a str),
@@ -37,7 +38,7 @@ impl<'a> RowWriter<'a> {
         let (mut tables, mut uses, mut inside) = (HashMap::new(), HashMap::new(), Vec::new());
         for table in own {
             let twin = other.iter().find(|twin| twin.statement == table.statement);
-            let rows = sorted_cells(table, twin.map_or("", |twin| twin.data), time);
+            let rows = sorted_cells(table, twin.map_or(&[], |twin| &twin.data), time);
             for cell in rows.iter().flatten() {
                 match *cell {
                     Cell::RandomUuid(uuid) => *uses.entry(uuid).or_default() += 1,
@@ -53,27 +54,29 @@ impl<'a> RowWriter<'a> {
         Self { tables, uses, numbers: HashMap::new() }
     }
 
-    /// The SQL that fills a table, and whether it is the same at each build.
-    pub fn write(&mut self, statement: &str) -> (String, bool) {
+    /// The SQL that fills a table, and the first of its columns that is not the same at each build.
+    pub fn write(&mut self, statement: &str) -> (String, Option<usize>) {
         let rows = self.tables.remove(statement).unwrap_or_default();
-        let is_steady = rows.iter().flatten().all(|&cell| match cell {
-            Cell::Unsteady(_) => false,
-            Cell::RandomUuid(uuid) => self.uses.contains_key(uuid),
-            _ => true,
-        });
+        let is_unsteady = |cell: &Cell<'_>| match *cell {
+            Cell::Unsteady(_) => true,
+            Cell::RandomUuid(uuid) => !self.uses.contains_key(uuid),
+            _ => false,
+        };
+        let unsteady = rows.iter().find_map(|row| row.iter().position(is_unsteady));
         let lines: Option<String> = rows.iter().map(|row| copy_line(row)).collect();
         let sql = match lines {
             Some(lines) if lines.is_empty() => lines,
             Some(lines) => format!("{statement};\n{lines}\\.\n"),
             None => rows.iter().map(|row| self.insert(target(statement), row)).collect(),
         };
-        (sql, is_steady)
+        (sql, unsteady)
     }
 
     fn insert(&mut self, target: &str, row: &[Cell<'a>]) -> String {
         let mut sql = String::new();
         let values = row.iter().map(|&cell| match cell {
-            Cell::Time(expression) => expression.into(),
+            Cell::Time(kind, 0) => kind.sql().into(),
+            Cell::Time(kind, later) => format!("{} + interval '{later} microseconds'", kind.sql()),
             Cell::RandomUuid(uuid) if self.uses.get(uuid) == Some(&1) => {
                 "pg_catalog.gen_random_uuid()".into()
             }
@@ -105,19 +108,61 @@ pub fn target(statement: &str) -> &str {
     statement.trim_start_matches("COPY ").trim_end_matches(" FROM stdin")
 }
 
-fn values(data: &str) -> impl Iterator<Item = impl Iterator<Item = (usize, &str)>> {
-    data.split_terminator('\n').map(|line| line.split('\t').enumerate())
+fn values<'a>(data: &[&'a str]) -> impl Iterator<Item = impl Iterator<Item = (usize, &'a str)>> {
+    data.iter()
+        .flat_map(|part| part.split_terminator('\n'))
+        .map(|line| line.split('\t').enumerate())
 }
 
-fn sorted_cells<'a>(table: &Table<'a>, other_data: &str, time: &BuildTime) -> Vec<Vec<Cell<'a>>> {
+/// The columns that have a value of which this is true.
+fn columns_where(data: &[&str], test: impl Fn(&str) -> bool) -> HashSet<usize> {
+    values(data).flatten().filter(|(_, text)| test(text)).map(|(column, _)| column).collect()
+}
+
+/// `other_data` is from a build in another time zone.
+fn sorted_cells<'a>(
+    table: &Table<'a>,
+    other_data: &[&str],
+    time: &BuildTime,
+) -> Vec<Vec<Cell<'a>>> {
     let in_other: HashSet<_> = values(other_data).flatten().collect();
-    let cell = |(column, text): (usize, &'a str)| match time.expression_for(text) {
-        Some(expression) => Cell::Time(expression),
-        None if in_other.contains(&(column, text)) => Cell::Fixed(text),
-        None if is_uuid(text) => Cell::RandomUuid(text),
-        None => Cell::Unsteady(text),
+    let with_other_values =
+        columns_where(&table.data, |text| text != "\\N" && time.kind_of(text).is_none());
+    let in_utc = columns_where(other_data, |text| time.kind_of(text) == Some(TimeKind::Local));
+    // Coarser times are equal or not by chance.
+    let is_fine = |text: &str| {
+        let fraction = text.split_once('.').map_or("", |(_, fraction)| fraction);
+        fraction.bytes().take_while(u8::is_ascii_digit).count() > 3 && time.kind_of(text).is_some()
     };
-    let mut rows: Vec<Vec<_>> = values(table.data).map(|row| row.map(cell).collect()).collect();
+    let fine = columns_where(&table.data, is_fine);
+    let is_ordered =
+        |&(column, text): &(usize, &str)| fine.contains(&column) && time.kind_of(text).is_some();
+    let without_zone = |text: &'a str| text.trim_end_matches("+00");
+    let moments: BTreeSet<_> = values(&table.data)
+        .flatten()
+        .filter(is_ordered)
+        .map(|(_, text)| without_zone(text))
+        .collect();
+    let places: HashMap<_, _> = moments.into_iter().zip(0..).collect();
+
+    let cell = |(column, text): (usize, &'a str)| {
+        let is_in_both = in_other.contains(&(column, text));
+        // Among other days, today is just one more, as in a calendar.
+        let is_meant = |kind: &TimeKind| {
+            !with_other_values.contains(&column) || (!is_in_both && *kind != TimeKind::Date)
+        };
+        let later = || {
+            places.get(without_zone(text)).copied().filter(|_| fine.contains(&column)).unwrap_or(0)
+        };
+        match time.kind_of(text).filter(is_meant) {
+            Some(TimeKind::Local) if in_utc.contains(&column) => Cell::Time(TimeKind::Utc, later()),
+            Some(kind) => Cell::Time(kind, later()),
+            None if is_in_both => Cell::Fixed(text),
+            None if is_uuid(text) => Cell::RandomUuid(text),
+            None => Cell::Unsteady(text),
+        }
+    };
+    let mut rows: Vec<Vec<_>> = values(&table.data).map(|row| row.map(cell).collect()).collect();
     // Whole numbers sort by their length first.
     let key = |cell: &Cell<'a>| match *cell {
         Cell::Fixed(text) if text.bytes().all(|byte| byte.is_ascii_digit()) => (text.len(), text),
@@ -128,13 +173,14 @@ fn sorted_cells<'a>(table: &Table<'a>, other_data: &str, time: &BuildTime) -> Ve
     rows
 }
 
-/// `None` if the row needs SQL.
+/// `None` if the row needs SQL, or ends in space that an editor might trim.
 fn copy_line(row: &[Cell<'_>]) -> Option<String> {
     let texts = row.iter().map(|cell| match *cell {
         Cell::Fixed(text) | Cell::Unsteady(text) => Some(text),
-        Cell::Time(_) | Cell::RandomUuid(_) => None,
+        Cell::Time(..) | Cell::RandomUuid(_) => None,
     });
-    Some(texts.collect::<Option<Vec<_>>>()?.join("\t") + "\n")
+    let line = texts.collect::<Option<Vec<_>>>()?.join("\t");
+    (!line.ends_with(char::is_whitespace)).then(|| line + "\n")
 }
 
 /// An escape string has the escapes that COPY writes, but for `\v`.

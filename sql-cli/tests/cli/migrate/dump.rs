@@ -19,7 +19,7 @@ const STEPS: [(&str, &str); 3] = [
           CREATE VIEW built AS SELECT 'now'::timestamptz AS at;
           INSERT INTO users (name) VALUES ('Ada'), (NULL);
           INSERT INTO notes SELECT id, E'it''s\t\\v\013\\N\r\n' FROM users WHERE n = 1;
-          INSERT INTO codes (code) SELECT 'c' || n FROM generate_series(1, 10) AS n; UPDATE codes SET code = '' WHERE id = 2",
+          INSERT INTO codes (code) SELECT 'c' || n FROM generate_series(1, 10) AS n; UPDATE codes SET code = 'x' WHERE id = 2",
     ),
     (
         "migrations/2_rights.sql",
@@ -53,7 +53,7 @@ async fn the_same_steps_give_the_same_file_and_can_then_be_deleted() -> Result<(
     let text = dumped(&project);
     assert_eq!(text, dumped(&twin));
     assert!(
-        text.starts_with("-- last-step: 2_rights\n") && text.contains("1\tc1\n2\t\n3\tc3\n"),
+        text.starts_with("-- last-step: 2_rights\n") && text.contains("1\tc1\n2\tx\n3\tc3\n"),
         "{text}"
     );
     assert!(!["postgres", "repeated", "history"].iter().any(|word| text.contains(word)), "{text}");
@@ -89,7 +89,7 @@ fn the_roles_that_steps_make_are_in_the_dump_and_a_random_value_is_named() {
     let project = Project::new(None, &[("migrations/1_a.sql", step)]);
     project
         .run("migrate dump")
-        .ends(0, &["Wrote", "password of the role `web`", "public.keys (key)", "differs"]);
+        .ends(0, &["Wrote", "password of the role `web`", "`key` of `public.keys`", "chance"]);
     let text = dumped(&project);
     assert!(
         text.contains("OWNER TO web") && !text.contains("PASSWORD") && !text.contains("postgres"),
@@ -123,9 +123,19 @@ async fn a_dump_is_replaced_only_while_it_is_as_it_was_written() -> Result<()> {
         dump(&project, &test).ends(1, &["left alone", "-- dump: replace"]);
         assert_eq!(dumped(&project), edited);
     }
-    project.write(FILE, &format!("-- dump: replace\n{text}CREATE TABLE mine ();"));
+    // The steps alone would not make what the file holds.
+    for top in ["", "-- last-step: none", "-- last-step: 1_a"] {
+        project.write(FILE, &format!("-- dump: replace\n{top}\nCREATE TABLE mine ();"));
+        dump(&project, &test).ends(1, &["would be lost", "0_base"]);
+    }
+    project.write(FILE, "-- dump: replace\n-- last-step: 0_base\nCREATE TABLE mine ();");
     dump(&project, &test).ends(0, &["Wrote"]);
-    assert_eq!(dumped(&project), text);
+    dump(&project, &test).ends(0, &["Unchanged"]);
+    assert!(
+        ["public.mine", "public.a", "0_base (and earlier)"]
+            .iter()
+            .all(|it| dumped(&project).contains(it))
+    );
     assert_eq!(fs::read_dir(project.folder.path().join("migrations/init")).unwrap().count(), 2);
     for (path, text) in others {
         assert_eq!(fs::read_to_string(project.folder.path().join(path)).unwrap(), text);
@@ -154,4 +164,76 @@ fn dump_touches_no_file_that_it_did_not_write() {
         project.run("migrate dump").ends(1, &["is a link"]);
         before.assert_holds();
     }
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn fixed_rows_stay_fixed_and_none_comes_twice() -> Result<()> {
+    let step = "CREATE TABLE calendar AS SELECT current_date + n AS day, date_trunc('day', now()) + n * interval '1 day' AS at
+                FROM generate_series(-2, 2) AS n;
+                CREATE TABLE e (id uuid DEFAULT gen_random_uuid(), n int) PARTITION BY HASH (id);
+                CREATE TABLE e0 PARTITION OF e FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+                CREATE TABLE e1 PARTITION OF e FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+                INSERT INTO e (n) SELECT generate_series(1, 30)";
+    let hook = ("migrations/hooks/after.sql", "INSERT INTO e (n) VALUES (0)");
+    let test = TestDb::new().await?;
+    let project = Project::new(Some(test.url()), &[("migrations/1_a.sql", step), hook]);
+    dump(&project, &test).ends(0, &["Wrote"]);
+    dump(&project, &test).ends(0, &["Unchanged"]);
+    assert!(!dumped(&project).contains("CURRENT_"));
+    project.run("migrate latest --init").ends(0, &[]);
+    assert_eq!(test.pool().fetch_scalar::<i64>(sql!("SELECT count(*) FROM e")).await?, 31);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_database_from_the_dump_has_what_one_from_the_steps_has() -> Result<()> {
+    let step = "CREATE EXTENSION citext; CREATE TABLE t (n int, e citext, s text);
+        CREATE FUNCTION total() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM t';
+        CREATE MATERIALIZED VIEW m AS SELECT total();
+        CREATE TRIGGER g BEFORE UPDATE ON t FOR EACH ROW WHEN (old.e IS DISTINCT FROM new.e)
+            EXECUTE FUNCTION suppress_redundant_updates_trigger();
+        CREATE VIEW u AS SELECT * FROM (SELECT 'a' AS k, 1 AS n, true AS b UNION SELECT 'b', NULL, false) AS s;
+        INSERT INTO t VALUES (1, 'a', 'Re: '), (2, 'b', '');
+        CREATE TABLE times (own timestamptz UNIQUE, utc timestamp, local timestamp, seconds bigint);
+        INSERT INTO times SELECT clock_timestamp(), now() AT TIME ZONE 'UTC', now(), extract(epoch FROM now())
+        FROM generate_series(1, 2), LATERAL pg_sleep(0.01 * generate_series);
+        CREATE TABLE trials AS SELECT current_date + 30 AS ends;
+        DO 'BEGIN EXECUTE format(''REVOKE CONNECT ON DATABASE %I FROM PUBLIC'', current_database()); END'";
+    let (test, project) =
+        (TestDb::new().await?, Project::new(None, &[("migrations/1_a.sql", step)]));
+    let ran = project.run("migrate dump").ends(0, &["Wrote", "`ends` of `public.trials`"]);
+    assert_eq!(ran.stderr.matches("warning").count(), 1, "{}", ran.stderr);
+    project.write(
+        FILE,
+        &dumped(&project).lines().flat_map(|line| [line.trim_end(), "\n"]).collect::<String>(),
+    );
+    project.write("migrations/hooks/before.sql", "SET TIME ZONE 'Asia/Tokyo'");
+    project.run(&format!("migrate init --database-url {}", test.url())).ends(0, &[]);
+    let facts = sql!(
+        "SELECT ARRAY(SELECT s FROM t ORDER BY n), (SELECT total FROM m), has_database_privilege('public', current_database(), 'CONNECT'),
+                (SELECT bool_and(round(extract(epoch FROM local - utc) / 3600) = 9 AND abs(seconds - extract(epoch FROM own)) < 1) FROM times)"
+    );
+    let found: (Vec<String>, i64, bool, bool) = test.pool().fetch_one(facts).await?;
+    assert_eq!(found, (vec!["Re: ".into(), String::new()], 2, false, true));
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_dump_hides_no_step_that_was_lost_or_edited() -> Result<()> {
+    let test = TestDb::new().await?;
+    let steps = ["1_a", "2_b", "3_c"]
+        .map(|name| (format!("migrations/{name}.sql"), format!("CREATE TABLE t{name} ()")));
+    let project =
+        Project::new(Some(test.url()), &steps.each_ref().map(|(path, text)| (&**path, &**text)));
+    project.run("migrate latest").ends(0, &[]);
+    fs::remove_file(project.folder.path().join(&steps[1].0)).unwrap();
+    dump(&project, &test).ends(0, &["Wrote"]);
+    fs::remove_file(project.folder.path().join(&steps[0].0)).unwrap();
+    project.run("migrate health").ends(5, &["`2_b`", "missing"]);
+    project.write(&steps[2].0, "CREATE TABLE other ()");
+    dump(&project, &test).ends(1, &["`3_c` was edited"]);
+    Ok(())
 }

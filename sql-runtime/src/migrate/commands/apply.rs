@@ -54,7 +54,7 @@ impl Migrator {
                 run.init_whole().await?;
             }
             let mut pending = self.pending(&run.history, 0..end, &mut run.log);
-            self.refuse_returned(&run.history, &pending)?;
+            self.refuse_unrecorded(&run.history, &pending)?;
             pending.extend(self.due_repeatables(&run.history).into_iter().filter(|_| repeats));
             run.history.create(&run.db).await?;
             run.apply(&pending, Phase::Migrate, options.atomic).await
@@ -81,6 +81,9 @@ impl Migrator {
             if pending.is_empty() {
                 let name = &self.steps()[at].name;
                 return Err(CommandFault::AlreadyApplied { name }.into_error());
+            }
+            if named.is_none() {
+                self.refuse_unrecorded(&run.history, &pending)?;
             }
             run.apply(&pending, Phase::Migrate, false).await
         };
@@ -154,7 +157,7 @@ impl Migrator {
         }
         let mut pending = self.pending(&history, 0..end, &mut log);
         pending.retain(|step| !covered.iter().any(|it| it.name == step.name));
-        self.refuse_returned(&history, &pending)?;
+        self.refuse_unrecorded(&history, &pending)?;
         pending.extend(self.due_repeatables(&history).into_iter().filter(|_| repeats));
         fits_one_transaction(&planned, false)?;
         fits_one_transaction(&pending, options.atomic)?;

@@ -26,16 +26,21 @@ pub(super) enum CommandFault<'a> {
     )]
     BehindInit { steps: String, others: &'a str },
     #[error(
-        "`init/` made this database with all steps up to `{last}`, so {steps} may have run: record \
-         them with `baseline {last}`. Run a step that is new with `up NAME`"
+        "the database may have the changes of {steps}, for which `init/` once stood: record them with \
+         `baseline {last}`. Run a step that it lacks with `up NAME`"
     )]
-    Returned { steps: String, last: &'a str },
+    Unrecorded { steps: String, last: &'a str },
     #[error("`init/` has no script `{unknown}`: it has {known}")]
     UnknownInitScript { unknown: &'a str, known: &'a str },
     #[error("`{name}` is not applied")]
     NotApplied { name: &'a str },
     #[error("`{name}` has no file, and so no `down`: write both")]
     NoFile { name: &'a str },
+    #[error(
+        "`{name}` has no file since `init/` covers it, so it cannot be undone: stop there with \
+         `--to {name}`; nothing was run"
+    )]
+    Squashed { name: &'a str },
     #[error("nothing was run: {warning}")]
     RanBothHalves { warning: String },
     #[error("there is no `down` for {steps}: write one; nothing was run")]

@@ -51,7 +51,7 @@ impl Migrator {
         };
         let (path, name) = (coverage.path, coverage.last);
         let count = self.migrations.count_through(name).map_err(|error| error.context(path))?;
-        let is_listed = |step: &&Migration| coverage.listed.contains(&step.name.as_str());
+        let is_listed = |step: &&Migration| coverage.lists(step);
         if count > allowed.len() || later.iter().any(|step| is_listed(&step)) {
             return Err(CommandFault::InitPastCurrentVersion { path, name }.into_error());
         }
@@ -63,29 +63,38 @@ impl Migrator {
 
     /// Fails if the database lacks a step whose file is deleted.
     pub(crate) fn refuse_behind(&self, history: &History) -> Result<()> {
-        let lacking =
+        let mut lacking =
             self.steps().iter().filter(|step| step.is_squashed() && history.row(step).is_none());
-        let steps = listed(lacking.map(|step| step.name.as_str()));
+        let steps = listed(lacking.clone().map(|step| step.name.as_str()));
         if steps.is_empty() || self.lacks_init(history) {
             return Ok(());
         }
-        let is_whole = self.migrations.coverage()?.is_some_and(|it| !it.listed.is_empty());
-        let others = if is_whole { "" } else { ", and maybe earlier ones" };
+        let others = if lacking.any(Migration::stands_for_earlier) {
+            ", and maybe earlier ones"
+        } else {
+            ""
+        };
         Err(CommandFault::BehindInit { steps, others }.into_error())
     }
 
-    /// Fails if a pending step may be one that `init/` stood for while its file was deleted.
-    pub(crate) fn refuse_returned(&self, history: &History, pending: &[&Migration]) -> Result<()> {
-        let Some(last) = history.get(UNNAMED_STEPS).map(|row| row.name.as_str()) else {
-            return Ok(());
+    /// Fails if the database may have the change of a pending step, and no row for it. `init/` may have
+    /// stood for it while its file was deleted, or an earlier release took it for a part of `init/`.
+    pub(crate) fn refuse_unrecorded(
+        &self,
+        history: &History,
+        pending: &[&Migration],
+    ) -> Result<()> {
+        let unnamed = history.get(UNNAMED_STEPS).map(|row| row.name.as_str());
+        let newest = self.steps().iter().rfind(|step| history.row(step).is_some());
+        let is_unrecorded = |step: &&&Migration| {
+            unnamed.is_some_and(|last| !self.migrations.is_before(last, step))
+                || (step.name_in_init.is_some()
+                    && newest.is_some_and(|it| self.migrations.is_before(&step.name, it)))
         };
-        let returned = pending.iter().filter(|step| !self.migrations.is_before(last, step));
-        let steps = listed(returned.map(|step| step.name.as_str()));
-        if steps.is_empty() {
-            Ok(())
-        } else {
-            Err(CommandFault::Returned { steps, last }.into_error())
-        }
+        let mut unrecorded = pending.iter().filter(is_unrecorded).map(|step| step.name.as_str());
+        let steps = listed(unrecorded.clone());
+        let Some(last) = unrecorded.next_back() else { return Ok(()) };
+        Err(CommandFault::Unrecorded { steps, last: unnamed.unwrap_or(last) }.into_error())
     }
 
     pub(crate) fn lacks_init(&self, history: &History) -> bool {
@@ -143,8 +152,7 @@ impl Run<'_> {
         }
         let covered = migrator.covered_by_init()?;
         let coverage = migrator.migrations.coverage()?;
-        let is_listed = coverage.as_ref().is_some_and(|it| !it.listed.is_empty());
-        let unnamed = covered.last().filter(|last| last.is_squashed() && !is_listed);
+        let unnamed = covered.iter().rfind(|step| step.stands_for_earlier());
         let skipped = migrator
             .migrations
             .contents
@@ -157,6 +165,15 @@ impl Run<'_> {
             .chain(covered.iter().map(|step| self.history.new_row(step, 1, APPLIED)));
         self.record(records.collect()).await?;
         covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
+        if let (Some(last), Some(first)) =
+            (unnamed, covered.first().filter(|first| !first.is_squashed()))
+        {
+            self.log.warn(format!(
+                "`{}` has no file, though the earlier `{}` has: if that name in `init/` is a slip, steps \
+                 were recorded that never ran",
+                last.name, first.name
+            ));
+        }
         if let (Some(last), None) = (covered.last(), coverage) {
             self.log.warn(format!(
                 "`init/` is taken to cover steps that were only recorded, and never ran: {}. \

@@ -95,7 +95,10 @@ impl Migrator {
         refuse_foreign(db, history, &self.migrations).await?;
         let mut steps = Vec::new();
         for record in self.chosen(history, choice)?.into_iter().rev() {
-            let step = history.step_of(record, self.steps()).filter(|step| !step.is_squashed());
+            let step = history.step_of(record, self.steps());
+            if step.is_some_and(Migration::is_squashed) {
+                return Err(CommandFault::Squashed { name: &record.name }.into_error());
+            }
             steps.push(
                 step.ok_or_else(|| CommandFault::NoFile { name: &record.name }.into_error())?,
             );

@@ -1,7 +1,5 @@
 //! Which steps `init/` covers, and those of them whose files have been deleted.
 
-use std::collections::{HashMap, HashSet};
-
 use super::fault::FolderFault;
 use super::formats::tool::Key;
 use super::halves::leading_comments;
@@ -10,15 +8,21 @@ use super::order::Ranking;
 use super::version::Release;
 use crate::error::{Fault, Result};
 
+/// The note of a deleted step that also stands for earlier ones, whose names are not known.
+const AND_EARLIER: &str = "and earlier";
+
+/// The note of any other step is this many digits of its checksum.
+const DIGITS: usize = 8;
+
 /// What the lines at the top of the files of `init/` say.
 pub(crate) struct Coverage<'a> {
     /// The file that says it.
     pub(crate) path: &'a str,
     /// The line `-- last-step: NAME`.
     pub(crate) last: &'a str,
-    /// The lines `-- covered-step: NAME`, in order. If there are none, it covers each step up to
-    /// the last.
-    pub(crate) listed: Vec<&'a str>,
+    /// The lines `-- covered-step: NAME (note)`, in order. If there are none, it covers each step up
+    /// to the last.
+    pub(crate) listed: Vec<(&'a str, &'a str)>,
 }
 
 impl<'a> Coverage<'a> {
@@ -29,7 +33,7 @@ impl<'a> Coverage<'a> {
             for (key, name) in leading_comments(file.text()).filter_map(|it| it.split_once(':')) {
                 let (key, name) = (key.trim().to_lowercase(), name.trim());
                 if key == "covered-step" {
-                    listed.push(name);
+                    listed.push(split_note(name));
                 } else if key == "last-step"
                     && let Some((first, other)) = stated.replace((path, name))
                     && other != name
@@ -41,34 +45,31 @@ impl<'a> Coverage<'a> {
         Ok(stated.map(|(path, last)| Self { path, last, listed }))
     }
 
-    /// Adds a step without a body for each listed one that has no file. The listed steps then come
-    /// first, as they do on a new database.
+    pub(crate) fn lists(&self, step: &Migration) -> bool {
+        self.listed.iter().any(|(name, _)| *name == step.name)
+    }
+
+    /// Adds a step without a body for each listed one that has no file.
     pub(super) fn add_listed(&self, steps: &mut Vec<Migration>) -> Result<()> {
-        let places: HashMap<_, _> = self.listed.iter().copied().zip(0..).collect();
-        let names: HashSet<_> = steps.iter().map(|step| step.name.clone()).collect();
-        let unlisted: Vec<_> =
-            steps.iter().filter(|step| !places.contains_key(&*step.name)).collect();
-        let mut deleted: Vec<_> =
-            places.keys().copied().filter(|name| !names.contains(*name)).collect();
-        if deleted.is_empty() {
-            return Ok(());
-        }
-        deleted.sort_by_key(|name| places[name]);
-        for &name in &deleted {
-            let is_twin = |step: &&&Migration| {
-                step.tool.is_none_or(|tool| tool.key == Key::Version)
-                    && plain_key(name).is_some_and(|key| Some(key) == plain_key(&step.name))
-            };
-            if let Some(step) = unlisted.iter().find(is_twin) {
+        let unlisted: Vec<_> = steps.iter().filter(|step| !self.lists(step)).cloned().collect();
+        let (ranking, mut at, mut follows_file) = (Ranking::of(steps), 0, false);
+        for &(name, note) in &self.listed {
+            if let Some(found) = steps.iter().position(|step| step.name == name) {
+                (at, follows_file) = (found + 1, true);
+                continue;
+            }
+            if let Some(step) =
+                unlisted.iter().find(|step| may_be_renamed(step, name, note, follows_file))
+            {
                 let (path, step) = (self.path, step.origin());
                 return Err(FolderFault::CoveredTwin { path, name, step }.into_error());
             }
+            let is_earlier =
+                |step: &&Migration| !self.lists(step) && ranking.compare(name, step).is_gt();
+            at += steps[at..].iter().take_while(is_earlier).count();
+            steps.insert(at, squashed(name, note, steps));
+            at += 1;
         }
-        for name in deleted {
-            steps.push(squashed(name, steps));
-        }
-        let place = |step: &Migration| places.get(&*step.name).copied().unwrap_or(usize::MAX);
-        steps.sort_by_cached_key(|step| (step.release(), place(step)));
         Ok(())
     }
 
@@ -85,9 +86,53 @@ impl<'a> Coverage<'a> {
         let may_be_slip =
             (words.is_empty() && at > 0) || may_be_release || steps.iter().any(is_alike);
         if plain_key(name).is_some() && !may_be_slip {
-            steps.insert(at, squashed(name, steps));
+            steps.insert(at, squashed(name, AND_EARLIER, steps));
         }
     }
+}
+
+impl Migration {
+    /// Its line for a file of `init/` that covers it.
+    pub(crate) fn covered_line(&self) -> String {
+        match self.note() {
+            "" => format!("-- covered-step: {}", self.name),
+            note => format!("-- covered-step: {} ({note})", self.name),
+        }
+    }
+
+    /// Whether it is deleted, and stands for earlier steps that nothing names.
+    pub(crate) fn stands_for_earlier(&self) -> bool {
+        self.note() == AND_EARLIER
+    }
+
+    fn note(&self) -> &str {
+        match &self.up {
+            Body::Sql(script) => &script.source().checksum()[..DIGITS],
+            Body::Rust { .. } => "",
+            Body::Squashed { note } => note,
+        }
+    }
+}
+
+fn split_note(line: &str) -> (&str, &str) {
+    let is_note = |note: &str| {
+        note == AND_EARLIER
+            || (note.len() == DIGITS && note.bytes().all(|byte| byte.is_ascii_hexdigit()))
+    };
+    let split = line.strip_suffix(')').and_then(|line| line.rsplit_once(" ("));
+    split.filter(|(_, note)| is_note(note)).unwrap_or((line, ""))
+}
+
+/// Whether a step that is not listed may be the listed one of this name. A description alone may come
+/// again, but a squash deletes the oldest files first.
+fn may_be_renamed(step: &Migration, name: &str, note: &str, follows_file: bool) -> bool {
+    let has_sql = || step.script().is_some_and(|script| script.statements().next().is_some());
+    let has_number = plain_key(name).is_some_and(|key| Some(key) == plain_key(&step.name));
+    (has_number && (follows_file || step.tool.is_none_or(|tool| tool.key == Key::Version)))
+        || (follows_file
+            && !description(name).is_empty()
+            && description(name) == description(&step.name))
+        || (step.note() == note && has_sql())
 }
 
 /// A step's name, from that or from the name of its file.
@@ -96,8 +141,8 @@ pub(super) fn without_ending(name: &str) -> &str {
 }
 
 /// It is taken to have had the form of the first of the others.
-fn squashed(name: &str, others: &[Migration]) -> Migration {
-    let mut step = Migration::of(name.into(), Body::Squashed);
+fn squashed(name: &str, note: &str, others: &[Migration]) -> Migration {
+    let mut step = Migration::of(name.into(), Body::Squashed { note: note.into() });
     let is_free = |key: &String| others.iter().all(|other| other.key != *key);
     step.key = plain_key(name).filter(is_free).unwrap_or_else(|| step.key_by_name());
     if let Some(first) = others.first() {

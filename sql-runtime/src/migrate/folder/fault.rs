@@ -25,7 +25,7 @@ pub(super) enum FolderFault<'a> {
     UnknownTool { path: &'a str, name: &'a str, tools: String },
     #[error(
         "`{twin}` and `{step}` have the same version: give one a later version. If they come from \
-         a tool that tells them apart, such as knex, write its name into a file `{TOOL_FILE}`"
+         a tool that tells them apart, such as knex, name that tool in a file `{TOOL_FILE}`"
     )]
     SameVersion { twin: &'a str, step: &'a str },
     #[error(
@@ -37,8 +37,8 @@ pub(super) enum FolderFault<'a> {
     #[error("`{first}` and `{path}` name different last steps: keep one `-- last-step` line")]
     DifferentLastSteps { first: &'a str, path: &'a str },
     #[error(
-        "{path} covers `{name}`, which has no file, and `{step}` has its version: if that step was \
-         renamed, rename it there too, and else give `{step}` a later version"
+        "{path} covers `{name}`, which has no file, and `{step}` has its version, text or \
+         description: if that step was renamed, give it its name back, and else make `{step}` differ"
     )]
     CoveredTwin { path: &'a str, name: &'a str, step: &'a str },
     #[error("`{name}` cannot run, since its file is deleted: restore it")]
@@ -54,7 +54,10 @@ pub(super) enum FolderFault<'a> {
          name with `V`"
     )]
     UndoWithoutStep { files: String },
-    #[error("no version starts the name of {files}: name it like `1_name.sql`, or move it away")]
+    #[error(
+        "no version starts the name of {files}: name it like `1_name.sql`, or move it away. If it \
+         comes from a tool that needs none, such as knex, name that tool in a file `{TOOL_FILE}`"
+    )]
     UnversionedFiles { files: String },
     #[error(
         "`{path}` is no hook: name it `before.sql`, `before_each.sql`, `after_each.sql`, \

@@ -12,7 +12,10 @@ use crate::error::{Fault, Result};
 pub(super) fn assign(steps: &mut [Migration]) -> Result<()> {
     refuse_twins(steps)?;
     let plain = |step: &Migration| version::split(step.parts().1).map(|(digits, _)| digits);
-    let by_tool = |step: &Migration| (step.tool?.version)(step.parts().1);
+    let is_number = |version: &String| {
+        version.split('.').all(|it| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_digit()))
+    };
+    let by_tool = |step: &Migration| (step.tool?.version)(step.parts().1).filter(is_number);
     for step in steps.iter_mut() {
         step.version = by_tool(step).or_else(|| plain(step)).unwrap_or_default();
     }
@@ -29,8 +32,7 @@ pub(super) fn assign(steps: &mut [Migration]) -> Result<()> {
 }
 
 fn numbered(step: &Migration) -> Option<String> {
-    let is_number = step.version.starts_with(|c: char| c.is_ascii_digit());
-    is_number.then(|| step.release().prefix() + version::number(&step.version))
+    (!step.version.is_empty()).then(|| step.release().prefix() + version::number(&step.version))
 }
 
 fn sharing_a_number(steps: &mut [Migration]) -> impl Iterator<Item = &mut Migration> {

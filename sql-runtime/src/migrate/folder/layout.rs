@@ -61,7 +61,7 @@ pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
             None => layout.contents.strays.extend(Stray::new(folder, path)),
         }
     }
-    layout.place_nested();
+    layout.place_nested()?;
     layout.pair_undo_files()?;
     layout.finish()
 }
@@ -87,11 +87,7 @@ impl<'a> Layout<'a> {
             self.folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
         let (init, others): (Vec<_>, Vec<_>) =
             files.partition(|(path, _)| path.starts_with("init/"));
-        let names_last_step = |&(path, _): &(&str, &str)| {
-            let Ok(file) = self.folder.source(path) else { return false };
-            leading_comments(file.text()).any(|it| it.to_lowercase().starts_with("last-step"))
-        };
-        if init.is_empty() || init.iter().any(names_last_step) {
+        if init.is_empty() || self.init_has_line("last-step") {
             return false;
         }
         let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
@@ -117,12 +113,12 @@ impl<'a> Layout<'a> {
         let parts: Vec<&str> = stem.split('/').collect();
         let (group, rest) = match &parts[..] {
             ["hooks", hook @ ..] if !hook.is_empty() => return self.add_hook(path, hook),
-            [.., file]
-                if flyway::repeatable(file).is_some()
-                    && (parts[0] != "init" || self.init_is_a_step) =>
-            {
-                let order = flyway::repeatable(file).unwrap_or_default();
-                return self.add_repeatable(path, order, file);
+            [file] | ["repeat", .., file] if flyway::repeatable(file).is_some() => {
+                return self.add_repeatable(
+                    path,
+                    flyway::repeatable(file).unwrap_or_default(),
+                    file,
+                );
             }
             ["repeat", .., file] if flyway::split(file).is_none() => {
                 return self.add_repeatable(path, stem["repeat/".len()..].into(), stem);
@@ -155,7 +151,9 @@ impl<'a> Layout<'a> {
             [name, file] if is_prisma(name, file) => (name, StepLayout::Prisma, false),
             [.., file]
                 if group.is_empty()
-                    && (flyway::split(file).is_some() || flyway::unsupported(file).is_some()) =>
+                    && (flyway::split(file).is_some()
+                        || flyway::repeatable(file).is_some()
+                        || flyway::unsupported(file).is_some()) =>
             {
                 self.nested.push((path, file));
                 return Ok(());
@@ -182,8 +180,8 @@ impl<'a> Layout<'a> {
     }
 
     /// Flyway searches subfolders, so its files there count as steps. They are ignored as an
-    /// archive if there are steps of another form, or only `init/` besides.
-    fn place_nested(&mut self) {
+    /// archive if there are steps of another form, or only an `init/` that lists no steps besides.
+    fn place_nested(&mut self) -> Result<()> {
         let (init, others): (Vec<_>, Vec<_>) = self
             .pairs
             .keys()
@@ -192,14 +190,26 @@ impl<'a> Layout<'a> {
         let steps: Vec<_> =
             others.iter().filter(|(_, name)| version::split(name).is_some()).collect();
         let is_flyway = steps.iter().all(|(_, name)| flyway::split(name).is_some())
-            && (init.is_empty() || !steps.is_empty());
+            && (init.is_empty() || !steps.is_empty() || self.init_has_line("covered-step"));
         for (path, name) in std::mem::take(&mut self.nested) {
-            if is_flyway {
-                self.pairs.entry(name.into()).or_default().add(path, StepLayout::File, false);
-            } else {
-                self.ignore(path, MISPLACED);
+            match flyway::repeatable(name) {
+                _ if !is_flyway => self.ignore(path, MISPLACED),
+                Some(order) => self.add_repeatable(path, order, name)?,
+                None => {
+                    self.pairs.entry(name.into()).or_default().add(path, StepLayout::File, false)
+                }
             }
         }
+        Ok(())
+    }
+
+    /// Whether a comment at the top of a file of `init/` starts so.
+    fn init_has_line(&self, start: &str) -> bool {
+        let paths = self.folder.paths().filter(|path| path.starts_with("init/"));
+        let mut files = paths.filter_map(|path| self.folder.source(path).ok());
+        files.any(|file| {
+            leading_comments(file.text()).any(|it| it.to_lowercase().starts_with(start))
+        })
     }
 
     /// Where there are `V` files, a `U` file is the way down of the one with its version.

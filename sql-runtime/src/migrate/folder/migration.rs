@@ -28,8 +28,10 @@ pub(crate) enum Body {
         function: Arc<Function>,
         type_name: &'static str,
     },
-    /// `init/` covers the step, and its file is deleted.
-    Squashed,
+    /// `init/` covers the step, and its file is deleted. The note is that of its line there.
+    Squashed {
+        note: String,
+    },
 }
 
 /// A migration written in Rust, for [`Migrations::with`](crate::migrate::Migrations::with).
@@ -128,14 +130,14 @@ impl Migration {
     }
 
     pub(crate) fn is_squashed(&self) -> bool {
-        matches!(self.up, Body::Squashed)
+        matches!(self.up, Body::Squashed { .. })
     }
 
     pub(crate) fn checksum(&self) -> Option<&str> {
         match &self.up {
             Body::Sql(script) => Some(script.source().checksum()),
             Body::Rust { .. } => Some(RUST),
-            Body::Squashed => None,
+            Body::Squashed { .. } => None,
         }
     }
 
@@ -154,7 +156,7 @@ impl Migration {
         match body {
             Body::Sql(script) => Ok(script.summary()?.in_transaction),
             Body::Rust { .. } => Ok(!self.no_transaction),
-            Body::Squashed => Err(FolderFault::Squashed { name: &self.name }.into_error()),
+            Body::Squashed { .. } => Err(FolderFault::Squashed { name: &self.name }.into_error()),
         }
     }
 }
@@ -192,7 +194,7 @@ impl Body {
     pub(crate) fn script(&self) -> Option<&Script> {
         match self {
             Self::Sql(script) => Some(script),
-            Self::Rust { .. } | Self::Squashed => None,
+            Self::Rust { .. } | Self::Squashed { .. } => None,
         }
     }
 

@@ -169,15 +169,15 @@ impl Migrations {
         Coverage::read(&self.contents.init)
     }
 
-    /// The last step that `init/` says it covers.
-    pub(crate) fn last_covered(&self) -> Option<&Migration> {
-        let at = self.position(self.coverage().ok()??.last).ok()?;
-        Some(&self.contents.steps[at])
+    /// The last step that `init/` covers, unless it lists each of them.
+    pub(crate) fn last_of_unlisted(&self) -> Option<&Migration> {
+        let coverage = self.coverage().ok()?.filter(|it| it.listed.is_empty())?;
+        Some(&self.contents.steps[self.position(coverage.last).ok()?])
     }
 
-    /// Whether a step that only a history knows is as old as one whose file is squashed.
+    /// Whether a step that only a history knows is among those that a deleted one stands for.
     pub(crate) fn is_squashed(&self, name: &str) -> bool {
-        let newest = self.contents.steps.iter().rfind(|step| step.is_squashed());
+        let newest = self.contents.steps.iter().rfind(|step| step.stands_for_earlier());
         newest.is_some_and(|newest| self.is_before(name, newest))
     }
 

@@ -50,7 +50,7 @@ impl Status {
             known.push(entry);
         }
         // Unless the last step has run too, others that this database lacks may be gone as well.
-        let last_covered = migrations.last_covered().filter(|last| history.row(last).is_some());
+        let last_covered = migrations.last_of_unlisted().filter(|last| history.row(last).is_some());
         let is_covered = |name: &str| {
             migrations.is_squashed(name)
                 || last_covered.is_some_and(|last| migrations.is_before(name, last))
@@ -157,6 +157,6 @@ fn current_version(entries: &[Entry]) -> Option<String> {
     let newest = entries.iter().rfind(is_applied)?;
     match newest.name.split_once('/') {
         Some((release, _)) => Some(release.to_owned()),
-        None => Some(newest.record.as_ref()?.version.clone()),
+        None => Some(newest.record.as_ref()?.version.trim_start_matches("named/").into()),
     }
 }

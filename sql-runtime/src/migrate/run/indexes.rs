@@ -20,14 +20,10 @@ pub(super) fn kept(script: Option<&Script>) -> Vec<CreatedIndex> {
     created(script).into_iter().filter(|index| index.if_not_exists).collect()
 }
 
-/// Those of [`kept`] that no earlier statement names, as one that drops an invalid index does.
-pub(super) fn kept_untouched(script: Option<&Script>) -> Vec<CreatedIndex> {
-    let is_untouched = |index: &CreatedIndex| {
-        let name = index.name.clone().unwrap_or_default().to_lowercase();
-        let first = statements(script).find(|it| it.text.to_lowercase().contains(&name));
-        first.and_then(|it| it.created_index()).is_some_and(|first| first.name == index.name)
-    };
-    kept(script).into_iter().filter(is_untouched).collect()
+/// Those of [`kept`] that come before any other statement, which might mend an invalid index.
+pub(super) fn kept_first(script: Option<&Script>) -> Vec<CreatedIndex> {
+    let first = statements(script).map_while(|statement| statement.created_index());
+    first.filter(|index| index.if_not_exists).collect()
 }
 
 /// None if the script creates no index, so that a large seed file is not read again.

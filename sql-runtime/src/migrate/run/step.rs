@@ -67,7 +67,7 @@ impl Run<'_> {
     ) -> Result<()> {
         // Before `BEGIN`, so that a file can start with `SET TRANSACTION`.
         let restore = session_settings(&self.db).await?;
-        let kept = indexes::kept_untouched(body.script());
+        let kept = indexes::kept_first(body.script());
         let checked = indexes::check_valid(&self.db, &kept).await;
         checked.map_err(|error| error.context(migration.origin()))?;
         let own = migration.in_transaction(body)? && self.begin().await?;
@@ -162,7 +162,7 @@ impl Run<'_> {
                 function(self.db.clone()).await.map_err(|error| error.context(name))
             }
             // `Migration::in_transaction` has refused it.
-            Body::Squashed => Ok(()),
+            Body::Squashed { .. } => Ok(()),
             Body::Sql(script) => {
                 script.cautions().iter().for_each(|caution| self.log.warn(caution.clone()));
                 self.warn_of_own_limit(script);
@@ -185,6 +185,22 @@ impl Run<'_> {
         if error.code() == Some(SqlState::DUPLICATE_TABLE.code()) && is_first_use {
             let hint = "if this database was built by hand, record the steps that it has with `baseline NAME`";
             return error.with_hint(hint);
+        }
+        let is_needed = error.code() == Some(SqlState::DEPENDENT_OBJECTS_STILL_EXIST.code())
+            || error.message().contains("used by a view");
+        if is_needed
+            && self.migrator.repeatables().iter().any(|file| self.history.row(file).is_some())
+        {
+            return error.with_hint(
+                "if a repeatable file has made what depends on it, drop that first, with `IF EXISTS`. In a \
+                 way up, edit that file too, so that it runs again",
+            );
+        }
+        if self.migrator.is_trial
+            && error.code() == Some(SqlState::UNDEFINED_OBJECT.code())
+            && error.message().contains("role ")
+        {
+            return error.with_hint("a throwaway server has none of your roles: set SQLTAG_TEST_URL to a server that has it");
         }
         match error.message().rsplit_once("permission denied for schema ") {
             Some((_, schema)) if error.hint().is_none() => {

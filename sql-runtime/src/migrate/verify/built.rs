@@ -8,6 +8,8 @@ use super::reach;
 use super::schema::Schema;
 use super::scratch::Scratch;
 use crate::error::Result;
+use crate::migrate::folder::hook::Moment;
+use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::set::Migrations;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
@@ -15,18 +17,17 @@ use crate::migrate::run::session::Run;
 use crate::postgres::Pool;
 
 impl Scratch {
-    /// One for the steps of `migrator`, without its repeatable files. It has `init/` only if the
-    /// steps cannot build the schema from nothing.
+    /// One for the steps of `migrator`, without its repeatable files. It has `init/` only if that
+    /// covers a step whose file is deleted.
     pub async fn for_steps(migrator: &Migrator, owns_server: bool) -> Result<Self> {
-        let mut migrator = migrator.clone();
-        let builds_on_init = migrator.steps().iter().any(|step| step.is_squashed())
-            || migrator.migrations.coverage()?.is_some_and(|it| it.last == "none");
+        let (mut migrator, builds_on_init) =
+            (migrator.clone(), migrator.steps().iter().any(Migration::is_squashed));
         let contents = &mut migrator.migrations.contents;
         contents.repeatables.clear();
         if !builds_on_init {
             contents.init.clear();
         }
-        Self::within_reach(&migrator, owns_server).await
+        Self::within_reach(migrator, owns_server).await
     }
 
     /// One for this file as the whole of `init/`, with the hooks and settings of `migrator`.
@@ -35,16 +36,23 @@ impl Scratch {
         migrations.contents.hooks.clone_from(&migrator.migrations.contents.hooks);
         let mut migrator = migrator.clone();
         (migrator.migrations, migrator.current_version) = (migrations, None);
-        Self::within_reach(&migrator, owns_server).await
+        Self::within_reach(migrator, owns_server).await
     }
 
-    async fn within_reach(migrator: &Migrator, owns_server: bool) -> Result<Self> {
+    async fn within_reach(mut migrator: Migrator, owns_server: bool) -> Result<Self> {
+        // These run after `init/` too, so what they add would come twice.
+        let is_at_end = |moment: &Moment| matches!(moment, Moment::After | Moment::Shutdown);
+        migrator
+            .migrations
+            .contents
+            .hooks
+            .retain(|(phase, moment, _)| phase.is_some() || !is_at_end(moment));
         reach::check(
             &migrator.migrations,
             if owns_server { Reach::Server } else { Reach::Database },
         )?;
         migrator.wait_for_server().await?;
-        Self::create(migrator, owns_server).await
+        Self::create(&migrator, owns_server).await
     }
 
     /// It migrates this database.

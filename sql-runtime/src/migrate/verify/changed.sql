@@ -74,6 +74,6 @@ SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM (T
     (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces),
     pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295,
     names,
-    (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it
-     WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database()))
+    (SELECT concat('rights', datacl, (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it WHERE setdatabase = db.oid))
+     FROM pg_database db WHERE datname = current_database())
 FROM roles

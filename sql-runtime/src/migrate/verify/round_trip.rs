@@ -68,6 +68,26 @@ pub(super) async fn take(
     Ok(Outcome { finding, is_intact })
 }
 
+/// A warning if the way down of the last step fails on what the repeatable files have made. Earlier
+/// steps met other versions of those files, which are not known.
+pub(super) async fn blocked_by_repeatables(
+    run: &mut Run<'_>,
+    last: &Migration,
+    restore: &SqlQuery,
+) -> Result<Option<String>> {
+    // Only of a file is it known that a rollback undoes it.
+    let is_safe =
+        |down: &&Body| down.script().is_some() && last.in_transaction(down).is_ok_and(|it| it);
+    let Some(down) = last.down.as_ref().filter(is_safe) else { return Ok(None) };
+    run.begin().await?;
+    let undone = run.rehearse(last, Direction::Down(down), restore).await;
+    run.roll_back().await?;
+    let blocked = undone.err().filter(|error| matches!(error.code(), Some("2BP01" | "0A000")));
+    Ok(blocked.map(|error| {
+        format!("the `down` of `{}` fails once the repeatable files have run: {error}", last.name)
+    }))
+}
+
 /// Not if it has transactions of its own.
 fn can_be_rehearsed(step: &Migration, body: &Body) -> Result<bool> {
     let is_plain =
@@ -111,8 +131,8 @@ impl RoundTrip<'_> {
     }
 
     async fn run(&self, run: &mut Run<'_>, direction: Direction<'_>) -> Result<()> {
-        // In real use each runs in a new session, without the temporary tables of the last.
-        run.db.query_unseen("DISCARD TEMP".into()).await?;
+        // In real use each runs in a new session, without the temporary tables and cursors of the last.
+        run.db.query_unseen("DISCARD TEMP; CLOSE ALL".into()).await?;
         let Some(restore) = self.restore else { return run.step(self.step, direction).await };
         run.rehearse(self.step, direction, restore).await?;
         // What a commit would check.
@@ -134,7 +154,11 @@ impl RoundTrip<'_> {
     }
 
     fn failure(&self, kind: FindingKind, what: &str, error: Error) -> Result<Option<Fault>> {
-        let is_from_sharing = FROM_SHARING.iter().any(|state| error.code() == Some(state.code()));
+        // `SET CONSTRAINTS` lasts until the transaction ends.
+        let may_set_constraints =
+            self.down.script().is_none_or(|it| it.statements().any(|it| it.sets("constraints")));
+        let is_from_sharing = may_set_constraints
+            || FROM_SHARING.iter().any(|state| error.code() == Some(state.code()));
         Ok(Some(Fault { finding: failure(&self.step.name, kind, what, error)?, is_from_sharing }))
     }
 }

@@ -71,7 +71,39 @@ fn comparable(definition: &str) -> String {
         }
         _ => token.text.to_owned(),
     });
-    texts.collect()
+    without_given_names(texts.collect())
+}
+
+/// A constant in a later branch of a `UNION` has no name, until a dump gives it that of its type.
+fn without_given_names(mut definition: String) -> String {
+    const NAMES: [&str; 18] = [
+        "\"?column?\"",
+        "text",
+        "\"varchar\"",
+        "bpchar",
+        "bool",
+        "int2",
+        "int4",
+        "int8",
+        "float4",
+        "float8",
+        "\"numeric\"",
+        "date",
+        "\"timestamp\"",
+        "timestamptz",
+        "\"interval\"",
+        "uuid",
+        "\"json\"",
+        "jsonb",
+    ];
+    if definition.contains("UNION") {
+        for (name, end) in
+            NAMES.iter().flat_map(|name| ["\n", ",", ")", ";"].map(|end| (name, end)))
+        {
+            definition = definition.replace(&format!(" AS {name}{end}"), end);
+        }
+    }
+    definition
 }
 
 /// The body of a routine, in dollar quotes, with the least space between its words and lines.
@@ -102,7 +134,8 @@ fn is_just_now(constant: &str) -> bool {
     let is_today = || {
         [now - DAY, now, now + DAY].iter().any(|&day| timestamp(day).get(..8) == digits.get(..8))
     };
-    shape.starts_with("'00:00:00.000")
+    // A time of day has no date to go by, but people do not write microseconds, other than nines.
+    (shape.starts_with("'00:00:00.0000") && !constant.contains(".9999"))
         || (shape.starts_with("'0000-00-00 00:00:00.0") && is_today())
 }
 

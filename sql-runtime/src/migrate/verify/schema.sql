@@ -182,3 +182,7 @@ UNION ALL
 SELECT 0, concat('the database''s setting ', split_part(it, '=', 1), ' for role ' || nullif(setrole, 0)::regrole), NULL, it
 FROM pg_db_role_setting, unnest(setconfig) AS it
 WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database())
+UNION ALL
+SELECT 0, 'the database', NULL, 'RIGHTS ' || (SELECT string_agg(it::text, ', ' ORDER BY it::text)
+                                             FROM unnest(coalesce(datacl, acldefault('d', datdba))) it)
+FROM pg_database WHERE datname = current_database()

@@ -19,7 +19,7 @@ use crate::{SqlQuery, sql};
 /// The OID of an object's catalog in the upper half, and its own in the lower.
 type Id = i64;
 
-/// Stands for the settings of the database.
+/// Stands for the settings and the rights of the database.
 const SETTINGS: Id = 0;
 
 /// They make names and times print alike in every session, and keep one plan for each query.

@@ -186,6 +186,9 @@ impl Trial<'_> {
             let finding = run_twice(run, file).await?;
             self.judge(&file.name, true, finding, started.elapsed());
         }
+        if let Some(last) = course.steps.last().filter(|_| !course.repeatables.is_empty()) {
+            self.log.warn_of(round_trip::blocked_by_repeatables(run, last, &restore).await?);
+        }
         if course.has_work() {
             run.hooks(Phase::Migrate, Moment::After, None).await?;
             run.hooks(Phase::Migrate, Moment::Shutdown, None).await?;
