@@ -126,7 +126,8 @@ impl InitFile {
         }
         let text = sqltag_syntax::decode_verbatim(fs::read(&self.path).map_err(unreadable)?)
             .unwrap_or_default();
-        if !has_mark(&text, &checksum(&text)) && !(self.is_base && has_mark(&text, REPLACE)) {
+        let is_handed_over = self.is_base && has_mark(&text, REPLACE);
+        if !is_handed_over && !has_mark(&text, &checksum(&text)) {
             let advice = if self.is_base {
                 format!("start it with the line `{MARK}{REPLACE}`, and the dump builds on it")
             } else {

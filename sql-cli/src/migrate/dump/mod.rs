@@ -93,7 +93,7 @@ async fn build(migrator: &Migrator, owns_server: bool) -> Result<Build> {
         if owns_server {
             sql += &roles(&scratch, &programs, &mut warnings).await?;
         }
-        sql += &programs.database(&scratch, &history)?;
+        sql += &with_versions(programs.database(&scratch, &history)?, scratch.pool()).await?;
         for statement in
             database_settings(scratch.pool(), scratch.pool().config().database_name()).await?
         {
@@ -104,6 +104,19 @@ async fn build(migrator: &Migrator, owns_server: bool) -> Result<Build> {
     let built: Result<Build> = built.await;
     let removed = scratch.remove().await;
     built.and_then(|built| removed.map(|()| built))
+}
+
+/// pg_dump leaves out the version of an extension, even one that a step has asked for.
+async fn with_versions(mut dump: String, db: &Pool) -> Result<String> {
+    let chosen = sql!(
+        "SELECT quote_ident(name), quote_literal(installed_version) FROM pg_catalog.pg_available_extensions
+         WHERE installed_version <> default_version"
+    );
+    for (name, version) in db.fetch_all::<(String, String)>(chosen).await? {
+        let start = format!("\nCREATE EXTENSION IF NOT EXISTS {name} WITH ");
+        dump = dump.replacen(&start, &format!("{start}VERSION {version} "), 1);
+    }
+    Ok(dump)
 }
 
 /// The roles that the steps have made, on a server that had none.

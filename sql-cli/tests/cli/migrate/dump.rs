@@ -189,7 +189,7 @@ async fn fixed_rows_stay_fixed_and_none_comes_twice() -> Result<()> {
 #[tokio::test]
 #[ignore = "needs pg_dump"]
 async fn a_database_from_the_dump_has_what_one_from_the_steps_has() -> Result<()> {
-    let step = "CREATE EXTENSION citext; CREATE TABLE t (n int, e citext, s text);
+    let step = "CREATE EXTENSION citext VERSION '1.5'; CREATE TABLE t (n int, e citext, s text);
         CREATE FUNCTION total() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM t';
         CREATE MATERIALIZED VIEW m AS SELECT total();
         CREATE TRIGGER g BEFORE UPDATE ON t FOR EACH ROW WHEN (old.e IS DISTINCT FROM new.e)
