@@ -74,7 +74,17 @@ impl Settings {
             Some(text) => toml::from_str(&text).map_err(|error| {
                 let offset = error.span().map_or(0, |span| span.start);
                 let (line, column) = sqltag_syntax::line_and_column(&text, offset);
-                invalid(format!("{}:{line}:{column}: {}", path.display(), error.message()))
+                let before =
+                    text.get(..offset).and_then(|it| it.rsplit('\n').next()).unwrap_or_default();
+                let key = before
+                    .split_once('=')
+                    .map(|(key, _)| format!(", in the value of `{}`", key.trim()));
+                invalid(format!(
+                    "{}:{line}:{column}: {}{}",
+                    path.display(),
+                    error.message(),
+                    key.unwrap_or_default()
+                ))
             })?,
             None if named.is_some() => {
                 return Err(invalid(format!("there is no settings file {}", path.display())));

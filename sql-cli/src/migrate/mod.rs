@@ -93,6 +93,7 @@ async fn run_with(
 }
 
 fn make(settings: &Settings<'_>, name: &str) -> Result<ExitCode> {
+    settings.file.check_not_empty("dir", settings.file.dir())?;
     let paths = sqltag::migrate::make(settings.file.dir(), name)?;
     for path in &paths {
         say!("{GREEN}{:>10}{PLAIN} {}", "Created", path.display());

@@ -55,7 +55,7 @@ fn lock_of(name: &str) -> SqlQuery {
     sql!("pg_catalog.hashtext({PREFIX}), pg_catalog.hashtext({name})")
 }
 
-/// This role's templates: `name`, `age` in seconds, and `origin`. Only one that [`make`] has
+/// The templates that this role may drop: `name`, `age` in seconds, and `origin`. Only one that [`make`] has
 /// finished has both such a name and such a comment.
 fn templates() -> SqlQuery {
     sql!(
@@ -64,7 +64,7 @@ fn templates() -> SqlQuery {
               pg_catalog.shobj_description(oid, 'pg_database'),
               '^A template of sqltag, made at (\d+\.?\d*) from (\w*)$') AS said
           WHERE starts_with(datname, {PREFIX}) AND said IS NOT NULL
-            AND pg_catalog.pg_get_userbyid(datdba) = current_user"
+            AND pg_catalog.pg_has_role(datdba, 'USAGE')"
     )
 }
 

@@ -36,7 +36,6 @@ impl Statement<'_> {
         let is_concurrent = || self.tokens.iter().any(|token| token.is("concurrently"));
         match self.verb() {
             Verb::Vacuum => true,
-            Verb::Discard => self.is(1, &["all"]),
             Verb::Create | Verb::Drop => {
                 self.is(1, &["database", "tablespace", "subscription"]) || is_concurrent()
             }

@@ -127,9 +127,12 @@ async fn a_rollback_stops_at_the_deleted_files() -> Result<()> {
     let test = numbers().await;
     let set = squashed(&test, LISTED, &[STEPS[3], ("7_d.down.sql", "DELETE FROM t WHERE n = 4")]);
     set.latest_with(with_init()).await?;
-    set.rollback(Rollback::All).await.fails(ErrorKind::Migration, &["`5_c` has no file"]);
+    set.rollback(Rollback::All)
+        .await
+        .fails(ErrorKind::Migration, &["`5_c` has no file", "--to 5_c"]);
     assert_eq!(set.rollback(Rollback::To("5".into())).await?.steps().len(), 1);
     assert_eq!(stored(test.pool()).await, [1, 2, 3]);
+    assert_eq!(set.down(None).await.fails(ErrorKind::Migration, &["`5_c`"]).hint(), None);
     Ok(())
 }
 

@@ -376,7 +376,7 @@ async fn what_only_a_shared_transaction_or_an_earlier_way_down_would_break_passe
             "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE",
         ),
         ("CREATE TEMP TABLE w () ON COMMIT DROP", "CREATE TEMP TABLE w () ON COMMIT DROP"),
-        ("DISCARD ALL", "DEALLOCATE ALL"),
+        ("-- no-transaction\nDISCARD ALL", "DEALLOCATE ALL"),
         ("SELECT", "INSERT INTO c VALUES (99)"),
         (
             "INSERT INTO c VALUES (7); INSERT INTO p VALUES (7)",
@@ -508,9 +508,13 @@ async fn a_concurrent_index_is_rehearsed_and_then_tried_in_earnest() {
         (&others, "DROP INDEX CONCURRENTLY c, d"),
         ("DROP INDEX CONCURRENTLY a", "CREATE INDEX CONCURRENTLY a ON t (n)"),
         ("-- no-transaction\nDO 'BEGIN COMMIT; END'", ""),
+        (
+            "-- no-transaction\nCREATE TABLE l AS SELECT now(); INSERT INTO l SELECT now(); ALTER TABLE l ADD UNIQUE (now)",
+            "DROP TABLE l",
+        ),
     ]);
     assert_eq!(
         told(steps, VerifyOptions::new()).await,
-        "1_x 2_x:NotRestored 3_x:DownFails 4_x 5_x"
+        "1_x 2_x:NotRestored 3_x:DownFails 4_x 5_x 6_x"
     );
 }

@@ -57,23 +57,6 @@ impl InitFile {
         &self.path
     }
 
-    /// Fails if the dump builds on the file, and one of these steps has been edited since the file
-    /// came to cover it. Each comes with its line.
-    pub fn check_covered<'a>(
-        &self,
-        mut steps: impl Iterator<Item = (&'a str, String)>,
-    ) -> Result<()> {
-        let old = self.read_own()?.filter(|_| self.is_base).unwrap_or_default();
-        let is_edited = |(name, line): &(&str, String)| {
-            old.contains(&format!("{COVERED}{name} (")) && !old.contains(line)
-        };
-        let Some((name, _)) = steps.find(is_edited) else { return Ok(()) };
-        Err(invalid(format!(
-            "`{name}` was edited after the last dump, which this one builds on since files are deleted: \
-             restore it, and put the edit into a new step"
-        )))
-    }
-
     /// Returns false if the file says that already. No reader ever sees a part of it.
     pub fn write(&self, text: &str) -> Result<bool> {
         if self.read_own()?.is_some_and(|old| old == text || old.replace("\r\n", "\n") == text) {

@@ -78,7 +78,7 @@ impl TimeKind {
 
 /// A time zone in which it is another day than in UTC. POSIX counts its offsets westwards.
 pub fn zone_of_another_day() -> &'static str {
-    if TimeZone::UTC.to_datetime(Timestamp::now()).hour() < 12 { "UTC+13" } else { "UTC-13" }
+    if TimeZone::UTC.to_datetime(Timestamp::now()).hour() < 12 { "<-13>+13" } else { "<+13>-13" }
 }
 
 pub fn is_uuid(value: &str) -> bool {

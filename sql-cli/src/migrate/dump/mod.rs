@@ -45,9 +45,6 @@ pub async fn run(arguments: &Arguments, settings: &Settings<'_>) -> Result<ExitC
         return Err(invalid("there is no step to dump: start with `sqltag migrate make NAME`"));
     }
     let file = InitFile::in_folder(&settings.file.dir(), is_squashed(&migrations))?;
-    file.check_covered(
-        migrations.names().filter_map(|name| Some((name, covered_line(&migrations, name)?))),
-    )?;
     let server = ScratchServer::choose(arguments, settings, "Dumping").await?;
     let in_zone =
         |zone| settings.migrator(&Pool::new(server.config.clone().setting("TimeZone", zone)));

@@ -16,7 +16,7 @@ pub struct Table<'a> {
 enum Cell<'a> {
     /// In COPY's text format.
     Fixed(&'a str),
-    /// With how many microseconds to add, so that the times of a table keep their order.
+    /// With how many microseconds to add, so that times keep their order.
     Time(TimeKind, usize),
     RandomUuid(&'a str),
     /// It differs between builds, and no SQL is known that makes it.
@@ -36,9 +36,10 @@ impl<'a> RowWriter<'a> {
     /// `other` is the tables of a second build, and `sql` the other statements of this one.
     pub fn new(own: &[Table<'a>], other: &[Table<'_>], sql: &[&str], time: &BuildTime) -> Self {
         let (mut tables, mut uses, mut inside) = (HashMap::new(), HashMap::new(), Vec::new());
+        let places = places_in_time(own, time);
         for table in own {
             let twin = other.iter().find(|twin| twin.statement == table.statement);
-            let rows = sorted_cells(table, twin.map_or(&[], |twin| &twin.data), time);
+            let rows = sorted_cells(table, twin.map_or(&[], |twin| &twin.data), time, &places);
             for cell in rows.iter().flatten() {
                 match *cell {
                     Cell::RandomUuid(uuid) => *uses.entry(uuid).or_default() += 1,
@@ -119,31 +120,45 @@ fn columns_where(data: &[&str], test: impl Fn(&str) -> bool) -> HashSet<usize> {
     values(data).flatten().filter(|(_, text)| test(text)).map(|(column, _)| column).collect()
 }
 
+/// Those whose times have microseconds. Coarser times are equal or not by chance.
+fn fine_columns(table: &Table<'_>, time: &BuildTime) -> HashSet<usize> {
+    columns_where(&table.data, |text| {
+        let fraction = text.split_once('.').map_or("", |(_, fraction)| fraction);
+        fraction.bytes().take_while(u8::is_ascii_digit).count() > 3 && time.kind_of(text).is_some()
+    })
+}
+
+fn without_zone(time: &str) -> &str {
+    time.trim_end_matches("+00")
+}
+
+/// The place of each time of the build in the order of all, so that equal ones stay equal.
+fn places_in_time<'a>(tables: &[Table<'a>], time: &BuildTime) -> HashMap<&'a str, usize> {
+    let mut moments = BTreeSet::new();
+    for table in tables {
+        let fine = fine_columns(table, time);
+        let is_moment = |&(column, text): &(usize, &str)| {
+            fine.contains(&column) && time.kind_of(text).is_some()
+        };
+        moments.extend(
+            values(&table.data).flatten().filter(is_moment).map(|(_, text)| without_zone(text)),
+        );
+    }
+    moments.into_iter().zip(0..).collect()
+}
+
 /// `other_data` is from a build in another time zone.
 fn sorted_cells<'a>(
     table: &Table<'a>,
     other_data: &[&str],
     time: &BuildTime,
+    places: &HashMap<&str, usize>,
 ) -> Vec<Vec<Cell<'a>>> {
     let in_other: HashSet<_> = values(other_data).flatten().collect();
     let with_other_values =
         columns_where(&table.data, |text| text != "\\N" && time.kind_of(text).is_none());
     let in_utc = columns_where(other_data, |text| time.kind_of(text) == Some(TimeKind::Local));
-    // Coarser times are equal or not by chance.
-    let is_fine = |text: &str| {
-        let fraction = text.split_once('.').map_or("", |(_, fraction)| fraction);
-        fraction.bytes().take_while(u8::is_ascii_digit).count() > 3 && time.kind_of(text).is_some()
-    };
-    let fine = columns_where(&table.data, is_fine);
-    let is_ordered =
-        |&(column, text): &(usize, &str)| fine.contains(&column) && time.kind_of(text).is_some();
-    let without_zone = |text: &'a str| text.trim_end_matches("+00");
-    let moments: BTreeSet<_> = values(&table.data)
-        .flatten()
-        .filter(is_ordered)
-        .map(|(_, text)| without_zone(text))
-        .collect();
-    let places: HashMap<_, _> = moments.into_iter().zip(0..).collect();
+    let fine = fine_columns(table, time);
 
     let cell = |(column, text): (usize, &'a str)| {
         let is_in_both = in_other.contains(&(column, text));
@@ -165,8 +180,12 @@ fn sorted_cells<'a>(
     let mut rows: Vec<Vec<_>> = values(&table.data).map(|row| row.map(cell).collect()).collect();
     // Whole numbers sort by their length first.
     let key = |cell: &Cell<'a>| match *cell {
-        Cell::Fixed(text) if text.bytes().all(|byte| byte.is_ascii_digit()) => (text.len(), text),
-        Cell::Fixed(text) => (usize::MAX, text),
+        Cell::Fixed(text) | Cell::Unsteady(text)
+            if text.bytes().all(|byte| byte.is_ascii_digit()) =>
+        {
+            (text.len(), text)
+        }
+        Cell::Fixed(text) | Cell::Unsteady(text) => (usize::MAX, text),
         _ => (0, ""),
     };
     rows.sort_by(|one, other| one.iter().map(key).cmp(other.iter().map(key)));

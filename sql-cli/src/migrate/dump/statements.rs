@@ -64,7 +64,8 @@ pub fn portable(
         ));
     };
     let mut pairs = own.statements.iter().zip(&other.statements);
-    let is_time = |text: &str| text.contains(':') && text.contains('.');
+    let is_time =
+        |text: &str| text.starts_with(char::is_numeric) && text.contains(':') && text.contains('.');
     if let Some((first, _)) =
         pairs.find(|(one, other)| with_now(one, is_time) != with_now(other, is_time))
     {

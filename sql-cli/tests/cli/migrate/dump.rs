@@ -100,7 +100,7 @@ fn the_roles_that_steps_make_are_in_the_dump_and_a_random_value_is_named() {
 #[tokio::test]
 #[ignore = "needs pg_dump"]
 async fn a_dump_that_is_not_the_schema_of_the_steps_is_not_written() -> Result<()> {
-    let hook = ("migrations/hooks/init/after.sql", "CREATE TABLE extra ()");
+    let hook = ("migrations/hooks/init/before.sql", "CREATE TABLE extra ()");
     let project = Project::new(None, &[("migrations/1_a.sql", "CREATE TABLE a ()"), hook]);
     dump(&project, &TestDb::new().await?).ends(1, &["nothing was written", "public.extra"]);
     assert!(!project.folder.path().join("migrations/init").exists());
@@ -181,8 +181,11 @@ async fn fixed_rows_stay_fixed_and_none_comes_twice() -> Result<()> {
     dump(&project, &test).ends(0, &["Wrote"]);
     dump(&project, &test).ends(0, &["Unchanged"]);
     assert!(!dumped(&project).contains("CURRENT_"));
+    fs::remove_file(project.folder.path().join("migrations/1_a.sql")).unwrap();
+    project.write("migrations/hooks/init/after_each.sql", hook.1);
+    dump(&project, &test).ends(0, &["Unchanged"]);
     project.run("migrate latest --init").ends(0, &[]);
-    assert_eq!(test.pool().fetch_scalar::<i64>(sql!("SELECT count(*) FROM e")).await?, 31);
+    assert_eq!(test.pool().fetch_scalar::<i64>(sql!("SELECT count(*) FROM e")).await?, 32);
     Ok(())
 }
 
@@ -190,7 +193,7 @@ async fn fixed_rows_stay_fixed_and_none_comes_twice() -> Result<()> {
 #[ignore = "needs pg_dump"]
 async fn a_database_from_the_dump_has_what_one_from_the_steps_has() -> Result<()> {
     let step = "CREATE EXTENSION citext VERSION '1.5'; CREATE TABLE t (n int, e citext, s text);
-        CREATE FUNCTION total() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM t';
+        CREATE FUNCTION total() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM public.t';
         CREATE MATERIALIZED VIEW m AS SELECT total();
         CREATE TRIGGER g BEFORE UPDATE ON t FOR EACH ROW WHEN (old.e IS DISTINCT FROM new.e)
             EXECUTE FUNCTION suppress_redundant_updates_trigger();
@@ -199,6 +202,7 @@ async fn a_database_from_the_dump_has_what_one_from_the_steps_has() -> Result<()
         CREATE TABLE times (own timestamptz UNIQUE, utc timestamp, local timestamp, seconds bigint);
         INSERT INTO times SELECT clock_timestamp(), now() AT TIME ZONE 'UTC', now(), extract(epoch FROM now())
         FROM generate_series(1, 2), LATERAL pg_sleep(0.01 * generate_series);
+        CREATE TABLE refs (at timestamptz REFERENCES times (own)); INSERT INTO refs SELECT max(own) FROM times;
         CREATE TABLE trials AS SELECT current_date + 30 AS ends;
         DO 'BEGIN EXECUTE format(''REVOKE CONNECT ON DATABASE %I FROM PUBLIC'', current_database()); END'";
     let (test, project) =
@@ -235,5 +239,9 @@ async fn a_dump_hides_no_step_that_was_lost_or_edited() -> Result<()> {
     project.run("migrate health").ends(5, &["`2_b`", "missing"]);
     project.write(&steps[2].0, "CREATE TABLE other ()");
     dump(&project, &test).ends(1, &["`3_c` was edited"]);
+    let new = TestDb::new().await?;
+    project
+        .run(&format!("migrate latest --init --database-url {}", new.url()))
+        .ends(1, &["`3_c` was edited"]);
     Ok(())
 }

@@ -108,6 +108,7 @@ fn an_empty_setting_is_named_with_its_file_where_it_is_used() {
     for (text, key, line) in [
         ("database_url = ''", "database_url", "migrate status"),
         ("dir = ''", "dir", "migrate verify"),
+        ("dir = ''", "dir", "migrate make a"),
         ("table = ''", "table", "migrate status --database-url host=/nowhere"),
         ("current_version = ' '", "current_version", "migrate latest --database-url host=/nowhere"),
         ("[check]\nschema = ''", "schema", "check"),
@@ -118,6 +119,11 @@ fn an_empty_setting_is_named_with_its_file_where_it_is_used() {
             ("src/main.rs", r#"fn main() { sql!("SELECT"); }"#),
         ];
         Project::new(None, &files).run(line).ends(1, &[&format!("sqltag.toml: `{key}` is empty")]);
+    }
+    for text in ["lock_timeout = ''", "lock_timeout ="] {
+        Project::new(None, &[("sqltag.toml", text)])
+            .run("migrate status")
+            .ends(1, &["sqltag.toml:1", "`lock_timeout`"]);
     }
 }
 

@@ -152,6 +152,7 @@ impl Migrator {
         let mut covered = Vec::new();
         if self.needs_init(&history, options.init)? {
             self.check_init_reaches(end)?;
+            self.refuse_outdated_init()?;
             planned.extend(self.init_scripts(&history, &InitOptions::new())?);
             covered = self.covered_by_init()?;
         }

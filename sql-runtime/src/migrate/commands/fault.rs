@@ -27,9 +27,15 @@ pub(super) enum CommandFault<'a> {
     BehindInit { steps: String, others: &'a str },
     #[error(
         "the database may have the changes of {steps}, for which `init/` once stood: record them with \
-         `baseline {last}`. Run a step that it lacks with `up NAME`"
+         `baseline {last}`. Give a step that is new a later version, or run it with `up NAME`"
     )]
     Unrecorded { steps: String, last: &'a str },
+    #[error(
+        "`{name}` was edited after {path} came to cover it, so a new database would lack the edit: run \
+         `dump` again. If files are deleted, put the edit into a new step, or if it changes nothing \
+         that the way up does, write `{line}` there"
+    )]
+    EditedSinceDump { name: &'a str, path: &'a str, line: String },
     #[error("`init/` has no script `{unknown}`: it has {known}")]
     UnknownInitScript { unknown: &'a str, known: &'a str },
     #[error("`{name}` is not applied")]
@@ -37,8 +43,7 @@ pub(super) enum CommandFault<'a> {
     #[error("`{name}` has no file, and so no `down`: write both")]
     NoFile { name: &'a str },
     #[error(
-        "`{name}` has no file since `init/` covers it, so it cannot be undone: stop there with \
-         `--to {name}`; nothing was run"
+        "`{name}` has no file since `init/` covers it, so it cannot be undone; nothing was run"
     )]
     Squashed { name: &'a str },
     #[error("nothing was run: {warning}")]

@@ -61,6 +61,15 @@ impl Migrator {
         Ok(allowed.iter().filter(is_listed).collect())
     }
 
+    pub(crate) fn refuse_outdated_init(&self) -> Result<()> {
+        let Some(coverage) = self.migrations.coverage()? else { return Ok(()) };
+        let Some(step) = self.steps().iter().find(|step| coverage.is_outdated(step)) else {
+            return Ok(());
+        };
+        let (name, path, line) = (&step.name, coverage.path, step.covered_line());
+        Err(CommandFault::EditedSinceDump { name, path, line }.into_error())
+    }
+
     /// Fails if the database lacks a step whose file is deleted.
     pub(crate) fn refuse_behind(&self, history: &History) -> Result<()> {
         let mut lacking =
@@ -145,6 +154,9 @@ impl Run<'_> {
     pub(crate) async fn init(&mut self, options: &InitOptions) -> Result<()> {
         let migrator = self.migrator;
         let is_first = migrator.lacks_init(&self.history);
+        if is_first {
+            migrator.refuse_outdated_init()?;
+        }
         self.history.create(&self.db).await?;
         self.apply(&migrator.init_scripts(&self.history, options)?, Phase::Init, false).await?;
         if !is_first {

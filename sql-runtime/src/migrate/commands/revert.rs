@@ -97,7 +97,15 @@ impl Migrator {
         for record in self.chosen(history, choice)?.into_iter().rev() {
             let step = history.step_of(record, self.steps());
             if step.is_some_and(Migration::is_squashed) {
-                return Err(CommandFault::Squashed { name: &record.name }.into_error());
+                let (name, error) =
+                    (&record.name, CommandFault::Squashed { name: &record.name }.into_error());
+                // For any other choice, this might undo more than was asked for.
+                let is_all = matches!(choice, Choice::All);
+                return Err(if is_all {
+                    error.with_hint(format!("stop there with `--to {name}`"))
+                } else {
+                    error
+                });
             }
             steps.push(
                 step.ok_or_else(|| CommandFault::NoFile { name: &record.name }.into_error())?,

@@ -49,6 +49,13 @@ impl<'a> Coverage<'a> {
         self.listed.iter().any(|(name, _)| *name == step.name)
     }
 
+    /// Whether the step's line has another checksum than its file.
+    pub(crate) fn is_outdated(&self, step: &Migration) -> bool {
+        let differs =
+            |note: &str| note.len() == DIGITS && step.script().is_some() && note != step.note();
+        self.listed.iter().any(|&(name, note)| name == step.name && differs(note))
+    }
+
     /// Adds a step without a body for each listed one that has no file.
     pub(super) fn add_listed(&self, steps: &mut Vec<Migration>) -> Result<()> {
         let unlisted: Vec<_> = steps.iter().filter(|step| !self.lists(step)).cloned().collect();

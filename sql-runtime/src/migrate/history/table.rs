@@ -81,8 +81,8 @@ impl History {
             (Some(found), Some(first)) if found != first && named_schema.is_none() => {
                 Some(format!(
                     "the history that was found is that of the schema `{found}`, but the search path \
-                     starts with `{first}`: to migrate that schema, set `table` to `{first}.{name}`, \
-                     and else to `{found}.{name}`"
+                     starts with `{first}`: if it is the right one, set `table` to `{found}.{name}`. \
+                     To run every step anew for `{first}`, set it to `{first}.{name}`"
                 ))
             }
             _ => None,

@@ -8,7 +8,7 @@ use super::reach;
 use super::schema::Schema;
 use super::scratch::Scratch;
 use crate::error::Result;
-use crate::migrate::folder::hook::Moment;
+use crate::migrate::folder::hook::{Moment, Phase};
 use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::set::Migrations;
 use crate::migrate::run::log::Log;
@@ -40,13 +40,14 @@ impl Scratch {
     }
 
     async fn within_reach(mut migrator: Migrator, owns_server: bool) -> Result<Self> {
-        // These run after `init/` too, so what they add would come twice.
-        let is_at_end = |moment: &Moment| matches!(moment, Moment::After | Moment::Shutdown);
-        migrator
-            .migrations
-            .contents
-            .hooks
-            .retain(|(phase, moment, _)| phase.is_some() || !is_at_end(moment));
+        // What runs around `init/` runs again on each new database, so its rows would come twice.
+        migrator.migrations.contents.hooks.retain_mut(|(phase, moment, _)| match moment {
+            Moment::Before => true,
+            Moment::BeforeEach | Moment::AfterEach => {
+                *phase.get_or_insert(Phase::Migrate) == Phase::Migrate
+            }
+            _ => *phase == Some(Phase::Migrate),
+        });
         reach::check(
             &migrator.migrations,
             if owns_server { Reach::Server } else { Reach::Database },

@@ -16,8 +16,7 @@ use crate::query::SqlQuery;
 pub(super) const UP: Direction<'_> = Direction::Up { phase: Phase::Migrate, batch: 1 };
 
 /// What a step may meet only because it is in a transaction with its way down.
-const FROM_SHARING: [SqlState; 4] = [
-    SqlState::INVALID_TRANSACTION_TERMINATION,
+const FROM_SHARING: [SqlState; 3] = [
     SqlState::ACTIVE_SQL_TRANSACTION,
     SqlState::OBJECT_IN_USE,
     SqlState::UNSAFE_NEW_ENUM_VALUE_USAGE,
@@ -35,6 +34,8 @@ struct RoundTrip<'a> {
     /// Its base is the schema before the step.
     tracker: &'a Tracker,
     after: &'a Picture,
+    /// Whether a way runs outside a transaction in real use.
+    is_outside: bool,
     /// Brings back the session's settings, while both ways share one transaction.
     restore: Option<&'a SqlQuery>,
 }
@@ -49,8 +50,8 @@ pub(super) async fn take(
     restore: &SqlQuery,
 ) -> Result<Outcome> {
     let after = tracker.changes(run).await?;
-    let trip = RoundTrip { step, down, tracker, after: &after, restore: None };
     let is_outside = !step.in_transaction(&step.up)? || !step.in_transaction(down)?;
+    let trip = RoundTrip { step, down, tracker, after: &after, is_outside, restore: None };
     if can_be_rehearsed(step, &step.up)? && can_be_rehearsed(step, down)? {
         run.begin().await?;
         let fault = RoundTrip { restore: Some(restore), ..trip }.go(run).await?;
@@ -157,7 +158,8 @@ impl RoundTrip<'_> {
         // `SET CONSTRAINTS` lasts until the transaction ends.
         let may_set_constraints =
             self.down.script().is_none_or(|it| it.statements().any(|it| it.sets("constraints")));
-        let is_from_sharing = may_set_constraints
+        let is_from_sharing = self.is_outside
+            || may_set_constraints
             || FROM_SHARING.iter().any(|state| error.code() == Some(state.code()));
         Ok(Some(Fault { finding: failure(&self.step.name, kind, what, error)?, is_from_sharing }))
     }

@@ -96,7 +96,8 @@ fn without_given_names(mut definition: String) -> String {
         "\"json\"",
         "jsonb",
     ];
-    if definition.contains("UNION") {
+    let is_routine = definition.starts_with("CREATE OR REPLACE ");
+    if !is_routine && definition.contains("UNION") {
         for (name, end) in
             NAMES.iter().flat_map(|name| ["\n", ",", ")", ";"].map(|end| (name, end)))
         {

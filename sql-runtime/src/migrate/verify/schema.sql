@@ -183,6 +183,9 @@ SELECT 0, concat('the database''s setting ', split_part(it, '=', 1), ' for role 
 FROM pg_db_role_setting, unnest(setconfig) AS it
 WHERE setdatabase = (SELECT oid FROM pg_database WHERE datname = current_database())
 UNION ALL
-SELECT 0, 'the database', NULL, 'RIGHTS ' || (SELECT string_agg(it::text, ', ' ORDER BY it::text)
-                                             FROM unnest(coalesce(datacl, acldefault('d', datdba))) it)
+SELECT 0, 'the database', NULL, concat('RIGHTS ', (
+    SELECT string_agg(right_of, ', ' ORDER BY right_of)
+    FROM aclexplode(coalesce(datacl, acldefault('d', datdba))),
+        concat(privilege_type, ' TO ', coalesce(nullif(grantee, 0)::regrole::text, 'PUBLIC')) AS right_of
+    WHERE grantee <> datdba))
 FROM pg_database WHERE datname = current_database()
