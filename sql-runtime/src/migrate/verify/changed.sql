@@ -2,7 +2,7 @@
 -- half, and its own in the lower. The server's own objects have OIDs below 16384.
 --
 -- $1 is the first transaction that the last look did not see, or NULL for all objects. $2 says
--- whether roles count, and $3 is the names that they had then.
+-- whether roles count, and $3 is the names that they had then. $4 is how many traces there were.
 WITH RECURSIVE roles (names) AS (
     SELECT coalesce(string_agg(oid || ' ' || rolname, ' ' ORDER BY oid), '') FROM pg_roles WHERE $2
 ),
@@ -63,17 +63,23 @@ changed (class, id) AS (
     ) AS next
 ),
 own_roles (class, id) AS (SELECT 'pg_authid'::regclass::oid, oid FROM pg_roles WHERE oid >= 16384 AND $2),
--- A row that is deleted leaves no mark, so the caller compares this list with the last one.
-traces (class, id) AS (
-    SELECT classid, objid FROM pg_depend WHERE objid >= 16384
-    UNION ALL SELECT classoid, objoid FROM pg_description WHERE objoid >= 16384
-    UNION ALL SELECT class, id FROM independent
-    UNION ALL TABLE own_roles
+-- A row that is deleted leaves no mark, so the caller keeps a list of these to compare.
+traces (class, id, written) AS NOT MATERIALIZED (
+    SELECT classid, objid, xmin FROM pg_depend WHERE objid >= 16384
+    UNION ALL SELECT classoid, objoid, xmin FROM pg_description WHERE objoid >= 16384
+    UNION ALL TABLE independent
+    UNION ALL SELECT class, id, '2'::xid FROM own_roles
+),
+added (list, others) AS (
+    SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FILTER (WHERE is_new), count(*) FILTER (WHERE NOT is_new)
+    FROM traces, LATERAL (SELECT age(written) <= (TABLE oldest)) AS it (is_new)
 )
 SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
-    (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces),
+    -- Mostly none is gone. A `+` then starts a list of the new ones alone.
+    CASE others WHEN $4 THEN concat('+ ', list)
+        ELSE (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces) END,
     pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295,
     names,
     (SELECT concat('rights', datacl, (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it WHERE setdatabase = db.oid))
      FROM pg_database db WHERE datname = current_database())
-FROM roles
+FROM roles, added

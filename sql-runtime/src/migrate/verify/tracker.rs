@@ -98,11 +98,17 @@ impl Tracker {
     async fn read(&self, run: &Run<'_>) -> Result<Picture> {
         let since = self.base.next_transaction.as_ref().map_or(sql!("NULL"), literal);
         let (since, roles, names) = (since.text(), self.with_roles, literal(&self.base.role_names));
-        let look =
-            format!("{READING}; EXECUTE sqltag_changed ({since}, {roles}, {})", names.text());
+        let look = format!(
+            "{READING}; EXECUTE sqltag_changed ({since}, {roles}, {}, {})",
+            names.text(),
+            self.base.traces.len()
+        );
         let rows = run.try_out(&look).await?;
         let column = |at| rows.first().and_then(|row| text(row, at)).unwrap_or_default();
         let (mut ids, mut traces) = (numbers(column(0)), numbers(column(1)));
+        if column(1).starts_with('+') {
+            traces.extend(&self.base.traces);
+        }
         traces.sort();
         ids.extend(in_only_one(&self.base.traces, &traces));
         ids.sort_unstable();
@@ -152,7 +158,7 @@ fn numbers(list: &str) -> Vec<Id> {
 /// By hand, since the statement cache forgets its plans whenever a schema changes.
 fn prepare() -> SqlQuery {
     SqlQuery::internal(format!(
-        "PREPARE sqltag_changed (xid, bool, text) AS {};
+        "PREPARE sqltag_changed (xid, bool, text, bigint) AS {};
          PREPARE sqltag_schema (oid[], oid[], text, name[]) AS {}",
         include_str!("changed.sql"),
         include_str!("schema.sql")
