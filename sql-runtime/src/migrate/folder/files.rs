@@ -59,3 +59,9 @@ impl Folder {
         self.find(path)?.map_or_else(empty, Ok)
     }
 }
+
+/// In any case.
+pub(super) fn without_suffix<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
+    let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
+    end.eq_ignore_ascii_case(suffix).then_some(stem)
+}

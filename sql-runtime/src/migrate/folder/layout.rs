@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::fault::FolderFault;
-use super::files::Folder;
+use super::files::{Folder, without_suffix};
 use super::formats::flyway;
 use super::formats::tool::Tool;
-use super::halves::{divide, leading_comments};
+use super::halves::divide;
 use super::hook::{Moment, Phase};
 use super::migration::{Migration, REPEATABLE, parts, without_extension};
 use super::origin;
@@ -35,26 +35,17 @@ pub(crate) struct Contents {
 
 const MISPLACED: &str = "no migration is kept in that place";
 
-fn without_suffix<'a>(name: &'a str, suffix: &str) -> Option<&'a str> {
-    let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
-    end.eq_ignore_ascii_case(suffix).then_some(stem)
-}
-
 /// `versions` is the folder of the releases.
 pub(crate) fn contents(folder: &Folder, versions: &str) -> Result<Contents> {
     let mut layout = Layout {
         folder,
         contents: Contents { tool: origin::declared(folder)?, ..Contents::default() },
-        is_prisma: folder.paths().any(|path| {
-            let step = path.strip_suffix("/migration.sql");
-            path == "migration_lock.toml" || step.and_then(version::split).is_some()
-        }),
-        init_is_a_step: false,
+        is_prisma: origin::is_prisma(folder),
+        init_is_a_step: origin::is_init_another_tools(folder),
         pairs: BTreeMap::new(),
         repeatables: BTreeMap::new(),
         nested: Vec::new(),
     };
-    layout.init_is_a_step = layout.is_init_another_tools();
     for path in folder.paths() {
         match without_suffix(path, ".sql") {
             Some(stem) => layout.add(path, stem, versions)?,
@@ -81,34 +72,6 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// It is ours if it says which steps it covers, or has the version of a step outside it.
-    fn is_init_another_tools(&self) -> bool {
-        let files =
-            self.folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
-        let (init, others): (Vec<_>, Vec<_>) =
-            files.partition(|(path, _)| path.starts_with("init/"));
-        if init.is_empty() || self.init_has_line("last-step") {
-            return false;
-        }
-        let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
-        let flyway_version = |stem| flyway::split(name(stem)).map(|(version, _)| version);
-        let is_flyways = |&(_, stem): &(&str, &'a str)| {
-            flyway::repeatable(name(stem)).is_some()
-                || flyway_version(stem).is_some_and(|own| {
-                    !others.iter().any(|&(_, other)| flyway_version(other).as_ref() == Some(&own))
-                })
-        };
-        let is_plain_step = |&(_, stem): &(&str, &'a str)| {
-            !stem.starts_with("repeat/")
-                && stem.split('/').any(|part| version::split(part).is_some())
-                && flyway_version(stem).is_none()
-        };
-        let is_prismas =
-            |(path, _): &(&str, &str)| ["init/migration.sql", "init/down.sql"].contains(path);
-        (self.is_prisma && init.iter().all(is_prismas))
-            || (init.iter().all(is_flyways) && !others.iter().any(is_plain_step))
-    }
-
     fn add(&mut self, path: &'a str, stem: &'a str, versions: &str) -> Result<()> {
         let parts: Vec<&str> = stem.split('/').collect();
         let (group, rest) = match &parts[..] {
@@ -190,7 +153,9 @@ impl<'a> Layout<'a> {
         let steps: Vec<_> =
             others.iter().filter(|(_, name)| version::split(name).is_some()).collect();
         let is_flyway = steps.iter().all(|(_, name)| flyway::split(name).is_some())
-            && (init.is_empty() || !steps.is_empty() || self.init_has_line("covered-step"));
+            && (init.is_empty()
+                || !steps.is_empty()
+                || origin::init_has_line(self.folder, "covered-step"));
         for (path, name) in std::mem::take(&mut self.nested) {
             match flyway::repeatable(name) {
                 _ if !is_flyway => self.ignore(path, MISPLACED),
@@ -201,15 +166,6 @@ impl<'a> Layout<'a> {
             }
         }
         Ok(())
-    }
-
-    /// Whether a comment at the top of a file of `init/` starts so.
-    fn init_has_line(&self, start: &str) -> bool {
-        let paths = self.folder.paths().filter(|path| path.starts_with("init/"));
-        let mut files = paths.filter_map(|path| self.folder.source(path).ok());
-        files.any(|file| {
-            leading_comments(file.text()).any(|it| it.to_lowercase().starts_with(start))
-        })
     }
 
     /// Where there are `V` files, a `U` file is the way down of the one with its version.

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use sqltag_syntax::TOOL_FILE;
 
 use super::fault::FolderFault;
-use super::files::Folder;
+use super::files::{Folder, without_suffix};
 use super::formats::tool::Tool;
-use super::formats::{TOOLS, diesel, node_pg_migrate, tern, tool_names};
+use super::formats::{TOOLS, diesel, flyway, node_pg_migrate, tern, tool_names};
+use super::halves::leading_comments;
 use super::migration::{Body, Migration};
 use super::order::is_diesel;
 use super::script::Script;
+use super::version;
 use crate::error::{Fault, Result};
 
 pub(super) fn declared(folder: &Folder) -> Result<Option<&'static Tool>> {
@@ -66,4 +68,45 @@ fn shown(steps: &[Migration], folder: &Folder) -> Option<&'static Tool> {
 fn may_be_tern(steps: &[Migration]) -> bool {
     let plain = steps.iter().filter(|step| step.tool.is_none() && step.down.is_none());
     plain.clone().next().is_some() && tern::takes(plain.map(|step| step.name.as_str()))
+}
+
+pub(super) fn is_prisma(folder: &Folder) -> bool {
+    folder.paths().any(|path| {
+        let step = path.strip_suffix("/migration.sql");
+        path == "migration_lock.toml" || step.and_then(version::split).is_some()
+    })
+}
+
+/// Whether `init/` is a folder of Flyway or Prisma like any other. It is ours if it says which steps
+/// it covers, or has the version of a step outside it.
+pub(super) fn is_init_another_tools<'a>(folder: &'a Folder) -> bool {
+    let files = folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
+    let (init, others): (Vec<_>, Vec<_>) = files.partition(|(path, _)| path.starts_with("init/"));
+    if init.is_empty() || init_has_line(folder, "last-step") {
+        return false;
+    }
+    let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
+    let flyway_version = |stem| flyway::split(name(stem)).map(|(version, _)| version);
+    let is_flyways = |&(_, stem): &(&str, &'a str)| {
+        flyway::repeatable(name(stem)).is_some()
+            || flyway_version(stem).is_some_and(|own| {
+                !others.iter().any(|&(_, other)| flyway_version(other).as_ref() == Some(&own))
+            })
+    };
+    let is_plain_step = |&(_, stem): &(&str, &'a str)| {
+        !stem.starts_with("repeat/")
+            && stem.split('/').any(|part| version::split(part).is_some())
+            && flyway_version(stem).is_none()
+    };
+    let is_prismas =
+        |(path, _): &(&str, &str)| ["init/migration.sql", "init/down.sql"].contains(path);
+    (is_prisma(folder) && init.iter().all(is_prismas))
+        || (init.iter().all(is_flyways) && !others.iter().any(is_plain_step))
+}
+
+/// Whether a comment at the top of a file of `init/` starts so.
+pub(super) fn init_has_line(folder: &Folder, start: &str) -> bool {
+    let paths = folder.paths().filter(|path| path.starts_with("init/"));
+    let mut files = paths.filter_map(|path| folder.source(path).ok());
+    files.any(|file| leading_comments(file.text()).any(|it| it.to_lowercase().starts_with(start)))
 }
