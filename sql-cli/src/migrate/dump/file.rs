@@ -115,7 +115,8 @@ impl InitFile {
                 format!("start it with the line `{MARK}{REPLACE}`, and the dump builds on it")
             } else {
                 format!(
-                    "what only it holds would be lost. Restore it if `dump` wrote it, and move it away if the steps make all of it. Else name \
+                    "what only it holds would be lost. Restore it if `dump` wrote it, and move it \
+                     away if the steps make all of it. Else name \
                      a last step that has no file, as in `{LAST}0_base`, and add the line `{MARK}{REPLACE}`"
                 )
             };

@@ -20,9 +20,9 @@ use crate::migrate::run::migrator::Migrator;
 use crate::migrate::run::session::Run;
 
 impl Migrator {
-    /// Copies another tool's history, matching its entries to files by that tool's rule. Nothing runs, and
-    /// the other tool's table stays as it is. A second call adds only what that tool has applied
-    /// since.
+    /// Copies another tool's history, matching its entries to files by that tool's rule. Nothing
+    /// runs, and the other tool's table stays as it is. A second call adds only what that tool has
+    /// applied since.
     ///
     /// It reads the tables of sqlx, diesel, golang-migrate, dbmate, goose, sql-migrate, tern,
     /// node-pg-migrate, Prisma, Flyway, refinery, knex and knex-migrator, under their usual names.

@@ -200,7 +200,9 @@ impl Run<'_> {
             && error.code() == Some(SqlState::UNDEFINED_OBJECT.code())
             && error.message().contains("role ")
         {
-            return error.with_hint("a throwaway server has none of your roles: set SQLTAG_TEST_URL to a server that has it");
+            let hint =
+                "a throwaway server has none of your roles: set SQLTAG_TEST_URL to one that has it";
+            return error.with_hint(hint);
         }
         match error.message().rsplit_once("permission denied for schema ") {
             Some((_, schema)) if error.hint().is_none() => {

@@ -71,15 +71,18 @@ traces (class, id, written) AS NOT MATERIALIZED (
     UNION ALL SELECT class, id, '2'::xid FROM own_roles
 ),
 added (list, others) AS (
-    SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FILTER (WHERE is_new), count(*) FILTER (WHERE NOT is_new)
+    SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FILTER (WHERE is_new),
+        count(*) FILTER (WHERE NOT is_new)
     FROM traces, LATERAL (SELECT age(written) <= (TABLE oldest)) AS it (is_new)
 )
-SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
+SELECT (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ')
+        FROM (TABLE changed UNION ALL TABLE own_roles) AS it),
     -- Mostly none is gone. A `+` then starts a list of the new ones alone.
     CASE others WHEN $4 THEN concat('+ ', list)
         ELSE (SELECT string_agg((class::bigint << 32 | id::bigint)::text, ' ') FROM traces) END,
     pg_snapshot_xmax(pg_current_snapshot())::text::bigint & 4294967295,
     names,
-    (SELECT concat('rights', datacl, (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it WHERE setdatabase = db.oid))
+    (SELECT concat('rights', datacl, (SELECT string_agg(it::text, ' ') FROM pg_db_role_setting it
+                                      WHERE setdatabase = db.oid))
      FROM pg_database db WHERE datname = current_database())
 FROM roles, added

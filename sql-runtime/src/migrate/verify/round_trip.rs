@@ -41,7 +41,9 @@ struct RoundTrip<'a> {
 }
 
 /// Where it can, it rehearses both in one transaction and rolls that back, so that a fault leaves no
-/// trace. A step that runs outside a transaction then has to pass in earnest too. The base of `tracker` goes from before the step to after it.
+/// trace. A step that runs outside a transaction then has to pass in earnest too.
+///
+/// The base of `tracker` goes from before the step to after it.
 pub(super) async fn take(
     run: &mut Run<'_>,
     tracker: &mut Tracker,

@@ -23,8 +23,10 @@ type Id = i64;
 const SETTINGS: Id = 0;
 
 /// They make names and times print alike in every session, and keep one plan for each query.
-const READING: &str = "SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL max_parallel_workers_per_gather = 0;
-     SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = UTC";
+const READING: &str =
+    "SET LOCAL search_path = pg_catalog; SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = UTC;
+     SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL jit = off;
+     SET LOCAL max_parallel_workers_per_gather = 0";
 
 /// A schema, or how it differs from an earlier one.
 #[derive(Default)]
