@@ -226,7 +226,7 @@ pub mod __private {
     pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
     pub use crate::migrate::{
-        Schema, Scratch, covered_line, database_settings, embedded, find_step, is_squashed,
+        Schema, Scratch, builds_on_init, covered_line, database_settings, embedded, find_step,
         read_scripts, step_files,
     };
     pub use crate::postgres::{DescribedColumn, DescribedParameter, Description};

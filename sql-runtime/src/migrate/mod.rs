@@ -59,10 +59,10 @@ pub fn step_files(migrations: &Migrations) -> Vec<(&str, &str)> {
     steps.map(|step| (step.name.as_str(), step.origin())).collect()
 }
 
-/// Whether `init/` covers a step whose file is deleted.
+/// Whether `init/` holds what no file of a step makes.
 #[doc(hidden)]
-pub fn is_squashed(migrations: &Migrations) -> bool {
-    migrations.contents.steps.iter().any(Migration::is_squashed)
+pub fn builds_on_init(migrations: &Migrations) -> bool {
+    migrations.builds_on_init()
 }
 
 /// The line by which a file of `init/` says that it covers the step of this name.

@@ -18,6 +18,9 @@ const STEPS: [(&str, &str); 4] = [
 const BY_HAND: &str = "-- last-step: 5_c\nINSERT INTO t VALUES (1), (2), (3)";
 const LISTED: &str = "-- last-step: 5_c\n-- covered-step: 1_a\n-- covered-step: 3_b\n\
                       -- covered-step: 5_c\nINSERT INTO t VALUES (1), (2), (3)";
+/// What `dump` makes of [`BY_HAND`] once its files are deleted.
+const AND_EARLIER: &str = "-- last-step: 5_c\n-- covered-step: 5_c (and earlier)\n\
+                           INSERT INTO t VALUES (1), (2), (3)";
 
 fn squashed(test: &TestDb, init: &str, kept: &[(&str, &str)]) -> Migrator {
     migrator(test, &[&[("init/all.sql", init)], kept].concat())
@@ -97,14 +100,41 @@ async fn files_that_come_back_do_not_run_on_a_database_from_init() -> Result<()>
     squashed(&test, LISTED, &[]).init().await?;
     assert_eq!(migrator(&test, &STEPS).latest().await?.steps().len(), 1);
 
-    for init in [BY_HAND, "-- last-step: 5_c\n-- covered-step: 5_c (and earlier)"] {
+    for (init, kept) in [BY_HAND, AND_EARLIER].into_iter().flat_map(|it| [(it, 0), (it, 1)]) {
         let test = numbers().await;
-        squashed(&test, init, &[]).init().await?;
+        squashed(&test, init, &STEPS[2..2 + kept]).init().await?;
         let back = migrator(&test, &STEPS);
         back.latest().await.fails(ErrorKind::Migration, &["`1_a`, `3_b`", "baseline 5_c"]);
         back.up(None).await.fails(ErrorKind::Migration, &["`1_a`", "baseline 5_c"]);
         back.baseline("5_c").await?;
         assert_eq!(states(&back).await, [Applied, Applied, Applied, Pending]);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_step_that_init_may_stand_for_is_refused_on_a_new_database_and_in_trials() {
+    for kept in [&STEPS[1..2], &STEPS[1..]] {
+        let test = numbers().await;
+        let set = squashed(&test, AND_EARLIER, kept);
+        let words = ["`3_b`", "baseline 5_c", "-- covered-step"];
+        set.verify().await.fails(ErrorKind::Migration, &words);
+        for options in [with_init().dry_run(true), with_init()] {
+            set.latest_with(options).await.fails(ErrorKind::Migration, &words);
+        }
+        assert_eq!(stored(test.pool()).await, [1, 2, 3]);
+    }
+}
+
+#[tokio::test]
+async fn a_covered_step_that_was_undone_runs_again() -> Result<()> {
+    for init in [BY_HAND, AND_EARLIER] {
+        let test = numbers().await;
+        let set = squashed(&test, init, &[STEPS[2], ("5_c.down.sql", "DELETE FROM t WHERE n = 3")]);
+        set.init().await?;
+        set.down(None).await?;
+        set.latest().await?;
+        assert_eq!(stored(test.pool()).await, [1, 2, 3]);
     }
     Ok(())
 }
@@ -187,5 +217,17 @@ fn flyways_files_in_folders_stay_steps_beside_a_dump() -> Result<()> {
         ("b/V2__b.sql", ""),
     ])?;
     assert_eq!(set.names().collect::<Vec<_>>(), ["V1__a", "V2__b"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_archive_of_flyways_files_stays_one_after_a_squash() -> Result<()> {
+    let archive = ["old/V2__x.sql", "old/R__v.sql"].map(|name| (name, "INSERT INTO t VALUES (9)"));
+    let own = [("V7__d.sql", "")];
+    for (init, kept) in [(LISTED, &[][..]), (LISTED, &own), (BY_HAND, &[]), (BY_HAND, &own)] {
+        let test = numbers().await;
+        squashed(&test, init, &[&archive, kept].concat()).latest_with(with_init()).await?;
+        assert_eq!(stored(test.pool()).await, [1, 2, 3]);
+    }
     Ok(())
 }

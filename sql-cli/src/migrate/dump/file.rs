@@ -116,8 +116,9 @@ impl InitFile {
             } else {
                 format!(
                     "what only it holds would be lost. Restore it if `dump` wrote it, and move it \
-                     away if the steps make all of it. Else name \
-                     a last step that has no file, as in `{LAST}0_base`, and add the line `{MARK}{REPLACE}`"
+                     away if the steps make all of it. To build on it, delete the files of the steps that it \
+                     covers, and start it with `{LAST}NAME` and `{MARK}{REPLACE}`. Only if it covers no \
+                     step, name one that comes first, such as `0_base`"
                 )
             };
             return Err(invalid(format!(

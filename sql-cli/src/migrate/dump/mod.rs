@@ -9,7 +9,7 @@ mod statements;
 use std::process::ExitCode;
 
 use jiff::Timestamp;
-use sqltag::__private::{Schema, Scratch, covered_line, database_settings, is_squashed};
+use sqltag::__private::{Schema, Scratch, builds_on_init, covered_line, database_settings};
 use sqltag::Result;
 use sqltag::migrate::{LatestOptions, Migrator, State};
 use sqltag::prelude::*;
@@ -44,7 +44,8 @@ pub async fn run(arguments: &Arguments, settings: &Settings<'_>) -> Result<ExitC
     if migrations.names().next().is_none() && !had_init {
         return Err(invalid("there is no step to dump: start with `sqltag migrate make NAME`"));
     }
-    let file = InitFile::in_folder(&settings.file.dir(), is_squashed(&migrations))?;
+    let is_base = builds_on_init(&migrations);
+    let file = InitFile::in_folder(&settings.file.dir(), is_base)?;
     let server = ScratchServer::choose(arguments, settings, "Dumping").await?;
     let in_zone =
         |zone| settings.migrator(&Pool::new(server.config.clone().setting("TimeZone", zone)));

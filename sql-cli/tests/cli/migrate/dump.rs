@@ -126,7 +126,7 @@ async fn a_dump_is_replaced_only_while_it_is_as_it_was_written() -> Result<()> {
     // The steps alone would not make what the file holds.
     for top in ["", "-- last-step: none", "-- last-step: 1_a"] {
         project.write(FILE, &format!("-- dump: replace\n{top}\nCREATE TABLE mine ();"));
-        dump(&project, &test).ends(1, &["would be lost", "0_base"]);
+        dump(&project, &test).ends(1, &["would be lost", "delete the files", "0_base"]);
     }
     project.write(FILE, "-- dump: replace\n-- last-step: 0_base\nCREATE TABLE mine ();");
     dump(&project, &test).ends(0, &["Wrote"]);

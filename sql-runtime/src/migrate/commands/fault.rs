@@ -27,7 +27,8 @@ pub(super) enum CommandFault<'a> {
     BehindInit { steps: String, others: &'a str },
     #[error(
         "the database may have the changes of {steps}, for which `init/` once stood: record them with \
-         `baseline {last}`. Give a step that is new a later version, or run it with `up NAME`"
+         `baseline {last}`. If `init/` lists its steps and has these too, give each a line \
+         `-- covered-step: NAME`. Give a step that is new a later version, or run it with `up NAME`"
     )]
     Unrecorded { steps: String, last: &'a str },
     #[error(

@@ -78,7 +78,7 @@ impl Migrator {
         if steps.is_empty() || self.lacks_init(history) {
             return Ok(());
         }
-        let others = if lacking.any(Migration::stands_for_earlier) {
+        let others = if lacking.any(|step| step.stands_for_earlier) {
             ", and maybe earlier ones"
         } else {
             ""
@@ -93,10 +93,14 @@ impl Migrator {
         history: &History,
         pending: &[&Migration],
     ) -> Result<()> {
-        let unnamed = history.get(UNNAMED_STEPS).map(|row| row.name.as_str());
+        let unnamed = if self.lacks_init(history) {
+            self.after_unnamed().map(|step| step.name.as_str())
+        } else {
+            history.get(UNNAMED_STEPS).map(|row| row.name.as_str())
+        };
         let newest = self.steps().iter().rfind(|step| history.row(step).is_some());
         let is_unrecorded = |step: &&&Migration| {
-            unnamed.is_some_and(|last| !self.migrations.is_before(last, step))
+            unnamed.is_some_and(|last| last != step.name && !self.migrations.is_before(last, step))
                 || (step.name_in_init.is_some()
                     && newest.is_some_and(|it| self.migrations.is_before(&step.name, it)))
         };
@@ -104,6 +108,13 @@ impl Migrator {
         let steps = listed(unrecorded.clone());
         let Some(last) = unrecorded.next_back() else { return Ok(()) };
         Err(CommandFault::Unrecorded { steps, last: unnamed.unwrap_or(last) }.into_error())
+    }
+
+    /// The step before which `init/` may cover others that have no file. If it lists no steps, the
+    /// oldest files may have been deleted.
+    fn after_unnamed(&self) -> Option<&Migration> {
+        let first = self.migrations.last_of_unlisted().and(self.steps().first());
+        self.migrations.standing_for_earlier().or(first)
     }
 
     pub(crate) fn lacks_init(&self, history: &History) -> bool {
@@ -164,7 +175,7 @@ impl Run<'_> {
         }
         let covered = migrator.covered_by_init()?;
         let coverage = migrator.migrations.coverage()?;
-        let unnamed = covered.iter().rfind(|step| step.stands_for_earlier());
+        let unnamed = migrator.after_unnamed();
         let skipped = migrator
             .migrations
             .contents
@@ -177,9 +188,10 @@ impl Run<'_> {
             .chain(covered.iter().map(|step| self.history.new_row(step, 1, APPLIED)));
         self.record(records.collect()).await?;
         covered.iter().for_each(|step| self.log.note(&step.name, Action::Recorded));
-        if let (Some(last), Some(first)) =
-            (unnamed, covered.first().filter(|first| !first.is_squashed()))
-        {
+        if let (Some(last), Some(first)) = (
+            unnamed.filter(|last| last.is_squashed()),
+            covered.first().filter(|first| !first.is_squashed()),
+        ) {
             self.log.warn(format!(
                 "`{}` has no file, though the earlier `{}` has: if that name in `init/` is a slip, steps \
                  were recorded that never ran",

@@ -6,6 +6,7 @@ use super::fault::CommandFault;
 use super::options::VerifyOptions;
 use crate::error::{Fault, Result};
 use crate::migrate::folder::migration::Migration;
+use crate::migrate::history::table::History;
 use crate::migrate::report::finding::{Finding, FindingKind};
 use crate::migrate::report::outcome::Report;
 use crate::migrate::report::wording::listed;
@@ -95,8 +96,12 @@ impl Migrator {
     /// The steps that `init/` covers are tried from nothing, and the later ones on `init/`.
     async fn try_with_init(&self, trial: &mut Trial<'_>) -> Result<()> {
         let covered = self.covered_by_init()?;
+        let is_later = |step: &&Migration| !covered.iter().any(|it| it.name == step.name);
+        let (steps, repeatables) =
+            (&Vec::from_iter(self.steps().iter().filter(is_later)), self.repeatables());
+        self.refuse_unrecorded(&History::none(), steps)?;
         let mut by_steps = None;
-        if covered.iter().any(|step| step.is_squashed()) {
+        if self.migrations.builds_on_init() {
             let kept = covered
                 .iter()
                 .filter(|step| !step.is_squashed() && trial.chosen.contains(&*step.name));
@@ -120,9 +125,6 @@ impl Migrator {
                 trial.found(Finding::new("init", FindingKind::InitDiffers, advice.into()));
             }
         }
-        let is_later = |step: &&Migration| !covered.iter().any(|it| it.name == step.name);
-        let (steps, repeatables) =
-            (&Vec::from_iter(self.steps().iter().filter(is_later)), self.repeatables());
         let course =
             Course { starts_from_init: true, init_makes: by_steps.as_ref(), steps, repeatables };
         trial.take(&course).await.map(drop)

@@ -8,7 +8,7 @@ use super::order::Ranking;
 use super::version::Release;
 use crate::error::{Fault, Result};
 
-/// The note of a deleted step that also stands for earlier ones, whose names are not known.
+/// The note of a step that also stands for earlier ones, whose names are not known.
 const AND_EARLIER: &str = "and earlier";
 
 /// The note of any other step is this many digits of its checksum.
@@ -62,6 +62,7 @@ impl<'a> Coverage<'a> {
         let (ranking, mut at, mut follows_file) = (Ranking::of(steps), 0, false);
         for &(name, note) in &self.listed {
             if let Some(found) = steps.iter().position(|step| step.name == name) {
+                steps[found].stands_for_earlier = note == AND_EARLIER;
                 (at, follows_file) = (found + 1, true);
                 continue;
             }
@@ -107,13 +108,9 @@ impl Migration {
         }
     }
 
-    /// Whether it is deleted, and stands for earlier steps that nothing names.
-    pub(crate) fn stands_for_earlier(&self) -> bool {
-        self.note() == AND_EARLIER
-    }
-
     fn note(&self) -> &str {
         match &self.up {
+            _ if self.stands_for_earlier => AND_EARLIER,
             Body::Sql(script) => &script.source().checksum()[..DIGITS],
             Body::Rust { .. } => "",
             Body::Squashed { note } => note,
@@ -121,7 +118,7 @@ impl Migration {
     }
 }
 
-fn split_note(line: &str) -> (&str, &str) {
+pub(super) fn split_note(line: &str) -> (&str, &str) {
     let is_note = |note: &str| {
         note == AND_EARLIER
             || (note.len() == DIGITS && note.bytes().all(|byte| byte.is_ascii_hexdigit()))
@@ -150,6 +147,7 @@ pub(super) fn without_ending(name: &str) -> &str {
 /// It is taken to have had the form of the first of the others.
 fn squashed(name: &str, note: &str, others: &[Migration]) -> Migration {
     let mut step = Migration::of(name.into(), Body::Squashed { note: note.into() });
+    step.stands_for_earlier = note == AND_EARLIER;
     let is_free = |key: &String| others.iter().all(|other| other.key != *key);
     step.key = plain_key(name).filter(is_free).unwrap_or_else(|| step.key_by_name());
     if let Some(first) = others.first() {

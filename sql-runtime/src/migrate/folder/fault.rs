@@ -38,7 +38,8 @@ pub(super) enum FolderFault<'a> {
     DifferentLastSteps { first: &'a str, path: &'a str },
     #[error(
         "{path} covers `{name}`, which has no file, and `{step}` has its version, text or \
-         description: if that step was renamed, give it its name back, and else make `{step}` differ"
+         description: if that step was renamed, give it its name back. Else make `{step}` \
+         differ, or restore the deleted file and run `dump` before you delete it again"
     )]
     CoveredTwin { path: &'a str, name: &'a str, step: &'a str },
     #[error("`{name}` cannot run, since its file is deleted: restore it")]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::coverage::split_note;
 use super::fault::FolderFault;
 use super::files::{Folder, without_suffix};
 use super::formats::flyway;
@@ -143,19 +144,23 @@ impl<'a> Layout<'a> {
     }
 
     /// Flyway searches subfolders, so its files there count as steps. They are ignored as an
-    /// archive if there are steps of another form, or only an `init/` that lists no steps besides.
+    /// archive if there are steps of another form, with a file or named in `init/`, or if there is
+    /// only an `init/` that names none.
     fn place_nested(&mut self) -> Result<()> {
-        let (init, others): (Vec<_>, Vec<_>) = self
-            .pairs
-            .keys()
-            .map(|name| parts(name))
-            .partition(|(release, _)| *release == Some("init"));
+        if self.nested.is_empty() {
+            return Ok(());
+        }
+        let lines = ["covered-step", "last-step"].map(|key| origin::init_lines(self.folder, key));
+        // A bare version shows no form.
+        let covered = lines.iter().flatten().map(|line| split_note(line).0);
+        let covered = covered.filter(|name| name.contains(char::is_alphabetic));
+        let names = self.pairs.keys().map(String::as_str).chain(covered).map(parts);
+        let (init, others): (Vec<_>, Vec<_>) =
+            names.partition(|(release, _)| *release == Some("init"));
         let steps: Vec<_> =
             others.iter().filter(|(_, name)| version::split(name).is_some()).collect();
         let is_flyway = steps.iter().all(|(_, name)| flyway::split(name).is_some())
-            && (init.is_empty()
-                || !steps.is_empty()
-                || origin::init_has_line(self.folder, "covered-step"));
+            && (init.is_empty() || !steps.is_empty());
         for (path, name) in std::mem::take(&mut self.nested) {
             match flyway::repeatable(name) {
                 _ if !is_flyway => self.ignore(path, MISPLACED),

@@ -66,6 +66,8 @@ pub struct Migration {
     pub(crate) tool: Option<&'static Tool>,
     /// Whether its `up` file also holds SQL that undoes it.
     pub(crate) has_two_halves: bool,
+    /// Whether `init/` covers earlier steps in its name, which nothing lists.
+    pub(crate) stands_for_earlier: bool,
     pub(super) no_transaction: bool,
 }
 
@@ -103,6 +105,7 @@ impl Migration {
             is_folder: false,
             tool: None,
             has_two_halves: false,
+            stands_for_earlier: false,
             no_transaction: false,
         }
     }

@@ -82,7 +82,7 @@ pub(super) fn is_prisma(folder: &Folder) -> bool {
 pub(super) fn is_init_another_tools<'a>(folder: &'a Folder) -> bool {
     let files = folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
     let (init, others): (Vec<_>, Vec<_>) = files.partition(|(path, _)| path.starts_with("init/"));
-    if init.is_empty() || init_has_line(folder, "last-step") {
+    if init.is_empty() || !init_lines(folder, "last-step").is_empty() {
         return false;
     }
     let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
@@ -104,9 +104,14 @@ pub(super) fn is_init_another_tools<'a>(folder: &'a Folder) -> bool {
         || (init.iter().all(is_flyways) && !others.iter().any(is_plain_step))
 }
 
-/// Whether a comment at the top of a file of `init/` starts so.
-pub(super) fn init_has_line(folder: &Folder, start: &str) -> bool {
+/// What follows `-- KEY:` at the top of the files of `init/`.
+pub(super) fn init_lines(folder: &Folder, key: &str) -> Vec<String> {
     let paths = folder.paths().filter(|path| path.starts_with("init/"));
-    let mut files = paths.filter_map(|path| folder.source(path).ok());
-    files.any(|file| leading_comments(file.text()).any(|it| it.to_lowercase().starts_with(start)))
+    let mut values = Vec::new();
+    for file in paths.filter_map(|path| folder.source(path).ok()) {
+        let lines = leading_comments(file.text()).filter_map(|line| line.split_once(':'));
+        let lines = lines.filter(|(own, _)| own.trim().eq_ignore_ascii_case(key));
+        values.extend(lines.map(|(_, value)| value.trim().to_owned()));
+    }
+    values
 }

@@ -175,10 +175,19 @@ impl Migrations {
         Some(&self.contents.steps[self.position(coverage.last).ok()?])
     }
 
-    /// Whether a step that only a history knows is among those that a deleted one stands for.
+    /// Whether `init/` holds what no file of a step makes.
+    pub(crate) fn builds_on_init(&self) -> bool {
+        self.contents.steps.iter().any(|step| step.is_squashed() || step.stands_for_earlier)
+    }
+
+    /// The step in whose name `init/` covers earlier ones.
+    pub(crate) fn standing_for_earlier(&self) -> Option<&Migration> {
+        self.contents.steps.iter().rfind(|step| step.stands_for_earlier)
+    }
+
+    /// Whether a step that only a history knows is among those earlier ones.
     pub(crate) fn is_squashed(&self, name: &str) -> bool {
-        let newest = self.contents.steps.iter().rfind(|step| step.stands_for_earlier());
-        newest.is_some_and(|newest| self.is_before(name, newest))
+        self.standing_for_earlier().is_some_and(|step| self.is_before(name, step))
     }
 
     /// Whether a step that only a history knows would come before this one.

@@ -16,7 +16,7 @@ pub(crate) const ADOPTED: &str = "init:adopted";
 pub(crate) const BASELINE: &str = "baseline";
 
 /// The `version` of the row which says that `init/` stood for steps that it did not name. Its `name`
-/// is the last of them.
+/// is the step that they came before.
 pub(crate) const UNNAMED_STEPS: &str = "init:unnamed-steps";
 
 /// Starts the `version` of a step without a file, whose tool knows it by its name.

@@ -9,7 +9,6 @@ use super::schema::Schema;
 use super::scratch::Scratch;
 use crate::error::Result;
 use crate::migrate::folder::hook::{Moment, Phase};
-use crate::migrate::folder::migration::Migration;
 use crate::migrate::folder::set::Migrations;
 use crate::migrate::run::log::Log;
 use crate::migrate::run::migrator::Migrator;
@@ -21,7 +20,7 @@ impl Scratch {
     /// covers a step whose file is deleted.
     pub async fn for_steps(migrator: &Migrator, owns_server: bool) -> Result<Self> {
         let (mut migrator, builds_on_init) =
-            (migrator.clone(), migrator.steps().iter().any(Migration::is_squashed));
+            (migrator.clone(), migrator.migrations.builds_on_init());
         let contents = &mut migrator.migrations.contents;
         contents.repeatables.clear();
         if !builds_on_init {
