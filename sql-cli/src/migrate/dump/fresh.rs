@@ -1,5 +1,6 @@
 //! Values that each run of the steps makes afresh: the time, and random UUIDs.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
 
@@ -10,28 +11,44 @@ use jiff::{SignedDuration, Timestamp};
 /// How far the server's clock may be from ours.
 const MARGIN: SignedDuration = SignedDuration::from_secs(60);
 
+const YEAR: SignedDuration = SignedDuration::from_hours(366 * 24);
+
 /// When the steps ran.
 pub struct BuildTime {
     start: Timestamp,
     end: Timestamp,
-    /// Its days in UTC, but for one that a file writes out.
-    days: Vec<Date>,
+    /// The dates that the files which ran spell out.
+    spelled_out: HashSet<Date>,
 }
 
 impl BuildTime {
     /// `folder` is that of the migrations.
-    pub fn since(started: Timestamp, folder: &Path) -> Self {
-        let (start, end) = (started - MARGIN, Timestamp::now() + MARGIN);
-        let mut days = Vec::from([start, end].map(|time| TimeZone::UTC.to_datetime(time).date()));
-        let names = sqltag_syntax::migration_files(folder).unwrap_or_default();
-        for name in names.iter().filter(|name| sqltag_syntax::is_migration_text(name)) {
+    pub fn since(started: Timestamp, folder: &Path, init_has_run: bool) -> Self {
+        let has_run = |name: &&String| {
+            sqltag_syntax::is_migration_text(name) && (init_has_run || *name != "init/schema.sql")
+        };
+        let mut spelled_out = HashSet::new();
+        for name in
+            sqltag_syntax::migration_files(folder).unwrap_or_default().iter().filter(has_run)
+        {
             let text = sqltag_syntax::decode(&fs::read(folder.join(name)).unwrap_or_default());
-            let text = text.unwrap_or_default();
-            days.retain(|day| {
-                !["'", "\t", "\n"].iter().any(|before| text.contains(&format!("{before}{day}")))
-            });
+            spelled_out.extend(dates_in(&text.unwrap_or_default()));
         }
-        Self { start, end, days }
+        Self { start: started - MARGIN, end: Timestamp::now() + MARGIN, spelled_out }
+    }
+
+    pub fn is_spelled_out(&self, value: &str) -> bool {
+        value.parse().is_ok_and(|date| self.spelled_out.contains(&date))
+    }
+
+    /// The first date of `sql` that may come from the day of the build, though the `other` build has
+    /// it too: no file spells it out, and it is at most a year ago.
+    pub fn computed_date(&self, sql: &str, other: &str) -> Option<Date> {
+        let (in_other, earliest) =
+            (dates_in(other).collect::<HashSet<_>>(), day_in_utc(self.start - YEAR));
+        dates_in(sql).find(|date| {
+            *date >= earliest && in_other.contains(date) && !self.spelled_out.contains(date)
+        })
     }
 
     /// What the value is, if it is the time of the build in UTC.
@@ -41,7 +58,8 @@ impl BuildTime {
         } else if value.contains('T') {
             return None;
         } else if value.len() == "2000-01-01".len() {
-            return self.days.contains(&value.parse().ok()?).then_some(TimeKind::Date);
+            let days = [self.start, self.end].map(day_in_utc);
+            return days.contains(&value.parse().ok()?).then_some(TimeKind::Date);
         } else if let Ok(time) = value.parse() {
             (time, TimeKind::Instant)
         } else {
@@ -79,6 +97,18 @@ impl TimeKind {
 /// A time zone in which it is another day than in UTC. POSIX counts its offsets westwards.
 pub fn zone_of_another_day() -> &'static str {
     if TimeZone::UTC.to_datetime(Timestamp::now()).hour() < 12 { "<-13>+13" } else { "<+13>-13" }
+}
+
+fn day_in_utc(time: Timestamp) -> Date {
+    TimeZone::UTC.to_datetime(time).date()
+}
+
+/// One behind a space is left out, since that is prose, as in a comment.
+fn dates_in(text: &str) -> impl Iterator<Item = Date> {
+    let starts = text.match_indices('-').filter_map(|(dash, _)| dash.checked_sub(4));
+    let in_prose = |start: usize| text.get(..start).is_some_and(|before| before.ends_with(' '));
+    let starts = starts.filter(move |&start| !in_prose(start));
+    starts.filter_map(|start| text.get(start..start + "2000-01-01".len())?.parse().ok())
 }
 
 pub fn is_uuid(value: &str) -> bool {

@@ -60,8 +60,14 @@ pub async fn run(arguments: &Arguments, settings: &Settings<'_>) -> Result<ExitC
         // The steps may need UTC.
         Err(_) => build(&in_zone("UTC")?, is_own).await?,
     };
-    let time = BuildTime::since(started, &settings.file.dir());
+    let time = BuildTime::since(started, &settings.file.dir(), is_base);
     let body = statements::portable(&first.sql, &second.sql, &first.role, &time, warning)?;
+    if let Some(date) = time.computed_date(&body, &second.sql) {
+        warning(&format!(
+            "the dump has the date {date}, which no file spells out. If a step computes it from the day of \
+             the run, every new database gets what it was this time: do that in `hooks/after.sql`"
+        ));
+    }
     let last = first.steps.last().map_or("none", String::as_str);
     let covered = first.steps.iter().filter_map(|name| covered_line(&migrations, name));
     let text = file::with_header(last, covered, &body);

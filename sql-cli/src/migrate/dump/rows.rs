@@ -163,8 +163,9 @@ fn sorted_cells<'a>(
     let cell = |(column, text): (usize, &'a str)| {
         let is_in_both = in_other.contains(&(column, text));
         // Among other days, today is just one more, as in a calendar.
-        let is_meant = |kind: &TimeKind| {
-            !with_other_values.contains(&column) || (!is_in_both && *kind != TimeKind::Date)
+        let is_meant = |kind: &TimeKind| match (*kind, with_other_values.contains(&column)) {
+            (TimeKind::Date, is_mixed) => !(is_mixed || (is_in_both && time.is_spelled_out(text))),
+            (_, is_mixed) => !(is_mixed && is_in_both),
         };
         let later = || {
             places.get(without_zone(text)).copied().filter(|_| fine.contains(&column)).unwrap_or(0)

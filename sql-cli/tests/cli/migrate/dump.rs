@@ -174,13 +174,16 @@ async fn fixed_rows_stay_fixed_and_none_comes_twice() -> Result<()> {
                 CREATE TABLE e (id uuid DEFAULT gen_random_uuid(), n int) PARTITION BY HASH (id);
                 CREATE TABLE e0 PARTITION OF e FOR VALUES WITH (MODULUS 2, REMAINDER 0);
                 CREATE TABLE e1 PARTITION OF e FOR VALUES WITH (MODULUS 2, REMAINDER 1);
-                INSERT INTO e (n) SELECT generate_series(1, 30)";
+                INSERT INTO e (n) SELECT generate_series(1, 30);
+                CREATE TABLE today AS SELECT current_date AS day";
     let hook = ("migrations/hooks/after.sql", "INSERT INTO e (n) VALUES (0)");
+    let today = jiff::Timestamp::now().strftime("%F");
+    let step = &*format!("{step}; CREATE TABLE spelled_out AS SELECT date '{today}' AS day");
     let test = TestDb::new().await?;
     let project = Project::new(Some(test.url()), &[("migrations/1_a.sql", step), hook]);
     dump(&project, &test).ends(0, &["Wrote"]);
     dump(&project, &test).ends(0, &["Unchanged"]);
-    assert!(!dumped(&project).contains("CURRENT_"));
+    assert_eq!(dumped(&project).matches("CURRENT_").count(), 1);
     fs::remove_file(project.folder.path().join("migrations/1_a.sql")).unwrap();
     project.write("migrations/hooks/init/after_each.sql", hook.1);
     dump(&project, &test).ends(0, &["Unchanged"]);
@@ -243,5 +246,40 @@ async fn a_dump_hides_no_step_that_was_lost_or_edited() -> Result<()> {
     project
         .run(&format!("migrate latest --init --database-url {}", new.url()))
         .ends(1, &["`3_c` was edited"]);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_dump_keeps_what_it_built_on_when_the_last_deleted_file_is_back() -> Result<()> {
+    let test = TestDb::new().await?;
+    let base = "-- last-step: 5_c\n-- dump: replace\nCREATE TABLE a (); CREATE TABLE c ()";
+    let project = Project::new(None, &[(FILE, base)]);
+    dump(&project, &test).ends(0, &["Wrote"]);
+    project.write("migrations/5_c.sql", "CREATE TABLE c ()");
+    dump(&project, &test).ends(0, &["Unchanged"]);
+    project.run(&format!("migrate verify --database-url {}", test.url())).ends(0, &[]);
+    Ok(())
+}
+
+#[tokio::test]
+#[ignore = "needs pg_dump"]
+async fn a_date_that_both_runs_have_computed_is_named() -> Result<()> {
+    let test = TestDb::new().await?;
+    let partition = "CREATE TABLE t (day date) PARTITION BY RANGE (day);
+        DO $$ BEGIN EXECUTE format('CREATE TABLE this_year PARTITION OF t FOR VALUES FROM (MINVALUE) TO (%L)',
+            date_trunc('year', now() AT TIME ZONE 'UTC') + interval '1 year'); END $$";
+    for (hook, step, is_named) in [
+        ("SET TIME ZONE 'Asia/Tokyo'", "CREATE TABLE t AS SELECT current_date + 30 AS ends", true),
+        ("", partition, true),
+        ("", "CREATE TABLE t AS SELECT date '2999-01-01' AS a, date 'Jan 2 1999' AS b", false),
+    ] {
+        let files = [("migrations/hooks/before.sql", hook), ("migrations/1_a.sql", step)];
+        let project = Project::new(None, &files);
+        for verb in ["Wrote", "Unchanged"] {
+            let ran = dump(&project, &test).ends(0, &[verb]);
+            assert_eq!(ran.stderr.contains("no file spells out"), is_named, "{}", ran.stderr);
+        }
+    }
     Ok(())
 }
