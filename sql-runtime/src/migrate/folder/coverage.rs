@@ -30,12 +30,9 @@ impl<'a> Coverage<'a> {
         let (mut stated, mut listed) = (None, Vec::new());
         for file in init.iter().filter_map(|script| Some(script.script()?.source())) {
             let path = file.path();
-            for (key, name) in leading_comments(file.text()).filter_map(|it| it.split_once(':')) {
-                let (key, name) = (key.trim().to_lowercase(), name.trim());
-                if key == "covered-step" {
-                    listed.push(split_note(name));
-                } else if key == "last-step"
-                    && let Some((first, other)) = stated.replace((path, name))
+            listed.extend(covered_steps(file.text()));
+            for name in last_steps(file.text()) {
+                if let Some((first, other)) = stated.replace((path, name))
                     && other != name
                 {
                     return Err(FolderFault::DifferentLastSteps { first, path }.into_error());
@@ -118,7 +115,24 @@ impl Migration {
     }
 }
 
-pub(super) fn split_note(line: &str) -> (&str, &str) {
+/// The name in each line `-- last-step: NAME` at the top of a file.
+pub(super) fn last_steps(text: &str) -> impl Iterator<Item = &str> {
+    values_of("last-step", text)
+}
+
+/// The name and the note in each line `-- covered-step: NAME (note)` there.
+pub(super) fn covered_steps(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    values_of("covered-step", text).map(split_note)
+}
+
+fn values_of<'a>(key: &'static str, text: &'a str) -> impl Iterator<Item = &'a str> {
+    let lines = leading_comments(text).filter_map(|line| line.split_once(':'));
+    lines
+        .filter(move |(own, _)| own.trim().eq_ignore_ascii_case(key))
+        .map(|(_, value)| value.trim())
+}
+
+fn split_note(line: &str) -> (&str, &str) {
     let is_note = |note: &str| {
         note == AND_EARLIER
             || (note.len() == DIGITS && note.bytes().all(|byte| byte.is_ascii_hexdigit()))

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::coverage::split_note;
+use super::coverage::{covered_steps, last_steps};
 use super::fault::FolderFault;
 use super::files::{Folder, without_suffix};
 use super::formats::flyway;
@@ -150,9 +150,11 @@ impl<'a> Layout<'a> {
         if self.nested.is_empty() {
             return Ok(());
         }
-        let lines = ["covered-step", "last-step"].map(|key| origin::init_lines(self.folder, key));
+        let files: Vec<_> = origin::init_files(self.folder).collect();
+        let covered = files.iter().flat_map(|file| {
+            covered_steps(file.text()).map(|(name, _)| name).chain(last_steps(file.text()))
+        });
         // A bare version shows no form.
-        let covered = lines.iter().flatten().map(|line| split_note(line).0);
         let covered = covered.filter(|name| name.contains(char::is_alphabetic));
         let names = self.pairs.keys().map(String::as_str).chain(covered).map(parts);
         let (init, others): (Vec<_>, Vec<_>) =

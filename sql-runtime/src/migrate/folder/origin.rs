@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use sqltag_syntax::TOOL_FILE;
 
+use super::coverage::last_steps;
 use super::fault::FolderFault;
 use super::files::{Folder, without_suffix};
 use super::formats::tool::Tool;
 use super::formats::{TOOLS, diesel, flyway, node_pg_migrate, tern, tool_names};
-use super::halves::leading_comments;
 use super::migration::{Body, Migration};
 use super::order::is_diesel;
 use super::script::Script;
+use super::source::Source;
 use super::version;
 use crate::error::{Fault, Result};
 
@@ -82,7 +83,7 @@ pub(super) fn is_prisma(folder: &Folder) -> bool {
 pub(super) fn is_init_another_tools<'a>(folder: &'a Folder) -> bool {
     let files = folder.paths().filter_map(|path| Some((path, without_suffix(path, ".sql")?)));
     let (init, others): (Vec<_>, Vec<_>) = files.partition(|(path, _)| path.starts_with("init/"));
-    if init.is_empty() || !init_lines(folder, "last-step").is_empty() {
+    if init.is_empty() || init_files(folder).any(|file| last_steps(file.text()).next().is_some()) {
         return false;
     }
     let name = |stem: &'a str| stem.rsplit('/').next().unwrap_or(stem);
@@ -104,14 +105,8 @@ pub(super) fn is_init_another_tools<'a>(folder: &'a Folder) -> bool {
         || (init.iter().all(is_flyways) && !others.iter().any(is_plain_step))
 }
 
-/// What follows `-- KEY:` at the top of the files of `init/`.
-pub(super) fn init_lines(folder: &Folder, key: &str) -> Vec<String> {
+/// The files of `init/` that can be read.
+pub(super) fn init_files(folder: &Folder) -> impl Iterator<Item = Arc<Source>> {
     let paths = folder.paths().filter(|path| path.starts_with("init/"));
-    let mut values = Vec::new();
-    for file in paths.filter_map(|path| folder.source(path).ok()) {
-        let lines = leading_comments(file.text()).filter_map(|line| line.split_once(':'));
-        let lines = lines.filter(|(own, _)| own.trim().eq_ignore_ascii_case(key));
-        values.extend(lines.map(|(_, value)| value.trim().to_owned()));
-    }
-    values
+    paths.filter_map(|path| folder.source(path).ok())
 }
