@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use sqltag::Result;
 use sqltag_check::__private::invalid;
 
-const NAME: &str = "schema.sql";
+pub const NAME: &str = "schema.sql";
 
 const LAST: &str = "-- last-step: ";
 const COVERED: &str = "-- covered-step: ";

@@ -8,6 +8,8 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
+use super::file;
+
 /// How far the server's clock may be from ours.
 const MARGIN: SignedDuration = SignedDuration::from_secs(60);
 
@@ -24,8 +26,9 @@ pub struct BuildTime {
 impl BuildTime {
     /// `folder` is that of the migrations.
     pub fn since(started: Timestamp, folder: &Path, init_has_run: bool) -> Self {
+        let dump = format!("init/{}", file::NAME);
         let has_run = |name: &&String| {
-            sqltag_syntax::is_migration_text(name) && (init_has_run || *name != "init/schema.sql")
+            sqltag_syntax::is_migration_text(name) && (init_has_run || **name != dump)
         };
         let mut spelled_out = HashSet::new();
         for name in

@@ -162,15 +162,16 @@ fn sorted_cells<'a>(
 
     let cell = |(column, text): (usize, &'a str)| {
         let is_in_both = in_other.contains(&(column, text));
-        // Among other days, today is just one more, as in a calendar.
-        let is_meant = |kind: &TimeKind| match (*kind, with_other_values.contains(&column)) {
-            (TimeKind::Date, is_mixed) => !(is_mixed || (is_in_both && time.is_spelled_out(text))),
-            (_, is_mixed) => !(is_mixed && is_in_both),
+        let is_among_others = with_other_values.contains(&column);
+        let is_by_chance = |kind: TimeKind| match kind {
+            // Among other days, today is just one more, as in a calendar.
+            TimeKind::Date => is_among_others || (is_in_both && time.is_spelled_out(text)),
+            _ => is_among_others && is_in_both,
         };
         let later = || {
             places.get(without_zone(text)).copied().filter(|_| fine.contains(&column)).unwrap_or(0)
         };
-        match time.kind_of(text).filter(is_meant) {
+        match time.kind_of(text).filter(|&kind| !is_by_chance(kind)) {
             Some(TimeKind::Local) if in_utc.contains(&column) => Cell::Time(TimeKind::Utc, later()),
             Some(kind) => Cell::Time(kind, later()),
             None if is_in_both => Cell::Fixed(text),
