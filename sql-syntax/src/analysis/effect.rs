@@ -274,7 +274,7 @@ impl Statement<'_> {
     }
 
     /// Whether any string constant holds one of these words.
-    fn quotes_word(&self, words: &[&str]) -> bool {
+    pub(super) fn quotes_word(&self, words: &[&str]) -> bool {
         let strings = self.tokens.iter().filter(|token| token.kind == Kind::String);
         let mut all =
             strings.flat_map(|it| it.text.split(|c: char| !c.is_alphabetic() && c != '_'));

@@ -18,3 +18,4 @@ pub(crate) mod script;
 pub(crate) mod split;
 pub(crate) mod statement;
 pub(crate) mod verb;
+mod work;
