@@ -226,8 +226,8 @@ pub mod __private {
     pub use crate::config::{is_libpq_variable, password_in};
     #[cfg(feature = "migrate")]
     pub use crate::migrate::{
-        Schema, Scratch, builds_on_init, covered_line, database_settings, embedded, find_step,
-        read_scripts, step_files,
+        Outgoing, Schema, Scratch, builds_on_init, covered_line, database_settings, embedded,
+        read_scripts, step_files, steps_after,
     };
     pub use crate::postgres::{DescribedColumn, DescribedParameter, Description};
     pub use crate::query::mark::{File, Mark};

@@ -2,6 +2,7 @@
 
 pub mod comments;
 pub mod files;
+pub mod git;
 pub mod modules;
 pub mod search;
 pub mod sources;

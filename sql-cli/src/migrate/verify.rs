@@ -30,7 +30,7 @@ pub async fn run(
     as_json: bool,
 ) -> Result<ExitCode> {
     let options = match since {
-        Some(since) => since::options(since, &settings.file.migrations()?, &settings.file.dir())?,
+        Some(since) => VerifyOptions::new().only(since::new_steps(since, settings)?),
         None => VerifyOptions::new(),
     };
     let server = ScratchServer::choose(arguments, settings, "Verifying").await?;

@@ -43,7 +43,8 @@ pub use self::run::migrator::Migrator;
 pub(crate) use self::run::settings::copy_settings;
 #[doc(hidden)]
 pub use self::{
-    run::settings::database_settings, verify::schema::Schema, verify::scratch::Scratch,
+    run::script::Outgoing, run::settings::database_settings, verify::schema::Schema,
+    verify::scratch::Scratch,
 };
 use crate::error::Result;
 
@@ -71,10 +72,11 @@ pub fn covered_line(migrations: &Migrations, name: &str) -> Option<String> {
     migrations.contents.steps.iter().find(|step| step.name == name).map(Migration::covered_line)
 }
 
-/// Fails if no step has this name, version or release.
+/// The names of the steps after the one with this name, version or release.
 #[doc(hidden)]
-pub fn find_step(migrations: &Migrations, target: &str) -> Result<()> {
-    migrations.count_through(target).map(drop)
+pub fn steps_after(migrations: &Migrations, target: &str) -> Result<Vec<String>> {
+    let later = &migrations.contents.steps[migrations.count_through(target)?..];
+    Ok(later.iter().map(|step| step.name.clone()).collect())
 }
 
 /// Reads every script as `verify` does before it uses a server that is not its own.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::fault::RunFault;
+use super::script::Inspector;
 use crate::error::{Fault, Result};
 use crate::migrate::folder::hook::{Function, HookContext, Moment, Phase};
 use crate::migrate::folder::migration::Migration;
@@ -34,6 +35,7 @@ pub struct Migrator {
     pub(crate) current_version: Option<String>,
     pub(crate) hooks: Vec<(Phase, Moment, Arc<Function>)>,
     listener: Option<Arc<ProgressCallback>>,
+    pub(crate) inspector: Option<Arc<Inspector>>,
 }
 
 impl Migrator {
@@ -50,6 +52,7 @@ impl Migrator {
             current_version: None,
             hooks: Vec::new(),
             listener: None,
+            inspector: None,
         }
     }
 
@@ -113,6 +116,11 @@ impl Migrator {
     /// Reports progress to this function, in place of `tracing`.
     pub fn on_progress(self, listener: impl Fn(Progress<'_>) + Send + Sync + 'static) -> Self {
         Self { listener: Some(Arc::new(listener)), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn __inspect(self, inspector: Arc<Inspector>) -> Self {
+        Self { inspector: Some(inspector), ..self }
     }
 
     pub(crate) fn tell(&self, progress: Progress<'_>) {

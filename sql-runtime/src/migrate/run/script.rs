@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll};
 
+use futures_util::future::BoxFuture;
 use sqltag_syntax::{Kind, Lexer, Piece, Statement, char_to_byte};
 use tokio::io::{AsyncRead, ReadBuf};
 
@@ -29,6 +30,58 @@ impl Position {
     }
 }
 
+/// Takes over the sending of each statement of a file, for a command that looks at what it does.
+pub type Inspector = dyn for<'a> Fn(Outgoing<'a>) -> BoxFuture<'a, Result<()>> + Send + Sync;
+
+/// A statement of a file that is about to be sent, or a block of them that is sent as one.
+pub struct Outgoing<'a> {
+    /// The runner's connection.
+    pub db: &'a Connection,
+    /// Its first byte in its file.
+    pub start: usize,
+    /// As it is sent.
+    pub text: &'a str,
+    source: &'a Source,
+    /// `None` for a block.
+    piece: Option<&'a Piece<'a>>,
+    position: &'a Position,
+}
+
+impl Outgoing<'_> {
+    /// The path and the text of its file.
+    pub fn file(&self) -> (&str, &str) {
+        (self.source.path(), self.source.text())
+    }
+
+    /// Whether a transaction is open for it.
+    pub async fn is_in_transaction(&self) -> Result<bool> {
+        self.db.is_in_transaction().await
+    }
+
+    /// Runs it. An error names its place in the file.
+    pub async fn send(&self) -> Result<()> {
+        let Self { db, start, text, source, piece, position } = *self;
+        position.set(start);
+        let query = SqlQuery::dangerous_raw(text);
+        let result = match piece {
+            Some(Piece::Write(_)) => db.execute_unread(query).await,
+            Some(Piece::Copy(_, data)) => {
+                let mut data = Data { text: source.text(), left: data.clone(), position };
+                db.copy_in_raw(query, &mut data).await
+            }
+            _ => db.execute(query).await,
+        };
+        result.map(drop).map_err(|error| placed(error, source, start, text))
+    }
+
+    async fn send_through(self, inspector: Option<&Inspector>) -> Result<()> {
+        match inspector {
+            Some(inspect) => inspect(self).await,
+            None => self.send().await,
+        }
+    }
+}
+
 /// Runs the script without the statements that `is_left_out` picks. In a rehearsal, which is in a
 /// transaction whatever the script asks for, no index is built concurrently.
 pub(crate) async fn run_script(
@@ -37,6 +90,7 @@ pub(crate) async fn run_script(
     is_left_out: impl Fn(&Statement<'_>) -> bool,
     is_rehearsal: bool,
     position: &Position,
+    inspector: Option<&Inspector>,
 ) -> Result<()> {
     let (summary, source) = (script.summary()?, script.source());
     if summary.starts_open && !db.is_in_transaction().await? {
@@ -47,9 +101,8 @@ pub(crate) async fn run_script(
         // no difference and gives better errors.
         if section.is_block && !summary.in_transaction && !is_rehearsal {
             let (start, text) = (section.range.start, &source.text()[section.range.clone()]);
-            position.set(start);
-            let result = db.execute(SqlQuery::dangerous_raw(text)).await;
-            result.map_err(|error| placed(error, source, start, text))?;
+            let block = Outgoing { db, start, text, source, piece: None, position };
+            block.send_through(inspector).await?;
             continue;
         }
         for piece in script.pieces(section) {
@@ -58,18 +111,10 @@ pub(crate) async fn run_script(
             if is_left_out(statement) || (summary.in_transaction && is_control(&piece)) {
                 continue;
             }
-            position.set(statement.start);
             let rehearsed = is_rehearsal.then(|| statement.without_concurrently()).flatten();
-            let query = SqlQuery::dangerous_raw(rehearsed.as_deref().unwrap_or(statement.text));
-            let result = match &piece {
-                Piece::Write(_) => db.execute_unread(query).await,
-                Piece::Copy(_, data) => {
-                    let mut data = Data { text: source.text(), left: data.clone(), position };
-                    db.copy_in_raw(query, &mut data).await
-                }
-                _ => db.execute(query).await,
-            };
-            result.map_err(|error| placed(error, source, statement.start, statement.text))?;
+            let (start, text) = (statement.start, rehearsed.as_deref().unwrap_or(statement.text));
+            let outgoing = Outgoing { db, start, text, source, piece: Some(&piece), position };
+            outgoing.send_through(inspector).await?;
         }
     }
     if summary.leaves_open {

@@ -97,7 +97,9 @@ impl<'a> Run<'a> {
     ) -> Result<()> {
         for (its_phase, its_moment, script) in &self.migrator.migrations.contents.hooks {
             if *its_moment == moment && its_phase.is_none_or(|its| its == phase) {
-                run_script(&self.db, script, |_| false, false, &Position::default()).await?;
+                let (position, inspector) =
+                    (Position::default(), self.migrator.inspector.as_deref());
+                run_script(&self.db, script, |_| false, false, &position, inspector).await?;
             }
         }
         for (.., hook) in self.migrator.hooks.iter().filter(|(a, b, _)| (*a, *b) == (phase, moment))

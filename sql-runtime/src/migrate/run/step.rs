@@ -170,7 +170,9 @@ impl Run<'_> {
                 self.log.warn_of(dump.as_ref().map(|dump| dump.warning(script)));
                 let is_left_out =
                     |it: &Statement<'_>| dump.as_ref().is_some_and(|dump| dump.has(it));
-                run_script(&self.db, script, is_left_out, is_rehearsal, self.watcher.position())
+                let (position, inspector) =
+                    (self.watcher.position(), self.migrator.inspector.as_deref());
+                run_script(&self.db, script, is_left_out, is_rehearsal, position, inspector)
                     .await?;
                 // Again, since the file may have set a search path of its own.
                 let checked = indexes::check_valid(&self.db, &indexes::kept(Some(script))).await;

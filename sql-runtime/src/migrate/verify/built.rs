@@ -26,7 +26,36 @@ impl Scratch {
         if !builds_on_init {
             contents.init.clear();
         }
+        Self::for_dump(migrator, owns_server).await
+    }
+
+    /// One on which the steps of these names can run after the others. It has `init/`, unless that
+    /// covers one of them and the files can do without it.
+    pub async fn for_later_steps(
+        migrator: &Migrator,
+        owns_server: bool,
+        later: &[String],
+    ) -> Result<Self> {
+        let mut migrator = migrator.clone();
+        migrator.current_version = None;
+        let covers_later = migrator.covered_by_init()?.iter().any(|it| later.contains(&it.name));
+        if covers_later && !migrator.migrations.builds_on_init() {
+            migrator.migrations.contents.init.clear();
+        }
         Self::within_reach(migrator, owns_server).await
+    }
+
+    /// Its migrator, without the repeatable files, and without those of these steps that `init/`
+    /// does not cover.
+    pub fn migrator_without(&self, later: &[String]) -> Result<Migrator> {
+        let mut migrator = self.migrator.clone();
+        let contents = &mut migrator.migrations.contents;
+        let covered =
+            if contents.init.is_empty() { Vec::new() } else { self.migrator.covered_by_init()? };
+        let is_covered = |name: &str| covered.iter().any(|it| it.name == name);
+        contents.steps.retain(|step| !later.contains(&step.name) || is_covered(&step.name));
+        contents.repeatables.clear();
+        Ok(migrator)
     }
 
     /// One for this file as the whole of `init/`, with the hooks and settings of `migrator`.
@@ -35,10 +64,10 @@ impl Scratch {
         migrations.contents.hooks.clone_from(&migrator.migrations.contents.hooks);
         let mut migrator = migrator.clone();
         (migrator.migrations, migrator.current_version) = (migrations, None);
-        Self::within_reach(migrator, owns_server).await
+        Self::for_dump(migrator, owns_server).await
     }
 
-    async fn within_reach(mut migrator: Migrator, owns_server: bool) -> Result<Self> {
+    async fn for_dump(mut migrator: Migrator, owns_server: bool) -> Result<Self> {
         // What runs around `init/` runs again on each new database, so its rows would come twice.
         migrator.migrations.contents.hooks.retain_mut(|(phase, moment, _)| match moment {
             Moment::Before => true,
@@ -47,6 +76,10 @@ impl Scratch {
             }
             _ => *phase == Some(Phase::Migrate),
         });
+        Self::within_reach(migrator, owns_server).await
+    }
+
+    async fn within_reach(migrator: Migrator, owns_server: bool) -> Result<Self> {
         reach::check(
             &migrator.migrations,
             if owns_server { Reach::Server } else { Reach::Database },
