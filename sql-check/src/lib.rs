@@ -5,7 +5,9 @@
 //! and `sqltag check` as a command.
 
 mod assertion;
+mod lint;
 mod nulls;
+mod plan;
 mod queries;
 mod report;
 mod run;
@@ -22,6 +24,7 @@ pub use self::assertion::assert_queries;
 /// What the `sqltag` command is built on. It is no stable API.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::lint::{LintCounts, LintOptions, LintReport, lint};
     pub use crate::report::diagnostic::Diagnostic;
     pub use crate::report::{Counts, Report};
     pub use crate::run::{Check, Options, Project};

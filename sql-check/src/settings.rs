@@ -53,6 +53,18 @@ pub struct CheckSettings {
     /// The functions that give no NULL.
     pub(crate) never_null: Vec<String>,
     pub(crate) types: BTreeMap<String, String>,
+    pub(crate) small_tables: SmallTables,
+}
+
+/// The tables that stay so small that it takes no time to read them whole.
+#[derive(Debug, Default, Clone, Deserialize)]
+pub struct SmallTables(Vec<String>);
+
+impl SmallTables {
+    /// A name without a schema stands for any.
+    pub fn has(&self, schema: &str, table: &str) -> bool {
+        self.0.iter().any(|name| name == table || name.split_once('.') == Some((schema, table)))
+    }
 }
 
 impl Settings {

@@ -28,18 +28,20 @@ pub enum Verdict {
     NotCounted,
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Default)]
 pub struct Mistake {
     pub location: Location,
     pub message: String,
-    /// The server's SQLSTATE.
+    /// The server's SQLSTATE, or the kind of a finding that no server reports.
     pub code: Option<String>,
     pub hint: Option<String>,
+    /// Other places that have a part in it, each with what that is.
+    pub related: Vec<(Location, String)>,
 }
 
 impl Mistake {
     pub fn of_types(location: &Location, message: String, hint: impl Into<String>) -> Self {
-        Self { location: location.clone(), message, code: None, hint: Some(hint.into()) }
+        Self { location: location.clone(), message, hint: Some(hint.into()), ..Self::default() }
     }
 }
 
@@ -74,4 +76,25 @@ pub fn with_article(name: &str) -> String {
     let takes_an = name.starts_with(['a', 'e', 'i', 'o', 'A', 'E', 'I', 'O'])
         || ["f32", "f64"].contains(&name);
     format!("{} `{name}`", if takes_an { "an" } else { "a" })
+}
+
+/// The name of a table as code, with its schema unless that is the usual one.
+pub fn table_name(schema: &str, name: &str) -> String {
+    if schema == "public" || schema.starts_with("pg_temp") {
+        format!("`{name}`")
+    } else {
+        format!("`{schema}.{name}`")
+    }
+}
+
+/// The first few of these, each once, as a sentence lists them.
+pub fn listed(names: impl IntoIterator<Item = String>) -> String {
+    const SHOWN: usize = 4;
+    let mut names = Vec::from_iter(BTreeSet::from_iter(names));
+    if names.len() > SHOWN + 1 {
+        let more = names.drain(SHOWN..).count();
+        names.push(format!("{more} more"));
+    }
+    let last = names.pop().unwrap_or_default();
+    if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) }
 }

@@ -15,7 +15,7 @@ pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
 
-    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check, verify and dump, a throwaway one]
+    /// The database, as a URL or key=value pairs [default: DATABASE_URL; for check, verify, lint and dump, a throwaway one]
     #[arg(long, global = true, value_name = "URL", help_heading = "Settings")]
     pub database_url: Option<String>,
 
@@ -184,6 +184,9 @@ pub enum Migrate {
         #[arg(long)]
         json: bool,
     },
+    /// Run the new steps in a scratch database, and tell what they would block, fail on or lose
+    #[command(after_help = format!("{SCRATCH_SERVER}\n\n{LINT_COMMENTS}"))]
+    Lint(Lint),
     /// Write the schema and the rows that the steps build to init/schema.sql, with pg_dump
     #[command(after_help = SCRATCH_SERVER)]
     Dump,
@@ -191,6 +194,24 @@ pub enum Migrate {
 
 const SCRATCH_SERVER: &str = "It starts a throwaway server. With --database-url or SQLTAG_TEST_URL, it makes \
     scratch databases on that server.";
+
+const LINT_COMMENTS: &str = "`-- sqltag: allow KIND (REASON)` above a statement accepts a finding. The kinds are \
+    blocks, locks-rows, fails-with-rows, loses-data and partial.";
+
+#[derive(Args)]
+pub struct Lint {
+    /// Judge the steps after this one, or those that this git revision lacks [default: the newest step]
+    #[arg(long, value_name = "STEP_OR_REVISION")]
+    pub since: Option<String>,
+    /// Run them as `latest --atomic` does, which holds locks across steps
+    #[arg(long)]
+    pub atomic: bool,
+    /// Fail on what is only partly observed too, unless a comment accepts that
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub output: Output,
+}
 
 #[derive(Args)]
 #[command(
@@ -200,9 +221,6 @@ pub struct Check {
     /// A crate, a workspace or one file
     #[arg(default_value = ".")]
     pub path: PathBuf,
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
     /// Fail on unchecked queries too, unless a comment accepts that
     #[arg(long)]
     pub deny_unchecked: bool,
@@ -215,6 +233,17 @@ pub struct Check {
     /// Take the schema from this file of SQL, and not from the migrations
     #[arg(long, value_name = "FILE")]
     pub schema: Option<PathBuf>,
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub features: Features,
+}
+
+#[derive(Args, Clone)]
+pub struct Output {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
     /// `json` prints each finding as cargo prints a compiler message, for an editor
     #[arg(
         long,
@@ -224,8 +253,6 @@ pub struct Check {
         conflicts_with = "json"
     )]
     pub message_format: MessageFormat,
-    #[command(flatten)]
-    pub features: Features,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -68,10 +68,10 @@ fn print(report: &Report, flags: &arguments::Check, verbose: bool) -> ExitCode {
     let (counts, is_bad) = (report.counts(), report.has_errors());
     let mut diagnostics = report.diagnostics();
     let count = diagnostics.len();
-    diagnostics.retain(|found| found.is_notable() || verbose || flags.json);
-    if flags.message_format == MessageFormat::Json {
+    diagnostics.retain(|found| found.is_notable() || verbose || flags.output.json);
+    if flags.output.message_format == MessageFormat::Json {
         report.cargo_messages(&diagnostics).iter().for_each(|line| say!("{line}"));
-    } else if flags.json {
+    } else if flags.output.json {
         let Counts { checked, failed, unchecked, unproved } = counts;
         say!(
             "{:#}",

@@ -7,6 +7,7 @@ use sqltag_syntax::line_and_column;
 
 use super::diagnostic::Diagnostic;
 use crate::source::files::real;
+use crate::source::sources::{Location, Source};
 use crate::types::compiler::workspace::{Workspace, Workspaces};
 
 /// A line for each finding, and the one that ends a build.
@@ -18,7 +19,7 @@ pub fn messages(mut workspaces: Workspaces, diagnostics: &[Diagnostic<'_>]) -> V
         let folder = real(source.package().unwrap_or(Path::new("")));
         let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
         line["reason"] = "compiler-message".into();
-        line["message"] = message(diagnostic, file);
+        line["message"] = message(diagnostic);
         lines.push(line);
     }
     let success = !diagnostics.iter().any(Diagnostic::is_error);
@@ -46,26 +47,30 @@ fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
     }
 }
 
-fn message(diagnostic: &Diagnostic<'_>, file: &Path) -> Value {
-    let (source, location) = &diagnostic.location;
+fn span((source, location): &(&Source, Location), label: Option<&str>) -> Value {
     let bytes = source.own(location);
     let (line_start, column_start) = line_and_column(&source.text, bytes.start);
     let (line_end, column_end) = line_and_column(&source.text, bytes.end);
-    let span = json!({
-        "file_name": file.display().to_string(),
+    json!({
+        "file_name": source.real.display().to_string(),
         "byte_start": bytes.start, "byte_end": bytes.end,
         "line_start": line_start, "line_end": line_end,
         "column_start": column_start, "column_end": column_end,
-        "is_primary": true, "text": [], "label": null,
+        "is_primary": label.is_none(), "text": [], "label": label,
         "suggested_replacement": null, "suggestion_applicability": null, "expansion": null,
-    });
+    })
+}
+
+fn message(diagnostic: &Diagnostic<'_>) -> Value {
+    let mut spans = vec![span(&diagnostic.location, None)];
+    spans.extend(diagnostic.related.iter().map(|it| span(&it.location, Some(it.message))));
     let help = |hint| json!({ "message": hint, "code": null, "level": "help", "spans": [], "children": [], "rendered": null });
     json!({
         "$message_type": "diagnostic",
         "message": diagnostic.title(),
         "code": { "code": diagnostic.code.unwrap_or("sqltag"), "explanation": null },
         "level": if diagnostic.is_error() { "error" } else { "warning" },
-        "spans": [span],
+        "spans": spans,
         "children": diagnostic.hint.into_iter().map(help).collect::<Vec<_>>(),
         "rendered": diagnostic.render(false),
     })

@@ -1,6 +1,8 @@
 //! One finding, as the compiler would show it.
 
-use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use std::ops::Range;
+
+use annotate_snippets::{Annotation, AnnotationKind, Level, Renderer, Snippet};
 use serde::Serialize;
 use sqltag_syntax::line_and_column;
 
@@ -19,10 +21,26 @@ pub struct Diagnostic<'a> {
     message: &'a str,
     pub(super) code: Option<&'a str>,
     pub(super) hint: Option<&'a str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) related: Vec<Related<'a>>,
     #[serde(skip)]
     is_error: bool,
+    /// Whether it is shown without `--verbose`, though it is no error.
+    #[serde(skip)]
+    is_warning: bool,
     #[serde(skip)]
     pub(super) location: (&'a Source, Location),
+}
+
+/// Another place that has a part in a finding.
+#[derive(Serialize)]
+pub struct Related<'a> {
+    file: &'a str,
+    line: usize,
+    column: usize,
+    pub message: &'a str,
+    #[serde(skip)]
+    pub location: (&'a Source, Location),
 }
 
 impl<'a> Diagnostic<'a> {
@@ -43,7 +61,9 @@ impl<'a> Diagnostic<'a> {
             message,
             code: None,
             hint: None,
+            related: Vec::new(),
             is_error,
+            is_warning: false,
             location,
         }
     }
@@ -56,18 +76,43 @@ impl<'a> Diagnostic<'a> {
         Self { hint: self.is_error.then_some(hint), ..self }
     }
 
-    pub(super) fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {
+    pub(crate) fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {
         let (code, hint) = (mistake.code.as_deref(), mistake.hint.as_deref());
+        let related = |(location, message): &'a (Location, String)| {
+            let Self { file, line, column, location, .. } =
+                Self::unchecked(sources, location, "", false);
+            Related { file, line, column, message, location }
+        };
         Self {
             status: "failed",
             code,
             hint,
+            related: mistake.related.iter().map(related).collect(),
             ..Self::unchecked(sources, &mistake.location, &mistake.message, true)
         }
     }
 
+    /// What may be a mistake, or may hide one. It is shown even where it is no error.
+    pub(crate) fn undecided(sources: &'a Sources, doubt: &'a Mistake, is_error: bool) -> Self {
+        Self { status: "unchecked", is_error, is_warning: true, ..Self::failed(sources, doubt) }
+    }
+
+    pub(crate) fn unused_comment(
+        sources: &'a Sources,
+        location: &Location,
+        (message, hint): (&'a str, &'a str),
+        is_error: bool,
+    ) -> Self {
+        Self {
+            status: "unused",
+            hint: Some(hint),
+            is_warning: true,
+            ..Self::unchecked(sources, location, message, is_error)
+        }
+    }
+
     pub(super) fn unused(sources: &'a Sources, comment: &Comment, is_error: bool) -> Self {
-        let (message, hint) = match comment.accepts {
+        let words = match comment.accepts {
             Accepts::Nothing => (
                 "this is no comment that sqltag knows",
                 "write `sqltag: not null`, `sqltag: allow partial` or `sqltag: skip`",
@@ -81,16 +126,12 @@ impl<'a> Diagnostic<'a> {
                 "remove it, or move it to the call that it is about",
             ),
         };
-        Self {
-            status: "unused",
-            hint: Some(hint),
-            ..Self::unchecked(sources, &comment.location, message, is_error)
-        }
+        Self::unused_comment(sources, &comment.location, words, is_error)
     }
 
     /// Whether it is shown without `--verbose`.
     pub fn is_notable(&self) -> bool {
-        self.is_error || self.status == "unused"
+        self.is_error || self.is_warning
     }
 
     /// Whether it fails the check.
@@ -104,26 +145,40 @@ impl<'a> Diagnostic<'a> {
     }
 
     pub(super) fn title(&self) -> String {
-        let is_plain = self.status != "unchecked" || self.message.starts_with("partly checked");
+        let is_plain = self.status != "unchecked"
+            || self.is_warning
+            || self.message.starts_with("partly checked");
         format!("{}{}", if is_plain { "" } else { "unchecked: " }, self.message)
     }
 
     /// With its line of the source.
     pub fn render(&self, in_colour: bool) -> String {
         let renderer = if in_colour { Renderer::styled() } else { Renderer::plain() };
-        let (source, location) = &self.location;
-        let lines = source.lines_of(&(location.start..location.start));
-        let location = source.own(location);
-        let marked = location.start - lines.start..location.end.min(lines.end) - lines.start;
-        let snippet = Snippet::source(&source.text[lines]).line_start(self.line).path(self.file);
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
         let mut title = level.primary_title(self.title());
         if let Some(code) = self.code {
             title = title.id(code);
         }
-        let group = title.element(snippet.annotation(AnnotationKind::Primary.span(marked)));
+        let (own, marked) = snippet(&self.location, self.line);
+        let related = self.related.iter().map(|it| {
+            let (snippet, marked) = snippet(&it.location, it.line);
+            snippet.annotation(AnnotationKind::Context.span(marked).label(it.message))
+        });
+        let group =
+            title.element(own.annotation(AnnotationKind::Primary.span(marked))).elements(related);
         renderer.render(&[group.elements(self.hint.map(|hint| Level::HELP.message(hint)))]) + "\n"
     }
+}
+
+/// The first line of a location, whose number is `line`, and the bytes to mark in it.
+fn snippet<'a>(
+    (source, location): &(&'a Source, Location),
+    line: usize,
+) -> (Snippet<'a, Annotation<'a>>, Range<usize>) {
+    let lines = source.lines_of(&(location.start..location.start));
+    let location = source.own(location);
+    let marked = location.start - lines.start..location.end.min(lines.end) - lines.start;
+    (Snippet::source(&source.text[lines]).line_start(line).path(&source.path), marked)
 }
 
 /// Adds the whole query's location to each mistake in a fragment from another function, since a

@@ -69,8 +69,8 @@ async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
             all.mistakes.push(Mistake {
                 location: location.clone(),
                 message: message.into(),
-                code: None,
                 hint,
+                ..Mistake::default()
             });
         }
     }

@@ -117,8 +117,7 @@ pub async fn bind_values<'a>(
             found.mistakes.push(Mistake {
                 location: location.clone(),
                 message: format!("{label}: {why}"),
-                code: None,
-                hint: None,
+                ..Mistake::default()
             });
         } else if !parameter.takes_value || !takes_labels(stored, &parameter.ty) {
             found.mistakes.extend(misfit(draft, parameter.value, Some(&parameter.ty), None));

@@ -262,6 +262,7 @@ fn blame(query: &Query, refusal: &Refusal, found: &mut Found) {
         message: field.map_or(error.message().into(), |it| format!("`{it}`: {}", error.message())),
         code: error.code().map(Into::into),
         hint: field.map(|_| mend_field).or(error.hint()).map(Into::into),
+        related: Vec::new(),
     };
     let is_column = refusal.draft.words().is_column_at(refusal.offset);
     if let Some((column, ty)) = text_for_column(error).filter(|_| !is_column) {

@@ -102,6 +102,7 @@ impl Writer<'_> {
             message: format!("column `{column}` of `{table}` is NOT NULL{joint} and {what}"),
             code: Some("23502".into()),
             hint: Some(hint),
+            related: Vec::new(),
         }
     }
 
@@ -142,6 +143,7 @@ impl Writer<'_> {
                     .then_some(MEND_CONFLICT)
                     .or(error.hint())
                     .map(Into::into),
+                related: Vec::new(),
             }),
             // Privileges are checked after the plan is made.
             Some("42501") => {}

@@ -6,3 +6,4 @@ pub mod git;
 pub mod modules;
 pub mod search;
 pub mod sources;
+pub mod steps;

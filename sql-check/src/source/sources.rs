@@ -8,7 +8,8 @@ use std::rc::Rc;
 use sqltag::Result;
 
 use super::files::{self, invalid};
-use super::search::RustFile;
+use super::search::{RustFile, package_at};
+use super::steps::StepFile;
 
 /// Bytes of a source. Each source has offsets of its own, so a location also tells its file.
 pub type Location = Range<usize>;
@@ -99,6 +100,17 @@ impl Sources {
             parsed.push((Rc::new(same), source.parse()));
         }
         parsed
+    }
+
+    /// Where these bytes of a file of migrations are.
+    pub fn in_step(&mut self, file: &StepFile, bytes: &Range<usize>) -> Location {
+        let known = self.files.iter().find(|it| it.path == file.path && it.text == file.text);
+        let start = known.map(|source| source.start).unwrap_or_else(|| {
+            let path = PathBuf::from(&file.path);
+            let packages = Vec::from_iter(package_at(&path));
+            self.add(RustFile { names: vec![path], packages }, file.text.clone(), false).start
+        });
+        start + bytes.start..start + bytes.end
     }
 
     /// The file that a `sql_file!` in `caller` names.

@@ -1,6 +1,7 @@
 //! `sqltag migrate`.
 
 mod dump;
+mod lint;
 mod progress;
 mod scratch_server;
 mod show;
@@ -86,6 +87,7 @@ async fn run_with(
         Migrate::Verify { since, json } => {
             return verify::run(arguments, settings, since.as_deref(), *json).await;
         }
+        Migrate::Lint(flags) => return lint::run(arguments, settings, flags).await,
         Migrate::Dump => return dump::run(arguments, settings).await,
     };
     show::report(&report);

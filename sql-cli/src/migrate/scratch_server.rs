@@ -1,4 +1,4 @@
-//! The server on which `verify` and `dump` make their scratch databases.
+//! The server on which `verify`, `lint` and `dump` make their scratch databases.
 
 use sqltag::__private::{read_scripts, test_server_url};
 use sqltag::migrate::Migrator;

@@ -32,6 +32,16 @@ impl Statement<'_> {
             && !self.quotes_word(&["update", "delete", "merge", "perform", "call"])
     }
 
+    /// Whether it is a `REFRESH MATERIALIZED VIEW`.
+    pub fn is_refresh(&self) -> bool {
+        self.is(0, &["refresh"])
+    }
+
+    /// Whether it adds a foreign key, or validates any constraint.
+    pub fn may_validate_foreign_key(&self) -> bool {
+        self.tokens.iter().any(|token| token.is_any(&["references", "validate"]))
+    }
+
     fn has_outside_parentheses(&self, word: &str) -> bool {
         let mut depth = 0;
         self.tokens.iter().any(|token| {

@@ -93,6 +93,13 @@ impl Scratch {
         &self.migrator
     }
 
+    /// The same, on another pool of this database.
+    pub fn migrator_on(&self, pool: &Pool) -> Migrator {
+        let mut migrator = self.migrator.clone();
+        migrator.pool = pool.clone();
+        migrator
+    }
+
     /// That of its migrator.
     pub fn pool(&self) -> &Pool {
         &self.migrator.pool

@@ -1,0 +1,86 @@
+//! What the old rows hold in a new column, and which constraints that is sure to break.
+
+use std::collections::BTreeMap;
+
+use sqltag::{Client, ClientExt, Result, SqlQuery, fragment, sql};
+
+use super::advice;
+use super::catalog::{Constraint, Table};
+use crate::verdict::table_name;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    Null,
+    /// The default that the column was added with.
+    OneValue,
+}
+
+/// A constraint that the statement adds, and that old rows cannot meet.
+pub struct Violation {
+    pub message: String,
+    pub advice: &'static str,
+}
+
+/// Notes the columns that `after` has gained.
+pub fn add_contents(before: &Table, after: &Table, contents: &mut BTreeMap<i16, Content>) {
+    for column in &after.columns {
+        match before.column(column.number) {
+            // `USING` may have given it values.
+            Some(old) if old.ty != column.ty || before.file != after.file => {
+                contents.remove(&column.number)
+            }
+            Some(_) => None,
+            None if column.has_one_value => contents.insert(column.number, Content::OneValue),
+            None if column.has_default => None,
+            None => contents.insert(column.number, Content::Null),
+        };
+    }
+}
+
+pub async fn violation(
+    db: &dyn Client,
+    before: &Table,
+    after: &Table,
+    contents: &BTreeMap<i16, Content>,
+) -> Result<Option<Violation>> {
+    let holds = |number: &i16, content| contents.get(number) == Some(&content);
+    let violation = |why: String, advice| {
+        let table = table_name(&before.schema, &before.name);
+        Ok(Some(Violation { message: format!("this fails if {table} has {why}"), advice }))
+    };
+    if let Some(column) = after.required_since(before).find(|it| holds(&it.number, Content::Null)) {
+        let why = format!("a row, since nothing gives `{}` a value there", column.name);
+        return violation(why, advice::REQUIRED);
+    }
+    for index in after.built_since(before).filter(|it| !it.is_partial && !it.unique_key.is_empty())
+    {
+        if index.unique_key.iter().all(|(number, _)| holds(number, Content::OneValue)) {
+            let why =
+                format!("two rows, since all get the same value in the unique `{}`", index.name);
+            return violation(why, advice::FILL_FIRST);
+        }
+    }
+    for check in after.validated_since(before).filter(|it| it.references.is_none()) {
+        if check.columns.iter().all(|it| holds(it, Content::Null))
+            && refuses_nulls(db, after, check).await?
+        {
+            let why = format!("a row, since `{}` refuses the NULL that it has there", check.name);
+            return violation(why, advice::FILL_FIRST);
+        }
+    }
+    Ok(None)
+}
+
+/// Has the server try the condition on a row of NULLs.
+async fn refuses_nulls(db: &dyn Client, table: &Table, check: &Constraint) -> Result<bool> {
+    let written = sql!(
+        "SELECT pg_catalog.pg_get_expr(conbin, conrelid) FROM pg_catalog.pg_constraint WHERE oid = {check.oid}"
+    );
+    let condition: Option<String> = db.fetch_scalar(written).await?;
+    let Some(condition) = condition.filter(|_| !check.columns.is_empty()) else { return Ok(false) };
+    let [schema, name] = [&table.schema, &table.name].map(fragment::ident);
+    let (schema, name) = (schema.text(), name.text());
+    let test =
+        format!("SELECT ({condition}) IS FALSE FROM (SELECT (NULL::{schema}.{name}).*) AS {name}");
+    db.fetch_scalar(SqlQuery::dangerous_raw(test)).await
+}
