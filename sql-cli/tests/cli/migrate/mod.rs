@@ -2,6 +2,7 @@
 
 mod commands;
 mod dump;
+mod hazards;
 mod long_lived;
 mod taking_over;
 mod waiting;

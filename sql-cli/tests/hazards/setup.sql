@@ -1,0 +1,33 @@
+CREATE TYPE mood AS ENUM ('ok', 'bad');
+CREATE DOMAIN positive AS int CHECK (VALUE > 0);
+CREATE DOMAIN label AS text;
+CREATE TABLE users (id bigint PRIMARY KEY, name varchar(50), email text, nick text, age int, score numeric(10,2),
+  seen timestamp, born timestamp, state mood, tag label, code varchar(20) CHECK (code <> ''), city varchar(30),
+  CONSTRAINT email_present CHECK (email IS NOT NULL));
+CREATE INDEX users_name ON users (name);
+CREATE INDEX users_born ON users (born);
+CREATE INDEX users_city ON users (lower(city));
+CREATE TABLE orders (id bigint PRIMARY KEY, user_id bigint, buyer_id bigint, total int, note text);
+ALTER TABLE orders ADD CONSTRAINT total_ok CHECK (total >= 0) NOT VALID;
+ALTER TABLE orders ADD CONSTRAINT buyer_fk FOREIGN KEY (buyer_id) REFERENCES users NOT VALID;
+CREATE TABLE logs (id bigint NOT NULL, maybe_id bigint, line text);
+CREATE UNIQUE INDEX logs_id ON logs (id);
+CREATE UNIQUE INDEX logs_maybe_id ON logs (maybe_id);
+CREATE TABLE events (id bigint, day int NOT NULL) PARTITION BY RANGE (day);
+CREATE TABLE events_1 PARTITION OF events FOR VALUES FROM (0) TO (100);
+CREATE TABLE visits (id bigint, day int NOT NULL) PARTITION BY RANGE (day);
+CREATE TABLE visits_rest PARTITION OF visits DEFAULT;
+CREATE TABLE loose (id bigint, day int NOT NULL);
+CREATE TABLE bounded (id bigint, day int NOT NULL, CHECK (day >= 200 AND day < 300));
+CREATE MATERIALIZED VIEW totals AS SELECT id, buyer_id FROM orders;
+CREATE UNIQUE INDEX totals_id ON totals (id);
+CREATE FUNCTION one_volatile() RETURNS int LANGUAGE plpgsql AS 'BEGIN RETURN 1; END';
+CREATE FUNCTION one_stable() RETURNS int LANGUAGE plpgsql STABLE AS 'BEGIN RETURN 1; END';
+CREATE FUNCTION index_it(t regclass, c name) RETURNS void LANGUAGE plpgsql AS $$BEGIN EXECUTE format('CREATE INDEX ON %s (%I)', t, c); END$$;
+CREATE FUNCTION pass() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+CREATE UNIQUE INDEX users_email ON users (lower(email));
+CREATE UNIQUE INDEX users_nick ON users (nick) WHERE age IS NOT NULL;
+CREATE TABLE stock (shop int, item int, count positive, twice int GENERATED ALWAYS AS (count * 2) STORED, PRIMARY KEY (shop, item));
+CREATE VIEW adults AS SELECT id, email FROM users WHERE age >= 18;
+CREATE SEQUENCE tickets;
+CREATE PROCEDURE clear_notes() LANGUAGE sql AS 'UPDATE orders SET note = NULL';
