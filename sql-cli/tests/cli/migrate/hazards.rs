@@ -14,7 +14,8 @@ const CASES: &str = include_str!("../../hazards/cases.sql");
 #[tokio::test]
 async fn each_case_gets_its_findings() -> Result<()> {
     // Each case has a schema of its own, so that one run serves all.
-    let (project, mut setup, mut expected) = (Project::new(None, &[]), String::new(), BTreeMap::new());
+    let (project, mut setup, mut expected) =
+        (Project::new(None, &[]), String::new(), BTreeMap::new());
     let mut number = 1;
     for case in CASES.split("\n-- case ").skip(1) {
         let (title, steps) = case.split_once('\n').unwrap();
@@ -50,7 +51,9 @@ async fn each_case_gets_its_findings() -> Result<()> {
         found.entry(name).or_default().extend(all.iter().map(|it| it["code"].as_str().unwrap()));
     }
     let wrong = expected.iter().filter(|(name, kinds)| found.get(*name) != Some(kinds));
-    let wrong: Vec<_> = wrong.map(|(name, kinds)| format!("{name}: {:?}, and not {kinds:?}", found.get(name))).collect();
+    let wrong: Vec<_> = wrong
+        .map(|(name, kinds)| format!("{name}: {:?}, and not {kinds:?}", found.get(name)))
+        .collect();
     assert!(wrong.is_empty() && found.len() > 100, "{}", wrong.join("\n"));
     Ok(())
 }

@@ -1,7 +1,5 @@
 //! `verify --since` and `--json`, repeatable files, and `rollback --dry-run`.
 
-use std::process::Command;
-
 use serde_json::json;
 use sqltag::Result;
 use sqltag::prelude::*;
@@ -33,18 +31,7 @@ async fn verify_starts_after_a_step_or_a_revision() -> Result<()> {
     verify("-v").ends(1, &[&server, "Fault the `down` of `1_a`", &server, "1 fault", "--since"]);
     assert_eq!(verify("--since 1_a --json").ends(0, &[]).json()["verified"], json!(["2_b"]));
 
-    for line in
-        ["init -q", "add .", "-c user.name=a -c user.email=a@example.com commit -qm a", "tag old"]
-    {
-        assert!(
-            Command::new("git")
-                .args(line.split(' '))
-                .current_dir(&project.folder)
-                .status()
-                .unwrap()
-                .success()
-        );
-    }
+    project.commit("old");
     verify("--since old").ends(0, &["Nothing to do"]);
     project.write("migrations/0_from a branch é.sql", "SELECT");
     project.write("migrations/3_c/up.sql", "SELECT");

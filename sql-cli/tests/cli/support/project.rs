@@ -47,6 +47,20 @@ impl Project {
         command
     }
 
+    /// Runs git here, and asserts that it succeeds.
+    pub fn git(&self, line: &str) {
+        let mut git = Command::new("git");
+        git.args(["-c", "user.name=a", "-c", "user.email=a@example.com"]).args(line.split(' '));
+        Ran::from(git.current_dir(&self.folder).output().unwrap()).ends(0, &[]);
+    }
+
+    /// Commits all files under this tag, in a repository that is made if need be.
+    pub fn commit(&self, tag: &str) {
+        ["init -q", "add .", "commit -qm a", &format!("tag {tag}")]
+            .iter()
+            .for_each(|it| self.git(it));
+    }
+
     pub fn run(&self, line: &str) -> Ran {
         self.answering(line, "")
     }
