@@ -53,6 +53,6 @@ async fn check() -> Result<Report> {
     let mut project = Project::at(&crate::source::search::shown(&package)).widened();
     let settings = Settings::load(None, &project.home())?;
     let options = Options { types: true, is_test: true, ..Options::default() };
-    let check = Check::start(project, options, &settings.check)?;
+    let check = Check::start(project, options, &settings.check, None)?;
     check.against(throwaway_database(&settings).await?.pool()).await
 }

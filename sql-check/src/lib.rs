@@ -4,6 +4,7 @@
 //! against the server's, and tells which columns can be NULL. [`assert_queries`] runs it as a test,
 //! and `sqltag check` as a command.
 
+mod against;
 mod assertion;
 mod lint;
 mod nulls;
@@ -24,6 +25,7 @@ pub use self::assertion::assert_queries;
 /// What the `sqltag` command is built on. It is no stable API.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::against::revision::Revision;
     pub use crate::lint::{LintCounts, LintOptions, LintReport, lint};
     pub use crate::report::diagnostic::Diagnostic;
     pub use crate::report::{Counts, Report};

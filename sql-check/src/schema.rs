@@ -1,10 +1,11 @@
 //! Builds the schema in a throwaway database, from the migrations or from one file of SQL.
 
+use std::any::Any;
 use std::path::Path;
 
 use sqltag::migrate::LatestOptions;
-use sqltag::testing::TestDb;
-use sqltag::{Client, Error, Result, SqlQuery};
+use sqltag::testing::{TestDb, TestServer};
+use sqltag::{Client, Config, Error, Pool, Result, SqlQuery};
 use sqltag_syntax::{Piece, Reach, char_to_byte, line_and_column, pieces};
 
 use crate::settings::Settings;
@@ -20,48 +21,81 @@ const NO_ROLE: &str = "the throwaway server has none of your roles. Create the r
 
 /// A database that has the schema, and that is dropped with this value.
 pub async fn throwaway_database(settings: &Settings) -> Result<TestDb> {
-    if let Some(path) = &settings.check.schema {
-        settings.check_not_empty("schema", path)?;
-        let missing = || {
-            invalid(format!(
-                "there is no file {}: `--schema` names one file of SQL, and `--dir` a folder of migrations",
-                path.display()
-            ))
-        };
-        let text = read(path)?.ok_or_else(missing)?;
-        let database = TestDb::new().await?;
-        run_file(&database, path, &text).await?;
-        return Ok(database);
-    }
-    let dir = settings.dir();
-    settings.check_not_empty("dir", &dir)?;
-    if dir.is_file() {
-        return Err(invalid(format!(
-            "{0} is a file, and no folder of migrations: use `--schema {0}`, or `schema` under `[check]` in sqltag.toml",
-            dir.display()
-        )));
-    }
-    if !dir.exists() {
-        return Err(invalid(format!(
-            "there is no folder {}, and so no schema: name the migrations with `--dir`, a file of SQL with `--schema`, \
-             or a database with `--database-url`. In sqltag.toml, those are `dir`, and `schema` under `[check]`",
-            dir.display()
-        )));
-    }
+    let source = SchemaSource::of(settings)?;
     let database = TestDb::new().await?;
-    // Only a later connection has what a step sets for the database.
-    let pool = sqltag::Pool::new(database.pool().config().clone());
-    let applied = settings.migrator(&pool)?.latest_with(LatestOptions::new().init(true)).await;
-    pool.close().await;
-    applied.map_err(|error| match way_out(&error) {
-        Some(hint) => invalid(format!("{error}\n  hint: {hint}")),
-        None => error,
-    })?;
+    source.build(database.pool().config(), settings).await?;
     Ok(database)
 }
 
+/// One for a second schema of the same project, which may create the same roles. So it has a server
+/// of its own, unless the user names one. It is dropped with the value beside its settings.
+pub async fn second_database(settings: &Settings) -> Result<(Config, Box<dyn Any>)> {
+    let source = SchemaSource::of(settings)?;
+    let (config, home): (_, Box<dyn Any>) = if sqltag::__private::test_server_url().is_some() {
+        let database = TestDb::new().await?;
+        (database.pool().config().clone(), Box::new(database))
+    } else {
+        let server = TestServer::start().await?;
+        (server.config()?.min_connections(0), Box::new(server))
+    };
+    source.build(&config, settings).await?;
+    Ok((config, home))
+}
+
+enum SchemaSource<'a> {
+    /// Its path and its text.
+    File(&'a Path, String),
+    Migrations,
+}
+
+impl<'a> SchemaSource<'a> {
+    fn of(settings: &'a Settings) -> Result<Self> {
+        if let Some(path) = &settings.check.schema {
+            settings.check_not_empty("schema", path)?;
+            let missing = || {
+                invalid(format!(
+                    "there is no file {}: `--schema` names one file of SQL, and `--dir` a folder of migrations",
+                    path.display()
+                ))
+            };
+            return Ok(Self::File(path, read(path)?.ok_or_else(missing)?));
+        }
+        let dir = settings.dir();
+        settings.check_not_empty("dir", &dir)?;
+        if dir.is_file() {
+            return Err(invalid(format!(
+                "{0} is a file, and no folder of migrations: use `--schema {0}`, or `schema` under `[check]` in sqltag.toml",
+                dir.display()
+            )));
+        }
+        if !dir.exists() {
+            return Err(invalid(format!(
+                "there is no folder {}, and so no schema: name the migrations with `--dir`, a file of SQL with `--schema`, \
+             or a database with `--database-url`. In sqltag.toml, those are `dir`, and `schema` under `[check]`",
+                dir.display()
+            )));
+        }
+        Ok(Self::Migrations)
+    }
+
+    async fn build(&self, config: &Config, settings: &Settings) -> Result<()> {
+        // What the SQL sets, such as an empty search path, ends with this pool. Only a later connection
+        // has what it sets for the database.
+        let pool = Pool::new(config.clone());
+        if let Self::File(path, text) = self {
+            return run_file(&pool, path, text).await;
+        }
+        let applied = settings.migrator(&pool)?.latest_with(LatestOptions::new().init(true)).await;
+        pool.close().await;
+        applied.map(drop).map_err(|error| match way_out(&error) {
+            Some(hint) => invalid(format!("{error}\n  hint: {hint}")),
+            None => error,
+        })
+    }
+}
+
 /// Runs each statement by itself, as psql would. The rows of a `COPY` are no part of a schema.
-async fn run_file(database: &TestDb, path: &Path, text: &str) -> Result<()> {
+async fn run_file(pool: &Pool, path: &Path, text: &str) -> Result<()> {
     let fault = |offset, why: &str| {
         let (line, column) = line_and_column(text, offset);
         invalid(format!("{}:{line}:{column}: {why}", path.display()))
@@ -94,8 +128,6 @@ async fn run_file(database: &TestDb, path: &Path, text: &str) -> Result<()> {
             _ => {}
         }
     }
-    // What the file sets, such as an empty search path, ends with this connection.
-    let pool = sqltag::Pool::new(database.pool().config().clone());
     let db = pool.acquire().await?;
     db.set_statement_timeout(std::time::Duration::MAX).await?;
     for piece in &all {

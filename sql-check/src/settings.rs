@@ -53,7 +53,7 @@ pub struct CheckSettings {
     /// The functions that give no NULL.
     pub(crate) never_null: Vec<String>,
     pub(crate) types: BTreeMap<String, String>,
-    pub(crate) small_tables: SmallTables,
+    pub small_tables: SmallTables,
 }
 
 /// The tables that stay so small that it takes no time to read them whole.

@@ -1,6 +1,7 @@
 //! What the check has to say of one query.
 
-use std::collections::BTreeSet;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::source::sources::Location;
 
@@ -24,6 +25,8 @@ pub enum Verdict {
         /// Whether a comment accepts that.
         is_accepted: bool,
     },
+    /// What may have got worse since an older revision.
+    Undecided(Vec<Mistake>),
     /// Only `--strict` takes it for a query.
     NotCounted,
 }
@@ -48,7 +51,7 @@ impl Mistake {
 impl Judged {
     /// Combines the verdicts of a query that is found several times, such as once for each call of
     /// its function.
-    pub fn add(&mut self, other: Self) {
+    fn add(&mut self, other: Self) {
         self.is_unproved |= other.is_unproved;
         self.used_comments.extend(other.used_comments);
         match (&mut self.verdict, other.verdict) {
@@ -59,14 +62,40 @@ impl Judged {
     }
 }
 
+/// The verdicts so far, by where each is shown and where its query starts.
+#[derive(Default)]
+pub struct Verdicts(BTreeMap<(usize, usize), Judged>);
+
+impl Verdicts {
+    pub fn add(&mut self, query: usize, judged: Judged) {
+        match self.0.entry((judged.location.start, query)) {
+            Entry::Occupied(mut earlier) => earlier.get_mut().add(judged),
+            Entry::Vacant(place) => drop(place.insert(judged)),
+        }
+    }
+
+    pub fn into_list(self) -> Vec<Judged> {
+        self.0.into_values().collect()
+    }
+}
+
 impl Verdict {
+    /// What is wrong, or may be.
+    pub fn mistakes(&mut self) -> Option<&mut Vec<Mistake>> {
+        match self {
+            Self::Failed(all) | Self::Undecided(all) => Some(all),
+            _ => None,
+        }
+    }
+
     fn gravity(&self) -> u8 {
         match self {
             Self::NotCounted => 0,
             Self::Checked => 1,
             Self::Unchecked { is_accepted: true, .. } => 2,
             Self::Unchecked { is_accepted: false, .. } => 3,
-            Self::Failed(_) => 4,
+            Self::Undecided(_) => 4,
+            Self::Failed(_) => 5,
         }
     }
 }

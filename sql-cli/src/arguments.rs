@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 /// Migrations and a query checker for plain PostgreSQL
-#[derive(Parser)]
+#[derive(Parser, Clone)]
 #[command(name = "sqltag", version, propagate_version = true)]
 #[command(
     after_help = "Settings come from flags, then the environment and .env, then sqltag.toml."
@@ -70,7 +70,7 @@ pub struct Arguments {
     pub verbose: bool,
 }
 
-#[derive(Subcommand)]
+#[derive(Subcommand, Clone)]
 pub enum Command {
     /// Apply, undo and inspect migrations
     #[command(subcommand)]
@@ -79,7 +79,7 @@ pub enum Command {
     Check(Check),
 }
 
-#[derive(Subcommand)]
+#[derive(Subcommand, Clone)]
 pub enum Migrate {
     /// Write a timestamped pair of up and down files
     Make {
@@ -198,7 +198,7 @@ const SCRATCH_SERVER: &str = "It starts a throwaway server. With --database-url 
 const LINT_COMMENTS: &str = "`-- sqltag: allow KIND (REASON)` above a statement accepts a finding. The kinds are \
     blocks, locks-rows, fails-with-rows, loses-data and partial.";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Lint {
     /// Judge the steps after this one, or those that this git revision lacks [default: the newest step]
     #[arg(long, value_name = "STEP_OR_REVISION")]
@@ -213,9 +213,9 @@ pub struct Lint {
     pub output: Output,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(
-    after_help = "These comments accept a finding, on or above its call: `// sqltag: not null COLUMN`, `// sqltag: allow partial (REASON)` and `// sqltag: skip`."
+    after_help = "These comments accept a finding, on or above its call: `// sqltag: not null COLUMN`, `// sqltag: allow partial (REASON)`, `// sqltag: allow seq-scan (REASON)` and `// sqltag: skip`."
 )]
 pub struct Check {
     /// A crate, a workspace or one file
@@ -230,6 +230,12 @@ pub struct Check {
     /// --types and --deny-unchecked, and fail on whatever is not proved, such as a NULL that is not ruled out
     #[arg(long)]
     pub strict: bool,
+    /// Check the queries of this git revision, and fail on what today's schema makes worse for them
+    #[arg(long, value_name = "REVISION")]
+    pub against: Option<String>,
+    /// Also fail on a query that filters a table, and that no index can serve
+    #[arg(long)]
+    pub indexes: bool,
     /// Take the schema from this file of SQL, and not from the migrations
     #[arg(long, value_name = "FILE")]
     pub schema: Option<PathBuf>,

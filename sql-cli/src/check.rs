@@ -3,9 +3,11 @@
 use std::process::ExitCode;
 
 use serde_json::json;
+use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
 use sqltag_check::__private::{
-    Check, Counts, Options, Project, Report, invalid, throwaway_database,
+    Check, Counts, Options, Project, Report, Revision, Settings as File, invalid,
+    throwaway_database,
 };
 
 use crate::arguments::{self, Arguments, MessageFormat};
@@ -24,6 +26,7 @@ pub async fn run(
         types: flags.types,
         deny_unchecked: flags.deny_unchecked,
         strict: flags.strict,
+        indexes: flags.indexes,
         feature_flags: flags.features.flags(),
         is_test: false,
     };
@@ -34,13 +37,63 @@ pub async fn run(
         );
         return Ok(ExitCode::from(2));
     }
-    let check = Check::start(project, options, &settings.file.check)?;
-    let report = if arguments.database_url.is_some() {
-        check.against(&Pool::new(settings.database()?.config.min_connections(0))).await?
-    } else {
-        check.against(throwaway_database(&settings.file).await?.pool()).await?
+    let report = match &flags.against {
+        Some(name) => {
+            let revision = Revision::export(name, &project.folder())?;
+            let (check, old) =
+                start_at(&revision, arguments, dot_env, flags, &settings.file, options)
+                    .map_err(|error| revision.explain(&error))?;
+            let (pool, _throwaway) = database(arguments, &settings).await?;
+            check.compare(&revision, (&old, &settings.file), &pool).await?
+        }
+        None => {
+            let check = Check::start(project, options, &settings.file.check, None)?;
+            let (pool, _throwaway) = database(arguments, &settings).await?;
+            check.against(&pool).await?
+        }
     };
     Ok(print(&report, flags, arguments.verbose))
+}
+
+/// The one that has today's schema. A throwaway one is dropped with the value beside its pool.
+async fn database(
+    arguments: &Arguments,
+    settings: &Settings<'_>,
+) -> Result<(Pool, Option<TestDb>)> {
+    if arguments.database_url.is_some() {
+        return Ok((Pool::new(settings.database()?.config.min_connections(0)), None));
+    }
+    let throwaway = throwaway_database(&settings.file).await?;
+    Ok((throwaway.pool().clone(), Some(throwaway)))
+}
+
+/// Starts the check that this command line would be in the revision, and returns its settings.
+/// How strict it is, and which tables are small, is for today's settings to say.
+fn start_at(
+    revision: &Revision,
+    arguments: &Arguments,
+    dot_env: &DotEnv,
+    flags: &arguments::Check,
+    today: &File,
+    options: Options,
+) -> Result<(Check, File)> {
+    let (mut arguments, mut flags) = (arguments.clone(), flags.clone());
+    let paths =
+        [&mut arguments.dir, &mut arguments.config, &mut flags.schema].into_iter().flatten();
+    for path in paths.chain([&mut flags.path]) {
+        *path = revision.path_of(path);
+    }
+    if !flags.path.exists() {
+        return Err(invalid(format!(
+            "there is no {}: name a path that both revisions have",
+            flags.path.display()
+        )));
+    }
+    let mut project = Project::at(&flags.path);
+    let mut old = settings(&arguments, dot_env, &flags, &mut project)?.file;
+    (old.check.strict, old.check.small_tables) =
+        (today.check.strict, today.check.small_tables.clone());
+    Ok((Check::start(project, options, &old.check, Some(revision))?, old))
 }
 
 fn settings<'a>(

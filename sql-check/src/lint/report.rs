@@ -152,7 +152,7 @@ impl LintReport {
     /// All diagnostics, as cargo prints the compiler's messages.
     pub fn cargo_messages(&self) -> Vec<serde_json::Value> {
         let all: Vec<_> = self.steps().into_iter().flat_map(|(_, all)| all).collect();
-        cargo_format::messages(Workspaces::default(), &all)
+        cargo_format::messages(Workspaces::default(), &all, false)
     }
 
     /// How much has been found.

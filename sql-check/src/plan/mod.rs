@@ -5,3 +5,4 @@
 mod condition;
 pub mod growth;
 pub mod node;
+pub mod scans;

@@ -1,11 +1,16 @@
 //! The tree that `EXPLAIN` prints.
 
 use serde::Deserialize;
-use sqltag::{Client, ClientExt, Error, Result, SqlQuery};
+use sqltag::__private::Description;
+use sqltag::{Client, ClientExt, Error, Result, SqlQuery, TransactionOptions, fragment};
+use sqltag_syntax::Statement;
 
 /// With these, a table is read whole only where no index can serve, and the condition of each join
 /// stands at its tables.
 const PREFER_INDEXES: [&str; 4] = ["enable_seqscan", "enable_hashjoin", "enable_mergejoin", "jit"];
+
+/// Is in each expression that stands for a value in a generic plan.
+pub const UNKNOWN_VALUE: &str = "sqltag.unset";
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
@@ -59,6 +64,29 @@ impl Node {
         let children = plans.map(|plan| serde_json::from_value(plan.take()));
         let children = children.collect::<Result<_, _>>().map_err(Error::custom)?;
         Ok(Self { children, ..Self::default() })
+    }
+
+    /// The plan that has to serve whatever the values are. Each becomes an expression of its type
+    /// that the planner cannot work out. The inner error is the server's refusal.
+    pub async fn generic(db: &dyn Client, description: &Description) -> Result<Result<Self>> {
+        let mut text = description.text.clone();
+        for place in Statement::whole(&description.text).places().into_iter().rev() {
+            let Some(parameter) = description.parameters.get(place.value) else { continue };
+            let [schema, name] = [parameter.ty.schema(), parameter.ty.name()].map(fragment::ident);
+            let (schema, name) = (schema.text(), name.text());
+            let value =
+                format!("(pg_catalog.current_setting('{UNKNOWN_VALUE}', true)::{schema}.{name})");
+            text.replace_range(place.range, &value);
+        }
+        // The planner calls functions that claim to change nothing, and some do.
+        let transaction = db.begin(TransactionOptions::new().read_only(true)).await?;
+        // Pruning would work out those expressions, and leave no partition.
+        let plan = Self::explain(&transaction, &text, &["enable_partition_pruning"]).await;
+        transaction.rollback().await?;
+        match plan {
+            Err(error) if error.is_unavailable() => Err(error),
+            plan => Ok(plan),
+        }
     }
 
     /// Itself, and all below it.

@@ -78,6 +78,16 @@ impl Query {
         self.comments.iter().chain(&self.comments_at_run)
     }
 
+    /// Where its verdict is reported.
+    pub fn shown_at(&self) -> Location {
+        self.call.clone().unwrap_or(self.location.clone())
+    }
+
+    /// Whether it is only what a mock expects, which is never run.
+    pub fn is_only_expected(&self) -> bool {
+        self.is_compared && !self.is_run
+    }
+
     pub fn opts_out(&self) -> impl Iterator<Item = &Comment> {
         self.comments.iter().filter(|it| it.accepts == Accepts::Anything)
     }

@@ -10,16 +10,29 @@ use crate::source::files::real;
 use crate::source::sources::{Location, Source};
 use crate::types::compiler::workspace::{Workspace, Workspaces};
 
-/// A line for each finding, and the one that ends a build.
-pub fn messages(mut workspaces: Workspaces, diagnostics: &[Diagnostic<'_>]) -> Vec<Value> {
+/// A line for each finding, and the one that ends a build. No editor has the files of an older
+/// revision open, so a finding there is shown at the statement that causes it.
+pub fn messages(
+    mut workspaces: Workspaces,
+    diagnostics: &[Diagnostic<'_>],
+    is_of_revision: bool,
+) -> Vec<Value> {
     let mut lines = Vec::new();
     for diagnostic in diagnostics {
-        let source = diagnostic.location.0;
+        let cause = diagnostic.related.first().filter(|_| is_of_revision);
+        let source = cause.map_or(diagnostic.location.0, |it| it.location.0);
         let file = &source.real;
         let folder = real(source.package().unwrap_or(Path::new("")));
         let mut line = owner(workspaces.of(&folder).ok().as_deref(), &folder, file);
         line["reason"] = "compiler-message".into();
         line["message"] = message(diagnostic);
+        if is_of_revision {
+            line["message"]["message"] =
+                format!("{}: {}", diagnostic.place(), diagnostic.title()).into();
+        }
+        if let Some(cause) = cause {
+            line["message"]["spans"] = json!([span(&cause.location, None)]);
+        }
         lines.push(line);
     }
     let success = !diagnostics.iter().any(Diagnostic::is_error);

@@ -115,7 +115,7 @@ impl<'a> Diagnostic<'a> {
         let words = match comment.accepts {
             Accepts::Nothing => (
                 "this is no comment that sqltag knows",
-                "write `sqltag: not null`, `sqltag: allow partial` or `sqltag: skip`",
+                "write `sqltag: not null`, `sqltag: allow partial`, `sqltag: allow seq-scan` or `sqltag: skip`",
             ),
             Accepts::Null(ref names) if !names.is_empty() => (
                 "this comment accepts nothing",
@@ -142,6 +142,10 @@ impl<'a> Diagnostic<'a> {
     /// What findings are sorted by, and what tells them apart.
     pub(super) fn key(&self) -> (&'a str, usize, usize, &'a str) {
         (self.file, self.line, self.column, self.message)
+    }
+
+    pub(super) fn place(&self) -> String {
+        format!("{}:{}", self.file, self.line)
     }
 
     pub(super) fn title(&self) -> String {
@@ -200,8 +204,8 @@ pub fn name_whole_query(
             part.function != whole.function && part.location.contains(&mistake.location.start)
         };
         if whole.call.is_some() || findings.queries.iter().any(is_elsewhere) {
-            let Diagnostic { file, line, .. } = Diagnostic::unchecked(sources, place, "", false);
-            let note = format!("{note} at {file}:{line}");
+            let note =
+                format!("{note} at {}", Diagnostic::unchecked(sources, place, "", false).place());
             mistake.hint =
                 Some(mistake.hint.take().map_or(note.clone(), |hint| format!("{hint}\n{note}")));
         }

@@ -19,6 +19,8 @@ pub struct Report {
     pub(crate) unused_comments: Vec<Comment>,
     pub(crate) deny_unchecked: bool,
     pub(crate) is_strict: bool,
+    /// Whether its queries are those of an older revision.
+    pub(crate) is_of_revision: bool,
 }
 
 /// How many queries have got each verdict. It displays as the last line of a report.
@@ -42,7 +44,7 @@ impl Report {
             match query.verdict {
                 Verdict::Checked => counts.checked += 1,
                 Verdict::Failed(_) => counts.failed += 1,
-                Verdict::Unchecked { .. } => counts.unchecked += 1,
+                Verdict::Unchecked { .. } | Verdict::Undecided(_) => counts.unchecked += 1,
                 Verdict::NotCounted => {}
             }
             let has_failed = matches!(query.verdict, Verdict::Failed(_));
@@ -59,6 +61,11 @@ impl Report {
                 Verdict::Checked | Verdict::NotCounted => {}
                 Verdict::Failed(mistakes) => {
                     all.extend(mistakes.iter().map(|it| Diagnostic::failed(&self.sources, it)));
+                }
+                Verdict::Undecided(doubts) => {
+                    let undecided =
+                        |it| Diagnostic::undecided(&self.sources, it, self.deny_unchecked);
+                    all.extend(doubts.iter().map(undecided));
                 }
                 Verdict::Unchecked { why, is_accepted } => {
                     let is_error = self.deny_unchecked && !is_accepted;
@@ -78,7 +85,7 @@ impl Report {
 
     /// Some of its diagnostics, as cargo prints the compiler's messages.
     pub fn cargo_messages(&self, diagnostics: &[Diagnostic<'_>]) -> Vec<serde_json::Value> {
-        cargo_format::messages(self.workspaces.clone(), diagnostics)
+        cargo_format::messages(self.workspaces.clone(), diagnostics, self.is_of_revision)
     }
 
     /// Whether anything fails the check.

@@ -1,7 +1,10 @@
 //! What has been found in one way of a query.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use sqltag::__private::Description;
+
+use crate::plan::scans::FullScan;
 use crate::source::comments::Comment;
 use crate::verdict::Mistake;
 
@@ -12,6 +15,13 @@ pub struct Found {
     pub mistakes_of_writes: Vec<Mistake>,
     /// What may fail, and is a mistake only under `--strict`.
     pub unproved: Vec<Mistake>,
+    /// What fails for some values, or when some code is reached. It is a mistake if a change of the
+    /// schema has brought it about.
+    pub likely: Vec<Mistake>,
+    /// With `--indexes`, the tables that no index serves.
+    pub scans: BTreeSet<FullScan>,
+    /// What the server has made of each text.
+    pub descriptions: BTreeMap<String, Description>,
     /// Why it cannot be decided, or not all of it.
     pub doubt: Option<String>,
     /// The same, for what only `--strict` asks.

@@ -3,6 +3,7 @@
 use sqltag::Result;
 
 use super::found::Found;
+use super::indexes::judge_scans;
 use super::way::Examiner;
 use crate::queries::draft::{Draft, Segment};
 use crate::queries::findings::{Query, QueryText};
@@ -11,8 +12,7 @@ use crate::source::comments::{Accepts, NOT_NULL};
 use crate::verdict::{Judged, Mistake, Verdict};
 
 /// With `is_strict`, what is not proved counts against the query.
-pub async fn judge(examiner: &Examiner<'_>, query: &Query, is_strict: bool) -> Result<Judged> {
-    let mut found = examine(examiner, query).await?;
+pub fn judge(query: &Query, mut found: Found, is_strict: bool) -> Judged {
     let is_clean = found.mistakes.is_empty() && found.doubt.is_none();
     // Of a query that is not settled, nobody knows which comments it will need.
     let is_about_null = |it: &Mistake| {
@@ -46,17 +46,16 @@ pub async fn judge(examiner: &Examiner<'_>, query: &Query, is_strict: bool) -> R
         Some(why) => Verdict::Unchecked { why, is_accepted },
         None => Verdict::Checked,
     };
-    let location = query.call.clone().unwrap_or(query.location.clone());
-    Ok(Judged {
-        location,
+    Judged {
+        location: query.shown_at(),
         verdict,
         is_unproved: is_unproved && !is_strict && !opts_out,
         used_comments,
-    })
+    }
 }
 
 /// What is found in all ways together.
-async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
+pub async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
     let mut all = Found { doubt: query.doubt.map(String::from), ..Found::default() };
     let mut ways = &[][..];
     match &query.text {
@@ -97,6 +96,9 @@ async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
             add(if is_certain { &mut all.mistakes } else { &mut all.unproved }, mistake);
         }
         found.unproved.iter().for_each(|mistake| add(&mut all.unproved, mistake));
+        found.likely.iter().for_each(|mistake| add(&mut all.likely, mistake));
+        all.scans.extend(found.scans.iter().filter(|_| way.is_possible()).cloned());
+        all.descriptions.extend(found.descriptions.clone());
         all.doubt = all.doubt.or(found.doubt.clone());
         all.strict_doubt = all.strict_doubt.or(found.strict_doubt.clone());
         all.used_comments.extend(&found.used_comments);
@@ -104,6 +106,7 @@ async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
     if is_ruled_out {
         all.doubt = Some("it fails for a mix of conditions that the program may rule out".into());
     }
+    judge_scans(query, &mut all);
     Ok(all)
 }
 

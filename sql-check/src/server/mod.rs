@@ -3,6 +3,7 @@
 pub mod ask;
 pub mod found;
 pub mod gaps;
+pub mod indexes;
 pub mod judge;
 pub mod reads;
 pub mod values;

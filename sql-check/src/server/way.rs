@@ -3,38 +3,48 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use sqltag::{ClientExt, Connection, Error, Result, sql};
+use sqltag::__private::{Description, numbered};
+use sqltag::{ClientExt, Connection, Error, Result, Value, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
 use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
+use super::indexes::find_scans;
 use super::reads::{judge_formats, judge_read};
-use super::values::{bind_values, text_for_column};
+use super::values::{BoundDraft, bind_values, text_for_column};
 use super::writes::Writer;
-use crate::nulls::Describer;
+use crate::nulls::{Describer, Null};
 use crate::queries::draft::{Draft, Segment};
 use crate::queries::findings::{Findings, Query, QueryText};
 use crate::queries::shape::Column;
+use crate::settings::SmallTables;
 use crate::types::lookup::Types;
 use crate::verdict::Mistake;
 
 const FRAGMENT: &str = "it may be a fragment of a query that is put together elsewhere";
 
+const SEVERAL: &str = "of several statements, only the names are checked";
+
 const MEND_FIELD: &str = "give the field `#[sqltag(rename = \"…\")]`, `#[sqltag(read_only)]` or `#[sqltag(skip)]`, or add the column";
 
 const MEND_GENERATED: &str = "the server fills that column: give the field `#[sqltag(read_only)]`";
 
-/// What `--types` adds.
-pub struct Typed<'a> {
-    pub describer: &'a Describer,
-    pub types: &'a Types,
+/// What there is to examine a query with, beyond its names.
+#[derive(Clone, Copy)]
+pub struct Means<'a> {
+    /// For `--types` and `--against`.
+    pub describer: Option<&'a Describer>,
+    /// For `--types`.
+    pub types: Option<&'a Types>,
+    /// For `--indexes`, the tables that need none.
+    pub small_tables: Option<&'a SmallTables>,
 }
 
 pub struct Examiner<'a> {
     db: Connection,
     findings: &'a Findings,
-    typed: Option<Typed<'a>>,
+    means: Means<'a>,
     known_names: KnownNames,
     /// The oids of the types that the server can send only as text.
     text_only_types: HashSet<u32>,
@@ -52,15 +62,11 @@ enum WithTypes {
 }
 
 impl<'a> Examiner<'a> {
-    pub async fn new(
-        db: Connection,
-        findings: &'a Findings,
-        typed: Option<Typed<'a>>,
-    ) -> Result<Self> {
+    pub async fn new(db: Connection, findings: &'a Findings, means: Means<'a>) -> Result<Self> {
         let mut examiner = Self {
             db,
             findings,
-            typed,
+            means,
             known_names: KnownNames::default(),
             text_only_types: HashSet::new(),
             created: BTreeSet::new(),
@@ -81,7 +87,7 @@ impl<'a> Examiner<'a> {
                 }
             }
         }
-        if examiner.typed.is_some() {
+        if means.types.is_some() {
             let names = sql!("SELECT DISTINCT attname FROM pg_catalog.pg_attribute");
             examiner.known_names.columns.extend(examiner.db.fetch_column::<String>(names).await?);
             let types = sql!("SELECT oid FROM pg_catalog.pg_type WHERE typsend::oid = 0");
@@ -132,7 +138,7 @@ impl<'a> Examiner<'a> {
             return Ok(true);
         }
         let mut answer = ask(&self.db, segments).await?;
-        if self.typed.is_some() && matches!(answer, Answer::Undecided(_)) {
+        if self.means.types.is_some() && matches!(answer, Answer::Undecided(_)) {
             answer = look_up_tables(&self.db, segments).await?.unwrap_or(answer);
         }
         let refusal = match (answer, with_types) {
@@ -143,7 +149,12 @@ impl<'a> Examiner<'a> {
                 let offset = error.position().map_or(0, |at| char_to_byte(&draft.text, at));
                 Refusal { error, draft, offset, follows_change: false }
             }
-            (Answer::Fine, _) => return Ok(true),
+            (Answer::Fine, _) => {
+                if self.means.types.is_none() && filled.is_none() {
+                    self.examine_untyped(query, &draft, found).await?;
+                }
+                return Ok(true);
+            }
             (Answer::Undecided(why), _) => {
                 found.doubt(why);
                 return Ok(why == UNTYPED);
@@ -168,10 +179,15 @@ impl<'a> Examiner<'a> {
         is_partial: bool,
         found: &mut Found,
     ) -> Result<WithTypes> {
-        let Some(Typed { describer, types }) = &self.typed else { return Ok(WithTypes::Undecided) };
+        let Means { describer: Some(describer), types: Some(types), .. } = self.means else {
+            return Ok(WithTypes::Undecided);
+        };
         let all = statements(&draft.text).unwrap_or_default();
         if all.len() > 1 {
-            found.strict_doubt = Some("of several statements, only the names are checked".into());
+            found.strict_doubt = Some(SEVERAL.into());
+            if self.means.small_tables.is_some() {
+                found.doubt(format!("partly checked: {SEVERAL}"));
+            }
         }
         if !matches!(&all[..], [only] if only.is_analysed()) {
             return Ok(WithTypes::Undecided);
@@ -193,22 +209,67 @@ impl<'a> Examiner<'a> {
         if query.sends_rows {
             judge_formats(&self.text_only_types, query, described, found);
         }
-        // What a mock expects is never run.
-        if query.is_run || !query.is_compared {
-            let writer = Writer {
-                findings: self.findings,
-                query,
-                draft,
-                bound_draft: &bound_draft,
-                described,
-            };
-            writer.judge_columns(found);
-            if !is_partial {
-                writer.judge_plan(&self.db, found).await?;
-            }
-        }
+        self.examine_writes(query, draft, &bound_draft, is_partial, found).await?;
         found.doubt = found.doubt.take().map(|why| format!("partly checked: {why}"));
+        if !is_partial {
+            self.examine_description(query, draft, &described.description, found).await?;
+        }
         Ok(WithTypes::Taken)
+    }
+
+    /// Asks what `--against` and `--indexes` need, where the server chooses the type of each value.
+    async fn examine_untyped(&self, query: &Query, draft: &Draft, found: &mut Found) -> Result<()> {
+        let Means { describer, small_tables, .. } = self.means;
+        if describer.is_none() && small_tables.is_none() {
+            return Ok(());
+        }
+        if statements(&draft.text).is_ok_and(|all| all.len() > 1) {
+            found.doubt(format!("partly checked: {SEVERAL}"));
+            return Ok(());
+        }
+        let untyped = numbered(&draft.text, vec![Value::NULL; draft.values.len()]);
+        let Some(describer) = describer else {
+            let description = self.db.__describe(untyped).await?;
+            return self.examine_description(query, draft, &description, found).await;
+        };
+        let described = describer.describe(untyped).await?;
+        self.examine_description(query, draft, &described.description, found).await?;
+        let nulls = vec![Null::Unknown.into(); draft.values.len()];
+        let bound_draft = BoundDraft { described: Some(described), nulls, ..BoundDraft::default() };
+        self.examine_writes(query, draft, &bound_draft, false, found).await
+    }
+
+    async fn examine_writes(
+        &self,
+        query: &Query,
+        draft: &Draft,
+        bound_draft: &BoundDraft<'_>,
+        is_partial: bool,
+        found: &mut Found,
+    ) -> Result<()> {
+        let Some(described) = bound_draft.described.as_ref().filter(|_| !query.is_only_expected())
+        else {
+            return Ok(());
+        };
+        let writer = Writer { findings: self.findings, query, draft, bound_draft, described };
+        writer.judge_columns(found);
+        if is_partial { Ok(()) } else { writer.judge_plan(&self.db, found).await }
+    }
+
+    async fn examine_description(
+        &self,
+        query: &Query,
+        draft: &Draft,
+        description: &Description,
+        found: &mut Found,
+    ) -> Result<()> {
+        found.descriptions.insert(draft.text.clone(), description.clone());
+        match self.means.small_tables {
+            Some(small) if draft.words().is_planned() && !query.is_only_expected() => {
+                find_scans(&self.db, description, small, found).await
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Why the program may not meet this error.

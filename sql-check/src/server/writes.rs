@@ -1,11 +1,12 @@
 //! Whether a write gives each required column a value, and whether a statement can be planned.
 
-use sqltag::{Client, Connection, Result, SqlQuery, TransactionOptions, fragment};
-use sqltag_syntax::{Clause, Statement};
+use sqltag::{Connection, Result};
+use sqltag_syntax::Clause;
 
 use super::found::Found;
 use super::values::BoundDraft;
 use crate::nulls::{Cause, Described, Unfilled};
+use crate::plan::node::Node;
 use crate::queries::draft::Draft;
 use crate::queries::findings::{Findings, Query};
 use crate::source::comments::NOT_NULL;
@@ -43,6 +44,9 @@ impl Writer<'_> {
             let accepting = self.query.all_comments().filter(|it| it.accepts_null_in(column));
             if (!is_certain || self.query.is_helper) && found.is_accepted_by(accepting) {
                 continue;
+            }
+            if !is_certain && excuse.is_none() {
+                found.likely.push(self.mistake(&unfilled, excuse));
             }
             let list = if is_certain { &mut found.mistakes_of_writes } else { &mut found.unproved };
             list.push(self.mistake(&unfilled, excuse));
@@ -106,35 +110,17 @@ impl Writer<'_> {
         }
     }
 
-    /// Has the statement explained, which does not run it. The plan has to serve whatever the values
-    /// are, so each becomes an expression of its type that the planner cannot work out.
+    /// Has the statement explained, which does not run it.
     pub async fn judge_plan(&self, db: &Connection, found: &mut Found) -> Result<()> {
         if !self.described.needs_plan() {
             return Ok(());
         }
-        let description = &self.described.description;
-        let mut text = description.text.clone();
-        for place in Statement::whole(&description.text).places().into_iter().rev() {
-            let Some(parameter) = description.parameters.get(place.value) else { continue };
-            let [schema, name] = [parameter.ty.schema(), parameter.ty.name()].map(fragment::ident);
-            text.replace_range(
-                place.range,
-                &format!(
-                    "(pg_catalog.current_setting('sqltag.unset', true)::{}.{})",
-                    schema.text(),
-                    name.text()
-                ),
-            );
-        }
-        // The planner calls functions that claim to change nothing, and some do.
-        let transaction = db.begin(TransactionOptions::new().read_only(true)).await?;
-        let planned = transaction.execute(SqlQuery::dangerous_raw(format!("EXPLAIN {text}"))).await;
-        transaction.rollback().await?;
-        let Err(error) = planned else { return Ok(()) };
+        let Err(error) = Node::generic(db, &self.described.description).await? else {
+            return Ok(());
+        };
         let clause = self.draft.words().start_of(Clause::OnConflict);
         let location = clause.and_then(|offset| self.draft.location_of(offset));
         match error.code() {
-            _ if error.is_unavailable() => return Err(error),
             Some("42P10" | "42809" | "0A000") => found.mistakes_of_writes.push(Mistake {
                 location: location.unwrap_or(self.query.location.clone()),
                 message: error.message().into(),

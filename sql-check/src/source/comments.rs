@@ -10,6 +10,7 @@ const MARK: &str = "sqltag: ";
 pub const SKIP: &str = "sqltag: skip";
 pub const NOT_NULL: &str = "sqltag: not null";
 pub const ALLOW_PARTIAL: &str = "sqltag: allow partial";
+pub const ALLOW_SCAN: &str = "sqltag: allow seq-scan";
 
 #[derive(Clone)]
 pub struct Comment {
@@ -22,6 +23,8 @@ pub struct Comment {
 pub enum Accepts {
     Anything,
     PartialCheck,
+    /// That no index serves the query.
+    Scan,
     /// The columns that it names. None at all means each column.
     Null(Vec<String>),
     /// It is none of ours, though it starts like one.
@@ -34,6 +37,8 @@ impl Comment {
             Accepts::Anything
         } else if text.starts_with(ALLOW_PARTIAL) {
             Accepts::PartialCheck
+        } else if text.starts_with(ALLOW_SCAN) {
+            Accepts::Scan
         } else if let Some(rest) = text.strip_prefix(NOT_NULL) {
             // A `(` or `;` ends the names, and starts the user's explanation.
             let names = rest.split(['(', ';']).next().unwrap_or_default().split(',');

@@ -1,27 +1,92 @@
-//! Reads a repository, only with those commands of git that write nothing in it.
+//! Reads a repository, only with commands of git that change no file, index or ref of it.
 
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::thread;
 
 /// A file that a revision has.
 pub struct TrackedFile {
     /// From the folder that was asked about.
     pub path: PathBuf,
+    pub(crate) kind: FileKind,
+    /// The name of its content, or of a submodule's commit.
+    pub(crate) object: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum FileKind {
+    Plain,
+    Program,
+    Link,
+    Submodule,
 }
 
 /// The files that a revision has in this folder. An error is what git has said.
 pub fn files_at(revision: &str, folder: &Path) -> Result<Vec<TrackedFile>, String> {
-    let listing =
-        run(folder, &["ls-tree", "-r", "-z", "--name-only", "--end-of-options", revision])?;
-    let listing = String::from_utf8_lossy(&listing);
-    Ok(listing.split_terminator('\0').map(|path| TrackedFile { path: path.into() }).collect())
+    let listing = run(folder, &["ls-tree", "-r", "-z", "--end-of-options", revision])?;
+    let file = |line: &str| {
+        let (about, path) = line.split_once('\t')?;
+        let kind = match about.split(' ').next()? {
+            "100755" => FileKind::Program,
+            "120000" => FileKind::Link,
+            "160000" => FileKind::Submodule,
+            _ => FileKind::Plain,
+        };
+        Some(TrackedFile { path: path.into(), kind, object: about.rsplit(' ').next()?.into() })
+    };
+    Ok(listing.split('\0').filter_map(file).collect())
 }
 
-fn run(folder: &Path, arguments: &[&str]) -> Result<Vec<u8>, String> {
-    let output = Command::new("git").args(arguments).current_dir(folder).output();
+/// The top folder of the repository that has this one.
+pub fn top_of(folder: &Path) -> Result<PathBuf, String> {
+    Ok(run(folder, &["rev-parse", "--show-toplevel"])?.trim_end_matches(['\r', '\n']).into())
+}
+
+/// Hands over the content of each of these files, none of which is a submodule.
+pub fn read_each(
+    folder: &Path,
+    files: &[&TrackedFile],
+    mut take: impl FnMut(&TrackedFile, Vec<u8>) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut git = command(folder, &["cat-file", "--batch"]);
+    let mut git = git.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+    let (Some(mut input), Some(output)) = (git.stdin.take(), git.stdout.take()) else {
+        return Err(io::ErrorKind::BrokenPipe.into());
+    };
+    let names: String = files.iter().map(|file| format!("{}\n", file.object)).collect();
+    thread::spawn(move || input.write_all(names.as_bytes()));
+    let mut output = BufReader::new(output);
+    let read = files.iter().try_for_each(|file| {
+        let mut header = String::new();
+        output.read_line(&mut header)?;
+        let size = header.trim_end().rsplit(' ').next().and_then(|it| it.parse::<usize>().ok());
+        let missing =
+            || io::Error::other(format!("git lacks the content of {}", file.path.display()));
+        // A newline follows the content.
+        let mut content = vec![0; size.ok_or_else(missing)? + 1];
+        output.read_exact(&mut content)?;
+        content.pop();
+        take(file, content)
+    });
+    drop(output);
+    git.wait()?;
+    read
+}
+
+/// A hook of git sets these for the repository that it runs in, from that one's top folder.
+fn command(folder: &Path, arguments: &[&str]) -> Command {
+    let mut git = Command::new("git");
+    git.args(arguments).current_dir(Path::new(".").join(folder));
+    git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
+    git
+}
+
+fn run(folder: &Path, arguments: &[&str]) -> Result<String, String> {
+    let output = command(folder, arguments).output();
     let output = output.map_err(|error| format!("it cannot be run: {error}"))?;
     if !output.status.success() {
         return Err(String::from_utf8_lossy(&output.stderr).trim().into());
     }
-    Ok(output.stdout)
+    Ok(String::from_utf8_lossy(&output.stdout).into())
 }

@@ -75,6 +75,11 @@ impl Sources {
         Ok(parsed)
     }
 
+    /// Changes how each file that has been read is shown.
+    pub fn change_each(&mut self, change: impl Fn(&mut Source)) {
+        self.files.iter_mut().for_each(|source| change(Rc::make_mut(source)));
+    }
+
     pub fn rust(&self) -> impl Iterator<Item = &Rc<Source>> {
         self.rust.values()
     }
@@ -104,11 +109,12 @@ impl Sources {
 
     /// Where these bytes of a file of migrations are.
     pub fn in_step(&mut self, file: &StepFile, bytes: &Range<usize>) -> Location {
-        let known = self.files.iter().find(|it| it.path == file.path && it.text == file.text);
+        let path = Path::new(&file.path).strip_prefix(".").unwrap_or(file.path.as_ref());
+        let known = self.files.iter().find(|it| it.file.path() == path && it.text == file.text);
         let start = known.map(|source| source.start).unwrap_or_else(|| {
-            let path = PathBuf::from(&file.path);
-            let packages = Vec::from_iter(package_at(&path));
-            self.add(RustFile { names: vec![path], packages }, file.text.clone(), false).start
+            let packages = Vec::from_iter(package_at(path));
+            self.add(RustFile { names: vec![path.into()], packages }, file.text.clone(), false)
+                .start
         });
         start + bytes.start..start + bytes.end
     }

@@ -213,3 +213,13 @@ pub fn of_server_type(ty: &Type) -> Option<Conversion> {
 pub fn of_json() -> Conversions {
     conversions!(Json<bool>, Json(true))
 }
+
+/// Whether each known Rust type that reads `old` also reads `new`.
+pub fn reads_as_before(old: &Type, new: &Type) -> bool {
+    let known = KNOWN.iter().flat_map(|known| [Some(known.plain.clone()), known.range.clone()]);
+    let all: Vec<_> =
+        known.flatten().chain([of_bytes()]).flat_map(|it| [it.one, it.list]).collect();
+    let mut readers = all.iter().filter(|it| (it.reads)(old)).peekable();
+    // Two databases give one type different OIDs.
+    old.name() == new.name() || (readers.peek().is_some() && readers.all(|it| (it.reads)(new)))
+}

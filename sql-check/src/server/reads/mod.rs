@@ -65,9 +65,10 @@ pub fn judge_read(
             None => reader.doubt_fields_of(item),
         },
     }
-    let Found { mistakes, unproved, doubt, strict_doubt, used_comments, .. } = reader.found;
+    let Found { mistakes, unproved, likely, doubt, strict_doubt, used_comments, .. } = reader.found;
     found.used_comments.extend(used_comments);
     found.unproved.extend(unproved);
+    found.likely.extend(likely);
     if !read.is_of_row {
         found.mistakes.extend(mistakes);
         found.doubt = found.doubt.take().or(doubt);
@@ -81,6 +82,7 @@ pub fn judge_read(
         .filter(|it| matches!(it.accepts, Accepts::PartialCheck | Accepts::Anything));
     let doubt = doubt.or(strict_doubt);
     if (doubt.is_some() || !mistakes.is_empty()) && !found.is_accepted_by(accepting) {
+        found.likely.extend_from_slice(&mistakes);
         found.unproved.extend(mistakes);
         found.strict_doubt = found.strict_doubt.take().or(doubt);
     }
@@ -311,12 +313,15 @@ impl<'a> Reader<'a> {
                 with_article(&sql)
             ));
         }
-        let unread = stored.unread_labels(ty).join(", ");
+        let unread = stored.unread_labels(ty);
+        let why = |labels: &String| {
+            format!("{subject} may have the label {labels}, for which `{rust}` has no variant")
+        };
         if !unread.is_empty() {
-            let why =
-                format!("{subject} may have the label {unread}, for which `{rust}` has no variant");
-            self.found.strict_doubt.get_or_insert(why);
+            self.found.strict_doubt.get_or_insert(why(&unread.join(", ")));
         }
+        let mistake = |label| Mistake::of_types(&self.read.location, why(label), MEND_LABELS);
+        self.found.likely.extend(unread.iter().map(mistake));
         true
     }
 

@@ -97,6 +97,8 @@ pub struct Output {
 #[derive(Clone)]
 pub struct Selection {
     pub workspace: PathBuf,
+    /// What our folder in the target folder is named after.
+    pub known_as: PathBuf,
     pub target: PathBuf,
     /// They name the packages and the crates.
     pub flags: BTreeSet<String>,

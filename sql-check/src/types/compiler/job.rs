@@ -47,9 +47,9 @@ impl Job {
         if self.is_test {
             selection.target = target_of_this_program().unwrap_or(selection.target);
         }
-        let Selection { target, workspace, .. } = &selection;
+        let Selection { target, known_as, .. } = &selection;
         let folder =
-            OwnFolder::open(target, workspace).map_err(|error| unwritable(target, error))?;
+            OwnFolder::open(target, known_as).map_err(|error| unwritable(target, error))?;
         let mut cargo = CargoCheck::new(&folder, selection, &self.flags, self.is_test)?;
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);

@@ -1,8 +1,10 @@
 //! `sqltag check`.
 
 #[cfg(unix)]
+mod against;
 mod compiling;
 mod gate;
+mod indexes;
 mod planted;
 mod queries;
 mod schema;

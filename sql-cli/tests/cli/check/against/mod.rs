@@ -1,0 +1,5 @@
+//! `check --against`.
+
+mod old_program;
+mod repository;
+mod truth;
