@@ -7,7 +7,7 @@ use sqltag::testing::TestDb;
 #[tokio::main]
 async fn main() -> sqltag::Result<()> {
     let test = TestDb::new().await?;
-    let seed = Migration::new("4_seed", |db| async move {
+    let seed = Migration::new("5_seed", |db| async move {
         db.insert("urls", row! { code: "home", url: "https://example.com" }).await.map(drop)
     });
     let migrator = Migrator::new(

@@ -130,6 +130,7 @@ pub async fn list(db: &dyn Client, listing: Listing) -> Result<Vec<ListedUrl>> {
             sql!("({..key}, id) {..beyond} (SELECT {..key}, id FROM urls WHERE code = {code})")
         }),
     ]);
+    // sqltag: allow seq-scan (an index serves a listing for one owner, and others are rare)
     db.fetch_all(sql!(
         "SELECT urls.*, last.at AS last_at, last.referrer AS last_referrer
          FROM urls LEFT JOIN LATERAL (

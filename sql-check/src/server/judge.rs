@@ -97,7 +97,7 @@ pub async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
         }
         found.unproved.iter().for_each(|mistake| add(&mut all.unproved, mistake));
         found.likely.iter().for_each(|mistake| add(&mut all.likely, mistake));
-        all.scans.extend(found.scans.iter().filter(|_| way.is_possible()).cloned());
+        all.scans.extend(found.scans.iter().cloned());
         all.descriptions.extend(found.descriptions.clone());
         all.doubt = all.doubt.or(found.doubt.clone());
         all.strict_doubt = all.strict_doubt.or(found.strict_doubt.clone());

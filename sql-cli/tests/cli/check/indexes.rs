@@ -58,6 +58,9 @@ pub async fn f(db: &dyn Client, id: i64, ids: Vec<i64>, text: &str, age: Option<
     let by_age = age.map(|age| sql!("AND age = {age}"));
     let by_id = (id > 0).then(|| sql!("AND id = {id}"));
     db.query(sql!("SELECT * FROM users WHERE true {..by_age} {..by_id}")).await?; // FAILS filter on `age`
+    let by_gone = (id > 1).then(|| sql!("AND gone"));
+    let order = if id > 2 { sql!("age") } else { sql!("id") };
+    db.query(sql!("SELECT * FROM users WHERE true {..by_gone} ORDER BY {..order}")).await?; // FAILS filter on `gone`
 
     // sqltag: allow seq-scan (once a night)
     db.execute(sql!("DELETE FROM orders WHERE total = 0")).await?;

@@ -1,0 +1,1 @@
+DROP INDEX CONCURRENTLY urls_by_owner;

@@ -1,0 +1,1 @@
+CREATE INDEX CONCURRENTLY urls_by_owner ON urls (owner, id);
