@@ -3,6 +3,7 @@
 mod support;
 
 mod check;
+mod deploying;
 mod migrate;
 mod released;
 mod settings;
