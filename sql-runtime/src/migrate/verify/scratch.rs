@@ -42,21 +42,23 @@ impl Scratch {
         template: Option<&str>,
     ) -> Result<Self> {
         let name = format!("sqltag_verify_{:032x}", fastrand::u128(..));
-        let clause = template.map(|template| sql!("TEMPLATE {..ident(template)}"));
-        let create = sql!("CREATE DATABASE {..ident(&name)} {..clause}");
-        migrator.execute_on_maintenance_db(create).await.map_err(|error| {
-            migrator.with_right_to_create(error).context("cannot create a scratch database")
-        })?;
-
         let caller = migrator.clone();
         let mut migrator = migrator.clone().wait(Duration::ZERO).on_progress(move |progress| {
             if matches!(progress, Progress::Running(_) | Progress::Blocked(_)) {
                 caller.tell(progress);
             }
         });
+        migrator.pool.check_can_log_in()?;
         let config = migrator.pool.config().clone().database(&name);
         migrator.pool = Pool::new(config.min_connections(0).max_connections(2));
         migrator.is_trial = true;
+
+        // For a pool of `postgres` this would connect to `template1`, which no other run can copy then.
+        let clause = template.map(|template| sql!("TEMPLATE {..ident(template)}"));
+        let create = sql!("CREATE DATABASE {..ident(&name)} {..clause}");
+        migrator.execute_on_maintenance_db(create).await.map_err(|error| {
+            migrator.with_right_to_create(error).context("cannot create a scratch database")
+        })?;
         let mut scratch = Self { migrator, roles_before: None };
         if let Err(error) = scratch.enter(owns_server, template).await {
             let _ = scratch.remove().await;
