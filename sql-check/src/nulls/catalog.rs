@@ -219,11 +219,12 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              ), checks AS (
                  SELECT conrelid, conkey[1] AS attnum, bool_or(contype = 'c') AS has_check,
                         bool_or(conbin::text LIKE '%:nulltesttype 1%') AS tests_null,
+                        bool_or(conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %') AS only_tests_null,
                         bool_or(contype = 'n' AND NOT convalidated) AS is_unproved
                  FROM pg_catalog.pg_constraint WHERE cardinality(conkey) = 1 GROUP BY 1, 2
              )
              SELECT c.oid, c.relname AS table, a.attnum AS number, a.attname AS name,
-                    (a.attnotnull OR r.oid IS NOT NULL) AND a.attgenerated = '' AS refuses_null,
+                    (a.attnotnull OR r.oid IS NOT NULL OR k.only_tests_null IS TRUE) AND a.attgenerated = '' AS refuses_null,
                     p.some_require IS TRUE AND a.attgenerated = '' AS part_refuses_null,
                     a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL AS has_default,
                     k.has_check IS TRUE OR t.typtype = 'd' AS has_check,
