@@ -33,6 +33,6 @@ pub mod __private {
     pub use crate::schema::throwaway_database;
     pub use crate::settings::Settings;
     pub use crate::source::files::{invalid, read_lossily};
-    pub use crate::source::git::files_at;
+    pub use crate::source::git::sql_files_at;
     pub use crate::types::compiler::wrapper::run_if_wrapper;
 }

@@ -42,9 +42,10 @@ pub struct Index {
     pub oid: u32,
     pub name: String,
     pub file: u32,
-    pub is_partial: bool,
-    /// Of a valid unique index, the number of each column, or 0 for an expression, with its text.
-    pub unique_key: Vec<(i16, String)>,
+    /// That of a partial one.
+    pub condition: Option<String>,
+    /// Of a valid unique index, each column or expression.
+    pub unique_key: Vec<String>,
 }
 
 /// A `CHECK` or a foreign key.
@@ -85,9 +86,10 @@ impl Table {
                     WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum),
                 'indexes', ARRAY(
                     SELECT json_build_object(
-                        'oid', i.oid::int8, 'name', i.relname, 'file', i.relfilenode::int8, 'is_partial', indpred IS NOT NULL,
+                        'oid', i.oid::int8, 'name', i.relname, 'file', i.relfilenode::int8,
+                        'condition', pg_catalog.pg_get_expr(indpred, indrelid),
                         'unique_key', ARRAY(
-                            SELECT json_build_array(indkey[part - 1], pg_catalog.pg_get_indexdef(i.oid, part, false))
+                            SELECT pg_catalog.pg_get_indexdef(i.oid, part, false)
                             FROM generate_series(1, indnkeyatts) AS part WHERE indisunique AND indisvalid))
                     FROM pg_catalog.pg_index JOIN pg_catalog.pg_class i ON i.oid = indexrelid WHERE indrelid = c.oid),
                 'constraints', ARRAY(

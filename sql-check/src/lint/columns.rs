@@ -3,10 +3,15 @@
 use std::collections::BTreeMap;
 
 use sqltag::{Client, ClientExt, Result, SqlQuery, fragment, sql};
+use sqltag_syntax::Statement;
 
-use super::advice;
-use super::catalog::{Constraint, Table};
+use super::catalog::{Constraint, Index, Table};
 use crate::verdict::table_name;
+
+const REQUIRED: &str =
+    "give the column a default, or let it allow NULL until a later step has filled it";
+
+const FILL_FIRST: &str = "fill the column first, and add the constraint in a later step";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Content {
@@ -50,25 +55,38 @@ pub async fn violation(
     };
     if let Some(column) = after.required_since(before).find(|it| holds(&it.number, Content::Null)) {
         let why = format!("a row, since nothing gives `{}` a value there", column.name);
-        return violation(why, advice::REQUIRED);
+        return violation(why, REQUIRED);
     }
-    for index in after.built_since(before).filter(|it| !it.is_partial && !it.unique_key.is_empty())
-    {
-        if index.unique_key.iter().all(|(number, _)| holds(number, Content::OneValue)) {
-            let why =
-                format!("two rows, since all get the same value in the unique `{}`", index.name);
-            return violation(why, advice::FILL_FIRST);
-        }
+    if let Some(index) = after.built_since(before).find(|it| has_one_key(it, after, contents)) {
+        let why = format!("two rows, since all get the same value in the unique `{}`", index.name);
+        return violation(why, FILL_FIRST);
     }
     for check in after.validated_since(before).filter(|it| it.references.is_none()) {
         if check.columns.iter().all(|it| holds(it, Content::Null))
             && refuses_nulls(db, after, check).await?
         {
             let why = format!("a row, since `{}` refuses the NULL that it has there", check.name);
-            return violation(why, advice::FILL_FIRST);
+            return violation(why, FILL_FIRST);
         }
     }
     Ok(None)
+}
+
+/// Whether all old rows have the same key in a unique index, and its condition is not about that.
+fn has_one_key(index: &Index, table: &Table, contents: &BTreeMap<i16, Content>) -> bool {
+    let contents_of = |text: &str| -> Vec<_> {
+        let words = Statement::whole(text);
+        let named =
+            table.columns.iter().filter(|it| words.names().any(|(name, _)| name == it.name));
+        named.map(|column| contents.get(&column.number).copied()).collect()
+    };
+    let key = index.unique_key.join(", ");
+    let may_be_null = key.contains("NULL") || key.contains("CASE");
+    let in_key = contents_of(&key);
+    !in_key.is_empty()
+        && !may_be_null
+        && in_key.iter().all(|it| *it == Some(Content::OneValue))
+        && index.condition.iter().flat_map(|it| contents_of(it)).all(|it| it.is_none())
 }
 
 /// Has the server try the condition on a row of NULLs.

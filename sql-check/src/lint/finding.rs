@@ -20,3 +20,12 @@ impl Finding {
         Self { hazard, site: site.clone(), message, advice, locks: Vec::new(), takes_lock: false }
     }
 }
+
+/// One statement that has been sent.
+pub struct Observed {
+    pub step: String,
+    pub site: Site,
+    pub findings: Vec<Finding>,
+    /// Why the server has refused it, which ends the run.
+    pub error: Option<sqltag::Error>,
+}

@@ -44,12 +44,13 @@ pub fn blocks(seen: &Observation<'_>, held: &[Blocking], site: &Site) -> Option<
     let takes_lock = held.iter().any(|lock| lock.site == *site);
     let otherwise = match work {
         _ if takes_lock => advice::SCAN,
+        _ if held.iter().any(|lock| !seen.tables.by_oid.contains_key(&lock.table)) => advice::SWAP,
         Work::Write => advice::OWN_STEP_IN_BATCHES,
         _ => advice::OWN_STEP,
     };
     let message =
         format!("this {} {tables}, and blocks {} meanwhile", work.words(), who_waits(&held));
-    let advice = seen.advice(first, work).unwrap_or(otherwise);
+    let advice = advice::for_work(seen, first, work).unwrap_or(otherwise);
     let mut finding = Finding { takes_lock, ..Finding::new(Hazard::Blocks, site, message, advice) };
     for lock in held.iter().filter(|lock| lock.site != *site) {
         if finding.locks.iter().all(|(known, _)| *known != lock.site) {
@@ -81,7 +82,7 @@ pub fn locks_rows(seen: &Observation<'_>, held: &[Blocking], site: &Site) -> Opt
     });
     let tables = Some(seen.tables.listing(&tables)).filter(|it| !it.is_empty())?;
     let message = format!(
-        "this locks an unbounded number of rows of {tables}, and blocks writes to them until the commit"
+        "nothing bounds this, and it blocks writes to the rows of {tables} that it locks until the commit"
     );
     Some(Finding::new(Hazard::LocksRows, site, message, advice::BATCHES))
 }

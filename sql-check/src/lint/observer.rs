@@ -87,6 +87,7 @@ impl Observer {
         }
 
         let (locks, after) = self.look(db, is_unlocked, runs_code).await?;
+        let referenced = referenced_tables(db, &statement, &locks).await?;
         let locked: BTreeSet<_> = locks.iter().map(|lock| lock.relation).collect();
         let newly_locked = &locked - &self.transaction.locked;
         self.transaction.locked = locked;
@@ -101,6 +102,7 @@ impl Observer {
             is_unlocked,
             locks,
             newly_locked,
+            referenced,
             after,
         };
         let held = &self.transaction.blocking;
@@ -215,10 +217,11 @@ async fn code_in(
         Verb::Call => "a procedure".into(),
         _ if statement.is_planned() => {
             let names = statement.called_names();
-            // Only a volatile function can write. One in C is an extension's, such as a random UUID.
+            // Only a volatile function can write, and one that returns a set may return a whole table.
+            // One in C is an extension's, such as a random UUID.
             let own = sql!(
                 "SELECT proname::text FROM pg_catalog.pg_proc
-                 WHERE proname = ANY({&names}::text[]) AND provolatile = 'v' AND oid >= 16384
+                 WHERE proname = ANY({&names}::text[]) AND (provolatile = 'v' OR proretset) AND oid >= 16384
                    AND prolang NOT IN (SELECT oid FROM pg_catalog.pg_language WHERE lanname IN ('c', 'internal'))
                  ORDER BY 1 LIMIT 1"
             );
@@ -233,6 +236,22 @@ async fn code_in(
         _ => return Ok(None),
     };
     Ok(Some(format!("{what} may take another way when the tables have rows")))
+}
+
+async fn referenced_tables(
+    db: &dyn Client,
+    statement: &Statement<'_>,
+    locks: &[Lock],
+) -> Result<Vec<u32>> {
+    if !statement.may_validate_foreign_key() {
+        return Ok(Vec::new());
+    }
+    let changed = locks.iter().filter(|lock| lock.mode >= Mode::ShareUpdateExclusive);
+    let changed: Vec<_> = changed.map(|lock| lock.relation).collect();
+    db.fetch_column(sql!(
+        "SELECT confrelid FROM pg_catalog.pg_constraint WHERE contype = 'f' AND conrelid = ANY({changed}::oid[])"
+    ))
+    .await
 }
 
 /// The inner error is the server's, and leaves the transaction sound.

@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use sqltag::migrate::Report;
-
-use super::finding::Finding;
+use super::finding::{Finding, Observed};
 use crate::report::cargo_format;
 use crate::report::diagnostic::Diagnostic;
 use crate::source::sources::{Location, Sources};
@@ -21,13 +19,6 @@ const UNKNOWN: (&str, &str) = (
     "this is no comment that sqltag knows",
     "write `-- sqltag: allow KIND (a reason)`, with `blocks`, `locks-rows`, `fails-with-rows`, `loses-data`, `partial` or `breaks`",
 );
-
-/// One statement that has run.
-pub struct Observed {
-    pub step: String,
-    pub site: Site,
-    pub findings: Vec<Finding>,
-}
 
 /// The findings in each new step.
 pub struct LintReport {
@@ -68,14 +59,12 @@ impl LintReport {
         Self { server, time_zone, warnings, steps, sources, counts, is_strict }
     }
 
-    /// `chosen` are the steps that were to run.
-    pub(super) fn add(&mut self, applied: &Report, chosen: &[String], all: &[Observed]) {
-        self.steps.extend(applied.steps().iter().map(|step| (step.name().into(), Vec::new())));
-        self.warnings.extend_from_slice(applied.warnings());
-        let left: Vec<_> =
-            chosen.iter().filter(|&name| self.steps.iter().all(|it| it.0 != *name)).collect();
+    /// `chosen` are the steps that were to run, and `started` those that have.
+    pub(super) fn add(&mut self, chosen: &[String], started: &[String], all: &[Observed]) {
+        self.steps.extend(started.iter().map(|name| (name.clone(), Vec::new())));
+        let left: Vec<_> = chosen.iter().filter(|name| !started.contains(name)).collect();
         self.counts.unobserved = left.len();
-        if !left.is_empty() {
+        if !left.is_empty() && all.iter().all(|it| it.error.is_none()) {
             let names = listed(left.iter().map(|name| format!("`{name}`")));
             self.warnings.push(format!(
                 "{names} cannot be observed, since `init/` stands for that too, and older files are deleted: run `lint` before `dump`"
@@ -84,7 +73,7 @@ impl LintReport {
 
         let findings = all.iter().flat_map(|it| &it.findings);
         let used: Vec<_> = findings.flat_map(|it| accepting(it, all)).collect();
-        for Observed { step, site, findings } in all {
+        for Observed { step, site, findings, error } in all {
             let mut remarks = Vec::new();
             for comment in site.comments().filter(|it| it.hazard != Some(Hazard::Breaks)) {
                 if !used.contains(&(site, comment)) {
@@ -106,11 +95,27 @@ impl LintReport {
                     remarks.push(Remark::Found(self.mistake(finding)));
                 }
             }
+            if let Some(error) = error {
+                self.counts.findings += 1;
+                remarks.push(Remark::Found(self.refusal(site, error)));
+            }
             match self.steps.iter_mut().find(|(name, _)| name == step) {
                 Some((_, earlier)) => earlier.extend(remarks),
                 None if remarks.is_empty() => {}
                 None => self.steps.push((step.clone(), remarks)),
             }
+        }
+    }
+
+    fn refusal(&mut self, site: &Site, error: &sqltag::Error) -> Mistake {
+        // The runner has put the place before the server's words.
+        let rest = error.message().strip_prefix(&site.file.path).and_then(|it| it.split_once(": "));
+        Mistake {
+            location: self.sources.in_step(&site.file, &site.bytes),
+            message: rest.map_or(error.message(), |(_, words)| words).into(),
+            code: error.code().map(Into::into),
+            hint: error.hint().map(Into::into),
+            related: Vec::new(),
         }
     }
 
@@ -137,16 +142,20 @@ impl LintReport {
 
     /// The name of each step that has run, with what is to be said of it.
     pub fn steps(&self) -> Vec<(&str, Vec<Diagnostic<'_>>)> {
+        let mut steps = Vec::new();
+        for (name, remarks) in &self.steps {
+            steps.push((&**name, remarks.iter().map(|it| self.diagnostic(it)).collect()));
+        }
+        steps
+    }
+
+    fn diagnostic<'a>(&'a self, remark: &'a Remark) -> Diagnostic<'a> {
         let (sources, is_strict) = (&self.sources, self.is_strict);
-        let diagnostic = |remark| match remark {
-            &Remark::Found(ref mistake) => Diagnostic::failed(sources, mistake),
+        match remark {
+            Remark::Found(mistake) => Diagnostic::failed(sources, mistake),
             Remark::Partial(doubt) => Diagnostic::undecided(sources, doubt, is_strict),
             Remark::Unused(at, words) => Diagnostic::unused_comment(sources, at, *words, is_strict),
-        };
-        self.steps
-            .iter()
-            .map(|(name, all)| (&**name, all.iter().map(diagnostic).collect()))
-            .collect()
+        }
     }
 
     /// All diagnostics, as cargo prints the compiler's messages.

@@ -1,14 +1,15 @@
 //! Applies the old steps to a scratch database, and then the new ones under observation.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use sqltag::__private::{Outgoing, Scratch};
 use sqltag::migrate::{LatestOptions, Migrator, Progress};
-use sqltag::{ClientExt, Result, sql};
+use sqltag::{ClientExt, Pool, Result, sql};
 
 use super::catalog::Table;
+use super::finding::Observed;
 use super::observer::Observer;
-use super::report::{LintReport, Observed};
+use super::report::LintReport;
 use super::tables::OldTables;
 use crate::settings::CheckSettings;
 use crate::source::steps::Site;
@@ -45,41 +46,71 @@ async fn observe(
     let old = scratch.migrator_without(&options.steps)?;
     old.latest_with(LatestOptions::new().init(true)).await?;
 
-    // Only a new session has what an old step has set for the database. Without sequential scans,
-    // code that no plan shows scans a table only where no index can serve.
-    let config = scratch.pool().config().clone();
-    let pool = sqltag::Pool::new(config.setting("enable_seqscan", "off").setting("jit", "off"));
+    // Only a new session has what an old step has set for the database. With these settings, code
+    // that no plan shows reads a whole table by a sequential scan, and only where it has to.
+    let off = ["enable_seqscan", "enable_indexonlyscan", "jit"].iter();
+    let pool =
+        Pool::new(off.fold(scratch.pool().config().clone(), |it, name| it.setting(name, "off")));
     let tables = OldTables::new(Table::read(&pool, None).await?, settings.small_tables.clone());
     let time_zone = pool.fetch_scalar(sql!("SHOW TimeZone")).await?;
     let state = Arc::new(tokio::sync::Mutex::new((Observer::new(tables), Vec::<Observed>::new())));
-    let step = Arc::new(Mutex::new(None::<String>));
+    let told = Arc::new(Mutex::new(Told::default()));
 
-    let (inspected, current) = (state.clone(), step.clone());
-    let migrator = scratch.migrator_on(&pool).on_progress(move |progress| {
-        let mut step = step.lock().unwrap_or_else(PoisonError::into_inner);
-        match progress {
-            Progress::Started(started) => *step = Some(started.name().into()),
-            Progress::Finished(_) => *step = None,
-            _ => {}
-        }
-    });
+    let listener = told.clone();
+    let migrator = scratch.migrator_on(&pool).on_progress(move |it| lock(&listener).add(it));
+    let (inspected, current) = (state.clone(), told.clone());
     let migrator = migrator.__inspect(Arc::new(move |outgoing: Outgoing<'_>| {
-        let step = current.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        let state = inspected.clone();
+        let (state, step) = (inspected.clone(), lock(&current).running.clone());
         Box::pin(async move {
             let (observer, all) = &mut *state.lock().await;
             let site = Site::of(&outgoing, all.last().map(|it| &it.site));
-            let findings = observer.run(&outgoing, &site).await?;
             // A hook around the whole run belongs to no step.
-            all.push(Observed { step: step.unwrap_or(site.file.path.clone()), site, findings });
-            Ok(())
+            let step = step.unwrap_or(site.file.path.clone());
+            let (findings, error) = match observer.run(&outgoing, &site).await {
+                Ok(findings) => (findings, None),
+                Err(error) if error.code().is_some() => (Vec::new(), Some(error)),
+                Err(error) => return Err(error),
+            };
+            all.push(Observed { step, site, findings, error: error.clone() });
+            error.map_or(Ok(()), Err)
         })
     }));
     let applied = migrator.latest_with(LatestOptions::new().atomic(options.atomic)).await;
     pool.close().await;
-    let applied = applied?;
 
+    let all = std::mem::take(&mut state.lock().await.1);
+    if all.iter().all(|it| it.error.is_none()) {
+        applied?;
+    }
     let mut report = LintReport::new(scratch.server_version().await?, time_zone, options.strict);
-    report.add(&applied, &options.steps, &state.lock().await.1);
+    let Told { started, warnings, .. } = std::mem::take(&mut *lock(&told));
+    report.warnings = warnings;
+    report.add(&options.steps, &started, &all);
     Ok(report)
+}
+
+/// What the runner has told.
+#[derive(Default)]
+struct Told {
+    started: Vec<String>,
+    running: Option<String>,
+    warnings: Vec<String>,
+}
+
+impl Told {
+    fn add(&mut self, progress: Progress<'_>) {
+        match progress {
+            Progress::Started(step) => {
+                self.started.push(step.name().into());
+                self.running = Some(step.name().into());
+            }
+            Progress::Finished(_) => self.running = None,
+            Progress::Warning(text) => self.warnings.push(text.into()),
+            _ => {}
+        }
+    }
+}
+
+fn lock(told: &Mutex<Told>) -> MutexGuard<'_, Told> {
+    told.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -44,8 +44,8 @@ impl OldTable {
         let unique = self.table.indexes.iter().filter(|index| !index.unique_key.is_empty());
         unique
             .map(|index| UniqueKey {
-                parts: index.unique_key.iter().map(|(_, text)| text.clone()).collect(),
-                partial_index: index.is_partial.then(|| index.name.clone()),
+                parts: index.unique_key.clone(),
+                partial_index: index.condition.as_ref().map(|_| index.name.clone()),
             })
             .collect()
     }

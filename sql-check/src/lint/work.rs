@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sqltag_syntax::{Statement, Verb};
 
-use super::advice;
 use super::catalog::Table;
 use super::locks::{Counters, Lock, Mode};
 use super::tables::{Effects, OldTables, Reread};
-use crate::plan::growth::growing_scans;
+use crate::plan::growth::{UniqueKey, growing_scans, has_constant_key, is_open_series};
 use crate::plan::node::Node;
 
 /// The heavier kinds come first.
@@ -26,7 +25,7 @@ impl Work {
         match self {
             Self::Rewrite => "rewrites",
             Self::IndexBuild => "builds an index on",
-            Self::Write => "writes to an unbounded number of rows of",
+            Self::Write => "has no bound on its write to",
             Self::Scan => "scans",
         }
     }
@@ -46,6 +45,8 @@ pub struct Observation<'a> {
     pub locks: Vec<Lock>,
     /// The relations that its transaction had not locked before.
     pub newly_locked: BTreeSet<u32>,
+    /// The tables that the foreign keys lead to which it may have validated.
+    pub referenced: Vec<u32>,
     /// Each old table that it may have changed.
     pub after: Reread,
 }
@@ -95,19 +96,20 @@ impl Observation<'_> {
             node.conditions().next().is_none() && (node.scans_table() || node.kind == "Append")
         };
         let is_whole = |node: &&Node| node.all()[1..].iter().all(is_plain);
-        self.tables_of(self.nodes().filter(|it| it.operation == "Delete").filter(is_whole))
+        let whole = self.nodes().filter(|it| it.operation == "Delete").filter(is_whole);
+        self.tables_of(whole.flat_map(Node::all))
     }
 
     /// The large tables of which it locks ever more rows, by changing them or by `FOR UPDATE`.
     pub fn with_locked_rows(&self) -> Vec<u32> {
         let mut locked = Vec::new();
         for node in self.nodes() {
-            if node.changes_rows() && !self.growing(node).is_empty() {
-                locked.extend(self.table_of(node));
+            if node.changes_rows() && self.gets_many_rows(node) {
+                let is_keyed = self.keys_of(node).is_some_and(|keys| has_constant_key(node, &keys));
+                locked.extend(self.table_of(node).filter(|_| !is_keyed));
             } else if node.kind == "LockRows" {
-                let growing = self.plan.iter().flat_map(|plan| self.growing(plan));
-                let is_below = |scan: &&Node| node.all().iter().any(|it| std::ptr::eq(*it, *scan));
-                locked.extend(self.tables_of(growing.filter(is_below)));
+                let growing = self.growing().into_iter();
+                locked.extend(self.tables_of(growing.filter(|it| it.is_among(&node.all()))));
             }
         }
         if self.runs_code && !self.statement.is_block_without_update() {
@@ -119,8 +121,7 @@ impl Observation<'_> {
     }
 
     pub fn emptied(&self) -> Vec<u32> {
-        let deleted = self.deleted_whole().into_iter().flat_map(|oid| self.tables.with_parts(oid));
-        deleted.chain(self.truncated()).collect()
+        [self.deleted_whole(), self.truncated()].concat()
     }
 
     pub fn into_effects(self) -> Effects {
@@ -138,7 +139,7 @@ impl Observation<'_> {
 
     fn filled(&self) -> Vec<u32> {
         let inserts = self.nodes().filter(|it| matches!(&*it.operation, "Insert" | "Merge"));
-        let mut filled = self.tables_of(inserts.filter(|it| !self.growing(it).is_empty()));
+        let mut filled = self.tables_of(inserts.filter(|it| self.gets_many_rows(it)));
         if self.scanned().is_empty() {
             return filled;
         }
@@ -158,48 +159,9 @@ impl Observation<'_> {
         filled
     }
 
-    /// The safe way to do this work on this table. `None` if the statement needs no strong lock for it.
-    pub fn advice(&self, oid: u32, work: Work) -> Option<&'static str> {
-        let verb = self.statement.verb();
-        let (before, after) = self.changes().find(|(before, _)| before.oid == oid)?;
-        let earlier = |number| before.column(number);
-        let has_new_column = after.columns.iter().any(|it| earlier(it.number).is_none());
-        let has_new_type =
-            after.columns.iter().any(|it| earlier(it.number).is_some_and(|old| old.ty != it.ty));
-        let is_now_required = after.required_since(before).next().is_some();
-        let is_new = |oid| before.constraints.iter().all(|it| it.oid != oid);
-        let mut validated = after.validated_since(before);
-        let is_partitioned = self.changes().any(|(it, _)| Some(it.oid) == before.parent);
-        Some(match work {
-            Work::Rewrite if before.is_materialized_view() => advice::REFRESH,
-            Work::Rewrite if has_new_type => advice::NEW_TYPE,
-            Work::Rewrite if has_new_column => advice::NEW_COLUMN,
-            Work::Rewrite => advice::REWRITE,
-            Work::IndexBuild if has_new_type => advice::INDEX_OF_TYPE,
-            Work::IndexBuild if verb == Verb::Reindex => advice::REINDEX,
-            Work::IndexBuild
-                if verb == Verb::Alter && after.indexes.len() == before.indexes.len() =>
-            {
-                advice::REWRITE
-            }
-            Work::IndexBuild if verb == Verb::Alter => advice::CONSTRAINT_INDEX,
-            Work::IndexBuild if is_partitioned => advice::PARTITIONED_INDEX,
-            Work::IndexBuild => advice::INDEX,
-            Work::Scan if has_new_type => advice::CHECK_OF_TYPE,
-            Work::Scan if is_now_required && self.takes_lock_on(oid) => advice::NOT_NULL,
-            Work::Scan if validated.any(|it| is_new(it.oid)) => advice::CONSTRAINT,
-            Work::Scan if is_partitioned || before.parent != after.parent => advice::PARTITION,
-            Work::Scan | Work::Write => return None,
-        })
-    }
-
-    fn takes_lock_on(&self, oid: u32) -> bool {
-        self.locks.iter().any(|it| it.relation == oid && it.mode == Mode::AccessExclusive)
-    }
-
     /// The large tables that it reads an unbounded part of.
     fn scanned(&self) -> Vec<u32> {
-        let mut scanned = self.tables_of(self.plan.iter().flat_map(|plan| self.growing(plan)));
+        let mut scanned = self.tables_of(self.growing().into_iter());
         scanned.extend(self.scanned_unplanned());
         scanned
     }
@@ -229,7 +191,7 @@ impl Observation<'_> {
                 && (after.validated_since(before).next().is_some()
                     || after.required_since(before).next().is_some())
         };
-        self.statement.may_validate_foreign_key() && !self.changes().any(is_checked)
+        self.referenced.contains(&oid) && !self.changes().any(is_checked)
     }
 
     fn written(&self) -> impl Iterator<Item = u32> {
@@ -248,9 +210,21 @@ impl Observation<'_> {
         self.plan.iter().flat_map(Node::all)
     }
 
-    fn growing<'n>(&self, top: &'n Node) -> Vec<&'n Node> {
-        let keys_of = |scan: &Node| Some(self.tables.large(self.table_of(scan)?)?.unique_keys());
-        growing_scans(top, !self.statement.has_only_offset(), &keys_of)
+    fn growing(&self) -> Vec<&Node> {
+        let trusts_limits = !self.statement.has_only_offset();
+        let scans = |plan| growing_scans(plan, trusts_limits, &|scan| self.keys_of(scan));
+        self.plan.iter().flat_map(scans).collect()
+    }
+
+    fn gets_many_rows(&self, node: &Node) -> bool {
+        let growing = self.growing();
+        let mut sources = self.plan.iter().flat_map(|plan| node.sources(plan));
+        sources.any(|it| it.is_among(&growing) || is_open_series(it))
+    }
+
+    /// `None` unless its table is large.
+    fn keys_of(&self, node: &Node) -> Option<Vec<UniqueKey>> {
+        Some(self.tables.large(self.table_of(node)?)?.unique_keys())
     }
 
     fn tables_of<'n>(&self, nodes: impl Iterator<Item = &'n Node>) -> Vec<u32> {

@@ -15,8 +15,13 @@ impl<'a> Condition<'a> {
         columns(&self.0).filter(|(own, _)| own == alias).map(|(_, column)| column).collect()
     }
 
+    /// Whether it uses the result of a subquery.
+    pub fn has_subquery(&self) -> bool {
+        has_subquery(&self.0)
+    }
+
     /// Whether it holds only where `key`, a column or an expression of `alias`, is one of a few
-    /// values. Those may come from any other alias for which `is_few` holds.
+    /// values. Those may come from any other alias for which `is_few` holds. A subquery has the empty one.
     pub fn pins(&self, alias: &str, key: &str, is_few: &dyn Fn(&str) -> bool) -> bool {
         let key = Condition::parse(key);
         pins(&self.0, alias, &spelling(&key.0, ""), is_few)
@@ -43,9 +48,15 @@ fn pins(tokens: &[Token<'_>], alias: &str, key: &[&str], is_few: &dyn Fn(&str) -
     }
     [(left, right), (right, left)].into_iter().any(|(own, value)| {
         spelling(own, alias) == key
+            && (!has_subquery(value) || is_few(""))
             && columns(own).all(|(its, _)| its == alias)
             && columns(value).all(|(other, _)| other != alias && is_few(&other))
     })
+}
+
+/// Its result is `$1`, or from PostgreSQL 17 on, `(InitPlan 1).col1`.
+fn has_subquery(tokens: &[Token<'_>]) -> bool {
+    tokens.iter().any(|it| it.kind == Kind::Parameter || ["InitPlan", "SubPlan"].contains(&it.text))
 }
 
 /// Each alias with its column.

@@ -41,6 +41,18 @@ pub fn growing_scans<'a>(
     }
 }
 
+/// Whether it counts up to the result of a subquery, such as the highest key of a table.
+pub fn is_open_series(node: &Node) -> bool {
+    node.generators()
+        .any(|it| it.contains("generate_series(") && Condition::parse(it).has_subquery())
+}
+
+/// Whether constants alone pick the rows that a write changes, whatever else it reads.
+pub fn has_constant_key(write: &Node, keys: &[UniqueKey]) -> bool {
+    let is_target = |node: &&Node| node.scans_table() && node.alias == write.alias;
+    write.all().into_iter().find(is_target).is_some_and(|scan| has_key(scan, keys, &[], &|_| false))
+}
+
 fn add_unlimited<'a>(node: &'a Node, is_limited: bool, trusts: bool, scans: &mut Vec<&'a Node>) {
     // The subquery of an `EXISTS` has no columns, and ends at its first row.
     let is_exists = node.is_subquery() && node.output.is_empty();

@@ -36,6 +36,12 @@ pub struct Node {
     pub alias: String,
     #[serde(rename = "Index Name")]
     pub index: String,
+    /// Of the top of a `WITH` query's plan: `CTE` and its name.
+    #[serde(rename = "Subplan Name")]
+    pub title: String,
+    /// The `WITH` query that it reads.
+    #[serde(rename = "CTE Name")]
+    pub with_query: String,
     #[serde(rename = "Output")]
     pub output: Vec<String>,
     #[serde(rename = "Filter")]
@@ -94,6 +100,31 @@ impl Node {
         let mut all = vec![self];
         all.extend(self.children.iter().flat_map(Self::all));
         all
+    }
+
+    /// Itself, and all that gives it rows. The plan of a `WITH` query hangs elsewhere below `top`.
+    pub fn sources<'a>(&'a self, top: &'a Self) -> Vec<&'a Self> {
+        let (mut found, mut next) = (self.all(), 0);
+        while let Some(node) = found.get(next) {
+            let title = format!("CTE {}", node.with_query);
+            for query in top.all().into_iter().filter(|it| it.title == title) {
+                if !query.is_among(&found) {
+                    found.extend(query.all());
+                }
+            }
+            next += 1;
+        }
+        found
+    }
+
+    pub fn is_among(&self, nodes: &[&Self]) -> bool {
+        nodes.iter().any(|it| std::ptr::eq(*it, self))
+    }
+
+    /// The calls or the values by which it makes rows without reading any.
+    pub fn generators(&self) -> impl Iterator<Item = &str> {
+        let makes_rows = matches!(&*self.kind, "ProjectSet" | "Result");
+        self.call.iter().chain(self.output.iter().filter(move |_| makes_rows)).map(String::as_str)
     }
 
     pub fn scans_table(&self) -> bool {

@@ -1,17 +1,20 @@
 //! Reads a repository, only with commands of git that change no file, index or ref of it.
 
+use std::collections::HashMap;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::thread;
+use std::{env, thread};
+
+use super::files::real;
 
 /// A file that a revision has.
 pub struct TrackedFile {
     /// From the folder that was asked about.
     pub path: PathBuf,
-    pub(crate) kind: FileKind,
+    pub kind: FileKind,
     /// The name of its content, or of a submodule's commit.
-    pub(crate) object: String,
+    pub object: String,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,6 +44,26 @@ pub fn files_at(revision: &str, folder: &Path) -> Result<Vec<TrackedFile>, Strin
 /// The top folder of the repository that has this one.
 pub fn top_of(folder: &Path) -> Result<PathBuf, String> {
     Ok(run(folder, &["rev-parse", "--show-toplevel"])?.trim_end_matches(['\r', '\n']).into())
+}
+
+/// The text of each file of SQL that a revision has in this folder, by its path from there.
+pub fn sql_files_at(revision: &str, folder: &Path) -> Result<HashMap<PathBuf, String>, String> {
+    let (files, mut texts) = (files_at(revision, folder)?, HashMap::new());
+    let is_sql = |file: &&TrackedFile| {
+        file.kind != FileKind::Submodule
+            && file.path.extension().is_some_and(|it| it.eq_ignore_ascii_case("sql"))
+    };
+    let read = read_each(folder, &Vec::from_iter(files.iter().filter(is_sql)), |file, content| {
+        let is_link = file.kind == FileKind::Link;
+        let content = if is_link {
+            std::fs::read(folder.join(&file.path)).unwrap_or_default()
+        } else {
+            content
+        };
+        texts.insert(file.path.clone(), sqltag_syntax::decode(&content).unwrap_or_default());
+        Ok(())
+    });
+    read.map(|()| texts).map_err(|error| error.to_string())
 }
 
 /// Hands over the content of each of these files, none of which is a submodule.
@@ -74,11 +97,17 @@ pub fn read_each(
     read
 }
 
-/// A hook of git sets these for the repository that it runs in, from that one's top folder.
 fn command(folder: &Path, arguments: &[&str]) -> Command {
     let mut git = Command::new("git");
     git.args(arguments).current_dir(Path::new(".").join(folder));
-    git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
+    // A hook of git sets these, and they start at our own folder. A submodule has a repository of
+    // its own.
+    if let Some(store) = env::var_os("GIT_DIR").filter(|_| !folder.join(".git").exists()) {
+        let top = env::var_os("GIT_WORK_TREE").unwrap_or(".".into());
+        git.env("GIT_DIR", real(store.as_ref())).env("GIT_WORK_TREE", real(top.as_ref()));
+    } else {
+        git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");
+    }
     git
 }
 

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use sqltag::__private::{step_files, steps_after};
 use sqltag::Result;
-use sqltag_check::__private::{files_at, invalid};
+use sqltag_check::__private::{invalid, read_lossily, sql_files_at};
 
+use super::progress::warning;
 use crate::settings::Settings;
 
 /// The names of the steps that it stands for. A step comes before a revision of the same name.
@@ -15,15 +16,30 @@ pub fn new_steps(since: &str, settings: &Settings<'_>) -> Result<Vec<String>> {
         Ok(later) => return Ok(later),
         Err(error) => error,
     };
-    let old = files_at(since, &folder).map_err(|why| {
+    let mut old = sql_files_at(since, &folder).map_err(|why| {
         invalid(format!(
             "`--since` takes a step or a revision of git: {no_step}; and git says: {why}"
         ))
     })?;
-    let is_new = |path: &str| {
-        let inside = Path::new(path).strip_prefix(&folder).unwrap_or(path.as_ref());
-        !old.iter().any(|file| file.path == inside)
+    let is_same = |a: &str, b: &str| a.trim_end().lines().eq(b.trim_end().lines());
+    let mut new = Vec::new();
+    for (name, path) in step_files(&migrations) {
+        let text = read_lossily(path.as_ref())?.unwrap_or_default();
+        match old.remove(Path::new(path).strip_prefix(&folder).unwrap_or(path.as_ref())) {
+            Some(before) if is_same(&before, &text) => {}
+            Some(_) => warning(&format!(
+                "`{name}` has been edited since {since}, and is not taken as new: a database that has it refuses to migrate, until `repair` accepts the edit without running it"
+            )),
+            None => new.push((name, text)),
+        }
+    }
+    // A step keeps its row of the history under a new description.
+    old.retain(|path, _| !folder.join(path).exists());
+    let number = |name: &str| name.split(['_', '-']).next().map(str::to_owned);
+    let is_renamed = |name: &str, text: &str| {
+        let has_number = |path: &Path| number(&path.to_string_lossy()) == number(name);
+        old.iter().any(|(path, before)| has_number(path) && is_same(before, text))
     };
-    let new = step_files(&migrations).into_iter().filter(|(_, path)| is_new(path));
-    Ok(new.map(|(name, _)| name.into()).collect())
+    new.retain(|(name, text)| !is_renamed(name, text));
+    Ok(new.into_iter().map(|(name, _)| name.into()).collect())
 }

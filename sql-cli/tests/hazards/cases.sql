@@ -523,3 +523,52 @@ ALTER TABLE orders DROP x;
 
 -- case truncate_in_do_block: loses-data partial
 DO $$ BEGIN TRUNCATE logs; END $$;
+
+-- case update_fed_by_with: locks-rows
+WITH chosen AS (SELECT id FROM users WHERE age > 0),
+    one AS (UPDATE orders SET note = 'x' WHERE id IN (SELECT id FROM chosen)),
+    other AS (UPDATE logs SET line = 'x' WHERE id IN (SELECT id FROM chosen))
+SELECT;
+
+-- case update_fed_by_array: locks-rows
+UPDATE orders SET note = 'x' WHERE id = ANY (ARRAY(SELECT id FROM users));
+
+-- case update_fed_by_series: locks-rows
+UPDATE orders SET note = 'x' WHERE id IN (SELECT generate_series(1, (SELECT max(id) FROM orders)));
+
+-- case update_fed_by_function: partial
+UPDATE orders SET note = 'x' WHERE id IN (SELECT order_ids());
+
+-- case update_short_series:
+UPDATE orders SET note = 'x' WHERE id IN (SELECT generate_series(1, 10));
+
+-- case update_one_from_total:
+UPDATE orders SET total = (SELECT count(*) FROM users) WHERE id = 1;
+
+-- case copy_fed_by_with: blocks
+CREATE TABLE t (id bigint);
+WITH chosen AS MATERIALIZED (SELECT id FROM users), made AS (INSERT INTO t SELECT id FROM chosen) SELECT;
+ALTER TABLE orders ADD x int;
+CREATE INDEX ON t (id);
+
+-- case validate_domain: blocks
+ALTER DOMAIN positive VALIDATE CONSTRAINT sane;
+
+-- case new_partition_with_key_beside_default: blocks
+CREATE TABLE visits_2 PARTITION OF visits (FOREIGN KEY (id) REFERENCES users) FOR VALUES FROM (100) TO (200);
+
+-- case add_constant_then_unique_expression: fails-with-rows
+ALTER TABLE orders ADD x text DEFAULT '';
+-- next step
+CREATE UNIQUE INDEX CONCURRENTLY i ON orders (lower(x)) WHERE total > 0;
+
+-- case add_constant_then_unique_for_others:
+ALTER TABLE orders ADD x text DEFAULT '';
+-- next step
+CREATE UNIQUE INDEX CONCURRENTLY i ON orders (x) WHERE x <> '';
+
+-- case loop_under_lock: blocks partial
+ALTER TABLE orders ADD x int;
+DO $$ DECLARE n bigint; BEGIN
+    FOR n IN SELECT id FROM orders LOOP UPDATE orders SET x = 1 WHERE id = n; END LOOP;
+END $$;

@@ -31,3 +31,5 @@ CREATE TABLE stock (shop int, item int, count positive, twice int GENERATED ALWA
 CREATE VIEW adults AS SELECT id, email FROM users WHERE age >= 18;
 CREATE SEQUENCE tickets;
 CREATE PROCEDURE clear_notes() LANGUAGE sql AS 'UPDATE orders SET note = NULL';
+CREATE FUNCTION order_ids() RETURNS SETOF bigint LANGUAGE plpgsql STABLE AS 'BEGIN RETURN QUERY SELECT id FROM orders; END';
+ALTER DOMAIN positive ADD CONSTRAINT sane CHECK (VALUE < 1000) NOT VALID;

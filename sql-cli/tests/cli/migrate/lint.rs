@@ -10,7 +10,7 @@ use crate::support::snapshot::Snapshot;
 
 const OLD: &str =
     "CREATE TABLE a (id int PRIMARY KEY, n int, at timestamp); CREATE TABLE b (n int);
-    ALTER TABLE b ADD CONSTRAINT c CHECK (n > 0) NOT VALID";
+    ALTER TABLE b ADD CONSTRAINT c CHECK (n > 0) NOT VALID; CREATE VIEW v AS SELECT 1";
 const LOCK: &str = "ALTER TABLE a ADD x int;";
 const SCAN: &str = "ALTER TABLE b VALIDATE CONSTRAINT c;";
 
@@ -85,6 +85,8 @@ async fn each_kind_of_work_has_its_safe_way() -> Result<()> {
         ("ALTER TABLE a ADD FOREIGN KEY (n) REFERENCES a", "ADD CONSTRAINT … NOT VALID"),
         ("ALTER TABLE a ADD y serial", "add a plain column"),
         ("ALTER TABLE a ALTER n TYPE bigint", "a column of the new type"),
+        ("ALTER TABLE a ADD z int NOT NULL DEFAULT 0 REFERENCES a", "ADD CONSTRAINT … NOT VALID"),
+        ("DROP VIEW v; CREATE MATERIALIZED VIEW v AS TABLE b", "under another name"),
         ("REINDEX TABLE a", "REINDEX … CONCURRENTLY"),
         ("UPDATE a SET n = 1", "batches"),
     ];
@@ -123,6 +125,17 @@ async fn a_comment_or_a_small_table_accepts_a_finding() -> Result<()> {
 }
 
 #[tokio::test]
+async fn emptying_only_a_parent_leaves_its_children_large() -> Result<()> {
+    let linter = Linter::new().await?;
+    linter
+        .project
+        .write("migrations/1_old.sql", &format!("{OLD}; CREATE TABLE child () INHERITS (a)"));
+    let words = ["removes every row of `a`", "builds an index on `child`"];
+    linter.step("DELETE FROM ONLY a; CREATE INDEX ON child (n)", "").ends(1, &words);
+    Ok(())
+}
+
+#[tokio::test]
 async fn code_is_partly_observed_and_fails_only_a_strict_run() -> Result<()> {
     let (linter, block) = (Linter::new().await?, "DO 'BEGIN END'");
     linter.step(block, "").ends(0, &["1 partly observed", "warning[partial]"]);
@@ -143,9 +156,23 @@ async fn the_new_steps_are_the_newest_or_those_after_a_step_or_a_revision() -> R
     linter.run("--since 1_old").ends(1, &["1 finding", "Step 2_new", "Step 3_later"]);
     linter.run("--since none").ends(0, &["0 findings", "Step 1_old"]);
     linter.run("--since v2").ends(1, &["takes a step or a revision"]);
-    linter
-        .step("SELECT nothing", "--since 1")
-        .ends(1, &["migrations/2_new.sql:1:8", "does not exist"]);
+
+    // Neither a new name nor an edit makes a step new.
+    let old = linter.project.folder.path().join("migrations/1_old.sql");
+    std::fs::rename(&old, old.with_file_name("1_first.sql")).unwrap();
+    linter.project.write("migrations/3_later.sql", "CREATE TABLE later (n bigint)");
+    let ran =
+        linter.run("--since v1").ends(1, &["1 finding", "`3_later` has been edited since v1"]);
+    assert!(!ran.stderr.contains("1_first"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_step_that_fails_is_reported_after_the_earlier_findings() -> Result<()> {
+    let linter = Linter::new().await?;
+    let words = ["2 findings", "[blocks]", "error[42703]: column \"nothing\"", "2_new.sql:2:1"];
+    linter.step("CREATE INDEX ON a (n);\nSELECT nothing", "").ends(1, &words);
+    assert_eq!(linter.run("--json").json()["steps"][0]["diagnostics"][1]["code"], "42703");
     Ok(())
 }
 
@@ -189,7 +216,10 @@ async fn the_servers_settings_count_and_all_else_on_it_stays() -> Result<()> {
     );
     let before = Snapshot::of(project.folder.path(), &[]);
     let lint = || project.run(&format!("migrate lint --database-url {}", server.url()));
-    lint().ends(0, &["time zone UTC"]);
+    std::thread::scope(|scope| {
+        let at_once = [(); 3].map(|()| scope.spawn(lint));
+        at_once.map(|run| run.join().unwrap().ends(0, &["time zone UTC"]))
+    });
     db.execute(sql!("ALTER ROLE ALL SET TimeZone = 'Europe/Berlin'")).await?;
     lint().ends(1, &["time zone Europe/Berlin", "rewrites `a`"]);
     db.execute(sql!("ALTER ROLE ALL SET track_counts = off")).await?;
