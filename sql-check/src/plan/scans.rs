@@ -12,6 +12,9 @@ pub struct FullScan {
     pub table: String,
     /// Those that its conditions use.
     pub columns: BTreeSet<String>,
+    /// If it goes through an index, the columns that it looks up there. It is then a full scan only
+    /// if no index starts with one of these, or of `columns`.
+    pub looked_up: Option<BTreeSet<String>>,
 }
 
 /// A sequential scan counts if it has a filter, or is joined to the rows that a value picks. Any
@@ -23,26 +26,47 @@ pub fn full_scans(top: &Node) -> Vec<FullScan> {
     let full_scan = |scan: &&Node| {
         let mut columns = columns_in(scan.conditions(), scan);
         if columns.is_empty() {
-            columns.extend(all.iter().flat_map(|join| joined_columns(join, scan)));
+            columns.extend(all.iter().flat_map(|join| joined_columns(top, join, scan)));
         }
         let (schema, table) = (scan.schema.clone(), scan.table.clone());
-        (!columns.is_empty()).then_some(FullScan { schema, table, columns })
+        (!columns.is_empty()).then_some(FullScan { schema, table, columns, looked_up: None })
     };
-    scans.filter_map(full_scan).collect()
+    let mut found: Vec<_> = scans.filter_map(full_scan).collect();
+    // Under a `LIMIT`, a walk along an index may well end early.
+    if all.iter().all(|node| node.kind != "Limit") {
+        // The optional side of a join is reached by the join's own condition.
+        let outer_joins = all.iter().filter(|it| !it.join.is_empty() && !it.joins_both());
+        let optional = outer_joins.flat_map(|join| &join.children).filter(|it| it.role == "Inner");
+        let optional: Vec<_> = optional.flat_map(Node::all).collect();
+        let others = all.iter().filter(|node| is_users(node) && !node.is_among(&optional));
+        found.extend(others.filter_map(|it| index_scan(it)));
+    }
+    found
+}
+
+/// A scan of an index, whose conditions have a value.
+fn index_scan(scan: &Node) -> Option<FullScan> {
+    let columns = columns_in(scan.conditions().filter(|it| it.contains(UNKNOWN_VALUE)), scan);
+    let looked_up = Some(columns_in(scan.lookup.as_deref().into_iter(), scan));
+    let (schema, table) = (scan.schema.clone(), scan.table.clone());
+    let is_of_index = scan.kind.starts_with("Index") || scan.kind == "Bitmap Heap Scan";
+    (is_of_index && !columns.is_empty()).then_some(FullScan { schema, table, columns, looked_up })
 }
 
 /// The columns by which a join finds the rows of `scan` for a few rows of its other side.
-fn joined_columns(join: &Node, scan: &Node) -> BTreeSet<String> {
+fn joined_columns(top: &Node, join: &Node, scan: &Node) -> BTreeSet<String> {
     let side = |role: &str| join.children.iter().find(|it| it.role == role);
     let (own, other) = match (side("Outer"), side("Inner")) {
         (Some(outer), Some(inner)) if hands_on(inner, scan) => (inner, outer),
         (Some(outer), Some(inner)) if hands_on(outer, scan) && join.joins_both() => (outer, inner),
         _ => return BTreeSet::new(),
     };
+    // A plan does not show what is in a list of `VALUES`.
     let has_value = |node: &&Node| {
-        node.conditions().chain(node.call.as_deref()).any(|it| it.contains(UNKNOWN_VALUE))
+        node.kind == "Values Scan"
+            || node.conditions().chain(node.generators()).any(|it| it.contains(UNKNOWN_VALUE))
     };
-    if join.kind != "Nested Loop" || !other.all().iter().any(has_value) {
+    if join.kind != "Nested Loop" || !other.sources(top).iter().any(has_value) {
         return BTreeSet::new();
     }
     let of_other = other.all().into_iter().flat_map(Node::conditions);

@@ -10,7 +10,7 @@ const SCHEMA: &str = "
     CREATE INDEX ON users USING gin (tags);
     CREATE TABLE orders (id bigint PRIMARY KEY, user_id bigint, country text, total int);
     CREATE TABLE items (order_id bigint, name text);
-    CREATE INDEX ON items (order_id);
+    CREATE INDEX ON items (order_id, name);
     CREATE TABLE countries (code text, name text);
     CREATE TABLE events (day int, kind text, id bigint) PARTITION BY RANGE (day);
     CREATE TABLE events_1 PARTITION OF events FOR VALUES FROM (0) TO (10);
@@ -32,11 +32,15 @@ pub async fn f(db: &dyn Client, id: i64, ids: Vec<i64>, text: &str, age: Option<
     db.query(sql!("SELECT * FROM users WHERE {id}::int8 IS NULL OR id = {id}")).await?; // FAILS on `id`
     db.query(sql!("SELECT * FROM adults")).await?; // FAILS `users` | `age`
     db.query(sql!("SELECT * FROM events WHERE id = {id}")).await?;
+    db.query(sql!("SELECT * FROM events WHERE day = {age}")).await?;
     db.query(sql!("SELECT * FROM events WHERE day = {age} AND kind = {text}")).await?; // FAILS of `events` serves | `day` and `kind`
 
     db.query(sql!("SELECT * FROM users ORDER BY age")).await?;
     db.query(sql!("SELECT country, sum(total) FROM orders GROUP BY 1 HAVING sum(total) > {id}")).await?;
-    db.query(sql!("SELECT * FROM users WHERE age = {age} ORDER BY id")).await?;
+    db.query(sql!("SELECT * FROM users WHERE age = {age} ORDER BY id")).await?; // STRICT `users` | `age`
+    db.query(sql!("SELECT * FROM users WHERE age = {age} ORDER BY id LIMIT 5")).await?;
+    db.query(sql!("SELECT * FROM items WHERE name = {text}")).await?; // STRICT `items` | `name`
+    db.query(sql!("SELECT * FROM orders JOIN items ON order_id = id WHERE total = {age}")).await?; // STRICT `orders` | `total`
     db.query(sql!("SELECT * FROM users JOIN orders ON user_id = users.id")).await?;
     db.query(sql!("SELECT * FROM users WHERE NOT EXISTS (SELECT FROM items WHERE order_id = id)")).await?;
     db.query(sql!("SELECT * FROM orders LEFT JOIN users ON users.id = user_id AND age = {age}")).await?;
@@ -49,6 +53,9 @@ pub async fn f(db: &dyn Client, id: i64, ids: Vec<i64>, text: &str, age: Option<
     db.query(sql!("SELECT * FROM users u LEFT JOIN orders ON user_id = u.id WHERE lower(email) = {text}")).await?; // FAILS `orders` | `user_id`
     db.query(sql!("SELECT * FROM orders JOIN unnest({&ids}::int8[]) AS it ON it = user_id")).await?; // FAILS `orders` | `user_id`
     db.query(sql!("SELECT (SELECT sum(total) FROM orders WHERE user_id = u.id) FROM users u")).await?; // FAILS `orders` | `user_id`
+    db.query(sql!("SELECT * FROM orders WHERE user_id IN (SELECT unnest({&ids}::int8[]))")).await?; // FAILS `orders` | `user_id`
+    db.query(sql!("SELECT * FROM orders JOIN (VALUES ({id}::int8), (1)) AS v (it) ON it = user_id")).await?; // FAILS `orders` | `user_id`
+    db.query(sql!("WITH u AS MATERIALIZED (SELECT id FROM users WHERE id > {id}) SELECT * FROM u JOIN orders ON user_id = u.id")).await?; // FAILS `orders` | `user_id`
 
     db.execute(sql!("UPDATE orders SET total = 0")).await?;
     db.execute(sql!("DELETE FROM orders WHERE country = {text}")).await?; // FAILS `orders` | `country`
@@ -86,6 +93,12 @@ fn with_the_compiler() {
     let project = typed::workspace(&FILES);
     let report = typed::check(&project, "--indexes --json").ends(1, &["seq-scan"]).json();
     assert_marks(&report, &FILES, &[("// FAILS", "failed"), ("UNUSED", "unused")]);
+    let report = typed::check(&project, "--indexes --strict --json").json();
+    assert_marks(
+        &report,
+        &FILES,
+        &[("// FAILS", "failed"), ("// STRICT", "failed"), ("UNUSED", "unused")],
+    );
     // Without the flag, nobody knows whether its comments are needed.
     assert_marks(&typed::check(&project, "--json").ends(0, &[]).json(), &FILES, &[]);
 }
