@@ -54,5 +54,5 @@ async fn check() -> Result<Report> {
     let settings = Settings::load(None, &project.home())?;
     let options = Options { types: true, is_test: true, ..Options::default() };
     let check = Check::start(project, options, &settings.check, None)?;
-    check.against(throwaway_database(&settings).await?.pool()).await
+    check.run(throwaway_database(&settings).await?.pool()).await
 }

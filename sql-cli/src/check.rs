@@ -49,7 +49,7 @@ pub async fn run(
         None => {
             let check = Check::start(project, options, &settings.file.check, None)?;
             let (pool, _throwaway) = database(arguments, &settings).await?;
-            check.against(&pool).await?
+            check.run(&pool).await?
         }
     };
     Ok(print(&report, flags, arguments.verbose))

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use sqltag::__private::Outgoing;
-use sqltag::migrate::Migrator;
+use sqltag::migrate::{Migrator, Repair};
 use sqltag::{Pool, Result};
 use sqltag_syntax::Verb;
 
@@ -20,7 +20,7 @@ use crate::verdict::Mistake;
 const ADVICE: &str =
     "first release a program that works with both schemas, and make this change in a later deploy";
 
-const FOR_STAR: &str = "first release a program that names its columns in place of `*`";
+const FOR_STAR: &str = "first release a program that names the columns that it needs, and make this change in a later deploy";
 
 pub struct Blame {
     before: Facts,
@@ -49,12 +49,27 @@ impl Blame {
         names: &BTreeSet<String>,
         sources: &mut Sources,
     ) -> bool {
-        let causes = self.causes(mistake, names);
-        let (mut hint, mut is_accepted) = (Vec::new(), !causes.is_empty());
+        let mut causes = self.causes(mistake, names);
+        let is_accepted = |change: &&Change| {
+            self.sites.get(&change.fact).is_some_and(|it| it.accepting(Hazard::Breaks).is_some())
+        };
+        if !causes.is_empty() && causes.iter().all(is_accepted) {
+            // The server tells only the first name that it misses.
+            let is_missed = |it: &&Change| {
+                let is_named = |name: &String| name.is_empty() || names.contains(name);
+                matches!(it.kind, ChangeKind::ColumnGone | ChangeKind::Gone)
+                    && is_named(&it.fact.owner)
+                    && is_named(&it.fact.name)
+            };
+            causes = self.changes.iter().filter(is_missed).filter(|it| !is_accepted(it)).collect();
+            if causes.is_empty() {
+                return true;
+            }
+            mistake.message = "beside what a comment accepts, this names more that is gone".into();
+        }
+        let mut hint = Vec::new();
         for Change { fact, words, .. } in causes {
-            let site = self.sites.get(fact);
-            is_accepted &= site.is_some_and(|it| it.accepting(Hazard::Breaks).is_some());
-            match site {
+            match self.sites.get(fact) {
                 Some(site) => {
                     let location = sources.in_step(&site.file, &site.bytes);
                     mistake.related.push((location, format!("this {words}")));
@@ -62,8 +77,7 @@ impl Blame {
                 None => hint.push(format!("today's schema {words}")),
             }
         }
-        let is_star =
-            mistake.code.as_deref() == Some(OTHER_COLUMNS) && !names.contains("returning");
+        let is_star = mistake.code.as_deref() == Some(OTHER_COLUMNS);
         hint.push(if is_star { FOR_STAR } else { ADVICE }.into());
         if !mistake.related.is_empty() {
             hint.push(format!(
@@ -72,7 +86,7 @@ impl Blame {
             ));
         }
         mistake.hint = Some(hint.join("\n"));
-        is_accepted
+        false
     }
 
     /// Of the changes that can have this effect, those that the message and the query name best.
@@ -104,7 +118,8 @@ fn can_cause(kind: ChangeKind, mistake: &Mistake) -> bool {
     use ChangeKind::*;
     let is_about_null = mistake.hint.as_ref().is_some_and(|hint| hint.contains(NOT_NULL));
     match mistake.code.as_deref() {
-        Some("23502") => kind == Required,
+        Some("23502") if mistake.message.contains("left out") => kind == Required,
+        Some("23502") => kind == RefusesNull,
         Some("42P10" | NO_INDEX) => kind == IndexGone,
         Some("42703") => kind == ColumnGone,
         Some("42P01" | "3F000") => kind == Gone,
@@ -141,7 +156,9 @@ async fn trace(migrator: Migrator, before: Facts) -> BTreeMap<Fact, Site> {
             Ok(())
         })
     }));
-    if let Err(error) = migrator.latest().await {
+    // An edit of an old step is no part of the deploy, and would keep the new ones from running.
+    let deployed = async { migrator.repair(Repair::All).await.and(migrator.latest().await) };
+    if let Err(error) = deployed.await {
         stderr::say(format!(
             "warning: today's steps do not run on that revision's database, so a finding may not name its statement: {error}"
         ));

@@ -24,7 +24,8 @@ pub enum ChangeKind {
     NewOrder,
     NewType,
     AllowsNull,
-    /// Also a lost default or trigger.
+    RefusesNull,
+    /// A column has neither NULL, a default nor a trigger to fill it.
     Required,
     /// A label of an enum is new, or gone.
     Label,
@@ -55,10 +56,13 @@ pub async fn facts(db: &dyn Client) -> Result<Facts> {
               FROM tables WHERE relkind IN ('v', 'm')
               UNION ALL
               SELECT topic, schema, name, attname::text, value FROM tables JOIN pg_catalog.pg_attribute ON attrelid = oid,
+                  LATERAL (SELECT attnotnull OR EXISTS (
+                      SELECT FROM pg_catalog.pg_constraint WHERE conrelid = attrelid AND conkey = ARRAY[attnum]
+                        AND conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %')) AS own (refuses_null),
                   LATERAL (VALUES ('column', regexp_replace(pg_catalog.format_type(atttypid, atttypmod), '^.*\.', '')),
-                                  ('not null', attnotnull::text),
-                                  ('default', CASE WHEN attgenerated <> '' OR attidentity = 'a' THEN 'generated'
-                                                   ELSE (atthasdef OR attidentity <> '')::text END)) AS it (topic, value)
+                                  ('not null', refuses_null::text),
+                                  ('required', (refuses_null AND NOT atthasdef AND attidentity = '')::text),
+                                  ('generated', (attgenerated <> '' OR attidentity = 'a')::text)) AS it (topic, value)
               WHERE attnum > 0 AND NOT attisdropped
               UNION ALL
               SELECT 'order', schema, '', name, string_agg(attname::text, ',' ORDER BY attnum)
@@ -123,11 +127,13 @@ fn describe(fact: &Fact, old: Option<&str>, new: Option<&str>) -> Option<(Change
         ("not null", Some(_), Some("false")) => {
             (ChangeKind::AllowsNull, format!("lets {column} be NULL"))
         }
-        ("not null", _, Some("true")) => (ChangeKind::Required, format!("makes {column} NOT NULL")),
-        ("default", Some(_), Some("false")) => {
-            (ChangeKind::Required, format!("takes away the default of {column}"))
+        ("not null", _, Some("true")) => {
+            (ChangeKind::RefusesNull, format!("makes {column} refuse NULL"))
         }
-        ("default", Some(_), Some("generated")) => {
+        ("required", _, Some("true")) => {
+            (ChangeKind::Required, format!("makes {column} need a value in each insert"))
+        }
+        ("generated", Some(_), Some("true")) => {
             (ChangeKind::NewType, format!("makes {column} a generated column"))
         }
         ("trigger", _, None) => {

@@ -1,11 +1,12 @@
 //! Holds what is found in a query on today's schema against what is found on its own.
 
-use sqltag::__private::{DescribedColumn, Description, sql_name};
+use sqltag::__private::{DescribedColumn, Description, labels_of, sql_name};
 use sqltag::types::Type;
 
 use crate::queries::findings::{Query, QueryText};
 use crate::server::found::Found;
 use crate::types::known::reads_as_before;
+use crate::types::stored::fields_of;
 use crate::verdict::{Mistake, Verdict, listed, with_article};
 
 /// The code of a result whose columns are others than before.
@@ -47,6 +48,16 @@ pub fn compare(query: &Query, own: &Found, today: &Found, has_types: bool) -> Ve
             all.compare(before, after);
         }
     }
+    for (table, before) in &own.targets {
+        let after = today.targets.get(table).map_or(&[][..], Vec::as_slice);
+        let has_moved = |(at, name): &(usize, &String)| {
+            after.iter().position(|it| it == *name).is_some_and(|now| now != *at)
+        };
+        if let Some((_, name)) = before.iter().enumerate().find(has_moved) {
+            let message = format!("this names no columns, and `{name}` has moved to another place");
+            all.note(true, message, Some(OTHER_COLUMNS));
+        }
+    }
     for (before, after) in [(&own.doubt, &today.doubt), (&own.strict_doubt, &today.strict_doubt)] {
         if let (None, Some(why)) = (before, after) {
             all.note(false, format!("this may fail now: {why}"), None);
@@ -79,6 +90,11 @@ fn new_among(mistakes: &[Mistake], known: &[&[Mistake]]) -> Vec<Mistake> {
 /// Its message, without what a harmless change may alter: a column's type in parentheses, and the
 /// list of the other columns.
 fn topic(mistake: &Mistake) -> Vec<&str> {
+    if mistake.code.as_deref() == Some("23502") {
+        // The table may have been renamed, with a view in its place.
+        let parts = mistake.message.split('`').enumerate();
+        return parts.filter(|(at, _)| *at != 3).map(|(_, part)| part).collect();
+    }
     let message = mistake.message.split("the query returns").next().unwrap_or_default();
     message.split(['(', ')']).step_by(2).collect()
 }
@@ -139,13 +155,28 @@ impl Comparison<'_> {
 
     /// Where the Rust type is not known, any that has fitted the old type must fit the new one.
     fn compare_types(&mut self, subject: &str, old: &Type, new: &Type, is_used: bool) {
-        if !self.is_typed && !reads_as_before(old, new) {
+        if self.is_typed {
+            return;
+        }
+        let has_label = |label: &&String| labels_of(new).is_none_or(|all| all.contains(label));
+        let fields = |ty| {
+            let all = fields_of(ty).unwrap_or_default().iter();
+            Vec::from_iter(all.map(|it| (it.name(), it.type_().name())))
+        };
+        if !reads_as_before(old, new) {
             let [old, new] = [old, new].map(|ty| with_article(&sql_name(ty)));
             self.note(
                 is_used && !self.has_types,
                 format!("{subject} was {old}, and is now {new}"),
                 None,
             );
+        } else if let Some(label) =
+            labels_of(old).unwrap_or_default().iter().find(|it| !has_label(it))
+        {
+            self.note(false, format!("the type of {subject} loses the label `{label}`"), None);
+        } else if fields(old) != fields(new) {
+            let message = format!("{subject} is a `{}`, which has other fields now", sql_name(new));
+            self.note(false, message, Some(OTHER_COLUMNS));
         }
     }
 }

@@ -24,8 +24,6 @@ pub struct Revision {
     repository: PathBuf,
     /// The top of the copy.
     root: PathBuf,
-    /// The folders in the copy that a manifest names by their paths.
-    named_folders: Vec<PathBuf>,
     _folder: TempDir,
 }
 
@@ -44,14 +42,13 @@ impl Revision {
         let folder = TempDir::with_prefix("sqltag-against-").map_err(failed)?;
         let (repository, root) = (real(&repository), real(folder.path()));
         let handle = Dir::open_ambient_dir(&root, cap_std::ambient_authority()).map_err(failed)?;
-        let (name, named_folders) = (name.into(), Vec::new());
-        let mut revision = Self { name, repository, root, named_folders, _folder: folder };
+        let revision = Self { name: name.into(), repository, root, _folder: folder };
         revision.write_all(&handle, Path::new(""), &files).map_err(failed)?;
         Ok(revision)
     }
 
     /// `below` is the path of the submodule that has these files, if any.
-    fn write_all(&mut self, handle: &Dir, below: &Path, files: &[TrackedFile]) -> io::Result<()> {
+    fn write_all(&self, handle: &Dir, below: &Path, files: &[TrackedFile]) -> io::Result<()> {
         let (submodules, files): (Vec<_>, Vec<_>) =
             files.iter().partition(|file| file.kind == FileKind::Submodule);
         git::read_each(&self.repository.join(below), &files, |file, content| {
@@ -70,7 +67,7 @@ impl Revision {
     }
 
     fn write(
-        &mut self,
+        &self,
         handle: &Dir,
         path: &Path,
         kind: FileKind,
@@ -95,14 +92,12 @@ impl Revision {
     }
 
     /// Makes each path that leads out of the repository lead where it does for the user.
-    fn with_absolute_paths(&mut self, folder: &Path, content: Vec<u8>) -> Vec<u8> {
+    fn with_absolute_paths(&self, folder: &Path, content: Vec<u8>) -> Vec<u8> {
         let Ok(mut text) = String::from_utf8(content.clone()) else { return content };
         for (bytes, path) in manifest::paths(&text) {
-            match self.outside(folder, path.as_ref()) {
+            if let Some(path) = self.outside(folder, path.as_ref()) {
                 // A string of JSON is one of TOML too.
-                Some(path) => text
-                    .replace_range(bytes, &serde_json::json!(path.to_string_lossy()).to_string()),
-                None => self.named_folders.push(without_dots(&self.root.join(folder).join(path))),
+                text.replace_range(bytes, &serde_json::json!(path.to_string_lossy()).to_string());
             }
         }
         text.into_bytes()
@@ -144,25 +139,13 @@ impl Revision {
         Error::new(error.kind(), format!("in {}: {}", self.name, self.shown(&error.to_string())))
     }
 
-    /// Has cargo use today's target folder, where the dependencies are compiled already.
-    pub(crate) fn share_build(&self, selection: &mut Selection, workspaces: &mut Workspaces) {
+    /// Has the build kept in today's target folder, so that the next check finds its dependencies.
+    pub(crate) fn keep_build(&self, selection: &mut Selection, workspaces: &mut Workspaces) {
         let today = self.today(&selection.workspace);
-        let (Ok(old), Ok(new)) = (workspaces.of(&selection.workspace), workspaces.of(&today))
-        else {
-            return;
-        };
-        // The wrapper keeps the builds of members apart. Cargo would take any other package inside
-        // the workspace for today's, and give the user's next build this revision's code.
-        let is_stranger = |folder: &PathBuf| {
-            folder.starts_with(&old.workspace_root)
-                && folder.join("Cargo.toml").is_file()
-                && old.package(&real(folder)).is_none()
-        };
-        selection.target = new.target_directory.clone();
-        if self.named_folders.iter().any(is_stranger) {
-            selection.target.push("sqltag-against");
+        if let Ok(workspace) = workspaces.of(&today) {
+            selection.target = workspace.target_directory.clone();
         }
-        selection.known_as = today.join("against");
+        selection.copy_of = Some(today.clone());
 
         // A library may keep no lock file in git.
         let lock_file = selection.workspace.join("Cargo.lock");

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use quote::ToTokens;
 use syn::spanned::Spanned;
 use syn::{Attribute, Item};
 
@@ -53,9 +54,12 @@ impl TestCode {
             let Item::Mod(module) = item else { continue };
             let inner = folder.join(module.ident.to_string());
             match &module.content {
-                _ if is_test => self.paths.extend([inner.with_extension("rs"), inner]),
                 Some((_, items)) => self.add(source, items, &inner),
-                None => {}
+                None if !is_test => {}
+                None => match module.attrs.iter().find_map(path_of) {
+                    Some(path) => self.paths.push(real(&source.real.with_file_name(path))),
+                    None => self.paths.extend([inner.with_extension("rs"), inner]),
+                },
             }
         }
     }
@@ -71,4 +75,9 @@ fn marks_test(attribute: &Attribute) -> bool {
     let is_only_for_tests = || attribute.parse_args::<syn::Ident>().is_ok_and(|it| it == "test");
     attribute.path().segments.last().is_some_and(|it| it.ident == "test")
         || (attribute.path().is_ident("cfg") && is_only_for_tests())
+}
+
+fn path_of(attribute: &Attribute) -> Option<String> {
+    let given = attribute.meta.require_name_value().ok().filter(|it| it.path.is_ident("path"))?;
+    syn::parse2::<syn::LitStr>(given.value.to_token_stream()).ok().map(|it| it.value())
 }

@@ -85,7 +85,8 @@ impl Check {
         let crates = if options.types { workspaces.crates_outside(&path) } else { Vec::new() };
         let found = search::under(&path, crates, &mut modules)?;
         let mut sources = Sources::default();
-        let mut files = sources.read(&found, options.types)?;
+        // A file without a query may still say that a module is only for tests.
+        let mut files = sources.read(&found, options.types || revision.is_some())?;
         let mut compiling = None;
         if options.types {
             let (questions, mut plans) =
@@ -93,7 +94,7 @@ impl Check {
             if let Some(revision) = revision {
                 plans
                     .iter_mut()
-                    .for_each(|it| revision.share_build(&mut it.selection, &mut workspaces));
+                    .for_each(|it| revision.keep_build(&mut it.selection, &mut workspaces));
             }
             compiling = Some(tokio::task::spawn_blocking(questions.job(&sources, plans, &setup)));
         }
@@ -103,7 +104,7 @@ impl Check {
     }
 
     /// Holds each query against the schema of this database.
-    pub async fn against(mut self, pool: &Pool) -> Result<Report> {
+    pub async fn run(mut self, pool: &Pool) -> Result<Report> {
         let Options { types, strict, indexes, .. } = self.options;
         let mut verdicts = Verdicts::default();
         let settings = self.settings.clone();
@@ -155,7 +156,8 @@ impl Check {
             let means = Means {
                 describer: describer.as_ref(),
                 types: options.types.then_some(types),
-                small_tables: options.indexes.then_some(&settings.small_tables),
+                is_of_revision: self.is_of_revision,
+                indexes: options.indexes.then_some(&settings.small_tables),
             };
             let examiner = Examiner::new(pool.acquire().await?, &findings, means).await?;
             unjudged_comments.extend(findings.unjudged_comments.iter().cloned());

@@ -99,6 +99,7 @@ pub async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
         found.likely.iter().for_each(|mistake| add(&mut all.likely, mistake));
         all.scans.extend(found.scans.iter().cloned());
         all.descriptions.extend(found.descriptions.clone());
+        all.targets.extend(found.targets.clone());
         all.doubt = all.doubt.or(found.doubt.clone());
         all.strict_doubt = all.strict_doubt.or(found.strict_doubt.clone());
         all.used_comments.extend(&found.used_comments);

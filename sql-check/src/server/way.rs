@@ -4,7 +4,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use sqltag::__private::{Description, numbered};
-use sqltag::{ClientExt, Connection, Error, Result, Value, sql};
+use sqltag::{ClientExt, Connection, Error, Result, SqlQuery, Value, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
 use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
@@ -37,8 +37,10 @@ pub struct Means<'a> {
     pub describer: Option<&'a Describer>,
     /// For `--types`.
     pub types: Option<&'a Types>,
-    /// For `--indexes`, the tables that need none.
-    pub small_tables: Option<&'a SmallTables>,
+    /// For `--indexes`. It has the tables that need none.
+    pub indexes: Option<&'a SmallTables>,
+    /// For `--against`.
+    pub is_of_revision: bool,
 }
 
 pub struct Examiner<'a> {
@@ -138,7 +140,7 @@ impl<'a> Examiner<'a> {
             return Ok(true);
         }
         let mut answer = ask(&self.db, segments).await?;
-        if self.means.types.is_some() && matches!(answer, Answer::Undecided(_)) {
+        if self.means.describer.is_some() && matches!(answer, Answer::Undecided(_)) {
             answer = look_up_tables(&self.db, segments).await?.unwrap_or(answer);
         }
         let refusal = match (answer, with_types) {
@@ -185,7 +187,7 @@ impl<'a> Examiner<'a> {
         let all = statements(&draft.text).unwrap_or_default();
         if all.len() > 1 {
             found.strict_doubt = Some(SEVERAL.into());
-            if self.means.small_tables.is_some() {
+            if self.means.indexes.is_some() {
                 found.doubt(format!("partly checked: {SEVERAL}"));
             }
         }
@@ -219,8 +221,8 @@ impl<'a> Examiner<'a> {
 
     /// Asks what `--against` and `--indexes` need, where the server chooses the type of each value.
     async fn examine_untyped(&self, query: &Query, draft: &Draft, found: &mut Found) -> Result<()> {
-        let Means { describer, small_tables, .. } = self.means;
-        if describer.is_none() && small_tables.is_none() {
+        let Means { describer, indexes, .. } = self.means;
+        if describer.is_none() && indexes.is_none() {
             return Ok(());
         }
         if statements(&draft.text).is_ok_and(|all| all.len() > 1) {
@@ -264,7 +266,14 @@ impl<'a> Examiner<'a> {
         found: &mut Found,
     ) -> Result<()> {
         found.descriptions.insert(draft.text.clone(), description.clone());
-        match self.means.small_tables {
+        if self.means.is_of_revision
+            && let Some(table) = draft.words().table_filled_by_position()
+            && let Ok(all) =
+                self.db.__describe(SqlQuery::dangerous_raw(format!("TABLE {table}"))).await
+        {
+            found.targets.insert(table, all.columns.into_iter().map(|it| it.name).collect());
+        }
+        match self.means.indexes {
             Some(small) if draft.words().is_planned() && !query.is_only_expected() => {
                 find_scans(&self.db, description, small, found).await
             }

@@ -83,6 +83,14 @@ impl Statement<'_> {
         })
     }
 
+    /// For an `INSERT` that names no columns, its table as it is written.
+    pub fn table_filled_by_position(&self) -> Option<String> {
+        let end = 2 + (2 * self.path(2).len()).checked_sub(1)?;
+        let next = if self.is(end, &["as"]) { end + 2 } else { end };
+        let is_by_position = self.verb() == Verb::Insert && !self.is(next, &["(", "default"]);
+        is_by_position.then(|| self.tokens[2..end].iter().map(|token| token.text).collect())
+    }
+
     /// Whether it is a `CREATE TABLE` of this name in any schema, or renames something to it.
     pub fn defines_table(&self, name: &str) -> bool {
         if self.starts_with(&["create", "table"]) {

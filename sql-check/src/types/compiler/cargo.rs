@@ -97,8 +97,8 @@ pub struct Output {
 #[derive(Clone)]
 pub struct Selection {
     pub workspace: PathBuf,
-    /// What our folder in the target folder is named after.
-    pub known_as: PathBuf,
+    /// For an older revision, today's workspace.
+    pub copy_of: Option<PathBuf>,
     pub target: PathBuf,
     /// They name the packages and the crates.
     pub flags: BTreeSet<String>,
@@ -193,12 +193,18 @@ impl<'a> CargoCheck<'a> {
         if self.has_own_lock_file {
             // Cargo 1.95 moves a lock file only with `RUSTC_BOOTSTRAP`. Build scripts see that
             // variable, so in the user's target folder it would make their builds stale.
-            let spare = self.folder.spare_target();
             command.env("CARGO_RESOLVER_LOCKFILE_PATH", self.folder.path().join(LOCK_FILE));
             command.env("RUSTC_BOOTSTRAP", "1").arg("-Zlockfile-path");
+        } else {
+            command.arg("--locked");
+        }
+        // Cargo knows a package by its path from the workspace's root. So it would take the build
+        // of an older revision for today's, and give the user's next build that code.
+        if self.has_own_lock_file || self.selection.copy_of.is_some() {
+            let spare = self.folder.spare_target();
             command.env("CARGO_BUILD_BUILD_DIR", spare).arg("--target-dir").arg(spare);
         } else {
-            command.arg("--locked").arg("--target-dir").arg(&self.selection.target);
+            command.arg("--target-dir").arg(&self.selection.target);
         }
         Ok(command)
     }

@@ -47,9 +47,12 @@ impl Job {
         if self.is_test {
             selection.target = target_of_this_program().unwrap_or(selection.target);
         }
-        let Selection { target, known_as, .. } = &selection;
-        let folder =
-            OwnFolder::open(target, known_as).map_err(|error| unwritable(target, error))?;
+        let Selection { target, workspace, copy_of, .. } = &selection;
+        let folder = match copy_of {
+            Some(today) => OwnFolder::open_for_revision(target, today),
+            None => OwnFolder::open(target, workspace),
+        };
+        let folder = folder.map_err(|error| unwritable(target, error))?;
         let mut cargo = CargoCheck::new(&folder, selection, &self.flags, self.is_test)?;
         let mut copy = SourceCopy::open(&folder);
         copy.add(&plan.crates);

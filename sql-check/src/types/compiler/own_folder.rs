@@ -29,6 +29,15 @@ pub struct OwnFolder {
 impl OwnFolder {
     /// Creates the folder if needed, and waits for its lock.
     pub fn open(target: &Path, workspace: &Path) -> io::Result<Self> {
+        Self::open_with_spare(target, workspace, "build")
+    }
+
+    /// One for the older revisions of a workspace, with a spare target that only those use.
+    pub fn open_for_revision(target: &Path, workspace: &Path) -> io::Result<Self> {
+        Self::open_with_spare(target, &workspace.join("against"), "build-against")
+    }
+
+    fn open_with_spare(target: &Path, workspace: &Path, spare: &str) -> io::Result<Self> {
         let is_new = !target.exists();
         fs::create_dir_all(target)?;
         let outer = target.canonicalize()?.join("sqltag");
@@ -38,7 +47,7 @@ impl OwnFolder {
         }
         let name = workspace.file_name().unwrap_or_default().to_string_lossy();
         let path = outer.join(format!("{name}-{}", hash(workspace)));
-        let spare_target = outer.join("build");
+        let spare_target = outer.join(spare);
         let shared = enter(&target, &outer)?;
         tag(&enter(&shared, &spare_target)?)?;
         let handle = enter(&shared, &path)?;

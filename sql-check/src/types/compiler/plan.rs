@@ -47,7 +47,7 @@ impl Plan {
         let mut plan = Self {
             selection: Selection {
                 workspace: workspace.workspace_root.clone(),
-                known_as: workspace.workspace_root.clone(),
+                copy_of: None,
                 target: workspace.target_directory.clone(),
                 flags: BTreeSet::new(),
                 for_features: BTreeSet::new(),

@@ -6,6 +6,11 @@ CREATE TABLE keyed (id bigint NOT NULL, count int NOT NULL, code varchar(5) NOT 
 CREATE TABLE stamped (at timestamp NOT NULL);
 CREATE TABLE required (a int);
 CREATE TABLE undefaulted (a int, b int NOT NULL DEFAULT 0);
+CREATE TABLE checked (a int);
+CREATE TABLE two_steps (a int);
+CREATE TABLE moved (a int NOT NULL);
+CREATE TABLE shifted (a int, b int);
+CREATE MATERIALIZED VIEW totals AS SELECT 1 AS one;
 CREATE TABLE filled (a int);
 CREATE TABLE tightened (a int);
 CREATE TABLE counters (name text CONSTRAINT by_name UNIQUE, count int);

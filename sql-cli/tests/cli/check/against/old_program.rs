@@ -56,6 +56,24 @@ pub async fn run(db: &Pool, case: &str) -> Result<bool> {
             // DROP DEFAULT
             db.execute(sql!("INSERT INTO undefaulted (a) VALUES (1)")).await? == 1
         }
+        "required by a check" => {
+            // ADD CHECK
+            db.execute(sql!("INSERT INTO checked (a) VALUES (1)")).await? == 1
+        }
+        "required in two steps" => {
+            // two_steps ALTER b DROP DEFAULT
+            db.execute(sql!("INSERT INTO two_steps (a) VALUES (1)")).await? == 1
+        }
+        "table behind a view" => db.insert("moved", row! { a: one }).await.is_ok(),
+        "values by position" => {
+            // shifted DROP a
+            let insert = sql!("INSERT INTO shifted VALUES (1, 2) RETURNING a");
+            db.fetch_scalar::<Option<i32>>(insert).await? == Some(1)
+        }
+        "refresh of a dropped view" => {
+            // DROP MATERIALIZED VIEW
+            db.execute(sql!("REFRESH MATERIALIZED VIEW totals")).await.is_ok()
+        }
         "filled by a trigger" => db.execute(sql!("INSERT INTO filled (a) VALUES (1)")).await? == 1,
         "typed: an option for a required column" => {
             // SET NOT NULL

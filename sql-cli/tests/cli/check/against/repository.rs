@@ -77,6 +77,7 @@ fn only_what_got_worse_for_the_release_counts() {
     ]);
     project
         .write("migrations/2_title.sql", &format!("-- sqltag: allow breaks (dead code)\n{RENAME}"));
+    project.write("migrations/1_users.sql", &format!("-- an edit\n{USERS}"));
     let words =
         ["0 checked, 0 failed, 2 unchecked", "fails on its own schema too", "a comment accepts"];
     project.run("check --against v1 --deny-unchecked -v").ends(0, &words);
@@ -84,6 +85,52 @@ fn only_what_got_worse_for_the_release_counts() {
     project.write("migrations/2_title.sql", "DROP INDEX by_name");
     let words = ["1 failed", "no index of `users`", "DROP INDEX by_name"];
     project.run("check --against v1 --indexes").ends(1, &words);
+}
+
+#[test]
+fn a_comment_accepts_only_its_own_statement() {
+    let project =
+        released(&[("src/lib.rs", "fn f() { db.query(sql!(\"SELECT name, id FROM users\")); }")]);
+    let both = format!("-- sqltag: allow breaks\n{RENAME};\nALTER TABLE users DROP id");
+    project.write("migrations/2_title.sql", &both);
+    project.run("check --against v1").ends(1, &["1 failed", "takes away the column `users.id`"]);
+}
+
+#[test]
+fn a_module_for_tests_does_not_hide_its_twin() {
+    let root = "#[cfg(test)] mod checks; #[cfg(test)] #[path = \"fake.rs\"] mod db; #[cfg(not(test))] mod db;
+        #[cfg(test)] mod cache {} #[cfg(not(test))] mod cache;";
+    let files =
+        ["src/checks.rs", "src/fake.rs", "src/db.rs", "src/cache.rs"].map(|path| (path, QUERY));
+    let project = released(&[&files[..], &[("src/lib.rs", root)]].concat());
+    project.write("migrations/2_title.sql", RENAME);
+    project.run("check --against v1").ends(1, &["2 failed", "v1:src/cache.rs", "v1:src/db.rs"]);
+}
+
+#[test]
+fn a_type_that_keeps_its_name_may_have_changed() {
+    let schema = "CREATE TYPE size AS ENUM ('s'); CREATE TYPE pair AS (a int); CREATE TABLE t (size size, pair pair)";
+    let queries = "fn f() { db.query(sql!(\"SELECT size FROM t\")); db.query(sql!(\"SELECT pair FROM t\")); }";
+    let project = released(&[("migrations/0_types.sql", schema), ("src/lib.rs", queries)]);
+    project.write(
+        "migrations/2_new.sql",
+        "ALTER TYPE size RENAME VALUE 's' TO 'm'; ALTER TYPE pair ADD ATTRIBUTE b int",
+    );
+    let words =
+        ["2 unchecked", "loses the label `s`", "RENAME VALUE", "other fields", "ADD ATTRIBUTE"];
+    project.run("check --against v1").ends(0, &words);
+}
+
+#[test]
+fn git_may_keep_its_folder_elsewhere() {
+    let project = released(&[]);
+    fs::rename(project.folder.path().join(".git"), project.folder.path().join("store")).unwrap();
+    for (line, words) in
+        [("check src/.. --against v1", "1 checked"), ("migrate lint --since v1", "Nothing to do")]
+    {
+        Ran::from(project.command(line).env("GIT_DIR", "store").output().unwrap())
+            .ends(0, &[words]);
+    }
 }
 
 #[test]
@@ -145,12 +192,14 @@ fn the_compiler_finds_what_lies_outside_and_leaves_todays_build_alone() {
         let mut cargo = Command::new(env!("CARGO"));
         cargo
             .args(["check", "--offline"])
+            .env("CARGO_BUILD_BUILD_DIR", "target/built")
             .env("CARGO_TARGET_DIR", "target")
             .current_dir(&project.folder);
         Ran::from(cargo.output().unwrap()).ends(0, &[]);
     };
     cargo_check("pub use inner::NEW;");
     let mut check = project.command("check --against v1 --types");
+    check.env("CARGO_BUILD_BUILD_DIR", "target/built");
     Ran::from(check.env("CARGO_TARGET_DIR", "target").output().unwrap()).ends(0, &["1 checked"]);
     cargo_check("pub use inner::NEW as SAME;");
 }

@@ -88,6 +88,7 @@ async fn from_the_source_alone() -> Result<()> {
     let report = project().run("check --against v1 --json").ends(1, &["failed"]).json();
     assert_fails_just(&report, &broken);
     let undecided = flagged(&report, "unchecked");
+    assert!(!undecided.contains_key("table behind a view"));
     for name in
         ["typed: an option for a required column", "typed: a helper's row that loses a field"]
     {
