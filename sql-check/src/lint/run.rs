@@ -43,14 +43,16 @@ async fn observe(
     options: &LintOptions,
     settings: &CheckSettings,
 ) -> Result<LintReport> {
-    let old = scratch.migrator_without(&options.steps)?;
+    let config = scratch.pool().config().clone().setting("synchronous_commit", "off");
+    let pool = Pool::new(config.clone());
+    let old = scratch.migrator_without(&pool, &options.steps)?;
     old.latest_with(LatestOptions::new().init(true)).await?;
+    pool.close().await;
 
     // Only a new session has what an old step has set for the database. With these settings, code
     // that no plan shows reads a whole table by a sequential scan, and only where it has to.
     let off = ["enable_seqscan", "enable_indexonlyscan", "jit"].iter();
-    let pool =
-        Pool::new(off.fold(scratch.pool().config().clone(), |it, name| it.setting(name, "off")));
+    let pool = Pool::new(off.fold(config, |it, name| it.setting(name, "off")));
     let tables = OldTables::new(Table::read(&pool, None).await?, settings.small_tables.clone());
     let time_zone = pool.fetch_scalar(sql!("SHOW TimeZone")).await?;
     let state = Arc::new(tokio::sync::Mutex::new((Observer::new(tables), Vec::<Observed>::new())));

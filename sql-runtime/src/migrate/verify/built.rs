@@ -45,10 +45,10 @@ impl Scratch {
         Self::within_reach(migrator, owns_server).await
     }
 
-    /// Its migrator, without the repeatable files, and without those of these steps that `init/`
-    /// does not cover.
-    pub fn migrator_without(&self, later: &[String]) -> Result<Migrator> {
-        let mut migrator = self.migrator.clone();
+    /// As [`migrator_on`](Self::migrator_on), without the repeatable files, and without those of
+    /// these steps that `init/` does not cover.
+    pub fn migrator_without(&self, pool: &Pool, later: &[String]) -> Result<Migrator> {
+        let mut migrator = self.migrator_on(pool);
         let contents = &mut migrator.migrations.contents;
         let covered =
             if contents.init.is_empty() { Vec::new() } else { self.migrator.covered_by_init()? };
@@ -93,7 +93,7 @@ impl Scratch {
         &self.migrator
     }
 
-    /// The same, on another pool of this database.
+    /// Its migrator, on another pool of this database.
     pub fn migrator_on(&self, pool: &Pool) -> Migrator {
         let mut migrator = self.migrator.clone();
         migrator.pool = pool.clone();
