@@ -230,12 +230,16 @@ impl<'a> Examiner<'a> {
             return Ok(());
         }
         let untyped = numbered(&draft.text, vec![Value::NULL; draft.values.len()]);
-        let Some(describer) = describer else {
-            let description = self.db.__describe(untyped).await?;
-            return self.examine_description(query, draft, &description, found).await;
-        };
+        match self.db.__describe(untyped.clone()).await {
+            Ok(description) => self.examine_description(query, draft, &description, found).await?,
+            Err(error) if error.is_unavailable() => return Err(error),
+            Err(_) => {
+                found.doubt(format!("partly checked: {UNTYPED}"));
+                return Ok(());
+            }
+        }
+        let Some(describer) = describer else { return Ok(()) };
         let described = describer.describe(untyped).await?;
-        self.examine_description(query, draft, &described.description, found).await?;
         let nulls = vec![Null::Unknown.into(); draft.values.len()];
         let bound_draft = BoundDraft { described: Some(described), nulls, ..BoundDraft::default() };
         self.examine_writes(query, draft, &bound_draft, false, found).await
