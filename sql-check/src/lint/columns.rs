@@ -74,19 +74,23 @@ pub async fn violation(
 
 /// Whether all old rows have the same key in a unique index, and its condition is not about that.
 fn has_one_key(index: &Index, table: &Table, contents: &BTreeMap<i16, Content>) -> bool {
-    let contents_of = |text: &str| -> Vec<_> {
-        let words = Statement::whole(text);
-        let named =
-            table.columns.iter().filter(|it| words.names().any(|(name, _)| name == it.name));
-        named.map(|column| contents.get(&column.number).copied()).collect()
+    let has_one_value = |part: &String| {
+        // Any other expression may be NULL, which is unique.
+        let inner = part.strip_prefix("lower").or(part.strip_prefix("upper"));
+        let inner = inner.filter(|it| it.starts_with('(')).unwrap_or(part);
+        let name = inner.replace("::text", "");
+        let column = table.columns.iter().find(|it| it.name == name.trim_matches(['(', ')', '"']));
+        column.is_some_and(|it| contents.get(&it.number) == Some(&Content::OneValue))
     };
-    let key = index.unique_key.join(", ");
-    let may_be_null = key.contains("NULL") || key.contains("CASE");
-    let in_key = contents_of(&key);
-    !in_key.is_empty()
-        && !may_be_null
-        && in_key.iter().all(|it| *it == Some(Content::OneValue))
-        && index.condition.iter().flat_map(|it| contents_of(it)).all(|it| it.is_none())
+    let condition = index.condition.as_deref().unwrap_or_default();
+    let words = Statement::whole(condition);
+    let mut tested =
+        table.columns.iter().filter(|it| words.names().any(|(name, _)| name == it.name));
+    let may_hold = tested.all(|column| match contents.get(&column.number) {
+        Some(Content::Null) => condition.contains(&format!("({} IS NULL)", column.name)),
+        content => content.is_none(),
+    });
+    !index.unique_key.is_empty() && index.unique_key.iter().all(has_one_value) && may_hold
 }
 
 /// Has the server try the condition on a row of NULLs.

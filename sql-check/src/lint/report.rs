@@ -76,7 +76,7 @@ impl LintReport {
         for Observed { step, site, findings, error } in all {
             let mut remarks = Vec::new();
             for comment in site.comments().filter(|it| it.hazard != Some(Hazard::Breaks)) {
-                if !used.contains(&(site, comment)) {
+                if !used.contains(&(site, comment)) && error.is_none() {
                     let words = if comment.hazard.is_some() { UNUSED } else { UNKNOWN };
                     remarks.push(Remark::Unused(
                         self.sources.in_step(&site.file, &comment.bytes),

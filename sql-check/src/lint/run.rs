@@ -68,21 +68,19 @@ async fn observe(
             let site = Site::of(&outgoing, all.last().map(|it| &it.site));
             // A hook around the whole run belongs to no step.
             let step = step.unwrap_or(site.file.path.clone());
-            let (findings, error) = match observer.run(&outgoing, &site).await {
-                Ok(findings) => (findings, None),
-                Err(error) if error.code().is_some() => (Vec::new(), Some(error)),
-                Err(error) => return Err(error),
-            };
-            all.push(Observed { step, site, findings, error: error.clone() });
-            error.map_or(Ok(()), Err)
+            let last = all.push_mut(Observed { step, site, findings: Vec::new(), error: None });
+            last.findings = observer.run(&outgoing, &last.site).await?;
+            Ok(())
         })
     }));
     let applied = migrator.latest_with(LatestOptions::new().atomic(options.atomic)).await;
     pool.close().await;
 
-    let all = std::mem::take(&mut state.lock().await.1);
-    if all.iter().all(|it| it.error.is_none()) {
-        applied?;
+    let mut all = std::mem::take(&mut state.lock().await.1);
+    match (applied, all.last_mut()) {
+        // The server has refused that statement, or the commit behind it.
+        (Err(error), Some(last)) if error.code().is_some() => last.error = Some(error),
+        (applied, _) => drop(applied?),
     }
     let mut report = LintReport::new(scratch.server_version().await?, time_zone, options.strict);
     let Told { started, warnings, .. } = std::mem::take(&mut *lock(&told));

@@ -29,9 +29,13 @@ pub fn growing_scans<'a>(
     let mut growing: Vec<_> = scans.into_iter().filter_map(|it| Some((it, keys_of(it)?))).collect();
     let mut shared = Vec::new();
     add_shared_conditions(top, &mut shared);
+    let recursive = top.all().into_iter().filter(|node| node.kind == "WorkTable Scan");
+    let recursive: Vec<_> = recursive.map(|node| node.alias.as_str()).collect();
     // A scan that is found to be bounded may bound those that are joined to it.
     loop {
-        let is_few = |alias: &str| growing.iter().all(|(scan, _)| scan.alias != alias);
+        let is_few = |alias: &str| {
+            growing.iter().all(|(scan, _)| scan.alias != alias) && !recursive.contains(&alias)
+        };
         let is_bounded =
             |(scan, keys): &(&Node, Vec<UniqueKey>)| has_key(scan, keys, &shared, &is_few);
         let Some(bounded) = growing.iter().position(is_bounded) else {
@@ -41,10 +45,14 @@ pub fn growing_scans<'a>(
     }
 }
 
-/// Whether it counts up to the result of a subquery, such as the highest key of a table.
+/// Whether it counts up to the result of a subquery, or to a number that stands for all keys of a table.
 pub fn is_open_series(node: &Node) -> bool {
-    node.generators()
-        .any(|it| it.contains("generate_series(") && Condition::parse(it).has_subquery())
+    const MANY: u64 = 100_000;
+    let is_many = |word: &str| word.parse::<u64>().is_ok_and(|number| number >= MANY);
+    node.generators().filter(|it| it.contains("generate_series(")).any(|call| {
+        Condition::parse(call).has_subquery()
+            || call.split(|it: char| !it.is_ascii_digit()).any(is_many)
+    })
 }
 
 /// Whether constants alone pick the rows that a write changes, whatever else it reads.

@@ -100,10 +100,13 @@ pub fn read_each(
 fn command(folder: &Path, arguments: &[&str]) -> Command {
     let mut git = Command::new("git");
     git.args(arguments).current_dir(Path::new(".").join(folder));
-    // A hook of git sets these, and they start at our own folder. A submodule has a repository of
-    // its own.
-    if let Some(store) = env::var_os("GIT_DIR").filter(|_| !folder.join(".git").exists()) {
-        let top = env::var_os("GIT_WORK_TREE").unwrap_or(".".into());
+    // These start at our own folder, and not at git's. A hook sets only the first, for a repository
+    // that git finds anyway. A submodule has a repository of its own.
+    let top = env::var_os("GIT_WORK_TREE");
+    let searched = if top.is_some() { 1 } else { usize::MAX };
+    let is_found = real(folder).ancestors().take(searched).any(|it| it.join(".git").exists());
+    if let Some(store) = env::var_os("GIT_DIR").filter(|_| !is_found) {
+        let top = top.unwrap_or(".".into());
         git.env("GIT_DIR", real(store.as_ref())).env("GIT_WORK_TREE", real(top.as_ref()));
     } else {
         git.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE");

@@ -35,11 +35,17 @@ pub fn new_steps(since: &str, settings: &Settings<'_>) -> Result<Vec<String>> {
     }
     // A step keeps its row of the history under a new description.
     old.retain(|path, _| !folder.join(path).exists());
-    let number = |name: &str| name.split(['_', '-']).next().map(str::to_owned);
     let is_renamed = |name: &str, text: &str| {
         let has_number = |path: &Path| number(&path.to_string_lossy()) == number(name);
-        old.iter().any(|(path, before)| has_number(path) && is_same(before, text))
+        !number(name).is_empty()
+            && old.iter().any(|(path, before)| has_number(path) && is_same(before, text))
     };
     new.retain(|(name, text)| !is_renamed(name, text));
     Ok(new.into_iter().map(|(name, _)| name.into()).collect())
+}
+
+/// All of a name up to the last digit before its words, as in `V1.2` or `2024-02-01-000000`.
+fn number(name: &str) -> &str {
+    let words = name.char_indices().skip(1).find(|(_, it)| it.is_alphabetic() || *it == '/');
+    name[..words.map_or(name.len(), |(at, _)| at)].trim_end_matches(|it: char| !it.is_ascii_digit())
 }

@@ -572,3 +572,20 @@ ALTER TABLE orders ADD x int;
 DO $$ DECLARE n bigint; BEGIN
     FOR n IN SELECT id FROM orders LOOP UPDATE orders SET x = 1 WHERE id = n; END LOOP;
 END $$;
+
+-- case add_constant_then_unique_nulls:
+ALTER TABLE orders ADD x jsonb NOT NULL DEFAULT '{}';
+-- next step
+CREATE UNIQUE INDEX CONCURRENTLY i ON orders ((x ->> 'key'));
+
+-- case add_constant_then_unique_where_null: fails-with-rows
+ALTER TABLE orders ADD "USE_CASE" int DEFAULT 0, ADD gone date;
+-- next step
+CREATE UNIQUE INDEX CONCURRENTLY i ON orders ("USE_CASE") WHERE gone IS NULL;
+
+-- case update_long_series: locks-rows
+UPDATE orders SET note = 'x' FROM generate_series(1, 1000000) AS n WHERE id = n;
+
+-- case update_fed_by_recursion: locks-rows
+WITH RECURSIVE chain AS (SELECT id FROM logs WHERE id = 1 UNION ALL SELECT logs.id FROM logs, chain WHERE logs.id = chain.id + 1)
+UPDATE orders SET note = 'x' FROM chain WHERE orders.id = chain.id;

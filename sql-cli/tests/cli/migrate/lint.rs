@@ -173,6 +173,18 @@ async fn a_step_that_fails_is_reported_after_the_earlier_findings() -> Result<()
     let words = ["2 findings", "[blocks]", "error[42703]: column \"nothing\"", "2_new.sql:2:1"];
     linter.step("CREATE INDEX ON a (n);\nSELECT nothing", "").ends(1, &words);
     assert_eq!(linter.run("--json").json()["steps"][0]["diagnostics"][1]["code"], "42703");
+    let at_commit = "CREATE INDEX ON a (n); CREATE TABLE c (a int REFERENCES a INITIALLY DEFERRED); INSERT INTO c VALUES (1)";
+    linter.step(at_commit, "").ends(1, &["2 findings", "[blocks]", "error[23503]"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_step_with_a_new_date_is_new() -> Result<()> {
+    let linter = Linter::new().await?;
+    linter.project.write("migrations/2024-02-01-000000_b/up.sql", "DROP TABLE b");
+    linter.project.commit("v1");
+    linter.project.git("mv migrations/2024-02-01-000000_b migrations/2024-09-01-000000_b");
+    linter.run("--since v1").ends(1, &["1 finding"]);
     Ok(())
 }
 
