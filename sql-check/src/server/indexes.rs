@@ -23,7 +23,7 @@ struct Scanned {
     /// For a partition, those of the partitioned table, since an index is made on that.
     schema: String,
     table: String,
-    /// A filter on these alone picks whole partitions.
+    /// Those of partitions by list. A filter on these alone picks whole partitions.
     partition_keys: Vec<String>,
     /// For each index, what a lookup can start with: the first key of a btree, or else any, and
     /// the condition of a partial one.
@@ -48,7 +48,7 @@ pub async fn find_scans(
         let about = sql!(
             "SELECT n.nspname::text AS schema, root.relname::text AS table,
                     ARRAY(SELECT attname::text FROM pg_catalog.pg_partition_ancestors(c.oid)
-                          JOIN pg_catalog.pg_partitioned_table ON partrelid = relid AND partstrat <> 'h'
+                          JOIN pg_catalog.pg_partitioned_table ON partrelid = relid AND partstrat = 'l'
                           JOIN pg_catalog.pg_attribute ON attrelid = partrelid AND attnum = partattrs[0]) AS partition_keys,
                     ARRAY(SELECT concat(pg_catalog.pg_get_indexdef(indexrelid, (amname = 'btree')::int, false), ' ',
                                         pg_catalog.pg_get_expr(indpred, indrelid))

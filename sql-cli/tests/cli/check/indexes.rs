@@ -16,6 +16,8 @@ const SCHEMA: &str = "
     CREATE TABLE events_1 PARTITION OF events FOR VALUES FROM (0) TO (10);
     CREATE TABLE events_2 PARTITION OF events FOR VALUES FROM (10) TO (20);
     CREATE INDEX ON events (id);
+    CREATE TABLE sales (region text) PARTITION BY LIST (region);
+    CREATE TABLE sales_north PARTITION OF sales FOR VALUES IN ('north');
     CREATE VIEW adults AS SELECT * FROM users WHERE age >= 18;
     ANALYZE";
 
@@ -32,7 +34,8 @@ pub async fn f(db: &dyn Client, id: i64, ids: Vec<i64>, text: &str, age: Option<
     db.query(sql!("SELECT * FROM users WHERE {id}::int8 IS NULL OR id = {id}")).await?; // FAILS on `id`
     db.query(sql!("SELECT * FROM adults")).await?; // FAILS `users` | `age`
     db.query(sql!("SELECT * FROM events WHERE id = {id}")).await?;
-    db.query(sql!("SELECT * FROM events WHERE day = {age}")).await?;
+    db.query(sql!("SELECT * FROM events WHERE day = {age}")).await?; // FAILS `events` | `day`
+    db.query(sql!("SELECT * FROM sales WHERE region = {text}")).await?;
     db.query(sql!("SELECT * FROM events WHERE day = {age} AND kind = {text}")).await?; // FAILS of `events` serves | `day` and `kind`
 
     db.query(sql!("SELECT * FROM users ORDER BY age")).await?;
