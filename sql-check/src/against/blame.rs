@@ -9,13 +9,13 @@ use sqltag::{Pool, Result};
 use sqltag_syntax::Verb;
 
 use super::changes::{Change, ChangeKind, Fact, Facts, changes, facts, through_views};
-use super::compare::OTHER_COLUMNS;
+use super::compare::{OTHER_COLUMNS, stops_the_server};
 use crate::server::indexes::NO_INDEX;
 use crate::source::comments::NOT_NULL;
 use crate::source::sources::Sources;
 use crate::source::steps::{Hazard, Site};
 use crate::stderr;
-use crate::verdict::Mistake;
+use crate::verdict::{Mistake, Verdict};
 
 const ADVICE: &str =
     "first release a program that works with both schemas, and make this change in a later deploy";
@@ -41,32 +41,46 @@ impl Blame {
         Ok(Self { before, changes, sites })
     }
 
-    /// Replaces the hint, which is about code that nobody can change any more. `names` are the
-    /// words of the query. Returns whether a comment accepts the mistake.
-    pub fn explain(
-        &self,
-        mistake: &mut Mistake,
-        names: &BTreeSet<String>,
-        sources: &mut Sources,
-    ) -> bool {
-        let mut causes = self.causes(mistake, names);
+    /// Adds the causes to each mistake of a query's verdict, and takes out what comments accept.
+    /// `names` are the words of the query.
+    pub fn explain(&self, verdict: &mut Verdict, names: &BTreeSet<String>, sources: &mut Sources) {
+        let Some(mistakes) = verdict.mistakes() else { return };
         let is_accepted = |change: &&Change| {
             self.sites.get(&change.fact).is_some_and(|it| it.accepting(Hazard::Breaks).is_some())
         };
-        if !causes.is_empty() && causes.iter().all(is_accepted) {
-            // The server tells only the first name that it misses.
-            let is_missed = |it: &&Change| {
-                let is_named = |name: &String| name.is_empty() || names.contains(name);
-                matches!(it.kind, ChangeKind::ColumnGone | ChangeKind::Gone)
-                    && is_named(&it.fact.owner)
-                    && is_named(&it.fact.name)
-            };
-            causes = self.changes.iter().filter(is_missed).filter(|it| !is_accepted(it)).collect();
-            if causes.is_empty() {
-                return true;
-            }
-            mistake.message = "beside what a comment accepts, this names more that is gone".into();
+        let refusal = mistakes.iter().find(|it| stops_the_server(it)).map(|it| it.location.clone());
+        mistakes.retain_mut(|mistake| {
+            let causes = self.causes(mistake, names);
+            self.add_causes(mistake, &causes, sources);
+            causes.is_empty() || !causes.iter().all(is_accepted)
+        });
+        if !mistakes.is_empty() {
+            return;
         }
+        let is_used = |change: &&Change| {
+            let Fact { owner, name, .. } = &change.fact;
+            (owner.is_empty() || names.contains(owner)) && names.contains(name)
+        };
+        let others = self.changes.iter().filter(|it| it.kind != ChangeKind::ColumnAdded);
+        let others: Vec<_> = others.filter(is_used).filter(|it| !is_accepted(it)).collect();
+        *verdict = match refusal.filter(|_| !others.is_empty()) {
+            Some(location) => {
+                let message =
+                    "a comment accepts one error here, and another change may cause a second"
+                        .into();
+                let mut doubt = Mistake { location, message, ..Mistake::default() };
+                self.add_causes(&mut doubt, &others, sources);
+                Verdict::Undecided(vec![doubt])
+            }
+            None => {
+                let why = "a comment accepts that a step breaks it".into();
+                Verdict::Unchecked { why, is_accepted: true }
+            }
+        };
+    }
+
+    /// Also replaces the hint, which is about code that nobody can change any more.
+    fn add_causes(&self, mistake: &mut Mistake, causes: &[&Change], sources: &mut Sources) {
         let mut hint = Vec::new();
         for Change { fact, words, .. } in causes {
             match self.sites.get(fact) {
@@ -86,7 +100,6 @@ impl Blame {
             ));
         }
         mistake.hint = Some(hint.join("\n"));
-        false
     }
 
     /// Of the changes that can have this effect, those that the message and the query name best.

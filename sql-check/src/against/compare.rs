@@ -48,14 +48,14 @@ pub fn compare(query: &Query, own: &Found, today: &Found, has_types: bool) -> Ve
             all.compare(before, after);
         }
     }
-    for (table, before) in &own.targets {
-        let after = today.targets.get(table).map_or(&[][..], Vec::as_slice);
-        let has_moved = |(at, name): &(usize, &String)| {
-            after.iter().position(|it| it == *name).is_some_and(|now| now != *at)
-        };
-        if let Some((_, name)) = before.iter().enumerate().find(has_moved) {
-            let message = format!("this names no columns, and `{name}` has moved to another place");
-            all.note(true, message, Some(OTHER_COLUMNS));
+    for (text, before) in &own.targets {
+        let after = today.targets.get(text).map_or(&[][..], Vec::as_slice);
+        if let Some((old, new)) = before.iter().zip(after).find(|(old, new)| old != new) {
+            // Otherwise the column may only have a new name.
+            let has_moved = before.contains(new) || after.contains(old);
+            let message =
+                format!("this names no columns, and its value for `{old}` now goes to `{new}`");
+            all.note(has_moved, message, Some(OTHER_COLUMNS));
         }
     }
     for (before, after) in [(&own.doubt, &today.doubt), (&own.strict_doubt, &today.strict_doubt)] {
@@ -67,16 +67,17 @@ pub fn compare(query: &Query, own: &Found, today: &Found, has_types: bool) -> Ve
         _ if !all.worse.is_empty() => Verdict::Failed(all.worse),
         _ if !all.maybe_worse.is_empty() => Verdict::Undecided(all.maybe_worse),
         Some(why) => unchecked(why),
-        // The server tells only the first of its errors.
-        None if today.mistakes.iter().any(is_refusal) => {
+        None if today.mistakes.iter().any(stops_the_server) => {
             unchecked("it fails on its own schema too")
         }
         None => Verdict::Checked,
     }
 }
 
-fn is_refusal(mistake: &Mistake) -> bool {
-    mistake.code.as_ref().is_some_and(|code| code.starts_with(|it: char| it.is_ascii_digit()))
+/// Whether the server could not prepare the query. It tells only the first such error.
+pub fn stops_the_server(mistake: &Mistake) -> bool {
+    let code = mistake.code.as_deref().filter(|code| !["23502", "42P10"].contains(code));
+    code.is_some_and(|code| code.starts_with(|it: char| it.is_ascii_digit()))
 }
 
 fn new_among(mistakes: &[Mistake], known: &[&[Mistake]]) -> Vec<Mistake> {

@@ -219,7 +219,8 @@ async fn tables(db: &dyn Client) -> Result<HashMap<i64, Table>> {
              ), checks AS (
                  SELECT conrelid, conkey[1] AS attnum, bool_or(contype = 'c') AS has_check,
                         bool_or(conbin::text LIKE '%:nulltesttype 1%') AS tests_null,
-                        bool_or(conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %') AS only_tests_null,
+                        bool_or(conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %'
+                                AND pg_catalog.pg_get_constraintdef(oid) NOT LIKE '%NOT ENFORCED') AS only_tests_null,
                         bool_or(contype = 'n' AND NOT convalidated) AS is_unproved
                  FROM pg_catalog.pg_constraint WHERE cardinality(conkey) = 1 GROUP BY 1, 2
              )

@@ -16,7 +16,7 @@ use crate::schema::second_database;
 use crate::settings::{CheckSettings, Settings};
 use crate::source::files::invalid;
 use crate::types::declared;
-use crate::verdict::{Judged, Verdict, Verdicts};
+use crate::verdict::{Judged, Verdicts};
 
 impl Check {
     /// Finds what is worse in the database of `pool` than on the revision's own schema. `old` are
@@ -69,14 +69,7 @@ impl Check {
                 (has_steps(old) && has_steps(new)).then(|| new.migrator(&Pool::new(config)));
             let blame = Blame::new(&own, pool, deploy.transpose()?).await?;
             for Judged { location, verdict, .. } in &mut verdicts {
-                let Some(mistakes) = verdict.mistakes() else { continue };
-                mistakes.retain_mut(|it| {
-                    !blame.explain(it, &names[&location.start], &mut self.sources)
-                });
-                if mistakes.is_empty() {
-                    let why = "a comment accepts that a step breaks it".into();
-                    *verdict = Verdict::Unchecked { why, is_accepted: true };
-                }
+                blame.explain(verdict, &names[&location.start], &mut self.sources);
             }
         }
         Ok(self.into_report(verdicts))

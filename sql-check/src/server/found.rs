@@ -22,7 +22,7 @@ pub struct Found {
     pub scans: BTreeSet<FullScan>,
     /// What the server has made of each text.
     pub descriptions: BTreeMap<String, Description>,
-    /// With `--against`, the columns of each table that an `INSERT` fills by position.
+    /// With `--against`, for each text, the columns that its `INSERT` fills by position.
     pub targets: BTreeMap<String, Vec<String>>,
     /// Why it cannot be decided, or not all of it.
     pub doubt: Option<String>,

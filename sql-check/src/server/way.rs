@@ -271,11 +271,12 @@ impl<'a> Examiner<'a> {
     ) -> Result<()> {
         found.descriptions.insert(draft.text.clone(), description.clone());
         if self.means.is_of_revision
-            && let Some(table) = draft.words().table_filled_by_position()
+            && let Some((table, count)) = draft.words().table_filled_by_position()
             && let Ok(all) =
                 self.db.__describe(SqlQuery::dangerous_raw(format!("TABLE {table}"))).await
         {
-            found.targets.insert(table, all.columns.into_iter().map(|it| it.name).collect());
+            let filled = all.columns.into_iter().take(count.unwrap_or(usize::MAX));
+            found.targets.insert(draft.text.clone(), filled.map(|it| it.name).collect());
         }
         match self.means.indexes {
             Some(small) if draft.words().is_planned() && !query.is_only_expected() => {

@@ -83,12 +83,35 @@ impl Statement<'_> {
         })
     }
 
-    /// For an `INSERT` that names no columns, its table as it is written.
-    pub fn table_filled_by_position(&self) -> Option<String> {
-        let end = 2 + (2 * self.path(2).len()).checked_sub(1)?;
-        let next = if self.is(end, &["as"]) { end + 2 } else { end };
-        let is_by_position = self.verb() == Verb::Insert && !self.is(next, &["(", "default"]);
-        is_by_position.then(|| self.tokens[2..end].iter().map(|token| token.text).collect())
+    /// For its first `INSERT` that names no columns: the table as it is written, and how many
+    /// values a row of its `VALUES` has.
+    pub fn table_filled_by_position(&self) -> Option<(String, Option<usize>)> {
+        (2..self.tokens.len()).find_map(|first| {
+            if !self.is(first - 2, &["insert"]) || !self.is(first - 1, &["into"]) {
+                return None;
+            }
+            let end = first + (2 * self.path(first).len()).checked_sub(1)?;
+            let next = if self.is(end, &["as"]) { end + 2 } else { end };
+            let rows = self.skip(next, &["("]);
+            if !self.is(rows, &["select", "values", "with", "table", "overriding"]) {
+                return None;
+            }
+            let count = self.is(rows, &["values"]).then(|| self.length_of_list(rows + 1));
+            Some((self.tokens[first..end].iter().map(|token| token.text).collect(), count))
+        })
+    }
+
+    /// How many items stand in the parenthesis that opens at this index.
+    fn length_of_list(&self, open: usize) -> usize {
+        let (mut depth, mut length) = (0, 1);
+        for token in self.tokens.iter().skip(open) {
+            depth += i32::from(token.is_any(&["(", "["])) - i32::from(token.is_any(&[")", "]"]));
+            length += usize::from(depth == 1 && token.is(","));
+            if depth == 0 {
+                break;
+            }
+        }
+        length
     }
 
     /// Whether it is a `CREATE TABLE` of this name in any schema, or renames something to it.

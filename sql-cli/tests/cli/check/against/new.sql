@@ -30,3 +30,4 @@ ALTER TABLE moved RENAME TO elsewhere;
 CREATE VIEW moved AS TABLE elsewhere;
 ALTER TABLE shifted DROP a, ADD a int;
 DROP MATERIALIZED VIEW totals;
+ALTER TABLE longer DROP z, ADD y int, ADD z int;

@@ -10,6 +10,7 @@ CREATE TABLE checked (a int);
 CREATE TABLE two_steps (a int);
 CREATE TABLE moved (a int NOT NULL);
 CREATE TABLE shifted (a int, b int);
+CREATE TABLE longer (a int, z int);
 CREATE MATERIALIZED VIEW totals AS SELECT 1 AS one;
 CREATE TABLE filled (a int);
 CREATE TABLE tightened (a int);

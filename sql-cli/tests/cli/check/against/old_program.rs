@@ -70,6 +70,15 @@ pub async fn run(db: &Pool, case: &str) -> Result<bool> {
             let insert = sql!("INSERT INTO shifted VALUES (1, 2) RETURNING a");
             db.fetch_scalar::<Option<i32>>(insert).await? == Some(1)
         }
+        "a query by position" => {
+            // shifted DROP a
+            let insert = sql!("WITH w AS (SELECT) INSERT INTO shifted (SELECT 1, 2) RETURNING a");
+            db.fetch_scalar::<Option<i32>>(insert).await? == Some(1)
+        }
+        "fewer values than columns" => {
+            let insert = sql!("INSERT INTO longer VALUES (least(1, 2)) RETURNING a");
+            db.fetch_scalar::<Option<i32>>(insert).await? == Some(1)
+        }
         "refresh of a dropped view" => {
             // DROP MATERIALIZED VIEW
             db.execute(sql!("REFRESH MATERIALIZED VIEW totals")).await.is_ok()

@@ -91,9 +91,15 @@ fn only_what_got_worse_for_the_release_counts() {
 fn a_comment_accepts_only_its_own_statement() {
     let project =
         released(&[("src/lib.rs", "fn f() { db.query(sql!(\"SELECT name, id FROM users\")); }")]);
-    let both = format!("-- sqltag: allow breaks\n{RENAME};\nALTER TABLE users DROP id");
-    project.write("migrations/2_title.sql", &both);
-    project.run("check --against v1").ends(1, &["1 failed", "takes away the column `users.id`"]);
+    for (other, words) in [
+        ("DROP id", "takes away the column `users.id`"),
+        ("ALTER id TYPE text", "changes `users.id`"),
+    ] {
+        let both = format!("-- sqltag: allow breaks\n{RENAME};\nALTER TABLE users {other}");
+        project.write("migrations/2_title.sql", &both);
+        project.run("check --against v1").ends(0, &["1 unchecked", "warning", words]);
+    }
+    project.run("check --against v1 --deny-unchecked").ends(1, &["error"]);
 }
 
 #[test]
@@ -121,9 +127,39 @@ fn a_type_that_keeps_its_name_may_have_changed() {
     project.run("check --against v1").ends(0, &words);
 }
 
+#[tokio::test]
+async fn a_check_requires_a_value_only_if_it_is_enforced() -> sqltag::Result<()> {
+    use sqltag::prelude::*;
+    let test = sqltag::testing::TestDb::new().await?;
+    let is_recent = sql!("SELECT current_setting('server_version_num')::int >= 180000");
+    let (option, code) = if test.pool().fetch_scalar(is_recent).await? {
+        ("NOT ENFORCED", 0)
+    } else {
+        ("NOT VALID", 1)
+    };
+    let project = released(&[(
+        "src/lib.rs",
+        "fn f() { db.execute(sql!(\"INSERT INTO users VALUES (1)\")); }",
+    )]);
+    project.write(
+        "migrations/2_check.sql",
+        &format!("ALTER TABLE users ADD CHECK (name IS NOT NULL) {option}"),
+    );
+    project
+        .run("check --against v1")
+        .ends(code, &[&format!("{} checked, {code} failed", 1 - code)]);
+    Ok(())
+}
+
 #[test]
 fn git_may_keep_its_folder_elsewhere() {
     let project = released(&[]);
+    // As in the hook of a linked worktree, which goes to another folder.
+    let mut in_hook = project.command("migrate lint --dir . --since v1");
+    let top = project.folder.path();
+    in_hook.current_dir(top.join("migrations")).env("GIT_DIR", top.join(".git"));
+    Ran::from(in_hook.output().unwrap()).ends(0, &["Nothing to do"]);
+
     fs::rename(project.folder.path().join(".git"), project.folder.path().join("store")).unwrap();
     for (line, words) in
         [("check src/.. --against v1", "1 checked"), ("migrate lint --since v1", "Nothing to do")]
