@@ -169,7 +169,8 @@ impl Observation<'_> {
     /// Those that no plan shows. The session avoids sequential scans, so an index serves every
     /// query that it can. Only DDL is sure to read all of an index.
     fn scanned_unplanned(&self) -> Vec<u32> {
-        let is_ddl = !self.runs_code && !self.statement.is_planned();
+        let is_ddl =
+            !self.runs_code && !self.statement.is_planned() && self.statement.verb() != Verb::Copy;
         let planned = self.tables_of(self.nodes().filter(|it| it.scans_table()));
         let scanned = self.locks.iter().filter(|lock| self.counters.has_scanned(lock));
         let table = |lock: &Lock| match self.tables.table_of_index(lock.relation) {

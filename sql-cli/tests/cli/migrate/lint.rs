@@ -136,6 +136,23 @@ async fn emptying_only_a_parent_leaves_its_children_large() -> Result<()> {
 }
 
 #[tokio::test]
+async fn the_rows_of_a_copy_only_look_up_their_keys() -> Result<()> {
+    let linter = Linter::new().await?;
+    linter.project.write("migrations/1_old.sql", &format!("{OLD}; INSERT INTO a VALUES (1)"));
+    let seed = "CREATE TABLE c (a int REFERENCES a);\nCOPY c FROM stdin;\n1\n\\.\n";
+    linter.step(seed, "").ends(0, &["0 findings"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_repeatable_file_is_judged_with_the_new_steps() -> Result<()> {
+    let linter = Linter::new().await?;
+    linter.project.write("migrations/repeat/fill.sql", "UPDATE a SET x = 1");
+    linter.step(LOCK, "").ends(1, &["1 finding", "[locks-rows]", "repeat/fill.sql:1:1"]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn code_is_partly_observed_and_fails_only_a_strict_run() -> Result<()> {
     let (linter, block) = (Linter::new().await?, "DO 'BEGIN END'");
     linter.step(block, "").ends(0, &["1 partly observed", "warning[partial]"]);
