@@ -20,7 +20,7 @@ pub struct Found {
     pub likely: Vec<Mistake>,
     /// With `--indexes`, the tables that no index serves.
     pub scans: BTreeSet<FullScan>,
-    /// What the server has made of each text.
+    /// With `--against`, what the server has made of each text.
     pub descriptions: BTreeMap<String, Description>,
     /// With `--against`, for each text, the columns that its `INSERT` fills by position.
     pub targets: BTreeMap<String, Vec<String>>,

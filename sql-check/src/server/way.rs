@@ -269,14 +269,15 @@ impl<'a> Examiner<'a> {
         description: &Description,
         found: &mut Found,
     ) -> Result<()> {
-        found.descriptions.insert(draft.text.clone(), description.clone());
-        if self.means.is_of_revision
-            && let Some((table, count)) = draft.words().table_filled_by_position()
-            && let Ok(all) =
-                self.db.__describe(SqlQuery::dangerous_raw(format!("TABLE {table}"))).await
-        {
-            let filled = all.columns.into_iter().take(count.unwrap_or(usize::MAX));
-            found.targets.insert(draft.text.clone(), filled.map(|it| it.name).collect());
+        if self.means.is_of_revision {
+            found.descriptions.insert(draft.text.clone(), description.clone());
+            if let Some((table, count)) = draft.words().table_filled_by_position()
+                && let Ok(all) =
+                    self.db.__describe(SqlQuery::dangerous_raw(format!("TABLE {table}"))).await
+            {
+                let filled = all.columns.into_iter().take(count.unwrap_or(usize::MAX));
+                found.targets.insert(draft.text.clone(), filled.map(|it| it.name).collect());
+            }
         }
         match self.means.indexes {
             Some(small) if draft.words().is_planned() && !query.is_only_expected() => {
