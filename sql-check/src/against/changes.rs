@@ -58,7 +58,8 @@ pub async fn facts(db: &dyn Client) -> Result<Facts> {
               SELECT topic, schema, name, attname::text, value FROM tables JOIN pg_catalog.pg_attribute ON attrelid = oid,
                   LATERAL (SELECT attnotnull OR EXISTS (
                       SELECT FROM pg_catalog.pg_constraint WHERE conrelid = attrelid AND conkey = ARRAY[attnum]
-                        AND conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %')) AS own (refuses_null),
+                        AND conbin::text LIKE '_NULLTEST :arg _VAR %:nulltesttype 1 %'
+                        AND pg_catalog.pg_get_constraintdef(pg_constraint.oid) NOT LIKE '%NOT ENFORCED')) AS own (refuses_null),
                   LATERAL (VALUES ('column', regexp_replace(pg_catalog.format_type(atttypid, atttypmod), '^.*\.', '')),
                                   ('not null', refuses_null::text),
                                   ('required', (refuses_null AND NOT atthasdef AND attidentity = '')::text),
