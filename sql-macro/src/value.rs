@@ -25,6 +25,16 @@ pub(crate) fn borrow(expression: &Expr, place: Span) -> TokenStream {
         Expr::Path(_) | Expr::Field(_) | Expr::Lit(_) | Expr::Call(_) | Expr::MethodCall(_) => {
             quote_spanned!(place=> &#expression)
         }
-        _ => quote!(&(#expression)),
+        _ => {
+            // An expression takes over the span of parentheses that cover it, and a lint's fix
+            // would then replace the whole call of the macro.
+            let enclosed = quote_spanned!(start_of(Span::call_site())=> (#expression));
+            quote!(&#enclosed)
+        }
     }
+}
+
+/// The empty span before `span`, with the same hygiene.
+pub(crate) fn start_of(span: Span) -> Span {
+    span.unwrap().start().into()
 }

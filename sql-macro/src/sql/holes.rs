@@ -9,6 +9,7 @@ use syn::Expr;
 use syn::spanned::Spanned;
 
 use super::input::Input;
+use crate::value::start_of;
 
 /// An expression that is evaluated once, however many holes show it.
 pub(super) struct HoleExpression {
@@ -143,18 +144,12 @@ impl<'a> Holes<'a> {
         Ok(Some(index))
     }
 
-    /// The compiler takes a name's span for its text, and suggests replacing all of it when the name
-    /// has a typo. With this empty span, no suggestion can remove the query.
-    fn start_of_literal(&self) -> Span {
-        self.input.literal.span().unwrap().start().into()
-    }
-
     fn parse(&self, hole: &Hole<'_>) -> syn::Result<Expr> {
+        // Names resolve where the literal was written, as in `format!`. The span is empty, because
+        // the compiler and clippy take a token's span for its text, and suggest replacing all of it.
+        let span = start_of(self.input.literal.span());
         let tokens = syn::parse_str::<TokenStream>(hole.expression);
-        // With the literal's span, names resolve where the literal was written, as in `format!`.
-        let parsed = tokens.and_then(|tokens| {
-            syn::parse2(respan(tokens, self.input.literal.span(), self.start_of_literal()))
-        });
+        let parsed = tokens.and_then(|tokens| syn::parse2(respan(tokens, span)));
         parsed.map_err(|_| {
             let message =
                 "a hole holds one Rust expression and no format options, as in `{user.id}`";
@@ -174,12 +169,12 @@ fn is_place(expression: &Expr) -> bool {
     }
 }
 
-fn respan(tokens: TokenStream, span: Span, of_name: Span) -> TokenStream {
+fn respan(tokens: TokenStream, span: Span) -> TokenStream {
     let each = |mut tree: TokenTree| {
         if let TokenTree::Group(group) = &tree {
-            tree = Group::new(group.delimiter(), respan(group.stream(), span, of_name)).into();
+            tree = Group::new(group.delimiter(), respan(group.stream(), span)).into();
         }
-        tree.set_span(if matches!(tree, TokenTree::Ident(_)) { of_name } else { span });
+        tree.set_span(span);
         tree
     };
     tokens.into_iter().map(each).collect()
