@@ -11,6 +11,7 @@ mod encoding;
 mod error;
 mod folder;
 mod lexer;
+mod literal;
 mod template;
 
 pub use analysis::effect::{Changes, Effect};
@@ -28,4 +29,5 @@ pub use encoding::{decode, decode_verbatim};
 pub use error::{SyntaxError, char_to_byte, line_and_column};
 pub use folder::{TOOL_FILE, is_migration_text, migration_files};
 pub use lexer::{Kind, Lexer, Token, may_fuse};
+pub use literal::literal_locations;
 pub use template::{Hole, Part, Template};

@@ -5,6 +5,5 @@ pub mod draft;
 pub mod findings;
 pub mod fragments;
 pub mod functions;
-pub mod literal;
 pub mod scan;
 pub mod shape;

@@ -2,7 +2,7 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
-use sqltag_syntax::{Hole, Part, Template};
+use sqltag_syntax::{Hole, Part, Template, literal_locations};
 use syn::ext::IdentExt;
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
@@ -15,7 +15,6 @@ use super::expressions::variable;
 use super::{Input, OpenHole, Scanner};
 use crate::queries::draft::Segment;
 use crate::queries::findings::QueryText;
-use crate::queries::literal;
 use crate::queries::shape::{Column, Shape, Ways, combine, map, only};
 use crate::source::sources::Location;
 
@@ -159,7 +158,7 @@ impl Scanner<'_> {
 
     fn literal(&mut self, whole: &Location, literal: &LitStr, arguments: &[Argument]) -> QueryText {
         let (text, start) = (literal.value(), literal.span().byte_range().start);
-        let locations = literal::locations(&literal.token().to_string()).into_iter();
+        let locations = literal_locations(&literal.token().to_string()).into_iter();
         let locations: Vec<_> = locations
             .map(|location| self.locate(start + location.start..start + location.end))
             .collect();

@@ -1,9 +1,9 @@
 //! Finds the bytes of a string's value in the literal that it was written as.
 
-use crate::source::sources::Location;
+use std::ops::Range;
 
 /// For each byte of the value, the bytes of `written` that stand for its character.
-pub fn locations(written: &str) -> Vec<Location> {
+pub fn literal_locations(written: &str) -> Vec<Range<usize>> {
     let is_raw = written.starts_with('r');
     let (mut at, end) = (written.find('"').map_or(0, |at| at + 1), written.rfind('"').unwrap_or(0));
     let mut locations = Vec::new();
@@ -34,7 +34,10 @@ mod tests {
     #[test]
     fn each_byte_has_its_place() {
         let written = "\"a\\n\\x41\\u{e9}\\\n   ß\"";
-        assert_eq!(super::locations(written), [1..2, 2..4, 4..8, 8..14, 8..14, 19..21, 19..21]);
-        assert_eq!(super::locations(r###"r#"\n""#"###), [3..4, 4..5, 5..6]);
+        assert_eq!(
+            super::literal_locations(written),
+            [1..2, 2..4, 4..8, 8..14, 8..14, 19..21, 19..21]
+        );
+        assert_eq!(super::literal_locations(r###"r#"\n""#"###), [3..4, 4..5, 5..6]);
     }
 }
