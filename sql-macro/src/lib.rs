@@ -3,6 +3,7 @@
 mod derive;
 mod migrations;
 mod row;
+mod span;
 mod sql;
 mod value;
 

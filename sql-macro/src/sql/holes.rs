@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use proc_macro2::{Group, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use sqltag_syntax::Hole;
-use syn::Expr;
 use syn::spanned::Spanned;
+use syn::{Expr, LitStr};
 
 use super::input::Input;
-use crate::value::start_of;
+use crate::span::start_of;
 
 /// An expression that is evaluated once, however many holes show it.
 pub(super) struct HoleExpression {
@@ -132,10 +132,7 @@ impl<'a> Holes<'a> {
                 self.next_unnamed += 1;
                 self.next_unnamed - 1
             }
-            _ => {
-                let name = hole.expression.trim_start_matches("r#");
-                return Ok(arguments.iter().position(|a| a.name.as_deref() == Some(name)));
-            }
+            _ => return Ok(arguments.iter().position(|given| given.is_named(hole.expression))),
         };
         if index >= arguments.len() {
             let message = "this hole has no argument: add one, or name a variable, as in `{id}`";
@@ -145,17 +142,20 @@ impl<'a> Holes<'a> {
     }
 
     fn parse(&self, hole: &Hole<'_>) -> syn::Result<Expr> {
-        // Names resolve where the literal was written, as in `format!`. The span is empty, because
-        // the compiler and clippy take a token's span for its text, and suggest replacing all of it.
-        let span = start_of(self.input.literal.span());
-        let tokens = syn::parse_str::<TokenStream>(hole.expression);
-        let parsed = tokens.and_then(|tokens| syn::parse2(respan(tokens, span)));
-        parsed.map_err(|_| {
+        parse_expression(hole.expression, &self.input.literal).map_err(|_| {
             let message =
                 "a hole holds one Rust expression and no format options, as in `{user.id}`";
             self.input.error_at(hole.range.start, message)
         })
     }
+}
+
+/// The Rust that `literal` holds as `text`. Its names resolve where the literal was written, as in
+/// `format!`.
+pub(super) fn parse_expression(text: &str, literal: &LitStr) -> syn::Result<Expr> {
+    // The span is empty, because the compiler and clippy take a token's span for its text, and
+    // suggest replacing all of it.
+    syn::parse2(respan(syn::parse_str(text)?, start_of(literal.span())))
 }
 
 fn is_place(expression: &Expr) -> bool {

@@ -17,6 +17,13 @@ pub(super) struct Argument {
     pub(super) expression: Expr,
 }
 
+impl Argument {
+    /// Whether a hole with this text shows it.
+    pub(super) fn is_named(&self, hole: &str) -> bool {
+        self.name.as_deref() == Some(hole.trim_start_matches("r#"))
+    }
+}
+
 const NOT_A_LITERAL: &str = "`sql!` takes a string literal, as in \
     `sql!(\"SELECT * FROM users WHERE id = {id}\")`\n\
     bind values with `{value}`, and splice other queries with `{..fragment}`\n\

@@ -1,5 +1,6 @@
 //! `sql!` and `sql_file!`.
 
+mod editor;
 mod file;
 mod holes;
 mod input;
@@ -10,13 +11,28 @@ use sqltag_syntax::{Part, Template};
 
 use self::holes::Holes;
 use self::input::Input;
-use crate::value;
+use crate::{span, value};
 
 pub(crate) fn expand(tokens: TokenStream) -> syn::Result<TokenStream> {
-    query(&syn::parse2(tokens)?)
+    if span::is_for_editor() {
+        let (hints, query) = (editor::hints(&tokens), editor::query(tokens, from_literal));
+        return Ok(quote!({ #hints #query }));
+    }
+    from_literal(tokens)
 }
 
 pub(crate) fn expand_file(tokens: TokenStream) -> syn::Result<TokenStream> {
+    if span::is_for_editor() {
+        return Ok(editor::query(tokens, from_file));
+    }
+    from_file(tokens)
+}
+
+fn from_literal(tokens: TokenStream) -> syn::Result<TokenStream> {
+    query(&syn::parse2(tokens)?)
+}
+
+fn from_file(tokens: TokenStream) -> syn::Result<TokenStream> {
     if let Err(error) = syn::parse2::<syn::LitStr>(tokens.clone().into_iter().take(1).collect()) {
         let message = "`sql_file!` takes a path as a string literal, as in `sql_file!(\"queries/user.sql\", id = 7)`";
         return Err(syn::Error::new(error.span(), message));
@@ -70,7 +86,7 @@ fn query(input: &Input) -> syn::Result<TokenStream> {
         let built = if source.splice {
             splices.push(local.clone());
             let reference = value::borrow(&source.expression, source.span);
-            quote_spanned!(source.span=> ::sqltag::__private::splice(#reference))
+            quote_spanned!(span::blaming(source.span)=> ::sqltag::__private::splice(#reference))
         } else {
             values.push(local.clone());
             names.push(source.label);
