@@ -1,0 +1,2 @@
+((rust) @injection.content
+  (#set! injection.language "rust"))
