@@ -6,6 +6,7 @@
 
 mod against;
 mod assertion;
+mod fix;
 mod lint;
 mod nulls;
 mod plan;

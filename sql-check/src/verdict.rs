@@ -3,6 +3,7 @@
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::fix::Fix;
 use crate::source::sources::Location;
 
 /// Ends the reason for a type that the settings could name.
@@ -31,7 +32,7 @@ pub enum Verdict {
     NotCounted,
 }
 
-#[derive(Clone, PartialEq, Default)]
+#[derive(Clone, Default)]
 pub struct Mistake {
     pub location: Location,
     pub message: String,
@@ -40,6 +41,18 @@ pub struct Mistake {
     pub hint: Option<String>,
     /// Other places that have a part in it, each with what that is.
     pub related: Vec<(Location, String)>,
+    /// The column that it misses, in a result or in a row that is written.
+    pub lacks: Option<String>,
+    /// The best comes first.
+    pub fixes: Vec<Fix>,
+}
+
+/// It is the same mistake in each way of a query, also where only some have a fix for it.
+impl PartialEq for Mistake {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.location, &self.message, &self.code, &self.hint, &self.related)
+            == (&other.location, &other.message, &other.code, &other.hint, &other.related)
+    }
 }
 
 impl Mistake {

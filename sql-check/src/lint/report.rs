@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::finding::{Finding, Observed};
+use crate::fix::Fix;
 use crate::report::cargo_format;
 use crate::report::diagnostic::Diagnostic;
 use crate::source::sources::{Location, Sources};
@@ -115,7 +116,7 @@ impl LintReport {
             message: rest.map_or(error.message(), |(_, words)| words).into(),
             code: error.code().map(Into::into),
             hint: error.hint().map(Into::into),
-            related: Vec::new(),
+            ..Mistake::default()
         }
     }
 
@@ -128,8 +129,10 @@ impl LintReport {
             _ => "",
         };
         let mut locate = |site: &Site| self.sources.in_step(&site.file, &site.bytes);
+        let location = locate(site);
         Mistake {
-            location: locate(site),
+            fixes: vec![Fix::accept(&location, hazard.allowing())],
+            location,
             message: message.clone(),
             code: Some(hazard.word().into()),
             hint: Some(format!(
@@ -137,6 +140,7 @@ impl LintReport {
                 hazard.comment()
             )),
             related: locks.iter().map(|(site, words)| (locate(site), words.clone())).collect(),
+            lacks: None,
         }
     }
 
@@ -161,7 +165,7 @@ impl LintReport {
     /// All diagnostics, as cargo prints the compiler's messages.
     pub fn cargo_messages(&self) -> Vec<serde_json::Value> {
         let all: Vec<_> = self.steps().into_iter().flat_map(|(_, all)| all).collect();
-        cargo_format::messages(Workspaces::default(), &all, false)
+        cargo_format::messages(&self.sources, Workspaces::default(), &all, false)
     }
 
     /// How much has been found.

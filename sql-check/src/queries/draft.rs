@@ -1,5 +1,6 @@
 //! SQL that knows where in the source each of its bytes comes from.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use sqltag_syntax::Statement;
@@ -95,8 +96,11 @@ impl Draft {
 
     /// The location of the word at this byte, or of the last word if there is none.
     pub fn location_of(&self, offset: usize) -> Option<Location> {
-        let word = self.words().token_at(offset)?;
-        let (first, last) = (self.locations.get(word.start)?, self.locations.get(word.end - 1)?);
+        self.location_of_bytes(&self.words().token_at(offset)?)
+    }
+
+    pub fn location_of_bytes(&self, bytes: &Range<usize>) -> Option<Location> {
+        let (first, last) = (self.locations.get(bytes.start)?, self.locations.get(bytes.end - 1)?);
         Some(first.start..last.end.max(first.end))
     }
 }

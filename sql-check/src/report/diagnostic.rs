@@ -6,8 +6,9 @@ use annotate_snippets::{Annotation, AnnotationKind, Level, Renderer, Snippet};
 use serde::Serialize;
 use sqltag_syntax::line_and_column;
 
+use crate::fix::Fix;
 use crate::queries::findings::{Findings, Query};
-use crate::source::comments::{Accepts, Comment};
+use crate::source::comments::{ALLOW_PARTIAL, Accepts, Comment};
 use crate::source::sources::{Location, Source, Sources};
 use crate::verdict::{Mistake, OWN_CONVERSIONS, Verdict};
 
@@ -30,6 +31,8 @@ pub struct Diagnostic<'a> {
     is_warning: bool,
     #[serde(skip)]
     pub(super) location: (&'a Source, Location),
+    #[serde(skip)]
+    pub(super) fixes: Vec<Fix>,
 }
 
 /// Another place that has a part in a finding.
@@ -65,6 +68,7 @@ impl<'a> Diagnostic<'a> {
             is_error,
             is_warning: false,
             location,
+            fixes: Vec::new(),
         }
     }
 
@@ -73,7 +77,10 @@ impl<'a> Diagnostic<'a> {
         const HINT: &str = "to accept that, write `// sqltag: allow partial (a reason)` here. What can be checked still is";
         const FOR_TYPE: &str = "name its SQL type once, under `[check.types]` in sqltag.toml; or write `// sqltag: allow partial (a reason)` here";
         let hint = if self.message.ends_with(OWN_CONVERSIONS) { FOR_TYPE } else { HINT };
-        Self { hint: self.is_error.then_some(hint), ..self }
+        if !self.is_error {
+            return self;
+        }
+        Self { hint: Some(hint), fixes: vec![Fix::accept(&self.location.1, ALLOW_PARTIAL)], ..self }
     }
 
     pub(crate) fn failed(sources: &'a Sources, mistake: &'a Mistake) -> Self {
@@ -88,6 +95,7 @@ impl<'a> Diagnostic<'a> {
             code,
             hint,
             related: mistake.related.iter().map(related).collect(),
+            fixes: mistake.fixes.clone(),
             ..Self::unchecked(sources, &mistake.location, &mistake.message, true)
         }
     }

@@ -10,6 +10,7 @@ use crate::verdict::{Judged, Verdict};
 
 pub mod cargo_format;
 pub mod diagnostic;
+mod edits;
 
 /// The verdict on each query.
 pub struct Report {
@@ -85,7 +86,12 @@ impl Report {
 
     /// Some of its diagnostics, as cargo prints the compiler's messages.
     pub fn cargo_messages(&self, diagnostics: &[Diagnostic<'_>]) -> Vec<serde_json::Value> {
-        cargo_format::messages(self.workspaces.clone(), diagnostics, self.is_of_revision)
+        cargo_format::messages(
+            &self.sources,
+            self.workspaces.clone(),
+            diagnostics,
+            self.is_of_revision,
+        )
     }
 
     /// Whether anything fails the check.

@@ -7,6 +7,7 @@ use sqltag::{ClientExt, Connection, FromRow, Result, sql};
 use sqltag_syntax::Statement;
 
 use super::found::Found;
+use crate::fix::Fix;
 use crate::plan::node::Node;
 use crate::plan::scans::{FullScan, full_scans};
 use crate::queries::findings::Query;
@@ -108,6 +109,7 @@ pub fn judge_scans(query: &Query, found: &mut Found) {
         );
         let mistake = Mistake::of_types(&query.location, message, hint);
         let list = if is_through_index { &mut found.unproved } else { &mut found.mistakes };
-        list.push(Mistake { code: Some(NO_INDEX.into()), ..mistake });
+        let fixes = vec![Fix::accept(&query.shown_at(), ALLOW_SCAN)];
+        list.push(Mistake { code: Some(NO_INDEX.into()), fixes, ..mistake });
     }
 }

@@ -1,6 +1,7 @@
 //! Asks the server about each draft, and decides which of its errors are certain.
 
 pub mod ask;
+mod fixes;
 pub mod found;
 pub mod gaps;
 pub mod indexes;

@@ -8,12 +8,14 @@ use sqltag::{ClientExt, Connection, Error, Result, SqlQuery, Value, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
 use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
+use super::fixes::{names_meant, selecting};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
 use super::indexes::find_scans;
 use super::reads::{judge_formats, judge_read};
 use super::values::{BoundDraft, bind_values, text_for_column};
 use super::writes::Writer;
+use crate::fix::Fix;
 use crate::nulls::{Describer, Null};
 use crate::queries::draft::{Draft, Segment};
 use crate::queries::findings::{Findings, Query, QueryText};
@@ -169,7 +171,7 @@ impl<'a> Examiner<'a> {
         let code = refusal.error.code().unwrap_or_default();
         let is_typo = |it: &Filled| self.known_names.is_typo(code, &refusal.names(), it.may_add);
         if filled.is_none_or(is_typo) || is_unknown_function(&self.db, &refusal).await? {
-            blame(query, &refusal, found);
+            blame(query, &refusal, names_meant(&self.db, &refusal).await?, found);
         }
         Ok(refusal.error.code().is_some_and(|code| code != "42601"))
     }
@@ -207,6 +209,11 @@ impl<'a> Examiner<'a> {
         }
         for read in &query.reads {
             judge_read(types, query, read, &bound_draft, is_partial, found);
+        }
+        for mistake in &mut found.mistakes {
+            if let Some(column) = &mistake.lacks {
+                mistake.fixes.extend(selecting(&self.db, draft, column).await?);
+            }
         }
         if query.sends_rows {
             judge_formats(&self.text_only_types, query, described, found);
@@ -318,7 +325,7 @@ impl<'a> Examiner<'a> {
 }
 
 /// Turns the server's error into a mistake of the program's.
-fn blame(query: &Query, refusal: &Refusal, found: &mut Found) {
+fn blame(query: &Query, refusal: &Refusal, fixes: Vec<Fix>, found: &mut Found) {
     let (error, names) = (&refusal.error, refusal.names());
     let is_generated = refusal.has_code(&["428C9"]);
     let column = query.fields.iter().find(|Column { name: (name, _), .. }| {
@@ -338,7 +345,8 @@ fn blame(query: &Query, refusal: &Refusal, found: &mut Found) {
         message: field.map_or(error.message().into(), |it| format!("`{it}`: {}", error.message())),
         code: error.code().map(Into::into),
         hint: field.map(|_| mend_field).or(error.hint()).map(Into::into),
-        related: Vec::new(),
+        fixes,
+        ..Mistake::default()
     };
     let is_column = refusal.draft.words().is_column_at(refusal.offset);
     if let Some((column, ty)) = text_for_column(error).filter(|_| !is_column) {

@@ -5,6 +5,7 @@ use sqltag_syntax::Clause;
 
 use super::found::Found;
 use super::values::BoundDraft;
+use crate::fix::Fix;
 use crate::nulls::{Cause, Described, Unfilled};
 use crate::plan::node::Node;
 use crate::queries::draft::Draft;
@@ -101,12 +102,15 @@ impl Writer<'_> {
         let written =
             || self.draft.location_of_name(column, 0).filter(|_| *cause != Cause::Omitted);
         let location = value.map(|it| it.0.clone()).or_else(written);
+        let accepting = Fix::not_null(&self.query.shown_at(), column);
         Mistake {
+            fixes: Vec::from_iter(accepting.filter(|_| hint.contains(&accept))),
+            lacks: (*cause == Cause::Omitted).then(|| column.clone()),
             location: location.unwrap_or(self.query.location.clone()),
             message: format!("column `{column}` of `{table}` is NOT NULL{joint} and {what}"),
             code: Some("23502".into()),
             hint: Some(hint),
-            related: Vec::new(),
+            ..Mistake::default()
         }
     }
 
@@ -129,7 +133,7 @@ impl Writer<'_> {
                     .then_some(MEND_CONFLICT)
                     .or(error.hint())
                     .map(Into::into),
-                related: Vec::new(),
+                ..Mistake::default()
             }),
             // Privileges are checked after the plan is made.
             Some("42501") => {}

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use proc_macro2::{TokenStream, TokenTree};
-
 use super::sources::{Location, Source};
 
 const MARK: &str = "sqltag: ";
@@ -55,6 +53,13 @@ impl Comment {
     }
 }
 
+/// The words that accept NULL in this column and in no other, if there are any.
+pub fn not_null(column: &str) -> Option<String> {
+    let words = format!("{NOT_NULL} {column}");
+    let is_read_back = Comment::parse(&words, 0).accepts == Accepts::Null(vec![column.into()]);
+    Some(words).filter(|words| is_read_back && !words.contains(['\n', '\r']))
+}
+
 /// Those on the lines of a location, and in the comments right above them.
 pub fn around(source: &Source, location: &Location) -> Vec<Comment> {
     let lines = source.lines_of(location);
@@ -71,8 +76,7 @@ pub fn all(source: &Source) -> Vec<Comment> {
         source.text[..it.location.start - source.start].trim_end_matches(' ').ends_with("//")
     });
     if !comments.is_empty() {
-        let mut literals = Vec::new();
-        add_literals(source.text.parse().unwrap_or_default(), &mut literals);
+        let literals = source.literals();
         comments.retain(|it| {
             !literals.iter().any(|bytes| bytes.contains(&(it.location.start - source.start)))
         });
@@ -87,14 +91,4 @@ fn within(source: &Source, bytes: Range<usize>) -> Vec<Comment> {
         Comment::parse(line.trim_end(), source.start + bytes.start + at)
     };
     text.match_indices(MARK).map(comment).collect()
-}
-
-fn add_literals(tokens: TokenStream, literals: &mut Vec<Range<usize>>) {
-    for token in tokens {
-        match token {
-            TokenTree::Group(group) => add_literals(group.stream(), literals),
-            TokenTree::Literal(literal) => literals.push(literal.span().byte_range()),
-            TokenTree::Ident(_) | TokenTree::Punct(_) => {}
-        }
-    }
 }

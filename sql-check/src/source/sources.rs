@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use proc_macro2::{TokenStream, TokenTree};
 use sqltag::Result;
 
 use super::files::{self, invalid};
@@ -84,6 +85,10 @@ impl Sources {
         self.rust.values()
     }
 
+    pub fn is_rust(&self, source: &Source) -> bool {
+        self.rust.contains_key(&source.real)
+    }
+
     pub fn at(&self, location: &Location) -> &Source {
         &self.files[self.files.partition_point(|source| source.start <= location.start) - 1]
     }
@@ -156,6 +161,13 @@ impl Source {
         self.start + span.byte_range().start..self.start + span.byte_range().end
     }
 
+    /// The bytes of each of its literals, if it is Rust.
+    pub fn literals(&self) -> Vec<Range<usize>> {
+        let mut literals = Vec::new();
+        add_literals(self.text.parse().unwrap_or_default(), &mut literals);
+        literals
+    }
+
     /// A location as bytes of the text.
     pub fn own(&self, location: &Location) -> Range<usize> {
         location.start - self.start..(location.end - self.start).min(self.text.len())
@@ -166,5 +178,15 @@ impl Source {
         let own = self.own(location);
         let start = self.text[..own.start].rfind('\n').map_or(0, |at| at + 1);
         start..self.text[own.end..].find('\n').map_or(self.text.len(), |at| own.end + at)
+    }
+}
+
+fn add_literals(tokens: TokenStream, literals: &mut Vec<Range<usize>>) {
+    for token in tokens {
+        match token {
+            TokenTree::Group(group) => add_literals(group.stream(), literals),
+            TokenTree::Literal(literal) => literals.push(literal.span().byte_range()),
+            TokenTree::Ident(_) | TokenTree::Punct(_) => {}
+        }
     }
 }

@@ -39,9 +39,14 @@ impl Hazard {
         HAZARDS.iter().find(|(_, own)| *own == word).map(|(hazard, _)| *hazard)
     }
 
-    /// The comment that accepts it, for a hint.
+    /// The words of the comment that accepts it.
+    pub fn allowing(self) -> String {
+        format!("{MARK} allow {}", self.word())
+    }
+
+    /// That comment, for a hint.
     pub fn comment(self) -> String {
-        format!("`-- {MARK} allow {} (a reason)`", self.word())
+        format!("`-- {} (a reason)`", self.allowing())
     }
 }
 

@@ -1,6 +1,7 @@
 //! What is known of a type that derives `FromRow`, `ToRow` or `SqlType`.
 
 use super::probe::Key;
+use crate::source::sources::Location;
 
 pub struct Definition {
     pub name: String,
@@ -30,12 +31,23 @@ pub struct Field {
     pub column: String,
     /// The probe of the type that it is stored as.
     pub ty: Key,
+    pub written: WrittenType,
     pub storage: Storage,
     pub has_default: bool,
     pub is_read_only: bool,
     pub skips_none: bool,
     /// Whether a `#[cfg]` may leave it out.
     pub is_conditional: bool,
+}
+
+/// Where the type of a field stands in the source.
+#[derive(Clone)]
+pub struct WrittenType {
+    pub whole: Location,
+    /// For a `Vec`, its element.
+    pub element: Option<Location>,
+    /// The type of the field that flattens its struct into the one that is used.
+    pub flattened: Option<Location>,
 }
 
 pub enum Storage {

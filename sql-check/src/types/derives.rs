@@ -5,10 +5,11 @@ use sqltag_syntax::derive::{self, Form};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Fields, Generics, Ident, ImplItem, Item, ItemEnum, ItemStruct, Meta, Token, Type,
+    Attribute, Fields, GenericArgument, Generics, Ident, ImplItem, Item, ItemEnum, ItemStruct,
+    Meta, PathArguments, Token, Type,
 };
 
-use super::definitions::{Body, Definition, Field, Storage};
+use super::definitions::{Body, Definition, Field, Storage, WrittenType};
 use super::probe::{self, Key};
 use super::questions::Questions;
 use crate::source::sources::{Location, Source};
@@ -101,7 +102,14 @@ impl Prober<'_> {
                 }
                 Form::TryFrom(stored) => (Storage::TryFrom, *stored),
             };
+            let element = element_of(derive::option_of(field.ty).unwrap_or(field.ty));
+            let written = WrittenType {
+                whole: self.source.location(field.ty.span()),
+                element: element.map(|it| self.source.location(it.span())),
+                flattened: None,
+            };
             all.push(Field {
+                written,
                 name: field.ident.to_string(),
                 column: field.column,
                 ty: self.ask(field.ident, &stored, &source.attrs),
@@ -114,6 +122,13 @@ impl Prober<'_> {
         }
         Some(all)
     }
+}
+
+fn element_of(ty: &Type) -> Option<&GenericArgument> {
+    let Type::Path(ty) = ty else { return None };
+    let last = ty.path.segments.last().filter(|it| it.ident == "Vec")?;
+    let PathArguments::AngleBracketed(arguments) = &last.arguments else { return None };
+    arguments.args.first()
 }
 
 fn note_taking_null(questions: &mut Questions, item: &syn::ItemImpl) {

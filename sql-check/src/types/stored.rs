@@ -6,10 +6,11 @@ use sqltag::__private::{composite, labels_of, sql_name};
 use sqltag::Value;
 use sqltag::types::{Kind, Type};
 
-use super::definitions::{Body, Field, Storage};
+use super::definitions::{Body, Field, Storage, WrittenType};
 use super::known::{self, Conversion, Conversions};
 use super::lookup::Types;
 use super::rust_type::{RustType, SLICE, TUPLE};
+use crate::source::sources::Location;
 
 /// A Rust type that stands for one column.
 #[derive(Clone)]
@@ -31,6 +32,8 @@ pub struct ColumnRustType {
     pub labels: Option<(String, Vec<String>)>,
     /// The fields of the composite or the tuple that it is, or is a list of.
     pub parts: Vec<Part>,
+    /// `None` unless it is the type of a field.
+    pub written: Option<Box<WrittenType>>,
 }
 
 /// A field of a composite, or an element of a tuple.
@@ -62,6 +65,19 @@ pub enum Member {
 }
 
 impl Member {
+    /// For a column of a flattened struct, where the type of the flattening field is written.
+    pub fn flattened(&self) -> Option<&Location> {
+        let Self::Column { stored, .. } = self else { return None };
+        stored.written.as_ref()?.flattened.as_ref()
+    }
+
+    fn flattened_by(mut self, field: &Field) -> Self {
+        if let Self::Column { stored: ColumnRustType { written: Some(it), .. }, .. } = &mut self {
+            it.flattened.get_or_insert(field.written.whole.clone());
+        }
+        self
+    }
+
     /// Whether each column that it reads is known, and must be there.
     pub fn names_its_columns(&self) -> bool {
         match self {
@@ -255,6 +271,7 @@ impl Types {
             conversion,
             labels,
             parts: parts.unwrap_or_default(),
+            written: None,
         }
     }
 
@@ -298,7 +315,7 @@ impl Types {
             let nested = optional.unwrap_or(&field_type);
             match self.members_under(nested, direction, &format!("{prefix}{own_prefix}")) {
                 Some(nested) if optional.is_some() => members.push(Member::Optional(nested)),
-                Some(nested) => members.extend(nested),
+                Some(nested) => members.extend(nested.into_iter().map(|it| it.flattened_by(field))),
                 None => members.push(Member::Unknown(nested.to_string())),
             }
         }
@@ -316,6 +333,7 @@ impl Types {
         let has_inner_none = ty.inside("Option").is_some_and(|inner| self.core(inner).is_optional);
         let stored = ColumnRustType {
             skips_none: field.skips_none && !has_inner_none,
+            written: Some(Box::new(field.written.clone())),
             ..self.stored_at(ty, depth)
         };
         match field.storage {

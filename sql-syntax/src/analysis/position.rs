@@ -18,6 +18,30 @@ impl<'a> Statement<'a> {
         self.path(self.index_at(offset))
     }
 
+    /// The bytes of each of those parts.
+    pub fn name_parts_at(&self, offset: usize) -> Vec<Range<usize>> {
+        let parts = self.tokens.iter().skip(self.index_at(offset)).step_by(2);
+        parts.take(self.name_at(offset).len()).map(|token| token.start..token.end()).collect()
+    }
+
+    /// The bytes of the last token of the outermost `RETURNING`, or else of the select list before
+    /// the outermost `FROM`.
+    pub fn end_of_result_list(&self) -> Option<Range<usize>> {
+        let mut depth = 0;
+        let mut outermost = Vec::new();
+        for token in self.tokens.iter().filter(|token| !token.is(";")) {
+            depth += i32::from(token.is_any(&["(", "["])) - i32::from(token.is_any(&[")", "]"]));
+            if depth == 0 {
+                outermost.push(token);
+            }
+        }
+        let last = match outermost.iter().any(|token| token.is("returning")) {
+            true => outermost.last()?,
+            false => &outermost.windows(2).find(|it| it[1].is("from") && !it[0].is("distinct"))?[0],
+        };
+        Some(last.start..last.end())
+    }
+
     /// Whether a name starts at this byte, and a parenthesis follows it.
     pub fn is_call_at(&self, offset: usize) -> bool {
         let parts = self.name_at(offset).len();

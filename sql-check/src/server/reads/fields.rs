@@ -83,6 +83,8 @@ impl Reader<'_> {
 
     fn field(&mut self, place: &Place, ty: &Type, part: &Part) {
         let (stored, owner) = (&part.stored, format!(" of {}", part.label));
+        let holder = stored.written.as_ref().map(|it| it.whole.clone());
+        let place = &Place { holder, ..place.clone() };
         if !self.fits(place, ty, stored, &owner, false) {
             return;
         }

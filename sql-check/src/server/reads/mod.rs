@@ -9,9 +9,11 @@ use sqltag::types::{Kind, Type};
 
 use super::found::Found;
 use super::values::BoundDraft;
+use crate::fix::Fix;
 use crate::nulls::{Described, Null, PartFacts, Step};
 use crate::queries::findings::Query;
 use crate::source::comments::{Accepts, Comment, NOT_NULL};
+use crate::source::sources::Location;
 use crate::types::lookup::Types;
 use crate::types::read::{Columns, Read};
 use crate::types::rust_type::{RustType, TUPLE};
@@ -40,6 +42,8 @@ struct Place {
     names: Vec<String>,
     /// As messages name it.
     subject: String,
+    /// The type in the source that an `Option` would go around, for a NULL here.
+    holder: Option<Location>,
 }
 
 pub fn judge_read(
@@ -153,7 +157,7 @@ impl<'a> Reader<'a> {
 
     fn column_at(&mut self, index: usize, stored: &ColumnRustType) {
         if index < self.columns().len() {
-            self.column(index, stored, "", None);
+            self.column(index, stored);
         } else if !self.is_partial {
             let message =
                 format!("`{}` takes column {}, and {}", self.read.item, index + 1, self.listing());
@@ -167,7 +171,7 @@ impl<'a> Reader<'a> {
 
     fn named_column(&mut self, name: &str, stored: &ColumnRustType) {
         match self.positions(name)[..] {
-            [index] => self.column(index, stored, "", None),
+            [index] => self.column(index, stored),
             [] if self.is_partial => {}
             [] => self.fail(
                 format!("there is no column `{name}`: {}", self.listing()),
@@ -184,7 +188,7 @@ impl<'a> Reader<'a> {
         let count = self.columns().len();
         if count == elements.len() {
             for (index, element) in elements.iter().enumerate() {
-                self.column(index, &types.stored(element), "", None);
+                self.column(index, &types.stored(element));
             }
         } else if !self.is_partial {
             let columns = if elements.len() == 1 { "column" } else { "columns" };
@@ -207,13 +211,13 @@ impl<'a> Reader<'a> {
         (0..self.columns().len()).filter(|&index| self.columns()[index].name == name).collect()
     }
 
-    fn all_positions(&self, members: &[Member]) -> Vec<usize> {
+    fn all_positions<'m>(&self, members: impl IntoIterator<Item = &'m Member>) -> Vec<usize> {
         let of_member = |member: &Member| match member {
             Member::Column { column, .. } => self.positions(column),
             Member::Optional(nested) => self.all_positions(nested),
             Member::Unknown(_) => Vec::new(),
         };
-        members.iter().flat_map(of_member).collect()
+        members.into_iter().flat_map(of_member).collect()
     }
 
     /// `group` has the columns of the flattened `Option` that they are in.
@@ -222,40 +226,79 @@ impl<'a> Reader<'a> {
             match member {
                 Member::Unknown(ty) => self.doubt_fields_of(ty),
                 Member::Optional(nested) => self.members(nested, Some(&self.all_positions(nested))),
-                Member::Column { field, column, stored, has_default } => match self.positions(column)[..] {
-                    [index] => self.column(index, stored, &format!(" of `{field}`"), group),
-                    [] if *has_default || self.is_partial => {}
-                    [] => self.fail(
-                        format!("`{field}`, {}, has no column `{column}`: {}", with_article(&stored.name), self.listing()),
-                        format!("select it, as in `… AS {}`, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`", quoted_if_needed(column)),
-                    ),
-                    _ => self.fail(
-                        format!("`{field}` is read from `{column}`, and several columns have that name"),
-                        "give them different names with `AS`",
-                    ),
-                },
+                Member::Column { field, column, stored, has_default } => {
+                    match self.positions(column)[..] {
+                        [index] => {
+                            let holder = self.holder(index, member, members, group);
+                            let place = Place { holder, ..self.place(index) };
+                            self.column_in(&place, stored, &format!(" of `{field}`"), group);
+                        }
+                        [] if *has_default || self.is_partial => {}
+                        [] => self.lack(field, column, stored),
+                        _ => self.fail(
+                            format!("`{field}` is read from `{column}`, and several columns have that name"),
+                            "give them different names with `AS`",
+                        ),
+                    }
+                }
             }
         }
     }
 
-    fn column(
-        &mut self,
+    fn lack(&mut self, field: &str, column: &str, stored: &ColumnRustType) {
+        let (rust, listing) = (with_article(&stored.name), self.listing());
+        let message = format!("`{field}`, {rust}, has no column `{column}`: {listing}");
+        let hint = format!(
+            "select it, as in `… AS {}`, or give the field `#[sqltag(rename = \"…\")]` or `#[sqltag(default)]`",
+            quoted_if_needed(column)
+        );
+        let mistake = Mistake::of_types(&self.read.location, message, hint);
+        self.found.mistakes.push(Mistake { lacks: Some(column.into()), ..mistake });
+    }
+
+    /// The flattened struct, if the column is NULL only with all of that, or else the field.
+    fn holder(
+        &self,
         index: usize,
+        member: &Member,
+        members: &[Member],
+        group: Option<&[usize]>,
+    ) -> Option<Location> {
+        let Member::Column { stored, .. } = member else { return None };
+        if let Some(whole) = member.flattened().filter(|_| group.is_none() && !stored.is_optional)
+            && self.column_null(index, None) != Null::Cannot
+        {
+            let beside = members.iter().filter(|it| it.flattened() == Some(whole));
+            if self.column_null(index, Some(&self.all_positions(beside))) == Null::Cannot {
+                return Some(whole.clone());
+            }
+        }
+        Some(stored.written.as_ref()?.whole.clone())
+    }
+
+    fn place(&self, column: usize) -> Place {
+        let name = &self.columns()[column].name;
+        let (names, subject) = (vec![name.clone()], format!("column `{name}`"));
+        Place { column, path: Vec::new(), names, subject, holder: None }
+    }
+
+    /// Judges a column that no field of a struct holds.
+    fn column(&mut self, index: usize, stored: &ColumnRustType) {
+        self.column_in(&self.place(index), stored, "", None);
+    }
+
+    fn column_in(
+        &mut self,
+        place: &Place,
         stored: &ColumnRustType,
         owner: &str,
         group: Option<&[usize]>,
     ) {
-        let DescribedColumn { name, ty, is_stored } = &self.columns()[index];
+        let DescribedColumn { name, ty, is_stored } = &self.columns()[place.column];
         let may_be_guessed = self.bound_draft.guessed_text
             && !is_stored
             && [Type::TEXT, Type::TEXT_ARRAY].contains(ty);
-        let place = Place {
-            column: index,
-            path: Vec::new(),
-            names: vec![name.clone()],
-            subject: format!("column `{name}`"),
-        };
-        if !self.fits(&place, ty, stored, owner, may_be_guessed) {
+        if !self.fits(place, ty, stored, owner, may_be_guessed) {
             return;
         }
         if !stored.is_optional && !stored.may_take_null {
@@ -270,14 +313,14 @@ impl<'a> Reader<'a> {
             let mend = format!("{whole}read it as `Option<{}>`, or use `coalesce`", stored.name);
             let subject = format!("column `{name}` ({})", sql_name(ty));
             self.null(
-                self.column_null(index, group),
-                &place,
+                self.column_null(place.column, group),
+                place,
                 &subject,
                 &format!("`{}`{owner}", stored.name),
                 &mend,
             );
         }
-        self.inside(&place, ty, stored, owner);
+        self.inside(place, ty, stored, owner);
     }
 
     /// Judges the type of a column or of a field. Returns whether there is no mistake in that.
@@ -333,6 +376,7 @@ impl<'a> Reader<'a> {
         let mut record = place.clone();
         if is_array {
             record.path.push(Step::Element);
+            record.holder = stored.written.as_ref().and_then(|it| it.element.clone());
         }
         if is_array && stored.has_optional_elements == Some(false) {
             let mend =
@@ -340,7 +384,7 @@ impl<'a> Reader<'a> {
             let subject = format!("an element of {} ({})", place.subject, sql_name(ty));
             self.null(
                 self.facts(&record).null,
-                place,
+                &record,
                 &subject,
                 &format!("`{}`{owner}", stored.name),
                 mend,
@@ -366,12 +410,15 @@ impl<'a> Reader<'a> {
         let name = place.names.last().map_or("", String::as_str);
         let hint =
             format!("{mend}. If it is never NULL here, write `// {NOT_NULL} {name}` at the call");
-        if null == Null::Can && !self.is_partial {
-            self.fail(format!("{subject} can be NULL, which the {holder} cannot hold"), hint);
-        } else {
-            let message = format!("{subject} may be NULL, which the {holder} cannot hold");
-            self.found.unproved.push(Mistake::of_types(&self.read.location, message, hint));
-        }
+        let (verb, list) = match null == Null::Can && !self.is_partial {
+            true => ("can", &mut self.found.mistakes),
+            false => ("may", &mut self.found.unproved),
+        };
+        let message = format!("{subject} {verb} be NULL, which the {holder} cannot hold");
+        let mut mistake = Mistake::of_types(&self.read.location, message, hint);
+        mistake.fixes.extend(place.holder.clone().map(Fix::Optional));
+        mistake.fixes.extend(Fix::not_null(&self.read.location, name));
+        list.push(mistake);
     }
 
     /// A flattened `Option` is read only where one of its columns is not NULL.

@@ -3,6 +3,7 @@
 #[cfg(unix)]
 mod against;
 mod compiling;
+mod fixes;
 mod gate;
 mod indexes;
 mod planted;

@@ -5,6 +5,7 @@ use sqltag::Result;
 use sqltag::prelude::*;
 use sqltag::testing::{TestDb, TestServer};
 
+use crate::support::fixes::apply;
 use crate::support::project::{Project, Ran};
 use crate::support::snapshot::Snapshot;
 
@@ -72,6 +73,21 @@ async fn a_finding_names_the_work_the_lock_who_waits_and_the_safe_way() -> Resul
     let spans: Vec<_> =
         spans.iter().map(|it| json!([it["line_start"], it["is_primary"]])).collect();
     assert_eq!(spans, [json!([2, true]), json!([1, false])]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_quick_fix_accepts_the_finding_of_its_own_statement() -> Result<()> {
+    let linter = Linter::new().await?;
+    let file = linter.project.folder.path().join("migrations/2_new.sql");
+    apply(&linter.step(&format!("{LOCK}\n-- why\n  {SCAN}"), "--message-format json"), 0);
+    let accepted = format!("{LOCK}\n-- why\n  -- sqltag: allow blocks\n  {SCAN}");
+    assert_eq!(std::fs::read_to_string(&file).unwrap(), accepted);
+    linter.run("--strict").ends(0, &["0 findings, 1 accepted"]);
+
+    let one_line = format!("{LOCK} {SCAN}");
+    apply(&linter.step(&one_line, "--message-format json").ends(1, &["blocks"]), 0);
+    assert_eq!(std::fs::read_to_string(&file).unwrap(), one_line);
     Ok(())
 }
 

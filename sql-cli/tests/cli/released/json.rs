@@ -140,7 +140,9 @@ async fn check_gives_a_finding_as_cargo_gives_a_message() -> Result<()> {
         },
     });
     let end = json!({ "reason": "build-finished", "success": false });
-    let found = lines(check(&project, &test, "--message-format json").ends(1, &[]));
+    let mut found = lines(check(&project, &test, "--message-format json").ends(1, &[]));
+    // Quick fixes follow the hint.
+    found[0]["message"]["children"].as_array_mut().unwrap().truncate(1);
     assert_holds(&found, &json!([finding, end]));
     Ok(())
 }

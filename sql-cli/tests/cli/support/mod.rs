@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod fixes;
 pub mod project;
 #[cfg(unix)]
 pub mod scratch;

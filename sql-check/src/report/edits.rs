@@ -1,0 +1,76 @@
+//! The text of each fix, as it suits the file that it goes into.
+
+use crate::fix::Fix;
+use crate::source::sources::{Location, Source, Sources};
+
+/// A fix, as replacements in one file.
+pub struct Edits<'a> {
+    /// rust-analyzer puts the new text behind it.
+    pub title: &'static str,
+    pub source: &'a Source,
+    pub replacements: Vec<(Location, String)>,
+}
+
+impl<'a> Edits<'a> {
+    /// `None` if it cannot be written at its place.
+    pub fn of(sources: &'a Sources, fix: &Fix) -> Option<Self> {
+        let (title, source, replacements) = match fix {
+            Fix::Optional(ty) => {
+                let source = sources.at(ty);
+                let wrapped = format!("Option<{}>", source.text.get(source.own(ty))?);
+                ("let the field hold NULL", source, vec![(ty.clone(), wrapped)])
+            }
+            Fix::Accept { above, comment } => {
+                let source = sources.at(above);
+                let line = comment_line(source, sources.is_rust(source), above, comment)?;
+                ("accept it with a comment", source, vec![line])
+            }
+            Fix::Sql { title, location, old, new } => {
+                let source = sources.at(location);
+                let written = |sql: &str| match sources.is_rust(source) {
+                    true => in_literal(source, location, sql),
+                    false => Some(sql.to_owned()),
+                };
+                if source.text.get(source.own(location))? != written(old)? {
+                    return None;
+                }
+                (*title, source, vec![(location.clone(), written(new)?)])
+            }
+        };
+        Some(Self { title, source, replacements })
+    }
+}
+
+fn comment_line(
+    source: &Source,
+    is_rust: bool,
+    above: &Location,
+    comment: &str,
+) -> Option<(Location, String)> {
+    let (line, indent) = (source.lines_of(above).start, indent_at(source, above));
+    // It must not land in a string, nor above another statement of SQL.
+    let is_possible = match is_rust {
+        true => !source.literals().iter().any(|bytes| bytes.start < line && line < bytes.end),
+        false => line + indent.len() == source.own(above).start,
+    };
+    let (at, mark) = (source.start + line, if is_rust { "//" } else { "--" });
+    is_possible.then(|| (at..at, format!("{indent}{mark} {comment}\n")))
+}
+
+/// SQL as it is written inside the string literal at `location`.
+fn in_literal(source: &Source, location: &Location, sql: &str) -> Option<String> {
+    let own = source.own(location);
+    let literal = source.literals().into_iter().find(|it| it.start < own.start && own.end < it.end);
+    let literal = &source.text[literal?];
+    if !literal.starts_with('r') {
+        return Some(sql.replace('\\', "\\\\").replace('"', "\\\""));
+    }
+    let closing = &literal[literal.rfind('"')?..];
+    (!sql.contains(closing)).then(|| sql.into())
+}
+
+/// The white space that starts the line of a location.
+fn indent_at<'a>(source: &'a Source, location: &Location) -> &'a str {
+    let line = &source.text[source.lines_of(location)];
+    &line[..line.len() - line.trim_start_matches([' ', '\t']).len()]
+}

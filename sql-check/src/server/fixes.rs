@@ -1,0 +1,72 @@
+//! The fixes of a query's SQL. The server spells their names, and tries what is only a guess.
+
+use std::ops::Range;
+
+use sqltag::__private::{Description, numbered};
+use sqltag::{ClientExt, Connection, Result, Value, sql};
+
+use super::ask::Refusal;
+use crate::fix::Fix;
+use crate::queries::draft::Draft;
+
+/// One for each name that the server's "Perhaps you meant" has.
+pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>> {
+    let hint = refusal.error.hint().unwrap_or_default();
+    let Some(offered) = hint.strip_prefix("Perhaps you meant to reference the ") else {
+        return Ok(Vec::new());
+    };
+    let (draft, offered) = (&refusal.draft, offered.trim_end_matches("\"."));
+    let written = draft.words().name_parts_at(refusal.offset);
+    let (Some(first), Some(last)) = (written.first(), written.last()) else {
+        return Ok(Vec::new());
+    };
+    let mut fixes = Vec::new();
+    if let Some(alias) = offered.strip_prefix("table alias \"") {
+        // The table is all of `schema.table.*`, and all but the end of `schema.table.column`.
+        let is_star = draft.text[last.end..].trim_start().starts_with('.');
+        let table = if is_star { last } else { &written[written.len().saturating_sub(2)] };
+        fixes.extend(replacing(draft, MEANT, first.start..table.end, quoted(db, alias).await?));
+    } else if let Some(columns) = offered.strip_prefix("column \"") {
+        let columns: Vec<_> =
+            columns.split("\" or the column \"").filter_map(|it| it.split_once('.')).collect();
+        let is_ambiguous = matches!(columns[..], [(_, one), (_, other)] if one == other);
+        for (table, column) in columns {
+            let mut name = quoted(db, column).await?;
+            if written.len() > 1 || is_ambiguous {
+                name = format!("{}.{name}", quoted(db, table).await?);
+            }
+            fixes.extend(replacing(draft, MEANT, first.start..last.end, name));
+        }
+    }
+    Ok(fixes)
+}
+
+const MEANT: &str = "take the name that the server suggests";
+
+/// Adds a column to the query's result, if the server then finds one of that name.
+pub async fn selecting(db: &Connection, draft: &Draft, column: &str) -> Result<Option<Fix>> {
+    let Some(last) = draft.words().end_of_result_list() else { return Ok(None) };
+    let new = format!("{}, {}", &draft.text[last.clone()], quoted(db, column).await?);
+    let text = [&draft.text[..last.start], &new, &draft.text[last.end..]].concat();
+    let added = describe(db, draft, &text).await?.and_then(|mut it| it.columns.pop());
+    let is_found = added.is_some_and(|it| it.name == column);
+    Ok(replacing(draft, "select the column", last, new).filter(|_| is_found))
+}
+
+/// What the server makes of another text with the draft's parameters. `None` if it refuses that.
+pub async fn describe(db: &Connection, draft: &Draft, text: &str) -> Result<Option<Description>> {
+    match db.__describe(numbered(text, vec![Value::NULL; draft.values.len()])).await {
+        Err(error) if error.is_unavailable() => Err(error),
+        described => Ok(described.ok()),
+    }
+}
+
+/// Only the server knows which words are reserved.
+async fn quoted(db: &Connection, name: &str) -> Result<String> {
+    db.fetch_scalar(sql!("SELECT pg_catalog.quote_ident({name})")).await
+}
+
+fn replacing(draft: &Draft, title: &'static str, bytes: Range<usize>, new: String) -> Option<Fix> {
+    let location = draft.location_of_bytes(&bytes)?;
+    Some(Fix::Sql { title, location, old: draft.text[bytes].into(), new })
+}

@@ -1,0 +1,75 @@
+//! The quick fixes of `--message-format json`. Each is applied, and has to give a crate that passes.
+
+use std::fs;
+
+use crate::support::fixes::{apply, before_and_after, fixes_of, messages};
+use crate::support::project::Project;
+use crate::support::snapshot::Snapshot;
+use crate::support::typed::{self, check};
+
+const SCHEMA: (&str, &str) = ("migrations/1_a.sql", include_str!("../../fixes/schema.sql"));
+const FIRST: usize = 0;
+const LAST: usize = usize::MAX;
+
+fn write(project: &Project, samples: &[(&str, &str)]) {
+    samples.iter().for_each(|(path, sample)| project.write(path, &before_and_after(sample)[0]));
+}
+
+/// Applies one fix of each finding, which has to make just the changes that the samples mark.
+fn assert_fixed(project: &Project, samples: &[(&str, &str)], which: usize, flags: &str) {
+    write(project, samples);
+    let before = Snapshot::of(project.folder.path(), &[]);
+    let ran = check(project, &format!("{flags} --message-format json"));
+    before.assert_holds();
+    apply(&ran, which);
+    for (path, sample) in samples {
+        let fixed = fs::read_to_string(project.folder.path().join(path)).unwrap();
+        let [_, expected] = before_and_after(sample);
+        let other = fixed.lines().zip(expected.lines()).find(|(a, b)| a != b);
+        assert!(fixed == expected, "{path}: {other:#?}\n{}", ran.stderr);
+    }
+    let ran = check(project, &format!("{flags} --message-format json")).ends(0, &[]);
+    assert!(messages(&ran).is_empty(), "{}", ran.stdout);
+}
+
+#[test]
+fn the_first_fix_mends_the_code() {
+    let mail = "#[derive(sqltag::FromRow)]\npub struct Mail { pub email: «String→Option<String>» }";
+    let samples = [
+        ("app/src/main.rs", include_str!("../../fixes/first.rs.txt")),
+        ("app/query.sql", "\u{feff}SELECT «createdat→\"createdAt\"»\r\nFROM users\r\n"),
+        ("models/src/lib.rs", mail),
+    ];
+    assert_fixed(&typed::workspace(&[SCHEMA]), &samples, FIRST, "--strict");
+}
+
+#[test]
+fn the_last_fix_accepts_the_finding_in_a_file_from_windows() {
+    let sample =
+        format!("\u{feff}{}", include_str!("../../fixes/last.rs.txt")).replace('\n', "\r\n");
+    let project = typed::workspace(&[SCHEMA]);
+    assert_fixed(&project, &[("app/src/main.rs", &sample)], LAST, "--strict --indexes");
+}
+
+#[test]
+fn no_fix_is_offered_that_would_not_work() {
+    let source = r#"use sqltag::{fragment, prelude::*};
+        #[derive(FromRow)] struct Named { id: i64, name: String }
+        async fn f(db: &dyn Client) {
+            db.exists(sql!(r"SELECT createdat FROM users")).await;
+            db.exists(sql!("SELECT {..} FROM users", fragment::ident("nme"))).await;
+            db.update("users", row! { name: "a" }, row! { emial: "a" }).await;
+            db.fetch_all::<Named>(sql!("SELECT id FROM (SELECT id FROM users) AS u")).await;
+            db.fetch_all::<Named>(sql!("SELECT t.id FROM users, tasks t")).await;
+            db.fetch_all::<Named>(sql!("SELECT count(*) AS id FROM users")).await;
+            db.fetch_all::<Named>(sql!("SELECT id FROM users UNION SELECT 1")).await;
+            db.fetch_column::<String>(sql!("SELECT note AS \"a, b\" FROM tasks")).await;
+            let _ = "a
+                b"; db.fetch_column::<String>(sql!("SELECT note FROM tasks")).await;
+        }
+        fn main() {}"#;
+    let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
+    let all = messages(&check(&project, "--message-format json").ends(1, &[]));
+    assert_eq!(all.len(), 9, "{all:#?}");
+    all.iter().for_each(|message| assert!(fixes_of(message).is_empty(), "{message:#}"));
+}

@@ -1,0 +1,22 @@
+CREATE TYPE state AS ENUM ('open', 'done');
+CREATE TYPE mood AS ENUM ('glad', 'sad');
+CREATE TYPE address AS (street text, number int);
+
+CREATE TABLE users (
+    id bigint PRIMARY KEY,
+    name text NOT NULL,
+    email text,
+    "createdAt" timestamptz NOT NULL DEFAULT now(),
+    "order" int NOT NULL DEFAULT 0
+);
+
+CREATE TABLE tasks (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    user_id bigint NOT NULL,
+    name text NOT NULL,
+    note text,
+    state state NOT NULL DEFAULT 'open',
+    place address
+);
+
+CREATE FUNCTION title_of(bigint) RETURNS text LANGUAGE sql RETURN 'a';
