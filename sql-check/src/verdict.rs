@@ -32,6 +32,14 @@ pub enum Verdict {
     NotCounted,
 }
 
+/// Fields that a struct could have. That it lacks them is no mistake.
+pub enum Offer {
+    /// All fields, for a struct that has none.
+    Struct(Mistake),
+    /// One more, for a column that a query names. Only an editor shows that.
+    Field(Mistake),
+}
+
 #[derive(Clone, Default)]
 pub struct Mistake {
     pub location: Location,

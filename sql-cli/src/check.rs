@@ -123,7 +123,7 @@ fn print(report: &Report, flags: &arguments::Check, verbose: bool) -> ExitCode {
     let count = diagnostics.len();
     diagnostics.retain(|found| found.is_notable() || verbose || flags.output.json);
     if flags.output.message_format == MessageFormat::Json {
-        report.cargo_messages(&diagnostics).iter().for_each(|line| say!("{line}"));
+        report.cargo_messages(diagnostics).iter().for_each(|line| say!("{line}"));
     } else if flags.output.json {
         let Counts { checked, failed, unchecked, unproved } = counts;
         say!(

@@ -132,7 +132,7 @@ fn message<'a>(diagnostic: &Diagnostic<'_>, fixes: impl Iterator<Item = Edits<'a
         "$message_type": "diagnostic",
         "message": diagnostic.title(),
         "code": { "code": diagnostic.code.unwrap_or("sqltag"), "explanation": null },
-        "level": if diagnostic.is_error() { "error" } else { "warning" },
+        "level": diagnostic.level().0,
         "spans": spans,
         "children": children,
         "rendered": diagnostic.render(false),

@@ -10,9 +10,10 @@ use crate::fix::Fix;
 use crate::queries::findings::{Findings, Query};
 use crate::source::comments::{ALLOW_PARTIAL, Accepts, Comment};
 use crate::source::sources::{Location, Source, Sources};
-use crate::verdict::{Mistake, OWN_CONVERSIONS, Verdict};
+use crate::verdict::{Mistake, OWN_CONVERSIONS, Offer, Verdict};
 
-/// A mistake, why a query is not checked, or a comment that accepts nothing. It is serialized as `--json` prints it.
+/// A mistake, why a query is not checked, a comment that accepts nothing, or fields for a struct. It
+/// is serialized as `--json` prints it.
 #[derive(Serialize)]
 pub struct Diagnostic<'a> {
     status: &'static str,
@@ -105,6 +106,14 @@ impl<'a> Diagnostic<'a> {
         Self { status: "unchecked", is_error, is_warning: true, ..Self::failed(sources, doubt) }
     }
 
+    pub(super) fn offer(sources: &'a Sources, offer: &'a Offer) -> Self {
+        let (status, words) = match offer {
+            Offer::Struct(words) => ("note", words),
+            Offer::Field(words) => ("help", words),
+        };
+        Self { status, ..Self::undecided(sources, words, false) }
+    }
+
     pub(crate) fn unused_comment(
         sources: &'a Sources,
         location: &Location,
@@ -163,10 +172,20 @@ impl<'a> Diagnostic<'a> {
         format!("{}{}", if is_plain { "" } else { "unchecked: " }, self.message)
     }
 
+    /// How grave it is, in cargo's word and for the terminal.
+    pub(super) fn level(&self) -> (&'static str, Level<'static>) {
+        match self.status {
+            _ if self.is_error => ("error", Level::ERROR),
+            "note" => ("note", Level::NOTE),
+            "help" => ("help", Level::HELP),
+            _ => ("warning", Level::WARNING),
+        }
+    }
+
     /// With its line of the source.
     pub fn render(&self, in_colour: bool) -> String {
         let renderer = if in_colour { Renderer::styled() } else { Renderer::plain() };
-        let level = if self.is_error { Level::ERROR } else { Level::WARNING };
+        let (_, level) = self.level();
         let mut title = level.primary_title(self.title());
         if let Some(code) = self.code {
             title = title.id(code);

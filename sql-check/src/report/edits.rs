@@ -1,6 +1,6 @@
 //! The text of each fix, as it suits the file that it goes into.
 
-use crate::fix::Fix;
+use crate::fix::{FieldList, Fix, NewField};
 use crate::source::sources::{Location, Source, Sources};
 
 /// A fix, as replacements in one file.
@@ -36,6 +36,11 @@ impl<'a> Edits<'a> {
                 }
                 (*title, source, vec![(location.clone(), written(new)?)])
             }
+            Fix::Fields(list, fields) => {
+                let source = sources.at(&list.inside);
+                let title = if fields.len() == 1 { "add the field" } else { "add the fields" };
+                (title, source, with_fields(source, list, fields))
+            }
         };
         Some(Self { title, source, replacements })
     }
@@ -67,6 +72,31 @@ fn in_literal(source: &Source, location: &Location, sql: &str) -> Option<String>
     }
     let closing = &literal[literal.rfind('"')?..];
     (!sql.contains(closing)).then(|| sql.into())
+}
+
+fn with_fields(source: &Source, list: &FieldList, fields: &[NewField]) -> Vec<(Location, String)> {
+    let inside = &source.text[source.own(&list.inside)];
+    let end = list.inside.start + inside.trim_end().len();
+    if !inside.trim().is_empty() && !inside.contains('\n') {
+        let fields = Vec::from_iter(fields.iter().map(|it| it.lines().join(" "))).join(", ");
+        return match list.lacks_comma_at {
+            Some(at) => vec![(at..at, format!(", {fields}"))],
+            None => vec![(end..end, format!(" {fields}"))],
+        };
+    }
+    let outer = indent_at(source, &list.name);
+    let inner = match inside.trim_end().contains('\n') {
+        true => indent_at(source, &(end..end)).to_owned(),
+        false => format!("{outer}    "),
+    };
+    let line = |line: &String| format!("\n{inner}{line}");
+    let field = |it: &NewField| String::from_iter(it.lines().iter().map(line)) + ",";
+    let added = String::from_iter(fields.iter().map(field)) + "\n" + outer;
+    match list.lacks_comma_at {
+        Some(at) if at < end => vec![(at..at, ",".into()), (end..list.inside.end, added)],
+        Some(_) => vec![(end..list.inside.end, format!(",{added}"))],
+        None => vec![(end..list.inside.end, added)],
+    }
 }
 
 /// The white space that starts the line of a location.

@@ -6,7 +6,7 @@ use self::diagnostic::Diagnostic;
 use crate::source::comments::Comment;
 use crate::source::sources::Sources;
 use crate::types::compiler::workspace::Workspaces;
-use crate::verdict::{Judged, Verdict};
+use crate::verdict::{Judged, Offer, Verdict};
 
 pub mod cargo_format;
 pub mod diagnostic;
@@ -18,6 +18,7 @@ pub struct Report {
     pub(crate) workspaces: Workspaces,
     pub(crate) verdicts: Vec<Judged>,
     pub(crate) unused_comments: Vec<Comment>,
+    pub(crate) offers: Vec<Offer>,
     pub(crate) deny_unchecked: bool,
     pub(crate) is_strict: bool,
     /// Whether its queries are those of an older revision.
@@ -54,7 +55,7 @@ impl Report {
         counts
     }
 
-    /// The mistakes, the unchecked queries and the unused comments, by file and line.
+    /// The mistakes, the unchecked queries, the unused comments and the empty structs, by file and line.
     pub fn diagnostics(&self) -> Vec<Diagnostic<'_>> {
         let mut all = Vec::new();
         for query in &self.verdicts {
@@ -78,20 +79,20 @@ impl Report {
         }
         let unused = self.unused_comments.iter();
         all.extend(unused.map(|it| Diagnostic::unused(&self.sources, it, self.is_strict)));
+        let structs = self.offers.iter().filter(|it| matches!(it, Offer::Struct(_)));
+        all.extend(structs.map(|it| Diagnostic::offer(&self.sources, it)));
         // A mistake in a fragment is met in every query that it goes into.
         all.sort_by_key(|found| (found.key(), !found.is_error()));
         all.dedup_by_key(|found| found.key());
         all
     }
 
-    /// Some of its diagnostics, as cargo prints the compiler's messages.
-    pub fn cargo_messages(&self, diagnostics: &[Diagnostic<'_>]) -> Vec<serde_json::Value> {
-        cargo_format::messages(
-            &self.sources,
-            self.workspaces.clone(),
-            diagnostics,
-            self.is_of_revision,
-        )
+    /// Some of its diagnostics, and the hints that only an editor shows, as cargo prints the
+    /// compiler's messages.
+    pub fn cargo_messages<'a>(&'a self, mut shown: Vec<Diagnostic<'a>>) -> Vec<serde_json::Value> {
+        let fields = self.offers.iter().filter(|it| matches!(it, Offer::Field(_)));
+        shown.extend(fields.map(|it| Diagnostic::offer(&self.sources, it)));
+        cargo_format::messages(&self.sources, self.workspaces.clone(), &shown, self.is_of_revision)
     }
 
     /// Whether anything fails the check.

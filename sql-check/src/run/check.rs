@@ -16,6 +16,7 @@ use crate::report::Report;
 use crate::report::diagnostic::name_whole_query;
 use crate::server::found::Found;
 use crate::server::judge::{examine, judge};
+use crate::server::offers::Offers;
 use crate::server::way::{Examiner, Means};
 use crate::settings::CheckSettings;
 use crate::source::comments::{self, Accepts, Comment};
@@ -106,10 +107,11 @@ impl Check {
     /// Holds each query against the schema of this database.
     pub async fn run(mut self, pool: &Pool) -> Result<Report> {
         let Options { types, strict, indexes, .. } = self.options;
-        let mut verdicts = Verdicts::default();
+        let (mut verdicts, mut offers) = (Verdicts::default(), Offers::default());
         let settings = self.settings.clone();
         let unjudged_comments = self
-            .examine_each(pool, &settings, |sources, findings, query, found| {
+            .examine_each(pool, &settings, |sources, findings, query, mut found| {
+                offers.add(std::mem::take(&mut found.readings));
                 let mut judged = judge(query, found, strict);
                 if types {
                     name_whole_query(sources, findings, query, &mut judged.verdict);
@@ -122,7 +124,7 @@ impl Check {
         let judged_files = if types { &self.files[..] } else { &[] };
         let mut unused_comments = unused_comments(judged_files, &verdicts, &unjudged_comments);
         unused_comments.retain(|comment| indexes || comment.accepts != Accepts::Scan);
-        Ok(Report { unused_comments, ..self.into_report(verdicts) })
+        Ok(Report { unused_comments, offers: offers.into_list(), ..self.into_report(verdicts) })
     }
 
     /// Hands over what is found in each query, always in the same order. Returns the comments of
@@ -146,6 +148,7 @@ impl Check {
         if let Some(compiling) = compiling.take() {
             *types = compiling.await.map_err(sqltag::Error::custom)??;
             types.rename(|path| functions.as_ref()?.origin(path));
+            types.find_value_crates(workspaces);
         }
         types.from_settings = declared;
         let mut unjudged_comments = Vec::new();
@@ -155,7 +158,7 @@ impl Check {
             let findings = Findings::of(sources, files, guide);
             let means = Means {
                 describer: describer.as_ref(),
-                types: options.types.then_some(types),
+                types: guide,
                 is_of_revision: self.is_of_revision,
                 indexes: options.indexes.then_some(&settings.small_tables),
             };
@@ -181,6 +184,7 @@ impl Check {
             workspaces,
             verdicts,
             unused_comments,
+            offers: Vec::new(),
             deny_unchecked,
             is_strict,
             is_of_revision,

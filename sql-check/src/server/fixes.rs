@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use sqltag::__private::{Description, numbered};
+use sqltag::__private::{DescribedColumn, Description, numbered};
 use sqltag::{ClientExt, Connection, Result, Value, sql};
 
 use super::ask::Refusal;
@@ -53,8 +53,19 @@ pub async fn selecting(db: &Connection, draft: &Draft, column: &str) -> Result<O
     Ok(replacing(draft, "select the column", last, new).filter(|_| is_found))
 }
 
+/// The column of this name, of the table that a helper's draft writes to.
+pub async fn written_column(
+    db: &Connection,
+    draft: &Draft,
+    name: &str,
+) -> Result<Option<DescribedColumn>> {
+    let write = draft.text.trim_end().trim_end_matches("RETURNING *");
+    let described = describe(db, draft, &format!("{write} RETURNING *")).await?;
+    Ok(described.and_then(|it| it.columns.into_iter().find(|column| column.name == name)))
+}
+
 /// What the server makes of another text with the draft's parameters. `None` if it refuses that.
-pub async fn describe(db: &Connection, draft: &Draft, text: &str) -> Result<Option<Description>> {
+async fn describe(db: &Connection, draft: &Draft, text: &str) -> Result<Option<Description>> {
     match db.__describe(numbered(text, vec![Value::NULL; draft.values.len()])).await {
         Err(error) if error.is_unavailable() => Err(error),
         described => Ok(described.ok()),

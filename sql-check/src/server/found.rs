@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sqltag::__private::Description;
 
+use super::offers::Reading;
 use crate::plan::scans::FullScan;
 use crate::source::comments::Comment;
 use crate::verdict::Mistake;
@@ -24,6 +25,8 @@ pub struct Found {
     pub descriptions: BTreeMap<String, Description>,
     /// With `--against`, for each text, the columns that its `INSERT` fills by position.
     pub targets: BTreeMap<String, Vec<String>>,
+    /// How each struct reads it.
+    pub readings: Vec<Reading>,
     /// Why it cannot be decided, or not all of it.
     pub doubt: Option<String>,
     /// The same, for what only `--strict` asks.

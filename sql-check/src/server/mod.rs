@@ -6,6 +6,7 @@ pub mod found;
 pub mod gaps;
 pub mod indexes;
 pub mod judge;
+pub mod offers;
 pub mod reads;
 pub mod values;
 pub mod way;

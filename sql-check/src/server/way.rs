@@ -8,10 +8,11 @@ use sqltag::{ClientExt, Connection, Error, Result, SqlQuery, Value, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
 use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
-use super::fixes::{names_meant, selecting};
+use super::fixes::{names_meant, selecting, written_column};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
 use super::indexes::find_scans;
+use super::offers::written_field;
 use super::reads::{judge_formats, judge_read};
 use super::values::{BoundDraft, bind_values, text_for_column};
 use super::writes::Writer;
@@ -19,9 +20,9 @@ use crate::fix::Fix;
 use crate::nulls::{Describer, Null};
 use crate::queries::draft::{Draft, Segment};
 use crate::queries::findings::{Findings, Query, QueryText};
+use crate::queries::scan::TypeContext;
 use crate::queries::shape::Column;
 use crate::settings::SmallTables;
-use crate::types::lookup::Types;
 use crate::verdict::Mistake;
 
 const FRAGMENT: &str = "it may be a fragment of a query that is put together elsewhere";
@@ -38,7 +39,7 @@ pub struct Means<'a> {
     /// For `--types` and `--against`.
     pub describer: Option<&'a Describer>,
     /// For `--types`.
-    pub types: Option<&'a Types>,
+    pub types: Option<TypeContext<'a>>,
     /// For `--indexes`. It has the tables that need none.
     pub indexes: Option<&'a SmallTables>,
     /// For `--against`.
@@ -208,7 +209,7 @@ impl<'a> Examiner<'a> {
             found.doubt("the source does not show what reads its rows");
         }
         for read in &query.reads {
-            judge_read(types, query, read, &bound_draft, is_partial, found);
+            judge_read(types, query, draft, read, &bound_draft, is_partial, found);
         }
         for mistake in &mut found.mistakes {
             if let Some(column) = &mistake.lacks {
@@ -219,6 +220,13 @@ impl<'a> Examiner<'a> {
             judge_formats(&self.text_only_types, query, described, found);
         }
         self.examine_writes(query, draft, &bound_draft, is_partial, found).await?;
+        for mistake in found.mistakes_of_writes.iter_mut().filter(|_| !query.fields.is_empty()) {
+            if let Some(name) = &mistake.lacks
+                && let Some(column) = written_column(&self.db, draft, name).await?
+            {
+                mistake.fixes.splice(..0, written_field(types, query, &column));
+            }
+        }
         found.doubt = found.doubt.take().map(|why| format!("partly checked: {why}"));
         if !is_partial {
             self.examine_description(query, draft, &described.description, found).await?;

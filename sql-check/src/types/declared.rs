@@ -12,8 +12,8 @@ use crate::source::files::invalid;
 
 /// A Rust type, by its path, and the server's type that it stands for.
 pub struct Declared {
-    path: String,
-    ty: Type,
+    pub path: String,
+    pub ty: Type,
 }
 
 /// The last part of a path.

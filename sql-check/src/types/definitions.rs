@@ -1,13 +1,34 @@
 //! What is known of a type that derives `FromRow`, `ToRow` or `SqlType`.
 
+use std::path::PathBuf;
+
 use super::probe::Key;
+use super::rust_type::RustType;
+use crate::fix::FieldList;
 use crate::source::sources::Location;
 
 pub struct Definition {
     pub name: String,
     /// The probe of the type itself.
     pub own: Key,
+    /// The real path of its package's folder.
+    pub package: PathBuf,
     pub body: Body,
+}
+
+/// A definition in one crate.
+#[derive(Clone, Copy)]
+pub struct Defined<'a> {
+    pub definition: &'a Definition,
+    /// Its `Self` type, as its probe has reported it.
+    pub ty: &'a RustType,
+}
+
+impl<'a> Defined<'a> {
+    pub fn written(self) -> Option<&'a WrittenStruct> {
+        let Body::Struct { written, .. } = &self.definition.body else { return None };
+        Some(written)
+    }
 }
 
 pub enum Body {
@@ -23,7 +44,20 @@ pub enum Body {
         is_read: bool,
         is_written: bool,
         is_composite: bool,
+        written: WrittenStruct,
     },
+}
+
+/// What it takes to add a field to a struct.
+#[derive(Clone)]
+pub struct WrittenStruct {
+    pub list: FieldList,
+    /// Those of all its fields, skipped ones too.
+    pub names: Vec<String>,
+    /// That of its last field, or else its own, with a space behind it.
+    pub visibility: String,
+    /// Its `#[sqltag(…)]`s.
+    pub attributes: String,
 }
 
 pub struct Field {

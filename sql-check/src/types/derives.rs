@@ -5,13 +5,15 @@ use sqltag_syntax::derive::{self, Form};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Fields, GenericArgument, Generics, Ident, ImplItem, Item, ItemEnum, ItemStruct,
-    Meta, PathArguments, Token, Type,
+    Attribute, Fields, FieldsNamed, GenericArgument, Generics, Ident, ImplItem, Item, ItemEnum,
+    ItemStruct, Meta, PathArguments, Token, Type,
 };
 
-use super::definitions::{Body, Definition, Field, Storage, WrittenType};
+use super::definitions::{Body, Definition, Field, Storage, WrittenStruct, WrittenType};
 use super::probe::{self, Key};
 use super::questions::Questions;
+use crate::fix::FieldList;
+use crate::source::files::real;
 use crate::source::sources::{Location, Source};
 
 const OURS: [&str; 3] = ["SqlType", "FromRow", "ToRow"];
@@ -55,12 +57,15 @@ pub fn note(
             .iter()
             .next()
             .map(|field| Body::Newtype(prober.ask(&field.ty, &field.ty, &[]))),
-        Item::Struct(it) => prober.fields(attributes, &it.fields).map(|fields| Body::Struct {
-            fields,
-            is_read: derives("FromRow"),
-            is_written: derives("ToRow"),
-            is_composite: derives("SqlType"),
-        }),
+        Item::Struct(it @ ItemStruct { fields: Fields::Named(named), .. }) => {
+            prober.fields(attributes, named).map(|fields| Body::Struct {
+                fields,
+                written: written_struct(source, it, named),
+                is_read: derives("FromRow"),
+                is_written: derives("ToRow"),
+                is_composite: derives("SqlType"),
+            })
+        }
         _ => None,
     };
     let own = prober.ask(name, &syn::parse_quote!(Self), &[]);
@@ -68,6 +73,7 @@ pub fn note(
         questions.definitions.entry(own.clone()).or_insert(Definition {
             name: name.to_string(),
             own,
+            package: source.package().map(real).unwrap_or_default(),
             body,
         });
     }
@@ -86,8 +92,7 @@ impl Prober<'_> {
         key
     }
 
-    fn fields(&mut self, attributes: &[Attribute], fields: &Fields) -> Option<Vec<Field>> {
-        let Fields::Named(named) = fields else { return None };
+    fn fields(&mut self, attributes: &[Attribute], named: &FieldsNamed) -> Option<Vec<Field>> {
         let mut all = Vec::new();
         for (field, source) in derive::fields(attributes, named).ok()?.into_iter().zip(&named.named)
         {
@@ -121,6 +126,26 @@ impl Prober<'_> {
             });
         }
         Some(all)
+    }
+}
+
+fn written_struct(source: &Source, item: &ItemStruct, fields: &FieldsNamed) -> WrittenStruct {
+    let (braces, last) = (source.location(fields.span()), fields.named.last());
+    let lacks_comma = last.filter(|_| !fields.named.trailing_punct());
+    let visibility = match last.map_or(&item.vis, |it| &it.vis) {
+        syn::Visibility::Inherited => String::new(),
+        written => format!("{} ", written.span().source_text().unwrap_or_default()),
+    };
+    let ours = item.attrs.iter().filter(|it| it.path().is_ident("sqltag"));
+    WrittenStruct {
+        list: FieldList {
+            name: source.location(item.ident.span()),
+            inside: braces.start + 1..braces.end - 1,
+            lacks_comma_at: lacks_comma.map(|it| source.location(it.ty.span()).end),
+        },
+        names: fields.named.iter().flat_map(|it| &it.ident).map(Ident::to_string).collect(),
+        visibility,
+        attributes: quote::quote!(#(#ours)*).to_string(),
     }
 }
 

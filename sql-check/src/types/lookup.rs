@@ -1,16 +1,23 @@
 //! Looks up the compiler's answers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use super::compiler::answers::Answers;
+use super::compiler::features::Features;
+use super::compiler::workspace::Workspaces;
 use super::declared::Declared;
-use super::definitions::{Body, Definition};
+use super::definitions::{Body, Defined, Definition};
 use super::probe::Key;
 use super::rust_type::RustType;
 
 #[derive(Default)]
 pub struct Types {
     pub(super) answers: Answers,
+    pub(super) features: Features,
+    /// By its folder, [`Workspace::value_crates`](super::compiler::workspace::Workspace::value_crates)
+    /// of each package that has a definition.
+    pub value_crates: BTreeMap<PathBuf, BTreeMap<String, String>>,
     pub(super) definitions: Vec<Definition>,
     /// The names of the types whose hand-written `FromSql` takes NULL.
     pub(super) taking_null: BTreeSet<String>,
@@ -43,6 +50,13 @@ impl Types {
         }
     }
 
+    pub fn find_value_crates(&mut self, workspaces: &mut Workspaces) {
+        for package in BTreeSet::from_iter(self.definitions.iter().map(|it| &it.package)) {
+            let crates = workspaces.of(package).map(|it| it.value_crates(package, &self.features));
+            self.value_crates.insert(package.clone(), crates.unwrap_or_default());
+        }
+    }
+
     /// How many views it takes to see every type. That is 1 unless crates differ about a file.
     pub fn views(&self) -> usize {
         let differing = self.answers.values().filter(|all| all.len() > 1 && !agree(*all));
@@ -65,14 +79,29 @@ impl Types {
             .inside("PhantomData")
     }
 
-    /// The definition of a type, and its `Self` type as the definition's probe reported it.
-    pub(super) fn definition(&self, ty: &RustType) -> Option<(&Body, &RustType)> {
+    /// The type of a newtype's field.
+    pub fn wrapped(&self, newtype: Defined<'_>) -> Option<&RustType> {
+        let Body::Newtype(field) = &newtype.definition.body else { return None };
+        self.declared(field, newtype.ty)
+    }
+
+    /// Each definition, once for each crate that has it.
+    pub fn all_defined(&self) -> impl Iterator<Item = Defined<'_>> {
+        self.definitions.iter().flat_map(|definition| self.in_each_crate(definition))
+    }
+
+    fn in_each_crate<'a>(
+        &'a self,
+        definition: &'a Definition,
+    ) -> impl Iterator<Item = Defined<'a>> {
+        let answers = self.answers.get(&definition.own).into_iter().flatten();
+        answers.filter_map(|it| it.inside("PhantomData")).map(move |ty| Defined { definition, ty })
+    }
+
+    /// The definition of a type.
+    pub fn defined(&self, ty: &RustType) -> Option<Defined<'_>> {
         let named = self.definitions.iter().filter(|definition| definition.name == ty.name());
-        let seen = named.flat_map(|definition| {
-            let answers = self.answers.get(&definition.own).into_iter().flatten();
-            answers.filter_map(move |answer| Some((definition, answer.inside("PhantomData")?)))
-        });
-        let seen: Vec<_> = seen.collect();
+        let seen: Vec<_> = named.flat_map(|definition| self.in_each_crate(definition)).collect();
         let in_crate = |own: &RustType| format!("{}::{}", own.seen_in.name, own.path);
         let tests: [&dyn Fn(&RustType) -> bool; 3] = [
             &|own| own.seen_in == ty.seen_in && own.path == ty.path,
@@ -83,18 +112,20 @@ impl Types {
             },
         ];
         let matching = |test: &&dyn Fn(&RustType) -> bool| {
-            Vec::from_iter(seen.iter().filter(|(_, own)| test(own)))
+            Vec::from_iter(seen.iter().filter(|it| test(it.ty)))
         };
         let mut found = tests.iter().map(matching).find(|found| !found.is_empty())?;
         // Another checkout has crates of the same names.
         let is_near = |own: &RustType| own.seen_in.copy == ty.seen_in.copy;
-        if found.iter().any(|(_, own)| is_near(own)) {
-            found.retain(|(_, own)| is_near(own));
+        if found.iter().any(|it| is_near(it.ty)) {
+            found.retain(|it| is_near(it.ty));
         }
-        let (definition, own) = found[0];
-        found
-            .iter()
-            .all(|(other, _)| other.own == definition.own)
-            .then_some((&definition.body, *own))
+        let first = *found[0];
+        found.iter().all(|other| other.definition.own == first.definition.own).then_some(first)
+    }
+
+    /// The body of a type's definition, and its `Self` type.
+    pub(super) fn definition(&self, ty: &RustType) -> Option<(&Body, &RustType)> {
+        self.defined(ty).map(|it| (&it.definition.body, it.ty))
     }
 }

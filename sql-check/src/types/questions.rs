@@ -107,6 +107,9 @@ impl Questions {
             is_test: setup.is_test,
         };
         let taking_null = self.taking_null;
-        move || Ok(Types { answers: job.run()?, definitions, taking_null, ..Types::default() })
+        move || {
+            let (answers, features) = job.run()?;
+            Ok(Types { answers, features, definitions, taking_null, ..Types::default() })
+        }
     }
 }

@@ -20,3 +20,12 @@ CREATE TABLE tasks (
 );
 
 CREATE FUNCTION title_of(bigint) RETURNS text LANGUAGE sql RETURN 'a';
+
+CREATE DOMAIN score AS int;
+CREATE TABLE kinds (
+    flag bool NOT NULL, small smallint NOT NULL, ratio real NOT NULL, price numeric NOT NULL,
+    data bytea, token uuid NOT NULL, doc jsonb NOT NULL, day date NOT NULL, local timestamp,
+    span interval NOT NULL, host inet NOT NULL, tags text[] NOT NULL, during tstzrange NOT NULL,
+    free int4multirange NOT NULL, mood mood NOT NULL, states state[] NOT NULL,
+    scores score[] NOT NULL, code char(2) NOT NULL
+);

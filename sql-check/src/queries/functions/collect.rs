@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use syn::visit::{self, Visit};
-use syn::{Block, Item, Signature, UseTree, Visibility};
+use syn::{Block, Item, ItemEnum, ItemMod, ItemStruct, Signature, UseTree, Visibility};
 
-use super::{Function, Functions, Import, Imports, Site};
+use super::{Function, Functions, Import, Imports, Openness, Site};
 use crate::source::files::real;
 use crate::source::sources::{Parsed, Source, may_hold_a_query};
 use crate::types::compiler::workspace::Workspaces;
@@ -103,19 +103,23 @@ impl<'a> Visit<'a> for Collector<'a, '_> {
     }
 
     fn visit_item(&mut self, item: &'a Item) {
-        let name = match item {
-            Item::Struct(it) => Some(&it.ident),
-            Item::Enum(it) => Some(&it.ident),
-            Item::Mod(it) => Some(&it.ident),
-            _ => None,
-        };
-        self.functions
-            .defined
-            .extend(name.map(|it| (self.imports.package.clone(), it.to_string())));
+        if let Item::Struct(ItemStruct { ident, vis, .. })
+        | Item::Enum(ItemEnum { ident, vis, .. })
+        | Item::Mod(ItemMod { ident, vis, .. }) = item
+        {
+            let openness = match vis {
+                Visibility::Public(_) => Openness::All,
+                Visibility::Restricted(it) if it.path.is_ident("crate") => Openness::Crate,
+                _ => Openness::Module,
+            };
+            let key = (self.imports.package.clone(), ident.to_string());
+            let least = self.functions.defined.entry(key).or_insert(openness);
+            *least = openness.min(*least);
+        }
         visit::visit_item(self, item);
     }
 
-    fn visit_item_mod(&mut self, module: &'a syn::ItemMod) {
+    fn visit_item_mod(&mut self, module: &'a ItemMod) {
         self.site.modules.push(module.ident.to_string());
         visit::visit_item_mod(self, module);
         self.site.modules.pop();

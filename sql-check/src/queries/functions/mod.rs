@@ -2,6 +2,7 @@
 
 mod collect;
 mod function;
+mod paths;
 mod reexports;
 
 use std::collections::{HashMap, HashSet};
@@ -31,12 +32,21 @@ pub struct Functions<'a> {
     files: HashMap<usize, Imports<'a>>,
     /// By its package and its name there, each import. A glob has the name `*`.
     imported: HashMap<(PathBuf, String), Vec<Import>>,
-    /// The types and the modules that each package defines.
-    defined: HashSet<(PathBuf, String)>,
+    /// The types and the modules that each package defines. Of several with one name, the least
+    /// open counts.
+    defined: HashMap<(PathBuf, String), Openness>,
     /// For each package, the libraries of its workspace that it can name.
     libraries: HashMap<PathBuf, Vec<Library>>,
     /// The names of the traits that the source defines.
     traits: HashSet<String>,
+}
+
+/// Who can name an item.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Openness {
+    Module,
+    Crate,
+    All,
 }
 
 struct Import {

@@ -29,7 +29,7 @@ impl Functions<'_> {
         let [krate, .., name] = path else { return None };
         let package =
             &self.libraries.values().flatten().find(|it| it.crate_name == *krate)?.package;
-        let defines = |name: &str| self.defined.contains(&(package.clone(), name.into()));
+        let defines = |name: &str| self.defined.contains_key(&(package.clone(), name.into()));
         let is_foreign = |it: &&Import| {
             let root = it.path.first().map_or("self", String::as_str);
             it.is_public && !defines(root) && !["crate", "self", "super"].contains(&root)

@@ -1,6 +1,7 @@
 //! Whether the columns of a result fit the Rust type that they are read as.
 
 mod fields;
+mod unread;
 
 use std::collections::HashSet;
 
@@ -11,7 +12,9 @@ use super::found::Found;
 use super::values::BoundDraft;
 use crate::fix::Fix;
 use crate::nulls::{Described, Null, PartFacts, Step};
+use crate::queries::draft::Draft;
 use crate::queries::findings::Query;
+use crate::queries::scan::TypeContext;
 use crate::source::comments::{Accepts, Comment, NOT_NULL};
 use crate::source::sources::Location;
 use crate::types::lookup::Types;
@@ -47,8 +50,9 @@ struct Place {
 }
 
 pub fn judge_read(
-    types: &Types,
+    context: TypeContext<'_>,
     query: &Query,
+    draft: &Draft,
     read: &Read,
     bound_draft: &BoundDraft<'_>,
     is_partial: bool,
@@ -58,13 +62,16 @@ pub fn judge_read(
     let comments = read.comments.iter().chain(&query.comments).collect();
     let mut reader =
         Reader { read, comments, bound_draft, described, is_partial, found: Found::default() };
-    let item = &read.item;
+    let (item, types) = (&read.item, context.types);
     match &read.columns {
         Columns::At(index) => reader.column_at(*index, &types.stored(item)),
         Columns::Named(name) => reader.named_column(name, &types.stored(item)),
         Columns::All if item.path == TUPLE => reader.tuple(types, &item.arguments),
         Columns::All => match types.members(item, Direction::Read) {
-            Some(members) => reader.members(&members, None),
+            Some(members) => {
+                reader.members(&members, None);
+                found.readings.extend(reader.reading(context, draft, &members));
+            }
             None if item.is("sqltag", "Row") => {}
             None => reader.doubt_fields_of(item),
         },

@@ -8,6 +8,7 @@ use sqltag::Result;
 
 use super::cargo::{Event, Message, Output};
 use super::copy::FilesByCrate;
+use super::features::Features;
 use super::inputs::InputsReport;
 use super::wrapper;
 use crate::source::files::{invalid, real};
@@ -24,6 +25,7 @@ type FileOfCrate = (PathBuf, PathBuf);
 #[derive(Default)]
 pub struct CargoResult {
     pub answers: Answers,
+    pub features: Features,
     pub succeeded: bool,
     /// The files that each crate read from the copy. For a crate that failed, the files that its
     /// original reads.
@@ -68,7 +70,8 @@ impl CargoResult {
                         message,
                     );
                 }
-                Event::CompilerArtifact { target } => {
+                Event::CompilerArtifact { target, package_id, features } => {
+                    reader.run.features.entry(package_id).or_default().extend(features);
                     reader.run.finished.insert(target.src_path);
                 }
                 Event::BuildFinished { success } => reader.run.succeeded = success,

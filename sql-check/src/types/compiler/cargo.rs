@@ -60,7 +60,7 @@ pub fn cannot_run(error: io::Error) -> Error {
 #[serde(tag = "reason", rename_all = "kebab-case")]
 pub enum Event {
     CompilerMessage { target: Unit, message: Message },
-    CompilerArtifact { target: Unit },
+    CompilerArtifact { target: Unit, package_id: String, features: BTreeSet<String> },
     BuildFinished { success: bool },
 }
 

@@ -8,6 +8,7 @@ use sqltag::Result;
 use super::answers::{Answers, CargoResult};
 use super::cargo::{CargoCheck, Selection};
 use super::copy::{FilesByCrate, SourceCopy, unwritable};
+use super::features::Features;
 use super::own_folder::OwnFolder;
 use super::plan::Plan;
 use crate::source::files::real;
@@ -32,17 +33,17 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn run(&self) -> Result<Answers> {
-        let mut answers = Answers::new();
+    pub fn run(&self) -> Result<(Answers, Features)> {
+        let (mut answers, mut features) = (Answers::new(), Features::new());
         for plan in &self.plans {
-            for (key, found) in self.ask(plan)? {
+            for (key, found) in self.ask(plan, &mut features)? {
                 answers.entry(key).or_default().extend(found);
             }
         }
-        Ok(answers)
+        Ok((answers, features))
     }
 
-    fn ask(&self, plan: &Plan) -> Result<Answers> {
+    fn ask(&self, plan: &Plan, features: &mut Features) -> Result<Answers> {
         let mut selection = plan.selection.clone();
         if self.is_test {
             selection.target = target_of_this_program().unwrap_or(selection.target);
@@ -95,6 +96,7 @@ impl Job {
             // run.
             let is_restless = run.succeeded && has_succeeded;
             if !is_worth_a_run || is_restless || tries_left == 0 || runs_left == 0 {
+                features.extend(run.features.clone());
                 return run
                     .into_answers(plan.crates.keys(), &probed, |file| self.needs_answers(file));
             }

@@ -3,6 +3,7 @@
 pub mod answers;
 pub mod cargo;
 pub mod copy;
+pub mod features;
 pub mod inputs;
 pub mod job;
 pub mod own_folder;

@@ -1,6 +1,6 @@
 //! What cargo knows of a workspace.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -25,13 +25,19 @@ pub struct Package {
     pub id: String,
     pub manifest_path: PathBuf,
     pub targets: Vec<Target>,
-    dependencies: Vec<Dependency>,
+    pub(super) dependencies: Vec<Dependency>,
+    pub(super) features: BTreeMap<String, Vec<String>>,
 }
 
 #[derive(Deserialize)]
-struct Dependency {
-    rename: Option<String>,
-    path: Option<PathBuf>,
+pub(super) struct Dependency {
+    pub name: String,
+    pub rename: Option<String>,
+    pub path: Option<PathBuf>,
+    /// `dev` or `build`, and `None` for an ordinary one.
+    pub kind: Option<String>,
+    pub optional: bool,
+    pub features: Vec<String>,
 }
 
 /// A library of the workspace, as one package sees it.
@@ -42,6 +48,8 @@ pub struct Library {
     pub crate_name: String,
     /// The real path of its folder.
     pub package: PathBuf,
+    /// Its `lib.rs`, as cargo names that.
+    pub root: PathBuf,
 }
 
 /// One crate of a package.
@@ -125,7 +133,7 @@ impl Workspace {
                 targets.find(|it| it.program_kind().is_none() && it.kind != ["custom-build"])?;
             let [name, crate_name] =
                 [rename.unwrap_or(&target.name), &target.name].map(|it| it.replace('-', "_"));
-            Some(Library { name, crate_name, package })
+            Some(Library { name, crate_name, root: target.src_path.clone(), package })
         };
         let dependencies = self.package(folder).into_iter().flat_map(|it| &it.dependencies);
         let used =

@@ -73,3 +73,66 @@ fn no_fix_is_offered_that_would_not_work() {
     assert_eq!(all.len(), 9, "{all:#?}");
     all.iter().for_each(|message| assert!(fixes_of(message).is_empty(), "{message:#}"));
 }
+
+#[test]
+fn a_struct_is_given_the_fields_that_its_queries_need() {
+    let samples = [
+        ("app/src/main.rs", include_str!("../../fixes/structs.rs.txt")),
+        ("models/src/lib.rs", include_str!("../../fixes/models.rs.txt")),
+    ];
+    assert_fixed(&typed::workspace(&[SCHEMA]), &samples, FIRST, "--strict");
+}
+
+#[test]
+fn an_empty_struct_is_a_note_that_prints_its_fields_and_what_stands_in_the_way() {
+    let source = r#"use sqltag::prelude::*;
+        #[derive(FromRow)] struct Report {}
+        #[derive(FromRow)] struct Key { id: i64 }
+        async fn f(db: &dyn Client) {
+            db.fetch_all::<Report>(sql!("SELECT u.id, t.id, note, place, 1 AS n FROM users u, tasks t")).await;
+            db.fetch_all::<Report>(sql!("SELECT note, true AS n FROM tasks")).await;
+            db.fetch_all::<Key>(sql!("SELECT id, name FROM tasks")).await;
+        }
+        fn main() {}"#;
+    let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
+    let words = [
+        "3 checked, 0 failed, 0 unchecked\n",
+        "note: `Report` has no fields",
+        "main.rs:2:35",
+        "note: Option<String>,",
+        "several columns are named `id`",
+        "no type here fits `place` (address)",
+        "`n` has several types",
+    ];
+    let ran = check(&project, "--strict").ends(0, &words);
+    assert!(!ran.stderr.contains("Key"), "{}", ran.stderr);
+
+    let report = check(&project, "--json").ends(0, &[]).json();
+    let [note] = &report["diagnostics"].as_array().unwrap()[..] else { panic!("{report:#}") };
+    assert_eq!(note["status"], "note");
+    let ran = check(&project, "--message-format json").ends(0, &[r#""success":true"#]);
+    assert_eq!(Vec::from_iter(messages(&ran).iter().map(|it| &it["level"])), ["note", "help"]);
+}
+
+#[test]
+fn the_types_are_those_of_the_features_that_are_on_and_of_the_settings() {
+    let project = typed::workspace(&[SCHEMA]);
+    project.write("sqltag.toml", "check.types = { 'crate::Place' = 'address' }");
+    let manifest = fs::read_to_string(project.folder.path().join("app/Cargo.toml")).unwrap();
+    // sqltag is still built with `chrono`, for the other member.
+    let manifest = manifest
+        .replace("\"chrono\", ", "")
+        .replace("models.path = '../models'", "")
+        .replace("extra = []", "extra = ['sqltag/chrono', 'dep:dates']")
+        .replace("chrono = {", "dates = { package = 'chrono', optional = true,");
+    project.write("app/Cargo.toml", &manifest);
+    let source = r#"use sqltag::prelude::*;
+        #[derive(FromRow)] struct Report {}
+        async fn f(db: &dyn Client) {
+            db.fetch_all::<Report>(sql!("SELECT now(), place FROM tasks")).await;
+        }
+        fn main() {}"#;
+    project.write("app/src/main.rs", source);
+    check(&project, "").ends(0, &["now: std::time::SystemTime,", "place: Option<crate::Place>,"]);
+    check(&project, "--features extra").ends(0, &["now: dates::DateTime<dates::Utc>,"]);
+}

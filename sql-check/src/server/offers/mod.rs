@@ -1,0 +1,149 @@
+//! The fields that a struct could have, for the columns of all the queries that it reads.
+
+mod candidates;
+mod field;
+
+use std::collections::BTreeMap;
+
+pub use self::candidates::Candidates;
+use self::field::new_field;
+use crate::fix::{Fix, NewField};
+use crate::queries::findings::Query;
+use crate::queries::scan::TypeContext;
+use crate::source::sources::Location;
+use crate::types::definitions::WrittenStruct;
+use crate::verdict::{Mistake, Offer};
+
+/// One way of a query, as one struct reads it.
+pub struct Reading {
+    pub name: String,
+    pub owner: WrittenStruct,
+    pub location: Location,
+    pub unread: Vec<Unread>,
+}
+
+/// A column that no field reads.
+pub struct Unread {
+    pub name: String,
+    pub sql_type: String,
+    /// The types that `--strict` would pass, the best first.
+    pub types: Vec<String>,
+    /// Whether another column has its name.
+    pub is_repeated: bool,
+    /// Whether the query names it, and has it not only through a `*`.
+    pub is_named: bool,
+}
+
+/// All readings, by where their struct is.
+#[derive(Default)]
+pub struct Offers(BTreeMap<usize, Vec<Reading>>);
+
+impl Offers {
+    pub fn add(&mut self, readings: Vec<Reading>) {
+        for reading in readings {
+            self.0.entry(reading.owner.list.name.start).or_default().push(reading);
+        }
+    }
+
+    pub fn into_list(self) -> Vec<Offer> {
+        let mut offers = Vec::new();
+        for readings in self.0.values() {
+            match readings[0].owner.names.is_empty() {
+                true => offers.extend(all_fields(readings)),
+                false => offers.extend(further_fields(readings)),
+            }
+        }
+        offers
+    }
+}
+
+/// Each unread column once, with the first reading that `is_wanted` holds for.
+fn columns(readings: &[Reading], is_wanted: fn(&Unread) -> bool) -> Vec<(&Reading, &str)> {
+    let mut found: Vec<(&Reading, &str)> = Vec::new();
+    for reading in readings {
+        for column in reading.unread.iter().filter(|it| is_wanted(it)) {
+            if found.iter().all(|(_, name)| *name != column.name) {
+                found.push((reading, &column.name));
+            }
+        }
+    }
+    found
+}
+
+/// The field that suits every reading, or what to do since there is none.
+fn field_for(
+    readings: &[Reading],
+    name: &str,
+    taken: &mut Vec<String>,
+) -> Result<NewField, String> {
+    let each = readings.iter().filter_map(|it| it.unread.iter().find(|it| it.name == name));
+    let each: Vec<_> = each.collect();
+    if each.iter().any(|it| it.is_repeated) {
+        return Err(format!("several columns are named `{name}`: rename them with `AS`"));
+    }
+    if let Some(Unread { sql_type, .. }) = each.iter().find(|it| it.types.is_empty()) {
+        return Err(format!(
+            "no type here fits `{name}` ({sql_type}): derive `SqlType` for one, or cast the column"
+        ));
+    }
+    let may_be_absent = each.len() < readings.len();
+    let suits_all = |ty: &&String| {
+        (!may_be_absent || ty.starts_with("Option<")) && each.iter().all(|it| it.types.contains(ty))
+    };
+    let Some(ty) = each.iter().flat_map(|it| &it.types).find(suits_all) else {
+        return Err(format!("`{name}` has several types: cast it to one"));
+    };
+    let mut field = new_field(&readings[0].owner, name, ty, taken)
+        .ok_or_else(|| format!("there is a field `{name}`"))?;
+    field.options.extend(may_be_absent.then(|| "default".into()));
+    Ok(field)
+}
+
+fn all_fields(readings: &[Reading]) -> Option<Offer> {
+    let Reading { name, owner, .. } = &readings[0];
+    let (mut fields, mut hint, mut taken) = (Vec::new(), Vec::new(), Vec::new());
+    for (_, column) in columns(readings, |_| true) {
+        match field_for(readings, column, &mut taken) {
+            Ok(field) => fields.push(field),
+            Err(advice) => hint.push(advice),
+        }
+    }
+    let mut fixes = Vec::new();
+    if !fields.is_empty() {
+        let lines = fields.iter().map(|it| format!("\n    {},", it.lines().join("\n    ")));
+        hint.insert(0, format!("these fit:{}", String::from_iter(lines)));
+        fixes.push(Fix::Fields(owner.list.clone(), fields));
+    }
+    let message = format!("`{name}` has no fields for the columns that it is read from");
+    let note = Mistake { fixes, ..Mistake::of_types(&owner.list.name, message, hint.join("\n")) };
+    (!hint.is_empty()).then_some(Offer::Struct(note))
+}
+
+fn further_fields(readings: &[Reading]) -> Vec<Offer> {
+    let offer = |(Reading { name, owner, location, .. }, column): (&Reading, &str)| {
+        let field = field_for(readings, column, &mut Vec::new()).ok()?;
+        Some(Offer::Field(Mistake {
+            location: location.clone(),
+            message: format!("`{name}` has no field for column `{column}`"),
+            fixes: vec![Fix::Fields(owner.list.clone(), vec![field])],
+            ..Mistake::default()
+        }))
+    };
+    columns(readings, |it| it.is_named).into_iter().filter_map(offer).collect()
+}
+
+/// Adds a field to the struct that a helper writes, for a column that must not be left out.
+pub fn written_field(
+    context: TypeContext<'_>,
+    query: &Query,
+    column: &sqltag::__private::DescribedColumn,
+) -> Option<Fix> {
+    let fields = query.fields.iter();
+    let mut written = fields.filter_map(|it| it.value.as_ref()?.stored.as_ref()?.written.as_ref());
+    let inside = written.find(|it| it.flattened.is_none())?.whole.start;
+    let mut structs = context.types.all_defined().filter_map(|it| Some((it, it.written()?)));
+    let (owner, written) = structs.find(|(_, it)| it.list.inside.contains(&inside))?;
+    let ty = Candidates { context, owner }.of(&column.name, &column.ty).into_iter().next()?;
+    let field = new_field(written, &column.name, &ty.written, &mut Vec::new())?;
+    Some(Fix::Fields(written.list.clone(), vec![field]))
+}
