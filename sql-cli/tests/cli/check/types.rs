@@ -186,11 +186,13 @@ fn the_guide_and_the_readme_show_what_is_really_printed() {
     let wrong = right
         .replace("note: Option<String>", "note: String")
         .replace("note.unwrap_or_default()", "note");
-    let shown = blocks(guide, "console");
-    for (program, shown) in [(right, shown[0]), (wrong, shown[1])] {
+    let report = blocks(readme, "rust").into_iter().find(|it| it.contains("struct Report"));
+    let empty = format!("use sqltag::prelude::*;\n\n{}fn main() {{}}", report.unwrap());
+    let (shown, in_readme) = (blocks(guide, "console"), blocks(readme, "console"));
+    for (program, shown) in [(right, shown[0]), (wrong, shown[1]), (empty, in_readme[1])] {
         project.write("src/main.rs", &program);
         let Ran { stdout, stderr, .. } = check(&project, "");
         assert_eq!(format!("$ sqltag check --types\n{stderr}{stdout}"), shown);
     }
-    assert_eq!(blocks(readme, "console"), [shown[1]]);
+    assert_eq!(in_readme[0], shown[1]);
 }
