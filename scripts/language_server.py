@@ -5,13 +5,14 @@ import os
 import queue
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 # Seconds. The first answer waits for cargo to build the macros.
 PATIENCE = 600
 CONTENT_MODIFIED, SERVER_CANCELLED = -32801, -32802
 CAPABILITIES = {
-    "general": {"positionEncodings": ["utf-32"]},
+    "general": {"positionEncodings": ["utf-8"]},
     "experimental": {"serverStatusNotification": True},
     "textDocument": {
         "diagnostic": {},
@@ -51,6 +52,7 @@ class RustAnalyzer:
         )
         self.messages = queue.Queue()
         threading.Thread(target=self.read, daemon=True).start()
+        self.start = time.monotonic()
         self.count = 0
         self.document = {"uri": file.as_uri()}
         self.text = file.read_text()
@@ -118,13 +120,16 @@ class RustAnalyzer:
 
     def ask(self, what, at=None, **more):
         if at is not None:
-            before = self.text[:at].split("\n")
-            more["position"] = {"line": len(before) - 1, "character": len(before[-1])}
+            more["position"] = self.position(at)
         return self.request(f"textDocument/{what}", {"textDocument": self.document} | more)
 
+    def position(self, at):
+        before = self.text[:at].split("\n")
+        return {"line": len(before) - 1, "character": len(before[-1].encode())}
+
     def index(self, position):
-        lines = self.text.split("\n")[: position["line"]]
-        return sum(len(line) + 1 for line in lines) + position["character"]
+        *lines, line = self.text.split("\n")[: position["line"] + 1]
+        return sum(len(line) + 1 for line in lines) + len(line.encode()[: position["character"]].decode())
 
     def span(self, found):
         return self.index(found["range"]["start"]), self.index(found["range"]["end"])
@@ -136,6 +141,17 @@ class RustAnalyzer:
             start, end = self.span(edit)
             text = text[:start] + edit["newText"] + text[end:]
         return text
+
+    def quick_fix(self, at, title):
+        """Waits until a check has offered one with such a title."""
+        cursor = {"start": self.position(at), "end": self.position(at)}
+        while True:
+            actions = self.ask("codeAction", range=cursor, context={"diagnostics": [], "only": ["quickfix"]})
+            for action in actions or []:
+                if action["title"].startswith(title):
+                    return action
+            assert time.monotonic() < self.start + PATIENCE, f"no fix `{title}` among {actions}"
+            time.sleep(0.2)
 
     def token_type(self, at):
         """How the server colours a place, or None if it leaves that to the editor."""
