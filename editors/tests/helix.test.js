@@ -3,7 +3,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { appendFileSync, cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { check } from "./check.js";
 import { captureKinds, path, readCaptures, rustRuntime, scratchFolder } from "./rust-runtime.js";
@@ -68,6 +68,25 @@ test("install renews its copy of Helix's queries", () => {
   install(home, newer);
   const copy = readFileSync(`${home}/helix/runtime/queries/rust/injections.scm`, "utf8");
   assert.match(copy, /^; Copied.*\n; newer\n\n; inherits: sqltag-in-rust\n$/);
+});
+
+test("install does not copy its own copy onto itself", () => {
+  const home = scratchFolder();
+  const file = `${home}/helix/runtime/queries/rust/injections.scm`;
+  install(home);
+  const installed = readFileSync(file, "utf8");
+  assert.throws(() => install(`${home}/`, `${home}/helix/runtime`), /cannot find the queries of Helix/);
+  assert.equal(readFileSync(file, "utf8"), installed);
+});
+
+test("install changes nothing beside an inline list of languages", () => {
+  const home = scratchFolder();
+  const inline = 'language = [{ name = "rust" }]\n';
+  mkdirSync(`${home}/helix`);
+  writeFileSync(`${home}/helix/languages.toml`, inline);
+  assert.throws(() => install(home), /add the two of/);
+  assert.deepEqual(readdirSync(`${home}/helix`), ["languages.toml"]);
+  assert.equal(readFileSync(`${home}/helix/languages.toml`, "utf8"), inline);
 });
 
 test("install refuses a folder that is no runtime", () => {
