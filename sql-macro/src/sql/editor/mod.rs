@@ -10,7 +10,7 @@ mod unfinished;
 
 use std::ops::Range;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Literal, Span, TokenStream};
 use quote::quote;
 use sqltag_syntax::literal_locations;
 use syn::LitStr;
@@ -84,7 +84,7 @@ fn split(tokens: &TokenStream) -> Option<(LitStr, TokenStream)> {
 }
 
 /// One shadow, and more if variables stand too close for their braces, as in `ids[at]`.
-fn shadows(written: &str, variables: &[Range<usize>], span: Span) -> Vec<LitStr> {
+fn shadows(written: &str, variables: &[Range<usize>], span: Span) -> Vec<Literal> {
     // Letters stay, since completion finds its cursor as a word in the literal.
     let plain = |byte: u8| if byte.is_ascii_alphabetic() { byte } else { b' ' };
     let blank: Vec<u8> = written.bytes().map(plain).collect();
@@ -98,9 +98,13 @@ fn shadows(written: &str, variables: &[Range<usize>], span: Span) -> Vec<LitStr>
         let braced = format!("{{{}}}", &written[start..end]);
         shadows[index][start - 1..=end].copy_from_slice(braced.as_bytes());
     }
-    // The quotes take the place of the first byte and the last.
+    // The quotes take the place of the first byte and the last. `LitStr::new` would escape the
+    // combining marks of a name, and so move all that follows.
     let literal = |shadow: &Vec<u8>| {
-        LitStr::new(&String::from_utf8_lossy(&shadow[1..shadow.len() - 1]), span)
+        let inside = String::from_utf8_lossy(&shadow[1..shadow.len() - 1]);
+        let mut literal = format!("\"{inside}\"").parse().unwrap_or(Literal::string(""));
+        literal.set_span(span);
+        literal
     };
     shadows.iter().map(literal).collect()
 }

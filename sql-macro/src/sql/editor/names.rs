@@ -19,8 +19,7 @@ pub(super) fn variables(hole: &str) -> Vec<Range<usize>> {
     for word in words(hole.parse().unwrap_or_default()) {
         // Tokens that a macro has parsed do not know their places.
         let spelled = word.to_string();
-        let Some(offset) = hole[at..].find(&spelled) else { break };
-        let start = at + offset;
+        let Some(start) = find_next(hole, at, &spelled) else { break };
         at = start + spelled.len();
         let (before, after) = (hole[..start].trim_end(), hole[at..].trim_start());
         match word {
@@ -47,10 +46,29 @@ fn words(tokens: TokenStream) -> Vec<TokenTree> {
     tokens.into_iter().flat_map(of_tree).collect()
 }
 
+/// Where the next word starts. Before it are only punctuation and comments.
+fn find_next(hole: &str, mut at: usize, word: &str) -> Option<usize> {
+    while !hole[at..].starts_with(word) {
+        let rest = &hole[at..];
+        at += match rest.get(..2) {
+            Some("/*") => rest[2..].find("*/")? + 4,
+            Some("//") => rest.find('\n')?,
+            _ => rest.chars().next()?.len_utf8(),
+        };
+    }
+    Some(at)
+}
+
+pub(super) fn in_name(character: char) -> bool {
+    character.is_ascii_alphanumeric() || character == '_' || !character.is_ascii()
+}
+
 fn is_variable(before: &str, name: &str, after: &str) -> bool {
     let is_member = before.ends_with('.') && !before.ends_with("..");
     let is_in_path = before.ends_with("::") || after.starts_with("::");
-    let is_label = before.ends_with('\'') || after.starts_with(':');
+    let may_be_parameter = before.contains('|') && !before.ends_with('{');
+    let is_field = before.ends_with(['{', ',']) && after.starts_with(':') && !may_be_parameter;
+    let is_label = is_field || before.ends_with('\'');
     let is_macro = after.starts_with('!') && !after.starts_with("!=");
     let is_type = PRIMITIVE_TYPES.contains(&name)
         || name.starts_with(char::is_uppercase) && name.contains(char::is_lowercase);
@@ -63,7 +81,7 @@ fn captured(literal: &str) -> Vec<Range<usize>> {
     let text = literal.replace("{{", "  ").replace("\\u{", "   ");
     let name_after = |(brace, _): (usize, &str)| {
         let rest = text[brace + 1..].trim_start_matches("..");
-        let after = rest.trim_start_matches(|c: char| c.is_alphanumeric() || c == '_');
+        let after = rest.trim_start_matches(in_name);
         let name = text.len() - rest.len()..text.len() - after.len();
         let is_path = after.starts_with("::");
         (!is_path && is_variable("", &text[name.clone()], "")).then_some(name)
@@ -84,6 +102,7 @@ mod tests {
             ("text.parse::<Vec<u8>>()", "text"),
             (r#"format!("{{a}} {b:?} \u{e9} {} {0}", c)"#, "b c"),
             (r#"sql!("{..a} {b.c} {d::e()}")"#, "a b"),
+            ("|a: u8, b: u8| /* a */ { let c: u8 = a; c } // b", "a b c a c"),
             ("f(", ""),
         ] {
             let found: Vec<_> = super::variables(hole).into_iter().map(|at| &hole[at]).collect();

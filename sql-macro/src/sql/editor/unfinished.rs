@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use sqltag_syntax::{Kind, Lexer};
 
+use super::names::in_name;
+
 /// What stands between each hole's braces. A hole that lacks its `}` ends with its path, and a
 /// quote or a comment that is left open counts as not opened.
 pub(super) fn holes(text: &str) -> Vec<Range<usize>> {
@@ -21,7 +23,7 @@ pub(super) fn holes(text: &str) -> Vec<Range<usize>> {
                 // Whatever can be left open starts with an ASCII character.
                 at += 1;
                 if text[..at].ends_with('{') {
-                    let in_path = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
+                    let in_path = |c: char| in_name(c) || c == '.';
                     holes.push(at..text.len() - text[at..].trim_start_matches(in_path).len());
                 }
             }
