@@ -10,9 +10,17 @@ pub enum Fix {
     /// Puts a comment, which is given without its `//` or `--`, on the line above.
     Accept { above: Location, comment: String },
     /// Replaces SQL, if the source has just that there. A helper's SQL, for one, is in no source.
-    Sql { title: &'static str, location: Location, old: String, new: String },
+    Sql { kind: SqlFix, location: Location, old: String, new: String },
     /// Adds fields at the end of a struct.
     Fields(FieldList, Vec<NewField>),
+}
+
+#[derive(Clone, Copy)]
+pub enum SqlFix {
+    /// Takes the name that the server suggests.
+    Name,
+    /// Adds a column to the result.
+    Select,
 }
 
 /// The braces of a struct.

@@ -32,14 +32,6 @@ pub enum Verdict {
     NotCounted,
 }
 
-/// Fields that a struct could have. That it lacks them is no mistake.
-pub enum Offer {
-    /// All fields, for a struct that has none.
-    Struct(Mistake),
-    /// One more, for a column that a query names. Only an editor shows that.
-    Field(Mistake),
-}
-
 #[derive(Clone, Default)]
 pub struct Mistake {
     pub location: Location,
@@ -50,7 +42,7 @@ pub struct Mistake {
     /// Other places that have a part in it, each with what that is.
     pub related: Vec<(Location, String)>,
     /// The column that it misses, in a result or in a row that is written.
-    pub lacks: Option<String>,
+    pub missing_column: Option<String>,
     /// The best comes first.
     pub fixes: Vec<Fix>,
 }

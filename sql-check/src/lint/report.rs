@@ -140,7 +140,7 @@ impl LintReport {
                 hazard.comment()
             )),
             related: locks.iter().map(|(site, words)| (locate(site), words.clone())).collect(),
-            lacks: None,
+            missing_column: None,
         }
     }
 

@@ -1,6 +1,5 @@
 //! Findings as cargo prints the compiler's messages, which is what editors read.
 
-use std::fs;
 use std::path::Path;
 
 use serde_json::{Value, json};
@@ -64,13 +63,6 @@ fn owner(workspace: Option<&Workspace>, folder: &Path, file: &Path) -> Value {
     }
 }
 
-/// A file as it is saved, with its line ends and its byte-order mark. `None` unless that is UTF-8.
-fn saved(source: &Source) -> Option<String> {
-    let lines = |text: &str| text.matches('\n').count();
-    let saved = fs::read_to_string(&source.real).ok()?;
-    (lines(&saved) == lines(&source.text) && !saved.contains('\0')).then_some(saved)
-}
-
 /// Where a byte of the text is in the saved file, which is what cargo's offsets count.
 fn offset_in(saved: &str, text: &str, offset: usize) -> usize {
     let unmarked =
@@ -85,9 +77,8 @@ fn span((source, location): &(&Source, Location), label: Option<&str>) -> Value 
     let bytes = source.own(location);
     let (line_start, column_start) = line_and_column(&source.text, bytes.start);
     let (line_end, column_end) = line_and_column(&source.text, bytes.end);
-    let saved = saved(source);
     let [byte_start, byte_end] = [bytes.start, bytes.end]
-        .map(|at| saved.as_ref().map_or(at, |saved| offset_in(saved, &source.text, at)));
+        .map(|at| source.saved().map_or(at, |saved| offset_in(saved, &source.text, at)));
     // An editor counts columns in other units than characters, and needs the lines to convert them.
     let lines = &source.text[source.lines_of(location)];
     let line = |(text, number): (&str, usize)| {
@@ -112,7 +103,7 @@ fn help(message: &str, spans: Vec<Value>) -> Value {
 
 /// rust-analyzer offers a fix only at its own spans, so the first is that of the finding.
 fn suggestion(diagnostic: &Diagnostic<'_>, edits: Edits<'_>) -> Option<Value> {
-    let line_end = if saved(edits.source)?.contains("\r\n") { "\r\n" } else { "\n" };
+    let line_end = if edits.source.saved()?.contains("\r\n") { "\r\n" } else { "\n" };
     let mut spans = vec![span(&diagnostic.location, None)];
     for (location, text) in edits.replacements {
         let replaced = spans.push_mut(span(&(edits.source, location), None));

@@ -10,7 +10,7 @@ use crate::fix::Fix;
 use crate::queries::findings::{Findings, Query};
 use crate::source::comments::{ALLOW_PARTIAL, Accepts, Comment};
 use crate::source::sources::{Location, Source, Sources};
-use crate::verdict::{Mistake, OWN_CONVERSIONS, Offer, Verdict};
+use crate::verdict::{Mistake, OWN_CONVERSIONS, Verdict};
 
 /// A mistake, why a query is not checked, a comment that accepts nothing, or fields for a struct. It
 /// is serialized as `--json` prints it.
@@ -106,11 +106,8 @@ impl<'a> Diagnostic<'a> {
         Self { status: "unchecked", is_error, is_warning: true, ..Self::failed(sources, doubt) }
     }
 
-    pub(super) fn offer(sources: &'a Sources, offer: &'a Offer) -> Self {
-        let (status, words) = match offer {
-            Offer::Struct(words) => ("note", words),
-            Offer::Field(words) => ("help", words),
-        };
+    /// `status` is cargo's `note` or `help`.
+    pub(super) fn advice(sources: &'a Sources, words: &'a Mistake, status: &'static str) -> Self {
         Self { status, ..Self::undecided(sources, words, false) }
     }
 

@@ -1,6 +1,6 @@
 //! The text of each fix, as it suits the file that it goes into.
 
-use crate::fix::{FieldList, Fix, NewField};
+use crate::fix::{FieldList, Fix, NewField, SqlFix};
 use crate::source::sources::{Location, Source, Sources};
 
 /// A fix, as replacements in one file.
@@ -25,7 +25,7 @@ impl<'a> Edits<'a> {
                 let line = comment_line(source, sources.is_rust(source), above, comment)?;
                 ("accept it with a comment", source, vec![line])
             }
-            Fix::Sql { title, location, old, new } => {
+            Fix::Sql { kind, location, old, new } => {
                 let source = sources.at(location);
                 let written = |sql: &str| match sources.is_rust(source) {
                     true => in_literal(source, location, sql),
@@ -34,7 +34,11 @@ impl<'a> Edits<'a> {
                 if source.text.get(source.own(location))? != written(old)? {
                     return None;
                 }
-                (*title, source, vec![(location.clone(), written(new)?)])
+                let title = match kind {
+                    SqlFix::Name => "take the name that the server suggests",
+                    SqlFix::Select => "select the column",
+                };
+                (title, source, vec![(location.clone(), written(new)?)])
             }
             Fix::Fields(list, fields) => {
                 let source = sources.at(&list.inside);
@@ -65,8 +69,8 @@ fn comment_line(
 /// SQL as it is written inside the string literal at `location`.
 fn in_literal(source: &Source, location: &Location, sql: &str) -> Option<String> {
     let own = source.own(location);
-    let literal = source.literals().into_iter().find(|it| it.start < own.start && own.end < it.end);
-    let literal = &source.text[literal?];
+    let literal = source.literals().iter().find(|it| it.start < own.start && own.end < it.end);
+    let literal = &source.text[literal?.clone()];
     if !literal.starts_with('r') {
         return Some(sql.replace('\\', "\\\\").replace('"', "\\\""));
     }

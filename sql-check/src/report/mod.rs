@@ -6,7 +6,7 @@ use self::diagnostic::Diagnostic;
 use crate::source::comments::Comment;
 use crate::source::sources::Sources;
 use crate::types::compiler::workspace::Workspaces;
-use crate::verdict::{Judged, Offer, Verdict};
+use crate::verdict::{Judged, Mistake, Verdict};
 
 pub mod cargo_format;
 pub mod diagnostic;
@@ -18,7 +18,9 @@ pub struct Report {
     pub(crate) workspaces: Workspaces,
     pub(crate) verdicts: Vec<Judged>,
     pub(crate) unused_comments: Vec<Comment>,
-    pub(crate) offers: Vec<Offer>,
+    /// Neither of these fails the check.
+    pub(crate) notes: Vec<Mistake>,
+    pub(crate) editor_hints: Vec<Mistake>,
     pub(crate) deny_unchecked: bool,
     pub(crate) is_strict: bool,
     /// Whether its queries are those of an older revision.
@@ -79,8 +81,7 @@ impl Report {
         }
         let unused = self.unused_comments.iter();
         all.extend(unused.map(|it| Diagnostic::unused(&self.sources, it, self.is_strict)));
-        let structs = self.offers.iter().filter(|it| matches!(it, Offer::Struct(_)));
-        all.extend(structs.map(|it| Diagnostic::offer(&self.sources, it)));
+        all.extend(self.notes.iter().map(|it| Diagnostic::advice(&self.sources, it, "note")));
         // A mistake in a fragment is met in every query that it goes into.
         all.sort_by_key(|found| (found.key(), !found.is_error()));
         all.dedup_by_key(|found| found.key());
@@ -90,8 +91,9 @@ impl Report {
     /// Some of its diagnostics, and the hints that only an editor shows, as cargo prints the
     /// compiler's messages.
     pub fn cargo_messages<'a>(&'a self, mut shown: Vec<Diagnostic<'a>>) -> Vec<serde_json::Value> {
-        let fields = self.offers.iter().filter(|it| matches!(it, Offer::Field(_)));
-        shown.extend(fields.map(|it| Diagnostic::offer(&self.sources, it)));
+        shown.extend(
+            self.editor_hints.iter().map(|it| Diagnostic::advice(&self.sources, it, "help")),
+        );
         cargo_format::messages(&self.sources, self.workspaces.clone(), &shown, self.is_of_revision)
     }
 

@@ -16,7 +16,7 @@ use crate::report::Report;
 use crate::report::diagnostic::name_whole_query;
 use crate::server::found::Found;
 use crate::server::judge::{examine, judge};
-use crate::server::offers::Offers;
+use crate::server::offers::Readings;
 use crate::server::way::{Examiner, Means};
 use crate::settings::CheckSettings;
 use crate::source::comments::{self, Accepts, Comment};
@@ -107,11 +107,11 @@ impl Check {
     /// Holds each query against the schema of this database.
     pub async fn run(mut self, pool: &Pool) -> Result<Report> {
         let Options { types, strict, indexes, .. } = self.options;
-        let (mut verdicts, mut offers) = (Verdicts::default(), Offers::default());
+        let (mut verdicts, mut readings) = (Verdicts::default(), Readings::default());
         let settings = self.settings.clone();
         let unjudged_comments = self
             .examine_each(pool, &settings, |sources, findings, query, mut found| {
-                offers.add(std::mem::take(&mut found.readings));
+                readings.add(std::mem::take(&mut found.readings));
                 let mut judged = judge(query, found, strict);
                 if types {
                     name_whole_query(sources, findings, query, &mut judged.verdict);
@@ -124,7 +124,12 @@ impl Check {
         let judged_files = if types { &self.files[..] } else { &[] };
         let mut unused_comments = unused_comments(judged_files, &verdicts, &unjudged_comments);
         unused_comments.retain(|comment| indexes || comment.accepts != Accepts::Scan);
-        Ok(Report { unused_comments, offers: offers.into_list(), ..self.into_report(verdicts) })
+        Ok(Report {
+            unused_comments,
+            notes: readings.whole_structs(),
+            editor_hints: readings.further_fields(),
+            ..self.into_report(verdicts)
+        })
     }
 
     /// Hands over what is found in each query, always in the same order. Returns the comments of
@@ -184,7 +189,8 @@ impl Check {
             workspaces,
             verdicts,
             unused_comments,
-            offers: Vec::new(),
+            notes: Vec::new(),
+            editor_hints: Vec::new(),
             deny_unchecked,
             is_strict,
             is_of_revision,

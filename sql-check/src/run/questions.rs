@@ -29,7 +29,7 @@ pub fn collect(
         let functions = Functions::of(files, workspaces);
         let guide = TypeContext { functions: &functions, types: &Types::default() };
         let Findings { queries, mut questions, .. } = Findings::of(sources, files, Some(guide));
-        questions.new_names.extend(functions.new_names().cloned());
+        questions.new_names.extend(functions.new_names().chain(functions.module_names()).cloned());
         let by_start = |location| (sources.at(&location).start, sources.at(&location));
         let queries = queries.iter().filter(|query| query.is_asked_about(sources));
         let mut with_queries: BTreeMap<_, _> =

@@ -6,8 +6,9 @@ use sqltag::__private::{DescribedColumn, Description, numbered};
 use sqltag::{ClientExt, Connection, Result, Value, sql};
 
 use super::ask::Refusal;
-use crate::fix::Fix;
+use crate::fix::{Fix, SqlFix};
 use crate::queries::draft::Draft;
+use crate::queries::findings::{Findings, Query};
 
 /// One for each name that the server's "Perhaps you meant" has.
 pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>> {
@@ -20,37 +21,60 @@ pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>>
     let (Some(first), Some(last)) = (written.first(), written.last()) else {
         return Ok(Vec::new());
     };
+    // The `U` of a `U&"…"` is not the whole name.
+    if draft.text[last.end..].starts_with("&\"") {
+        return Ok(Vec::new());
+    }
     let mut fixes = Vec::new();
     if let Some(alias) = offered.strip_prefix("table alias \"") {
         // The table is all of `schema.table.*`, and all but the end of `schema.table.column`.
         let is_star = draft.text[last.end..].trim_start().starts_with('.');
         let table = if is_star { last } else { &written[written.len().saturating_sub(2)] };
-        fixes.extend(replacing(draft, MEANT, first.start..table.end, quoted(db, alias).await?));
+        fixes.extend(replacing(
+            draft,
+            SqlFix::Name,
+            first.start..table.end,
+            quoted(db, alias).await?,
+        ));
     } else if let Some(columns) = offered.strip_prefix("column \"") {
         let columns: Vec<_> =
             columns.split("\" or the column \"").filter_map(|it| it.split_once('.')).collect();
         let is_ambiguous = matches!(columns[..], [(_, one), (_, other)] if one == other);
-        for (table, column) in columns {
+        // With a further dot, the hint does not show where the table's name ends.
+        for (table, column) in columns.into_iter().filter(|(_, rest)| !rest.contains('.')) {
             let mut name = quoted(db, column).await?;
             if written.len() > 1 || is_ambiguous {
                 name = format!("{}.{name}", quoted(db, table).await?);
             }
-            fixes.extend(replacing(draft, MEANT, first.start..last.end, name));
+            fixes.extend(replacing(draft, SqlFix::Name, first.start..last.end, name));
         }
     }
     Ok(fixes)
 }
 
-const MEANT: &str = "take the name that the server suggests";
-
-/// Adds a column to the query's result, if the server then finds one of that name.
-pub async fn selecting(db: &Connection, draft: &Draft, column: &str) -> Result<Option<Fix>> {
-    let Some(last) = draft.words().end_of_result_list() else { return Ok(None) };
-    let new = format!("{}, {}", &draft.text[last.clone()], quoted(db, column).await?);
-    let text = [&draft.text[..last.start], &new, &draft.text[last.end..]].concat();
+/// Adds a table's column to the query's result, if that changes nothing else.
+pub async fn selecting(
+    db: &Connection,
+    findings: &Findings,
+    draft: &Draft,
+    column: &str,
+) -> Result<Option<Fix>> {
+    let words = draft.words();
+    let Some(last) = words.result_list().pop() else { return Ok(None) };
+    // Other queries may splice the same fragment.
+    let has_last = |fragment: &Query| {
+        draft.location_at(last.start).is_some_and(|it| fragment.location.contains(&it.start))
+    };
+    if words.has_distinct_result()
+        || findings.queries.iter().any(|it| it.is_spliced && has_last(it))
+    {
+        return Ok(None);
+    }
+    let new = format!("{}, {}", last.text, quoted(db, column).await?);
+    let text = [&draft.text[..last.start], &new, &draft.text[last.end()..]].concat();
     let added = describe(db, draft, &text).await?.and_then(|mut it| it.columns.pop());
-    let is_found = added.is_some_and(|it| it.name == column);
-    Ok(replacing(draft, "select the column", last, new).filter(|_| is_found))
+    let is_found = added.is_some_and(|it| it.name == column && it.is_stored);
+    Ok(replacing(draft, SqlFix::Select, last.start..last.end(), new).filter(|_| is_found))
 }
 
 /// The column of this name, of the table that a helper's draft writes to.
@@ -77,7 +101,7 @@ async fn quoted(db: &Connection, name: &str) -> Result<String> {
     db.fetch_scalar(sql!("SELECT pg_catalog.quote_ident({name})")).await
 }
 
-fn replacing(draft: &Draft, title: &'static str, bytes: Range<usize>, new: String) -> Option<Fix> {
+fn replacing(draft: &Draft, kind: SqlFix, bytes: Range<usize>, new: String) -> Option<Fix> {
     let location = draft.location_of_bytes(&bytes)?;
-    Some(Fix::Sql { title, location, old: draft.text[bytes].into(), new })
+    Some(Fix::Sql { kind, location, old: draft.text[bytes].into(), new })
 }

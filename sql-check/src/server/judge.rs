@@ -104,9 +104,7 @@ pub async fn examine(examiner: &Examiner<'_>, query: &Query) -> Result<Found> {
         all.strict_doubt = all.strict_doubt.or(found.strict_doubt.clone());
         all.used_comments.extend(&found.used_comments);
     }
-    if query.opts_out().next().is_none() {
-        all.readings.extend(each.into_iter().flat_map(|(_, found)| found.readings));
-    }
+    all.readings.extend(each.into_iter().flat_map(|(_, found)| found.readings));
     if is_ruled_out {
         all.doubt = Some("it fails for a mix of conditions that the program may rule out".into());
     }

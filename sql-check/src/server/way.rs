@@ -12,7 +12,7 @@ use super::fixes::{names_meant, selecting, written_column};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
 use super::indexes::find_scans;
-use super::offers::written_field;
+use super::offers::field_to_insert;
 use super::reads::{judge_formats, judge_read};
 use super::values::{BoundDraft, bind_values, text_for_column};
 use super::writes::Writer;
@@ -212,8 +212,8 @@ impl<'a> Examiner<'a> {
             judge_read(types, query, draft, read, &bound_draft, is_partial, found);
         }
         for mistake in &mut found.mistakes {
-            if let Some(column) = &mistake.lacks {
-                mistake.fixes.extend(selecting(&self.db, draft, column).await?);
+            if let Some(column) = &mistake.missing_column {
+                mistake.fixes.extend(selecting(&self.db, self.findings, draft, column).await?);
             }
         }
         if query.sends_rows {
@@ -221,10 +221,10 @@ impl<'a> Examiner<'a> {
         }
         self.examine_writes(query, draft, &bound_draft, is_partial, found).await?;
         for mistake in found.mistakes_of_writes.iter_mut().filter(|_| !query.fields.is_empty()) {
-            if let Some(name) = &mistake.lacks
+            if let Some(name) = &mistake.missing_column
                 && let Some(column) = written_column(&self.db, draft, name).await?
             {
-                mistake.fixes.splice(..0, written_field(types, query, &column));
+                mistake.fixes.splice(..0, field_to_insert(types, query, &column));
             }
         }
         found.doubt = found.doubt.take().map(|why| format!("partly checked: {why}"));

@@ -105,7 +105,7 @@ impl Writer<'_> {
         let accepting = Fix::not_null(&self.query.shown_at(), column);
         Mistake {
             fixes: Vec::from_iter(accepting.filter(|_| hint.contains(&accept))),
-            lacks: (*cause == Cause::Omitted).then(|| column.clone()),
+            missing_column: (*cause == Cause::Omitted).then(|| column.clone()),
             location: location.unwrap_or(self.query.location.clone()),
             message: format!("column `{column}` of `{table}` is NOT NULL{joint} and {what}"),
             code: Some("23502".into()),

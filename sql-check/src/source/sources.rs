@@ -1,6 +1,8 @@
 //! The files of a project.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -28,6 +30,8 @@ pub struct Source {
     pub start: usize,
     /// Whether it lies outside of the path that is checked, and is read only for what it defines.
     pub is_context: bool,
+    literals: OnceCell<Vec<Range<usize>>>,
+    saved: OnceCell<Option<String>>,
 }
 
 /// A file, and its syntax.
@@ -96,7 +100,9 @@ impl Sources {
     fn add(&mut self, file: RustFile, text: String, is_context: bool) -> Rc<Source> {
         let start = self.files.last().map_or(0, |last| last.start + last.text.len() + 1);
         let (real, path) = (files::real(file.path()), file.path().display().to_string());
-        self.files.push_mut(Rc::new(Source { path, real, file, text, start, is_context })).clone()
+        let (literals, saved) = Default::default();
+        let source = Source { path, real, file, text, start, is_context, literals, saved };
+        self.files.push_mut(Rc::new(source)).clone()
     }
 
     /// A file with a `sql_file!` is scanned for each of its packages, since the path starts there.
@@ -162,10 +168,20 @@ impl Source {
     }
 
     /// The bytes of each of its literals, if it is Rust.
-    pub fn literals(&self) -> Vec<Range<usize>> {
-        let mut literals = Vec::new();
-        add_literals(self.text.parse().unwrap_or_default(), &mut literals);
-        literals
+    pub fn literals(&self) -> &[Range<usize>] {
+        self.literals.get_or_init(|| {
+            let mut literals = Vec::new();
+            add_literals(self.text.parse().unwrap_or_default(), &mut literals);
+            literals
+        })
+    }
+
+    /// The file as it is saved, with its line ends and its byte-order mark. `None` unless that is
+    /// UTF-8, with LF or CRLF.
+    pub fn saved(&self) -> Option<&str> {
+        let lines = |text: &str| text.matches('\n').count();
+        let is_alike = |saved: &String| lines(saved) == lines(&self.text) && !saved.contains('\0');
+        self.saved.get_or_init(|| fs::read_to_string(&self.real).ok().filter(is_alike)).as_deref()
     }
 
     /// A location as bytes of the text.

@@ -25,9 +25,9 @@ pub struct Defined<'a> {
 }
 
 impl<'a> Defined<'a> {
-    pub fn written(self) -> Option<&'a WrittenStruct> {
-        let Body::Struct { written, .. } = &self.definition.body else { return None };
-        Some(written)
+    pub fn syntax(self) -> Option<&'a StructSyntax> {
+        let Body::Struct { syntax, .. } = &self.definition.body else { return None };
+        Some(syntax)
     }
 }
 
@@ -44,13 +44,13 @@ pub enum Body {
         is_read: bool,
         is_written: bool,
         is_composite: bool,
-        written: WrittenStruct,
+        syntax: StructSyntax,
     },
 }
 
 /// What it takes to add a field to a struct.
 #[derive(Clone)]
-pub struct WrittenStruct {
+pub struct StructSyntax {
     pub list: FieldList,
     /// Those of all its fields, skipped ones too.
     pub names: Vec<String>,

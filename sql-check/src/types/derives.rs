@@ -9,7 +9,7 @@ use syn::{
     ItemStruct, Meta, PathArguments, Token, Type,
 };
 
-use super::definitions::{Body, Definition, Field, Storage, WrittenStruct, WrittenType};
+use super::definitions::{Body, Definition, Field, Storage, StructSyntax, WrittenType};
 use super::probe::{self, Key};
 use super::questions::Questions;
 use crate::fix::FieldList;
@@ -60,7 +60,7 @@ pub fn note(
         Item::Struct(it @ ItemStruct { fields: Fields::Named(named), .. }) => {
             prober.fields(attributes, named).map(|fields| Body::Struct {
                 fields,
-                written: written_struct(source, it, named),
+                syntax: syntax_of(source, it, named),
                 is_read: derives("FromRow"),
                 is_written: derives("ToRow"),
                 is_composite: derives("SqlType"),
@@ -129,7 +129,7 @@ impl Prober<'_> {
     }
 }
 
-fn written_struct(source: &Source, item: &ItemStruct, fields: &FieldsNamed) -> WrittenStruct {
+fn syntax_of(source: &Source, item: &ItemStruct, fields: &FieldsNamed) -> StructSyntax {
     let (braces, last) = (source.location(fields.span()), fields.named.last());
     let lacks_comma = last.filter(|_| !fields.named.trailing_punct());
     let visibility = match last.map_or(&item.vis, |it| &it.vis) {
@@ -137,7 +137,7 @@ fn written_struct(source: &Source, item: &ItemStruct, fields: &FieldsNamed) -> W
         written => format!("{} ", written.span().source_text().unwrap_or_default()),
     };
     let ours = item.attrs.iter().filter(|it| it.path().is_ident("sqltag"));
-    WrittenStruct {
+    StructSyntax {
         list: FieldList {
             name: source.location(item.ident.span()),
             inside: braces.start + 1..braces.end - 1,

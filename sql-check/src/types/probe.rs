@@ -4,7 +4,7 @@
 //! code is put into a copy of the file, and adds no line to it.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -138,6 +138,8 @@ fn epilogue(file: &Path) -> String {
 /// The last line of a crate's root, which declares a dummy type for each name. The compiler prints
 /// a type's path only if its name is ambiguous.
 pub fn dummy_types<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    let structs: String = names.map(|name| format!("struct {name};")).collect();
+    // A name from another crate may be a keyword in this one's edition.
+    let names = BTreeSet::from_iter(names.map(|name| name.trim_start_matches("r#")));
+    let structs: String = names.iter().map(|name| format!("struct r#{name};")).collect();
     format!("\nconst _: () = {{ mod doubles {{ {structs} }} }};\n")
 }

@@ -79,11 +79,14 @@ impl Member {
         stored.written.as_ref()?.flattened.as_ref()
     }
 
-    fn flattened_by(mut self, field: &Field) -> Self {
-        if let Self::Column { stored: ColumnRustType { written: Some(it), .. }, .. } = &mut self {
-            it.flattened.get_or_insert(field.written.whole.clone());
+    fn flatten_by(&mut self, field: &Field) {
+        match self {
+            Self::Column { stored: ColumnRustType { written: Some(ty), .. }, .. } => {
+                ty.flattened.get_or_insert(field.written.whole.clone());
+            }
+            Self::Optional(nested) => nested.iter_mut().for_each(|it| it.flatten_by(field)),
+            _ => {}
         }
-        self
     }
 
     /// Whether each column that it reads is known, and must be there.
@@ -321,9 +324,11 @@ impl Types {
             };
             let optional = field_type.inside("Option");
             let nested = optional.unwrap_or(&field_type);
-            match self.members_under(nested, direction, &format!("{prefix}{own_prefix}")) {
-                Some(nested) if optional.is_some() => members.push(Member::Optional(nested)),
-                Some(nested) => members.extend(nested.into_iter().map(|it| it.flattened_by(field))),
+            let mut inner = self.members_under(nested, direction, &format!("{prefix}{own_prefix}"));
+            inner.iter_mut().flatten().for_each(|it| it.flatten_by(field));
+            match inner {
+                Some(inner) if optional.is_some() => members.push(Member::Optional(inner)),
+                Some(inner) => members.extend(inner),
                 None => members.push(Member::Unknown(nested.to_string())),
             }
         }

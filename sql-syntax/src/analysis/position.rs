@@ -24,22 +24,30 @@ impl<'a> Statement<'a> {
         parts.take(self.name_at(offset).len()).map(|token| token.start..token.end()).collect()
     }
 
-    /// The bytes of the last token of the outermost `RETURNING`, or else of the select list before
-    /// the outermost `FROM`.
-    pub fn end_of_result_list(&self) -> Option<Range<usize>> {
+    /// The tokens of the outermost `RETURNING`, or else of the first outermost select list, without
+    /// what is inside of brackets.
+    pub fn result_list(&self) -> Vec<Token<'a>> {
         let mut depth = 0;
         let mut outermost = Vec::new();
         for token in self.tokens.iter().filter(|token| !token.is(";")) {
             depth += i32::from(token.is_any(&["(", "["])) - i32::from(token.is_any(&[")", "]"]));
             if depth == 0 {
-                outermost.push(token);
+                outermost.push(*token);
             }
         }
-        let last = match outermost.iter().any(|token| token.is("returning")) {
-            true => outermost.last()?,
-            false => &outermost.windows(2).find(|it| it[1].is("from") && !it[0].is("distinct"))?[0],
-        };
-        Some(last.start..last.end())
+        let after = |word| Some(&outermost[outermost.iter().position(|it| it.is(word))? + 1..]);
+        if let Some(list) = after("returning") {
+            return list.to_vec();
+        }
+        let list = after("select").unwrap_or_default();
+        let is_end =
+            |at: &usize| list[*at].is("from") && (*at == 0 || !list[at - 1].is("distinct"));
+        list[..(0..list.len()).find(is_end).unwrap_or(list.len())].to_vec()
+    }
+
+    /// Whether one more column in its result may give it more rows.
+    pub fn has_distinct_result(&self) -> bool {
+        matches!(&self.result_list()[..], [first, second, ..] if first.is("distinct") && !second.is("on"))
     }
 
     /// Whether a name starts at this byte, and a parenthesis follows it.
@@ -153,6 +161,22 @@ impl<'a> Statement<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_result_list_is_that_of_the_outermost_statement() {
+        for (sql, expected) in [
+            ("WITH w AS (SELECT a FROM t) SELECT b, f(c FROM d) FROM w", "b , f )"),
+            ("SELECT a IS DISTINCT FROM b AS c FROM t", "a IS DISTINCT FROM b AS c"),
+            ("INSERT INTO t SELECT a FROM u RETURNING b;", "b"),
+            ("SELECT FROM t", ""),
+            ("TABLE t", ""),
+        ] {
+            let list = Statement::whole(sql).result_list();
+            assert_eq!(Vec::from_iter(list.iter().map(|it| it.text)).join(" "), expected);
+        }
+        assert!(Statement::whole("SELECT DISTINCT a FROM t").has_distinct_result());
+        assert!(!Statement::whole("SELECT DISTINCT ON (a) a FROM t").has_distinct_result());
+    }
 
     #[test]
     fn neighbours_are_those_of_the_call_or_operator() {

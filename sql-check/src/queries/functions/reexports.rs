@@ -25,6 +25,11 @@ impl Functions<'_> {
             .map(|it| &it.0.1)
     }
 
+    /// The compiler starts a type's path at the last module whose name nothing else has.
+    pub fn module_names(&self) -> impl Iterator<Item = &String> {
+        self.defined.keys().map(|(_, name)| name).filter(|it| !it.starts_with(char::is_uppercase))
+    }
+
     fn reexported(&self, path: &[String]) -> Option<Vec<String>> {
         let [krate, .., name] = path else { return None };
         let package =

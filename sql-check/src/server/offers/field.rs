@@ -5,11 +5,11 @@ use sqltag_syntax::derive;
 use syn::{Fields, Ident, ItemStruct};
 
 use crate::fix::NewField;
-use crate::types::definitions::WrittenStruct;
+use crate::types::definitions::StructSyntax;
 
 /// A field for `column`. `None` if the struct has one of that name, or `taken` has.
 pub fn new_field(
-    owner: &WrittenStruct,
+    owner: &StructSyntax,
     column: &str,
     ty: &str,
     taken: &mut Vec<String>,
@@ -40,7 +40,7 @@ fn name_for(column: &str) -> String {
 }
 
 /// The column that the derive gives a field of this name, with the struct's `rename_all`.
-fn column_of(owner: &WrittenStruct, name: &str) -> Option<String> {
+fn column_of(owner: &StructSyntax, name: &str) -> Option<String> {
     let item = format!("{} struct S {{ {name}: () }}", owner.attributes);
     let ItemStruct { attrs, fields: Fields::Named(named), .. } = syn::parse_str(&item).ok()? else {
         return None;

@@ -5,19 +5,23 @@ mod field;
 
 use std::collections::BTreeMap;
 
+use sqltag::__private::DescribedColumn;
+
 pub use self::candidates::Candidates;
 use self::field::new_field;
 use crate::fix::{Fix, NewField};
 use crate::queries::findings::Query;
 use crate::queries::scan::TypeContext;
 use crate::source::sources::Location;
-use crate::types::definitions::WrittenStruct;
-use crate::verdict::{Mistake, Offer};
+use crate::types::definitions::StructSyntax;
+use crate::verdict::Mistake;
 
 /// One way of a query, as one struct reads it.
 pub struct Reading {
     pub name: String,
-    pub owner: WrittenStruct,
+    pub owner: StructSyntax,
+    /// Whether the struct derives `ToRow` too.
+    pub is_written: bool,
     pub location: Location,
     pub unread: Vec<Unread>,
 }
@@ -30,30 +34,31 @@ pub struct Unread {
     pub types: Vec<String>,
     /// Whether another column has its name.
     pub is_repeated: bool,
-    /// Whether the query names it, and has it not only through a `*`.
+    /// Whether the select list names it, and has it not only through a `*`.
     pub is_named: bool,
 }
 
 /// All readings, by where their struct is.
 #[derive(Default)]
-pub struct Offers(BTreeMap<usize, Vec<Reading>>);
+pub struct Readings(BTreeMap<usize, Vec<Reading>>);
 
-impl Offers {
+impl Readings {
     pub fn add(&mut self, readings: Vec<Reading>) {
         for reading in readings {
             self.0.entry(reading.owner.list.name.start).or_default().push(reading);
         }
     }
 
-    pub fn into_list(self) -> Vec<Offer> {
-        let mut offers = Vec::new();
-        for readings in self.0.values() {
-            match readings[0].owner.names.is_empty() {
-                true => offers.extend(all_fields(readings)),
-                false => offers.extend(further_fields(readings)),
-            }
-        }
-        offers
+    /// For each struct that has no fields, all of them.
+    pub fn whole_structs(&self) -> Vec<Mistake> {
+        let empty = self.0.values().filter(|all| all[0].owner.names.is_empty());
+        empty.filter_map(|all| all_fields(all)).collect()
+    }
+
+    /// For each other struct, a field for each column that a query names and that it does not read.
+    pub fn further_fields(&self) -> Vec<Mistake> {
+        let filled = self.0.values().filter(|all| !all[0].owner.names.is_empty());
+        filled.flat_map(|all| single_fields(all)).collect()
     }
 }
 
@@ -95,11 +100,15 @@ fn field_for(
     };
     let mut field = new_field(&readings[0].owner, name, ty, taken)
         .ok_or_else(|| format!("there is a field `{name}`"))?;
-    field.options.extend(may_be_absent.then(|| "default".into()));
+    if may_be_absent {
+        field.options.push("default".into());
+        // A write of the struct would store that default over the real value.
+        field.options.extend(readings[0].is_written.then(|| "read_only".into()));
+    }
     Ok(field)
 }
 
-fn all_fields(readings: &[Reading]) -> Option<Offer> {
+fn all_fields(readings: &[Reading]) -> Option<Mistake> {
     let Reading { name, owner, .. } = &readings[0];
     let (mut fields, mut hint, mut taken) = (Vec::new(), Vec::new(), Vec::new());
     for (_, column) in columns(readings, |_| true) {
@@ -116,34 +125,34 @@ fn all_fields(readings: &[Reading]) -> Option<Offer> {
     }
     let message = format!("`{name}` has no fields for the columns that it is read from");
     let note = Mistake { fixes, ..Mistake::of_types(&owner.list.name, message, hint.join("\n")) };
-    (!hint.is_empty()).then_some(Offer::Struct(note))
+    (!hint.is_empty()).then_some(note)
 }
 
-fn further_fields(readings: &[Reading]) -> Vec<Offer> {
+fn single_fields(readings: &[Reading]) -> Vec<Mistake> {
     let offer = |(Reading { name, owner, location, .. }, column): (&Reading, &str)| {
         let field = field_for(readings, column, &mut Vec::new()).ok()?;
-        Some(Offer::Field(Mistake {
+        Some(Mistake {
             location: location.clone(),
             message: format!("`{name}` has no field for column `{column}`"),
             fixes: vec![Fix::Fields(owner.list.clone(), vec![field])],
             ..Mistake::default()
-        }))
+        })
     };
     columns(readings, |it| it.is_named).into_iter().filter_map(offer).collect()
 }
 
 /// Adds a field to the struct that a helper writes, for a column that must not be left out.
-pub fn written_field(
+pub fn field_to_insert(
     context: TypeContext<'_>,
     query: &Query,
-    column: &sqltag::__private::DescribedColumn,
+    column: &DescribedColumn,
 ) -> Option<Fix> {
     let fields = query.fields.iter();
-    let mut written = fields.filter_map(|it| it.value.as_ref()?.stored.as_ref()?.written.as_ref());
-    let inside = written.find(|it| it.flattened.is_none())?.whole.start;
-    let mut structs = context.types.all_defined().filter_map(|it| Some((it, it.written()?)));
-    let (owner, written) = structs.find(|(_, it)| it.list.inside.contains(&inside))?;
+    let mut types = fields.filter_map(|it| it.value.as_ref()?.stored.as_ref()?.written.as_ref());
+    let inside = types.find(|it| it.flattened.is_none())?.whole.start;
+    let mut structs = context.types.all_defined().filter_map(|it| Some((it, it.syntax()?)));
+    let (owner, syntax) = structs.find(|(_, it)| it.list.inside.contains(&inside))?;
     let ty = Candidates { context, owner }.of(&column.name, &column.ty).into_iter().next()?;
-    let field = new_field(written, &column.name, &ty.written, &mut Vec::new())?;
-    Some(Fix::Fields(written.list.clone(), vec![field]))
+    let field = new_field(syntax, &column.name, &ty.written, &mut Vec::new())?;
+    Some(Fix::Fields(syntax.list.clone(), vec![field]))
 }

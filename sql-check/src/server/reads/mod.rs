@@ -260,7 +260,7 @@ impl<'a> Reader<'a> {
             quoted_if_needed(column)
         );
         let mistake = Mistake::of_types(&self.read.location, message, hint);
-        self.found.mistakes.push(Mistake { lacks: Some(column.into()), ..mistake });
+        self.found.mistakes.push(Mistake { missing_column: Some(column.into()), ..mistake });
     }
 
     /// The flattened struct, if the column is NULL only with all of that, or else the field.

@@ -7,6 +7,7 @@ use crate::queries::draft::Draft;
 use crate::queries::scan::TypeContext;
 use crate::server::found::Found;
 use crate::server::offers::{Candidates, Reading, Unread};
+use crate::types::definitions::Body;
 use crate::types::stored::{ColumnRustType, Member};
 
 impl Reader<'_> {
@@ -22,7 +23,7 @@ impl Reader<'_> {
             return None;
         }
         let (candidates, read) = (Candidates { context, owner }, self.all_positions(members));
-        let mut unread = Vec::new();
+        let (mut unread, listed) = (Vec::new(), draft.words().result_list());
         for (index, column) in self.columns().iter().enumerate() {
             if read.contains(&index) {
                 continue;
@@ -40,12 +41,13 @@ impl Reader<'_> {
                 sql_type: sql_name(&column.ty),
                 types,
                 is_repeated: self.positions(&column.name).len() > 1,
-                is_named: draft.words().names().any(|(name, _)| name == column.name),
+                is_named: listed.iter().any(|it| it.name().as_ref() == Some(&column.name)),
             });
         }
         Some(Reading {
             name: owner.definition.name.clone(),
-            owner: owner.written()?.clone(),
+            owner: owner.syntax()?.clone(),
+            is_written: matches!(owner.definition.body, Body::Struct { is_written: true, .. }),
             location: self.read.location.clone(),
             unread,
         })

@@ -53,7 +53,7 @@ fn the_last_fix_accepts_the_finding_in_a_file_from_windows() {
 
 #[test]
 fn no_fix_is_offered_that_would_not_work() {
-    let source = r#"use sqltag::{fragment, prelude::*};
+    let source = r##"use sqltag::{fragment, prelude::*};
         #[derive(FromRow)] struct Named { id: i64, name: String }
         async fn f(db: &dyn Client) {
             db.exists(sql!(r"SELECT createdat FROM users")).await;
@@ -64,13 +64,20 @@ fn no_fix_is_offered_that_would_not_work() {
             db.fetch_all::<Named>(sql!("SELECT count(*) AS id FROM users")).await;
             db.fetch_all::<Named>(sql!("SELECT id FROM users UNION SELECT 1")).await;
             db.fetch_column::<String>(sql!("SELECT note AS \"a, b\" FROM tasks")).await;
+            db.exists(sql!(r#"SELECT U&"nme" FROM users"#)).await;
+            db.exists(sql!(r#"SELECT nme FROM users "a.b""#)).await;
+            // These would change the rows, another query, or give a table's whole row.
+            db.fetch_all::<Named>(sql!("SELECT DISTINCT id FROM users")).await;
+            let shared = sql!("id");
+            db.fetch_all::<Named>(sql!("SELECT {..shared} FROM users")).await;
+            db.fetch_all::<Named>(sql!("SELECT id FROM (SELECT id FROM users) AS name")).await;
             let _ = "a
                 b"; db.fetch_column::<String>(sql!("SELECT note FROM tasks")).await;
         }
-        fn main() {}"#;
+        fn main() {}"##;
     let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
     let all = messages(&check(&project, "--message-format json").ends(1, &[]));
-    assert_eq!(all.len(), 9, "{all:#?}");
+    assert_eq!(all.len(), 14, "{all:#?}");
     all.iter().for_each(|message| assert!(fixes_of(message).is_empty(), "{message:#}"));
 }
 
@@ -80,7 +87,10 @@ fn a_struct_is_given_the_fields_that_its_queries_need() {
         ("app/src/main.rs", include_str!("../../fixes/structs.rs.txt")),
         ("models/src/lib.rs", include_str!("../../fixes/models.rs.txt")),
     ];
-    assert_fixed(&typed::workspace(&[SCHEMA]), &samples, FIRST, "--strict");
+    let project = typed::workspace(&[SCHEMA]);
+    let manifest = fs::read_to_string(project.folder.path().join("models/Cargo.toml")).unwrap();
+    project.write("models/Cargo.toml", &manifest.replace("'2024'", "'2021'"));
+    assert_fixed(&project, &samples, FIRST, "--strict");
 }
 
 #[test]
@@ -91,7 +101,7 @@ fn an_empty_struct_is_a_note_that_prints_its_fields_and_what_stands_in_the_way()
         async fn f(db: &dyn Client) {
             db.fetch_all::<Report>(sql!("SELECT u.id, t.id, note, place, 1 AS n FROM users u, tasks t")).await;
             db.fetch_all::<Report>(sql!("SELECT note, true AS n FROM tasks")).await;
-            db.fetch_all::<Key>(sql!("SELECT id, name FROM tasks")).await;
+            db.fetch_all::<Key>(sql!("SELECT *, 1 AS one FROM tasks WHERE note = name")).await;
         }
         fn main() {}"#;
     let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
