@@ -5,4 +5,3 @@ mod changes;
 pub mod compare;
 mod manifest;
 pub mod revision;
-pub mod test_code;

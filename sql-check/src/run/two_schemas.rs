@@ -8,13 +8,13 @@ use super::check::Check;
 use crate::against::blame::Blame;
 use crate::against::compare::compare;
 use crate::against::revision::Revision;
-use crate::against::test_code::TestCode;
 use crate::queries::draft::Draft;
 use crate::queries::findings::{Query, QueryText};
 use crate::report::Report;
 use crate::schema::second_database;
 use crate::settings::{CheckSettings, Settings};
 use crate::source::files::invalid;
+use crate::source::test_code::TestCode;
 use crate::types::declared;
 use crate::verdict::{Judged, Verdicts};
 

@@ -7,3 +7,4 @@ pub mod modules;
 pub mod search;
 pub mod sources;
 pub mod steps;
+pub mod test_code;

@@ -6,8 +6,8 @@ use quote::ToTokens;
 use syn::spanned::Spanned;
 use syn::{Attribute, Item};
 
-use crate::source::files::real;
-use crate::source::sources::{Location, Parsed, Source, Sources};
+use super::files::real;
+use super::sources::{Location, Parsed, Source, Sources};
 
 #[derive(Default)]
 pub struct TestCode {
