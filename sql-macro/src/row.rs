@@ -8,6 +8,7 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Expr, Ident, LitStr, Token};
 
+use crate::span::{COMPLETION_MARKER, is_for_editor, start_of};
 use crate::value;
 
 struct Column {
@@ -20,12 +21,16 @@ impl Parse for Column {
         let name = if input.peek(LitStr) {
             input.parse()?
         } else {
-            let ident = Ident::parse_any(input).map_err(|error| {
+            let mut ident = Ident::parse_any(input).map_err(|error| {
                 let message = "a column is written `name`, `name: value` or `\"Any Name\": value`";
                 syn::Error::new(error.span(), message)
             })?;
             let name = LitStr::new(&ident.unraw().to_string(), ident.span());
             if input.is_empty() || input.peek(Token![,]) {
+                // A rename would change the column too. Hidden from that, it fails to compile.
+                if is_for_editor() && !name.value().contains(COMPLETION_MARKER) {
+                    ident.set_span(start_of(ident.span()));
+                }
                 return Ok(Self { name, value: syn::parse2(quote!(#ident))? });
             }
             name

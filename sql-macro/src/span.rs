@@ -4,6 +4,9 @@ use std::sync::LazyLock;
 
 use proc_macro2::Span;
 
+/// What rust-analyzer types at the cursor, to see where that comes out in the expansion.
+pub(crate) const COMPLETION_MARKER: &str = "raCompletionMarker";
+
 /// Whether rust-analyzer is what expands the macro. Its `cfg` cannot be used: the compiler warns of
 /// an unknown `cfg`, and a crate that forbids that lint would reject our `allow`.
 pub(crate) fn is_for_editor() -> bool {

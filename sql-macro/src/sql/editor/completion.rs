@@ -9,9 +9,8 @@ use quote::{quote, quote_spanned};
 use syn::LitStr;
 
 use super::unfinished;
+use crate::span::COMPLETION_MARKER as MARKER;
 use crate::sql::holes::parse_expression;
-
-const MARKER: &str = "raCompletionMarker";
 
 /// `text` with spaces for a marker that follows a dot, so that the shadow does not take it.
 pub(super) fn without_cursor(text: &str) -> String {
