@@ -29,6 +29,7 @@ pub mod __private {
     pub use crate::against::revision::Revision;
     pub use crate::lint::{LintCounts, LintOptions, LintReport, lint};
     pub use crate::report::diagnostic::Diagnostic;
+    pub use crate::report::failure::failure_messages;
     pub use crate::report::{Counts, Report};
     pub use crate::run::{Check, Options, Project};
     pub use crate::schema::throwaway_database;

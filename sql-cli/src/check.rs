@@ -6,7 +6,7 @@ use serde_json::json;
 use sqltag::testing::TestDb;
 use sqltag::{Pool, Result};
 use sqltag_check::__private::{
-    Check, Counts, Options, Project, Report, Revision, Settings as File, invalid,
+    Check, Counts, Options, Project, Report, Revision, Settings as File, failure_messages, invalid,
     throwaway_database,
 };
 
@@ -53,6 +53,13 @@ pub async fn run(
         }
     };
     Ok(print(&report, flags, arguments.verbose))
+}
+
+/// An editor reads only cargo's format, and does not show the error on stderr.
+pub fn tell_editor(error: &sqltag::Error, flags: &arguments::Check) {
+    if flags.output.message_format == MessageFormat::Json {
+        failure_messages(error, &flags.path).iter().for_each(|line| say!("{line}"));
+    }
 }
 
 /// The one that has today's schema. A throwaway one is dropped with the value beside its pool.

@@ -44,7 +44,8 @@ async fn run(arguments: &Arguments, dot_env: sqltag::Result<DotEnv>) -> sqltag::
     match &arguments.command {
         Command::Migrate(command) => migrate::run(arguments, &dot_env?, command).await,
         Command::Check(options) => {
-            check::run(arguments, &dot_env.unwrap_or_default(), options).await
+            let checked = check::run(arguments, &dot_env.unwrap_or_default(), options).await;
+            checked.inspect_err(|error| check::tell_editor(error, options))
         }
     }
 }

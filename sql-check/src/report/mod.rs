@@ -11,6 +11,7 @@ use crate::verdict::{Judged, Mistake, Verdict};
 pub mod cargo_format;
 pub mod diagnostic;
 mod edits;
+pub mod failure;
 
 /// The verdict on each query.
 pub struct Report {

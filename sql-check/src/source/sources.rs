@@ -130,6 +130,12 @@ impl Sources {
         start + bytes.start..start + bytes.end
     }
 
+    /// Any file of text. `None` if it cannot be read.
+    pub fn plain_file(&mut self, path: &Path) -> Option<Rc<Source>> {
+        let (text, packages) = (files::read(path).ok()??, Vec::from_iter(package_at(path)));
+        Some(self.add(RustFile { names: vec![path.into()], packages }, text, false))
+    }
+
     /// The file that a `sql_file!` in `caller` names.
     pub fn query_file(&mut self, caller: &Source, name: &str) -> Result<Rc<Source>> {
         let path = caller.package().unwrap_or(Path::new("")).join(name);
