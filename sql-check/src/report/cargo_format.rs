@@ -111,7 +111,7 @@ fn suggestion(diagnostic: &Diagnostic<'_>, edits: Edits<'_>) -> Option<Value> {
         // Other code may have to change with it, and only a person can accept a finding.
         replaced["suggestion_applicability"] = "MaybeIncorrect".into();
     }
-    Some(help(edits.title, spans))
+    Some(help(&edits.title, spans))
 }
 
 fn message<'a>(diagnostic: &Diagnostic<'_>, fixes: impl Iterator<Item = Edits<'a>>) -> Value {

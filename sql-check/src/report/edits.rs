@@ -6,7 +6,7 @@ use crate::source::sources::{Location, Source, Sources};
 /// A fix, as replacements in one file.
 pub struct Edits<'a> {
     /// rust-analyzer puts the new text behind it.
-    pub title: &'static str,
+    pub title: String,
     pub source: &'a Source,
     pub replacements: Vec<(Location, String)>,
 }
@@ -18,12 +18,12 @@ impl<'a> Edits<'a> {
             Fix::Optional(ty) => {
                 let source = sources.at(ty);
                 let wrapped = format!("Option<{}>", source.text.get(source.own(ty))?);
-                ("let the field hold NULL", source, vec![(ty.clone(), wrapped)])
+                ("let the field hold NULL".into(), source, vec![(ty.clone(), wrapped)])
             }
             Fix::Accept { above, comment } => {
                 let source = sources.at(above);
                 let line = comment_line(source, sources.is_rust(source), above, comment)?;
-                ("accept it with a comment", source, vec![line])
+                ("accept it with a comment".into(), source, vec![line])
             }
             Fix::Sql { kind, location, old, new } => {
                 let source = sources.at(location);
@@ -38,11 +38,12 @@ impl<'a> Edits<'a> {
                     SqlFix::Name => "take the name that the server suggests",
                     SqlFix::Select => "select the column",
                 };
-                (title, source, vec![(location.clone(), written(new)?)])
+                (title.into(), source, vec![(location.clone(), written(new)?)])
             }
             Fix::Fields(list, fields) => {
                 let source = sources.at(&list.inside);
-                let title = if fields.len() == 1 { "add the field" } else { "add the fields" };
+                let what = if fields.len() == 1 { "a field to" } else { "the fields of" };
+                let title = format!("add {what} `{}`", source.text.get(source.own(&list.name))?);
                 (title, source, with_fields(source, list, fields))
             }
         };

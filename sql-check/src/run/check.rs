@@ -23,6 +23,7 @@ use crate::source::comments::{self, Accepts, Comment};
 use crate::source::modules::Modules;
 use crate::source::search;
 use crate::source::sources::{Parsed, Sources};
+use crate::source::test_code::TestCode;
 use crate::types::compiler::workspace::Workspaces;
 use crate::types::declared;
 use crate::types::lookup::Types;
@@ -153,7 +154,8 @@ impl Check {
         if let Some(compiling) = compiling.take() {
             *types = compiling.await.map_err(sqltag::Error::custom)??;
             types.rename(|path| functions.as_ref()?.origin(path));
-            types.find_value_crates(workspaces);
+            let test_code = TestCode::of(files);
+            types.find_usable(workspaces, |location| test_code.has(sources, location));
         }
         types.from_settings = declared;
         let mut unjudged_comments = Vec::new();

@@ -40,8 +40,18 @@ pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>>
         let columns: Vec<_> =
             columns.split("\" or the column \"").filter_map(|it| it.split_once('.')).collect();
         let is_ambiguous = matches!(columns[..], [(_, one), (_, other)] if one == other);
-        // With a further dot, the hint does not show where the table's name ends.
-        for (table, column) in columns.into_iter().filter(|(_, rest)| !rest.contains('.')) {
+        let beside = draft.words().names_beside(refusal.offset);
+        for (table, column) in columns {
+            // Where a hole has lost its braces, `user_id = userid` would become true for every row.
+            let is_same = |other: &Vec<String>| match &other[..] {
+                [.., other_table, name] => other_table == table && name == column,
+                [name] => name == column,
+                [] => false,
+            };
+            // With a further dot, the hint does not show where the table's name ends.
+            if beside.iter().any(is_same) || column.contains('.') {
+                continue;
+            }
             let mut name = quoted(db, column).await?;
             if written.len() > 1 || is_ambiguous {
                 name = format!("{}.{name}", quoted(db, table).await?);

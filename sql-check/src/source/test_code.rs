@@ -1,4 +1,4 @@
-//! The code that only tests compile, which no running release has.
+//! The code that only tests compile.
 
 use std::path::{Path, PathBuf};
 
@@ -42,9 +42,11 @@ impl TestCode {
     fn add(&mut self, source: &Source, items: &[Item], folder: &Path) {
         for item in items {
             let attributes = match item {
+                Item::Enum(it) => &it.attrs,
                 Item::Fn(it) => &it.attrs,
                 Item::Impl(it) => &it.attrs,
                 Item::Mod(it) => &it.attrs,
+                Item::Struct(it) => &it.attrs,
                 _ => continue,
             };
             let is_test = attributes.iter().any(marks_test);

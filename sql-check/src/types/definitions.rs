@@ -13,6 +13,7 @@ pub struct Definition {
     pub own: Key,
     /// The real path of its package's folder.
     pub package: PathBuf,
+    pub is_for_tests: bool,
     pub body: Body,
 }
 

@@ -74,6 +74,7 @@ pub fn note(
             name: name.to_string(),
             own,
             package: source.package().map(real).unwrap_or_default(),
+            is_for_tests: false,
             body,
         });
     }

@@ -10,6 +10,7 @@ use super::declared::Declared;
 use super::definitions::{Body, Defined, Definition};
 use super::probe::Key;
 use super::rust_type::RustType;
+use crate::source::sources::Location;
 
 #[derive(Default)]
 pub struct Types {
@@ -50,7 +51,13 @@ impl Types {
         }
     }
 
-    pub fn find_value_crates(&mut self, workspaces: &mut Workspaces) {
+    /// Finds out what a new field of each definition could use.
+    pub fn find_usable(
+        &mut self,
+        workspaces: &mut Workspaces,
+        is_for_tests: impl Fn(&Location) -> bool,
+    ) {
+        self.definitions.iter_mut().for_each(|it| it.is_for_tests = is_for_tests(&it.own.anchor()));
         for package in BTreeSet::from_iter(self.definitions.iter().map(|it| &it.package)) {
             let crates = workspaces.of(package).map(|it| it.value_crates(package, &self.features));
             self.value_crates.insert(package.clone(), crates.unwrap_or_default());

@@ -65,14 +65,6 @@ pub enum Member {
 }
 
 impl Member {
-    pub fn is_unknown(&self) -> bool {
-        match self {
-            Self::Column { .. } => false,
-            Self::Optional(nested) => nested.iter().any(Self::is_unknown),
-            Self::Unknown(_) => true,
-        }
-    }
-
     /// For a column of a flattened struct, where the type of the flattening field is written.
     pub fn flattened(&self) -> Option<&Location> {
         let Self::Column { stored, .. } = self else { return None };

@@ -24,6 +24,22 @@ impl<'a> Statement<'a> {
         parts.take(self.name_at(offset).len()).map(|token| token.start..token.end()).collect()
     }
 
+    /// The parts of each other dotted name in the condition or the list at this byte.
+    pub fn names_beside(&self, offset: usize) -> Vec<Vec<String>> {
+        #[rustfmt::skip]
+        const ENDS: &[&str] = &[
+            "and", "by", "else", "from", "having", "join", "on", "or", "returning", "select", "set",
+            "then", "when", "where",
+        ];
+        let is_end =
+            |at: &usize| self.is(*at, ENDS) && (*at == 0 || !self.is(at - 1, &["distinct"]));
+        let (own, count) = (self.index_at(offset), self.tokens.len());
+        let first = (0..own).rfind(is_end).map_or(0, |at| at + 1);
+        let others = (first..(own..count).find(is_end).unwrap_or(count)).filter(|&at| at != own);
+        let starts = others.filter(|&at| at == 0 || !self.is(at - 1, &["."]));
+        starts.map(|at| self.path(at)).filter(|parts| !parts.is_empty()).collect()
+    }
+
     /// The tokens of the outermost `RETURNING`, or else of the first outermost select list, without
     /// what is inside of brackets.
     pub fn result_list(&self) -> Vec<Token<'a>> {

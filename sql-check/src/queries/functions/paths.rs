@@ -6,8 +6,11 @@ use super::{Functions, Openness};
 use crate::types::definitions::Defined;
 
 impl Functions<'_> {
-    /// `None` if `target` is private to other code, or in a crate that `from` cannot use.
+    /// `None` if `target` is private to other code, only for tests, or in a crate that `from` cannot use.
     pub fn path_to(&self, target: Defined<'_>, from: Defined<'_>) -> Option<String> {
+        if target.definition.is_for_tests && !from.definition.is_for_tests {
+            return None;
+        }
         let package = &target.definition.package;
         let path: Vec<_> = target.ty.path.split("::").collect();
         let here: Vec<_> = from.ty.path.split("::").collect();

@@ -13,7 +13,7 @@ use crate::types::rust_type::RustType;
 /// For each built-in type, the Rust types that lose nothing of it. The wider numbers are for a
 /// struct that several queries share.
 #[rustfmt::skip]
-const USUAL: [(&str, &[&str]); 19] = [
+const USUAL: [(&str, &[&str]); 18] = [
     ("bool", &["bool"]),
     ("char", &["i8"]),
     ("int2", &["i16", "i32", "i64"]),
@@ -27,7 +27,6 @@ const USUAL: [(&str, &[&str]); 19] = [
     ("uuid", &["uuid::Uuid"]),
     ("json", &["serde_json::Value"]),
     ("jsonb", &["serde_json::Value"]),
-    ("inet", &["std::net::IpAddr"]),
     ("interval", &["sqltag::Interval"]),
     ("date", &["jiff::civil::Date", "chrono::NaiveDate", "time::Date"]),
     ("time", &["jiff::civil::Time", "chrono::NaiveTime", "time::Time"]),

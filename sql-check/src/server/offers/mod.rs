@@ -87,9 +87,11 @@ fn field_for(
         return Err(format!("several columns are named `{name}`: rename them with `AS`"));
     }
     if let Some(Unread { sql_type, .. }) = each.iter().find(|it| it.types.is_empty()) {
-        return Err(format!(
-            "no type here fits `{name}` ({sql_type}): derive `SqlType` for one, or cast the column"
-        ));
+        let mend = match sql_type.starts_with("record") {
+            true => "read each record as a tuple",
+            false => "derive `SqlType` for one, or cast the column",
+        };
+        return Err(format!("no type here fits `{name}` ({sql_type}): {mend}"));
     }
     let may_be_absent = each.len() < readings.len();
     let suits_all = |ty: &&String| {
@@ -100,10 +102,10 @@ fn field_for(
     };
     let mut field = new_field(&readings[0].owner, name, ty, taken)
         .ok_or_else(|| format!("there is a field `{name}`"))?;
-    if may_be_absent {
-        field.options.push("default".into());
-        // A write of the struct would store that default over the real value.
-        field.options.extend(readings[0].is_written.then(|| "read_only".into()));
+    field.options.extend(may_be_absent.then(|| "default".into()));
+    // A write would store that default over the real value, or name a column that it has not so far.
+    if readings[0].is_written && (may_be_absent || !readings[0].owner.names.is_empty()) {
+        field.options.push("read_only".into());
     }
     Ok(field)
 }
@@ -134,6 +136,7 @@ fn single_fields(readings: &[Reading]) -> Vec<Mistake> {
         Some(Mistake {
             location: location.clone(),
             message: format!("`{name}` has no field for column `{column}`"),
+            code: Some("unread-column".into()),
             fixes: vec![Fix::Fields(owner.list.clone(), vec![field])],
             ..Mistake::default()
         })

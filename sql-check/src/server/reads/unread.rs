@@ -7,11 +7,11 @@ use crate::queries::draft::Draft;
 use crate::queries::scan::TypeContext;
 use crate::server::found::Found;
 use crate::server::offers::{Candidates, Reading, Unread};
-use crate::types::definitions::Body;
+use crate::types::definitions::{Body, Storage};
 use crate::types::stored::{ColumnRustType, Member};
 
 impl Reader<'_> {
-    /// `None` if it is not known which columns the struct reads.
+    /// `None` if the struct flattens another, which a column may be meant for as well.
     pub(super) fn reading(
         &self,
         context: TypeContext<'_>,
@@ -19,7 +19,10 @@ impl Reader<'_> {
         members: &[Member],
     ) -> Option<Reading> {
         let owner = context.types.defined(self.read.item.pointee())?;
-        if members.iter().any(Member::is_unknown) {
+        let Body::Struct { fields, is_written, syntax, .. } = &owner.definition.body else {
+            return None;
+        };
+        if fields.iter().any(|it| matches!(it.storage, Storage::Flatten { .. })) {
             return None;
         }
         let (candidates, read) = (Candidates { context, owner }, self.all_positions(members));
@@ -46,8 +49,8 @@ impl Reader<'_> {
         }
         Some(Reading {
             name: owner.definition.name.clone(),
-            owner: owner.syntax()?.clone(),
-            is_written: matches!(owner.definition.body, Body::Struct { is_written: true, .. }),
+            owner: syntax.clone(),
+            is_written: *is_written,
             location: self.read.location.clone(),
             unread,
         })

@@ -71,13 +71,17 @@ fn no_fix_is_offered_that_would_not_work() {
             let shared = sql!("id");
             db.fetch_all::<Named>(sql!("SELECT {..shared} FROM users")).await;
             db.fetch_all::<Named>(sql!("SELECT id FROM (SELECT id FROM users) AS name")).await;
+            // These would compare a column with itself.
+            db.execute(sql!("DELETE FROM tasks WHERE user_id = userid")).await;
+            db.execute(sql!("DELETE FROM tasks t WHERE lower(nme) IN ('a', t.name)")).await;
+            db.exists(sql!("SELECT FROM tasks t JOIN users u ON t.user_id = u.user_id")).await;
             let _ = "a
                 b"; db.fetch_column::<String>(sql!("SELECT note FROM tasks")).await;
         }
         fn main() {}"##;
     let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
     let all = messages(&check(&project, "--message-format json").ends(1, &[]));
-    assert_eq!(all.len(), 14, "{all:#?}");
+    assert_eq!(all.len(), 17, "{all:#?}");
     all.iter().for_each(|message| assert!(fixes_of(message).is_empty(), "{message:#}"));
 }
 
@@ -86,6 +90,11 @@ fn a_struct_is_given_the_fields_that_its_queries_need() {
     let samples = [
         ("app/src/main.rs", include_str!("../../fixes/structs.rs.txt")),
         ("models/src/lib.rs", include_str!("../../fixes/models.rs.txt")),
+        ("models/src/text.rs", "mod code;\npub use code::*;"),
+        (
+            "models/src/text/code.rs",
+            "#[derive(Debug, Clone, sqltag::SqlType)] pub struct Code(String);",
+        ),
     ];
     let project = typed::workspace(&[SCHEMA]);
     let manifest = fs::read_to_string(project.folder.path().join("models/Cargo.toml")).unwrap();
@@ -145,4 +154,24 @@ fn the_types_are_those_of_the_features_that_are_on_and_of_the_settings() {
     project.write("app/src/main.rs", source);
     check(&project, "").ends(0, &["now: std::time::SystemTime,", "place: Option<crate::Place>,"]);
     check(&project, "--features extra").ends(0, &["now: dates::DateTime<dates::Utc>,"]);
+}
+
+#[test]
+fn an_editor_is_told_why_nothing_was_checked() {
+    let manifest = ("Cargo.toml", "package.name = 'app'");
+    let project = Project::new(None, &[manifest, ("src/lib.rs", "")]);
+    let assert_shown = |file: &str, line: u64, words: &str| {
+        let ran =
+            project.run("check --message-format json").ends(1, &[r#""success":false"#, words]);
+        let [message] = &messages(&ran)[..] else { panic!("{}", ran.stdout) };
+        let span = &message["spans"][0];
+        assert!(message["message"].as_str().unwrap().contains(words), "{message:#}");
+        assert!(span["file_name"].as_str().unwrap().ends_with(file), "{message:#}");
+        assert_eq!((&message["level"], &span["line_start"]), (&"error".into(), &line.into()));
+    };
+    assert_shown("Cargo.toml", 1, "migrations");
+    project.write("migrations/1_a.sql", "SELECT 1;\nCREATE TABL x ();");
+    assert_shown("1_a.sql", 2, "TABL");
+    project.write("sqltag.toml", "\n\n[check");
+    assert_shown("sqltag.toml", 3, "unclosed table");
 }
