@@ -30,26 +30,17 @@ pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>>
         // The table is all of `schema.table.*`, and all but the end of `schema.table.column`.
         let is_star = draft.text[last.end..].trim_start().starts_with('.');
         let table = if is_star { last } else { &written[written.len().saturating_sub(2)] };
-        fixes.extend(replacing(
-            draft,
-            SqlFix::Name,
-            first.start..table.end,
-            quoted(db, alias).await?,
-        ));
+        if is_star || !repeats(refusal, alias, &refusal.names().pop().unwrap_or_default()) {
+            let name = quoted(db, alias).await?;
+            fixes.extend(replacing(draft, SqlFix::Name, first.start..table.end, name));
+        }
     } else if let Some(columns) = offered.strip_prefix("column \"") {
         let columns: Vec<_> =
             columns.split("\" or the column \"").filter_map(|it| it.split_once('.')).collect();
         let is_ambiguous = matches!(columns[..], [(_, one), (_, other)] if one == other);
-        let beside = draft.words().names_beside(refusal.offset);
         for (table, column) in columns {
-            // Where a hole has lost its braces, `user_id = userid` would become true for every row.
-            let is_same = |other: &Vec<String>| match &other[..] {
-                [.., other_table, name] => other_table == table && name == column,
-                [name] => name == column,
-                [] => false,
-            };
             // With a further dot, the hint does not show where the table's name ends.
-            if beside.iter().any(is_same) || column.contains('.') {
+            if repeats(refusal, table, column) || column.contains('.') {
                 continue;
             }
             let mut name = quoted(db, column).await?;
@@ -60,6 +51,17 @@ pub async fn names_meant(db: &Connection, refusal: &Refusal) -> Result<Vec<Fix>>
         }
     }
     Ok(fixes)
+}
+
+/// Whether the condition with the mistake has this column already. Where a hole has lost its
+/// braces, `user_id = userid` would become true for every row.
+fn repeats(refusal: &Refusal, table: &str, column: &str) -> bool {
+    let is_same = |other: &Vec<String>| match &other[..] {
+        [.., other_table, name] => other_table == table && name == column,
+        [name] => name == column,
+        [] => false,
+    };
+    refusal.draft.words().names_beside(refusal.offset).iter().any(is_same)
 }
 
 /// Adds a table's column to the query's result, if that changes nothing else.

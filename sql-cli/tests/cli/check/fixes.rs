@@ -75,13 +75,14 @@ fn no_fix_is_offered_that_would_not_work() {
             db.execute(sql!("DELETE FROM tasks WHERE user_id = userid")).await;
             db.execute(sql!("DELETE FROM tasks t WHERE lower(nme) IN ('a', t.name)")).await;
             db.exists(sql!("SELECT FROM tasks t JOIN users u ON t.user_id = u.user_id")).await;
+            db.execute(sql!("DELETE FROM users u WHERE u.id = users.id")).await;
             let _ = "a
                 b"; db.fetch_column::<String>(sql!("SELECT note FROM tasks")).await;
         }
         fn main() {}"##;
     let project = typed::workspace(&[SCHEMA, ("app/src/main.rs", source)]);
     let all = messages(&check(&project, "--message-format json").ends(1, &[]));
-    assert_eq!(all.len(), 17, "{all:#?}");
+    assert_eq!(all.len(), 18, "{all:#?}");
     all.iter().for_each(|message| assert!(fixes_of(message).is_empty(), "{message:#}"));
 }
 
