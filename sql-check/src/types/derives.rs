@@ -5,8 +5,8 @@ use sqltag_syntax::derive::{self, Form};
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Fields, FieldsNamed, GenericArgument, Generics, Ident, ImplItem, Item, ItemEnum,
-    ItemStruct, Meta, PathArguments, Token, Type,
+    Attribute, Fields, FieldsNamed, Generics, Ident, ImplItem, Item, ItemEnum, ItemStruct, Meta,
+    Token, Type,
 };
 
 use super::definitions::{Body, Definition, Field, Storage, StructSyntax, WrittenType};
@@ -108,7 +108,8 @@ impl Prober<'_> {
                 }
                 Form::TryFrom(stored) => (Storage::TryFrom, *stored),
             };
-            let element = element_of(derive::option_of(field.ty).unwrap_or(field.ty));
+            let element =
+                derive::argument_of(derive::option_of(field.ty).unwrap_or(field.ty), "Vec");
             let written = WrittenType {
                 whole: self.source.location(field.ty.span()),
                 element: element.map(|it| self.source.location(it.span())),
@@ -148,13 +149,6 @@ fn syntax_of(source: &Source, item: &ItemStruct, fields: &FieldsNamed) -> Struct
         visibility,
         attributes: quote::quote!(#(#ours)*).to_string(),
     }
-}
-
-fn element_of(ty: &Type) -> Option<&GenericArgument> {
-    let Type::Path(ty) = ty else { return None };
-    let last = ty.path.segments.last().filter(|it| it.ident == "Vec")?;
-    let PathArguments::AngleBracketed(arguments) = &last.arguments else { return None };
-    arguments.args.first()
 }
 
 fn note_taking_null(questions: &mut Questions, item: &syn::ItemImpl) {

@@ -166,9 +166,14 @@ impl Field<'_> {
 
 /// The `T` of a type that is written `Option<T>`.
 pub fn option_of(ty: &Type) -> Option<&Type> {
+    argument_of(ty, "Option")
+}
+
+/// The `T` of a type that is written `name<T>`.
+pub fn argument_of<'a>(ty: &'a Type, name: &str) -> Option<&'a Type> {
     let last = match ty {
-        Type::Group(group) => return option_of(&group.elem),
-        Type::Path(path) => path.path.segments.last().filter(|last| last.ident == "Option")?,
+        Type::Group(group) => return argument_of(&group.elem, name),
+        Type::Path(path) => path.path.segments.last().filter(|last| last.ident == name)?,
         _ => return None,
     };
     let PathArguments::AngleBracketed(arguments) = &last.arguments else { return None };

@@ -4,7 +4,7 @@ mod case;
 mod fields;
 mod labels;
 
-pub use self::fields::{Field, Form, fields, option_of};
+pub use self::fields::{Field, Form, argument_of, fields, option_of};
 pub use self::labels::{is_numbered, labels};
 
 fn ours(attributes: &[syn::Attribute]) -> impl Iterator<Item = &syn::Attribute> {
