@@ -130,9 +130,4 @@ impl Types {
         let first = *found[0];
         found.iter().all(|other| other.definition.own == first.definition.own).then_some(first)
     }
-
-    /// The body of a type's definition, and its `Self` type.
-    pub(super) fn definition(&self, ty: &RustType) -> Option<(&Body, &RustType)> {
-        self.defined(ty).map(|it| (&it.definition.body, it.ty))
-    }
 }

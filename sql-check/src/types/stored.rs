@@ -6,7 +6,7 @@ use sqltag::__private::{composite, labels_of, sql_name};
 use sqltag::Value;
 use sqltag::types::{Kind, Type};
 
-use super::definitions::{Body, Field, Storage, WrittenType};
+use super::definitions::{Body, Defined, Field, Storage, WrittenType};
 use super::known::{self, Conversion, Conversions};
 use super::lookup::Types;
 use super::rust_type::{RustType, SLICE, TUPLE};
@@ -181,11 +181,12 @@ impl Types {
         if let Some(inner) = ty.inside("Option") {
             return Core { is_optional: true, ..self.core(inner) };
         }
-        let (labels, is_numbered) = match self.definition(ty) {
-            Some((Body::Newtype(field), own)) if let Some(inner) = self.declared(field, own) => {
-                return self.core(inner);
-            }
-            Some((Body::Labels { labels, is_numbered }, _)) => (Some(&labels[..]), *is_numbered),
+        let defined = self.defined(ty);
+        if let Some(inner) = defined.and_then(|it| self.wrapped(it)) {
+            return self.core(inner);
+        }
+        let (labels, is_numbered) = match defined.map(|it| &it.definition.body) {
+            Some(Body::Labels { labels, is_numbered }) => (Some(&labels[..]), *is_numbered),
             _ => (None, false),
         };
         Core { ty: ty.clone(), is_optional: false, labels, is_numbered }
@@ -213,7 +214,8 @@ impl Types {
             };
             return Some(ty.arguments.iter().zip(1..).map(part).collect());
         }
-        let (Body::Struct { fields, is_composite: true, .. }, own) = self.definition(ty)? else {
+        let Defined { definition, ty: own } = self.defined(ty)?;
+        let Body::Struct { fields, is_composite: true, .. } = &definition.body else {
             return None;
         };
         let mut parts = Vec::new();
@@ -289,7 +291,8 @@ impl Types {
         direction: Direction,
         prefix: &str,
     ) -> Option<Vec<Member>> {
-        let (Body::Struct { fields, is_read, is_written, .. }, own) = self.definition(ty)? else {
+        let Defined { definition, ty: own } = self.defined(ty)?;
+        let Body::Struct { fields, is_read, is_written, .. } = &definition.body else {
             return None;
         };
         let has_derive = if direction == Direction::Read { is_read } else { is_written };
