@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use sqltag::__private::numbered;
+use sqltag::{SqlQuery, Value};
 use sqltag_syntax::Statement;
 
 use crate::source::sources::Location;
@@ -77,6 +79,11 @@ impl Draft {
 
     pub fn words(&self) -> Statement<'_> {
         Statement::whole(&self.text)
+    }
+
+    /// Its own text or a changed one, with NULL for each value, so that the server chooses the types.
+    pub fn untyped(&self, text: &str) -> SqlQuery {
+        numbered(text, vec![Value::NULL; self.values.len()])
     }
 
     pub fn holds(&self, location: &Location) -> bool {

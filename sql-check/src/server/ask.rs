@@ -1,5 +1,6 @@
 //! Asks the server about a draft, without knowing the types of its values.
 
+use sqltag::__private::Description;
 use sqltag::prelude::*;
 use sqltag::{Connection, Error, ErrorKind, Result};
 use sqltag_syntax::{ListedTables, char_to_byte, statements};
@@ -187,4 +188,12 @@ pub async fn is_unknown_function(db: &Connection, refusal: &Refusal) -> Result<b
         "SELECT FROM pg_catalog.pg_proc WHERE proname = {names.last()} UNION ALL {..is_keyword}"
     );
     Ok(refusal.has_code(&["42883"]) && is_call && !db.exists(is_known).await?)
+}
+
+/// What the server makes of a statement. `None` if it refuses that.
+pub async fn describe(db: &Connection, query: SqlQuery) -> Result<Option<Description>> {
+    match db.__describe(query).await {
+        Err(error) if error.is_unavailable() => Err(error),
+        described => Ok(described.ok()),
+    }
 }

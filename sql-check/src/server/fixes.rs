@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use sqltag::__private::{DescribedColumn, Description, numbered};
-use sqltag::{ClientExt, Connection, Result, Value, sql};
+use sqltag::__private::DescribedColumn;
+use sqltag::{ClientExt, Connection, Result, sql};
 
-use super::ask::Refusal;
+use super::ask::{Refusal, describe};
 use crate::fix::{Fix, SqlFix};
 use crate::queries::draft::Draft;
 use crate::queries::findings::{Findings, Query};
@@ -84,7 +84,7 @@ pub async fn selecting(
     }
     let new = format!("{}, {}", last.text, quoted(db, column).await?);
     let text = [&draft.text[..last.start], &new, &draft.text[last.end()..]].concat();
-    let added = describe(db, draft, &text).await?.and_then(|mut it| it.columns.pop());
+    let added = describe(db, draft.untyped(&text)).await?.and_then(|mut it| it.columns.pop());
     let is_found = added.is_some_and(|it| it.name == column && it.is_stored);
     Ok(replacing(draft, SqlFix::Select, last.start..last.end(), new).filter(|_| is_found))
 }
@@ -96,16 +96,8 @@ pub async fn written_column(
     name: &str,
 ) -> Result<Option<DescribedColumn>> {
     let write = draft.text.trim_end().trim_end_matches("RETURNING *");
-    let described = describe(db, draft, &format!("{write} RETURNING *")).await?;
+    let described = describe(db, draft.untyped(&format!("{write} RETURNING *"))).await?;
     Ok(described.and_then(|it| it.columns.into_iter().find(|column| column.name == name)))
-}
-
-/// What the server makes of another text with the draft's parameters. `None` if it refuses that.
-async fn describe(db: &Connection, draft: &Draft, text: &str) -> Result<Option<Description>> {
-    match db.__describe(numbered(text, vec![Value::NULL; draft.values.len()])).await {
-        Err(error) if error.is_unavailable() => Err(error),
-        described => Ok(described.ok()),
-    }
 }
 
 /// Only the server knows which words are reserved.

@@ -3,11 +3,11 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use sqltag::__private::{Description, numbered};
-use sqltag::{ClientExt, Connection, Error, Result, SqlQuery, Value, sql};
+use sqltag::__private::Description;
+use sqltag::{ClientExt, Connection, Error, Result, SqlQuery, sql};
 use sqltag_syntax::{Statement, char_to_byte, mentions, statements};
 
-use super::ask::{Answer, Refusal, UNTYPED, ask, is_unknown_function, look_up_tables};
+use super::ask::{Answer, Refusal, UNTYPED, ask, describe, is_unknown_function, look_up_tables};
 use super::fixes::{names_meant, selecting, written_column};
 use super::found::Found;
 use super::gaps::{Filled, KnownNames, MayAdd};
@@ -244,15 +244,12 @@ impl<'a> Examiner<'a> {
             found.doubt(format!("partly checked: {SEVERAL}"));
             return Ok(());
         }
-        let untyped = numbered(&draft.text, vec![Value::NULL; draft.values.len()]);
-        match self.db.__describe(untyped.clone()).await {
-            Ok(description) => self.examine_description(query, draft, &description, found).await?,
-            Err(error) if error.is_unavailable() => return Err(error),
-            Err(_) => {
-                found.doubt(format!("partly checked: {UNTYPED}"));
-                return Ok(());
-            }
-        }
+        let untyped = draft.untyped(&draft.text);
+        let Some(description) = describe(&self.db, untyped.clone()).await? else {
+            found.doubt(format!("partly checked: {UNTYPED}"));
+            return Ok(());
+        };
+        self.examine_description(query, draft, &description, found).await?;
         let Some(describer) = describer else { return Ok(()) };
         let described = describer.describe(untyped).await?;
         let nulls = vec![Null::Unknown.into(); draft.values.len()];
