@@ -1,5 +1,7 @@
 //! The columns that a struct does not read, and the types that it could read them as.
 
+use std::cell::LazyCell;
+
 use sqltag::__private::sql_name;
 
 use super::Reader;
@@ -26,7 +28,9 @@ impl Reader<'_> {
             return None;
         }
         let (candidates, read) = (Candidates { context, owner }, self.all_positions(members));
-        let (mut unread, listed) = (Vec::new(), draft.words().result_list());
+        // Most structs read every column, and then the query need not be lexed again.
+        let listed = LazyCell::new(|| draft.words().result_list());
+        let mut unread = Vec::new();
         for (index, column) in self.columns().iter().enumerate() {
             if read.contains(&index) {
                 continue;
