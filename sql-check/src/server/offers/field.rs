@@ -7,7 +7,8 @@ use syn::{Fields, Ident, ItemStruct};
 use crate::fix::NewField;
 use crate::types::definitions::StructSyntax;
 
-/// A field for `column`. `None` if the struct has one of that name, or `taken` has.
+/// A field for `column`. `None` if the struct has one of that name. If one of the new fields in
+/// `taken` has it, the name gets a number.
 pub fn new_field(
     owner: &StructSyntax,
     column: &str,
